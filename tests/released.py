@@ -1,0 +1,152 @@
+"""What a release offers: its names, arguments and flags, and the results of short seeded runs.
+
+`python tests/released.py COMMIT`, run at that commit, pins them in `data/released-COMMIT.json`.
+"""
+
+import dataclasses
+import importlib
+import inspect
+import json
+import sys
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+import typer
+
+import mmenv
+from mmenv import Game, Logits, agents, analysis, dynamics
+from mmenv.experiments import compare, ensemble, play, studies
+from mmenv.experiments._cli import app
+from mmenv.experiments._names import BUILT_IN
+
+MODULES = [
+    "",
+    "agents",
+    "analysis",
+    "dynamics",
+    "experiments",
+    "experiments.studies",
+    "plots",
+    "sb3",
+]
+
+
+def parameters(function):
+    """[name, kind, default] for each parameter."""
+
+    def default(value):
+        if value is inspect.Parameter.empty:
+            return "required"
+        return "a function" if callable(value) else repr(value)
+
+    found = inspect.signature(function).parameters.values()
+    return [[p.name, p.kind.name, default(p.default)] for p in found]
+
+
+def members(kind):
+    """The public attributes that our classes give to `kind`."""
+    ours = [base for base in kind.__mro__ if base.__module__.startswith("mmenv")]
+    names = {name for base in ours for name in (*vars(base), *inspect.get_annotations(base))}
+    return sorted(name for name in names if not name.startswith("_"))
+
+
+def public_objects():
+    for suffix in MODULES:
+        module = importlib.import_module(f"mmenv.{suffix}".rstrip("."))
+        for name in module.__all__:
+            yield f"{module.__name__}.{name}", getattr(module, name)
+
+
+def names():
+    """Every public name, with its parameters if it can be called."""
+    found = dict(public_objects())
+    found["gymnasium.make"] = type(gymnasium.make("mmenv/RepeatedGame-v0").unwrapped)
+    found["gymnasium.make_vec"] = type(gymnasium.make_vec("mmenv/RepeatedGame-v0"))
+    for name in studies.NAMES:
+        found[f"{name}.run"] = importlib.import_module(f"{studies.__name__}.{name}").run
+    for name, value in list(found.items()):
+        if inspect.isclass(value):
+            found |= {f"{name}.{m}": getattr(value, m, None) for m in members(value)}
+            found[name] = value.__new__ if issubclass(value, tuple) else value.__init__
+    result = {n: parameters(v) if callable(v) else None for n, v in found.items()}
+    return (
+        result | {f"agent {n}": None for n in BUILT_IN} | {f"game {n}": None for n in Game.names()}
+    )
+
+
+def flags():
+    """The default of every command's every flag."""
+    top = typer.main.get_command(app)
+    return {
+        f"{name} {flag}": str(parameter.default)
+        for name, command in {"": top, **top.commands}.items()
+        for parameter in command.params
+        for flag in parameter.opts
+    }
+
+
+LOPSIDED = Game([[1, -2, 3], [0.5, 4, -1]], [[2, 0, -3], [-0.5, 1.5, 5]])
+NOISY = LOPSIDED.replace(memory=(1, 0), errors=(0.1, 0.05), discount=0.9)
+PENNIES, DILEMMA = Game.named("matching-pennies"), Game.named("prisoners-dilemma")
+DEEP = [Logits(logits) for logits in -40 * np.random.default_rng(0).random((2, 16, 2))]
+
+
+def _ends(run):
+    return run.x[..., -1, :, :], run.y[..., -1, :, :], run.payoffs, run.guarded
+
+
+def _match(game, x, y, steps=200, **options):
+    return lambda: _ends(play(game, x, y, steps, seed=7, samples=3, **options))
+
+
+def _many(game, *pair, **options):
+    return lambda: _ends(ensemble(game, *pair, seed=7, samples=2, runs=18, **options))
+
+
+def _rollout():
+    env = gymnasium.make_vec("mmenv/RepeatedGame-v0", 3, game=NOISY, opponent=agents.QLearning())
+    env.reset(seed=7)
+    return [env.step([0, 1, step % 2])[1] for step in range(30)]
+
+
+def _scores():
+    return [compare(DILEMMA, ["mmrd", "grim"], 50, 2, samples=2).dataset.regret.values]
+
+
+RUNS = {
+    "mmga": _match(PENNIES, agents.MMGA(), agents.MMGA(gamma=1e-2)),
+    "mmrd": _match(LOPSIDED, agents.MMRD(), agents.MMRD(information="td")),
+    "mmrd at 64 states": _match(DILEMMA.replace(memory=3), agents.MMRD(), agents.TitForTat()),
+    "models": _match(NOISY, agents.MMRD(information="model"), agents.MMGA(information="model")),
+    "values": _match(NOISY, agents.QLearning(), agents.SARSA(temperature=0.5)),
+    "stepwise": _match(NOISY, agents.WoLFPHC(), agents.MMRD(), compiled=False),
+    "counts": _match(LOPSIDED, agents.FictitiousPlay(), agents.AnchoredMMGA(), 20),
+    "lola": _match(DILEMMA.replace(discount=0.96), agents.LOLA(), agents.LOLA(), 5),
+    "boundary": _match(DILEMMA.replace(memory=2), *map(agents.MMGA, DEEP), 5),
+    "ensemble": _many(NOISY, agents.MMRD(), agents.QLearning(), steps=100),
+    "ensemble of gradients": _many(PENNIES, agents.MMGA(), agents.AnchoredMMGA(), steps=20),
+    "ensemble of orbits": _many(PENNIES, t_end=3),
+    "orbit": lambda: _ends(dynamics.integrate(LOPSIDED, 0.3, [0.2, 0.3, 0.5], 2, 3)),
+    "evaluation": lambda: dataclasses.astuple(mmenv.evaluate(DILEMMA, [1, 0, 1, 0], [1, 1, 0, 0])),
+    "response": lambda: analysis.best_response(DILEMMA, [0.9, 0.6, 0.2, 0.3]),
+    "rollout": _rollout,
+    "comparison": _scores,
+}
+
+
+def result(name):
+    return np.concatenate([np.ravel(part) for part in RUNS[name]()]).astype(float)
+
+
+if __name__ == "__main__":
+    runs = {name: [float(f"{value:.13g}") for value in result(name)] for name in RUNS}
+    entries = {"names": names(), "flags": flags(), "runs": runs}
+    sections = (
+        f'"{section}": {{\n'
+        + ",\n".join(f'"{k}": {json.dumps(v)}' for k, v in rows.items())
+        + "\n}"
+        for section, rows in entries.items()
+    )
+    path = Path(__file__).parent / "data" / f"released-{sys.argv[1]}.json"
+    path.write_text("{\n" + ",\n".join(sections) + "\n}\n")
