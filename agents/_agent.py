@@ -8,12 +8,12 @@ from typing import Any, Union
 
 import numpy as np
 
-from mmenv import _checks
-from mmenv._checks import Array
 from mmenv._envs.chance import stream
-from mmenv._errors import InputError
-from mmenv._game import Game, checked_game, seat_index
-from mmenv._tables import Strategy, as_table, to_probabilities
+from mmenv._model.game import Game, checked_game, seat_index
+from mmenv._model.strategies import Strategy, as_table, to_probabilities
+from mmenv._support import checks
+from mmenv._support.checks import Array
+from mmenv._support.errors import InputError
 
 
 class Agent:
@@ -53,7 +53,7 @@ class Agent:
 
         The two seats get different random numbers from one `seed`.
         """
-        self.game, self.seat, self.seed = checked_game(game), seat_index(seat), _checks.seed(seed)
+        self.game, self.seat, self.seed = checked_game(game), seat_index(seat), checks.seed(seed)
         self.steps = steps
         self.rng = stream(self.seed, self.seat)
         try:
@@ -139,7 +139,7 @@ class Agent:
 
     def _row(self, name: str, observation: Any) -> int:
         self._require_seat()
-        return _checks.integer(name, observation, 0, self.game.n_rows[self.seat] - 1)
+        return checks.integer(name, observation, 0, self.game.n_rows[self.seat] - 1)
 
     def _require_seat(self) -> None:
         if "rng" not in vars(self):
@@ -177,7 +177,7 @@ def checked_agent(name: str, agent: Any) -> Agent:
     """`agent`, if it is one."""
     if not isinstance(agent, Agent):
         raise InputError(
-            f"{name} is {_checks.shown(agent)}; give an instance of a subclass of "
+            f"{name} is {checks.shown(agent)}; give an instance of a subclass of "
             "mmenv.agents.Agent, such as MMGA() or Fixed(table)"
         )
     return agent

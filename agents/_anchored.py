@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from mmenv import _checks
-from mmenv._checks import Array
-from mmenv._errors import NumericalError
-from mmenv._game import Game
-from mmenv._kernels.chain import Chain
-from mmenv._kernels.jit import inline, kernel
-from mmenv._kernels.lanes import anywhere, lanes_of, where, zeros
-from mmenv._kernels.solver import Solver
-from mmenv._kernels.struct import Method, Struct
-from mmenv._kernels.tables import log_chance, softmax
-from mmenv._tables import Strategy
+from mmenv._jit.kernels import inline, kernel
+from mmenv._jit.lanes import anywhere, lanes_of, where, zeros
+from mmenv._jit.structs import Method, Struct
+from mmenv._model.game import Game
+from mmenv._model.strategies import Strategy
+from mmenv._solvers.chain import Chain
+from mmenv._solvers.choice import Solver
+from mmenv._solvers.tables import log_chance, softmax
+from mmenv._support import checks
+from mmenv._support.checks import Array
+from mmenv._support.errors import NumericalError
 from mmenv.agents._learner import Learner
 from mmenv.agents._seat import LARGEST_CHANGE, Seat
 
@@ -56,10 +56,10 @@ class AnchoredMMGA(Learner):
         descent: float = 0.002,
     ) -> None:
         super().__init__(strategy)
-        self.lr = _checks.positive("lr", lr)
-        self.pull = _checks.number("pull", pull, 0, 1 / self.lr)
-        self.period = _checks.integer("period", period, 1)
-        self.descent = _checks.positive("descent", descent)
+        self.lr = checks.positive("lr", lr)
+        self.pull = checks.number("pull", pull, 0, 1 / self.lr)
+        self.period = checks.integer("period", period, 1)
+        self.descent = checks.positive("descent", descent)
 
     @property
     def _sampled(self) -> bool:

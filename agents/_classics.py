@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmenv import _checks, _states
-from mmenv._checks import Array
-from mmenv._errors import InputError
-from mmenv._game import Game
-from mmenv._tables import as_table
+from mmenv._model.game import Game
+from mmenv._model.states import remembered
+from mmenv._model.strategies import as_table
+from mmenv._support import checks
+from mmenv._support.checks import Array
+from mmenv._support.errors import InputError
 from mmenv.agents._agent import TableAgent
 
 
@@ -45,11 +46,11 @@ class Classic(TableAgent):
                 f"{self!r} needs a memory of {rounds}, and seat {seat} has {game.memory[seat]}; "
                 "use a longer memory"
             )
-        _checks.fits(
+        checks.fits(
             f"a strategy for memory {game.memory[seat]}", 8 * game.n_rows[seat] * (rounds + 2)
         )
         n = game.U.size**rounds
-        joints = np.array(_states.rounds(np.arange(n), game.U.size, rounds), int).reshape(rounds, n)
+        joints = np.array(remembered(np.arange(n), game.U.size, rounds), int).reshape(rounds, n)
         own, other = np.divmod(joints, game.n_actions[1])[:: -1 if seat else 1]
         seen = Game(game.V.T, game.U.T, actions=game.actions[::-1]) if seat else game
         rows = np.asarray(self._choice(own, other, seen), float)
@@ -70,8 +71,8 @@ class Always(Classic):
     def _choice(self, own: Array, other: Array, game: Game) -> ArrayLike:
         names, action = game.actions[0], self.action
         if isinstance(action, str):
-            action = names.index(_checks.choice("action", action, names))
-        return np.eye(len(names))[[_checks.integer("action", action, 0, len(names) - 1)]]
+            action = names.index(checks.choice("action", action, names))
+        return np.eye(len(names))[[checks.integer("action", action, 0, len(names) - 1)]]
 
 
 class Random(Classic):
@@ -103,7 +104,7 @@ class GenerousTitForTat(Classic):
     def __init__(self, generosity: float | None = None) -> None:
         super().__init__()
         self.generosity = (
-            None if generosity is None else _checks.number("generosity", generosity, 0, 1)
+            None if generosity is None else checks.number("generosity", generosity, 0, 1)
         )
 
     def _choice(self, own: Array, other: Array, game: Game) -> ArrayLike:
@@ -147,9 +148,7 @@ class AllOrNone(Classic):
 
     def __init__(self, rounds: int | None = None) -> None:
         super().__init__()
-        self.rounds = self._rounds = (
-            None if rounds is None else _checks.integer("rounds", rounds, 1)
-        )
+        self.rounds = self._rounds = None if rounds is None else checks.integer("rounds", rounds, 1)
 
     def _choice(self, own: Array, other: Array, game: Game) -> ArrayLike:
         if not len(own):
@@ -167,9 +166,9 @@ class ZeroDeterminant(Classic):
 
     def __init__(self, slope: float, baseline: float, phi: float | None = None) -> None:
         super().__init__()
-        self.slope = _checks.number("slope", slope)
-        self.baseline = _checks.number("baseline", baseline)
-        self.phi = None if phi is None else _checks.number("phi", phi)
+        self.slope = checks.number("slope", slope)
+        self.baseline = checks.number("baseline", baseline)
+        self.phi = None if phi is None else checks.number("phi", phi)
 
     def _choice(self, own: Array, other: Array, game: Game) -> ArrayLike:
         relation = self.slope * (game.U - self.baseline) - (game.V - self.baseline)
@@ -197,11 +196,11 @@ class FromAxelrod(Classic):
     def __init__(self, vector: Any) -> None:
         super().__init__()
         table = getattr(vector, "_four_vector", None) or getattr(vector, "_sixteen_vector", None)
-        chances = _checks.floats("vector", list(table.values()) if table else vector)
+        chances = checks.floats("vector", list(table.values()) if table else vector)
         if chances.shape not in ((4,), (16,)):
             raise InputError(f"vector has shape {chances.shape}; give 4 or 16 probabilities")
         bad = ~((chances >= 0) & (chances <= 1))
-        _checks.refuse_entries("vector", chances, bad, "give probabilities from 0 to 1")
+        checks.refuse_entries("vector", chances, bad, "give probabilities from 0 to 1")
         self._rounds = 1 if len(chances) == 4 else 2
         self._vector = chances.reshape((2, 2) * self._rounds)
 

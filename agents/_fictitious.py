@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
-from mmenv._checks import Array
-from mmenv._game import Game
-from mmenv._kernels.jit import kernel
-from mmenv._kernels.lanes import lanes_of, zeros
-from mmenv._kernels.struct import Method, Struct
+from mmenv._jit.kernels import kernel
+from mmenv._jit.lanes import lanes_of, zeros
+from mmenv._jit.structs import Method, Struct
+from mmenv._model.game import Game
+from mmenv._support.checks import Array
 from mmenv.agents._learner import Learner
 from mmenv.agents._seat import OPPONENT_ACTION, ROW, Seat
 from mmenv.agents._values import act_greedily

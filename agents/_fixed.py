@@ -1,7 +1,7 @@
 """An agent that does not learn."""
 
-from mmenv._errors import InputError
-from mmenv._tables import Strategy
+from mmenv._model.strategies import Strategy
+from mmenv._support.errors import InputError
 from mmenv.agents._agent import TableAgent
 
 

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from mmenv import _checks
-from mmenv._checks import Array
-from mmenv._errors import InputError
-from mmenv._game import Game
-from mmenv._kernels.solver import Solver, new_solver
-from mmenv._kernels.struct import Method
-from mmenv._tables import Strategy, from_probabilities
+from mmenv._jit.structs import Method
+from mmenv._model.game import Game
+from mmenv._model.strategies import Strategy, from_probabilities
+from mmenv._solvers.choice import Solver, new_solver
+from mmenv._support import checks
+from mmenv._support.checks import Array
+from mmenv._support.errors import InputError
 from mmenv.agents._agent import Agent, TableAgent, opponent_table, unwatched
 from mmenv.agents._model import imagined_match, with_model
 from mmenv.agents._seat import Seat, new_seat
@@ -105,16 +105,16 @@ class Learner(TableAgent):
             state, reply = info["state"], info["opponent_action"]
         except (LookupError, TypeError):
             raise InputError(
-                f"info is {_checks.shown(info)}; give the environment's info for this player"
+                f"info is {checks.shown(info)}; give the environment's info for this player"
             ) from None
         n_actions = self.game.n_actions
-        self._seat.reward[0] = _checks.number("reward", reward)
+        self._seat.reward[0] = checks.number("reward", reward)
         self._seat.round[:] = (
             self._row("observation", observation),
-            _checks.integer("action", action, 0, n_actions[self.seat] - 1),
+            checks.integer("action", action, 0, n_actions[self.seat] - 1),
             self._row("next_observation", next_observation),
-            _checks.integer("info['state']", state, 0, self.game.n_states - 1),
-            _checks.integer("info['opponent_action']", reply, 0, n_actions[1 - self.seat] - 1),
+            checks.integer("info['state']", state, 0, self.game.n_states - 1),
+            checks.integer("info['opponent_action']", reply, 0, n_actions[1 - self.seat] - 1),
         )
 
 

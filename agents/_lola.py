@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from mmenv import _checks, _tables
-from mmenv._checks import Array
-from mmenv._errors import NumericalError
-from mmenv._game import Game
-from mmenv._kernels.chain import new_rules
-from mmenv._kernels.krylov import LinearSystem
-from mmenv._kernels.solver import MOST_DENSE_STATES, check_solvable
-from mmenv._markov import execution, played, successors
-from mmenv._tables import Strategy
-from mmenv._workers import pressed
+from mmenv._model.game import Game
+from mmenv._model.markov import execution, played, successors
+from mmenv._model.strategies import Strategy, from_logs, normalised, to_logs, to_probabilities
+from mmenv._solvers.chain import new_rules
+from mmenv._solvers.choice import MOST_DENSE_STATES, check_solvable
+from mmenv._solvers.krylov import LinearSystem
+from mmenv._support import checks
+from mmenv._support.checks import Array
+from mmenv._support.errors import NumericalError
+from mmenv._support.workers import pressed
 from mmenv.agents._agent import Agent, TableAgent, opponent_table, unwatched
 
 LONGEST_TIME = 1e8
@@ -44,8 +44,8 @@ class LOLA(TableAgent):
         self, strategy: Strategy | None = None, lr: float = 5.0, *, lookahead: float = 25.0
     ) -> None:
         super().__init__(strategy)
-        self.lr = _checks.positive("lr", lr)
-        self.lookahead = _checks.number("lookahead", lookahead, 0)
+        self.lr = checks.positive("lr", lr)
+        self.lookahead = checks.number("lookahead", lookahead, 0)
 
     def setup(self) -> None:
         """Prepare the derivatives of this game."""
@@ -54,7 +54,7 @@ class LOLA(TableAgent):
 
     def watch(self, opponent: Agent | Strategy) -> None:
         """Read the opponent, or its table, before either player learns from the round."""
-        self._opponent = _tables.to_probabilities(opponent_table(self, opponent))
+        self._opponent = to_probabilities(opponent_table(self, opponent))
 
     def learn(
         self,
@@ -72,7 +72,7 @@ class LOLA(TableAgent):
         move = self.lr * (gradient + self.lookahead * shaping)
         if not np.abs(move).max() < 1e9:
             raise NumericalError("a gradient is too large for a step of LOLA")
-        self._table[:] = _tables.from_logs(_tables.normalised(_tables.to_logs(self._table) + move))
+        self._table[:] = from_logs(normalised(to_logs(self._table) + move))
 
     def _first_table(self, game: Game, seat: int, rng: np.random.Generator) -> Array:
         check_solvable(game)
@@ -80,7 +80,7 @@ class LOLA(TableAgent):
             return super()._first_table(game, seat, rng)
         # Differences of two logits are standard normal, as in the published experiments.
         logits = rng.normal(0, np.sqrt(0.5), (game.n_rows[seat], game.n_actions[seat]))
-        return _tables.from_logs(_tables.normalised(logits))
+        return from_logs(normalised(logits))
 
 
 class _Derivatives:

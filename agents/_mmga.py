@@ -2,18 +2,18 @@
 
 from dataclasses import dataclass
 
-from mmenv import _checks
-from mmenv._checks import Array
-from mmenv._errors import NumericalError
-from mmenv._game import Game
-from mmenv._kernels.chain import Chain, check_interrupt
-from mmenv._kernels.jit import kernel
-from mmenv._kernels.lanes import anywhere, where
-from mmenv._kernels.rows import copy
-from mmenv._kernels.solver import Solver, new_solver, tuned
-from mmenv._kernels.struct import Method, Struct, invoke
-from mmenv._kernels.tables import LEAP, chance, normalise, normalise_all
-from mmenv._tables import Strategy
+from mmenv._jit.kernels import kernel
+from mmenv._jit.lanes import anywhere, where
+from mmenv._jit.rows import copy
+from mmenv._jit.structs import Method, Struct, invoke
+from mmenv._model.game import Game
+from mmenv._model.strategies import Strategy
+from mmenv._solvers.chain import Chain, check_interrupt
+from mmenv._solvers.choice import Solver, new_solver, tuned
+from mmenv._solvers.tables import LEAP, chance, normalise, normalise_all
+from mmenv._support import checks
+from mmenv._support.checks import Array
+from mmenv._support.errors import NumericalError
 from mmenv.agents._learner import Learner
 from mmenv.agents._seat import LARGEST_CHANGE, Seat
 
@@ -50,10 +50,10 @@ class MMGA(Learner):
         window: float = 200,
     ) -> None:
         super().__init__(strategy)
-        self.lr = _checks.positive("lr", lr)
-        self.gamma = None if gamma is None else _checks.positive("gamma", gamma)
-        self.information = _checks.choice("information", information, ("strategy", "model"))
-        self.window = _checks.number("window", window, 1)
+        self.lr = checks.positive("lr", lr)
+        self.gamma = None if gamma is None else checks.positive("gamma", gamma)
+        self.information = checks.choice("information", information, ("strategy", "model"))
+        self.window = checks.number("window", window, 1)
 
     @property
     def _sampled(self) -> bool:

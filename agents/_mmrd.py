@@ -3,17 +3,17 @@
 from dataclasses import dataclass
 from typing import Any
 
-from mmenv import _checks
-from mmenv._checks import Array
-from mmenv._errors import NumericalError
-from mmenv._game import Game
-from mmenv._kernels.chain import Chain
-from mmenv._kernels.jit import inline, kernel
-from mmenv._kernels.lanes import anywhere, lanes_of, where, zeros
-from mmenv._kernels.solver import Solver
-from mmenv._kernels.struct import Method, Struct
-from mmenv._kernels.tables import chance, normalise
-from mmenv._tables import Strategy
+from mmenv._jit.kernels import inline, kernel
+from mmenv._jit.lanes import anywhere, lanes_of, where, zeros
+from mmenv._jit.structs import Method, Struct
+from mmenv._model.game import Game
+from mmenv._model.strategies import Strategy
+from mmenv._solvers.chain import Chain
+from mmenv._solvers.choice import Solver
+from mmenv._solvers.tables import chance, normalise
+from mmenv._support import checks
+from mmenv._support.checks import Array
+from mmenv._support.errors import NumericalError
 from mmenv.agents._learner import Learner
 from mmenv.agents._seat import ACTION, LARGEST_CHANGE, NEXT_ROW, NEXT_STATE, ROW, Seat
 
@@ -51,10 +51,10 @@ class MMRD(Learner):
         critic_lr: float = 0.05,
     ) -> None:
         super().__init__(strategy)
-        self.lr = _checks.positive("lr", lr)
-        self.information = _checks.choice("information", information, ("strategy", "model", "td"))
-        self.window = _checks.number("window", window, 1)
-        self.critic_lr = _checks.positive("critic_lr", critic_lr, 1)
+        self.lr = checks.positive("lr", lr)
+        self.information = checks.choice("information", information, ("strategy", "model", "td"))
+        self.window = checks.number("window", window, 1)
+        self.critic_lr = checks.positive("critic_lr", critic_lr, 1)
 
     def _rule(self, game: Game, seat: Seat, solver: Solver) -> Method:
         lr, lanes = float(self.lr), lanes_of(seat.table)

@@ -6,13 +6,13 @@ action there, with old visits fading and with one imagined visit that is spread 
 
 from dataclasses import dataclass
 
-from mmenv._checks import Array
-from mmenv._game import Game
-from mmenv._kernels.jit import kernel
-from mmenv._kernels.lanes import by_run, lanes_of, zeros
-from mmenv._kernels.solver import Solver
-from mmenv._kernels.struct import Method, Struct, invoke
-from mmenv._kernels.tables import normalise
+from mmenv._jit.kernels import kernel
+from mmenv._jit.lanes import by_run, lanes_of, zeros
+from mmenv._jit.structs import Method, Struct, invoke
+from mmenv._model.game import Game
+from mmenv._solvers.choice import Solver
+from mmenv._solvers.tables import normalise
+from mmenv._support.checks import Array
 from mmenv.agents._seat import OPPONENT_ACTION, ROW, Seat
 
 

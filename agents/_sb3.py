@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from mmenv import _checks
-from mmenv._checks import Array
 from mmenv._envs.observations import MODES, encoders
-from mmenv._errors import InputError
-from mmenv._extras import require
-from mmenv._tables import Strategy
+from mmenv._model.strategies import Strategy
+from mmenv._support import checks
+from mmenv._support.checks import Array
+from mmenv._support.errors import InputError
+from mmenv._support.extras import require
 from mmenv.agents._agent import Agent
 
 
@@ -46,9 +46,9 @@ class SB3(Agent):
     ) -> None:
         super().__init__()
         require("stable_baselines3", "sb3")
-        self.algorithm = _checks.choice("algorithm", algorithm, ("PPO", "A2C", "DQN"))
-        self.observation = _checks.choice("observation", observation, MODES)
-        self.total_timesteps = total_timesteps and _checks.integer(
+        self.algorithm = checks.choice("algorithm", algorithm, ("PPO", "A2C", "DQN"))
+        self.observation = checks.choice("observation", observation, MODES)
+        self.total_timesteps = total_timesteps and checks.integer(
             "total_timesteps", total_timesteps
         )
         self._options = options

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmenv._checks import Array
-from mmenv._kernels.lanes import lanes_of, zeros
-from mmenv._kernels.struct import Struct
+from mmenv._jit.lanes import lanes_of, zeros
+from mmenv._jit.structs import Struct
+from mmenv._support.checks import Array
 
 ROW, ACTION, NEXT_ROW, NEXT_STATE, OPPONENT_ACTION = range(5)
 LARGEST_CHANGE = 1e200

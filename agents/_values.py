@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from mmenv import _checks
-from mmenv._checks import Array
-from mmenv._game import Game
-from mmenv._kernels.jit import inline, kernel
-from mmenv._kernels.lanes import lanes_of, where, zeros
-from mmenv._kernels.struct import Method, Struct
-from mmenv._kernels.tables import chance, softmax
-from mmenv._tables import DEEPEST
+from mmenv._jit.kernels import inline, kernel
+from mmenv._jit.lanes import lanes_of, where, zeros
+from mmenv._jit.structs import Method, Struct
+from mmenv._model.game import Game
+from mmenv._model.strategies import DEEPEST
+from mmenv._solvers.tables import chance, softmax
+from mmenv._support import checks
+from mmenv._support.checks import Array
 from mmenv.agents._learner import Learner
 from mmenv.agents._seat import ACTION, NEXT_ROW, ROW, Seat
 
@@ -55,13 +55,13 @@ class QLearning(Learner):
         initial_value: float = 0.0,
     ) -> None:
         super().__init__()
-        self.lr = _checks.positive("lr", lr, 1)
-        self.epsilon = _checks.number("epsilon", epsilon, 0, 1)
+        self.lr = checks.positive("lr", lr, 1)
+        self.epsilon = checks.number("epsilon", epsilon, 0, 1)
         self.temperature = (
-            None if temperature is None else _checks.positive("temperature", temperature)
+            None if temperature is None else checks.positive("temperature", temperature)
         )
-        self.discount = None if discount is None else _checks.number("discount", discount, 0, 1)
-        self.initial_value = _checks.number("initial_value", initial_value)
+        self.discount = None if discount is None else checks.number("discount", discount, 0, 1)
+        self.initial_value = checks.number("initial_value", initial_value)
 
     def _values(self, game: Game, seat: Seat) -> Values:
         q = zeros(seat.table.shape[1:3], lanes_of(seat.table))

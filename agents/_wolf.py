@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
-from mmenv import _checks
-from mmenv._checks import Array
-from mmenv._game import Game
-from mmenv._kernels.jit import kernel
-from mmenv._kernels.lanes import lanes_of, where, zeros
-from mmenv._kernels.struct import Method, Struct
+from mmenv._jit.kernels import kernel
+from mmenv._jit.lanes import lanes_of, where, zeros
+from mmenv._jit.structs import Method, Struct
+from mmenv._model.game import Game
+from mmenv._support import checks
+from mmenv._support.checks import Array
 from mmenv.agents._seat import ROW, Seat
 from mmenv.agents._values import QLearning, Values, best, learn_off_policy
 
@@ -31,8 +31,8 @@ class WoLFPHC(QLearning):
         discount: float | None = None,
     ) -> None:
         super().__init__(lr, epsilon=epsilon, discount=discount)
-        self.winning = _checks.positive("winning", winning, 1)
-        self.losing = _checks.positive("losing", losing, 1)
+        self.winning = checks.positive("winning", winning, 1)
+        self.losing = checks.positive("losing", losing, 1)
 
     def _rule(self, game: Game, seat: Seat, solver: Any) -> Method:
         (rows, n), lanes = seat.table.shape[1:3], lanes_of(seat.table)

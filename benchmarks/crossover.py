@@ -4,7 +4,7 @@ from unittest.mock import patch
 
 from benchmarks.timing import per_step, table
 from mmenv import Game
-from mmenv._kernels import solver
+from mmenv._solvers import choice
 from mmenv.agents import MMGA
 from mmenv.experiments import play
 from mmenv.experiments.studies.figure4 import GAMES
@@ -14,7 +14,7 @@ def measure(actions: int, memory: int) -> list[object]:
     """A row of the table."""
     game, times = Game.named(GAMES[actions], memory), []
     for most_dense in (game.n_states, 0):
-        with patch.object(solver, "MOST_DENSE_STATES", most_dense):
+        with patch.object(choice, "MOST_DENSE_STATES", most_dense):
             times += per_step(lambda steps: play(game, MMGA(), MMGA(), steps, 0, 2))
     return [(actions, memory), game.n_states, *(1e6 * time for time in times)]
 

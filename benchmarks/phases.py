@@ -7,9 +7,9 @@ import numpy as np
 
 from benchmarks.timing import per_step, table
 from mmenv import Game
-from mmenv._kernels import chain, dense
-from mmenv._kernels.solver import new_solver
-from mmenv._tables import as_table
+from mmenv._model.strategies import as_table
+from mmenv._solvers import chain, dense
+from mmenv._solvers.choice import new_solver
 from mmenv.experiments.studies.figure4 import GAMES, PANELS
 
 

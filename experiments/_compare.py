@@ -9,14 +9,16 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import xarray
 
-from mmenv import _checks, _storage, analysis
-from mmenv._errors import InputError, Interrupted
-from mmenv._game import Game
-from mmenv._kernels.solver import check_solvable
-from mmenv._workers import Progress, part
+from mmenv import analysis
+from mmenv._model.game import Game
+from mmenv._runs import storage
+from mmenv._solvers.choice import check_solvable
+from mmenv._support import checks
+from mmenv._support.errors import InputError, Interrupted
+from mmenv._support.workers import Progress, part
 from mmenv.agents._agent import Agent, checked_agent
 from mmenv.experiments._comparison import Comparison
-from mmenv.experiments._play import play, record_steps, seated
+from mmenv.experiments._matches.play import play, record_steps, seated
 from mmenv.experiments._specs import agent_from, agent_label
 
 
@@ -43,15 +45,15 @@ def compare(
         Interrupted: On Ctrl-C. Its `result` has the matches that were finished.
     """
     check_solvable(game)
-    players, marks = _labelled(agents), record_steps(_checks.integer("steps", steps, 1), samples)
-    first = _checks.integer("seed", seed)
-    all_seeds = range(first, first + _checks.integer("seeds", seeds, 1))
+    players, marks = _labelled(agents), record_steps(checks.integer("steps", steps, 1), samples)
+    first = checks.integer("seed", seed)
+    all_seeds = range(first, first + checks.integer("seeds", seeds, 1))
     for agent in players.values():  # an agent that cannot take a seat fails before any match
         with seated(game, [agent, copy.deepcopy(agent)], first, steps):
             pass
     names, entrants = list(players), list(players.values())
     shape = len(all_seeds), len(names), len(names)
-    _checks.fits(
+    checks.fits(
         "the comparison", 16 * len(marks) * len(all_seeds) * len(names) ** 2, "use fewer seeds"
     )
     scores = np.full((2, *shape, len(marks), 2), np.nan)
@@ -68,7 +70,7 @@ def compare(
         }
         axes = {"seed": list(all_seeds), "agent_x": names, "agent_y": names, "step": marks}
         dataset = xarray.Dataset(variables, axes | {"player": ["X", "Y"]})
-        return Comparison(_storage.with_game(dataset, game, "comparison"))
+        return Comparison(storage.with_game(dataset, game, "comparison"))
 
     for done, match in enumerate(np.ndindex(shape)):
         report = progress and part(progress, done, reasons.size)
@@ -88,7 +90,7 @@ def compare(
 
 def _labelled(agents: Sequence[Agent | str] | Mapping[str, Agent | str]) -> dict[str, Agent]:
     if isinstance(agents, str | Agent) or not agents:
-        raise InputError(f"agents is {_checks.shown(agents)}; give a list or a dict of agents")
+        raise InputError(f"agents is {checks.shown(agents)}; give a list or a dict of agents")
     if isinstance(agents, Mapping):
         labels, given = [str(label) for label in agents], list(agents.values())
     else:

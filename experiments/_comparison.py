@@ -10,10 +10,11 @@ import xarray
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mmenv import _storage, _style
-from mmenv._files import PathLike, atomic
-from mmenv._statistics import half_width
-from mmenv._text import for_csv, for_figure
+from mmenv._runs import storage
+from mmenv._support.files import PathLike, atomic
+from mmenv._support.statistics import half_width
+from mmenv._support.text import for_csv, for_figure
+from mmenv.plots import _style
 
 MEASURES = ("payoff", "regret", "exploitability", "best_reply")
 
@@ -85,7 +86,7 @@ class Comparison:
                 ax.set(xlabel="environment steps", ylabel=f"{measure}, over all opponents")
         if len(by_seed):
             _style.legend(curves[1], "agent (information)")
-        game = _storage.game_of(self.dataset)
+        game = storage.game_of(self.dataset)
         figure.suptitle(for_figure(f"{game.name}, memory {game.memory}"))
         return figure
 
@@ -95,7 +96,7 @@ class Comparison:
         A folder that already holds a comparison is refused.
         """
         folder = Path(folder)
-        _storage.write(self.dataset, folder / "comparison.nc", overwrite=False)
+        storage.write(self.dataset, folder / "comparison.nc", overwrite=False)
         for name, table in (("matches", self.tidy()), ("summary", self.summary().reset_index())):
             text = [column for column in ("agent", "information", "opponent") if column in table]
             table[text] = table[text].map(for_csv)
@@ -106,7 +107,7 @@ class Comparison:
     @classmethod
     def load(cls, path: PathLike) -> Self:
         """Read a `comparison.nc`."""
-        return cls(_storage.read(path, "comparison"))
+        return cls(storage.read(path, "comparison"))
 
     def _late(self) -> pandas.DataFrame:
         rows = self.tidy()

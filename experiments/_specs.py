@@ -8,9 +8,10 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from mmenv import _checks, agents
-from mmenv._errors import InputError
-from mmenv._game import Game
+from mmenv import agents
+from mmenv._model.game import Game
+from mmenv._support import checks
+from mmenv._support.errors import InputError
 from mmenv.agents._agent import Agent, checked_agent
 from mmenv.experiments._names import BUILT_IN
 
@@ -34,7 +35,7 @@ def agent_from(spec: str, **defaults: Any) -> Agent:
     if ":" in parts["name"]:
         factory = _imported(parts["name"])
     else:
-        name, implied = BUILT_IN[_checks.choice("agent", parts["name"].lower(), BUILT_IN)]
+        name, implied = BUILT_IN[checks.choice("agent", parts["name"].lower(), BUILT_IN)]
         factory = getattr(agents, name)
     positional, keywords = _arguments(spec, parts["arguments"] or "()")
     signature = inspect.signature(factory)
@@ -66,7 +67,7 @@ def _parts(spec: str) -> dict[str, Any]:
     match = _SPEC.fullmatch(spec.strip()) if isinstance(spec, str) else None
     if not match:
         raise InputError(
-            f"agent is {_checks.shown(spec)}; give a name, 'name(option=value)', 'module:Class', "
+            f"agent is {checks.shown(spec)}; give a name, 'name(option=value)', 'module:Class', "
             "or one of those after 'label='"
         )
     return match.groupdict()

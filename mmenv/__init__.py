@@ -4,18 +4,25 @@ Names load on first use, so an environment costs no import of Numba, Matplotlib 
 `__init__.pyi` lists them.
 """
 
+import sys as _sys
 from pathlib import Path as _Path
 
 import lazy_loader as _lazy_loader
 
 from mmenv._envs import register as _register
+from mmenv._support.version import VERSION as _VERSION
 
-# In a source checkout, `agents/` and `experiments/` lie beside this package, not inside it.
+# In a checkout, `agents` and `experiments` here are links to the folders beside this package.
+# Where Git cannot make links, they are found by the path instead.
 _here = _Path(__file__).parent
 if not (_here / "agents").is_dir():
     __path__.append(str(_here.parent))
 
-__version__ = "0.1.0"
+__version__ = _VERSION
 __getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
+
+# Pickles from the first release look for these classes' old homes.
+for _home in ("_errors", "_evaluation", "_game", "_run", "_tables"):
+    _sys.modules[f"{__name__}.{_home}"] = _sys.modules[__name__]
 
 _register()

@@ -6,15 +6,15 @@ from . import plots as plots
 from ._envs.aec import env as env
 from ._envs.batched import batched_env as batched_env
 from ._envs.parallel import parallel_env as parallel_env
-from ._errors import InputError as InputError
-from ._errors import Interrupted as Interrupted
-from ._errors import NumericalError as NumericalError
-from ._evaluation import Evaluation as Evaluation
-from ._evaluation import evaluate as evaluate
-from ._game import Game as Game
-from ._markov import markov_matrix as markov_matrix
-from ._run import Run as Run
-from ._run import load as load
-from ._tables import Logits as Logits
+from ._model.game import Game as Game
+from ._model.markov import markov_matrix as markov_matrix
+from ._model.strategies import Logits as Logits
+from ._runs.run import Run as Run
+from ._runs.run import load as load
+from ._solvers.evaluation import Evaluation as Evaluation
+from ._solvers.evaluation import evaluate as evaluate
+from ._support.errors import InputError as InputError
+from ._support.errors import Interrupted as Interrupted
+from ._support.errors import NumericalError as NumericalError
 
 __version__: str

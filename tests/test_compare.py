@@ -62,7 +62,7 @@ def test_the_command_with_a_users_agent_and_awkward_names(cli, tmp_path):
 
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_run_accepts_every_agent(cli, name, tmp_path, monkeypatch):
-    monkeypatch.setattr("mmenv._style.save", lambda *_: None)
+    monkeypatch.setattr("mmenv.plots._style.save", lambda *_: None)
     spec = name + {"fixed": "(0.3)", "axelrod": "([1,0,1,0])", "zero-determinant": "(0.5,1)"}.get(
         name, ""
     )

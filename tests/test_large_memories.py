@@ -5,7 +5,7 @@ from helpers import assert_same_run, pure_tables, random_tables
 from numpy.testing import assert_allclose
 
 from mmenv import Game, Logits, NumericalError, analysis, dynamics, evaluate
-from mmenv._kernels import solver
+from mmenv._solvers import choice as solver
 from mmenv.agents import MMGA, MMRD, Fixed, TitForTat
 from mmenv.experiments import play
 

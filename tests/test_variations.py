@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from mmenv import Game, Logits, analysis, dynamics, evaluate
-from mmenv._evaluation import solved
-from mmenv._kernels.careful import careful
+from mmenv._solvers.careful import careful
+from mmenv._solvers.evaluation import solved
 from mmenv.agents import MMGA, MMRD, AllOrNone
 from mmenv.experiments import ensemble, play
 

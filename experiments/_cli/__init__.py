@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 import mmenv
-from mmenv._errors import InputError, NumericalError
-from mmenv._extras import MissingExtra
+from mmenv._support.errors import InputError, NumericalError
+from mmenv._support.extras import MissingExtra
 from mmenv.experiments._cli.compare import compare
 from mmenv.experiments._cli.console import complain
 from mmenv.experiments._cli.plot import plot

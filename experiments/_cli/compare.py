@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from mmenv._errors import Interrupted
+from mmenv._support.errors import Interrupted
 from mmenv.experiments._cli import console, options
 
 DEFAULT_AGENTS = ["mmrd", "mmga", "q-learning", "wolf-phc"]
@@ -28,7 +28,7 @@ def compare(
 ) -> None:
     """Play a round robin, and score every agent exactly."""
     from mmenv import experiments
-    from mmenv._run import FINISHED
+    from mmenv._runs.run import FINISHED
     from mmenv.experiments._comparison import MEASURES
 
     played = options.game(

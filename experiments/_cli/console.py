@@ -8,8 +8,8 @@ from rich import box, progress
 from rich.console import Console
 from rich.table import Table
 
-from mmenv._files import new_folder
-from mmenv._text import printable
+from mmenv._support.files import new_folder
+from mmenv._support.text import printable
 
 
 def _console(stderr: bool = False) -> Console:

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from mmenv._errors import InputError
-from mmenv._game import Game
-from mmenv._named import NAMED
+from mmenv._model.game import Game
+from mmenv._model.named import NAMED
+from mmenv._support.errors import InputError
 from mmenv.experiments._names import BUILT_IN
 
 INTERRUPTED_STATUS = 130

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from mmenv import _checks
-from mmenv._errors import InputError
+from mmenv._support import checks
+from mmenv._support.errors import InputError
 from mmenv.experiments._cli import console
 
 
@@ -24,13 +24,15 @@ def plot(
     ] = None,
 ) -> None:
     """Draw a saved result."""
-    from mmenv import _files, _style, load, plots
+    from mmenv import load, plots
+    from mmenv._support import files
+    from mmenv.plots import _style
 
-    kind = _checks.choice("--kind", kind.replace("-", "_"), plots.__all__)
+    kind = checks.choice("--kind", kind.replace("-", "_"), dir(plots))
     if out and out.exists():
         raise InputError(f"--out is {out}, which exists; choose another name")
-    out = out or _files.unused(result.with_name(f"{result.stem}-{kind}.png"))
-    ending = _checks.choice("the ending of --out", out.suffix.lower(), (".png", ".pdf", ".svg"))
+    out = out or files.unused(result.with_name(f"{result.stem}-{kind}.png"))
+    ending = checks.choice("the ending of --out", out.suffix.lower(), (".png", ".pdf", ".svg"))
     run = load(result)
     if kind == "overview":
         figure = plots.overview(run)

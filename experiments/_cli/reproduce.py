@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from mmenv import _checks
-from mmenv._files import atomic
+from mmenv._support import checks
+from mmenv._support.files import atomic
 from mmenv.experiments._cli import console, options
 from mmenv.experiments.studies import NAMES, claims_table
 
@@ -18,7 +18,7 @@ def reproduce(
     out: options.Out = options.RESULTS,
 ) -> None:
     """Draw the paper's figures and our own, and test each claim."""
-    chosen = dict.fromkeys(_checks.choice("name", _spelt(name), NAMES) for name in names or NAMES)
+    chosen = dict.fromkeys(checks.choice("name", _spelt(name), NAMES) for name in names or NAMES)
     claims = []
     with console.results_folder(out, "reproduce") as folder:
         for name in chosen:

@@ -6,9 +6,9 @@ import numpy as np
 import typer
 from typer import Option
 
-from mmenv._errors import Interrupted
-from mmenv._text import file_stem
-from mmenv._workers import halting
+from mmenv._support.errors import Interrupted
+from mmenv._support.text import file_stem
+from mmenv._support.workers import halting
 from mmenv.experiments._cli import console, options
 
 _START = (
@@ -44,8 +44,9 @@ def run(
     out: options.Out = options.RESULTS,
 ) -> None:
     """Let two agents learn a game, beside the ODE that predicts MMRD and MMGA."""
-    from mmenv import _storage, _style  # noqa: F401 (now, so that saving after Ctrl-C is quick)
-    from mmenv.experiments._demonstration import Demonstration
+    from mmenv._runs import storage  # noqa: F401 (now, so that saving after Ctrl-C is quick)
+    from mmenv.experiments._cli.demonstration import Demonstration
+    from mmenv.plots import _style
 
     starts = [
         text if text in (None, "random") else options.numbers(flag, text)

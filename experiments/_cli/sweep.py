@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from mmenv._errors import Interrupted
+from mmenv._support.errors import Interrupted
 from mmenv.experiments._cli import console, options
 
 

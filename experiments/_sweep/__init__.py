@@ -9,14 +9,16 @@ from typing import Any
 
 import xarray
 
-from mmenv import _checks, _storage, _style
-from mmenv._errors import InputError, Interrupted
-from mmenv._files import PathLike
-from mmenv._workers import Progress, cores
+from mmenv._runs import storage
+from mmenv._support import checks
+from mmenv._support.errors import InputError, Interrupted
+from mmenv._support.files import PathLike
+from mmenv._support.workers import Progress, cores
 from mmenv.experiments._sweep.cell import Cell
 from mmenv.experiments._sweep.collect import collect, summary_figure
 from mmenv.experiments._sweep.executors import on_cluster, on_cores
 from mmenv.experiments._sweep.spec import read_spec
+from mmenv.plots import _style
 
 
 def sweep(
@@ -42,7 +44,7 @@ def sweep(
         Interrupted: On Ctrl-C. Its `result` is the dataset so far.
     """
     grid, folder = read_spec(spec), Path(out)
-    workers = cores() if workers is None else _checks.integer("workers", workers, 1)
+    workers = cores() if workers is None else checks.integer("workers", workers, 1)
     (folder / "cells").mkdir(parents=True, exist_ok=True)
     cells = {cell.key: cell for _, cell in grid.cells}
     outcomes: dict[str, xarray.Dataset | str] = {}
@@ -64,16 +66,16 @@ def sweep(
                     warnings.warn(f"the cell {cell.label} failed: {outcome}", stacklevel=2)
                     outcomes[cell.key] = outcome
                 else:
-                    _storage.write(outcome, path(cell), overwrite=True)
+                    storage.write(outcome, path(cell), overwrite=True)
                     outcomes[cell.key] = cell.measures_in(outcome)
                 if progress:
                     progress(len(outcomes) / len(cells))
     except KeyboardInterrupt:
         interrupted = True
     dataset = collect(grid, outcomes).assign_attrs(
-        _storage.stamp("sweep"), name=f"sweep-{grid.key}", spec=json.dumps(grid.settings)
+        storage.stamp("sweep"), name=f"sweep-{grid.key}", spec=json.dumps(grid.settings)
     )
-    _storage.write(dataset, folder / f"sweep-{grid.key}.nc", overwrite=True)
+    storage.write(dataset, folder / f"sweep-{grid.key}.nc", overwrite=True)
     _style.save(summary_figure(dataset), folder / f"sweep-{grid.key}.png")
     if interrupted:
         raise Interrupted(dataset)
@@ -82,6 +84,6 @@ def sweep(
 
 def _saved(path: Path, cell: Cell) -> xarray.Dataset | None:
     try:
-        return cell.measures_in(_storage.read(path, "run"))
+        return cell.measures_in(storage.read(path, "run"))
     except (InputError, KeyError):  # missing or damaged, so it is computed again
         return None

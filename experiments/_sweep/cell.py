@@ -19,12 +19,12 @@ import xarray
 import mmenv
 from mmenv import analysis
 from mmenv._envs.chance import stream
-from mmenv._errors import InputError
-from mmenv._game import Game
-from mmenv._tables import Logits
+from mmenv._model.game import Game
+from mmenv._model.strategies import Logits
+from mmenv._support.errors import InputError
 from mmenv.agents._agent import Agent
-from mmenv.experiments._compiled import compilable
-from mmenv.experiments._ensemble import ensemble
+from mmenv.experiments._matches.compiled import compilable
+from mmenv.experiments._matches.ensemble import ensemble
 
 MEASURES = {
     "payoff": lambda run: run.payoffs,

@@ -6,11 +6,11 @@ import numpy as np
 import xarray
 from matplotlib.figure import Figure
 
-from mmenv import _style
-from mmenv._run import FINISHED
-from mmenv._text import for_figure
+from mmenv._runs.run import FINISHED
+from mmenv._support.text import for_figure
 from mmenv.experiments._sweep.cell import MEASURES
 from mmenv.experiments._sweep.spec import Grid
+from mmenv.plots import _style
 
 _PANELS = {
     "payoff": "X's payoff",

@@ -11,8 +11,8 @@ from typing import Any
 
 import loky
 
-from mmenv._errors import InputError
-from mmenv._extras import require
+from mmenv._support.errors import InputError
+from mmenv._support.extras import require
 from mmenv.experiments._sweep.cell import Cell, compute
 
 Results = Generator[tuple[Cell, Any], None, None]

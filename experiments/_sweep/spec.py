@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 import mmenv
-from mmenv import _checks
-from mmenv._errors import InputError
-from mmenv._files import PathLike
 from mmenv._formats import structured, text
-from mmenv._game import Game
-from mmenv._kernels.lanes import LANES
+from mmenv._jit.lanes import LANES
+from mmenv._model.game import Game
+from mmenv._support import checks
+from mmenv._support.errors import InputError
+from mmenv._support.files import PathLike
 from mmenv.experiments._specs import agent_from, agent_label, game_from
 from mmenv.experiments._sweep.cell import MEASURES, Cell, digest, packed
 
@@ -73,7 +73,7 @@ def _grid(given: dict[str, Any], folder: Path) -> Grid:
         _real("seeds", spec["seeds"]), math.prod(map(len, (games, memories, pairs, rates)))
     )
     measures = tuple(
-        _checks.choice("a measure", name, MEASURES) for name in _listed(spec, "measures")
+        checks.choice("a measure", name, MEASURES) for name in _listed(spec, "measures")
     )
     spread = (
         None if spec["start_spread"] is None else _positive("start_spread", spec["start_spread"])
@@ -127,7 +127,7 @@ def _real(name: str, value: Any) -> Any:
 
 
 def _positive(name: str, value: Any) -> float:
-    return _checks.positive(name, _real(name, value))
+    return checks.positive(name, _real(name, value))
 
 
 def _pair(entry: Any) -> tuple[str, ...]:
@@ -135,7 +135,7 @@ def _pair(entry: Any) -> tuple[str, ...]:
         return () if entry.lower() == ODE else (entry, entry)
     if not isinstance(entry, list | tuple) or len(entry) != 2:
         raise InputError(
-            f"an entry of agents is {_checks.shown(entry)}; give an agent's name, a pair of names, "
+            f"an entry of agents is {checks.shown(entry)}; give an agent's name, a pair of names, "
             f"or {ODE!r}"
         )
     return tuple(entry)
@@ -143,10 +143,10 @@ def _pair(entry: Any) -> tuple[str, ...]:
 
 def _seeds(seeds: Any, n_others: int) -> list[int]:
     listed = isinstance(seeds, list | tuple | range)
-    count = _checks.integer("the number of seeds", len(seeds) if listed else seeds, 1)
+    count = checks.integer("the number of seeds", len(seeds) if listed else seeds, 1)
     if count * n_others > MOST_RUNS:
         raise InputError(f"the grid has {count * n_others:,} runs; keep it to {MOST_RUNS:,}")
-    return [_checks.integer("a seed", seed) for seed in (seeds if listed else range(count))]
+    return [checks.integer("a seed", seed) for seed in (seeds if listed else range(count))]
 
 
 def _game(entry: Any, memory: Any, spec: dict[str, Any], folder: Path) -> Game:
@@ -160,13 +160,13 @@ def _game(entry: Any, memory: Any, spec: dict[str, Any], folder: Path) -> Game:
 def _length(spec: dict[str, Any], lr: float, agents: list[Any]) -> dict[str, Any]:
     """How long a cell runs. Steps and time are related by the learning rate."""
     length: dict[str, Any] = {
-        "samples": _checks.integer("samples", _real("samples", spec["samples"]), 2, 10**6)
+        "samples": checks.integer("samples", _real("samples", spec["samples"]), 2, 10**6)
     }
     lr = next((agent.lr for agent in agents if agent.lr), lr)
     if spec["steps"] is None:
         t_end = _positive("t_end", spec["t_end"])
         steps = max(round(t_end / lr), 1)
     else:
-        steps = _checks.integer("steps", _real("steps", spec["steps"]), 1)
+        steps = checks.integer("steps", _real("steps", spec["steps"]), 1)
         t_end = steps * lr
     return length | ({"steps": steps} if agents else {"t_end": t_end})

@@ -5,10 +5,11 @@ import xarray
 from matplotlib.axes import Axes
 from scipy.integrate import solve_ivp
 
-from mmenv import _style, analysis
-from mmenv._checks import Array
-from mmenv._run import Run
-from mmenv.analysis._expansion import expanded_field
+from mmenv import analysis
+from mmenv._runs.run import Run
+from mmenv._support.checks import Array
+from mmenv.dynamics._expansion import expanded_field
+from mmenv.plots import _style
 
 
 def approximate_orbit(exact: Run, order: int) -> xarray.Dataset:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from mmenv._files import PathLike
-from mmenv._run import Run
+from mmenv._runs.run import Run
+from mmenv._support.files import PathLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,12 +43,13 @@ class Study:
 
     def save(self, folder: PathLike, name: str) -> None:
         """Write `name.png`, and each piece of data as `name-piece.nc`, into `folder`."""
-        from mmenv import _storage, _style
+        from mmenv._runs import storage
+        from mmenv.plots import _style
 
         for piece, data in self.data.items():
             dataset = data.to_xarray() if isinstance(data, Run) else data
-            stamped = dataset.assign_attrs(_storage.stamp("study") | dataset.attrs)
-            _storage.write(stamped, Path(folder) / f"{name}-{piece}.nc", overwrite=False)
+            stamped = dataset.assign_attrs(storage.stamp("study") | dataset.attrs)
+            storage.write(stamped, Path(folder) / f"{name}-{piece}.nc", overwrite=False)
         if self.figure:
             _style.save(self.figure, Path(folder) / f"{name}.png")
 

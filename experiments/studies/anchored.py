@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 import xarray
 
-from mmenv import Game, _style, analysis
-from mmenv._workers import Progress
+from mmenv import Game, analysis
+from mmenv._support.workers import Progress
 from mmenv.agents import MMGA, AnchoredMMGA
-from mmenv.experiments._ensemble import ensemble
-from mmenv.experiments._play import play
+from mmenv.experiments._matches.ensemble import ensemble
+from mmenv.experiments._matches.play import play
 from mmenv.experiments.studies._study import Claim, Study, quiet
+from mmenv.plots import _style
 
 BIASED = {
     "biased matching pennies": [[3, -1], [-2, 1]],

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from mmenv import Game, _style, analysis, dynamics
-from mmenv._workers import Progress
+from mmenv import Game, analysis, dynamics
+from mmenv._support.workers import Progress
 from mmenv.experiments.studies._orbits import approximate_orbit, draw_deviations
 from mmenv.experiments.studies._study import Claim, Study, quiet
+from mmenv.plots import _style
 
 
 def run(progress: Progress = quiet, t_end: float = 500) -> Study:

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from mmenv import Game, Run, _style, analysis, dynamics, plots
-from mmenv._workers import Progress, part
+from mmenv import Game, Run, analysis, dynamics, plots
+from mmenv._support.workers import Progress, part
 from mmenv.agents import MMGA
-from mmenv.experiments._play import play
+from mmenv.experiments._matches.play import play
 from mmenv.experiments.studies._study import Claim, Study, quiet
+from mmenv.plots import _style
 
 GAMES = {2: "matching-pennies", 3: "rock-paper-scissors", 4: "extended-rock-paper-scissors"}
 PANELS = {(2, 1): 2000, (2, 2): 2000, (2, 3): 8000, (3, 1): 2000, (4, 1): 4000, (3, 2): 12_000}

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from mmenv import Game, _style, dynamics
-from mmenv._workers import Progress
+from mmenv import Game, dynamics
+from mmenv._support.workers import Progress
 from mmenv.experiments.studies._orbits import approximate_orbit, draw_deviations
 from mmenv.experiments.studies._study import Claim, Study, quiet
+from mmenv.plots import _style
 
 
 def run(progress: Progress = quiet, t_end: int = 5000) -> Study:

@@ -3,9 +3,10 @@
 import numpy as np
 import xarray
 
-from mmenv import Game, _style, analysis, dynamics, plots
-from mmenv._workers import Progress
+from mmenv import Game, analysis, dynamics, plots
+from mmenv._support.workers import Progress
 from mmenv.experiments.studies._study import Claim, Study, quiet
+from mmenv.plots import _style
 
 
 def run(progress: Progress = quiet, t_end: float = 30_000) -> Study:

@@ -1,11 +1,12 @@
 """LOLA pairs learn to cooperate in the prisoner's dilemma, and plain gradient pairs do not."""
 
-from mmenv import Game, _style
-from mmenv._statistics import half_width
-from mmenv._workers import Progress
+from mmenv import Game
+from mmenv._support.statistics import half_width
+from mmenv._support.workers import Progress
 from mmenv.agents import LOLA
-from mmenv.experiments._ensemble import ensemble
+from mmenv.experiments._matches.ensemble import ensemble
 from mmenv.experiments.studies._study import Claim, Study, quiet
+from mmenv.plots import _style
 
 
 def run(progress: Progress = quiet, starts: int = 50) -> Study:

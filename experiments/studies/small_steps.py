@@ -3,11 +3,12 @@
 import numpy as np
 import xarray
 
-from mmenv import Game, _style, dynamics
-from mmenv._workers import Progress
+from mmenv import Game, dynamics
+from mmenv._support.workers import Progress
 from mmenv.agents import MMGA, MMRD
-from mmenv.experiments._play import play
+from mmenv.experiments._matches.play import play
 from mmenv.experiments.studies._study import Claim, Study, quiet
+from mmenv.plots import _style
 
 RATES = (1e-2, 1e-3, 1e-4)
 

@@ -3,11 +3,12 @@
 import numpy as np
 import xarray
 
-from mmenv import Game, Logits, Run, _style, evaluate
-from mmenv._checks import Array
-from mmenv._workers import Progress
-from mmenv.experiments._ensemble import ensemble
+from mmenv import Game, Logits, Run, evaluate
+from mmenv._support.checks import Array
+from mmenv._support.workers import Progress
+from mmenv.experiments._matches.ensemble import ensemble
 from mmenv.experiments.studies._study import Claim, Study, quiet
+from mmenv.plots import _style
 
 MEMORIES = [(1, 0), (2, 1), (2, 0), (1, 1)]
 

@@ -6,7 +6,7 @@ from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
 from mmenv._envs.parallel import parallel_env
 from mmenv._envs.settings import Wrapper, checked_action, not_running
-from mmenv._game import Game
+from mmenv._model.game import Game
 
 
 class env(Wrapper, parallel_to_aec_wrapper):

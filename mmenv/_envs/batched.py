@@ -8,13 +8,14 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from mmenv import _checks, _states
-from mmenv._checks import Array
 from mmenv._envs.chance import slipped
 from mmenv._envs.observations import encoders
 from mmenv._envs.settings import PLAYERS, Settings, not_running
-from mmenv._errors import InputError
-from mmenv._game import Game
+from mmenv._model.game import Game
+from mmenv._model.states import successor
+from mmenv._support import checks
+from mmenv._support.checks import Array
+from mmenv._support.errors import InputError
 
 
 class Step(NamedTuple):
@@ -53,12 +54,12 @@ class batched_env(Settings):
     ) -> None:
         super().__init__(game, max_cycles)
         game = self._game
-        self.n_envs = _checks.integer("n_envs", n_envs, 1)
+        self.n_envs = checks.integer("n_envs", n_envs, 1)
         self._encoders = encoders(game, observation, own_first)
         self.observation_spaces = tuple(encoder.space() for encoder in self._encoders)
         self.action_spaces = tuple(spaces.Discrete(n) for n in game.n_actions)
         width = sum(int(np.prod(space.shape or ())) for space in self.observation_spaces)
-        _checks.fits(f"{self.n_envs:,} games", self.n_envs * (16 + width), "use a smaller n_envs")
+        checks.fits(f"{self.n_envs:,} games", self.n_envs * (16 + width), "use a smaller n_envs")
         self._U, self._V = game.U.ravel(), game.V.ravel()
         self._noisy, self._random_length = any(game.errors), random_length
         self._states = self._final_states = np.zeros(0, np.int64)
@@ -81,7 +82,7 @@ class batched_env(Settings):
             slips = self._chance.slips(n)
             a, b = slipped(a, slips[:, 0], m), slipped(b, slips[:, 1], k)
         joint = a * k + b
-        self._states = _states.successor(self._states, joint, m * k, self._game.n_states)
+        self._states = successor(self._states, joint, m * k, self._game.n_states)
         self._final_states, self._cycle = self._states, self._cycle + 1
         observations = final = self._observe()
         truncated = self._chance.ends(n) if self._random_length else np.zeros(n, bool)
@@ -124,6 +125,6 @@ def checked_actions(seat: int, actions: ArrayLike, n_envs: int, n_actions: int) 
         if unsigned[unsigned.argmax()] < n_actions:
             return result
     raise InputError(
-        f"the actions of {PLAYERS[seat]} are {_checks.shown(actions)}; "
+        f"the actions of {PLAYERS[seat]} are {checks.shown(actions)}; "
         f"give {n_envs} integers from 0 to {n_actions - 1}"
     )

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._checks import Array
-from mmenv._game import Game
+from mmenv._model.game import Game
+from mmenv._support.checks import Array
 
 
 def stream(seed: int | None, purpose: int) -> np.random.Generator:

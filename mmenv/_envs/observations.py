@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from mmenv import _checks, _states
-from mmenv._game import Game
+from mmenv._model.game import Game
+from mmenv._model.states import mirrored, remembered
+from mmenv._support import checks
 
 MODES = ("index", "one-hot", "rounds")
 
@@ -18,7 +19,7 @@ class Encoder:
     """
 
     def __init__(self, game: Game, memory: int, mode: str, mirror: bool = False) -> None:
-        self._mode = _checks.choice("observation", mode, MODES)
+        self._mode = checks.choice("observation", mode, MODES)
         self._actions, self._memory, self._mirror = game.n_actions, memory, mirror
         self._n_rows = game.U.size**memory
         self._shared = game.n_states // self._n_rows
@@ -27,7 +28,7 @@ class Encoder:
         self._width = self._n_rows if mode == "one-hot" else max(memory * sum(game.n_actions), 1)
         if mode == "one-hot":
             job = f"one-hot observations of {self._n_rows:,} states"
-            _checks.fits(job, 4 * self._width, "use observation='rounds'")
+            checks.fits(job, 4 * self._width, "use observation='rounds'")
 
     def space(self) -> spaces.Space[Any]:
         """A new space that holds the observations."""
@@ -40,12 +41,12 @@ class Encoder:
         m, k = self._actions
         row = state // self._shared
         if self._mirror:
-            row, (m, k) = _states.mirrored(row, m, k, self._memory), (k, m)
+            row, (m, k) = mirrored(row, m, k, self._memory), (k, m)
         if self._mode == "index":
             return np.int64(row)
         ones = [row]
         if self._mode == "rounds":
-            joints = enumerate(_states.rounds(row, m * k, self._memory))
+            joints = enumerate(remembered(row, m * k, self._memory))
             ones = [age * (m + k) + place for age, j in joints for place in (j // k, m + j % k)]
         result = np.zeros((*np.shape(row), self._width), np.float32)
         if ones:

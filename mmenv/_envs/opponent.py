@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from mmenv import _checks
-from mmenv._checks import Array
 from mmenv._envs.chance import stream
-from mmenv._errors import InputError
-from mmenv._game import Game
-from mmenv._tables import Strategy, as_table, to_probabilities
+from mmenv._model.game import Game
+from mmenv._model.strategies import Strategy, as_table, to_probabilities
+from mmenv._support import checks
+from mmenv._support.checks import Array
+from mmenv._support.errors import InputError
 
 
 class Opponent:
@@ -26,7 +26,7 @@ class Opponent:
     def __init__(self, agent: Any, game: Game, seat: int) -> None:
         if agent is not None and (isinstance(agent, type) or not hasattr(agent, "learn")):
             raise InputError(
-                f"opponent is {_checks.shown(agent)}; give an agent from mmenv.agents, such as "
+                f"opponent is {checks.shown(agent)}; give an agent from mmenv.agents, such as "
                 "Fixed(table) or MMRD()"
             )
         self.agent: Any = copy.deepcopy(agent)

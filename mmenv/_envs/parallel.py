@@ -7,14 +7,15 @@ import numpy as np
 from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
-from mmenv import _checks, _states
-from mmenv._checks import Array
 from mmenv._envs import render
 from mmenv._envs.chance import slipped
 from mmenv._envs.observations import Encoder, encoders
 from mmenv._envs.settings import PLAYERS, Settings, checked_action, not_running
-from mmenv._errors import InputError
-from mmenv._game import Game
+from mmenv._model.game import Game
+from mmenv._model.states import successor
+from mmenv._support import checks
+from mmenv._support.checks import Array
+from mmenv._support.errors import InputError
 
 X, Y = PLAYERS
 ByPlayer = dict[str, Any]
@@ -67,7 +68,7 @@ class parallel_env(Settings, ParallelEnv):
     ) -> None:
         super().__init__(game, max_cycles)
         game = self._game
-        self.render_mode = render_mode and _checks.choice("render_mode", render_mode, render.MODES)
+        self.render_mode = render_mode and checks.choice("render_mode", render_mode, render.MODES)
         self.possible_agents = list(PLAYERS)
         self.agents: list[str] = []
         self._encoders = encoders(game, observation, own_first)
@@ -85,11 +86,11 @@ class parallel_env(Settings, ParallelEnv):
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
         """What `agent` observes."""
-        return self.observation_spaces[_checks.choice("agent", agent, PLAYERS)]
+        return self.observation_spaces[checks.choice("agent", agent, PLAYERS)]
 
     def action_space(self, agent: str) -> spaces.Space[Any]:
         """What `agent` can do."""
-        return self.action_spaces[_checks.choice("agent", agent, PLAYERS)]
+        return self.action_spaces[checks.choice("agent", agent, PLAYERS)]
 
     def reset(
         self, seed: int | None = None, options: Mapping[str, Any] | None = None
@@ -115,7 +116,7 @@ class parallel_env(Settings, ParallelEnv):
             slip_x, slip_y = self._chance.slips(1)[0].tolist()
             a, b = slipped(a, slip_x, m), slipped(b, slip_y, k)
         joint = a * k + b
-        self._state = _states.successor(self._state, joint, m * k, self._game.n_states)
+        self._state = successor(self._state, joint, m * k, self._game.n_states)
         self._cycle += 1
         self._last = a, b
         over = self._random_length and bool(self._chance.ends(1)[0])
@@ -159,6 +160,6 @@ class parallel_env(Settings, ParallelEnv):
 def _incomplete(actions: Any) -> InputError:
     missing = [name for name in PLAYERS if not isinstance(actions, Mapping) or name not in actions]
     return InputError(
-        f"actions is {_checks.shown(actions)}, with none for {' or '.join(missing)}; "
+        f"actions is {checks.shown(actions)}, with none for {' or '.join(missing)}; "
         f"give a dict with an action for each of {X!r} and {Y!r}"
     )

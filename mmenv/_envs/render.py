@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mmenv._checks import Array
-from mmenv._game import Game
-from mmenv._text import printable
+from mmenv._model.game import Game
+from mmenv._support.checks import Array
+from mmenv._support.text import printable
 
 MODES = ("ansi", "human", "rgb_array")
 _CELL_WIDTH, _CELL_HEIGHT, _HEADER = 112, 48, 64

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from mmenv import _checks
-from mmenv._checks import Array, shown
 from mmenv._envs.chance import Chance
-from mmenv._errors import InputError
-from mmenv._game import Game, checked_game
-from mmenv._markov import markov_matrix
-from mmenv._tables import Strategy
+from mmenv._model.game import Game, checked_game
+from mmenv._model.markov import markov_matrix
+from mmenv._model.strategies import Strategy
+from mmenv._support import checks
+from mmenv._support.checks import Array, shown
+from mmenv._support.errors import InputError
 
 PLAYERS = ("player_0", "player_1")
 
@@ -37,7 +37,7 @@ class Settings:
 
     @max_cycles.setter
     def max_cycles(self, value: int | None) -> None:
-        self._max_cycles = None if value is None else _checks.integer("max_cycles", value, 1)
+        self._max_cycles = None if value is None else checks.integer("max_cycles", value, 1)
 
     def markov_matrix(self, x: Strategy, y: Strategy) -> Array:
         """`mmenv.markov_matrix` of this game."""
@@ -46,7 +46,7 @@ class Settings:
     def _first_states(self, n: int, seed: int | None, options: Mapping[str, Any] | None) -> Array:
         """Reseed if asked, and choose the states that `n` games start in."""
         if seed is not None:
-            self._chance = Chance(self._game, _checks.integer("seed", seed, 0, 2**128))
+            self._chance = Chance(self._game, checks.integer("seed", seed, 0, 2**128))
         given = (options or {}).get("state")
         return (
             self._chance.starts(n) if given is None else np.full(n, self._game.state_index(given))

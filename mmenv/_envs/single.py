@@ -8,8 +8,8 @@ from mmenv._envs import render
 from mmenv._envs.opponent import Opponent
 from mmenv._envs.parallel import parallel_env
 from mmenv._envs.settings import PLAYERS, Wrapper, checked_action, not_running
-from mmenv._game import Game, seat_index
-from mmenv._tables import Strategy
+from mmenv._model.game import Game, seat_index
+from mmenv._model.strategies import Strategy
 
 
 class SeatEnv(Wrapper, gymnasium.Env[Any, Any]):

@@ -6,14 +6,14 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from mmenv import _checks
-from mmenv._checks import Array
 from mmenv._envs import render
 from mmenv._envs.batched import Step, batched_env, checked_actions
 from mmenv._envs.opponent import Opponent
 from mmenv._envs.settings import Wrapper
-from mmenv._game import Game, seat_index
-from mmenv._tables import Strategy
+from mmenv._model.game import Game, seat_index
+from mmenv._model.strategies import Strategy
+from mmenv._support import checks
+from mmenv._support.checks import Array
 
 
 class VectorSeatEnv(Wrapper, VectorEnv[Any, Any, Any]):
@@ -43,7 +43,7 @@ class VectorSeatEnv(Wrapper, VectorEnv[Any, Any, Any]):
         self._inner = batched_env(game, num_envs, max_cycles, **options)
         self.num_envs, self.seat = self._inner.n_envs, seat_index(seat)
         modes = self.metadata["render_modes"]
-        self.render_mode = render_mode and _checks.choice("render_mode", render_mode, modes)
+        self.render_mode = render_mode and checks.choice("render_mode", render_mode, modes)
         self._opponents = [Opponent(opponent, self.game, 1 - self.seat)]
         if self._opponents[0].learns:
             more = range(self.num_envs - 1)
@@ -68,7 +68,7 @@ class VectorSeatEnv(Wrapper, VectorEnv[Any, Any, Any]):
     ) -> tuple[Array, dict[str, Any]]:
         """Start every game. A list of seeds is mixed into one."""
         if isinstance(seed, list):
-            given = [_checks.seed(part) for part in seed if part is not None]
+            given = [checks.seed(part) for part in seed if part is not None]
             seed = int(np.random.default_rng(given).integers(2**63)) if given else None
         observations = self._inner.reset(seed, options)
         if seed is not None:

@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-from mmenv import _checks
-from mmenv._errors import InputError
 from mmenv._formats import structured
 from mmenv._formats.nfg import read_nfg
 from mmenv._formats.spreadsheet import read_spreadsheet
 from mmenv._formats.text import check_size, number, read_text
+from mmenv._support import checks
+from mmenv._support.errors import InputError
 
 ENDINGS = (".nfg", ".csv", ".tsv", ".txt", ".json", ".toml")
 KEYS = ("U", "V", "actions", "name", "errors", "discount", "initial")
@@ -16,7 +16,7 @@ KEYS = ("U", "V", "actions", "name", "errors", "discount", "initial")
 
 def read_game(path: Path, encoding: str | None, decimal: str | None) -> dict[str, Any]:
     """The arguments in the file at `path`, whose ending says what it is."""
-    ending = _checks.choice("the file's ending", path.suffix.lower(), ENDINGS)
+    ending = checks.choice("the file's ending", path.suffix.lower(), ENDINGS)
     text = read_text(path, encoding)
     if ending == ".nfg":
         arguments = read_nfg(text)
@@ -49,7 +49,7 @@ def _from_document(document: Any) -> dict[str, Any]:
 
 def _cells(key: str, rows: Any) -> list[list[Any]]:
     if not (isinstance(rows, list) and rows and all(isinstance(row, list) and row for row in rows)):
-        raise InputError(f"{key} is {_checks.shown(rows)}; give a list of rows, each a list")
+        raise InputError(f"{key} is {checks.shown(rows)}; give a list of rows, each a list")
     check_size(len(rows), max(map(len, rows)))
     for i, row in enumerate(rows, 1):
         if len(row) != len(rows[0]):
@@ -67,7 +67,7 @@ def _matrix(key: str, rows: list[list[Any]], seat: int | None = None) -> list[li
         if seat is None:
             return number(cell, place)
         if not isinstance(cell, list) or len(cell) != 2:
-            raise InputError(f"{place} is {_checks.shown(cell)}; give the payoffs of two players")
+            raise InputError(f"{place} is {checks.shown(cell)}; give the payoffs of two players")
         return number(cell[seat], place)
 
     return [

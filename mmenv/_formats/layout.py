@@ -5,9 +5,9 @@ import io
 import re
 from typing import NamedTuple
 
-from mmenv._checks import shown
-from mmenv._errors import InputError
 from mmenv._formats.text import MOST_ACTIONS, check_size, plain
+from mmenv._support.checks import shown
+from mmenv._support.errors import InputError
 
 _NUMERIC = re.compile(r"\W*\d[\W\deE_]*|[\W\d]*?(?:nan|inf|infinity|∞)\W*|#.*[!?]|#n/a", re.I)
 

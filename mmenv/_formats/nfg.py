@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._checks import shown
-from mmenv._errors import InputError
 from mmenv._formats.text import as_number, check_size, line_of
+from mmenv._support.checks import shown
+from mmenv._support.errors import InputError
 
 _TOKEN = re.compile(r'"(?:\\.|[^"\\])*+"?|[{}]|[^\s{}",]+', re.DOTALL)
 _WHOLE = re.compile(r"[0-9]{1,9}")

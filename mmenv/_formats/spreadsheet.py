@@ -9,10 +9,10 @@ import warnings
 from itertools import pairwise
 from typing import Any
 
-from mmenv import _checks
-from mmenv._errors import InputError
 from mmenv._formats.layout import Cell, Layout, find_table
 from mmenv._formats.text import as_number, plain
+from mmenv._support import checks
+from mmenv._support.errors import InputError
 
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
 _THOUSANDS = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
@@ -20,7 +20,7 @@ _THOUSANDS = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
 
 def read_spreadsheet(text: str, decimal: str | None) -> dict[str, Any]:
     """The arguments of `Game`. `decimal` is the decimal mark, if the caller knows it."""
-    marks = ".," if decimal is None else _checks.choice("decimal", decimal, ".,")
+    marks = ".," if decimal is None else checks.choice("decimal", decimal, ".,")
     if declared := re.match(r'"?sep=(.)"?\n', text, re.I):
         text, delimiters = "\n" + text[declared.end() :], [declared[1]]
     else:

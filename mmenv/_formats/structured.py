@@ -6,9 +6,9 @@ import tomllib
 from collections.abc import Iterable
 from typing import Any
 
-from mmenv import _checks
-from mmenv._errors import InputError
 from mmenv._formats.text import MINUS_SIGNS
+from mmenv._support import checks
+from mmenv._support.errors import InputError
 
 # A string, a comment, or what a word processor and a mathematician would leave outside them.
 _TOKEN = re.compile(
@@ -37,11 +37,11 @@ def parse(text: str, kind: str) -> Any:
 def known_keys(document: Any, keys: Iterable[str]) -> dict[str, Any]:
     """`document` under the spelling of `keys`, whatever its case. Other keys are errors."""
     if not isinstance(document, dict):
-        raise InputError(f"the document is {_checks.shown(document)}; give keys with values")
+        raise InputError(f"the document is {checks.shown(document)}; give keys with values")
     keys, result = list(keys), {}
     for key, value in document.items():
         spelt = next((k for k in keys if k.lower() == str(key).strip().lower()), key)
-        if _checks.choice("a key", spelt, keys) in result:
+        if checks.choice("a key", spelt, keys) in result:
             raise InputError(f"the key {spelt!r} is given twice; keep one")
         result[spelt] = value
     return result

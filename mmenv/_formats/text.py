@@ -9,8 +9,8 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from mmenv._checks import LARGEST, shown
-from mmenv._errors import InputError
+from mmenv._support.checks import LARGEST, shown
+from mmenv._support.errors import InputError
 
 MOST_BYTES, MOST_ACTIONS = 2**20, 256
 MINUS_SIGNS = "−–‒‐‑﹣－"

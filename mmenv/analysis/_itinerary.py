@@ -5,12 +5,12 @@ from itertools import groupby
 
 import numpy as np
 
-from mmenv import _checks
-from mmenv._checks import Array
-from mmenv._evaluation import evaluate
-from mmenv._game import Game
-from mmenv._run import Run, single_run
-from mmenv._tables import Logits
+from mmenv._model.game import Game
+from mmenv._model.strategies import Logits
+from mmenv._runs.run import Run, single_run
+from mmenv._solvers.evaluation import evaluate
+from mmenv._support import checks
+from mmenv._support.checks import Array
 
 Profile = tuple[tuple[int, int, int], ...]
 
@@ -44,7 +44,7 @@ def itinerary(run: Run, radius: float = 0.05, *, all_states: bool = False) -> li
     count: all but the rarest, which together have less than `radius` of the rounds. With
     `all_states`, every state counts.
     """
-    game, radius = single_run(run).game, _checks.positive("radius", radius, 0.5)
+    game, radius = single_run(run).game, checks.positive("radius", radius, 0.5)
     records = zip(run.log_x, run.log_y, strict=True)
     profiles = [_profile(game, x, y, radius, all_states) for x, y in records]
     edges = np.concatenate([run.t[:1], (run.t[1:] + run.t[:-1]) / 2, run.t[-1:]]).tolist()

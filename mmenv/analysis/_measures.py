@@ -4,12 +4,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp, xlogy
 
-from mmenv import _checks
-from mmenv._checks import Array
-from mmenv._errors import InputError
-from mmenv._game import seat_index
-from mmenv._run import Run, checked_run
-from mmenv._tables import Strategy, as_table, to_probabilities
+from mmenv._model.game import seat_index
+from mmenv._model.strategies import Strategy, as_table, to_probabilities
+from mmenv._runs.run import Run, checked_run
+from mmenv._support import checks
+from mmenv._support.checks import Array
+from mmenv._support.errors import InputError
 from mmenv.analysis._equilibrium import equilibrium
 
 
@@ -49,7 +49,7 @@ def approximation_error(
     The arguments are first-action chances with the state as the last axis, as `run.x[..., 0]`.
     """
     named = {"x": x, "y": y, "x_other": x_other, "y_other": y_other}
-    x, y, x_other, y_other = arrays = [_checks.floats(name, v) for name, v in named.items()]
+    x, y, x_other, y_other = arrays = [checks.floats(name, v) for name, v in named.items()]
     if len(shapes := {array.shape for array in arrays}) > 1 or not arrays[0].ndim:
         raise InputError(f"the orbits have shapes {sorted(shapes)}; give four arrays of one shape")
     return np.hypot(x - x_other, y - y_other).mean(axis=-1)

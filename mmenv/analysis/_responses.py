@@ -4,15 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmenv import _tables
-from mmenv._checks import Array
-from mmenv._errors import NumericalError
-from mmenv._evaluation import solved
-from mmenv._game import Game, seat_index
-from mmenv._kernels.solver import check_solvable, new_solver
-from mmenv._markov import played, successors
-from mmenv._run import Run, checked_run
-from mmenv._tables import Strategy, as_table
+from mmenv._model.game import Game, seat_index
+from mmenv._model.markov import played, successors
+from mmenv._model.strategies import Strategy, as_table, from_logs, to_logs
+from mmenv._runs.run import Run, checked_run
+from mmenv._solvers.choice import check_solvable, new_solver
+from mmenv._solvers.evaluation import solved
+from mmenv._support.checks import Array
+from mmenv._support.errors import NumericalError
 
 MOST_ITERATIONS = 1000
 
@@ -58,7 +57,7 @@ def regrets(run: Run) -> Array:
     for seat, logs in enumerate((run.log_y, run.log_x)):
         responder = _Responder(run.game, seat)
         for record in np.ndindex(logs.shape[:-2]):
-            best[(*record, seat)] = responder.respond(_tables.from_logs(logs[record])).payoff
+            best[(*record, seat)] = responder.respond(from_logs(logs[record])).payoff
     return np.maximum(best - run.payoffs, 0)
 
 
@@ -105,7 +104,7 @@ class _Responder:
         gains, following = self._chain.gains[seat], successors(game)
         change = gains[following.swapaxes(1, 2) if seat else following] - gains[:, None, None]
         change[np.abs(change) < 1e-12 * game.payoff_range] = 0
-        logs = _tables.to_logs(self._tables[1 - seat])
+        logs = to_logs(self._tables[1 - seat])
         # However rare a reply is, it decides between actions that are otherwise equal.
         replies = played(
             game, 1 - seat, np.where(logs > -np.inf, np.exp(np.maximum(logs, -600)), 0)

@@ -9,16 +9,16 @@ import math
 import numpy as np
 from scipy.linalg import block_diag
 
-from mmenv import _checks
-from mmenv._checks import Array
-from mmenv._errors import NumericalError
-from mmenv._game import Game, checked_game
-from mmenv._integration import Integration, Scheme
-from mmenv._records import Records
-from mmenv._run import Run, single_run
-from mmenv._tables import Logits, Strategy, as_table
-from mmenv._workers import Progress, throttled
+from mmenv._model.game import Game, checked_game
+from mmenv._model.strategies import Logits, Strategy, as_table
+from mmenv._runs.records import Records
+from mmenv._runs.run import Run, single_run
+from mmenv._support import checks
+from mmenv._support.checks import Array
+from mmenv._support.errors import NumericalError
+from mmenv._support.workers import Progress, throttled
 from mmenv.dynamics import System
+from mmenv.dynamics._integration import Integration, Scheme
 
 COORDINATES = ("logit", "probability")
 
@@ -66,8 +66,8 @@ def lyapunov_spectrum(
     is zero in the limit shows as about log(t_end) / t_end.
     """
     linear, report = _Linearisation(game, "logit"), throttled(progress)
-    t_end, vector = _checks.positive("t_end", t_end), linear.system.pack(x, y)
-    interval = 4 / game.payoff_range if interval is None else _checks.positive("interval", interval)
+    t_end, vector = checks.positive("t_end", t_end), linear.system.pack(x, y)
+    interval = 4 / game.payoff_range if interval is None else checks.positive("interval", interval)
     n, nudge = math.ceil(t_end / interval), 1e-4
     tables = as_table(game, 0, x)[None], as_table(game, 1, y)[None]
     marks = np.array([0, t_end / n])
@@ -88,9 +88,9 @@ def lyapunov_spectrum(
 
 class _Linearisation:
     def __init__(self, game: Game, coordinates: str) -> None:
-        self._curved = _checks.choice("coordinates", coordinates, COORDINATES) != "logit"
+        self._curved = checks.choice("coordinates", coordinates, COORDINATES) != "logit"
         size = np.dot(checked_game(game).n_rows, np.array(game.n_actions, object))
-        _checks.fits(f"a Jacobian of {size:,} variables", 8 * size**2)
+        checks.fits(f"a Jacobian of {size:,} variables", 8 * size**2)
         self.system = System(game)
         self._widths = np.repeat(game.n_actions, game.n_rows)
         self.from_logits = block_diag(*(np.eye(n)[:-1] for n in self._widths))

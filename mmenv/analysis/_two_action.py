@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from mmenv import _checks
-from mmenv._checks import Array
-from mmenv._errors import InputError, NumericalError
-from mmenv._game import Game, checked_game
-from mmenv._tables import Strategy, as_table, to_probabilities
+from mmenv._model.game import Game
+from mmenv._model.strategies import Strategy
+from mmenv._model.two_actions import first_action_chances
+from mmenv._support import checks
+from mmenv._support.checks import Array
+from mmenv._support.errors import InputError, NumericalError
 
 
 def closed_form_stationary(game: Game, x: Strategy, y: Strategy) -> Array:
@@ -31,30 +32,13 @@ def two_action_step(
 
     With the exact gradient, the default, it is a step of `MMGA`.
     """
-    lr = _checks.positive("lr", lr)
-    gamma = None if gamma is None else _checks.positive("gamma", gamma)
+    lr = checks.positive("lr", lr)
+    gamma = None if gamma is None else checks.positive("gamma", gamma)
     x, y = first_action_chances(game, x, y)
     dx, dy = _velocities(game, x, y, gamma)
     x, y = x + lr * dx, y + lr * dy
     if min(x.min(), y.min()) < 0 or max(x.max(), y.max()) > 1:
         raise InputError(f"lr is {lr:g}, and the step leaves the simplex; use a smaller one")
-    return x, y
-
-
-def require_two_actions(game: Game) -> None:
-    """Refuse a game that the appendix's formulas are not about."""
-    shape = checked_game(game).n_actions, game.memory, game.errors, game.discount
-    if shape != ((2, 2), (1, 1), (0, 0), 1):
-        raise InputError(
-            f"game is {game}; this formula needs two actions and memory 1 for each player, "
-            "with no execution errors and no discount"
-        )
-
-
-def first_action_chances(game: Game, x: Strategy, y: Strategy) -> tuple[Array, Array]:
-    """The paper's vectors x and y."""
-    require_two_actions(game)
-    x, y = (to_probabilities(as_table(game, seat, s))[:, 0] for seat, s in enumerate((x, y)))
     return x, y
 
 

@@ -1,6 +1,6 @@
 """Stable-Baselines3: a native `VecEnv`, and models as strategy tables. Needs the extra `sb3`."""
 
-from mmenv._extras import require as _require
+from mmenv._support.extras import require as _require
 
 _require("stable_baselines3", "sb3")
 

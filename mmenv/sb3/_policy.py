@@ -6,11 +6,11 @@ import numpy as np
 import torch
 from stable_baselines3.common.callbacks import BaseCallback
 
-from mmenv import _checks
-from mmenv._checks import Array
 from mmenv._envs.observations import encoders
-from mmenv._errors import InputError
-from mmenv._game import Game, checked_game, seat_index
+from mmenv._model.game import Game, checked_game, seat_index
+from mmenv._support import checks
+from mmenv._support.checks import Array
+from mmenv._support.errors import InputError
 
 
 def strategy_table(
@@ -36,7 +36,7 @@ def strategy_table(
             f"{seat} of {game} has {encode.space()} and {n} actions; give the game, seat and "
             "observation that it was trained with"
         )
-    _checks.fits(f"a strategy for memory {game.memory[seat]}", 4 * n_rows * n)
+    checks.fits(f"a strategy for memory {game.memory[seat]}", 4 * n_rows * n)
     states = np.arange(n_rows) * (game.n_states // n_rows)
     chunk = 4096 if observation == "rounds" else max(2**22 // n_rows, 1)  # SB3 one-hots an index
     chunks = (_scores(model, encode(states[i : i + chunk])) for i in range(0, n_rows, chunk))

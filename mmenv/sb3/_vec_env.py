@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common import vec_env
 
-from mmenv._checks import Array
 from mmenv._envs.vector import VectorSeatEnv
-from mmenv._errors import InputError
-from mmenv._game import Game
+from mmenv._model.game import Game
+from mmenv._support.checks import Array
+from mmenv._support.errors import InputError
 
 
 class _Games(vec_env.VecEnv):

@@ -1,0 +1,116 @@
+"""What `mmenv run` computes and draws: matches, and the ODE from the same start."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from mmenv import dynamics, plots
+from mmenv._model.game import Game
+from mmenv._model.strategies import Logits, as_table
+from mmenv._runs.run import Run
+from mmenv._solvers.choice import check_solvable
+from mmenv._support import checks
+from mmenv._support.errors import InputError
+from mmenv._support.text import for_figure
+from mmenv._support.workers import Progress
+from mmenv.agents import MMGA, MMRD
+from mmenv.agents._agent import Agent
+from mmenv.experiments._matches.play import play
+from mmenv.experiments._specs import agent_from, agent_label
+from mmenv.plots import _style
+
+ODE = "ODE"
+DEFAULT_LR = 0.001
+MOST_RECORDED = 10**7  # probabilities in one result, unless more samples are asked for
+
+
+class Demonstration:
+    """`jobs` are to be called in order, and their results put in `runs` under the same names."""
+
+    def __init__(
+        self,
+        game: Game,
+        specs: tuple[str, str] | None,
+        starts: Sequence[Any],
+        lr: float | None,
+        steps: int,
+        samples: int | None,
+        seed: int,
+    ) -> None:
+        check_solvable(game)
+        checks.integer("--steps", steps, 1)
+        if samples is None:
+            samples = min(max(MOST_RECORDED // (game.n_states * sum(game.n_actions)), 2), 1001)
+        memory = " and ".join(map(str, dict.fromkeys(game.memory)))
+        self.title = f"{game.name}, memory {memory}, {steps:,} steps, seed {seed}"
+        self.runs: dict[str, Run] = {}
+        self.jobs: dict[str, Callable[..., Run]] = {}
+        for pair in [specs] if specs else [("MMRD", "MMRD"), ("MMGA", "MMGA")]:
+            x, y = (_agent(game, seat, pair[seat], starts[seat], lr, seed) for seat in (0, 1))
+            name = " vs ".join(map(agent_label, pair))
+            self.jobs[name] = partial(play, game, x, y, steps, seed, samples)
+        if isinstance(x, MMRD | MMGA) and isinstance(y, MMRD | MMGA) and x.lr == y.lr:
+            self.jobs[ODE] = self._integrate
+
+    def _integrate(self, progress: Progress) -> Run:
+        match = next(iter(self.runs.values()))
+        start = Logits(match.log_x[0]), Logits(match.log_y[0])
+        t_end = match.settings["lr"] * match.settings["steps"]
+        samples = max(len(match.t), 2)
+        return dynamics.integrate(match.game, *start, t_end, samples, progress=progress)
+
+    def figure(self) -> Figure:
+        """A column for each run: X's strategy, Y's, and the payoffs."""
+        figure, axes = _style.grid(3, len(self.runs), (4.8 if len(self.runs) > 1 else 8, 2.6))
+        ode = self.runs.get(ODE)
+        for column, (name, run) in zip(axes.T, self.runs.items(), strict=True):
+            last = column[0] is axes[0, -1]
+            beside = ode if run is not ode else None
+            for seat in (0, 1):
+                plots.strategies(run, column[seat], seat=seat, legend=last)
+                if beside:
+                    look: dict[str, Any] = {"linestyle": ":", "linewidth": 0.9}
+                    plots.strategies(beside, column[seat], seat=seat, legend=False, **look)
+            plots.payoffs(run, column[2]).get_legend().set_visible(last)  # type: ignore[union-attr]
+            column[0].set_title(for_figure(name) + (" (ODE dotted)" if beside else ""))
+        figure.suptitle(for_figure(self.title))
+        return figure
+
+    def summary(self) -> tuple[list[str], list[list[str]]]:
+        """The header and rows of a table of how the runs ended."""
+        header = ["run", "time", "payoff X", "payoff Y", "largest gap to ODE", "guarded", "status"]
+        ode, rows = self.runs.get(ODE), []
+        for name, run in self.runs.items():
+            gap = "-"
+            if ode and run is not ode and run.finished and ode.finished:
+                gap = f"{max(np.abs(run.x - ode.x).max(), np.abs(run.y - ode.y).max()):.2g}"
+            payoffs = (f"{payoff:.4g}" for payoff in run.payoffs[-1])
+            rows.append(
+                [name, f"{run.t_stop:g}", *payoffs, gap, run.guarded.sum(), run.stop_reason]
+            )
+        return header, rows
+
+
+def _agent(game: Game, seat: int, spec: str, start: Any, lr: float | None, seed: int) -> Agent:
+    flag, n = "--" + "xy"[seat], game.n_actions[seat]
+    if lr is not None:
+        checks.positive("--lr", lr)
+    if start == "random":
+        start = np.random.default_rng([checks.seed(seed), seat]).dirichlet(
+            [1] * n, game.n_rows[seat]
+        )
+    if start is not None:
+        as_table(game, seat, start, flag)
+    agent = agent_from(spec, strategy=start, lr=lr)
+    if start is not None and agent._start is not start:
+        raise InputError(f"{flag} is given, but {spec!r} sets its own strategy; leave {flag} out")
+    if not isinstance(agent, MMRD | MMGA):
+        return agent
+    if start is None:
+        # As in the authors' scripts: with more than two actions the players favour different ones.
+        start = np.full((1, n), 0.3 / (n - 1) if n > 1 else 0.0)
+        start[0, seat * (n > 2)] += 1 - start.sum()
+    return agent_from(spec, strategy=start, lr=lr or DEFAULT_LR)

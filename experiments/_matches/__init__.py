@@ -1,0 +1,1 @@
+"""Agents playing each other: `play`, `ensemble`, and the two loops behind them."""

@@ -1,0 +1,150 @@
+"""Many runs at once."""
+
+import copy
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mmenv._envs.chance import stream
+from mmenv._model.game import Game
+from mmenv._model.strategies import Logits, as_tables, to_logs, to_probabilities
+from mmenv._runs.blocks import run_blocks
+from mmenv._runs.records import Records
+from mmenv._runs.run import Run
+from mmenv._solvers.choice import MOST_STATES_IN_LANES, check_solvable
+from mmenv._support import checks
+from mmenv._support.checks import Array
+from mmenv._support.errors import InputError
+from mmenv._support.workers import Progress, cores, halting, part, throttled
+from mmenv.agents import MMGA
+from mmenv.agents._agent import Agent, TableAgent
+from mmenv.dynamics._integration import Scheme, integrate_all
+from mmenv.experiments._matches.compiled import (
+    CompiledMatch,
+    Start,
+    compilable,
+    samples_rounds,
+    solves,
+)
+from mmenv.experiments._matches.play import match_settings, pair, record_steps, seated
+from mmenv.experiments._matches.stepwise import play_stepwise
+
+Given = Sequence[Array | None]
+
+
+def ensemble(
+    game: Game,
+    agent_x: Agent | None = None,
+    agent_y: Agent | None = None,
+    xs: Any = None,
+    ys: Any = None,
+    steps: int | None = None,
+    seed: int | Sequence[int] | None = None,
+    samples: int = 101,
+    *,
+    runs: int | None = None,
+    t_end: float | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Run:
+    """`play` from many starts or seeds; or with `t_end` and no agents, `dynamics.integrate`.
+
+    Built-in agents and the ODE use vector instructions across runs, and all cores. Other agents
+    play one run after another. Run i is exactly what `play` gives with its start and with the seed
+    `result.seed[i]`, whatever the other runs and the number of threads.
+
+    Args:
+        agent_x, agent_y: Patterns for the players. They are not changed.
+        xs, ys: A starting strategy for each run. By default each agent makes its own, and the
+            ODE draws one as `MMGA` does.
+        seed: One from which every run's is derived, or a list with one for each run.
+        runs: The number of runs, if `xs`, `ys` and `seed` do not give it.
+        options: For the ODE, `integrate`'s `method`, `tolerance` and `dt`.
+
+    Raises:
+        Interrupted: On Ctrl-C. Its `result` has the runs that were begun.
+    """
+    check_solvable(game)
+    given = [
+        None if starts is None else as_tables(game, seat, starts, "xy"[seat] + "s")
+        for seat, starts in enumerate((xs, ys))
+    ]
+    seeds = _seeds(seed, runs, given)
+    threads = cores() if threads is None else checks.integer("threads", threads, 1)
+    if t_end is not None and agent_x is agent_y is steps is None:
+        Records(game, len(seeds), 2)  # refuse too many runs before their starts are drawn
+        starts = [_start(game, [MMGA(), MMGA()], given, i, s).tables for i, s in enumerate(seeds)]
+        x, y = map(np.stack, zip(*starts, strict=True))
+        return integrate_all(game, (x, y), t_end, samples, Scheme(**options), threads, progress)
+    if agent_x is None or agent_y is None or steps is None or t_end is not None or options:
+        raise InputError(
+            "give ensemble two agents and steps, or for the ODE, t_end and its options"
+        )
+
+    agents, marks = pair(agent_x, agent_y), record_steps(steps, samples)
+    records = Records(game, len(seeds), len(marks))
+    if all(map(compilable, agents)):
+
+        def new_block(span: slice, lanes: int) -> CompiledMatch:
+            starts = [_start(game, agents, given, i, seeds[i]) for i in range(len(seeds))[span]]
+            return CompiledMatch(records, span, lanes, agents, starts, marks)
+
+        most_states = MOST_STATES_IN_LANES if solves(agents) else 4096
+        run_blocks(records, new_block, threads, progress, most_states)
+    else:
+        _one_by_one(records, agents, given, seeds, marks, throttled(progress))
+    settings = match_settings(agents, marks)
+    return records.result(marks, settings["lr"], np.array(seeds), settings, single=False)
+
+
+def _seeds(seed: Any, runs: int | None, given: Given) -> list[int]:
+    counts = {name: len(t) for name, t in zip(("xs", "ys"), given, strict=True) if t is not None}
+    if listed := np.ndim(seed) == 1:
+        counts["seed"] = len(seed)
+    if runs is not None:
+        counts["runs"] = checks.integer("runs", runs, 1)
+    if len(set(counts.values())) != 1 or 0 in counts.values():
+        found = ", ".join(f"{n} by {name}" for name, n in counts.items()) or "not given"
+        raise InputError(f"the number of runs is {found}; give runs, or xs and ys of one length")
+    if listed:
+        return [checks.integer("seed", each) for each in seed]
+    n = counts.popitem()[1]
+    checks.fits(f"{n:,} runs", 64 * n, "use fewer runs")
+    return np.random.default_rng(checks.seed(seed)).integers(2**63, size=n).tolist()
+
+
+def _start(game: Game, agents: Sequence[Agent], given: Given, run: int, seed: int) -> Start:
+    needed = samples_rounds(agents) or any(tables is None for tables in given)
+    generators = [stream(seed, seat) for seat in (0, 1) if needed]
+    tables = [
+        agent._first_table(game, seat, generators[seat]) if starts is None else starts[run].copy()
+        for seat, (agent, starts) in enumerate(zip(agents, given, strict=True))
+    ]
+    return Start(tables, seed, generators)
+
+
+def _one_by_one(
+    records: Records,
+    patterns: Sequence[Agent],
+    given: Given,
+    seeds: list[int],
+    marks: Array,
+    progress: Progress,
+) -> None:
+    with halting(records.halt):
+        for run, seed in enumerate(seeds):
+            if records.halt[0]:
+                return
+            agents = copy.deepcopy(patterns)
+            starts = [(a, t[run]) for a, t in zip(agents, given, strict=True) if t is not None]
+            for agent, table in starts:
+                agent._start = Logits(to_logs(table))
+            with seated(records.game, agents, seed, int(marks[-1])):
+                for agent, table in starts:  # also for agents that do not start from an argument
+                    if isinstance(agent, TableAgent):
+                        agent._table[:] = table
+                    else:
+                        agent._strategy = to_probabilities(table)
+                play_stepwise(records, run, agents, seed, marks, part(progress, run, len(seeds)))

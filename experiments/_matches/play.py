@@ -1,0 +1,115 @@
+"""One match of two agents."""
+
+import copy
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import numpy as np
+
+from mmenv._model.game import Game
+from mmenv._runs.blocks import run_blocks
+from mmenv._runs.records import Records
+from mmenv._runs.run import Run
+from mmenv._support import checks
+from mmenv._support.checks import Array
+from mmenv._support.errors import InputError
+from mmenv._support.workers import Progress, halting, throttled
+from mmenv.agents._agent import Agent, checked_agent
+from mmenv.agents._learner import Learner
+from mmenv.experiments._matches.compiled import CompiledMatch, Start, compilable
+from mmenv.experiments._matches.stepwise import play_stepwise
+
+
+def play(
+    game: Game,
+    agent_x: Agent,
+    agent_y: Agent,
+    steps: int,
+    seed: int | None = None,
+    samples: int = 1001,
+    *,
+    compiled: bool | None = None,
+    progress: Progress | None = None,
+) -> Run:
+    """Reset two agents, and let them play and learn for `steps` rounds.
+
+    The agents are left as they are after the last round. Time is the step times the first
+    learning rate that either has, X's before Y's, or the step itself if neither has one.
+
+    Args:
+        seed: Fixes the whole run. By default one is drawn, and kept as `run.seed`.
+        samples: The number of evenly spaced records, the first and last included. There is at
+            most one for each step.
+        compiled: Whether to use the compiled loop, which only built-in agents can, or to step
+            through the environment. Both give the same run. The default is the faster one.
+        progress: Called now and then with the share that is done.
+
+    Raises:
+        Interrupted: On Ctrl-C. Its `result` is the run so far.
+    """
+    agents, seed, marks = pair(agent_x, agent_y), checks.seed(seed), record_steps(steps, samples)
+    slow = [agent for agent in agents if not compilable(agent)]
+    if compiled and slow:
+        raise InputError(f"compiled is True, but {slow[0]!r} is not built in; leave compiled out")
+    records = Records(game, 1, len(marks))
+    with seated(game, agents, seed, int(marks[-1])):
+        if slow or not (compiled is None or compiled):
+            with halting(records.halt):
+                play_stepwise(records, 0, agents, seed, marks, throttled(progress))
+        else:
+            _play_compiled(records, agents, seed, marks, progress)
+    settings = match_settings(agents, marks)
+    return records.result(marks, settings["lr"], np.array([seed]), settings, single=True)
+
+
+def pair(agent_x: Agent, agent_y: Agent) -> tuple[Agent, Agent]:
+    """Two agents. One object given twice plays a copy of itself."""
+    checked_agent("agent_x", agent_x), checked_agent("agent_y", agent_y)
+    return agent_x, copy.deepcopy(agent_y) if agent_y is agent_x else agent_y
+
+
+def record_steps(steps: int, samples: int) -> Array:
+    """The steps after which a record is taken."""
+    steps = checks.integer("steps", steps, 0, 2**53)
+    samples = min(checks.integer("samples", samples, 2), steps + 1)
+    checks.fits(f"{samples:,} records", 8 * samples, "use fewer samples")
+    return np.linspace(0, steps, samples).round().astype(np.int64)
+
+
+@contextmanager
+def seated(game: Game, agents: Sequence[Agent], seed: int, steps: int) -> Iterator[None]:
+    """Reset the agents for a match, and close them however it ends."""
+    with ExitStack() as stack:
+        for seat, agent in enumerate(agents):
+            stack.callback(agent.close)
+            agent.reset(game, seat, seed, steps)
+        yield
+
+
+def match_settings(agents: Sequence[Agent], marks: Array) -> dict[str, Any]:
+    """What a result stores about a match."""
+    lr = next((agent.lr for agent in agents if agent.lr is not None), 1.0)
+    return {
+        "agents": [repr(agent) for agent in agents],
+        "arguments": [agent._arguments() for agent in agents],
+        "information": [str(agent.information) for agent in agents],
+        "steps": int(marks[-1]),
+        "lr": checks.positive("lr", lr),
+    }
+
+
+def _play_compiled(
+    records: Records, agents: Sequence[Agent], seed: int, marks: Array, progress: Progress | None
+) -> None:
+    start = Start([agent._current_table() for agent in agents], seed, [a.rng for a in agents])
+
+    def new_match(runs: slice, lanes: int) -> CompiledMatch:
+        match = CompiledMatch(records, runs, lanes, agents, [start], marks)
+        for agent, seat, rule in zip(agents, match.seats, match.rules, strict=True):
+            # What the agent learns stays with it, unless it rests on the match's shared solver.
+            if isinstance(agent, Learner) and agent.information != "strategy":
+                agent._seat, agent._learn = seat, rule
+        return match
+
+    run_blocks(records, new_match, progress=progress)

@@ -1,0 +1,60 @@
+"""Matches of any agents, step by step in the PettingZoo environment."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+from mmenv._envs.parallel import parallel_env
+from mmenv._envs.settings import PLAYERS
+from mmenv._runs.recorder import record_once
+from mmenv._runs.records import Records
+from mmenv._runs.run import FINISHED
+from mmenv._support.checks import Array
+from mmenv._support.errors import NumericalError
+from mmenv._support.workers import Progress
+from mmenv.agents._agent import Agent
+from mmenv.agents._learner import Learner
+
+
+def play_stepwise(
+    records: Records,
+    run: int,
+    agents: Sequence[Agent],
+    seed: int,
+    marks: Array,
+    progress: Progress,
+) -> None:
+    """Play the seated `agents` to the last of `marks`, or until halted."""
+    game, (x, y), steps = records.game, agents, int(marks[-1])
+    recorder, due = records.recorder(slice(run, run + 1)), set(marks.tolist())
+    env = parallel_env(game, None, random_length=game.discount < 1)
+    players = list(zip(PLAYERS, agents, strict=True))
+    readers = [(a, other) for a, other in ((x, y), (y, x)) if a.information == "strategy"]
+    seen, _ = env.reset(seed)
+    step = 0
+
+    def record() -> None:
+        record_once(recorder, x._current_table(), y._current_table(), 0, step)
+
+    try:
+        record()
+        while step < steps and not records.halt[0]:
+            for agent, opponent in readers:
+                agent.watch(opponent)
+            actions = {name: agent.act(seen[name]) for name, agent in players}
+            after, rewards, _, _, infos = env.step(actions)
+            for name, agent in players:
+                agent.learn(seen[name], actions[name], rewards[name], after[name], infos[name])
+            seen = after if env.agents else env.reset()[0]
+            step += 1
+            if step in due:
+                record()
+            progress(step / steps)
+        if step == steps:
+            records.reasons[run] = FINISHED
+    except NumericalError as error:
+        records.reasons[run] = str(error)
+    except KeyboardInterrupt:
+        records.halt[0] = 1
+    with suppress(NumericalError):
+        record()
+    records.guarded[run] = [a._seat.guarded[0] if isinstance(a, Learner) else 0 for a in agents]

@@ -1,3 +1,0 @@
-"""Compiled code. Nothing here checks an index, so the callers check every shape first."""
-
-from mmenv._kernels import indexing  # noqa: F401 (it teaches Numba an operator)

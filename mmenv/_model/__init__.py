@@ -1,0 +1,1 @@
+"""What a game, a state and a strategy are, in plain NumPy."""

@@ -1,0 +1,313 @@
+"""The repeated game: payoffs, memories and the states that they give rise to."""
+
+import math
+import re
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmenv._model.named import NAMED
+from mmenv._model.states import remembered, successor
+from mmenv._support import checks
+from mmenv._support.checks import Array, shown
+from mmenv._support.errors import InputError
+from mmenv._support.files import PathLike
+
+
+class Game:
+    """A two-player game, repeated for ever by players who remember the last rounds.
+
+    Args:
+        U: X's payoffs. `U[a, b]` is paid when X plays a and Y plays b.
+        V: Y's payoffs, indexed the same way. The default is `-U`.
+        memory: Rounds remembered, by both players or as `(n_x, n_y)`. 0 is the ordinary game.
+        actions: Action names, for both players or as a pair of lists.
+        name: A title for figures and results.
+        initial: The first state, as an index or a label, or a distribution over the states.
+            The default is uniform.
+        errors: The chance, up to 0.5, that an action is replaced by another, drawn uniformly.
+            One number, or a pair. Payoffs and memories follow the actions really played.
+        discount: Below 1, payoffs are the discounted average `(1 - δ) Σ δ^t u_t` from the
+            initial state. 1 gives the paper's long-run average.
+
+    A state lists joint actions newest first, X's action before Y's. Both players' strategies are
+    indexed by it. A game is immutable; `replace` makes a changed copy.
+
+    >>> game = Game.named("prisoners-dilemma", memory=2)
+    >>> game.n_states
+    16
+    >>> game.state_label(6)     # last round X played C and Y played D; before that, D and C
+    'CD DC'
+    >>> game.state_label(game.next_state(6, 1, 1))
+    'DD CD'
+    """
+
+    U: Array
+    V: Array
+    memory: tuple[int, int]
+    actions: tuple[tuple[str, ...], tuple[str, ...]]
+    name: str
+    initial: int | Array | None
+    errors: tuple[float, float]
+    discount: float
+    n_actions: tuple[int, int]
+    n_states: int
+    """States of the chain, which runs on the longer memory."""
+    n_rows: tuple[int, int]
+    """Rows of each player's strategy: the states that its own memory tells apart."""
+
+    def __init__(
+        self,
+        U: ArrayLike,
+        V: ArrayLike | None = None,
+        memory: int | Sequence[int] = 1,
+        *,
+        actions: Sequence[str] | Sequence[Sequence[str]] | None = None,
+        name: str = "game",
+        initial: int | str | ArrayLike | None = None,
+        errors: float | Sequence[float] = 0.0,
+        discount: float = 1.0,
+    ) -> None:
+        U = _payoffs("U", U)
+        V = _payoffs("V", 0.0 - U if V is None else V)
+        if V.shape != U.shape:
+            raise InputError(f"V has shape {V.shape} and U {U.shape}; give them the same shape")
+        memories = _memories(memory, U.size)
+        vars(self).update(
+            U=U,
+            V=V,
+            memory=memories,
+            actions=_action_names(actions, U.shape),
+            name=str(name),
+            errors=tuple(checks.number("errors", e, 0, 0.5) for e in _pair("errors", errors)),
+            discount=checks.positive("discount", discount, 1),
+            n_actions=U.shape,
+            n_states=U.size ** max(memories),
+            n_rows=tuple(U.size**n for n in memories),
+        )
+        vars(self).update(initial=self._initial(initial))
+
+    @classmethod
+    def named(cls, name: str, memory: int | Sequence[int] = 1, **options: Any) -> Self:
+        """One of the games in `Game.names()`. `options` are those of `Game`."""
+        key = re.sub(r"[\s_]+", "-", re.sub("['’]", "", str(name)).strip().lower())
+        U, V, actions = NAMED[checks.choice("game", key, NAMED)]
+        return cls(U, V, memory, **{"actions": actions, "name": key, **options})
+
+    @classmethod
+    def from_file(
+        cls,
+        path: PathLike,
+        memory: int | Sequence[int] = 1,
+        *,
+        encoding: str | None = None,
+        decimal: str | None = None,
+        **options: Any,
+    ) -> Self:
+        """Read a Gambit .nfg, CSV, TSV, JSON or TOML file. `options` of `Game` replace the file's.
+
+        `encoding` and `decimal`, "." or ",", are for files that leave them in doubt.
+        """
+        from mmenv._formats.games import read_game
+
+        try:
+            return cls(memory=memory, **read_game(Path(path), encoding, decimal) | options)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    @classmethod
+    def from_nashpy(cls, game: Any, memory: int | Sequence[int] = 1, **options: Any) -> Self:
+        """The repeated form of a `nashpy.Game`. `options` are those of `Game`."""
+        if not hasattr(game, "payoff_matrices"):
+            raise InputError(f"game is {shown(game)}; give a nashpy.Game")
+        U, V = game.payoff_matrices
+        return cls(U, V, memory, **options)
+
+    @staticmethod
+    def names() -> list[str]:
+        """The names that `Game.named` knows."""
+        return list(NAMED)
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some arguments changed, such as `game.replace(memory=2)`."""
+        return type(self)(**{**self._arguments(), **changes})
+
+    @property
+    def zero_sum(self) -> bool:
+        """Whether U + V is the same in every cell, which is zero-sum in all that matters."""
+        return bool(np.ptp(self.U + self.V) <= 1e-12 * np.abs(self.U).max())
+
+    @property
+    def payoff_range(self) -> float:
+        """The larger of the two players' ranges of payoffs, or 1 if both are 0."""
+        return float(max(np.ptp(self.U), np.ptp(self.V))) or 1.0
+
+    def next_state(self, state: int, a: int, b: int) -> int:
+        """The state after X plays `a` and Y plays `b` in `state`."""
+        m, k = self.n_actions
+        joint = checks.integer("a", a, 0, m - 1) * k + checks.integer("b", b, 0, k - 1)
+        return successor(self.state_index(state), joint, m * k, self.n_states)
+
+    def history(self, state: int, seat: int | None = None) -> list[tuple[int, int]]:
+        """The (X's action, Y's action) pairs in `state`, newest first.
+
+        With `seat`, `state` is a row of that player's strategy.
+        """
+        memory = max(self.memory) if seat is None else self.memory[seat_index(seat)]
+        state = checks.integer("state", state, 0, self.U.size**memory - 1)
+        joints = remembered(state, self.U.size, memory)
+        return [divmod(joint, self.n_actions[1]) for joint in joints]
+
+    def state_label(self, state: int, seat: int | None = None) -> str:
+        """A readable name for `state`, or with `seat` for a row of that player's strategy."""
+        return " ".join(self._round_label(a, b) for a, b in self.history(state, seat)) or "any"
+
+    def state_labels(self, seat: int | None = None) -> list[str]:
+        """`state_label` of every state, or with `seat` of every row of that player's strategy."""
+        memory = max(self.memory) if seat is None else self.memory[seat_index(seat)]
+        checks.fits(f"labels for memory {memory}", 32 * self.U.size**memory)
+        rounds = [self._round_label(a, b) for a, b in np.ndindex(self.n_actions)]
+        labels = rounds if memory else ["any"]
+        for _ in range(memory - 1):
+            labels = [f"{newer} {oldest}" for newer in labels for oldest in rounds]
+        return labels
+
+    def state_index(self, state: int | str) -> int:
+        """The index of a state given by its label or its index."""
+        if not isinstance(state, str):
+            return checks.integer("state", state, 0, self.n_states - 1)
+        rest, index = state + " ", 0
+        rounds = [self._round_label(a, b) + " " for a, b in np.ndindex(self.n_actions)]
+        for _ in range(max(self.memory)):
+            matches = [joint for joint, label in enumerate(rounds) if rest.startswith(label)]
+            joint = max(matches, key=lambda joint: len(rounds[joint]), default=0)
+            rest, index = rest[len(rounds[joint]) :], index * len(rounds) + joint
+        if self.state_label(index) != state:
+            raise InputError(
+                f"state is {state!r}; give an index, or a label such as {self.state_label(0)!r}"
+            )
+        return index
+
+    def initial_distribution(self) -> Array:
+        """The chance of starting in each state."""
+        checks.fits(f"a distribution over {self.n_states:,} states", self.n_states)
+        if self.initial is None:
+            return np.full(self.n_states, 1 / self.n_states)
+        if isinstance(self.initial, int):
+            return np.eye(1, self.n_states, self.initial)[0]
+        return self.initial.copy()
+
+    def _initial(self, initial: Any) -> int | Array | None:
+        if initial is None:
+            return None
+        if isinstance(initial, str) or checks.floats("initial", initial).ndim == 0:
+            return self.state_index(initial)
+        chances = checks.floats("initial", initial)
+        if chances.shape != (self.n_states,):
+            raise InputError(
+                f"initial has shape {chances.shape}; give a state, or {self.n_states} probabilities"
+            )
+        checks.refuse_entries("initial", chances, ~(chances >= 0), "give probabilities")
+        if not math.isclose(chances.sum(), 1, abs_tol=1e-9):
+            raise InputError(f"initial sums to {chances.sum():g}; make it sum to 1")
+        return _frozen(chances)
+
+    def _round_label(self, a: int, b: int) -> str:
+        letters = all(len(name) == 1 for names in self.actions for name in names)
+        return self.actions[0][a] + ("" if letters else "/") + self.actions[1][b]
+
+    def _arguments(self) -> dict[str, Any]:
+        names = ("U", "V", "memory", "actions", "name", "initial", "errors", "discount")
+        return {name: getattr(self, name) for name in names}
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"a Game cannot be changed; use game.replace({name}=...)")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(type(self), **self._arguments()), ()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Game) and all(
+            np.array_equal(np.array(mine, object), np.array(theirs, object))
+            for mine, theirs in zip(
+                self._arguments().values(), other._arguments().values(), strict=True
+            )
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.memory, self.actions))
+
+    def __repr__(self) -> str:
+        m, k = self.n_actions
+        return f"<Game {self.name!r}: {m}×{k} actions, memory {self.memory}>"
+
+
+def checked_game(game: Any) -> Game:
+    """`game`, if it is one."""
+    if not isinstance(game, Game):
+        raise InputError(f"game is {shown(game)}; give a Game, such as Game.named('chicken')")
+    return game
+
+
+def seat_index(seat: Any) -> int:
+    """0 for X's seat and 1 for Y's."""
+    return checks.integer("seat", seat, 0, 1)
+
+
+def _frozen(array: Array) -> Array:
+    # An array over immutable bytes cannot be made writable again.
+    return np.frombuffer(array.tobytes()).reshape(array.shape)
+
+
+def _payoffs(name: str, value: ArrayLike) -> Array:
+    matrix = checks.floats(name, value)
+    if matrix.ndim != 2 or matrix.size == 0:
+        raise InputError(
+            f"{name} has shape {matrix.shape}; give a matrix with a row for each of X's actions "
+            "and a column for each of Y's"
+        )
+    remedy = f"payoffs must be finite, and at most {checks.LARGEST:g} in size"
+    checks.refuse_entries(name, matrix, ~(np.abs(matrix) <= checks.LARGEST), remedy)
+    return _frozen(matrix)
+
+
+def _pair(name: str, value: Any) -> tuple[Any, Any]:
+    if not (isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1):
+        return value, value
+    if len(value) != 2:
+        raise InputError(f"{name} is {shown(value)}; give one number, or a pair for X and Y")
+    return value[0], value[1]
+
+
+def _memories(memory: Any, n_joint: int) -> tuple[int, int]:
+    n_x, n_y = (checks.integer("memory", n) for n in _pair("memory", memory))
+    longest = max(n for n in range(64) if n_joint**n < 2**63)
+    if max(n_x, n_y) > longest:
+        raise InputError(
+            f"memory is {shown(memory)}, which gives {n_joint}^{max(n_x, n_y)} states: more than "
+            f"a signed 64-bit index can count; use a memory of at most {longest}"
+        )
+    return n_x, n_y
+
+
+def _action_names(actions: Any, shape: tuple[int, ...]) -> tuple[tuple[str, ...], ...]:
+    if actions is None:
+        return tuple(
+            tuple(f"{letter}{i + 1}" for i in range(n))
+            for letter, n in zip("ab", shape, strict=True)
+        )
+    try:
+        pair = (actions, actions) if isinstance(actions[0], str | int) else actions
+        names = tuple(tuple(str(name) for name in player) for player in pair)
+    except (TypeError, LookupError):
+        names = ()
+    if tuple(len(set(player)) for player in names) != shape or tuple(map(len, names)) != shape:
+        raise InputError(
+            f"actions is {shown(actions)}; give {shape[0]} different names for X "
+            f"and {shape[1]} for Y"
+        )
+    return names

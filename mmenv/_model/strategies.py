@@ -1,0 +1,143 @@
+"""Strategies: the forms that callers give, and the form that kernels keep.
+
+Learning drives probabilities far below the range of a float. So a *table* has shape
+(2, rows, actions): a mantissa, and an exponent that counts factors of `RADIX`. A probability
+above `1 / SPAN` (about 1e-77) has exponent 0 and is its own mantissa, and so is an exact zero.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmenv._model.game import Game, checked_game
+from mmenv._support import checks
+from mmenv._support.checks import Array
+from mmenv._support.errors import InputError
+from mmenv._support.radix import LOG_RADIX, RADIX, SPAN
+
+DEEPEST = 1e15
+"""Log-probabilities below minus this have no digits left for the probability itself."""
+
+
+@dataclass(frozen=True)
+class Logits:
+    """A strategy given by log-probabilities, for those too small for a float.
+
+    It is accepted wherever a strategy is. Rows are renormalised, and `-inf` is a zero.
+    `Logits(run.log_x[-1])` continues a run from where it ended.
+    """
+
+    values: ArrayLike
+
+
+Strategy: TypeAlias = ArrayLike | Logits
+"""A (rows, actions) table, a single row, `Logits`, or for two actions first-action chances."""
+
+
+def as_table(game: Game, seat: int, strategy: Strategy, name: str | None = None) -> Array:
+    """Check a caller's strategy for the player in `seat`, and return it as a fresh table."""
+    name = name or "xy"[seat]
+    shape = checked_game(game).n_rows[seat], game.n_actions[seat]
+    checks.fits(f"a strategy for memory {game.memory[seat]}", 6 * shape[0] * shape[1])
+    if isinstance(strategy, Logits):
+        logits = _rows(name, checks.floats(name, strategy.values), shape)
+        table = from_logs(_checked_logits(name, logits))
+    else:
+        table = from_probabilities(name, _probability_rows(name, strategy, shape))
+    return np.array(np.broadcast_to(table, (2, *shape)), order="C")
+
+
+def as_tables(game: Game, seat: int, strategies: Any, name: str) -> Array:
+    """Check a strategy for each of many runs, and return their tables with a run axis in front."""
+    logs = isinstance(strategies, Logits)
+    values = checks.floats(name, strategies.values if logs else strategies)
+    if not values.ndim or not len(values):
+        raise InputError(f"{name} is {checks.shown(values)}; give a strategy for each run")
+    shape = game.n_rows[seat], game.n_actions[seat]
+    checks.fits(f"{len(values):,} strategies", 6 * len(values) * math.prod(shape), "use fewer runs")
+    if values.shape[1:] == shape:
+        tables = (
+            from_logs(_checked_logits(name, values)) if logs else from_probabilities(name, values)
+        )
+        return np.ascontiguousarray(tables.swapaxes(0, 1))
+    each = (Logits(value) if logs else value for value in values)
+    return np.stack([as_table(game, seat, one, f"{name}[{i}]") for i, one in enumerate(each)])
+
+
+def from_probabilities(name: str, rows: Array) -> Array:
+    """The table of `rows`, which may have any leading axes. They must sum to 1."""
+    checks.refuse_entries(name, rows, ~(rows >= 0), "give probabilities from 0 to 1")
+    totals = np.einsum("...a->...", rows)[..., None]  # far faster than sum on short rows
+    if (wrong := np.abs(totals[..., 0] - 1) > 1e-6).any():
+        where = np.argwhere(wrong)[0].tolist()
+        raise InputError(
+            f"{name}{where} is {checks.shown(rows[tuple(where)])}, which sums to "
+            f"{totals[tuple(where)][0]:.8g}; make every row sum to 1"
+        )
+    table = np.stack([rows / totals, np.zeros_like(rows)])
+    while (small := (table[0] < 1 / SPAN) & (table[0] > 0)).any():
+        table[0, small] *= RADIX
+        table[1, small] -= 1
+    return table
+
+
+def from_logs(logs: Array) -> Array:
+    """The table of the log-probabilities `logs`."""
+    exponent = np.where(np.isfinite(logs), np.round(logs / LOG_RADIX), 0.0)
+    return np.stack([np.exp(logs - exponent * LOG_RADIX), exponent])
+
+
+def to_logs(table: Array) -> Array:
+    """The log-probabilities in `table`."""
+    with np.errstate(divide="ignore"):
+        return np.log(table[0]) + table[1] * LOG_RADIX
+
+
+def to_probabilities(table: Array) -> Array:
+    """The probabilities in `table`, rounded to floats."""
+    if not table[1].any():
+        return table[0].copy()
+    return np.ldexp(table[0], 512 * np.maximum(table[1], -4).astype(np.int32))
+
+
+def normalised(logits: Array) -> Array:
+    """Log-probabilities from `logits`, exact also where one action has nearly all of a row."""
+    best = logits.argmax(axis=-1, keepdims=True)
+    shifted = logits - np.take_along_axis(logits, best, axis=-1)
+    others = np.exp(shifted)
+    np.put_along_axis(others, best, 0.0, axis=-1)
+    return shifted - np.log1p(others.sum(axis=-1, keepdims=True))
+
+
+def _probability_rows(name: str, strategy: ArrayLike, shape: tuple[int, int]) -> Array:
+    values = checks.floats(name, strategy)
+    if shape[1] == 2 and values.shape in ((), (1,), shape[:1]):
+        if values.shape == (2,):
+            raise InputError(
+                f"{name} is {checks.shown(values)}, which could be one row or one probability "
+                "for each of two states; give a table of shape (2, 2)"
+            )
+        bad = ~((values >= 0) & (values <= 1))
+        checks.refuse_entries(name, values, bad, "give probabilities from 0 to 1")
+        return np.stack([values, 1 - values], axis=-1).reshape(-1, 2)
+    return _rows(name, values, shape)
+
+
+def _rows(name: str, values: Array, shape: tuple[int, int]) -> Array:
+    if values.shape not in (shape, shape[1:], (1, shape[1])):
+        raise InputError(
+            f"{name} has shape {values.shape}; give a table of shape {shape}, with a row for "
+            f"each state, or one row of {shape[1]} for all states"
+        )
+    return values.reshape(-1, shape[1])
+
+
+def _checked_logits(name: str, logits: Array) -> Array:
+    bad = ~((np.abs(logits) <= DEEPEST) | (logits == -np.inf))
+    checks.refuse_entries(name, logits, bad, f"give -inf or numbers up to {DEEPEST:g} in size")
+    largest = logits.max(axis=-1)
+    checks.refuse_entries(name, largest, largest == -np.inf, "give each row a possible action")
+    return normalised(logits)

@@ -1,0 +1,1 @@
+"""What every kind of run shares: recording, blocks of runs, the result and its file."""

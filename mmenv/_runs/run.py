@@ -1,0 +1,131 @@
+"""The result of `integrate`, `play` and `ensemble`."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mmenv._model.game import Game
+from mmenv._support import checks
+from mmenv._support.checks import Array
+from mmenv._support.errors import InputError
+from mmenv._support.files import PathLike
+
+if TYPE_CHECKING:
+    import xarray
+
+FINISHED, INTERRUPTED = "finished", "interrupted"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """Evenly spaced records of two strategies as they learn.
+
+    In an ensemble everything but `game`, `settings` and `t` has a run axis in front, and
+    `runs[i]` is a single run. One that stopped early repeats its last record to fill the arrays;
+    `runs[i]` leaves the repeats out.
+
+    Attributes:
+        game: The game that was played.
+        t: The time of each record: the learning rate times the step.
+        log_x: X's log-probabilities, shape (samples, states, actions). They stay exact where `x`
+            rounds to 0.
+        log_y: Y's.
+        payoffs: The exact payoffs of each record's strategies, shape (samples, 2).
+        stop_reason: "finished", "interrupted", or why the run could not go on.
+        t_stop: The time of the last record.
+        n_records: The number of records.
+        guarded: For each player, the steps in which the printed update would have made a
+            probability non-positive, and it was halved instead.
+        seed: The seed that repeats the run, or None for the ODE.
+        settings: The method and its arguments, as JSON values.
+    """
+
+    game: Game
+    t: Array
+    log_x: Array
+    log_y: Array
+    payoffs: Array
+    stop_reason: Any
+    t_stop: Any
+    n_records: Any
+    guarded: Array
+    seed: Any
+    settings: dict[str, Any]
+
+    @cached_property
+    def x(self) -> Array:
+        """X's strategy, shape (samples, states, actions)."""
+        return np.exp(self.log_x)
+
+    @cached_property
+    def y(self) -> Array:
+        """Y's strategy."""
+        return np.exp(self.log_y)
+
+    @property
+    def finished(self) -> bool:
+        """Whether the run, or every run of an ensemble, reached its end."""
+        return bool(np.all(self.stop_reason == FINISHED))
+
+    @property
+    def n_runs(self) -> int | None:
+        """The size of an ensemble, or None for a single run."""
+        return len(self.log_x) if self.log_x.ndim == 4 else None
+
+    def __getitem__(self, index: int) -> "Run":
+        if self.n_runs is None:
+            raise InputError("this is a single run, not an ensemble; index its arrays instead")
+        index = range(self.n_runs)[checks.integer("index", index, -(2**63))]
+        n = int(self.n_records[index])
+        return replace(
+            self,
+            t=np.append(self.t[: n - 1], self.t_stop[index]),
+            log_x=self.log_x[index, :n],
+            log_y=self.log_y[index, :n],
+            payoffs=self.payoffs[index, :n],
+            stop_reason=str(self.stop_reason[index]),
+            t_stop=float(self.t_stop[index]),
+            n_records=n,
+            guarded=self.guarded[index],
+            seed=None if self.seed is None else int(self.seed[index]),
+        )
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """The labelled dataset that `save` writes."""
+        from mmenv._runs.storage import to_dataset
+
+        return to_dataset(vars(self))
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write a NetCDF file, atomically. An existing one is kept unless `overwrite` is set."""
+        from mmenv._runs.storage import write
+
+        write(self.to_xarray(), path, overwrite)
+
+    def __repr__(self) -> str:
+        runs = "" if self.n_runs is None else f"{self.n_runs} runs, "
+        reasons = "; ".join(np.unique(self.stop_reason))
+        return f"<Run: {runs}{len(self.t)} records to t = {self.t[-1]:g}, {self.game}, {reasons}>"
+
+
+def load(path: PathLike) -> Run:
+    """Read a file that `Run.save` wrote."""
+    from mmenv._runs.storage import read_run
+
+    return Run(**read_run(path))
+
+
+def checked_run(run: Any) -> Run:
+    """`run`, if it is one."""
+    if not isinstance(run, Run):
+        raise InputError(f"run is {checks.shown(run)}; give the result of play or integrate")
+    return run
+
+
+def single_run(run: Any) -> Run:
+    """`run`, if it is not an ensemble."""
+    if checked_run(run).n_runs is not None:
+        raise InputError(f"run is an ensemble of {run.n_runs}; give one of them, such as run[0]")
+    return run

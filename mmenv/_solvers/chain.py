@@ -1,0 +1,197 @@
+"""The Markov chain of two strategies: what a solver reads, and what it must fill in.
+
+With stationary distribution p, payoffs W and discount δ, the *values* v solve
+
+    v[s] = Σ_ab P(a, b | s) (W[a, b] - payoff + δ v[next(s, a, b)]),    p · v = 0.
+
+So v[s] is what the rounds after s bring above the average. With Q[s, a], the same sum given that
+the player means to play a, the *advantage* is Q[s, a] - Σ x[s, a'] Q[s, a'], and the *rate* is
+p[s] times that, summed over the states that share a row. By Theorem 3 the rate is both dx/dt / x
+of the replicator dynamics and Algorithm 2's Δ.
+
+Discounting is a chain that returns to the initial distribution with chance 1 - δ each round.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmenv._jit.kernels import Halted, inline
+from mmenv._jit.lanes import lanes_of, multiply_add, unvectorised, zeros
+from mmenv._jit.rows import copy_lane
+from mmenv._jit.structs import Struct
+from mmenv._model.game import Game
+from mmenv._model.markov import execution
+from mmenv._model.states import successor
+from mmenv._solvers.tables import chance
+from mmenv._support.checks import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Rules(Struct):
+    """A game as arrays. The first axis, where it has length 2, is the seat."""
+
+    payoffs: Array
+    execution: Array  # each player's slope and floor
+    initial: Array
+    discount: float
+    scale: float  # the range of the payoffs
+    interrupt: Array  # set on Ctrl-C
+
+
+@dataclass(frozen=True, eq=False)
+class Chain(Struct):
+    """Two tables, and their solution."""
+
+    rules: Rules
+    x: Array
+    y: Array
+    played: Array  # (2, states, actions): the chances after execution errors
+    stationary: Array
+    payoffs: Array
+    values: Array
+    advantages: Array  # (2, states, actions)
+    rates_x: Array
+    rates_y: Array
+    steepest: Array  # the largest rate of a possible action, or 0 if all are moderate
+    classes: Array  # the number of closed classes of states
+    gains: Array  # (2, states): the payoffs from each start, if there are several classes
+    outcomes: Array  # (2, m, k): room for the payoff and the value that each joint action brings
+
+
+def new_rules(game: Game, interrupt: Array) -> Rules:
+    """`game` for kernels."""
+    return Rules(
+        payoffs=np.stack([game.U, game.V]),
+        execution=np.array([execution(game, seat) for seat in (0, 1)]),
+        initial=game.initial_distribution(),
+        discount=game.discount,
+        scale=game.payoff_range,
+        interrupt=interrupt,
+    )
+
+
+def new_chain(rules: Rules, x: Array, y: Array) -> Chain:
+    """A chain that reads the tables `x` and `y` in place."""
+    n, m, k = len(rules.initial), x.shape[2], y.shape[2]
+    shapes = {
+        "played": (2, n, max(m, k)),
+        "stationary": (n,),
+        "payoffs": (2,),
+        "values": (2, n),
+        "advantages": (2, n, max(m, k)),
+        "rates_x": x.shape[1:3],
+        "rates_y": y.shape[1:3],
+        "steepest": (1,),
+        "classes": (1,),
+        "gains": (2, n),
+        "outcomes": (2, m, k),
+    }
+    return Chain(rules, x, y, **{name: zeros(shape, lanes_of(x)) for name, shape in shapes.items()})
+
+
+inline(successor)
+
+
+@inline
+def sizes(chain: Chain) -> tuple[int, int, int]:
+    """The numbers of states, of X's actions and of Y's."""
+    return len(chain.stationary), chain.x.shape[2], chain.y.shape[2]
+
+
+@inline
+def check_interrupt(chain: Chain) -> None:
+    """Give up after Ctrl-C. Work that can take seconds calls this as it goes."""
+    if chain.rules.interrupt[0]:
+        raise Halted
+
+
+@inline
+def following(chain: Chain, state: int) -> tuple[int, int]:
+    """(first, stride): joint action c leads from `state` to `first + c * stride`."""
+    n, m, k = sizes(chain)
+    return successor(state, 0, m * k, n), successor(0, 1, m * k, n)
+
+
+@inline
+def copy_solution(single: Chain, chain: Chain, lane: int) -> None:
+    """Put the solution of the chain of one run into a lane of `chain`."""
+    copy_lane(single.stationary, 0, chain.stationary, lane)
+    copy_lane(single.payoffs, 0, chain.payoffs, lane)
+    copy_lane(single.values, 0, chain.values, lane)
+    copy_lane(single.advantages, 0, chain.advantages, lane)
+    copy_lane(single.rates_x, 0, chain.rates_x, lane)
+    copy_lane(single.rates_y, 0, chain.rates_y, lane)
+    copy_lane(single.steepest, 0, chain.steepest, lane)
+    copy_lane(single.classes, 0, chain.classes, lane)
+    copy_lane(single.gains, 0, chain.gains, lane)
+
+
+@inline
+def fill_played(chain: Chain) -> None:
+    """Fill `chain.played` from the tables."""
+    _fill_played(chain, 0, chain.x)
+    _fill_played(chain, 1, chain.y)
+
+
+@inline
+def _fill_played(chain: Chain, seat: int, table: Array) -> None:
+    slope, floor = chain.rules.execution[seat, 0], chain.rules.execution[seat, 1]
+    shared = len(chain.stationary) // table.shape[1]
+    for row in range(table.shape[1]):
+        for a in range(table.shape[2]):
+            played = multiply_add(slope, chance(table, row, a), floor)
+            for s in range(shared):
+                chain.played[seat, row * shared + s, a] = played
+
+
+@inline
+def fill_rates(chain: Chain) -> None:
+    """Fill the advantages and rates from the values, on a chain that mixes well."""
+    (n, m, k), played, outcomes, q = sizes(chain), chain.played, chain.outcomes, chain.advantages
+    alike = min(m * k, n)  # so many states in a row have the same successors
+    for group in range(n // alike):
+        first, stride = following(chain, group * alike)
+        for seat in range(2):
+            for a in range(m):
+                for b in range(k):
+                    later = chain.values[seat, first + (a * k + b) * stride]
+                    now = chain.rules.payoffs[seat, a, b]
+                    outcomes[seat, a, b] = multiply_add(chain.rules.discount, later, now)
+        for s in range(group * alike, (group + 1) * alike):
+            if n > alike:
+                unvectorised()
+            for a in range(m):
+                total = 0.0
+                for b in range(k):
+                    total = multiply_add(played[1, s, b], outcomes[0, a, b], total)
+                q[0, s, a] = total
+            for b in range(k):
+                total = 0.0
+                for a in range(m):
+                    total = multiply_add(played[0, s, a], outcomes[1, a, b], total)
+                q[1, s, b] = total
+    _centre_and_weigh(chain, 0, chain.rates_x)
+    _centre_and_weigh(chain, 1, chain.rates_y)
+    chain.steepest[0] = 0.0
+    chain.classes[0] = 1.0
+
+
+@inline
+def _centre_and_weigh(chain: Chain, seat: int, rates: Array) -> None:
+    """Turn the values Q of played actions into advantages of intended ones, and into rates."""
+    q, (n_rows, n_actions), shared = (
+        chain.advantages,
+        rates.shape,
+        len(chain.stationary) // len(rates),
+    )
+    slope, floor = chain.rules.execution[seat, 0], chain.rules.execution[seat, 1]
+    for row in range(n_rows):
+        for i in range(shared):
+            s, mean = row * shared + i, 0.0
+            for a in range(n_actions):
+                mean = multiply_add(chain.played[seat, s, a] - floor, q[seat, s, a], mean)
+            p = chain.stationary[s]
+            for a in range(n_actions):
+                q[seat, s, a] = advantage = multiply_add(slope, q[seat, s, a], -mean)
+                rates[row, a] = rates[row, a] + p * advantage if i else p * advantage

@@ -1,0 +1,183 @@
+"""The matrix-free solver: Gauss-Seidel sweeps, from the last solution.
+
+A sweep costs states × joint actions. Iteration ends when the residuals are below `TOLERANCE`. A
+small residual proves nothing on a chain that hardly mixes, so a third value function, for random
+payoffs, must converge too. That one cannot settle while two parts of the chain keep apart.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmenv._jit.kernels import inline, kernel
+from mmenv._jit.lanes import multiply_add, zeros
+from mmenv._jit.rows import copy
+from mmenv._jit.structs import Method, Struct, invoke
+from mmenv._solvers.chain import Chain, check_interrupt, fill_played, fill_rates, following, sizes
+from mmenv._support.checks import Array
+
+TOLERANCE, PROBE_TOLERANCE, SWEEPS_PER_CHECK, MOST_CHECKS = 1e-12, 1e-8, 4, 100
+
+
+@dataclass(frozen=True, eq=False)
+class Sweeps(Struct):
+    """The matrix-free solver's memory."""
+
+    chain: Chain
+    rewards: Array
+    before: Array
+    probe_rewards: Array
+    probe: Array
+    opposed: int  # whether the game is exactly zero-sum, so that one value function will do
+    fallback: Method
+
+
+def new_sweeps(chain: Chain, fallback: Method) -> Sweeps:
+    """Memory for solving `chain`."""
+    n, (U, V) = len(chain.stationary), chain.rules.payoffs
+    chain.stationary[:] = 1 / n
+    probe = np.random.default_rng(0).random(n), zeros((n,))
+    return Sweeps(chain, zeros((n,)), zeros((n,)), *probe, np.array_equal(U, -V), fallback)
+
+
+@kernel
+def sweep(solver: Sweeps) -> None:
+    """Solve the chain, or hand it to the fallback."""
+    chain, p = solver.chain, solver.chain.stationary
+    fill_played(chain)
+    if not _iterate(solver):
+        invoke(solver.fallback)
+        return
+    for seat in range(2):
+        if seat and solver.opposed:
+            chain.payoffs[1] = -chain.payoffs[0]
+            for s in range(len(p)):
+                chain.values[1, s] = -chain.values[0, s]
+        else:
+            _subtract(chain.values[seat], _dot(p, chain.values[seat]))
+    fill_rates(chain)
+
+
+@inline
+def _iterate(solver: Sweeps) -> bool:
+    """Whether the stationary distribution, the probe and the values all converge."""
+    chain = solver.chain
+    if not _settle_stationary(solver):
+        return False
+    for seat in range(-1, 1 if solver.opposed else 2):
+        if seat < 0:
+            values, rewards, tolerance = solver.probe, solver.probe_rewards, PROBE_TOLERANCE
+        else:
+            values, rewards, tolerance = chain.values[seat], solver.rewards, TOLERANCE
+            tolerance *= chain.rules.scale
+            _fill_rewards(solver, seat)
+        if not _settle_values(solver, values, rewards, tolerance):
+            return False
+    return True
+
+
+@inline
+def _settle_stationary(solver: Sweeps) -> bool:
+    p, before = solver.chain.stationary, solver.before
+    _subtract(p, -1e-16 / len(p))  # the last solution may lie on states that are now transient
+    for _ in range(MOST_CHECKS):
+        for _ in range(SWEEPS_PER_CHECK):
+            check_interrupt(solver.chain)
+            _forward(solver.chain, p)
+        total = moved = 0.0
+        copy(p, before)
+        _forward(solver.chain, p)
+        for s in range(len(p)):
+            total += p[s]
+            moved += abs(p[s] - before[s])
+        for s in range(len(p)):
+            p[s] *= 1 / total
+        if moved <= TOLERANCE * total:
+            return True
+    return False
+
+
+@inline
+def _settle_values(solver: Sweeps, values: Array, rewards: Array, tolerance: float) -> bool:
+    before = solver.before
+    if not abs(values[-1]) < 1e6 * solver.chain.rules.scale:  # left by a chain that did not mix
+        for s in range(len(values)):
+            values[s] = 0.0
+    for _ in range(MOST_CHECKS):
+        for _ in range(SWEEPS_PER_CHECK):
+            check_interrupt(solver.chain)
+            _backward(solver.chain, rewards, values)
+        copy(values, before)
+        _backward(solver.chain, rewards, values)
+        drift, strays = values[0] - before[0], 0
+        for s in range(len(values)):  # values matter only up to a constant
+            strays += not abs(values[s] - before[s] - drift) <= tolerance
+        if not strays:
+            _subtract(values, values[0])
+            return True
+    return False
+
+
+@inline
+def _forward(chain: Chain, p: Array) -> None:
+    """`p = p P`. The states of a group differ only in the round that drops out."""
+    (n, m, k), played, rules = sizes(chain), chain.played, chain.rules
+    for group in range(n // (m * k)):
+        first, stride = following(chain, group * m * k)
+        for a in range(m):
+            for b in range(k):
+                after, total = np.uint64(first + (a * k + b) * stride), 0.0
+                for oldest in range(m * k):
+                    s = group * m * k + oldest
+                    total = multiply_add(p[s] * played[0, s, a], played[1, s, b], total)
+                if rules.discount < 1:
+                    total = rules.discount * total + (1 - rules.discount) * rules.initial[after]
+                p[after] = total
+
+
+@inline
+def _backward(chain: Chain, rewards: Array, values: Array) -> None:
+    """`values = rewards + δ P values`."""
+    (n, m, k), played, discount = sizes(chain), chain.played, chain.rules.discount
+    for group in range(n // (m * k)):
+        first, stride = following(chain, group * m * k)
+        for oldest in range(m * k):
+            s, total = group * m * k + oldest, 0.0
+            for a in range(m):
+                given = 0.0
+                for b in range(k):
+                    after = np.uint64(first + (a * k + b) * stride)
+                    given = multiply_add(played[1, s, b], values[after], given)
+                total = multiply_add(played[0, s, a], given, total)
+            values[s] = multiply_add(discount, total, rewards[s])
+
+
+@inline
+def _fill_rewards(solver: Sweeps, seat: int) -> None:
+    """Fill the player's payoff, and by how much each state's next round is expected to beat it."""
+    chain, rewards, payoffs = solver.chain, solver.rewards, solver.chain.rules.payoffs[seat]
+    n, m, k = sizes(chain)
+    for s in range(n):
+        total = 0.0
+        for a in range(m):
+            for b in range(k):
+                joint = chain.played[0, s, a] * chain.played[1, s, b]
+                total += joint * (payoffs[a, b] - payoffs[0, 0])
+        rewards[s] = total
+    mean = _dot(chain.stationary, rewards)
+    chain.payoffs[seat] = payoffs[0, 0] + mean
+    _subtract(rewards, mean)
+
+
+@inline
+def _dot(a: Array, b: Array) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@inline
+def _subtract(values: Array, amount: float) -> None:
+    for i in range(len(values)):
+        values[i] -= amount

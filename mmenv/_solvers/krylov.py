@@ -1,0 +1,157 @@
+"""The solver for large chains that mix slowly or not at all, on SciPy's sparse tools.
+
+With P the chain, 1_c the indicator of closed class c and u_c a distribution on it, the matrix
+A = I - P + Σ 1_c u_c is invertible, and everything wanted is a solve with A or its transpose.
+GMRES is preconditioned by the chain that keeps only each state's likeliest move, which is cheap
+to factor and holds the long cycles that make sweeps slow.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from mmenv._jit.kernels import kernel
+from mmenv._model.states import successor
+from mmenv._solvers.chain import Chain, Rules, fill_rates, sizes
+from mmenv._support.checks import Array
+from mmenv._support.errors import NumericalError
+
+LARGEST_ERROR, RESTART, MOST_RESTARTS = 1e-7, 30, 40
+_ADVICE = "use a smaller memory, a discount, or execution errors"
+
+
+def solve_slow_chain(chain: Chain) -> None:
+    """Solve `chain`, whose `played` is filled in, or raise `NumericalError`."""
+    n, m, k = sizes(chain)
+    system = LinearSystem(chain.rules, chain.played[0, :, :m, None] * chain.played[1, :, None, :k])
+    if system.n_classes > 1 and (chain.x[1].any() or chain.y[1].any()):
+        raise NumericalError(
+            f"play on these {n:,} states splits into parts that only probabilities below 1e-77 "
+            f"connect; {_ADVICE}"
+        )
+    shares = np.maximum(system.solve(system.weights, transposed=True), 0) * (system.home >= 0)
+    shares /= np.where(system.home >= 0, system.spread(system.totals(shares)), 1)
+    visits = system.solve(chain.rules.initial, transposed=True) if system.n_classes > 1 else shares
+    chain.stationary[:] = shares * system.spread(system.totals(visits))
+
+    def class_means(values: Array) -> Array:
+        """For each state, the mean of `values` over where play from it ends up."""
+        means = system.totals(shares * values)
+        return system.solve(system.spread(means)) if system.n_classes > 1 else np.full(n, means[0])
+
+    for seat, payoffs in enumerate(chain.rules.payoffs):
+        played = chain.played[0, :, :m], chain.played[1, :, :k]
+        rewards = np.einsum("sa,ab,sb->s", played[0], payoffs - payoffs[0, 0], played[1])
+        gains = class_means(rewards)
+        values = system.solve(rewards - gains)
+        chain.values[seat], chain.gains[seat] = values - class_means(values), gains + payoffs[0, 0]
+        chain.payoffs[seat] = chain.stationary @ chain.gains[seat]
+    steering = _steering(chain, visits * (system.home < 0)) if system.n_classes > 1 else [0, 0]
+    _fill_rates(chain)
+    chain.rates_x[:] += steering[0]
+    chain.rates_y[:] += steering[1]
+    chain.classes[0] = system.n_classes
+
+
+def _steering(chain: Chain, visits: Array) -> Any:
+    """The rates of transient states, where actions choose the class: visits times gains won."""
+    kept, rates = (chain.stationary.copy(), chain.values.copy()), []
+    for values in (chain.gains, 0):  # the second pass takes the round's own payoff out again
+        chain.stationary[:], chain.values[:] = visits, values
+        _fill_rates(chain)
+        rates.append((chain.rates_x.copy(), chain.rates_y.copy()))
+    chain.stationary[:], chain.values[:] = kept
+    return [whole - own for whole, own in zip(*rates, strict=True)]
+
+
+@kernel
+def _fill_rates(chain: Chain) -> None:
+    fill_rates(chain)
+
+
+class LinearSystem:
+    """The matrix A, from the chance of each joint action in each state.
+
+    `home` is each state's closed class, or -1.
+    """
+
+    def __init__(self, rules: Rules, joint: Array) -> None:
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
+        (n, m, k), self._rules = joint.shape, rules
+        states, discount = np.arange(n, dtype=np.int32), rules.discount
+        moves = discount * joint.reshape(n, -1)
+        after = successor(states[:, None], np.arange(m * k, dtype=np.int32), m * k, n)
+        best = states, moves.argmax(axis=1)
+        likeliest = sparse.csc_array((moves[best], (states, after[best])), (n, n))
+        self._P = sparse.csr_array((moves.ravel(), after.ravel(), np.arange(n + 1) * m * k), (n, n))
+        self._P.eliminate_zeros()
+        self.home = _closed_classes(self._P) if discount == 1 else np.zeros(n, int)
+        self.n_classes = int(self.home.max()) + 1
+        self.weights = rules.initial
+        diagonal = np.full(n, 1 + 1e-14)
+        if discount == 1:
+            self.weights = self.spread(1 / self.totals(np.ones(n)))
+            diagonal[np.unique(self.home, return_index=True)[1][-self.n_classes :]] += 1
+        self._rough = splu((sparse.diags_array(diagonal) - likeliest).tocsc())
+        self._amplification = 1.0
+        probe = np.random.default_rng(0).random(n)
+        self._amplification = np.abs(self.solve(np.asarray(probe))).max()
+
+    def totals(self, values: Array) -> Array:
+        """The sum of `values` over each class."""
+        return np.bincount(self.home + 1, values)[1:]
+
+    def spread(self, by_class: Array) -> Array:
+        """Each state's entry of `by_class`, and 0 for transient states."""
+        return np.append(by_class, 0)[self.home]
+
+    def solve(self, target: Array, transposed: bool = False) -> Array:
+        """The solution of A x = `target`, or of its transpose, with its error checked."""
+        from scipy.sparse.linalg import LinearOperator, gmres
+
+        def rough(vector: Array) -> Array:
+            return self._rough.solve(vector, "T" if transposed else "N")
+
+        n, norm = len(target), 1 if transposed else np.inf
+        operator = LinearOperator((n, n), lambda v: self._times(rough(v), transposed), dtype=float)
+        result, residual, size = np.zeros(n), target, np.linalg.norm(target, norm)
+        sizes_so_far = [size]
+        for _ in range(MOST_RESTARTS):
+            if sizes_so_far[-1] <= 1e-14 * (size + np.linalg.norm(result, norm)):
+                break
+            if len(sizes_so_far) > 4 and sizes_so_far[-1] > sizes_so_far[-5] / 2:
+                break  # stagnation
+            result = result + rough(
+                gmres(operator, residual, rtol=1e-8, restart=RESTART, maxiter=1)[0]
+            )
+            residual = target - self._times(result, transposed)
+            sizes_so_far.append(np.linalg.norm(residual, norm))
+        largest = max(size, np.linalg.norm(result, norm))
+        error = self._amplification * max(sizes_so_far[-1], 1e-16 * largest)
+        if not (error <= LARGEST_ERROR * largest and sizes_so_far[-1] <= 1e-6 * size):
+            raise NumericalError(
+                f"play on these {n:,} states mixes too slowly to evaluate: the error could not be "
+                f"brought below {LARGEST_ERROR:g}; {_ADVICE}"
+            )
+        return result
+
+    def _times(self, v: Array, transposed: bool) -> Array:
+        if self._rules.interrupt[0]:
+            raise KeyboardInterrupt
+        if transposed:
+            return (
+                v - v @ self._P + self._rules.discount * self.weights * self.spread(self.totals(v))
+            )
+        return v - self._P @ v + self._rules.discount * self.spread(self.totals(self.weights * v))
+
+
+def _closed_classes(P: Any) -> Array:
+    from scipy.sparse.csgraph import connected_components
+
+    count, component = connected_components(P, connection="strong")
+    sources, targets = (component[states] for states in P.nonzero())
+    closed = np.ones(count, bool)
+    closed[sources[sources != targets]] = False
+    return np.where(closed, closed.cumsum() - 1, -1)[component]

@@ -1,0 +1,135 @@
+"""A solver for sampled learners, whose steps change one row of the chain at a time.
+
+It keeps Z, the inverse of I - δP + δ1μ for the initial distribution μ, and follows each changed
+row by a rank-one update (Sherman and Morrison). A last row holds μZ, the stationary distribution,
+and two last columns hold Z times the payoffs, the values. It fills in no rates.
+
+Z is the identity when every row of P is μ. So to clear its rounding errors, it starts from there
+and takes in all the rows. Where Z is large the updates are not accurate, and the exact solver runs.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmenv._jit.kernels import inline, kernel
+from mmenv._jit.lanes import zeros
+from mmenv._jit.rows import add_multiples, padded
+from mmenv._jit.structs import Method, Struct, invoke
+from mmenv._solvers.chain import Chain, fill_played, following, sizes
+from mmenv._support.checks import Array
+
+LARGEST_ENTRY = 300.0
+LIFETIME = 8
+"""Z lasts for so many updates per state. After a failure, it is as long until the next try."""
+
+
+@dataclass(frozen=True, eq=False)
+class Tracker(Struct):
+    """Z, and the chances that it is for."""
+
+    chain: Chain
+    exact: Method
+    inverse: Array  # with one more row, for the change that is being taken in
+    known: Array  # `chain.played` at the last call
+    changed: Array
+    life: Array  # updates until Z is stale; if negative, calls until it is tried again
+
+
+def new_tracker(chain: Chain, exact: Method) -> Tracker:
+    """A tracker of `chain`."""
+    n = len(chain.stationary)
+    inverse, known = zeros((n + 2, padded(n + 2))), zeros(chain.played.shape)
+    return Tracker(chain, exact, inverse, known, np.zeros(n, np.int64), np.zeros(1, np.int64))
+
+
+@kernel
+def track(tracker: Tracker) -> None:
+    """Bring the stationary distribution, payoffs and values up to date."""
+    chain, life, n = tracker.chain, tracker.life, len(tracker.changed)
+    fill_played(chain)
+    count = _list_changes(tracker)
+    if life[0] < 0:
+        life[0] += 1
+    elif count > n // 16:
+        life[0] = 0
+    else:
+        fresh = life[0] <= count
+        if fresh:
+            _start_again(tracker)
+        life[0] = LIFETIME * n if fresh else life[0] - count
+        for i in range(n if fresh else count):
+            if not _take_in(tracker, i if fresh else tracker.changed[i], fresh):
+                life[0] = -LIFETIME * n
+                break
+    for i in range(count):
+        for seat in range(2):
+            for a in range(chain.played.shape[2]):
+                s = tracker.changed[i]
+                tracker.known[seat, s, a] = chain.played[seat, s, a]
+    if life[0] > 0:
+        _read_off(tracker)
+    else:
+        invoke(tracker.exact)
+
+
+@inline
+def _list_changes(tracker: Tracker) -> int:
+    played, known, count = tracker.chain.played, tracker.known, 0
+    for s in range(played.shape[1]):
+        tracker.changed[count], moved = s, False
+        for a in range(played.shape[2]):
+            moved |= (played[0, s, a] != known[0, s, a]) | (played[1, s, a] != known[1, s, a])
+        count += moved
+    return count
+
+
+@inline
+def _start_again(tracker: Tracker) -> None:
+    inverse, n = tracker.inverse, len(tracker.changed)
+    for i in range(n + 1):
+        for j in range(inverse.shape[1]):
+            inverse[i, j] = 0.0
+    for s in range(n):
+        inverse[s, s], inverse[n, s] = 1.0, tracker.chain.rules.initial[s]
+
+
+@inline
+def _take_in(tracker: Tracker, s: int, fresh: bool) -> bool:
+    """Update Z for the new row of state `s`, which was μ if `fresh`. False if that is unsafe."""
+    chain, inverse, known = tracker.chain, tracker.inverse, tracker.known
+    change = inverse[-1]
+    (n, m, k), (first, stride), rules = sizes(chain), following(chain, s), chain.rules
+    for j in range(len(change)):
+        change[j] = -rules.discount * inverse[n, j] if fresh else 0.0
+    pay_x = pay_y = 0.0
+    for a in range(m):
+        for b in range(k):
+            more = chain.played[0, s, a] * chain.played[1, s, b]
+            more -= 0.0 if fresh else known[0, s, a] * known[1, s, b]
+            after = inverse[first + (a * k + b) * stride]
+            add_multiples(inverse, ((n + 1, rules.discount * more),), after, n + 2)
+            pay_x += more * rules.payoffs[0, a, b]
+            pay_y += more * rules.payoffs[1, a, b]
+    change[n] += pay_x
+    change[n + 1] += pay_y
+    scale = 1 / (1 - change[s])
+    safe = True
+    for i in range(n + 1):
+        entry = inverse[i, s] * scale  # what this entry of Z becomes
+        safe &= abs(entry) <= LARGEST_ENTRY
+        add_multiples(inverse, ((i, entry),), change, n + 2)
+    return safe
+
+
+@inline
+def _read_off(tracker: Tracker) -> None:
+    chain, inverse, n = tracker.chain, tracker.inverse, len(tracker.changed)
+    mean_x = mean_y = 0.0
+    for s in range(n):
+        chain.stationary[s] = inverse[n, s]
+        mean_x += inverse[n, s] * inverse[s, n]
+        mean_y += inverse[n, s] * inverse[s, n + 1]
+    for s in range(n):
+        chain.values[0, s], chain.values[1, s] = inverse[s, n] - mean_x, inverse[s, n + 1] - mean_y
+    chain.payoffs[0], chain.payoffs[1], chain.classes[0] = inverse[n, n], inverse[n, n + 1], 1.0

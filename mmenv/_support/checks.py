@@ -1,0 +1,117 @@
+"""Checks of arguments. Each message names the argument, its value and the remedy."""
+
+import difflib
+import math
+import numbers
+import operator
+import reprlib
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmenv._support.errors import InputError
+
+Array = NDArray[Any]
+
+LARGEST = 1e30
+"""The bound on payoffs and learning rates, which keeps their products far from overflow."""
+
+
+def shown(value: Any) -> str:
+    """A short form of `value` for a message."""
+    return reprlib.repr(value.tolist() if isinstance(value, np.ndarray | np.generic) else value)
+
+
+def integer(name: str, value: Any, low: int = 0, high: int = 2**63 - 1) -> int:
+    """`value` as an int from `low` to `high`. A whole float such as 1e6 will do."""
+    whole = isinstance(value, float) and value.is_integer()
+    try:
+        result = int(value) if whole else operator.index(value)
+    except TypeError:
+        result = None
+    if result is None or isinstance(value, bool) or not low <= result <= high:
+        unbounded = high == 2**63 - 1 and not (result and result > high)
+        span = f"of {low} or more" if unbounded else f"from {low} to {high}"
+        raise InputError(f"{name} is {shown(value)}; give a whole number {span}")
+    return result
+
+
+def number(name: str, value: Any, low: float = -LARGEST, high: float = LARGEST) -> float:
+    """`value` as a float from `low` to `high`."""
+    if not (_is_real(value) and low <= value <= high):
+        raise InputError(f"{name} is {shown(value)}; give a number from {low:g} to {high:g}")
+    return float(value)
+
+
+def positive(name: str, value: Any, high: float = LARGEST) -> float:
+    """`value` as a float above 0 and at most `high`."""
+    if not (_is_real(value) and 0 < value <= high):
+        raise InputError(f"{name} is {shown(value)}; give a positive number, at most {high:g}")
+    return float(value)
+
+
+def _is_real(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def choice(name: str, value: Any, options: Iterable[str]) -> str:
+    """`value`, if it is one of `options`."""
+    options = list(options)
+    if isinstance(value, str) and value in options:
+        return value
+    close = difflib.get_close_matches(str(value).lower(), options, n=1)
+    hint = f"did you mean {close[0]!r}? Choose" if close else "choose"
+    raise InputError(f"{name} is {shown(value)}; {hint} from: {', '.join(options)}")
+
+
+def floats(name: str, value: Any) -> Array:
+    """A fresh C-ordered float64 copy of `value`."""
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise InputError(
+            f"{name} is ragged: {shown(value)}; give every row the same length"
+        ) from None
+    try:
+        if array.dtype.kind in "biufO" and value is not None:
+            return np.array(array, dtype=np.float64, order="C")
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"{name} is {shown(value)}; give real numbers")
+
+
+def refuse_entries(name: str, array: Array, bad: Array, remedy: str) -> None:
+    """Raise for the first entry of `array` where `bad` holds."""
+    if bad.any():
+        where = np.argwhere(bad)[0].tolist()
+        raise InputError(f"{name}{where or ''} is {array[tuple(where)]:g}; {remedy}")
+
+
+def seed(value: Any) -> int:
+    """`value` as a seed. None draws a fresh one, so that a result can always record it."""
+    if value is None:
+        return int(np.random.default_rng().integers(2**63))
+    return integer("seed", value)
+
+
+def fits(job: str, n_floats: int, remedy: str = "use a smaller memory") -> None:
+    """Refuse `job` if its `n_floats` numbers would not fit in this machine's RAM."""
+    needed = 8 * n_floats
+    if needed < 2**26:
+        return
+    import psutil
+
+    available = psutil.virtual_memory().total * 3 // 4
+    if needed > available:
+        raise InputError(
+            f"{job} would need {_size(needed)}, and {_size(available)} can be used here; {remedy}"
+        )
+
+
+def _size(n_bytes: int) -> str:
+    units = ["B", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB"]
+    power = min(int(math.log(n_bytes, 1024)), len(units) - 1)
+    return f"{Decimal(n_bytes) / 1024**power:.4g} {units[power]}"

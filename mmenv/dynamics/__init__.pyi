@@ -1,0 +1,5 @@
+from ._expansion import approximation as approximation
+from ._ode import System as System
+from ._ode import field as field
+from ._ode import growth_rates as growth_rates
+from ._ode import integrate as integrate

@@ -1,0 +1,65 @@
+"""The expansion of the dynamics at the Nash equilibrium, to any order.
+
+With x = x* + λδ and y = y* + λε, every quantity is a power series in λ, kept as an array with the
+power as its first axis. The rows of the Markov matrix at λ = 0 are all the same, so the series of
+the stationary distribution and of the future payoffs follow from the appendix's recursion.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mmenv._model.game import Game
+from mmenv._model.minimax import has_no_saddle, minimax_rows
+from mmenv._model.strategies import Strategy
+from mmenv._model.two_actions import first_action_chances, require_two_actions
+from mmenv._support import checks
+from mmenv._support.checks import Array
+from mmenv._support.errors import InputError
+
+
+def approximation(game: Game, order: int) -> Callable[[Strategy, Strategy], tuple[Array, Array]]:
+    """`field`, up to terms of this `order` in the distance from the Nash equilibrium.
+
+    The game must meet Assumption 1: zero-sum, two actions, memory 1 and no pure equilibrium.
+    """
+    order = checks.integer("order", order, 1, 1000)
+    require_two_actions(game)
+    if not has_no_saddle(game.U):
+        raise InputError(f"game is {game}, which has a pure equilibrium; give one that has none")
+    centre = np.array(minimax_rows(game))[:, :1]
+
+    def approximate_field(x: Strategy, y: Strategy) -> tuple[Array, Array]:
+        dx, dy = expanded_field(game.U, centre, np.array(first_action_chances(game, x, y)), order)
+        return np.stack([dx, -dx], axis=1), np.stack([dy, -dy], axis=1)
+
+    return approximate_field
+
+
+def expanded_field(U: Array, centre: Array, chances: Array, order: int) -> Array:
+    """The (2, 4) velocities of both players' first-action `chances`, expanded at `centre`."""
+    series = np.zeros((order + 1, 2, 4, 2))  # power, player, state, action
+    series[0] = np.stack([centre, 1 - centre], axis=-1)
+    series[1] = (chances - centre)[..., None] * [1, -1]
+    x, y = series[:, 0], series[:, 1]
+    P = _product(x[..., :, None], y[..., None, :]).reshape(-1, 4, 4)
+    p, h = np.zeros((2, order + 1, 4))
+    p[0], h[0] = P[0, 0], U.ravel()  # constants in h cancel below
+    for k in range(1, order + 1):
+        for j in range(1, min(k, 2) + 1):
+            p[k] += p[k - j] @ P[j]
+            h[k] += P[j] @ h[k - j]
+    h = h.reshape(-1, 1, 2, 2)
+    advantages = [
+        _product(y, h[:, :, 0] - h[:, :, 1]).sum(axis=-1),
+        _product(x, h[..., 1] - h[..., 0]).sum(axis=-1),
+    ]
+    gradients = _product(p[:, None], np.stack(advantages, axis=1))
+    return _product(_product(series[..., 0], series[..., 1]), gradients).sum(axis=0)
+
+
+def _product(a: Array, b: Array) -> Array:
+    result = a[0] * b
+    for power in range(1, len(a)):
+        result[power:] += a[power] * b[:-power]
+    return result

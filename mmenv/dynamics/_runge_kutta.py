@@ -1,0 +1,156 @@
+"""Runge-Kutta integration of the learning dynamics, in log-probabilities.
+
+Each run has its own time and step size. A step is shortened to land on the time of a record.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from mmenv._jit.kernels import inline, kernel
+from mmenv._jit.lanes import anywhere, multiply_add, of_lane, where, with_lane
+from mmenv._jit.structs import Method, Struct, invoke
+from mmenv._model.strategies import DEEPEST
+from mmenv._runs.recorder import Recorder, record
+from mmenv._solvers.chain import Chain
+from mmenv._solvers.tables import softmax
+from mmenv._support.checks import Array
+
+RUNNING, DONE, SINGULAR, STIFF, TOO_DEEP = 0.0, 1.0, 2.0, 3.0, 4.0
+LONGEST_MOVE = 100.0
+"""No step changes a log-probability by more than this and a tenth of its size. Rates from
+farther away say nothing about the orbit, and can be very costly."""
+WINDOW, LEAST_PROGRESS = 20_000, 0.01
+"""A run is stiff if so many steps advance so little, in units of 1 / the range of the payoffs."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stepper(Struct):
+    """An integration in progress."""
+
+    chain: Chain
+    solve: Method
+    recorder: Recorder
+    weights: Array  # the Butcher matrix, with the weights of the whole step as its last row
+    estimators: Array  # the weights of DOP853's two error estimates
+    tolerance: float  # or 0 for a fixed step
+    marks: Array
+    halt: Array
+    logs: Array  # both tables, flat
+    possible: Array  # 0 where a probability is exactly 0
+    trial: Array
+    slopes: Array
+    time: Array
+    step: Array
+    status: Array
+
+
+@kernel
+def advance(stepper: Stepper) -> None:
+    """Integrate until every run has stopped, or `halt` is set."""
+    logs, slopes, trial, status = stepper.logs, stepper.slopes, stepper.trial, stepper.status
+    for i in range(len(logs)):
+        trial[i] = logs[i]
+    _slope(stepper, 0)
+    target = checkpoint = stepper.time[0]
+    attempts = 0
+    while anywhere(status[0] == RUNNING) and not stepper.halt[0]:
+        target = _record_arrivals(stepper, target)
+        running, left = status[0] == RUNNING, target - stepper.time[0]
+        arrives = left <= stepper.step[0] * (1 + 1e-9)
+        h = where(running, where(arrives, left, stepper.step[0]), 0.0)
+        error = _try_step(stepper, h)
+        accepted = running & (error <= 1)
+        for i in range(len(logs)):
+            logs[i] = where(accepted, trial[i], logs[i])
+            slopes[0, i] = where(accepted, slopes[-1, i], slopes[0, i])
+            status[0] = where(running & (logs[i] < -DEEPEST / 2), TOO_DEEP, status[0])
+        stepper.time[0] = where(
+            accepted, where(arrives, target, stepper.time[0] + h), stepper.time[0]
+        )
+        if stepper.tolerance > 0:
+            factor = 0.9 / math.sqrt(math.sqrt(math.sqrt(error + 1e-8)))
+            proposal = h * where(factor > 0.2, where(factor < 5, factor, 5.0), 0.2)
+            cut_short = (h == 0) | (accepted & arrives & (proposal < stepper.step[0]))
+            stepper.step[0] = where(cut_short, stepper.step[0], proposal)
+            status[0] = where(running & (stepper.step[0] < 1e-300), SINGULAR, status[0])
+            attempts += 1
+            if attempts % WINDOW == 0:
+                slow = (stepper.time[0] - checkpoint) * stepper.chain.rules.scale < LEAST_PROGRESS
+                status[0] = where((status[0] == RUNNING) & slow, STIFF, status[0])
+                checkpoint = stepper.time[0]
+        else:
+            status[0] = where(running & (error > 1), SINGULAR, status[0])
+
+
+@inline
+def _record_arrivals(stepper: Stepper, target: Any) -> Any:
+    """Record the runs that are at their `target` time, and give them the next."""
+    recorder, status = stepper.recorder, stepper.status
+    due = where((status[0] == RUNNING) & (stepper.time[0] >= target), 1.0, 0.0)
+    if anywhere(due != 0):
+        for lane in range(len(recorder.count)):
+            if of_lane(due, lane):
+                record(recorder, stepper.chain.x, stepper.chain.y, lane, of_lane(target, lane))
+                if recorder.count[lane] == len(stepper.marks):
+                    status[0] = with_lane(status[0], lane, DONE)
+                else:
+                    target = with_lane(target, lane, stepper.marks[recorder.count[lane]])
+    return target
+
+
+@inline
+def _try_step(stepper: Stepper, h: Any) -> Any:
+    """Leave the step's end in `trial`, and return its error over the tolerance."""
+    logs, slopes, trial = stepper.logs, stepper.slopes, stepper.trial
+    wild = where(h > 0, 0.0, 1.0)
+    for stage in range(1, len(slopes)):
+        if not anywhere(wild == 0):
+            break
+        for i in range(len(logs)):
+            trial[i] = 0.0
+        for earlier in range(stage):
+            weight = stepper.weights[stage, earlier]
+            if weight:
+                for i in range(len(logs)):
+                    trial[i] = multiply_add(weight * h, slopes[earlier, i], trial[i])
+        for i in range(len(logs)):
+            wild = where(abs(trial[i]) <= LONGEST_MOVE + 0.1 * abs(logs[i]), wild, 1.0)
+        for i in range(len(logs)):
+            trial[i] = where(wild == 0, logs[i] + trial[i], 0.0)  # 0 is cheap to evaluate
+        _slope(stepper, stage)
+    return where(wild == 0, _error(stepper, h), math.inf)
+
+
+@inline
+def _error(stepper: Stepper, h: Any) -> Any:
+    """DOP853's blend of its two estimates (Hairer, Nørsett and Wanner, 1993, II.10)."""
+    fifth = third = 0 * h
+    if stepper.tolerance > 0:
+        for i in range(len(stepper.logs)):
+            high = low = 0.0
+            for stage in range(len(stepper.slopes)):
+                high += stepper.estimators[0, stage] * stepper.slopes[stage, i]
+                low += stepper.estimators[1, stage] * stepper.slopes[stage, i]
+            unit = h / (stepper.tolerance + 1e-14 * abs(stepper.logs[i]))
+            fifth += (high * unit) * (high * unit)
+            third += (low * unit) * (low * unit)
+    return fifth / math.sqrt((fifth + 0.01 * third) * len(stepper.logs) + 1e-300)
+
+
+@inline
+def _slope(stepper: Stepper, stage: int) -> None:
+    """Put the growth rates at `trial` in `slopes[stage]`."""
+    chain, i = stepper.chain, 0
+    for table in (chain.x, chain.y):
+        for row in range(table.shape[1]):
+            for a in range(table.shape[2]):
+                table[0, row, a] = where(stepper.possible[i] != 0, stepper.trial[i], -math.inf)
+                i += 1
+            softmax(table, row)
+    invoke(stepper.solve)
+    i = 0
+    for rates in (chain.rates_x, chain.rates_y):
+        for rate in rates.flat:
+            stepper.slopes[stage, i] = where(stepper.possible[i] != 0, rate, 0.0)
+            i += 1

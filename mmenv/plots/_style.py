@@ -1,0 +1,68 @@
+"""What all figures share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mmenv._support.checks import Array
+from mmenv._support.files import PathLike, atomic
+
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
+"""After Okabe and Ito's palette, which colour-blind readers can tell apart."""
+
+
+def colours(n: int) -> Sequence[Any]:
+    """`n` colours."""
+    if n <= len(COLOURS):
+        return COLOURS[:n]
+    return list(matplotlib.colormaps["viridis"](np.linspace(0, 0.9, n)))
+
+
+def axes_or_new(ax: Axes | None) -> Axes:
+    """`ax`, or the axes of a new pyplot figure."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def grid(rows: int, columns: int, size: tuple[float, float] = (4.6, 3.0), **options: Any) -> Any:
+    """A figure that needs no screen, and its 2-d array of axes, each `size` inches."""
+    figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    axes = figure.subplots(rows, columns, squeeze=False, **options)
+    for ax in axes.flat:
+        axes_or_new(ax)
+    return figure, axes
+
+
+def curve(ax: Axes, t: Array, values: Array, **line: Any) -> None:
+    """A line, or for the rows of many runs their median and central 80%."""
+    if values.ndim == 1:
+        ax.plot(t, values, **line)
+        return
+    low, median, high = np.nanquantile(values, [0.1, 0.5, 0.9], axis=0, method="nearest")
+    (drawn,) = ax.plot(t, median, **line)
+    ax.fill_between(t, low, high, color=drawn.get_color(), alpha=0.2, linewidth=0)
+
+
+def legend(ax: Axes, title: str | None = None, **options: Any) -> None:
+    """A legend to the right of the axes, where it hides no data."""
+    place: Any = {
+        "loc": "upper left",
+        "bbox_to_anchor": (1, 1),
+        "frameon": False,
+        "handlelength": 1.5,
+    }
+    ax.legend(title=title, fontsize="small", title_fontsize="small", **(place | options))
+
+
+def save(figure: Figure, path: PathLike, format: str = "png") -> None:
+    """Write `figure` atomically."""
+    with atomic(path) as temporary:
+        figure.savefig(temporary, format=format, dpi=110)
