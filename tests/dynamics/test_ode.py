@@ -81,3 +81,11 @@ def test_impossible_actions_stay_impossible(pennies):
 def test_bad_arguments(pennies, bad):
     with pytest.raises(InputError, match=f"{next(iter(bad))} is"):
         dynamics.integrate(pennies, 0.5, 0.5, **{"t_end": 1, **bad})
+
+
+def test_memory_1_against_memory_0_reaches_the_equilibriums_frequencies(pennies, rng):
+    game = pennies.replace(memory=(1, 0))
+    for _ in range(5):
+        run = dynamics.integrate(game, *random_tables(game, rng), 5000, 2)
+        shares = evaluate(game, run.x[-1], run.y[-1]).stationary
+        assert_allclose([shares @ run.x[-1, :, 0], run.y[-1, 0, 0]], 0.5, atol=1e-3)
