@@ -17,6 +17,7 @@ from mmenv._support import checks
 from mmenv._support.errors import InputError, Interrupted
 from mmenv._support.workers import Progress, part
 from mmenv.agents._agent import Agent, checked_agent
+from mmenv.agents._interface import arguments_of
 from mmenv.experiments._comparison import Comparison
 from mmenv.experiments._matches.play import play, record_steps, seated
 from mmenv.experiments._specs import agent_from, agent_label
@@ -66,7 +67,7 @@ def compare(
             "regret": ((*match, "step", "player"), scores[1]),
             "stop_reason": (match, reasons.astype(str)),
             "information": ("agent_x", [str(agent.information) for agent in entrants]),
-            "settings": ("agent_x", [json.dumps(agent._arguments()) for agent in entrants]),
+            "settings": ("agent_x", [json.dumps(arguments_of(agent)) for agent in entrants]),
         }
         axes = {"seed": list(all_seeds), "agent_x": names, "agent_y": names, "step": marks}
         dataset = xarray.Dataset(variables, axes | {"player": ["X", "Y"]})

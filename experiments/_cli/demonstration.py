@@ -18,6 +18,7 @@ from mmenv._support.text import for_figure
 from mmenv._support.workers import Progress
 from mmenv.agents import MMGA, MMRD
 from mmenv.agents._agent import Agent
+from mmenv.agents._interface import given_start
 from mmenv.experiments._matches.play import play
 from mmenv.experiments._specs import agent_from, agent_label
 from mmenv.plots import _style
@@ -105,7 +106,7 @@ def _agent(game: Game, seat: int, spec: str, start: Any, lr: float | None, seed:
     if start is not None:
         as_table(game, seat, start, flag)
     agent = agent_from(spec, strategy=start, lr=lr)
-    if start is not None and agent._start is not start:
+    if start is not None and given_start(agent) is not start:
         raise InputError(f"{flag} is given, but {spec!r} sets its own strategy; leave {flag} out")
     if not isinstance(agent, MMRD | MMGA):
         return agent

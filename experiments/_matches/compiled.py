@@ -7,36 +7,15 @@ import numpy as np
 
 from mmenv._envs.chance import Chance
 from mmenv._jit.lanes import by_run, zeros
-from mmenv._jit.structs import Method
 from mmenv._runs.recorder import record_once
 from mmenv._runs.records import Records
 from mmenv._runs.run import FINISHED
 from mmenv._support.checks import Array
-from mmenv.agents._agent import Agent, TableAgent
-from mmenv.agents._learner import Learner, solver_for
-from mmenv.agents._seat import new_seat
-from mmenv.experiments._matches.loop import RESTART, Loop, advance, nothing
+from mmenv.agents._agent import Agent
+from mmenv.agents._interface import Lineup, samples_rounds
+from mmenv.experiments._matches.loop import RESTART, Loop, advance
 
 ROUNDS_DRAWN_AT_ONCE = 4096
-
-
-def compilable(agent: Agent) -> bool:
-    """Whether `agent` is built in, or a subclass that changes nothing about a round."""
-    base = Learner if isinstance(agent, Learner) else TableAgent
-    return isinstance(agent, base) and all(
-        getattr(type(agent), name) is getattr(base, name) and name not in vars(agent)
-        for name in ("setup", "watch", "act", "learn", "strategy")
-    )
-
-
-def solves(agents: Sequence[Agent]) -> bool:
-    """Whether any of the built-in `agents` solves a chain at every step."""
-    return any(agent.information in ("strategy", "model") for agent in agents)
-
-
-def samples_rounds(agents: Sequence[Agent]) -> bool:
-    """Whether the rounds played matter to any of the built-in `agents`."""
-    return any(isinstance(agent, Learner) and agent._sampled for agent in agents)
 
 
 @dataclass(frozen=True)
@@ -67,27 +46,15 @@ class CompiledMatch:
             tables = [zeros(table.shape, lanes) for table in tables]
             for seat, table in enumerate(tables):
                 by_run(table)[:] = [starts[i % len(starts)].tables[seat] for i in range(lanes)]
-        self.seats = [new_seat(seat, table) for seat, table in enumerate(tables)]
-        learners = {i: agent for i, agent in enumerate(agents) if isinstance(agent, Learner)}
-        readers = {i: agent for i, agent in learners.items() if agent.information == "strategy"}
-        solver = None
-        if readers:
-            solver = solver_for(game, tables, agents)
-            for seat, agent in readers.items():
-                solver = agent._adapted(game, seat, solver)
-        idle = Method(nothing, self.seats[0])
-        self.rules = [
-            learners[i]._method(game, seat, solver) if i in learners else idle
-            for i, seat in enumerate(self.seats)
-        ]
+        self.lineup = lineup = Lineup(game, agents, tables)
         sampled = samples_rounds(agents)
         rounds = min(ROUNDS_DRAWN_AT_ONCE, marks[-1]) if sampled else 0
         self._loop = Loop(
-            x=self.seats[0],
-            y=self.seats[1],
-            solve=solver.solve if solver else idle,
-            learn_x=self.rules[0],
-            learn_y=self.rules[1],
+            x=lineup.seats[0],
+            y=lineup.seats[1],
+            solve=lineup.solve,
+            learn_x=lineup.rules[0],
+            learn_y=lineup.rules[1],
             recorder=records.recorder(runs),
             marks=marks,
             halt=records.halt,
@@ -127,10 +94,10 @@ class CompiledMatch:
     def record_ends(self) -> None:
         """Record the guarded steps, and where the runs that stopped between two records are."""
         loop = self._loop
-        guarded = np.hstack([by_run(seat.guarded) for seat in self.seats])
+        guarded = np.hstack([by_run(seat.guarded) for seat in self.lineup.seats])
         self._records.guarded[self._runs] = guarded[: len(loop.recorder.count)]
         for lane in np.flatnonzero(loop.recorder.count < len(loop.marks)).tolist():
-            x, y = (by_run(seat.table)[lane] for seat in self.seats)
+            x, y = (by_run(seat.table)[lane] for seat in self.lineup.seats)
             record_once(loop.recorder, x, y, lane, loop.step[0])
 
     def _draw(self, n: int) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mmenv._envs.chance import stream
 from mmenv._model.game import Game
-from mmenv._model.strategies import Logits, as_tables, to_logs, to_probabilities
+from mmenv._model.strategies import as_tables
 from mmenv._runs.blocks import run_blocks
 from mmenv._runs.records import Records
 from mmenv._runs.run import Run
@@ -18,15 +18,10 @@ from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv._support.workers import Progress, cores, halting, part, throttled
 from mmenv.agents import MMGA
-from mmenv.agents._agent import Agent, TableAgent
+from mmenv.agents._agent import Agent
+from mmenv.agents._interface import compilable, first_table, samples_rounds, solves
 from mmenv.dynamics._integration import Scheme, integrate_all
-from mmenv.experiments._matches.compiled import (
-    CompiledMatch,
-    Start,
-    compilable,
-    samples_rounds,
-    solves,
-)
+from mmenv.experiments._matches.compiled import CompiledMatch, Start
 from mmenv.experiments._matches.play import match_settings, pair, record_steps, seated
 from mmenv.experiments._matches.stepwise import play_stepwise
 
@@ -119,7 +114,7 @@ def _start(game: Game, agents: Sequence[Agent], given: Given, run: int, seed: in
     needed = samples_rounds(agents) or any(tables is None for tables in given)
     generators = [stream(seed, seat) for seat in (0, 1) if needed]
     tables = [
-        agent._first_table(game, seat, generators[seat]) if starts is None else starts[run].copy()
+        first_table(agent, game, seat, generators[seat]) if starts is None else starts[run].copy()
         for seat, (agent, starts) in enumerate(zip(agents, given, strict=True))
     ]
     return Start(tables, seed, generators)
@@ -138,13 +133,6 @@ def _one_by_one(
             if records.halt[0]:
                 return
             agents = copy.deepcopy(patterns)
-            starts = [(a, t[run]) for a, t in zip(agents, given, strict=True) if t is not None]
-            for agent, table in starts:
-                agent._start = Logits(to_logs(table))
-            with seated(records.game, agents, seed, int(marks[-1])):
-                for agent, table in starts:  # also for agents that do not start from an argument
-                    if isinstance(agent, TableAgent):
-                        agent._table[:] = table
-                    else:
-                        agent._strategy = to_probabilities(table)
+            starts = [None if tables is None else tables[run] for tables in given]
+            with seated(records.game, agents, seed, int(marks[-1]), starts):
                 play_stepwise(records, run, agents, seed, marks, part(progress, run, len(seeds)))

@@ -52,11 +52,6 @@ def advance(loop: Loop, steps: int) -> None:
         _record_if_due(loop)
 
 
-@kernel
-def nothing(seat: Seat) -> None:
-    """The rule of a fixed strategy, and the solver of a match that needs none."""
-
-
 @inline
 def _record_if_due(loop: Loop) -> None:
     recorder = loop.recorder

@@ -16,8 +16,8 @@ from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv._support.workers import Progress, halting, throttled
 from mmenv.agents._agent import Agent, checked_agent
-from mmenv.agents._learner import Learner
-from mmenv.experiments._matches.compiled import CompiledMatch, Start, compilable
+from mmenv.agents._interface import arguments_of, compilable, current_table, reset_from
+from mmenv.experiments._matches.compiled import CompiledMatch, Start
 from mmenv.experiments._matches.stepwise import play_stepwise
 
 
@@ -78,12 +78,21 @@ def record_steps(steps: int, samples: int) -> Array:
 
 
 @contextmanager
-def seated(game: Game, agents: Sequence[Agent], seed: int, steps: int) -> Iterator[None]:
-    """Reset the agents for a match, and close them however it ends."""
+def seated(
+    game: Game,
+    agents: Sequence[Agent],
+    seed: int,
+    steps: int,
+    tables: Sequence[Array | None] = (None, None),
+) -> Iterator[None]:
+    """Reset the agents for a match, from `tables` where given, and close them however it ends."""
     with ExitStack() as stack:
-        for seat, agent in enumerate(agents):
+        for seat, (agent, table) in enumerate(zip(agents, tables, strict=True)):
             stack.callback(agent.close)
-            agent.reset(game, seat, seed, steps)
+            if table is None:
+                agent.reset(game, seat, seed, steps)
+            else:
+                reset_from(agent, table, game, seat, seed, steps)
         yield
 
 
@@ -92,7 +101,7 @@ def match_settings(agents: Sequence[Agent], marks: Array) -> dict[str, Any]:
     lr = next((agent.lr for agent in agents if agent.lr is not None), 1.0)
     return {
         "agents": [repr(agent) for agent in agents],
-        "arguments": [agent._arguments() for agent in agents],
+        "arguments": [arguments_of(agent) for agent in agents],
         "information": [str(agent.information) for agent in agents],
         "steps": int(marks[-1]),
         "lr": checks.positive("lr", lr),
@@ -102,14 +111,11 @@ def match_settings(agents: Sequence[Agent], marks: Array) -> dict[str, Any]:
 def _play_compiled(
     records: Records, agents: Sequence[Agent], seed: int, marks: Array, progress: Progress | None
 ) -> None:
-    start = Start([agent._current_table() for agent in agents], seed, [a.rng for a in agents])
+    start = Start([current_table(agent) for agent in agents], seed, [a.rng for a in agents])
 
     def new_match(runs: slice, lanes: int) -> CompiledMatch:
         match = CompiledMatch(records, runs, lanes, agents, [start], marks)
-        for agent, seat, rule in zip(agents, match.seats, match.rules, strict=True):
-            # What the agent learns stays with it, unless it rests on the match's shared solver.
-            if isinstance(agent, Learner) and agent.information != "strategy":
-                agent._seat, agent._learn = seat, rule
+        match.lineup.leave_with_agents()
         return match
 
     run_blocks(records, new_match, progress=progress)

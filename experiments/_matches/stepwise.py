@@ -12,7 +12,7 @@ from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
 from mmenv._support.workers import Progress
 from mmenv.agents._agent import Agent
-from mmenv.agents._learner import Learner
+from mmenv.agents._interface import current_table, guarded_steps
 
 
 def play_stepwise(
@@ -33,7 +33,7 @@ def play_stepwise(
     step = 0
 
     def record() -> None:
-        record_once(recorder, x._current_table(), y._current_table(), 0, step)
+        record_once(recorder, current_table(x), current_table(y), 0, step)
 
     try:
         record()
@@ -57,4 +57,4 @@ def play_stepwise(
         records.halt[0] = 1
     with suppress(NumericalError):
         record()
-    records.guarded[run] = [a._seat.guarded[0] if isinstance(a, Learner) else 0 for a in agents]
+    records.guarded[run] = [guarded_steps(agent) for agent in agents]

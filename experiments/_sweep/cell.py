@@ -19,11 +19,11 @@ import xarray
 import mmenv
 from mmenv import analysis
 from mmenv._envs.chance import stream
-from mmenv._model.game import Game
+from mmenv._model.game import Game, game_arguments
 from mmenv._model.strategies import Logits
 from mmenv._support.errors import InputError
 from mmenv.agents._agent import Agent
-from mmenv.experiments._matches.compiled import compilable
+from mmenv.agents._interface import compilable
 from mmenv.experiments._matches.ensemble import ensemble
 
 MEASURES = {
@@ -52,7 +52,9 @@ class Cell:
     @cached_property
     def key(self) -> str:
         """A digest of all that the result depends on."""
-        game = {name: np.asarray(v, object).tolist() for name, v in self.game._arguments().items()}
+        game = {
+            name: np.asarray(v, object).tolist() for name, v in game_arguments(self.game).items()
+        }
         parts = self.recipe, self.seeds, self.length, self.spread, self.measures, self.version
         return digest([game, *parts])
 

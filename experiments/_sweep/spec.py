@@ -16,6 +16,7 @@ from mmenv._model.game import Game
 from mmenv._support import checks
 from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike
+from mmenv.agents._interface import arguments_of
 from mmenv.experiments._specs import agent_from, agent_label, game_from
 from mmenv.experiments._sweep.cell import MEASURES, Cell, digest, packed
 
@@ -99,7 +100,12 @@ def _grid(given: dict[str, Any], folder: Path) -> Grid:
     for (a, pair), (r, lr) in itertools.product(enumerate(pairs), enumerate(rates)):
         agents = [agent_from(entry, lr=lr) for entry in pair]
         pickled, code = packed(agents)
-        recipe = *pair, json.dumps([agent._arguments() for agent in agents]), code, str(pair and lr)
+        recipe = (
+            *pair,
+            json.dumps([arguments_of(agent) for agent in agents]),
+            code,
+            str(pair and lr),
+        )
         length = _length(spec, lr, agents)
         for ((i, j), game), first in itertools.product(played.items(), range(0, len(seeds), LANES)):
             block = slice(first, first + LANES)

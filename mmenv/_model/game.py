@@ -134,7 +134,7 @@ class Game:
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some arguments changed, such as `game.replace(memory=2)`."""
-        return type(self)(**{**self._arguments(), **changes})
+        return type(self)(**{**game_arguments(self), **changes})
 
     @property
     def zero_sum(self) -> bool:
@@ -220,21 +220,17 @@ class Game:
         letters = all(len(name) == 1 for names in self.actions for name in names)
         return self.actions[0][a] + ("" if letters else "/") + self.actions[1][b]
 
-    def _arguments(self) -> dict[str, Any]:
-        names = ("U", "V", "memory", "actions", "name", "initial", "errors", "discount")
-        return {name: getattr(self, name) for name in names}
-
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"a Game cannot be changed; use game.replace({name}=...)")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(type(self), **self._arguments()), ()
+        return partial(type(self), **game_arguments(self)), ()
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Game) and all(
             np.array_equal(np.array(mine, object), np.array(theirs, object))
             for mine, theirs in zip(
-                self._arguments().values(), other._arguments().values(), strict=True
+                game_arguments(self).values(), game_arguments(other).values(), strict=True
             )
         )
 
@@ -244,6 +240,12 @@ class Game:
     def __repr__(self) -> str:
         m, k = self.n_actions
         return f"<Game {self.name!r}: {m}×{k} actions, memory {self.memory}>"
+
+
+def game_arguments(game: Game) -> dict[str, Any]:
+    """The arguments that make `game`."""
+    names = ("U", "V", "memory", "actions", "name", "initial", "errors", "discount")
+    return {name: getattr(game, name) for name in names}
 
 
 def checked_game(game: Any) -> Game:
