@@ -2,38 +2,43 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
+# A strict editable install is one that editors can follow. It is a link in build/ for each source
+# file, so it is made again when the list of files changes.
+INSTALL := $(BIN)/pip install --quiet --config-settings editable_mode=strict --editable
+FILES := $(shell find mmenv agents experiments -name '*.py' -o -name '*.pyi' | sort | cksum)
+STAMP := build/installed-$(firstword $(FILES))
+DONE = find build -maxdepth 1 -name 'installed-*' ! -path '$(STAMP).*' -delete; touch $@
+
 .PHONY: run test lint bench
 
-run: .venv/core.stamp
+run: $(STAMP).core
 	$(BIN)/mmenv run $(ARGS)
 
-test: .venv/test.stamp
+test: $(STAMP).test
 	$(BIN)/pytest -n 2 $(ARGS)
 
-# mypy checks the tree as it ships, with agents/ and experiments/ inside mmenv/.
-lint: .venv/test.stamp
+# mypy follows the links in mmenv/, so it sees the tree as it ships.
+lint: $(STAMP).test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf build
-	$(BIN)/pip install --quiet --no-deps --target build/shipped .
-	cd build/shipped && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p mmenv
+	$(BIN)/mypy -p mmenv
 
-bench: .venv/bench.stamp
+bench: $(STAMP).bench
 	$(BIN)/python -m benchmarks $(ARGS)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
-.venv/core.stamp: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
-	touch $@
+$(STAMP).core: pyproject.toml $(BIN)/pip
+	$(INSTALL) .
+	$(DONE)
 
 # torch is pinned for development only, and first, so that Stable-Baselines3 does not choose one.
-.venv/test.stamp: pyproject.toml | $(BIN)/pip
+$(STAMP).test: pyproject.toml $(BIN)/pip
 	$(BIN)/pip install --quiet torch==2.13.0
-	$(BIN)/pip install --quiet --editable '.[test]'
-	touch $@
+	$(INSTALL) '.[test]'
+	$(DONE)
 
-.venv/bench.stamp: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[bench]'
-	touch $@
+$(STAMP).bench: pyproject.toml $(BIN)/pip
+	$(INSTALL) '.[bench]'
+	$(DONE)

@@ -33,6 +33,8 @@ class Agent:
         game, seat, seed, rng, steps: Set by `reset`. `rng` is the agent's seeded generator.
     """
 
+    __module__ = "mmenv.agents"
+
     information: str = "play"
     lr: float | None = None
     game: Game

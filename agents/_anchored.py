@@ -42,6 +42,8 @@ class AnchoredMMGA(Learner):
         strategy: The strategy to start from. By default each row is drawn uniformly at random.
     """
 
+    __module__ = "mmenv.agents"
+
     information = "strategy"
     lr: float
     _random_start = _strict = True

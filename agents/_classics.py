@@ -62,6 +62,8 @@ class Classic(TableAgent):
 class Always(Classic):
     """Always plays `action`, an index or a name: ALL C and ALL D in Axelrod (1984)."""
 
+    __module__ = "mmenv.agents"
+
     _rounds, _two_actions = 0, False
 
     def __init__(self, action: int | str = 0) -> None:
@@ -78,6 +80,8 @@ class Always(Classic):
 class Random(Classic):
     """Plays every action with the same chance: RANDOM in Axelrod (1984)."""
 
+    __module__ = "mmenv.agents"
+
     _rounds, _two_actions = 0, False
 
     def _choice(self, own: Array, other: Array, game: Game) -> ArrayLike:
@@ -86,6 +90,8 @@ class Random(Classic):
 
 class TitForTat(Classic):
     """Copies the opponent's last action (Axelrod and Hamilton, 1981), in any square game."""
+
+    __module__ = "mmenv.agents"
 
     _two_actions = False
 
@@ -100,6 +106,8 @@ class GenerousTitForTat(Classic):
 
     The default is their `min(1 - (T - R) / (R - S), (R - P) / (T - P))`, for a prisoner's dilemma.
     """
+
+    __module__ = "mmenv.agents"
 
     def __init__(self, generosity: float | None = None) -> None:
         super().__init__()
@@ -120,6 +128,8 @@ class GenerousTitForTat(Classic):
 class TitForTwoTats(Classic):
     """Defects only after two defections in a row (Axelrod, 1984). It needs a memory of 2."""
 
+    __module__ = "mmenv.agents"
+
     _rounds = 2
 
     def _choice(self, own: Array, other: Array, game: Game) -> ArrayLike:
@@ -129,12 +139,16 @@ class TitForTwoTats(Classic):
 class WinStayLoseShift(Classic):
     """Repeats its action if the opponent cooperated, else switches (Nowak and Sigmund, 1993)."""
 
+    __module__ = "mmenv.agents"
+
     def _choice(self, own: Array, other: Array, game: Game) -> ArrayLike:
         return own[0] == other[0]
 
 
 class Grim(Classic):
     """Cooperates only after mutual cooperation, so one defection ends it (Friedman, 1971)."""
+
+    __module__ = "mmenv.agents"
 
     def _choice(self, own: Array, other: Array, game: Game) -> ArrayLike:
         return (own[0] == 0) & (other[0] == 0)
@@ -145,6 +159,8 @@ class AllOrNone(Classic):
 
     The default is every round that it remembers.
     """
+
+    __module__ = "mmenv.agents"
 
     def __init__(self, rounds: int | None = None) -> None:
         super().__init__()
@@ -163,6 +179,8 @@ class ZeroDeterminant(Classic):
     dilemma a baseline of P extorts, one of R is generous, and slope 0 fixes the other's payoff.
     `phi` scales the strategy; the default is half the largest that gives probabilities.
     """
+
+    __module__ = "mmenv.agents"
 
     def __init__(self, slope: float, baseline: float, phi: float | None = None) -> None:
         super().__init__()
@@ -192,6 +210,8 @@ class FromAxelrod(Classic):
     sixteen-vector counts through (own older, own newer, opponent's older, opponent's newer), with
     C before D and the last changing fastest. The player's opening moves are not used.
     """
+
+    __module__ = "mmenv.agents"
 
     def __init__(self, vector: Any) -> None:
         super().__init__()

@@ -20,6 +20,8 @@ class FictitiousPlay(Learner):
     evenly. It knows its own payoff matrix, and does not plan ahead.
     """
 
+    __module__ = "mmenv.agents"
+
     information = "counts"
 
     def __init__(self) -> None:

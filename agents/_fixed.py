@@ -8,6 +8,8 @@ from mmenv.agents._agent import TableAgent
 class Fixed(TableAgent):
     """Plays `strategy` for ever. Its states have X's action first, in either seat."""
 
+    __module__ = "mmenv.agents"
+
     information = "none"
 
     def __init__(self, strategy: Strategy) -> None:

@@ -37,6 +37,8 @@ class MMGA(Learner):
         window: About how many visits to a state the model remembers.
     """
 
+    __module__ = "mmenv.agents"
+
     lr: float
     _random_start = True
 

@@ -37,6 +37,8 @@ class MMRD(Learner):
         critic_lr: The learning rate of the "td" estimate. Keep it well above `lr`.
     """
 
+    __module__ = "mmenv.agents"
+
     lr: float
     _needs_rates = False
     _random_start = True

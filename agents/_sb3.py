@@ -33,6 +33,8 @@ class SB3(Agent):
         options: Passed to the algorithm. `gamma` defaults to the game's discount, if it has one.
     """
 
+    __module__ = "mmenv.agents"
+
     model: Any = None
     _thread: threading.Thread | None = None
 

@@ -43,6 +43,8 @@ class QLearning(Learner):
         initial_value: Every Q at the start.
     """
 
+    __module__ = "mmenv.agents"
+
     lr: float
 
     def __init__(
@@ -83,6 +85,8 @@ class SARSA(QLearning):
 
     The update waits a round for a'. If the game restarts meanwhile, a' is averaged over instead.
     """
+
+    __module__ = "mmenv.agents"
 
     def _rule(self, game: Game, seat: Seat, solver: Any) -> Method:
         lanes = lanes_of(seat.table)

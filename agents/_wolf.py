@@ -21,6 +21,8 @@ class WoLFPHC(QLearning):
     by `losing` otherwise. The strategy is that policy with ε of uniform exploration.
     """
 
+    __module__ = "mmenv.agents"
+
     def __init__(
         self,
         lr: float = 0.1,

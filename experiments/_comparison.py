@@ -28,6 +28,8 @@ class Comparison:
     to the agent would earn. A match that stopped early has no scores.
     """
 
+    __module__ = "mmenv.experiments"
+
     dataset: xarray.Dataset
 
     def tidy(self) -> pandas.DataFrame:

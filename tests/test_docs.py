@@ -1,5 +1,6 @@
 """The examples in the docstrings and in the manual run."""
 
+import ast
 import doctest
 import importlib
 import re
@@ -12,6 +13,7 @@ from mmenv.experiments._names import BUILT_IN
 
 ROOT = Path(__file__).parent.parent
 SOURCES = [p for name in ("mmenv", "agents", "experiments") for p in (ROOT / name).rglob("*.py")]
+DOCUMENTED = ast.Module | ast.ClassDef | ast.FunctionDef
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -24,8 +26,14 @@ def having(paths, text):
 def test_docstrings(path):
     name = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
     module = importlib.import_module(name if name.startswith("mmenv") else f"mmenv.{name}")
-    failed, attempted = doctest.testmod(module)
-    assert (failed, attempted > 0) == (0, True)
+    # Doctest's own finder passes over classes that name their public module.
+    parts = [
+        node for node in ast.walk(ast.parse(path.read_bytes())) if isinstance(node, DOCUMENTED)
+    ]
+    text = "\n\n".join(ast.get_docstring(part) or "" for part in parts)
+    test = doctest.DocTestParser().get_doctest(text, dict(vars(module)), name, str(path), 0)
+    failed, attempted = doctest.DocTestRunner().run(test)
+    assert (failed, attempted) == (0, path.read_text(encoding="utf-8").count(">>> "))
 
 
 @having(PAGES, "```python")

@@ -33,9 +33,14 @@ class Claim(NamedTuple):
     agrees: Any
 
 
+Claim.__module__ = "mmenv.experiments.studies"
+
+
 @dataclass(frozen=True)
 class Study:
     """A figure, the data behind it by name (runs or xarray datasets), and the claims it tests."""
+
+    __module__ = "mmenv.experiments.studies"
 
     figure: "Figure | None"
     data: dict[str, Any]

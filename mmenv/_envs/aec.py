@@ -12,6 +12,8 @@ from mmenv._model.game import Game
 class env(Wrapper, parallel_to_aec_wrapper):
     """`parallel_env`, with its arguments, taking turns. Y cannot see X's choice first."""
 
+    __module__ = "mmenv"
+
     def __init__(
         self, game: Game | str = "matching-pennies", max_cycles: int | None = 1000, **options: Any
     ) -> None:

@@ -42,6 +42,8 @@ class batched_env(Settings):
     (array([3., 0., 1.]), array([3., 5., 1.]))
     """
 
+    __module__ = "mmenv"
+
     def __init__(
         self,
         game: Game | str = "matching-pennies",

@@ -49,6 +49,8 @@ class parallel_env(Settings, ParallelEnv):
     ('CD CC', {'player_0': 0.0, 'player_1': 5.0})
     """
 
+    __module__ = "mmenv"
+
     metadata: ClassVar[dict[str, Any]] = {
         "name": "repeated_game_v0",
         "render_modes": list(render.MODES),

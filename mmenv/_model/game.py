@@ -46,6 +46,8 @@ class Game:
     'DD CD'
     """
 
+    __module__ = "mmenv"
+
     U: Array
     V: Array
     memory: tuple[int, int]

@@ -30,6 +30,8 @@ class Logits:
     `Logits(run.log_x[-1])` continues a run from where it ended.
     """
 
+    __module__ = "mmenv"
+
     values: ArrayLike
 
 

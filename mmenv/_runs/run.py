@@ -42,6 +42,8 @@ class Run:
         settings: The method and its arguments, as JSON values.
     """
 
+    __module__ = "mmenv"
+
     game: Game
     t: Array
     log_x: Array

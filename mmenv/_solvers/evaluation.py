@@ -28,6 +28,8 @@ class Evaluation:
             case each future payoff is measured against the average from its own state.
     """
 
+    __module__ = "mmenv"
+
     stationary: Array
     payoffs: Array
     future_payoffs: Array

@@ -6,13 +6,19 @@ from typing import Any
 class InputError(ValueError):
     """An argument or a file cannot be used. The message names the cause and the remedy."""
 
+    __module__ = "mmenv"
+
 
 class NumericalError(ArithmeticError):
     """A result could not be computed to an accuracy that can be trusted."""
 
+    __module__ = "mmenv"
+
 
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C, carrying the work done so far as `result`."""
+
+    __module__ = "mmenv"
 
     def __init__(self, result: Any) -> None:
         super().__init__("the work done so far is this exception's .result")

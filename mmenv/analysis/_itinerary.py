@@ -25,6 +25,8 @@ class Visit:
         label: The same in words, such as "HH→HT, HT→HH".
     """
 
+    __module__ = "mmenv.analysis"
+
     start: float
     end: float
     profile: Profile

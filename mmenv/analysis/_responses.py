@@ -23,6 +23,9 @@ class BestResponse(NamedTuple):
     payoff: float
 
 
+BestResponse.__module__ = "mmenv.analysis"
+
+
 def best_response(game: Game, opponent: Strategy, seat: int = 0) -> BestResponse:
     """The best that the player in `seat` can do against `opponent`, from every start at once.
 

@@ -85,6 +85,8 @@ class System:
     array([[0.769, 0.231]])
     """
 
+    __module__ = "mmenv.dynamics"
+
     def __init__(self, game: Game) -> None:
         self._game = game
         uniform = (Logits(np.zeros(n)) for n in game.n_actions)

@@ -76,6 +76,8 @@ class RevealStrategy(BaseCallback):
     `observation` and `own_first` are the environment's.
     """
 
+    __module__ = "mmenv.sb3"
+
     def __init__(self, *, observation: str = "index", own_first: bool = False) -> None:
         super().__init__()
         self._options: dict[str, Any] = {"observation": observation, "own_first": own_first}

@@ -50,6 +50,8 @@ class VecEnv(_Games):
     Each game has its own copy of a learning opponent: `get_attr("opponents")[0]` lists them.
     """
 
+    __module__ = "mmenv.sb3"
+
     def __init__(
         self,
         game: Game | str = "matching-pennies",
