@@ -3,17 +3,18 @@
 import inspect
 from bisect import bisect_right
 from collections.abc import Mapping
+from functools import lru_cache
 from itertools import accumulate
 from typing import Any, Union
 
 import numpy as np
 
-from mmenv._envs.chance import stream
 from mmenv._model.game import Game, checked_game, seat_index
 from mmenv._model.strategies import Strategy, as_table, to_probabilities
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
+from mmenv._support.streams import stream
 
 
 class Agent:
@@ -106,7 +107,7 @@ class Agent:
         """Release what the match needed. `play` always calls it."""
 
     def __repr__(self) -> str:
-        defaults = inspect.signature(type(self).__init__).parameters
+        defaults = _parameters(type(self).__init__)
         arguments = (
             f"{name}={value!r}"
             for name, value in self._arguments().items()
@@ -116,7 +117,7 @@ class Agent:
 
     def _arguments(self) -> dict[str, Any]:
         """The constructor's arguments that the agent keeps under the same name, if simple."""
-        values = {n: vars(self).get(n) for n in inspect.signature(type(self).__init__).parameters}
+        values = {n: vars(self).get(n) for n in _parameters(type(self).__init__)}
         return {n: v for n, v in values.items() if type(v) in (bool, int, float, str)}
 
     @property
@@ -146,6 +147,11 @@ class Agent:
     def _require_seat(self) -> None:
         if "rng" not in vars(self):
             raise InputError(f"{self!r} has no game yet; call reset(game, seat) first")
+
+
+@lru_cache(maxsize=256)
+def _parameters(constructor: Any) -> Mapping[str, inspect.Parameter]:
+    return inspect.signature(constructor).parameters
 
 
 class TableAgent(Agent):

@@ -6,12 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._jit.kernels import inline, kernel
-from mmenv._jit.lanes import anywhere, lanes_of, where, zeros
-from mmenv._jit.structs import Method, Struct
+from mmenv._jit import Method, Struct, anywhere, lanes_of, sized_kernel, where, zeros
 from mmenv._model.game import Game
 from mmenv._model.strategies import Strategy
-from mmenv._solvers.chain import Chain
+from mmenv._solvers.chain import ADVANTAGES, Chain
 from mmenv._solvers.choice import Solver
 from mmenv._solvers.tables import log_chance, softmax
 from mmenv._support import checks
@@ -46,7 +44,7 @@ class AnchoredMMGA(Learner):
 
     information = "strategy"
     lr: float
-    _random_start = _strict = True
+    _needs, _random_start = ADVANTAGES, True
 
     def __init__(
         self,
@@ -87,13 +85,13 @@ class _Anchored(Struct):
     descent: float
 
 
-@kernel
+@sized_kernel
 def _step(rule: _Anchored) -> None:
     table, anchor, largest = rule.seat.table, rule.anchor, rule.scale
     for row in range(table.shape[1]):
         for a in range(table.shape[2]):
             size = where(table[0, row, a] > 0, abs(_advantage(rule, row, a)), 0.0)
-            largest = where(size > largest, size, largest)
+            largest = max(largest, size)
     if anywhere(largest > LARGEST_CHANGE):
         raise NumericalError("an advantage is too large for a step of AnchoredMMGA")
     lowest = -math.log(table.shape[2]) - rule.descent * rule.lr * rule.clock[0]
@@ -102,14 +100,13 @@ def _step(rule: _Anchored) -> None:
         for a in range(table.shape[2]):
             log = log_chance(table, row, a)
             if rule.clock[0] % rule.period == 0:
-                anchor[row, a] = where(log > lowest, log, lowest)
+                anchor[row, a] = max(lowest, log)
             moved = log + push * _advantage(rule, row, a) + pull * (anchor[row, a] - log)
             table[0, row, a] = where(log > -math.inf, moved, log)
         softmax(table, row)
     rule.clock[0] += 1
 
 
-@inline
 def _advantage(rule: _Anchored, row: int, a: int) -> Any:
     """For a row that several states share, their mean by visits, or evenly if there are none."""
     chain, shared = rule.chain, len(rule.chain.stationary) // len(rule.anchor)

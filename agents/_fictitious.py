@@ -3,9 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from mmenv._jit.kernels import kernel
-from mmenv._jit.lanes import lanes_of, zeros
-from mmenv._jit.structs import Method, Struct
+from mmenv._jit import Method, Struct, lanes_of, sized_kernel, zeros
 from mmenv._model.game import Game
 from mmenv._support.checks import Array
 from mmenv.agents._learner import Learner
@@ -40,7 +38,7 @@ class _Tally(Struct):
     totals: Array  # what each action would have earned so far
 
 
-@kernel
+@sized_kernel
 def _reply(rule: _Tally) -> None:
     row, seen = rule.seat.round[ROW], rule.seat.round[OPPONENT_ACTION]
     for a in range(len(rule.payoffs)):

@@ -3,18 +3,18 @@
 These are functions and not methods, so that they take no names from users' subclasses.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from mmenv._jit.kernels import kernel
-from mmenv._jit.structs import Method
+from mmenv._jit import Method, kernel
 from mmenv._model.game import Game
 from mmenv._model.strategies import Logits, to_logs, to_probabilities
 from mmenv._support.checks import Array
 from mmenv.agents._agent import Agent, TableAgent
-from mmenv.agents._learner import Learner, solver_for
+from mmenv.agents._learner import Learner, random_tables, solver_for
 from mmenv.agents._seat import Seat, new_seat
 
 
@@ -47,9 +47,17 @@ def given_start(agent: Agent) -> Any:
     return agent._start
 
 
-def first_table(agent: Agent, game: Game, seat: int, rng: np.random.Generator) -> Array:
-    """The table that `agent` would start from, with `rng` as its generator. It is not changed."""
-    return agent._first_table(game, seat, rng)
+def first_tables(
+    agent: Agent, game: Game, seat: int
+) -> Callable[[Iterable[np.random.Generator]], Array]:
+    """From some runs' generators, the tables that a built-in `agent` would start them from.
+
+    If it does not draw its start, there is one table for all, and no generator is asked for.
+    """
+    if isinstance(agent, Learner) and agent._draws_start:
+        return partial(random_tables, game, seat)
+    table = agent._first_table(game, seat, np.random.default_rng(0))[None]
+    return lambda generators: table
 
 
 def current_table(agent: Agent) -> Array:

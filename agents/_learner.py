@@ -3,14 +3,15 @@
 `learn` and the compiled loop fill in the same `Seat` and call the same kernel.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from mmenv._jit.structs import Method
+from mmenv._jit import Method
 from mmenv._model.game import Game
-from mmenv._model.strategies import Strategy, from_probabilities
+from mmenv._model.strategies import Strategy
+from mmenv._solvers.chain import RATES
 from mmenv._solvers.choice import Solver, new_solver
 from mmenv._support import checks
 from mmenv._support.checks import Array
@@ -23,9 +24,8 @@ from mmenv.agents._seat import Seat, new_seat
 class Learner(TableAgent):
     """A built-in learner."""
 
-    _strict = False
-    """Whether the rule needs accurate advantages in rarely visited states."""
-    _needs_rates = True
+    _needs = RATES
+    """How much of the chain's solution the rule reads, if it reads any."""
     _random_start = False
 
     _seat: Seat
@@ -37,6 +37,10 @@ class Learner(TableAgent):
     def _sampled(self) -> bool:
         """Whether the rule looks at the round that was played."""
         return True
+
+    @property
+    def _draws_start(self) -> bool:
+        return self._start is None and self._random_start
 
     def watch(self, opponent: Agent | Strategy) -> None:
         """Read the opponent, or its table, before either player learns from the round."""
@@ -83,7 +87,7 @@ class Learner(TableAgent):
         if self.information != "model":
             return self._rule(game, seat, solver)
         game, tables = imagined_match(game, seat)
-        solver = new_solver(game, *tables, strict=self._strict, rates=self._needs_rates)
+        solver = new_solver(game, *tables, self._needs)
         solver = self._adapted(game, seat.index, solver)
         return with_model(seat, solver, self._rule(game, seat, solver), self.window)
 
@@ -92,11 +96,9 @@ class Learner(TableAgent):
         self._seat, self._learn, self._solver = new_seat(self.seat, self._table), None, None
 
     def _first_table(self, game: Game, seat: int, rng: np.random.Generator) -> Array:
-        table = super()._first_table(game, seat, rng)
-        if self._start is None and self._random_start:
-            rows = rng.dirichlet(np.ones(game.n_actions[seat]), game.n_rows[seat])
-            return from_probabilities(self._name, rows)
-        return table
+        if self._draws_start:
+            return random_tables(game, seat, [rng])[0]
+        return super()._first_table(game, seat, rng)
 
     def _remember(
         self, observation: Any, action: int, reward: float, next_observation: Any, info: Any
@@ -124,5 +126,15 @@ def solver_for(game: Game, tables: Sequence[Array], players: Sequence[Any]) -> S
     It is the same whether they share it or have one each, so that they learn the same either way.
     """
     readers = [p for p in players if isinstance(p, Learner) and p.information == "strategy"]
-    strict, rates = any(p._strict for p in readers), any(p._needs_rates for p in readers)
-    return new_solver(game, *tables, strict=strict, rates=rates)
+    return new_solver(game, tables[0], tables[1], max(reader._needs for reader in readers))
+
+
+def random_tables(game: Game, seat: int, generators: Iterable[np.random.Generator]) -> Array:
+    """For each generator, a table whose rows are uniform on the simplex."""
+    shape = game.n_rows[seat], game.n_actions[seat]
+    checks.fits(f"a strategy for memory {game.memory[seat]}", 6 * shape[0] * shape[1])
+    # These are the draws of `dirichlet` with all parameters 1, which spends longer on its checks.
+    weights = np.array([generator.standard_exponential(shape) for generator in generators])
+    tables = np.zeros((len(weights), 2, *shape))
+    tables[:, 0] = weights / np.einsum("...a->...", weights)[..., None]
+    return tables

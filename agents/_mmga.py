@@ -2,15 +2,12 @@
 
 from dataclasses import dataclass
 
-from mmenv._jit.kernels import kernel
-from mmenv._jit.lanes import anywhere, where
-from mmenv._jit.rows import copy
-from mmenv._jit.structs import Method, Struct, invoke
+from mmenv._jit import Method, Struct, anywhere, copy, invoke, kernel, larger, sized_kernel, where
 from mmenv._model.game import Game
 from mmenv._model.strategies import Strategy
-from mmenv._solvers.chain import Chain, check_interrupt
-from mmenv._solvers.choice import Solver, new_solver, tuned
-from mmenv._solvers.tables import LEAP, chance, normalise, normalise_all
+from mmenv._solvers.chain import PAYOFFS, Chain, check_interrupt
+from mmenv._solvers.choice import Solver, new_solver
+from mmenv._solvers.tables import chance, normalise, normalise_all
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
@@ -64,41 +61,60 @@ class MMGA(Learner):
     def _adapted(self, game: Game, seat: int, solver: Solver) -> Solver:
         if self.gamma is None:
             return solver
-        probe = new_solver(game, solver.chain.x.copy(), solver.chain.y.copy())
+        probe = new_solver(game, solver.chain.x.copy(), solver.chain.y.copy(), PAYOFFS)
         differences = _Differences(*solver, *probe, seat, float(self.gamma))
         return Solver(solver.chain, Method(_solve_by_differences, differences))
 
     def _rule(self, game: Game, seat: Seat, solver: Solver) -> Method:
         slopes = solver.chain.rates_y if seat.index else solver.chain.rates_x
-        return Method(
-            _ascend, tuned(game, _Ascent(seat, slopes, solver.chain.steepest, float(self.lr)))
-        )
+        with_care = Method(_ascend_with_care, _SteepAscent(seat, slopes, float(self.lr)))
+        return Method(_ascend, _Ascent(seat, slopes, float(self.lr), with_care))
 
 
 @dataclass(frozen=True, eq=False)
 class _Ascent(Struct):
     seat: Seat
     slopes: Array
-    steepest: Array
+    lr: float
+    with_care: Method
+
+
+@sized_kernel
+def _ascend(rule: _Ascent) -> None:
+    """Algorithm 2's update, as it is for all but the steepest gradients."""
+    table, slopes, steepest = rule.seat.table, rule.slopes.flat, 0.0
+    for i in range(rule.slopes.size):
+        steepest = larger(steepest, abs(slopes[i]))
+    if anywhere(rule.lr * steepest >= 1):
+        invoke(rule.with_care)
+        return
+    for i in range(rule.slopes.size):
+        table.flat[i] *= 1 + rule.lr * slopes[i]
+    normalise_all(table)
+
+
+@dataclass(frozen=True, eq=False)
+class _SteepAscent(Struct):
+    seat: Seat
+    slopes: Array
     lr: float
 
 
 @kernel
-def _ascend(rule: _Ascent) -> None:
-    if anywhere(rule.lr * rule.steepest[0] > LARGEST_CHANGE):
-        raise NumericalError("a gradient is too large for a step of MMGA")
-    table, guarded = rule.seat.table, 0
-    mantissas, slopes = table.flat, rule.slopes.flat
+def _ascend_with_care(rule: _SteepAscent) -> None:
+    """The same where a factor may be negative, huge or, for an impossible action, infinite."""
+    table, slopes, largest, guarded = rule.seat.table, rule.slopes.flat, 0.0, 0.0
     for i in range(rule.slopes.size):
-        factor = where(mantissas[i] > 0, 1 + rule.lr * slopes[i], 1.0)
-        guarded += where(factor > 0, 0, 1)
-        mantissas[i] *= where(factor > 0, factor, 0.5)
-    if anywhere(rule.lr * rule.steepest[0] > LEAP):
-        for row in range(table.shape[1]):
-            normalise(table, row)
-    else:
-        normalise_all(table)
-    rule.seat.guarded[0] += where(guarded > 0, 1.0, 0.0)
+        largest = max(largest, where(table.flat[i] > 0, rule.lr * abs(slopes[i]), 0.0))
+    if anywhere(largest > LARGEST_CHANGE):
+        raise NumericalError("a gradient is too large for a step of MMGA")
+    for i in range(rule.slopes.size):
+        factor = where(table.flat[i] > 0, 1 + rule.lr * slopes[i], 1.0)
+        guarded = where(factor > 0, guarded, 1.0)
+        table.flat[i] *= where(factor > 0, factor, 0.5)
+    for row in range(table.shape[1]):
+        normalise(table, row)
+    rule.seat.guarded[0] += guarded
 
 
 @dataclass(frozen=True, eq=False)

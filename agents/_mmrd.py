@@ -3,12 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
-from mmenv._jit.kernels import inline, kernel
-from mmenv._jit.lanes import anywhere, lanes_of, where, zeros
-from mmenv._jit.structs import Method, Struct
+from mmenv._jit import Method, Struct, anywhere, lanes_of, sized_kernel, where, zeros
 from mmenv._model.game import Game
 from mmenv._model.strategies import Strategy
-from mmenv._solvers.chain import Chain
+from mmenv._solvers.chain import VALUES, Chain
 from mmenv._solvers.choice import Solver
 from mmenv._solvers.tables import chance, normalise
 from mmenv._support import checks
@@ -40,7 +38,7 @@ class MMRD(Learner):
     __module__ = "mmenv.agents"
 
     lr: float
-    _needs_rates = False
+    _needs = VALUES
     _random_start = True
 
     def __init__(
@@ -77,7 +75,7 @@ class _Exact(Struct):
     lr: float
 
 
-@kernel
+@sized_kernel
 def _exact_step(rule: _Exact) -> None:
     chain, me, after = rule.chain, rule.seat.index, rule.seat.round[rule.after]
     average = where(chain.classes[0] > 1, chain.gains[me, after], chain.payoffs[me])
@@ -95,7 +93,7 @@ class _Critic(Struct):
     discount: float
 
 
-@kernel
+@sized_kernel
 def _critic_step(rule: _Critic) -> None:
     """Average-reward TD(0). The means move ten times more slowly than the values."""
     seat, values, means, row = rule.seat, rule.values, rule.means, rule.seat.round[ROW]
@@ -107,7 +105,6 @@ def _critic_step(rule: _Critic) -> None:
     means[1] += rule.critic_lr / 10 * (values[row] - means[1])
 
 
-@inline
 def _reinforce(seat: Seat, amount: Any) -> None:
     if anywhere(abs(amount) > LARGEST_CHANGE):
         raise NumericalError("an expected future payoff is too large for a step of MMRD")

@@ -6,9 +6,7 @@ action there, with old visits fading and with one imagined visit that is spread 
 
 from dataclasses import dataclass
 
-from mmenv._jit.kernels import kernel
-from mmenv._jit.lanes import by_run, lanes_of, zeros
-from mmenv._jit.structs import Method, Struct, invoke
+from mmenv._jit import Method, Struct, by_run, invoke, lanes_of, sized_kernel, zeros
 from mmenv._model.game import Game
 from mmenv._solvers.choice import Solver
 from mmenv._solvers.tables import normalise
@@ -46,7 +44,7 @@ class _Model(Struct):
     fading: float
 
 
-@kernel
+@sized_kernel
 def _step(model: _Model) -> None:
     invoke(model.solve)
     invoke(model.learn)

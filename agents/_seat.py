@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmenv._jit.lanes import lanes_of, zeros
-from mmenv._jit.structs import Struct
+from mmenv._jit import Struct, lanes_of, zeros
 from mmenv._support.checks import Array
 
 ROW, ACTION, NEXT_ROW, NEXT_STATE, OPPONENT_ACTION = range(5)

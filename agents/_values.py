@@ -6,9 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._jit.kernels import inline, kernel
-from mmenv._jit.lanes import lanes_of, where, zeros
-from mmenv._jit.structs import Method, Struct
+from mmenv._jit import Method, Struct, lanes_of, sized_kernel, where, zeros
 from mmenv._model.game import Game
 from mmenv._model.strategies import DEEPEST
 from mmenv._solvers.tables import chance, softmax
@@ -94,7 +92,7 @@ class SARSA(QLearning):
         return Method(_sarsa_step, _Sarsa(self._values(game, seat), *waiting))
 
 
-@kernel
+@sized_kernel
 def _q_step(values: Values) -> None:
     learn_off_policy(values)
     _act_on(values, values.seat.round[ROW])
@@ -108,7 +106,7 @@ class _Sarsa(Struct):
     waiting: Array
 
 
-@kernel
+@sized_kernel
 def _sarsa_step(rule: _Sarsa) -> None:
     values, seat, before = rule.values, rule.values.seat, rule.round
     if rule.waiting[0]:
@@ -123,7 +121,6 @@ def _sarsa_step(rule: _Sarsa) -> None:
     rule.reward[0], rule.waiting[0] = seat.reward[0], 1
 
 
-@inline
 def learn_off_policy(values: Values) -> None:
     """Q-learning's update for the round just played."""
     played = values.seat.round
@@ -131,18 +128,16 @@ def learn_off_policy(values: Values) -> None:
     _move(values, played[ROW], played[ACTION], values.seat.reward[0], then)
 
 
-@inline
 def best(scores: Array, row: Any) -> tuple[Any, Any]:
     """The largest score in a row, and how many actions have it."""
     largest, ties = -math.inf, 0.0
     for a in range(scores.shape[1]):
-        largest = where(scores[row, a] > largest, scores[row, a], largest)
+        largest = max(largest, scores[row, a])
     for a in range(scores.shape[1]):
         ties += where(scores[row, a] == largest, 1.0, 0.0)
     return largest, ties
 
 
-@inline
 def act_greedily(table: Array, scores: Array, row: Any, epsilon: float) -> None:
     """Make a row of `table` ε-greedy in `scores`."""
     (largest, ties), n = best(scores, row), scores.shape[1]
@@ -151,12 +146,10 @@ def act_greedily(table: Array, scores: Array, row: Any, epsilon: float) -> None:
         table[0, row, a], table[1, row, a] = (1 - epsilon) * greedy + epsilon / n, 0.0
 
 
-@inline
 def _move(values: Values, row: Any, action: Any, reward: Any, then: Any) -> None:
     values.q[row, action] += values.lr * (reward + values.discount * then - values.q[row, action])
 
 
-@inline
 def _act_on(values: Values, row: Any) -> None:
     table = values.seat.table
     if values.temperature == 0:

@@ -3,9 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from mmenv._jit.kernels import kernel
-from mmenv._jit.lanes import lanes_of, where, zeros
-from mmenv._jit.structs import Method, Struct
+from mmenv._jit import Method, Struct, lanes_of, sized_kernel, where, zeros
 from mmenv._model.game import Game
 from mmenv._support import checks
 from mmenv._support.checks import Array
@@ -54,7 +52,7 @@ class _Climber(Struct):
     losing: float
 
 
-@kernel
+@sized_kernel
 def _climb(rule: _Climber) -> None:
     values, policy, average = rule.values, rule.policy, rule.average
     q, table, row, n = values.q, values.seat.table, values.seat.round[ROW], policy.shape[1]

@@ -1,12 +1,16 @@
 """`python -m benchmarks [NAME ...]` times mmenv beside its peers, and prints Markdown tables."""
 
 import importlib
+import os
 import platform
 import sys
 
 from benchmarks.timing import processor
 
-NAMES = ["mmga", "phases", "ensembles", "large", "crossover", "growth", "envs"]
+NAMES = ["first", "calls", "mmga", "ensembles", "many", "boundary"]
+NAMES += ["large", "crossover", "growth", "envs"]
+
+os.environ.setdefault("MMENV_SPECIALISE", "always")
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"no benchmark is called {unknown.pop()!r}; choose from: {', '.join(NAMES)}")

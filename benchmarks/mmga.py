@@ -16,7 +16,7 @@ LR = 1e-4
 
 
 def measure(actions: int, memory: int) -> list[float]:
-    """The times of the literal algorithm, of both forms of JAX and of `play`, which must agree."""
+    """The literal algorithm, both forms of JAX and `play`, which must agree, and their ratios."""
     game = Game.named(GAMES[actions], memory)
     x, y = np.random.default_rng(0).dirichlet([8] * actions, (2, game.n_states))
     jobs = [
@@ -27,7 +27,9 @@ def measure(actions: int, memory: int) -> list[float]:
     ]
     for job in jobs[:-1]:
         np.testing.assert_allclose(job(3) - x, jobs[-1](3) - x, atol=1e-9)
-    return [1e6 * time for time in per_step(*jobs)]
+    literal, each, shared, ours = (1e6 * time for time in per_step(*jobs))
+    brief_shared, brief = (1e6 * time for time in per_step(*jobs[2:], duration=0.02))
+    return [literal, each, shared, ours, each / ours, shared / ours, brief_shared / brief]
 
 
 def others(panel: tuple[int, int]) -> list[object]:
@@ -43,14 +45,12 @@ def others(panel: tuple[int, int]) -> list[object]:
 
 def main() -> None:
     """Print the tables."""
-    rows = []
-    for panel in PANELS:
-        *peers_times, ours = measure(*panel)
-        rows.append([*peers_times, ours, *(time / ours for time in peers_times[1:])])
-    means = [geometric_mean(column) for column in list(zip(*rows, strict=True))[-2:]]
+    rows = [measure(*panel) for panel in PANELS]
+    means = [geometric_mean(column) for column in list(zip(*rows, strict=True))[-3:]]
     header = ["NumPy", "JAX", "JAX, zero-sum", "`play`", "JAX / `play`", "zero-sum / `play`"]
     body = [[panel, *row] for panel, row in zip(PANELS, rows, strict=True)]
-    table(["(actions, memory)", *header], [*body, ["geometric mean", *[""] * 4, *means]])
+    body.append(["geometric mean", *[""] * 4, *means])
+    table(["(actions, memory)", *header, "The same in 20 ms"], body)
     print()
     header = ["MMRD step", "MMGA / MMRD", "ODE, a unit of time"]
     table(["(actions, memory)", *header], map(others, PANELS))

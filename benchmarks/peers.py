@@ -1,4 +1,4 @@
-"""MMGA as a researcher would write it without mmenv."""
+"""Payoffs and MMGA as a researcher would write them without mmenv."""
 
 from collections.abc import Callable
 from typing import Any
@@ -12,18 +12,42 @@ from mmenv import Game
 jax.config.update("jax_enable_x64", True)
 
 
-def _payoff(xp: Any, game: Game, seat: int = 0) -> Callable[[Any, Any], Any]:
-    """A player's long-run payoff of Norm(x) against Norm(y), by a dense solve in `xp`."""
+def _stationary(xp: Any, game: Game) -> Callable[[Any, Any], Any]:
+    """The stationary distribution of x against y, by a dense solve in `xp`."""
     n, n_joint = game.n_states, game.U.size
-    u = np.repeat((game.U, game.V)[seat].ravel(), n // n_joint)
     keeps = np.repeat(np.eye(n // n_joint), n_joint, axis=0)
+    identity_and_ones, ones = np.eye(n) + 1, np.ones(n)
 
-    def payoff(x: Any, y: Any) -> Any:
-        joint = (_norm(x)[:, :, None] * _norm(y)[:, None, :]).reshape(n, n_joint)
-        P = (joint[:, :, None] * keeps[:, None, :]).reshape(n, n)
-        return xp.linalg.solve(xp.eye(n) - P.T + 1, xp.ones(n)) @ u
+    def stationary(x: Any, y: Any) -> Any:
+        P = (x[:, :, None] * y[:, None, :]).reshape(n, n_joint)
+        if n > n_joint:
+            P = (P[:, :, None] * keeps[:, None, :]).reshape(n, n)
+        return xp.linalg.solve(identity_and_ones - P.T, ones)
 
-    return payoff
+    return stationary
+
+
+def _newest(game: Game) -> Any:
+    """Both players' payoffs in each state's newest round."""
+    return np.repeat([game.U.ravel(), game.V.ravel()], game.n_states // game.U.size, axis=1)
+
+
+def _payoff(xp: Any, game: Game, seat: int = 0) -> Callable[[Any, Any], Any]:
+    """A player's long-run payoff of Norm(x) against Norm(y)."""
+    stationary, u = _stationary(xp, game), _newest(game)[seat]
+    return lambda x, y: stationary(_norm(x), _norm(y)) @ u
+
+
+def in_numpy(game: Game, xp: Any = np) -> Callable[[Any, Any], Any]:
+    """Both payoffs and nothing else, with no checks and with all constants made beforehand."""
+    stationary, newest = _stationary(xp, game), _newest(game)
+    return lambda x, y: newest @ stationary(x, y)
+
+
+def matrix_in_jax(game: Game) -> Callable[[Any, Any], Any]:
+    """Both payoffs of every x against every y, by `vmap` and `jit`."""
+    compiled = jax.jit(jax.vmap(jax.vmap(in_numpy(game, jnp), (None, 0)), (0, None)))
+    return lambda xs, ys: np.asarray(compiled(xs, ys))
 
 
 def _norm(x: Any) -> Any:

@@ -26,11 +26,21 @@ def per_step(*jobs: Callable[[int], object], duration: float = 0.3) -> list[floa
     return [min(times) for times in zip(*rounds, strict=True)]
 
 
+def per_call(*calls: Callable[[], object]) -> list[float]:
+    """Seconds for each of `calls`, which are repeated if they are short."""
+    return per_step(*(partial(_repeat, call) for call in calls), duration=0.05)
+
+
+def _repeat(call: Callable[[], object], times: int) -> None:
+    for _ in range(times):
+        call()
+
+
 def _steps_for(job: Callable[[int], object], duration: float) -> int:
     steps = 1
     while (taken := seconds(partial(job, steps), 1)) < duration / 2:
         steps *= min(math.ceil(duration / taken), 30)
-    return steps
+    return max(round(steps * duration / taken), 1)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -13,6 +13,7 @@ from ._runs.run import Run as Run
 from ._runs.run import load as load
 from ._solvers.evaluation import Evaluation as Evaluation
 from ._solvers.evaluation import evaluate as evaluate
+from ._solvers.evaluation import evaluate_many as evaluate_many
 from ._support.errors import InputError as InputError
 from ._support.errors import Interrupted as Interrupted
 from ._support.errors import NumericalError as NumericalError

@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -9,6 +10,7 @@ import typer
 import mmenv
 from mmenv._support.errors import InputError, NumericalError
 from mmenv._support.extras import MissingExtra
+from mmenv._support.notice import announcing
 from mmenv.experiments._cli.compare import compare
 from mmenv.experiments._cli.console import complain
 from mmenv.experiments._cli.plot import plot
@@ -33,7 +35,7 @@ def _top(
 
 def main() -> None:
     """Run the command line. Users' mistakes give a message and no traceback."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), announcing(partial(complain, "note")):
         warnings.showwarning = lambda message, *_, **__: complain("warning", message)
         try:
             app(prog_name="mmenv")

@@ -30,7 +30,7 @@ def say(text: object) -> None:
 
 
 def complain(kind: str, text: object) -> None:
-    """Print an error or a warning."""
+    """Print an error, a warning or a note."""
     console = _console(stderr=True)
     console.print(f"{kind}: {_fit(text, console)}", soft_wrap=True)
 

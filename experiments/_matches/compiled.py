@@ -1,16 +1,17 @@
 """Matches of built-in agents in the compiled loop."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from mmenv._envs.chance import Chance
-from mmenv._jit.lanes import by_run, zeros
-from mmenv._runs.recorder import record_once
+from mmenv._jit import Method, by_run, lanes_of, zeros
 from mmenv._runs.records import Records
 from mmenv._runs.run import FINISHED
 from mmenv._support.checks import Array
+from mmenv._support.workers import Pace, Tick
 from mmenv.agents._agent import Agent
 from mmenv.agents._interface import Lineup, samples_rounds
 from mmenv.experiments._matches.loop import RESTART, Loop, advance
@@ -18,91 +19,102 @@ from mmenv.experiments._matches.loop import RESTART, Loop, advance
 ROUNDS_DRAWN_AT_ONCE = 4096
 
 
-@dataclass(frozen=True)
-class Start:
-    """How one run begins. Only a match that samples rounds needs the generators."""
+class Starts(NamedTuple):
+    """How some runs begin."""
 
     tables: Sequence[Array]
-    seed: int
-    generators: Sequence[np.random.Generator]
+    """For each seat, a table for each run, or one for all."""
+    generator: Callable[[int, int], np.random.Generator]
+    """From a run's place among these and a purpose, its stream as the tables have left it."""
 
 
 class CompiledMatch:
-    """The runs that begin at `starts`, recorded after the steps `marks` as `runs`."""
+    """Runs that learn in `tables`, begin at `starts(runs)` and are recorded after `marks` steps."""
 
     def __init__(
         self,
         records: Records,
-        runs: slice,
-        lanes: int,
         agents: Sequence[Agent],
-        starts: Sequence[Start],
+        tables: Sequence[Array],
+        starts: Callable[[slice], Starts],
         marks: Array,
     ) -> None:
-        game = records.game
-        self._records, self._runs = records, runs
-        tables = starts[0].tables  # a single run learns in place
-        if lanes > 1:
-            tables = [zeros(table.shape, lanes) for table in tables]
-            for seat, table in enumerate(tables):
-                by_run(table)[:] = [starts[i % len(starts)].tables[seat] for i in range(lanes)]
+        game, lanes, sampled = records.game, lanes_of(tables[0]), samples_rounds(agents)
+        self._records, self._starts, self._pace = records, starts, Pace(game.n_states)
+        self._tables = [by_run(table) for table in tables]
+        self._recording = records.recording(*tables)
         self.lineup = lineup = Lineup(game, agents, tables)
-        sampled = samples_rounds(agents)
+        self._guarded = [by_run(seat.guarded)[:, 0] for seat in lineup.seats]
         rounds = min(ROUNDS_DRAWN_AT_ONCE, marks[-1]) if sampled else 0
-        self._loop = Loop(
+        self.state = Loop(
             x=lineup.seats[0],
             y=lineup.seats[1],
             solve=lineup.solve,
             learn_x=lineup.rules[0],
             learn_y=lineup.rules[1],
-            recorder=records.recorder(runs),
+            recorder=self._recording.recorder,
+            record=self._recording.record,
+            sampled=sampled,
+            step=np.zeros(1, np.int64),
+            pause=np.zeros(1, np.int64),
+            state=zeros((1,), lanes, np.int64),
             marks=marks,
             halt=records.halt,
-            step=np.zeros(1, np.int64),
-            state=zeros((1,), lanes, np.int64),
-            sampled=sampled,
             draws=zeros((rounds, 2), lanes),
             events=zeros((rounds, 3), lanes, np.int64),
         )
-        by_run(self._loop.events)[..., RESTART] = -1
-        self._sources = [(s.generators, Chance(game, s.seed)) for s in starts if sampled]
-        for lane, (_, chance) in enumerate(self._sources):
-            by_run(self._loop.state)[lane] = chance.starts(1)
-        advance.compile(self._loop, 0)
+        by_run(self.state.events)[..., RESTART] = -1
+        self._advance, self._runs = Method(advance, self.state), slice(0, 0)
+
+    def begin(self, runs: slice) -> None:
+        """Take in the starts of `runs`."""
+        (tables, generator), n = self._starts(runs), runs.stop - runs.start
+        self._runs = runs
+        self._recording.begin(runs)
+        for own, given in zip(self._tables, tables, strict=True):
+            own[:n] = given
+            if n < len(own):
+                own[n:] = given[0]  # spare lanes need some table to work on
+        self._sources = []
+        for lane in range(n if self.state.sampled else 0):
+            chance = Chance(self._records.game, partial(generator, lane))
+            by_run(self.state.state)[lane] = chance.starts(1)
+            self._sources.append(([generator(lane, seat) for seat in (0, 1)], chance))
 
     def done(self) -> float:
         """How many runs' worth of the work is done."""
-        return (
-            (self._runs.stop - self._runs.start) * self._loop.step[0] / (self._loop.marks[-1] or 1)
-        )
+        loop = self.state
+        return (self._runs.stop - self._runs.start) * loop.step[0] / (loop.marks[-1] or 1)
 
-    def run(self) -> None:
+    def run(self, tick: Tick) -> None:
         """Play to the end, or until halted."""
-        loop = self._loop
+        loop, step, end = self.state, 0, int(self.state.marks[-1])
         while True:
-            steps = int(loop.marks[-1] - loop.step[0])
+            steps = min(end - step, self._pace.steps)
             if loop.sampled:
                 steps = min(steps, len(loop.draws))
                 self._draw(steps)
-            advance(loop, steps)
-            if loop.step[0] == loop.marks[-1]:
-                self._records.reasons[self._runs] = [FINISHED] * len(loop.recorder.count)
+            loop.pause[0] = step + steps
+            self._pace.take(steps, self._advance)
+            if (step := int(loop.step[0])) == end:
+                self._records.reasons[self._runs] = [FINISHED] * (
+                    self._runs.stop - self._runs.start
+                )
                 return
             if loop.halt[0]:
                 return
+            tick()
 
     def record_ends(self) -> None:
         """Record the guarded steps, and where the runs that stopped between two records are."""
-        loop = self._loop
-        guarded = np.hstack([by_run(seat.guarded) for seat in self.lineup.seats])
-        self._records.guarded[self._runs] = guarded[: len(loop.recorder.count)]
-        for lane in np.flatnonzero(loop.recorder.count < len(loop.marks)).tolist():
-            x, y = (by_run(seat.table)[lane] for seat in self.lineup.seats)
-            record_once(loop.recorder, x, y, lane, loop.step[0])
+        for seat, guarded in enumerate(self._guarded):
+            self._records.guarded[self._runs, seat] = guarded[: self._runs.stop - self._runs.start]
+        if self._records.reasons[self._runs.start] != FINISHED:
+            self._recording.add(self.state.step[0])
 
     def _draw(self, n: int) -> None:
         game = self._records.game
-        draws, events = by_run(self._loop.draws), by_run(self._loop.events)
+        draws, events = by_run(self.state.draws), by_run(self.state.events)
         for lane, (generators, chance) in enumerate(self._sources):
             for seat, generator in enumerate(generators):
                 draws[lane, :n, seat] = generator.random(n)

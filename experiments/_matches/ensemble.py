@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._envs.chance import stream
+from mmenv._jit import zeros
 from mmenv._model.game import Game
 from mmenv._model.strategies import as_tables
 from mmenv._runs.blocks import run_blocks
@@ -16,12 +16,13 @@ from mmenv._solvers.choice import MOST_STATES_IN_LANES, check_solvable
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
+from mmenv._support.streams import Streams
 from mmenv._support.workers import Progress, cores, halting, part, throttled
 from mmenv.agents import MMGA
 from mmenv.agents._agent import Agent
-from mmenv.agents._interface import compilable, first_table, samples_rounds, solves
+from mmenv.agents._interface import compilable, first_tables, solves
 from mmenv.dynamics._integration import Scheme, integrate_all
-from mmenv.experiments._matches.compiled import CompiledMatch, Start
+from mmenv.experiments._matches.compiled import CompiledMatch, Starts
 from mmenv.experiments._matches.play import match_settings, pair, record_steps, seated
 from mmenv.experiments._matches.stepwise import play_stepwise
 
@@ -70,8 +71,7 @@ def ensemble(
     threads = cores() if threads is None else checks.integer("threads", threads, 1)
     if t_end is not None and agent_x is agent_y is steps is None:
         Records(game, len(seeds), 2)  # refuse too many runs before their starts are drawn
-        starts = [_start(game, [MMGA(), MMGA()], given, i, s).tables for i, s in enumerate(seeds)]
-        x, y = map(np.stack, zip(*starts, strict=True))
+        x, y = _Starter(game, [MMGA(), MMGA()], given, seeds)(slice(0, len(seeds))).tables
         return integrate_all(game, (x, y), t_end, samples, Scheme(**options), threads, progress)
     if agent_x is None or agent_y is None or steps is None or t_end is not None or options:
         raise InputError(
@@ -81,10 +81,12 @@ def ensemble(
     agents, marks = pair(agent_x, agent_y), record_steps(steps, samples)
     records = Records(game, len(seeds), len(marks))
     if all(map(compilable, agents)):
+        starter = _Starter(game, agents, given, seeds)
 
-        def new_block(span: slice, lanes: int) -> CompiledMatch:
-            starts = [_start(game, agents, given, i, seeds[i]) for i in range(len(seeds))[span]]
-            return CompiledMatch(records, span, lanes, agents, starts, marks)
+        def new_block(lanes: int) -> CompiledMatch:
+            shapes = zip(game.n_rows, game.n_actions, strict=True)
+            tables = [zeros((2, *shape), lanes) for shape in shapes]
+            return CompiledMatch(records, agents, tables, starter, marks)
 
         most_states = MOST_STATES_IN_LANES if solves(agents) else 4096
         run_blocks(records, new_block, threads, progress, most_states)
@@ -110,14 +112,29 @@ def _seeds(seed: Any, runs: int | None, given: Given) -> list[int]:
     return np.random.default_rng(checks.seed(seed)).integers(2**63, size=n).tolist()
 
 
-def _start(game: Game, agents: Sequence[Agent], given: Given, run: int, seed: int) -> Start:
-    needed = samples_rounds(agents) or any(tables is None for tables in given)
-    generators = [stream(seed, seat) for seat in (0, 1) if needed]
-    tables = [
-        first_table(agent, game, seat, generators[seat]) if starts is None else starts[run].copy()
-        for seat, (agent, starts) in enumerate(zip(agents, given, strict=True))
-    ]
-    return Start(tables, seed, generators)
+class _Starter:
+    """Gives the `Starts` of any runs: the tables that are `given`, or else the agents' own."""
+
+    def __init__(self, game: Game, agents: Sequence[Agent], given: Given, seeds: list[int]) -> None:
+        self._given, self._streams = given, Streams(seeds)
+        self._makers = [
+            first_tables(agent, game, seat) if tables is None else None
+            for seat, (agent, tables) in enumerate(zip(agents, given, strict=True))
+        ]
+
+    def __call__(self, runs: slice) -> Starts:
+        made: dict[tuple[int, int], np.random.Generator] = {}
+
+        def generator(place: int, purpose: int) -> np.random.Generator:
+            if (place, purpose) not in made:
+                made[place, purpose] = self._streams.of(runs.start + place, purpose)
+            return made[place, purpose]
+
+        tables = []
+        for seat, (given, make) in enumerate(zip(self._given, self._makers, strict=True)):
+            generators = (generator(place, seat) for place in range(runs.stop - runs.start))
+            tables.append(make(generators) if make else given[runs])  # type: ignore[index]
+        return Starts(tables, generator)
 
 
 def _one_by_one(

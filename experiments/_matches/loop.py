@@ -4,16 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from mmenv._envs.chance import slipped
-from mmenv._jit.kernels import inline, kernel
-from mmenv._jit.lanes import where
-from mmenv._jit.structs import Method, Struct, invoke
-from mmenv._runs.recorder import Recorder, record
-from mmenv._solvers.chain import successor
+from mmenv._jit import Method, Shared, Struct, invoke, sized_kernel, where
+from mmenv._model.states import successor
+from mmenv._runs.recorder import Recorder
 from mmenv._solvers.tables import chance
 from mmenv._support.checks import Array
 from mmenv.agents._seat import ACTION, NEXT_ROW, NEXT_STATE, OPPONENT_ACTION, ROW, Seat
 
-_slipped = inline(slipped)
 SLIP_X, SLIP_Y, RESTART = range(3)
 
 
@@ -27,20 +24,22 @@ class Loop(Struct):
     learn_x: Method
     learn_y: Method
     recorder: Recorder
-    marks: Array  # the steps after which a record is due
-    halt: Array
+    record: Method
+    sampled: bool  # whether any rule looks at the rounds played
     step: Array
+    pause: Array  # the step at which `advance` returns
     state: Array
-    sampled: int  # whether any rule looks at the rounds played
-    draws: Array  # (rounds, 2): the players' uniform numbers
-    events: Array  # (rounds, 3): the environment's slips, and the state to restart in or -1
+    marks: Shared  # the steps after which a record is due
+    halt: Shared
+    draws: Shared  # (rounds, 2): the players' uniform numbers
+    events: Shared  # (rounds, 3): the environment's slips, and the state to restart in or -1
 
 
-@kernel
-def advance(loop: Loop, steps: int) -> None:
-    """Take `steps` more steps, or fewer if `halt` is set."""
-    _record_if_due(loop)
-    for i in range(steps):
+@sized_kernel
+def advance(loop: Loop) -> None:
+    """Take steps until the pause, or until `halt` is set."""
+    due = _record_if_due(loop)
+    for i in range(loop.pause[0] - loop.step[0]):
         if loop.halt[0]:
             return
         if loop.sampled:
@@ -49,23 +48,26 @@ def advance(loop: Loop, steps: int) -> None:
         invoke(loop.learn_x)
         invoke(loop.learn_y)
         loop.step[0] += 1
-        _record_if_due(loop)
+        if loop.step[0] == due:
+            due = _record_if_due(loop)
 
 
-@inline
-def _record_if_due(loop: Loop) -> None:
+def _record_if_due(loop: Loop) -> int:
+    """Returns the step after which the next record is due."""
     recorder = loop.recorder
-    if loop.step[0] == loop.marks[recorder.count[0]]:
-        for lane in range(len(recorder.count)):
-            record(recorder, loop.x.table, loop.y.table, lane, loop.step[0])
+    count = recorder.count[recorder.runs[0]]
+    if loop.step[0] == loop.marks[count]:
+        recorder.when[0] = loop.step[0]
+        invoke(loop.record)
+        count += 1
+    return loop.marks[min(count, len(loop.marks) - 1)]
 
 
-@inline
 def _play_round(loop: Loop, i: int) -> None:
     rules, state, event = loop.recorder.chain.rules, loop.state[0], loop.events[i]
     n_states, m, k = len(rules.initial), loop.x.table.shape[2], loop.y.table.shape[2]
-    a = _slipped(_choose(loop.x, state, n_states, loop.draws[i, 0]), event[SLIP_X], m)
-    b = _slipped(_choose(loop.y, state, n_states, loop.draws[i, 1]), event[SLIP_Y], k)
+    a = slipped(_choose(loop.x, state, n_states, loop.draws[i, 0]), event[SLIP_X], m)
+    b = slipped(_choose(loop.y, state, n_states, loop.draws[i, 1]), event[SLIP_Y], k)
     state = successor(state, a * k + b, m * k, n_states)
     for seat, reply in ((loop.x, b), (loop.y, a)):
         seat.reward[0] = rules.payoffs[seat.index, a, b]
@@ -74,7 +76,6 @@ def _play_round(loop: Loop, i: int) -> None:
     loop.state[0] = where(event[RESTART] < 0, state, event[RESTART])
 
 
-@inline
 def _choose(seat: Seat, state: Any, n_states: int, draw: Any) -> Any:
     row, action, below = _row(seat, state, n_states), 0, 0.0
     for a in range(seat.table.shape[2] - 1):
@@ -84,6 +85,5 @@ def _choose(seat: Seat, state: Any, n_states: int, draw: Any) -> Any:
     return action
 
 
-@inline
 def _row(seat: Seat, state: Any, n_states: int) -> Any:
     return state // (n_states // seat.table.shape[1])

@@ -14,10 +14,11 @@ from mmenv._runs.run import Run
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
+from mmenv._support.streams import stream
 from mmenv._support.workers import Progress, halting, throttled
 from mmenv.agents._agent import Agent, checked_agent
 from mmenv.agents._interface import arguments_of, compilable, current_table, reset_from
-from mmenv.experiments._matches.compiled import CompiledMatch, Start
+from mmenv.experiments._matches.compiled import CompiledMatch, Starts
 from mmenv.experiments._matches.stepwise import play_stepwise
 
 
@@ -111,11 +112,12 @@ def match_settings(agents: Sequence[Agent], marks: Array) -> dict[str, Any]:
 def _play_compiled(
     records: Records, agents: Sequence[Agent], seed: int, marks: Array, progress: Progress | None
 ) -> None:
-    start = Start([current_table(agent) for agent in agents], seed, [a.rng for a in agents])
+    tables = [current_table(agent) for agent in agents]  # the agents learn in place
 
-    def new_match(runs: slice, lanes: int) -> CompiledMatch:
-        match = CompiledMatch(records, runs, lanes, agents, [start], marks)
-        match.lineup.leave_with_agents()
-        return match
+    def generator(run: int, purpose: int) -> np.random.Generator:
+        return agents[purpose].rng if purpose < len(agents) else stream(seed, purpose)
 
-    run_blocks(records, new_match, progress=progress)
+    starts = Starts([table[None] for table in tables], generator)
+    match = CompiledMatch(records, agents, tables, lambda runs: starts, marks)
+    match.lineup.leave_with_agents()
+    run_blocks(records, lambda lanes: match, progress=progress)

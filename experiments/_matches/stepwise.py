@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from mmenv._envs.parallel import parallel_env
 from mmenv._envs.settings import PLAYERS
-from mmenv._runs.recorder import record_once
+from mmenv._jit import zeros
 from mmenv._runs.records import Records
 from mmenv._runs.run import FINISHED
 from mmenv._support.checks import Array
@@ -25,7 +25,9 @@ def play_stepwise(
 ) -> None:
     """Play the seated `agents` to the last of `marks`, or until halted."""
     game, (x, y), steps = records.game, agents, int(marks[-1])
-    recorder, due = records.recorder(slice(run, run + 1)), set(marks.tolist())
+    tables = [zeros((2, *shape)) for shape in zip(game.n_rows, game.n_actions, strict=True)]
+    recording, due = records.recording(*tables), set(marks.tolist())
+    recording.begin(slice(run, run + 1))
     env = parallel_env(game, None, random_length=game.discount < 1)
     players = list(zip(PLAYERS, agents, strict=True))
     readers = [(a, other) for a, other in ((x, y), (y, x)) if a.information == "strategy"]
@@ -33,7 +35,8 @@ def play_stepwise(
     step = 0
 
     def record() -> None:
-        record_once(recorder, current_table(x), current_table(y), 0, step)
+        tables[0][:], tables[1][:] = current_table(x), current_table(y)
+        recording.add(step)
 
     try:
         record()

@@ -18,10 +18,10 @@ import xarray
 
 import mmenv
 from mmenv import analysis
-from mmenv._envs.chance import stream
 from mmenv._model.game import Game, game_arguments
 from mmenv._model.strategies import Logits
 from mmenv._support.errors import InputError
+from mmenv._support.streams import stream
 from mmenv.agents._agent import Agent
 from mmenv.agents._interface import compilable
 from mmenv.experiments._matches.ensemble import ensemble

@@ -1,21 +1,28 @@
 """Where cells are computed. Each way yields (cell, its dataset or its error) as they finish."""
 
+import logging
 import os
 import signal
+import sys
 import threading
 import time
 import warnings
 from collections.abc import Generator
 from concurrent.futures import BrokenExecutor, as_completed
+from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 import loky
 
 from mmenv._support.errors import InputError
 from mmenv._support.extras import require
+from mmenv._support.notice import announcing, compiling
 from mmenv.experiments._sweep.cell import Cell, compute
 
 Results = Generator[tuple[Cell, Any], None, None]
+
+_for_life = ExitStack()
 
 
 def on_cores(cells: list[Cell], workers: int) -> Results:
@@ -34,7 +41,7 @@ def _until_a_process_dies(left: dict[str, Cell], cells: list[Cell], workers: int
     pool = loky.ProcessPoolExecutor(
         min(workers, len(cells)),
         initializer=_serve,
-        initargs=(os.getpid(),),
+        initargs=(os.getpid(), compiling.isEnabledFor(logging.INFO)),
         env={"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
     )
     try:
@@ -48,14 +55,17 @@ def _until_a_process_dies(left: dict[str, Cell], cells: list[Cell], workers: int
         pool.shutdown(kill_workers=True)
 
 
-def _serve(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it."""
+def _serve(parent: int, announce: bool) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it. Mention compiling if it does."""
 
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(0.5)
         os._exit(1)
 
+    if announce:
+        say = partial(print, "note: a worker is", file=sys.stderr)
+        _for_life.enter_context(announcing(say))
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()

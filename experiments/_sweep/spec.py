@@ -11,7 +11,6 @@ from typing import Any
 
 import mmenv
 from mmenv._formats import structured, text
-from mmenv._jit.lanes import LANES
 from mmenv._model.game import Game
 from mmenv._support import checks
 from mmenv._support.errors import InputError
@@ -21,6 +20,8 @@ from mmenv.experiments._specs import agent_from, agent_label, game_from
 from mmenv.experiments._sweep.cell import MEASURES, Cell, digest, packed
 
 ODE = "ode"
+SEEDS_IN_A_CELL = 16
+"""They fill the vectors of one block. Saved cells are found again only while this stays."""
 MOST_RUNS = 10**7
 DEFAULTS: dict[str, Any] = {
     "games": "matching-pennies",
@@ -107,8 +108,10 @@ def _grid(given: dict[str, Any], folder: Path) -> Grid:
             str(pair and lr),
         )
         length = _length(spec, lr, agents)
-        for ((i, j), game), first in itertools.product(played.items(), range(0, len(seeds), LANES)):
-            block = slice(first, first + LANES)
+        for ((i, j), game), first in itertools.product(
+            played.items(), range(0, len(seeds), SEEDS_IN_A_CELL)
+        ):
+            block = slice(first, first + SEEDS_IN_A_CELL)
             label = (
                 f"({axes['game'][i]}, memory {axes['memory'][j]}, {axes['agents'][a]}, lr {lr:g}, "
                 f"seeds from {seeds[first]})"

@@ -4,6 +4,7 @@ Each kind has a stream of its own, so drawing many at once, as the compiled loop
 same values as drawing them one by one.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -13,16 +14,11 @@ from mmenv._model.game import Game
 from mmenv._support.checks import Array
 
 
-def stream(seed: int | None, purpose: int) -> np.random.Generator:
-    """One of the independent generators of `seed`. 0 and 1 are those of the agents' seats."""
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(purpose,)))
-
-
 class Chance:
-    """The starts, execution errors and ends of one seeded environment."""
+    """The starts, execution errors and ends of one environment, from its `stream(purpose)`."""
 
-    def __init__(self, game: Game, seed: int | None) -> None:
-        self._game, self._seed = game, seed
+    def __init__(self, game: Game, stream: Callable[[int], np.random.Generator]) -> None:
+        self._game, self._stream = game, stream
 
     def starts(self, n: int) -> Array:
         """`n` initial states."""
@@ -46,15 +42,15 @@ class Chance:
 
     @cached_property
     def _starts(self) -> np.random.Generator:
-        return stream(self._seed, 2)
+        return self._stream(2)
 
     @cached_property
     def _slips(self) -> np.random.Generator:
-        return stream(self._seed, 3)
+        return self._stream(3)
 
     @cached_property
     def _ends(self) -> np.random.Generator:
-        return stream(self._seed, 4)
+        return self._stream(4)
 
 
 def slipped(action: Any, slip: Any, n_actions: int) -> Any:

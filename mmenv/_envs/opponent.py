@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._envs.chance import stream
 from mmenv._model.game import Game
 from mmenv._model.strategies import Strategy, as_table, to_probabilities
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
+from mmenv._support.streams import stream
 
 
 class Opponent:

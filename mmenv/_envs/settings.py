@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from mmenv._model.strategies import Strategy
 from mmenv._support import checks
 from mmenv._support.checks import Array, shown
 from mmenv._support.errors import InputError
+from mmenv._support.streams import stream
 
 PLAYERS = ("player_0", "player_1")
 
@@ -23,7 +25,7 @@ class Settings:
     def __init__(self, game: Game | str, max_cycles: int | None) -> None:
         self._game = Game.named(game) if isinstance(game, str) else checked_game(game)
         self.max_cycles = max_cycles
-        self._chance = Chance(self._game, None)
+        self._chance = Chance(self._game, partial(stream, None))
 
     @property
     def game(self) -> Game:
@@ -46,7 +48,8 @@ class Settings:
     def _first_states(self, n: int, seed: int | None, options: Mapping[str, Any] | None) -> Array:
         """Reseed if asked, and choose the states that `n` games start in."""
         if seed is not None:
-            self._chance = Chance(self._game, checks.integer("seed", seed, 0, 2**128))
+            seed = checks.integer("seed", seed, 0, 2**128)
+            self._chance = Chance(self._game, partial(stream, seed))
         given = (options or {}).get("state")
         return (
             self._chance.starts(n) if given is None else np.full(n, self._game.state_index(given))

@@ -1,3 +1,71 @@
-"""Compiled code. Nothing here checks an index, so the callers check every shape first."""
+"""A compiler extension: plain Python functions become machine code, which is kept on disk.
 
-from mmenv._jit import indexing  # noqa: F401 (it teaches Numba an operator)
+A *kernel* is a function of one `Struct`, a frozen dataclass of arrays. A `Method` pairs the two.
+Python calls a method, and another kernel `invoke`s it. Any plain function that a kernel calls is
+compiled into it. A kernel allocates nothing and checks no index, and no index may be negative.
+
+This package knows no game, and it is the only one that knows Numba and llvmlite. Numba is imported
+only when something must be compiled from source.
+"""
+
+from mmenv._jit.lanes import (
+    LANES,
+    anywhere,
+    by_run,
+    floor,
+    lanes_of,
+    larger,
+    multiply_add,
+    of_lane,
+    smaller,
+    unvectorised,
+    where,
+    with_lane,
+    zeros,
+)
+from mmenv._jit.methods import Later, Method, invoke, kernel, sized_kernel
+from mmenv._jit.numbers import dtype_of, number_type
+from mmenv._jit.rows import (
+    add_combination,
+    add_multiples,
+    copy,
+    copy_lane,
+    load_four,
+    padded,
+    store,
+)
+from mmenv._jit.snapshot import Snapshot
+from mmenv._jit.structs import Shared, Struct
+
+__all__ = [
+    "LANES",
+    "Later",
+    "Method",
+    "Shared",
+    "Snapshot",
+    "Struct",
+    "add_combination",
+    "add_multiples",
+    "anywhere",
+    "by_run",
+    "copy",
+    "copy_lane",
+    "dtype_of",
+    "floor",
+    "invoke",
+    "kernel",
+    "lanes_of",
+    "larger",
+    "load_four",
+    "multiply_add",
+    "number_type",
+    "of_lane",
+    "padded",
+    "sized_kernel",
+    "smaller",
+    "store",
+    "unvectorised",
+    "where",
+    "with_lane",
+    "zeros",
+]  # fmt: skip

@@ -1,12 +1,8 @@
-"""Operations on whole rows. For one run, the vector instructions go along the row."""
+"""Operations on whole rows, for kernels. For one run, the vector instructions go along the row."""
 
 from typing import Any
 
-from numba import types
-from numba.extending import intrinsic
-
-from mmenv._jit.kernels import inline
-from mmenv._jit.lanes import LANES, Vector, multiply_add, of_lane, unvectorised, with_lane
+from mmenv._jit.lanes import lanes_of, multiply_add, unvectorised
 from mmenv._support.checks import Array
 
 WIDTH = 8
@@ -17,7 +13,6 @@ def padded(length: int) -> int:
     return -(-length // WIDTH) * WIDTH
 
 
-@inline
 def add_multiples(
     matrix: Array, terms: tuple[tuple[int, Any], ...], other: Array, length: int
 ) -> None:
@@ -30,65 +25,58 @@ def add_multiples(
         strip = load_strip(other, start)
         for row, factor in terms:
             store(matrix[row], start, multiply_add(factor, strip, load_strip(matrix[row], start)))
-        start += _strip_length(other)
+        start += strip_length(other)
         unvectorised()
         if start >= length:
             return
 
 
-@intrinsic
-def _strip_length(typing: Any, row: Any) -> Any:
-    length = 1 if isinstance(row.dtype, Vector) else WIDTH
-    return types.intp(row), lambda context, *_: context.get_constant(types.intp, length)
+def add_combination(
+    target: Array, matrix: Array, terms: tuple[tuple[int, Any], ...], length: int
+) -> None:
+    """For each (row, factor) in `terms`, add `factor` times that row of `matrix` to `target`."""
+    for start in range(0, length, strip_length(target)):
+        strip = load_strip(target, start)
+        for row, factor in terms:
+            strip = multiply_add(factor, load_strip(matrix[row], start), strip)
+        store(target, start, strip)
+        unvectorised()
 
 
-@inline
 def copy(source: Array, target: Array) -> None:
-    """`target[...] = source`, without the temporary array that Numba would allocate."""
+    """`target[...] = source`."""
     entries, slots = source.flat, target.flat
     for i in range(target.size):
         slots[i] = entries[i]
 
 
-@inline
 def copy_lane(source: Array, source_lane: int, target: Array, target_lane: int) -> None:
     """Copy one run from `source` to `target`. A plain array has the one lane 0."""
-    entries, slots = source.flat, target.flat
+    entries, slots = lane_view(source, source_lane), lane_view(target, target_lane)
     for i in range(target.size):
-        slots[i] = with_lane(slots[i], target_lane, of_lane(entries[i], source_lane))
+        slots[i * lanes_of(target)] = entries[i * lanes_of(source)]
 
 
-def _pointer(context: Any, builder: Any, kind: Any, row: Any, start: Any, vector: Vector) -> Any:
-    first = builder.gep(context.make_array(kind)(context, builder, row).data, [start])
-    return builder.bitcast(first, context.get_value_type(vector).as_pointer())
+def lane_view(array: Array, lane: int) -> Any:
+    """Plain floats, of which every `lanes_of(array)`-th belongs to the run in `lane`."""
+    return array.flat
 
 
-def _loader(for_one_run: int, for_lanes: int) -> Any:
-    @intrinsic
-    def load(typing: Any, row: Any, start: Any) -> Any:
-        vector = Vector(for_lanes * LANES if isinstance(row.dtype, Vector) else for_one_run)
-
-        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            return builder.load(
-                _pointer(context, builder, row, values[0], values[1], vector), align=8
-            )
-
-        return vector(row, types.intp), emit
-
-    return load
+def strip_length(row: Array) -> int:
+    """The entries of `row` that fill a vector. With lanes, one does."""
+    return WIDTH
 
 
-load_strip, load_four = _loader(WIDTH, 1), _loader(4, 4)
-"""`row[start : start + n]` as one vector, for a strip that fills a vector and for n = 4."""
+def load_strip(row: Array, start: int) -> Any:
+    """`strip_length(row)` entries from `start` on, as one vector."""
+    return row[start : start + WIDTH].copy()
 
 
-@intrinsic
-def store(typing: Any, row: Any, start: Any, vector: Any) -> Any:
+def load_four(row: Array, start: int) -> Any:
+    """Four entries from `start` on, as one vector."""
+    return row[start : start + 4].copy()
+
+
+def store(row: Array, start: int, vector: Any) -> None:
     """Write `vector` to `row` from `start` on."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(
-            values[2], _pointer(context, builder, row, values[0], values[1], vector), align=8
-        )
-
-    return types.none(row, types.intp, vector), emit
+    row[start : start + len(vector)] = vector

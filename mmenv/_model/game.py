@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -143,7 +143,7 @@ class Game:
         """Whether U + V is the same in every cell, which is zero-sum in all that matters."""
         return bool(np.ptp(self.U + self.V) <= 1e-12 * np.abs(self.U).max())
 
-    @property
+    @cached_property
     def payoff_range(self) -> float:
         """The larger of the two players' ranges of payoffs, or 1 if both are 0."""
         return float(max(np.ptp(self.U), np.ptp(self.V))) or 1.0

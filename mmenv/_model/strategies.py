@@ -18,6 +18,9 @@ from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv._support.radix import LOG_RADIX, RADIX, SPAN
 
+ROWS, FIRST_CHANCES, LOGITS = range(3)
+"""The forms in which a caller may give a strategy."""
+ROW_TOLERANCE = 1e-6
 DEEPEST = 1e15
 """Log-probabilities below minus this have no digits left for the probability itself."""
 
@@ -44,36 +47,62 @@ def as_table(game: Game, seat: int, strategy: Strategy, name: str | None = None)
     name = name or "xy"[seat]
     shape = checked_game(game).n_rows[seat], game.n_actions[seat]
     checks.fits(f"a strategy for memory {game.memory[seat]}", 6 * shape[0] * shape[1])
-    if isinstance(strategy, Logits):
-        logits = _rows(name, checks.floats(name, strategy.values), shape)
-        table = from_logs(_checked_logits(name, logits))
+    values, form = form_of(name, strategy, shape)
+    if form == LOGITS:
+        table = from_logs(_checked_logits(name, values.reshape(-1, shape[1])))
     else:
-        table = from_probabilities(name, _probability_rows(name, strategy, shape))
+        rows = _with_complements(name, values.squeeze(-1)) if form == FIRST_CHANCES else values
+        table = from_probabilities(name, rows.reshape(-1, shape[1]))
     return np.array(np.broadcast_to(table, (2, *shape)), order="C")
 
 
+def form_of(name: str, strategy: Strategy, shape: tuple[int, int]) -> tuple[Array, int]:
+    """The numbers of a caller's strategy, which broadcast to `shape`, and what they are.
+
+    Only their shape is checked. They may be the caller's own array.
+    """
+    form = ROWS
+    if isinstance(strategy, Logits):
+        strategy, form = strategy.values, LOGITS
+    plain = type(strategy) is np.ndarray and strategy.dtype.type is np.float64
+    values: Any = strategy if plain else checks.floats(name, strategy)
+    if values.shape == shape:
+        return values, form
+    form = _form(name, values.shape, shape, form, values)
+    return values[..., None] if form == FIRST_CHANCES else values, form
+
+
 def as_tables(game: Game, seat: int, strategies: Any, name: str) -> Array:
-    """Check a strategy for each of many runs, and return their tables with a run axis in front."""
+    """Check many strategies, and return their tables with an axis for them in front."""
     logs = isinstance(strategies, Logits)
+    if isinstance(strategies, list | tuple) and not _alike(strategies):
+        return np.stack([as_table(game, seat, s, f"{name}[{i}]") for i, s in enumerate(strategies)])
     values = checks.floats(name, strategies.values if logs else strategies)
     if not values.ndim or not len(values):
-        raise InputError(f"{name} is {checks.shown(values)}; give a strategy for each run")
-    shape = game.n_rows[seat], game.n_actions[seat]
-    checks.fits(f"{len(values):,} strategies", 6 * len(values) * math.prod(shape), "use fewer runs")
-    if values.shape[1:] == shape:
-        tables = (
-            from_logs(_checked_logits(name, values)) if logs else from_probabilities(name, values)
-        )
-        return np.ascontiguousarray(tables.swapaxes(0, 1))
-    each = (Logits(value) if logs else value for value in values)
-    return np.stack([as_table(game, seat, one, f"{name}[{i}]") for i, one in enumerate(each)])
+        raise InputError(f"{name} is {checks.shown(values)}; give a list of one or more strategies")
+    n, shape = len(values), (game.n_rows[seat], game.n_actions[seat])
+    checks.fits(f"{n:,} strategies", 6 * n * math.prod(shape), "give fewer at a time")
+    form = _form(f"{name}[0]", values.shape[1:], shape, LOGITS if logs else ROWS, values[0])
+    rows = _with_complements(name, values) if form == FIRST_CHANCES else values
+    tables = from_logs(_checked_logits(name, rows)) if logs else from_probabilities(name, rows)
+    result = np.empty((n, 2, *shape))
+    result[...] = tables.reshape(2, n, -1, shape[1]).swapaxes(0, 1)
+    return result
+
+
+def _alike(strategies: Any) -> bool:
+    """Whether a list of strategies makes one array, though each could have a form of its own."""
+    try:
+        return np.asarray(strategies).dtype != object
+    except ValueError:
+        return False
 
 
 def from_probabilities(name: str, rows: Array) -> Array:
     """The table of `rows`, which may have any leading axes. They must sum to 1."""
     checks.refuse_entries(name, rows, ~(rows >= 0), "give probabilities from 0 to 1")
     totals = np.einsum("...a->...", rows)[..., None]  # far faster than sum on short rows
-    if (wrong := np.abs(totals[..., 0] - 1) > 1e-6).any():
+    if (wrong := np.abs(totals[..., 0] - 1) > ROW_TOLERANCE).any():
         where = np.argwhere(wrong)[0].tolist()
         raise InputError(
             f"{name}{where} is {checks.shown(rows[tuple(where)])}, which sums to "
@@ -114,27 +143,27 @@ def normalised(logits: Array) -> Array:
     return shifted - np.log1p(others.sum(axis=-1, keepdims=True))
 
 
-def _probability_rows(name: str, strategy: ArrayLike, shape: tuple[int, int]) -> Array:
-    values = checks.floats(name, strategy)
-    if shape[1] == 2 and values.shape in ((), (1,), shape[:1]):
-        if values.shape == (2,):
+def _form(name: str, given: tuple[int, ...], shape: tuple[int, int], form: int, values: Any) -> int:
+    """The form of `values`, whose shape is `given`, as a strategy of this `shape`."""
+    if form == ROWS and shape[1] == 2 and given in ((), (1,), shape[:1]):
+        if given == (2,):
             raise InputError(
                 f"{name} is {checks.shown(values)}, which could be one row or one probability "
                 "for each of two states; give a table of shape (2, 2)"
             )
-        bad = ~((values >= 0) & (values <= 1))
-        checks.refuse_entries(name, values, bad, "give probabilities from 0 to 1")
-        return np.stack([values, 1 - values], axis=-1).reshape(-1, 2)
-    return _rows(name, values, shape)
-
-
-def _rows(name: str, values: Array, shape: tuple[int, int]) -> Array:
-    if values.shape not in (shape, shape[1:], (1, shape[1])):
+        return FIRST_CHANCES
+    if given not in (shape, shape[1:], (1, shape[1])):
         raise InputError(
-            f"{name} has shape {values.shape}; give a table of shape {shape}, with a row for "
+            f"{name} has shape {given}; give a table of shape {shape}, with a row for "
             f"each state, or one row of {shape[1]} for all states"
         )
-    return values.reshape(-1, shape[1])
+    return form
+
+
+def _with_complements(name: str, chances: Array) -> Array:
+    bad = ~((chances >= 0) & (chances <= 1))
+    checks.refuse_entries(name, chances, bad, "give probabilities from 0 to 1")
+    return np.stack([chances, 1 - chances], axis=-1)
 
 
 def _checked_logits(name: str, logits: Array) -> Array:
@@ -143,3 +172,8 @@ def _checked_logits(name: str, logits: Array) -> Array:
     largest = logits.max(axis=-1)
     checks.refuse_entries(name, largest, largest == -np.inf, "give each row a possible action")
     return normalised(logits)
+
+
+def tables_of(logs: Array) -> Array:
+    """The tables of a run's records, or of an ensemble's, with one axis for them all in front."""
+    return np.ascontiguousarray(from_logs(logs.reshape(-1, *logs.shape[-2:])).swapaxes(0, 1))

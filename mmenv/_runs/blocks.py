@@ -2,22 +2,27 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
-from mmenv._jit.lanes import LANES
+from mmenv._jit import LANES, Snapshot
 from mmenv._runs.records import Records
-from mmenv._solvers.choice import MOST_STATES_IN_LANES
+from mmenv._solvers.choice import MOST_STATES_IN_LANES, is_large
 from mmenv._support.errors import NumericalError
-from mmenv._support.workers import Progress, run_all
+from mmenv._support.workers import Progress, Tick, run_all
 
 
 class Block(Protocol):
-    """Some runs that advance together."""
+    """The memory in which some runs advance together. A thread uses one for all its runs."""
 
-    def run(self) -> None:
+    state: Any
+    """The struct whose arrays are put back as they were before other runs begin."""
+
+    def begin(self, runs: slice) -> None:
+        """Take in the starts of `runs`."""
+
+    def run(self, tick: Tick) -> None:
         """Advance to the end, or until halted."""
 
     def done(self) -> float:
@@ -29,39 +34,48 @@ class Block(Protocol):
 
 def run_blocks(
     records: Records,
-    new_block: Callable[[slice, int], Block],
+    new_block: Callable[[int], Block],
     threads: int = 1,
     progress: Progress | None = None,
     most_states_in_lanes: int = MOST_STATES_IN_LANES,
 ) -> None:
-    """Fill `records` by blocks that `new_block(runs, lanes)` makes."""
+    """Fill `records` by blocks that `new_block(lanes)` makes."""
     n_runs = len(records.count)
     lanes = LANES if n_runs > 1 and records.game.n_states <= most_states_in_lanes else 1
-    spans = [slice(i, min(i + lanes, n_runs)) for i in range(0, n_runs, lanes)]
-    # The first block is made here, so that compiling is over before the threads start.
-    active = {0: new_block(spans[0], lanes)}
+    active: dict[int, Block] = {}
     finished = np.zeros(n_runs, bool)
 
-    def see_through(runs: slice) -> None:
-        block = active[runs.start] = active.get(runs.start) or new_block(runs, lanes)
-        if not _finish(records, block, runs, alone=lanes == 1):
-            # One run's failure must not touch the others, so each starts again by itself.
-            records.count[runs] = 0
-            for i in range(runs.start, runs.stop):
-                _finish(records, new_block(slice(i, i + 1), 1), slice(i, i + 1), alone=True)
-        del active[runs.start]
-        finished[runs] = True
+    def new_worker(first: bool) -> Callable[[int, Tick], None]:
+        block = new_block(lanes)
+        fresh = Snapshot(block.state) if n_runs > lanes else None
+
+        def see_through(index: int, tick: Tick) -> None:
+            runs = slice(index * lanes, min((index + 1) * lanes, n_runs))
+            if fresh:
+                fresh.restore()
+            active[index] = block
+            if not _finish(records, block, runs, tick, alone=lanes == 1):
+                # One run's failure must not touch the others, so each starts again by itself.
+                records.count[runs] = 0
+                for run in range(runs.start, runs.stop):
+                    _finish(records, new_block(1), slice(run, run + 1), tick, alone=True)
+            del active[index]
+            finished[runs] = True
+
+        return see_through
 
     def report() -> None:
         if progress:
-            progress((finished.sum() + sum(b.done() for b in list(active.values()))) / n_runs)
+            begun = sum(block.done() for block in list(active.values()))
+            progress(min((finished.sum() + begun) / n_runs, 1.0))
 
-    run_all([partial(see_through, runs) for runs in spans], threads, records.halt, report)
+    run_all(new_worker, -(-n_runs // lanes), threads, records.halt, report, is_large(records.game))
 
 
-def _finish(records: Records, block: Block, runs: slice, alone: bool) -> bool:
+def _finish(records: Records, block: Block, runs: slice, tick: Tick, alone: bool) -> bool:
+    block.begin(runs)
     try:
-        block.run()
+        block.run(tick)
     except NumericalError as error:
         if not alone:
             return False

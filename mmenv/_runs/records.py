@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from mmenv._jit import Method, by_run, lanes_of, zeros
 from mmenv._model.game import Game
-from mmenv._runs.recorder import Recorder, new_recorder
+from mmenv._runs.recorder import NOT_DUE, Recorder, record
 from mmenv._runs.run import FINISHED, INTERRUPTED, Run
+from mmenv._solvers.chain import PAYOFFS
 from mmenv._solvers.choice import check_solvable, new_solver
 from mmenv._support import checks
 from mmenv._support.checks import Array
@@ -19,14 +21,14 @@ class Records:
 
     def __init__(self, game: Game, n_runs: int, samples: int) -> None:
         check_solvable(game)
-        self._shapes = list(zip(game.n_rows, game.n_actions, strict=True))
+        shapes = list(zip(game.n_rows, game.n_actions, strict=True))
         checks.fits(
             f"{n_runs * samples:,} records of {game.n_states:,} states",
-            2 * n_runs * samples * (sum(rows * actions for rows, actions in self._shapes) + 2),
+            2 * n_runs * samples * (sum(rows * actions for rows, actions in shapes) + 2),
             "use fewer samples or a smaller memory",
         )
         self.game = game
-        self.log_x, self.log_y = (np.zeros((n_runs, samples, *shape)) for shape in self._shapes)
+        self.log_x, self.log_y = (np.zeros((n_runs, samples, *shape)) for shape in shapes)
         self.payoffs = np.zeros((n_runs, samples, 2))
         self.count, self.last = np.zeros(n_runs, np.int64), np.zeros(n_runs)
         self.guarded = np.zeros((n_runs, 2), np.int64)
@@ -34,13 +36,12 @@ class Records:
         self.halt = np.zeros(1, np.int64)
         """Set to 1, it stops every run after its current step."""
 
-    def recorder(self, runs: slice) -> Recorder:
-        """A recorder that fills the records of `runs`."""
-        solver = new_solver(
-            self.game, *(np.zeros((2, *shape)) for shape in self._shapes), patient=True
-        )
+    def recording(self, x: Array, y: Array) -> "Recording":
+        """The recording of runs that learn in the tables `x` and `y`."""
+        solver = new_solver(self.game, x, y, PAYOFFS, patient=True)
+        block = np.zeros(2, np.int64), zeros((1,), lanes_of(x))
         arrays = self.log_x, self.log_y, self.payoffs, self.count, self.last
-        return new_recorder(solver, *(array[runs] for array in arrays))
+        return Recording(Recorder(*solver, *block, *arrays))
 
     def result(
         self, marks: Array, unit: float, seeds: Array | None, settings: dict[str, Any], single: bool
@@ -80,3 +81,23 @@ class Records:
             when, why = runs.t_stop[stopped[0]], self.reasons[stopped[0]]
             warnings.warn(f"{which} stopped at t = {when:g}: {why}", RuntimeWarning, stacklevel=4)
         return result
+
+
+class Recording:
+    """A `recorder`, the method that kernels invoke to `record`, and its use from Python."""
+
+    def __init__(self, recorder: Recorder) -> None:
+        self.recorder, self.record, self._runs = recorder, Method(record, recorder), slice(0, 0)
+
+    def begin(self, runs: slice) -> None:
+        """From now on the tables are those of `runs`."""
+        self._runs, self.recorder.runs[:] = runs, (runs.start, runs.stop - runs.start)
+
+    def add(self, when: Any) -> None:
+        """Record the runs at the step or times `when`, but not again, and not if they are full."""
+        recorder = self.recorder
+        count, last = recorder.count[self._runs], recorder.last[self._runs]
+        room = count < recorder.payoffs.shape[1]
+        if room.any() and (due := room & ((count == 0) | (last < when))).any():
+            by_run(recorder.when)[: len(due), 0] = np.where(due, when, NOT_DUE)
+            self.record()

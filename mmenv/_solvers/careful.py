@@ -1,8 +1,11 @@
 """The careful solver: any probabilities, however small, and any number of closed classes.
 
-It runs compiled on `wide` numbers and bounds its own rounding error. Two long-lived cycles whose
-payoffs tie can cancel more digits than a float has. The same code then runs again in Python, with
-as many bits as the bound asks for.
+It bounds its own error, and runs on the cheapest kind of number that will do:
+
+1. Floats, unless a chance too small for them could matter.
+2. `Wide` numbers, whose exponent is unbounded.
+3. `Double` ones, if two long-lived cycles whose payoffs tie cancel too many digits.
+4. mpmath's, in Python, with as many bits as the bound asks for.
 """
 
 import math
@@ -11,52 +14,105 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._jit.kernels import allocating_kernel, subroutine
-from mmenv._jit.structs import Method, Struct, invoke
-from mmenv._jit.wide import filled, magnitude, number, wide
-from mmenv._solvers.chain import Chain, sizes, successor
-from mmenv._solvers.reduction import Reduced, differences, endings, reduce, shares, visits
+from mmenv._jit import Later, Method, Struct, dtype_of, invoke, kernel
+from mmenv._solvers.chain import ADVANTAGES, PAYOFFS, SHARES, Chain, following, sizes
+from mmenv._solvers.reduction import (
+    COLUMNS,
+    Reduction,
+    add_row,
+    carry,
+    count_visits,
+    fill_endings,
+    fill_fours,
+    fill_gaps,
+    fill_shares,
+    new_reduction,
+    reduce,
+)
+from mmenv._solvers.wide import Double, Wide, magnitude, number
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
 
-SPARE_BITS = 23
-"""Of a float's 53 bits, so many may cancel: the rest give an error below 1e-9."""
+KEPT_BITS = 30
+"""So many bits must survive cancellation, which gives an error below 1e-9."""
 MOST_BITS = 2**18
+SLOWEST_FOR_FLOATS, RAREST_FOR_FLOATS = 1e-130, 1e-160
+"""Underflow changes a chance by less than 1e-307. With T the longest time to leave a set of
+states, that changes a share by T times as much, and a value by T² times."""
 
 
 @dataclass(frozen=True, eq=False)
 class Careful(Struct):
-    """The careful solver's settings."""
+    """The careful solver's memory, in one kind of number."""
 
     chain: Chain
-    strict: int  # whether advantages must be accurate in states that are hardly ever visited
-    precise: Any
+    reduction: Reduction
+    bits: int
+    underflows: bool
+    wider: Method  # takes over if a chance underflows that could matter
+    finer: Method  # takes over if too many bits cancel
+    home: Array  # each state's class, or -1
+    payoffs: Array  # (2, joint actions)
+    intended: Array  # (2, states, actions)
+    played: Array
+    joint: Array  # (states, joint actions)
+    endings: Array  # (classes, states)
+    shares: Array  # within each class
+    stationary: Array
+    visits: Array
+    gains: Array  # (2, states)
+    outcomes: Array  # (3, joint actions): a class's frequencies, payoffs less its gain, their size
+    excess: Array  # (states, COLUMNS)
+    advantages: Array  # (states, actions, 2): one player's, and the size of their terms
 
 
-def careful(chain: Chain, strict: bool) -> Method:
-    """The careful solver of `chain`."""
-    return Method(_solve_wide, Careful(chain, strict, _solve_precisely))
+def careful(chain: Chain, kind: Any = float) -> Method:
+    """The careful solver of `chain`, from this `kind` of number on."""
+    finer = Method(_solve_with_mpmath, chain) if kind is Double else Later(careful, chain, Double)
+    one = np.zeros(1, float if kind is float else dtype_of(kind))
+    one.view(float)[0] = 1
+    bits, wider = 100 if kind is Double else 53, Later(careful, chain, Wide)
+    return Method(_solve_compiled, _new_careful(chain, one, bits, wider, finer))
 
 
-@allocating_kernel
-def _solve_wide(solver: Careful) -> None:
-    chain = solver.chain
-    lost, classes = _solve(chain, solver.strict, wide(1.0, 0.0))
-    if lost <= SPARE_BITS:
-        chain.classes[0] = classes
-    else:
-        invoke(solver.precise)
+def _new_careful(chain: Chain, one: Array, bits: int, wider: Any, finer: Any) -> Careful:
+    n, m, k = sizes(chain)
+    shapes = {
+        "payoffs": (2, m * k),
+        "intended": (2, n, max(m, k)),
+        "played": (2, n, max(m, k)),
+        "joint": (n, m * k),
+        "endings": (n, n),
+        "shares": (n,),
+        "stationary": (n,),
+        "visits": (n,),
+        "gains": (2, n),
+        "outcomes": (3, m * k),
+        "excess": (n, COLUMNS),
+        "advantages": (n, max(m, k), 2),
+    }
+    arrays = {name: np.zeros(shape, one.dtype) for name, shape in shapes.items()}
+    reduction, home = new_reduction(n, one), np.zeros(n, int)
+    return Careful(chain, reduction, bits, one.dtype == float, wider, finer, home, **arrays)
 
 
-def _solve_precisely(solver: Careful) -> None:
+@kernel
+def _solve_compiled(solver: Careful) -> None:
+    lost = _solve(solver)
+    if lost == math.inf:
+        invoke(solver.wider)
+    elif lost > solver.bits - KEPT_BITS:
+        invoke(solver.finer)
+
+
+def _solve_with_mpmath(chain: Chain) -> None:
     import mpmath
 
     context = mpmath.MPContext()
-    context.prec = 192
+    context.prec = 256
+    solver = _new_careful(chain, np.array([context.one]), 0, None, None)
     while context.prec <= MOST_BITS:
-        lost, classes = _solve(solver.chain, solver.strict, context.one)
-        if lost <= context.prec - 53:
-            solver.chain.classes[0] = classes
+        if (lost := _solve(solver)) <= context.prec - 53:
             return
         # Noise can hide how much was lost, so the next try is at least twice as precise.
         context.prec = max(int(lost) + 64, 2 * context.prec)
@@ -66,217 +122,230 @@ def _solve_precisely(solver: Careful) -> None:
     )
 
 
-@subroutine
-def _solve(chain: Chain, strict: int, one: Any) -> tuple[float, int]:
-    """Fill in the solution. Returns the bits lost to cancellation, and the number of classes."""
-    intended, played = _policies(chain, one)
-    start = filled(len(chain.stationary), one)
-    for s in range(len(start)):
-        start[s] = number(one, chain.rules.initial[s])
-    reduced = reduce(_transitions(chain, played, start, one), one)
-    ends = endings(reduced, one)
-    share, home = shares(reduced, one)
-
-    weights = filled(reduced.n_roots, one - one)
-    for s in range(len(start)):
-        for c in range(reduced.n_roots):
-            weights[c] += start[s] * ends[s, c]
-    stationary = filled(len(start), one - one)
-    for s in range(len(start)):
-        if home[s] >= 0:
-            stationary[s] = share[s] * (weights[home[s]] if reduced.n_roots > 1 else one)
-        chain.stationary[s] = float(stationary[s])
-
-    lost = -math.inf
-    chain.steepest[0] = 0.0
+def _solve(solver: Careful) -> float:
+    """Fill in the solution. Returns the bits lost to cancellation, or `inf` after underflow."""
+    chain, reduction, one = solver.chain, solver.reduction, solver.reduction.one[0]
+    rarest_move = _fill_chances(solver)
+    _fill_matrix(solver)
+    n_classes, slowest = reduce(reduction)
+    fill_shares(reduction, n_classes, solver.shares, solver.home)
+    if solver.underflows and _underflow_matters(solver, rarest_move, n_classes, slowest):
+        return math.inf
+    fill_endings(reduction, n_classes, solver.endings)
+    _fill_stationary(solver, n_classes)
+    _fill_payoffs(solver, n_classes)
+    chain.classes[0], worst = n_classes, one - one
+    if chain.needs == PAYOFFS:
+        return 0.0
+    _fill_values(solver, n_classes)
     for seat in range(2):
-        excess, terms, gains = _excess(chain, seat, played, ends, share, home, one)
-        gap = _centred(chain, seat, reduced, excess, share, home, one)
-        error = differences(reduced, terms, filled(reduced.n_roots, one - one), one)
-        payoffs = chain.rules.payoffs[seat].ravel()
-        nothing = np.zeros(payoffs.size)
-        advantages = _advantages(chain, seat, payoffs, intended, played, gap, one)
-        bounds = _advantages(chain, seat, nothing, intended, played, error, one)
-        chain.payoffs[seat] = 0.0
-        for s in range(len(start)):
-            chain.payoffs[seat] += chain.stationary[s] * float(gains[s])
-        steering = filled(advantages.shape, one - one)
-        if reduced.n_roots > 1:
-            steering = _steering(chain, seat, reduced, start, home, gains, intended, played, one)
-        lost = max(lost, _fill_rates(chain, seat, stationary, advantages, steering, bounds, one))
-        for s in range(len(start)):
-            for a in range(advantages.shape[1]):
-                chain.advantages[seat, s, a] = float(advantages[s, a])
-                if strict:
-                    lost = max(lost, _lost(chain, advantages[s, a], bounds[s, a], one))
-    return lost, reduced.n_roots
+        _fill_advantages(solver, seat, one)
+        worst = _fill_rates(solver, seat, worst)
+    if n_classes > 1:
+        _add_steering(solver, n_classes)
+    return magnitude(worst)
 
 
-@subroutine
-def _policies(chain: Chain, one: Any) -> tuple[Array, Array]:
-    """The intended and the played chances, by seat, state and action."""
-    intended = filled(chain.played.shape, one - one)
-    played = intended.copy()
+def _fill_chances(solver: Careful) -> float:
+    """The intended and played chances. Returns log₂ of a bound on the rarest possible move."""
+    chain, one, rarest_move = solver.chain, solver.reduction.one[0], 0.0
     for seat in range(2):
-        table = (chain.x, chain.y)[seat]
-        floor = number(one, chain.rules.execution[seat, 1])
-        slope = one - floor * number(one, float(table.shape[2]))
-        for s in range(played.shape[1]):
-            row, total = s * table.shape[1] // played.shape[1], one - one
+        table, intended = (chain.x, chain.y)[seat], solver.intended[seat]
+        floor, rarest = number(one, chain.rules.execution[seat, 1], 0.0), one
+        slope = one - floor * number(one, float(table.shape[2]), 0.0)
+        shared = len(intended) // table.shape[1]
+        for s in range(len(intended)):
+            row, total = s // shared, one - one
             for a in range(table.shape[2]):
-                intended[seat, s, a] = number(one, table[0, row, a], table[1, row, a])
-                total += intended[seat, s, a]
+                intended[s, a] = number(one, table[0, row, a], table[1, row, a])
+                total += intended[s, a]
             for a in range(table.shape[2]):
-                intended[seat, s, a] = intended[seat, s, a] / total
-                played[seat, s, a] = slope * intended[seat, s, a] + floor
-    return intended, played
+                intended[s, a] = intended[s, a] / total
+                solver.played[seat, s, a] = played = slope * intended[s, a] + floor
+                if rarest > played and (table[0, row, a] > 0 or floor):
+                    rarest = played
+        rarest_move += magnitude(rarest)
+        for c in range(solver.payoffs.shape[1]):
+            solver.payoffs[seat, c] = number(one, chain.rules.payoffs[seat].flat[c], 0.0)
+    return rarest_move
 
 
-@subroutine
-def _transitions(chain: Chain, played: Array, start: Array, one: Any) -> Array:
-    n_states, m, k = sizes(chain)
-    discount = number(one, chain.rules.discount)
-    matrix = filled((n_states, n_states), one - one)
-    for s in range(n_states):
+def _fill_matrix(solver: Careful) -> None:
+    chain, matrix, one = solver.chain, solver.reduction.matrix, solver.reduction.one[0]
+    (n, m, k), discount = sizes(chain), number(one, chain.rules.discount, 0.0)
+    for t in range(n):
+        matrix[0, t] = (one - discount) * number(one, chain.rules.initial[t], 0.0)
+    for s in range(n - 1, -1, -1):
+        for t in range(n):
+            matrix[s, t] = matrix[0, t]
+        first, stride = following(chain, s)
         for a in range(m):
             for b in range(k):
-                joint = played[0, s, a] * played[1, s, b]
-                matrix[s, successor(s, a * k + b, m * k, n_states)] += discount * joint
-        if chain.rules.discount < 1:
-            for j in range(n_states):
-                matrix[s, j] += (one - discount) * start[j]
-    return matrix
+                solver.joint[s, a * k + b] = joint = solver.played[0, s, a] * solver.played[1, s, b]
+                matrix[s, first + (a * k + b) * stride] += discount * joint
 
 
-@subroutine
-def _excess(
-    chain: Chain, seat: int, played: Array, ends: Array, share: Array, home: Array, one: Any
-) -> tuple[Array, Array, Array]:
-    """By state: the next round's payoff less the gain, the size of its terms, and the gain.
+def _underflow_matters(solver: Careful, rarest_move: float, n_classes: int, slowest: Any) -> bool:
+    chain = solver.chain
+    if chain.rules.discount == 1 and rarest_move * len(solver.home) > -800:
+        return False  # no path that visits each state once is too rare
+    trusted = n_classes == 1 and float(slowest) > SLOWEST_FOR_FLOATS
+    if chain.needs >= SHARES:
+        for s in range(len(solver.home)):
+            trusted &= float(solver.shares[s]) > RAREST_FOR_FLOATS
+    return not trusted
+
+
+def _fill_stationary(solver: Careful, n_classes: int) -> None:
+    chain, one = solver.chain, solver.reduction.one[0]
+    for s in range(len(solver.home)):
+        solver.stationary[s] = solver.shares[s]
+    for c in range(n_classes if n_classes > 1 else 0):
+        weight = one - one
+        for s in range(len(solver.home)):
+            weight += number(one, chain.rules.initial[s], 0.0) * solver.endings[c, s]
+        for s in range(len(solver.home)):
+            if solver.home[s] == c:
+                solver.stationary[s] = solver.shares[s] * weight
+    for s in range(len(solver.home)):
+        chain.stationary[s] = float(solver.stationary[s])
+
+
+def _fill_payoffs(solver: Careful, n_classes: int) -> None:
+    """Each state's gain, and its `excess`: the next round's payoff less the gain.
 
     The gain is an average of payoffs, so payoffs are subtracted first: ties then cancel exactly.
     """
-    payoffs = chain.rules.payoffs[seat].ravel()
-    n_states, n_classes = ends.shape
-    k = chain.rules.payoffs.shape[2]
-    excess, terms, gains = filled((3, n_states), one - one)
-    for c in range(n_classes):
-        frequency, above, size = filled((3, len(payoffs)), one - one)
-        for s in range(n_states):
-            if home[s] == c:
-                for j in range(len(payoffs)):
-                    frequency[j] += share[s] * played[0, s, j // k] * played[1, s, j % k]
-        gain = one - one
-        for j in range(len(payoffs)):
-            gain += frequency[j] * number(one, payoffs[j])
-            for other in range(len(payoffs)):
-                term = frequency[other] * (number(one, payoffs[j]) - number(one, payoffs[other]))
-                above[j] += term
-                size[j] += abs(term)
-        for s in range(n_states):
-            gains[s] += ends[s, c] * gain
-            for j in range(len(payoffs)):
-                weight = ends[s, c] * played[0, s, j // k] * played[1, s, j % k]
-                excess[s] += weight * above[j]
-                terms[s] += weight * size[j]
-    for s in range(n_states):
-        chain.gains[seat, s] = float(gains[s])
-    return excess, terms, gains
-
-
-@subroutine
-def _centred(
-    chain: Chain, seat: int, reduced: Reduced, excess: Array, share: Array, home: Array, one: Any
-) -> Array:
-    """The differences of the values that average 0 in every class. Fills `chain.values`."""
-    roots = filled(reduced.n_roots, one - one)
-    gap = differences(reduced, excess, roots, -one)
-    if reduced.n_roots > 1:
-        for s in range(len(share)):
-            if home[s] >= 0:
-                roots[home[s]] += share[s] * gap[reduced.order[home[s]], s]
-        gap = differences(reduced, excess, roots, -one)
-    for s in range(len(share)):
-        value = one - one
-        for other in range(len(share)):
-            if home[other] == max(home[s], 0):
-                value += share[other] * gap[s, other]
-        chain.values[seat, s] = float(value)
-    return gap
-
-
-@subroutine
-def _advantages(
-    chain: Chain, seat: int, payoffs: Array, intended: Array, played: Array, gap: Array, one: Any
-) -> Array:
-    """Each action against each alternative, so that no 1 - x is ever formed."""
-    n, m, k = sizes(chain)
-    n_own, n_other = (k, m) if seat else (m, k)
-    slope = number(one, chain.rules.execution[seat, 0])
-    discount = number(one, chain.rules.discount)
-    result = filled((n, n_own), one - one)
+    chain, (n, n_joint), zero = solver.chain, solver.joint.shape, _zero(solver)
+    frequency, above, size = solver.outcomes[0], solver.outcomes[1], solver.outcomes[2]
     for s in range(n):
+        solver.gains[0, s] = solver.gains[1, s] = zero
+        fill_fours(solver.excess[s], zero, zero, zero, zero, 1)
+    for c in range(n_classes):
+        for j in range(n_joint):
+            total = zero
+            for s in range(n):
+                total += solver.shares[s] * solver.joint[s, j] if solver.home[s] == c else zero
+            frequency[j] = total
+        for seat in range(2):
+            payoffs, gain = solver.payoffs[seat], zero
+            for j in range(n_joint):
+                gain += frequency[j] * payoffs[j]
+                above[j] = size[j] = zero
+                for other in range(n_joint):
+                    term = frequency[other] * (payoffs[j] - payoffs[other])
+                    above[j] += term
+                    size[j] += abs(term)
+            for s in range(n):
+                excess = terms = zero
+                for j in range(n_joint):
+                    excess += solver.joint[s, j] * above[j]
+                    terms += solver.joint[s, j] * size[j]
+                solver.gains[seat, s] += solver.endings[c, s] * gain
+                solver.excess[s, seat] += solver.endings[c, s] * excess
+                solver.excess[s, 2 + seat] += solver.endings[c, s] * terms
+    for seat in range(2):
+        payoff = zero
+        for s in range(n):
+            chain.gains[seat, s] = float(solver.gains[seat, s])
+            payoff += solver.stationary[s] * solver.gains[seat, s]
+        chain.payoffs[seat] = float(payoff)
+
+
+def _fill_values(solver: Careful, n_classes: int) -> None:
+    """The values that average 0 in every class, and their differences."""
+    reduction, n, zero = solver.reduction, len(solver.home), _zero(solver)
+    gaps, place = reduction.gaps, reduction.place
+    carry(reduction, n_classes, solver.excess)
+    # The first pass finds each root's value, which only matters between different classes.
+    for _ in range(min(n_classes, 2)):
+        fill_gaps(reduction, n_classes, solver.excess)
+        for c in range(n_classes):
+            fill_fours(gaps[n], zero, zero, zero, zero, n)
+            for s in range(n):
+                if solver.home[s] == c:
+                    add_row(-solver.shares[s], gaps, place[s], n, COLUMNS * n)
+            for seat in range(2):
+                solver.excess[reduction.order[c], seat] = gaps[n, COLUMNS * c + seat]
+                for s in range(n):
+                    if max(solver.home[s], 0) == c:
+                        solver.chain.values[seat, s] = float(gaps[n, COLUMNS * place[s] + seat])
+
+
+def _fill_advantages(solver: Careful, seat: int, present: Any) -> None:
+    """Each action against each alternative, so that no 1 - x is ever formed.
+
+    `present` is the weight of the round's own payoff.
+    """
+    chain, reduction, zero = solver.chain, solver.reduction, _zero(solver)
+    (n, m, k), payoffs, place = sizes(chain), solver.payoffs[seat], reduction.place
+    n_own, n_other, own_step, other_step = (k, m, 1, k) if seat else (m, k, k, 1)
+    slope = number(zero, chain.rules.execution[seat, 0], 0.0)
+    discount = number(zero, chain.rules.discount, 0.0)
+    for s in range(n):
+        result, intended = solver.advantages[s], solver.intended[seat, s]
+        first, stride = following(chain, s)
         for a in range(n_own):
-            for instead in range(n_own):
-                if instead == a:
-                    continue
-                total = one - one
+            result[a, 0] = result[a, 1] = zero
+            for instead in range(a):
+                total = size = zero
                 for b in range(n_other):
-                    i, j = (b * k + a, b * k + instead) if seat else (a * k + b, instead * k + b)
-                    now = number(one, payoffs[i]) - number(one, payoffs[j])
-                    later = gap[successor(s, i, m * k, n), successor(s, j, m * k, n)]
-                    total += played[1 - seat, s, b] * (now + discount * later)
-                result[s, a] += slope * intended[seat, s, instead] * total
-    return result
+                    i, j = a * own_step + b * other_step, instead * own_step + b * other_step
+                    gaps = reduction.gaps[place[first + i * stride]]
+                    column = COLUMNS * place[first + j * stride] + seat
+                    reply = solver.played[1 - seat, s, b]
+                    total += reply * (present * (payoffs[i] - payoffs[j]) + discount * gaps[column])
+                    size += reply * gaps[column + 2]
+                total, size = slope * total, abs(slope) * discount * size
+                result[a, 0] += intended[instead] * total
+                result[a, 1] += intended[instead] * size
+                result[instead, 0] -= intended[a] * total
+                result[instead, 1] += intended[a] * size
 
 
-@subroutine
-def _steering(
-    chain: Chain,
-    seat: int,
-    reduced: Reduced,
-    start: Array,
-    home: Array,
-    gains: Array,
-    intended: Array,
-    played: Array,
-    one: Any,
-) -> Array:
-    """The part of the gradient in transient states, where actions choose the class."""
-    gap = filled(reduced.matrix.shape, one)
-    for i in range(len(gains)):
-        for j in range(len(gains)):
-            gap[i, j] = gains[i] - gains[j]
-    result = _advantages(
-        chain, seat, np.zeros(chain.rules.payoffs[seat].size), intended, played, gap, one
-    )
-    count = visits(reduced, start, one)
-    for s in range(len(gains)):
-        for a in range(result.shape[1]):
-            result[s, a] = result[s, a] * count[s] if home[s] < 0 else one - one
-    return result
-
-
-@subroutine
-def _fill_rates(
-    chain: Chain, seat: int, p: Array, advantages: Array, steering: Array, bounds: Array, one: Any
-) -> float:
-    table = (chain.x, chain.y)[seat]
-    shared, lost = len(p) // table.shape[1], -math.inf
-    for row in range(table.shape[1]):
-        for a in range(table.shape[2]):
-            rate = bound = one - one
+def _fill_rates(solver: Careful, seat: int, worst: Any) -> Any:
+    """Returns the largest ratio so far of a result's terms to it, or to the payoffs' range."""
+    chain, zero = solver.chain, _zero(solver)
+    rates, scale = (chain.rates_x, chain.rates_y)[seat], number(zero, chain.rules.scale, 0.0)
+    shared = len(solver.home) // len(rates)
+    for row in range(len(rates)):
+        for a in range(rates.shape[1]):
+            rate = size = zero
             for s in range(row * shared, (row + 1) * shared):
-                rate += p[s] * advantages[s, a] + steering[s, a]
-                bound += p[s] * bounds[s, a]
-            (chain.rates_x, chain.rates_y)[seat][row, a] = float(rate)
-            lost = max(lost, _lost(chain, rate, bound, one))
-            if table[0, row, a] > 0:
-                chain.steepest[0] = max(chain.steepest[0], abs(float(rate)))
-    return lost
+                advantage, terms = solver.advantages[s, a, 0], solver.advantages[s, a, 1]
+                chain.advantages[seat, s, a] = float(advantage)
+                rate += solver.stationary[s] * advantage
+                size += solver.stationary[s] * terms
+                if chain.needs >= ADVANTAGES:
+                    worst = _worse(worst, terms, abs(advantage) + scale)
+            worst = _worse(worst, size, abs(rate) + scale)
+            rates[row, a] = float(rate)
+    return worst
 
 
-@subroutine
-def _lost(chain: Chain, result: Any, size: Any, one: Any) -> float:
-    """The bits by which terms of total `size` outweigh their `result`, or the payoffs' range."""
-    return magnitude(size) - magnitude(abs(result) + number(one, chain.rules.scale))
+def _add_steering(solver: Careful, n_classes: int) -> None:
+    """Add the part of the gradient in transient states, where actions choose the class."""
+    chain, reduction, n, zero = solver.chain, solver.reduction, len(solver.home), _zero(solver)
+    for s in range(n):
+        solver.visits[s] = number(zero, chain.rules.initial[s], 0.0)
+        for t in range(n):
+            for seat in range(2):
+                gap = solver.gains[seat, s] - solver.gains[seat, t]
+                reduction.gaps[reduction.place[s], COLUMNS * reduction.place[t] + seat] = gap
+    count_visits(reduction, n_classes, solver.visits)
+    for seat in range(2):
+        _fill_advantages(solver, seat, zero)
+        rates = (chain.rates_x, chain.rates_y)[seat]
+        for s in range(n):
+            for a in range(rates.shape[1] if solver.home[s] < 0 else 0):
+                rates[s * len(rates) // n, a] += float(
+                    solver.visits[s] * solver.advantages[s, a, 0]
+                )
+
+
+def _worse(worst: Any, terms: Any, result: Any) -> Any:
+    return terms / result if terms > worst * result else worst
+
+
+def _zero(solver: Careful) -> Any:
+    return number(solver.reduction.one[0], 0.0, 0.0)

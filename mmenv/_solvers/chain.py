@@ -16,36 +16,50 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmenv._jit.kernels import Halted, inline
-from mmenv._jit.lanes import lanes_of, multiply_add, unvectorised, zeros
-from mmenv._jit.rows import copy_lane
-from mmenv._jit.structs import Struct
+from mmenv._jit import Shared, Struct, copy_lane, lanes_of, multiply_add, unvectorised, zeros
 from mmenv._model.game import Game
 from mmenv._model.markov import execution
 from mmenv._model.states import successor
 from mmenv._solvers.tables import chance
 from mmenv._support.checks import Array
+from mmenv._support.errors import Halted
+
+# What a caller needs of the solution. Each level has those before it, and asks for more care.
+PAYOFFS = 0
+"""The payoffs and the stationary distribution."""
+VALUES = 1
+RATES = 2
+ADVANTAGES = 3
+"""Advantages that are accurate also in states that are hardly ever visited."""
+SHARES = 4
+"""Stationary shares with all their digits, however small they are."""
 
 
 @dataclass(frozen=True, eq=False)
 class Rules(Struct):
     """A game as arrays. The first axis, where it has length 2, is the seat."""
 
+    scratch = True
+
     payoffs: Array
     execution: Array  # each player's slope and floor
     initial: Array
     discount: float
     scale: float  # the range of the payoffs
-    interrupt: Array  # set on Ctrl-C
+    interrupt: Shared  # set on Ctrl-C
 
 
 @dataclass(frozen=True, eq=False)
 class Chain(Struct):
     """Two tables, and their solution."""
 
+    scratch = True
+
     rules: Rules
     x: Array
     y: Array
+    needs: int
+    unsolved: Array  # nonzero for the runs that a fallback is to solve
     played: Array  # (2, states, actions): the chances after execution errors
     stationary: Array
     payoffs: Array
@@ -53,7 +67,6 @@ class Chain(Struct):
     advantages: Array  # (2, states, actions)
     rates_x: Array
     rates_y: Array
-    steepest: Array  # the largest rate of a possible action, or 0 if all are moderate
     classes: Array  # the number of closed classes of states
     gains: Array  # (2, states): the payoffs from each start, if there are several classes
     outcomes: Array  # (2, m, k): room for the payoff and the value that each joint action brings
@@ -62,7 +75,7 @@ class Chain(Struct):
 def new_rules(game: Game, interrupt: Array) -> Rules:
     """`game` for kernels."""
     return Rules(
-        payoffs=np.stack([game.U, game.V]),
+        payoffs=np.array([game.U, game.V]),
         execution=np.array([execution(game, seat) for seat in (0, 1)]),
         initial=game.initial_distribution(),
         discount=game.discount,
@@ -71,10 +84,11 @@ def new_rules(game: Game, interrupt: Array) -> Rules:
     )
 
 
-def new_chain(rules: Rules, x: Array, y: Array) -> Chain:
+def new_chain(rules: Rules, x: Array, y: Array, needs: int) -> Chain:
     """A chain that reads the tables `x` and `y` in place."""
     n, m, k = len(rules.initial), x.shape[2], y.shape[2]
     shapes = {
+        "unsolved": (1,),
         "played": (2, n, max(m, k)),
         "stationary": (n,),
         "payoffs": (2,),
@@ -82,59 +96,53 @@ def new_chain(rules: Rules, x: Array, y: Array) -> Chain:
         "advantages": (2, n, max(m, k)),
         "rates_x": x.shape[1:3],
         "rates_y": y.shape[1:3],
-        "steepest": (1,),
         "classes": (1,),
         "gains": (2, n),
         "outcomes": (2, m, k),
     }
-    return Chain(rules, x, y, **{name: zeros(shape, lanes_of(x)) for name, shape in shapes.items()})
+    lanes = lanes_of(x)
+    arrays = {name: zeros(shape, lanes) for name, shape in shapes.items()}
+    arrays["unsolved"][...] = 1
+    return Chain(rules, x, y, needs, **arrays)
 
 
-inline(successor)
-
-
-@inline
 def sizes(chain: Chain) -> tuple[int, int, int]:
     """The numbers of states, of X's actions and of Y's."""
     return len(chain.stationary), chain.x.shape[2], chain.y.shape[2]
 
 
-@inline
 def check_interrupt(chain: Chain) -> None:
     """Give up after Ctrl-C. Work that can take seconds calls this as it goes."""
     if chain.rules.interrupt[0]:
         raise Halted
 
 
-@inline
 def following(chain: Chain, state: int) -> tuple[int, int]:
     """(first, stride): joint action c leads from `state` to `first + c * stride`."""
     n, m, k = sizes(chain)
     return successor(state, 0, m * k, n), successor(0, 1, m * k, n)
 
 
-@inline
 def copy_solution(single: Chain, chain: Chain, lane: int) -> None:
     """Put the solution of the chain of one run into a lane of `chain`."""
     copy_lane(single.stationary, 0, chain.stationary, lane)
     copy_lane(single.payoffs, 0, chain.payoffs, lane)
+    copy_lane(single.classes, 0, chain.classes, lane)
+    if chain.needs == PAYOFFS:
+        return
     copy_lane(single.values, 0, chain.values, lane)
     copy_lane(single.advantages, 0, chain.advantages, lane)
     copy_lane(single.rates_x, 0, chain.rates_x, lane)
     copy_lane(single.rates_y, 0, chain.rates_y, lane)
-    copy_lane(single.steepest, 0, chain.steepest, lane)
-    copy_lane(single.classes, 0, chain.classes, lane)
     copy_lane(single.gains, 0, chain.gains, lane)
 
 
-@inline
 def fill_played(chain: Chain) -> None:
     """Fill `chain.played` from the tables."""
     _fill_played(chain, 0, chain.x)
     _fill_played(chain, 1, chain.y)
 
 
-@inline
 def _fill_played(chain: Chain, seat: int, table: Array) -> None:
     slope, floor = chain.rules.execution[seat, 0], chain.rules.execution[seat, 1]
     shared = len(chain.stationary) // table.shape[1]
@@ -145,7 +153,6 @@ def _fill_played(chain: Chain, seat: int, table: Array) -> None:
                 chain.played[seat, row * shared + s, a] = played
 
 
-@inline
 def fill_rates(chain: Chain) -> None:
     """Fill the advantages and rates from the values, on a chain that mixes well."""
     (n, m, k), played, outcomes, q = sizes(chain), chain.played, chain.outcomes, chain.advantages
@@ -173,11 +180,8 @@ def fill_rates(chain: Chain) -> None:
                 q[1, s, b] = total
     _centre_and_weigh(chain, 0, chain.rates_x)
     _centre_and_weigh(chain, 1, chain.rates_y)
-    chain.steepest[0] = 0.0
-    chain.classes[0] = 1.0
 
 
-@inline
 def _centre_and_weigh(chain: Chain, seat: int, rates: Array) -> None:
     """Turn the values Q of played actions into advantages of intended ones, and into rates."""
     q, (n_rows, n_actions), shared = (
@@ -195,3 +199,25 @@ def _centre_and_weigh(chain: Chain, seat: int, rates: Array) -> None:
             for a in range(n_actions):
                 q[seat, s, a] = advantage = multiply_add(slope, q[seat, s, a], -mean)
                 rates[row, a] = rates[row, a] + p * advantage if i else p * advantage
+
+
+def add_steering(chain: Chain, visits: Array) -> None:
+    """Add the rates of transient states, where actions choose the class: visits times gains won."""
+    n, m, k = sizes(chain)
+    for seat in range(2):
+        rates, gains = (chain.rates_x, chain.rates_y)[seat], chain.gains[seat]
+        slope, floor = chain.rules.execution[seat, 0], chain.rules.execution[seat, 1]
+        n_own, n_other, own_step, other_step = (k, m, 1, k) if seat else (m, k, k, 1)
+        for s in range(n):
+            if not visits[s]:
+                continue
+            (first, stride), row, mean = following(chain, s), s * len(rates) // n, 0.0
+            for a in range(n_own):
+                won = 0.0
+                for b in range(n_other):
+                    after = first + (a * own_step + b * other_step) * stride
+                    won += chain.played[1 - seat, s, b] * (gains[after] - gains[s])
+                rates[row, a] += visits[s] * slope * won
+                mean += (chain.played[seat, s, a] - floor) * won
+            for a in range(n_own):
+                rates[row, a] -= visits[s] * mean

@@ -1,20 +1,34 @@
-"""Which solver a chain gets. `python -m benchmarks crossover` measures where they cross."""
+"""Which solver a chain gets. `python -m benchmarks crossover` measures where they cross.
+
+Each solver knows when it is not accurate, and then invokes its fallback. That is made `Later`,
+so one that is never needed costs neither memory nor compiling.
+"""
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from mmenv._jit.lanes import by_run, lanes_of
-from mmenv._jit.structs import Method, Sized, Struct
+from mmenv._jit import (
+    LANES,
+    Later,
+    Method,
+    Struct,
+    by_run,
+    copy_lane,
+    invoke,
+    kernel,
+    lanes_of,
+    of_lane,
+)
 from mmenv._model.game import Game, checked_game
 from mmenv._solvers.careful import careful
-from mmenv._solvers.chain import Chain, Rules, new_chain, new_rules
-from mmenv._solvers.dense import Dense, new_dense, solve, solve_lanes
-from mmenv._solvers.iterative import new_sweeps, sweep
+from mmenv._solvers.chain import RATES, VALUES, Chain, copy_solution, new_chain, new_rules, sizes
+from mmenv._solvers.dense import dense, rerooted
+from mmenv._solvers.iterative import iterative
 from mmenv._solvers.krylov import solve_slow_chain
-from mmenv._solvers.tracker import new_tracker, track
+from mmenv._solvers.paths import is_deterministic, paths
+from mmenv._solvers.tracker import tracker
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.workers import pressed
@@ -24,6 +38,8 @@ MOST_STATES_IN_LANES = 16
 MOST_DENSE_STATES = 256
 MOST_CAREFUL_STATES = 1024
 """Up to here, the direct solvers take a chain that mixes too slowly for sweeps."""
+
+_NEVER_PRESSED = np.zeros(1, np.int64)
 
 
 class Solver(NamedTuple):
@@ -36,72 +52,83 @@ class Solver(NamedTuple):
 def check_solvable(game: Game) -> None:
     """Refuse a game that is too large for exact evaluation, before anything is allocated."""
     n = checked_game(game).n_states
-    needed = n * (16 + 16 * max(game.n_actions)) + (8 * n * n if _is_dense(game) else 0)
+    needed = n * (16 + 16 * max(game.n_actions)) + (0 if is_large(game) else 8 * n * n)
     checks.fits(f"exact evaluation of {n:,} states", needed)
 
 
+def is_large(game: Game) -> bool:
+    """Whether `game` gets the matrix-free solver, which remembers its last solution and is slow."""
+    return game.n_states > MOST_DENSE_STATES
+
+
 def new_solver(
-    game: Game,
-    x: Array,
-    y: Array,
-    *,
-    strict: bool = False,
-    rates: bool = True,
-    patient: bool = False,
+    game: Game, x: Array, y: Array, needs: int = RATES, *, patient: bool = False
 ) -> Solver:
     """A solver that reads the tables `x` and `y` in place.
 
     Args:
-        strict: Make rarely visited states' advantages accurate, as well as the rates.
-        rates: If false, rates and advantages may be left out to make small changes cheap.
+        needs: How much of the solution is wanted: one of the levels in `chain.py`.
         patient: Finish a solve in spite of Ctrl-C.
     """
     check_solvable(game)
-    rules = new_rules(game, np.zeros(1, np.int64) if patient else pressed)
-    solver = _solver(game, rules, x, y, strict)
-    if not rates and MOST_STATES_IN_LANES < game.n_states <= MOST_DENSE_STATES:
-        return Solver(solver.chain, Method(track, tuned(game, new_tracker(*solver))))
-    return solver
+    chain = new_chain(new_rules(game, _NEVER_PRESSED if patient else pressed), x, y, needs)
+    return Solver(chain, _first_choice(chain))
 
 
-def tuned(game: Game, struct: Struct) -> Any:
-    """`struct`, as `Sized` if `game` has one of the common shapes that repay the compiling."""
-    (m, k), (n_x, n_y) = game.n_actions, game.memory
-    return Sized(struct) if m == k <= 4 and n_x == n_y else struct
+def _first_choice(chain: Chain) -> Method:
+    n = sizes(chain)[0]
+    if lanes_of(chain.x) > 1:
+        return dense(chain, Later(_apart, chain)) if n <= MOST_STATES_IN_LANES else _apart(chain)
+    if n > MOST_DENSE_STATES:
+        slow = (
+            Later(_direct, chain) if n <= MOST_CAREFUL_STATES else Method(solve_slow_chain, chain)
+        )
+        return iterative(chain, Later(_paths_or, chain, slow))
+    if chain.needs == VALUES and n > MOST_STATES_IN_LANES:
+        return tracker(chain, Later(_direct, chain))
+    return _direct(chain)
 
 
-def _is_dense(game: Game) -> bool:
-    return game.n_states <= MOST_DENSE_STATES
-
-
-def _solver(game: Game, rules: Rules, x: Array, y: Array, strict: bool) -> Solver:
-    chain = new_chain(rules, x, y)
-    if lanes_of(x) > 1:
-        single = _solver(game, rules, by_run(x)[0].copy(), by_run(y)[0].copy(), strict)
-        return Solver(chain, Method(solve_lanes, tuned(game, new_dense(chain, *single))))
-    if _is_dense(game):
-        return Solver(chain, Method(solve, tuned(game, _dense(chain, strict))))
-    fallback = Method(solve_slow_chain, chain)
-    if game.n_states <= MOST_CAREFUL_STATES:
-        fallback = Method(_solve_directly, _Direct(chain, strict))
-    return Solver(chain, Method(sweep, tuned(game, new_sweeps(chain, fallback))))
-
-
-def _dense(chain: Chain, strict: bool) -> Dense:
-    return new_dense(chain, chain, careful(chain, strict))
+def _direct(chain: Chain) -> Method:
+    return dense(chain, Later(_paths_or, chain, Later(rerooted, chain, Later(careful, chain))))
 
 
 @dataclass(frozen=True, eq=False)
-class _Direct(Struct):
-    """A direct solver that is set up only if sweeps fail."""
-
+class _Fork(Struct):
     chain: Chain
-    strict: bool
-
-    @cached_property
-    def dense(self) -> Dense:
-        return _dense(self.chain, self.strict)
+    paths: Method
+    otherwise: Method
 
 
-def _solve_directly(direct: _Direct) -> None:
-    solve(direct.dense)
+def _paths_or(chain: Chain, otherwise: Method) -> Method:
+    return Method(_take_fork, _Fork(chain, Later(paths, chain), otherwise))
+
+
+@kernel
+def _take_fork(fork: _Fork) -> None:
+    invoke(fork.paths if is_deterministic(fork.chain) else fork.otherwise)
+
+
+@dataclass(frozen=True, eq=False)
+class _Apart(Struct):
+    chain: Chain
+    single: Chain
+    solve: Method
+
+
+def _apart(chain: Chain) -> Method:
+    """The solver that takes the `unsolved` runs of a chain with lanes one by one."""
+    tables = (by_run(table)[0].copy() for table in (chain.x, chain.y))
+    single = new_chain(chain.rules, *tables, chain.needs)  # type: ignore[call-arg]
+    return Method(_solve_apart, _Apart(chain, single, _first_choice(single)))
+
+
+@kernel
+def _solve_apart(apart: _Apart) -> None:
+    chain, single = apart.chain, apart.single
+    for lane in range(LANES):
+        if of_lane(chain.unsolved[0], lane):
+            copy_lane(chain.x, lane, single.x, 0)
+            copy_lane(chain.y, lane, single.y, 0)
+            invoke(apart.solve)
+            copy_solution(single, chain, lane)

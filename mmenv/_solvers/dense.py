@@ -10,119 +10,142 @@ after that a careful solver takes over.
 from dataclasses import dataclass
 from typing import Any
 
-from mmenv._jit.kernels import inline, kernel
-from mmenv._jit.lanes import (
-    LANES,
+from mmenv._jit import (
+    Method,
+    Struct,
+    add_combination,
+    add_multiples,
     anywhere,
+    invoke,
+    kernel,
     lanes_of,
+    load_four,
     multiply_add,
-    of_lane,
+    padded,
+    sized_kernel,
+    store,
     unvectorised,
     where,
     zeros,
 )
-from mmenv._jit.rows import add_multiples, copy_lane, load_four, padded, store
-from mmenv._jit.structs import Method, Struct, invoke
-from mmenv._solvers.chain import Chain, copy_solution, fill_played, fill_rates, following, sizes
-from mmenv._solvers.plan import SOURCES, TARGETS, Plan, make_lists, new_plan
+from mmenv._solvers.chain import (
+    PAYOFFS,
+    RATES,
+    SHARES,
+    Chain,
+    fill_played,
+    fill_rates,
+    following,
+    sizes,
+)
+from mmenv._solvers.paths import is_deterministic
+from mmenv._solvers.plan import SOURCES, TARGETS, Plan, make_lists, new_plan, usual_plan
+from mmenv._solvers.tables import has_tiny_chances
 from mmenv._support.checks import Array
 
 LONGEST_TIME = 1e5
+LONGEST_STAY = 1e30
+"""Payoffs and shares need only that no stay is so long that the chances below 1e-77, which this
+solver leaves out, could end it."""
+FEWEST_FOR_FOURS = 24
+"""With fewer states left, removing four at once is no quicker."""
 TIME, PAY_X, PAY_Y, FIRST = 0, 1, 2, 3  # columns of the matrix; the transitions start at FIRST
 VISITS, STAY = 4, 5  # further columns of the solution
 
 
 @dataclass(frozen=True, eq=False)
 class Dense(Struct):
-    """The fast solver's memory. Rows are in the order of a plan's places."""
+    """The fast solver's memory. Rows are in the order of the plan's places."""
+
+    scratch = True
 
     chain: Chain
     plan: Plan
-    rerooted: Plan
-    replan: Method
+    looks_ahead: bool  # whether a state pays its next round, or its newest, which is less work
     matrix: Array
     entering: Array  # the expected visits to a state for each one to a source, at its removal
     solution: Array  # with one more row, for totals
     newest: Array  # (2, states): the payoffs of each state's newest round, if it pays that
     payoff_columns: Array  # 1 in those columns, and 0 in the others
-    spare: Chain  # the chain of one run that `fallback` solves
     fallback: Method
 
 
-def new_dense(chain: Chain, spare: Chain, fallback: Method) -> Dense:
-    """Memory for solving `chain`."""
+def dense(chain: Chain, fallback: Method, plan: Plan | None = None) -> Method:
+    """The fast solver of `chain`."""
     (n, m, k), lanes = sizes(chain), lanes_of(chain.x)
-    plan, rerooted = (new_plan(m * k, n, chain.rules.discount < 1) for _ in range(2))
-    replan, matrix = Method(make_lists, rerooted), zeros((n, padded(FIRST + n)), lanes)
-    entering, solution = zeros((n, n), lanes), zeros((n + 1, 8), lanes)
-    newest, columns = zeros((2, n)), zeros((4,), lanes)
+    looks_ahead = n == 1 or chain.rules.discount < 1
+    plan = plan or usual_plan(m * k, n, looks_ahead)
+    matrix, entering = zeros((n, padded(FIRST + n)), lanes), zeros((n, n), lanes)
+    solution, newest, columns = zeros((n + 1, 8), lanes), zeros((2, n)), zeros((4,), lanes)
     columns[PAY_X] = columns[PAY_Y] = 1
-    if n > 1 and chain.rules.discount == 1:
-        newest[:] = chain.rules.payoffs.reshape(2, -1).repeat(n // (m * k), axis=1)
-    return Dense(
-        chain, plan, rerooted, replan, matrix, entering, solution, newest, columns, spare, fallback
-    )
+    if not looks_ahead:
+        newest.reshape(2, m * k, -1)[:] = chain.rules.payoffs.reshape(2, -1, 1)
+    arrays = matrix, entering, solution, newest, columns
+    return Method(_solve, Dense(chain, plan, looks_ahead, *arrays, fallback))
 
 
-@kernel
-def solve(dense: Dense) -> None:
-    """Solve the chain of one run."""
-    chain, plan = dense.chain, dense.plan
+@sized_kernel
+def _solve(dense: Dense) -> None:
+    chain = dense.chain
     fill_played(chain)
-    for attempt in range(2):
-        if not _attempt(dense, plan):
+    unsolved = is_deterministic(chain)
+    if chain.needs >= SHARES:
+        unsolved += has_tiny_chances(chain.x) + has_tiny_chances(chain.y)
+    if anywhere(unsolved == 0):
+        _build(dense)
+        _reduce(dense)
+        unsolved += _fill_stationary(dense)
+        if chain.needs > PAYOFFS:
+            unsolved += _fill_values(dense)
+        if chain.needs >= RATES and anywhere(unsolved == 0):
             fill_rates(chain)
-            return
-        plan, root = dense.rerooted, _likeliest(chain.stationary)
-        if attempt or root == 0:
-            break
-        if root != plan.root[0]:
-            plan.root[0] = root
-            invoke(dense.replan)
-    invoke(dense.fallback)
+        chain.classes[0] = 1.0
+    if anywhere(unsolved != 0):
+        chain.unsolved[0] = unsolved
+        invoke(dense.fallback)
+
+
+@dataclass(frozen=True, eq=False)
+class _Rerooted(Struct):
+    chain: Chain
+    plan: Plan
+    replan: Method
+    solve: Method
+    fallback: Method
+
+
+def rerooted(chain: Chain, fallback: Method) -> Method:
+    """A second try after `dense`, with the state that it found most visited as the root."""
+    n, m, k = sizes(chain)
+    plan = new_plan(m * k, n, chain.rules.discount < 1)
+    methods = Method(make_lists, plan), dense(chain, fallback, plan), fallback
+    return Method(_try_again, _Rerooted(chain, plan, *methods))
 
 
 @kernel
-def solve_lanes(dense: Dense) -> None:
-    """Solve the chains of several runs. Those that need more care go through `solve`."""
-    chain, spare = dense.chain, dense.spare
-    fill_played(chain)
-    failed = _attempt(dense, dense.plan)
-    fill_rates(chain)
-    if anywhere(failed != 0):
-        for lane in range(LANES):
-            if of_lane(failed, lane):
-                copy_lane(chain.x, lane, spare.x, 0)
-                copy_lane(chain.y, lane, spare.y, 0)
-                invoke(dense.fallback)
-                copy_solution(spare, chain, lane)
+def _try_again(second: _Rerooted) -> None:
+    chain, shares, root = second.chain, second.chain.stationary, 0
+    if chain.needs >= SHARES and has_tiny_chances(chain.x) + has_tiny_chances(chain.y):
+        invoke(second.fallback)
+        return
+    for s in range(len(shares)):
+        if shares[s] > shares[root]:
+            root = s
+    if root and root != second.plan.root[0]:
+        second.plan.root[0] = root
+        invoke(second.replan)
+    invoke(second.solve if root else second.fallback)
 
 
-@inline
-def _attempt(dense: Dense, plan: Plan) -> Any:
-    """Fill the stationary distribution, payoffs and values. Nonzero if they are not accurate."""
-    _build(dense, plan)
-    _reduce(dense, plan)
-    return _substitute(dense, plan)
-
-
-@inline
 def _full(dense: Dense) -> bool:
-    """Whether every state follows every other. For a `Sized` struct the compiler knows."""
+    """Whether every state follows every other. In a sized kernel the compiler knows."""
     n, m, k = sizes(dense.chain)
     return n <= m * k
 
 
-@inline
-def _looks_ahead(dense: Dense) -> bool:
-    """Whether a state pays its next round. Otherwise it pays its newest, which is less work."""
-    return len(dense.chain.stationary) == 1 or dense.chain.rules.discount < 1
-
-
-@inline
-def _build(dense: Dense, plan: Plan) -> None:
-    chain, matrix, place, full = dense.chain, dense.matrix, plan.place, _full(dense)
-    (n, m, k), played, root = sizes(chain), chain.played, plan.root[0]
+def _build(dense: Dense) -> None:
+    chain, matrix, place, full = dense.chain, dense.matrix, dense.plan.place, _full(dense)
+    (n, m, k), played, root = sizes(chain), chain.played, dense.plan.root[0]
     if not full:
         for i in range(n):
             for j in range(matrix.shape[1]):
@@ -137,14 +160,13 @@ def _build(dense: Dense, plan: Plan) -> None:
         if full and root:  # then only the root has a place other than its own
             row[FIRST], row[FIRST + root] = row[FIRST + root], row[FIRST]
         row[TIME], row[PAY_X], row[PAY_Y] = 1.0, dense.newest[0, s], dense.newest[1, s]
-    if _looks_ahead(dense):
-        _look_ahead(dense, plan)
+    if dense.looks_ahead:
+        _look_ahead(dense)
 
 
-@inline
-def _look_ahead(dense: Dense, plan: Plan) -> None:
+def _look_ahead(dense: Dense) -> None:
     """Let each state pay its next round, and add a discount's returns to the start."""
-    chain, rules = dense.chain, dense.chain.rules
+    chain, plan, rules = dense.chain, dense.plan, dense.chain.rules
     n, m, k = sizes(chain)
     for s in range(n):
         row = dense.matrix[plan.place[s]]
@@ -158,74 +180,103 @@ def _look_ahead(dense: Dense, plan: Plan) -> None:
             row[FIRST + plan.place[t]] += (1 - rules.discount) * rules.initial[t]
 
 
-@inline
-def _reduce(dense: Dense, plan: Plan) -> None:
-    matrix, full = dense.matrix, _full(dense)
-    for q in range(len(matrix) - 1, 0, -1):
-        leave = 1e-250  # a state that is never left fails the test of time, but gives no NaN
-        other = 0.0  # two sums take turns, which halves the wait for the division
-        for j in range(q if full else plan.counts[TARGETS, q]):
-            step = matrix[q, FIRST + (j if full else plan.lists[TARGETS, q, j])]
-            leave, other = other, leave + step
-        leave += other
-        dense.solution[q, STAY] = stay = 1 / leave
-        j = q if full else plan.counts[SOURCES, q]
-        while j >= 4:  # four rows at once share the cost of the loop
-            j -= 4
-            a, b = _source(dense, plan, q, j + 3, stay), _source(dense, plan, q, j + 2, stay)
-            c, d = _source(dense, plan, q, j + 1, stay), _source(dense, plan, q, j, stay)
-            add_multiples(matrix, (a, b, c, d), matrix[q], FIRST + q)
-        while j:
-            j -= 1
-            add_multiples(matrix, (_source(dense, plan, q, j, stay),), matrix[q], FIRST + q)
+def _reduce(dense: Dense) -> None:
+    counts, full, q = dense.plan.counts, _full(dense), len(dense.matrix) - 1
+    while not full and min(counts[SOURCES, q], counts[TARGETS, q]) < q:
+        _remove(dense, q, 0, False)
+        q -= 1
+    # From here on, every state that is left is linked to every other.
+    while q >= FEWEST_FOR_FOURS:
+        _remove_four(dense, q)
+        q -= 4
+    for last in range(q, 0, -1):
+        _remove(dense, last, 0, True)
 
 
-@inline
-def _source(dense: Dense, plan: Plan, q: int, j: int, stay: Any) -> tuple[int, Any]:
+def _remove(dense: Dense, q: int, first: int, full: bool) -> None:
+    """Send the sources of `q`, from the `first` on, straight to its targets."""
+    matrix, plan = dense.matrix, dense.plan
+    leave = 1e-250  # a state that is never left fails the test of time, but gives no NaN
+    other = 0.0  # two sums take turns, which halves the wait for the division
+    for j in range(q if full else plan.counts[TARGETS, q]):
+        step = matrix[q, FIRST + (j if full else plan.lists[TARGETS, q, j])]
+        leave, other = other, leave + step
+    dense.solution[q, STAY] = stay = 1 / (leave + other)
+    j = q if full else plan.counts[SOURCES, q]
+    while j >= first + 4:  # four rows at once share the cost of the loop
+        j -= 4
+        a, b = _source(dense, q, j + 3, stay, full), _source(dense, q, j + 2, stay, full)
+        c, d = _source(dense, q, j + 1, stay, full), _source(dense, q, j, stay, full)
+        add_multiples(matrix, (a, b, c, d), matrix[q], FIRST + q)
+    while j > first:
+        j -= 1
+        add_multiples(matrix, (_source(dense, q, j, stay, full),), matrix[q], FIRST + q)
+
+
+def _remove_four(dense: Dense, q: int) -> None:
+    """`_remove` for `q` and the three before it, with one pass over each other row, not four."""
+    matrix, entering, left = dense.matrix, dense.entering, q - 3
+    for i in range(4):
+        _remove(dense, q - i, left, True)
+    for row in range(left):
+        unvectorised()
+        for i in range(4):
+            chance = matrix[row, FIRST + q - i]
+            for j in range(i):
+                chance = multiply_add(entering[q - j, row], matrix[q - j, FIRST + q - i], chance)
+            entering[q - i, row] = chance * dense.solution[q - i, STAY]
+    for row in range(left):
+        a, b = (q, entering[q, row]), (q - 1, entering[q - 1, row])
+        c, d = (q - 2, entering[q - 2, row]), (left, entering[left, row])
+        add_combination(matrix[row], matrix, (a, b, c, d), FIRST + left)
+
+
+def _source(dense: Dense, q: int, j: int, stay: Any, full: bool) -> tuple[int, Any]:
     """The j-th source of `q`, and the visits to `q` for each one to it, which are also kept."""
-    row = j if _full(dense) else plan.lists[SOURCES, q, j]
+    row = j if full else dense.plan.lists[SOURCES, q, j]
     dense.entering[q, j] = visits = dense.matrix[row, FIRST + q] * stay
     return row, visits
 
 
-@inline
-def _substitute(dense: Dense, plan: Plan) -> Any:
-    """Undo the removals. The time to the root and both players' values go as one vector."""
-    chain, matrix, found, full = dense.chain, dense.matrix, dense.solution, _full(dense)
-    share, totals = 1 / matrix[0, TIME], found[-1]
-    gains = load_four(matrix[0], 0) * share * load_four(dense.payoff_columns, 0)
+def _fill_stationary(dense: Dense) -> Any:
+    """Undo the removals, for the shares and payoffs. Nonzero if they are not accurate."""
+    chain, plan, matrix, found = dense.chain, dense.plan, dense.matrix, dense.solution
+    full, share, longest = _full(dense), 1 / matrix[0, TIME], matrix[0, TIME]
     found[0, VISITS] = 1.0
-    failed, mean = where(matrix[0, TIME] <= LONGEST_TIME, 0.0, 1.0), load_four(found[0], 0)
     for q in range(1, len(matrix)):
-        visits, values = 0.0, load_four(matrix[q], 0) - gains * matrix[q, TIME]
+        visits = 0.0
         for j in range(q if full else plan.counts[SOURCES, q]):
             source = j if full else plan.lists[SOURCES, q, j]
             visits = multiply_add(found[source, VISITS], dense.entering[q, j], visits)
+        found[q, VISITS], longest = visits, multiply_add(matrix[q, TIME], found[q, STAY], longest)
+    for s in range(len(matrix)):
+        unvectorised()
+        chain.stationary[s] = found[plan.place[s], VISITS] * share
+    for seat in range(2):
+        chain.payoffs[seat] = matrix[0, PAY_X + seat] * share
+    return where(longest <= LONGEST_STAY, 0.0, 1.0)
+
+
+def _fill_values(dense: Dense) -> Any:
+    """The time to the root and both players' values, as one vector. Nonzero if it is too long."""
+    chain, plan, matrix, found = dense.chain, dense.plan, dense.matrix, dense.solution
+    full, share, totals = _full(dense), 1 / matrix[0, TIME], found[len(matrix)]
+    gains = load_four(matrix[0], 0) * share * load_four(dense.payoff_columns, 0)
+    failed, mean = where(matrix[0, TIME] <= LONGEST_TIME, 0.0, 1.0), load_four(found[0], 0)
+    for q in range(1, len(matrix)):
+        values = load_four(matrix[q], 0) - gains * matrix[q, TIME]
         for j in range(q if full else plan.counts[TARGETS, q]):
             target = j if full else plan.lists[TARGETS, q, j]
             values = multiply_add(matrix[q, FIRST + target], load_four(found[target], 0), values)
         values *= found[q, STAY]
         store(found[q], 0, values)
-        found[q, VISITS], mean = visits, multiply_add(visits, values, mean)
+        mean = multiply_add(found[q, VISITS], values, mean)
         failed = where(found[q, TIME] <= LONGEST_TIME, failed, 1.0)
     store(totals, 0, mean * share)
-    for s in range(len(matrix)):
-        chain.stationary[s] = found[plan.place[s], VISITS] * share
     for seat in range(2):
-        chain.payoffs[seat] = gain = matrix[0, PAY_X + seat] * share
-        level = totals[PAY_X + seat] - (0.0 if _looks_ahead(dense) else gain)
+        level = totals[PAY_X + seat] - (0.0 if dense.looks_ahead else chain.payoffs[seat])
         for s in range(len(matrix)):
             unvectorised()
-            chain.values[seat, s] = (
-                found[plan.place[s], PAY_X + seat] - dense.newest[seat, s] - level
-            )
+            own = found[plan.place[s], PAY_X + seat]
+            chain.values[seat, s] = own - dense.newest[seat, s] - level
     return failed
-
-
-@inline
-def _likeliest(p: Array) -> int:
-    best = 0
-    for s in range(len(p)):
-        if p[s] > p[best]:
-            best = s
-    return best

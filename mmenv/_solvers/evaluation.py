@@ -1,21 +1,25 @@
-"""Exact evaluation of a pair of strategies."""
+"""Exact evaluation of pairs of strategies."""
 
 from dataclasses import dataclass
+from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from mmenv._model.game import Game
-from mmenv._model.strategies import Strategy, as_table
-from mmenv._solvers.careful import careful
-from mmenv._solvers.chain import Chain
-from mmenv._solvers.choice import MOST_DENSE_STATES, check_solvable, new_solver
+from mmenv._model.game import Game, checked_game
+from mmenv._model.strategies import Strategy, as_tables
+from mmenv._solvers.batches import Task, for_each_pair
+from mmenv._solvers.chain import SHARES
+from mmenv._solvers.choice import check_solvable, new_solver
+from mmenv._solvers.kept import borrow, give_back
+from mmenv._solvers.pair import Pair, with_future_payoffs
 from mmenv._support.checks import Array
+from mmenv._support.errors import InputError
+from mmenv._support.workers import Progress
 
 
 @dataclass(frozen=True)
 class Evaluation:
-    """What two strategies earn.
+    """What two strategies earn. From `evaluate_many`, all have an axis for the pairs in front.
 
     Attributes:
         stationary: The long-run share of each state, shape (S,). With a discount, the
@@ -33,7 +37,7 @@ class Evaluation:
     stationary: Array
     payoffs: Array
     future_payoffs: Array
-    depends_on_start: bool
+    depends_on_start: Any
 
 
 def evaluate(
@@ -45,25 +49,55 @@ def evaluate(
     >>> evaluate(game, [1, 0, 1, 0], [0.5, 0.5]).payoffs    # tit-for-tat against a coin
     array([2.25, 2.25])
     """
+    if initial is not None:
+        game = checked_game(game).replace(initial=initial)
+    pair = borrow(Pair, game, SHARES)
+    pair.solve(x, y)
+    chain = pair.chain
+    depends = chain.classes.item() > 1 or _discounted(game)
+    result = Evaluation(
+        chain.stationary.copy(), chain.payoffs.copy(), pair.future_payoffs.copy(), depends
+    )
+    give_back(pair, game, SHARES)
+    return result
+
+
+def evaluate_many(
+    game: Game,
+    xs: Any,
+    ys: Any,
+    *,
+    initial: int | str | ArrayLike | None = None,
+    progress: Progress | None = None,
+) -> Evaluation:
+    """`evaluate` of each pair `(xs[i], ys[i])`, on vector instructions and all cores.
+
+    `xs` and `ys` are lists of strategies, or arrays or `Logits` with an axis for them in front.
+    For every x against every y, use `analysis.payoff_matrix`.
+
+    >>> game = Game.named("prisoners-dilemma")
+    >>> evaluate_many(game, [1.0, 0.0], [0.5, 0.5]).payoffs    # ALL C and ALL D against a coin
+    array([[1.5, 4. ],
+           [3. , 0.5]])
+    """
     check_solvable(game)
     if initial is not None:
         game = game.replace(initial=initial)
-    chain = solved(game, x, y, strict=True)
-    several = bool(chain.classes[0] > 1)
-    discounted = game.discount < 1 and game.n_states > 1
-    future = np.zeros((2, 1))
-    if game.n_states > 1:
-        newest = np.repeat(chain.rules.payoffs.reshape(2, -1), game.n_states // game.U.size, axis=1)
-        gains = chain.gains if several else chain.payoffs[:, None]
-        future = newest - gains + game.discount * chain.values
-    return Evaluation(chain.stationary, chain.payoffs, future, several or discounted)
+    xs, ys = as_tables(game, 0, xs, "xs"), as_tables(game, 1, ys, "ys")
+    if len(xs) != len(ys):
+        raise InputError(
+            f"xs has {len(xs)} strategies and ys {len(ys)}; give one of each for every pair, or "
+            "use analysis.payoff_matrix for every x against every y"
+        )
+
+    def new_task(x: Array, y: Array) -> Task:
+        chain, _ = solver = new_solver(game, x, y, SHARES)
+        solve, future = with_future_payoffs(solver)
+        return Task(solve, (chain.stationary, chain.payoffs, future, chain.classes))
+
+    stationary, payoffs, future, classes = for_each_pair(game, xs, ys, new_task, progress=progress)
+    return Evaluation(stationary, payoffs, future, (classes[:, 0] > 1) | _discounted(game))
 
 
-def solved(game: Game, x: Strategy, y: Strategy, *, strict: bool = False) -> Chain:
-    """The solved chain of two strategies as a caller gives them."""
-    check_solvable(game)
-    chain, solve = new_solver(game, as_table(game, 0, x), as_table(game, 1, y), strict=strict)
-    solve()
-    if strict and game.n_states <= MOST_DENSE_STATES and (chain.x[1].any() or chain.y[1].any()):
-        careful(chain, strict)()  # the fast solver would round the rarest states' shares to 0
-    return chain
+def _discounted(game: Game) -> bool:
+    return game.discount < 1 and game.n_states > 1

@@ -9,11 +9,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmenv._jit.kernels import inline, kernel
-from mmenv._jit.lanes import multiply_add, zeros
-from mmenv._jit.rows import copy
-from mmenv._jit.structs import Method, Struct, invoke
-from mmenv._solvers.chain import Chain, check_interrupt, fill_played, fill_rates, following, sizes
+from mmenv._jit import Method, Struct, copy, invoke, multiply_add, sized_kernel, zeros
+from mmenv._solvers.chain import (
+    PAYOFFS,
+    RATES,
+    Chain,
+    check_interrupt,
+    fill_played,
+    fill_rates,
+    following,
+    sizes,
+)
+from mmenv._solvers.paths import is_deterministic
 from mmenv._support.checks import Array
 
 TOLERANCE, PROBE_TOLERANCE, SWEEPS_PER_CHECK, MOST_CHECKS = 1e-12, 1e-8, 4, 100
@@ -24,28 +31,31 @@ class Sweeps(Struct):
     """The matrix-free solver's memory."""
 
     chain: Chain
+    stationary: Array  # the chain's, named here because the next solve starts from them
+    values: Array
     rewards: Array
     before: Array
     probe_rewards: Array
     probe: Array
-    opposed: int  # whether the game is exactly zero-sum, so that one value function will do
+    opposed: bool  # whether the game is exactly zero-sum, so that one value function will do
     fallback: Method
 
 
-def new_sweeps(chain: Chain, fallback: Method) -> Sweeps:
-    """Memory for solving `chain`."""
+def iterative(chain: Chain, fallback: Method) -> Method:
+    """The matrix-free solver of `chain`."""
     n, (U, V) = len(chain.stationary), chain.rules.payoffs
     chain.stationary[:] = 1 / n
     probe = np.random.default_rng(0).random(n), zeros((n,))
-    return Sweeps(chain, zeros((n,)), zeros((n,)), *probe, np.array_equal(U, -V), fallback)
+    arrays = chain.stationary, chain.values, zeros((n,)), zeros((n,)), *probe
+    return Method(_sweep, Sweeps(chain, *arrays, np.array_equal(U, -V), fallback))
 
 
-@kernel
-def sweep(solver: Sweeps) -> None:
+@sized_kernel
+def _sweep(solver: Sweeps) -> None:
     """Solve the chain, or hand it to the fallback."""
     chain, p = solver.chain, solver.chain.stationary
     fill_played(chain)
-    if not _iterate(solver):
+    if is_deterministic(chain) or not _iterate(solver):
         invoke(solver.fallback)
         return
     for seat in range(2):
@@ -55,10 +65,11 @@ def sweep(solver: Sweeps) -> None:
                 chain.values[1, s] = -chain.values[0, s]
         else:
             _subtract(chain.values[seat], _dot(p, chain.values[seat]))
-    fill_rates(chain)
+    if chain.needs >= RATES:
+        fill_rates(chain)
+    chain.classes[0] = 1.0
 
 
-@inline
 def _iterate(solver: Sweeps) -> bool:
     """Whether the stationary distribution, the probe and the values all converge."""
     chain = solver.chain
@@ -68,17 +79,18 @@ def _iterate(solver: Sweeps) -> bool:
         if seat < 0:
             values, rewards, tolerance = solver.probe, solver.probe_rewards, PROBE_TOLERANCE
         else:
-            values, rewards, tolerance = chain.values[seat], solver.rewards, TOLERANCE
+            values, rewards, tolerance = solver.values[seat], solver.rewards, TOLERANCE
             tolerance *= chain.rules.scale
             _fill_rewards(solver, seat)
+            if chain.needs == PAYOFFS:
+                continue
         if not _settle_values(solver, values, rewards, tolerance):
             return False
     return True
 
 
-@inline
 def _settle_stationary(solver: Sweeps) -> bool:
-    p, before = solver.chain.stationary, solver.before
+    p, before = solver.stationary, solver.before
     _subtract(p, -1e-16 / len(p))  # the last solution may lie on states that are now transient
     for _ in range(MOST_CHECKS):
         for _ in range(SWEEPS_PER_CHECK):
@@ -97,10 +109,11 @@ def _settle_stationary(solver: Sweeps) -> bool:
     return False
 
 
-@inline
 def _settle_values(solver: Sweeps, values: Array, rewards: Array, tolerance: float) -> bool:
     before = solver.before
-    if not abs(values[-1]) < 1e6 * solver.chain.rules.scale:  # left by a chain that did not mix
+    if (
+        not abs(values[len(values) - 1]) < 1e6 * solver.chain.rules.scale
+    ):  # left by a chain that did not mix
         for s in range(len(values)):
             values[s] = 0.0
     for _ in range(MOST_CHECKS):
@@ -118,7 +131,6 @@ def _settle_values(solver: Sweeps, values: Array, rewards: Array, tolerance: flo
     return False
 
 
-@inline
 def _forward(chain: Chain, p: Array) -> None:
     """`p = p P`. The states of a group differ only in the round that drops out."""
     (n, m, k), played, rules = sizes(chain), chain.played, chain.rules
@@ -126,7 +138,7 @@ def _forward(chain: Chain, p: Array) -> None:
         first, stride = following(chain, group * m * k)
         for a in range(m):
             for b in range(k):
-                after, total = np.uint64(first + (a * k + b) * stride), 0.0
+                after, total = first + (a * k + b) * stride, 0.0
                 for oldest in range(m * k):
                     s = group * m * k + oldest
                     total = multiply_add(p[s] * played[0, s, a], played[1, s, b], total)
@@ -135,7 +147,6 @@ def _forward(chain: Chain, p: Array) -> None:
                 p[after] = total
 
 
-@inline
 def _backward(chain: Chain, rewards: Array, values: Array) -> None:
     """`values = rewards + δ P values`."""
     (n, m, k), played, discount = sizes(chain), chain.played, chain.rules.discount
@@ -146,13 +157,12 @@ def _backward(chain: Chain, rewards: Array, values: Array) -> None:
             for a in range(m):
                 given = 0.0
                 for b in range(k):
-                    after = np.uint64(first + (a * k + b) * stride)
+                    after = first + (a * k + b) * stride
                     given = multiply_add(played[1, s, b], values[after], given)
                 total = multiply_add(played[0, s, a], given, total)
             values[s] = multiply_add(discount, total, rewards[s])
 
 
-@inline
 def _fill_rewards(solver: Sweeps, seat: int) -> None:
     """Fill the player's payoff, and by how much each state's next round is expected to beat it."""
     chain, rewards, payoffs = solver.chain, solver.rewards, solver.chain.rules.payoffs[seat]
@@ -169,7 +179,6 @@ def _fill_rewards(solver: Sweeps, seat: int) -> None:
     _subtract(rewards, mean)
 
 
-@inline
 def _dot(a: Array, b: Array) -> float:
     total = 0.0
     for i in range(len(a)):
@@ -177,7 +186,6 @@ def _dot(a: Array, b: Array) -> float:
     return total
 
 
-@inline
 def _subtract(values: Array, amount: float) -> None:
     for i in range(len(values)):
         values[i] -= amount

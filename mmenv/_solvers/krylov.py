@@ -6,13 +6,14 @@ GMRES is preconditioned by the chain that keeps only each state's likeliest move
 to factor and holds the long cycles that make sweeps slow.
 """
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from mmenv._jit.kernels import kernel
+from mmenv._jit import Struct, kernel
 from mmenv._model.states import successor
-from mmenv._solvers.chain import Chain, Rules, fill_rates, sizes
+from mmenv._solvers.chain import Chain, Rules, add_steering, fill_rates, sizes
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
 
@@ -46,27 +47,20 @@ def solve_slow_chain(chain: Chain) -> None:
         values = system.solve(rewards - gains)
         chain.values[seat], chain.gains[seat] = values - class_means(values), gains + payoffs[0, 0]
         chain.payoffs[seat] = chain.stationary @ chain.gains[seat]
-    steering = _steering(chain, visits * (system.home < 0)) if system.n_classes > 1 else [0, 0]
-    _fill_rates(chain)
-    chain.rates_x[:] += steering[0]
-    chain.rates_y[:] += steering[1]
     chain.classes[0] = system.n_classes
+    _fill_rates(_Rates(chain, visits * (system.home < 0) * (system.n_classes > 1)))
 
 
-def _steering(chain: Chain, visits: Array) -> Any:
-    """The rates of transient states, where actions choose the class: visits times gains won."""
-    kept, rates = (chain.stationary.copy(), chain.values.copy()), []
-    for values in (chain.gains, 0):  # the second pass takes the round's own payoff out again
-        chain.stationary[:], chain.values[:] = visits, values
-        _fill_rates(chain)
-        rates.append((chain.rates_x.copy(), chain.rates_y.copy()))
-    chain.stationary[:], chain.values[:] = kept
-    return [whole - own for whole, own in zip(*rates, strict=True)]
+@dataclass(frozen=True, eq=False)
+class _Rates(Struct):
+    chain: Chain
+    transient_visits: Array
 
 
 @kernel
-def _fill_rates(chain: Chain) -> None:
-    fill_rates(chain)
+def _fill_rates(rates: _Rates) -> None:
+    fill_rates(rates.chain)
+    add_steering(rates.chain, rates.transient_visits)
 
 
 class LinearSystem:

@@ -4,147 +4,226 @@ The state that is left soonest is removed first, so the long-lived ones stay to 
 that cannot be left is the root of a closed class. Values are never formed, only their
 differences, which stay accurate between states of one long-lived cycle however large the values.
 
-The numbers are `wide` ones when compiled and mpmath's in Python; `one` says which.
+The numbers are of any kind in `wide.py`.
 """
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import singledispatch
+from typing import Any
 
 import numpy as np
 
-from mmenv._jit.kernels import subroutine
-from mmenv._jit.wide import filled
+from mmenv._jit import Struct, add_multiples, padded, zeros
+from mmenv._solvers.wide import number
 from mmenv._support.checks import Array
 
-
-class Reduced(NamedTuple):
-    """A reduced chain. States `order[:n_roots]` are left; the others were removed from the end."""
-
-    matrix: Array  # each removed state's row and column, as they were at its removal
-    leave: Array  # its chance of moving to another state that was still present
-    order: Array
-    n_roots: int
+COLUMNS = 4
+"""Values go in fours: X's, Y's, and for each the size of its terms, which bounds its error."""
 
 
-@subroutine
-def reduce(matrix: Array, one: Any) -> Reduced:
-    """Remove states from the transition `matrix`, in place, until only roots are left."""
-    n = len(matrix)
-    order, time, leave = np.arange(n), filled(n, one), filled(n, one - one)
-    stale = np.ones(n, np.bool_)
-    while n > 1:
-        best, fastest = -1, one - one
-        for place in range(n):
-            i = order[place]
-            if stale[i]:
-                stale[i], leave[i] = False, one - one
-                for j in order[:n]:
-                    if j != i and matrix[i, j]:
-                        leave[i] += matrix[i, j]
-            if leave[i] > fastest * time[i]:
-                best, fastest = place, leave[i] / time[i]
-        if best < 0:
+@dataclass(frozen=True, eq=False)
+class Links(Struct):
+    """For each place, the states that the one there was linked to at its removal."""
+
+    ends: Array  # those of a place are at `ends[place + 1]` up to `ends[place]`
+    states: Array
+    weights: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction(Struct):
+    """A chain and its reduction. States are removed from the last place; the roots stay."""
+
+    one: Array
+    matrix: Array
+    order: Array  # the state in each place
+    place: Array  # the place of each state
+    time: Array  # the expected rounds from a state to the next that is still present
+    leave: Array  # its chance of then being in another
+    speed: Array  # by place: `leave / time`
+    sources: Links  # weighted by the expected visits to the removed state, for each to the source
+    targets: Links  # weighted by the chance of going there on leaving it
+    gaps: Array  # [place, COLUMNS * other place + column]: the differences of values
+
+
+def new_reduction(n: int, one: Array) -> Reduction:
+    """Memory for `n` states. `one` holds a 1 of the kind of number to use."""
+
+    def numbers(*shape: int) -> Array:
+        return np.empty(shape, object) if one.dtype == object else zeros(shape, dtype=one.dtype)
+
+    most = n * (n + 1) // 2
+    links = [
+        Links(np.zeros(n + 1, int), np.zeros(most, np.uint16), numbers(most)) for _ in range(2)
+    ]
+    # Rows are padded because a power of two would put a column in few of the cache's sets.
+    matrix, gaps = numbers(n, n + 1), numbers(n + 1, padded(COLUMNS * n) + 8)
+    return Reduction(one, matrix, *np.zeros((2, n), int), *numbers(3, n), *links, gaps)  # type: ignore[call-arg]
+
+
+def reduce(reduction: Reduction) -> tuple[int, Any]:
+    """Remove states until only roots are left. Returns their number, and the lowest speed."""
+    order, place, speed, one = reduction.order, reduction.place, reduction.speed, reduction.one[0]
+    left, slowest = len(order), one
+    for s in range(left):
+        order[s] = place[s] = s
+    for s in range(left):
+        _sum_exits(reduction, s, left)
+        reduction.time[s], speed[s] = one, reduction.leave[s]
+    while left > 1:
+        best, fastest = 0, speed[0]
+        for other in range(1, left):
+            if speed[other] > fastest:
+                best, fastest = other, speed[other]
+        if not fastest > one - one:
             break
-        n -= 1
-        q = order[best]
-        order[best], order[n] = order[n], q
-        for i in order[:n]:
-            if matrix[i, q]:
-                stale[i] = True
-                visits = matrix[i, q] / leave[q]
-                time[i] += visits * time[q]
-                for j in order[:n]:
-                    if matrix[q, j]:
-                        matrix[i, j] += visits * matrix[q, j]
-    return Reduced(matrix, leave, order, n)
+        left -= 1
+        q, last = order[best], order[left]
+        order[best], place[last], speed[best] = last, best, speed[left]
+        order[left], place[q] = q, left
+        slowest = fastest if slowest > fastest else slowest
+        _remove(reduction, q, left)
+    return left, slowest
 
 
-@subroutine
-def endings(reduced: Reduced, one: Any) -> Array:
-    """[s, c]: the chance that play from s ends in class c."""
-    matrix, _, order, n_roots = reduced
-    ends = filled((len(order), n_roots), one - one)
-    for place, q in enumerate(order):
-        if place < n_roots:
-            ends[q, place] = one
-            continue
-        total = one - one
+def _sum_exits(reduction: Reduction, s: int, left: int) -> None:
+    row, total = reduction.matrix[s], reduction.one[0] - reduction.one[0]
+    row[s] = total
+    for other in range(left):
+        total += row[reduction.order[other]]
+    reduction.leave[s] = total
+
+
+def _remove(reduction: Reduction, q: int, left: int) -> None:
+    """Send each source of `q` straight to its targets."""
+    matrix, sources, targets = reduction.matrix, reduction.sources, reduction.targets
+    one, leave, time = reduction.one[0], reduction.leave, reduction.time
+    source_end, target_end = sources.ends[left + 1], targets.ends[left + 1]
+    for other in range(left):  # without branches, which the processor could not predict
+        s = sources.states[source_end] = targets.states[target_end] = reduction.order[other]
+        source_end += bool(matrix[s, q])
+        target_end += bool(matrix[q, s])
+    sources.ends[left], targets.ends[left] = source_end, target_end
+    leave[q] = one - one
+    for j in range(targets.ends[left + 1], target_end):
+        leave[q] += matrix[q, targets.states[j]]
+    stay = one / leave[q]
+    for j in range(targets.ends[left + 1], target_end):
+        targets.weights[j] = matrix[q, targets.states[j]] * stay
+    for i in range(sources.ends[left + 1], source_end):
+        s = sources.states[i]
+        row, entering = matrix[s], matrix[s, q]
+        for j in range(targets.ends[left + 1], target_end):
+            row[targets.states[j]] += entering * targets.weights[j]
+        sources.weights[i] = entering * stay
+        time[s] += sources.weights[i] * time[q]
+        # The diagonal collects what now leads back. Choosing the pivots needs only rough speeds.
+        if row[s] * number(one, 16.0, 0.0) > leave[s]:
+            _sum_exits(reduction, s, left)
+        reduction.speed[reduction.place[s]] = leave[s] / time[s]
+
+
+def fill_endings(reduction: Reduction, n_roots: int, endings: Array) -> None:
+    """`endings[c, s]`: the chance that play from s ends in class c."""
+    order, targets, one = reduction.order, reduction.targets, reduction.one[0]
+    for place in range(len(order)):
+        q, total = order[place], one - one
         for c in range(n_roots):
-            for j in order[:place]:
-                ends[q, c] += matrix[q, j] * ends[j, c]
-            total += ends[q, c]
+            chance = one if c == place or n_roots == 1 else one - one
+            if place >= n_roots > 1:
+                for j in range(targets.ends[place + 1], targets.ends[place]):
+                    chance += targets.weights[j] * endings[c, targets.states[j]]
+            endings[c, q] = chance
+            total += chance
         for c in range(n_roots):
-            ends[q, c] = ends[q, c] / total
-    return ends
+            endings[c, q] = endings[c, q] / total
 
 
-@subroutine
-def shares(reduced: Reduced, one: Any) -> tuple[Array, Array]:
+def fill_shares(reduction: Reduction, n_roots: int, shares: Array, home: Array) -> None:
     """Each state's stationary share within its class, and that class. Transient states have -1."""
-    matrix, leave, order, n_roots = reduced
-    share, home = filled(len(order), one - one), np.full(len(order), -1)
-    totals = filled(n_roots, one - one)
-    for place, q in enumerate(order):
-        if place < n_roots:
-            share[q], home[q] = one, place
-        else:
-            for i in order[:place]:
-                if share[i] and matrix[i, q]:
-                    share[q] += share[i] * matrix[i, q] / leave[q]
-                    home[q] = home[i]
-        if home[q] >= 0:
-            totals[home[q]] += share[q]
-    for q in order:
-        if home[q] >= 0:
-            share[q] = share[q] / totals[home[q]]
-    return share, home
+    order, sources, one = reduction.order, reduction.sources, reduction.one[0]
+    for place in range(len(order)):
+        share, own = (one, place) if place < n_roots else (one - one, -1)
+        if place >= n_roots:
+            for i in range(sources.ends[place + 1], sources.ends[place]):
+                share += shares[sources.states[i]] * sources.weights[i]
+                own = max(own, home[sources.states[i]])
+        shares[order[place]], home[order[place]] = share, own
+    for c in range(n_roots):
+        total = one - one
+        for s in range(len(order)):
+            total += shares[s] if home[s] == c else one - one
+        for s in range(len(order)):
+            shares[s] = shares[s] / total if home[s] == c else shares[s]
 
 
-@subroutine
-def visits(reduced: Reduced, start: Array, one: Any) -> Array:
-    """The expected visits to each transient state, from the distribution `start`."""
-    matrix, leave, order, n_roots = reduced
-    mass, count = start.copy(), filled(len(order), one - one)
+def count_visits(reduction: Reduction, n_roots: int, mass: Array) -> None:
+    """Turn `mass` from a starting distribution into the expected visits to transient states."""
+    order, sources, targets = reduction.order, reduction.sources, reduction.targets
     for place in range(len(order) - 1, n_roots - 1, -1):
-        q = order[place]
-        for j in order[:place]:
-            mass[j] += mass[q] * matrix[q, j] / leave[q]
-    for place in range(n_roots, len(order)):
-        q = order[place]
-        for i in order[:place]:
-            mass[q] += count[i] * matrix[i, q]
-        count[q] = mass[q] / leave[q]
-    return count
+        for j in range(targets.ends[place + 1], targets.ends[place]):
+            mass[targets.states[j]] += mass[order[place]] * targets.weights[j]
+    for place in range(len(order)):
+        q, visits = order[place], reduction.one[0] - reduction.one[0]
+        if place >= n_roots:
+            visits = mass[q] / reduction.leave[q]
+            for i in range(sources.ends[place + 1], sources.ends[place]):
+                visits += mass[sources.states[i]] * sources.weights[i]
+        mass[q] = visits
 
 
-@subroutine
-def differences(reduced: Reduced, excess: Array, roots: Array, sign: Any) -> Array:
-    """[i, j]: v[i] - v[j], where v = excess + P v and the roots have the values `roots`.
+def carry(reduction: Reduction, n_roots: int, excess: Array) -> None:
+    """Turn each state's `excess` for a round into that until it is left, as at its removal.
 
-    `sign` is -1 for that. With +1 and the sizes of the terms of `excess`, nothing cancels, and
-    the result is the size of the terms of each difference, which bounds its rounding error.
+    A root gets 0, its value for now.
     """
-    matrix, leave, order, n_roots = reduced
-    n, excess = len(order), excess.copy()
-    for place in range(n - 1, n_roots - 1, -1):
-        q = order[place]
-        for i in order[:place]:
-            if matrix[i, q]:
-                excess[i] += matrix[i, q] / leave[q] * excess[q]
-    gap = filled((n, n), sign - sign)
-    for place, q in enumerate(order):
-        done = order[:place]
+    order, sources, one = reduction.order, reduction.sources, reduction.one[0]
+    for place in range(len(order) - 1, -1, -1):
+        q, stay = order[place], one - one
+        if place >= n_roots:
+            stay = one / reduction.leave[q]
+            for i in range(sources.ends[place + 1], sources.ends[place]):
+                for column in range(COLUMNS):
+                    excess[sources.states[i], column] += sources.weights[i] * excess[q, column]
+        for column in range(COLUMNS):
+            excess[q, column] = excess[q, column] * stay
+
+
+def fill_gaps(reduction: Reduction, n_roots: int, carried: Array) -> None:
+    """The differences of the values v = excess + P v, where a root's value is its `carried`."""
+    order, targets, gaps, one = reduction.order, reduction.targets, reduction.gaps, reduction.one[0]
+    for place in range(len(order)):
+        row, own = gaps[place], carried[order[place]]
+        fill_fours(row, own[0], own[1], own[2], own[3], place)
         if place < n_roots:
             for other in range(place):
-                gap[q, order[other]] = roots[place] + sign * roots[other]
+                for seat in range(2):
+                    row[COLUMNS * other + seat] -= carried[order[other], seat]
         else:
-            own = excess[q] / leave[q]
-            for other in done:
-                gap[q, other] = own
-            for j in done:
-                if matrix[q, j]:
-                    step = matrix[q, j] / leave[q]
-                    for other in done:
-                        gap[q, other] += step * gap[j, other]
-        for other in done:
-            gap[other, q] = sign * gap[q, other]
-    return gap
+            for j in range(targets.ends[place + 1], targets.ends[place]):
+                target = reduction.place[targets.states[j]]
+                add_row(targets.weights[j], gaps, target, place, COLUMNS * place)
+        for other in range(place):
+            i, mirror, j = COLUMNS * other, gaps[other], COLUMNS * place
+            x, y, size_x, size_y = row[i], row[i + 1], row[i + 2], row[i + 3]
+            mirror[j], mirror[j + 1], mirror[j + 2], mirror[j + 3] = -x, -y, size_x, size_y
+        for column in range(COLUMNS):
+            row[COLUMNS * place + column] = one - one
+
+
+def fill_fours(row: Array, a: Any, b: Any, c: Any, d: Any, count: int) -> None:
+    """Begin `row` with `count` copies of the four numbers."""
+    for i in range(0, COLUMNS * count, COLUMNS):
+        row[i], row[i + 1], row[i + 2], row[i + 3] = a, b, c, d
+
+
+@singledispatch
+def add_row(factor: Any, rows: Array, source: int, target: int, length: int) -> None:
+    """Add `factor` times one of `rows` to another: `length` entries, and perhaps a few more."""
+    for i in range(length):
+        rows[target, i] += factor * rows[source, i]
+
+
+@add_row.register
+def _add_row_of_floats(factor: float, rows: Array, source: int, target: int, length: int) -> None:
+    add_multiples(rows, ((target, factor),), rows[source], length)

@@ -12,10 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmenv._jit.kernels import inline, kernel
-from mmenv._jit.lanes import zeros
-from mmenv._jit.rows import add_multiples, padded
-from mmenv._jit.structs import Method, Struct, invoke
+from mmenv._jit import Method, Struct, add_multiples, invoke, padded, sized_kernel, zeros
 from mmenv._solvers.chain import Chain, fill_played, following, sizes
 from mmenv._support.checks import Array
 
@@ -36,15 +33,16 @@ class Tracker(Struct):
     life: Array  # updates until Z is stale; if negative, calls until it is tried again
 
 
-def new_tracker(chain: Chain, exact: Method) -> Tracker:
+def tracker(chain: Chain, exact: Method) -> Method:
     """A tracker of `chain`."""
     n = len(chain.stationary)
     inverse, known = zeros((n + 2, padded(n + 2))), zeros(chain.played.shape)
-    return Tracker(chain, exact, inverse, known, np.zeros(n, np.int64), np.zeros(1, np.int64))
+    counters = np.zeros(n, np.int64), np.zeros(1, np.int64)
+    return Method(_track, Tracker(chain, exact, inverse, known, *counters))
 
 
-@kernel
-def track(tracker: Tracker) -> None:
+@sized_kernel
+def _track(tracker: Tracker) -> None:
     """Bring the stationary distribution, payoffs and values up to date."""
     chain, life, n = tracker.chain, tracker.life, len(tracker.changed)
     fill_played(chain)
@@ -73,7 +71,6 @@ def track(tracker: Tracker) -> None:
         invoke(tracker.exact)
 
 
-@inline
 def _list_changes(tracker: Tracker) -> int:
     played, known, count = tracker.chain.played, tracker.known, 0
     for s in range(played.shape[1]):
@@ -84,7 +81,6 @@ def _list_changes(tracker: Tracker) -> int:
     return count
 
 
-@inline
 def _start_again(tracker: Tracker) -> None:
     inverse, n = tracker.inverse, len(tracker.changed)
     for i in range(n + 1):
@@ -94,11 +90,10 @@ def _start_again(tracker: Tracker) -> None:
         inverse[s, s], inverse[n, s] = 1.0, tracker.chain.rules.initial[s]
 
 
-@inline
 def _take_in(tracker: Tracker, s: int, fresh: bool) -> bool:
     """Update Z for the new row of state `s`, which was μ if `fresh`. False if that is unsafe."""
     chain, inverse, known = tracker.chain, tracker.inverse, tracker.known
-    change = inverse[-1]
+    change = inverse[len(inverse) - 1]
     (n, m, k), (first, stride), rules = sizes(chain), following(chain, s), chain.rules
     for j in range(len(change)):
         change[j] = -rules.discount * inverse[n, j] if fresh else 0.0
@@ -122,7 +117,6 @@ def _take_in(tracker: Tracker, s: int, fresh: bool) -> bool:
     return safe
 
 
-@inline
 def _read_off(tracker: Tracker) -> None:
     chain, inverse, n = tracker.chain, tracker.inverse, len(tracker.changed)
     mean_x = mean_y = 0.0

@@ -23,3 +23,7 @@ class Interrupted(KeyboardInterrupt):
     def __init__(self, result: Any) -> None:
         super().__init__("the work done so far is this exception's .result")
         self.result = result
+
+
+class Halted(Exception):
+    """Stands for KeyboardInterrupt, which a kernel cannot raise."""

@@ -4,6 +4,7 @@ from ._itinerary import itinerary as itinerary
 from ._measures import approximation_error as approximation_error
 from ._measures import distance as distance
 from ._measures import kl_divergence as kl_divergence
+from ._payoffs import payoff_matrix as payoff_matrix
 from ._responses import BestResponse as BestResponse
 from ._responses import best_response as best_response
 from ._responses import exploitability as exploitability

@@ -1,14 +1,17 @@
 """The pure strategy profiles that an orbit passes."""
 
 from dataclasses import dataclass
-from itertools import groupby
+from functools import cache, partial
+from itertools import pairwise
 
 import numpy as np
 
 from mmenv._model.game import Game
-from mmenv._model.strategies import Logits
+from mmenv._model.strategies import tables_of
 from mmenv._runs.run import Run, single_run
-from mmenv._solvers.evaluation import evaluate
+from mmenv._solvers.batches import Task, for_each_pair
+from mmenv._solvers.chain import PAYOFFS
+from mmenv._solvers.choice import new_solver
 from mmenv._support import checks
 from mmenv._support.checks import Array
 
@@ -47,28 +50,39 @@ def itinerary(run: Run, radius: float = 0.05, *, all_states: bool = False) -> li
     `all_states`, every state counts.
     """
     game, radius = single_run(run).game, checks.positive("radius", radius, 0.5)
-    records = zip(run.log_x, run.log_y, strict=True)
-    profiles = [_profile(game, x, y, radius, all_states) for x, y in records]
+    counted = np.ones((len(run.t), game.n_states), bool) if all_states else _in_play(run, radius)
+    # Each record's profile, as the joint action in every state that counts, and otherwise -1.
+    states, joints, near = np.arange(game.n_states), 0, True
+    for logs in (run.log_x, run.log_y):
+        rows = states * logs.shape[1] // game.n_states
+        joints = joints * logs.shape[2] + logs.argmax(axis=2)[:, rows]
+        near &= ((logs > np.log1p(-radius)).any(axis=2)[:, rows] | ~counted).all(axis=1)
+    profiles = np.where(counted & np.reshape(near, (-1, 1)), joints, -1)
+    changes = 1 + np.flatnonzero((profiles[1:] != profiles[:-1]).any(axis=1))
     edges = np.concatenate([run.t[:1], (run.t[1:] + run.t[:-1]) / 2, run.t[-1:]]).tolist()
-    visits, first = [], 0
-    for profile, group in groupby(profiles):
-        after = first + len(list(group))
-        if profile:
-            moves = (f"{game.state_label(s)}→{game._round_label(a, b)}" for s, a, b in profile)
-            visits.append(Visit(edges[first], edges[after], profile, ", ".join(moves)))
-        first = after
-    return visits
+    named = cache(partial(_named, game))
+    return [
+        Visit(edges[first], edges[after], *named(tuple(profiles[first].tolist())))
+        for first, after in pairwise([0, *changes.tolist(), len(profiles)])
+        if profiles[first].max() >= 0
+    ]
 
 
-def _profile(game: Game, log_x: Array, log_y: Array, radius: float, all_states: bool) -> Profile:
-    states = np.arange(game.n_states)
-    if not all_states:
-        shares = evaluate(game, Logits(log_x), Logits(log_y)).stationary
-        order = np.argsort(shares)
-        states = np.sort(order[np.cumsum(shares[order]) >= radius])
-    rows = [logs[states * len(logs) // game.n_states] for logs in (log_x, log_y)]
-    if any(logs.max(axis=1).min() <= np.log1p(-radius) for logs in rows):
-        return ()
-    return tuple(
-        zip(states.tolist(), *(logs.argmax(axis=1).tolist() for logs in rows), strict=True)
-    )
+def _in_play(run: Run, radius: float) -> Array:
+    """By record and state, whether it is not among the rarest, which have less than `radius`."""
+
+    def new_task(x: Array, y: Array) -> Task:
+        chain, solve = new_solver(run.game, x, y, PAYOFFS)
+        return Task(solve, [chain.stationary])
+
+    (shares,) = for_each_pair(run.game, tables_of(run.log_x), tables_of(run.log_y), new_task)
+    order, result = np.argsort(shares, axis=1), np.empty(shares.shape, bool)
+    rising = np.take_along_axis(shares, order, axis=1).cumsum(axis=1)
+    np.put_along_axis(result, order, rising >= radius, axis=1)
+    return result
+
+
+def _named(game: Game, joints: tuple[int, ...]) -> tuple[Profile, str]:
+    profile = tuple((s, *divmod(j, game.n_actions[1])) for s, j in enumerate(joints) if j >= 0)
+    moves = (f"{game.state_label(s)}→{game._round_label(a, b)}" for s, a, b in profile)
+    return profile, ", ".join(moves)

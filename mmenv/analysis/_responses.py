@@ -1,19 +1,22 @@
-"""Exact best responses, by Howard's policy iteration for chains with any number of classes."""
+"""Exact best responses, and what players would gain by them."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from mmenv._jit import Method
 from mmenv._model.game import Game, seat_index
-from mmenv._model.markov import played, successors
-from mmenv._model.strategies import Strategy, as_table, from_logs, to_logs
+from mmenv._model.strategies import Strategy, tables_of
 from mmenv._runs.run import Run, checked_run
-from mmenv._solvers.choice import check_solvable, new_solver
-from mmenv._solvers.evaluation import solved
+from mmenv._solvers.batches import Task, for_each_pair
+from mmenv._solvers.chain import PAYOFFS
+from mmenv._solvers.given import Inlet
+from mmenv._solvers.kept import borrow, give_back, interruptible
+from mmenv._solvers.pair import Pair
+from mmenv._solvers.responses import new_responder, respond
 from mmenv._support.checks import Array
-from mmenv._support.errors import NumericalError
-
-MOST_ITERATIONS = 1000
+from mmenv._support.errors import InputError
 
 
 class BestResponse(NamedTuple):
@@ -37,7 +40,10 @@ def best_response(game: Game, opponent: Strategy, seat: int = 0) -> BestResponse
     3.0
     """
     seat = seat_index(seat)
-    return _Responder(game, seat).respond(as_table(game, 1 - seat, opponent, "opponent"))
+    responses = borrow(_Responses, game, seat)
+    result = responses.to(opponent)
+    give_back(responses, game, seat)
+    return result
 
 
 def exploitability(game: Game, x: Strategy, y: Strategy) -> float:
@@ -45,10 +51,12 @@ def exploitability(game: Game, x: Strategy, y: Strategy) -> float:
 
     Gains below about 1e-12 of the payoff range count as ties, so they may read as 0.
     """
-    chain = solved(game, x, y)
-    tables = chain.x, chain.y
-    best = [_Responder(game, seat).respond(tables[1 - seat]).payoff for seat in (0, 1)]
-    return float(np.maximum(best - chain.payoffs, 0).sum())
+    pair = borrow(Pair, game, PAYOFFS)
+    pair.solve(x, y)
+    payoff_x, payoff_y = pair.chain.payoffs.tolist()
+    give_back(pair, game, PAYOFFS)
+    best_x, best_y = best_response(game, y, 0).payoff, best_response(game, x, 1).payoff
+    return max(best_x - payoff_x, 0.0) + max(best_y - payoff_y, 0.0)
 
 
 def regrets(run: Run) -> Array:
@@ -56,62 +64,35 @@ def regrets(run: Run) -> Array:
 
     Their sum is the exploitability.
     """
-    best = np.zeros(checked_run(run).payoffs.shape)
-    for seat, logs in enumerate((run.log_y, run.log_x)):
-        responder = _Responder(run.game, seat)
-        for record in np.ndindex(logs.shape[:-2]):
-            best[(*record, seat)] = responder.respond(from_logs(logs[record])).payoff
+    game, best = checked_run(run).game, np.zeros(run.payoffs.shape)
+    xs, ys = tables_of(run.log_x), tables_of(run.log_y)
+
+    def new_task(seat: int, x: Array, y: Array) -> Task:
+        responder = new_responder(game, seat, x if seat else y)
+        return Task(Method(respond, responder), [responder.chain.payoffs], warm=True)
+
+    for seat in (0, 1):
+        (payoffs,) = for_each_pair(game, xs, ys, partial(new_task, seat))
+        best[..., seat] = payoffs[:, seat].reshape(best.shape[:-1])
     return np.maximum(best - run.payoffs, 0)
 
 
-class _Responder:
-    """Policy iteration for one seat. It starts from its last answer."""
+class _Responses:
+    """Best responses of one seat to strategies as callers give them."""
 
     def __init__(self, game: Game, seat: int) -> None:
-        check_solvable(game)
-        memory = list(game.memory)
-        memory[seat] = max(memory)
-        self._game, self._seat = game.replace(memory=memory), seat
-        shapes = zip(self._game.n_rows, game.n_actions, strict=True)
-        self._tables = [np.zeros((2, *shape)) for shape in shapes]
-        self._chain, self._solve = new_solver(self._game, *self._tables, strict=True)
-        self._policy = np.zeros(game.n_states, np.int64)
+        self._inlet = Inlet(game, 1 - seat, "opponent")
+        self._responder = new_responder(game, seat, self._inlet.table)
+        self._respond = interruptible(game, Method(respond, self._responder))
 
-    def respond(self, opponent: Array) -> BestResponse:
-        own, seen = self._tables[self._seat][0], set()
-        self._tables[1 - self._seat][:] = opponent
-        for _ in range(MOST_ITERATIONS):
-            own[:] = np.eye(own.shape[1])[self._policy]
-            self._solve()
-            seen.add(hash(self._policy.tobytes()))
-            better = self._improved()
-            if hash(better.tobytes()) in seen:  # unchanged, or changed among equals by rounding
-                return BestResponse(own.copy(), float(self._chain.payoffs[self._seat]))
-            self._policy = better
-        raise NumericalError(f"no best response was found in {MOST_ITERATIONS} improvements")
-
-    def _improved(self) -> Array:
-        """Move towards a better class if there is one. Otherwise improve among equal classes."""
-        advantages = self._chain.advantages[self._seat, :, : self._game.n_actions[self._seat]]
-        if self._chain.classes[0] > 1:
-            direction = self._gain_changes()
-            if (direction > 0).any():
-                return np.where(direction.max(axis=1) > 0, direction.argmax(axis=1), self._policy)
-            advantages = np.where(direction < 0, -np.inf, advantages)
-        worthwhile = advantages.max(axis=1) > 1e-12 * self._game.payoff_range
-        return np.where(worthwhile, advantages.argmax(axis=1), self._policy)
-
-    def _gain_changes(self) -> Array:
-        """By state and action, the sign of the change that it makes to the long-run payoff."""
-        game, seat = self._game, self._seat
-        gains, following = self._chain.gains[seat], successors(game)
-        change = gains[following.swapaxes(1, 2) if seat else following] - gains[:, None, None]
-        change[np.abs(change) < 1e-12 * game.payoff_range] = 0
-        logs = to_logs(self._tables[1 - seat])
-        # However rare a reply is, it decides between actions that are otherwise equal.
-        replies = played(
-            game, 1 - seat, np.where(logs > -np.inf, np.exp(np.maximum(logs, -600)), 0)
-        )
-        terms = change * replies[:, None, :]
-        total = terms.sum(axis=2)
-        return np.where(np.abs(total) > 1e-10 * np.abs(terms).sum(axis=2), np.sign(total), 0)
+    def to(self, opponent: Strategy) -> BestResponse:
+        self._inlet.put(opponent)
+        try:
+            self._inlet.convert()
+        except InputError:
+            self._inlet.explain(opponent)
+            raise
+        responder = self._responder
+        responder.policy.fill(0)
+        self._respond()
+        return BestResponse(responder.own[0].copy(), responder.chain.payoffs.item(responder.seat))

@@ -10,9 +10,11 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from mmenv._model.game import Game, checked_game
-from mmenv._model.strategies import Logits, Strategy, as_table
+from mmenv._model.strategies import Logits, Strategy, as_table, normalised, tables_of
 from mmenv._runs.records import Records
 from mmenv._runs.run import Run, single_run
+from mmenv._solvers.batches import Task, for_each_pair
+from mmenv._solvers.choice import new_solver
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
@@ -21,6 +23,9 @@ from mmenv.dynamics import System
 from mmenv.dynamics._integration import Integration, Scheme
 
 COORDINATES = ("logit", "probability")
+NUDGE, STENCIL = 1e-3, {-2: 1 / 12, -1: -8 / 12, 1: 8 / 12, 2: -1 / 12}
+MOST_NUDGED = 2**19
+"""The log-probabilities of nudged strategies that are held at once, where there is a choice."""
 
 
 def jacobian(game: Game, x: Strategy, y: Strategy, coordinates: str = "logit") -> Array:
@@ -32,11 +37,11 @@ def jacobian(game: Game, x: Strategy, y: Strategy, coordinates: str = "logit") -
     linear = _Linearisation(game, coordinates)
     vector = linear.system.pack(x, y)
     if coordinates == "logit":
-        return linear.at(vector)
+        return linear.at(vector[None])[0]
     rows = linear.rows(np.exp(vector))
     forward = block_diag(*(np.diag(row[:-1]) - np.outer(row[:-1], row[:-1]) for row in rows))
     backward = block_diag(*(np.diag(1 / row[:-1]) + 1 / row[-1] for row in rows))
-    return forward @ linear.at(vector) @ backward
+    return forward @ linear.at(vector[None])[0] @ backward
 
 
 def eigenvalues(run: Run, coordinates: str = "logit") -> Array:
@@ -45,9 +50,13 @@ def eigenvalues(run: Run, coordinates: str = "logit") -> Array:
     Away from a fixed point they depend on the `coordinates`, "logit" or "probability".
     """
     linear = _Linearisation(single_run(run).game, coordinates)
-    records = zip(run.log_x, run.log_y, strict=True)
-    vectors = (linear.system.pack(Logits(x), Logits(y)) for x, y in records)
-    return np.sort_complex([np.linalg.eigvals(linear.at(vector)) for vector in vectors])[:, ::-1]
+    vectors = np.hstack([logs.reshape(len(logs), -1) for logs in (run.log_x, run.log_y)])
+    for record in np.flatnonzero(np.isinf(vectors).any(axis=1)):
+        linear.system.pack(Logits(run.log_x[record]), Logits(run.log_y[record]))  # refuses zeros
+    at_once = max(MOST_NUDGED // (linear.from_logits.size or 1), 1)
+    parts = (vectors[first : first + at_once] for first in range(0, len(vectors), at_once))
+    found = [np.linalg.eigvals(linear.at(part)) for part in parts]
+    return np.sort_complex(np.concatenate(found))[:, ::-1]
 
 
 def lyapunov_spectrum(
@@ -71,7 +80,8 @@ def lyapunov_spectrum(
     n, nudge = math.ceil(t_end / interval), 1e-4
     tables = as_table(game, 0, x)[None], as_table(game, 1, y)[None]
     marks = np.array([0, t_end / n])
-    flow = Integration(Records(game, 1, 2), slice(0, 1), 1, tables, Scheme(tolerance=1e-12), marks)
+    flow = Integration(Records(game, 1, 2), tables, Scheme(tolerance=1e-12), marks)
+    flow.begin(slice(0, 1))
     basis, growth = np.eye(len(linear.to_logits)), np.zeros(len(linear.to_logits))
     for i in range(n):
         try:
@@ -91,7 +101,7 @@ class _Linearisation:
         self._curved = checks.choice("coordinates", coordinates, COORDINATES) != "logit"
         size = np.dot(checked_game(game).n_rows, np.array(game.n_actions, object))
         checks.fits(f"a Jacobian of {size:,} variables", 8 * size**2)
-        self.system = System(game)
+        self._game, self.system = game, System(game)
         self._widths = np.repeat(game.n_actions, game.n_rows)
         self.from_logits = block_diag(*(np.eye(n)[:-1] for n in self._widths))
         self.to_logits = block_diag(*(np.eye(n)[:-1] - np.eye(n)[-1] for n in self._widths))
@@ -99,17 +109,34 @@ class _Linearisation:
     def rows(self, vector: Array) -> list[Array]:
         return np.split(vector, np.cumsum(self._widths)[:-1])
 
-    def at(self, vector: Array) -> Array:
-        """The Jacobian in logits, or one that is similar to the Jacobian in probabilities."""
-        h, stencil = 1e-3, {-2: 1 / 12, -1: -8 / 12, 1: 8 / 12, 2: -1 / 12}
-        columns = [
-            sum(weight * self.system(0, vector + k * h * move) for k, weight in stencil.items()) / h
-            for move in self.from_logits
-        ]
-        matrix = self.to_logits @ np.array(columns).T
+    def at(self, vectors: Array) -> Array:
+        """For each vector the Jacobian in logits, or one similar to that in probabilities."""
+        moves = NUDGE * self.from_logits
+        slopes = sum(w * self._rates(vectors[:, None] + k * moves) for k, w in STENCIL.items())
+        matrices = self.to_logits @ np.swapaxes(slopes, 1, 2) / NUDGE
         if self._curved:
             # The change of coordinates itself changes along the orbit.
-            pairs = zip(self.rows(np.exp(vector)), self.rows(self.system(0, vector)), strict=True)
-            blocks = (np.diag(g[:-1]) - np.outer(g[:-1] - g[-1], x[:-1]) for x, g in pairs)
-            matrix += block_diag(*blocks)
-        return matrix
+            rates, chances = self._rates(vectors), np.exp(vectors) @ self.from_logits.T
+            same_row = self.to_logits @ self.to_logits.T != 0
+            matrices -= same_row * (rates @ self.to_logits.T)[:, :, None] * chances[:, None, :]
+            matrices += np.eye(len(same_row)) * (rates @ self.from_logits.T)[:, None, :]
+        return matrices
+
+    def _rates(self, vectors: Array) -> Array:
+        """The derivatives of `vectors`, which may have any axes in front."""
+        game = self._game
+        if not vectors.size:
+            return vectors
+
+        def new_task(x: Array, y: Array) -> Task:
+            chain, solve = new_solver(game, x, y)
+            return Task(solve, [chain.rates_x, chain.rates_y])
+
+        parts = np.split(vectors, [game.n_rows[0] * game.n_actions[0]], axis=-1)
+        shapes = zip(game.n_rows, game.n_actions, strict=True)
+        xs, ys = (
+            tables_of(normalised(part.reshape(-1, *shape)))
+            for part, shape in zip(parts, shapes, strict=True)
+        )
+        rates = for_each_pair(game, xs, ys, new_task)
+        return np.hstack([part.reshape(len(xs), -1) for part in rates]).reshape(vectors.shape)

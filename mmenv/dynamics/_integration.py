@@ -1,22 +1,21 @@
 """Setting up the compiled integrator, for one run or many."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
-from mmenv._jit.lanes import by_run, zeros
+from mmenv._jit import Method, by_run, zeros
 from mmenv._model.game import Game
-from mmenv._model.strategies import DEEPEST, from_logs, normalised, to_logs
+from mmenv._model.strategies import DEEPEST, normalised, tables_of, to_logs
 from mmenv._runs.blocks import run_blocks
-from mmenv._runs.recorder import record_once
 from mmenv._runs.records import Records
 from mmenv._runs.run import FINISHED, Run
 from mmenv._solvers.choice import new_solver
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
-from mmenv._support.workers import Progress
+from mmenv._support.workers import Pace, Progress, Tick
 from mmenv.dynamics import _runge_kutta as runge_kutta
 
 METHODS = ("DOP853", "RK4")
@@ -55,33 +54,32 @@ class Scheme:
 
 
 class Integration:
-    """The orbits from the start `tables`, recorded at the times `marks` as `runs`."""
+    """Orbits from the start `tables`, which have a run axis, recorded at the times `marks`."""
 
     def __init__(
         self,
         records: Records,
-        runs: slice,
-        lanes: int,
         tables: tuple[Array, Array],
         scheme: Scheme,
         marks: Array,
+        lanes: int = 1,
     ) -> None:
-        self._records, self._runs, self._shapes = records, runs, [t.shape[2:] for t in tables]
-        weights, estimators = _tableau(scheme.method)
-        flat = np.hstack([to_logs(t.swapaxes(0, 1)).reshape(len(t), -1) for t in tables])
-        n, size = flat.shape
+        game, (weights, estimators) = records.game, _tableau(scheme.method)
+        size = sum(table[0, 0].size for table in tables)
         checks.fits(f"integrating {size:,} probabilities", (len(weights) + 8) * size * lanes)
+        self._records, self._starts, self._runs = records, tables, slice(0, 0)
+        self._tables = [zeros(table.shape[1:], lanes) for table in tables]
+        self._recording = records.recording(*self._tables)
+        self._pace = Pace(4 * game.n_states)  # a step is a dozen solves
         logs, possible, trial = (zeros((size,), lanes) for _ in range(3))
-        time, step, status = (zeros((1,), lanes) for _ in range(3))
-        possible[...], status[...] = 1, runge_kutta.DONE
-        by_run(logs)[:n], by_run(possible)[:n] = np.nan_to_num(flat, neginf=0), np.isfinite(flat)
-        by_run(status)[:n] = runge_kutta.RUNNING
-        solver = new_solver(records.game, *(zeros(t.shape[1:], lanes) for t in tables))
+        time, step, status, target, checkpoint = (zeros((1,), lanes) for _ in range(5))
         adaptive = scheme.method != "RK4"
-        step[...] = 0.01 / solver.chain.rules.scale if adaptive else scheme.dt
-        self._stepper = runge_kutta.Stepper(
-            *solver,
-            recorder=records.recorder(runs),
+        possible[...], status[...] = 1, runge_kutta.DONE
+        step[...] = 0.01 / game.payoff_range if adaptive else scheme.dt
+        self.state = runge_kutta.Stepper(
+            *new_solver(game, self._tables[0], self._tables[1]),
+            recorder=self._recording.recorder,
+            record=self._recording.record,
             weights=weights,
             estimators=estimators,
             tolerance=float(scheme.tolerance if adaptive else 0),
@@ -94,42 +92,59 @@ class Integration:
             time=time,
             step=step,
             status=status,
+            target=target,
+            checkpoint=checkpoint,
+            attempts=np.zeros(2, np.int64),
         )
-        runge_kutta.advance.compile(self._stepper)
+        self._advance = Method(runge_kutta.advance, self.state)
+
+    def begin(self, runs: slice) -> None:
+        """Take in the starts of `runs`."""
+        stepper, n, self._runs = self.state, runs.stop - runs.start, runs
+        self._recording.begin(runs)
+        logs = np.hstack([to_logs(t[runs].swapaxes(0, 1)).reshape(n, -1) for t in self._starts])
+        by_run(stepper.possible)[:n] = possible = np.isfinite(logs)
+        by_run(stepper.logs)[:n] = np.where(possible, logs, 0)
+        by_run(stepper.status)[:n] = runge_kutta.RUNNING
 
     def done(self) -> float:
         """How many runs' worth of the work is done."""
-        times = by_run(self._stepper.time)[: self._runs.stop - self._runs.start]
-        return float(times.sum() / self._stepper.marks[-1])
+        times = by_run(self.state.time)[: self._runs.stop - self._runs.start]
+        return float(times.sum() / self.state.marks[-1])
 
-    def run(self) -> None:
+    def run(self, tick: Tick) -> None:
         """Integrate, and say in the records why each run stopped."""
-        runge_kutta.advance(self._stepper)
-        for lane, run in enumerate(range(self._runs.start, self._runs.stop)):
-            if (status := by_run(self._stepper.status)[lane, 0]) != runge_kutta.RUNNING:
+        stepper, statuses = self.state, by_run(self.state.status)[:, 0]
+        while True:
+            stepper.attempts[1] = stepper.attempts[0] + self._pace.steps
+            self._pace.take(self._pace.steps, self._advance)
+            if stepper.halt[0] or runge_kutta.RUNNING not in statuses.tolist():
+                break
+            tick()
+        for run, status in zip(range(self._runs.start, self._runs.stop), statuses, strict=False):
+            if status != runge_kutta.RUNNING:
                 self._records.reasons[run] = _REASONS[status]
 
     def end_from(self, logs: Array) -> Array:
         """Integrate a single run again from the flat log-probabilities `logs`, to its end."""
-        stepper = self._stepper
-        stepper.logs[:], stepper.time[0], stepper.recorder.count[0] = logs, 0, 0
-        stepper.status[0] = runge_kutta.RUNNING
-        runge_kutta.advance(stepper)
+        stepper = self.state
+        stepper.logs[:], stepper.status[0] = logs, runge_kutta.RUNNING
+        stepper.time[0] = stepper.target[0] = stepper.checkpoint[0] = 0
+        stepper.attempts[0] = self._records.count[0] = 0
+        self.run(lambda: None)
         if stepper.status[0] != runge_kutta.DONE:
             raise NumericalError(_REASONS[stepper.status[0]])
         return stepper.logs.copy()
 
     def record_ends(self) -> None:
         """Record where the runs that stopped between two records are."""
-        stepper = self._stepper
-        for lane in np.flatnonzero(stepper.recorder.count < len(stepper.marks)).tolist():
-            logs = np.where(by_run(stepper.possible)[lane], by_run(stepper.logs)[lane], -np.inf)
-            parts = np.split(logs, [np.prod(self._shapes[0])])
-            x, y = (
-                from_logs(normalised(part.reshape(shape)))
-                for part, shape in zip(parts, self._shapes, strict=True)
-            )
-            record_once(stepper.recorder, x, y, lane, by_run(stepper.time)[lane, 0])
+        stepper = self.state
+        if (self._records.count[self._runs] < len(stepper.marks)).any():
+            logs = np.where(by_run(stepper.possible), by_run(stepper.logs), -np.inf)
+            parts = np.split(logs, [self._starts[0][0, 0].size], axis=1)
+            for table, part in zip(map(by_run, self._tables), parts, strict=True):
+                table[:] = tables_of(normalised(part.reshape(table[:, 0].shape)))
+            self._recording.add(by_run(stepper.time)[: self._runs.stop - self._runs.start, 0])
 
 
 @cache
@@ -155,10 +170,7 @@ def integrate_all(
     """The orbits from `tables`, which have a run axis. Without `threads` it is a single `Run`."""
     records = Records(game, len(tables[0]), checks.integer("samples", samples, 2))
     marks = np.linspace(0, checks.positive("t_end", t_end), int(samples))
-
-    def new_block(runs: slice, lanes: int) -> Integration:
-        return Integration(records, runs, lanes, (tables[0][runs], tables[1][runs]), scheme, marks)
-
+    new_block = partial(Integration, records, tables, scheme, marks)
     run_blocks(records, new_block, threads or 1, progress)
     settings = {**scheme.settings(), "t_end": float(t_end)}
     return records.result(marks, 1.0, None, settings, single=threads is None)

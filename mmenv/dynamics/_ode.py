@@ -1,5 +1,7 @@
 """The ODE's field, its orbits, and its form for SciPy."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,14 +11,14 @@ from mmenv._model.strategies import (
     Logits,
     Strategy,
     as_table,
-    from_logs,
     normalised,
     to_logs,
-    to_probabilities,
 )
 from mmenv._runs.run import Run
-from mmenv._solvers.choice import check_solvable, new_solver
-from mmenv._solvers.evaluation import solved
+from mmenv._solvers.chain import RATES
+from mmenv._solvers.choice import check_solvable
+from mmenv._solvers.kept import borrow, give_back
+from mmenv._solvers.pair import Pair
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
@@ -26,9 +28,11 @@ from mmenv.dynamics._integration import Scheme, integrate_all
 
 def field(game: Game, x: Strategy, y: Strategy) -> tuple[Array, Array]:
     """The tables dx/dt and dy/dt."""
-    chain = solved(game, x, y)
-    x, y = map(to_probabilities, (chain.x, chain.y))
-    return x * np.where(x > 0, chain.rates_x, 0), y * np.where(y > 0, chain.rates_y, 0)
+    pair = borrow(Pair, game, RATES)
+    pair.solve(x, y)
+    result = pair.velocities[0].copy(), pair.velocities[1].copy()
+    give_back(pair, game, RATES)
+    return result
 
 
 def growth_rates(game: Game, log_x: ArrayLike, log_y: ArrayLike) -> tuple[Array, Array]:
@@ -36,8 +40,11 @@ def growth_rates(game: Game, log_x: ArrayLike, log_y: ArrayLike) -> tuple[Array,
 
     A rate too large for a float is infinite.
     """
-    chain = solved(game, Logits(log_x), Logits(log_y))
-    return chain.rates_x, chain.rates_y
+    pair = borrow(Pair, game, RATES)
+    pair.solve(Logits(log_x), Logits(log_y))
+    result = pair.chain.rates_x.copy(), pair.chain.rates_y.copy()
+    give_back(pair, game, RATES)
+    return result
 
 
 def integrate(
@@ -88,17 +95,17 @@ class System:
     __module__ = "mmenv.dynamics"
 
     def __init__(self, game: Game) -> None:
-        self._game = game
-        uniform = (Logits(np.zeros(n)) for n in game.n_actions)
-        self._chain, self._solve = new_solver(
-            game, *(as_table(game, seat, strategy) for seat, strategy in enumerate(uniform))
-        )
+        check_solvable(game)
+        self._game, self._pair = game, Pair(game, RATES)
+        self._chain = self._pair.chain
 
     def __call__(self, t: float, vector: ArrayLike) -> Array:
         """The derivative of `vector`."""
-        self._chain.x[:], self._chain.y[:] = map(from_logs, self._logs(vector))
-        self._solve()
+        self._pair.solve(*map(Logits, self._logits(vector)))
         return np.concatenate([self._chain.rates_x.ravel(), self._chain.rates_y.ravel()])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._game,)
 
     def pack(self, x: Strategy, y: Strategy) -> Array:
         """The vector of two strategies, in which every action must be possible."""
@@ -110,15 +117,14 @@ class System:
 
     def unpack(self, vector: ArrayLike) -> tuple[Array, Array]:
         """The strategies x and y in `vector`."""
-        log_x, log_y = self._logs(vector)
+        log_x, log_y = map(normalised, self._logits(vector))
         return np.exp(log_x), np.exp(log_y)
 
-    def _logs(self, vector: ArrayLike) -> list[Array]:
+    def _logits(self, vector: ArrayLike) -> tuple[Array, Array]:
         values = checks.floats("vector", vector)
         x, y = self._chain.x[0], self._chain.y[0]
         if values.shape != (x.size + y.size,):
             raise InputError(f"vector has shape {values.shape}; give one as pack(x, y) makes")
         bad = ~(np.abs(values) <= DEEPEST)
         checks.refuse_entries("vector", values, bad, "give finite log-probabilities")
-        parts = values[: x.size].reshape(x.shape), values[x.size :].reshape(y.shape)
-        return [normalised(part) for part in parts]
+        return values[: x.size].reshape(x.shape), values[x.size :].reshape(y.shape)

@@ -7,11 +7,20 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from mmenv._jit.kernels import inline, kernel
-from mmenv._jit.lanes import anywhere, multiply_add, of_lane, where, with_lane
-from mmenv._jit.structs import Method, Struct, invoke
+from mmenv._jit import (
+    Method,
+    Shared,
+    Struct,
+    anywhere,
+    copy,
+    invoke,
+    multiply_add,
+    sized_kernel,
+    where,
+    with_lane,
+)
 from mmenv._model.strategies import DEEPEST
-from mmenv._runs.recorder import Recorder, record
+from mmenv._runs.recorder import NOT_DUE, Recorder
 from mmenv._solvers.chain import Chain
 from mmenv._solvers.tables import softmax
 from mmenv._support.checks import Array
@@ -31,11 +40,12 @@ class Stepper(Struct):
     chain: Chain
     solve: Method
     recorder: Recorder
+    record: Method
     weights: Array  # the Butcher matrix, with the weights of the whole step as its last row
     estimators: Array  # the weights of DOP853's two error estimates
     tolerance: float  # or 0 for a fixed step
-    marks: Array
-    halt: Array
+    marks: Shared
+    halt: Shared
     logs: Array  # both tables, flat
     possible: Array  # 0 where a probability is exactly 0
     trial: Array
@@ -43,19 +53,23 @@ class Stepper(Struct):
     time: Array
     step: Array
     status: Array
+    target: Array  # the time of the next record
+    checkpoint: Array  # the time at the start of this `WINDOW`
+    attempts: Array  # the steps that were tried, and after how many to pause
 
 
-@kernel
+@sized_kernel
 def advance(stepper: Stepper) -> None:
-    """Integrate until every run has stopped, or `halt` is set."""
+    """Integrate until every run has stopped, it is time to pause, or `halt` is set."""
     logs, slopes, trial, status = stepper.logs, stepper.slopes, stepper.trial, stepper.status
-    for i in range(len(logs)):
-        trial[i] = logs[i]
-    _slope(stepper, 0)
-    target = checkpoint = stepper.time[0]
-    attempts = 0
-    while anywhere(status[0] == RUNNING) and not stepper.halt[0]:
-        target = _record_arrivals(stepper, target)
+    attempts = stepper.attempts
+    if attempts[0] == 0:
+        copy(logs, trial)
+        _slope(stepper, 0)
+        _record_arrivals(stepper)
+    while anywhere(status[0] == RUNNING) and attempts[0] < attempts[1] and not stepper.halt[0]:
+        attempts[0] += 1
+        target = stepper.target[0]
         running, left = status[0] == RUNNING, target - stepper.time[0]
         arrives = left <= stepper.step[0] * (1 + 1e-9)
         h = where(running, where(arrives, left, stepper.step[0]), 0.0)
@@ -63,7 +77,7 @@ def advance(stepper: Stepper) -> None:
         accepted = running & (error <= 1)
         for i in range(len(logs)):
             logs[i] = where(accepted, trial[i], logs[i])
-            slopes[0, i] = where(accepted, slopes[-1, i], slopes[0, i])
+            slopes[0, i] = where(accepted, slopes[len(slopes) - 1, i], slopes[0, i])
             status[0] = where(running & (logs[i] < -DEEPEST / 2), TOO_DEEP, status[0])
         stepper.time[0] = where(
             accepted, where(arrives, target, stepper.time[0] + h), stepper.time[0]
@@ -74,32 +88,31 @@ def advance(stepper: Stepper) -> None:
             cut_short = (h == 0) | (accepted & arrives & (proposal < stepper.step[0]))
             stepper.step[0] = where(cut_short, stepper.step[0], proposal)
             status[0] = where(running & (stepper.step[0] < 1e-300), SINGULAR, status[0])
-            attempts += 1
-            if attempts % WINDOW == 0:
-                slow = (stepper.time[0] - checkpoint) * stepper.chain.rules.scale < LEAST_PROGRESS
+            if attempts[0] % WINDOW == 0:
+                progress = stepper.time[0] - stepper.checkpoint[0]
+                slow = progress * stepper.chain.rules.scale < LEAST_PROGRESS
                 status[0] = where((status[0] == RUNNING) & slow, STIFF, status[0])
-                checkpoint = stepper.time[0]
+                stepper.checkpoint[0] = stepper.time[0]
         else:
             status[0] = where(running & (error > 1), SINGULAR, status[0])
+        _record_arrivals(stepper)
 
 
-@inline
-def _record_arrivals(stepper: Stepper, target: Any) -> Any:
-    """Record the runs that are at their `target` time, and give them the next."""
-    recorder, status = stepper.recorder, stepper.status
-    due = where((status[0] == RUNNING) & (stepper.time[0] >= target), 1.0, 0.0)
-    if anywhere(due != 0):
-        for lane in range(len(recorder.count)):
-            if of_lane(due, lane):
-                record(recorder, stepper.chain.x, stepper.chain.y, lane, of_lane(target, lane))
-                if recorder.count[lane] == len(stepper.marks):
-                    status[0] = with_lane(status[0], lane, DONE)
-                else:
-                    target = with_lane(target, lane, stepper.marks[recorder.count[lane]])
-    return target
+def _record_arrivals(stepper: Stepper) -> None:
+    """Record the runs that are at their target time, and give them the next."""
+    recorder, status, target = stepper.recorder, stepper.status, stepper.target
+    due = (status[0] == RUNNING) & (stepper.time[0] >= target[0])
+    if anywhere(due):
+        recorder.when[0] = where(due, target[0], NOT_DUE)
+        invoke(stepper.record)
+        for lane in range(recorder.runs[1]):
+            count = recorder.count[recorder.runs[0] + lane]
+            if count == len(stepper.marks):
+                status[0] = with_lane(status[0], lane, DONE)
+            else:
+                target[0] = with_lane(target[0], lane, stepper.marks[count])
 
 
-@inline
 def _try_step(stepper: Stepper, h: Any) -> Any:
     """Leave the step's end in `trial`, and return its error over the tolerance."""
     logs, slopes, trial = stepper.logs, stepper.slopes, stepper.trial
@@ -122,7 +135,6 @@ def _try_step(stepper: Stepper, h: Any) -> Any:
     return where(wild == 0, _error(stepper, h), math.inf)
 
 
-@inline
 def _error(stepper: Stepper, h: Any) -> Any:
     """DOP853's blend of its two estimates (Hairer, Nørsett and Wanner, 1993, II.10)."""
     fifth = third = 0 * h
@@ -138,7 +150,6 @@ def _error(stepper: Stepper, h: Any) -> Any:
     return fifth / math.sqrt((fifth + 0.01 * third) * len(stepper.logs) + 1e-300)
 
 
-@inline
 def _slope(stepper: Stepper, stage: int) -> None:
     """Put the growth rates at `trial` in `slopes[stage]`."""
     chain, i = stepper.chain, 0
@@ -151,6 +162,6 @@ def _slope(stepper: Stepper, stage: int) -> None:
     invoke(stepper.solve)
     i = 0
     for rates in (chain.rates_x, chain.rates_y):
-        for rate in rates.flat:
-            stepper.slopes[stage, i] = where(stepper.possible[i] != 0, rate, 0.0)
+        for entry in range(rates.size):
+            stepper.slopes[stage, i] = where(stepper.possible[i] != 0, rates.flat[entry], 0.0)
             i += 1

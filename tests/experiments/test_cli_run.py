@@ -67,7 +67,7 @@ def test_ctrl_c_saves_the_run_so_far(cli, tmp_path):
     cli("run --steps 10 --out warm")
     process = subprocess.Popen([*COMMAND, "run", "--steps", str(10**11)], stderr=subprocess.PIPE)
     try:
-        assert b"%" in process.stderr.readline()  # the first report of progress
+        assert any(b"%" in line for line in process.stderr)  # the first report of progress
         time.sleep(0.5)
         process.send_signal(signal.SIGINT)
         errors = process.communicate(timeout=60)[1]

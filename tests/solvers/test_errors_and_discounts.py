@@ -12,7 +12,8 @@ from numpy.testing import assert_allclose
 
 from mmenv import Game, Logits, analysis, dynamics, evaluate
 from mmenv._solvers.careful import careful
-from mmenv._solvers.evaluation import solved
+from mmenv._solvers.chain import SHARES
+from mmenv._solvers.pair import Pair
 from mmenv.agents import MMGA, MMRD, AllOrNone
 from mmenv.experiments import ensemble, play
 
@@ -26,9 +27,11 @@ OPTIONS = {
 @given(matches(16, **OPTIONS))
 def test_payoffs_and_gradients(match):
     assert_allclose(evaluate(*match).payoffs, oracles.payoffs(*match), atol=1e-12)
-    chain = solved(*match)
+    pair = Pair(match[0], SHARES)
+    pair.solve(*match[1:])
+    chain = pair.chain
     fast = [array.copy() for array in (chain.rates_x, chain.rates_y, chain.values)]
-    careful(chain, strict=True)()
+    careful(chain)()
     assert_allclose(chain.values, fast[2], atol=1e-10)
     for seat, rates in enumerate((chain.rates_x, chain.rates_y)):
         expected = oracles.gradient(*match, seat)

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 from mmenv import Game, Logits, NumericalError, analysis, dynamics, evaluate
 from mmenv._solvers import choice as solver
+from mmenv._solvers.chain import RATES
 from mmenv.agents import MMGA, MMRD, Fixed, TitForTat
 from mmenv.experiments import play
 
@@ -98,7 +99,7 @@ def test_learning_at_memory_5_follows_the_ode_on_both_paths(rng):
 @pytest.mark.parametrize("tables", [random_tables, nearly_pure(1e-6)])
 def test_rank_one_updates_equal_solving_afresh(dilemma, rng, options, tables):
     class Afresh(MMRD):
-        _needs_rates = True
+        _needs = RATES
 
     game = dilemma.replace(**{"memory": 3, **options})
     x, y = tables(game, rng)

@@ -1,0 +1,29 @@
+"""Numba's part: what kernels' structs, arrays and vectors are in LLVM's language."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from llvmlite import binding as llvm
+from numba.core.compiler_lock import global_compiler_lock
+
+from mmenv._jit.compiler import functions
+from mmenv._jit.compiler.structs import struct_type
+from mmenv._jit.entry import KERNEL
+from mmenv._jit.structs import Layout
+
+
+def translated(function: Callable[[Any], None], layout: Layout) -> bytes:
+    """The bitcode of a kernel with all that it calls, not yet optimised."""
+    with global_compiler_lock:
+        # That switch is for debugging users' own code. Our kernels cannot run without compiling.
+        disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, False
+        try:
+            top = functions.translated(function, (struct_type(layout),))
+        finally:
+            numba.config.DISABLE_JIT = disabled
+    module, *callees = map(llvm.parse_assembly, top.modules())
+    for callee in callees:
+        module.link_in(callee)
+    module.get_function(top.descriptor.mangled_name).name = KERNEL
+    return module.as_bitcode()

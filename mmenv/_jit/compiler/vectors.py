@@ -1,0 +1,239 @@
+"""The instructions behind `lanes.py`: vectors of floats, and masks of their comparisons."""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typeconv import Conversion
+from numba.extending import (
+    lower_builtin,
+    lower_cast,
+    models,
+    register_model,
+    type_callable,
+)
+
+from mmenv._jit import lanes
+from mmenv._jit.compiler.functions import primitive
+from mmenv._jit.lanes import LANES
+
+DOUBLE, INT32 = ir.DoubleType(), ir.IntType(32)
+
+
+class Vector(types.Type):
+    """Numba's type for `width` floats."""
+
+    def __init__(self, width: int) -> None:
+        self.width = width
+        super().__init__(f"Vector{width}")
+
+    def unify(self, context: Any, other: Any) -> Any:
+        return self if isinstance(other, types.Number) else None
+
+    def can_convert_from(self, context: Any, other: Any) -> Any:
+        return Conversion.safe if isinstance(other, types.Number) else None
+
+
+class Mask(types.Type):
+    """Numba's type for a comparison of vectors."""
+
+    def __init__(self) -> None:
+        super().__init__("Mask")
+
+    def unify(self, context: Any, other: Any) -> Any:
+        return self if isinstance(other, types.Boolean) else None
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Vector) -> None:
+        super().__init__(manager, kind, ir.VectorType(DOUBLE, kind.width))
+
+
+@register_model(Mask)
+class _MaskModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Mask) -> None:
+        super().__init__(manager, kind, ir.VectorType(ir.IntType(1), LANES))
+
+
+def _repeated(builder: Any, value: Any, width: int) -> Any:
+    empty = ir.Constant(ir.VectorType(value.type, width), None)
+    first = builder.insert_element(empty, value, INT32(0))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(INT32, width), None))
+
+
+@lower_cast(types.Number, Vector)
+def _broadcast(context: Any, builder: Any, source: Any, target: Vector, value: Any) -> Any:
+    return _repeated(builder, context.cast(builder, value, source, types.float64), target.width)
+
+
+@lower_cast(types.Boolean, Mask)
+def _for_all_runs(context: Any, builder: Any, source: Any, target: Mask, value: Any) -> Any:
+    return _repeated(builder, value, LANES)
+
+
+@lower_cast(Vector, Vector)
+def _tile(context: Any, builder: Any, source: Vector, target: Vector, value: Any) -> Any:
+    places = [place % source.width for place in range(target.width)]
+    return builder.shuffle_vector(value, value, ir.VectorType(INT32, target.width)(places))
+
+
+def vector_among(*kinds: Any) -> Vector | None:
+    """The widest vector among types that are all vectors or numbers."""
+    if all(isinstance(kind, Vector | types.Number) for kind in kinds):
+        vectors = (kind for kind in kinds if isinstance(kind, Vector))
+        return max(vectors, key=lambda vector: vector.width, default=None)
+    return None
+
+
+def cast_all(context: Any, builder: Any, kinds: Any, values: Any, target: Any) -> list[Any]:
+    """Emit casts of `values`, of the types `kinds`, to `target`."""
+    pairs = zip(values, kinds, strict=True)
+    return [context.cast(builder, value, kind, target) for value, kind in pairs]
+
+
+def _llvm(builder: Any, name: str, *values: Any) -> Any:
+    """Call LLVM's function `name` on floats or vectors."""
+    kind = values[0].type
+    suffix = f"v{kind.count}f64" if isinstance(kind, ir.VectorType) else "f64"
+    signature = ir.FunctionType(kind, [kind] * len(values))
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}")
+    return builder.call(function, values)
+
+
+def _binary(function: Any, emit: Callable[..., Any], compares: bool = False) -> None:
+    def typer(a: Any, b: Any) -> Any:
+        vector = vector_among(a, b)
+        return Mask() if vector and compares else vector
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = vector_among(*signature.args)
+        return emit(builder, *cast_all(context, builder, signature.args, values, vector))
+
+    type_callable(function)(lambda context: typer)
+    for kinds in ((Vector, Vector), (Vector, types.Number), (types.Number, Vector)):
+        lower_builtin(function, *kinds)(lower)
+
+
+def _closed(function: Any, kind: type, arity: int, emit: Callable[..., Any]) -> None:
+    """Define `function` from one or two values of `kind` to another."""
+
+    def typer(a: Any, b: Any = None) -> Any:
+        return a if all(isinstance(given, kind) for given in (a, b)[:arity]) else None
+
+    type_callable(function)(lambda context: typer)
+    lower_builtin(function, *[kind] * arity)(lambda _, builder, __, values: emit(builder, *values))
+
+
+def _define_operators() -> None:
+    builder = ir.IRBuilder
+    for name, emit in (
+        ("add", builder.fadd),
+        ("sub", builder.fsub),
+        ("mul", builder.fmul),
+        ("truediv", builder.fdiv),
+        ("floordiv", lambda b, p, q: _llvm(b, "floor", b.fdiv(p, q))),
+    ):
+        _binary(getattr(operator, name), emit)
+        _binary(getattr(operator, "i" + name), emit)
+    for name, sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
+        _binary(getattr(operator, name), lambda b, p, q, s=sign: b.fcmp_ordered(s, p, q), True)
+    _binary(operator.ne, lambda b, p, q: b.fcmp_unordered("!=", p, q), True)
+    _closed(operator.and_, Mask, 2, builder.and_)
+    _closed(operator.or_, Mask, 2, builder.or_)
+    _closed(operator.neg, Vector, 1, builder.fneg)
+    for function, name in (
+        (abs, "fabs"),
+        (math.exp, "exp"),
+        (math.log, "log"),
+        (math.sqrt, "sqrt"),
+    ):
+        _closed(function, Vector, 1, lambda b, value, name=name: _llvm(b, name, value))
+
+
+_define_operators()
+
+
+@primitive(lanes.where)
+def _where(typing: Any, condition: Any, a: Any, b: Any) -> Any:
+    result = Vector(LANES) if isinstance(condition, Mask) else typing.unify_types(a, b)
+    result = types.unliteral(result)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(values[0], *cast_all(context, builder, (a, b), values[1:], result))
+
+    return result(condition, a, b), emit
+
+
+@primitive(lanes.anywhere)
+def _anywhere(typing: Any, condition: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if not isinstance(condition, Mask):
+            return values[0]
+        bits = builder.bitcast(values[0], ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(condition), emit
+
+
+@primitive(lanes.multiply_add)
+def _multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    result = vector_among(a, b, c) or types.float64
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _llvm(builder, "fmuladd", *cast_all(context, builder, (a, b, c), values, result))
+
+    return result(a, b, c), emit
+
+
+def _define_extreme(function: Any, name: str) -> None:
+    @primitive(function)
+    def extreme(typing: Any, a: Any, b: Any) -> Any:
+        result = vector_among(a, b) or types.float64
+
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            call = _llvm(builder, name, *cast_all(context, builder, (a, b), values, result))
+            call.fastmath.add("nnan"), call.fastmath.add("nsz")
+            return call
+
+        return result(a, b), emit
+
+
+_define_extreme(lanes.larger, "maxnum")
+_define_extreme(lanes.smaller, "minnum")
+
+
+@primitive(lanes.floor)
+def _floor(typing: Any, number: Any) -> Any:
+    return number(number), lambda _, builder, __, values: _llvm(builder, "floor", *values)
+
+
+@primitive(lanes.unvectorised)
+def _unvectorised(typing: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
+        return context.get_dummy_value()
+
+    return types.none(), emit
+
+
+@primitive(lanes.of_lane)
+def _of_lane(typing: Any, number: Any, lane: Any) -> Any:
+    if not isinstance(number, Vector):
+        return number(number, lane), lambda _, __, ___, values: values[0]
+    return types.float64(number, lane), lambda _, builder, __, v: builder.extract_element(*v)
+
+
+@primitive(lanes.with_lane)
+def _with_lane(typing: Any, number: Any, lane: Any, part: Any) -> Any:
+    if not isinstance(number, Vector):
+        return number(number, lane, number), lambda _, __, ___, values: values[2]
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.insert_element(values[0], values[2], values[1])
+
+    return number(number, lane, types.float64), emit

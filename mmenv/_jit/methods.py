@@ -1,0 +1,174 @@
+"""Kernels, and the calls that run them.
+
+A kernel is compiled when it is first called, for all sizes of array at once. One that is marked
+`sized_kernel` is compiled again for the sizes at hand, with its loops unrolled, once it has run for
+about as long as that takes. Both forms give the same bits, so they are exchanged in mid-run.
+"""
+
+import ctypes
+import os
+import time
+from collections.abc import Callable
+from typing import Any
+
+from mmenv._jit import building
+from mmenv._jit.structs import Layout, Struct, packed, parts
+from mmenv._support.errors import InputError
+
+REPAID_AFTER = 1.0
+"""The seconds of work at one size after which sized kernels are compiled."""
+
+_Cell = ctypes.c_size_t * 3
+_NO_CODE = ctypes.c_size_t(0)
+
+
+class Kernel:
+    """A function of a `Struct`, to be compiled. Calling it makes and calls a `Method`."""
+
+    def __init__(self, function: Callable[[Any], None], sized: bool) -> None:
+        self.__module__, self.__doc__ = function.__module__, function.__doc__
+        self.function, self._sized = function, sized
+        self._variants: dict[Any, _Variant] = {}
+
+    def __call__(self, struct: Struct) -> None:
+        Method(self, struct)()
+
+    def variant(self, layout: Layout, constants: Any) -> "_Variant":
+        """The code that serves structs like this one."""
+        key = layout, constants if self._sized else None
+        found = self._variants.get(key)
+        return found or self._variants.setdefault(key, _Variant(self.function, *key))
+
+    def __reduce__(self) -> str:
+        return self.function.__name__
+
+
+def kernel(function: Callable[[Any], None]) -> Kernel:
+    """Compile `function` once for all sizes."""
+    return Kernel(function, sized=False)
+
+
+def sized_kernel(function: Callable[[Any], None]) -> Kernel:
+    """Compile `function` for all sizes, and again for each size at which it is used for long."""
+    return Kernel(function, sized=True)
+
+
+class _Variant:
+    """A kernel at one size. All its methods share `slot`, which has the address of its code."""
+
+    def __init__(self, function: Callable[[Any], None], layout: Layout, constants: Any) -> None:
+        self._source, self._constants = (function, layout), constants
+        self.slot = ctypes.c_size_t(0)
+        self.enter: Callable[[int], int] | None = None
+        self._final, self._spent = constants is None, 0.0
+
+    def prepare(self) -> Callable[[int], int]:
+        """Find or compile code to begin with."""
+        with building.lock:
+            code = None
+            if not self._final:
+                code = building.code_for(*self._source, self._constants, _specialise_at_once())
+                self._final = code is not None
+            return self._use(code or building.code_for(*self._source, None, True))
+
+    def charge(self, seconds: float) -> None:
+        """Count work that this kernel took part in."""
+        if self._final or self.enter is None:
+            return
+        self._spent += seconds
+        # While one thread compiles, the others go on with the general code.
+        if self._spent > REPAID_AFTER and building.lock.acquire(blocking=False):
+            try:
+                self._use(building.code_for(*self._source, self._constants, True))
+                self._final = True
+            finally:
+                building.lock.release()
+
+    def _use(self, code: Any) -> Callable[[int], int]:
+        self.slot.value, self.enter = code
+        return code.enter
+
+
+def _specialise_at_once() -> bool:
+    setting = os.environ.get("MMENV_SPECIALISE", "").strip().lower()
+    if setting not in ("", "auto", "always"):
+        raise InputError(f"MMENV_SPECIALISE is {setting!r}; set it to 'always' or 'auto'")
+    return setting == "always"
+
+
+class Method:
+    """A kernel or a Python function, with the struct that it is called on.
+
+    Compiled code sees it as a cell of three addresses: the slot of its code, the struct's words,
+    and this object. While the slot is empty it calls this object, so whatever is never invoked is
+    never compiled.
+    """
+
+    def __init__(self, function: Callable[[Any], object], struct: Any) -> None:
+        self.function, self.struct = function, struct
+        self._variant, slot, self._words, self._unpaid = None, _NO_CODE, 0, 0.0
+        if isinstance(function, Kernel):
+            self._words, layout, constants, _ = packed(struct)
+            self._variant = function.variant(layout, constants)
+            slot = self._variant.slot
+        self._cell = _Cell(ctypes.addressof(slot), self._words, id(self))
+        self.address = ctypes.addressof(self._cell)
+
+    def __call__(self) -> None:
+        if self._variant is None:
+            self.function(self.struct)
+            return
+        enter = self._variant.enter or self._variant.prepare()
+        start = time.perf_counter() - building.seconds
+        if failure := enter(self._words):
+            raise building.error_at(failure)
+        self._unpaid += time.perf_counter() - building.seconds - start
+        if self._unpaid > 0.002:  # often enough to count short jobs, and too seldom to cost much
+            seconds, self._unpaid = self._unpaid, 0.0
+            for variant in {method._variant for method in methods_in(self)}:
+                if variant:
+                    variant.charge(seconds)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Method, (self.function, self.struct)
+
+
+class Later(Method):
+    """The method that `make(*arguments)` returns, which is made only if it is ever called."""
+
+    def __init__(self, make: Callable[..., Method], *arguments: Any) -> None:
+        super().__init__(make, None)
+        self._make, self._arguments = make, arguments
+        self._made: Method | None = None
+
+    def __call__(self) -> None:
+        if self._made is None:
+            made = self._made = self._make(*self._arguments)
+            self.struct, self._variant = made.struct, made._variant
+            self._cell[0], self._cell[1] = made._cell[0], made._cell[1]
+        self._made()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Later, (self._make, *self._arguments)
+
+
+def invoke(method: Method) -> None:
+    """Call a method from a kernel."""
+    method()
+
+
+def reachable(*roots: Any) -> list[Any]:
+    """`roots`, and all that their methods and structs hold, each once."""
+    found, seen = list(roots), set(map(id, roots))
+    for part in found:
+        if isinstance(part, Method | Struct):
+            for inner in [part.struct] if isinstance(part, Method) else parts(part):
+                if id(inner) not in seen:
+                    seen.add(id(inner))
+                    found.append(inner)
+    return found
+
+
+def methods_in(root: Method) -> list[Method]:
+    """`root`, and the methods that it may invoke."""
+    return [part for part in reachable(root) if isinstance(part, Method)]

@@ -1,0 +1,132 @@
+"""The solver for deterministic strategies: each state has one successor, so play is a path.
+
+Every path ends in a cycle, and each cycle is a closed class. The work is linear in the states.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mmenv._jit import Method, Struct, anywhere, kernel, where
+from mmenv._model.states import successor
+from mmenv._solvers.chain import RATES, Chain, add_steering, fill_rates, sizes
+from mmenv._support.checks import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Paths(Struct):
+    """The memory for following the paths of a chain."""
+
+    chain: Chain
+    joint: Array  # the joint action in each state
+    after: Array  # the state that it leads to
+    entering: Array  # how many states lead here that are not yet dealt with
+    transient: Array  # the states on no cycle, each before its successor
+    mass: Array  # the chance that play ever comes to a transient state, or enters a cycle here
+
+
+def paths(chain: Chain) -> Method:
+    """The solver of `chain`, for when it `is_deterministic` and its `played` is filled in."""
+    n = len(chain.stationary)
+    return Method(_follow, Paths(chain, *(np.zeros(n, int) for _ in range(4)), np.zeros(n)))  # type: ignore[call-arg]
+
+
+def is_deterministic(chain: Chain) -> Any:
+    """1 if nothing is left to chance after the start, and otherwise 0."""
+    rules = chain.rules
+    certain = rules.discount == 1 and rules.execution[0, 1] == 0 and rules.execution[1, 1] == 0
+    result = 1.0 if certain else 0.0
+    for table in (chain.x, chain.y):
+        entries = table.flat
+        for i in range(table.size):  # exponents too, which must be 0
+            result = where((entries[i] == 0) | (entries[i] == 1), result, 0.0)
+            if not anywhere(result != 0):
+                return result
+    return result
+
+
+@kernel
+def _follow(paths: Paths) -> None:
+    chain, n = paths.chain, len(paths.after)
+    _fill_moves(paths)
+    n_transient, n_cycles = _list_transient_states(paths), 0
+    chain.payoffs[0] = chain.payoffs[1] = 0.0
+    for s in range(n):
+        if paths.entering[s]:
+            _solve_cycle(paths, s, n - n_transient)
+            n_cycles += 1
+    for i in range(n_transient - 1, -1, -1):
+        s = paths.transient[i]
+        chain.stationary[s] = 0.0
+        for seat in range(2):
+            chain.gains[seat, s] = gain = chain.gains[seat, paths.after[s]]
+            excess = _payoff(paths, seat, s) - gain
+            chain.values[seat, s] = excess + chain.values[seat, paths.after[s]]
+    if chain.needs >= RATES:
+        fill_rates(chain)
+        if n_cycles > 1:
+            add_steering(chain, paths.mass)
+    chain.classes[0] = n_cycles
+
+
+def _fill_moves(paths: Paths) -> None:
+    chain, (n, m, k) = paths.chain, sizes(paths.chain)
+    for s in range(n):
+        paths.entering[s], paths.mass[s] = 0, chain.rules.initial[s]
+    for s in range(n):
+        joint = 0
+        for a in range(m):
+            joint += a * k if chain.played[0, s, a] else 0
+        for b in range(k):
+            joint += b if chain.played[1, s, b] else 0
+        paths.joint[s], paths.after[s] = joint, successor(s, joint, m * k, n)
+        paths.entering[paths.after[s]] += 1
+
+
+def _list_transient_states(paths: Paths) -> int:
+    """Peel off the states that nothing leads to, and pass their mass on. Returns their number."""
+    count = done = 0
+    for s in range(len(paths.after)):
+        if not paths.entering[s]:
+            paths.transient[count] = s
+            count += 1
+    while done < count:
+        s = paths.transient[done]
+        after = paths.after[s]
+        paths.mass[after] += paths.mass[s]
+        paths.entering[after] -= 1
+        if not paths.entering[after]:
+            paths.transient[count] = after
+            count += 1
+        done += 1
+    return count
+
+
+def _solve_cycle(paths: Paths, start: int, n_recurrent: int) -> None:
+    chain, s, length, weight = paths.chain, start, 0, 0.0
+    while paths.entering[s]:
+        weight += paths.mass[s]
+        paths.entering[s], paths.mass[s] = 0, 0.0
+        s, length = paths.after[s], length + 1
+    weight = 1.0 if length == n_recurrent else weight
+    for seat in range(2):
+        # Payoffs are measured from the first, so that equal ones cancel exactly.
+        first, above, value, mean = _payoff(paths, seat, start), 0.0, 0.0, 0.0
+        for _ in range(length):
+            above += _payoff(paths, seat, s) - first
+            s = paths.after[s]
+        above /= length
+        for _ in range(length):
+            chain.values[seat, s], mean = value, mean + value
+            value -= _payoff(paths, seat, s) - first - above
+            s = paths.after[s]
+        for _ in range(length):
+            chain.values[seat, s] -= mean / length
+            chain.stationary[s], chain.gains[seat, s] = weight / length, first + above
+            s = paths.after[s]
+        chain.payoffs[seat] += weight * (first + above)
+
+
+def _payoff(paths: Paths, seat: int, s: int) -> float:
+    return paths.chain.rules.payoffs[seat].flat[paths.joint[s]]

@@ -1,0 +1,113 @@
+"""Best responses, by Howard's policy iteration for chains with any number of classes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mmenv._jit import Method, Struct, anywhere, invoke, kernel, lanes_of, where, zeros
+from mmenv._model.game import Game
+from mmenv._solvers.chain import ADVANTAGES, Chain, following, sizes
+from mmenv._solvers.choice import new_solver
+from mmenv._solvers.tables import probability
+from mmenv._support.checks import Array
+from mmenv._support.errors import NumericalError
+
+MOST_ITERATIONS = 1000
+TIE = 1e-12
+"""Gains below this share of the payoffs' range count as none."""
+
+
+@dataclass(frozen=True, eq=False)
+class Responder(Struct):
+    """Policy iteration for one seat. It starts from `policy`, and leaves its answer there."""
+
+    chain: Chain
+    solve: Method
+    seat: int
+    own: Array  # the table of `policy`
+    opponent: Array
+    policy: Array  # an action for each state
+    better: Array
+    direction: Array  # by state and action, the sign of its effect on the long-run payoff
+    weights: Array  # random numbers, which make a policy's weighted sum a name for it
+    seen: Array  # the names of the policies so far
+
+
+def new_responder(game: Game, seat: int, opponent: Array) -> Responder:
+    """A responder to the table `opponent`, with a row for every state of the chain."""
+    n, n_actions, lanes = game.n_states, game.n_actions[seat], lanes_of(opponent)
+    own = zeros((2, n, n_actions), lanes)
+    solver = new_solver(game, *((opponent, own) if seat else (own, opponent)), ADVANTAGES)
+    policy, better, direction = (zeros(shape, lanes) for shape in ((n,), (n,), (n, n_actions)))
+    weights, seen = 2 + np.sin(np.arange(n) ** 1.5), zeros((MOST_ITERATIONS,), lanes)
+    return Responder(*solver, seat, own, opponent, policy, better, direction, weights, seen)
+
+
+@kernel
+def respond(responder: Responder) -> None:
+    """Improve the policy until it is best, and leave its chain solved."""
+    own, policy, better, seen = responder.own, responder.policy, responder.better, responder.seen
+    for iteration in range(len(seen)):
+        for s in range(len(policy)):
+            for a in range(own.shape[2]):
+                own[0, s, a] = where(policy[s] == a, 1.0, 0.0)
+        invoke(responder.solve)
+        _improve(responder)
+        seen[iteration], proposal = _name(responder, policy), _name(responder, better)
+        new = 1.0
+        for earlier in range(iteration + 1):  # unchanged, or changed among equals by rounding
+            new = where(seen[earlier] == proposal, 0.0, new)
+        if not anywhere(new != 0):
+            return
+        for s in range(len(policy)):
+            policy[s] = where(new != 0, better[s], policy[s])
+    raise NumericalError("policy iteration found no best response")
+
+
+def _name(responder: Responder, policy: Array) -> Any:
+    total = 0.0
+    for s in range(len(policy)):
+        total += responder.weights[s] * policy[s]
+    return total
+
+
+def _improve(responder: Responder) -> None:
+    """Move towards a better class if there is one. Otherwise improve among equal classes."""
+    chain, direction, escapes = responder.chain, responder.direction, 0.0
+    several = chain.classes[0] > 1
+    if anywhere(several):
+        escapes = where(several, _fill_directions(responder), 0.0)
+    for s in range(len(direction)):
+        best, action = TIE * chain.rules.scale, responder.policy[s]
+        best = where(escapes > 0, 0.0, best)
+        for a in range(direction.shape[1]):
+            worse = several & (direction[s, a] < 0)
+            score = where(worse, 0.0, chain.advantages[responder.seat, s, a])
+            score = where(escapes > 0, direction[s, a], score)
+            best, action = max(best, score), where(score > best, a, action)
+        responder.better[s] = action
+
+
+def _fill_directions(responder: Responder) -> Any:
+    """Returns 1 if some action raises the long-run payoff."""
+    chain, seat, opponent = responder.chain, responder.seat, responder.opponent
+    (n, _, k), gains, highest = sizes(chain), chain.gains[seat], 0.0
+    own_step, other_step = (1, k) if seat else (k, 1)
+    slope, floor = chain.rules.execution[1 - seat, 0], chain.rules.execution[1 - seat, 1]
+    for s in range(n):
+        (first, stride), row = following(chain, s), s * opponent.shape[1] // n
+        for a in range(responder.direction.shape[1]):
+            total = size = 0.0
+            for b in range(opponent.shape[2]):
+                change = gains[first + (a * own_step + b * other_step) * stride] - gains[s]
+                counts = abs(change) >= TIE * chain.rules.scale
+                if anywhere(counts):
+                    # However rare a reply is, it decides between actions that are otherwise equal.
+                    reply = max(probability(opponent, row, b), 1e-260)
+                    reply = slope * where(opponent[0, row, b] > 0, reply, 0.0) + floor
+                    term = where(counts, reply * change, 0.0)
+                    total, size = total + term, size + abs(term)
+            sign = where(abs(total) > 1e-10 * size, where(total > 0, 1.0, -1.0), 0.0)
+            responder.direction[s, a], highest = sign, max(highest, sign)
+    return highest

@@ -1,0 +1,187 @@
+"""The kinds of number that the careful solver runs on, beyond plain floats.
+
+`Wide` has an unbounded exponent, and `Double` also has twice the digits. In both, most operations
+are a few float operations and a test. `number` and `magnitude` serve these, floats and mpmath's
+numbers alike, so that one solver runs on all four.
+"""
+
+import math
+from functools import singledispatch
+from typing import Any, NamedTuple
+
+from mmenv._jit import number_type
+from mmenv._support.radix import RADIX, SPAN
+
+
+@number_type
+class Wide(NamedTuple):
+    """`mantissa * RADIX**exponent`. Zero has the exponent `-inf`."""
+
+    mantissa: float
+    exponent: float
+
+    def __add__(self, other: Any) -> Any:
+        if self.exponent == other.exponent:
+            return _wide(self.mantissa + other.mantissa, self.exponent)
+        large, small = (self, other) if self.exponent > other.exponent else (other, self)
+        if large.exponent - small.exponent > 1:
+            return large
+        return _wide(large.mantissa + small.mantissa / RADIX, large.exponent)
+
+    def __sub__(self, other: Any) -> Any:
+        return self + -other
+
+    def __mul__(self, other: Any) -> Any:
+        return _wide(self.mantissa * other.mantissa, self.exponent + other.exponent)
+
+    def __truediv__(self, other: Any) -> Any:
+        return _wide(self.mantissa / other.mantissa, self.exponent - other.exponent)
+
+    def __gt__(self, other: Any) -> bool:
+        return (self - other).mantissa > 0
+
+    def __neg__(self) -> Any:
+        return Wide(-self.mantissa, self.exponent)
+
+    def __abs__(self) -> Any:
+        return Wide(abs(self.mantissa), self.exponent)
+
+    def __bool__(self) -> bool:
+        return self.mantissa != 0
+
+    def __float__(self) -> float:
+        return as_float(self.mantissa, self.exponent)
+
+
+def _wide(mantissa: float, exponent: float) -> Wide:
+    """The number with its mantissa brought back, if that is within `SPAN * RADIX` of 1."""
+    size = abs(mantissa)
+    if size < 1 / SPAN:
+        return Wide(mantissa * RADIX, exponent - 1 if size > 0 else -math.inf)
+    if size >= SPAN:
+        return Wide(mantissa / RADIX, exponent + 1)
+    return Wide(mantissa, exponent)
+
+
+def as_float(mantissa: float, exponent: float) -> float:
+    """`mantissa * RADIX**exponent`, rounded to a float. Three factors span all floats."""
+    for step in range(3):
+        mantissa *= RADIX if exponent > step else 1 / RADIX if exponent < -step else 1.0
+    return mantissa
+
+
+@number_type
+class Double(NamedTuple):
+    """`(high + low) * RADIX**exponent`, with about 104 bits (Dekker, 1971)."""
+
+    high: float
+    low: float
+    exponent: float
+
+    def __add__(self, other: Any) -> Any:
+        large, small = (self, other) if self.exponent > other.exponent else (other, self)
+        if not large.exponent - small.exponent <= 1:
+            return large
+        factor = 1.0 if large.exponent == small.exponent else 1 / RADIX
+        high, error = _exact_sum(large.high, small.high * factor)
+        return _double(high, error + (large.low + small.low * factor), large.exponent)
+
+    def __sub__(self, other: Any) -> Any:
+        return self + -other
+
+    def __mul__(self, other: Any) -> Any:
+        high, error = _exact_product(self.high, other.high)
+        low = error + (self.high * other.low + self.low * other.high)
+        return _double(high, low, self.exponent + other.exponent)
+
+    def __truediv__(self, other: Any) -> Any:
+        high = self.high / other.high
+        product, error = _exact_product(high, other.high)
+        low = (self.high - product - error + self.low - high * other.low) / other.high
+        return _double(high, low, self.exponent - other.exponent)
+
+    def __gt__(self, other: Any) -> bool:
+        return (self - other).high > 0
+
+    def __neg__(self) -> Any:
+        return Double(-self.high, -self.low, self.exponent)
+
+    def __abs__(self) -> Any:
+        return -self if self.high < 0 else self
+
+    def __bool__(self) -> bool:
+        return self.high != 0
+
+    def __float__(self) -> float:
+        return as_float(self.high, self.exponent)
+
+
+def _double(high: float, low: float, exponent: float) -> Double:
+    high, low = _exact_sum(high, low)
+    near = _wide(high, exponent)
+    factor = 1.0 if near.exponent == exponent else RADIX if near.exponent < exponent else 1 / RADIX
+    return Double(near.mantissa, low * factor, near.exponent)
+
+
+def _exact_sum(a: float, b: float) -> tuple[float, float]:
+    """The rounded sum, and its rounding error."""
+    total = a + b
+    from_b = total - a
+    return total, (a - (total - from_b)) + (b - from_b)
+
+
+def _exact_product(a: float, b: float) -> tuple[float, float]:
+    """The rounded product, and its rounding error."""
+    (a_high, a_low), (b_high, b_low), product = _halves(a), _halves(b), a * b
+    return product, a_high * b_high - product + a_high * b_low + a_low * b_high + a_low * b_low
+
+
+def _halves(a: float) -> tuple[float, float]:
+    """Two floats of 26 bits that sum to `a`, so that their products are exact."""
+    spread = 134217729.0 * a
+    high = spread - (spread - a)
+    return high, a - high
+
+
+@singledispatch
+def number(like: Any, mantissa: float, exponent: float) -> Any:
+    """`mantissa * RADIX**exponent`, as a number of the same kind as `like`."""
+    return like.context.ldexp(float(mantissa), 512 * int(exponent))
+
+
+@number.register
+def _float_number(like: float, mantissa: float, exponent: float) -> float:
+    return mantissa if exponent == 0 else as_float(mantissa, exponent)
+
+
+@number.register
+def _wide_number(like: Wide, mantissa: float, exponent: float) -> Wide:
+    nearer = _wide(mantissa, exponent)  # a second step reaches the smallest floats
+    return _wide(nearer.mantissa, nearer.exponent)
+
+
+@number.register
+def _double_number(like: Double, mantissa: float, exponent: float) -> Double:
+    nearer = _double(mantissa, 0.0, exponent)
+    return _double(nearer.high, 0.0, nearer.exponent)
+
+
+@singledispatch
+def magnitude(value: Any) -> float:
+    """The base-2 logarithm of the size of `value`."""
+    return float(value.context.mag(value))
+
+
+@magnitude.register
+def _float_magnitude(value: float) -> float:
+    return math.log2(abs(value))
+
+
+@magnitude.register
+def _wide_magnitude(value: Wide) -> float:
+    return math.log2(abs(value.mantissa)) + 512 * value.exponent
+
+
+@magnitude.register
+def _double_magnitude(value: Double) -> float:
+    return math.log2(abs(value.high)) + 512 * value.exponent

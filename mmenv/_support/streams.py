@@ -1,0 +1,72 @@
+"""Seeds and their independent streams of random numbers."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.random.bit_generator import ISeedSequence
+
+from mmenv._support.checks import Array
+
+
+def stream(seed: int | None, purpose: int) -> np.random.Generator:
+    """One of the independent generators of `seed`. 0 and 1 are those of the agents' seats."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(purpose,)))
+
+
+class Streams:
+    """The `stream`s of many seeds below 2⁶⁴.
+
+    NumPy takes 20 µs to hash a seed, which is as long as a run of a thousand steps in an ensemble.
+    So the seeds are hashed together, to the same numbers.
+    """
+
+    def __init__(self, seeds: Sequence[int]) -> None:
+        self._seeds = seeds
+        self._states: dict[int, Array] = {}
+
+    def of(self, run: int, purpose: int) -> np.random.Generator:
+        """A new generator that equals `stream(seeds[run], purpose)`."""
+        if len(self._seeds) <= 16:
+            return stream(self._seeds[run], purpose)
+        if purpose not in self._states:
+            self._states[purpose] = _hashed(np.array(self._seeds, np.uint64), purpose)
+        hashed: Any = _Hashed(self._states[purpose][run])
+        return np.random.Generator(np.random.PCG64(hashed))
+
+
+class _Hashed(ISeedSequence):
+    def __init__(self, state: Array) -> None:
+        self._state = state
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Array:
+        return self._state
+
+
+def _hashed(seeds: Array, purpose: int) -> Array:
+    """The four words that `SeedSequence` gives PCG64, by O'Neill's `seed_seq_fe`, for each seed."""
+    key, factor = 0x43B0D7E5, 0x931E8875
+
+    def scrambled(words: Array) -> Array:
+        nonlocal key
+        words, key = words ^ np.uint32(key), key * factor % 2**32
+        words *= np.uint32(key)
+        return words ^ words >> 16
+
+    def mix_into(place: int, words: Array) -> None:
+        mixed: Array = np.uint32(0xCA01F9DD) * pool[place] - np.uint32(0x4973F715) * scrambled(
+            words
+        )
+        pool[place] = mixed ^ mixed >> 16
+
+    nothing = np.zeros(len(seeds), np.uint32)
+    halves = seeds.astype(np.uint32), (seeds >> 32).astype(np.uint32)
+    pool = [scrambled(words) for words in (*halves, nothing, nothing)]
+    for source, place in np.ndindex(4, 4):
+        if source != place:
+            mix_into(place, pool[source])
+    for place in range(4):
+        mix_into(place, nothing + purpose)
+    key, factor = 0x8B51F9DD, 0x58F38DED
+    words = np.stack([scrambled(pool[i % 4]) for i in range(8)], axis=1).astype(np.uint64)
+    return words[:, ::2] | words[:, 1::2] << 32
