@@ -1,6 +1,7 @@
 """Generators and data shared by the tests."""
 
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -45,6 +46,15 @@ def mmenv_command(*arguments, cwd):
     """Run the command line in a process of its own."""
     command = [*COMMAND, *map(str, arguments)]
     return subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=600)
+
+
+def in_new_process(script, folder=None, **variables):
+    """What `script` prints, with these environment variables."""
+    env = os.environ | {name: str(value) for name, value in variables.items()}
+    command = [sys.executable, "-c", script]
+    done = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True, timeout=600)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
 
 
 def assert_same_run(a, b):

@@ -21,7 +21,7 @@ from mmenv.experiments._sweep.cell import MEASURES, Cell, digest, packed
 
 ODE = "ode"
 SEEDS_IN_A_CELL = 16
-"""They fill the vectors of one block. Saved cells are found again only while this stays."""
+"""They fill the vectors of a block or two. Saved cells are found again only while this stays."""
 MOST_RUNS = 10**7
 DEFAULTS: dict[str, Any] = {
     "games": "matching-pennies",

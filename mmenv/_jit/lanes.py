@@ -15,9 +15,11 @@ from typing import Any
 
 import numpy as np
 
+from mmenv._jit.machine import description
 from mmenv._support.checks import Array
 
-LANES = 16
+LANES = 16 if "+avx512f" in description()[1] else 8
+"""Two vector registers' worth. One would wait on each division, and more outgrow the registers."""
 _DATA = object.__basicsize__  # where NumPy's C interface keeps the address of an array's data
 _pointer_at = ctypes.c_size_t.from_address
 

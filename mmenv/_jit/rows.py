@@ -73,7 +73,7 @@ def load_strip(row: Array, start: int) -> Any:
 
 
 def load_four(row: Array, start: int) -> Any:
-    """Four entries from `start` on, as one vector."""
+    """Four entries from `start` on, as one vector. With lanes, it is one entry."""
     return row[start : start + 4].copy()
 
 

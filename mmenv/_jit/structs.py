@@ -12,7 +12,7 @@ from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from mmenv._jit.lanes import LaneArray, address_of
+from mmenv._jit.lanes import LANES, LaneArray, address_of
 from mmenv._jit.numbers import NUMBER_TYPES
 from mmenv._support.checks import Array
 
@@ -24,11 +24,11 @@ UNKNOWN = -1
 
 
 class ArrayKind(NamedTuple):
-    """What a kernel must know of an array. With `lanes`, the last axis is not counted."""
+    """What a kernel must know of an array. If it has several `lanes`, that axis is not counted."""
 
     dtype: np.dtype[Any]
     ndim: int
-    lanes: bool
+    lanes: int
 
 
 class Layout:
@@ -102,8 +102,8 @@ def packed(struct: Struct) -> Packed:
         if isinstance(value, np.ndarray):
             if not value.flags.c_contiguous:
                 raise TypeError(f"{type(struct).__name__}.{name} must be C-contiguous")
-            lanes = isinstance(value, LaneArray)
-            shape = value.shape[:-1] if lanes else value.shape
+            lanes = LANES if type(value) is LaneArray else 1
+            shape = value.shape[:-1] if lanes > 1 else value.shape
             words += address_of(value), *shape
             kinds.append(_array_kind(value.dtype, len(shape), lanes))
             constants += UNKNOWN, *((UNKNOWN,) * len(shape) if shared else shape)

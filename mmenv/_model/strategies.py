@@ -53,7 +53,7 @@ def as_table(game: Game, seat: int, strategy: Strategy, name: str | None = None)
     else:
         rows = _with_complements(name, values.squeeze(-1)) if form == FIRST_CHANCES else values
         table = from_probabilities(name, rows.reshape(-1, shape[1]))
-    return np.array(np.broadcast_to(table, (2, *shape)), order="C")
+    return table if table.shape[1:] == shape else table.repeat(shape[0], axis=1)
 
 
 def form_of(name: str, strategy: Strategy, shape: tuple[int, int]) -> tuple[Array, int]:
@@ -108,7 +108,8 @@ def from_probabilities(name: str, rows: Array) -> Array:
             f"{name}{where} is {checks.shown(rows[tuple(where)])}, which sums to "
             f"{totals[tuple(where)][0]:.8g}; make every row sum to 1"
         )
-    table = np.stack([rows / totals, np.zeros_like(rows)])
+    table = np.zeros((2, *rows.shape))
+    np.divide(rows, totals, out=table[0])
     while (small := (table[0] < 1 / SPAN) & (table[0] > 0)).any():
         table[0, small] *= RADIX
         table[1, small] -= 1

@@ -51,9 +51,9 @@ class Records:
         After Ctrl-C it is raised inside `Interrupted`, without the runs that had not begun.
         """
         begun = self.count > 0
-        if failures := [why for why, ok in zip(self.reasons, begun, strict=True) if not ok]:
-            if failures[0] != INTERRUPTED:
-                raise NumericalError(failures[0])
+        if not begun.all():
+            if (failure := self.reasons[begun.argmin()]) != INTERRUPTED:
+                raise NumericalError(failure)
             if not begun.any():
                 raise KeyboardInterrupt
         kept = slice(None) if begun.all() else begun

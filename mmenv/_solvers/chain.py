@@ -43,6 +43,7 @@ class Rules(Struct):
 
     payoffs: Array
     execution: Array  # each player's slope and floor
+    noisy: bool  # whether either player makes errors
     initial: Array
     discount: float
     scale: float  # the range of the payoffs
@@ -77,6 +78,7 @@ def new_rules(game: Game, interrupt: Array) -> Rules:
     return Rules(
         payoffs=np.array([game.U, game.V]),
         execution=np.array([execution(game, seat) for seat in (0, 1)]),
+        noisy=any(game.errors),
         initial=game.initial_distribution(),
         discount=game.discount,
         scale=game.payoff_range,
@@ -148,7 +150,8 @@ def _fill_played(chain: Chain, seat: int, table: Array) -> None:
     shared = len(chain.stationary) // table.shape[1]
     for row in range(table.shape[1]):
         for a in range(table.shape[2]):
-            played = multiply_add(slope, chance(table, row, a), floor)
+            played = chance(table, row, a)
+            played = multiply_add(slope, played, floor) if chain.rules.noisy else played
             for s in range(shared):
                 chain.played[seat, row * shared + s, a] = played
 
@@ -184,20 +187,17 @@ def fill_rates(chain: Chain) -> None:
 
 def _centre_and_weigh(chain: Chain, seat: int, rates: Array) -> None:
     """Turn the values Q of played actions into advantages of intended ones, and into rates."""
-    q, (n_rows, n_actions), shared = (
-        chain.advantages,
-        rates.shape,
-        len(chain.stationary) // len(rates),
-    )
+    q, played, noisy = chain.advantages[seat], chain.played[seat], chain.rules.noisy
     slope, floor = chain.rules.execution[seat, 0], chain.rules.execution[seat, 1]
+    (n_rows, n_actions), shared = rates.shape, len(q) // len(rates)
     for row in range(n_rows):
         for i in range(shared):
             s, mean = row * shared + i, 0.0
             for a in range(n_actions):
-                mean = multiply_add(chain.played[seat, s, a] - floor, q[seat, s, a], mean)
+                mean = multiply_add(played[s, a] - floor if noisy else played[s, a], q[s, a], mean)
             p = chain.stationary[s]
             for a in range(n_actions):
-                q[seat, s, a] = advantage = multiply_add(slope, q[seat, s, a], -mean)
+                q[s, a] = advantage = (slope * q[s, a] if noisy else q[s, a]) - mean
                 rates[row, a] = rates[row, a] + p * advantage if i else p * advantage
 
 

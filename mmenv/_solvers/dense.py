@@ -258,25 +258,35 @@ def _fill_stationary(dense: Dense) -> Any:
 
 
 def _fill_values(dense: Dense) -> Any:
-    """The time to the root and both players' values, as one vector. Nonzero if it is too long."""
+    """The time to the root and both players' values. Nonzero if that time is too long."""
     chain, plan, matrix, found = dense.chain, dense.plan, dense.matrix, dense.solution
-    full, share, totals = _full(dense), 1 / matrix[0, TIME], found[len(matrix)]
-    gains = load_four(matrix[0], 0) * share * load_four(dense.payoff_columns, 0)
-    failed, mean = where(matrix[0, TIME] <= LONGEST_TIME, 0.0, 1.0), load_four(found[0], 0)
+    for column in range(FIRST if lanes_of(matrix) > 1 else 1):  # one run's three share a vector
+        _substitute(dense, column)
+    failed = where(matrix[0, TIME] <= LONGEST_TIME, 0.0, 1.0)
     for q in range(1, len(matrix)):
-        values = load_four(matrix[q], 0) - gains * matrix[q, TIME]
-        for j in range(q if full else plan.counts[TARGETS, q]):
-            target = j if full else plan.lists[TARGETS, q, j]
-            values = multiply_add(matrix[q, FIRST + target], load_four(found[target], 0), values)
-        values *= found[q, STAY]
-        store(found[q], 0, values)
-        mean = multiply_add(found[q, VISITS], values, mean)
+        unvectorised()
         failed = where(found[q, TIME] <= LONGEST_TIME, failed, 1.0)
-    store(totals, 0, mean * share)
     for seat in range(2):
-        level = totals[PAY_X + seat] - (0.0 if dense.looks_ahead else chain.payoffs[seat])
+        mean = found[len(matrix), PAY_X + seat]
+        level = mean - (0.0 if dense.looks_ahead else chain.payoffs[seat])
         for s in range(len(matrix)):
             unvectorised()
             own = found[plan.place[s], PAY_X + seat]
             chain.values[seat, s] = own - dense.newest[seat, s] - level
     return failed
+
+
+def _substitute(dense: Dense, column: int) -> None:
+    """From each state, the sum of a column until the root, less the gain; and last, its mean."""
+    plan, matrix, found, full = dense.plan, dense.matrix, dense.solution, _full(dense)
+    share, mean = 1 / matrix[0, TIME], load_four(found[0], column)
+    loss = -(load_four(matrix[0], column) * share * load_four(dense.payoff_columns, column))
+    for q in range(1, len(matrix)):
+        total = multiply_add(loss, matrix[q, TIME], load_four(matrix[q], column))
+        for j in range(q if full else plan.counts[TARGETS, q]):
+            target = j if full else plan.lists[TARGETS, q, j]
+            total = multiply_add(matrix[q, FIRST + target], load_four(found[target], column), total)
+        total *= found[q, STAY]
+        store(found[q], column, total)
+        mean = multiply_add(found[q, VISITS], total, mean)
+    store(found[len(matrix)], column, mean * share)

@@ -34,9 +34,7 @@ def paths(chain: Chain) -> Method:
 
 def is_deterministic(chain: Chain) -> Any:
     """1 if nothing is left to chance after the start, and otherwise 0."""
-    rules = chain.rules
-    certain = rules.discount == 1 and rules.execution[0, 1] == 0 and rules.execution[1, 1] == 0
-    result = 1.0 if certain else 0.0
+    result = 1.0 if chain.rules.discount == 1 and not chain.rules.noisy else 0.0
     for table in (chain.x, chain.y):
         entries = table.flat
         for i in range(table.size):  # exponents too, which must be 0

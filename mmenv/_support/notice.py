@@ -11,6 +11,7 @@ compiling = logging.getLogger("mmenv.compiling")
 @contextmanager
 def announcing(say: Callable[[str], object]) -> Iterator[None]:
     """`say` so before the first compilation from source, which always takes a second or more."""
+    said, level = False, compiling.level
 
     def first_only(record: logging.LogRecord) -> bool:
         nonlocal said
@@ -19,7 +20,6 @@ def announcing(say: Callable[[str], object]) -> Iterator[None]:
         said = True
         return False
 
-    said, level = False, compiling.level
     compiling.setLevel(logging.INFO)
     compiling.addFilter(first_only)
     try:

@@ -77,3 +77,10 @@ def test_ctrl_c_saves_the_run_so_far(cli, tmp_path):
     run = mmenv.load(tmp_path / "results/run/mmrd-vs-mmrd.nc")
     assert (run.stop_reason, run.t[-1] > 0) == ("interrupted", True)
     assert (tmp_path / "results/run/run.png").exists()
+
+
+def test_a_command_says_once_that_it_compiles(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    arguments = "run", "--agents", "fixed(0.5)", "fixed(0.5)", "--steps", 1
+    first, second = (mmenv_command(*arguments, cwd=tmp_path).stderr for _ in range(2))
+    assert (first.count("note: compiling"), second) == (1, "")

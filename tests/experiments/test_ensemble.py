@@ -6,6 +6,7 @@ from helpers import assert_same_run, random_tables
 
 import mmenv
 from mmenv import InputError, Logits, analysis, dynamics, plots
+from mmenv._jit import LANES
 from mmenv.agents import MMGA, MMRD, SARSA, Agent, FictitiousPlay, QLearning, TitForTat, WoLFPHC
 from mmenv.experiments import ensemble, play
 
@@ -89,7 +90,7 @@ def test_ctrl_c_keeps_the_runs_that_were_begun(pennies):
     with pytest.raises(mmenv.Interrupted) as caught:
         ensemble(pennies, MMGA(), MMGA(), steps=10**12, runs=64, threads=1, progress=interrupt)
     runs = caught.value.result
-    assert (runs.n_runs, runs[0].stop_reason, runs[0].t[-1] > 0) == (16, "interrupted", True)
+    assert (runs.n_runs, runs[0].stop_reason, runs[0].t[-1] > 0) == (LANES, "interrupted", True)
 
 
 @pytest.mark.parametrize(

@@ -57,7 +57,7 @@ def view_type(kind: ArrayKind) -> View:
     """Numba's type for arrays of this `kind`."""
     if kind.dtype in NUMBER_TYPES:
         return View(type_of_number(NUMBER_TYPES[kind.dtype]), kind.ndim)
-    return View(Vector(LANES) if kind.lanes else getattr(types, kind.dtype.name), kind.ndim)
+    return View(Vector(LANES) if kind.lanes > 1 else getattr(types, kind.dtype.name), kind.ndim)
 
 
 @register_model(View)
@@ -206,10 +206,10 @@ def _set(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return context.get_dummy_value()
 
 
-def _define_loader(function: Any, for_one_run: int, for_lanes: int) -> None:
+def _define_loader(function: Any, width: int) -> None:
     @primitive(function)
     def load(typing: Any, row: View, start: Any) -> Any:
-        vector = Vector(for_lanes * LANES if isinstance(row.stored, Vector) else for_one_run)
+        vector = Vector(LANES if isinstance(row.stored, Vector) else width)
 
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             (address,), _ = _places(context, builder, signature.args, values)
@@ -218,8 +218,8 @@ def _define_loader(function: Any, for_one_run: int, for_lanes: int) -> None:
         return vector(row, types.int64), emit
 
 
-_define_loader(rows.load_strip, rows.WIDTH, 1)
-_define_loader(rows.load_four, 4, 4)
+_define_loader(rows.load_strip, rows.WIDTH)
+_define_loader(rows.load_four, 4)
 
 
 @primitive(rows.strip_length)

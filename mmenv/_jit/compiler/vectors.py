@@ -76,17 +76,10 @@ def _for_all_runs(context: Any, builder: Any, source: Any, target: Mask, value: 
     return _repeated(builder, value, LANES)
 
 
-@lower_cast(Vector, Vector)
-def _tile(context: Any, builder: Any, source: Vector, target: Vector, value: Any) -> Any:
-    places = [place % source.width for place in range(target.width)]
-    return builder.shuffle_vector(value, value, ir.VectorType(INT32, target.width)(places))
-
-
 def vector_among(*kinds: Any) -> Vector | None:
-    """The widest vector among types that are all vectors or numbers."""
+    """The vector among types that are all vectors or numbers."""
     if all(isinstance(kind, Vector | types.Number) for kind in kinds):
-        vectors = (kind for kind in kinds if isinstance(kind, Vector))
-        return max(vectors, key=lambda vector: vector.width, default=None)
+        return next((kind for kind in kinds if isinstance(kind, Vector)), None)
     return None
 
 

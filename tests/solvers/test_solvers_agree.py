@@ -1,0 +1,100 @@
+"""Each solver, and each kind of number, against another that shares none of its method."""
+
+import numpy as np
+import oracles
+import pytest
+from helpers import matches, pure_tables, random_tables
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from mmenv import Game, Logits, analysis, dynamics, evaluate
+from mmenv._solvers import careful
+from mmenv._solvers.chain import SHARES
+from mmenv._solvers.pair import Pair
+from mmenv._solvers.wide import Double, Wide
+
+FIELDS = "stationary", "payoffs", "values", "advantages", "rates_x", "rates_y", "classes"
+
+
+def solution(chain):
+    return {name: getattr(chain, name).copy() for name in FIELDS}
+
+
+def assert_careful_solvers_agree(game, x, y, kinds):
+    pair = Pair(game, SHARES)
+    pair.solve(x, y)
+    first = solution(pair.chain)
+    for kind in kinds:
+        for name in FIELDS:
+            getattr(pair.chain, name)[...] = 0
+        careful.careful(pair.chain, kind)() if kind else careful._solve_with_mpmath(pair.chain)
+        for name, found in solution(pair.chain).items():
+            size = max(np.abs(found).max(), 1)
+            assert_allclose(first[name] / size, found / size, atol=1e-9, err_msg=name)
+
+
+@given(matches(tables=pure_tables, initial=st.sampled_from([None, 0])))
+def test_paths_equal_state_reduction(match):
+    assert_careful_solvers_agree(*match, [float])
+
+
+def partly_pure(game, rng):
+    pairs = zip(pure_tables(game, rng), random_tables(game, rng), strict=True)
+    return [np.where(rng.random((len(pure), 1)) < 0.8, pure, mixed) for pure, mixed in pairs]
+
+
+@given(matches(16, tables=partly_pure, errors=st.sampled_from([0, 0, (0, 0.1)])))
+def test_every_kind_of_number_gives_the_same(match):
+    assert_careful_solvers_agree(*match, [float, Wide, Double, None])
+    assert_allclose(evaluate(*match).payoffs, oracles.payoffs(*match), atol=1e-9)
+
+
+@pytest.mark.parametrize("spread", [60, 150, 400])
+def test_floats_hand_over_before_underflow_matters(pennies, rng, spread):
+    game = pennies.replace(memory=3)
+    for logits in -spread * rng.random((25, 2, 64, 2)):
+        pair = Pair(game, SHARES)
+        pair.solve(*map(Logits, logits))
+        first = solution(pair.chain)
+        careful.careful(pair.chain, Double)()
+        assert_allclose(first["stationary"], pair.chain.stationary, rtol=1e-11, atol=1e-300)
+        assert_allclose(first["rates_x"], pair.chain.rates_x, rtol=1e-8, atol=1e-8)
+
+
+def test_a_tie_at_a_depth_of_40_needs_no_mpmath(pennies, rng, monkeypatch):
+    monkeypatch.setattr(careful, "_solve_with_mpmath", None)
+    logs = [
+        np.where(np.eye(2)[a], 0, -40 - rng.random((4, 1))) for a in ([0, 0, 1, 1], [1, 0, 1, 0])
+    ]
+    expected = oracles.precise_rates(pennies, *logs, digits=200)
+    assert_allclose(dynamics.growth_rates(pennies, *logs), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize(("actions", "memory", "discount"), [(6, 1, 1), (7, 1, 1), (2, 3, 0.9)])
+def test_removing_four_states_at_once(rng, actions, memory, discount):
+    game = Game(*rng.random((2, actions, actions)), memory, discount=discount)
+    x, y = random_tables(game, rng)
+    assert_allclose(evaluate(game, x, y).payoffs, oracles.payoffs(game, x, y), atol=1e-13)
+    assert_careful_solvers_agree(game, x, y, [float])
+
+
+def test_deterministic_strategies_at_any_size(rng):
+    game = Game.named("prisoners-dilemma", 8, initial=5)
+    x, y = pure_tables(game, rng)
+    state, seen, payoffs = 5, {}, []
+    while state not in seen:
+        seen[state], a, b = len(seen), x[state].argmax(), y[state].argmax()
+        payoffs.append([game.U[a, b], game.V[a, b]])
+        state = game.next_state(state, a, b)
+    assert_allclose(evaluate(game, x, y).payoffs, np.mean(payoffs[seen[state] :], axis=0))
+
+
+def test_a_kept_solver_has_no_past(rng):
+    game = Game(*rng.integers(-3, 4, (2, 2, 2)), 2)
+    makers = [pure_tables, partly_pure, random_tables]
+    for make in rng.choice(makers, 60):
+        x, y = make(game, rng)
+        kept, fresh = (evaluate(each, x, y) for each in (game, game.replace()))
+        assert np.array_equal(kept.future_payoffs, fresh.future_payoffs)
+        assert analysis.exploitability(game, x, y) == analysis.exploitability(game.replace(), x, y)
