@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmenv._model.game import Game
+from mmenv._model.game import Game, scales
 from mmenv._model.states import remembered
 from mmenv._model.strategies import as_table
 from mmenv._support import checks
@@ -190,12 +190,16 @@ class ZeroDeterminant(Classic):
 
     def _choice(self, own: Array, other: Array, game: Game) -> ArrayLike:
         relation = self.slope * (game.U - self.baseline) - (game.V - self.baseline)
-        relation[np.abs(relation) < 1e-12 * game.payoff_range] = 0
+        x, y = scales(game)
+        room = abs(self.slope) * (x.rounding + 1e-12 * x.typical) + y.rounding + 1e-12 * y.typical
+        room += 2**-52 * (1 + abs(self.slope)) * abs(self.baseline)
+        relation[np.abs(relation) <= room] = 0
         size = np.abs(relation).max()
         options = [self.phi] if self.phi is not None else [0.5 / (size or 1), -0.5 / (size or 1)]
         for phi in options:
             chances = (own[0] == 0) + phi * relation[own[0], other[0]]
-            if phi and np.abs(chances - 0.5).max() <= 0.5 + 1e-12:
+            slack = 1e-12 + abs(phi) * room[own[0], other[0]]
+            if phi and (np.abs(chances - 0.5) <= 0.5 + slack).all():
                 return chances.clip(0, 1)
         raise InputError(
             f"{self!r} has chances outside [0, 1] in this game; choose a baseline between the "

@@ -1,14 +1,16 @@
 """Fictitious play."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
-from mmenv._jit import Method, Struct, lanes_of, sized_kernel, zeros
-from mmenv._model.game import Game
+import numpy as np
+
+from mmenv._jit import Method, Struct, lanes_of, sized_kernel, where, zeros
+from mmenv._model.game import Game, centred_payoffs, scales
 from mmenv._support.checks import Array
 from mmenv.agents._learner import Learner
 from mmenv.agents._seat import OPPONENT_ACTION, ROW, Seat
-from mmenv.agents._values import act_greedily
 
 
 class FictitiousPlay(Learner):
@@ -26,21 +28,38 @@ class FictitiousPlay(Learner):
         super().__init__()
 
     def _rule(self, game: Game, seat: Seat, solver: Any) -> Method:
-        payoffs = (game.V.T if seat.index else game.U).copy()
-        totals = zeros(seat.table.shape[1:3], lanes_of(seat.table))
-        return Method(_reply, _Tally(seat, payoffs, totals))
+        payoffs = centred_payoffs(game)[seat.index]
+        # Two actions tie if they differ by less than the rounding of the payoffs and of their sums.
+        rounding = scales(game)[seat.index].rounding + 2**-52 * np.abs(payoffs)
+        payoffs, rounding = (
+            np.array(a.T if seat.index else a, order="C") for a in (payoffs, rounding)
+        )
+        (n_own, n_other), lanes = payoffs.shape, lanes_of(seat.table)
+        counts, highest = zeros((seat.table.shape[1], n_other), lanes), zeros((n_own,), lanes)
+        return Method(_reply, _Tally(seat, payoffs, rounding, counts, highest))
 
 
 @dataclass(frozen=True, eq=False)
 class _Tally(Struct):
     seat: Seat
     payoffs: Array  # the player's own action first
-    totals: Array  # what each action would have earned so far
+    rounding: Array
+    counts: Array  # of the opponent's actions in each state
+    highest: Array  # the most that each action may have earned
 
 
 @sized_kernel
 def _reply(rule: _Tally) -> None:
-    row, seen = rule.seat.round[ROW], rule.seat.round[OPPONENT_ACTION]
+    table, row = rule.seat.table, rule.seat.round[ROW]
+    rule.counts[row, rule.seat.round[OPPONENT_ACTION]] += 1
+    surely, ties = -math.inf, 0.0
     for a in range(len(rule.payoffs)):
-        rule.totals[row, a] += rule.payoffs[a, seen]
-    act_greedily(rule.seat.table, rule.totals, row, 0.0)
+        total = doubt = 0.0
+        for b in range(rule.counts.shape[1]):
+            total += rule.counts[row, b] * rule.payoffs[a, b]
+            doubt += rule.counts[row, b] * rule.rounding[a, b]
+        surely, rule.highest[a] = max(surely, total - doubt), total + doubt
+    for a in range(len(rule.payoffs)):
+        ties += where(rule.highest[a] >= surely, 1.0, 0.0)
+    for a in range(len(rule.payoffs)):
+        table[0, row, a], table[1, row, a] = where(rule.highest[a] >= surely, 1 / ties, 0.0), 0.0

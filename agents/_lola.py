@@ -91,7 +91,8 @@ class _Derivatives:
     def __init__(self, game: Game, seat: int) -> None:
         self._game, self._seat, self._rules = game, seat, new_rules(game, pressed)
         self._next = successors(game).swapaxes(1, 2) if seat else successors(game)
-        self._mine, self._theirs = (game.V.T, game.U.T) if seat else (game.U, game.V)
+        U, V = self._rules.payoffs
+        self._mine, self._theirs = (V.T, U.T) if seat else (U, V)
 
     def __call__(self, own: Array, other: Array) -> tuple[Array, Array]:
         me, discount = self._seat, self._game.discount

@@ -79,7 +79,8 @@ class _Exact(Struct):
 def _exact_step(rule: _Exact) -> None:
     chain, me, after = rule.chain, rule.seat.index, rule.seat.round[rule.after]
     average = where(chain.classes[0] > 1, chain.gains[me, after], chain.payoffs[me])
-    future = rule.seat.reward[0] - average + chain.rules.discount * chain.values[me, after]
+    reward = rule.seat.reward[0] - chain.rules.offsets[me]
+    future = reward - average + chain.rules.discount * chain.values[me, after]
     _reinforce(rule.seat, rule.lr * future)
 
 

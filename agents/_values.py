@@ -138,7 +138,7 @@ def best(scores: Array, row: Any) -> tuple[Any, Any]:
     return largest, ties
 
 
-def act_greedily(table: Array, scores: Array, row: Any, epsilon: float) -> None:
+def _act_greedily(table: Array, scores: Array, row: Any, epsilon: float) -> None:
     """Make a row of `table` ε-greedy in `scores`."""
     (largest, ties), n = best(scores, row), scores.shape[1]
     for a in range(n):
@@ -153,7 +153,7 @@ def _move(values: Values, row: Any, action: Any, reward: Any, then: Any) -> None
 def _act_on(values: Values, row: Any) -> None:
     table = values.seat.table
     if values.temperature == 0:
-        act_greedily(table, values.q, row, values.epsilon)
+        _act_greedily(table, values.q, row, values.epsilon)
         return
     largest = best(values.q, row)[0]
     for a in range(table.shape[2]):

@@ -70,7 +70,7 @@ def _play_round(loop: Loop, i: int) -> None:
     b = slipped(_choose(loop.y, state, n_states, loop.draws[i, 1]), event[SLIP_Y], k)
     state = successor(state, a * k + b, m * k, n_states)
     for seat, reply in ((loop.x, b), (loop.y, a)):
-        seat.reward[0] = rules.payoffs[seat.index, a, b]
+        seat.reward[0] = rules.given[seat.index, a, b]
         seat.round[NEXT_STATE], seat.round[OPPONENT_ACTION] = state, reply
         seat.round[NEXT_ROW] = _row(seat, state, n_states)
     loop.state[0] = where(event[RESTART] < 0, state, event[RESTART])

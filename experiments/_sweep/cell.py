@@ -18,7 +18,7 @@ import xarray
 
 import mmenv
 from mmenv import analysis
-from mmenv._model.game import Game, game_arguments
+from mmenv._model.game import Game, exchange_rate, game_arguments
 from mmenv._model.strategies import Logits
 from mmenv._support.errors import InputError
 from mmenv._support.streams import stream
@@ -112,8 +112,8 @@ def _starts(cell: Cell) -> dict[str, Logits]:
     game, starts = cell.game, {}
     for seat, name in enumerate(("xs", "ys")):
         shape = game.n_rows[seat], game.n_actions[seat]
-        centre = analysis.equilibrium(game)[seat] if game.zero_sum else np.ones(shape[1])
-        if centre.min() < 1e-9:
+        centre = analysis.equilibrium(game)[seat] if exchange_rate(game) else np.ones(shape[1])
+        if centre.min() < 1e-13:
             raise InputError(
                 "start_spread needs an equilibrium that uses every action; leave it out"
             )

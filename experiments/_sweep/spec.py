@@ -11,7 +11,7 @@ from typing import Any
 
 import mmenv
 from mmenv._formats import structured, text
-from mmenv._model.game import Game
+from mmenv._model.game import Game, exchange_rate
 from mmenv._support import checks
 from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike
@@ -116,7 +116,9 @@ def _grid(given: dict[str, Any], folder: Path) -> Grid:
                 f"({axes['game'][i]}, memory {axes['memory'][j]}, {axes['agents'][a]}, lr {lr:g}, "
                 f"seeds from {seeds[first]})"
             )
-            wanted = tuple(name for name in measures if game.zero_sum or name != "kl_divergence")
+            wanted = tuple(
+                name for name in measures if exchange_rate(game) or name != "kl_divergence"
+            )
             work = game, pickled, recipe, tuple(seeds[block]), length, spread, wanted
             cells.append(((i, j, a, r, block), Cell(label, *work, mmenv.__version__)))
     return Grid(json.loads(json.dumps(spec, default=str)) | {"measures": measures}, axes, cells)

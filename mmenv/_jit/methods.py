@@ -13,7 +13,7 @@ from typing import Any
 
 from mmenv._jit import building
 from mmenv._jit.structs import Layout, Struct, packed, parts
-from mmenv._support.errors import InputError
+from mmenv._support.errors import Halted, InputError
 
 REPAID_AFTER = 1.0
 """The seconds of work at one size after which sized kernels are compiled."""
@@ -116,7 +116,10 @@ class Method:
 
     def __call__(self) -> None:
         if self._variant is None:
-            self.function(self.struct)
+            try:
+                self.function(self.struct)
+            except Halted:  # from a kernel's code that ran as Python
+                raise KeyboardInterrupt from None
             return
         enter = self._variant.enter or self._variant.prepare()
         start = time.perf_counter() - building.seconds

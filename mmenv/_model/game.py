@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmenv._model.named import NAMED
+from mmenv._model.scale import Scale, are_opposed, scale_of
 from mmenv._model.states import remembered, successor
 from mmenv._support import checks
 from mmenv._support.checks import Array, shown
@@ -138,10 +139,14 @@ class Game:
         """A copy with some arguments changed, such as `game.replace(memory=2)`."""
         return type(self)(**{**game_arguments(self), **changes})
 
-    @property
+    @cached_property
     def zero_sum(self) -> bool:
-        """Whether U + V is the same in every cell, which is zero-sum in all that matters."""
-        return bool(np.ptp(self.U + self.V) <= 1e-12 * np.abs(self.U).max())
+        """Whether U + V is the same in every cell but for rounding, which is all that matters."""
+        return are_opposed(self.U, self.V, self._scales, 1.0)
+
+    @cached_property
+    def _scales(self) -> tuple[Scale, Scale]:
+        return scale_of(self.U), scale_of(self.V)
 
     @cached_property
     def payoff_range(self) -> float:
@@ -214,9 +219,9 @@ class Game:
                 f"initial has shape {chances.shape}; give a state, or {self.n_states} probabilities"
             )
         checks.refuse_entries("initial", chances, ~(chances >= 0), "give probabilities")
-        if not math.isclose(chances.sum(), 1, abs_tol=1e-9):
-            raise InputError(f"initial sums to {chances.sum():g}; make it sum to 1")
-        return _frozen(chances)
+        if not (miss := abs(chances.sum() - 1)) <= 1e-6:
+            raise InputError(f"initial sums to {chances.sum():.8g}; make it sum to 1")
+        return _frozen(chances / chances.sum() if miss > 1e-9 else chances)
 
     def _round_label(self, a: int, b: int) -> str:
         letters = all(len(name) == 1 for names in self.actions for name in names)
@@ -248,6 +253,29 @@ def game_arguments(game: Game) -> dict[str, Any]:
     """The arguments that make `game`."""
     names = ("U", "V", "memory", "actions", "name", "initial", "errors", "discount")
     return {name: getattr(game, name) for name in names}
+
+
+def scales(game: Game) -> tuple[Scale, Scale]:
+    """The scale of each player's payoffs."""
+    return game._scales
+
+
+def offsets(game: Game) -> Array:
+    """What the solvers leave out of each player's payoffs."""
+    return np.array([scale.offset for scale in game._scales])
+
+
+def centred_payoffs(game: Game) -> Array:
+    """U and V, less their `offsets`."""
+    return np.array([game.U, game.V]) - offsets(game)[:, None, None]
+
+
+def exchange_rate(game: Game) -> float | None:
+    """What Y loses for each unit that X wins, if `game` is zero-sum in some units."""
+    if game.zero_sum:
+        return 1.0
+    rate = float(np.ptp(game.V) / (np.ptp(game.U) or math.inf))
+    return rate if rate and are_opposed(game.U, game.V, game._scales, rate) else None
 
 
 def checked_game(game: Any) -> Game:

@@ -1,16 +1,23 @@
-"""The minimax strategies of a zero-sum stage game."""
+"""The minimax strategies of a stage game in which the players' interests are opposed."""
+
+from fractions import Fraction
 
 import numpy as np
 
-from mmenv._model.game import Game, checked_game
+from mmenv._model.game import Game, checked_game, exchange_rate, scales
 from mmenv._model.markov import execution
+from mmenv._model.simplex import exact_minimax
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError, NumericalError
+
+LARGEST_GAP = 1e-11
+"""What a reply may gain against the result, as a share of the payoffs that are at stake."""
+MOST_EXACT_CELLS = 4096
 
 
 def minimax_rows(game: Game) -> tuple[Array, Array]:
     """What X and Y should intend in a zero-sum `game`, given their execution errors."""
-    if not checked_game(game).zero_sum:
+    if not exchange_rate(checked_game(game)):
         raise InputError(f"game is {game}, which is not zero-sum; give one with V = -U")
     slips_x, slips_y = (
         slope * np.eye(n) + floor
@@ -18,12 +25,20 @@ def minimax_rows(game: Game) -> tuple[Array, Array]:
             game.n_actions, [execution(game, i) for i in (0, 1)], strict=True
         )
     )
-    U = slips_x @ game.U @ slips_y
+    U = slips_x @ _standardised(game) @ slips_y
     if has_no_saddle(U):
         (u1, u2), (u3, u4) = U
         total = (u1 - u2) + (u4 - u3)
         return np.array([u4 - u3, u1 - u2]) / total, np.array([u4 - u2, u1 - u3]) / total
-    return _maximin(U), _maximin(-U.T)
+    x, y = _maximin(U), _maximin(-U.T)
+    if x is not None and y is not None and _is_equilibrium(U, x, y):
+        return x, y
+    if U.size > MOST_EXACT_CELLS:
+        raise NumericalError(
+            "the payoffs differ too much in size for an accurate equilibrium of so large a game; "
+            "make the largest smaller, or remove dominated actions"
+        )
+    return exact_minimax(U)
 
 
 def has_no_saddle(U: Array) -> bool:
@@ -34,14 +49,42 @@ def has_no_saddle(U: Array) -> bool:
     return bool(main.min() > other.max() or main.max() < other.min())
 
 
-def _maximin(U: Array) -> Array:
-    U = (U - U.min()) / (np.ptp(U) or 1)
-    value = (_raise_floor(U.T) @ U).min()
-    row = np.maximum(_raise_floor(np.eye(len(U)), U.T, value), 0)
-    return row / row.sum()
+def _standardised(game: Game) -> Array:
+    """X's payoffs without their unit and offset.
+
+    Those that are simple fractions but for rounding become them. So a game with many equilibria is
+    the same matrix in any unit, and gets the same one.
+    """
+    scale, values = scales(game)[0], np.unique(game.U)
+    # The payoff in the middle by size would depend on the offset.
+    middle = values[(len(values) - 1) // 2]
+    distances = np.sort(np.abs(values - middle))
+    unit = distances[min(1 + (len(values) - 2) // 2, len(values) - 1)] or 1.0
+    U = (game.U - middle) / unit
+    if U.size <= MOST_EXACT_CELLS:
+        usual = scale.rounding[np.abs(U) <= 1].max()
+        room = (scale.rounding + usual * (1 + 2 * np.abs(U))) / unit
+        simple = np.reshape([float(Fraction(u).limit_denominator(100)) for u in U.flat], U.shape)
+        if (np.abs(simple - U) <= room).all():
+            return simple
+    return U
 
 
-def _raise_floor(A: Array, B: Array | None = None, bound: float = 0.0) -> Array:
+def _is_equilibrium(U: Array, x: Array, y: Array) -> bool:
+    at_stake = 1 + x @ np.abs(U) @ y
+    return bool((U @ y).max() - (x @ U).min() <= LARGEST_GAP * at_stake)
+
+
+def _maximin(U: Array) -> Array | None:
+    """The row that guarantees most, and among several, whose least likely action is likeliest."""
+    best = _raise_floor(U.T)
+    if best is None:
+        return None
+    evenest = _raise_floor(np.eye(len(U)), U.T, (best @ U).min())
+    return best if evenest is None else evenest
+
+
+def _raise_floor(A: Array, B: Array | None = None, bound: float = 0.0) -> Array | None:
     """The distribution x with the largest `min(A x)`, among those with `B x >= bound`."""
     from scipy.optimize import linprog
 
@@ -53,8 +96,10 @@ def _raise_floor(A: Array, B: Array | None = None, bound: float = 0.0) -> Array:
         b_ub=[*np.zeros(len(A)), *np.full(len(B), -bound)],
         A_eq=[[*np.ones(n), 0]],
         b_eq=[1],
+        bounds=[*[(0, None)] * n, (None, None)],
         options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
     )
     if not result.success:
-        raise NumericalError(f"the linear program for the equilibrium failed: {result.message}")
-    return result.x[:n]
+        return None
+    row = np.maximum(result.x[:n], 0)
+    return row / row.sum()

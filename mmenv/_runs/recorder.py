@@ -44,8 +44,7 @@ def record(recorder: Recorder) -> None:
         if of_lane(when, lane) != NOT_DUE:
             run = first + lane
             for seat in range(2):
-                recorder.payoffs[run, recorder.count[run], seat] = of_lane(
-                    chain.payoffs[seat], lane
-                )
+                payoff = of_lane(chain.payoffs[seat], lane) + chain.rules.offsets[seat]
+                recorder.payoffs[run, recorder.count[run], seat] = payoff
             recorder.last[run] = of_lane(when, lane)
             recorder.count[run] += 1

@@ -92,7 +92,9 @@ def _new_careful(chain: Chain, one: Array, bits: int, wider: Any, finer: Any) ->
         "advantages": (n, max(m, k), 2),
     }
     arrays = {name: np.zeros(shape, one.dtype) for name, shape in shapes.items()}
-    reduction, home = new_reduction(n, one), np.zeros(n, int)
+    # Only mpmath takes so long that Ctrl-C cannot wait for the end of the step.
+    interrupt = chain.rules.interrupt if one.dtype == object else np.zeros(1, np.int64)
+    reduction, home = new_reduction(n, one, interrupt), np.zeros(n, int)
     return Careful(chain, reduction, bits, one.dtype == float, wider, finer, home, **arrays)
 
 
@@ -166,7 +168,7 @@ def _fill_chances(solver: Careful) -> float:
                     rarest = played
         rarest_move += magnitude(rarest)
         for c in range(solver.payoffs.shape[1]):
-            solver.payoffs[seat, c] = number(one, chain.rules.payoffs[seat].flat[c], 0.0)
+            solver.payoffs[seat, c] = number(one, chain.rules.given[seat].flat[c], 0.0)
     return rarest_move
 
 
@@ -187,6 +189,8 @@ def _fill_matrix(solver: Careful) -> None:
 
 def _underflow_matters(solver: Careful, rarest_move: float, n_classes: int, slowest: Any) -> bool:
     chain = solver.chain
+    if min(chain.rules.spreads[0], chain.rules.spreads[1]) < 1e-30:
+        return True  # the payoffs take up the room that the chances need
     if chain.rules.discount == 1 and rarest_move * len(solver.home) > -800:
         return False  # no path that visits each state once is too rare
     trusted = n_classes == 1 and float(slowest) > SLOWEST_FOR_FLOATS
@@ -229,8 +233,9 @@ def _fill_payoffs(solver: Careful, n_classes: int) -> None:
             frequency[j] = total
         for seat in range(2):
             payoffs, gain = solver.payoffs[seat], zero
+            offset = number(zero, chain.rules.offsets[seat], 0.0)
             for j in range(n_joint):
-                gain += frequency[j] * payoffs[j]
+                gain += frequency[j] * (payoffs[j] - offset)
                 above[j] = size[j] = zero
                 for other in range(n_joint):
                     term = frequency[other] * (payoffs[j] - payoffs[other])
@@ -304,9 +309,12 @@ def _fill_advantages(solver: Careful, seat: int, present: Any) -> None:
 
 
 def _fill_rates(solver: Careful, seat: int, worst: Any) -> Any:
-    """Returns the largest ratio so far of a result's terms to it, or to the payoffs' range."""
+    """Returns the largest ratio so far of a result's terms to it, or to the payoffs' spread."""
     chain, zero = solver.chain, _zero(solver)
-    rates, scale = (chain.rates_x, chain.rates_y)[seat], number(zero, chain.rules.scale, 0.0)
+    rates, scale = (
+        (chain.rates_x, chain.rates_y)[seat],
+        number(zero, chain.rules.spreads[seat], 0.0),
+    )
     shared = len(solver.home) // len(rates)
     for row in range(len(rates)):
         for a in range(rates.shape[1]):

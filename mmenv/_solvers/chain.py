@@ -17,7 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mmenv._jit import Shared, Struct, copy_lane, lanes_of, multiply_add, unvectorised, zeros
-from mmenv._model.game import Game
+from mmenv._model.game import Game, centred_payoffs, offsets, scales
 from mmenv._model.markov import execution
 from mmenv._model.states import successor
 from mmenv._solvers.tables import chance
@@ -41,12 +41,14 @@ class Rules(Struct):
 
     scratch = True
 
-    payoffs: Array
+    given: Array  # the payoffs
+    offsets: Array
+    payoffs: Array  # less the offsets, as are all payoffs in a `Chain`
+    spreads: Array  # what each player's tolerances are shares of
     execution: Array  # each player's slope and floor
     noisy: bool  # whether either player makes errors
     initial: Array
     discount: float
-    scale: float  # the range of the payoffs
     interrupt: Shared  # set on Ctrl-C
 
 
@@ -76,12 +78,14 @@ class Chain(Struct):
 def new_rules(game: Game, interrupt: Array) -> Rules:
     """`game` for kernels."""
     return Rules(
-        payoffs=np.array([game.U, game.V]),
+        given=np.array([game.U, game.V]),
+        offsets=offsets(game),
+        payoffs=centred_payoffs(game),
+        spreads=np.array([scale.spread for scale in scales(game)]),
         execution=np.array([execution(game, seat) for seat in (0, 1)]),
         noisy=any(game.errors),
         initial=game.initial_distribution(),
         discount=game.discount,
-        scale=game.payoff_range,
         interrupt=interrupt,
     )
 

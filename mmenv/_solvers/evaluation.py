@@ -5,7 +5,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from mmenv._model.game import Game, checked_game
+from mmenv._model.game import Game, checked_game, offsets
 from mmenv._model.strategies import Strategy, as_tables
 from mmenv._solvers.batches import Task, for_each_pair
 from mmenv._solvers.chain import SHARES
@@ -55,9 +55,8 @@ def evaluate(
     pair.solve(x, y)
     chain = pair.chain
     depends = chain.classes.item() > 1 or _discounted(game)
-    result = Evaluation(
-        chain.stationary.copy(), chain.payoffs.copy(), pair.future_payoffs.copy(), depends
-    )
+    payoffs = chain.payoffs + chain.rules.offsets
+    result = Evaluation(chain.stationary.copy(), payoffs, pair.future_payoffs.copy(), depends)
     give_back(pair, game, SHARES)
     return result
 
@@ -96,6 +95,7 @@ def evaluate_many(
         return Task(solve, (chain.stationary, chain.payoffs, future, chain.classes))
 
     stationary, payoffs, future, classes = for_each_pair(game, xs, ys, new_task, progress=progress)
+    payoffs += offsets(game)
     return Evaluation(stationary, payoffs, future, (classes[:, 0] > 1) | _discounted(game))
 
 

@@ -58,13 +58,10 @@ def _sweep(solver: Sweeps) -> None:
     if is_deterministic(chain) or not _iterate(solver):
         invoke(solver.fallback)
         return
-    for seat in range(2):
-        if seat and solver.opposed:
-            chain.payoffs[1] = -chain.payoffs[0]
-            for s in range(len(p)):
-                chain.values[1, s] = -chain.values[0, s]
-        else:
-            _subtract(chain.values[seat], _dot(p, chain.values[seat]))
+    if solver.opposed:
+        chain.payoffs[1] = -chain.payoffs[0]
+        for s in range(len(p)):
+            chain.values[1, s] = -chain.values[0, s]
     if chain.needs >= RATES:
         fill_rates(chain)
     chain.classes[0] = 1.0
@@ -78,13 +75,14 @@ def _iterate(solver: Sweeps) -> bool:
     for seat in range(-1, 1 if solver.opposed else 2):
         if seat < 0:
             values, rewards, tolerance = solver.probe, solver.probe_rewards, PROBE_TOLERANCE
+            spread = 1.0
         else:
             values, rewards, tolerance = solver.values[seat], solver.rewards, TOLERANCE
-            tolerance *= chain.rules.scale
+            spread = chain.rules.spreads[seat]
             _fill_rewards(solver, seat)
             if chain.needs == PAYOFFS:
                 continue
-        if not _settle_values(solver, values, rewards, tolerance):
+        if not _settle_values(solver, values, rewards, tolerance, spread):
             return False
     return True
 
@@ -94,7 +92,6 @@ def _settle_stationary(solver: Sweeps) -> bool:
     _subtract(p, -1e-16 / len(p))  # the last solution may lie on states that are now transient
     for _ in range(MOST_CHECKS):
         for _ in range(SWEEPS_PER_CHECK):
-            check_interrupt(solver.chain)
             _forward(solver.chain, p)
         total = moved = 0.0
         copy(p, before)
@@ -109,24 +106,29 @@ def _settle_stationary(solver: Sweeps) -> bool:
     return False
 
 
-def _settle_values(solver: Sweeps, values: Array, rewards: Array, tolerance: float) -> bool:
-    before = solver.before
-    if (
-        not abs(values[len(values) - 1]) < 1e6 * solver.chain.rules.scale
-    ):  # left by a chain that did not mix
+def _settle_values(
+    solver: Sweeps, values: Array, rewards: Array, tolerance: float, spread: float
+) -> bool:
+    """Values matter only up to a constant. They are left with a mean of 0."""
+    before, p, stakes = solver.before, solver.stationary, spread
+    for s in range(len(values)):
+        stakes += p[s] * abs(rewards[s])
+    if not abs(values[len(values) - 1]) < 1e6 * stakes:  # left by a chain that did not mix
         for s in range(len(values)):
             values[s] = 0.0
     for _ in range(MOST_CHECKS):
         for _ in range(SWEEPS_PER_CHECK):
-            check_interrupt(solver.chain)
             _backward(solver.chain, rewards, values)
         copy(values, before)
         _backward(solver.chain, rewards, values)
-        drift, strays = values[0] - before[0], 0
-        for s in range(len(values)):  # values matter only up to a constant
-            strays += not abs(values[s] - before[s] - drift) <= tolerance
+        mean, strays = _dot(p, values), 0
+        drift = mean - _dot(p, before)
+        for s in range(len(values)):
+            # A state that leads to a huge payoff has a huge value, with its own rounding error.
+            room = tolerance * stakes + 1e-14 * (abs(values[s] - mean) + abs(rewards[s]))
+            strays += not abs(values[s] - before[s] - drift) <= room
+            values[s] -= mean
         if not strays:
-            _subtract(values, values[0])
             return True
     return False
 
@@ -137,6 +139,7 @@ def _forward(chain: Chain, p: Array) -> None:
     for group in range(n // (m * k)):
         first, stride = following(chain, group * m * k)
         for a in range(m):
+            check_interrupt(chain)
             for b in range(k):
                 after, total = first + (a * k + b) * stride, 0.0
                 for oldest in range(m * k):
@@ -154,6 +157,7 @@ def _backward(chain: Chain, rewards: Array, values: Array) -> None:
         first, stride = following(chain, group * m * k)
         for oldest in range(m * k):
             s, total = group * m * k + oldest, 0.0
+            check_interrupt(chain)
             for a in range(m):
                 given = 0.0
                 for b in range(k):
@@ -168,14 +172,15 @@ def _fill_rewards(solver: Sweeps, seat: int) -> None:
     chain, rewards, payoffs = solver.chain, solver.rewards, solver.chain.rules.payoffs[seat]
     n, m, k = sizes(chain)
     for s in range(n):
+        check_interrupt(chain)
         total = 0.0
         for a in range(m):
             for b in range(k):
                 joint = chain.played[0, s, a] * chain.played[1, s, b]
-                total += joint * (payoffs[a, b] - payoffs[0, 0])
+                total += joint * payoffs[a, b]
         rewards[s] = total
     mean = _dot(chain.stationary, rewards)
-    chain.payoffs[seat] = payoffs[0, 0] + mean
+    chain.payoffs[seat] = mean
     _subtract(rewards, mean)
 
 

@@ -42,10 +42,10 @@ def solve_slow_chain(chain: Chain) -> None:
 
     for seat, payoffs in enumerate(chain.rules.payoffs):
         played = chain.played[0, :, :m], chain.played[1, :, :k]
-        rewards = np.einsum("sa,ab,sb->s", played[0], payoffs - payoffs[0, 0], played[1])
+        rewards = np.einsum("sa,ab,sb->s", played[0], payoffs, played[1])
         gains = class_means(rewards)
         values = system.solve(rewards - gains)
-        chain.values[seat], chain.gains[seat] = values - class_means(values), gains + payoffs[0, 0]
+        chain.values[seat], chain.gains[seat] = values - class_means(values), gains
         chain.payoffs[seat] = chain.stationary @ chain.gains[seat]
     chain.classes[0] = system.n_classes
     _fill_rates(_Rates(chain, visits * (system.home < 0) * (system.n_classes > 1)))

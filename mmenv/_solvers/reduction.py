@@ -13,9 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._jit import Struct, add_multiples, padded, zeros
+from mmenv._jit import Shared, Struct, add_multiples, padded, zeros
 from mmenv._solvers.wide import number
 from mmenv._support.checks import Array
+from mmenv._support.errors import Halted
 
 COLUMNS = 4
 """Values go in fours: X's, Y's, and for each the size of its terms, which bounds its error."""
@@ -35,6 +36,7 @@ class Reduction(Struct):
     """A chain and its reduction. States are removed from the last place; the roots stay."""
 
     one: Array
+    interrupt: Shared  # set on Ctrl-C
     matrix: Array
     order: Array  # the state in each place
     place: Array  # the place of each state
@@ -46,7 +48,7 @@ class Reduction(Struct):
     gaps: Array  # [place, COLUMNS * other place + column]: the differences of values
 
 
-def new_reduction(n: int, one: Array) -> Reduction:
+def new_reduction(n: int, one: Array, interrupt: Array) -> Reduction:
     """Memory for `n` states. `one` holds a 1 of the kind of number to use."""
 
     def numbers(*shape: int) -> Array:
@@ -58,7 +60,7 @@ def new_reduction(n: int, one: Array) -> Reduction:
     ]
     # Rows are padded because a power of two would put a column in few of the cache's sets.
     matrix, gaps = numbers(n, n + 1), numbers(n + 1, padded(COLUMNS * n) + 8)
-    return Reduction(one, matrix, *np.zeros((2, n), int), *numbers(3, n), *links, gaps)  # type: ignore[call-arg]
+    return Reduction(one, interrupt, matrix, *np.zeros((2, n), int), *numbers(3, n), *links, gaps)  # type: ignore[call-arg]
 
 
 def reduce(reduction: Reduction) -> tuple[int, Any]:
@@ -83,7 +85,13 @@ def reduce(reduction: Reduction) -> tuple[int, Any]:
         order[left], place[q] = q, left
         slowest = fastest if slowest > fastest else slowest
         _remove(reduction, q, left)
+        _check_interrupt(reduction)
     return left, slowest
+
+
+def _check_interrupt(reduction: Reduction) -> None:
+    if reduction.interrupt[0]:
+        raise Halted
 
 
 def _sum_exits(reduction: Reduction, s: int, left: int) -> None:
@@ -194,6 +202,7 @@ def fill_gaps(reduction: Reduction, n_roots: int, carried: Array) -> None:
     order, targets, gaps, one = reduction.order, reduction.targets, reduction.gaps, reduction.one[0]
     for place in range(len(order)):
         row, own = gaps[place], carried[order[place]]
+        _check_interrupt(reduction)
         fill_fours(row, own[0], own[1], own[2], own[3], place)
         if place < n_roots:
             for other in range(place):

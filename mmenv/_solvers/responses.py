@@ -15,7 +15,7 @@ from mmenv._support.errors import NumericalError
 
 MOST_ITERATIONS = 1000
 TIE = 1e-12
-"""Gains below this share of the payoffs' range count as none."""
+"""Gains below this share of the payoffs at stake count as none."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,15 +75,16 @@ def _name(responder: Responder, policy: Array) -> Any:
 def _improve(responder: Responder) -> None:
     """Move towards a better class if there is one. Otherwise improve among equal classes."""
     chain, direction, escapes = responder.chain, responder.direction, 0.0
+    seat = responder.seat
+    spread = chain.rules.spreads[seat] + abs(chain.payoffs[seat])
     several = chain.classes[0] > 1
     if anywhere(several):
         escapes = where(several, _fill_directions(responder), 0.0)
     for s in range(len(direction)):
-        best, action = TIE * chain.rules.scale, responder.policy[s]
-        best = where(escapes > 0, 0.0, best)
+        best, action = where(escapes > 0, 0.0, TIE * spread), responder.policy[s]
         for a in range(direction.shape[1]):
             worse = several & (direction[s, a] < 0)
-            score = where(worse, 0.0, chain.advantages[responder.seat, s, a])
+            score = where(worse, 0.0, chain.advantages[seat, s, a])
             score = where(escapes > 0, direction[s, a], score)
             best, action = max(best, score), where(score > best, a, action)
         responder.better[s] = action
@@ -101,7 +102,7 @@ def _fill_directions(responder: Responder) -> Any:
             total = size = 0.0
             for b in range(opponent.shape[2]):
                 change = gains[first + (a * own_step + b * other_step) * stride] - gains[s]
-                counts = abs(change) >= TIE * chain.rules.scale
+                counts = abs(change) >= TIE * (chain.rules.spreads[seat] + abs(gains[s]))
                 if anywhere(counts):
                     # However rare a reply is, it decides between actions that are otherwise equal.
                     reply = max(probability(opponent, row, b), 1e-260)

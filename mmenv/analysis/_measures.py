@@ -32,7 +32,7 @@ def distance(run: Run, other: Run, seat: int = 0) -> Array:
     The mean is over one player's states and actions.
     """
     logs = [(r.log_x, r.log_y)[seat_index(seat)] for r in (checked_run(run), checked_run(other))]
-    if logs[0].shape[-3:] != logs[1].shape[-3:] or not np.allclose(run.t, other.t):
+    if logs[0].shape[-3:] != logs[1].shape[-3:] or not np.allclose(run.t, other.t, atol=0):
         raise InputError(
             f"run is {run} and other {other}; give runs with the same times and states"
         )

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mmenv._model.game import Game
+from mmenv._model.game import Game, offsets
 from mmenv._model.strategies import as_tables
 from mmenv._solvers.batches import Task, for_each_pair
 from mmenv._solvers.chain import PAYOFFS
@@ -30,4 +30,6 @@ def payoff_matrix(game: Game, xs: Any, ys: Any, *, progress: Progress | None = N
         return Task(solve, [chain.payoffs])
 
     (payoffs,) = for_each_pair(game, xs, ys, new_task, crossed=True, progress=progress)
+    if (left_out := offsets(game)).any():
+        payoffs += left_out
     return payoffs.reshape(len(xs), len(ys), 2)

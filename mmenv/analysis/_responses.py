@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmenv._jit import Method
-from mmenv._model.game import Game, seat_index
+from mmenv._model.game import Game, offsets, scales, seat_index
 from mmenv._model.strategies import Strategy, tables_of
 from mmenv._runs.run import Run, checked_run
 from mmenv._solvers.batches import Task, for_each_pair
@@ -39,23 +39,20 @@ def best_response(game: Game, opponent: Strategy, seat: int = 0) -> BestResponse
     >>> best_response(Game.named("prisoners-dilemma"), [1, 1, 0, 0]).payoff    # tit-for-tat
     3.0
     """
-    seat = seat_index(seat)
-    responses = borrow(_Responses, game, seat)
-    result = responses.to(opponent)
-    give_back(responses, game, seat)
-    return result
+    strategy, payoff = _respond(game, opponent, seat_index(seat))
+    return BestResponse(strategy, payoff + scales(game)[seat_index(seat)].offset)
 
 
 def exploitability(game: Game, x: Strategy, y: Strategy) -> float:
     """What the two players would gain by their `best_response`s, summed. 0 at an equilibrium.
 
-    Gains below about 1e-12 of the payoff range count as ties, so they may read as 0.
+    Gains below about 1e-12 of a player's ordinary payoffs count as ties, so they may read as 0.
     """
     pair = borrow(Pair, game, PAYOFFS)
     pair.solve(x, y)
     payoff_x, payoff_y = pair.chain.payoffs.tolist()
     give_back(pair, game, PAYOFFS)
-    best_x, best_y = best_response(game, y, 0).payoff, best_response(game, x, 1).payoff
+    best_x, best_y = _respond(game, y, 0)[1], _respond(game, x, 1)[1]
     return max(best_x - payoff_x, 0.0) + max(best_y - payoff_y, 0.0)
 
 
@@ -74,7 +71,15 @@ def regrets(run: Run) -> Array:
     for seat in (0, 1):
         (payoffs,) = for_each_pair(game, xs, ys, partial(new_task, seat))
         best[..., seat] = payoffs[:, seat].reshape(best.shape[:-1])
-    return np.maximum(best - run.payoffs, 0)
+    return np.maximum(best + offsets(game) - run.payoffs, 0)
+
+
+def _respond(game: Game, opponent: Strategy, seat: int) -> tuple[Array, float]:
+    """The best response, and its payoff less the offset."""
+    responses = borrow(_Responses, game, seat)
+    result = responses.to(opponent)
+    give_back(responses, game, seat)
+    return result
 
 
 class _Responses:
@@ -85,7 +90,7 @@ class _Responses:
         self._responder = new_responder(game, seat, self._inlet.table)
         self._respond = interruptible(game, Method(respond, self._responder))
 
-    def to(self, opponent: Strategy) -> BestResponse:
+    def to(self, opponent: Strategy) -> tuple[Array, float]:
         self._inlet.put(opponent)
         try:
             self._inlet.convert()
@@ -95,4 +100,4 @@ class _Responses:
         responder = self._responder
         responder.policy.fill(0)
         self._respond()
-        return BestResponse(responder.own[0].copy(), responder.chain.payoffs.item(responder.seat))
+        return responder.own[0].copy(), responder.chain.payoffs.item(responder.seat)

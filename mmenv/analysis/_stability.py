@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy.linalg import block_diag
 
-from mmenv._model.game import Game, checked_game
+from mmenv._model.game import Game, checked_game, scales
 from mmenv._model.strategies import Logits, Strategy, as_table, normalised, tables_of
 from mmenv._runs.records import Records
 from mmenv._runs.run import Run, single_run
@@ -71,12 +71,14 @@ def lyapunov_spectrum(
     """The Lyapunov exponents of the orbit from `x` and `y` up to `t_end`, largest first.
 
     Small displacements are carried along by the ODE, and orthonormalised after each `interval`
-    (Benettin's method). The default interval is 4 over the range of the payoffs. An exponent that
-    is zero in the limit shows as about log(t_end) / t_end.
+    (Benettin's method). The default interval is 4 over the range of the payoffs, outliers aside.
+    An exponent that is zero in the limit shows as about log(t_end) / t_end.
     """
     linear, report = _Linearisation(game, "logit"), throttled(progress)
     t_end, vector = checks.positive("t_end", t_end), linear.system.pack(x, y)
-    interval = 4 / game.payoff_range if interval is None else checks.positive("interval", interval)
+    if interval is None:
+        interval = 4 / min(game.payoff_range, max(scale.spread for scale in scales(game)))
+    interval = checks.positive("interval", interval, math.inf)
     n, nudge = math.ceil(t_end / interval), 1e-4
     tables = as_table(game, 0, x)[None], as_table(game, 1, y)[None]
     marks = np.array([0, t_end / n])

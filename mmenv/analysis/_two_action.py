@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._model.game import Game
+from mmenv._model.game import Game, centred_payoffs
 from mmenv._model.strategies import Strategy
 from mmenv._model.two_actions import first_action_chances
 from mmenv._support import checks
@@ -49,7 +49,7 @@ def _velocities(game: Game, x: Array, y: Array, gamma: float | None) -> tuple[Ar
     changes = [_stationary(x + e, y) for e in nudges], [_stationary(x, y + e) for e in nudges]
     du, dv = (
         np.real((change - base) @ W.ravel() / step)
-        for change, W in zip(changes, (game.U, game.V), strict=True)
+        for change, W in zip(changes, centred_payoffs(game), strict=True)
     )
     return x * (1 - x) * du, y * (1 - y) * dv
 

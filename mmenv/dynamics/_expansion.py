@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mmenv._model.game import Game
+from mmenv._model.game import Game, centred_payoffs, exchange_rate
 from mmenv._model.minimax import has_no_saddle, minimax_rows
 from mmenv._model.strategies import Strategy
 from mmenv._model.two_actions import first_action_chances, require_two_actions
@@ -28,10 +28,11 @@ def approximation(game: Game, order: int) -> Callable[[Strategy, Strategy], tupl
     if not has_no_saddle(game.U):
         raise InputError(f"game is {game}, which has a pure equilibrium; give one that has none")
     centre = np.array(minimax_rows(game))[:, :1]
+    U, rate = centred_payoffs(game)[0], exchange_rate(game)
 
     def approximate_field(x: Strategy, y: Strategy) -> tuple[Array, Array]:
-        dx, dy = expanded_field(game.U, centre, np.array(first_action_chances(game, x, y)), order)
-        return np.stack([dx, -dx], axis=1), np.stack([dy, -dy], axis=1)
+        dx, dy = expanded_field(U, centre, np.array(first_action_chances(game, x, y)), order)
+        return np.stack([dx, -dx], axis=1), rate * np.stack([dy, -dy], axis=1)
 
     return approximate_field
 

@@ -82,6 +82,7 @@ class Integration:
             record=self._recording.record,
             weights=weights,
             estimators=estimators,
+            speed=game.payoff_range,
             tolerance=float(scheme.tolerance if adaptive else 0),
             marks=marks,
             halt=records.halt,

@@ -43,6 +43,7 @@ class Stepper(Struct):
     record: Method
     weights: Array  # the Butcher matrix, with the weights of the whole step as its last row
     estimators: Array  # the weights of DOP853's two error estimates
+    speed: float  # the range of the payoffs
     tolerance: float  # or 0 for a fixed step
     marks: Shared
     halt: Shared
@@ -90,7 +91,7 @@ def advance(stepper: Stepper) -> None:
             status[0] = where(running & (stepper.step[0] < 1e-300), SINGULAR, status[0])
             if attempts[0] % WINDOW == 0:
                 progress = stepper.time[0] - stepper.checkpoint[0]
-                slow = progress * stepper.chain.rules.scale < LEAST_PROGRESS
+                slow = progress * stepper.speed < LEAST_PROGRESS
                 status[0] = where((status[0] == RUNNING) & slow, STIFF, status[0])
                 stepper.checkpoint[0] = stepper.time[0]
         else:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mmenv import analysis
-from mmenv._model.game import Game, seat_index
+from mmenv._model.game import Game, exchange_rate, seat_index
 from mmenv._model.strategies import Strategy
 from mmenv._runs.run import Run, checked_run, single_run
 from mmenv._support import checks
@@ -119,7 +119,7 @@ def overview(run: Run) -> Figure:
     panels.append(partial(payoffs, run))
     if run.log_x.size <= 200_000:  # best responses to more records would keep the reader waiting
         panels.append(partial(exploitability, run))
-    if game.zero_sum:
+    if exchange_rate(game):
         panels.append(partial(divergence, run))
     figure, axes = _style.grid(-(-len(panels) // 2), 2, (6, 3.2))
     for panel, ax in zip(panels, axes.flat, strict=False):

@@ -1,0 +1,55 @@
+"""How large one player's payoffs are, which is what every tolerance is measured against.
+
+A player's unit and offset mean nothing, and one huge penalty must not drown the other payoffs. So
+a tolerance is never absolute, and never a share of the largest payoff.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mmenv._support.checks import Array
+
+
+class Scale(NamedTuple):
+    """The measures of one player's payoffs."""
+
+    middle: float
+    """An ordinary payoff."""
+    typical: float
+    """An ordinary distance from it, or 1 if all payoffs are equal."""
+    spread: float
+    """The range, but at most a hundred times `typical`."""
+    offset: float
+    """`middle` if that dwarfs the spread, and otherwise 0. Sums lose no digits without it."""
+    rounding: Array
+    """How far each payoff may be from the number that was meant, as floats hold it."""
+
+
+def scale_of(payoffs: Array) -> Scale:
+    """The scale of a player's `payoffs`."""
+    sizes = np.abs(payoffs)
+    middle = float(payoffs.flat[sizes.argsort(axis=None)[(payoffs.size - 1) // 2]])
+    distances = np.abs(payoffs - middle)
+    real = np.sort(distances[distances > 2**-51 * abs(middle)])
+    typical = float(real[(real.size - 1) // 2]) if real.size else 1.0
+    rounding = 2**-51 * (sizes + typical)
+    if typical < 2**20 and (payoffs == payoffs.round()).all():
+        rounding[...] = 0
+    elif (payoffs == payoffs.astype(np.float32)).all():
+        # They may have come from a tensor. But exact ones that lie close are not taken for equal.
+        rounding = np.maximum(rounding, np.minimum(2**29 * rounding, 1e-4 * (distances + typical)))
+    spread = min(float(np.ptp(payoffs)), 100 * typical) if real.size else 1.0
+    offset = middle if abs(middle) > 16 * spread or not real.size else 0.0
+    return Scale(middle, typical, spread, offset, rounding)
+
+
+def are_opposed(U: Array, V: Array, scales: tuple[Scale, Scale], rate: float) -> bool:
+    """Whether `V + rate * U` is the same in every cell, but for rounding."""
+    x, y = scales
+    # A rate that was taken from the ranges has their rounding errors.
+    doubt = 0 if rate == 1 else 2 * (x.rounding.max() / np.ptp(U) + y.rounding.max() / np.ptp(V))
+    u, v = rate * (U - x.middle), V - y.middle
+    room = rate * x.rounding + y.rounding + (1e-12 + doubt) * np.abs(u)
+    room += 1e-12 * min(rate * x.typical, y.typical)
+    return bool((u + v - room).max() <= (u + v + room).min())
