@@ -1,8 +1,8 @@
 from ._agent import Agent as Agent
 from ._anchored import AnchoredMMGA as AnchoredMMGA
+from ._axelrod import FromAxelrod as FromAxelrod
 from ._classics import AllOrNone as AllOrNone
 from ._classics import Always as Always
-from ._classics import FromAxelrod as FromAxelrod
 from ._classics import GenerousTitForTat as GenerousTitForTat
 from ._classics import Grim as Grim
 from ._classics import Random as Random

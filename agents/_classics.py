@@ -5,7 +5,6 @@ Action 0 is to cooperate and action 1 to defect. None has an opening move: play 
 game's initial state, so pass `initial="CC"` to the game for the usual friendly start.
 """
 
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -64,17 +63,29 @@ class Always(Classic):
 
     __module__ = "mmenv.agents"
 
-    _rounds, _two_actions = 0, False
+    _rounds, _two_actions, _is_index = 0, False, False
 
     def __init__(self, action: int | str = 0) -> None:
         super().__init__()
         self.action = action
 
     def _choice(self, own: Array, other: Array, game: Game) -> ArrayLike:
-        names, action = game.actions[0], self.action
+        names = game.actions[0]
+        return np.eye(len(names))[[self._index(names)]]
+
+    def _index(self, names: tuple[str, ...]) -> int:
+        action = self.action
         if isinstance(action, str):
-            action = names.index(checks.choice("action", action, names))
-        return np.eye(len(names))[[checks.integer("action", action, 0, len(names) - 1)]]
+            return names.index(checks.choice("action", action, names))
+        if self._is_index or str(action) not in names:
+            return checks.integer("action", action, 0, len(names) - 1)
+        named = names.index(str(action))
+        if action != named and action in range(len(names)) and not isinstance(action, float):
+            raise InputError(
+                f"action is {action}, which could be the action named '{action}' or the one with "
+                f"that index, named {names[action]!r}; give the name in quotes"
+            )
+        return named
 
 
 class Random(Classic):
@@ -205,28 +216,3 @@ class ZeroDeterminant(Classic):
             f"{self!r} has chances outside [0, 1] in this game; choose a baseline between the "
             "payoffs of mutual defection and of mutual cooperation, and a small phi"
         )
-
-
-class FromAxelrod(Classic):
-    """A memory-one or memory-two strategy of the Axelrod library: the player, or its vector.
-
-    A four-vector is the chance to cooperate after CC, CD, DC and DD, own action first. A
-    sixteen-vector counts through (own older, own newer, opponent's older, opponent's newer), with
-    C before D and the last changing fastest. The player's opening moves are not used.
-    """
-
-    __module__ = "mmenv.agents"
-
-    def __init__(self, vector: Any) -> None:
-        super().__init__()
-        table = getattr(vector, "_four_vector", None) or getattr(vector, "_sixteen_vector", None)
-        chances = checks.floats("vector", list(table.values()) if table else vector)
-        if chances.shape not in ((4,), (16,)):
-            raise InputError(f"vector has shape {chances.shape}; give 4 or 16 probabilities")
-        bad = ~((chances >= 0) & (chances <= 1))
-        checks.refuse_entries("vector", chances, bad, "give probabilities from 0 to 1")
-        self._rounds = 1 if len(chances) == 4 else 2
-        self._vector = chances.reshape((2, 2) * self._rounds)
-
-    def _choice(self, own: Array, other: Array, game: Game) -> ArrayLike:
-        return self._vector[(*own[::-1], *other[::-1])]

@@ -80,6 +80,11 @@ def reset_from(agent: Agent, table: Array, game: Game, seat: int, seed: int, ste
         agent._strategy = to_probabilities(table)
 
 
+def take_action_as_index(agent: Any) -> None:
+    """Let `Always` play the action in that place, even if another has the number as its name."""
+    agent._is_index = True
+
+
 class Lineup:
     """Built-in agents as the compiled loop sees them, learning in `tables`.
 

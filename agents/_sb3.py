@@ -24,7 +24,8 @@ class SB3(Agent):
     """Trains a new SB3 model in each match. Afterwards it is `agent.model`.
 
     Against a fixed opponent this is exactly ordinary training with `max_cycles=None`. The model's
-    seed is the match's, plus 1 in Y's seat so that two learners explore differently.
+    seed is the match's, plus 1 in Y's seat so that two learners explore differently. The caller's
+    global generators on the CPU are left as they were.
 
     Args:
         algorithm: "PPO", "A2C" or "DQN".
@@ -36,6 +37,7 @@ class SB3(Agent):
     __module__ = "mmenv.agents"
 
     model: Any = None
+    _training = False
     _thread: threading.Thread | None = None
 
     def __init__(
@@ -57,6 +59,7 @@ class SB3(Agent):
 
     def setup(self) -> None:
         """Make the model."""
+        from mmenv.sb3._dice import dice_for
         from mmenv.sb3._vec_env import Relay
 
         self.close()
@@ -68,8 +71,10 @@ class SB3(Agent):
         options = {"policy": "MlpPolicy", "seed": (self.seed + seat) % 2**32, "device": "cpu"}
         options |= {"gamma": game.discount} if game.discount < 1 else {}
         algorithm = getattr(require("stable_baselines3", "sb3"), self.algorithm)
+        self._dice = dice_for((id(game), self.seed), seat)
         try:
-            self.model = algorithm(env=self._relay, **options | self._options)
+            with self._dice.in_place():
+                self.model = algorithm(env=self._relay, **options | self._options)
         except (TypeError, ValueError, AssertionError) as error:
             raise InputError(f"{self.algorithm} refuses {self._options}: {error}") from None
         self._rounds, self._training = 0, True
@@ -123,8 +128,6 @@ class SB3(Agent):
         """The next action, or None if the training is over."""
         shared = self.game.n_states // self.game.n_rows[self.seat]
         if self._thread is None:
-            self._thread = threading.Thread(target=self._train, name="mmenv-sb3", daemon=True)
-            self._thread.start()
             message: Any = self._encode(np.array([row * shared]))
         elif self._outcome is None:
             raise InputError(f"{self!r} was asked to act twice; call learn() after each round")
@@ -135,8 +138,12 @@ class SB3(Agent):
                 info["terminal_observation"] = self._encode(reached * shared)
             seen, done = self._encode(np.array([row * shared])), np.array([reached != row])
             message = seen, np.array([reward], np.float32), done, [info]
-        self._relay.outcomes.put(message)
-        answer = self._relay.answers.get()
+        with self._dice.in_place():
+            if self._thread is None:
+                self._thread = threading.Thread(target=self._train, name="mmenv-sb3", daemon=True)
+                self._thread.start()
+            self._relay.outcomes.put(message)
+            answer = self._relay.answers.get()
         if not isinstance(answer, int):
             self.close()
         if isinstance(answer, BaseException):

@@ -13,6 +13,7 @@ from mmenv._model.game import Game
 from mmenv._support import checks
 from mmenv._support.errors import InputError
 from mmenv.agents._agent import Agent, checked_agent
+from mmenv.agents._interface import take_action_as_index
 from mmenv.experiments._names import BUILT_IN
 
 _SPEC = re.compile(
@@ -50,7 +51,10 @@ def agent_from(spec: str, **defaults: Any) -> Agent:
     except TypeError as error:
         names = ", ".join(signature.parameters) or "no arguments"
         raise InputError(f"agent is {spec!r}: {error}; it takes {names}") from None
-    return checked_agent(f"agent {spec!r}", factory(*bound.args, **bound.kwargs))
+    agent = checked_agent(f"agent {spec!r}", factory(*bound.args, **bound.kwargs))
+    if "action" in implied and "action" not in keywords:  # always-cooperate and always-defect
+        take_action_as_index(agent)
+    return agent
 
 
 def game_from(spec: str, memory: Any, folder: Path = Path(), **options: Any) -> Game:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from mmenv._model.game import Game
+from mmenv._model.game import Game, state_from_text
 from mmenv._model.named import NAMED
 from mmenv._support.errors import InputError
 from mmenv.experiments._names import BUILT_IN
@@ -40,13 +40,9 @@ def game(name: str, memory: str, initial: str | None, errors: str | None, **more
     """The game that the shared flags describe."""
     from mmenv.experiments._specs import game_from
 
-    return game_from(
-        name,
-        numbers("--memory", memory),
-        initial=int(initial) if initial and initial.isdecimal() else initial,
-        errors=errors and numbers("--errors", errors),
-        **more,
-    )
+    errors = errors and numbers("--errors", errors)
+    played = game_from(name, numbers("--memory", memory), errors=errors, **more)
+    return played if initial is None else played.replace(initial=state_from_text(played, initial))
 
 
 def numbers(flag: str, text: str) -> Any:

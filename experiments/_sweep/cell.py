@@ -10,6 +10,7 @@ import warnings
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import cloudpickle
@@ -70,9 +71,10 @@ def digest(value: Any) -> str:
 
 def packed(agents: list[Agent]) -> tuple[bytes, str]:
     """`agents` pickled together with the user's own modules, and a digest of those."""
-    names = {kind.__module__ for agent in agents for kind in type(agent).__mro__[:-1]}
+    kinds = {kind for agent in agents for kind in type(agent).__mro__}
+    # A library that a class only builds on, such as torch, is for the workers to import.
+    names = {k.__module__ for k in kinds if issubclass(k, Agent) or not _is_installed(k.__module__)}
     modules = [sys.modules[name] for name in sorted(names) if name.partition(".")[0] != "mmenv"]
-    modules = [m for m in modules if m.__name__.partition(".")[0] not in sys.stdlib_module_names]
     sources = []
     for module in modules:
         with suppress(OSError, TypeError):
@@ -83,6 +85,14 @@ def packed(agents: list[Agent]) -> tuple[bytes, str]:
     finally:
         for module in modules:
             cloudpickle.unregister_pickle_by_value(module)
+
+
+def _is_installed(module: str) -> bool:
+    package = module.partition(".")[0]
+    folders = Path(getattr(sys.modules[module], "__file__", None) or "").parts
+    return package in sys.stdlib_module_names or bool(
+        {"site-packages", "dist-packages"} & {*folders}
+    )
 
 
 def compute(cell: Cell) -> xarray.Dataset | str:

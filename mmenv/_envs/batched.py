@@ -8,9 +8,9 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from mmenv._envs.chance import slipped
+from mmenv._envs.chance import Chance, Chances, seeded_chance, slipped
 from mmenv._envs.observations import encoders
-from mmenv._envs.settings import PLAYERS, Settings, not_running
+from mmenv._envs.settings import PLAYERS, Settings, Wrapper, checked_seed, given_state, not_running
 from mmenv._model.game import Game
 from mmenv._model.states import successor
 from mmenv._support import checks
@@ -31,7 +31,98 @@ class Step(NamedTuple):
     """The actions really played."""
 
 
-class batched_env(Settings):
+class Games(Settings):
+    """Many games that advance together, and restart when they are told to."""
+
+    step_limit = math.inf
+    """A further limit on the length of an episode, beside `max_cycles`."""
+
+    def __init__(
+        self,
+        game: Game | str,
+        n_envs: int,
+        max_cycles: int | None,
+        observation: str = "index",
+        own_first: bool = False,
+        random_length: bool = False,
+    ) -> None:
+        super().__init__(game, max_cycles)
+        game = self._game
+        self.n_envs = checks.integer("n_envs", n_envs, 1)
+        self._encoders = encoders(game, observation, own_first)
+        self.observation_spaces = tuple(encoder.space() for encoder in self._encoders)
+        self.action_spaces = tuple(spaces.Discrete(n) for n in game.n_actions)
+        width = sum(int(np.prod(space.shape or ())) for space in self.observation_spaces)
+        checks.fits(f"{self.n_envs:,} games", self.n_envs * (16 + width), "use a smaller n_envs")
+        self._U, self._V = game.U.ravel(), game.V.ravel()
+        self._noisy, self._random_length = any(game.errors), random_length
+        self._chances, self._states = Chances(game, self.n_envs, None), np.zeros(0, np.int64)
+        self._cycle, self._began, self._oldest = 0, np.zeros(self.n_envs, np.int64), 0
+
+    def reset(self, seed: Any, options: Mapping[str, Any] | None) -> tuple[Array, Array]:
+        """Start the games that are asked for, and return the observations of all."""
+        state = given_state(self._game, options)
+        which, for_all, by_game = reset_request(self.n_envs, seed, options)
+        if not self._states.size:
+            if not which.all():
+                raise not_running("reset() with a reset_mask")
+            self._states = np.zeros(self.n_envs, np.int64)
+        if for_all is not None:
+            self._chances = Chances(self._game, self.n_envs, for_all)
+        self._chances.own |= {i: seeded_chance(self._game, own) for i, own in by_game.items()}
+        return self.restart(which, state)
+
+    def restart(self, which: Array, state: int | None = None) -> tuple[Array, Array]:
+        """Begin a new episode of the games in the mask `which`, and return all observations."""
+        self._states = self._states.copy()
+        self._states[which] = self._chances.starts(which) if state is None else state
+        self._began[which] = self._cycle
+        self._oldest = int(self._began.min())
+        return self._observe()
+
+    def play(self, actions_x: ArrayLike, actions_y: ArrayLike, resting: Array | None) -> Step:
+        """Play a round, and restart nothing. Games that are `resting` are about to be restarted."""
+        if not self._states.size:
+            raise not_running("step()")
+        (m, k), n = self._game.n_actions, self.n_envs
+        a, b = checked_actions(0, actions_x, n, m), checked_actions(1, actions_y, n, k)
+        if self._noisy:
+            slips = self._chances.draw(Chance.slips, resting)
+            a, b = slipped(a, slips[:, 0], m), slipped(b, slips[:, 1], k)
+        joint = a * k + b
+        self._states = successor(self._states, joint, m * k, self._game.n_states)
+        self._cycle += 1
+        over = (
+            self._chances.draw(Chance.ends, resting) if self._random_length else np.zeros(n, bool)
+        )
+        limit = min(self._max_cycles or math.inf, self.step_limit)
+        if self._cycle - self._oldest >= limit:
+            over |= self._cycle - self._began >= limit
+        rewards, observations = (self._U[joint], self._V[joint]), self._observe()
+        if resting is not None:
+            over[resting], rewards[0][resting], rewards[1][resting] = False, 0, 0
+        return Step(observations, rewards, over, observations, (a, b))
+
+    def state(self) -> Array:
+        """The index of each game's whole state."""
+        if not self._states.size:
+            raise not_running("state()")
+        return self._states.copy()
+
+    def progress_of(self, i: int) -> tuple[int, int]:
+        """The state of game `i`, and the rounds of its episode so far."""
+        if not self._states.size:
+            raise not_running("render()")
+        return int(self._states[i]), int(self._cycle - self._began[i])
+
+    def _observe(self) -> tuple[Array, Array]:
+        x, y = self._encoders
+        if x.plain and y.plain:
+            return self._states.copy(), self._states.copy()
+        return x(self._states), y(self._states)
+
+
+class batched_env(Wrapper):
     """`n_envs` independent copies of `parallel_env`, with its arguments, for your own loop.
 
     A truncated game restarts within the same step.
@@ -54,65 +145,50 @@ class batched_env(Settings):
         own_first: bool = False,
         random_length: bool = False,
     ) -> None:
-        super().__init__(game, max_cycles)
-        game = self._game
-        self.n_envs = checks.integer("n_envs", n_envs, 1)
-        self._encoders = encoders(game, observation, own_first)
-        self.observation_spaces = tuple(encoder.space() for encoder in self._encoders)
-        self.action_spaces = tuple(spaces.Discrete(n) for n in game.n_actions)
-        width = sum(int(np.prod(space.shape or ())) for space in self.observation_spaces)
-        checks.fits(f"{self.n_envs:,} games", self.n_envs * (16 + width), "use a smaller n_envs")
-        self._U, self._V = game.U.ravel(), game.V.ravel()
-        self._noisy, self._random_length = any(game.errors), random_length
-        self._states = self._final_states = np.zeros(0, np.int64)
+        self._inner = games = Games(game, n_envs, max_cycles, observation, own_first, random_length)
+        self.n_envs, self.action_spaces = games.n_envs, games.action_spaces
+        self.observation_spaces = games.observation_spaces
+        self._final_states: Array | None = None
 
     def reset(
-        self, seed: int | None = None, options: Mapping[str, Any] | None = None
+        self, seed: Any = None, options: Mapping[str, Any] | None = None
     ) -> tuple[Array, Array]:
-        """Start every game, and return X's and Y's observations."""
-        self._states = self._final_states = self._first_states(self.n_envs, seed, options)
-        self._cycle, self._began, self._oldest = 0, np.zeros(self.n_envs, np.int64), 0
-        return self._observe()
+        """Start every game, or those in `options["reset_mask"]`, and return both observations.
+
+        `seed` may be a list with one for each game.
+        """
+        observations, self._final_states = self._inner.reset(seed, options), None
+        return observations
 
     def step(self, actions_x: ArrayLike, actions_y: ArrayLike) -> Step:
         """Play one round of every game."""
-        if not self._states.size:
-            raise not_running("step()")
-        (m, k), n = self._game.n_actions, self.n_envs
-        a, b = checked_actions(0, actions_x, n, m), checked_actions(1, actions_y, n, k)
-        if self._noisy:
-            slips = self._chance.slips(n)
-            a, b = slipped(a, slips[:, 0], m), slipped(b, slips[:, 1], k)
-        joint = a * k + b
-        self._states = successor(self._states, joint, m * k, self._game.n_states)
-        self._final_states, self._cycle = self._states, self._cycle + 1
-        observations = final = self._observe()
-        truncated = self._chance.ends(n) if self._random_length else np.zeros(n, bool)
-        limit = self._max_cycles or math.inf
-        if due := self._cycle - self._oldest >= limit:
-            truncated |= self._cycle - self._began >= limit
-        if due or (self._random_length and truncated.any()):
-            self._restart(truncated)
-            observations = self._observe()
-        return Step(observations, (self._U[joint], self._V[joint]), truncated, final, (a, b))
+        step, self._final_states = self._inner.play(actions_x, actions_y, None), None
+        if not step.truncated[step.truncated.argmax()]:  # quicker than any()
+            return step
+        self._final_states = self._inner.state()
+        return step._replace(observations=self._inner.restart(step.truncated))
 
     def state(self, final: bool = False) -> Array:
         """The index of each game's whole state; with `final`, as it was before any restart."""
-        if not self._states.size:
-            raise not_running("state()")
-        return (self._final_states if final else self._states).copy()
+        if final and self._final_states is not None:
+            return self._final_states.copy()
+        return self._inner.state()
 
-    def _observe(self) -> tuple[Array, Array]:
-        x, y = self._encoders
-        if x.plain and y.plain:
-            return self._states.copy(), self._states.copy()
-        return x(self._states), y(self._states)
 
-    def _restart(self, which: Array) -> None:
-        self._states = self._states.copy()
-        self._states[which] = self._chance.starts(int(which.sum()))
-        self._began[which] = self._cycle
-        self._oldest = int(self._began.min())
+def reset_request(n: int, seed: Any, options: Any) -> tuple[Array, int | None, dict[int, int]]:
+    """Which of `n` games to reset, a seed for them all, and the seeds of single games."""
+    mask = options.get("reset_mask") if isinstance(options, Mapping) else None
+    which = np.ones(n, bool) if mask is None else np.array(mask)
+    if which.shape != (n,) or which.dtype != bool:
+        raise InputError(f"reset_mask is {checks.shown(mask)}; give {n} booleans")
+    if not isinstance(seed, list | tuple | range) and getattr(seed, "ndim", 0) == 0:
+        if seed is None or which.all():
+            return which, None if seed is None else checked_seed(seed), {}
+        seed = range(checked_seed(seed), checked_seed(seed) + n)  # as in Gymnasium
+    if len(seed) != n:
+        raise InputError(f"seed is {checks.shown(seed)}; give one number, or a list of {n}")
+    chosen = np.flatnonzero(which).tolist()
+    return which, None, {i: checked_seed(seed[i]) for i in chosen if seed[i] is not None}
 
 
 def checked_actions(seat: int, actions: ArrayLike, n_envs: int, n_actions: int) -> Array:

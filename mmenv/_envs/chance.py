@@ -5,13 +5,14 @@ same values as drawing them one by one.
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from mmenv._model.game import Game
 from mmenv._support.checks import Array
+from mmenv._support.streams import stream
 
 
 class Chance:
@@ -51,6 +52,35 @@ class Chance:
     @cached_property
     def _ends(self) -> np.random.Generator:
         return self._stream(4)
+
+
+def seeded_chance(game: Game, seed: int | None) -> Chance:
+    """The chance of an environment with this `seed`."""
+    return Chance(game, partial(stream, seed))
+
+
+class Chances:
+    """The chance of many games. They share streams, apart from those that have their `own`."""
+
+    def __init__(self, game: Game, n_games: int, seed: int | None) -> None:
+        self._n_games, self._shared = n_games, seeded_chance(game, seed)
+        self.own: dict[int, Chance] = {}
+
+    def starts(self, which: Array) -> Array:
+        """An initial state for each game in the mask `which`."""
+        shared, states = which.copy(), np.zeros(self._n_games, np.int64)
+        for i, chance in self.own.items():
+            states[i], shared[i] = chance.starts(1)[0] if which[i] else 0, False
+        states[shared] = self._shared.starts(int(shared.sum()))
+        return states[which]
+
+    def draw(self, kind: Callable[[Chance, int], Array], resting: Array | None) -> Array:
+        """`Chance.slips` or `Chance.ends`, for a round of every game that is not `resting`."""
+        drawn = kind(self._shared, self._n_games)
+        for i, chance in self.own.items():
+            if resting is None or not resting[i]:
+                drawn[i] = kind(chance, 1)[0]
+        return drawn
 
 
 def slipped(action: Any, slip: Any, n_actions: int) -> Any:

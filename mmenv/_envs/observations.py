@@ -15,10 +15,13 @@ MODES = ("index", "one-hot", "rounds")
 class Encoder:
     """Turns states of the chain into what a player with `memory` rounds of memory observes.
 
-    With `mirror`, Y's action comes before X's in every round.
+    With `own_first`, Y in `seat` 1 sees its own action before X's in every round.
     """
 
-    def __init__(self, game: Game, memory: int, mode: str, mirror: bool = False) -> None:
+    def __init__(
+        self, game: Game, memory: int, mode: str, own_first: bool = False, seat: int = 0
+    ) -> None:
+        self._encoding, mirror = (mode, bool(own_first), seat), bool(own_first and seat)
         self._mode = checks.choice("observation", mode, MODES)
         self._actions, self._memory, self._mirror = game.n_actions, memory, mirror
         self._n_rows = game.U.size**memory
@@ -31,10 +34,12 @@ class Encoder:
             checks.fits(job, 4 * self._width, "use observation='rounds'")
 
     def space(self) -> spaces.Space[Any]:
-        """A new space that holds the observations."""
-        if self._mode == "index":
-            return spaces.Discrete(self._n_rows)
-        return spaces.Box(0, 1, (self._width,), np.float32)
+        """A new space that holds the observations, and tells their `encoding_of`."""
+        space: spaces.Space[Any] = spaces.Discrete(self._n_rows)
+        if self._mode != "index":
+            space = spaces.Box(0, 1, (self._width,), np.float32)
+        vars(space)["mmenv_encoding"] = self._encoding
+        return space
 
     def __call__(self, state: Any) -> Any:
         """The observation of a state, or of each in an array. It is always a new object."""
@@ -56,4 +61,10 @@ class Encoder:
 
 def encoders(game: Game, mode: str, own_first: bool) -> tuple[Encoder, Encoder]:
     """The encoders of X and of Y."""
-    return Encoder(game, game.memory[0], mode), Encoder(game, game.memory[1], mode, own_first)
+    x, y = (Encoder(game, game.memory[seat], mode, own_first, seat) for seat in (0, 1))
+    return x, y
+
+
+def encoding_of(space: Any) -> tuple[str, bool, int] | None:
+    """The mode, `own_first` and seat of one of our spaces. A saved model keeps them with it."""
+    return getattr(space, "mmenv_encoding", None)

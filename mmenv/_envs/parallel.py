@@ -8,9 +8,16 @@ from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
 from mmenv._envs import render
-from mmenv._envs.chance import slipped
+from mmenv._envs.chance import seeded_chance, slipped
 from mmenv._envs.observations import Encoder, encoders
-from mmenv._envs.settings import PLAYERS, Settings, checked_action, not_running
+from mmenv._envs.settings import (
+    PLAYERS,
+    Settings,
+    checked_action,
+    checked_seed,
+    given_state,
+    not_running,
+)
 from mmenv._model.game import Game
 from mmenv._model.states import successor
 from mmenv._support import checks
@@ -83,7 +90,7 @@ class parallel_env(Settings, ParallelEnv):
         }
         self._payoffs = np.stack([game.U.ravel(), game.V.ravel()], axis=1).tolist()
         self._noisy, self._random_length = any(game.errors), random_length
-        self._state, self._cycle = -1, 0
+        self._chance, self._state, self._cycle = seeded_chance(game, None), -1, 0
         self._last: tuple[int, int] | None = None
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
@@ -98,7 +105,10 @@ class parallel_env(Settings, ParallelEnv):
         self, seed: int | None = None, options: Mapping[str, Any] | None = None
     ) -> tuple[ByPlayer, ByPlayer]:
         """Start from `options["state"]`, an index or a label, or else from a random state."""
-        self._state = int(self._first_states(1, seed, options)[0])
+        state = given_state(self._game, options)
+        if seed is not None:
+            self._chance = seeded_chance(self._game, checked_seed(seed))
+        self._state = int(self._chance.starts(1)[0]) if state is None else state
         self._cycle, self._last, self.agents = 0, None, list(PLAYERS)
         return self._show(-1, -1)
 

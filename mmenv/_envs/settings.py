@@ -2,19 +2,14 @@
 
 import operator
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
-import numpy as np
-
-from mmenv._envs.chance import Chance
 from mmenv._model.game import Game, checked_game
 from mmenv._model.markov import markov_matrix
 from mmenv._model.strategies import Strategy
 from mmenv._support import checks
 from mmenv._support.checks import Array, shown
 from mmenv._support.errors import InputError
-from mmenv._support.streams import stream
 
 PLAYERS = ("player_0", "player_1")
 
@@ -25,7 +20,6 @@ class Settings:
     def __init__(self, game: Game | str, max_cycles: int | None) -> None:
         self._game = Game.named(game) if isinstance(game, str) else checked_game(game)
         self.max_cycles = max_cycles
-        self._chance = Chance(self._game, partial(stream, None))
 
     @property
     def game(self) -> Game:
@@ -39,21 +33,12 @@ class Settings:
 
     @max_cycles.setter
     def max_cycles(self, value: int | None) -> None:
-        self._max_cycles = None if value is None else checks.integer("max_cycles", value, 1)
+        unlimited = value is None or value == -1
+        self._max_cycles = None if unlimited else checks.integer("max_cycles", value, 1)
 
     def markov_matrix(self, x: Strategy, y: Strategy) -> Array:
         """`mmenv.markov_matrix` of this game."""
         return markov_matrix(self._game, x, y)
-
-    def _first_states(self, n: int, seed: int | None, options: Mapping[str, Any] | None) -> Array:
-        """Reseed if asked, and choose the states that `n` games start in."""
-        if seed is not None:
-            seed = checks.integer("seed", seed, 0, 2**128)
-            self._chance = Chance(self._game, partial(stream, seed))
-        given = (options or {}).get("state")
-        return (
-            self._chance.starts(n) if given is None else np.full(n, self._game.state_index(given))
-        )
 
 
 class Wrapper:
@@ -91,6 +76,19 @@ def checked_action(player: str, action: Any, n_actions: int) -> int:
             f"the action of {player} is {shown(action)}; give an integer from 0 to {n_actions - 1}"
         )
     return index
+
+
+def given_state(game: Game, options: Any) -> int | None:
+    """The state that `reset` is asked to start in, if any. Unknown options are ignored."""
+    if not isinstance(options, Mapping | None):
+        raise InputError(f"options is {shown(options)}; give a dict such as {{'state': 0}}")
+    state = (options or {}).get("state")
+    return None if state is None else game.state_index(state)
+
+
+def checked_seed(seed: Any) -> int:
+    """`seed`, if an environment can take it."""
+    return checks.integer("seed", seed, 0, 2**128)
 
 
 def not_running(call: str) -> InputError:

@@ -59,6 +59,7 @@ class SeatEnv(Wrapper, gymnasium.Env[Any, Any]):
         if seed is not None:
             super().reset(seed=int(seed))
             self._opponent.reset(int(seed))
+        self._opponent.begin_episode()
         self._state = infos[self._me]["state"]
         return observations[self._me], infos[self._me]
 

@@ -7,20 +7,28 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from mmenv._envs import render
-from mmenv._envs.batched import Step, batched_env, checked_actions
-from mmenv._envs.opponent import Opponent
+from mmenv._envs.batched import Games, checked_actions, reset_request
+from mmenv._envs.opponent import Opponents
 from mmenv._envs.settings import Wrapper
 from mmenv._model.game import Game, seat_index
 from mmenv._model.strategies import Strategy
 from mmenv._support import checks
 from mmenv._support.checks import Array
+from mmenv._support.errors import InputError
+
+_OPTIONS = "observation", "own_first", "random_length"
 
 
 class VectorSeatEnv(Wrapper, VectorEnv[Any, Any, Any]):
     """`num_envs` copies of `mmenv/RepeatedGame-v0`, with its arguments.
 
-    A truncated game restarts in the same step, with its last observation in `info["final_obs"]`.
-    Each game has its own copy of a learning opponent.
+    By default a truncated game restarts in the same step, with its last observation in
+    `info["final_obs"]`; `autoreset_mode` takes Gymnasium's other modes. Each game has its own copy
+    of a learning opponent.
+
+    One seed for all games starts streams of random numbers that they share, which is quick. A game
+    that is seeded by itself, from a list or under a `reset_mask`, has streams of its own: it plays
+    exactly as a single environment with that seed does.
     """
 
     metadata = {  # noqa: RUF012
@@ -38,92 +46,164 @@ class VectorSeatEnv(Wrapper, VectorEnv[Any, Any, Any]):
         *,
         seat: int = 0,
         render_mode: str | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.SAME_STEP,
+        max_episode_steps: int | None = None,
+        disable_env_checker: bool | None = None,  # there is none to disable
         **options: Any,
     ) -> None:
-        self._inner = batched_env(game, num_envs, max_cycles, **options)
+        for name in options:
+            checks.choice("an argument", name, _OPTIONS)
+        self._inner = Games(game, num_envs, max_cycles, **options)
+        if max_episode_steps not in (None, -1):
+            self._inner.step_limit = checks.integer("max_episode_steps", max_episode_steps, 1)
         self.num_envs, self.seat = self._inner.n_envs, seat_index(seat)
         modes = self.metadata["render_modes"]
         self.render_mode = render_mode and checks.choice("render_mode", render_mode, modes)
-        self._opponents = [Opponent(opponent, self.game, 1 - self.seat)]
-        if self._opponents[0].learns:
-            more = range(self.num_envs - 1)
-            self._opponents += [Opponent(opponent, self.game, 1 - self.seat) for _ in more]
+        mode, known = getattr(autoreset_mode, "value", autoreset_mode), AutoresetMode
+        self.autoreset_mode = known(checks.choice("autoreset_mode", mode, [m.value for m in known]))
+        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
+        self._opponents = Opponents(opponent, self.game, 1 - self.seat, self.num_envs)
         self.single_observation_space = self._inner.observation_spaces[self.seat]
         self.single_action_space = self._inner.action_spaces[self.seat]
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._played = np.full((2, self.num_envs), -1)
+        self._over = np.zeros(self.num_envs, bool)  # truncated, and not yet restarted
 
     @property
     def opponents(self) -> list[Any]:
         """The agents in the other seats, as they now are. One that does not learn plays in all."""
-        return [opponent.agent for opponent in self._opponents]
+        return [opponent.agent for opponent in self._opponents.all()]
 
     def reveal(self, strategy: Strategy) -> None:
         """Show your strategy to opponents that read strategies."""
-        for opponent in self._opponents:
+        for opponent in self._opponents.all():
             opponent.reveal(strategy)
 
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        """Start every game. A list of seeds is mixed into one."""
-        if isinstance(seed, list):
-            given = [checks.seed(part) for part in seed if part is not None]
-            seed = int(np.random.default_rng(given).integers(2**63)) if given else None
+        """Start every game, or those in `options["reset_mask"]`."""
+        which, for_all, by_game = reset_request(self.num_envs, seed, options)
         observations = self._inner.reset(seed, options)
-        if seed is not None:
-            super().reset(seed=int(seed))
-            for i, opponent in enumerate(self._opponents):
-                opponent.reset(int(self.np_random.integers(2**63)) if i else int(seed))
-        self._played, self._cycles = np.full((2, self.num_envs), -1), np.zeros(self.num_envs, int)
-        return observations[self.seat], self._info(self._inner.state(), self._played)
+        if for_all is not None:
+            super().reset(seed=for_all)
+            self._opponents.seed_all(for_all, self.np_random)
+        self._opponents.begin(which, by_game)
+        self._played[:, which], self._over[which] = -1, False
+        info = self._info(self._played, which)
+        return observations[self.seat], info
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         """Play one round of every game."""
-        me, states = self.seat, self._inner.state()
+        me, games, states = self.seat, self._inner, self._inner.state()
         actions = checked_actions(me, actions, self.num_envs, self.game.n_actions[me])
-        if self._opponents[0].learns:
-            replies = np.array([o.act(s) for o, s in zip(self._opponents, states, strict=True)])
+        resting = self._over if self._over.any() else None
+        if resting is not None and self.autoreset_mode == AutoresetMode.DISABLED:
+            raise InputError(
+                f"game {resting.argmax()} is over, and autoreset_mode is Disabled; "
+                "call reset(options={'reset_mask': truncated}) first"
+            )
+        replies = self._opponents.act(states, resting)
+        step = games.play(*((replies, actions) if me else (actions, replies)), resting)
+        self._opponents.learn(states, replies, step, games.state(), resting)
+        self._played, over, final = np.array(step.actions), step.truncated, {}
+        if self.autoreset_mode == AutoresetMode.SAME_STEP:
+            restarting = over if over.any() else None
+            if restarting is not None:
+                final = {
+                    "final_obs": step.observations[me],
+                    "final_info": self._info(self._played, over),
+                }
+                final = _masked(final, over)
         else:
-            replies = self._opponents[0].act_in_all(states)
-        step = self._inner.step(*((replies, actions) if me else (actions, replies)))
-        if self._opponents[0].learns:
-            self._teach(states, replies, step)
-        over = step.truncated
-        self._played, self._cycles = np.where(over, -1, step.actions), (self._cycles + 1) * ~over
-        info = self._info(self._inner.state(), self._played)
-        if over.any():
-            last = self._info(self._inner.state(final=True), step.actions)
-            info |= {"final_obs": step.final_observations[me], "final_info": _masked(last, over)}
-            info |= {"_final_obs": over.copy(), "_final_info": over.copy()}
-        return step.observations[me], step.rewards[me], np.zeros_like(over), over, info
+            restarting, self._over = resting, over.copy()
+        observations = step.observations
+        if restarting is not None:
+            observations, self._played[:, restarting] = games.restart(restarting), -1
+        info = self._info(self._played, np.ones(self.num_envs, bool)) | final
+        return observations[me], step.rewards[me], np.zeros_like(over), over, info
 
     def render(self) -> Any:
         """A frame for each game."""
-        if self.render_mode is None:
-            return None
-        draw = render.as_text if self.render_mode == "ansi" else render.as_image
-        scenes = zip(self._inner.state(), self._cycles, *self._played, strict=True)
-        return tuple(draw(self.game, n, s, (a, b) if n else None) for s, n, a, b in scenes)
+        return self.call("render") if self.render_mode else None
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """For each game, the result of its method `name`, or that attribute."""
+        found = [getattr(OneGame(self, i), name) for i in range(self.num_envs)]
+        return tuple(value(*args, **kwargs) if callable(value) else value for value in found)
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """The attribute `name` of each game."""
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Set an attribute, which all games share: to one value, or to a list of equal ones."""
+        values = values if isinstance(values, list | tuple) else [values] * self.num_envs
+        if len(values) != self.num_envs or not all(np.array_equal(v, values[0]) for v in values):
+            raise InputError(
+                f"values is {checks.shown(values)}, but all games share {name}; give one"
+            )
+        if name in ("game", "seat", "opponent", "opponents", *_OPTIONS):
+            raise InputError(f"{name} cannot be changed; make a new environment")
+        setattr(self, name, values[0])
 
     def close_extras(self, **_: Any) -> None:
         """Release what the opponents hold."""
-        for opponent in self._opponents:
+        for opponent in self._opponents.all():
             opponent.close()
 
-    def _info(self, states: Array, played: Any) -> dict[str, Any]:
-        own, other = played[self.seat].copy(), played[1 - self.seat].copy()
-        info = {"state": states, "action": own, "opponent_action": other}
-        return _masked(info, np.ones(self.num_envs, bool))
-
-    def _teach(self, states: Array, replies: Array, step: Step) -> None:
-        other, after = 1 - self.seat, self._inner.state(final=True)
-        own, mine = step.actions[other], step.actions[self.seat]
-        for i, opponent in enumerate(self._opponents):
-            info = {"state": after[i], "action": own[i], "opponent_action": mine[i]}
-            opponent.learn(states[i], replies[i], step.rewards[other][i], info)
+    def _info(self, played: Array, mask: Array) -> dict[str, Any]:
+        own, other = played[self.seat] * mask, played[1 - self.seat] * mask
+        info = {"state": self._inner.state() * mask, "action": own, "opponent_action": other}
+        return _masked(info, mask)
 
 
 def _masked(info: dict[str, Any], mask: Array) -> dict[str, Any]:
     """`info` with Gymnasium's companion keys, which say in which games each entry holds."""
-    return info | {f"_{key}": mask.copy() for key in info if key[0] != "_"}
+    return info | {f"_{key}": mask.copy() for key in info}
+
+
+class OneGame:
+    """A game of a vector environment, for the calls that name a single environment's attribute."""
+
+    def __init__(self, games: VectorSeatEnv, index: int) -> None:
+        self._games, self._index = games, index
+        self.observation_space = games.single_observation_space
+        self.action_space = games.single_action_space
+
+    @property
+    def opponent(self) -> Any:
+        """The agent in the other seat, as it now is."""
+        return self._games._opponents.of(self._index).agent
+
+    def reveal(self, strategy: Strategy) -> None:
+        """Show your strategy to this game's opponent."""
+        self._games._opponents.of(self._index).reveal(strategy)
+
+    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        """Start an episode of this game."""
+        games, i = self._games, self._index
+        options = {**(options or {}), "reset_mask": np.arange(games.num_envs) == i}
+        observations, info = games.reset(seed=[seed] * games.num_envs, options=options)
+        return observations[i], {key: int(info[key][i]) for key in info if key[0] != "_"}
+
+    def step(self, action: Any) -> None:
+        """Refuse: the games advance together."""
+        raise InputError("step cannot be called on one game of many; step them all")
+
+    def render(self) -> Any:
+        """The last round and the state."""
+        games, i = self._games, self._index
+        if games.render_mode is None:
+            return None
+        draw = render.as_text if games.render_mode == "ansi" else render.as_image
+        state, cycles = games._inner.progress_of(i)
+        return draw(games.game, cycles, state, tuple(games._played[:, i]) if cycles else None)
+
+    def close(self) -> None:
+        """Release what this game's opponent holds."""
+        self._games._opponents.of(self._index).close()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._games, name)

@@ -4,7 +4,6 @@ Either list goes through the cells with the first player's action changing faste
 """
 
 import re
-from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from mmenv._formats.text import as_number, check_size, line_of
 from mmenv._support.checks import shown
 from mmenv._support.errors import InputError
+from mmenv._support.text import distinct
 
 _TOKEN = re.compile(r'"(?:\\.|[^"\\])*+"?|[{}]|[^\s{}",]+', re.DOTALL)
 _WHOLE = re.compile(r"[0-9]{1,9}")
@@ -43,7 +43,7 @@ def read_nfg(text: str) -> dict[str, Any]:
     if tokens.peek():
         raise tokens.error(f"{shown(tokens.peek())} comes after all {m}×{k} cells; remove it")
     U, V = np.reshape(cells, (k, m, 2)).T
-    actions = names and [_distinct(player) for player in names]
+    actions = names and [distinct(player) for player in names]  # Gambit allows repeats
     return {"U": U, "V": V, "actions": actions} | ({"name": title} if title.strip() else {})
 
 
@@ -57,12 +57,6 @@ def _outcomes(tokens: "_Tokens") -> list[tuple[float, float]]:
         tokens.expect("}")
     tokens.expect("}")
     return outcomes
-
-
-def _distinct(names: list[str]) -> list[str]:
-    """Gambit allows empty and repeated names. Those get their number added."""
-    counts = Counter(names)
-    return [n if n and counts[n] == 1 else f"{n} {i}".strip() for i, n in enumerate(names, 1)]
 
 
 class _Tokens:

@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property, partial
+from itertools import product
 from pathlib import Path
 from typing import Any, Self
 
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmenv._model.named import NAMED
+from mmenv._model.names import action_names, from_frames, index_of_label, round_labels
 from mmenv._model.scale import Scale, are_opposed, scale_of
 from mmenv._model.states import remembered, successor
 from mmenv._support import checks
@@ -26,7 +28,8 @@ class Game:
         U: X's payoffs. `U[a, b]` is paid when X plays a and Y plays b.
         V: Y's payoffs, indexed the same way. The default is `-U`.
         memory: Rounds remembered, by both players or as `(n_x, n_y)`. 0 is the ordinary game.
-        actions: Action names, for both players or as a pair of lists.
+        actions: Action names, for both players or as a pair of lists. By default they are the
+            labels of `U` or `V`, if that is a DataFrame.
         name: A title for figures and results.
         initial: The first state, as an index or a label, or a distribution over the states.
             The default is uniform.
@@ -69,12 +72,13 @@ class Game:
         V: ArrayLike | None = None,
         memory: int | Sequence[int] = 1,
         *,
-        actions: Sequence[str] | Sequence[Sequence[str]] | None = None,
+        actions: Iterable[Any] | None = None,
         name: str = "game",
         initial: int | str | ArrayLike | None = None,
         errors: float | Sequence[float] = 0.0,
         discount: float = 1.0,
     ) -> None:
+        V, labels = from_frames(U, V)
         U = _payoffs("U", U)
         V = _payoffs("V", 0.0 - U if V is None else V)
         if V.shape != U.shape:
@@ -84,7 +88,7 @@ class Game:
             U=U,
             V=V,
             memory=memories,
-            actions=_action_names(actions, U.shape),
+            actions=action_names(labels if actions is None else actions, U.shape),
             name=str(name),
             errors=tuple(checks.number("errors", e, 0, 0.5) for e in _pair("errors", errors)),
             discount=checks.positive("discount", discount, 1),
@@ -177,8 +181,8 @@ class Game:
         """`state_label` of every state, or with `seat` of every row of that player's strategy."""
         memory = max(self.memory) if seat is None else self.memory[seat_index(seat)]
         checks.fits(f"labels for memory {memory}", 32 * self.U.size**memory)
-        rounds = [self._round_label(a, b) for a, b in np.ndindex(self.n_actions)]
-        labels = rounds if memory else ["any"]
+        rounds = self._round_labels
+        labels = list(rounds) if memory else ["any"]
         for _ in range(memory - 1):
             labels = [f"{newer} {oldest}" for newer in labels for oldest in rounds]
         return labels
@@ -187,13 +191,11 @@ class Game:
         """The index of a state given by its label or its index."""
         if not isinstance(state, str):
             return checks.integer("state", state, 0, self.n_states - 1)
-        rest, index = state + " ", 0
-        rounds = [self._round_label(a, b) + " " for a, b in np.ndindex(self.n_actions)]
-        for _ in range(max(self.memory)):
-            matches = [joint for joint, label in enumerate(rounds) if rest.startswith(label)]
-            joint = max(matches, key=lambda joint: len(rounds[joint]), default=0)
-            rest, index = rest[len(rounds[joint]) :], index * len(rounds) + joint
-        if self.state_label(index) != state:
+        spellings = self._round_labels, [f"{a}/{b}" for a, b in product(*self.actions)]
+        index = index_of_label(state, spellings[0], max(self.memory))
+        if index is None and all(len(label) == 2 for label in spellings[0]):
+            index = index_of_label(state, spellings[1], max(self.memory))
+        if index is None:
             raise InputError(
                 f"state is {state!r}; give an index, or a label such as {self.state_label(0)!r}"
             )
@@ -223,9 +225,12 @@ class Game:
             raise InputError(f"initial sums to {chances.sum():.8g}; make it sum to 1")
         return _frozen(chances / chances.sum() if miss > 1e-9 else chances)
 
+    @cached_property
+    def _round_labels(self) -> list[str]:
+        return round_labels(self.actions, max(self.memory))
+
     def _round_label(self, a: int, b: int) -> str:
-        letters = all(len(name) == 1 for names in self.actions for name in names)
-        return self.actions[0][a] + ("" if letters else "/") + self.actions[1][b]
+        return self._round_labels[a * self.n_actions[1] + b]
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"a Game cannot be changed; use game.replace({name}=...)")
@@ -285,6 +290,20 @@ def checked_game(game: Any) -> Game:
     return game
 
 
+def state_from_text(game: Game, text: str) -> int:
+    """The state that `text` names, where digits could be an index as well as a label."""
+    if not (text.isdecimal() and len(text) < 20):
+        return game.state_index(text)
+    index, labelled = int(text), index_of_label(text, game._round_labels, max(game.memory))
+    if labelled is not None and index != labelled and index < game.n_states:
+        meanings = ("/".join(game.state_label(state)) for state in (labelled, index))
+        raise InputError(
+            "{} could be the label of the state {}, or the index of the state {}; "
+            "give one of those two".format(text, *meanings)
+        )
+    return game.state_index(index if labelled is None else labelled)
+
+
 def seat_index(seat: Any) -> int:
     """0 for X's seat and 1 for Y's."""
     return checks.integer("seat", seat, 0, 1)
@@ -324,22 +343,3 @@ def _memories(memory: Any, n_joint: int) -> tuple[int, int]:
             f"a signed 64-bit index can count; use a memory of at most {longest}"
         )
     return n_x, n_y
-
-
-def _action_names(actions: Any, shape: tuple[int, ...]) -> tuple[tuple[str, ...], ...]:
-    if actions is None:
-        return tuple(
-            tuple(f"{letter}{i + 1}" for i in range(n))
-            for letter, n in zip("ab", shape, strict=True)
-        )
-    try:
-        pair = (actions, actions) if isinstance(actions[0], str | int) else actions
-        names = tuple(tuple(str(name) for name in player) for player in pair)
-    except (TypeError, LookupError):
-        names = ()
-    if tuple(len(set(player)) for player in names) != shape or tuple(map(len, names)) != shape:
-        raise InputError(
-            f"actions is {shown(actions)}; give {shape[0]} different names for X "
-            f"and {shape[1]} for Y"
-        )
-    return names

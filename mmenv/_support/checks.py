@@ -22,7 +22,12 @@ LARGEST = 1e30
 
 def shown(value: Any) -> str:
     """A short form of `value` for a message."""
-    return reprlib.repr(value.tolist() if isinstance(value, np.ndarray | np.generic) else value)
+    if isinstance(value, np.ndarray) and value.size > 10_000:  # the rest would be cut anyway
+        value = value[(slice(8),) * value.ndim]
+    try:
+        return reprlib.repr(value.tolist() if isinstance(value, np.ndarray | np.generic) else value)
+    except ValueError:  # Python refuses to spell integers of thousands of digits
+        return "a huge number"
 
 
 def integer(name: str, value: Any, low: int = 0, high: int = 2**63 - 1) -> int:
@@ -70,17 +75,32 @@ def choice(name: str, value: Any, options: Iterable[str]) -> str:
 def floats(name: str, value: Any) -> Array:
     """A fresh C-ordered float64 copy of `value`."""
     try:
-        array = np.asarray(value)
+        array = _as_array(value)
     except ValueError:
         raise InputError(
             f"{name} is ragged: {shown(value)}; give every row the same length"
         ) from None
+    except (TypeError, RuntimeError) as error:
+        cause = str(error).partition("\n")[0]
+        raise InputError(f"{name} has no plain values ({cause}); give real numbers") from None
     try:
         if array.dtype.kind in "biufO" and value is not None:
             return np.array(array, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError):
         pass
     raise InputError(f"{name} is {shown(value)}; give real numbers")
+
+
+def _as_array(value: Any) -> Array:
+    """`np.asarray`, also of tensors that require a gradient, lie on a GPU or have 16 bits."""
+    try:
+        return np.asarray(value)
+    except (TypeError, RuntimeError):
+        if isinstance(value, list | tuple):
+            return np.array([_as_array(item) for item in value])
+        if not hasattr(value, "detach"):
+            raise
+        return np.asarray(value.detach().cpu().double())
 
 
 def refuse_entries(name: str, array: Array, bad: Array, remedy: str) -> None:

@@ -1,6 +1,8 @@
-"""Users' text, made inert for where it is written."""
+"""Users' text, made fit for where it is written."""
 
 import re
+from collections import Counter
+from collections.abc import Sequence
 
 
 def printable(text: object) -> str:
@@ -23,3 +25,17 @@ def for_csv(text: object) -> str:
     """`text` with an apostrophe in front if a spreadsheet would run it as a formula."""
     plain = printable(text)
     return "'" + plain if plain.lstrip().startswith(("=", "+", "-", "@")) else plain
+
+
+def distinct(names: Sequence[str]) -> list[str]:
+    """`names`, with its number added to each that is empty or repeated."""
+    counts, result = Counter(names), []
+    taken = {name for name in names if name and counts[name] == 1}
+    for number, name in enumerate(names, 1):
+        if not name or counts[name] > 1:
+            name = f"{name} {number}".strip()
+            while name in taken:
+                name += "'"
+        taken.add(name)
+        result.append(name)
+    return result

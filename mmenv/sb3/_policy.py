@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 import torch
+from gymnasium.spaces import flatdim
 from stable_baselines3.common.callbacks import BaseCallback
 
-from mmenv._envs.observations import encoders
 from mmenv._model.game import Game, checked_game, seat_index
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
+from mmenv.sb3._inputs import inputs_version, model_inputs
 
 
 def strategy_table(
@@ -18,27 +19,27 @@ def strategy_table(
     game: Game,
     seat: int = 0,
     *,
-    observation: str = "index",
-    own_first: bool = False,
+    observation: str | None = None,
+    own_first: bool | None = None,
     deterministic: bool = False,
 ) -> Array:
     """The strategy that a PPO, A2C or DQN `model` plays in `seat`. `Fixed` makes it an agent.
 
-    `observation` and `own_first` must be those that it was trained with. The table includes DQN's
-    exploration, unless it is `deterministic`.
+    The model is shown what its environment would show it, through `VecNormalize` and Gymnasium's
+    observation wrappers too. Give `observation` and `own_first` only for a model that does not know
+    them, as one from another library's environment. The table includes DQN's exploration, unless
+    it is `deterministic`.
     """
+    policy = getattr(model, "policy", None)
+    known = hasattr(model, "q_net") or hasattr(policy, "get_distribution")
+    if not known or hasattr(policy, "lstm_actor"):
+        raise InputError(f"model is a {type(model).__name__}; give a PPO, A2C or DQN of SB3")
     seat = seat_index(seat)
-    encode = encoders(checked_game(game), observation, own_first)[seat]
+    encode = model_inputs(model, checked_game(game), seat, observation, own_first)
     n_rows, n = game.n_rows[seat], game.n_actions[seat]
-    if model.observation_space != encode.space() or getattr(model.action_space, "n", 0) != n:
-        raise InputError(
-            f"model has the spaces {model.observation_space} and {model.action_space}, but seat "
-            f"{seat} of {game} has {encode.space()} and {n} actions; give the game, seat and "
-            "observation that it was trained with"
-        )
     checks.fits(f"a strategy for memory {game.memory[seat]}", 4 * n_rows * n)
     states = np.arange(n_rows) * (game.n_states // n_rows)
-    chunk = 4096 if observation == "rounds" else max(2**22 // n_rows, 1)  # SB3 one-hots an index
+    chunk = min(max(2**22 // flatdim(model.observation_space), 1), 4096)  # SB3 one-hots an index
     chunks = (_scores(model, encode(states[i : i + chunk])) for i in range(0, n_rows, chunk))
     scores = np.concatenate(list(chunks)).astype(np.float64)
     if deterministic or hasattr(model, "q_net"):
@@ -65,20 +66,21 @@ def _exploration(model: Any) -> float:
     return 1.0 if model.num_timesteps < model.learning_starts else model.exploration_rate
 
 
-def policy_version(model: Any) -> tuple[int, float]:
+def policy_version(model: Any) -> tuple[Any, ...]:
     """Changes whenever the model's strategy does."""
-    return model._n_updates, _exploration(model) if hasattr(model, "q_net") else 0.0
+    exploration = _exploration(model) if hasattr(model, "q_net") else 0.0
+    return model._n_updates, exploration, inputs_version(model)
 
 
 class RevealStrategy(BaseCallback):
     """A callback that keeps opponents who read strategies informed of the model's.
 
-    `observation` and `own_first` are the environment's.
+    `observation` and `own_first` are as for `strategy_table`.
     """
 
     __module__ = "mmenv.sb3"
 
-    def __init__(self, *, observation: str = "index", own_first: bool = False) -> None:
+    def __init__(self, *, observation: str | None = None, own_first: bool | None = None) -> None:
         super().__init__()
         self._options: dict[str, Any] = {"observation": observation, "own_first": own_first}
         self._revealed: Any = None

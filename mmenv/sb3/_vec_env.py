@@ -1,5 +1,6 @@
 """Environments in SB3's own vector interface."""
 
+import warnings
 from collections.abc import Sequence
 from queue import SimpleQueue
 from typing import Any
@@ -7,14 +8,15 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common import vec_env
 
-from mmenv._envs.vector import VectorSeatEnv
+from mmenv._envs.vector import OneGame, VectorSeatEnv
 from mmenv._model.game import Game
+from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 
 
 class _Games(vec_env.VecEnv):
-    """What SB3 asks of a `VecEnv` beyond stepping, answered by one object for all the games."""
+    """What SB3 asks of a `VecEnv` beyond stepping, answered by a `source` of all the games."""
 
     def __init__(self, source: Any, n_envs: int, observation_space: Any, action_space: Any) -> None:
         self._source = source
@@ -27,18 +29,29 @@ class _Games(vec_env.VecEnv):
         pass
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        return [getattr(self._source, attr_name) for _ in self._get_indices(indices)]
+        return [getattr(self._game(i), attr_name) for i in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
         if len(set(self._get_indices(indices))) < self.num_envs:
             raise InputError(f"indices is {indices}, but all games share {attr_name}; leave it out")
-        setattr(self._source, attr_name, value)
+        self._source.set_attr(attr_name, [value] * self.num_envs)
 
     def env_method(
         self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any
     ) -> list[Any]:
-        result = getattr(self._source, method_name)(*args, **kwargs)
-        return [result for _ in self._get_indices(indices)]
+        return [method(*args, **kwargs) for method in self.get_attr(method_name, indices)]
+
+    def seed(self, seed: int | None = None) -> Sequence[int | None]:
+        # Given None, SB3 would draw one from the caller's global generator.
+        return super().seed(checks.seed(None) % 2**32 if seed is None else seed)
+
+    def _game(self, index: int) -> Any:
+        return self._source
+
+    def _get_indices(self, indices: Any) -> list[int]:
+        n = self.num_envs
+        chosen = range(n) if indices is None else indices if np.iterable(indices) else [indices]
+        return [checks.integer("an index", i, -n, n - 1) % n for i in chosen]
 
     def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
@@ -59,13 +72,22 @@ class VecEnv(_Games):
         n_envs: int = 1,
         **options: Any,
     ) -> None:
+        if "autoreset_mode" in options:
+            raise InputError("autoreset_mode is given, but SB3 always restarts in the same step")
         games = VectorSeatEnv(n_envs, game, opponent, **options)
         super().__init__(games, n_envs, games.single_observation_space, games.single_action_space)
 
     def reset(self) -> Array:
         """Start every game."""
-        observations, info = self._source.reset(seed=self._seeds[0], options=self._options[0])
+        if len(self._options) != self.num_envs:
+            raise InputError(f"there are {len(self._options)} options; give one for each game")
+        alike = all(options == self._options[0] for options in self._options)
+        common = self._options[0] if alike else None
+        observations, info = self._source.reset(seed=self._seeds[0], options=common)
         self.reset_infos = _by_game(info)
+        for i, options in enumerate([] if alike else self._options):
+            if options:
+                observations[i], self.reset_infos[i] = self._game(i).reset(options=options)
         self._reset_seeds()
         self._reset_options()
         return observations
@@ -73,16 +95,24 @@ class VecEnv(_Games):
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
         """Play the round of `step_async`."""
         observations, rewards, _, truncated, info = self._source.step(self._actions)
-        infos = _by_game(info.get("final_info", info))
+        infos = _by_game(info)
+        finals = _by_game(info["final_info"]) if "final_info" in info else infos
         for i, over in enumerate(truncated.tolist()):
-            infos[i]["TimeLimit.truncated"] = over
             if over:
+                self.reset_infos[i], infos[i] = infos[i], finals[i]
                 infos[i]["terminal_observation"] = info["final_obs"][i]
+            infos[i]["TimeLimit.truncated"] = over
         return observations, rewards.astype(np.float32), truncated, infos
 
     def get_images(self) -> Sequence[Array | None]:
         """A frame for each game."""
-        return self._source.render()
+        if self._source.render_mode != "rgb_array":
+            warnings.warn("there are images only with render_mode='rgb_array'", stacklevel=2)
+            return [None] * self.num_envs
+        return self.env_method("render")
+
+    def _game(self, index: int) -> OneGame:
+        return OneGame(self._source, index)
 
     def close(self) -> None:
         """Release what the opponents hold."""

@@ -1,0 +1,142 @@
+"""Strategies of the Axelrod library.
+
+A player's attributes do not tell what it plays: a transformer can wrap it, and a match can refit it
+to the payoffs. So it is put through every recent history, with a generator that tries both
+outcomes of each coin.
+"""
+
+import inspect
+from collections.abc import Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmenv._model.game import Game
+from mmenv._support import checks
+from mmenv._support.checks import Array
+from mmenv._support.errors import InputError
+from mmenv.agents._classics import Classic
+
+History = Sequence[tuple[int, int]]
+"""(own action, opponent's action) for each round, oldest first."""
+
+
+class FromAxelrod(Classic):
+    """A player of the Axelrod library that remembers at most two rounds, its class, or its vector.
+
+    A player plays as it would in an Axelrod match with the game's payoffs, but for its opening
+    moves. One whose choice depends on more than those rounds is refused.
+
+    A four-vector is the chance to cooperate after CC, CD, DC and DD, own action first. A
+    sixteen-vector counts through (own older, own newer, opponent's older, opponent's newer), with
+    C before D and the last changing fastest.
+    """
+
+    __module__ = "mmenv.agents"
+
+    _player: Any = None
+
+    def __init__(self, vector: Any) -> None:
+        super().__init__()
+        if hasattr(vector, "classifier") and hasattr(vector, "strategy"):
+            self._player = vector() if inspect.isclass(vector) else vector
+            self._rounds = _depth(self._player)
+            self._known: dict[Any, Array] = {}
+            return
+        table = getattr(vector, "_four_vector", None) or getattr(vector, "_sixteen_vector", None)
+        chances = checks.floats("vector", list(table.values()) if table else vector)
+        if chances.shape not in ((4,), (16,)):
+            raise InputError(f"vector has shape {chances.shape}; give 4 or 16 probabilities")
+        bad = ~((chances >= 0) & (chances <= 1))
+        checks.refuse_entries("vector", chances, bad, "give probabilities from 0 to 1")
+        self._rounds = 1 if len(chances) == 4 else 2
+        self._vector = chances.reshape((2, 2) * self._rounds)
+
+    def _choice(self, own: Array, other: Array, game: Game) -> ArrayLike:
+        if self._player is not None:
+            payoffs = tuple(game.U.ravel().tolist())
+            if payoffs not in self._known:
+                self._known[payoffs] = _vector(self._player, payoffs, len(own))
+            self._vector = self._known[payoffs]
+        return np.atleast_1d(self._vector[(*own[::-1], *other[::-1])])
+
+
+def _depth(player: Any) -> int:
+    depth = player.classifier.get("memory_depth", np.inf)
+    # Some players that have a vector are classed by a rule that overstates it.
+    depth = min(depth, 1 if hasattr(player, "_four_vector") else np.inf)
+    depth = min(depth, 2 if hasattr(player, "_sixteen_vector") else np.inf)
+    if depth > 2:
+        raise InputError(
+            f"Axelrod's {player} has a memory depth of {depth}; give a player with at most 2"
+        )
+    return max(int(depth), 0)
+
+
+def _vector(player: Any, payoffs: tuple[float, ...], depth: int) -> Array:
+    """The chance to cooperate, by own actions and then the opponent's, oldest first."""
+    rounds, rng = list(product((0, 1), repeat=2)), np.random.default_rng(0)
+    histories: list[Any] = list(product(rounds, repeat=depth + 2))
+    histories += [rng.integers(2, size=(length, 2)).tolist() for length in range(5, 40)]
+    vector = np.full((2, 2) * depth, np.nan)
+    for history in histories:
+        recent = history[len(history) - depth :]
+        place = tuple(actions[side] for side in (0, 1) for actions in recent)
+        try:
+            chance = _chance_to_cooperate(player, payoffs, history, ())
+        except (AttributeError, TypeError, ValueError, ArithmeticError) as error:
+            raise InputError(
+                f"Axelrod's {player} cannot be read with the payoffs {payoffs} "
+                f"({type(error).__name__}: {error}); give its vector instead"
+            ) from None
+        if abs(chance - vector[place]) > 1e-12:
+            raise InputError(
+                f"Axelrod's {player} depends on more than the last {depth} rounds; give a vector"
+            )
+        vector[place] = chance
+    return vector
+
+
+def _chance_to_cooperate(
+    player: Any, payoffs: tuple[float, ...], history: History, outcomes: tuple[int, ...]
+) -> float:
+    """After `history`, given that the first coins of the next round have these `outcomes`."""
+    import axelrod
+
+    actions, (r, s, t, p) = (axelrod.Action.C, axelrod.Action.D), payoffs
+    me, opponent = player.clone(), axelrod.Player()
+    me.set_match_attributes(game=axelrod.Game(r=r, s=s, t=t, p=p))
+    for own, other in history:
+        me._random = _Coins(actions, ())
+        me.strategy(opponent)  # a player that keeps a state updates it here
+        me.update_history(actions[own], actions[other])
+        opponent.update_history(actions[other], actions[own])
+    coins = me._random = _Coins(actions, outcomes)
+    action = me.strategy(opponent)
+    if len(coins.chances) <= len(outcomes):
+        return float(action == actions[0])
+    heads = coins.chances[len(outcomes)]
+    after = [_chance_to_cooperate(player, payoffs, history, (*outcomes, side)) for side in (0, 1)]
+    return heads * after[0] + (1 - heads) * after[1]
+
+
+class _Coins:
+    """Axelrod's generator, as far as it tosses coins. They fall as `outcomes` say, then as C."""
+
+    def __init__(self, actions: Sequence[Any], outcomes: Sequence[int]) -> None:
+        self._actions, self._outcomes = actions, iter(outcomes)
+        self.chances: list[float] = []
+
+    def random_choice(self, p: float = 0.5) -> Any:
+        if not 0 < p < 1:
+            return self._actions[bool(p <= 0)]
+        self.chances.append(float(p))
+        return self._actions[next(self._outcomes, 0)]
+
+    def random_flip(self, action: Any, threshold: float) -> Any:
+        return action.flip() if self.random_choice(threshold) == self._actions[0] else action
+
+    def __getattr__(self, name: str) -> Any:
+        raise AttributeError(f"it draws by {name}(), which is not the toss of a coin")
