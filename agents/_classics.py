@@ -5,7 +5,6 @@ Action 0 is to cooperate and action 1 to defect. None has an opening move: play 
 game's initial state, so pass `initial="CC"` to the game for the usual friendly start.
 """
 
-
 import numpy as np
 from numpy.typing import ArrayLike
 

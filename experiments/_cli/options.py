@@ -20,7 +20,8 @@ AGENTS_HELP = (
 )
 
 GameName = Annotated[
-    str, Option(help=f"A .nfg, .csv, .tsv, .json or .toml file, or one of: {', '.join(NAMED)}.")
+    str,
+    Option(help=f"A .csv, .txt, .xlsx, .nfg, .json or .toml file, or one of: {', '.join(NAMED)}."),
 ]
 Memory = Annotated[str, Option(help="Rounds remembered: N for both players, or NX,NY.")]
 Initial = Annotated[

@@ -1,29 +1,36 @@
 """A game file as the arguments of `Game`."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
 from mmenv._formats import structured
 from mmenv._formats.nfg import read_nfg
-from mmenv._formats.spreadsheet import read_spreadsheet
+from mmenv._formats.spreadsheet import read_text_table
 from mmenv._formats.text import check_size, number, read_text
+from mmenv._formats.workbook import read_workbook
 from mmenv._support import checks
 from mmenv._support.errors import InputError
 
-ENDINGS = (".nfg", ".csv", ".tsv", ".txt", ".json", ".toml")
+ENDINGS = (".nfg", ".csv", ".tsv", ".txt", ".md", ".dat", ".xlsx", ".json", ".toml")
 KEYS = ("U", "V", "actions", "name", "errors", "discount", "initial")
 
 
 def read_game(path: Path, encoding: str | None, decimal: str | None) -> dict[str, Any]:
     """The arguments in the file at `path`, whose ending says what it is."""
     ending = checks.choice("the file's ending", path.suffix.lower(), ENDINGS)
-    text = read_text(path, encoding)
+    marks = ".," if decimal is None else checks.choice("decimal", decimal, ".,")
+    doubts: list[str] = []
     if ending == ".nfg":
-        arguments = read_nfg(text)
+        arguments = read_nfg(read_text(path, encoding))
     elif ending in (".json", ".toml"):
-        arguments = _from_document(structured.parse(text, ending[1:].upper()))
+        arguments = _from_document(structured.parse(read_text(path, encoding), ending[1:].upper()))
+    elif ending == ".xlsx":
+        arguments, doubts = read_workbook(path, marks)
     else:
-        arguments = read_spreadsheet(text, decimal)
+        arguments, doubts = read_text_table(read_text(path, encoding), marks)
+    for doubt in doubts:
+        warnings.warn(f"{path}: {doubt}", stacklevel=3)
     return {"name": path.stem, **arguments}
 
 

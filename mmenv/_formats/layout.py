@@ -1,153 +1,155 @@
-"""Finding a payoff table among a spreadsheet's title, labels and empty rows."""
+"""Accounting for every row of a file as a title, names or payoffs.
 
-import csv
-import io
+A table is some titles, perhaps a row of names, and then rows of payoffs, perhaps each with a name.
+"""
+
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from mmenv._formats.text import MOST_ACTIONS, check_size, plain
-from mmenv._support.checks import shown
-from mmenv._support.errors import InputError
+from mmenv._formats.lines import Cell, Row, TableError, seat_named
+from mmenv._formats.text import as_number
 
-_NUMERIC = re.compile(r"\W*\d[\W\deE_]*|[\W\d]*?(?:nan|inf|infinity|∞)\W*|#.*[!?]|#n/a", re.I)
-
-
-class Cell(NamedTuple):
-    """A cell's text and where it stands."""
-
-    text: str
-    line: int
-    column: int
-
-    def error(self, problem: str) -> InputError:
-        """An error that names this place."""
-        what = shown(self.text) if self.text else "empty"
-        return InputError(f"line {self.line}, column {self.column} is {what}; {problem}")
+_CORNER = re.compile(r"(?i)#|(?:action|strateg|index|name|row|payoff|unnamed).{0,8}")
 
 
-class Layout(NamedTuple):
-    """The payoff cells, and each player's action names if it has any."""
+class Table(NamedTuple):
+    """Rows of one width, and the row of names above them, which is as wide too if there is one."""
 
-    cells: list[list[Cell]]
-    row_names: list[str] | None
-    column_names: list[str] | None
-
-
-def find_table(text: str, delimiter: str) -> Layout:
-    """The table in `text`, if its cells are separated by `delimiter`."""
-    rows = _rows(text, delimiter)
-    first = next((i for i, row in enumerate(rows) if _has_payoffs(row)), None)
-    if first is None:
-        raise InputError("there is no row of payoffs; give a table of numbers")
-    above, rows = rows[:first], rows[first:]
-    margin = min(next(i for i, cell in enumerate(row) if cell.text) for row in rows)
-    width = max(map(len, rows)) - margin
-    check_size(max(len(rows) - 1, 1), max(width - 1, 1))
-    rows = [_padded(row, margin, width) for row in rows]
-
-    header = None
-    if _is_numbered_header(rows):
-        header, rows = rows[0], rows[1:]
-    elif above and (
-        sum(bool(cell.text) for cell in above[-1]) > 1 or _heads_one_column(above[-1], rows)
-    ):
-        header = above[-1][margin:]
-    labelled = width > 1 and (
-        _is_label(rows[0][0]) or bool(header and len(header) == width and _has_corner(header, rows))
-    )
-    if labelled and not header and len(rows) > 1 and any(_is_numeric(row[0]) for row in rows):
-        raise rows[0][0].error("give a number, or give every row a name")
-    cells = [row[labelled:] for row in rows]
-    check_size(len(cells), len(cells[0]))
-    if header:
-        header = header[1:] if labelled and len(header) > len(cells[0]) else header
-        if len(header) != len(cells[0]):
-            raise InputError(
-                f"line {header[0].line} names {len(header)} columns and the table has "
-                f"{len(cells[0])}; give each column one name and a payoff in every row"
-            )
-    return Layout(
-        cells,
-        _names([row[0] for row in rows]) if labelled else None,
-        _names(header) if header else None,
-    )
+    title: str
+    header: Row | None
+    rows: list[Row]
+    labelled: bool
+    """Whether the first column has names."""
 
 
-def _rows(text: str, delimiter: str) -> list[list[Cell]]:
-    """The rows that are not empty, without their last empty cells."""
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows: list[list[Cell]] = []
-    try:
-        for fields in reader:
-            while fields and not plain(fields[-1]):
-                fields.pop()
-            if max(len(rows), len(fields)) > 4 * MOST_ACTIONS:  # far more than titles explain
-                check_size(len(rows) + 1, len(fields))
-            if fields:
-                rows.append([Cell(f.strip(), reader.line_num, j) for j, f in enumerate(fields, 1)])
-    except csv.Error as error:
-        raise InputError(f"line {reader.line_num}: {error}; check its quotes") from None
+def find_tables(rows: list[Row], spaced: bool) -> list[Table]:
+    """The tables in `rows`. If they are `spaced`, each word of a title is a cell."""
     if not rows:
-        raise InputError("every cell is empty; give a table of numbers")
-    return rows
-
-
-def _is_numeric(cell: Cell) -> bool:
-    """Whether the cell is meant as payoffs, even if it is no valid number."""
-    return len(cell.text) < 500 and bool(_NUMERIC.fullmatch(plain(cell.text)))
-
-
-def _is_label(cell: Cell) -> bool:
-    return bool(cell.text) and not _is_numeric(cell)
-
-
-def _has_payoffs(row: list[Cell]) -> bool:
-    is_comment = row[0].text.startswith("#") and not _is_numeric(row[0])
-    return not is_comment and any(map(_is_numeric, row))
-
-
-def _padded(row: list[Cell], margin: int, width: int) -> list[Cell]:
-    missing = (Cell("", row[0].line, j + 1) for j in range(len(row), margin + width))
-    return [*row, *missing][margin:]
-
-
-def _counts(cells: list[Cell]) -> bool:
-    texts = [cell.text for cell in cells]
-    return any(texts == [str(i + first) for i in range(len(cells))] for first in (0, 1))
-
-
-def _is_numbered_header(rows: list[list[Cell]]) -> bool:
-    """Whether the first row is numbers that name columns, as pandas writes by default."""
-    (corner, *numbers), names = rows[0], [row[0] for row in rows[1:]]
-    if _is_numeric(corner) or not (numbers and names):
-        return False
-    if all(map(_is_label, names)):
-        return not corner.text
-    return len(numbers) > 1 and len(names) > 1 and _counts(numbers) and _counts(names)
-
-
-def _heads_one_column(row: list[Cell], rows: list[list[Cell]]) -> bool:
-    """Whether a lone word is the name of the only column, beside row names, and not a title."""
-    return len(rows[0]) == 2 and _is_label(rows[0][0]) and len(row) == rows[0][1].column
-
-
-def _has_corner(header: list[Cell], rows: list[list[Cell]]) -> bool:
-    """Whether the header's first cell stands over row names, although those are numbers."""
-    corner, names = header[0], [row[0] for row in rows]
-    if not corner.text or "\\" in corner.text or (_is_numeric(header[1]) and _is_label(corner)):
-        return True
-    if len(rows) > 1 and len(header) == len(rows) + 1 and _counts(names):
-        raise corner.error(
-            "its column could hold payoffs or the rows' numbers; leave this cell empty if it "
-            "numbers the rows, or else give the rows names"
+        raise TableError("there are only comments and empty cells; give a table of numbers")
+    sections: list[tuple[list[Row], list[Row]]] = [([], [])]
+    for row in rows:
+        has_payoffs = any(cell.numeric for cell in row) and not (
+            spaced and _is_prose(row, rows[-1])
         )
-    return False
+        if sections[-1][1] and not has_payoffs:
+            sections.append(([], []))
+        sections[-1][has_payoffs].append(row)
+    if not sections[0][1]:
+        raise TableError("there is no row of payoffs; give a table of numbers")
+    if not sections[-1][1]:
+        raise _filled(sections[-1][0][0])[-1].error("give payoffs, or begin a note with #")
+    return [_table(above, body, spaced) for above, body in sections]
 
 
-def _names(cells: list[Cell]) -> list[str]:
-    seen = set()
-    for cell in cells:
-        if not cell.text or cell.text in seen:
-            raise cell.error("give each action a name of its own")
-        seen.add(cell.text)
-    return [cell.text for cell in cells]
+def counts(cells: Sequence[Cell], starts: tuple[int, ...] = (0, 1)) -> bool:
+    """Whether the cells count up from one of `starts`, as the numbers of rows or columns do."""
+    texts = [cell.text for cell in cells]
+    return len(texts) > 1 and any(texts == [str(i + s) for i in range(len(texts))] for s in starts)
+
+
+def _is_prose(row: Row, last: Row) -> bool:
+    """Whether a line with a number, such as "Table 1", is a title and not a short row."""
+    words, numbers = sum(cell.is_name for cell in row), sum(cell.numeric for cell in row)
+    if not row[0].is_name or numbers >= sum(cell.numeric for cell in last):
+        return False
+    return words > 1 or last[0].numeric or seat_named(_joined(row)) is not None
+
+
+def _table(above: list[Row], body: list[Row], spaced: bool) -> Table:
+    margin = min(_filled(row)[0].column for row in body) - 1
+    spans = sum(bool(row[margin].text) for row in body) == 1  # as "Player 1" does in a textbook
+    if spans and len(body) > 1 and all(len(r) > margin + 2 and r[margin + 1].is_name for r in body):
+        margin += 1
+    rows, width = [row[margin:] for row in body], max(map(len, body)) - margin
+    header = None
+    place = _place_of_names(above, rows, margin, spaced)
+    if _first_row_is_names(rows, width, spaced) and (
+        place is None or not rows[0][0].is_name or spaced
+    ):
+        header, rows = rows[0], rows[1:]
+    elif place is not None:
+        header, above = above[place][margin:], above[:place] + above[place + 1 :]
+    rows = [
+        row + [Cell("", row[0].line, margin + j + 1) for j in range(len(row), width)]
+        for row in rows
+    ]
+    labelled = width > 1 and (rows[0][0].is_name or _has_corner(header, rows))
+    if labelled and not header and any(row[0].numeric for row in rows):
+        raise rows[0][0].error("give a number, or give every row a name")
+    if header and labelled and len(header) == width - 1:
+        header = [Cell("", header[0].line, margin), *header]
+    if header and len(header) != width:
+        raise TableError(
+            f"line {header[0].line} names {len(_filled(header))} columns and the table has "
+            f"{width - labelled}; give each column one name and a payoff in every row, and begin "
+            "a note with #",
+            header[0].line,
+        )
+    for title in above:
+        _check_title(title, header, spaced)
+    corner = header[0].text if header and labelled else ""
+    return Table(
+        _joined(above[-1]) if above and seat_named(corner) is None else corner,
+        header,
+        rows,
+        labelled,
+    )
+
+
+def _first_row_is_names(rows: list[Row], width: int, spaced: bool) -> bool:
+    """Whether numbers name the columns, as pandas writes by default."""
+    top, side = rows[0], [row[0] for row in rows[1:]]
+    short = len(top) == width - 1 and top[0].numeric
+    numbers, corner = (top, "") if short else (top[1:], top[0].text)
+    if not (side and numbers) or (top[0].numeric and not short):
+        return False
+    named = all(cell.is_name for cell in side)
+    same = len(side) > 1 and [cell.text for cell in side] == [cell.text for cell in numbers]
+    if "\\" in corner or (named and not corner and (spaced or not short)):
+        return True
+    regular = same or (counts(numbers) and len(side) > 1 and (named or counts(side)))
+    return regular and (not corner or bool(_CORNER.fullmatch(corner)))
+
+
+def _place_of_names(above: list[Row], rows: list[Row], margin: int, spaced: bool) -> int | None:
+    """Which of the rows `above` names the columns."""
+    width, named = max(map(len, rows)), rows[0][0].is_name or counts([row[0] for row in rows])
+    if spaced:  # pandas puts the index's name on a line of its own, under the columns'
+        last = range(len(above) - 1, max(len(above) - 3, -1), -1)
+        fits = (i for i in last if 1 < len(above[i]) in (width, width - named))
+        fits = (i for i in fits if all(cell.is_name for cell in above[i] if cell.text))
+        return next((i for i in fits if seat_named(_joined(above[i])) is None), None)
+    if above and len(_filled(above[-1])) > 1:
+        return len(above) - 1
+    heads_one = above and width == 2 and rows[0][0].is_name and len(above[-1]) == margin + 2
+    return len(above) - 1 if heads_one else None
+
+
+def _has_corner(header: Row | None, rows: list[Row]) -> bool:
+    """Whether the header shows that the first column has names, although they are numbers."""
+    if not header:
+        return False
+    corner, numbered = header[0], counts([row[0] for row in rows])
+    if len(header) != len(rows[0]):
+        return numbered
+    if not corner.text or "\\" in corner.text or (corner.is_name and header[1].numeric):
+        return True
+    return numbered and bool(_CORNER.fullmatch(corner.text))
+
+
+def _check_title(title: Row, header: Row | None, spaced: bool) -> None:
+    """Refuse to pass over a line that may be a row of the table."""
+    last_two = re.split(r"[\s,;|]+", _joined(title))[-2:]
+    if len(last_two) == 2 and None not in map(as_number, last_two):
+        raise _filled(title)[0].error("give it the others' separator, or begin a title with #")
+    if header and not spaced and len(_filled(title)) > 1 and len(title) == header[-1].column:
+        raise header[-1].error(f"line {title[0].line} already names the columns, so give a number")
+
+
+def _filled(row: Row) -> Row:
+    return [cell for cell in row if cell.text]
+
+
+def _joined(row: Row) -> str:
+    return " ".join(cell.text for cell in _filled(row))

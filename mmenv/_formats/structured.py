@@ -6,7 +6,7 @@ import tomllib
 from collections.abc import Iterable
 from typing import Any
 
-from mmenv._formats.text import MINUS_SIGNS
+from mmenv._formats.text import MINUS_SIGNS, line_of
 from mmenv._support import checks
 from mmenv._support.errors import InputError
 
@@ -17,10 +17,16 @@ _TOKEN = re.compile(
     rf"|(?P<minus>[{MINUS_SIGNS}])|(?P<space>[\u00a0\u202f])",
     re.DOTALL,
 )
+_DEEP_KEY = re.compile(r"(?:\.[ \t]*+[\w-]++[ \t]*+){8}")
 
 
 def parse(text: str, kind: str) -> Any:
     """The "JSON" or "TOML" document in `text`. A bare fraction such as 1/3 becomes a string."""
+    # The parser's time and memory grow with the square of a dotted key's length.
+    if deep := _DEEP_KEY.search(
+        bare := _TOKEN.sub(lambda token: "s" + "\n" * token[0].count("\n"), text)
+    ):
+        raise InputError(f"line {line_of(bare, deep.start())} has a key with too many dots")
     text = _TOKEN.sub(_repaired, text)
     try:
         return (

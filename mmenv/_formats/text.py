@@ -35,12 +35,9 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     A byte-order mark decides the encoding, then `encoding`, then UTF-8. Other bytes are read as
     Windows-1252, with a warning.
     """
-    if not path.is_file():
-        raise InputError("there is no such file; check the path")
+    check_file(path)
     with path.open("rb") as file:
-        data = file.read(MOST_BYTES + 1)
-    if len(data) > MOST_BYTES:
-        raise InputError(f"the file is larger than {MOST_BYTES // 2**20} MiB, which is the limit")
+        data = file.read(MOST_BYTES)
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     name = marked or encoding or _unmarked_encoding(data)
     try:
@@ -64,6 +61,14 @@ def read_text(path: Path, encoding: str | None = None) -> str:
             stacklevel=4,
         )
     return unicodedata.normalize("NFC", text)
+
+
+def check_file(path: Path) -> None:
+    """Refuse a path that is not a file of a size that a game or a spec could have."""
+    if not path.is_file():
+        raise InputError("there is no such file; check the path")
+    if path.stat().st_size > MOST_BYTES:
+        raise InputError(f"the file is larger than {MOST_BYTES // 2**20} MiB, which is the limit")
 
 
 def _unmarked_encoding(data: bytes) -> str:
@@ -113,7 +118,8 @@ def as_number(text: str) -> float | None:
 
 def number(value: object, place: str) -> float:
     """The number that `value` is or spells. `place` says where it stands."""
-    result = as_number(str(value)) if type(value) in (str, int, float) else None
+    readable = type(value) in (str, float) or (type(value) is int and abs(value) <= LARGEST)
+    result = as_number(str(value)) if readable else None
     if result is None:
         raise InputError(
             f"{place} is {shown(value)}; give a finite number, such as -1, 0.25 or 1/3"

@@ -115,9 +115,10 @@ class Game:
         decimal: str | None = None,
         **options: Any,
     ) -> Self:
-        """Read a Gambit .nfg, CSV, TSV, JSON or TOML file. `options` of `Game` replace the file's.
+        """Read a table of payoffs as text or .xlsx, or a Gambit .nfg, JSON or TOML file.
 
-        `encoding` and `decimal`, "." or ",", are for files that leave them in doubt.
+        `options` of `Game` replace the file's. `encoding` and `decimal`, "." or ",", are for files
+        that leave them in doubt.
         """
         from mmenv._formats.games import read_game
 

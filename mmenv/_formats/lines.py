@@ -1,0 +1,163 @@
+"""The lines of a table as rows of cells, for each separator that the file may have."""
+
+import csv
+import io
+import re
+from typing import NamedTuple
+
+from mmenv._formats.text import MOST_ACTIONS, check_size, plain
+from mmenv._support.checks import shown
+from mmenv._support.errors import InputError
+
+SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
+MOST_ROWS = MOST_ACTIONS**2 + 100  # a row for each outcome, and titles
+
+_MISSING = r"nan|inf|infinity|∞|na|n/a|null"
+_NUMERIC = re.compile(rf"\W*\d[\W\deE_]*|[\W\d]*?(?:{_MISSING})\W*|#\S*[!?]", re.I)
+_COMMENT = re.compile(r"^ *#(?![,;\t|]|N/A|\S*[!?](?:[,;\t]|$)).*|(?<=[\d)]) +#(?: .*)?$", re.M)
+_RULE = re.compile(r"(?=.*[-=:─━═]{2})[-=:+| ─-╿]+|```\w*")
+_SEAT = (
+    r"(?i)\W*(?:payoffs? (?:of |for |to )?)?(?:player ?)?(?:{})(?: player)?(?:'s)?(?: payoffs?)?\W*"
+)
+_SEATS = [re.compile(_SEAT.format(words)) for words in ("u|x|a|rows?", "v|y|b|col|columns?")]
+
+
+class Cell(NamedTuple):
+    """A cell's text and where it stands."""
+
+    text: str
+    line: int
+    column: int
+    numeric: bool = False
+    """Whether it is meant as payoffs, even if it is no valid number."""
+
+    @property
+    def is_name(self) -> bool:
+        """Whether it has words."""
+        return bool(self.text) and not self.numeric
+
+    def says(self, problem: str) -> str:
+        """A message that names this place."""
+        what = shown(self.text) if self.text else "empty"
+        return f"line {self.line}, column {self.column} is {what}; {problem}"
+
+    def error(self, problem: str) -> "TableError":
+        """An error that names this place."""
+        return TableError(self.says(problem), self.line)
+
+
+Row = list[Cell]
+
+
+class TableError(InputError):
+    """An error that knows how far the reading came."""
+
+    def __init__(self, message: str, line: int = 0) -> None:
+        super().__init__(message)
+        self.line = line
+
+
+def seat_named(title: str) -> int | None:
+    """The player whom a title such as "U", "Player 2" or "Row payoffs" names."""
+    title = plain(title).replace("_", " ")[:60]
+    if numbered := re.search(r"(?i)(?:player ?|^\W*[pu])([12])\b", title):
+        return int(numbered[1]) - 1
+    return next((seat for seat, words in enumerate(_SEATS) if words.fullmatch(title)), None)
+
+
+def new_row(texts: list[str], line: int, names: bool = False) -> Row:
+    """The cells of a line, without its last empty ones. With `names`, none is a number."""
+    texts = [text.strip() if plain(text) else "" for text in texts]
+    while texts and not texts[-1]:
+        texts.pop()
+    if len(texts) > 4 * MOST_ACTIONS:  # far more than names explain
+        check_size(1, len(texts))
+    return [
+        Cell(
+            text,
+            line,
+            column,
+            not names and len(text) < 500 and bool(_NUMERIC.fullmatch(plain(text))),
+        )
+        for column, text in enumerate(texts, 1)
+    ]
+
+
+def splittings(text: str) -> dict[str, list[Row]]:
+    """The rows under the separators that split the most lines of payoffs, likeliest first.
+
+    Spaces also stand within names and pairs, so another separator comes first if it splits as many.
+    """
+    if latex := re.search(r"^.*(\\begin\{|&.*\\\\)", text, re.M):
+        line = text.count("\n", 0, latex.start()) + 1
+        raise InputError(f"line {line} is LaTeX, which is not read; save the table as CSV")
+    declared = re.match(r'"?sep=(.)"?(?=\n)', text, re.I)
+    text, header = _without_rules(_without_comments(text[declared.end() if declared else 0 :]))
+    offered = [declared[1]] if declared else [s for s in SEPARATORS if s in text] or [","]
+    rows = {separator: _split(text, separator, header) for separator in offered}
+    votes = {separator: sum(map(_is_split_payoffs, rows[separator])) for separator in offered}
+    most = max((count for separator, count in votes.items() if separator != " "), default=0)
+    order = [separator for separator in offered if separator != " " and votes[separator] == most]
+    if not order or (votes.get(" ", 0) >= max(most, 1) and not votes.get("\t")):
+        order.insert(0 if votes[" "] > most else len(order), " ")
+    return {separator: rows[separator] for separator in order}
+
+
+def _without_comments(text: str) -> str:
+    """Two lines of comment that name the two players are kept, as the titles of their tables."""
+    comments = (found[0] for found in _COMMENT.finditer(text))
+    seats = {c: seat for c in comments if c[0] == "#" and (seat := seat_named(c)) is not None}
+    titles = (
+        {c: "UV"[seat] for c, seat in seats.items()} if sorted(seats.values()) == [0, 1] else {}
+    )
+    if titles and re.search(r"\d", _COMMENT.sub("", text[slice(*map(text.index, titles))])):
+        return _COMMENT.sub(lambda found: titles.get(found[0], ""), text)
+    return _COMMENT.sub("", text)
+
+
+def _without_rules(text: str) -> tuple[str, int | None]:
+    """`text` without the lines drawn in it, and the number of the line that they mark as names."""
+    lines = re.sub("[│┃║]", "|", text).split("\n")
+    if len(lines) > 4 * MOST_ROWS:
+        check_size(len(lines), 1)
+    rules = [i for i, line in enumerate(lines) if _RULE.fullmatch(line.strip())]
+    for i in rules:
+        lines[i] = ""
+    inner = [i for i in rules if 0 < i < len(lines) - 1 and lines[i - 1] and lines[i + 1]]
+    return "\n".join(lines), inner[0] if len(inner) == 1 and not _ends_table(
+        lines, inner[0]
+    ) else None
+
+
+def _ends_table(lines: list[str], rule: int) -> bool:
+    return rule > 1 and bool(re.search(r"\d\W*$", lines[rule - 2]))
+
+
+def _split(text: str, separator: str, header: int | None) -> list[Row]:
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    rows = []
+    try:
+        for fields in reader:
+            texts: list[str] = []
+            for field in fields:
+                if (
+                    texts
+                    and re.fullmatch(r"[(\[][^)\]]{0,200}", texts[-1])
+                    and field.rstrip().endswith((")", "]"))
+                ):
+                    texts[-1] += separator + " " * (separator != " ") + field  # a pair in brackets
+                else:
+                    texts.append(field.strip().strip("*`") if separator == "|" else field)
+            if row := new_row(texts, reader.line_num, reader.line_num == header):
+                rows.append(row)
+    except csv.Error as error:
+        raise InputError(f"line {reader.line_num}: {error}; check its quotes") from None
+    if len(rows) > MOST_ROWS:
+        check_size(len(rows), 1)
+    return rows
+
+
+def _is_split_payoffs(row: Row) -> bool:
+    filled = [cell for cell in row if cell.text]
+    dangling = any(cell.text[-1] in ",;|" for cell in filled)
+    return len(filled) > 1 and filled[-1].numeric and not dangling
