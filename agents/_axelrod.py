@@ -6,7 +6,7 @@ outcomes of each coin.
 """
 
 import inspect
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import product
 from typing import Any
 
@@ -135,8 +135,23 @@ class _Coins:
         self.chances.append(float(p))
         return self._actions[next(self._outcomes, 0)]
 
+    def random(self) -> "_Uniform":
+        return _Uniform(lambda p: self.random_choice(p) == self._actions[0])
+
     def random_flip(self, action: Any, threshold: float) -> Any:
         return action.flip() if self.random_choice(threshold) == self._actions[0] else action
 
     def __getattr__(self, name: str) -> Any:
         raise AttributeError(f"it draws by {name}(), which is not the toss of a coin")
+
+
+class _Uniform:
+    """A uniform random number, which is a coin if all that is asked is whether it is below p."""
+
+    def __init__(self, toss: Callable[[float], bool]) -> None:
+        self._tosses = [toss]
+
+    def __lt__(self, p: float) -> bool:
+        if not self._tosses:
+            raise TypeError("it compares one random number twice")
+        return self._tosses.pop()(p)

@@ -15,7 +15,7 @@ from mmenv._solvers.krylov import LinearSystem
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
-from mmenv._support.workers import pressed
+from mmenv._support.interrupts import pressed
 from mmenv.agents._agent import Agent, TableAgent, opponent_table, unwatched
 
 LONGEST_TIME = 1e8
@@ -78,6 +78,7 @@ class LOLA(TableAgent):
 
     def _first_table(self, game: Game, seat: int, rng: np.random.Generator) -> Array:
         check_solvable(game)
+        checks.fits(f"LOLA on {game.n_states:,} states", game.n_states * (16 * game.U.size + 100))
         if self._start is not None:
             return super()._first_table(game, seat, rng)
         # Differences of two logits are standard normal, as in the published experiments.

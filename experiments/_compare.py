@@ -5,6 +5,7 @@ import json
 import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray
@@ -12,10 +13,12 @@ import xarray
 from mmenv import analysis
 from mmenv._model.game import Game
 from mmenv._runs import storage
+from mmenv._runs.records import check_room
 from mmenv._solvers.choice import check_solvable
 from mmenv._support import checks
 from mmenv._support.errors import InputError, Interrupted
-from mmenv._support.workers import Progress, part
+from mmenv._support.interrupts import hearing_sigterm
+from mmenv._support.progress import Progress, part, reporting
 from mmenv.agents._agent import Agent, checked_agent
 from mmenv.agents._interface import arguments_of
 from mmenv.experiments._comparison import Comparison
@@ -31,7 +34,7 @@ def compare(
     *,
     seed: int = 0,
     samples: int = 51,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> Comparison:
     """Let every agent play every agent, itself included, in both seats and for the same `steps`.
 
@@ -47,6 +50,7 @@ def compare(
     """
     check_solvable(game)
     players, marks = _labelled(agents), record_steps(checks.integer("steps", steps, 1), samples)
+    check_room(game, 1, len(marks))
     first = checks.integer("seed", seed)
     all_seeds = range(first, first + checks.integer("seeds", seeds, 1))
     for agent in players.values():  # an agent that cannot take a seat fails before any match
@@ -55,7 +59,7 @@ def compare(
     names, entrants = list(players), list(players.values())
     shape = len(all_seeds), len(names), len(names)
     checks.fits(
-        "the comparison", 16 * len(marks) * len(all_seeds) * len(names) ** 2, "use fewer seeds"
+        "the comparison", 100 * len(marks) * len(all_seeds) * len(names) ** 2, "use fewer seeds"
     )
     scores = np.full((2, *shape, len(marks), 2), np.nan)
     reasons = np.full(shape, "not played", object)
@@ -73,17 +77,21 @@ def compare(
         dataset = xarray.Dataset(variables, axes | {"player": ["X", "Y"]})
         return Comparison(storage.with_game(dataset, game, "comparison"))
 
-    for done, match in enumerate(np.ndindex(shape)):
-        report = progress and part(progress, done, reasons.size)
+    def score(match: Any, report: Progress) -> None:
         pair = entrants[match[1]], entrants[match[2]]
         try:
             run = play(game, *pair, steps, all_seeds[match[0]], samples, progress=report)
             if run.finished:
-                scores[:, *match] = run.payoffs, analysis.regrets(run)
+                scores[:, *match] = run.payoffs, analysis.regrets(run, progress=False)
             reasons[match] = run.stop_reason
         except Exception as error:  # one agent's fault must not cost the other matches
             reasons[match] = f"failed: {type(error).__name__}: {error}"
-            warnings.warn(f"{names[match[1]]} vs {names[match[2]]} {reasons[match]}", stacklevel=2)
+            warnings.warn(f"{names[match[1]]} vs {names[match[2]]} {reasons[match]}", stacklevel=3)
+
+    with reporting(progress, "the matches") as report, hearing_sigterm():
+        try:
+            for done, match in enumerate(np.ndindex(shape)):
+                score(match, part(report, done, reasons.size))
         except KeyboardInterrupt:
             raise Interrupted(result()) from None
     return result()

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from mmenv._runs import storage
 from mmenv._support.files import PathLike, atomic
-from mmenv._support.statistics import half_width
+from mmenv._support.statistics import decimal_places, half_width
 from mmenv._support.text import for_csv, for_figure
 from mmenv.plots import _style
 
@@ -122,7 +122,16 @@ def _heat_map(ax: Axes, table: pandas.DataFrame) -> None:
     ax.set_xticks(range(len(names)), names, rotation=35, ha="right")
     ax.set_yticks(range(len(names)), names)
     ax.set(xlabel="opponent", ylabel="agent", title="the agent's payoff, late in the match")
+    places = decimal_places(table.to_numpy(), 2)
     for (row, column), value in np.ndenumerate(table.to_numpy()):
         if np.isfinite(value):
             colour = "black" if value > np.mean(image.get_clim()) else "white"
-            ax.text(column, row, f"{value:.2f}", color=colour, ha="center", va="center", size=8)
+            ax.text(
+                column,
+                row,
+                f"{round(value, places) + 0.0:.{places}f}",
+                color=colour,
+                ha="center",
+                va="center",
+                size=8,
+            )

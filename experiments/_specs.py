@@ -60,11 +60,16 @@ def agent_from(spec: str, **defaults: Any) -> Agent:
 def game_from(spec: str, memory: Any, folder: Path = Path(), **options: Any) -> Game:
     """The named game `spec`, or the file `spec` in `folder`. Options that are None are left out."""
     options = {name: value for name, value in options.items() if value is not None}
-    if Path(spec).suffix or (folder / spec).is_file():
+    if names_a_file(spec, folder):
         return Game.from_file(folder / spec, memory, **options)
     for name in ("encoding", "decimal"):
         options.pop(name, None)
     return Game.named(spec, memory, **options)
+
+
+def names_a_file(spec: str, folder: Path = Path()) -> bool:
+    """Whether the game `spec` is a file's, and not a named one."""
+    return bool(Path(spec).suffix) or (folder / spec).is_file()
 
 
 def _parts(spec: str) -> dict[str, Any]:

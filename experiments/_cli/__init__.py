@@ -10,6 +10,7 @@ import typer
 import mmenv
 from mmenv._support.errors import InputError, NumericalError
 from mmenv._support.extras import MissingExtra
+from mmenv._support.interrupts import hearing_sigterm
 from mmenv._support.notice import announcing
 from mmenv.experiments._cli.compare import compare
 from mmenv.experiments._cli.console import complain
@@ -35,10 +36,17 @@ def _top(
 
 def main() -> None:
     """Run the command line. Users' mistakes give a message and no traceback."""
-    with warnings.catch_warnings(), announcing(partial(complain, "note")):
+    with warnings.catch_warnings(), announcing(partial(complain, "note")), hearing_sigterm():
         warnings.showwarning = lambda message, *_, **__: complain("warning", message)
         try:
             app(prog_name="mmenv")
+        except MemoryError:
+            complain("error", "there is not enough memory; use a smaller memory, or fewer samples")
+            sys.exit(1)
         except (InputError, MissingExtra, NumericalError, OSError) as error:
-            complain("error", error)
+            file = getattr(error, "filename", None)
+            complain(
+                "error",
+                f"{file}: {error.strerror}" if isinstance(error, OSError) and file else error,
+            )
             sys.exit(2 if isinstance(error, InputError) else 1)

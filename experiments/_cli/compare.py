@@ -1,13 +1,15 @@
 """`mmenv compare`."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Option
 
 from mmenv._support.errors import Interrupted
+from mmenv._support.progress import bar
 from mmenv.experiments._cli import console, options
+from mmenv.experiments._cli.results import new_results
 
 DEFAULT_AGENTS = ["mmrd", "mmga", "q-learning", "wolf-phc"]
 
@@ -28,34 +30,38 @@ def compare(
 ) -> None:
     """Play a round robin, and score every agent exactly."""
     from mmenv import experiments
-    from mmenv._runs.run import FINISHED
-    from mmenv.experiments._comparison import MEASURES
+    from mmenv._support.statistics import decimal_places
 
     played = options.game(
         game, memory, initial, errors, discount=discount, encoding=encoding, decimal=decimal
     )
-    interrupted = False
-    with console.results_folder(out, "compare") as folder:
+    with new_results(out, "compare") as results:
         try:
-            with console.bar("matches") as progress:
+            with bar("matches") as progress:
                 result = experiments.compare(
                     played, agents or DEFAULT_AGENTS, steps, seeds, seed=seed, progress=progress
                 )
         except Interrupted as stop:
-            result, interrupted = stop.result, True
-        result.save(folder)
+            result, results.interrupted = stop.result, True
+        results.keep(lambda: result.save(results.folder))
+        console.say(
+            f"{played.name}: means over the last fifth of {steps:,} steps, with 95% intervals"
+        )
+        _print_summary(result, decimal_places([played.U, played.V], 3))
+    raise typer.Exit(int(result.dataset.stop_reason.str.startswith("failed").any()))
+
+
+def _print_summary(result: Any, places: int) -> None:
+    from mmenv._runs.run import FINISHED
+    from mmenv.experiments._comparison import MEASURES
+
+    def interval(mean: float, margin: float) -> str:
+        return f"{mean:.{places}f}" + ("" if math.isnan(margin) else f" ± {margin:.{places}f}")
+
     rows = (
-        [name, row.information, *(_interval(row[m], row[f"{m}_ci"]) for m in MEASURES)]
+        [name, row.information, *(interval(row[m], row[f"{m}_ci"]) for m in MEASURES)]
         for name, row in result.summary().iterrows()
     )
-    console.say(f"{played.name}: means over the last fifth of {steps:,} steps, with 95% intervals")
     console.table(["agent", "information", *(m.replace("_", " ") for m in MEASURES)], rows)
     if missing := int((result.dataset.stop_reason != FINISHED).sum()):
         console.complain("warning", f"{missing} matches were not finished, and have no scores")
-    console.wrote(folder)
-    failed = bool(result.dataset.stop_reason.str.startswith("failed").any())
-    raise typer.Exit(options.INTERRUPTED_STATUS if interrupted else int(failed))
-
-
-def _interval(mean: float, margin: float) -> str:
-    return f"{mean:.3f}" if math.isnan(margin) else f"{mean:.3f} ± {margin:.3f}"

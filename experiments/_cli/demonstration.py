@@ -2,26 +2,28 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from mmenv import dynamics, plots
 from mmenv._model.game import Game
 from mmenv._model.strategies import Logits, as_table
+from mmenv._runs.records import check_room, record_size
 from mmenv._runs.run import Run
 from mmenv._solvers.choice import check_solvable
 from mmenv._support import checks
 from mmenv._support.errors import InputError
+from mmenv._support.progress import Progress
 from mmenv._support.text import for_figure
-from mmenv._support.workers import Progress
 from mmenv.agents import MMGA, MMRD
 from mmenv.agents._agent import Agent
 from mmenv.agents._interface import given_start
 from mmenv.experiments._matches.play import play
 from mmenv.experiments._specs import agent_from, agent_label
-from mmenv.plots import _style
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 ODE = "ODE"
 DEFAULT_LR = 0.001
@@ -45,6 +47,10 @@ class Demonstration:
         checks.integer("--steps", steps, 1)
         if samples is None:
             samples = min(max(MOST_RECORDED // (game.n_states * sum(game.n_actions)), 2), 1001)
+        # Beside the runs, the figure needs room for its lines and the ODE for its slopes.
+        n_runs, samples = 2 if specs else 3, checks.integer("--samples", samples, 2)
+        kept = min(samples, steps + 1)
+        check_room(game, n_runs, kept, 250 * n_runs * kept + 24 * record_size(game))
         memory = " and ".join(map(str, dict.fromkeys(game.memory)))
         self.title = f"{game.name}, memory {memory}, {steps:,} steps, seed {seed}"
         self.runs: dict[str, Run] = {}
@@ -63,8 +69,10 @@ class Demonstration:
         samples = max(len(match.t), 2)
         return dynamics.integrate(match.game, *start, t_end, samples, progress=progress)
 
-    def figure(self) -> Figure:
+    def figure(self) -> "Figure":
         """A column for each run: X's strategy, Y's, and the payoffs."""
+        from mmenv.plots import _style
+
         figure, axes = _style.grid(3, len(self.runs), (4.8 if len(self.runs) > 1 else 8, 2.6))
         ode = self.runs.get(ODE)
         for column, (name, run) in zip(axes.T, self.runs.items(), strict=True):

@@ -9,9 +9,9 @@ from typer import Option
 from mmenv._model.game import Game, state_from_text
 from mmenv._model.named import NAMED
 from mmenv._support.errors import InputError
+from mmenv.experiments._cli import console
 from mmenv.experiments._names import BUILT_IN
 
-INTERRUPTED_STATUS = 130
 RESULTS = Path("results")
 
 AGENTS_HELP = (
@@ -39,10 +39,12 @@ Out = Annotated[Path, Option(help="Results go to a new folder inside this one.")
 
 def game(name: str, memory: str, initial: str | None, errors: str | None, **more: Any) -> Game:
     """The game that the shared flags describe."""
-    from mmenv.experiments._specs import game_from
+    from mmenv.experiments._specs import game_from, names_a_file
 
     errors = errors and numbers("--errors", errors)
     played = game_from(name, numbers("--memory", memory), errors=errors, **more)
+    if names_a_file(name):
+        console.show_game(played, name)
     return played if initial is None else played.replace(initial=state_from_text(played, initial))
 
 

@@ -7,6 +7,7 @@ import typer
 
 from mmenv._support import checks
 from mmenv._support.errors import InputError
+from mmenv._support.progress import bar
 from mmenv.experiments._cli import console
 
 
@@ -33,11 +34,12 @@ def plot(
         raise InputError(f"--out is {out}, which exists; choose another name")
     out = out or files.unused(result.with_name(f"{result.stem}-{kind}.png"))
     ending = checks.choice("the ending of --out", out.suffix.lower(), (".png", ".pdf", ".svg"))
-    run = load(result)
-    if kind == "overview":
-        figure = plots.overview(run)
-    else:
-        figure, axes = _style.grid(1, 1, (7, 4.5))
-        getattr(plots, kind)(run, axes[0, 0])
-    _style.save(figure, out, ending[1:])
+    with bar("drawing"):
+        run = load(result)
+        if kind == "overview":
+            figure = plots.overview(run)
+        else:
+            figure, axes = _style.grid(1, 1, (7, 4.5))
+            getattr(plots, kind)(run, axes[0, 0])
+        _style.save(figure, out, ending[1:])
     console.say(f"Wrote {out}")

@@ -1,14 +1,17 @@
 """`mmenv reproduce`."""
 
 import importlib
+from functools import partial
 from typing import Annotated
 
 import typer
 
 from mmenv._support import checks
 from mmenv._support.files import atomic
+from mmenv._support.progress import bar
 from mmenv.experiments._cli import console, options
-from mmenv.experiments.studies import NAMES, claims_table
+from mmenv.experiments._cli.results import new_results
+from mmenv.experiments.studies import NAMES, Claim, Study, claims_table
 
 
 def reproduce(
@@ -19,18 +22,29 @@ def reproduce(
 ) -> None:
     """Draw the paper's figures and our own, and test each claim."""
     chosen = dict.fromkeys(checks.choice("name", _spelt(name), NAMES) for name in names or NAMES)
-    claims = []
-    with console.results_folder(out, "reproduce") as folder:
-        for name in chosen:
-            with console.bar(name) as progress:
-                study = importlib.import_module(f"mmenv.experiments.studies.{name}").run(progress)
-                study.save(folder, name)
-            claims += study.claims
-            with atomic(folder / "claims.md") as path:
+    claims: list[Claim] = []
+    with new_results(out, "reproduce") as results:
+
+        def write(study: Study, name: str) -> None:
+            study.save(results.folder, name)
+            with atomic(results.folder / "claims.md") as path:
                 path.write_text(claims_table(claims), encoding="utf-8")
-            console.say(f"Wrote {name} to {folder}")
-    rows = ([claim.statement, claim.measured, "yes" if claim.agrees else "NO"] for claim in claims)
-    console.table(["claim", "measured", "agrees"], rows)
+
+        for name in chosen:
+            try:
+                with bar(name) as progress:
+                    module = importlib.import_module(f"mmenv.experiments.studies.{name}")
+                    study = module.run(progress)
+            except KeyboardInterrupt:
+                results.interrupted = True
+                break
+            claims += study.claims
+            results.keep(partial(write, study, name))
+            console.say(f"Finished {name}")
+            if results.interrupted:
+                break
+        rows = ([c.statement, c.measured, "yes" if c.agrees else "NO"] for c in claims)
+        console.table(["claim", "measured", "agrees"], rows)
 
 
 def _spelt(name: str) -> str:

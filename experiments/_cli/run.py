@@ -1,15 +1,15 @@
 """`mmenv run`."""
 
+from functools import partial
 from typing import Annotated
 
-import numpy as np
-import typer
 from typer import Option
 
 from mmenv._support.errors import Interrupted
+from mmenv._support.progress import bar
 from mmenv._support.text import file_stem
-from mmenv._support.workers import halting
 from mmenv.experiments._cli import console, options
+from mmenv.experiments._cli.results import new_results
 
 _START = (
     "{}'s starting strategy: a row such as 0.5,0.3,0.2, a JSON table, for two actions the first "
@@ -44,9 +44,7 @@ def run(
     out: options.Out = options.RESULTS,
 ) -> None:
     """Let two agents learn a game, beside the ODE that predicts MMRD and MMGA."""
-    from mmenv._runs import storage  # noqa: F401 (now, so that saving after Ctrl-C is quick)
     from mmenv.experiments._cli.demonstration import Demonstration
-    from mmenv.plots import _style
 
     starts = [
         text if text in (None, "random") else options.numbers(flag, text)
@@ -56,26 +54,26 @@ def run(
         game, memory, initial, errors, discount=discount, encoding=encoding, decimal=decimal
     )
     demonstration = Demonstration(played, agents, starts, lr, steps, samples, seed)
-    runs, interrupted, halt = demonstration.runs, False, np.zeros(1, int)
-    with console.results_folder(out, "run") as folder:
+    # These load now, so that saving after Ctrl-C is quick, and not before, so that a refusal is.
+    from mmenv._runs import storage  # noqa: F401
+    from mmenv.plots import _style
+
+    runs = demonstration.runs
+    with new_results(out, "run") as results:
         for name, job in demonstration.jobs.items():
             try:
-                with console.bar(name) as progress:
+                with bar(name) as progress:
                     runs[name] = job(progress=progress)
             except Interrupted as stop:
-                runs[name], interrupted = stop.result, True
+                runs[name], results.interrupted = stop.result, True
             except KeyboardInterrupt:
                 if not runs:
                     raise
-                interrupted = True
+                results.interrupted = True
                 break
-            with halting(halt):
-                runs[name].save(folder / f"{file_stem(name)}.nc")
-            if interrupted := interrupted or bool(halt[0]):
+            results.keep(partial(runs[name].save, results.folder / f"{file_stem(name)}.nc"))
+            if results.interrupted:
                 break
-        _style.save(demonstration.figure(), folder / "run.png")
-    console.say(demonstration.title)
-    console.table(*demonstration.summary())
-    console.wrote(folder)
-    if interrupted:
-        raise typer.Exit(options.INTERRUPTED_STATUS)
+        results.keep(lambda: _style.save(demonstration.figure(), results.folder / "run.png"))
+        console.say(demonstration.title)
+        console.table(*demonstration.summary())

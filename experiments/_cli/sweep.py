@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from mmenv._support.errors import Interrupted
+from mmenv._support.progress import bar
 from mmenv.experiments._cli import console, options
+from mmenv.experiments._cli.results import INTERRUPTED_STATUS
 
 
 def sweep(
@@ -19,17 +20,21 @@ def sweep(
     workers: Annotated[int | None, Option(help="Local processes. By default, one a core.")] = None,
 ) -> None:
     """Run a grid of games, memories, agents, learning rates and seeds. Run it again to resume."""
-    from mmenv import experiments
+    from mmenv.experiments._sweep.spec import read_spec
 
-    folder, status = out or options.RESULTS / spec.stem, 0
-    try:
-        with console.bar("cells") as progress:
-            dataset = experiments.sweep(
-                spec, folder, scheduler=scheduler, workers=workers, progress=progress
-            )
-    except Interrupted as stop:
-        dataset, status = stop.result, options.INTERRUPTED_STATUS
+    folder = out or options.RESULTS / spec.stem
+    with bar("reading the spec"):
+        grid = read_spec(spec)
+    for name, game in grid.files.items():
+        console.show_game(game, name)
+    from mmenv.experiments._sweep.run import run_grid
+
+    with bar("cells") as progress:
+        dataset, stop = run_grid(grid, folder, scheduler, workers, progress)
     counts = dataset.stop_reason.to_series().value_counts()
     console.table(["runs", "status"], ([n, reason] for reason, n in counts.items()))
+    if isinstance(stop, OSError):
+        raise stop
     console.say(f"Wrote {dataset.attrs['name']}.nc, its .png and the cells to {folder}")
-    raise typer.Exit(status or int(any(reason.startswith("failed") for reason in counts.index)))
+    failed = any(reason.startswith("failed") for reason in counts.index)
+    raise typer.Exit(INTERRUPTED_STATUS if stop else int(failed))

@@ -10,14 +10,16 @@ from mmenv._jit import zeros
 from mmenv._model.game import Game
 from mmenv._model.strategies import as_tables
 from mmenv._runs.blocks import run_blocks
-from mmenv._runs.records import Records
+from mmenv._runs.records import Records, check_room
 from mmenv._runs.run import Run
 from mmenv._solvers.choice import MOST_STATES_IN_LANES, check_solvable
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
+from mmenv._support.interrupts import halting
+from mmenv._support.limits import cores
+from mmenv._support.progress import Progress, part, reporting, throttled
 from mmenv._support.streams import Streams
-from mmenv._support.workers import Progress, cores, halting, part, throttled
 from mmenv.agents import MMGA
 from mmenv.agents._agent import Agent
 from mmenv.agents._interface import compilable, first_tables, solves
@@ -42,7 +44,7 @@ def ensemble(
     runs: int | None = None,
     t_end: float | None = None,
     threads: int | None = None,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
     **options: Any,
 ) -> Run:
     """`play` from many starts or seeds; or with `t_end` and no agents, `dynamics.integrate`.
@@ -70,7 +72,7 @@ def ensemble(
     seeds = _seeds(seed, runs, given)
     threads = cores() if threads is None else checks.integer("threads", threads, 1)
     if t_end is not None and agent_x is agent_y is steps is None:
-        Records(game, len(seeds), 2)  # refuse too many runs before their starts are drawn
+        check_room(game, len(seeds), 6)  # refuse too many runs before their starts are drawn
         x, y = _Starter(game, [MMGA(), MMGA()], given, seeds)(slice(0, len(seeds))).tables
         return integrate_all(game, (x, y), t_end, samples, Scheme(**options), threads, progress)
     if agent_x is None or agent_y is None or steps is None or t_end is not None or options:
@@ -80,18 +82,19 @@ def ensemble(
 
     agents, marks = pair(agent_x, agent_y), record_steps(steps, samples)
     records = Records(game, len(seeds), len(marks))
-    if all(map(compilable, agents)):
-        starter = _Starter(game, agents, given, seeds)
+    with reporting(progress, "the runs") as report:
+        if all(map(compilable, agents)):
+            starter = _Starter(game, agents, given, seeds)
 
-        def new_block(lanes: int) -> CompiledMatch:
-            shapes = zip(game.n_rows, game.n_actions, strict=True)
-            tables = [zeros((2, *shape), lanes) for shape in shapes]
-            return CompiledMatch(records, agents, tables, starter, marks)
+            def new_block(lanes: int) -> CompiledMatch:
+                shapes = zip(game.n_rows, game.n_actions, strict=True)
+                tables = [zeros((2, *shape), lanes) for shape in shapes]
+                return CompiledMatch(records, agents, tables, starter, marks)
 
-        most_states = MOST_STATES_IN_LANES if solves(agents) else 4096
-        run_blocks(records, new_block, threads, progress, most_states)
-    else:
-        _one_by_one(records, agents, given, seeds, marks, throttled(progress))
+            most_states = MOST_STATES_IN_LANES if solves(agents) else 4096
+            run_blocks(records, new_block, report, threads, most_states)
+        else:
+            _one_by_one(records, agents, given, seeds, marks, throttled(report))
     settings = match_settings(agents, marks)
     return records.result(marks, settings["lr"], np.array(seeds), settings, single=False)
 

@@ -14,8 +14,9 @@ from mmenv._runs.run import Run
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
+from mmenv._support.interrupts import halting
+from mmenv._support.progress import Progress, reporting, throttled
 from mmenv._support.streams import stream
-from mmenv._support.workers import Progress, halting, throttled
 from mmenv.agents._agent import Agent, checked_agent
 from mmenv.agents._interface import arguments_of, compilable, current_table, reset_from
 from mmenv.experiments._matches.compiled import CompiledMatch, Starts
@@ -31,7 +32,7 @@ def play(
     samples: int = 1001,
     *,
     compiled: bool | None = None,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> Run:
     """Reset two agents, and let them play and learn for `steps` rounds.
 
@@ -44,7 +45,7 @@ def play(
             most one for each step.
         compiled: Whether to use the compiled loop, which only built-in agents can, or to step
             through the environment. Both give the same run. The default is the faster one.
-        progress: Called now and then with the share that is done.
+        progress: True for a bar, or a function to call now and then with the share that is done.
 
     Raises:
         Interrupted: On Ctrl-C. Its `result` is the run so far.
@@ -54,12 +55,12 @@ def play(
     if compiled and slow:
         raise InputError(f"compiled is True, but {slow[0]!r} is not built in; leave compiled out")
     records = Records(game, 1, len(marks))
-    with seated(game, agents, seed, int(marks[-1])):
+    with reporting(progress, "the match") as report, seated(game, agents, seed, int(marks[-1])):
         if slow or not (compiled is None or compiled):
             with halting(records.halt):
-                play_stepwise(records, 0, agents, seed, marks, throttled(progress))
+                play_stepwise(records, 0, agents, seed, marks, throttled(report))
         else:
-            _play_compiled(records, agents, seed, marks, progress)
+            _play_compiled(records, agents, seed, marks, report)
     settings = match_settings(agents, marks)
     return records.result(marks, settings["lr"], np.array([seed]), settings, single=True)
 
@@ -110,7 +111,7 @@ def match_settings(agents: Sequence[Agent], marks: Array) -> dict[str, Any]:
 
 
 def _play_compiled(
-    records: Records, agents: Sequence[Agent], seed: int, marks: Array, progress: Progress | None
+    records: Records, agents: Sequence[Agent], seed: int, marks: Array, progress: Progress
 ) -> None:
     tables = [current_table(agent) for agent in agents]  # the agents learn in place
 
@@ -120,4 +121,4 @@ def _play_compiled(
     starts = Starts([table[None] for table in tables], generator)
     match = CompiledMatch(records, agents, tables, lambda runs: starts, marks)
     match.lineup.leave_with_agents()
-    run_blocks(records, lambda lanes: match, progress=progress)
+    run_blocks(records, lambda lanes: match, progress)

@@ -10,7 +10,7 @@ from mmenv._runs.records import Records
 from mmenv._runs.run import FINISHED
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
-from mmenv._support.workers import Progress
+from mmenv._support.progress import Progress
 from mmenv.agents._agent import Agent
 from mmenv.agents._interface import current_table, guarded_steps
 

@@ -11,26 +11,30 @@ from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import cloudpickle
 import numpy as np
-import xarray
 
 import mmenv
 from mmenv import analysis
 from mmenv._model.game import Game, exchange_rate, game_arguments
 from mmenv._model.strategies import Logits
+from mmenv._runs.records import record_size
+from mmenv._solvers.choice import solver_size
 from mmenv._support.errors import InputError
 from mmenv._support.streams import stream
 from mmenv.agents._agent import Agent
 from mmenv.agents._interface import compilable
 from mmenv.experiments._matches.ensemble import ensemble
 
+if TYPE_CHECKING:
+    import xarray
+
 MEASURES = {
     "payoff": lambda run: run.payoffs,
-    "kl_divergence": analysis.kl_divergence,
-    "regret": analysis.regrets,
+    "kl_divergence": lambda run: analysis.kl_divergence(run),
+    "regret": lambda run: analysis.regrets(run, progress=False),
 }
 
 _python_agents = threading.Lock()  # they may use global random state, as SB3 does
@@ -59,7 +63,13 @@ class Cell:
         parts = self.recipe, self.seeds, self.length, self.spread, self.measures, self.version
         return digest([game, *parts])
 
-    def measures_in(self, result: xarray.Dataset) -> xarray.Dataset:
+    @property
+    def size(self) -> int:
+        """About how many numbers computing it takes, with the copies on their way to the disk."""
+        records = len(self.seeds) * self.length["samples"] * record_size(self.game)
+        return 4 * records + 3 * solver_size(self.game)
+
+    def measures_in(self, result: "xarray.Dataset") -> "xarray.Dataset":
         """What a sweep's dataset needs of this cell's `result`."""
         return result[[*self.measures, "stop_reason", "n_records"]]
 
@@ -95,7 +105,7 @@ def _is_installed(module: str) -> bool:
     )
 
 
-def compute(cell: Cell) -> xarray.Dataset | str:
+def compute(cell: Cell) -> "xarray.Dataset | str":
     """The cell's runs with their measures, or what went wrong."""
     try:
         return _compute(cell)
@@ -103,7 +113,7 @@ def compute(cell: Cell) -> xarray.Dataset | str:
         return f"{type(error).__name__}: {error}"
 
 
-def _compute(cell: Cell) -> xarray.Dataset:
+def _compute(cell: Cell) -> "xarray.Dataset":
     if cell.version != mmenv.__version__:
         raise InputError(f"a worker has mmenv {mmenv.__version__}; install {cell.version} on it")
     agents = pickle.loads(cell.agents)

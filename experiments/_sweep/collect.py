@@ -1,6 +1,7 @@
 """A sweep's cells as one dataset, and its figure."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 import xarray
@@ -68,9 +69,14 @@ def summary_figure(dataset: xarray.Dataset) -> Figure:
         ax.set(xlabel="time", ylabel=_PANELS[name], title=for_figure(game))
         if not ax.lines:
             ax.text(0.5, 0.5, "not measured", ha="center", transform=ax.transAxes)
-        elif name == "kl_divergence" and ax.dataLim.ymax > 0:
+        elif name == "kl_divergence" and any(map(_has_positive_values, ax.lines)):
             ax.set_yscale("log")
     for row_of_axes in axes:
         if drawn := [ax for ax in row_of_axes if ax.lines]:
             _style.legend(row_of_axes[-1], handles=list(drawn[0].lines))
     return figure
+
+
+def _has_positive_values(line: Any) -> bool:
+    values = line.get_ydata()
+    return bool((np.isfinite(values) & (values > 0)).any())

@@ -56,7 +56,7 @@ def _until_a_process_dies(left: dict[str, Cell], cells: list[Cell], workers: int
 
 
 def _serve(parent: int, announce: bool) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it. Mention compiling if it does."""
+    """Leave Ctrl-C and SIGTERM to the parent, and do not outlive it."""
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -66,7 +66,8 @@ def _serve(parent: int, announce: bool) -> None:
     if announce:
         say = partial(print, "note: a worker is", file=sys.stderr)
         _for_life.enter_context(announcing(say))
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
 

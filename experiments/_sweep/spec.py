@@ -6,6 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from mmenv._support import checks
 from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike
 from mmenv.agents._interface import arguments_of
-from mmenv.experiments._specs import agent_from, agent_label, game_from
+from mmenv.experiments._specs import agent_from, agent_label, game_from, names_a_file
 from mmenv.experiments._sweep.cell import MEASURES, Cell, digest, packed
 
 ODE = "ode"
@@ -47,8 +48,10 @@ class Grid:
     settings: dict[str, Any]
     axes: dict[str, list[Any]]
     cells: list[tuple[tuple[Any, ...], Cell]]
+    files: dict[str, Game]
+    """The games that were read from files, by their entries in the spec."""
 
-    @property
+    @cached_property
     def key(self) -> str:
         """A short digest of the whole grid."""
         return digest([self.axes, [cell.key for _, cell in self.cells]])[:8]
@@ -71,9 +74,9 @@ def _grid(given: dict[str, Any], folder: Path) -> Grid:
     games, memories = _listed(spec, "games"), _listed(spec, "memories")
     pairs = [_pair(entry) for entry in _listed(spec, "agents")]
     rates = [_positive("learning_rates", rate) for rate in _listed(spec, "learning_rates")]
-    seeds = _seeds(
-        _real("seeds", spec["seeds"]), math.prod(map(len, (games, memories, pairs, rates)))
-    )
+    samples = checks.integer("samples", _real("samples", spec["samples"]), 2, 10**6)
+    n_others = math.prod(map(len, (games, memories, pairs, rates)))
+    seeds = _seeds(_real("seeds", spec["seeds"]), n_others, samples)
     measures = tuple(
         checks.choice("a measure", name, MEASURES) for name in _listed(spec, "measures")
     )
@@ -107,7 +110,7 @@ def _grid(given: dict[str, Any], folder: Path) -> Grid:
             code,
             str(pair and lr),
         )
-        length = _length(spec, lr, agents)
+        length = {"samples": samples} | _length(spec, lr, agents)
         for ((i, j), game), first in itertools.product(
             played.items(), range(0, len(seeds), SEEDS_IN_A_CELL)
         ):
@@ -121,7 +124,11 @@ def _grid(given: dict[str, Any], folder: Path) -> Grid:
             )
             work = game, pickled, recipe, tuple(seeds[block]), length, spread, wanted
             cells.append(((i, j, a, r, block), Cell(label, *work, mmenv.__version__)))
-    return Grid(json.loads(json.dumps(spec, default=str)) | {"measures": measures}, axes, cells)
+    settings = json.loads(json.dumps(spec, default=str)) | {"measures": measures}
+    read = (
+        i for i, g in enumerate(games) if not isinstance(g, Game) and names_a_file(str(g), folder)
+    )
+    return Grid(settings, axes, cells, {str(games[i]): played[i, 0] for i in read})
 
 
 def _listed(spec: dict[str, Any], key: str) -> list[Any]:
@@ -152,11 +159,16 @@ def _pair(entry: Any) -> tuple[str, ...]:
     return tuple(entry)
 
 
-def _seeds(seeds: Any, n_others: int) -> list[int]:
+def _seeds(seeds: Any, n_others: int, samples: int) -> list[int]:
     listed = isinstance(seeds, list | tuple | range)
     count = checks.integer("the number of seeds", len(seeds) if listed else seeds, 1)
     if count * n_others > MOST_RUNS:
         raise InputError(f"the grid has {count * n_others:,} runs; keep it to {MOST_RUNS:,}")
+    # Each measure is held by cell and in the dataset, and is copied to be written and drawn.
+    runs = count * n_others
+    checks.fits(
+        f"a grid of {runs:,} runs", runs * (24 * samples + 300), "use fewer seeds or samples"
+    )
     return [checks.integer("a seed", seed) for seed in (seeds if listed else range(count))]
 
 
@@ -170,9 +182,6 @@ def _game(entry: Any, memory: Any, spec: dict[str, Any], folder: Path) -> Game:
 
 def _length(spec: dict[str, Any], lr: float, agents: list[Any]) -> dict[str, Any]:
     """How long a cell runs. Steps and time are related by the learning rate."""
-    length: dict[str, Any] = {
-        "samples": checks.integer("samples", _real("samples", spec["samples"]), 2, 10**6)
-    }
     lr = next((agent.lr for agent in agents if agent.lr), lr)
     if spec["steps"] is None:
         t_end = _positive("t_end", spec["t_end"])
@@ -180,4 +189,4 @@ def _length(spec: dict[str, Any], lr: float, agents: list[Any]) -> dict[str, Any
     else:
         steps = checks.integer("steps", _real("steps", spec["steps"]), 1)
         t_end = steps * lr
-    return length | ({"steps": steps} if agents else {"t_end": t_end})
+    return {"steps": steps} if agents else {"t_end": t_end}

@@ -6,7 +6,7 @@ import numpy as np
 import xarray
 
 from mmenv import Game, analysis
-from mmenv._support.workers import Progress
+from mmenv._support.progress import Progress
 from mmenv.agents import MMGA, AnchoredMMGA
 from mmenv.experiments._matches.ensemble import ensemble
 from mmenv.experiments._matches.play import play

@@ -4,7 +4,7 @@ import numpy as np
 import xarray
 
 from mmenv import Game, analysis, plots
-from mmenv._support.workers import Progress
+from mmenv._support.progress import Progress
 from mmenv.agents import MMGA
 from mmenv.experiments._matches.play import play
 from mmenv.experiments.studies._study import Claim, Study, quiet

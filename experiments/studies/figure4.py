@@ -3,7 +3,7 @@
 import numpy as np
 
 from mmenv import Game, Run, analysis, dynamics, plots
-from mmenv._support.workers import Progress, part
+from mmenv._support.progress import Progress, part
 from mmenv.agents import MMGA
 from mmenv.experiments._matches.play import play
 from mmenv.experiments.studies._study import Claim, Study, quiet

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mmenv import Game, dynamics
-from mmenv._support.workers import Progress
+from mmenv._support.progress import Progress
 from mmenv.experiments.studies._orbits import approximate_orbit, draw_deviations
 from mmenv.experiments.studies._study import Claim, Study, quiet
 from mmenv.plots import _style

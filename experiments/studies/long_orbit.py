@@ -4,7 +4,7 @@ import numpy as np
 import xarray
 
 from mmenv import Game, analysis, dynamics, plots
-from mmenv._support.workers import Progress
+from mmenv._support.progress import Progress
 from mmenv.experiments.studies._study import Claim, Study, quiet
 from mmenv.plots import _style
 

@@ -1,8 +1,8 @@
 """LOLA pairs learn to cooperate in the prisoner's dilemma, and plain gradient pairs do not."""
 
 from mmenv import Game
+from mmenv._support.progress import Progress
 from mmenv._support.statistics import half_width
-from mmenv._support.workers import Progress
 from mmenv.agents import LOLA
 from mmenv.experiments._matches.ensemble import ensemble
 from mmenv.experiments.studies._study import Claim, Study, quiet

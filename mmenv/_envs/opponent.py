@@ -120,6 +120,8 @@ class Opponents:
         self._shared = first if first.shareable else None
         self._own: dict[int, Opponent] = {}
         if not first.shareable:
+            each = 500 + 16 * game.n_rows[seat] * game.n_actions[seat]
+            checks.fits(f"{n_games:,} opponents", n_games * each, "use fewer games")
             self._own = {i: Opponent(agent, game, seat) if i else first for i in range(n_games)}
 
     def all(self) -> list[Opponent]:

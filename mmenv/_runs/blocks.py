@@ -8,9 +8,11 @@ import numpy as np
 
 from mmenv._jit import LANES, Snapshot
 from mmenv._runs.records import Records
-from mmenv._solvers.choice import MOST_STATES_IN_LANES, is_large
+from mmenv._solvers.choice import MOST_STATES_IN_LANES, is_large, solver_size
 from mmenv._support.errors import NumericalError
-from mmenv._support.workers import Progress, Tick, run_all
+from mmenv._support.limits import cores, threads_that_fit
+from mmenv._support.progress import Progress
+from mmenv._support.workers import Tick, run_all
 
 
 class Block(Protocol):
@@ -35,8 +37,8 @@ class Block(Protocol):
 def run_blocks(
     records: Records,
     new_block: Callable[[int], Block],
+    progress: Progress,
     threads: int = 1,
-    progress: Progress | None = None,
     most_states_in_lanes: int = MOST_STATES_IN_LANES,
 ) -> None:
     """Fill `records` by blocks that `new_block(lanes)` makes."""
@@ -65,9 +67,11 @@ def run_blocks(
         return see_through
 
     def report() -> None:
-        if progress:
-            begun = sum(block.done() for block in list(active.values()))
-            progress(min((finished.sum() + begun) / n_runs, 1.0))
+        begun = sum(block.done() for block in list(active.values()))
+        progress(min((finished.sum() + begun) / n_runs, 1.0))
+
+    # More threads than cores gain nothing, and each has two solvers and perhaps an integrator.
+    threads = threads_that_fit(min(threads, 4 * cores()), 3 * lanes * solver_size(records.game))
 
     run_all(new_worker, -(-n_runs // lanes), threads, records.halt, report, is_large(records.game))
 

@@ -10,23 +10,36 @@ from mmenv._model.game import Game
 from mmenv._runs.recorder import NOT_DUE, Recorder, record
 from mmenv._runs.run import FINISHED, INTERRUPTED, Run
 from mmenv._solvers.chain import PAYOFFS
-from mmenv._solvers.choice import check_solvable, new_solver
+from mmenv._solvers.choice import check_solvable, new_solver, solver_size
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import Interrupted, NumericalError
+
+
+def record_size(game: Game) -> int:
+    """The numbers in one record."""
+    return sum(rows * n for rows, n in zip(game.n_rows, game.n_actions, strict=True)) + 2
+
+
+def check_room(game: Game, n_runs: int, samples: int, more: int = 0) -> None:
+    """Refuse runs whose two solvers and records, with `more` numbers, would not fit in memory.
+
+    The records count twice, for the copy that saving them or asking for `Run.x` makes.
+    """
+    check_solvable(game)
+    checks.fits(
+        f"{n_runs * samples:,} records of {game.n_states:,} states",
+        2 * (n_runs * samples * record_size(game) + solver_size(game)) + more,
+        "use fewer samples or a smaller memory",
+    )
 
 
 class Records:
     """Room for `samples` records of each of `n_runs` runs."""
 
     def __init__(self, game: Game, n_runs: int, samples: int) -> None:
-        check_solvable(game)
+        check_room(game, n_runs, samples)
         shapes = list(zip(game.n_rows, game.n_actions, strict=True))
-        checks.fits(
-            f"{n_runs * samples:,} records of {game.n_states:,} states",
-            2 * n_runs * samples * (sum(rows * actions for rows, actions in shapes) + 2),
-            "use fewer samples or a smaller memory",
-        )
         self.game = game
         self.log_x, self.log_y = (np.zeros((n_runs, samples, *shape)) for shape in shapes)
         self.payoffs = np.zeros((n_runs, samples, 2))

@@ -1,5 +1,6 @@
 """Results as NetCDF files, which open with xarray alone. `docs/formats.md` has the layout."""
 
+import io
 import json
 from pathlib import Path
 from typing import Any
@@ -8,11 +9,13 @@ import numpy as np
 import xarray
 
 from mmenv._model.game import Game
+from mmenv._runs.seal import check_seal, seal
+from mmenv._support import checks
 from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike, atomic
 from mmenv._support.version import VERSION
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MOST_LABELS = 4096
 """Past this many states, a file numbers them instead of naming them."""
 
@@ -74,20 +77,25 @@ def game_of(dataset: xarray.Dataset) -> Game:
 
 
 def write(dataset: xarray.Dataset, path: PathLike, overwrite: bool) -> None:
-    """Write `dataset` atomically, with checksums on its arrays of floats."""
-    checked = [n for n, array in dataset.data_vars.items() if array.ndim and array.dtype == float]
+    """Write `dataset` atomically, with a checksum."""
     with atomic(path, overwrite) as temporary:
-        encoding = {name: {"fletcher32": True} for name in checked}
-        dataset.to_netcdf(temporary, engine="h5netcdf", encoding=encoding)
+        content = io.BytesIO()  # HDF5 can crash when the disk is full, so it never sees the disk
+        dataset.drop_encoding().to_netcdf(content, engine="h5netcdf")
+        seal(content)
+        temporary.write_bytes(content.getbuffer())
 
 
 def read(path: PathLike, kind: str) -> xarray.Dataset:
     """Read a stored result of this `kind`, whole."""
     if not Path(path).is_file():
         raise InputError(f"{path} is not a file; give the path of a saved .nc result")
+    checks.fits(f"loading {path}", Path(path).stat().st_size // 4, "open it lazily with xarray")
+    check_seal(Path(path))
     try:
-        dataset = xarray.load_dataset(Path(path), engine="h5netcdf", phony_dims="sort")
-    except PermissionError:
+        with xarray.open_dataset(Path(path), engine="h5netcdf", phony_dims="sort") as dataset:
+            checks.fits(f"loading {path}", dataset.nbytes // 4, "open it lazily with xarray")
+            dataset.load()
+    except (PermissionError, MemoryError, InputError):
         raise
     except Exception as error:  # HDF5 reports damage in many ways
         raise InputError(

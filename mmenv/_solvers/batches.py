@@ -19,11 +19,15 @@ from mmenv._jit import (
     zeros,
 )
 from mmenv._model.game import Game
-from mmenv._solvers.choice import MOST_STATES_IN_LANES, check_solvable, is_large
+from mmenv._solvers.choice import MOST_STATES_IN_LANES, check_solvable, is_large, solver_size
 from mmenv._support import checks
 from mmenv._support.checks import Array
-from mmenv._support.workers import Progress, Tick, cores, run_all
+from mmenv._support.limits import cores, threads_that_fit
+from mmenv._support.progress import Progress
+from mmenv._support.workers import Tick, run_all
 
+MOST_HELD = 2**21
+"""How many probabilities a caller should hand in at once, where it has the choice."""
 WORK_IN_A_CHUNK = 2**17
 """In pairs times states squared. It takes a millisecond or less, which repays handing it out."""
 
@@ -44,9 +48,9 @@ def for_each_pair(
     xs: Array,
     ys: Array,
     new_task: Callable[[Array, Array], Task],
+    report: Progress,
     *,
     crossed: bool = False,
-    progress: Progress | None = None,
 ) -> list[Array]:
     """The results of a task, each with an axis for the pairs in front.
 
@@ -87,11 +91,8 @@ def for_each_pair(
 
         return work
 
-    def report() -> None:
-        if progress:
-            progress(float(done.mean()))
-
-    run_all(new_worker, len(done), cores(), halt, report, aside=is_large(game))
+    threads = threads_that_fit(cores(), solver_size(game))
+    run_all(new_worker, len(done), threads, halt, lambda: report(done.mean()), aside=is_large(game))
     if halt[0]:
         raise KeyboardInterrupt
     return results

@@ -31,7 +31,7 @@ from mmenv._solvers.paths import is_deterministic, paths
 from mmenv._solvers.tracker import tracker
 from mmenv._support import checks
 from mmenv._support.checks import Array
-from mmenv._support.workers import pressed
+from mmenv._support.interrupts import pressed
 
 MOST_STATES_IN_LANES = 16
 """Past this, the matrices of several runs outgrow the fastest cache, and one run fills vectors."""
@@ -51,9 +51,13 @@ class Solver(NamedTuple):
 
 def check_solvable(game: Game) -> None:
     """Refuse a game that is too large for exact evaluation, before anything is allocated."""
-    n = checked_game(game).n_states
-    needed = n * (16 + 16 * max(game.n_actions)) + (0 if is_large(game) else 8 * n * n)
-    checks.fits(f"exact evaluation of {n:,} states", needed)
+    checks.fits(f"exact evaluation of {checked_game(game).n_states:,} states", solver_size(game))
+
+
+def solver_size(game: Game) -> int:
+    """About how many numbers a solver holds, with its tables."""
+    n, m = game.n_states, max(game.n_actions)
+    return n * (16 + 16 * m) + 8 * game.U.size + (0 if is_large(game) else 8 * n * n)
 
 
 def is_large(game: Game) -> bool:

@@ -14,7 +14,7 @@ from mmenv._solvers.kept import borrow, give_back
 from mmenv._solvers.pair import Pair, with_future_payoffs
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
-from mmenv._support.workers import Progress
+from mmenv._support.progress import Progress, reporting
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def evaluate_many(
     ys: Any,
     *,
     initial: int | str | ArrayLike | None = None,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> Evaluation:
     """`evaluate` of each pair `(xs[i], ys[i])`, on vector instructions and all cores.
 
@@ -94,7 +94,8 @@ def evaluate_many(
         solve, future = with_future_payoffs(solver)
         return Task(solve, (chain.stationary, chain.payoffs, future, chain.classes))
 
-    stationary, payoffs, future, classes = for_each_pair(game, xs, ys, new_task, progress=progress)
+    with reporting(progress, f"{len(xs):,} pairs", unasked=True) as report:
+        stationary, payoffs, future, classes = for_each_pair(game, xs, ys, new_task, report)
     payoffs += offsets(game)
     return Evaluation(stationary, payoffs, future, (classes[:, 0] > 1) | _discounted(game))
 

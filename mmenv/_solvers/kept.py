@@ -44,4 +44,4 @@ def give_back(tool: Any, game: Game, option: int) -> None:
 
 def interruptible(game: Game, method: Method) -> Callable[[], None]:
     """`method`, called so that Ctrl-C is heard even if it takes seconds."""
-    return (lambda: run_aside(method)) if is_large(game) else method
+    return (lambda: run_aside(method, f"{game.n_states:,} states")) if is_large(game) else method

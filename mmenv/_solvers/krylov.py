@@ -14,8 +14,9 @@ import numpy as np
 from mmenv._jit import Struct, kernel
 from mmenv._model.states import successor
 from mmenv._solvers.chain import Chain, Rules, add_steering, fill_rates, sizes
+from mmenv._support import checks
 from mmenv._support.checks import Array
-from mmenv._support.errors import NumericalError
+from mmenv._support.errors import InputError, NumericalError
 
 LARGEST_ERROR, RESTART, MOST_RESTARTS = 1e-7, 30, 40
 _ADVICE = "use a smaller memory, a discount, or execution errors"
@@ -24,6 +25,12 @@ _ADVICE = "use a smaller memory, a discount, or execution errors"
 def solve_slow_chain(chain: Chain) -> None:
     """Solve `chain`, whose `played` is filled in, or raise `NumericalError`."""
     n, m, k = sizes(chain)
+    try:
+        checks.fits(
+            f"a chain of {n:,} states that mixes slowly", n * (5 * m * k + 2 * RESTART + 30)
+        )
+    except InputError as error:  # as this, it stops a run and keeps its records
+        raise NumericalError(str(error)) from None
     system = LinearSystem(chain.rules, chain.played[0, :, :m, None] * chain.played[1, :, None, :k])
     if system.n_classes > 1 and (chain.x[1].any() or chain.y[1].any()):
         raise NumericalError(

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmenv._support.errors import InputError
+from mmenv._support.limits import TRIFLE, usable_memory
 
 Array = NDArray[Any]
 
@@ -118,13 +119,11 @@ def seed(value: Any) -> int:
 
 
 def fits(job: str, n_floats: int, remedy: str = "use a smaller memory") -> None:
-    """Refuse `job` if its `n_floats` numbers would not fit in this machine's RAM."""
+    """Refuse `job` if its `n_floats` numbers would not fit in the memory that may be used."""
     needed = 8 * n_floats
-    if needed < 2**26:
+    if needed < TRIFLE:
         return
-    import psutil
-
-    available = psutil.virtual_memory().total * 3 // 4
+    available = usable_memory()
     if needed > available:
         raise InputError(
             f"{job} would need {_size(needed)}, and {_size(available)} can be used here; {remedy}"

@@ -20,15 +20,36 @@ def atomic(path: PathLike, overwrite: bool = True) -> Iterator[Path]:
         raise InputError(f"{path} is a folder; give the name of a file")
     if not overwrite and path.exists():
         raise FileExistsError(f"{path} exists; choose another name, or pass overwrite=True")
-    path.parent.mkdir(parents=True, exist_ok=True)
     temporary = path.with_name(f".{secrets.token_hex(6)}.partial")
+    with made_for(path.parent):
+        try:
+            yield temporary
+            with temporary.open("r+b") as written:
+                os.fsync(written.fileno())
+            temporary.replace(path)
+        except OSError as error:
+            if not error.errno:
+                raise
+            raise OSError(
+                error.errno, error.strerror, str(path)
+            ) from None  # not the temporary name
+        finally:
+            with suppress(OSError):
+                temporary.unlink()
+
+
+@contextmanager
+def made_for(folder: Path) -> Iterator[None]:
+    """Make `folder` for some work. If that fails and leaves it empty, remove what was made."""
+    missing = [each for each in (folder, *folder.parents) if not each.exists()]
     try:
-        yield temporary
-        with temporary.open("r+b") as written:
-            os.fsync(written.fileno())
-        temporary.replace(path)
-    finally:
-        temporary.unlink(missing_ok=True)
+        folder.mkdir(parents=True, exist_ok=True)
+        yield
+    except BaseException:
+        with suppress(OSError):
+            for each in missing:
+                each.rmdir()
+        raise
 
 
 def unused(path: Path) -> Path:
@@ -39,7 +60,6 @@ def unused(path: Path) -> Path:
 
 def new_folder(path: Path) -> Path:
     """Make a folder at the first `unused` form of `path`."""
-    path.parent.mkdir(parents=True, exist_ok=True)
     while True:
         with suppress(FileExistsError):  # another process took the name
             (folder := unused(path)).mkdir()

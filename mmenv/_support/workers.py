@@ -1,55 +1,18 @@
 """Running compiled work on threads, while the calling thread shows progress and hears Ctrl-C."""
 
-import os
-import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from mmenv._support.checks import Array
-
-Progress = Callable[[float], None]
-"""Called now and then with the share of the work that is done."""
+from mmenv._support.interrupts import halting
+from mmenv._support.progress import INTERVAL, reporting
 
 Tick = Callable[[], None]
 """To be called by a long job every few milliseconds."""
-
-INTERVAL = 0.1
-
-pressed = np.zeros(1, np.int64)
-"""1 from Ctrl-C until the run has stopped, for a single step that takes seconds."""
-
-
-def cores() -> int:
-    """The cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
-@contextmanager
-def halting(halt: Array) -> Iterator[None]:
-    """Let Ctrl-C set `halt[0]`, so that work stops between two steps. A second one raises."""
-
-    def handler(*_: Any) -> None:
-        if halt[0]:
-            raise KeyboardInterrupt
-        halt[0] = pressed[0] = 1
-
-    in_main = threading.current_thread() is threading.main_thread()
-    if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield
-        return
-    signal.signal(signal.SIGINT, handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        pressed[0] = 0
 
 
 def run_all(
@@ -57,7 +20,7 @@ def run_all(
     n_jobs: int,
     threads: int,
     halt: Array,
-    report: Callable[[], None] | None = None,
+    report: Callable[[], None],
     aside: bool = False,
 ) -> None:
     """Do the jobs 0 to `n_jobs - 1`, which watch `halt`. Those not begun when it is set are left.
@@ -72,7 +35,7 @@ def run_all(
 
     def tick() -> None:
         nonlocal due
-        if report and time.monotonic() >= due:
+        if time.monotonic() >= due:
             due = time.monotonic() + INTERVAL
             report()
 
@@ -104,16 +67,16 @@ def run_all(
             while helper.is_alive():
                 guarded(helper.join, INTERVAL)
                 guarded(tick)
-        if report:
-            guarded(report)
+        guarded(report)
     if errors:
         raise errors[0]
 
 
-def run_aside(call: Callable[[], None]) -> None:
+def run_aside(call: Callable[[], None], title: str) -> None:
     """Make one long compiled `call`, which watches `pressed`, while this thread hears Ctrl-C."""
     halt = np.zeros(1, np.int64)
-    run_all(lambda first: lambda job, tick: call(), 1, 1, halt, aside=True)
+    with reporting(None, title, unasked=True) as report:
+        run_all(lambda first: lambda job, tick: call(), 1, 1, halt, lambda: report(0), aside=True)
     if halt[0]:
         raise KeyboardInterrupt
 
@@ -132,21 +95,3 @@ class Pace:
         call()
         fitting = steps * self.SECONDS / (time.perf_counter() - start + 1e-9)
         self.steps = max(min(int(fitting), 16 * self.steps, 2**20), 1)
-
-
-def throttled(report: Progress | None) -> Progress:
-    """`report`, called at most every `INTERVAL` seconds and at the end."""
-    due = 0.0
-
-    def sometimes(share: float) -> None:
-        nonlocal due
-        if report and (time.monotonic() >= due or share >= 1):
-            due = time.monotonic() + INTERVAL
-            report(share)
-
-    return sometimes
-
-
-def part(report: Progress, index: int, count: int) -> Progress:
-    """The progress of part `index` out of `count`, reported as progress of the whole."""
-    return lambda share: report((index + share) / count)

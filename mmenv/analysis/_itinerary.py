@@ -7,13 +7,14 @@ from itertools import pairwise
 import numpy as np
 
 from mmenv._model.game import Game
-from mmenv._model.strategies import tables_of
 from mmenv._runs.run import Run, single_run
-from mmenv._solvers.batches import Task, for_each_pair
+from mmenv._solvers.batches import Task
 from mmenv._solvers.chain import PAYOFFS
 from mmenv._solvers.choice import new_solver
 from mmenv._support import checks
 from mmenv._support.checks import Array
+from mmenv._support.progress import reporting
+from mmenv.analysis._records import for_each_record
 
 Profile = tuple[tuple[int, int, int], ...]
 
@@ -75,7 +76,8 @@ def _in_play(run: Run, radius: float) -> Array:
         chain, solve = new_solver(run.game, x, y, PAYOFFS)
         return Task(solve, [chain.stationary])
 
-    (shares,) = for_each_pair(run.game, tables_of(run.log_x), tables_of(run.log_y), new_task)
+    with reporting(None, "the itinerary", unasked=True) as report:
+        shares = for_each_record(run, new_task, report)
     order, result = np.argsort(shares, axis=1), np.empty(shares.shape, bool)
     rising = np.take_along_axis(shares, order, axis=1).cumsum(axis=1)
     np.put_along_axis(result, order, rising >= radius, axis=1)

@@ -8,10 +8,12 @@ from mmenv._solvers.batches import Task, for_each_pair
 from mmenv._solvers.chain import PAYOFFS
 from mmenv._solvers.choice import check_solvable, new_solver
 from mmenv._support.checks import Array
-from mmenv._support.workers import Progress
+from mmenv._support.progress import Progress, reporting
 
 
-def payoff_matrix(game: Game, xs: Any, ys: Any, *, progress: Progress | None = None) -> Array:
+def payoff_matrix(
+    game: Game, xs: Any, ys: Any, *, progress: Progress | bool | None = None
+) -> Array:
     """Both players' payoffs of every x against every y, with shape (len(xs), len(ys), 2).
 
     `xs` and `ys` are lists of strategies, or arrays or `Logits` with an axis for them in front.
@@ -29,7 +31,8 @@ def payoff_matrix(game: Game, xs: Any, ys: Any, *, progress: Progress | None = N
         chain, solve = new_solver(game, x, y, PAYOFFS)
         return Task(solve, [chain.payoffs])
 
-    (payoffs,) = for_each_pair(game, xs, ys, new_task, crossed=True, progress=progress)
+    with reporting(progress, "a payoff matrix", unasked=True) as report:
+        (payoffs,) = for_each_pair(game, xs, ys, new_task, report, crossed=True)
     if (left_out := offsets(game)).any():
         payoffs += left_out
     return payoffs.reshape(len(xs), len(ys), 2)

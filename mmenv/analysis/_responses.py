@@ -7,9 +7,9 @@ import numpy as np
 
 from mmenv._jit import Method
 from mmenv._model.game import Game, offsets, scales, seat_index
-from mmenv._model.strategies import Strategy, tables_of
+from mmenv._model.strategies import Strategy
 from mmenv._runs.run import Run, checked_run
-from mmenv._solvers.batches import Task, for_each_pair
+from mmenv._solvers.batches import Task
 from mmenv._solvers.chain import PAYOFFS
 from mmenv._solvers.given import Inlet
 from mmenv._solvers.kept import borrow, give_back, interruptible
@@ -17,6 +17,8 @@ from mmenv._solvers.pair import Pair
 from mmenv._solvers.responses import new_responder, respond
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
+from mmenv._support.progress import Progress, part, reporting
+from mmenv.analysis._records import for_each_record
 
 
 class BestResponse(NamedTuple):
@@ -56,21 +58,21 @@ def exploitability(game: Game, x: Strategy, y: Strategy) -> float:
     return max(best_x - payoff_x, 0.0) + max(best_y - payoff_y, 0.0)
 
 
-def regrets(run: Run) -> Array:
+def regrets(run: Run, *, progress: Progress | bool | None = None) -> Array:
     """What each player would gain by a best response at each record, shape (samples, 2).
 
     Their sum is the exploitability.
     """
     game, best = checked_run(run).game, np.zeros(run.payoffs.shape)
-    xs, ys = tables_of(run.log_x), tables_of(run.log_y)
 
     def new_task(seat: int, x: Array, y: Array) -> Task:
         responder = new_responder(game, seat, x if seat else y)
         return Task(Method(respond, responder), [responder.chain.payoffs], warm=True)
 
-    for seat in (0, 1):
-        (payoffs,) = for_each_pair(game, xs, ys, partial(new_task, seat))
-        best[..., seat] = payoffs[:, seat].reshape(best.shape[:-1])
+    with reporting(progress, "the regrets", unasked=True) as report:
+        for seat in (0, 1):
+            payoffs = for_each_record(run, partial(new_task, seat), part(report, seat, 2))
+            best[..., seat] = payoffs[..., seat]
     return np.maximum(best + offsets(game) - run.payoffs, 0)
 
 

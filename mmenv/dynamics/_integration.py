@@ -15,7 +15,8 @@ from mmenv._solvers.choice import new_solver
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
-from mmenv._support.workers import Pace, Progress, Tick
+from mmenv._support.progress import Progress, reporting
+from mmenv._support.workers import Pace, Tick
 from mmenv.dynamics import _runge_kutta as runge_kutta
 
 METHODS = ("DOP853", "RK4")
@@ -126,13 +127,13 @@ class Integration:
             if status != runge_kutta.RUNNING:
                 self._records.reasons[run] = _REASONS[status]
 
-    def end_from(self, logs: Array) -> Array:
+    def end_from(self, logs: Array, tick: Tick) -> Array:
         """Integrate a single run again from the flat log-probabilities `logs`, to its end."""
         stepper = self.state
         stepper.logs[:], stepper.status[0] = logs, runge_kutta.RUNNING
         stepper.time[0] = stepper.target[0] = stepper.checkpoint[0] = 0
         stepper.attempts[0] = self._records.count[0] = 0
-        self.run(lambda: None)
+        self.run(tick)
         if stepper.status[0] != runge_kutta.DONE:
             raise NumericalError(_REASONS[stepper.status[0]])
         return stepper.logs.copy()
@@ -166,12 +167,13 @@ def integrate_all(
     samples: int,
     scheme: Scheme,
     threads: int | None,
-    progress: Progress | None,
+    progress: Progress | bool | None,
 ) -> Run:
     """The orbits from `tables`, which have a run axis. Without `threads` it is a single `Run`."""
     records = Records(game, len(tables[0]), checks.integer("samples", samples, 2))
     marks = np.linspace(0, checks.positive("t_end", t_end), int(samples))
     new_block = partial(Integration, records, tables, scheme, marks)
-    run_blocks(records, new_block, threads or 1, progress)
+    with reporting(progress, "the ODE") as report:
+        run_blocks(records, new_block, report, threads or 1)
     settings = {**scheme.settings(), "t_end": float(t_end)}
     return records.result(marks, 1.0, None, settings, single=threads is None)

@@ -22,7 +22,7 @@ from mmenv._solvers.pair import Pair
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
-from mmenv._support.workers import Progress
+from mmenv._support.progress import Progress
 from mmenv.dynamics._integration import Scheme, integrate_all
 
 
@@ -57,7 +57,7 @@ def integrate(
     method: str = "DOP853",
     tolerance: float = 1e-11,
     dt: float = 0.01,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> Run:
     """Follow the ODE from `x` and `y` to the time `t_end`.
 
@@ -67,7 +67,7 @@ def integrate(
             log-probabilities.
         tolerance: DOP853's error a step in each log-probability.
         dt: RK4's step.
-        progress: Called now and then with the share that is done.
+        progress: True for a bar, or a function to call now and then with the share that is done.
 
     Raises:
         Interrupted: On Ctrl-C. Its `result` is the run so far.

@@ -1,3 +1,4 @@
+import json
 import signal
 import subprocess
 import time
@@ -84,3 +85,23 @@ def test_a_command_says_once_that_it_compiles(tmp_path, monkeypatch):
     arguments = "run", "--agents", "fixed(0.5)", "fixed(0.5)", "--steps", 1
     first, second = (mmenv_command(*arguments, cwd=tmp_path).stderr for _ in range(2))
     assert (first.count("note: compiling"), second) == (1, "")
+
+
+def test_names_that_are_numbers(cli, tmp_path):
+    (tmp_path / "ones.csv").write_text(",1,2\n1,3,0\n2,5,1")
+    (tmp_path / "zeros.csv").write_text(",0,1\n0,3,0\n1,5,1")
+    (tmp_path / "four.json").write_text(
+        json.dumps({"U": np.eye(4).tolist(), "actions": [0, 1, 2, 3]})
+    )
+    line = "run --steps 1 --game ones.csv --agents"
+    assert "named '1' or the one with that index, named '2'" in cli(
+        line, "always(1)", "random", fails=True
+    )
+    cli(line, "always(2)", "always-defect", "--out", "a")
+    assert mmenv.load(next(tmp_path.glob("a/run/*.nc"))).payoffs[0, 0] == 1
+    cli("run --steps 1 --game zeros.csv --initial 11 --agents random random --out b")
+    assert mmenv.load(next(tmp_path.glob("b/run/*.nc"))).game.initial == 3
+    said = cli("run --steps 1 --game four.json --initial 11", fails=True)
+    assert "the label of the state 1/1, or the index of the state 2/3" in said
+    cli("run --steps 1 --game four.json --initial 2/3 --agents random random --out c")
+    assert mmenv.load(next(tmp_path.glob("c/run/*.nc"))).game.initial == 11

@@ -93,8 +93,9 @@ def test_a_faulty_agent_costs_only_its_own_matches(pennies):
     assert result.summary().payoff.to_dict() == {"heads": 0}
 
 
-def test_format_version_1_still_loads():
-    table = Comparison.load(DATA / "comparison-v1.nc").cross_play()
+@pytest.mark.parametrize("version", [1, 2])
+def test_each_format_version_still_loads(version):
+    table = Comparison.load(DATA / f"comparison-v{version}.nc").cross_play()
     assert table.loc["always-defect", "always-cooperate"] == 5
 
 

@@ -131,9 +131,10 @@ def test_bad_specs(text, message, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
-def test_format_version_1_still_opens():
-    dataset = xarray.load_dataset(DATA / "sweep-v1.nc")
-    assert (dataset.format, dataset.format_version) == ("mmenv sweep", 1)
+@pytest.mark.parametrize("version", [1, 2])
+def test_each_format_version_still_opens(version):
+    dataset = xarray.load_dataset(DATA / f"sweep-v{version}.nc")
+    assert (dataset.format, dataset.format_version) == ("mmenv sweep", version)
     assert dataset.payoff.sel(memory=1, seed=0, player="X").squeeze().values.tolist() == [5, 5]
 
 
@@ -195,3 +196,31 @@ def test_a_cluster_gives_the_local_results_through_both_kinds_of_kill(own_agents
     assert len(stamps(tmp_path / "survived")) < 10
     assert process.wait(240) == 0
     xarray.testing.assert_identical(xarray.load_dataset(f"survived/{local.name}.nc"), local)
+
+
+NETWORK = """
+import torch
+from mmenv.agents import Agent
+
+class Net(Agent, torch.nn.Module):
+    def __init__(self):
+        torch.nn.Module.__init__(self)
+        Agent.__init__(self)
+        self.logits = torch.nn.Parameter(torch.tensor([0.0, 1.0]))
+
+    def setup(self):
+        self.strategy = self.logits.softmax(0)
+"""
+
+
+def test_an_agent_that_is_also_a_torch_module(own_agents, tmp_path):
+    (tmp_path / "sweep_agents.py").write_text(NETWORK)
+    spec = {"agents": [["sweep_agents:Net", "always(0)"]], "seeds": 1, "steps": 2, "samples": 2}
+    payoffs = sweep(spec, "out", workers=1).payoff.sel(player="X")
+    np.testing.assert_allclose(payoffs, -np.tanh(0.5), rtol=1e-6)
+
+
+def test_cells_of_the_first_release_are_found_again():
+    from mmenv.experiments._sweep.spec import read_spec
+
+    assert read_spec(SPEC).key == "69c50128"

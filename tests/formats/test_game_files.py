@@ -166,6 +166,11 @@ def test_documents(read):
     assert read("[[[1, 2], [3, 4]]]", ".json", memory=2) == Game([[1, 3]], [[2, 4]], 2, name="game")
 
 
+def test_gambits_empty_names_give_way_to_those_that_are_given(read):
+    game = read('NFG 1 R "" {"X" "Y"} {{"" "1"} {"a" "a" "a 1"}} ' + "0 " * 12, ".nfg")
+    assert game.actions == (("1'", "1"), ("a 1'", "a 2", "a 1"))
+
+
 def test_gambit_outcomes(read):
     text = r'NFG 1 R "A \"B\"" {"X" "Y"} {{"s" "s"} {"" "t"}} "c" {{"" 1/2, -1} {"" 3 4}} 2 0 1 1'
     actions = ("s 1", "s 2"), ("1", "t")
@@ -244,7 +249,16 @@ def test_damaged_text_gives_a_game_or_our_error(read, ending, game, data):
 def test_the_command_line_takes_a_file(cli, tmp_path):
     (tmp_path / "mine.CSV").write_text("1,5;2,5\n3,5;0,5")
     assert "decimal" in cli("run --game mine.CSV", fails=True)
-    cli("run --game mine.CSV --decimal , --steps 5 --agents mmga mmga")
+    (tmp_path / "spec.toml").write_text(
+        'games = "a.txt"\nsteps = 1\nseeds = 1\nmeasures = "payoff"'
+    )
+    (tmp_path / "a.txt").write_text(",L,R\nT,1.5 7,2 0")
+    for line, shows in {
+        "run --game mine.CSV --decimal , --steps 5 --agents mmga mmga": "2×2 actions, zero-sum",
+        "compare random --game mine.CSV --decimal , --steps 1 --seeds 1": "3.5, -3.5",
+        "sweep spec.toml": "Read a.txt: 1×2 actions, not zero-sum",
+    }.items():
+        assert shows in cli(line)
     assert mmenv.load("results/run/ode.nc").game == Game([[1.5, 2.5], [3.5, 0.5]], name="mine")
     assert "no such file" in cli("compare --game other.nfg", fails=True)
 

@@ -3,10 +3,13 @@ import pickle
 
 import numpy as np
 import oracles
+import pandas as pd
 import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
 
 import mmenv
-from mmenv import Game, InputError
+from mmenv import Game, InputError, Logits, evaluate
 
 
 @pytest.mark.parametrize("memory", [0, 1, 2, (2, 0), (1, 2)])
@@ -108,3 +111,46 @@ def test_forms_of_a_strategy_agree(pennies, x):
 def test_bad_strategies(pennies, y, message):
     with pytest.raises(InputError, match=message):
         mmenv.evaluate(pennies, 0.5, y)
+
+
+@pytest.mark.parametrize(
+    "actions",
+    [np.arange(2), [1.5, 1.75], range(3, 5), pd.Index(["x", "y"]), {"p": 0, "q": 1}.keys()],
+)
+def test_any_sequence_of_names(actions):
+    names = tuple(map(str, actions))
+    assert Game(np.eye(2), actions=actions).actions == (names, names)
+    assert Game(np.eye(2), actions=(iter(actions), "LR")).actions == (names, ("L", "R"))
+
+
+def test_dataframes_keep_their_labels():
+    U = pd.DataFrame([[3, 0], [5, 1]], ["C", "D"], [1.5, 2.5])
+    game = Game(U, (10 * U).iloc[::-1, ::-1])
+    assert (game.actions, game.V.tolist()) == ((("C", "D"), ("1.5", "2.5")), [[30, 0], [50, 10]])
+    assert Game(pd.DataFrame(np.eye(2))) == Game(np.eye(2))
+    with pytest.warns(UserWarning, match="matched by position"):
+        assert Game(U, U.T).V.tolist() == [[3, 5], [0, 1]]
+
+
+@given(
+    st.lists(
+        st.lists(st.text('a/ "', max_size=3), min_size=2, max_size=3, unique=True),
+        min_size=2,
+        max_size=2,
+    )
+)
+@example([["a/b", "a"], ["c", "b/c"]])
+@example([["x d", "d"], ["c", "c x"]])
+def test_each_state_has_a_label_of_its_own(names):
+    for memory in (1, 2):
+        game = Game(np.zeros(tuple(map(len, names))), memory=memory, actions=names)
+        assert list(map(game.state_index, game.state_labels())) == list(range(game.n_states))
+
+
+def test_tensors_that_require_a_gradient(dilemma):
+    import torch
+
+    table = torch.zeros(4, 2, requires_grad=True).softmax(1)
+    for strategy in (table, table.bfloat16(), list(table), table[0, 0], Logits(table)):
+        assert evaluate(dilemma, strategy, 1).payoffs.tolist() == [4, 1.5]
+    assert Game(table).U.tolist() == [[0.5, 0.5]] * 4

@@ -1,3 +1,6 @@
+import errno
+from pathlib import Path
+
 import numpy as np
 import pytest
 import xarray
@@ -36,11 +39,12 @@ def test_a_file_opens_with_xarray_alone(pennies, tmp_path):
     play(pennies, MMGA([0.1, 0.2, 0.3, 0.4]), MMGA(), 3, seed=5).save(tmp_path / "run.nc")
     dataset = xarray.load_dataset(tmp_path / "run.nc")
     assert np.exp(dataset.log_x.sel(t=0, state_x="TH", action_x="H")) == pytest.approx(0.3)
-    assert (dataset.seed, dataset.format_version) == (5, 1)
+    assert (dataset.seed, dataset.format_version) == (5, 2)
 
 
-def test_format_version_1_still_loads():
-    run = mmenv.load(DATA / "run-v1.nc")
+@pytest.mark.parametrize("version", [1, 2])
+def test_each_format_version_still_loads(version):
+    run = mmenv.load(DATA / f"run-v{version}.nc")
     assert run.game == mmenv.Game.named("prisoners-dilemma", (1, 0), errors=0.1, initial="CD")
     assert (run.seed, run.stop_reason, run.t.tolist()) == (3, "finished", [0, 0.5, 1])
     assert run.settings["agents"][1] == "Fixed()"
@@ -54,13 +58,14 @@ def test_a_file_survives_a_second_save_and_a_failed_one(run, tmp_path, monkeypat
     with pytest.raises(FileExistsError, match="overwrite=True"):
         run.save(path)
 
-    def fail(self, target, **_):
+    def fail(target, content):
         target.write_text("half")
-        raise OSError("disk full")
+        raise OSError(errno.ENOSPC, "disk full")
 
-    monkeypatch.setattr(xarray.Dataset, "to_netcdf", fail)
-    with pytest.raises(OSError, match="disk full"):
-        run.save(path, overwrite=True)
+    monkeypatch.setattr(Path, "write_bytes", fail)
+    for target in (path, tmp_path / "new/folder/run.nc"):
+        with pytest.raises(OSError, match=r"disk full.*run\.nc"):
+            run.save(target, overwrite=True)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["earlier"]
 
 
@@ -88,3 +93,26 @@ def test_files_that_cannot_be_used(run, tmp_path):
             mmenv.load(path)
     with pytest.raises(InputError, match="not a file"):
         mmenv.load(tmp_path / "missing.nc")
+
+
+def test_no_flipped_bit_goes_unnoticed(run, tmp_path, rng):
+    path = tmp_path / "run.nc"
+    run.save(path)
+    whole = path.read_bytes()
+    marks = whole.index(b"sealed_by"), whole.rindex(b"sealed_by")
+    for place in (*rng.integers(len(whole), size=1000), *marks, 0, len(whole) - 1):
+        flipped = bytearray(whole)
+        flipped[place] ^= 1 << rng.integers(8)
+        path.write_bytes(flipped)
+        with pytest.raises(InputError, match="damaged"):
+            mmenv.load(path)
+    path.write_bytes(whole[:-600] + bytes(600))
+    with pytest.raises(InputError, match="damaged"):
+        mmenv.load(path)
+
+
+def test_a_copy_that_xarray_saved_is_not_taken_for_damaged(run, tmp_path):
+    run.save(tmp_path / "run.nc")
+    edited = xarray.load_dataset(tmp_path / "run.nc").assign_attrs(note="mine")
+    edited.to_netcdf(tmp_path / "edited.nc", engine="h5netcdf")
+    assert_same_run(mmenv.load(tmp_path / "edited.nc"), run)

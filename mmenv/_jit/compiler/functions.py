@@ -19,7 +19,7 @@ from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
 from mmenv._jit.lanes import where
-from mmenv._support.workers import pressed
+from mmenv._support.interrupts import pressed
 
 PRIMITIVES: dict[Any, Any] = {}
 """For functions and classes that kernels name, what Numba is given in their place."""

@@ -1,0 +1,51 @@
+"""The folder that a command writes to. A failed write costs neither the work nor its summary."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import typer
+
+from mmenv._support.files import made_for, new_folder
+from mmenv._support.interrupts import halting
+from mmenv.experiments._cli import console
+
+INTERRUPTED_STATUS = 130
+
+
+class Results:
+    """A `folder`, and whether the work for it was `interrupted`."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.interrupted = folder, False
+        self.failure: OSError | None = None
+
+    def keep(self, write: Callable[[], object]) -> None:
+        """Call `write`. A first Ctrl-C waits for it, and a failure is told at the end."""
+        halt = np.zeros(1, int)
+        try:
+            with halting(halt):
+                write()
+        except OSError as error:
+            self.failure = self.failure or error
+        self.interrupted |= bool(halt[0])
+
+
+@contextmanager
+def new_results(out: Path, name: str) -> Iterator[Results]:
+    """A new folder in `out`, made before the work so that a bad path costs none of it."""
+    with made_for(out):
+        results = Results(new_folder(out / name))
+        try:
+            yield results
+        finally:
+            if not (files := sorted(path.name for path in results.folder.iterdir())):
+                results.folder.rmdir()
+        if files:
+            names = ", ".join(files) if len(files) < 10 else f"{len(files)} files"
+            console.say(f"Wrote {names} to {results.folder}")
+        if results.failure:
+            raise results.failure
+    if results.interrupted:
+        raise typer.Exit(INTERRUPTED_STATUS)

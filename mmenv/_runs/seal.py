@@ -1,0 +1,44 @@
+"""A checksum of a whole NetCDF file.
+
+HDF5 checks only some of its bytes, and can hang on damage to the others. So the file ends in a
+SHA-256 of all that comes before, which readers of HDF5 pass over and which is checked first.
+"""
+
+import hashlib
+import io
+import mmap
+from pathlib import Path
+
+import h5py
+
+from mmenv._support.errors import InputError
+
+_MARK = "sealed_by_mmenv_with_sha256"
+"""The name of an empty group, which shows that the checksum must be there. When xarray saves the
+dataset again it keeps neither, so a user's edited copy is not taken for a damaged one."""
+_DIGEST_BYTES = 32
+
+
+def seal(content: io.BytesIO) -> None:
+    """Add the checksum to a NetCDF file in memory."""
+    with h5py.File(content, "r+") as file:
+        file.create_group(_MARK)
+    with content.getbuffer() as view:
+        digest = hashlib.sha256(view).digest()
+    content.seek(0, io.SEEK_END)
+    content.write(_MARK.encode() + digest)
+
+
+def check_seal(path: Path) -> None:
+    """Refuse a file that was sealed, and is no longer as it was."""
+    size = path.stat().st_size - len(_MARK) - _DIGEST_BYTES
+    if size <= 0:
+        return
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        with memoryview(content) as view:
+            whole = content[size:] == _MARK.encode() + hashlib.sha256(view[:size]).digest()
+        if not whole and content.find(_MARK.encode()) >= 0:
+            raise InputError(
+                f"{path} is damaged, or was changed in place: its checksum does not match; "
+                "use another copy, or compute it again"
+            )

@@ -1,0 +1,91 @@
+"""The ODE near a point, by differences.
+
+A *vector* has X's log-probabilities and then Y's, as in `dynamics.System`. Its *logits* are
+log x[s, a] - log x[s, last], for every action but the last.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from mmenv._model.game import Game, checked_game
+from mmenv._model.strategies import normalised, tables_of
+from mmenv._solvers.batches import MOST_HELD, Task, for_each_pair
+from mmenv._solvers.choice import new_solver
+from mmenv._support import checks
+from mmenv._support.checks import Array
+from mmenv._support.progress import Progress, part
+
+NUDGE = 1e-3
+STEPS, WEIGHTS = np.array([-2, -1, 1, 2]), np.array([1, -8, 8, -1]) / 12
+
+
+class Linearisation:
+    """The Jacobians of `game`, which has `size` logits."""
+
+    def __init__(self, game: Game) -> None:
+        shapes = list(zip(checked_game(game).n_rows, game.n_actions, strict=True))
+        self._game, self.size = game, sum(rows * (n - 1) for rows, n in shapes)
+        checks.fits(f"a Jacobian of {self.size:,} variables", 4 * self.size**2)
+        widths = np.repeat(game.n_actions, game.n_rows)
+        self._row = np.repeat(np.arange(len(widths)), widths - 1)  # of each logit
+        self._own, self._last = np.arange(self.size) + self._row, (widths.cumsum() - 1)[self._row]
+        self._length = int(widths.sum())
+
+    def logits_of(self, vectors: Array) -> Array:
+        """The logits of vectors, or of changes to them."""
+        return vectors[..., self._own] - vectors[..., self._last]
+
+    def moves_for(self, changes: Array) -> Array:
+        """Changes to a vector that make these `changes` to its logits."""
+        moves = np.zeros((*changes.shape[:-1], self._length))
+        moves[..., self._own] = changes
+        return moves
+
+    def in_logits(self, vectors: Array, report: Progress) -> Array:
+        """The Jacobian at each of `vectors`, by fourth-order differences."""
+        matrices = np.empty((len(vectors), self.size, self.size))
+        at_once = max(MOST_HELD // (len(STEPS) * vectors.size), 8)
+        firsts = range(0, self.size, at_once)
+        for number, first in enumerate(firsts):
+            moves = self.moves_for(np.eye(min(at_once, self.size - first), self.size, first))
+            nudged = vectors[:, None, None] + NUDGE * STEPS[:, None] * moves[:, None]
+            rates = self.logits_of(self._rates(nudged, part(report, number, len(firsts))))
+            matrices[:, :, first : first + at_once] = np.einsum(
+                "s,vcsr->vrc", WEIGHTS / NUDGE, rates
+            )
+        return matrices
+
+    def curvature(self, vectors: Array) -> Array:
+        """What to add to `in_logits` for a matrix similar to the Jacobian in probabilities.
+
+        The change of coordinates itself changes along the orbit.
+        """
+        rates, chances = self._rates(vectors, lambda share: None), np.exp(vectors[:, self._own])
+        same_row = self._row[:, None] == self._row
+        across = same_row * self.logits_of(rates)[:, :, None] * chances[:, None, :]
+        return np.eye(self.size) * rates[:, None, self._own] - across
+
+    def in_probabilities(self, vector: Array, similar: Array) -> Array:
+        """The Jacobian in the chances of all actions but the last, from the `similar` matrix."""
+        own, last = np.exp(vector[self._own]), np.exp(vector[self._last])
+        member = sparse.csr_array((np.ones(self.size), (self._row, np.arange(self.size))))
+        same_row, diagonal = member.T @ member, sparse.diags_array
+        forward = diagonal(own) - diagonal(own) @ same_row @ diagonal(own)
+        return forward @ similar @ (diagonal(1 / own) + diagonal(1 / last) @ same_row)
+
+    def _rates(self, vectors: Array, report: Progress) -> Array:
+        """The derivatives of `vectors`, which may have any axes in front."""
+        game = self._game
+
+        def new_task(x: Array, y: Array) -> Task:
+            chain, solve = new_solver(game, x, y)
+            return Task(solve, [chain.rates_x, chain.rates_y])
+
+        sides = np.split(vectors, [game.n_rows[0] * game.n_actions[0]], axis=-1)
+        shapes = zip(game.n_rows, game.n_actions, strict=True)
+        xs, ys = (
+            tables_of(normalised(side.reshape(-1, *shape)))
+            for side, shape in zip(sides, shapes, strict=True)
+        )
+        rates = for_each_pair(game, xs, ys, new_task, report)
+        return np.hstack([side.reshape(len(xs), -1) for side in rates]).reshape(vectors.shape)

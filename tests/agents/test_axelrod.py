@@ -1,0 +1,48 @@
+"""`FromAxelrod` against what Axelrod's own matches play."""
+
+import axelrod as axl
+import numpy as np
+import pytest
+from axelrod.strategy_transformers import FlipTransformer, GrudgeTransformer, NoisyTransformer
+
+from mmenv import Game, InputError
+from mmenv.agents import FromAxelrod
+
+GAME = Game([[4, 0], [5, 1]], [[4, 5], [0, 1]])
+
+
+def chances(player, game=GAME, seat=0):
+    agent = FromAxelrod(player)
+    agent.reset(game, seat)
+    return agent.strategy[:, 0]
+
+
+def test_known_players(dilemma):
+    assert chances(axl.ZDExtort2())[0] == pytest.approx(5 / 6)
+    assert chances(FlipTransformer()(axl.GTFT)(), dilemma) == pytest.approx([0, 2 / 3, 0, 2 / 3])
+    assert chances(axl.TitForTat()).tolist() == chances(axl.TitForTat).tolist() == [1, 0, 1, 0]
+    assert chances(axl.TitForTat(), seat=1).tolist() == [1, 1, 0, 0]
+    assert chances(axl.Random(0.3), GAME.replace(memory=0)).tolist() == [0.3]
+
+
+@pytest.mark.parametrize(
+    "player",
+    [axl.ZDExtort2(), axl.AON2(), axl.TitFor2Tats(), NoisyTransformer(0.2)(axl.FirstByJoss)()],
+    ids=lambda player: type(player).__name__,
+)
+def test_the_table_is_what_a_match_plays(player):
+    game, rules = GAME.replace(memory=2), axl.Game(r=4, s=0, t=5, p=1)
+    match = axl.Match((player, axl.Random()), 20_000, game=rules, noise=0, seed=0)
+    joints = np.array([2 * own.value + other.value for own, other in match.play()])
+    states, cooperated = 4 * joints[1:-1] + joints[:-2], joints[2:] < 2
+    for state, expected in enumerate(chances(player, game)):
+        if (seen := cooperated[states == state]).size:
+            margin = 4 * np.sqrt(expected * (1 - expected) / seen.size)
+            assert seen.mean() == pytest.approx(expected, abs=margin + 1e-12)
+
+
+def test_players_that_remember_more_are_refused():
+    with pytest.raises(InputError, match="memory depth of inf"):
+        FromAxelrod(axl.Grudger())
+    with pytest.raises(InputError, match="more than the last 1 rounds"):
+        chances(GrudgeTransformer(5)(axl.GTFT)())

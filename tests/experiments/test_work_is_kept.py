@@ -1,0 +1,82 @@
+"""Commands under SIGTERM, on a full disk and with little memory."""
+
+import signal
+import subprocess
+import sys
+
+import pytest
+from helpers import COMMAND
+
+import mmenv
+from mmenv.experiments import Comparison
+
+resource = pytest.importorskip("resource")
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limits")
+
+
+def limited(kind, most, line, folder):
+    """Run a command under a limit, as `ulimit` sets one."""
+    script = f"import resource; resource.setrlimit({kind}, ({most}, {most})); import mmenv.__main__"
+    command = [sys.executable, "-c", script, *line.split()]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=600)
+
+
+def terminated(line, folder):
+    """The status of a command that gets SIGTERM once it has shown progress."""
+    command = [*COMMAND, *line.split()]
+    with subprocess.Popen(command, cwd=folder, stderr=subprocess.PIPE, text=True) as process:
+        assert any("%" in line and " 0%" not in line for line in process.stderr)
+        process.send_signal(signal.SIGTERM)
+        process.communicate(timeout=120)
+    return process.returncode
+
+
+def test_sigterm_keeps_the_run_so_far(tmp_path):
+    assert terminated("run --steps 1000000000 --lr 1e-8 --agents mmga mmga", tmp_path) == 130
+    run = mmenv.load(tmp_path / "results/run/mmga-vs-mmga.nc")
+    assert (run.stop_reason, run.t[-1] > 0) == ("interrupted", True)
+
+
+def test_sigterm_keeps_the_finished_matches(tmp_path):
+    assert terminated("compare q-learning --steps 20000000 --seeds 100", tmp_path) == 130
+    reasons = Comparison.load(tmp_path / "results/compare/comparison.nc").dataset.stop_reason
+    assert set(reasons.values.ravel()) == {"finished", "not played"}
+
+
+@pytest.mark.parametrize(
+    ("line", "summary"),
+    [
+        ("run --steps 10", "MMGA vs MMGA"),
+        ("compare random --steps 10 --seeds 1", "best reply"),
+        ("reproduce theorems", "agrees"),
+        ("sweep spec.toml", "finished"),
+    ],
+)
+def test_a_full_disk_costs_one_line_and_leaves_nothing(tmp_path, line, summary):
+    (tmp_path / "spec.toml").write_text("steps = 10\nseeds = 1")
+    done = limited(resource.RLIMIT_FSIZE, 100, line, tmp_path)
+    complaints = [
+        text for text in done.stderr.splitlines() if "compiling" not in text and "%" not in text
+    ]
+    assert (done.returncode, len(complaints)) == (1, 1), done.stderr
+    assert complaints[0].startswith("error: results/")
+    assert complaints[0].endswith("File too large")
+    assert summary in done.stdout
+    assert [path.name for path in tmp_path.iterdir()] == ["spec.toml"]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "run --memory 11",
+        "run --steps 100000000 --samples 10000000",
+        "compare --memory 10",
+        "compare --seeds 1000000",
+        "sweep spec.toml",
+    ],
+)
+def test_too_much_for_ulimit_is_refused_before_any_work(tmp_path, line):
+    (tmp_path / "spec.toml").write_text("steps = 10\nseeds = 10000000")
+    done = limited(resource.RLIMIT_AS, 2**31, line, tmp_path)
+    assert (done.returncode, "would need" in done.stderr) == (2, True), done.stderr
+    assert [path.name for path in tmp_path.iterdir()] == ["spec.toml"]
