@@ -5,14 +5,12 @@ import json
 import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray
 
 from mmenv import analysis
 from mmenv._model.game import Game
-from mmenv._runs import storage
 from mmenv._runs.records import check_room
 from mmenv._solvers.choice import check_solvable
 from mmenv._support import checks
@@ -21,9 +19,11 @@ from mmenv._support.interrupts import hearing_sigterm
 from mmenv._support.progress import Progress, part, reporting
 from mmenv.agents._agent import Agent, checked_agent
 from mmenv.agents._interface import arguments_of
-from mmenv.experiments._comparison import Comparison
 from mmenv.experiments._matches.play import play, record_steps, seated
 from mmenv.experiments._specs import agent_from, agent_label
+
+if TYPE_CHECKING:
+    from mmenv.experiments._comparison import Comparison
 
 
 def compare(
@@ -35,7 +35,7 @@ def compare(
     seed: int = 0,
     samples: int = 51,
     progress: Progress | bool | None = None,
-) -> Comparison:
+) -> "Comparison":
     """Let every agent play every agent, itself included, in both seats and for the same `steps`.
 
     A match that fails gives a warning and has no scores; `play` shows its traceback.
@@ -61,6 +61,12 @@ def compare(
     checks.fits(
         "the comparison", 100 * len(marks) * len(all_seeds) * len(names) ** 2, "use fewer seeds"
     )
+    # These take a second to load, so they wait until nothing is left to refuse.
+    import xarray
+
+    from mmenv._runs import storage
+    from mmenv.experiments._comparison import Comparison
+
     scores = np.full((2, *shape, len(marks), 2), np.nan)
     reasons = np.full(shape, "not played", object)
 

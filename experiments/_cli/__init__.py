@@ -1,5 +1,6 @@
 """The `mmenv` command. Each subcommand imports what it needs only when it runs."""
 
+import os
 import sys
 import warnings
 from functools import partial
@@ -36,6 +37,8 @@ def _top(
 
 def main() -> None:
     """Run the command line. Users' mistakes give a message and no traceback."""
+    # Where pandas finds PyArrow, its own allocator would take 1 GiB of what `ulimit -v` allows.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     with warnings.catch_warnings(), announcing(partial(complain, "note")), hearing_sigterm():
         warnings.showwarning = lambda message, *_, **__: complain("warning", message)
         try:

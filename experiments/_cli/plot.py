@@ -27,7 +27,6 @@ def plot(
     """Draw a saved result."""
     from mmenv import load, plots
     from mmenv._support import files
-    from mmenv.plots import _style
 
     kind = checks.choice("--kind", kind.replace("-", "_"), dir(plots))
     if out and out.exists():
@@ -36,6 +35,8 @@ def plot(
     ending = checks.choice("the ending of --out", out.suffix.lower(), (".png", ".pdf", ".svg"))
     with bar("drawing"):
         run = load(result)
+        from mmenv.plots import _style
+
         if kind == "overview":
             figure = plots.overview(run)
         else:

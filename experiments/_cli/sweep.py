@@ -25,6 +25,8 @@ def sweep(
     folder = out or options.RESULTS / spec.stem
     with bar("reading the spec"):
         grid = read_spec(spec)
+    if not scheduler:
+        grid.check_room()
     for name, game in grid.files.items():
         console.show_game(game, name)
     from mmenv.experiments._sweep.run import run_grid

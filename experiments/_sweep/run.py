@@ -51,7 +51,10 @@ def sweep(
         OSError: If a file cannot be written. It has that `result` too.
     """
     with reporting(progress, "the cells") as report:
-        dataset, stop = run_grid(read_spec(spec), Path(out), scheduler, workers, report)
+        grid = read_spec(spec)
+        if not scheduler:
+            grid.check_room()
+        dataset, stop = run_grid(grid, Path(out), scheduler, workers, report)
     if isinstance(stop, OSError):
         vars(stop)["result"] = dataset
         raise stop

@@ -56,6 +56,13 @@ class Grid:
         """A short digest of the whole grid."""
         return digest([self.axes, [cell.key for _, cell in self.cells]])[:8]
 
+    def check_room(self) -> None:
+        """Refuse a grid of which not even the smallest cell would fit in this machine's memory."""
+        smallest = min((cell for _, cell in self.cells), key=lambda cell: cell.size)
+        checks.fits(
+            f"the cell {smallest.label}", smallest.size, "use a smaller memory or fewer samples"
+        )
+
 
 def read_spec(spec: PathLike | Mapping[str, Any]) -> Grid:
     """The grid of a TOML file or a dict. Game files are found relative to the TOML file."""

@@ -6,6 +6,7 @@ each mark, and a table that can be read both ways is not guessed at.
 
 import math
 import re
+from itertools import takewhile
 
 from mmenv._formats.lines import Cell, Row, TableError
 from mmenv._formats.text import as_number, plain
@@ -24,7 +25,7 @@ def read_payoffs(cells: list[Row], separator: str, marks: str, doubts: list[str]
     _doubt_fractions(flat, doubts)
     commas = [cell for cell in flat if "," in cell.text]
     if len(marks) > 1:
-        _refuse_thousands(flat, commas, separator)
+        _check_thousands(flat, commas, separator, doubts)
     for mark in marks if commas else marks[0]:
         try:
             readings[mark] = _read_all(cells, mark)
@@ -47,20 +48,25 @@ def read_payoffs(cells: list[Row], separator: str, marks: str, doubts: list[str]
     return payoffs
 
 
-def _refuse_thousands(flat: Row, commas: Row, separator: str) -> None:
+def _check_thousands(flat: Row, commas: Row, separator: str, doubts: list[str]) -> None:
     marked, mark, pattern = commas, ",", _BY_COMMAS
     if not commas and separator == ";":
         marked, mark, pattern = [cell for cell in flat if "." in cell.text], ".", _BY_POINTS
-    could_be_pairs = separator == "," and len(commas) == len(flat)
-    if marked and not could_be_pairs and all(re.fullmatch(pattern, plain(c.text)) for c in marked):
-        raise marked[0].error(
-            f"that could be a decimal or thousands; give decimal={mark!r}, or remove the {mark!r}"
+    if not (marked and all(re.fullmatch(pattern, plain(cell.text)) for cell in marked)):
+        return
+    if separator == "," and len(commas) == len(flat) and not any(",0" in c.text for c in flat):
+        doubts.append(
+            flat[0].says("that was read as two payoffs. If it has thousands, remove the ','")
         )
+        return
+    raise marked[0].error(
+        f"that could be a decimal or thousands; give decimal={mark!r}, or remove the {mark!r}"
+    )
 
 
 def _doubt_fractions(flat: Row, doubts: list[str]) -> None:
     """No one writes a fraction as 3/3 or 5/1, least of all in a table that has nothing else."""
-    ratios = [_RATIO.fullmatch(plain(cell.text)) for cell in flat]
+    ratios = takewhile(bool, (_RATIO.fullmatch(plain(cell.text)) for cell in flat))
     terms = [(int(ratio[1]), int(ratio[2])) for ratio in ratios if ratio]
     odd = any(b < 2 or math.gcd(a, b) > 1 for a, b in terms)
     if odd and len(terms) == len(flat) and len({b for _, b in terms}) > 1:
@@ -68,8 +74,11 @@ def _doubt_fractions(flat: Row, doubts: list[str]) -> None:
 
 
 def _read_all(cells: list[Row], mark: str) -> Matrices:
-    count = len(_read(cells[0][0], mark))
-    result = [[_read(cell, mark) for cell in row] for row in cells]
+    known: dict[str, list[float]] = {}  # large tables repeat a few numbers
+    for cell in (cell for row in cells for cell in row if cell.text not in known):
+        known[cell.text] = _read(cell, mark)
+    result = [[known[cell.text] for cell in row] for row in cells]
+    count = len(result[0][0])
     for row, numbers in zip(cells, result, strict=True):
         for cell, payoffs in zip(row, numbers, strict=True):
             if len(payoffs) != count:

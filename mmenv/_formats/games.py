@@ -51,6 +51,8 @@ def _from_document(document: Any) -> dict[str, Any]:
             given[key] = [number(each, key) for each in value]
         elif value is not None:
             given[key] = number(value, key)
+    if isinstance(given.get("initial"), list):
+        given["initial"] = [number(each, "initial") for each in given["initial"]]
     return given
 
 

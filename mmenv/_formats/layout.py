@@ -4,7 +4,7 @@ A table is some titles, perhaps a row of names, and then rows of payoffs, perhap
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from mmenv._formats.lines import Cell, Row, TableError, seat_named
@@ -23,7 +23,7 @@ class Table(NamedTuple):
     """Whether the first column has names."""
 
 
-def find_tables(rows: list[Row], spaced: bool) -> list[Table]:
+def find_tables(rows: list[Row], spaced: bool, doubts: list[str]) -> list[Table]:
     """The tables in `rows`. If they are `spaced`, each word of a title is a cell."""
     if not rows:
         raise TableError("there are only comments and empty cells; give a table of numbers")
@@ -39,7 +39,7 @@ def find_tables(rows: list[Row], spaced: bool) -> list[Table]:
         raise TableError("there is no row of payoffs; give a table of numbers")
     if not sections[-1][1]:
         raise _filled(sections[-1][0][0])[-1].error("give payoffs, or begin a note with #")
-    return [_table(above, body, spaced) for above, body in sections]
+    return [_table(above, body, spaced, doubts) for above, body in sections]
 
 
 def counts(cells: Sequence[Cell], starts: tuple[int, ...] = (0, 1)) -> bool:
@@ -56,7 +56,7 @@ def _is_prose(row: Row, last: Row) -> bool:
     return words > 1 or last[0].numeric or seat_named(_joined(row)) is not None
 
 
-def _table(above: list[Row], body: list[Row], spaced: bool) -> Table:
+def _table(above: list[Row], body: list[Row], spaced: bool, doubts: list[str]) -> Table:
     margin = min(_filled(row)[0].column for row in body) - 1
     spans = sum(bool(row[margin].text) for row in body) == 1  # as "Player 1" does in a textbook
     if spans and len(body) > 1 and all(len(r) > margin + 2 and r[margin + 1].is_name for r in body):
@@ -87,7 +87,7 @@ def _table(above: list[Row], body: list[Row], spaced: bool) -> Table:
             header[0].line,
         )
     for title in above:
-        _check_title(title, header, spaced)
+        doubts += _doubts_about(title, header, rows, spaced)
     corner = header[0].text if header and labelled else ""
     return Table(
         _joined(above[-1]) if above and seat_named(corner) is None else corner,
@@ -108,7 +108,9 @@ def _first_row_is_names(rows: list[Row], width: int, spaced: bool) -> bool:
     same = len(side) > 1 and [cell.text for cell in side] == [cell.text for cell in numbers]
     if "\\" in corner or (named and not corner and (spaced or not short)):
         return True
-    regular = same or (counts(numbers) and len(side) > 1 and (named or counts(side)))
+    if counts(numbers) and counts(side):
+        return True
+    regular = same or (counts(numbers) and len(side) > 1 and named)
     return regular and (not corner or bool(_CORNER.fullmatch(corner)))
 
 
@@ -138,13 +140,19 @@ def _has_corner(header: Row | None, rows: list[Row]) -> bool:
     return numbered and bool(_CORNER.fullmatch(corner.text))
 
 
-def _check_title(title: Row, header: Row | None, spaced: bool) -> None:
-    """Refuse to pass over a line that may be a row of the table."""
+def _doubts_about(title: Row, header: Row | None, rows: list[Row], spaced: bool) -> Iterator[str]:
+    """Do not pass silently over a line that may be a row of the table."""
     last_two = re.split(r"[\s,;|]+", _joined(title))[-2:]
     if len(last_two) == 2 and None not in map(as_number, last_two):
-        raise _filled(title)[0].error("give it the others' separator, or begin a title with #")
+        advice = "if it has payoffs, give it the others' separator; begin a title with #"
+        if len(rows) == 1:  # then the separator is likelier to be wrong
+            raise _filled(title)[0].error(advice)
+        yield _filled(title)[0].says(f"it was read as a title, but {advice}")
     if header and not spaced and len(_filled(title)) > 1 and len(title) == header[-1].column:
-        raise header[-1].error(f"line {title[0].line} already names the columns, so give a number")
+        problem = f"line {title[0].line} already names the columns"
+        if any(map(str.isdigit, header[-1].text[:2])):
+            raise header[-1].error(f"{problem}, so give a number")
+        yield header[-1].says(f"it was read as a name, although {problem}")
 
 
 def _filled(row: Row) -> Row:

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from mmenv._formats.text import MOST_ACTIONS, check_size, plain
@@ -10,10 +11,9 @@ from mmenv._support.checks import shown
 from mmenv._support.errors import InputError
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
-MOST_ROWS = MOST_ACTIONS**2 + 100  # a row for each outcome, and titles
+MOST_ROWS = 100**2 + 100  # a row for each outcome, and titles
 
-_MISSING = r"nan|inf|infinity|∞|na|n/a|null"
-_NUMERIC = re.compile(rf"\W*\d[\W\deE_]*|[\W\d]*?(?:{_MISSING})\W*|#\S*[!?]", re.I)
+_NUMERIC = re.compile(r"\W*\d[\W\deE_]*|[\W\d]*?(?:nan|inf|infinity|∞|n/a)\W*|#\S*[!?]", re.I)
 _COMMENT = re.compile(r"^ *#(?![,;\t|]|N/A|\S*[!?](?:[,;\t]|$)).*|(?<=[\d)]) +#(?: .*)?$", re.M)
 _RULE = re.compile(r"(?=.*[-=:─━═]{2})[-=:+| ─-╿]+|```\w*")
 _SEAT = (
@@ -67,20 +67,23 @@ def seat_named(title: str) -> int | None:
 
 def new_row(texts: list[str], line: int, names: bool = False) -> Row:
     """The cells of a line, without its last empty ones. With `names`, none is a number."""
-    texts = [text.strip() if plain(text) else "" for text in texts]
-    while texts and not texts[-1]:
-        texts.pop()
-    if len(texts) > 4 * MOST_ACTIONS:  # far more than names explain
+    if len(texts) > 4 * MOST_ACTIONS and any(texts[4 * MOST_ACTIONS :]):  # more than names explain
         check_size(1, len(texts))
+    kinds = [_kind(text) for text in texts[: 4 * MOST_ACTIONS]]
+    while kinds and not kinds[-1][0]:
+        kinds.pop()
+    if len(kinds) > 1 and kinds[-1][0] == kinds[-2][0] == "NA":
+        kinds = [(text, numeric or text == "NA") for text, numeric in kinds]  # R's missing values
     return [
-        Cell(
-            text,
-            line,
-            column,
-            not names and len(text) < 500 and bool(_NUMERIC.fullmatch(plain(text))),
-        )
-        for column, text in enumerate(texts, 1)
+        Cell(text, line, j, numeric and not names) for j, (text, numeric) in enumerate(kinds, 1)
     ]
+
+
+@lru_cache(maxsize=4096)
+def _kind(text: str) -> tuple[str, bool]:
+    """A cell's text, and whether it is numeric."""
+    bare = plain(text)
+    return text.strip() if bare else "", len(bare) < 500 and bool(_NUMERIC.fullmatch(bare))
 
 
 def splittings(text: str) -> dict[str, list[Row]]:
@@ -118,8 +121,8 @@ def _without_comments(text: str) -> str:
 def _without_rules(text: str) -> tuple[str, int | None]:
     """`text` without the lines drawn in it, and the number of the line that they mark as names."""
     lines = re.sub("[│┃║]", "|", text).split("\n")
-    if len(lines) > 4 * MOST_ROWS:
-        check_size(len(lines), 1)
+    if (filled := len(lines) - lines.count("")) > MOST_ROWS:
+        check_size(filled, 1)
     rules = [i for i, line in enumerate(lines) if _RULE.fullmatch(line.strip())]
     for i in rules:
         lines[i] = ""
@@ -142,6 +145,7 @@ def _split(text: str, separator: str, header: int | None) -> list[Row]:
             for field in fields:
                 if (
                     texts
+                    and texts[-1].startswith(("(", "["))
                     and re.fullmatch(r"[(\[][^)\]]{0,200}", texts[-1])
                     and field.rstrip().endswith((")", "]"))
                 ):
@@ -152,8 +156,6 @@ def _split(text: str, separator: str, header: int | None) -> list[Row]:
                 rows.append(row)
     except csv.Error as error:
         raise InputError(f"line {reader.line_num}: {error}; check its quotes") from None
-    if len(rows) > MOST_ROWS:
-        check_size(len(rows), 1)
     return rows
 
 

@@ -45,7 +45,7 @@ def read_text_table(text: str, marks: str) -> Reading:
 def read_rows(rows: list[Row], separator: str, marks: str) -> Reading:
     """The game in `rows`: one matrix, or X's and Y's."""
     doubts: list[str] = []
-    tables = find_tables(rows, separator == " ")
+    tables = find_tables(rows, separator == " ", doubts)
     matrices = [matrix for table in tables for matrix in matrices_in(table, doubts)]
     if len(matrices) > 1:
         matrices = _by_seat(matrices, doubts if len(tables) > 1 else [])

@@ -6,6 +6,7 @@ import unicodedata
 import warnings
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -103,6 +104,7 @@ def plain(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).translate(_SYMBOLS).split())
 
 
+@lru_cache(maxsize=4096)
 def as_number(text: str) -> float | None:
     """The decimal or fraction that `text` spells, or None."""
     match = _NUMBER.fullmatch(plain(text)) if len(text) <= 200 else None

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from mmenv._model.game import Game
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
-from mmenv._support.files import PathLike
+from mmenv._support.files import PathLike, check_stored
 
 if TYPE_CHECKING:
     import xarray
@@ -114,6 +115,7 @@ class Run:
 
 def load(path: PathLike) -> Run:
     """Read a file that `Run.save` wrote."""
+    check_stored(Path(path))  # before xarray, which takes a second to load
     from mmenv._runs.storage import read_run
 
     return Run(**read_run(path))

@@ -12,7 +12,7 @@ from mmenv._model.game import Game
 from mmenv._runs.seal import check_seal, seal
 from mmenv._support import checks
 from mmenv._support.errors import InputError
-from mmenv._support.files import PathLike, atomic
+from mmenv._support.files import PathLike, atomic, check_stored
 from mmenv._support.version import VERSION
 
 FORMAT_VERSION = 2
@@ -79,7 +79,9 @@ def game_of(dataset: xarray.Dataset) -> Game:
 def write(dataset: xarray.Dataset, path: PathLike, overwrite: bool) -> None:
     """Write `dataset` atomically, with a checksum."""
     with atomic(path, overwrite) as temporary:
-        content = io.BytesIO()  # HDF5 can crash when the disk is full, so it never sees the disk
+        # HDF5 can crash when a write fails. So it never sees the disk, and memory is tried first.
+        np.empty(dataset.nbytes * 5 // 4, np.uint8)
+        content = io.BytesIO()
         dataset.drop_encoding().to_netcdf(content, engine="h5netcdf")
         seal(content)
         temporary.write_bytes(content.getbuffer())
@@ -87,9 +89,7 @@ def write(dataset: xarray.Dataset, path: PathLike, overwrite: bool) -> None:
 
 def read(path: PathLike, kind: str) -> xarray.Dataset:
     """Read a stored result of this `kind`, whole."""
-    if not Path(path).is_file():
-        raise InputError(f"{path} is not a file; give the path of a saved .nc result")
-    checks.fits(f"loading {path}", Path(path).stat().st_size // 4, "open it lazily with xarray")
+    check_stored(Path(path))
     check_seal(Path(path))
     try:
         with xarray.open_dataset(Path(path), engine="h5netcdf", phony_dims="sort") as dataset:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from mmenv._support import checks
 from mmenv._support.errors import InputError
 
 PathLike = str | os.PathLike[str]
@@ -64,3 +65,10 @@ def new_folder(path: Path) -> Path:
         with suppress(FileExistsError):  # another process took the name
             (folder := unused(path)).mkdir()
             return folder
+
+
+def check_stored(path: Path) -> None:
+    """Refuse a path that is not a file, or a result that could not be held twice in memory."""
+    if not path.is_file():
+        raise InputError(f"{path} is not a file; give the path of a saved .nc result")
+    checks.fits(f"loading {path}", path.stat().st_size // 4, "open it lazily with xarray")

@@ -73,10 +73,17 @@ def test_a_full_disk_costs_one_line_and_leaves_nothing(tmp_path, line, summary):
         "compare --memory 10",
         "compare --seeds 1000000",
         "sweep spec.toml",
+        "sweep large.toml",
     ],
 )
 def test_too_much_for_ulimit_is_refused_before_any_work(tmp_path, line):
     (tmp_path / "spec.toml").write_text("steps = 10\nseeds = 10000000")
+    (tmp_path / "large.toml").write_text("steps = 10\nmemories = 11")
     done = limited(resource.RLIMIT_AS, 2**31, line, tmp_path)
     assert (done.returncode, "would need" in done.stderr) == (2, True), done.stderr
-    assert [path.name for path in tmp_path.iterdir()] == ["spec.toml"]
+    assert not (tmp_path / "results").exists()
+
+
+def test_what_is_let_through_runs(tmp_path):
+    done = limited(resource.RLIMIT_AS, 2**31, "run --memory 9 --steps 3", tmp_path)
+    assert done.returncode == 0, done.stderr

@@ -163,6 +163,7 @@ def test_documents(read):
     toml = "u = [[1/2, −1]]  # 1/3 of 'it'\nactions = [['a − 1/2'], ['x', 'y']]\nerrors = 1/10"
     expected = Game([[0.5, -1]], actions=[["a − 1/2"], "xy"], name="game", errors=0.1)
     assert read(toml, ".toml") == expected
+    assert read(toml + "\ninitial = [1/4, 3/4]", ".toml").initial.tolist() == [0.25, 0.75]
     assert read("[[[1, 2], [3, 4]]]", ".json", memory=2) == Game([[1, 3]], [[2, 4]], 2, name="game")
 
 

@@ -58,7 +58,7 @@ def test_control_groups(group, membership, files):
     assert limits.cores() == 64
     group(membership, files)
     assert limits.cores() == 3
-    with pytest.raises(InputError, match=r"would need 1\.5 GiB"):
+    with pytest.raises(InputError, match=r"would need 1\.500 GiB"):
         mmenv.evaluate(Game.named("chicken", 11), 0.5, 0.5)
 
 
