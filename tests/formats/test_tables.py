@@ -114,7 +114,7 @@ def test_zero_sum_tables(read, text, actions):
         ('"1,000","2,500"\n"3,200","1,100"', "could be a decimal or thousands"),
         ('"1,200","2,500"\n"3,200","1,100"', "If it has thousands"),
         (",C,D\nC,x,y\nD,5,1", "although line 1 already names the columns"),
-        ("1 2 3\nTitle\n3,0\n5,1", "line 1"),
+        ("1 2 3\nTitle\n3,0\n5,1", "ends one table and begins another"),
         ("NA,NA\n5,1", "line 1, column 1 is 'NA'"),
         ("3k,2k\n5,1\n2,2", "read as names"),
         ("[3, 0]\n[5, 1]", "not as a row"),

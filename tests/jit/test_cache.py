@@ -81,7 +81,7 @@ def test_processors_and_versions_have_entries_of_their_own(run):
 def test_a_full_or_unusable_folder_costs_only_time(run, tmp_path):
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))\n"
     assert run(before=full) == COMPILED.format(14.0)
-    assert list((tmp_path / "cache/mmenv").iterdir()) == []
+    assert list(tmp_path.glob("cache/mmenv/*")) == []
     assert run(NUMBA_CACHE_DIR=tmp_path / "helper.py") == COMPILED.format(14.0)
 
 
