@@ -1,20 +1,22 @@
 """What every agent is."""
 
+import copy
 import inspect
 from bisect import bisect_right
 from collections.abc import Mapping
 from functools import lru_cache
 from itertools import accumulate
-from typing import Any, Union
+from typing import Any
 
 import numpy as np
 
 from mmenv._model.game import Game, checked_game, seat_index
-from mmenv._model.strategies import Strategy, as_table, to_probabilities
+from mmenv._model.players import others_of
+from mmenv._model.strategies import Logits, Strategy, as_table, to_logs, to_probabilities
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
-from mmenv._support.streams import stream
+from mmenv._support.streams import seat_purpose, stream
 
 
 class Agent:
@@ -27,8 +29,8 @@ class Agent:
         strategy: The strategy to start from. The default is uniform.
 
     Attributes:
-        information: What the agent learns from. "strategy" means that it reads its opponent's
-            table, and only then does `play` call `watch`. Any other word means that it needs
+        information: What the agent learns from. "strategy" means that it reads its opponents'
+            tables, and only then does `play` call `watch`. Any other word means that it needs
             only what the environment shows.
         lr: The learning rate, if there is one. It turns steps into time.
         game, seat, seed, rng, steps: Set by `reset`. `rng` is the agent's seeded generator.
@@ -52,13 +54,17 @@ class Agent:
     def reset(
         self, game: Game, seat: int, seed: int | None = None, steps: int | None = None
     ) -> None:
-        """Forget everything, and take `seat` (0 for X, 1 for Y) for `steps` rounds, if known.
+        """Forget everything, and take `seat` (0 for X, 1 for Y, ...) for `steps` rounds, if known.
 
-        The two seats get different random numbers from one `seed`.
+        The seats get different random numbers from one `seed`.
         """
-        self.game, self.seat, self.seed = checked_game(game), seat_index(seat), checks.seed(seed)
+        self.game, self.seat, self.seed = (
+            checked_game(game),
+            seat_index(game, seat),
+            checks.seed(seed),
+        )
         self.steps = steps
-        self.rng = stream(self.seed, self.seat)
+        self.rng = stream(self.seed, seat_purpose(self.seat))
         try:
             self._begin()
             self.setup()
@@ -85,8 +91,11 @@ class Agent:
         self._require_seat()
         self._strategy = to_probabilities(as_table(self.game, self.seat, strategy, self._name))
 
-    def watch(self, opponent: Union["Agent", Strategy]) -> None:
-        """Read the opponent's strategy, before either player learns from the round."""
+    def watch(self, opponent: Any) -> None:
+        """Read the opponent's strategy, before any player learns from the round.
+
+        `opponent` is an agent or a table. With more players, it is a list of the others.
+        """
 
     def act(self, observation: Any) -> int:
         """Draw an action from the strategy."""
@@ -133,6 +142,24 @@ class Agent:
         n = game.n_actions[seat]
         start = np.full((1, n), 1 / n) if self._start is None else self._start
         return as_table(game, seat, start, self._name)
+
+    def _as_strategy(self, game: Game, seat: int) -> Array | Logits:
+        """What this agent stands for, where a strategy for that `seat` is wanted."""
+        if self.information == "none":
+            agent = copy.copy(self)
+            agent.reset(game, seat, 0)
+        elif "rng" in vars(self) and (self.seat, self.game.n_rows[self.seat]) == (
+            seat,
+            game.n_rows[seat],
+        ):
+            agent = self
+        else:
+            raise InputError(
+                f"{self!r} learns, and has not played in seat {seat} of such a game; give a "
+                "table, a fixed agent such as TitForTat(), or an agent after its match"
+            )
+        table = agent._current_table()
+        return Logits(to_logs(table)) if table[1].any() else table[0]
 
     def _current_table(self) -> Array:
         return as_table(self.game, self.seat, self.strategy, self._name)
@@ -191,11 +218,17 @@ def checked_agent(name: str, agent: Any) -> Agent:
     return agent
 
 
-def opponent_table(agent: Agent, opponent: Agent | Strategy) -> Array:
-    """The table of `opponent`, if it fits the seat across from `agent`."""
+def opponent_tables(agent: Agent, opponents: Any) -> dict[int, Array]:
+    """By seat, the tables of those whom `agent` is asked to watch."""
     agent._require_seat()
-    game, seat = agent.game, 1 - agent.seat
-    if not isinstance(opponent, Agent):
+    others = others_of(agent.game, agent.seat, opponents)
+    return {seat: _table_in(agent.game, seat, opponent) for seat, opponent in others.items()}
+
+
+def _table_in(game: Game, seat: int, opponent: Any) -> Array:
+    if not isinstance(opponent, Agent) or (
+        opponent.information == "none" and "rng" not in vars(opponent)
+    ):
         return as_table(game, seat, opponent, "opponent")
     opponent._require_seat()
     if opponent.seat != seat or (opponent.game is not game and opponent.game != game):

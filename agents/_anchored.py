@@ -11,6 +11,7 @@ from mmenv._model.game import Game
 from mmenv._model.strategies import Strategy
 from mmenv._solvers.chain import ADVANTAGES, Chain
 from mmenv._solvers.choice import Solver
+from mmenv._solvers.rules import member
 from mmenv._solvers.tables import log_chance, softmax
 from mmenv._support import checks
 from mmenv._support.checks import Array
@@ -66,7 +67,7 @@ class AnchoredMMGA(Learner):
         return False
 
     def _rule(self, game: Game, seat: Seat, solver: Solver) -> Method:
-        scale = float(np.ptp(game.V if seat.index else game.U)) or 1.0
+        scale = float(np.ptp(game.payoffs[seat.index])) or 1.0
         anchor, clock = zeros(seat.table.shape[1:3], lanes_of(seat.table)), np.zeros(1, np.int64)
         rates = scale, float(self.lr), float(self.pull), float(self.descent)
         return Method(_step, _Anchored(seat, solver.chain, anchor, clock, int(self.period), *rates))
@@ -113,7 +114,8 @@ def _advantage(rule: _Anchored, row: int, a: int) -> Any:
     if shared == 1:
         return chain.advantages[rule.seat.index, row, a]
     total = weights = 0.0
-    for s in range(row * shared, (row + 1) * shared):
+    for i in range(shared):
+        s = member(chain.rules, rule.seat.index, row, i, shared)
         weight = chain.stationary[s] + 1e-250
         total += weight * chain.advantages[rule.seat.index, s, a]
         weights += weight

@@ -37,6 +37,7 @@ class FromAxelrod(Classic):
     __module__ = "mmenv.agents"
 
     _player: Any = None
+    _two_players = True
 
     def __init__(self, vector: Any) -> None:
         super().__init__()
@@ -54,13 +55,13 @@ class FromAxelrod(Classic):
         self._rounds = 1 if len(chances) == 4 else 2
         self._vector = chances.reshape((2, 2) * self._rounds)
 
-    def _choice(self, own: Array, other: Array, game: Game) -> ArrayLike:
+    def _choice(self, own: Array, others: Array, game: Game) -> ArrayLike:
         if self._player is not None:
             payoffs = tuple(game.U.ravel().tolist())
             if payoffs not in self._known:
                 self._known[payoffs] = _vector(self._player, payoffs, len(own))
             self._vector = self._known[payoffs]
-        return np.atleast_1d(self._vector[(*own[::-1], *other[::-1])])
+        return np.atleast_1d(self._vector[(*own[::-1], *others[::-1, 0])])
 
 
 def _depth(player: Any) -> int:

@@ -1,15 +1,17 @@
 """Well-known fixed strategies.
 
-Each is defined from its owner's side, and works in either seat at any memory that is long enough.
+Each is defined from its owner's side, and works in any seat at any memory that is long enough.
 Action 0 is to cooperate and action 1 to defect. None has an opening move: play begins in the
 game's initial state, so pass `initial="CC"` to the game for the usual friendly start.
+
+Several opponents count as one, who defects if any of them does.
 """
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmenv._model.game import Game, scales
-from mmenv._model.states import remembered
+from mmenv._model.game import Game, recalled, require_two_players, scales
+from mmenv._model.states import actions_in, as_seen, remembered
 from mmenv._model.strategies import as_table
 from mmenv._support import checks
 from mmenv._support.checks import Array
@@ -24,37 +26,60 @@ class Classic(TableAgent):
     _rounds: int | None = 1
     """How many rounds it needs. None is all that the player remembers."""
     _two_actions = True
+    _two_players = False
 
     def __init__(self) -> None:
         super().__init__()
 
-    def _choice(self, own: Array, other: Array, game: Game) -> ArrayLike:
+    def _choice(self, own: Array, others: Array, game: Game) -> ArrayLike:
         """For each history, the chance to cooperate or a whole row.
 
-        `own[age]` and `other[age]` are the actions in the histories. In `game` the owner is X.
+        `own[age]` and `others[age, opponent]` are the actions in the histories. In `game` the
+        owner is X.
         """
         raise NotImplementedError
 
     def _first_table(self, game: Game, seat: int, rng: np.random.Generator) -> Array:
         rounds = game.memory[seat] if self._rounds is None else self._rounds
-        if self._two_actions and game.n_actions != (2, 2):
+        if self._two_players:
+            require_two_players(game, type(self).__name__)
+        if self._two_actions and set(game.n_actions) != {2}:
             raise InputError(f"{self!r} needs two actions for each player, and the game is {game}")
         if game.memory[seat] < rounds:
             raise InputError(
                 f"{self!r} needs a memory of {rounds}, and seat {seat} has {game.memory[seat]}; "
                 "use a longer memory"
             )
-        checks.fits(
-            f"a strategy for memory {game.memory[seat]}", 8 * game.n_rows[seat] * (rounds + 2)
+        n, seats = game.n_joint**rounds, np.roll(np.arange(game.n_players), -seat)
+        size = 4 * max(n, game.n_rows[seat]) * (game.n_players * rounds + 2 * game.n_actions[seat])
+        checks.fits(f"a strategy for memory {game.memory[seat]}", size)
+        joints = np.array(remembered(np.arange(n), game.n_joint, rounds), int).reshape(rounds, n)
+        actions = np.stack(actions_in(joints, game.n_actions), axis=1)[:, seats]
+        payoffs = game.payoffs[seats].transpose(0, *(1 + seats))
+        seen = (
+            Game.from_payoffs(payoffs, 0, actions=[game.actions[i] for i in seats])
+            if seat
+            else game
         )
-        n = game.U.size**rounds
-        joints = np.array(remembered(np.arange(n), game.U.size, rounds), int).reshape(rounds, n)
-        own, other = np.divmod(joints, game.n_actions[1])[:: -1 if seat else 1]
-        seen = Game(game.V.T, game.U.T, actions=game.actions[::-1]) if seat else game
-        rows = np.asarray(self._choice(own, other, seen), float)
+        rows = np.asarray(self._choice(actions[:, 0], actions[:, 1:], seen), float)
         if rows.ndim == 1:
             rows = np.stack([rows, 1 - rows], axis=1)
-        return as_table(game, seat, np.repeat(rows, game.n_rows[seat] // n, axis=0), self._name)
+        if game.recall[seat] == "others":
+            rows = self._reactive(
+                rows, as_seen(np.arange(n), game.n_actions, rounds, recalled(game, seat))
+            )
+        rows = np.repeat(rows, game.n_rows[seat] // len(rows), axis=0)
+        return as_table(game, seat, rows, self._name)
+
+    def _reactive(self, rows: Array, places: Array) -> Array:
+        """`rows` in their `places` among the others' histories, if they depend on nothing else."""
+        result = rows[np.unique(places, return_index=True)[1]]
+        if not np.allclose(result[places], rows, rtol=0, atol=1e-12):
+            raise InputError(
+                f"{self!r} depends on its own past actions, which it does not recall; "
+                "give its seat recall='all'"
+            )
+        return result
 
 
 class Always(Classic):
@@ -68,7 +93,7 @@ class Always(Classic):
         super().__init__()
         self.action = action
 
-    def _choice(self, own: Array, other: Array, game: Game) -> ArrayLike:
+    def _choice(self, own: Array, others: Array, game: Game) -> ArrayLike:
         names = game.actions[0]
         return np.eye(len(names))[[self._index(names)]]
 
@@ -94,7 +119,7 @@ class Random(Classic):
 
     _rounds, _two_actions = 0, False
 
-    def _choice(self, own: Array, other: Array, game: Game) -> ArrayLike:
+    def _choice(self, own: Array, others: Array, game: Game) -> ArrayLike:
         return np.full((1, game.n_actions[0]), 1 / game.n_actions[0])
 
 
@@ -105,10 +130,10 @@ class TitForTat(Classic):
 
     _two_actions = False
 
-    def _choice(self, own: Array, other: Array, game: Game) -> ArrayLike:
-        if game.n_actions[0] != game.n_actions[1]:
+    def _choice(self, own: Array, others: Array, game: Game) -> ArrayLike:
+        if len(set(game.n_actions)) > 1:
             raise InputError("TitForTat needs a game whose players have the same number of actions")
-        return np.eye(game.n_actions[0])[other[0]]
+        return np.eye(game.n_actions[0])[others[0].max(axis=0)]
 
 
 class GenerousTitForTat(Classic):
@@ -125,14 +150,15 @@ class GenerousTitForTat(Classic):
             None if generosity is None else checks.number("generosity", generosity, 0, 1)
         )
 
-    def _choice(self, own: Array, other: Array, game: Game) -> ArrayLike:
-        (R, S), (T, P) = game.U
+    def _choice(self, own: Array, others: Array, game: Game) -> ArrayLike:
         generosity = self.generosity
         if generosity is None:
+            require_two_players(game, "the default generosity")
+            (R, S), (T, P) = game.U
             if not T > R > P > S:
                 raise InputError("generosity has a default only in a prisoner's dilemma; give one")
             generosity = max(min(1 - (T - R) / (R - S), (R - P) / (T - P)), 0)
-        return np.where(other[0] == 0, 1, generosity)
+        return np.where(others[0].any(axis=0), generosity, 1)
 
 
 class TitForTwoTats(Classic):
@@ -142,17 +168,20 @@ class TitForTwoTats(Classic):
 
     _rounds = 2
 
-    def _choice(self, own: Array, other: Array, game: Game) -> ArrayLike:
-        return ~other.all(axis=0)
+    def _choice(self, own: Array, others: Array, game: Game) -> ArrayLike:
+        return ~others.any(axis=1).all(axis=0)
 
 
 class WinStayLoseShift(Classic):
-    """Repeats its action if the opponent cooperated, else switches (Nowak and Sigmund, 1993)."""
+    """Repeats its action if the opponent cooperated, else switches (Nowak and Sigmund, 1993).
+
+    So it cooperates after a round in which all acted alike, as it does with more players too.
+    """
 
     __module__ = "mmenv.agents"
 
-    def _choice(self, own: Array, other: Array, game: Game) -> ArrayLike:
-        return own[0] == other[0]
+    def _choice(self, own: Array, others: Array, game: Game) -> ArrayLike:
+        return (own[0] == others[0]).all(axis=0)
 
 
 class Grim(Classic):
@@ -160,12 +189,12 @@ class Grim(Classic):
 
     __module__ = "mmenv.agents"
 
-    def _choice(self, own: Array, other: Array, game: Game) -> ArrayLike:
-        return (own[0] == 0) & (other[0] == 0)
+    def _choice(self, own: Array, others: Array, game: Game) -> ArrayLike:
+        return (own[0] == 0) & ~others[0].any(axis=0)
 
 
 class AllOrNone(Classic):
-    """Cooperates if both acted alike in each of the last `rounds` (Hilbe and others, 2017).
+    """Cooperates if all acted alike in each of the last `rounds` (Hilbe and others, 2017).
 
     The default is every round that it remembers.
     """
@@ -176,10 +205,10 @@ class AllOrNone(Classic):
         super().__init__()
         self.rounds = self._rounds = None if rounds is None else checks.integer("rounds", rounds, 1)
 
-    def _choice(self, own: Array, other: Array, game: Game) -> ArrayLike:
+    def _choice(self, own: Array, others: Array, game: Game) -> ArrayLike:
         if not len(own):
             raise InputError("AllOrNone needs a memory of 1 or more; use a longer memory")
-        return (own == other).all(axis=0)
+        return (own[:, None] == others).all(axis=(0, 1))
 
 
 class ZeroDeterminant(Classic):
@@ -192,13 +221,15 @@ class ZeroDeterminant(Classic):
 
     __module__ = "mmenv.agents"
 
+    _two_players = True
+
     def __init__(self, slope: float, baseline: float, phi: float | None = None) -> None:
         super().__init__()
         self.slope = checks.number("slope", slope)
         self.baseline = checks.number("baseline", baseline)
         self.phi = None if phi is None else checks.number("phi", phi)
 
-    def _choice(self, own: Array, other: Array, game: Game) -> ArrayLike:
+    def _choice(self, own: Array, others: Array, game: Game) -> ArrayLike:
         relation = self.slope * (game.U - self.baseline) - (game.V - self.baseline)
         x, y = scales(game)
         room = abs(self.slope) * (x.rounding + 1e-12 * x.typical) + y.rounding + 1e-12 * y.typical
@@ -207,8 +238,8 @@ class ZeroDeterminant(Classic):
         size = np.abs(relation).max()
         options = [self.phi] if self.phi is not None else [0.5 / (size or 1), -0.5 / (size or 1)]
         for phi in options:
-            chances = (own[0] == 0) + phi * relation[own[0], other[0]]
-            slack = 1e-12 + abs(phi) * room[own[0], other[0]]
+            chances = (own[0] == 0) + phi * relation[own[0], others[0, 0]]
+            slack = 1e-12 + abs(phi) * room[own[0], others[0, 0]]
             if phi and (np.abs(chances - 0.5) <= 0.5 + slack).all():
                 return chances.clip(0, 1)
         raise InputError(

@@ -8,16 +8,18 @@ import numpy as np
 
 from mmenv._jit import Method, Struct, lanes_of, sized_kernel, where, zeros
 from mmenv._model.game import Game, centred_payoffs, scales
+from mmenv._model.states import without
 from mmenv._support.checks import Array
 from mmenv.agents._learner import Learner
-from mmenv.agents._seat import OPPONENT_ACTION, ROW, Seat
+from mmenv.agents._seat import JOINT, ROW, Seat
 
 
 class FictitiousPlay(Learner):
     """Fictitious play (Brown, 1951), in each state by itself.
 
     It plays the best one-round reply to the opponent's past actions in that state, and splits ties
-    evenly. It knows its own payoff matrix, and does not plan ahead.
+    evenly. It knows its own payoff matrix, and does not plan ahead. Of several opponents, it counts
+    the joint actions.
     """
 
     __module__ = "mmenv.agents"
@@ -32,11 +34,13 @@ class FictitiousPlay(Learner):
         # Two actions tie if they differ by less than the rounding of the payoffs and of their sums.
         rounding = scales(game)[seat.index].rounding + 2**-52 * np.abs(payoffs)
         payoffs, rounding = (
-            np.array(a.T if seat.index else a, order="C") for a in (payoffs, rounding)
+            np.moveaxis(a, seat.index, 0).reshape(game.n_actions[seat.index], -1).copy()
+            for a in (payoffs, rounding)
         )
+        replies = without(np.arange(game.n_joint), game.n_actions, seat.index)
         (n_own, n_other), lanes = payoffs.shape, lanes_of(seat.table)
         counts, highest = zeros((seat.table.shape[1], n_other), lanes), zeros((n_own,), lanes)
-        return Method(_reply, _Tally(seat, payoffs, rounding, counts, highest))
+        return Method(_reply, _Tally(seat, payoffs, rounding, replies, counts, highest))
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +48,7 @@ class _Tally(Struct):
     seat: Seat
     payoffs: Array  # the player's own action first
     rounding: Array
+    replies: Array  # the opponents' part of each joint action
     counts: Array  # of the opponent's actions in each state
     highest: Array  # the most that each action may have earned
 
@@ -51,7 +56,7 @@ class _Tally(Struct):
 @sized_kernel
 def _reply(rule: _Tally) -> None:
     table, row = rule.seat.table, rule.seat.round[ROW]
-    rule.counts[row, rule.seat.round[OPPONENT_ACTION]] += 1
+    rule.counts[row, rule.replies[rule.seat.round[JOINT]]] += 1
     surely, ties = -math.inf, 0.0
     for a in range(len(rule.payoffs)):
         total = doubt = 0.0

@@ -6,7 +6,7 @@ from mmenv.agents._agent import TableAgent
 
 
 class Fixed(TableAgent):
-    """Plays `strategy` for ever. Its states have X's action first, in either seat."""
+    """Plays `strategy` for ever. Its states have X's action first, in any seat."""
 
     __module__ = "mmenv.agents"
 

@@ -96,7 +96,7 @@ class Lineup:
 
     def __init__(self, game: Game, agents: Sequence[Agent], tables: Sequence[Array]) -> None:
         self._agents = agents
-        self.seats = [new_seat(seat, table) for seat, table in enumerate(tables)]
+        self.seats = tuple(new_seat(game, seat, table) for seat, table in enumerate(tables))
         learners = {i: agent for i, agent in enumerate(agents) if isinstance(agent, Learner)}
         readers = {i: agent for i, agent in learners.items() if agent.information == "strategy"}
         solver, idle = None, Method(_nothing, self.seats[0])
@@ -105,10 +105,10 @@ class Lineup:
             for seat, agent in readers.items():
                 solver = agent._adapted(game, seat, solver)
         self.solve = solver.solve if solver else idle
-        self.rules = [
+        self.rules = tuple(
             learners[i]._method(game, seat, solver) if i in learners else idle
             for i, seat in enumerate(self.seats)
-        ]
+        )
 
     def leave_with_agents(self) -> None:
         """Let each agent keep what it learns, unless that rests on the match's shared solver."""

@@ -10,13 +10,13 @@ import numpy as np
 
 from mmenv._jit import Method
 from mmenv._model.game import Game
-from mmenv._model.strategies import Strategy
+from mmenv._model.states import with_own
 from mmenv._solvers.chain import RATES
 from mmenv._solvers.choice import Solver, new_solver
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
-from mmenv.agents._agent import Agent, TableAgent, opponent_table, unwatched
+from mmenv.agents._agent import TableAgent, opponent_tables, unwatched
 from mmenv.agents._model import imagined_match, with_model
 from mmenv.agents._seat import Seat, new_seat
 
@@ -42,17 +42,21 @@ class Learner(TableAgent):
     def _draws_start(self) -> bool:
         return self._start is None and self._random_start
 
-    def watch(self, opponent: Agent | Strategy) -> None:
-        """Read the opponent, or its table, before either player learns from the round."""
+    def watch(self, opponent: Any) -> None:
+        """Read the opponent or its table, or a list of them, before any player learns."""
         self._require_seat()
         if self.information != "strategy":
             return
-        other, table = 1 - self.seat, opponent_table(self, opponent)
+        others = opponent_tables(self, opponent)
         if self._solver is None:
-            tables = (table.copy(), self._table) if self.seat else (self._table, table.copy())
-            solver = solver_for(self.game, tables, [self, opponent])
-            self._solver = self._adapted(self.game, self.seat, solver)
-        (self._solver.chain.x, self._solver.chain.y)[other][:] = table
+            tables = [table.copy() for table in others.values()]
+            tables.insert(self.seat, self._table)
+            players = [self, *(opponent if isinstance(opponent, list | tuple) else [opponent])]
+            self._solver = self._adapted(
+                self.game, self.seat, solver_for(self.game, tables, players)
+            )
+        for seat, table in others.items():
+            self._solver.chain.tables[seat][:] = table
 
     def learn(
         self,
@@ -75,7 +79,7 @@ class Learner(TableAgent):
         self._learn()
 
     def _adapted(self, game: Game, seat: int, solver: Solver) -> Solver:
-        """`solver`, with any work added that must see both tables as they were before the step."""
+        """`solver`, with any work added that must see all tables as they were before the step."""
         return solver
 
     def _rule(self, game: Game, seat: Seat, solver: Any) -> Method:
@@ -83,17 +87,21 @@ class Learner(TableAgent):
         raise NotImplementedError
 
     def _method(self, game: Game, seat: Seat, solver: Solver | None) -> Method:
-        """All that the agent does after a round. `solver` has both players' true tables."""
+        """All that the agent does after a round. `solver` has the players' true tables."""
         if self.information != "model":
             return self._rule(game, seat, solver)
         game, tables = imagined_match(game, seat)
-        solver = new_solver(game, *tables, self._needs)
+        solver = new_solver(game, tables, self._needs, seen_by=seat.index)
         solver = self._adapted(game, seat.index, solver)
         return with_model(seat, solver, self._rule(game, seat, solver), self.window)
 
     def _begin(self) -> None:
         super()._begin()
-        self._seat, self._learn, self._solver = new_seat(self.seat, self._table), None, None
+        self._seat, self._learn, self._solver = (
+            new_seat(self.game, self.seat, self._table),
+            None,
+            None,
+        )
 
     def _first_table(self, game: Game, seat: int, rng: np.random.Generator) -> Array:
         if self._draws_start:
@@ -109,14 +117,16 @@ class Learner(TableAgent):
             raise InputError(
                 f"info is {checks.shown(info)}; give the environment's info for this player"
             ) from None
-        n_actions = self.game.n_actions
+        game, n_own = self.game, self.game.n_actions[self.seat]
+        action = checks.integer("action", action, 0, n_own - 1)
+        reply = checks.integer("info['opponent_action']", reply, 0, game.n_joint // n_own - 1)
         self._seat.reward[0] = checks.number("reward", reward)
         self._seat.round[:] = (
             self._row("observation", observation),
-            checks.integer("action", action, 0, n_actions[self.seat] - 1),
+            action,
             self._row("next_observation", next_observation),
-            checks.integer("info['state']", state, 0, self.game.n_states - 1),
-            checks.integer("info['opponent_action']", reply, 0, n_actions[1 - self.seat] - 1),
+            checks.integer("info['state']", state, 0, game.n_states - 1),
+            with_own(reply, action, game.n_actions, self.seat),  # no rule reads the own part
         )
 
 
@@ -126,7 +136,7 @@ def solver_for(game: Game, tables: Sequence[Array], players: Sequence[Any]) -> S
     It is the same whether they share it or have one each, so that they learn the same either way.
     """
     readers = [p for p in players if isinstance(p, Learner) and p.information == "strategy"]
-    return new_solver(game, tables[0], tables[1], max(reader._needs for reader in readers))
+    return new_solver(game, tables, max(reader._needs for reader in readers))
 
 
 def random_tables(game: Game, seat: int, generators: Iterable[np.random.Generator]) -> Array:

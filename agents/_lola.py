@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._model.game import Game
-from mmenv._model.markov import execution, played, successors
+from mmenv._model.game import Game, row_of
+from mmenv._model.markov import execution, joint_chances, played, successors
 from mmenv._model.strategies import Strategy, from_logs, normalised, to_logs, to_probabilities
-from mmenv._solvers.chain import new_rules
 from mmenv._solvers.choice import MOST_DENSE_STATES, check_solvable
 from mmenv._solvers.krylov import LinearSystem
+from mmenv._solvers.rules import new_rules
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
 from mmenv._support.interrupts import pressed
-from mmenv.agents._agent import Agent, TableAgent, opponent_table, unwatched
+from mmenv.agents._agent import TableAgent, opponent_tables, unwatched
 
 LONGEST_TIME = 1e8
 
@@ -28,8 +28,9 @@ class LOLA(TableAgent):
 
         θ += lr * (∇θ u + lookahead * (∇φ u) · ∇θ ∇φ v).
 
-    The second term shapes the opponent's next gradient step. Payoffs are averages a round, so
-    rates for summed returns are multiplied by 1 / (1 - δ): at δ = 0.96, their 1 is 25 here.
+    The second term shapes the opponent's next gradient step, and with more players there is one
+    for each opponent. Payoffs are averages a round, so rates for summed returns are multiplied
+    by 1 / (1 - δ): at δ = 0.96, their 1 is 25 here.
     There is no separate opening move; play starts from the game's initial distribution.
 
     Args:
@@ -52,11 +53,11 @@ class LOLA(TableAgent):
     def setup(self) -> None:
         """Prepare the derivatives of this game."""
         self._derivatives = _Derivatives(self.game, self.seat)
-        self._opponent: Array | None = None
+        self._others: dict[int, Array] = {}
 
-    def watch(self, opponent: Agent | Strategy) -> None:
-        """Read the opponent, or its table, before either player learns from the round."""
-        self._opponent = to_probabilities(opponent_table(self, opponent))
+    def watch(self, opponent: Any) -> None:
+        """Read the opponent or its table, or a list of them, before any player learns."""
+        self._others = {i: to_probabilities(t) for i, t in opponent_tables(self, opponent).items()}
 
     def learn(
         self,
@@ -68,9 +69,10 @@ class LOLA(TableAgent):
     ) -> None:
         """Take a step. It does not depend on the round that was played."""
         self._require_seat()
-        if self._opponent is None:
+        if not self._others:
             raise unwatched(self)
-        gradient, shaping = self._derivatives(self.strategy, self._opponent)
+        tables = self._others | {self.seat: self.strategy}
+        gradient, shaping = self._derivatives([tables[seat] for seat in sorted(tables)])
         move = self.lr * (gradient + self.lookahead * shaping)
         if not np.abs(move).max() < 1e9:
             raise NumericalError("a gradient is too large for a step of LOLA")
@@ -78,7 +80,9 @@ class LOLA(TableAgent):
 
     def _first_table(self, game: Game, seat: int, rng: np.random.Generator) -> Array:
         check_solvable(game)
-        checks.fits(f"LOLA on {game.n_states:,} states", game.n_states * (16 * game.U.size + 100))
+        checks.fits(
+            f"LOLA on {game.n_states:,} states", game.n_states * (8 * game.payoffs.size + 100)
+        )
         if self._start is not None:
             return super()._first_table(game, seat, rng)
         # Differences of two logits are standard normal, as in the published experiments.
@@ -87,52 +91,64 @@ class LOLA(TableAgent):
 
 
 class _Derivatives:
-    """LOLA's two terms. Axes are state, own action, opponent's action."""
+    """LOLA's two terms. Axes are the state, and then an action or a joint action."""
 
     def __init__(self, game: Game, seat: int) -> None:
         self._game, self._seat, self._rules = game, seat, new_rules(game, pressed)
-        self._next = successors(game).swapaxes(1, 2) if seat else successors(game)
-        U, V = self._rules.payoffs
-        self._mine, self._theirs = (V.T, U.T) if seat else (U, V)
-
-    def __call__(self, own: Array, other: Array) -> tuple[Array, Array]:
-        me, discount = self._seat, self._game.discount
-        x, y = played(self._game, me, own), played(self._game, 1 - me, other)
-        joint = x[:, :, None] * y[:, None, :]
-        solve, p = self._linear_system(joint)
-        q_mine, q_theirs = (
-            W + discount * solve((joint * W).sum(axis=(1, 2)))[self._next]
-            for W in (self._mine, self._theirs)
+        self._next, self._payoffs = (
+            successors(game),
+            self._rules.payoffs.reshape(game.n_players, -1),
         )
-        gradient = self._to_logits(me, own, np.einsum("s,sb,sab->sa", p, y, q_mine))
+        self._rows = [row_of(game, i, np.arange(game.n_states)) for i in range(game.n_players)]
 
-        # Move the opponent's logits along ∇φ u, and follow the change in ∇θ v.
-        wish = self._to_logits(1 - me, other, np.einsum("s,sa,sab->sb", p, x, q_mine))
-        dy = np.repeat(self._to_logits(1 - me, other, wish), len(y) // len(other), axis=0)
-        d_joint = x[:, :, None] * dy[:, None, :]
-        inflow = np.bincount(self._next.ravel(), (p[:, None, None] * d_joint).ravel(), len(p))
-        dp = solve(discount * inflow, True)
-        dq = discount * solve((d_joint * q_theirs).sum(axis=(1, 2)))[self._next]
-        weights = dp[:, None] * y + p[:, None] * dy
-        change = np.einsum("sb,sab->sa", weights, q_theirs) + np.einsum("s,sb,sab->sa", p, y, dq)
-        return gradient, self._to_logits(me, own, change)
+    def __call__(self, tables: list[Array]) -> tuple[Array, Array]:
+        me, discount = self._seat, self._game.discount
+        chances = [played(self._game, seat, table) for seat, table in enumerate(tables)]
+        joint = joint_chances(chances)
+        solve, p = self._linear_system(chances, joint)
+        q = [W + discount * solve(joint @ W)[self._next] for W in self._payoffs]
+
+        def gradient(seat: int, chances: list[Array], weighted: Array) -> Array:
+            """In a player's logits, of the sum of `weighted` over the joint actions' chances."""
+            others = [np.ones_like(own) if i == seat else own for i, own in enumerate(chances)]
+            terms = (joint_chances(others) * weighted)[:, self._rules.joints[seat]]
+            slopes, shape = np.zeros(tables[seat].shape), (*chances[seat].shape, -1)
+            np.add.at(slopes, self._rows[seat], terms.reshape(shape).sum(axis=2))
+            return self._to_logits(seat, tables[seat], slopes)
+
+        mine, shaping = p[:, None] * q[me], np.zeros(tables[me].shape)
+        for other in (seat for seat in range(len(tables)) if seat != me):
+            # Move the opponent's logits along ∇φ u, and follow the change in ∇θ v.
+            move = self._to_logits(other, tables[other], gradient(other, chances, mine))
+            moved = [*chances[:other], move[self._rows[other]], *chances[other + 1 :]]
+            d_joint = joint_chances(moved)
+            inflow = np.bincount(self._next.ravel(), (p[:, None] * d_joint).ravel(), len(p))
+            dp = solve(discount * inflow, True)
+            dq = discount * solve((d_joint * q[other]).sum(axis=1))[self._next]
+            shaping += gradient(me, chances, dp[:, None] * q[other] + p[:, None] * dq)
+            shaping += gradient(me, moved, p[:, None] * q[other])
+        return gradient(me, chances, mine), shaping
 
     def _to_logits(self, seat: int, rows: Array, slopes: Array) -> Array:
         """The chain rule between played chances and logits. Its matrix is symmetric."""
-        slopes = slopes.reshape(len(rows), -1, rows.shape[1]).sum(axis=1)
         centred = slopes - (rows * slopes).sum(axis=1, keepdims=True)
         return execution(self._game, seat)[0] * rows * centred
 
-    def _linear_system(self, joint: Array) -> tuple[Callable[..., Array], Array]:
+    def _linear_system(
+        self, chances: list[Array], joint: Array
+    ) -> tuple[Callable[..., Array], Array]:
         """A solver for I - δP + δ1μ or its transpose, and the stationary distribution."""
         n, discount, start = len(joint), self._game.discount, self._rules.initial
         if n > MOST_DENSE_STATES:
-            system = LinearSystem(self._rules, joint.swapaxes(1, 2) if self._seat else joint)
+            half = len(chances) // 2
+            system = LinearSystem(
+                self._rules, joint_chances(chances[:half]), joint_chances(chances[half:])
+            )
             if system.n_classes == 1:
                 return system.solve, system.solve(system.weights, True)
         else:
             matrix = np.eye(n) + discount * start
-            np.add.at(matrix, (np.arange(n)[:, None, None], self._next), -discount * joint)
+            np.add.at(matrix, (np.arange(n)[:, None], self._next), -discount * joint)
             with suppress(np.linalg.LinAlgError):
                 Z = np.linalg.inv(matrix)
                 if np.abs(Z).max() < LONGEST_TIME:

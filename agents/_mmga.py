@@ -61,12 +61,15 @@ class MMGA(Learner):
     def _adapted(self, game: Game, seat: int, solver: Solver) -> Solver:
         if self.gamma is None:
             return solver
-        probe = new_solver(game, solver.chain.x.copy(), solver.chain.y.copy(), PAYOFFS)
+        seen_by = seat if self.information == "model" else None
+        probe = new_solver(
+            game, [table.copy() for table in solver.chain.tables], PAYOFFS, seen_by=seen_by
+        )
         differences = _Differences(*solver, *probe, seat, float(self.gamma))
         return Solver(solver.chain, Method(_solve_by_differences, differences))
 
     def _rule(self, game: Game, seat: Seat, solver: Solver) -> Method:
-        slopes = solver.chain.rates_y if seat.index else solver.chain.rates_x
+        slopes = solver.chain.rates[seat.index]
         with_care = Method(_ascend_with_care, _SteepAscent(seat, slopes, float(self.lr)))
         return Method(_ascend, _Ascent(seat, slopes, float(self.lr), with_care))
 
@@ -132,12 +135,12 @@ def _solve_by_differences(solver: _Differences) -> None:
     """Solve the chain, then replace one player's rates by the paper's finite differences."""
     chain, probe, me = solver.chain, solver.probe, solver.seat
     invoke(solver.solve)
-    table, slopes = (probe.x, probe.y)[me], (chain.rates_x, chain.rates_y)[me]
+    table, slopes = probe.tables[me], chain.rates[me]
     for row in range(table.shape[1]):
         for a in range(table.shape[2]):
             check_interrupt(chain)
-            copy(chain.x, probe.x)
-            copy(chain.y, probe.y)
+            for seat in range(len(chain.tables)):
+                copy(chain.tables[seat], probe.tables[seat])
             table[0, row, a], table[1, row, a] = chance(table, row, a) + solver.gamma, 0.0
             normalise(table, row)
             invoke(solver.solve_probe)

@@ -62,22 +62,23 @@ class MMRD(Learner):
             values, means = zeros(seat.table.shape[1:2], lanes), zeros((2,), lanes)
             critic = _Critic(seat, values, means, lr, float(self.critic_lr), game.discount)
             return Method(_critic_step, critic)
-        # A model's chain has only the states that the player itself can tell apart.
-        after = NEXT_STATE if self.information == "strategy" else NEXT_ROW
-        return Method(_exact_step, _Exact(seat, solver.chain, after, lr))
+        shared = seat.n_states // game.n_states
+        return Method(_exact_step, _Exact(seat, solver.chain, shared > 1, shared, lr))
 
 
 @dataclass(frozen=True, eq=False)
 class _Exact(Struct):
     seat: Seat
     chain: Chain
-    after: int
+    shorter: bool  # whether the chain, a model's, has a shorter memory than the game
+    shared: int  # the game's states for each of the chain's
     lr: float
 
 
 @sized_kernel
 def _exact_step(rule: _Exact) -> None:
-    chain, me, after = rule.chain, rule.seat.index, rule.seat.round[rule.after]
+    chain, me, after = rule.chain, rule.seat.index, rule.seat.round[NEXT_STATE]
+    after = after // rule.shared if rule.shorter else after
     average = where(chain.classes[0] > 1, chain.gains[me, after], chain.payoffs[me])
     reward = rule.seat.reward[0] - chain.rules.offsets[me]
     future = reward - average + chain.rules.discount * chain.values[me, after]

@@ -12,6 +12,7 @@ import numpy as np
 from gymnasium import spaces
 
 from mmenv._envs.observations import MODES, encoders
+from mmenv._model.game import state_in
 from mmenv._model.strategies import Strategy
 from mmenv._support import checks
 from mmenv._support.checks import Array
@@ -24,7 +25,7 @@ class SB3(Agent):
     """Trains a new SB3 model in each match. Afterwards it is `agent.model`.
 
     Against a fixed opponent this is exactly ordinary training with `max_cycles=None`. The model's
-    seed is the match's, plus 1 in Y's seat so that two learners explore differently. The caller's
+    seed is the match's, plus its seat so that two learners explore differently. The caller's
     global generators on the CPU are left as they were.
 
     Args:
@@ -126,17 +127,16 @@ class SB3(Agent):
 
     def _resume(self, row: int) -> int | None:
         """The next action, or None if the training is over."""
-        shared = self.game.n_states // self.game.n_rows[self.seat]
         if self._thread is None:
-            message: Any = self._encode(np.array([row * shared]))
+            message: Any = self._observe(np.array([row]))
         elif self._outcome is None:
             raise InputError(f"{self!r} was asked to act twice; call learn() after each round")
         else:
             (reward, reached), self._outcome = self._outcome, None
             info: dict[str, Any] = {"TimeLimit.truncated": reached != row}
             if reached != row:
-                info["terminal_observation"] = self._encode(reached * shared)
-            seen, done = self._encode(np.array([row * shared])), np.array([reached != row])
+                info["terminal_observation"] = self._observe(reached)
+            seen, done = self._observe(np.array([row])), np.array([reached != row])
             message = seen, np.array([reward], np.float32), done, [info]
         with self._dice.in_place():
             if self._thread is None:
@@ -149,6 +149,9 @@ class SB3(Agent):
         if isinstance(answer, BaseException):
             raise answer
         return answer
+
+    def _observe(self, rows: Any) -> Any:
+        return self._encode(state_in(self.game, self.seat, rows))
 
     def _train(self) -> None:
         try:

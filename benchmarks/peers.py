@@ -12,14 +12,15 @@ from mmenv import Game
 jax.config.update("jax_enable_x64", True)
 
 
-def _stationary(xp: Any, game: Game) -> Callable[[Any, Any], Any]:
-    """The stationary distribution of x against y, by a dense solve in `xp`."""
-    n, n_joint = game.n_states, game.U.size
+def _stationary(xp: Any, game: Game) -> Callable[..., Any]:
+    """The stationary distribution of the players' strategies, by a dense solve in `xp`."""
+    n, n_joint = game.n_states, game.n_joint
     keeps = np.repeat(np.eye(n // n_joint), n_joint, axis=0)
     identity_and_ones, ones = np.eye(n) + 1, np.ones(n)
 
-    def stationary(x: Any, y: Any) -> Any:
-        P = (x[:, :, None] * y[:, None, :]).reshape(n, n_joint)
+    def stationary(P: Any, *others: Any) -> Any:
+        for y in others:
+            P = (P[:, :, None] * y[:, None, :]).reshape(n, -1)
         if n > n_joint:
             P = (P[:, :, None] * keeps[:, None, :]).reshape(n, n)
         return xp.linalg.solve(identity_and_ones - P.T, ones)
@@ -28,14 +29,14 @@ def _stationary(xp: Any, game: Game) -> Callable[[Any, Any], Any]:
 
 
 def _newest(game: Game) -> Any:
-    """Both players' payoffs in each state's newest round."""
-    return np.repeat([game.U.ravel(), game.V.ravel()], game.n_states // game.U.size, axis=1)
+    """The players' payoffs in each state's newest round."""
+    return game.payoffs.reshape(game.n_players, -1).repeat(game.n_states // game.n_joint, axis=1)
 
 
-def _payoff(xp: Any, game: Game, seat: int = 0) -> Callable[[Any, Any], Any]:
-    """A player's long-run payoff of Norm(x) against Norm(y)."""
+def _payoff(xp: Any, game: Game, seat: int = 0) -> Callable[..., Any]:
+    """A player's long-run payoff of Norm(x) against Norm(y) and any others."""
     stationary, u = _stationary(xp, game), _newest(game)[seat]
-    return lambda x, y: stationary(_norm(x), _norm(y)) @ u
+    return lambda *tables: stationary(*map(_norm, tables)) @ u
 
 
 def in_numpy(game: Game, xp: Any = np) -> Callable[[Any, Any], Any]:
@@ -70,25 +71,22 @@ def literal(game: Game, x: Any, y: Any, lr: float, steps: int, gamma: float = 1e
 
 def in_jax(
     game: Game, lr: float, batched: bool = False, zero_sum: bool = True
-) -> Callable[[Any, Any, int], Any]:
-    """(x, y, steps) to the last x, by `grad`, `jit` and `scan`, and `vmap` if `batched`.
+) -> Callable[..., Any]:
+    """(x, y, ..., steps) to the last x, by `grad`, `jit` and `scan`, and `vmap` if `batched`.
 
     With `zero_sum` one backward pass serves both players. Without, each has its own, as in
     any game, and as `play` always has.
     """
     both = jax.grad(_payoff(jnp, game), argnums=(0, 1))
-    each = [jax.grad(_payoff(jnp, game, seat), argnums=seat) for seat in (0, 1)]
+    each = [jax.grad(_payoff(jnp, game, seat), argnums=seat) for seat in range(game.n_players)]
 
     def step(tables: Any, _: None) -> Any:
-        (x, y), (slope_x, slope_y) = (
-            tables,
-            both(*tables) if zero_sum else [g(*tables) for g in each],
-        )
-        slope_y = -slope_y if zero_sum else slope_y
-        return (_norm(x * (1 + lr * slope_x)), _norm(y * (1 + lr * slope_y))), None
+        slopes = list(both(*tables)) if zero_sum else [g(*tables) for g in each]
+        slopes[1] = -slopes[1] if zero_sum else slopes[1]
+        return tuple(_norm(x * (1 + lr * s)) for x, s in zip(tables, slopes, strict=True)), None
 
-    def run(x: Any, y: Any, steps: int) -> Any:
-        return jax.lax.scan(jax.vmap(step) if batched else step, (x, y), length=steps)[0][0]
+    def run(tables: Any, steps: int) -> Any:
+        return jax.lax.scan(jax.vmap(step) if batched else step, tables, length=steps)[0][0]
 
-    compiled = jax.jit(run, static_argnums=2)
-    return lambda x, y, steps: np.asarray(compiled(x, y, steps))
+    compiled = jax.jit(run, static_argnums=1)
+    return lambda *arguments: np.asarray(compiled(arguments[:-1], arguments[-1]))

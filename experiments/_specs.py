@@ -38,7 +38,7 @@ def agent_from(spec: str, **defaults: Any) -> Agent:
     else:
         name, implied = BUILT_IN[checks.choice("agent", parts["name"].lower(), BUILT_IN)]
         factory = getattr(agents, name)
-    positional, keywords = _arguments(spec, parts["arguments"] or "()")
+    positional, keywords = _arguments("agent", spec, parts["arguments"] or "()")
     signature = inspect.signature(factory)
     try:
         given = signature.bind_partial(*positional, **implied | keywords).arguments
@@ -58,18 +58,28 @@ def agent_from(spec: str, **defaults: Any) -> Agent:
 
 
 def game_from(spec: str, memory: Any, folder: Path = Path(), **options: Any) -> Game:
-    """The named game `spec`, or the file `spec` in `folder`. Options that are None are left out."""
+    """The file `spec` in `folder`, or a named game, perhaps as `public-goods(players=4)`.
+
+    Options that are None are left out.
+    """
     options = {name: value for name, value in options.items() if value is not None}
     if names_a_file(spec, folder):
         return Game.from_file(folder / spec, memory, **options)
     for name in ("encoding", "decimal"):
         options.pop(name, None)
-    return Game.named(spec, memory, **options)
+    name, bracket, rest = spec.partition("(")
+    positional, keywords = _arguments("game", spec, bracket + rest or "()")
+    if positional:
+        raise InputError(f"game is {spec!r}; name its arguments, as in 'public-goods(players=4)'")
+    options |= keywords
+    return Game.named(name, options.pop("memory", memory), **options)
 
 
 def names_a_file(spec: str, folder: Path = Path()) -> bool:
     """Whether the game `spec` is a file's, and not a named one."""
-    return bool(Path(spec).suffix) or (folder / spec).is_file()
+    return (bool(Path(spec).suffix) and not spec.rstrip().endswith(")")) or (
+        folder / spec
+    ).is_file()
 
 
 def _parts(spec: str) -> dict[str, Any]:
@@ -82,14 +92,14 @@ def _parts(spec: str) -> dict[str, Any]:
     return match.groupdict()
 
 
-def _arguments(spec: str, text: str) -> tuple[list[Any], dict[str, Any]]:
+def _arguments(kind: str, spec: str, text: str) -> tuple[list[Any], dict[str, Any]]:
     try:
         call: Any = ast.parse("f" + text, mode="eval").body
         keywords = {keyword.arg: _literal(keyword.value) for keyword in call.keywords}
         return [_literal(node) for node in call.args], keywords
     except (SyntaxError, ValueError, AttributeError, TypeError):
         raise InputError(
-            f"agent is {spec!r}; give its arguments as plain values, as in 'mmga(lr=0.1)'"
+            f"{kind} is {spec!r}; give its arguments as plain values, as in 'mmga(lr=0.1)'"
         ) from None
 
 

@@ -60,4 +60,25 @@ def in_new_process(script, folder=None, **variables):
 def assert_same_run(a, b):
     for name in ("t", "log_x", "log_y", "payoffs", "guarded", "stop_reason", "t_stop", "seed"):
         np.testing.assert_array_equal(getattr(a, name), getattr(b, name), err_msg=name)
+    for mine, theirs in zip(a.log_others, b.log_others, strict=True):
+        np.testing.assert_array_equal(mine, theirs)
     assert a.game == b.game
+
+
+@st.composite
+def crowds(draw, most_states=64, tables=random_tables, **options):
+    """The same for two to five players, any of whom may recall only the others."""
+    shapes = [(2, 3), (2, 2), (2, 2, 2), (3, 2, 2), (2, 1, 3), (2, 2, 3, 2), (2,) * 5]
+    shape = draw(st.sampled_from(shapes))
+    longest = max(n for n in range(3) if np.prod(shape) ** n <= most_states)
+    memory = [draw(st.integers(0, longest)) for _ in shape]
+    recall = [draw(st.sampled_from(["all", "others"])) for _ in shape]
+    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+    options = {name: draw(values) for name, values in options.items()}
+    game = Game.from_payoffs(rng.integers(-3, 4, (len(shape), *shape)), memory, recall, **options)
+    return game, tables(game, rng)
+
+
+def partly_pure(game, rng):
+    pairs = zip(pure_tables(game, rng), random_tables(game, rng), strict=True)
+    return [np.where(rng.random((len(pure), 1)) < 0.8, pure, mixed) for pure, mixed in pairs]

@@ -7,16 +7,24 @@ import numpy as np
 
 
 def transitions(game):
-    """Each (state, X's row, Y's row, a, b, next state), from explicit histories."""
-    rounds = list(itertools.product(*map(range, game.U.shape)))
-    index = [
-        {history: i for i, history in enumerate(itertools.product(rounds, repeat=n))}
-        for n in (*game.memory, max(game.memory))
-    ]
-    for history, state in index[2].items():
-        rows = [index[seat][history[: game.memory[seat]]] for seat in (0, 1)]
+    """Each (state, every player's row, every player's action, next state), from histories."""
+    rounds = list(itertools.product(*map(range, game.payoffs.shape[1:])))
+    states = list(itertools.product(rounds, repeat=max(game.memory)))
+
+    def seen(history, seat):
+        forgets = game.recall[seat] == "others"
+        recent = history[: game.memory[seat]]
+        return tuple(r[:seat] + r[seat + 1 :] if forgets else r for r in recent)
+
+    def numbered(items):
+        return {item: i for i, item in enumerate(sorted(set(items)))}
+
+    index = numbered(states)
+    rows = [numbered(seen(h, seat) for h in states) for seat in range(len(game.payoffs))]
+    for history, state in index.items():
+        own = [row[seen(history, seat)] for seat, row in enumerate(rows)]
         for joint in rounds:
-            yield state, *rows, *joint, index[2][(joint, *history)[: len(history)]]
+            yield state, *own, *joint, index[(joint, *history)[: len(history)]]
 
 
 def with_errors(table, chance):
@@ -26,15 +34,17 @@ def with_errors(table, chance):
     return table @ np.where(np.eye(n), 1 - chance, chance / (n - 1))
 
 
-def chain(game, x, y):
+def chain(game, *tables):
     """The transition matrix, and each player's expected payoff from the next round."""
-    x, y = with_errors(x, game.errors[0]), with_errors(y, game.errors[1])
-    P = np.zeros((game.n_states,) * 2, (x.flat[0] * y.flat[0]).dtype)
-    rewards = np.zeros((2, game.n_states), P.dtype)
-    for s, i, j, a, b, after in transitions(game):
-        P[s, after] += x[i, a] * y[j, b]
-        rewards[:, s] += x[i, a] * y[j, b] * np.array([game.U[a, b], game.V[a, b]])
-    return P, rewards
+    tables, n = list(map(with_errors, tables, game.errors)), len(tables)
+    steps = np.array(list(transitions(game))).T
+    states, rows, actions, after = steps[0], steps[1 : n + 1], steps[n + 1 : -1], steps[-1]
+    chances = np.prod([t[i, a] for t, i, a in zip(tables, rows, actions, strict=True)], axis=0)
+    P = np.zeros((game.n_states,) * 2, chances.dtype)
+    rewards = np.zeros((game.n_states, n), P.dtype)
+    np.add.at(P, (states, after), chances)
+    np.add.at(rewards, states, (chances * game.payoffs[:, *actions]).T)
+    return P, rewards.T
 
 
 def limit(P):
@@ -46,19 +56,20 @@ def limit(P):
     return result
 
 
-def payoffs(game, x, y):
-    P, rewards = chain(game, x, y)
+def payoffs(game, *tables):
+    P, rewards = chain(game, *tables)
     start, delta = game.initial_distribution(), game.discount
     if delta < 1:
         return (1 - delta) * rewards @ np.linalg.solve(np.eye(len(P)) - delta * P.T, start)
     return rewards @ (start @ limit(P))
 
 
-def gradient(game, x, y, seat):
+def gradient(game, *tables_and_seat):
     """Theorem 2's derivative of the payoff of Norm(x), by a complex step."""
-    tables, result = [x, y], np.zeros([x, y][seat].shape)
+    *tables, seat = tables_and_seat
+    own, result = tables[seat], np.zeros(tables[seat].shape)
     for entry in np.ndindex(result.shape):
-        moved = [x, y][seat].astype(complex)
+        moved = own.astype(complex)
         moved[entry] += 1e-30j
         tables[seat] = moved / moved.sum(axis=1, keepdims=True)
         result[entry] = payoffs(game, *tables)[seat].imag / 1e-30

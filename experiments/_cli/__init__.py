@@ -15,6 +15,7 @@ from mmenv._support.interrupts import hearing_sigterm
 from mmenv._support.notice import announcing
 from mmenv.experiments._cli.compare import compare
 from mmenv.experiments._cli.console import complain
+from mmenv.experiments._cli.options import Command
 from mmenv.experiments._cli.plot import plot
 from mmenv.experiments._cli.reproduce import reproduce
 from mmenv.experiments._cli.run import run
@@ -22,7 +23,7 @@ from mmenv.experiments._cli.sweep import sweep
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (run, compare, sweep, reproduce, plot):
-    app.command()(command)
+    app.command(cls=Command)(command)
 
 
 @app.callback(invoke_without_command=True)

@@ -18,6 +18,7 @@ def compare(
     agents: Annotated[list[str] | None, typer.Argument(help=options.AGENTS_HELP)] = None,
     game: options.GameName = "matching-pennies",
     memory: options.Memory = "1",
+    recall: options.Recall = None,
     initial: options.Initial = None,
     errors: options.Errors = None,
     discount: options.Discount = None,
@@ -33,7 +34,7 @@ def compare(
     from mmenv._support.statistics import decimal_places
 
     played = options.game(
-        game, memory, initial, errors, discount=discount, encoding=encoding, decimal=decimal
+        game, memory, initial, errors, recall, discount=discount, encoding=encoding, decimal=decimal
     )
     with new_results(out, "compare") as results:
         try:
@@ -47,7 +48,7 @@ def compare(
         console.say(
             f"{played.name}: means over the last fifth of {steps:,} steps, with 95% intervals"
         )
-        _print_summary(result, decimal_places([played.U, played.V], 3))
+        _print_summary(result, decimal_places(played.payoffs, 3))
     raise typer.Exit(int(result.dataset.stop_reason.str.startswith("failed").any()))
 
 

@@ -6,6 +6,8 @@ from rich import box
 from rich.table import Table
 
 from mmenv._model.game import Game
+from mmenv._model.names import player_names
+from mmenv._model.tables import payoff_table
 from mmenv._support.checks import shown
 from mmenv._support.terminal import fitted, new_console
 
@@ -36,13 +38,12 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
 
 def show_game(game: Game, source: str) -> None:
     """Print what was read from the file `source`, so that a misreading is seen at once."""
-    (m, k), kind = game.n_actions, "zero-sum" if game.zero_sum else "not zero-sum"
-    say(f"Read {source}: {m}×{k} actions, {kind}")
-    if max(m, k) > MOST_ACTIONS_SHOWN:
-        say(f"X's actions are {shown(game.actions[0])}, and Y's {shown(game.actions[1])}")
+    size, kind = "×".join(map(str, game.n_actions)), "zero-sum" if game.zero_sum else "not zero-sum"
+    say(f"Read {source}: {size} actions, {kind}")
+    if max(game.n_actions) <= MOST_ACTIONS_SHOWN and game.n_joint <= MOST_ACTIONS_SHOWN**2:
+        table(*payoff_table(game))
         return
-    rows = (
-        [name, *(f"{u + 0:.10g}, {v + 0:.10g}" for u, v in zip(us, vs, strict=True))]
-        for name, us, vs in zip(game.actions[0], game.U, game.V, strict=True)
+    first, *rest = zip(player_names(game.n_players), map(shown, game.actions), strict=True)
+    say(
+        "{}'s actions are {}".format(*first) + "".join(", and {}'s {}".format(*own) for own in rest)
     )
-    table(["X \\ Y", *game.actions[1]], rows)

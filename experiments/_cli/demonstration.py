@@ -8,6 +8,7 @@ import numpy as np
 
 from mmenv import dynamics, plots
 from mmenv._model.game import Game
+from mmenv._model.names import player_names
 from mmenv._model.strategies import Logits, as_table
 from mmenv._runs.records import check_room, record_size
 from mmenv._runs.run import Run
@@ -36,8 +37,8 @@ class Demonstration:
     def __init__(
         self,
         game: Game,
-        specs: tuple[str, str] | None,
-        starts: Sequence[Any],
+        specs: Sequence[str] | None,
+        starts: Sequence[tuple[str, Any]],
         lr: float | None,
         steps: int,
         samples: int | None,
@@ -53,49 +54,55 @@ class Demonstration:
         check_room(game, n_runs, kept, 250 * n_runs * kept + 24 * record_size(game))
         memory = " and ".join(map(str, dict.fromkeys(game.memory)))
         self.title = f"{game.name}, memory {memory}, {steps:,} steps, seed {seed}"
+        self._game = game
         self.runs: dict[str, Run] = {}
         self.jobs: dict[str, Callable[..., Run]] = {}
-        for pair in [specs] if specs else [("MMRD", "MMRD"), ("MMGA", "MMGA")]:
-            x, y = (_agent(game, seat, pair[seat], starts[seat], lr, seed) for seat in (0, 1))
-            name = " vs ".join(map(agent_label, pair))
-            self.jobs[name] = partial(play, game, x, y, steps, seed, samples)
-        if isinstance(x, MMRD | MMGA) and isinstance(y, MMRD | MMGA) and x.lr == y.lr:
+        for match in [specs] if specs else [[name] * game.n_players for name in ("MMRD", "MMGA")]:
+            agents = [_agent(game, i, spec, *starts[i], lr, seed) for i, spec in enumerate(match)]
+            name = " vs ".join(map(agent_label, match))
+            self.jobs[name] = partial(play, game, agents, None, steps, seed, samples)
+        if all(isinstance(agent, MMRD | MMGA) and agent.lr == agents[0].lr for agent in agents):
             self.jobs[ODE] = self._integrate
 
     def _integrate(self, progress: Progress) -> Run:
         match = next(iter(self.runs.values()))
-        start = Logits(match.log_x[0]), Logits(match.log_y[0])
+        start = [Logits(logs[0]) for logs in match.log_strategies]
         t_end = match.settings["lr"] * match.settings["steps"]
         samples = max(len(match.t), 2)
-        return dynamics.integrate(match.game, *start, t_end, samples, progress=progress)
+        return dynamics.integrate(match.game, start, None, t_end, samples, progress=progress)
 
     def figure(self) -> "Figure":
-        """A column for each run: X's strategy, Y's, and the payoffs."""
+        """A column for each run: each player's strategy, and the payoffs."""
         from mmenv.plots import _style
 
-        figure, axes = _style.grid(3, len(self.runs), (4.8 if len(self.runs) > 1 else 8, 2.6))
+        n_players = self._game.n_players
+        figure, axes = _style.grid(
+            n_players + 1, len(self.runs), (4.8 if len(self.runs) > 1 else 8, 2.6)
+        )
         ode = self.runs.get(ODE)
         for column, (name, run) in zip(axes.T, self.runs.items(), strict=True):
             last = column[0] is axes[0, -1]
             beside = ode if run is not ode else None
-            for seat in (0, 1):
+            for seat in range(n_players):
                 plots.strategies(run, column[seat], seat=seat, legend=last)
                 if beside:
                     look: dict[str, Any] = {"linestyle": ":", "linewidth": 0.9}
                     plots.strategies(beside, column[seat], seat=seat, legend=False, **look)
-            plots.payoffs(run, column[2]).get_legend().set_visible(last)  # type: ignore[union-attr]
+            plots.payoffs(run, column[-1]).get_legend().set_visible(last)  # type: ignore[union-attr]
             column[0].set_title(for_figure(name) + (" (ODE dotted)" if beside else ""))
         figure.suptitle(for_figure(self.title))
         return figure
 
     def summary(self) -> tuple[list[str], list[list[str]]]:
         """The header and rows of a table of how the runs ended."""
-        header = ["run", "time", "payoff X", "payoff Y", "largest gap to ODE", "guarded", "status"]
+        columns = (f"payoff {name}" for name in player_names(self._game.n_players))
+        header = ["run", "time", *columns, "largest gap to ODE", "guarded", "status"]
         ode, rows = self.runs.get(ODE), []
         for name, run in self.runs.items():
             gap = "-"
             if ode and run is not ode and run.finished and ode.finished:
-                gap = f"{max(np.abs(run.x - ode.x).max(), np.abs(run.y - ode.y).max()):.2g}"
+                pairs = zip(run.strategies, ode.strategies, strict=True)
+                gap = f"{max(np.abs(own - predicted).max() for own, predicted in pairs):.2g}"
             payoffs = (f"{payoff:.4g}" for payoff in run.payoffs[-1])
             rows.append(
                 [name, f"{run.t_stop:g}", *payoffs, gap, run.guarded.sum(), run.stop_reason]
@@ -103,8 +110,10 @@ class Demonstration:
         return header, rows
 
 
-def _agent(game: Game, seat: int, spec: str, start: Any, lr: float | None, seed: int) -> Agent:
-    flag, n = "--" + "xy"[seat], game.n_actions[seat]
+def _agent(
+    game: Game, seat: int, spec: str, flag: str, start: Any, lr: float | None, seed: int
+) -> Agent:
+    n = game.n_actions[seat]
     if lr is not None:
         checks.positive("--lr", lr)
     if start == "random":
@@ -121,5 +130,5 @@ def _agent(game: Game, seat: int, spec: str, start: Any, lr: float | None, seed:
     if start is None:
         # As in the authors' scripts: with more than two actions the players favour different ones.
         start = np.full((1, n), 0.3 / (n - 1) if n > 1 else 0.0)
-        start[0, seat * (n > 2)] += 1 - start.sum()
+        start[0, seat % n * (n > 2)] += 1 - start.sum()
     return agent_from(spec, strategy=start, lr=lr or DEFAULT_LR)

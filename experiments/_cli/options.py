@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
+from typer.core import TyperCommand
 
 from mmenv._model.game import Game, state_from_text
 from mmenv._model.named import NAMED
@@ -21,13 +22,21 @@ AGENTS_HELP = (
 
 GameName = Annotated[
     str,
-    Option(help=f"A .csv, .txt, .xlsx, .nfg, .json or .toml file, or one of: {', '.join(NAMED)}."),
+    Option(
+        help="A .csv, .txt, .xlsx, .nfg, .json or .toml file, or a name, perhaps with arguments as "
+        f"in 'public-goods(players=4)'. The names: {', '.join(NAMED)}."
+    ),
 ]
-Memory = Annotated[str, Option(help="Rounds remembered: N for both players, or NX,NY.")]
+Memory = Annotated[str, Option(help="Rounds remembered: N for all players, or N,N,... for each.")]
+Recall = Annotated[
+    str | None, Option(help="Whose actions are remembered: all, others, or one of those for each.")
+]
 Initial = Annotated[
     str | None, Option(help="The first state, as a label or an index. By default it is random.")
 ]
-Errors = Annotated[str | None, Option(help="The chance of an execution error: E, or EX,EY.")]
+Errors = Annotated[
+    str | None, Option(help="The chance of an execution error: E, or E,E,... for each.")
+]
 Encoding = Annotated[str | None, Option(help="The game file's encoding, if it is in doubt.")]
 Decimal = Annotated[str | None, Option(help="The game file's decimal mark, if it is in doubt.")]
 Discount = Annotated[
@@ -37,11 +46,14 @@ Seed = Annotated[int, Option(help="The seed of everything random.")]
 Out = Annotated[Path, Option(help="Results go to a new folder inside this one.")]
 
 
-def game(name: str, memory: str, initial: str | None, errors: str | None, **more: Any) -> Game:
+def game(
+    name: str, memory: str, initial: str | None, errors: str | None, recall: str | None, **more: Any
+) -> Game:
     """The game that the shared flags describe."""
     from mmenv.experiments._specs import game_from, names_a_file
 
     errors = errors and numbers("--errors", errors)
+    more["recall"] = [r.strip() for r in recall.split(",")] if recall and "," in recall else recall
     played = game_from(name, numbers("--memory", memory), errors=errors, **more)
     if names_a_file(name):
         console.show_game(played, name)
@@ -59,3 +71,33 @@ def numbers(flag: str, text: str) -> Any:
     except ValueError:
         raise InputError(f"{flag} is {text!r}; give a number, or several with commas") from None
     return values if len(values) > 1 else values[0]
+
+
+def for_each_player(flag: str, values: list[str] | None, game: Game) -> list[Any]:
+    """The `values` of a flag that takes one for each player, or one for all."""
+    given: list[Any] = values or [None]
+    if len(given) not in (1, game.n_players):
+        raise InputError(
+            f"{flag} has {len(given)} values; give one for each of the {game.n_players} players, "
+            "or one for all"
+        )
+    return given * (game.n_players // len(given))
+
+
+class Command(TyperCommand):
+    """A command whose options that may be repeated also take several values in a row."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Write `--agents a b` as `--agents a --agents b`."""
+        lists = {
+            flag for p in self.params if p.multiple for flag in p.opts if flag.startswith("--")
+        }
+        spelt: list[str] = []
+        flag = None
+        for word in args:
+            if word.startswith("--") or word == "-h":
+                flag = name if (name := word.partition("=")[0]) in lists else None
+            elif flag and spelt[-1] != flag:
+                spelt.append(flag)
+            spelt.append(word)
+        return super().parse_args(ctx, spelt)

@@ -20,20 +20,26 @@ _START = (
 def run(
     game: options.GameName = "matching-pennies",
     memory: options.Memory = "1",
+    recall: options.Recall = None,
     initial: options.Initial = None,
     errors: options.Errors = None,
     discount: options.Discount = None,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
     agents: Annotated[
-        tuple[str, str] | None,
+        list[str] | None,
         Option(
-            metavar="X Y",
-            help=f"By default MMRD plays MMRD, and MMGA plays MMGA. {options.AGENTS_HELP}",
+            metavar="X Y ...",
+            help="One for each player, or one for all. By default MMRD plays MMRD, and MMGA plays "
+            f"MMGA. {options.AGENTS_HELP}",
         ),
     ] = None,
     x: Annotated[str | None, Option(help=_START.format("X"))] = None,
     y: Annotated[str | None, Option(help=_START.format("Y"))] = None,
+    start: Annotated[
+        list[str] | None,
+        Option(metavar="X Y ...", help="The same for each player, or one for all."),
+    ] = None,
     lr: Annotated[
         float | None,
         Option(help="The learning rate. By default 0.001 for MMRD and MMGA, and others' own."),
@@ -43,17 +49,18 @@ def run(
     seed: options.Seed = 0,
     out: options.Out = options.RESULTS,
 ) -> None:
-    """Let two agents learn a game, beside the ODE that predicts MMRD and MMGA."""
+    """Let agents learn a game, beside the ODE that predicts MMRD and MMGA."""
     from mmenv.experiments._cli.demonstration import Demonstration
 
-    starts = [
-        text if text in (None, "random") else options.numbers(flag, text)
-        for flag, text in (("--x", x), ("--y", y))
-    ]
     played = options.game(
-        game, memory, initial, errors, discount=discount, encoding=encoding, decimal=decimal
+        game, memory, initial, errors, recall, discount=discount, encoding=encoding, decimal=decimal
     )
-    demonstration = Demonstration(played, agents, starts, lr, steps, samples, seed)
+    texts = [("--start", text) for text in options.for_each_player("--start", start, played)]
+    for seat, (flag, text) in enumerate((("--x", x), ("--y", y))):
+        texts[seat] = texts[seat] if text is None else (flag, text)
+    starts = [(f, t if t in (None, "random") else options.numbers(f, t)) for f, t in texts]
+    specs = options.for_each_player("--agents", agents, played) if agents else None
+    demonstration = Demonstration(played, specs, starts, lr, steps, samples, seed)
     # These load now, so that saving after Ctrl-C is quick, and not before, so that a refusal is.
     from mmenv._runs import storage  # noqa: F401
     from mmenv.plots import _style

@@ -11,10 +11,11 @@ from mmenv._jit import Method, by_run, lanes_of, zeros
 from mmenv._runs.records import Records
 from mmenv._runs.run import FINISHED
 from mmenv._support.checks import Array
+from mmenv._support.streams import seat_purpose
 from mmenv._support.workers import Pace, Tick
 from mmenv.agents._agent import Agent
 from mmenv.agents._interface import Lineup, samples_rounds
-from mmenv.experiments._matches.loop import RESTART, Loop, advance
+from mmenv.experiments._matches.loop import Loop, advance
 
 ROUNDS_DRAWN_AT_ONCE = 4096
 
@@ -42,16 +43,14 @@ class CompiledMatch:
         game, lanes, sampled = records.game, lanes_of(tables[0]), samples_rounds(agents)
         self._records, self._starts, self._pace = records, starts, Pace(game.n_states)
         self._tables = [by_run(table) for table in tables]
-        self._recording = records.recording(*tables)
+        self._recording = records.recording(tables)
         self.lineup = lineup = Lineup(game, agents, tables)
         self._guarded = [by_run(seat.guarded)[:, 0] for seat in lineup.seats]
         rounds = min(ROUNDS_DRAWN_AT_ONCE, marks[-1]) if sampled else 0
         self.state = Loop(
-            x=lineup.seats[0],
-            y=lineup.seats[1],
+            seats=lineup.seats,
             solve=lineup.solve,
-            learn_x=lineup.rules[0],
-            learn_y=lineup.rules[1],
+            rules=lineup.rules,
             recorder=self._recording.recorder,
             record=self._recording.record,
             sampled=sampled,
@@ -60,10 +59,11 @@ class CompiledMatch:
             state=zeros((1,), lanes, np.int64),
             marks=marks,
             halt=records.halt,
-            draws=zeros((rounds, 2), lanes),
-            events=zeros((rounds, 3), lanes, np.int64),
+            draws=zeros((game.n_players, rounds), lanes),
+            slips=zeros((game.n_players, rounds * any(game.errors)), lanes, np.int64),
+            restarting=game.discount < 1,
+            restarts=zeros((rounds * (game.discount < 1),), lanes, np.int64),
         )
-        by_run(self.state.events)[..., RESTART] = -1
         self._advance, self._runs = Method(advance, self.state), slice(0, 0)
 
     def begin(self, runs: slice) -> None:
@@ -79,7 +79,8 @@ class CompiledMatch:
         for lane in range(n if self.state.sampled else 0):
             chance = Chance(self._records.game, partial(generator, lane))
             by_run(self.state.state)[lane] = chance.starts(1)
-            self._sources.append(([generator(lane, seat) for seat in (0, 1)], chance))
+            purposes = map(seat_purpose, range(len(tables)))
+            self._sources.append(([generator(lane, purpose) for purpose in purposes], chance))
 
     def done(self) -> float:
         """How many runs' worth of the work is done."""
@@ -92,7 +93,7 @@ class CompiledMatch:
         while True:
             steps = min(end - step, self._pace.steps)
             if loop.sampled:
-                steps = min(steps, len(loop.draws))
+                steps = min(steps, loop.draws.shape[1])
                 self._draw(steps)
             loop.pause[0] = step + steps
             self._pace.take(steps, self._advance)
@@ -114,13 +115,15 @@ class CompiledMatch:
 
     def _draw(self, n: int) -> None:
         game = self._records.game
-        draws, events = by_run(self.state.draws), by_run(self.state.events)
+        draws, slips, all_restarts = map(
+            by_run, (self.state.draws, self.state.slips, self.state.restarts)
+        )
         for lane, (generators, chance) in enumerate(self._sources):
             for seat, generator in enumerate(generators):
-                draws[lane, :n, seat] = generator.random(n)
+                draws[lane, seat, :n] = generator.random(n)
             if any(game.errors):
-                events[lane, :n, :RESTART] = chance.slips(n)
+                slips[lane, :, :n] = chance.slips(n).T
             if game.discount < 1:
-                ends, restarts = chance.ends(n), events[lane, :n, RESTART]
+                ends, restarts = chance.ends(n), all_restarts[lane, :n]
                 restarts[:] = -1
                 restarts[ends] = chance.starts(int(ends.sum()))

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from mmenv._jit import zeros
-from mmenv._model.game import Game
-from mmenv._model.strategies import as_tables
+from mmenv._model.game import Game, table_shapes
+from mmenv._model.players import holds_batches, per_player
+from mmenv._model.strategies import as_tables, batch_name
 from mmenv._runs.blocks import run_blocks
 from mmenv._runs.records import Records, check_room
 from mmenv._runs.run import Run
@@ -19,13 +20,13 @@ from mmenv._support.errors import InputError
 from mmenv._support.interrupts import halting
 from mmenv._support.limits import cores
 from mmenv._support.progress import Progress, part, reporting, throttled
-from mmenv._support.streams import Streams
+from mmenv._support.streams import Streams, seat_purpose
 from mmenv.agents import MMGA
 from mmenv.agents._agent import Agent
 from mmenv.agents._interface import compilable, first_tables, solves
 from mmenv.dynamics._integration import Scheme, integrate_all
 from mmenv.experiments._matches.compiled import CompiledMatch, Starts
-from mmenv.experiments._matches.play import match_settings, pair, record_steps, seated
+from mmenv.experiments._matches.play import line_up, match_settings, record_steps, seated
 from mmenv.experiments._matches.stepwise import play_stepwise
 
 Given = Sequence[Array | None]
@@ -33,7 +34,7 @@ Given = Sequence[Array | None]
 
 def ensemble(
     game: Game,
-    agent_x: Agent | None = None,
+    agent_x: Agent | Sequence[Agent] | None = None,
     agent_y: Agent | None = None,
     xs: Any = None,
     ys: Any = None,
@@ -54,9 +55,9 @@ def ensemble(
     `result.seed[i]`, whatever the other runs and the number of threads.
 
     Args:
-        agent_x, agent_y: Patterns for the players. They are not changed.
+        agent_x, agent_y: Patterns for the players, or one list of them. They are not changed.
         xs, ys: A starting strategy for each run. By default each agent makes its own, and the
-            ODE draws one as `MMGA` does.
+            ODE draws one as `MMGA` does. `xs` may also list those of each player, or None.
         seed: One from which every run's is derived, or a list with one for each run.
         runs: The number of runs, if `xs`, `ys` and `seed` do not give it.
         options: For the ODE, `integrate`'s `method`, `tolerance` and `dt`.
@@ -65,30 +66,24 @@ def ensemble(
         Interrupted: On Ctrl-C. Its `result` has the runs that were begun.
     """
     check_solvable(game)
-    given = [
-        None if starts is None else as_tables(game, seat, starts, "xy"[seat] + "s")
-        for seat, starts in enumerate((xs, ys))
-    ]
-    seeds = _seeds(seed, runs, given)
+    given = _given(game, xs, ys)
+    seeds = _seeds(game, seed, runs, given)
     threads = cores() if threads is None else checks.integer("threads", threads, 1)
     if t_end is not None and agent_x is agent_y is steps is None:
         check_room(game, len(seeds), 6)  # refuse too many runs before their starts are drawn
-        x, y = _Starter(game, [MMGA(), MMGA()], given, seeds)(slice(0, len(seeds))).tables
-        return integrate_all(game, (x, y), t_end, samples, Scheme(**options), threads, progress)
-    if agent_x is None or agent_y is None or steps is None or t_end is not None or options:
-        raise InputError(
-            "give ensemble two agents and steps, or for the ODE, t_end and its options"
-        )
+        tables = _Starter(game, [MMGA()] * len(given), given, seeds)(slice(0, len(seeds))).tables
+        return integrate_all(game, tables, t_end, samples, Scheme(**options), threads, progress)
+    if agent_x is None or steps is None or t_end is not None or options:
+        raise InputError("give ensemble agents and steps, or for the ODE, t_end and its options")
 
-    agents, marks = pair(agent_x, agent_y), record_steps(steps, samples)
+    agents, marks = line_up(game, agent_x, agent_y), record_steps(steps, samples)
     records = Records(game, len(seeds), len(marks))
     with reporting(progress, "the runs") as report:
         if all(map(compilable, agents)):
             starter = _Starter(game, agents, given, seeds)
 
             def new_block(lanes: int) -> CompiledMatch:
-                shapes = zip(game.n_rows, game.n_actions, strict=True)
-                tables = [zeros((2, *shape), lanes) for shape in shapes]
+                tables = [zeros((2, *shape), lanes) for shape in table_shapes(game)]
                 return CompiledMatch(records, agents, tables, starter, marks)
 
             most_states = MOST_STATES_IN_LANES if solves(agents) else 4096
@@ -99,8 +94,21 @@ def ensemble(
     return records.result(marks, settings["lr"], np.array(seeds), settings, single=False)
 
 
-def _seeds(seed: Any, runs: int | None, given: Given) -> list[int]:
-    counts = {name: len(t) for name, t in zip(("xs", "ys"), given, strict=True) if t is not None}
+def _given(game: Game, xs: Any, ys: Any) -> Given:
+    """Each player's starting tables, or None."""
+    starts: Sequence[Any] = xs, ys
+    if xs is None and ys is None:
+        starts = [None] * game.n_players
+    elif game.n_players > 2 or (ys is None and holds_batches(xs) and len(xs) == 2):
+        starts = per_player(game, xs, ys, "xs and ys", "list of strategies, or None,")
+    return [
+        None if own is None else as_tables(game, seat, own, batch_name(game, seat))
+        for seat, own in enumerate(starts)
+    ]
+
+
+def _seeds(game: Game, seed: Any, runs: int | None, given: Given) -> list[int]:
+    counts = {batch_name(game, seat): len(t) for seat, t in enumerate(given) if t is not None}
     if listed := np.ndim(seed) == 1:
         counts["seed"] = len(seed)
     if runs is not None:
@@ -135,7 +143,9 @@ class _Starter:
 
         tables = []
         for seat, (given, make) in enumerate(zip(self._given, self._makers, strict=True)):
-            generators = (generator(place, seat) for place in range(runs.stop - runs.start))
+            generators = (
+                generator(place, seat_purpose(seat)) for place in range(runs.stop - runs.start)
+            )
             tables.append(make(generators) if make else given[runs])  # type: ignore[index]
         return Starts(tables, generator)
 

@@ -1,28 +1,25 @@
-"""The compiled run loop: the environment's round, then both players' rules."""
+"""The compiled run loop: the environment's round, then the players' rules."""
 
 from dataclasses import dataclass
 from typing import Any
 
 from mmenv._envs.chance import slipped
-from mmenv._jit import Method, Shared, Struct, invoke, sized_kernel, where
+from mmenv._jit import Method, Shared, Struct, for_each, invoke, sized_kernel, where
 from mmenv._model.states import successor
 from mmenv._runs.recorder import Recorder
+from mmenv._solvers.rules import row_in
 from mmenv._solvers.tables import chance
 from mmenv._support.checks import Array
-from mmenv.agents._seat import ACTION, NEXT_ROW, NEXT_STATE, OPPONENT_ACTION, ROW, Seat
-
-SLIP_X, SLIP_Y, RESTART = range(3)
+from mmenv.agents._seat import ACTION, JOINT, NEXT_ROW, NEXT_STATE, ROW, Seat
 
 
 @dataclass(frozen=True, eq=False)
 class Loop(Struct):
     """A match in progress."""
 
-    x: Seat
-    y: Seat
+    seats: tuple[Seat, ...]
     solve: Method
-    learn_x: Method
-    learn_y: Method
+    rules: tuple[Method, ...]
     recorder: Recorder
     record: Method
     sampled: bool  # whether any rule looks at the rounds played
@@ -31,8 +28,10 @@ class Loop(Struct):
     state: Array
     marks: Shared  # the steps after which a record is due
     halt: Shared
-    draws: Shared  # (rounds, 2): the players' uniform numbers
-    events: Shared  # (rounds, 3): the environment's slips, and the state to restart in or -1
+    draws: Shared  # (players, rounds): their uniform numbers
+    slips: Shared  # (players, rounds), if there are errors
+    restarting: bool
+    restarts: Shared  # for each round, the state to restart in after it, or -1
 
 
 @sized_kernel
@@ -45,8 +44,8 @@ def advance(loop: Loop) -> None:
         if loop.sampled:
             _play_round(loop, i)
         invoke(loop.solve)
-        invoke(loop.learn_x)
-        invoke(loop.learn_y)
+        for rule in loop.rules:
+            invoke(rule)
         loop.step[0] += 1
         if loop.step[0] == due:
             due = _record_if_due(loop)
@@ -64,26 +63,33 @@ def _record_if_due(loop: Loop) -> int:
 
 
 def _play_round(loop: Loop, i: int) -> None:
-    rules, state, event = loop.recorder.chain.rules, loop.state[0], loop.events[i]
-    n_states, m, k = len(rules.initial), loop.x.table.shape[2], loop.y.table.shape[2]
-    a = slipped(_choose(loop.x, state, n_states, loop.draws[i, 0]), event[SLIP_X], m)
-    b = slipped(_choose(loop.y, state, n_states, loop.draws[i, 1]), event[SLIP_Y], k)
-    state = successor(state, a * k + b, m * k, n_states)
-    for seat, reply in ((loop.x, b), (loop.y, a)):
-        seat.reward[0] = rules.given[seat.index, a, b]
-        seat.round[NEXT_STATE], seat.round[OPPONENT_ACTION] = state, reply
-        seat.round[NEXT_ROW] = _row(seat, state, n_states)
-    loop.state[0] = where(event[RESTART] < 0, state, event[RESTART])
+    rules = loop.recorder.chain.rules
+    joint = for_each(_choose, (loop, loop.state[0], i), loop.seats)
+    state = successor(loop.state[0], joint, rules.actions.shape[1], len(rules.initial))
+    for_each(_tell, (loop, state, joint), loop.seats)
+    loop.state[0] = (
+        where(loop.restarts[i] < 0, state, loop.restarts[i]) if loop.restarting else state
+    )
 
 
-def _choose(seat: Seat, state: Any, n_states: int, draw: Any) -> Any:
-    row, action, below = _row(seat, state, n_states), 0, 0.0
-    for a in range(seat.table.shape[2] - 1):
+def _choose(now: tuple[Loop, Any, int], index: int, seat: Seat) -> Any:
+    """Draw a player's action. Returns what it adds to the joint action."""
+    loop, state, i = now
+    rules, n_actions = loop.recorder.chain.rules, seat.table.shape[2]
+    row, draw, action, below = row_in(rules, index, seat.table, state), loop.draws[index, i], 0, 0.0
+    for a in range(n_actions - 1):
         below += chance(seat.table, row, a)
         action += where(draw >= below, 1, 0)
     seat.round[ROW], seat.round[ACTION] = row, action
-    return action
+    part = slipped(action, loop.slips[index, i], n_actions) if rules.noisy else action
+    for later in range(index + 1, len(loop.seats)):
+        part *= loop.seats[later].table.shape[2]
+    return part
 
 
-def _row(seat: Seat, state: Any, n_states: int) -> Any:
-    return state // (n_states // seat.table.shape[1])
+def _tell(now: tuple[Loop, Any, Any], index: int, seat: Seat) -> None:
+    loop, state, joint = now
+    rules = loop.recorder.chain.rules
+    seat.reward[0] = rules.given[index].flat[joint]
+    seat.round[NEXT_STATE], seat.round[JOINT] = state, joint
+    seat.round[NEXT_ROW] = row_in(rules, index, seat.table, state)

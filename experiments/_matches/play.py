@@ -1,13 +1,15 @@
-"""One match of two agents."""
+"""One match of agents."""
 
 import copy
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
 from mmenv._model.game import Game
+from mmenv._model.players import per_player, taking_one_list
 from mmenv._runs.blocks import run_blocks
 from mmenv._runs.records import Records
 from mmenv._runs.run import Run
@@ -16,28 +18,29 @@ from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv._support.interrupts import halting
 from mmenv._support.progress import Progress, reporting, throttled
-from mmenv._support.streams import stream
+from mmenv._support.streams import seat_purpose, stream
 from mmenv.agents._agent import Agent, checked_agent
 from mmenv.agents._interface import arguments_of, compilable, current_table, reset_from
 from mmenv.experiments._matches.compiled import CompiledMatch, Starts
 from mmenv.experiments._matches.stepwise import play_stepwise
 
 
+@taking_one_list
 def play(
     game: Game,
-    agent_x: Agent,
-    agent_y: Agent,
-    steps: int,
+    agent_x: Agent | Sequence[Agent],
+    agent_y: Any = None,
+    steps: int | None = None,
     seed: int | None = None,
     samples: int = 1001,
     *,
     compiled: bool | None = None,
     progress: Progress | bool | None = None,
 ) -> Run:
-    """Reset two agents, and let them play and learn for `steps` rounds.
+    """Reset two agents, or a list with one for each player, and let them learn for `steps` rounds.
 
     The agents are left as they are after the last round. Time is the step times the first
-    learning rate that either has, X's before Y's, or the step itself if neither has one.
+    learning rate that any has, or the step itself if none has one.
 
     Args:
         seed: Fixes the whole run. By default one is drawn, and kept as `run.seed`.
@@ -50,7 +53,11 @@ def play(
     Raises:
         Interrupted: On Ctrl-C. Its `result` is the run so far.
     """
-    agents, seed, marks = pair(agent_x, agent_y), checks.seed(seed), record_steps(steps, samples)
+    agents, seed, marks = (
+        line_up(game, agent_x, agent_y),
+        checks.seed(seed),
+        record_steps(steps, samples),
+    )
     slow = [agent for agent in agents if not compilable(agent)]
     if compiled and slow:
         raise InputError(f"compiled is True, but {slow[0]!r} is not built in; leave compiled out")
@@ -65,13 +72,18 @@ def play(
     return records.result(marks, settings["lr"], np.array([seed]), settings, single=True)
 
 
-def pair(agent_x: Agent, agent_y: Agent) -> tuple[Agent, Agent]:
-    """Two agents. One object given twice plays a copy of itself."""
-    checked_agent("agent_x", agent_x), checked_agent("agent_y", agent_y)
-    return agent_x, copy.deepcopy(agent_y) if agent_y is agent_x else agent_y
+def line_up(game: Game, agent_x: Any, agent_y: Any) -> list[Agent]:
+    """An agent for each player. An object that is given again plays as a copy."""
+    agents: list[Agent] = []
+    for seat, agent in enumerate(
+        per_player(game, agent_x, agent_y, "agent_x and agent_y", "agent")
+    ):
+        checked_agent(f"agent {seat}" if agent_y is None else f"agent_{'xy'[seat]}", agent)
+        agents.append(copy.deepcopy(agent) if any(agent is a for a in agents) else agent)
+    return agents
 
 
-def record_steps(steps: int, samples: int) -> Array:
+def record_steps(steps: int | None, samples: int) -> Array:
     """The steps after which a record is taken."""
     steps = checks.integer("steps", steps, 0, 2**53)
     samples = min(checks.integer("samples", samples, 2), steps + 1)
@@ -85,11 +97,11 @@ def seated(
     agents: Sequence[Agent],
     seed: int,
     steps: int,
-    tables: Sequence[Array | None] = (None, None),
+    tables: Sequence[Array | None] = (),
 ) -> Iterator[None]:
     """Reset the agents for a match, from `tables` where given, and close them however it ends."""
     with ExitStack() as stack:
-        for seat, (agent, table) in enumerate(zip(agents, tables, strict=True)):
+        for seat, (agent, table) in enumerate(zip_longest(agents, tables)):
             stack.callback(agent.close)
             if table is None:
                 agent.reset(game, seat, seed, steps)
@@ -114,9 +126,10 @@ def _play_compiled(
     records: Records, agents: Sequence[Agent], seed: int, marks: Array, progress: Progress
 ) -> None:
     tables = [current_table(agent) for agent in agents]  # the agents learn in place
+    own = {seat_purpose(seat): agent.rng for seat, agent in enumerate(agents)}
 
     def generator(run: int, purpose: int) -> np.random.Generator:
-        return agents[purpose].rng if purpose < len(agents) else stream(seed, purpose)
+        return own[purpose] if purpose in own else stream(seed, purpose)
 
     starts = Starts([table[None] for table in tables], generator)
     match = CompiledMatch(records, agents, tables, lambda runs: starts, marks)

@@ -6,6 +6,7 @@ from contextlib import suppress
 from mmenv._envs.parallel import parallel_env
 from mmenv._envs.settings import PLAYERS
 from mmenv._jit import zeros
+from mmenv._model.game import table_shapes
 from mmenv._runs.records import Records
 from mmenv._runs.run import FINISHED
 from mmenv._support.checks import Array
@@ -24,18 +25,23 @@ def play_stepwise(
     progress: Progress,
 ) -> None:
     """Play the seated `agents` to the last of `marks`, or until halted."""
-    game, (x, y), steps = records.game, agents, int(marks[-1])
-    tables = [zeros((2, *shape)) for shape in zip(game.n_rows, game.n_actions, strict=True)]
-    recording, due = records.recording(*tables), set(marks.tolist())
+    game, steps = records.game, int(marks[-1])
+    tables = [zeros((2, *shape)) for shape in table_shapes(game)]
+    recording, due = records.recording(tables), set(marks.tolist())
     recording.begin(slice(run, run + 1))
     env = parallel_env(game, None, random_length=game.discount < 1)
-    players = list(zip(PLAYERS, agents, strict=True))
-    readers = [(a, other) for a, other in ((x, y), (y, x)) if a.information == "strategy"]
+    players = list(zip(PLAYERS, agents, strict=False))
+    readers = [
+        (agent, agents[1 - seat] if len(agents) == 2 else [*agents[:seat], *agents[seat + 1 :]])
+        for seat, agent in enumerate(agents)
+        if agent.information == "strategy"
+    ]
     seen, _ = env.reset(seed)
     step = 0
 
     def record() -> None:
-        tables[0][:], tables[1][:] = current_table(x), current_table(y)
+        for table, agent in zip(tables, agents, strict=True):
+            table[:] = current_table(agent)
         recording.add(step)
 
     try:

@@ -10,7 +10,7 @@ from mmenv._model.game import Game
 
 
 class env(Wrapper, parallel_to_aec_wrapper):
-    """`parallel_env`, with its arguments, taking turns. Y cannot see X's choice first."""
+    """`parallel_env`, with its arguments, taking turns. No player sees another's choice first."""
 
     __module__ = "mmenv"
 

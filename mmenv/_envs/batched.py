@@ -1,7 +1,7 @@
-"""Many two-player games at once, on arrays."""
+"""Many games at once, on arrays."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,22 +12,23 @@ from mmenv._envs.chance import Chance, Chances, seeded_chance, slipped
 from mmenv._envs.observations import encoders
 from mmenv._envs.settings import PLAYERS, Settings, Wrapper, checked_seed, given_state, not_running
 from mmenv._model.game import Game
-from mmenv._model.states import successor
+from mmenv._model.players import per_player
+from mmenv._model.states import joint_of, successor
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 
 
 class Step(NamedTuple):
-    """One round of every game. Pairs are (X's, Y's); each array has an entry for each game."""
+    """One round of every game. A tuple has an array for each player, with an entry a game."""
 
-    observations: tuple[Array, Array]
+    observations: tuple[Array, ...]
     """What to act on next. For a truncated game, the start of its new episode."""
-    rewards: tuple[Array, Array]
+    rewards: tuple[Array, ...]
     truncated: Array
-    final_observations: tuple[Array, Array]
+    final_observations: tuple[Array, ...]
     """What the round led to, before any restart: the observations to bootstrap from."""
-    actions: tuple[Array, Array]
+    actions: tuple[Array, ...]
     """The actions really played."""
 
 
@@ -54,12 +55,13 @@ class Games(Settings):
         self.action_spaces = tuple(spaces.Discrete(n) for n in game.n_actions)
         width = sum(int(np.prod(space.shape or ())) for space in self.observation_spaces)
         checks.fits(f"{self.n_envs:,} games", self.n_envs * (16 + width), "use a smaller n_envs")
-        self._U, self._V = game.U.ravel(), game.V.ravel()
+        self._payoffs = list(game.payoffs.reshape(game.n_players, -1))
+        self._plain = all(encoder.plain for encoder in self._encoders)
         self._noisy, self._random_length = any(game.errors), random_length
         self._chances, self._states = Chances(game, self.n_envs, None), np.zeros(0, np.int64)
         self._cycle, self._began, self._oldest = 0, np.zeros(self.n_envs, np.int64), 0
 
-    def reset(self, seed: Any, options: Mapping[str, Any] | None) -> tuple[Array, Array]:
+    def reset(self, seed: Any, options: Mapping[str, Any] | None) -> tuple[Array, ...]:
         """Start the games that are asked for, and return the observations of all."""
         state = given_state(self._game, options)
         which, for_all, by_game = reset_request(self.n_envs, seed, options)
@@ -72,7 +74,7 @@ class Games(Settings):
         self._chances.own |= {i: seeded_chance(self._game, own) for i, own in by_game.items()}
         return self.restart(which, state)
 
-    def restart(self, which: Array, state: int | None = None) -> tuple[Array, Array]:
+    def restart(self, which: Array, state: int | None = None) -> tuple[Array, ...]:
         """Begin a new episode of the games in the mask `which`, and return all observations."""
         self._states = self._states.copy()
         self._states[which] = self._chances.starts(which) if state is None else state
@@ -80,17 +82,18 @@ class Games(Settings):
         self._oldest = int(self._began.min())
         return self._observe()
 
-    def play(self, actions_x: ArrayLike, actions_y: ArrayLike, resting: Array | None) -> Step:
+    def play(self, given: Sequence[ArrayLike], resting: Array | None) -> Step:
         """Play a round, and restart nothing. Games that are `resting` are about to be restarted."""
         if not self._states.size:
             raise not_running("step()")
-        (m, k), n = self._game.n_actions, self.n_envs
-        a, b = checked_actions(0, actions_x, n, m), checked_actions(1, actions_y, n, k)
+        game, n, actions = self._game, self.n_envs, []
+        for seat, n_actions in enumerate(game.n_actions):
+            actions.append(checked_actions(seat, given[seat], n, n_actions))
         if self._noisy:
             slips = self._chances.draw(Chance.slips, resting)
-            a, b = slipped(a, slips[:, 0], m), slipped(b, slips[:, 1], k)
-        joint = a * k + b
-        self._states = successor(self._states, joint, m * k, self._game.n_states)
+            actions = list(map(slipped, actions, slips.T, game.n_actions))
+        joint = joint_of(actions, game.n_actions)
+        self._states = successor(self._states, joint, game.n_joint, game.n_states)
         self._cycle += 1
         over = (
             self._chances.draw(Chance.ends, resting) if self._random_length else np.zeros(n, bool)
@@ -98,10 +101,11 @@ class Games(Settings):
         limit = min(self._max_cycles or math.inf, self.step_limit)
         if self._cycle - self._oldest >= limit:
             over |= self._cycle - self._began >= limit
-        rewards, observations = (self._U[joint], self._V[joint]), self._observe()
+        rewards, observations = tuple([own[joint] for own in self._payoffs]), self._observe()
         if resting is not None:
-            over[resting], rewards[0][resting], rewards[1][resting] = False, 0, 0
-        return Step(observations, rewards, over, observations, (a, b))
+            for array in (over, *rewards):
+                array[resting] = 0
+        return Step(observations, rewards, over, observations, tuple(actions))
 
     def state(self) -> Array:
         """The index of each game's whole state."""
@@ -115,11 +119,10 @@ class Games(Settings):
             raise not_running("render()")
         return int(self._states[i]), int(self._cycle - self._began[i])
 
-    def _observe(self) -> tuple[Array, Array]:
-        x, y = self._encoders
-        if x.plain and y.plain:
-            return self._states.copy(), self._states.copy()
-        return x(self._states), y(self._states)
+    def _observe(self) -> tuple[Array, ...]:
+        if self._plain:
+            return tuple(map(np.ndarray.copy, [self._states] * len(self._encoders)))
+        return tuple(encode(self._states) for encode in self._encoders)
 
 
 class batched_env(Wrapper):
@@ -152,17 +155,22 @@ class batched_env(Wrapper):
 
     def reset(
         self, seed: Any = None, options: Mapping[str, Any] | None = None
-    ) -> tuple[Array, Array]:
-        """Start every game, or those in `options["reset_mask"]`, and return both observations.
+    ) -> tuple[Array, ...]:
+        """Start every game, or those in `options["reset_mask"]`, and return the observations.
 
         `seed` may be a list with one for each game.
         """
         observations, self._final_states = self._inner.reset(seed, options), None
         return observations
 
-    def step(self, actions_x: ArrayLike, actions_y: ArrayLike) -> Step:
-        """Play one round of every game."""
-        step, self._final_states = self._inner.play(actions_x, actions_y, None), None
+    def step(self, actions_x: Any, actions_y: ArrayLike | None = None, *more: ArrayLike) -> Step:
+        """Play one round of every game, from each player's actions or one list of them."""
+        given: Sequence[Any] = actions_x, actions_y, *more
+        if actions_y is None and np.iterable(actions_x) and all(map(np.ndim, actions_x)):
+            given = list(actions_x)
+        if len(given) != len(self.action_spaces):
+            given = per_player(self.game, given, None, "actions", "list of actions")
+        step, self._final_states = self._inner.play(given, None), None
         if not step.truncated[step.truncated.argmax()]:  # quicker than any()
             return step
         self._final_states = self._inner.state()

@@ -31,8 +31,8 @@ class Chance:
         return self._starts.choice(len(initial), size=n, p=initial)
 
     def slips(self, n: int) -> Array:
-        """(n, 2): how many places each player's action is moved on. 0 is no error."""
-        draws = self._slips.random((n, 2))
+        """(n, players): how many places each player's action is moved on. 0 is no error."""
+        draws = self._slips.random((n, self._game.n_players))
         errors, others = np.array(self._game.errors), np.array(self._game.n_actions) - 1
         places = np.floor(np.minimum(draws, errors) / np.where(errors > 0, errors, 1) * others) + 1
         return np.where(draws < errors, np.minimum(places, others), 0).astype(np.int64)

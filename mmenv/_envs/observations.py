@@ -1,34 +1,42 @@
 """How a player's memory is shown to it."""
 
+from itertools import accumulate
+from math import prod
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from mmenv._model.game import Game
-from mmenv._model.states import mirrored, remembered
+from mmenv._model.game import Game, recalled
+from mmenv._model.states import actions_in, as_seen, remembered
 from mmenv._support import checks
 
 MODES = ("index", "one-hot", "rounds")
 
 
 class Encoder:
-    """Turns states of the chain into what a player with `memory` rounds of memory observes.
+    """Turns states of the chain into what the player in `seat` observes. None sees them whole.
 
-    With `own_first`, Y in `seat` 1 sees its own action before X's in every round.
+    With `own_first`, the players in every round are listed from that seat on, round the table.
     """
 
-    def __init__(
-        self, game: Game, memory: int, mode: str, own_first: bool = False, seat: int = 0
-    ) -> None:
-        self._encoding, mirror = (mode, bool(own_first), seat), bool(own_first and seat)
+    def __init__(self, game: Game, seat: int | None, mode: str, own_first: bool = False) -> None:
+        everyone = list(range(game.n_players))
+        players = everyone if seat is None else recalled(game, seat)
+        if own_first and seat:
+            players = sorted(players, key=lambda player: player < seat)
+        memory = max(game.memory) if seat is None else game.memory[seat]
+        self._encoding = mode, bool(own_first), seat or 0
         self._mode = checks.choice("observation", mode, MODES)
-        self._actions, self._memory, self._mirror = game.n_actions, memory, mirror
-        self._n_rows = game.U.size**memory
-        self._shared = game.n_states // self._n_rows
-        self.plain = mode == "index" and self._shared == 1 and not mirror
+        self._game, self._memory, self._players = game, memory, players
+        self._reordered, self._actions = players != everyone, [game.n_actions[i] for i in players]
+        self._n_rows, self._shared = (
+            prod(self._actions) ** memory,
+            game.n_states // game.n_joint**memory,
+        )
+        self.plain = mode == "index" and self._shared == 1 and not self._reordered
         """Whether the observation is the state itself."""
-        self._width = self._n_rows if mode == "one-hot" else max(memory * sum(game.n_actions), 1)
+        self._width = self._n_rows if mode == "one-hot" else max(memory * sum(self._actions), 1)
         if mode == "one-hot":
             job = f"one-hot observations of {self._n_rows:,} states"
             checks.fits(job, 4 * self._width, "use observation='rounds'")
@@ -43,26 +51,26 @@ class Encoder:
 
     def __call__(self, state: Any) -> Any:
         """The observation of a state, or of each in an array. It is always a new object."""
-        m, k = self._actions
         row = state // self._shared
-        if self._mirror:
-            row, (m, k) = mirrored(row, m, k, self._memory), (k, m)
+        if self._reordered:
+            row = as_seen(row, self._game.n_actions, self._memory, self._players)
         if self._mode == "index":
             return np.int64(row)
         ones = [row]
         if self._mode == "rounds":
-            joints = enumerate(remembered(row, m * k, self._memory))
-            ones = [age * (m + k) + place for age, j in joints for place in (j // k, m + j % k)]
+            joints = remembered(row, prod(self._actions), self._memory)
+            actions = [action for joint in joints for action in actions_in(joint, self._actions)]
+            starts = accumulate(self._actions * self._memory, initial=0)
+            ones = [start + action for start, action in zip(starts, actions, strict=False)]
         result = np.zeros((*np.shape(row), self._width), np.float32)
         if ones:
             np.put_along_axis(result, np.stack(ones, axis=-1), 1, axis=-1)
         return result
 
 
-def encoders(game: Game, mode: str, own_first: bool) -> tuple[Encoder, Encoder]:
-    """The encoders of X and of Y."""
-    x, y = (Encoder(game, game.memory[seat], mode, own_first, seat) for seat in (0, 1))
-    return x, y
+def encoders(game: Game, mode: str, own_first: bool) -> list[Encoder]:
+    """Each player's encoder."""
+    return [Encoder(game, seat, mode, own_first) for seat in range(game.n_players)]
 
 
 def encoding_of(space: Any) -> tuple[str, bool, int] | None:

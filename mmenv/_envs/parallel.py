@@ -1,7 +1,8 @@
 """The repeated game as a PettingZoo `ParallelEnv`."""
 
+import operator
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
@@ -19,32 +20,42 @@ from mmenv._envs.settings import (
     not_running,
 )
 from mmenv._model.game import Game
-from mmenv._model.states import successor
+from mmenv._model.names import listed
+from mmenv._model.states import actions_in, joint_of, successor, without
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 
-X, Y = PLAYERS
 ByPlayer = dict[str, Any]
+MOST_KEPT_ROUNDS = 4096
+
+
+class _Round(NamedTuple):
+    """What the players are told of one joint action."""
+
+    actions: tuple[int, ...] | None
+    rewards: ByPlayer
+    views: list[tuple[str, int, int]]  # each player, its action and its opponents'
 
 
 class parallel_env(Settings, ParallelEnv):
-    """A repeated game for the agents "player_0" (X) and "player_1" (Y).
+    """A repeated game for the agents "player_0" (X), "player_1" (Y) and so on.
 
-    Actions are indices into the game's `actions`. Rewards are `U[a, b]` and `V[a, b]`. The game
+    Actions are indices into the game's `actions`. Rewards are the game's `payoffs`. The game
     never terminates; it is truncated after `max_cycles` rounds.
 
     Each player observes the rounds that its own memory holds, newest first. Its info has the
     index of the whole `"state"`, and the `"action"` and `"opponent_action"` really played in the
-    last round, which are -1 after a reset.
+    last round, which are -1 after a reset. With several opponents, the latter is their joint
+    action: `np.unravel_index` of it gives each one's.
 
     Args:
         game: A `Game`, or the name of one.
         max_cycles: The length of an episode. None is no limit.
         observation: `"index"` is the row of the player's strategy. `"one-hot"` is that index as a
-            vector. `"rounds"` is, for each round, X's action one-hot and then Y's.
-        own_first: Show Y its own action first, so that one policy fits both seats of a symmetric
-            game. Strategy tables, and the agents in `mmenv.agents`, always have X's first.
+            vector. `"rounds"` is, for each round, each player's action one-hot.
+        own_first: Show each player its own action first, so that one policy fits all seats of a
+            symmetric game. Strategy tables, and `mmenv.agents`, always have X's first.
         random_length: Also truncate after each round with chance `1 - game.discount`. The mean
             reward over all rounds is then the discounted payoff. Rewards are never scaled.
         render_mode: `"ansi"`, `"human"` or `"rgb_array"`.
@@ -78,28 +89,31 @@ class parallel_env(Settings, ParallelEnv):
         super().__init__(game, max_cycles)
         game = self._game
         self.render_mode = render_mode and checks.choice("render_mode", render_mode, render.MODES)
-        self.possible_agents = list(PLAYERS)
+        self._players = PLAYERS[: game.n_players]
+        self.possible_agents = list(self._players)
         self.agents: list[str] = []
         self._encoders = encoders(game, observation, own_first)
         self._plain = all(encoder.plain for encoder in self._encoders)
-        self._whole = Encoder(game, max(game.memory), observation)
+        self._whole = Encoder(game, None, observation)
         self.state_space = self._whole.space()
-        self.observation_spaces = {X: self._encoders[0].space(), Y: self._encoders[1].space()}
-        self.action_spaces = {
-            player: spaces.Discrete(n) for player, n in zip(PLAYERS, game.n_actions, strict=True)
+        self._choices = list(zip(self._players, game.n_actions, strict=True))
+        self.observation_spaces = {
+            player: encoder.space()
+            for player, encoder in zip(self._players, self._encoders, strict=True)
         }
-        self._payoffs = np.stack([game.U.ravel(), game.V.ravel()], axis=1).tolist()
+        self.action_spaces = {player: spaces.Discrete(n) for player, n in self._choices}
         self._noisy, self._random_length = any(game.errors), random_length
         self._chance, self._state, self._cycle = seeded_chance(game, None), -1, 0
-        self._last: tuple[int, int] | None = None
+        self._rounds: dict[int, _Round] = {}
+        self._flags = [dict.fromkeys(self._players, flag) for flag in (False, True)]
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
         """What `agent` observes."""
-        return self.observation_spaces[checks.choice("agent", agent, PLAYERS)]
+        return self.observation_spaces[checks.choice("agent", agent, self._players)]
 
     def action_space(self, agent: str) -> spaces.Space[Any]:
         """What `agent` can do."""
-        return self.action_spaces[checks.choice("agent", agent, PLAYERS)]
+        return self.action_spaces[checks.choice("agent", agent, self._players)]
 
     def reset(
         self, seed: int | None = None, options: Mapping[str, Any] | None = None
@@ -109,8 +123,9 @@ class parallel_env(Settings, ParallelEnv):
         if seed is not None:
             self._chance = seeded_chance(self._game, checked_seed(seed))
         self._state = int(self._chance.starts(1)[0]) if state is None else state
-        self._cycle, self._last, self.agents = 0, None, list(PLAYERS)
-        return self._show(-1, -1)
+        self._cycle, self.agents = 0, list(self._players)
+        self._last = _Round(None, {}, [(player, -1, -1) for player in self._players])
+        return self._show()
 
     def step(
         self, actions: Mapping[str, Any]
@@ -118,28 +133,30 @@ class parallel_env(Settings, ParallelEnv):
         """Play one round."""
         if not self.agents:
             raise not_running("step()")
+        game, joint = self._game, 0
         try:
-            a, b = actions[X], actions[Y]
+            for player, n in self._choices:
+                if not 0 <= (action := operator.index(actions[player])) < n:
+                    raise IndexError
+                joint = joint * n + action
         except (LookupError, TypeError):
-            raise _incomplete(actions) from None
-        m, k = self._game.n_actions
-        a, b = checked_action(X, a, m), checked_action(Y, b, k)
+            self._refuse(actions)
         if self._noisy:
-            slip_x, slip_y = self._chance.slips(1)[0].tolist()
-            a, b = slipped(a, slip_x, m), slipped(b, slip_y, k)
-        joint = a * k + b
-        self._state = successor(self._state, joint, m * k, self._game.n_states)
+            slips = self._chance.slips(1)[0].tolist()
+            played = map(slipped, actions_in(joint, game.n_actions), slips, game.n_actions)
+            joint = joint_of(list(played), game.n_actions)
+        self._state = successor(self._state, joint, game.n_joint, game.n_states)
         self._cycle += 1
-        self._last = a, b
+        self._last = last = self._rounds.get(joint) or self._describe(joint)
         over = self._random_length and bool(self._chance.ends(1)[0])
         if over := over or (self._max_cycles is not None and self._cycle >= self._max_cycles):
             self.agents = []
-        observations, infos = self._show(a, b)
-        u, v = self._payoffs[joint]
-        return observations, {X: u, Y: v}, {X: False, Y: False}, {X: over, Y: over}, infos
+        observations, infos = self._show()
+        flags = self._flags
+        return observations, last.rewards.copy(), flags[0].copy(), flags[over].copy(), infos
 
     def state(self) -> Array:
-        """The longer memory, with X's action first, encoded as the observations are."""
+        """The longest memory, with X's action first, encoded as the observations are."""
         if self._state < 0:
             raise not_running("state()")
         return np.asarray(self._whole(self._state))
@@ -148,30 +165,41 @@ class parallel_env(Settings, ParallelEnv):
         """The last round and the state. In "human" mode they are printed as they happen."""
         if self._state < 0:
             raise not_running("render()")
-        scene = self._game, self._cycle, self._state, self._last
+        scene = self._game, self._cycle, self._state, self._last.actions
         if self.render_mode == "rgb_array":
             return render.as_image(*scene)
         if self.render_mode == "human":
             print(render.as_text(*scene))
         return render.as_text(*scene) if self.render_mode == "ansi" else None
 
-    def _show(self, a: int, b: int) -> tuple[ByPlayer, ByPlayer]:
-        state = self._state
-        if self._plain:
-            seen_x = seen_y = np.int64(state)
-        else:
-            seen_x, seen_y = self._encoders[0](state), self._encoders[1](state)
+    def _show(self) -> tuple[ByPlayer, ByPlayer]:
+        state, observations, infos = self._state, {}, {}
+        seen = np.int64(state)
+        for player, own, others in self._last.views:
+            observations[player] = seen
+            infos[player] = {"state": state, "action": own, "opponent_action": others}
+        if not self._plain:
+            for player, encode in zip(self._players, self._encoders, strict=True):
+                observations[player] = encode(state)
         if self.render_mode == "human":
             self.render()
-        return {X: seen_x, Y: seen_y}, {
-            X: {"state": state, "action": a, "opponent_action": b},
-            Y: {"state": state, "action": b, "opponent_action": a},
-        }
+        return observations, infos
 
+    def _describe(self, joint: int) -> _Round:
+        n_actions, players = self._game.n_actions, self._players
+        actions = actions_in(joint, n_actions)
+        rewards = dict(zip(players, self._game.payoffs[:, *actions].tolist(), strict=True))
+        views = [(p, actions[i], without(joint, n_actions, i)) for i, p in enumerate(players)]
+        if len(self._rounds) > MOST_KEPT_ROUNDS:
+            self._rounds.clear()
+        return self._rounds.setdefault(joint, _Round(actions, rewards, views))
 
-def _incomplete(actions: Any) -> InputError:
-    missing = [name for name in PLAYERS if not isinstance(actions, Mapping) or name not in actions]
-    return InputError(
-        f"actions is {checks.shown(actions)}, with none for {' or '.join(missing)}; "
-        f"give a dict with an action for each of {X!r} and {Y!r}"
-    )
+    def _refuse(self, actions: Any) -> None:
+        given = actions if isinstance(actions, Mapping) else ()
+        if missing := [player for player in self._players if player not in given]:
+            raise InputError(
+                f"actions is {checks.shown(actions)}, with none for {' or '.join(missing)}; "
+                f"give a dict with an action for each of {listed(map(repr, self._players))}"
+            ) from None
+        for player, n in self._choices:
+            checked_action(player, actions[player], n)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mmenv._model.game import Game
+from mmenv._model.names import player_names
 from mmenv._support.checks import Array
 from mmenv._support.text import printable
 
@@ -10,20 +11,30 @@ MODES = ("ansi", "human", "rgb_array")
 _CELL_WIDTH, _CELL_HEIGHT, _HEADER = 112, 48, 64
 
 
-def as_text(game: Game, cycle: int, state: int, last: tuple[int, int] | None) -> str:
+def as_text(game: Game, cycle: int, state: int, last: tuple[int, ...] | None) -> str:
     """The round's number, actions and payoffs, and on a second line the state."""
     news = "start"
     if last is not None:
-        a, b = game.actions[0][last[0]], game.actions[1][last[1]]
-        news = f"X plays {a} and gets {game.U[last]:g}, Y plays {b} and gets {game.V[last]:g}"
+        news = ", ".join(
+            f"{name} plays {game.actions[seat][last[seat]]} and gets {game.payoffs[seat][last]:g}"
+            for seat, name in enumerate(player_names(game.n_players))
+        )
     lines = f"round {cycle}: {news}", f"state {state}: {game.state_label(state)}"
     return "\n".join(map(printable, lines))
 
 
-def as_image(game: Game, cycle: int, state: int, last: tuple[int, int] | None) -> Array:
-    """The payoff matrix with the last round's cell lit, under `as_text`."""
+def as_image(game: Game, cycle: int, state: int, last: tuple[int, ...] | None) -> Array:
+    """The payoff matrix with the last round's cell lit, under `as_text`.
+
+    More than two players get a line each instead.
+    """
     from PIL import Image, ImageDraw
 
+    if game.n_players > 2:
+        image = Image.new("RGB", (512, 16 * (2 * game.n_players + 4)), "white")
+        text = as_text(game, cycle, state, last).replace(": ", ":\n", 1).replace(", ", "\n")
+        ImageDraw.Draw(image).text((12, 12), text, "black", font_size=15, spacing=8)
+        return np.array(image)
     m, k = game.n_actions
     size = max(_CELL_WIDTH * (k + 1) + 16, 512), _HEADER + _CELL_HEIGHT * (m + 1) + 16
     image = Image.new("RGB", size, "white")

@@ -10,8 +10,9 @@ from mmenv._model.strategies import Strategy
 from mmenv._support import checks
 from mmenv._support.checks import Array, shown
 from mmenv._support.errors import InputError
+from mmenv._support.limits import MOST_PLAYERS
 
-PLAYERS = ("player_0", "player_1")
+PLAYERS = tuple(f"player_{seat}" for seat in range(MOST_PLAYERS))
 
 
 class Settings:
@@ -36,7 +37,7 @@ class Settings:
         unlimited = value is None or value == -1
         self._max_cycles = None if unlimited else checks.integer("max_cycles", value, 1)
 
-    def markov_matrix(self, x: Strategy, y: Strategy) -> Array:
+    def markov_matrix(self, x: Any, y: Strategy | None = None) -> Array:
         """`mmenv.markov_matrix` of this game."""
         return markov_matrix(self._game, x, y)
 
@@ -60,7 +61,7 @@ class Wrapper:
     def max_cycles(self, value: int | None) -> None:
         self._inner.max_cycles = value
 
-    def markov_matrix(self, x: Strategy, y: Strategy) -> Array:
+    def markov_matrix(self, x: Any, y: Strategy | None = None) -> Array:
         """`mmenv.markov_matrix` of this game."""
         return markov_matrix(self.game, x, y)
 

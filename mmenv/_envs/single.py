@@ -5,7 +5,7 @@ from typing import Any
 import gymnasium
 
 from mmenv._envs import render
-from mmenv._envs.opponent import Opponent
+from mmenv._envs.opponent import Opposition
 from mmenv._envs.parallel import parallel_env
 from mmenv._envs.settings import PLAYERS, Wrapper, checked_action, not_running
 from mmenv._model.game import Game, seat_index
@@ -17,7 +17,8 @@ class SeatEnv(Wrapper, gymnasium.Env[Any, Any]):
 
     Observations, rewards, infos and the other arguments are those of `parallel_env`. The
     environment keeps a copy of `opponent`, which `reset(seed=...)` restores and which otherwise
-    keeps learning across episodes. The default opponent acts uniformly at random.
+    keeps learning across episodes. The default opponent acts uniformly at random. With more
+    players, a copy takes every other seat; or `opponent` is a list with an agent for each.
 
     An opponent whose `information` is "strategy" needs your table. Give it with `reveal`; until
     then the opponent is shown your recent action frequencies in each state.
@@ -36,15 +37,15 @@ class SeatEnv(Wrapper, gymnasium.Env[Any, Any]):
         **options: Any,
     ) -> None:
         self._inner = parallel_env(game, max_cycles, render_mode=render_mode, **options)
-        self.seat, self.render_mode = seat_index(seat), render_mode
-        self._me, self._other = PLAYERS[self.seat], PLAYERS[1 - self.seat]
-        self._opponent = Opponent(opponent, self.game, 1 - self.seat)
+        self.seat, self.render_mode = seat_index(self.game, seat), render_mode
+        self._me = PLAYERS[self.seat]
+        self._opponent = Opposition(opponent, self.game, self.seat)
         self.observation_space = self._inner.observation_space(self._me)
         self.action_space = self._inner.action_space(self._me)
 
     @property
     def opponent(self) -> Any:
-        """The agent in the other seat, as it now is."""
+        """The agent in the other seat as it now is, or a list if there are several."""
         return self._opponent.agent
 
     def reveal(self, strategy: Strategy) -> None:
@@ -67,12 +68,13 @@ class SeatEnv(Wrapper, gymnasium.Env[Any, Any]):
         """Play one round."""
         if not self._inner.agents:
             raise not_running("step()")
-        me, other = self._me, self._other
-        action = checked_action(me, action, self.game.n_actions[self.seat])
-        reply = self._opponent.act(self._state)
-        observations, rewards, _, truncated, infos = self._inner.step({me: action, other: reply})
-        self._opponent.learn(self._state, reply, rewards[other], infos[other])
+        me, seat, state = self._me, self.seat, self._state
+        action = checked_action(me, action, self.game.n_actions[seat])
+        replies = self._opponent.act(state)
+        actions = dict(zip(PLAYERS, [*replies[:seat], action, *replies[seat:]], strict=False))
+        observations, rewards, _, truncated, infos = self._inner.step(actions)
         self._state = infos[me]["state"]
+        self._opponent.learn(state, replies, [i["action"] for i in infos.values()], self._state)
         return observations[me], rewards[me], False, truncated[me], infos[me]
 
     def render(self) -> Any:

@@ -8,9 +8,10 @@ from gymnasium.vector.utils import batch_space
 
 from mmenv._envs import render
 from mmenv._envs.batched import Games, checked_actions, reset_request
-from mmenv._envs.opponent import Opponents
+from mmenv._envs.oppositions import Oppositions
 from mmenv._envs.settings import Wrapper
 from mmenv._model.game import Game, seat_index
+from mmenv._model.states import joint_of
 from mmenv._model.strategies import Strategy
 from mmenv._support import checks
 from mmenv._support.checks import Array
@@ -56,18 +57,18 @@ class VectorSeatEnv(Wrapper, VectorEnv[Any, Any, Any]):
         self._inner = Games(game, num_envs, max_cycles, **options)
         if max_episode_steps not in (None, -1):
             self._inner.step_limit = checks.integer("max_episode_steps", max_episode_steps, 1)
-        self.num_envs, self.seat = self._inner.n_envs, seat_index(seat)
+        self.num_envs, self.seat = self._inner.n_envs, seat_index(self.game, seat)
         modes = self.metadata["render_modes"]
         self.render_mode = render_mode and checks.choice("render_mode", render_mode, modes)
         mode, known = getattr(autoreset_mode, "value", autoreset_mode), AutoresetMode
         self.autoreset_mode = known(checks.choice("autoreset_mode", mode, [m.value for m in known]))
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
-        self._opponents = Opponents(opponent, self.game, 1 - self.seat, self.num_envs)
+        self._opponents = Oppositions(opponent, self.game, self.seat, self.num_envs)
         self.single_observation_space = self._inner.observation_spaces[self.seat]
         self.single_action_space = self._inner.action_spaces[self.seat]
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._played = np.full((2, self.num_envs), -1)
+        self._played = np.full((self.game.n_players, self.num_envs), -1)
         self._over = np.zeros(self.num_envs, bool)  # truncated, and not yet restarted
 
     @property
@@ -105,9 +106,9 @@ class VectorSeatEnv(Wrapper, VectorEnv[Any, Any, Any]):
                 "call reset(options={'reset_mask': truncated}) first"
             )
         replies = self._opponents.act(states, resting)
-        step = games.play(*((replies, actions) if me else (actions, replies)), resting)
-        self._opponents.learn(states, replies, step, games.state(), resting)
+        step = games.play([*replies[:me], actions, *replies[me:]], resting)
         self._played, over, final = np.array(step.actions), step.truncated, {}
+        self._opponents.learn(states, replies, self._played, games.state(), resting)
         if self.autoreset_mode == AutoresetMode.SAME_STEP:
             restarting = over if over.any() else None
             if restarting is not None:
@@ -154,7 +155,9 @@ class VectorSeatEnv(Wrapper, VectorEnv[Any, Any, Any]):
             opponent.close()
 
     def _info(self, played: Array, mask: Array) -> dict[str, Any]:
-        own, other = played[self.seat] * mask, played[1 - self.seat] * mask
+        seats = [seat for seat in range(len(played)) if seat != self.seat]
+        other = joint_of([played[i] for i in seats], [self.game.n_actions[i] for i in seats])
+        own, other = played[self.seat] * mask, np.maximum(other, -1) * mask  # -1 after a reset
         info = {"state": self._inner.state() * mask, "action": own, "opponent_action": other}
         return _masked(info, mask)
 

@@ -13,7 +13,7 @@ from mmenv._support import checks
 from mmenv._support.errors import InputError
 
 ENDINGS = (".nfg", ".csv", ".tsv", ".txt", ".md", ".dat", ".xlsx", ".json", ".toml")
-KEYS = ("U", "V", "actions", "name", "errors", "discount", "initial")
+KEYS = ("U", "V", "payoffs", "recall", "actions", "name", "errors", "discount", "initial")
 
 
 def read_game(path: Path, encoding: str | None, decimal: str | None) -> dict[str, Any]:
@@ -37,10 +37,13 @@ def read_game(path: Path, encoding: str | None, decimal: str | None) -> dict[str
 def _from_document(document: Any) -> dict[str, Any]:
     given = structured.known_keys({"U": document} if isinstance(document, list) else document, KEYS)
     given = {key: value for key, value in given.items() if value is not None}
-    if "U" not in given:
-        raise InputError("there is no U; give X's payoffs as a list of rows")
-    cells = _cells("U", given["U"])
-    if isinstance(cells[0][0], list):
+    if "payoffs" in given:
+        if "U" in given or "V" in given:
+            raise InputError("there are payoffs, and also U or V; keep one of the two")
+        given["payoffs"] = _array(given["payoffs"])
+    elif "U" not in given:
+        raise InputError("there is no U; give X's payoffs as a list of rows, or all as payoffs")
+    elif isinstance((cells := _cells("U", given["U"]))[0][0], list):
         if "V" in given:
             raise InputError("U has pairs of payoffs, and V is given too; keep one of the two")
         given["U"], given["V"] = (_matrix("U", cells, seat) for seat in (0, 1))
@@ -54,6 +57,29 @@ def _from_document(document: Any) -> dict[str, Any]:
     if isinstance(given.get("initial"), list):
         given["initial"] = [number(each, "initial") for each in given["initial"]]
     return given
+
+
+def _array(payoffs: Any) -> Any:
+    """The numbers in lists that have a level for the players, and then one for each player."""
+    shape, first = [], payoffs
+    while isinstance(first, list) and first:
+        shape.append(len(first))
+        first = first[0]
+    if len(shape) < 3 or shape[0] != len(shape) - 1:
+        raise InputError(
+            f"payoffs has shape {checks.shown(tuple(shape))}; give a list with a table for each "
+            "player, in which there is a level of lists for each player's actions"
+        )
+    check_size(*shape[1:])
+
+    def read(part: Any, lengths: list[int], place: str) -> Any:
+        if not lengths:
+            return number(part, place)
+        if not isinstance(part, list) or len(part) != lengths[0]:
+            raise InputError(f"{place} is {checks.shown(part)}; give a list of {lengths[0]}")
+        return [read(item, lengths[1:], f"{place}[{i}]") for i, item in enumerate(part)]
+
+    return read(payoffs, shape, "payoffs")
 
 
 def _cells(key: str, rows: Any) -> list[list[Any]]:
@@ -76,7 +102,10 @@ def _matrix(key: str, rows: list[list[Any]], seat: int | None = None) -> list[li
         if seat is None:
             return number(cell, place)
         if not isinstance(cell, list) or len(cell) != 2:
-            raise InputError(f"{place} is {checks.shown(cell)}; give the payoffs of two players")
+            raise InputError(
+                f"{place} is {checks.shown(cell)}; give the payoffs of two players, or for more "
+                "use the key payoffs"
+            )
         return number(cell[seat], place)
 
     return [

@@ -3,6 +3,7 @@
 Either list goes through the cells with the first player's action changing fastest.
 """
 
+import math
 import re
 from typing import Any
 
@@ -24,36 +25,37 @@ def read_nfg(text: str) -> dict[str, Any]:
     tokens.expect("1")
     tokens.expect("R", "D")
     title, players = tokens.string(), tokens.strings()
-    if len(players) != 2:
-        raise tokens.error(f"the game has {len(players)} players; mmenv plays games of two", back=1)
+    if (n := len(players)) < 2:
+        raise tokens.error(f"the game has {n} players; mmenv needs two or more", back=1)
 
     tokens.expect("{")
-    names = [tokens.strings(), tokens.strings()] if tokens.peek() == "{" else None
-    m, k = map(len, names) if names else (tokens.whole(), tokens.whole())
+    names = [tokens.strings() for _ in players] if tokens.peek() == "{" else None
+    shape = list(map(len, names)) if names else [tokens.whole() for _ in players]
     tokens.expect("}")
-    check_size(m, k)
+    check_size(*shape)
     if tokens.peek().startswith('"'):
         tokens.string()  # a comment
 
     if tokens.peek() == "{":
-        outcomes = _outcomes(tokens)
-        cells = [outcomes[tokens.whole(len(outcomes) - 1)] for _ in range(m * k)]
+        outcomes = _outcomes(tokens, n)
+        cells = [outcomes[tokens.whole(len(outcomes) - 1)] for _ in range(math.prod(shape))]
     else:
-        cells = [(tokens.number(), tokens.number()) for _ in range(m * k)]
+        cells = [[tokens.number() for _ in players] for _ in range(math.prod(shape))]
     if tokens.peek():
-        raise tokens.error(f"{shown(tokens.peek())} comes after all {m}×{k} cells; remove it")
-    U, V = np.reshape(cells, (k, m, 2)).T
+        size = "×".join(map(str, shape))
+        raise tokens.error(f"{shown(tokens.peek())} comes after all {size} cells; remove it")
     actions = names and [distinct(player) for player in names]  # Gambit allows repeats
-    return {"U": U, "V": V, "actions": actions} | ({"name": title} if title.strip() else {})
+    game = {"payoffs": np.reshape(cells, (*shape[::-1], n)).T, "actions": actions}
+    return game | ({"name": title} if title.strip() else {})
 
 
-def _outcomes(tokens: "_Tokens") -> list[tuple[float, float]]:
-    outcomes = [(0.0, 0.0)]  # outcome 0 is "none"
+def _outcomes(tokens: "_Tokens", n_players: int) -> list[list[float]]:
+    outcomes = [[0.0] * n_players]  # outcome 0 is "none"
     tokens.expect("{")
     while tokens.peek() == "{":
         tokens.expect("{")
         tokens.string()
-        outcomes.append((tokens.number(), tokens.number()))
+        outcomes.append([tokens.number() for _ in range(n_players)])
         tokens.expect("}")
     tokens.expect("}")
     return outcomes

@@ -10,8 +10,10 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from mmenv._support import checks
 from mmenv._support.checks import LARGEST, shown
 from mmenv._support.errors import InputError
+from mmenv._support.limits import MOST_PLAYERS
 
 MOST_BYTES, MOST_ACTIONS = 2**20, 256
 MINUS_SIGNS = "−–‒‐‑﹣－"
@@ -83,12 +85,15 @@ def _unmarked_encoding(data: bytes) -> str:
     return "utf-8"
 
 
-def check_size(m: int, k: int) -> None:
+def check_size(*shape: int) -> None:
     """Refuse a table with no cells, or with too many to be a repeated game."""
-    if not 1 <= min(m, k) <= max(m, k) <= MOST_ACTIONS:
-        raise InputError(
-            f"the table has {m:,} rows and {k:,} columns; give from 1 to {MOST_ACTIONS} of each"
-        )
+    if not 1 <= min(shape) <= max(shape) <= MOST_ACTIONS:
+        found = f"the players have {checks.shown(shape)} actions"
+        if len(shape) == 2:
+            found = "the table has {:,} rows and {:,} columns".format(*shape)
+        raise InputError(f"{found}; give from 1 to {MOST_ACTIONS} of each")
+    if len(shape) > MOST_PLAYERS:
+        raise InputError(f"the game has {len(shape):,} players; give at most {MOST_PLAYERS}")
 
 
 def line_of(text: str, position: int) -> int:

@@ -35,7 +35,7 @@ from mmenv._jit.rows import (
     store,
 )
 from mmenv._jit.snapshot import Snapshot
-from mmenv._jit.structs import Shared, Struct
+from mmenv._jit.structs import Shared, Struct, for_each
 
 __all__ = [
     "LANES",
@@ -52,6 +52,7 @@ __all__ = [
     "copy_lane",
     "dtype_of",
     "floor",
+    "for_each",
     "invoke",
     "kernel",
     "lanes_of",

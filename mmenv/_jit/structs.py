@@ -1,13 +1,16 @@
 """Dataclasses that kernels take by reference.
 
 A `Struct` is packed into 64-bit words, and a kernel gets their address. An array takes a word for
-the address of its data and one for each length. Any other field takes one word.
+the address of its data and one for each length. A tuple takes the words of its items, and any
+other field takes one.
 """
 
 import ctypes
 import dataclasses
 from array import array as typed_array
+from collections.abc import Callable
 from functools import cache
+from itertools import chain
 from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -31,10 +34,29 @@ class ArrayKind(NamedTuple):
     lanes: int
 
 
+class Several(NamedTuple):
+    """A tuple of items of one kind. A kernel is compiled for its length."""
+
+    kind: Any
+    length: int
+
+    def __repr__(self) -> str:
+        return f"{self.length} of {self.kind}"
+
+
+def general_constants(kind: Any) -> tuple[Any, ...]:
+    """The `constants` of a field of this `kind`, in a kernel that knows none."""
+    if isinstance(kind, Several):
+        return general_constants(kind.kind) * kind.length
+    if isinstance(kind, Layout):
+        return (kind.general,)
+    return (UNKNOWN,) * (1 + kind.ndim if isinstance(kind, ArrayKind) else 1)
+
+
 class Layout:
     """The kind of each field of a struct. Equal layouts are one object.
 
-    A kind is an `ArrayKind`, a `Layout`, or one of `bool`, `int`, `float` and `callable`.
+    A kind is an `ArrayKind`, a `Layout`, `Several`, or `bool`, `int`, `float` or `callable`.
     """
 
     def __init__(self, struct: type, kinds: tuple[Any, ...]) -> None:
@@ -45,12 +67,12 @@ class Layout:
         self.number_types: list[Any] = []
         for (name, _), kind in zip(_fields(struct), kinds, strict=True):
             self.fields[name] = kind, len(self.general)
-            self.general += (kind.general if isinstance(kind, Layout) else UNKNOWN,)
-            if isinstance(kind, Layout):
-                self.number_types += kind.number_types
-            elif isinstance(kind, ArrayKind):
-                self.general += (UNKNOWN,) * kind.ndim
-                self.number_types += [NUMBER_TYPES[kind.dtype]] if kind.dtype.names else []
+            self.general += general_constants(kind)
+            item = kind.kind if isinstance(kind, Several) else kind
+            if isinstance(item, Layout):
+                self.number_types += item.number_types
+            elif isinstance(item, ArrayKind) and item.dtype.names:
+                self.number_types.append(NUMBER_TYPES[item.dtype])
         kinds_in_words = (f"{name}: {kind}" for name, (kind, _) in self.fields.items())
         self.name, self._text = struct.__name__, ", ".join(kinds_in_words)
 
@@ -73,7 +95,8 @@ class Packed(NamedTuple):
 class Struct:
     """The base of frozen dataclasses that kernels can read.
 
-    A field is a C-ordered array, a bool, an int, a float, a `Struct` or a `Method`.
+    A field is a C-ordered array, a bool, an int, a float, a `Struct` or a `Method`; or a tuple of
+    one of those.
     """
 
     scratch: ClassVar[bool] = False
@@ -83,9 +106,19 @@ class Struct:
         return type(self), tuple(getattr(self, name) for name, _ in _fields(type(self)))
 
 
+def for_each(function: Callable[[Any, int, Any], Any], subject: Any, items: tuple[Any, ...]) -> Any:
+    """`function(subject, index, item)` for each of `items`, and the sum of any results.
+
+    Unlike in a loop, each call is compiled by itself, so a sized kernel knows each item's shape.
+    """
+    results = [function(subject, index, item) for index, item in enumerate(items)]
+    return None if results[0] is None else sum(results)
+
+
 def parts(struct: Struct) -> list[Any]:
     """What `struct` holds as its own."""
-    return [getattr(struct, name) for name, shared in _fields(type(struct)) if not shared]
+    own = (getattr(struct, name) for name, shared in _fields(type(struct)) if not shared)
+    return [*chain.from_iterable(part if type(part) is tuple else (part,) for part in own)]
 
 
 def packed(struct: Struct) -> Packed:
@@ -94,33 +127,9 @@ def packed(struct: Struct) -> Packed:
     if "_packed" in values:
         return values["_packed"]
     words: list[int] = []
-    kinds: list[Any] = []
     constants: list[Any] = []
-    kind: Any
-    for name, shared in _fields(type(struct)):
-        value, constant = values[name], UNKNOWN
-        if isinstance(value, np.ndarray):
-            if not value.flags.c_contiguous:
-                raise TypeError(f"{type(struct).__name__}.{name} must be C-contiguous")
-            lanes = LANES if type(value) is LaneArray else 1
-            shape = value.shape[:-1] if lanes > 1 else value.shape
-            words += address_of(value), *shape
-            kinds.append(_array_kind(value.dtype, len(shape), lanes))
-            constants += UNKNOWN, *((UNKNOWN,) * len(shape) if shared else shape)
-            continue
-        if isinstance(value, Struct):
-            word, kind, constant, _ = packed(value)  # type: ignore[assignment]
-        elif callable(value):
-            word, kind = value.address, callable
-        elif isinstance(value, float):
-            word, kind = ctypes.c_int64.from_buffer(ctypes.c_double(value)).value, float
-        elif isinstance(value, bool | np.bool_):
-            word, kind, constant = int(value), bool, int(value)
-        else:
-            word, kind = value, int
-        words.append(word)
-        kinds.append(kind)
-        constants.append(constant)
+    fields = _fields(type(struct))
+    kinds = [_pack(values[name], shared, words, constants) for name, shared in fields]
     memory = typed_array("q", words)
     layout = _layouts.get(key := (type(struct), tuple(kinds)))
     layout = layout or _layouts.setdefault(key, Layout(*key))
@@ -128,8 +137,46 @@ def packed(struct: Struct) -> Packed:
     return values.setdefault("_packed", result)  # if two threads pack it, both get the first
 
 
+def _pack(value: Any, shared: bool, words: list[int], constants: list[Any]) -> Any:
+    """Add the `words` and `constants` of a field, and return its kind."""
+    if isinstance(value, np.ndarray):
+        if not value.flags.c_contiguous:
+            raise TypeError("the arrays of a struct must be C-contiguous")
+        lanes = LANES if type(value) is LaneArray else 1
+        shape = value.shape[:-1] if lanes > 1 else value.shape
+        words += address_of(value), *shape
+        constants += UNKNOWN, *((UNKNOWN,) * len(shape) if shared else shape)
+        return _array_kind(value.dtype, len(shape), lanes)
+    if type(value) is tuple:
+        kinds = {_pack(item, shared, words, constants) for item in value}
+        if len(kinds) != 1:
+            raise TypeError("the items of a tuple in a struct must be of one kind")
+        return _several(kinds.pop(), len(value))
+    kind: Any
+    constant: Any = UNKNOWN
+    if isinstance(value, Struct):
+        word, kind, constant, _ = packed(value)
+    elif callable(value):
+        word, kind = value.address, callable
+    elif isinstance(value, float):
+        word, kind = ctypes.c_int64.from_buffer(ctypes.c_double(value)).value, float
+    elif isinstance(value, bool | np.bool_):
+        word, kind, constant = int(value), bool, int(value)
+    else:
+        word, kind = value, int
+    words.append(word)
+    constants.append(constant)
+    return kind
+
+
 _layouts: dict[Any, Layout] = {}
-_array_kind = cache(ArrayKind)
+_array_kind, _several = cache(ArrayKind), cache(Several)
 
 
-_fields: Any = cache(lambda kind: [(f.name, f.type is Shared) for f in dataclasses.fields(kind)])
+def _read_fields(struct: Any) -> list[tuple[str, bool]]:
+    """Each field's name, and whether it is shared."""
+    shared = Shared, tuple[Shared, ...]
+    return [(field.name, field.type in shared) for field in dataclasses.fields(struct)]
+
+
+_fields: Any = cache(_read_fields)

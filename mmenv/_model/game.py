@@ -1,5 +1,6 @@
 """The repeated game: payoffs, memories and the states that they give rise to."""
 
+import inspect
 import math
 import re
 from collections.abc import Iterable, Sequence
@@ -11,23 +12,35 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mmenv._model import arguments
 from mmenv._model.named import NAMED
-from mmenv._model.names import action_names, from_frames, index_of_label, round_labels
-from mmenv._model.scale import Scale, are_opposed, scale_of
-from mmenv._model.states import remembered, successor
+from mmenv._model.names import Names, action_names, from_frames, index_of_label, round_labels
+from mmenv._model.scale import Scale, are_opposed, scale_of, sum_is_constant
+from mmenv._model.states import actions_in, as_seen, joint_of, remembered, successor, with_own
 from mmenv._support import checks
 from mmenv._support.checks import Array, shown
 from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike
 
+OPTIONS = ("recall", "actions", "name", "initial", "errors", "discount")
+_PLAIN_ARGUMENTS = ("memory", "recall", "actions", "name", "errors", "discount")
+
+
+class _NoSuchMatrix(InputError, AttributeError):
+    """Also an `AttributeError`, so that `hasattr` and editors can ask."""
+
 
 class Game:
-    """A two-player game, repeated for ever by players who remember the last rounds.
+    """A game, repeated for ever by players who remember the last rounds.
+
+    This makes one of two players, X and Y. `Game.from_payoffs` takes any number.
 
     Args:
         U: X's payoffs. `U[a, b]` is paid when X plays a and Y plays b.
         V: Y's payoffs, indexed the same way. The default is `-U`.
         memory: Rounds remembered, by both players or as `(n_x, n_y)`. 0 is the ordinary game.
+        recall: Whose actions a player remembers: "all", or only the "others", which makes its
+            strategy reactive. One word, or one for each player.
         actions: Action names, for both players or as a pair of lists. By default they are the
             labels of `U` or `V`, if that is a DataFrame.
         name: A title for figures and results.
@@ -38,8 +51,8 @@ class Game:
         discount: Below 1, payoffs are the discounted average `(1 - δ) Σ δ^t u_t` from the
             initial state. 1 gives the paper's long-run average.
 
-    A state lists joint actions newest first, X's action before Y's. Both players' strategies are
-    indexed by it. A game is immutable; `replace` makes a changed copy.
+    A state lists joint actions newest first, and in each the players in order. It indexes all
+    the strategies. A game is immutable; `replace` makes a changed copy.
 
     >>> game = Game.named("prisoners-dilemma", memory=2)
     >>> game.n_states
@@ -52,18 +65,22 @@ class Game:
 
     __module__ = "mmenv"
 
-    U: Array
-    V: Array
-    memory: tuple[int, int]
-    actions: tuple[tuple[str, ...], tuple[str, ...]]
+    payoffs: Array
+    """`payoffs[i, a, b, ...]` is what player i gets when the players take those actions."""
+    memory: tuple[int, ...]
+    recall: tuple[str, ...]
+    actions: Names
     name: str
     initial: int | Array | None
-    errors: tuple[float, float]
+    errors: tuple[float, ...]
     discount: float
-    n_actions: tuple[int, int]
+    n_players: int
+    n_actions: tuple[int, ...]
+    n_joint: int
+    """Joint actions: the ways in which a round can go."""
     n_states: int
-    """States of the chain, which runs on the longer memory."""
-    n_rows: tuple[int, int]
+    """States of the chain, which runs on the longest memory."""
+    n_rows: tuple[int, ...]
     """Rows of each player's strategy: the states that its own memory tells apart."""
 
     def __init__(
@@ -72,6 +89,7 @@ class Game:
         V: ArrayLike | None = None,
         memory: int | Sequence[int] = 1,
         *,
+        recall: str | Sequence[str] = "all",
         actions: Iterable[Any] | None = None,
         name: str = "game",
         initial: int | str | ArrayLike | None = None,
@@ -79,31 +97,86 @@ class Game:
         discount: float = 1.0,
     ) -> None:
         V, labels = from_frames(U, V)
-        U = _payoffs("U", U)
-        V = _payoffs("V", 0.0 - U if V is None else V)
+        U = arguments.matrix("U", U)
+        V = arguments.matrix("V", 0.0 - U if V is None else V)
         if V.shape != U.shape:
             raise InputError(f"V has shape {V.shape} and U {U.shape}; give them the same shape")
-        memories = _memories(memory, U.size)
+        actions = labels if actions is None else actions
+        self._define(np.array([U, V]), memory, recall, actions, name, initial, errors, discount)
+
+    @classmethod
+    def from_payoffs(
+        cls,
+        payoffs: ArrayLike,
+        memory: int | Sequence[int] = 1,
+        recall: str | Sequence[str] = "all",
+        *,
+        actions: Iterable[Any] | None = None,
+        name: str = "game",
+        initial: int | str | ArrayLike | None = None,
+        errors: float | Sequence[float] = 0.0,
+        discount: float = 1.0,
+    ) -> Self:
+        """A game of two or more players, in which player i gets `payoffs[i, a, b, ...]`.
+
+        The other arguments are those of `Game`. `memory`, `recall`, `actions` and `errors` may be
+        given once, or as a list with an entry for each player.
+
+        >>> game = Game.from_payoffs(np.zeros((3, 2, 2, 2)), recall=["all", "all", "others"])
+        >>> game.n_states, game.n_rows
+        (8, (8, 8, 4))
+        """
+        game, payoffs = cls.__new__(cls), arguments.all_payoffs(payoffs)
+        game._define(payoffs, memory, recall, actions, name, initial, errors, discount)
+        return game
+
+    def _define(self, payoffs: Array, *rest: Any) -> None:
+        memory, recall, actions, name, initial, errors, discount = rest
+        n, n_actions, n_joint = len(payoffs), payoffs.shape[1:], payoffs[0].size
+        recall = arguments.for_everyone("recall", recall, n)
+        errors = arguments.for_everyone("errors", errors, n)
         vars(self).update(
-            U=U,
-            V=V,
-            memory=memories,
-            actions=action_names(labels if actions is None else actions, U.shape),
+            payoffs=arguments.frozen(payoffs),
+            memory=arguments.memories(memory, n_actions),
+            recall=tuple(str(checks.choice("recall", r, arguments.RECALLS)) for r in recall),
+            actions=action_names(actions, n_actions),
             name=str(name),
-            errors=tuple(checks.number("errors", e, 0, 0.5) for e in _pair("errors", errors)),
+            errors=tuple(checks.number("errors", chance, 0, 0.5) for chance in errors),
             discount=checks.positive("discount", discount, 1),
-            n_actions=U.shape,
-            n_states=U.size ** max(memories),
-            n_rows=tuple(U.size**n for n in memories),
+            n_players=n,
+            n_actions=n_actions,
+            n_joint=n_joint,
+            _labels={},
         )
+        seen = (n_joint // (1 if r == "all" else m) for r, m in zip(recall, n_actions, strict=True))
+        n_rows = tuple(map(pow, seen, self.memory))
+        vars(self).update(n_states=n_joint ** max(self.memory), n_rows=n_rows)
         vars(self).update(initial=self._initial(initial))
 
     @classmethod
     def named(cls, name: str, memory: int | Sequence[int] = 1, **options: Any) -> Self:
-        """One of the games in `Game.names()`. `options` are those of `Game`."""
+        """One of the games in `Game.names()`. `options` are its parameters, and those of `Game`.
+
+        >>> Game.named("public-goods", players=4, multiplier=2)
+        <Game 'public-goods': 2×2×2×2 actions, memory (1, 1, 1, 1)>
+        """
         key = re.sub(r"[\s_]+", "-", re.sub("['’]", "", str(name)).strip().lower())
-        U, V, actions = NAMED[checks.choice("game", key, NAMED)]
-        return cls(U, V, memory, **{"actions": actions, "name": key, **options})
+        make = NAMED[checks.choice("game", key, NAMED)]
+        own = inspect.signature(make).parameters
+        for option in options:
+            checks.choice(f"an argument of {key}", option, [*own, *OPTIONS])
+        payoffs, actions = make(**{name: options.pop(name) for name in own if name in options})
+        return cls._from_any(
+            payoffs=payoffs, memory=memory, **{"actions": actions, "name": key} | options
+        )
+
+    @classmethod
+    def _from_any(cls, **given: Any) -> Self:
+        """The game with these `payoffs`, or with this `U`. Two players go through `__init__`."""
+        if "payoffs" not in given:
+            return cls(**given)
+        payoffs = arguments.all_payoffs(given.pop("payoffs"))
+        return cls(*payoffs, **given) if len(payoffs) == 2 else cls.from_payoffs(payoffs, **given)
 
     @classmethod
     def from_file(
@@ -123,7 +196,9 @@ class Game:
         from mmenv._formats.games import read_game
 
         try:
-            return cls(memory=memory, **read_game(Path(path), encoding, decimal) | options)
+            return cls._from_any(
+                memory=memory, **read_game(Path(path), encoding, decimal) | options
+            )
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 
@@ -142,64 +217,93 @@ class Game:
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some arguments changed, such as `game.replace(memory=2)`."""
-        return type(self)(**{**game_arguments(self), **changes})
+        given = game_arguments(self)
+        if "payoffs" in changes:
+            given = {name: value for name, value in given.items() if name not in ("U", "V")}
+        elif "U" in changes or "V" in changes:
+            require_two_players(self, "a new U or V")
+        return self._from_any(**given | changes)
+
+    @cached_property
+    def U(self) -> Array:
+        """X's payoffs, in a game of two players."""
+        return self._matrix("U", 0)
+
+    @cached_property
+    def V(self) -> Array:
+        """Y's."""
+        return self._matrix("V", 1)
+
+    def _matrix(self, name: str, seat: int) -> Array:
+        if self.n_players > 2:
+            raise _NoSuchMatrix(
+                f"{name} is for games of two players, and this one has {self.n_players}; "
+                f"use game.payoffs[{seat}]"
+            )
+        return self.payoffs[seat]
 
     @cached_property
     def zero_sum(self) -> bool:
-        """Whether U + V is the same in every cell but for rounding, which is all that matters."""
-        return are_opposed(self.U, self.V, self._scales, 1.0)
+        """Whether the payoffs have the same sum in every cell, but for rounding."""
+        return sum_is_constant(self.payoffs, self._scales)
 
     @cached_property
-    def _scales(self) -> tuple[Scale, Scale]:
-        return scale_of(self.U), scale_of(self.V)
+    def _scales(self) -> tuple[Scale, ...]:
+        return tuple(map(scale_of, self.payoffs))
 
     @cached_property
     def payoff_range(self) -> float:
-        """The larger of the two players' ranges of payoffs, or 1 if both are 0."""
-        return float(max(np.ptp(self.U), np.ptp(self.V))) or 1.0
+        """The largest of the players' ranges of payoffs, or 1 if all are 0."""
+        return float(max(map(np.ptp, self.payoffs))) or 1.0
 
-    def next_state(self, state: int, a: int, b: int) -> int:
-        """The state after X plays `a` and Y plays `b` in `state`."""
-        m, k = self.n_actions
-        joint = checks.integer("a", a, 0, m - 1) * k + checks.integer("b", b, 0, k - 1)
-        return successor(self.state_index(state), joint, m * k, self.n_states)
+    def next_state(self, state: int, a: int, b: int, *more: int) -> int:
+        """The state after X plays `a`, Y plays `b` and any others play `more` in `state`."""
+        if 2 + len(more) != self.n_players:
+            raise InputError(f"there are {2 + len(more)} actions; give {self.n_players}")
+        names, actions = ["a", "b", *["an action"] * len(more)], [a, b, *more]
+        for seat, n in enumerate(self.n_actions):
+            actions[seat] = checks.integer(names[seat], actions[seat], 0, n - 1)
+        joint = joint_of(actions, self.n_actions)
+        return successor(self.state_index(state), joint, self.n_joint, self.n_states)
 
-    def history(self, state: int, seat: int | None = None) -> list[tuple[int, int]]:
-        """The (X's action, Y's action) pairs in `state`, newest first.
+    def row(self, state: int | str, seat: int) -> int:
+        """The row of its strategy that the player in `seat` uses in `state`."""
+        return row_of(self, seat_index(self, seat), self.state_index(state))
 
-        With `seat`, `state` is a row of that player's strategy.
+    def history(self, state: int, seat: int | None = None) -> list[tuple[int, ...]]:
+        """The players' actions in each round of `state`, newest first.
+
+        With `seat`, `state` is a row of that player's strategy, with the actions that it recalls.
         """
-        memory = max(self.memory) if seat is None else self.memory[seat_index(seat)]
-        state = checks.integer("state", state, 0, self.U.size**memory - 1)
-        joints = remembered(state, self.U.size, memory)
-        return [divmod(joint, self.n_actions[1]) for joint in joints]
+        n_actions = [len(names) for names in self._view(seat)[0]]
+        return [actions_in(joint, n_actions) for joint in self._rounds(state, seat)]
 
     def state_label(self, state: int, seat: int | None = None) -> str:
         """A readable name for `state`, or with `seat` for a row of that player's strategy."""
-        return " ".join(self._round_label(a, b) for a, b in self.history(state, seat)) or "any"
+        labels = self._round_labels(seat)
+        return " ".join(labels[joint] for joint in self._rounds(state, seat)) or "any"
 
     def state_labels(self, seat: int | None = None) -> list[str]:
         """`state_label` of every state, or with `seat` of every row of that player's strategy."""
-        memory = max(self.memory) if seat is None else self.memory[seat_index(seat)]
-        checks.fits(f"labels for memory {memory}", 32 * self.U.size**memory)
-        rounds = self._round_labels
+        memory = self._view(seat)[1]
+        checks.fits(f"labels for memory {memory}", 32 * self._count(seat))
+        rounds = self._round_labels(seat)
         labels = list(rounds) if memory else ["any"]
         for _ in range(memory - 1):
             labels = [f"{newer} {oldest}" for newer in labels for oldest in rounds]
         return labels
 
-    def state_index(self, state: int | str) -> int:
-        """The index of a state given by its label or its index."""
+    def state_index(self, state: int | str, seat: int | None = None) -> int:
+        """The index of a state given by its label or its index, or with `seat` of a row."""
         if not isinstance(state, str):
-            return checks.integer("state", state, 0, self.n_states - 1)
-        spellings = self._round_labels, [f"{a}/{b}" for a, b in product(*self.actions)]
-        index = index_of_label(state, spellings[0], max(self.memory))
-        if index is None and all(len(label) == 2 for label in spellings[0]):
-            index = index_of_label(state, spellings[1], max(self.memory))
+            return checks.integer("state", state, 0, self._count(seat) - 1)
+        (names, memory), labels = self._view(seat), self._round_labels(seat)
+        index = index_of_label(state, labels, memory)
+        if index is None and all(len(label) == len(names) for label in labels):
+            index = index_of_label(state, list(map("/".join, product(*names))), memory)
         if index is None:
-            raise InputError(
-                f"state is {state!r}; give an index, or a label such as {self.state_label(0)!r}"
-            )
+            example = self.state_label(0, seat)
+            raise InputError(f"state is {state!r}; give an index, or a label such as {example!r}")
         return index
 
     def initial_distribution(self) -> Array:
@@ -216,52 +320,92 @@ class Game:
             return None
         if isinstance(initial, str) or checks.floats("initial", initial).ndim == 0:
             return self.state_index(initial)
-        chances = checks.floats("initial", initial)
-        if chances.shape != (self.n_states,):
-            raise InputError(
-                f"initial has shape {chances.shape}; give a state, or {self.n_states} probabilities"
-            )
-        checks.refuse_entries("initial", chances, ~(chances >= 0), "give probabilities")
-        if not (miss := abs(chances.sum() - 1)) <= 1e-6:
-            raise InputError(f"initial sums to {chances.sum():.8g}; make it sum to 1")
-        return _frozen(chances / chances.sum() if miss > 1e-9 else chances)
+        return arguments.distribution(initial, self.n_states)
 
-    @cached_property
-    def _round_labels(self) -> list[str]:
-        return round_labels(self.actions, max(self.memory))
+    def _view(self, seat: int | None) -> tuple[Names, int]:
+        """The actions in a round of a state, or of a player's row, and the number of rounds."""
+        if seat is None:
+            return self.actions, max(self.memory)
+        players = recalled(self, seat := seat_index(self, seat))
+        return tuple(self.actions[player] for player in players), self.memory[seat]
 
-    def _round_label(self, a: int, b: int) -> str:
-        return self._round_labels[a * self.n_actions[1] + b]
+    def _count(self, seat: int | None) -> int:
+        return self.n_states if seat is None else self.n_rows[seat_index(self, seat)]
+
+    def _rounds(self, state: int, seat: int | None) -> list[int]:
+        state, (names, memory) = (
+            checks.integer("state", state, 0, self._count(seat) - 1),
+            self._view(seat),
+        )
+        return remembered(state, math.prod(map(len, names)), memory)
+
+    def _round_labels(self, seat: int | None = None) -> list[str]:
+        names, known = self._view(seat)[0], vars(self)["_labels"]
+        if names not in known:
+            known[names] = round_labels(names, max(self.memory))
+        return known[names]
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"a Game cannot be changed; use game.replace({name}=...)")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(type(self), **game_arguments(self)), ()
+        make = type(self) if self.n_players == 2 else type(self).from_payoffs
+        return partial(make, **game_arguments(self)), ()
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Game) and all(
-            np.array_equal(np.array(mine, object), np.array(theirs, object))
-            for mine, theirs in zip(
-                game_arguments(self).values(), game_arguments(other).values(), strict=True
-            )
+        return (
+            isinstance(other, Game)
+            and np.array_equal(self.payoffs, other.payoffs)
+            and np.array_equal(np.array(self.initial, object), np.array(other.initial, object))
+            and all(getattr(self, name) == getattr(other, name) for name in _PLAIN_ARGUMENTS)
         )
 
     def __hash__(self) -> int:
         return hash((self.name, self.memory, self.actions))
 
     def __repr__(self) -> str:
-        m, k = self.n_actions
-        return f"<Game {self.name!r}: {m}×{k} actions, memory {self.memory}>"
+        size = "×".join(map(str, self.n_actions))
+        recall = f", recall {self.recall}" if "others" in self.recall else ""
+        return f"<Game {self.name!r}: {size} actions, memory {self.memory}{recall}>"
 
 
 def game_arguments(game: Game) -> dict[str, Any]:
-    """The arguments that make `game`."""
-    names = ("U", "V", "memory", "actions", "name", "initial", "errors", "discount")
-    return {name: getattr(game, name) for name in names}
+    """The arguments that make `game`. A sweep's cells are named after them, so `recall` is left
+    out where it is as it always was."""
+    names = ["U", "V"] if game.n_players == 2 else ["payoffs"]
+    names += "memory", "actions", "name", "initial", "errors", "discount"
+    return {name: getattr(game, name) for name in names + ["recall"] * ("others" in game.recall)}
 
 
-def scales(game: Game) -> tuple[Scale, Scale]:
+def table_shapes(game: Game) -> list[tuple[int, int]]:
+    """The rows and actions of each player's strategy."""
+    return list(zip(game.n_rows, game.n_actions, strict=True))
+
+
+def recalled(game: Game, seat: int) -> list[int]:
+    """The players whose actions the one in `seat` remembers."""
+    return [i for i in range(game.n_players) if i != seat or game.recall[seat] == "all"]
+
+
+def row_of(game: Game, seat: int, state: Any) -> Any:
+    """`game.row` of a state, or of an array of them, without checks."""
+    recent = state // (game.n_states // game.n_joint ** game.memory[seat])
+    if game.recall[seat] == "all":
+        return recent
+    return as_seen(recent, game.n_actions, game.memory[seat], recalled(game, seat))
+
+
+def state_in(game: Game, seat: int, row: Any) -> Any:
+    """The first state in which the player in `seat` uses `row`."""
+    memory = game.memory[seat]
+    if game.recall[seat] == "others":
+        rounds, row = remembered(row, game.n_joint // game.n_actions[seat], memory), row * 0
+        for others in rounds:
+            row = row * game.n_joint + with_own(others, 0, game.n_actions, seat)
+    return row * (game.n_states // game.n_joint**memory)
+
+
+def scales(game: Game) -> tuple[Scale, ...]:
     """The scale of each player's payoffs."""
     return game._scales
 
@@ -272,12 +416,14 @@ def offsets(game: Game) -> Array:
 
 
 def centred_payoffs(game: Game) -> Array:
-    """U and V, less their `offsets`."""
-    return np.array([game.U, game.V]) - offsets(game)[:, None, None]
+    """The payoffs, less their `offsets`."""
+    return game.payoffs - offsets(game).reshape(-1, *[1] * game.n_players)
 
 
 def exchange_rate(game: Game) -> float | None:
-    """What Y loses for each unit that X wins, if `game` is zero-sum in some units."""
+    """What Y loses for each unit that X wins, if they alone play, zero-sum in some units."""
+    if game.n_players > 2:
+        return None
     if game.zero_sum:
         return 1.0
     rate = float(np.ptp(game.V) / (np.ptp(game.U) or math.inf))
@@ -295,7 +441,7 @@ def state_from_text(game: Game, text: str) -> int:
     """The state that `text` names, where digits could be an index as well as a label."""
     if not (text.isdecimal() and len(text) < 20):
         return game.state_index(text)
-    index, labelled = int(text), index_of_label(text, game._round_labels, max(game.memory))
+    index, labelled = int(text), index_of_label(text, game._round_labels(), max(game.memory))
     if labelled is not None and index != labelled and index < game.n_states:
         meanings = ("/".join(game.state_label(state)) for state in (labelled, index))
         raise InputError(
@@ -305,42 +451,12 @@ def state_from_text(game: Game, text: str) -> int:
     return game.state_index(index if labelled is None else labelled)
 
 
-def seat_index(seat: Any) -> int:
-    """0 for X's seat and 1 for Y's."""
-    return checks.integer("seat", seat, 0, 1)
+def seat_index(game: Game, seat: Any) -> int:
+    """`seat`, if `game` has it: 0 for X, 1 for Y, and so on."""
+    return checks.integer("seat", seat, 0, game.n_players - 1)
 
 
-def _frozen(array: Array) -> Array:
-    # An array over immutable bytes cannot be made writable again.
-    return np.frombuffer(array.tobytes()).reshape(array.shape)
-
-
-def _payoffs(name: str, value: ArrayLike) -> Array:
-    matrix = checks.floats(name, value)
-    if matrix.ndim != 2 or matrix.size == 0:
-        raise InputError(
-            f"{name} has shape {matrix.shape}; give a matrix with a row for each of X's actions "
-            "and a column for each of Y's"
-        )
-    remedy = f"payoffs must be finite, and at most {checks.LARGEST:g} in size"
-    checks.refuse_entries(name, matrix, ~(np.abs(matrix) <= checks.LARGEST), remedy)
-    return _frozen(matrix)
-
-
-def _pair(name: str, value: Any) -> tuple[Any, Any]:
-    if not (isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1):
-        return value, value
-    if len(value) != 2:
-        raise InputError(f"{name} is {shown(value)}; give one number, or a pair for X and Y")
-    return value[0], value[1]
-
-
-def _memories(memory: Any, n_joint: int) -> tuple[int, int]:
-    n_x, n_y = (checks.integer("memory", n) for n in _pair("memory", memory))
-    longest = max(n for n in range(64) if n_joint**n < 2**63)
-    if max(n_x, n_y) > longest:
-        raise InputError(
-            f"memory is {shown(memory)}, which gives {n_joint}^{max(n_x, n_y)} states: more than "
-            f"a signed 64-bit index can count; use a memory of at most {longest}"
-        )
-    return n_x, n_y
+def require_two_players(game: Game, subject: str) -> None:
+    """Refuse a game of more players, for which `subject` makes no sense."""
+    if checked_game(game).n_players > 2:
+        raise InputError(f"{subject} is for games of two players, and {game} has {game.n_players}")

@@ -1,33 +1,44 @@
-"""The Markov matrix of a pair of strategies, in plain NumPy."""
+"""The Markov matrix of the players' strategies, in plain NumPy."""
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any
 
 import numpy as np
 
-from mmenv._model.game import Game, checked_game
+from mmenv._model.game import Game, checked_game, row_of
+from mmenv._model.players import per_player
 from mmenv._model.states import successor
-from mmenv._model.strategies import Strategy, as_table, to_probabilities
+from mmenv._model.strategies import Strategy, as_profile, to_probabilities
 from mmenv._support import checks
 from mmenv._support.checks import Array
 
 
-def markov_matrix(game: Game, x: Strategy, y: Strategy) -> Array:
+def markov_matrix(game: Game, x: Any, y: Strategy | None = None) -> Array:
     """The matrix P, where `P[s, t]` is the chance that state t follows state s.
 
     Rows sum to 1, so the paper's M of Eq. (1) is its transpose.
     """
     n_states = checked_game(game).n_states
-    checks.fits(f"the Markov matrix of {n_states:,} states", n_states**2)
-    x, y = (played(game, i, to_probabilities(as_table(game, i, s))) for i, s in enumerate((x, y)))
+    checks.fits(
+        f"the Markov matrix of {n_states:,} states", n_states * (n_states + 2 * game.n_joint)
+    )
+    tables = as_profile(game, per_player(game, x, y))
+    chances = [played(game, seat, to_probabilities(table)) for seat, table in enumerate(tables)]
     matrix = np.zeros((n_states, n_states))
-    states = np.arange(n_states)[:, None, None]
-    np.add.at(matrix, (states, successors(game)), x[:, :, None] * y[:, None, :])
+    np.add.at(matrix, (np.arange(n_states)[:, None], successors(game)), joint_chances(chances))
     return matrix
 
 
 def successors(game: Game) -> Array:
-    """The next state, indexed by state, X's action and Y's action."""
-    states = np.arange(game.n_states)[:, None, None]
-    joints = np.arange(game.U.size).reshape(game.n_actions)
-    return successor(states, joints, game.U.size, game.n_states)
+    """The next state, indexed by state and joint action."""
+    states, joints = np.ogrid[: game.n_states, : game.n_joint]
+    return successor(states, joints, game.n_joint, game.n_states)
+
+
+def joint_chances(chances: Sequence[Any]) -> Any:
+    """By state, the chance of each joint action, from those of each player's actions."""
+    return reduce(lambda a, b: (a[:, :, None] * b[:, None, :]).reshape(len(a), -1), chances)
 
 
 def execution(game: Game, seat: int) -> tuple[float, float]:
@@ -39,7 +50,7 @@ def execution(game: Game, seat: int) -> tuple[float, float]:
     return 1 - game.errors[seat] - floor, floor
 
 
-def played(game: Game, seat: int, rows: Array) -> Array:
+def played(game: Game, seat: int, rows: Any) -> Any:
     """For each state of the chain, the chance that a player with `rows` plays each action."""
     slope, floor = execution(game, seat)
-    return np.repeat(slope * rows + floor, game.n_states // len(rows), axis=0)
+    return (slope * rows + floor)[row_of(game, seat, np.arange(game.n_states))]

@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from mmenv._model.game import Game, checked_game, exchange_rate, scales
+from mmenv._model.game import Game, exchange_rate, require_two_players, scales
 from mmenv._model.markov import execution
 from mmenv._model.simplex import exact_minimax
 from mmenv._support.checks import Array
@@ -17,7 +17,8 @@ MOST_EXACT_CELLS = 4096
 
 def minimax_rows(game: Game) -> tuple[Array, Array]:
     """What X and Y should intend in a zero-sum `game`, given their execution errors."""
-    if not exchange_rate(checked_game(game)):
+    require_two_players(game, "the minimax equilibrium of Theorem 4")
+    if not exchange_rate(game):
         raise InputError(f"game is {game}, which is not zero-sum; give one with V = -U")
     slips_x, slips_y = (
         slope * np.eye(n) + floor

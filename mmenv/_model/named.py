@@ -1,16 +1,77 @@
-"""The named games, as (U, V, actions). A V of None makes the game zero-sum."""
+"""The named games. Each is a function of its parameters that gives (payoffs, actions)."""
 
-NAMED: dict[str, tuple[list[list[int]], list[list[int]] | None, list[str]]] = {
-    "matching-pennies": ([[1, -1], [-1, 1]], None, ["H", "T"]),
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from mmenv._model.arguments import check_room_for
+from mmenv._support import checks
+from mmenv._support.checks import Array
+from mmenv._support.limits import MOST_PLAYERS
+
+Stage = tuple[Any, Sequence[str]]
+
+
+def _matching_pennies(players: int = 2) -> Stage:
+    """Each player wins by matching the next, and the last by not matching the first.
+
+    With three it is Jordan's game (1993).
+    """
+    actions = _two_actions_each(players)
+    payoffs = np.where(actions == np.roll(actions, -1, axis=0), 1.0, -1.0)
+    payoffs[-1] *= -1
+    return payoffs, "HT"
+
+
+def _public_goods(players: int = 3, multiplier: float = 1.6, cost: float = 1.0) -> Stage:
+    """A cooperator pays `cost` into a pot, which grows by `multiplier` and is shared by all."""
+    paid = checks.number("cost", cost) * (1 - _two_actions_each(players))
+    return checks.number("multiplier", multiplier) * paid.mean(axis=0) - paid, "CD"
+
+
+def _volunteers_dilemma(players: int = 3, benefit: float = 2.0, cost: float = 1.0) -> Stage:
+    """All get `benefit` if anyone volunteers, and a volunteer pays `cost` (Diekmann, 1985)."""
+    volunteers = 1 - _two_actions_each(players)
+    gained = checks.number("benefit", benefit) * volunteers.any(axis=0)
+    return gained - checks.number("cost", cost) * volunteers, ["Volunteer", "Wait"]
+
+
+def _donation(benefit: float = 3.0, cost: float = 1.0) -> Stage:
+    """A cooperator pays `cost` to give the other `benefit`."""
+    gives = 1 - _two_actions_each(2)
+    return checks.number("benefit", benefit) * gives[::-1] - checks.number(
+        "cost", cost
+    ) * gives, "CD"
+
+
+def _two_actions_each(players: int) -> Array:
+    """Each player's action in every cell."""
+    players = checks.integer("players", players, 2, MOST_PLAYERS)
+    check_room_for((2,) * players)
+    return np.indices((2,) * players, float)
+
+
+def _table(U: Any, V: Any, actions: Sequence[str]) -> Callable[[], Stage]:
+    return lambda: ([U, V], actions)
+
+
+def _zero_sum(U: Any, actions: str) -> Callable[[], Stage]:
+    return _table(U, 0.0 - np.array(U), actions)
+
+
+NAMED: dict[str, Callable[..., Stage]] = {
+    "matching-pennies": _matching_pennies,
     # The action order follows the authors' matrix, in which each action beats the next.
-    "rock-paper-scissors": ([[0, 1, -1], [-1, 0, 1], [1, -1, 0]], None, ["R", "S", "P"]),
-    "extended-rock-paper-scissors": (
-        [[0, 1, 0, -1], [-1, 0, 1, 0], [0, -1, 0, 1], [1, 0, -1, 0]],
-        None,
-        ["A", "B", "C", "D"],
+    "rock-paper-scissors": _zero_sum([[0, 1, -1], [-1, 0, 1], [1, -1, 0]], "RSP"),
+    "extended-rock-paper-scissors": _zero_sum(
+        [[0, 1, 0, -1], [-1, 0, 1, 0], [0, -1, 0, 1], [1, 0, -1, 0]], "ABCD"
     ),
-    "prisoners-dilemma": ([[3, 0], [5, 1]], [[3, 5], [0, 1]], ["C", "D"]),
-    "stag-hunt": ([[4, 0], [3, 2]], [[4, 3], [0, 2]], ["Stag", "Hare"]),
-    "chicken": ([[0, -1], [1, -10]], [[0, 1], [-1, -10]], ["Swerve", "Straight"]),
-    "battle-of-the-sexes": ([[3, 0], [0, 2]], [[2, 0], [0, 3]], ["Opera", "Football"]),
+    "prisoners-dilemma": _table([[3, 0], [5, 1]], [[3, 5], [0, 1]], "CD"),
+    "stag-hunt": _table([[4, 0], [3, 2]], [[4, 3], [0, 2]], ["Stag", "Hare"]),
+    "chicken": _table([[0, -1], [1, -10]], [[0, 1], [-1, -10]], ["Swerve", "Straight"]),
+    "battle-of-the-sexes": _table([[3, 0], [0, 2]], [[2, 0], [0, 3]], ["Opera", "Football"]),
+    "donation": _donation,
+    "public-goods": _public_goods,
+    "volunteers-dilemma": _volunteers_dilemma,
 }

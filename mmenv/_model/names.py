@@ -4,45 +4,60 @@ import json
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import product
+from itertools import chain, product
+from string import ascii_lowercase
 from typing import Any
 
 from mmenv._support.checks import shown
 from mmenv._support.errors import InputError
 from mmenv._support.text import distinct
 
-Names = tuple[tuple[str, ...], tuple[str, ...]]
+Names = tuple[tuple[str, ...], ...]
+
+
+def player_names(n_players: int) -> list[str]:
+    """What tables and figures call the players."""
+    return list("XYZ"[:n_players]) if n_players <= 3 else [f"P{i}" for i in range(n_players)]
+
+
+def listed(items: Iterable[object]) -> str:
+    """`items` in words: "a, b and c"."""
+    *most, last = map(str, items)
+    return f"{', '.join(most)} and {last}" if most else last
 
 
 def action_names(actions: Any, shape: tuple[int, ...]) -> Names:
-    """Each player's names, from one sequence for both, or from a pair. None numbers them."""
-    sides = [None, None] if actions is None else _sides(actions)
+    """Each player's names, from one sequence for all, or from one for each. None numbers them."""
+    sides = [None] * len(shape) if actions is None else _sides(actions, len(shape))
     names = [
         tuple(f"{letter}{i + 1}" for i in range(n)) if side is None else tuple(map(str, side))
-        for side, letter, n in zip(sides, "ab", shape, strict=False)
+        for side, letter, n in zip(sides, ascii_lowercase, shape, strict=False)
     ]
-    if len(sides) != 2 or any(
+    if len(sides) != len(shape) or any(
         (len(s), len(set(s))) != (n, n) for s, n in zip(names, shape, strict=True)
     ):
-        raise InputError(
-            f"actions is {shown(actions)}; give {shape[0]} different names for X "
-            f"and {shape[1]} for Y"
-        )
-    return names[0], names[1]
+        wanted = [
+            f"{n} for {name}" for n, name in zip(shape, player_names(len(shape)), strict=True)
+        ]
+        wanted[0] = wanted[0].replace("for", "different names for")
+        raise InputError(f"actions is {shown(actions)}; give {listed(wanted)}")
+    return tuple(names)
 
 
-def _sides(actions: Any) -> list[Any]:
+def _sides(actions: Any, n_players: int) -> list[Any]:
     def is_sequence(value: Any) -> bool:
         ordered = isinstance(value, Iterable) and not isinstance(value, set | frozenset)
         return ordered and getattr(value, "ndim", 1) > 0
 
     if not is_sequence(actions):
         return []
-    by_number = isinstance(actions, Mapping) and set(actions) == {0, 1}
-    items = [actions[0], actions[1]] if by_number and is_sequence(actions[0]) else list(actions)
+    by_number = isinstance(actions, Mapping) and set(actions) == set(range(n_players))
+    items = list(actions)
+    if by_number and is_sequence(actions[0]):
+        items = [actions[seat] for seat in range(n_players)]
     if items and (items[0] is None or (is_sequence(items[0]) and not isinstance(items[0], str))):
         return items if all(side is None or is_sequence(side) for side in items) else []
-    return [items, items]
+    return [items] * n_players
 
 
 def from_frames(U: Any, V: Any) -> tuple[Any, Any]:
@@ -80,13 +95,14 @@ def _labels(frame: Any) -> list[list[str] | None]:
 def round_labels(names: Names, memory: int) -> list[str]:
     """A label for each joint action, such that any `memory` of them in a row read back one way."""
     if all(len(name) == 1 for side in names for name in side):
-        return [a + b for a, b in product(*names)]
-    labels, text = [f"{a}/{b}" for a, b in product(*names)], "".join(names[0] + names[1])
+        return ["".join(actions) for actions in product(*names)]
+    labels, text = ["/".join(actions) for actions in product(*names)], "".join(chain(*names))
     clear = len(set(labels)) == len(labels)
     if memory > 1 and " " in text:  # then it must also be clear where one round ends
-        joins = {f"{b} {a}" for a, b in product(*names)}
-        clear &= "/" not in text and len(joins) == len(labels)
-    return labels if clear else [f"{_quoted(a)}/{_quoted(b)}" for a, b in product(*names)]
+        joins = {f"{last} {first}" for first, last in product(names[0], names[-1])}
+        clear &= "/" not in text and len(names) > 1
+        clear &= len(joins) == len(names[0]) * len(names[-1])
+    return labels if clear else ["/".join(map(_quoted, actions)) for actions in product(*names)]
 
 
 def _quoted(name: str) -> str:

@@ -4,7 +4,7 @@ A player's unit and offset mean nothing, and one huge penalty must not drown the
 a tolerance is never absolute, and never a share of the largest payoff.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,12 +44,23 @@ def scale_of(payoffs: Array) -> Scale:
     return Scale(middle, typical, spread, offset, rounding)
 
 
-def are_opposed(U: Array, V: Array, scales: tuple[Scale, Scale], rate: float) -> bool:
+def sum_is_constant(payoffs: Array, scales: tuple[Scale, ...]) -> bool:
+    """Whether the players' `payoffs` have the same sum in every cell, but for rounding."""
+    parts = [own - scale.middle for own, scale in zip(payoffs, scales, strict=True)]
+    room = sum(scale.rounding for scale in scales) + 1e-12 * np.abs(parts[:-1]).sum(axis=0)
+    return _is_constant(sum(parts), room + 1e-12 * min(scale.typical for scale in scales))
+
+
+def _is_constant(values: Any, room: Any) -> bool:
+    return bool((values - room).max() <= (values + room).min())
+
+
+def are_opposed(U: Array, V: Array, scales: tuple[Scale, ...], rate: float) -> bool:
     """Whether `V + rate * U` is the same in every cell, but for rounding."""
     x, y = scales
     # A rate that was taken from the ranges has their rounding errors.
-    doubt = 0 if rate == 1 else 2 * (x.rounding.max() / np.ptp(U) + y.rounding.max() / np.ptp(V))
+    doubt = 2 * (x.rounding.max() / np.ptp(U) + y.rounding.max() / np.ptp(V))
     u, v = rate * (U - x.middle), V - y.middle
     room = rate * x.rounding + y.rounding + (1e-12 + doubt) * np.abs(u)
     room += 1e-12 * min(rate * x.typical, y.typical)
-    return bool((u + v - room).max() <= (u + v + room).min())
+    return _is_constant(u + v, room)

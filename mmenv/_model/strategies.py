@@ -6,13 +6,14 @@ above `1 / SPAN` (about 1e-77) has exponent 0 and is its own mantissa, and so is
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmenv._model.game import Game, checked_game
+from mmenv._model.game import Game, checked_game, table_shapes
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
@@ -38,16 +39,33 @@ class Logits:
     values: ArrayLike
 
 
-Strategy: TypeAlias = ArrayLike | Logits
-"""A (rows, actions) table, a single row, `Logits`, or for two actions first-action chances."""
+class Player(Protocol):
+    """An agent, as far as it can stand for a strategy."""
+
+    def _as_strategy(self, game: Game, seat: int) -> "ArrayLike | Logits": ...
+
+
+Strategy: TypeAlias = ArrayLike | Logits | Player
+"""A (rows, actions) table, a single row, `Logits`, a fixed agent, or for two actions the chances
+of the first."""
+
+
+def is_agent(value: Any) -> bool:
+    """Whether `value` is an agent."""
+    return hasattr(value, "_as_strategy")
+
+
+def strategy_name(game: Game, seat: int) -> str:
+    """What messages call a player's strategy."""
+    return "xy"[seat] if game.n_players == 2 else f"player {seat}'s strategy"
 
 
 def as_table(game: Game, seat: int, strategy: Strategy, name: str | None = None) -> Array:
     """Check a caller's strategy for the player in `seat`, and return it as a fresh table."""
-    name = name or "xy"[seat]
-    shape = checked_game(game).n_rows[seat], game.n_actions[seat]
+    name = name or strategy_name(checked_game(game), seat)
+    shape = game.n_rows[seat], game.n_actions[seat]
     checks.fits(f"a strategy for memory {game.memory[seat]}", 6 * shape[0] * shape[1])
-    values, form = form_of(name, strategy, shape)
+    values, form = form_of(game, seat, strategy, name)
     if form == LOGITS:
         table = from_logs(_checked_logits(name, values.reshape(-1, shape[1])))
     else:
@@ -56,16 +74,25 @@ def as_table(game: Game, seat: int, strategy: Strategy, name: str | None = None)
     return table if table.shape[1:] == shape else table.repeat(shape[0], axis=1)
 
 
-def form_of(name: str, strategy: Strategy, shape: tuple[int, int]) -> tuple[Array, int]:
-    """The numbers of a caller's strategy, which broadcast to `shape`, and what they are.
+def as_profile(game: Game, strategies: Sequence[Strategy]) -> list[Array]:
+    """`as_table` of each player's strategy."""
+    return [as_table(game, seat, strategy) for seat, strategy in enumerate(strategies)]
+
+
+def form_of(game: Game, seat: int, strategy: Any, name: str) -> tuple[Array, int]:
+    """The numbers of a caller's strategy, which broadcast to its table, and what they are.
 
     Only their shape is checked. They may be the caller's own array.
     """
-    form = ROWS
+    form, shape = ROWS, (game.n_rows[seat], game.n_actions[seat])
+    if hasattr(strategy, "_as_strategy"):
+        if isinstance(strategy, type):
+            raise InputError(f"{name} is a class; give an agent, such as {strategy.__name__}()")
+        strategy = strategy._as_strategy(game, seat)
     if isinstance(strategy, Logits):
         strategy, form = strategy.values, LOGITS
     plain = type(strategy) is np.ndarray and strategy.dtype.type is np.float64
-    values: Any = strategy if plain else checks.floats(name, strategy)
+    values = strategy if plain else checks.floats(name, strategy)
     if values.shape == shape:
         return values, form
     form = _form(name, values.shape, shape, form, values)
@@ -90,11 +117,21 @@ def as_tables(game: Game, seat: int, strategies: Any, name: str) -> Array:
     return result
 
 
+def batch_name(game: Game, seat: int) -> str:
+    """What messages call many strategies of a player."""
+    return "xy"[seat] + "s" if game.n_players == 2 else f"xs[{seat}]"
+
+
+def as_batches(game: Game, batches: Sequence[Any]) -> list[Array]:
+    """`as_tables` of each player's strategies."""
+    return [as_tables(game, i, batch, batch_name(game, i)) for i, batch in enumerate(batches)]
+
+
 def _alike(strategies: Any) -> bool:
     """Whether a list of strategies makes one array, though each could have a form of its own."""
     try:
         return np.asarray(strategies).dtype != object
-    except ValueError:
+    except (ValueError, TypeError, RuntimeError):  # ragged, or tensors that NumPy cannot read
         return False
 
 
@@ -178,3 +215,12 @@ def _checked_logits(name: str, logits: Array) -> Array:
 def tables_of(logs: Array) -> Array:
     """The tables of a run's records, or of an ensemble's, with one axis for them all in front."""
     return np.ascontiguousarray(from_logs(logs.reshape(-1, *logs.shape[-2:])).swapaxes(0, 1))
+
+
+def split_vectors(game: Game, vectors: Array) -> list[Array]:
+    """Each player's part, as rows, of `vectors` whose last axis has all their entries in a line."""
+    parts, start = [], 0
+    for rows, n in table_shapes(game):
+        parts.append(vectors[..., start : start + rows * n].reshape(*vectors.shape[:-1], rows, n))
+        start += rows * n
+    return parts

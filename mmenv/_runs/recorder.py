@@ -18,8 +18,7 @@ class Recorder(Struct):
     solve: Method
     runs: Array  # the block's first run, and how many it has
     when: Array  # for each run, the step or time to record, or NOT_DUE
-    log_x: Shared
-    log_y: Shared
+    logs: tuple[Shared, ...]
     payoffs: Shared
     count: Shared
     last: Shared  # the step or time of each run's newest record
@@ -30,20 +29,19 @@ def record(recorder: Recorder) -> None:
     """Add the tables of the runs that are due, and their payoffs, to their records."""
     chain, first, when = recorder.chain, recorder.runs[0], recorder.when[0]
     invoke(recorder.solve)
-    for seat in range(2):
-        table, logs = (chain.x, chain.y)[seat], (recorder.log_x, recorder.log_y)[seat]
+    for seat in range(len(chain.tables)):
+        table, logs = chain.tables[seat], recorder.logs[seat]
         for row in range(table.shape[1]):
             for a in range(table.shape[2]):
                 log = log_chance(table, row, a)
                 for lane in range(recorder.runs[1]):
                     if of_lane(when, lane) != NOT_DUE:
-                        logs[first + lane, recorder.count[first + lane], row, a] = of_lane(
-                            log, lane
-                        )
+                        run = first + lane
+                        logs[run, recorder.count[run], row, a] = of_lane(log, lane)
     for lane in range(recorder.runs[1]):
         if of_lane(when, lane) != NOT_DUE:
             run = first + lane
-            for seat in range(2):
+            for seat in range(len(chain.tables)):
                 payoff = of_lane(chain.payoffs[seat], lane) + chain.rules.offsets[seat]
                 recorder.payoffs[run, recorder.count[run], seat] = payoff
             recorder.last[run] = of_lane(when, lane)

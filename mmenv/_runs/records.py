@@ -1,14 +1,15 @@
 """The arrays that runs fill, and the `Run` that is made of them."""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from mmenv._jit import Method, by_run, lanes_of, zeros
-from mmenv._model.game import Game
+from mmenv._model.game import Game, table_shapes
 from mmenv._runs.recorder import NOT_DUE, Recorder, record
-from mmenv._runs.run import FINISHED, INTERRUPTED, Run
+from mmenv._runs.run import FINISHED, INTERRUPTED, Run, log_fields
 from mmenv._solvers.chain import PAYOFFS
 from mmenv._solvers.choice import check_solvable, new_solver, solver_size
 from mmenv._support import checks
@@ -18,7 +19,7 @@ from mmenv._support.errors import Interrupted, NumericalError
 
 def record_size(game: Game) -> int:
     """The numbers in one record."""
-    return sum(rows * n for rows, n in zip(game.n_rows, game.n_actions, strict=True)) + 2
+    return sum(rows * n + 1 for rows, n in table_shapes(game))
 
 
 def check_room(game: Game, n_runs: int, samples: int, more: int = 0) -> None:
@@ -39,21 +40,20 @@ class Records:
 
     def __init__(self, game: Game, n_runs: int, samples: int) -> None:
         check_room(game, n_runs, samples)
-        shapes = list(zip(game.n_rows, game.n_actions, strict=True))
         self.game = game
-        self.log_x, self.log_y = (np.zeros((n_runs, samples, *shape)) for shape in shapes)
-        self.payoffs = np.zeros((n_runs, samples, 2))
+        self.logs = tuple(np.zeros((n_runs, samples, *shape)) for shape in table_shapes(game))
+        self.payoffs = np.zeros((n_runs, samples, game.n_players))
         self.count, self.last = np.zeros(n_runs, np.int64), np.zeros(n_runs)
-        self.guarded = np.zeros((n_runs, 2), np.int64)
+        self.guarded = np.zeros((n_runs, game.n_players), np.int64)
         self.reasons = [INTERRUPTED] * n_runs
         self.halt = np.zeros(1, np.int64)
         """Set to 1, it stops every run after its current step."""
 
-    def recording(self, x: Array, y: Array) -> "Recording":
-        """The recording of runs that learn in the tables `x` and `y`."""
-        solver = new_solver(self.game, x, y, PAYOFFS, patient=True)
-        block = np.zeros(2, np.int64), zeros((1,), lanes_of(x))
-        arrays = self.log_x, self.log_y, self.payoffs, self.count, self.last
+    def recording(self, tables: Sequence[Array]) -> "Recording":
+        """The recording of runs that learn in `tables`."""
+        solver = new_solver(self.game, tables, PAYOFFS, patient=True)
+        block = np.zeros(2, np.int64), zeros((1,), lanes_of(tables[0]))
+        arrays: Any = self.logs, self.payoffs, self.count, self.last
         return Recording(Recorder(*solver, *block, *arrays))
 
     def result(
@@ -71,13 +71,12 @@ class Records:
                 raise KeyboardInterrupt
         kept = slice(None) if begun.all() else begun
         for i in np.flatnonzero(begun & (self.count < len(marks)) & (not single)):
-            for array in (self.log_x, self.log_y, self.payoffs):
+            for array in (*self.logs, self.payoffs):
                 array[i, self.count[i] :] = array[i, self.count[i] - 1]
         runs = Run(
             game=self.game,
             t=marks * unit,
-            log_x=self.log_x[kept],
-            log_y=self.log_y[kept],
+            **log_fields([logs[kept] for logs in self.logs]),
             payoffs=self.payoffs[kept],
             stop_reason=np.array(self.reasons)[kept],
             t_stop=self.last[kept] * unit,

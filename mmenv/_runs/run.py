@@ -1,5 +1,6 @@
 """The result of `integrate`, `play` and `ensemble`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -21,7 +22,7 @@ FINISHED, INTERRUPTED = "finished", "interrupted"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Run:
-    """Evenly spaced records of two strategies as they learn.
+    """Evenly spaced records of the players' strategies as they learn.
 
     In an ensemble everything but `game`, `settings` and `t` has a run axis in front, and
     `runs[i]` is a single run. One that stopped early repeats its last record to fill the arrays;
@@ -33,7 +34,8 @@ class Run:
         log_x: X's log-probabilities, shape (samples, states, actions). They stay exact where `x`
             rounds to 0.
         log_y: Y's.
-        payoffs: The exact payoffs of each record's strategies, shape (samples, 2).
+        log_others: Those of any further players. `log_strategies` has them all.
+        payoffs: The exact payoffs of each record's strategies, shape (samples, players).
         stop_reason: "finished", "interrupted", or why the run could not go on.
         t_stop: The time of the last record.
         n_records: The number of records.
@@ -56,6 +58,17 @@ class Run:
     guarded: Array
     seed: Any
     settings: dict[str, Any]
+    log_others: tuple[Array, ...] = ()
+
+    @property
+    def log_strategies(self) -> tuple[Array, ...]:
+        """Each player's log-probabilities."""
+        return self.log_x, self.log_y, *self.log_others
+
+    @cached_property
+    def strategies(self) -> tuple[Array, ...]:
+        """Each player's strategy. The first two are `x` and `y`."""
+        return self.x, self.y, *map(np.exp, self.log_others)
 
     @cached_property
     def x(self) -> Array:
@@ -85,8 +98,7 @@ class Run:
         return replace(
             self,
             t=np.append(self.t[: n - 1], self.t_stop[index]),
-            log_x=self.log_x[index, :n],
-            log_y=self.log_y[index, :n],
+            **log_fields([logs[index, :n] for logs in self.log_strategies]),
             payoffs=self.payoffs[index, :n],
             stop_reason=str(self.stop_reason[index]),
             t_stop=float(self.t_stop[index]),
@@ -99,7 +111,7 @@ class Run:
         """The labelled dataset that `save` writes."""
         from mmenv._runs.storage import to_dataset
 
-        return to_dataset(vars(self))
+        return to_dataset(self)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write a NetCDF file, atomically. An existing one is kept unless `overwrite` is set."""
@@ -113,12 +125,17 @@ class Run:
         return f"<Run: {runs}{len(self.t)} records to t = {self.t[-1]:g}, {self.game}, {reasons}>"
 
 
+def log_fields(logs: Sequence[Array]) -> dict[str, Any]:
+    """The fields of a `Run` that hold the players' `logs`."""
+    return {"log_x": logs[0], "log_y": logs[1], "log_others": tuple(logs[2:])}
+
+
 def load(path: PathLike) -> Run:
     """Read a file that `Run.save` wrote."""
     check_stored(Path(path))  # before xarray, which takes a second to load
     from mmenv._runs.storage import read_run
 
-    return Run(**read_run(path))
+    return read_run(path)
 
 
 def checked_run(run: Any) -> Run:

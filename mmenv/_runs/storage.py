@@ -9,6 +9,8 @@ import numpy as np
 import xarray
 
 from mmenv._model.game import Game
+from mmenv._model.names import player_names
+from mmenv._runs.run import Run, log_fields
 from mmenv._runs.seal import check_seal, seal
 from mmenv._support import checks
 from mmenv._support.errors import InputError
@@ -20,8 +22,6 @@ MOST_LABELS = 4096
 """Past this many states, a file numbers them instead of naming them."""
 
 _DIMENSIONS = {
-    "log_x": ("t", "state_x", "action_x"),
-    "log_y": ("t", "state_y", "action_y"),
     "payoffs": ("t", "player"),
     "stop_reason": (),
     "t_stop": (),
@@ -36,29 +36,39 @@ def stamp(kind: str) -> dict[str, Any]:
     return {"format": f"mmenv {kind}", "format_version": FORMAT_VERSION, "mmenv": VERSION}
 
 
-def to_dataset(run: dict[str, Any]) -> xarray.Dataset:
-    """The dataset of a `Run`'s fields."""
-    game: Game = run["game"]
-    front = ("run",) * (run["log_x"].ndim - 3)
-    variables: dict[str, Any] = {
-        name: (front + dimensions, run[name])
-        for name, dimensions in _DIMENSIONS.items()
-        if run[name] is not None
-    }
-    coordinates: dict[str, Any] = {"t": run["t"], "player": ["X", "Y"]}
-    for seat, letter in enumerate("xy"):
+def _suffixes(n_players: int) -> list[str]:
+    """How the names of each player's variables and dimensions end."""
+    return ["x", "y", *map(str, range(2, n_players))]
+
+
+def to_dataset(run: Run) -> xarray.Dataset:
+    """The labelled dataset of a run."""
+    game, front = run.game, ("run",) if run.n_runs else ()
+    coordinates: dict[str, Any] = {"t": run.t, "player": player_names(game.n_players)}
+    variables: dict[str, Any] = {}
+    for seat, end in enumerate(_suffixes(game.n_players)):
+        dimensions = *front, "t", f"state_{end}", f"action_{end}"
+        variables[f"log_{end}"] = dimensions, run.log_strategies[seat]
         if game.n_rows[seat] <= MOST_LABELS:
-            coordinates[f"state_{letter}"] = game.state_labels(seat)
-    dataset = xarray.Dataset(variables, coordinates, {"settings": json.dumps(run["settings"])})
+            coordinates[f"state_{end}"] = game.state_labels(seat)
+    for name, dimensions in _DIMENSIONS.items():
+        if getattr(run, name) is not None:
+            variables[name] = front + dimensions, getattr(run, name)
+    dataset = xarray.Dataset(variables, coordinates, {"settings": json.dumps(run.settings)})
     return with_game(dataset, game, "run")
 
 
 def with_game(dataset: xarray.Dataset, game: Game, kind: str) -> xarray.Dataset:
     """`dataset` with all of `game` in it, stamped as a result of this `kind`."""
-    cells = "action_x", "action_y"
-    dataset = dataset.assign(U=(cells, game.U), V=(cells, game.V))
-    dataset = dataset.assign_coords(action_x=list(game.actions[0]), action_y=list(game.actions[1]))
-    rules = {name: getattr(game, name) for name in ("name", "memory", "errors", "discount")}
+    cells = tuple(f"action_{end}" for end in _suffixes(game.n_players))
+    if game.n_players == 2:
+        dataset = dataset.assign(U=(cells, game.U), V=(cells, game.V))
+    else:
+        dataset = dataset.assign(game_payoffs=(("player", *cells), game.payoffs))
+    dataset = dataset.assign_coords(dict(zip(cells, map(list, game.actions), strict=True)))
+    rules = {
+        name: getattr(game, name) for name in ("name", "memory", "recall", "errors", "discount")
+    }
     if isinstance(game.initial, np.ndarray):
         dataset["initial"] = "state", game.initial
     else:
@@ -71,9 +81,13 @@ def game_of(dataset: xarray.Dataset) -> Game:
     rules = json.loads(dataset.attrs["game"])
     if "initial" in dataset:
         rules["initial"] = dataset["initial"].values
-    actions = [dataset[name].values.tolist() for name in ("action_x", "action_y")]
-    U, V = (dataset[name].transpose("action_x", "action_y").values for name in "UV")
-    return Game(U, V, actions=actions, **rules)
+    cells = [f"action_{end}" for end in _suffixes(len(rules["memory"]))]
+    if len(cells) == 2:
+        payoffs = np.array([dataset[name].transpose(*cells).values for name in "UV"])
+    else:
+        payoffs = dataset["game_payoffs"].transpose("player", *cells).values
+    actions = [dataset[name].values.tolist() for name in cells]
+    return Game.from_payoffs(payoffs, actions=actions, **rules)
 
 
 def write(dataset: xarray.Dataset, path: PathLike, overwrite: bool) -> None:
@@ -114,11 +128,11 @@ def read(path: PathLike, kind: str) -> xarray.Dataset:
     return dataset
 
 
-def read_run(path: PathLike) -> dict[str, Any]:
-    """The fields of a stored `Run`."""
+def read_run(path: PathLike) -> Run:
+    """Read a stored run."""
     dataset = read(path, "run")
     try:
-        return _fields(dataset)
+        return Run(**_fields(dataset))
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(
             f"{path} was changed after it was saved ({type(error).__name__}: {error}); "
@@ -134,6 +148,10 @@ def _fields(dataset: xarray.Dataset) -> dict[str, Any]:
         if name != "seed" or name in dataset:
             values = dataset[name].transpose(*front, *dimensions).values
             fields[name] = values if values.ndim else values.item()
-    if (rows := (dataset.sizes["state_x"], dataset.sizes["state_y"])) != game.n_rows:
+    logs = [
+        dataset[f"log_{end}"].transpose(*front, "t", f"state_{end}", f"action_{end}").values
+        for end in _suffixes(game.n_players)
+    ]
+    if (rows := tuple(each.shape[-2] for each in logs)) != game.n_rows:
         raise ValueError(f"it has {rows} states where the game has {game.n_rows}")
-    return fields | {"settings": json.loads(dataset.attrs["settings"])}
+    return fields | log_fields(logs) | {"settings": json.loads(dataset.attrs["settings"])}

@@ -1,5 +1,6 @@
-"""Many pairs of strategies at once, on vector instructions and all cores."""
+"""Many *profiles*, each a strategy for every player, on vector instructions and all cores."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from mmenv._jit import (
     Snapshot,
     Struct,
     copy_lane,
+    for_each,
     invoke,
     lanes_of,
     sized_kernel,
@@ -29,13 +31,13 @@ from mmenv._support.workers import Tick, run_all
 MOST_HELD = 2**21
 """How many probabilities a caller should hand in at once, where it has the choice."""
 WORK_IN_A_CHUNK = 2**17
-"""In pairs times states squared. It takes a millisecond or less, which repays handing it out."""
+"""In profiles times states squared. It takes a millisecond or less, which repays handing it out."""
 
 
 class Task(NamedTuple):
-    """What is done with each pair: a method that reads two tables, and the arrays that it fills.
+    """A method that reads the tables of a profile, and the arrays that it fills.
 
-    `warm` says that it starts from its last answer, which similar pairs in a row make quicker.
+    `warm` says that it starts from its last answer, which similar profiles in a row make quicker.
     """
 
     method: Method
@@ -43,49 +45,50 @@ class Task(NamedTuple):
     warm: bool = False
 
 
-def for_each_pair(
+def for_each_profile(
     game: Game,
-    xs: Array,
-    ys: Array,
-    new_task: Callable[[Array, Array], Task],
+    batches: Sequence[Array],
+    new_task: Callable[[Sequence[Array]], Task],
     report: Progress,
     *,
     crossed: bool = False,
 ) -> list[Array]:
-    """The results of a task, each with an axis for the pairs in front.
+    """The results of a task, each with an axis for the profiles in front.
 
-    The pairs are (xs[i], ys[i]), or if `crossed` every x with every y. No result depends on the
-    number of threads.
+    `batches` has many tables for each player. Profile i has the i-th of each; or if `crossed`, the
+    profiles are all their combinations. No result depends on the number of threads.
     """
     check_solvable(game)
-    repeats = len(ys) if crossed else 1
-    n_pairs, lanes = len(xs) * repeats, LANES if game.n_states <= MOST_STATES_IN_LANES else 1
+    lengths = [len(batch) if crossed else 1 for batch in batches]
+    repeats = tuple(math.prod(lengths[seat + 1 :]) for seat in range(len(batches)))
+    n_profiles = len(batches[0]) * repeats[0]
+    lanes = LANES if game.n_states <= MOST_STATES_IN_LANES else 1
     chunk = max(WORK_IN_A_CHUNK // (game.n_states**2 * LANES), 1) * LANES
-    halt, done = np.zeros(1, np.int64), np.zeros(-(-n_pairs // chunk), bool)
 
-    def prepared() -> tuple[Array, Array, Task]:
-        x, y = zeros(xs.shape[1:], lanes), zeros(ys.shape[1:], lanes)
-        return x, y, new_task(x, y)
+    def prepared() -> tuple[tuple[Array, ...], Task]:
+        tables = tuple(zeros(batch.shape[1:], lanes) for batch in batches)
+        return tables, new_task(tables)
 
     ready = [prepared()]
-    shapes = [(n_pairs, *r.shape[: -1 if lanes > 1 else None]) for r in ready[0][2].results]
+    shapes = [(n_profiles, *r.shape[: -1 if lanes > 1 else None]) for r in ready[0][1].results]
     size = sum(np.prod(shape, dtype=object) for shape in shapes)
-    checks.fits(f"the results of {n_pairs:,} pairs", size, "give fewer strategies at a time")
+    checks.fits(f"the results of {n_profiles:,} profiles", size, "give fewer strategies at a time")
     results = [np.empty(shape) for shape in shapes]
+    halt, done = np.zeros(1, np.int64), np.zeros(-(-n_profiles // chunk), bool)
 
     def new_worker(caller: bool) -> Callable[[int, Tick], None]:
-        x, y, task = ready.pop() if caller else prepared()
+        tables, task = ready.pop() if caller else prepared()
         start = Snapshot(task.method) if len(done) > 1 and (task.warm or is_large(game)) else None
         span, method = np.zeros(2, np.int64), task.method
         for source, target in zip(task.results, results, strict=True):
             flat = source.reshape(-1, lanes) if lanes > 1 else source.reshape(-1)
-            method = Method(_collect, _Output(method, flat, target.reshape(n_pairs, -1), span))
-        batch = Method(_work, _Batch(x, y, xs, ys, repeats, span, halt, method))
+            method = Method(_collect, _Output(method, flat, target.reshape(n_profiles, -1), span))
+        batch = Method(_work, _Batch(tables, tuple(batches), repeats, span, halt, method))
 
         def work(index: int, tick: Tick) -> None:
             if start:
                 start.restore()
-            span[:] = index * chunk, min((index + 1) * chunk, n_pairs)
+            span[:] = index * chunk, min((index + 1) * chunk, n_profiles)
             batch()
             done[index] = True
 
@@ -100,12 +103,10 @@ def for_each_pair(
 
 @dataclass(frozen=True, eq=False)
 class _Batch(Struct):
-    x: Array
-    y: Array
-    xs: Shared
-    ys: Shared
-    repeats: int  # pair p is (xs[p // repeats], ys[p % len(ys)])
-    span: Shared  # the first pair that is left, and the end
+    tables: tuple[Array, ...]
+    sources: tuple[Shared, ...]
+    repeats: tuple[int, ...]  # a player's tables take turns, each for so many profiles
+    span: Shared  # the first profile that is left, and the end
     halt: Shared
     task: Method
 
@@ -114,15 +115,24 @@ class _Batch(Struct):
 def _work(batch: _Batch) -> None:
     span = batch.span
     while span[0] < span[1] and not batch.halt[0]:
-        i, j, repeat = span[0] // batch.repeats, span[0] % len(batch.ys), span[0] % batch.repeats
-        for lane in range(lanes_of(batch.x)):
-            copy_lane(batch.xs[i], 0, batch.x, lane)
-            copy_lane(batch.ys[j], 0, batch.y, lane)
-            if span[0] + lane + 1 < span[1]:  # lanes past the end get the last pair again
-                j = j + 1 if j + 1 < len(batch.ys) else 0
-                i, repeat = (i, repeat + 1) if repeat + 1 < batch.repeats else (i + 1, 0)
+        for_each(_load, batch, batch.tables)
         invoke(batch.task)
-        span[0] += lanes_of(batch.x)
+        span[0] += lanes_of(batch.tables[0])
+
+
+def _load(batch: _Batch, seat: int, table: Array) -> None:
+    source, repeats, first, end = (
+        batch.sources[seat],
+        batch.repeats[seat],
+        batch.span[0],
+        batch.span[1],
+    )
+    i, repeat = first // repeats % len(source), first % repeats
+    for lane in range(lanes_of(table)):
+        copy_lane(source[i], 0, table, lane)
+        if first + lane + 1 < end:  # lanes past the end get the last profile again
+            i, repeat = (i, repeat + 1) if repeat + 1 < repeats else (i + 1, 0)
+            i = i if i < len(source) else 0
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,8 @@ It bounds its own error, and runs on the cheapest kind of number that will do:
 2. `Wide` numbers, whose exponent is unbounded.
 3. `Double` ones, if two long-lived cycles whose payoffs tie cancel too many digits.
 4. mpmath's, in Python, with as many bits as the bound asks for.
+
+The chain is reduced once. Values are then found for two players at a time.
 """
 
 import math
@@ -29,6 +31,7 @@ from mmenv._solvers.reduction import (
     new_reduction,
     reduce,
 )
+from mmenv._solvers.rules import member
 from mmenv._solvers.wide import Double, Wide, magnitude, number
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
@@ -52,15 +55,16 @@ class Careful(Struct):
     wider: Method  # takes over if a chance underflows that could matter
     finer: Method  # takes over if too many bits cancel
     home: Array  # each state's class, or -1
-    payoffs: Array  # (2, joint actions)
-    intended: Array  # (2, states, actions)
+    payoffs: Array  # (players, joint actions)
+    intended: Array  # (players, states, actions)
     played: Array
     joint: Array  # (states, joint actions)
+    replies: Array  # the chance of each joint action of the others, in one state
     endings: Array  # (classes, states)
     shares: Array  # within each class
     stationary: Array
     visits: Array
-    gains: Array  # (2, states)
+    gains: Array  # (players, states)
     outcomes: Array  # (3, joint actions): a class's frequencies, payoffs less its gain, their size
     excess: Array  # (states, COLUMNS)
     advantages: Array  # (states, actions, 2): one player's, and the size of their terms
@@ -76,20 +80,21 @@ def careful(chain: Chain, kind: Any = float) -> Method:
 
 
 def _new_careful(chain: Chain, one: Array, bits: int, wider: Any, finer: Any) -> Careful:
-    n, m, k = sizes(chain)
+    (n, m, k), (players, _, most) = sizes(chain), chain.played.shape
     shapes = {
-        "payoffs": (2, m * k),
-        "intended": (2, n, max(m, k)),
-        "played": (2, n, max(m, k)),
+        "payoffs": (players, m * k),
+        "intended": (players, n, most),
+        "played": (players, n, most),
         "joint": (n, m * k),
+        "replies": (m * k,),
         "endings": (n, n),
         "shares": (n,),
         "stationary": (n,),
         "visits": (n,),
-        "gains": (2, n),
+        "gains": (players, n),
         "outcomes": (3, m * k),
         "excess": (n, COLUMNS),
-        "advantages": (n, max(m, k), 2),
+        "advantages": (n, most, 2),
     }
     arrays = {name: np.zeros(shape, one.dtype) for name, shape in shapes.items()}
     # Only mpmath takes so long that Ctrl-C cannot wait for the end of the step.
@@ -135,29 +140,32 @@ def _solve(solver: Careful) -> float:
         return math.inf
     fill_endings(reduction, n_classes, solver.endings)
     _fill_stationary(solver, n_classes)
-    _fill_payoffs(solver, n_classes)
     chain.classes[0], worst = n_classes, one - one
-    if chain.needs == PAYOFFS:
-        return 0.0
-    _fill_values(solver, n_classes)
-    for seat in range(2):
-        _fill_advantages(solver, seat, one)
-        worst = _fill_rates(solver, seat, worst)
-    if n_classes > 1:
-        _add_steering(solver, n_classes)
-    return magnitude(worst)
+    for first in range(0, len(chain.tables), 2):
+        end = min(first + 2, len(chain.tables))
+        _fill_payoffs(solver, n_classes, first, end)
+        if chain.needs == PAYOFFS:
+            continue
+        _fill_values(solver, n_classes, first, end)
+        for seat in range(first, end):
+            _fill_advantages(solver, seat, one)
+            worst = _fill_rates(solver, seat, worst)
+        if n_classes > 1:
+            _add_steering(solver, n_classes, first, end)
+    return 0.0 if chain.needs == PAYOFFS else magnitude(worst)
 
 
 def _fill_chances(solver: Careful) -> float:
     """The intended and played chances. Returns log₂ of a bound on the rarest possible move."""
     chain, one, rarest_move = solver.chain, solver.reduction.one[0], 0.0
-    for seat in range(2):
-        table, intended = (chain.x, chain.y)[seat], solver.intended[seat]
+    for seat in range(len(chain.tables)):
+        table, intended = chain.tables[seat], solver.intended[seat]
         floor, rarest = number(one, chain.rules.execution[seat, 1], 0.0), one
         slope = one - floor * number(one, float(table.shape[2]), 0.0)
         shared = len(intended) // table.shape[1]
-        for s in range(len(intended)):
-            row, total = s // shared, one - one
+        for place in range(len(intended)):
+            row, total = place // shared, one - one
+            s = member(chain.rules, seat, row, place - row * shared, shared)
             for a in range(table.shape[2]):
                 intended[s, a] = number(one, table[0, row, a], table[1, row, a])
                 total += intended[s, a]
@@ -181,16 +189,27 @@ def _fill_matrix(solver: Careful) -> None:
         for t in range(n):
             matrix[s, t] = matrix[0, t]
         first, stride = following(chain, s)
-        for a in range(m):
-            for b in range(k):
-                solver.joint[s, a * k + b] = joint = solver.played[0, s, a] * solver.played[1, s, b]
-                matrix[s, first + (a * k + b) * stride] += discount * joint
+        for c in range(m * k):
+            own = solver.played[0, s, chain.rules.actions[0, c]]
+            solver.joint[s, c] = joint = own * _reply_chance(solver, 0, s, c)
+            matrix[s, first + c * stride] += discount * joint
+
+
+def _reply_chance(solver: Careful, seat: int, s: int, joint: int) -> Any:
+    """The chance that in state `s` all but the player in `seat` do their part of `joint`."""
+    actions, first = solver.chain.rules.actions, 0 if seat else 1
+    result = solver.played[first, s, actions[first, joint]]
+    for place in range(1, len(solver.chain.tables) - 1):
+        other = place if place < seat else place + 1
+        result = result * solver.played[other, s, actions[other, joint]]
+    return result
 
 
 def _underflow_matters(solver: Careful, rarest_move: float, n_classes: int, slowest: Any) -> bool:
     chain = solver.chain
-    if min(chain.rules.spreads[0], chain.rules.spreads[1]) < 1e-30:
-        return True  # the payoffs take up the room that the chances need
+    for seat in range(len(chain.tables)):
+        if chain.rules.spreads[seat] < 1e-30:
+            return True  # the payoffs take up the room that the chances need
     if chain.rules.discount == 1 and rarest_move * len(solver.home) > -800:
         return False  # no path that visits each state once is too rare
     trusted = n_classes == 1 and float(slowest) > SLOWEST_FOR_FLOATS
@@ -215,7 +234,7 @@ def _fill_stationary(solver: Careful, n_classes: int) -> None:
         chain.stationary[s] = float(solver.stationary[s])
 
 
-def _fill_payoffs(solver: Careful, n_classes: int) -> None:
+def _fill_payoffs(solver: Careful, n_classes: int, first: int, end: int) -> None:
     """Each state's gain, and its `excess`: the next round's payoff less the gain.
 
     The gain is an average of payoffs, so payoffs are subtracted first: ties then cancel exactly.
@@ -223,7 +242,7 @@ def _fill_payoffs(solver: Careful, n_classes: int) -> None:
     chain, (n, n_joint), zero = solver.chain, solver.joint.shape, _zero(solver)
     frequency, above, size = solver.outcomes[0], solver.outcomes[1], solver.outcomes[2]
     for s in range(n):
-        solver.gains[0, s] = solver.gains[1, s] = zero
+        solver.gains[first, s] = solver.gains[end - 1, s] = zero
         fill_fours(solver.excess[s], zero, zero, zero, zero, 1)
     for c in range(n_classes):
         for j in range(n_joint):
@@ -231,7 +250,7 @@ def _fill_payoffs(solver: Careful, n_classes: int) -> None:
             for s in range(n):
                 total += solver.shares[s] * solver.joint[s, j] if solver.home[s] == c else zero
             frequency[j] = total
-        for seat in range(2):
+        for seat in range(first, end):
             payoffs, gain = solver.payoffs[seat], zero
             offset = number(zero, chain.rules.offsets[seat], 0.0)
             for j in range(n_joint):
@@ -247,9 +266,9 @@ def _fill_payoffs(solver: Careful, n_classes: int) -> None:
                     excess += solver.joint[s, j] * above[j]
                     terms += solver.joint[s, j] * size[j]
                 solver.gains[seat, s] += solver.endings[c, s] * gain
-                solver.excess[s, seat] += solver.endings[c, s] * excess
-                solver.excess[s, 2 + seat] += solver.endings[c, s] * terms
-    for seat in range(2):
+                solver.excess[s, seat - first] += solver.endings[c, s] * excess
+                solver.excess[s, 2 + seat - first] += solver.endings[c, s] * terms
+    for seat in range(first, end):
         payoff = zero
         for s in range(n):
             chain.gains[seat, s] = float(solver.gains[seat, s])
@@ -257,7 +276,7 @@ def _fill_payoffs(solver: Careful, n_classes: int) -> None:
         chain.payoffs[seat] = float(payoff)
 
 
-def _fill_values(solver: Careful, n_classes: int) -> None:
+def _fill_values(solver: Careful, n_classes: int, first: int, end: int) -> None:
     """The values that average 0 in every class, and their differences."""
     reduction, n, zero = solver.reduction, len(solver.home), _zero(solver)
     gaps, place = reduction.gaps, reduction.place
@@ -270,11 +289,11 @@ def _fill_values(solver: Careful, n_classes: int) -> None:
             for s in range(n):
                 if solver.home[s] == c:
                     add_row(-solver.shares[s], gaps, place[s], n, COLUMNS * n)
-            for seat in range(2):
-                solver.excess[reduction.order[c], seat] = gaps[n, COLUMNS * c + seat]
+            for i in range(end - first):
+                solver.excess[reduction.order[c], i] = gaps[n, COLUMNS * c + i]
                 for s in range(n):
                     if max(solver.home[s], 0) == c:
-                        solver.chain.values[seat, s] = float(gaps[n, COLUMNS * place[s] + seat])
+                        solver.chain.values[first + i, s] = float(gaps[n, COLUMNS * place[s] + i])
 
 
 def _fill_advantages(solver: Careful, seat: int, present: Any) -> None:
@@ -284,21 +303,24 @@ def _fill_advantages(solver: Careful, seat: int, present: Any) -> None:
     """
     chain, reduction, zero = solver.chain, solver.reduction, _zero(solver)
     (n, m, k), payoffs, place = sizes(chain), solver.payoffs[seat], reduction.place
-    n_own, n_other, own_step, other_step = (k, m, 1, k) if seat else (m, k, k, 1)
+    n_own, joints = chain.tables[seat].shape[2], chain.rules.joints[seat]
+    n_other, own_column = m * k // n_own, seat % 2
     slope = number(zero, chain.rules.execution[seat, 0], 0.0)
     discount = number(zero, chain.rules.discount, 0.0)
     for s in range(n):
         result, intended = solver.advantages[s], solver.intended[seat, s]
         first, stride = following(chain, s)
+        for b in range(n_other):
+            solver.replies[b] = _reply_chance(solver, seat, s, joints[b])
         for a in range(n_own):
             result[a, 0] = result[a, 1] = zero
             for instead in range(a):
                 total = size = zero
                 for b in range(n_other):
-                    i, j = a * own_step + b * other_step, instead * own_step + b * other_step
+                    i, j = joints[a * n_other + b], joints[instead * n_other + b]
                     gaps = reduction.gaps[place[first + i * stride]]
-                    column = COLUMNS * place[first + j * stride] + seat
-                    reply = solver.played[1 - seat, s, b]
+                    column = COLUMNS * place[first + j * stride] + own_column
+                    reply = solver.replies[b]
                     total += reply * (present * (payoffs[i] - payoffs[j]) + discount * gaps[column])
                     size += reply * gaps[column + 2]
                 total, size = slope * total, abs(slope) * discount * size
@@ -311,15 +333,13 @@ def _fill_advantages(solver: Careful, seat: int, present: Any) -> None:
 def _fill_rates(solver: Careful, seat: int, worst: Any) -> Any:
     """Returns the largest ratio so far of a result's terms to it, or to the payoffs' spread."""
     chain, zero = solver.chain, _zero(solver)
-    rates, scale = (
-        (chain.rates_x, chain.rates_y)[seat],
-        number(zero, chain.rules.spreads[seat], 0.0),
-    )
+    rates, scale = chain.rates[seat], number(zero, chain.rules.spreads[seat], 0.0)
     shared = len(solver.home) // len(rates)
     for row in range(len(rates)):
         for a in range(rates.shape[1]):
             rate = size = zero
-            for s in range(row * shared, (row + 1) * shared):
+            for i in range(shared):
+                s = member(chain.rules, seat, row, i, shared)
                 advantage, terms = solver.advantages[s, a, 0], solver.advantages[s, a, 1]
                 chain.advantages[seat, s, a] = float(advantage)
                 rate += solver.stationary[s] * advantage
@@ -331,24 +351,26 @@ def _fill_rates(solver: Careful, seat: int, worst: Any) -> Any:
     return worst
 
 
-def _add_steering(solver: Careful, n_classes: int) -> None:
+def _add_steering(solver: Careful, n_classes: int, first: int, end: int) -> None:
     """Add the part of the gradient in transient states, where actions choose the class."""
     chain, reduction, n, zero = solver.chain, solver.reduction, len(solver.home), _zero(solver)
     for s in range(n):
         solver.visits[s] = number(zero, chain.rules.initial[s], 0.0)
         for t in range(n):
-            for seat in range(2):
+            for seat in range(first, end):
                 gap = solver.gains[seat, s] - solver.gains[seat, t]
-                reduction.gaps[reduction.place[s], COLUMNS * reduction.place[t] + seat] = gap
-    count_visits(reduction, n_classes, solver.visits)
-    for seat in range(2):
-        _fill_advantages(solver, seat, zero)
-        rates = (chain.rates_x, chain.rates_y)[seat]
-        for s in range(n):
-            for a in range(rates.shape[1] if solver.home[s] < 0 else 0):
-                rates[s * len(rates) // n, a] += float(
-                    solver.visits[s] * solver.advantages[s, a, 0]
+                reduction.gaps[reduction.place[s], COLUMNS * reduction.place[t] + seat - first] = (
+                    gap
                 )
+    count_visits(reduction, n_classes, solver.visits)
+    for seat in range(first, end):
+        _fill_advantages(solver, seat, zero)
+        rates, shared = chain.rates[seat], n // len(chain.rates[seat])
+        for place in range(n):
+            row = place // shared
+            s = member(chain.rules, seat, row, place % shared, shared)
+            for a in range(rates.shape[1] if solver.home[s] < 0 else 0):
+                rates[row, a] += float(solver.visits[s] * solver.advantages[s, a, 0])
 
 
 def _worse(worst: Any, terms: Any, result: Any) -> Any:

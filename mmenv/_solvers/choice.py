@@ -4,6 +4,8 @@ Each solver knows when it is not accurate, and then invokes its fallback. That i
 so one that is never needed costs neither memory nor compiling.
 """
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -23,11 +25,12 @@ from mmenv._jit import (
 )
 from mmenv._model.game import Game, checked_game
 from mmenv._solvers.careful import careful
-from mmenv._solvers.chain import RATES, VALUES, Chain, copy_solution, new_chain, new_rules, sizes
+from mmenv._solvers.chain import RATES, VALUES, Chain, copy_solution, new_chain, sizes
 from mmenv._solvers.dense import dense, rerooted
 from mmenv._solvers.iterative import iterative
 from mmenv._solvers.krylov import solve_slow_chain
 from mmenv._solvers.paths import is_deterministic, paths
+from mmenv._solvers.rules import new_rules
 from mmenv._solvers.tracker import tracker
 from mmenv._support import checks
 from mmenv._support.checks import Array
@@ -56,8 +59,11 @@ def check_solvable(game: Game) -> None:
 
 def solver_size(game: Game) -> int:
     """About how many numbers a solver holds, with its tables."""
-    n, m = game.n_states, max(game.n_actions)
-    return n * (16 + 16 * m) + 8 * game.U.size + (0 if is_large(game) else 8 * n * n)
+    n, players = game.n_states, game.n_players
+    m = math.prod(game.n_actions[: players // 2])
+    sides = 2 * max(m, game.n_joint // m) if players > 2 else 0
+    for_a_state = 8 * players * (1 + max(game.n_actions)) + sides
+    return n * for_a_state + 4 * players * game.n_joint + (0 if is_large(game) else 8 * n * n)
 
 
 def is_large(game: Game) -> bool:
@@ -66,22 +72,29 @@ def is_large(game: Game) -> bool:
 
 
 def new_solver(
-    game: Game, x: Array, y: Array, needs: int = RATES, *, patient: bool = False
+    game: Game,
+    tables: Sequence[Array],
+    needs: int = RATES,
+    *,
+    patient: bool = False,
+    seen_by: int | None = None,
 ) -> Solver:
-    """A solver that reads the tables `x` and `y` in place.
+    """A solver that reads the players' `tables` in place.
 
     Args:
         needs: How much of the solution is wanted: one of the levels in `chain.py`.
         patient: Finish a solve in spite of Ctrl-C.
+        seen_by: The seat whose rows all the tables have.
     """
     check_solvable(game)
-    chain = new_chain(new_rules(game, _NEVER_PRESSED if patient else pressed), x, y, needs)
+    rules = new_rules(game, _NEVER_PRESSED if patient else pressed, seen_by)
+    chain = new_chain(rules, tables, needs)
     return Solver(chain, _first_choice(chain))
 
 
 def _first_choice(chain: Chain) -> Method:
     n = sizes(chain)[0]
-    if lanes_of(chain.x) > 1:
+    if lanes_of(chain.played) > 1:
         return dense(chain, Later(_apart, chain)) if n <= MOST_STATES_IN_LANES else _apart(chain)
     if n > MOST_DENSE_STATES:
         slow = (
@@ -122,8 +135,8 @@ class _Apart(Struct):
 
 def _apart(chain: Chain) -> Method:
     """The solver that takes the `unsolved` runs of a chain with lanes one by one."""
-    tables = (by_run(table)[0].copy() for table in (chain.x, chain.y))
-    single = new_chain(chain.rules, *tables, chain.needs)  # type: ignore[call-arg]
+    tables = [by_run(table)[0].copy() for table in chain.tables]
+    single = new_chain(chain.rules, tables, chain.needs)
     return Method(_solve_apart, _Apart(chain, single, _first_choice(single)))
 
 
@@ -132,7 +145,7 @@ def _solve_apart(apart: _Apart) -> None:
     chain, single = apart.chain, apart.single
     for lane in range(LANES):
         if of_lane(chain.unsolved[0], lane):
-            copy_lane(chain.x, lane, single.x, 0)
-            copy_lane(chain.y, lane, single.y, 0)
+            for seat in range(len(chain.tables)):
+                copy_lane(chain.tables[seat], lane, single.tables[seat], 0)
             invoke(apart.solve)
             copy_solution(single, chain, lane)

@@ -34,12 +34,13 @@ from mmenv._solvers.chain import (
     SHARES,
     Chain,
     fill_played,
-    fill_rates,
     following,
+    sides_of,
     sizes,
 )
 from mmenv._solvers.paths import is_deterministic
 from mmenv._solvers.plan import SOURCES, TARGETS, Plan, make_lists, new_plan, usual_plan
+from mmenv._solvers.rates import fill_rates
 from mmenv._solvers.tables import has_tiny_chances
 from mmenv._support.checks import Array
 
@@ -49,8 +50,8 @@ LONGEST_STAY = 1e30
 solver leaves out, could end it."""
 FEWEST_FOR_FOURS = 24
 """With fewer states left, removing four at once is no quicker."""
-TIME, PAY_X, PAY_Y, FIRST = 0, 1, 2, 3  # columns of the matrix; the transitions start at FIRST
-VISITS, STAY = 4, 5  # further columns of the solution
+TIME, PAY = 0, 1  # columns of the matrix: each player's payoff follows, and then the transitions
+VISITS, STAY, SUMS = 0, 1, 4  # columns of the solution: those of the matrix start at SUMS
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,21 +66,23 @@ class Dense(Struct):
     matrix: Array
     entering: Array  # the expected visits to a state for each one to a source, at its removal
     solution: Array  # with one more row, for totals
-    newest: Array  # (2, states): the payoffs of each state's newest round, if it pays that
+    newest: Array  # (players, states): the payoffs of each state's newest round, if it pays that
     payoff_columns: Array  # 1 in those columns, and 0 in the others
     fallback: Method
 
 
 def dense(chain: Chain, fallback: Method, plan: Plan | None = None) -> Method:
     """The fast solver of `chain`."""
-    (n, m, k), lanes = sizes(chain), lanes_of(chain.x)
+    (n, m, k), players, lanes = sizes(chain), len(chain.tables), lanes_of(chain.played)
     looks_ahead = n == 1 or chain.rules.discount < 1
     plan = plan or usual_plan(m * k, n, looks_ahead)
-    matrix, entering = zeros((n, padded(FIRST + n)), lanes), zeros((n, n), lanes)
-    solution, newest, columns = zeros((n + 1, 8), lanes), zeros((2, n)), zeros((4,), lanes)
-    columns[PAY_X] = columns[PAY_Y] = 1
+    matrix, entering = zeros((n, padded(PAY + players + n)), lanes), zeros((n, n), lanes)
+    width = padded(SUMS + PAY + players)
+    solution, newest = zeros((n + 1, width), lanes), zeros((players, n))
+    columns = zeros((width - SUMS,), lanes)
+    columns[PAY : PAY + players] = 1
     if not looks_ahead:
-        newest.reshape(2, m * k, -1)[:] = chain.rules.payoffs.reshape(2, -1, 1)
+        newest.reshape(players, m * k, -1)[:] = chain.rules.payoffs.reshape(players, -1, 1)
     arrays = matrix, entering, solution, newest, columns
     return Method(_solve, Dense(chain, plan, looks_ahead, *arrays, fallback))
 
@@ -90,7 +93,7 @@ def _solve(dense: Dense) -> None:
     fill_played(chain)
     unsolved = is_deterministic(chain)
     if chain.needs >= SHARES:
-        unsolved += has_tiny_chances(chain.x) + has_tiny_chances(chain.y)
+        unsolved += has_tiny_chances(chain.tables)
     if anywhere(unsolved == 0):
         _build(dense)
         _reduce(dense)
@@ -125,7 +128,7 @@ def rerooted(chain: Chain, fallback: Method) -> Method:
 @kernel
 def _try_again(second: _Rerooted) -> None:
     chain, shares, root = second.chain, second.chain.stationary, 0
-    if chain.needs >= SHARES and has_tiny_chances(chain.x) + has_tiny_chances(chain.y):
+    if chain.needs >= SHARES and has_tiny_chances(chain.tables):
         invoke(second.fallback)
         return
     for s in range(len(shares)):
@@ -143,9 +146,19 @@ def _full(dense: Dense) -> bool:
     return n <= m * k
 
 
+def _moves(dense: Dense) -> int:
+    """The first column of the transitions, which the compiler always knows."""
+    return PAY + len(dense.chain.tables)
+
+
 def _build(dense: Dense) -> None:
     chain, matrix, place, full = dense.chain, dense.matrix, dense.plan.place, _full(dense)
-    (n, m, k), played, root = sizes(chain), chain.played, dense.plan.root[0]
+    (n, m, k), played, root, moves = (
+        sizes(chain),
+        sides_of(chain),
+        dense.plan.root[0],
+        _moves(dense),
+    )
     if not full:
         for i in range(n):
             for j in range(matrix.shape[1]):
@@ -156,10 +169,12 @@ def _build(dense: Dense) -> None:
             own = played[0, s, a]
             for b in range(k):
                 after = first + (a * k + b) * stride
-                row[FIRST + (after if full else place[after])] = own * played[1, s, b]
+                row[moves + (after if full else place[after])] = own * played[1, s, b]
         if full and root:  # then only the root has a place other than its own
-            row[FIRST], row[FIRST + root] = row[FIRST + root], row[FIRST]
-        row[TIME], row[PAY_X], row[PAY_Y] = 1.0, dense.newest[0, s], dense.newest[1, s]
+            row[moves], row[moves + root] = row[moves + root], row[moves]
+        row[TIME] = 1.0
+        for seat in range(len(chain.tables)):
+            row[PAY + seat] = dense.newest[seat, s]
     if dense.looks_ahead:
         _look_ahead(dense)
 
@@ -167,17 +182,17 @@ def _build(dense: Dense) -> None:
 def _look_ahead(dense: Dense) -> None:
     """Let each state pay its next round, and add a discount's returns to the start."""
     chain, plan, rules = dense.chain, dense.plan, dense.chain.rules
-    n, m, k = sizes(chain)
+    (n, m, k), played, moves = sizes(chain), sides_of(chain), _moves(dense)
     for s in range(n):
         row = dense.matrix[plan.place[s]]
         for a in range(m):
             for b in range(k):
-                joint = chain.played[0, s, a] * chain.played[1, s, b]
-                row[PAY_X] += joint * rules.payoffs[0, a, b]
-                row[PAY_Y] += joint * rules.payoffs[1, a, b]
+                joint = played[0, s, a] * played[1, s, b]
+                for seat in range(len(chain.tables)):
+                    row[PAY + seat] += joint * rules.payoffs[seat, a, b]
         for t in range(n):
-            row[FIRST + plan.place[t]] *= rules.discount
-            row[FIRST + plan.place[t]] += (1 - rules.discount) * rules.initial[t]
+            row[moves + plan.place[t]] *= rules.discount
+            row[moves + plan.place[t]] += (1 - rules.discount) * rules.initial[t]
 
 
 def _reduce(dense: Dense) -> None:
@@ -195,11 +210,11 @@ def _reduce(dense: Dense) -> None:
 
 def _remove(dense: Dense, q: int, first: int, full: bool) -> None:
     """Send the sources of `q`, from the `first` on, straight to its targets."""
-    matrix, plan = dense.matrix, dense.plan
+    matrix, plan, moves = dense.matrix, dense.plan, _moves(dense)
     leave = 1e-250  # a state that is never left fails the test of time, but gives no NaN
     other = 0.0  # two sums take turns, which halves the wait for the division
     for j in range(q if full else plan.counts[TARGETS, q]):
-        step = matrix[q, FIRST + (j if full else plan.lists[TARGETS, q, j])]
+        step = matrix[q, moves + (j if full else plan.lists[TARGETS, q, j])]
         leave, other = other, leave + step
     dense.solution[q, STAY] = stay = 1 / (leave + other)
     j = q if full else plan.counts[SOURCES, q]
@@ -207,34 +222,34 @@ def _remove(dense: Dense, q: int, first: int, full: bool) -> None:
         j -= 4
         a, b = _source(dense, q, j + 3, stay, full), _source(dense, q, j + 2, stay, full)
         c, d = _source(dense, q, j + 1, stay, full), _source(dense, q, j, stay, full)
-        add_multiples(matrix, (a, b, c, d), matrix[q], FIRST + q)
+        add_multiples(matrix, (a, b, c, d), matrix[q], moves + q)
     while j > first:
         j -= 1
-        add_multiples(matrix, (_source(dense, q, j, stay, full),), matrix[q], FIRST + q)
+        add_multiples(matrix, (_source(dense, q, j, stay, full),), matrix[q], moves + q)
 
 
 def _remove_four(dense: Dense, q: int) -> None:
     """`_remove` for `q` and the three before it, with one pass over each other row, not four."""
-    matrix, entering, left = dense.matrix, dense.entering, q - 3
+    matrix, entering, left, moves = dense.matrix, dense.entering, q - 3, _moves(dense)
     for i in range(4):
         _remove(dense, q - i, left, True)
     for row in range(left):
         unvectorised()
         for i in range(4):
-            chance = matrix[row, FIRST + q - i]
+            chance = matrix[row, moves + q - i]
             for j in range(i):
-                chance = multiply_add(entering[q - j, row], matrix[q - j, FIRST + q - i], chance)
+                chance = multiply_add(entering[q - j, row], matrix[q - j, moves + q - i], chance)
             entering[q - i, row] = chance * dense.solution[q - i, STAY]
     for row in range(left):
         a, b = (q, entering[q, row]), (q - 1, entering[q - 1, row])
         c, d = (q - 2, entering[q - 2, row]), (left, entering[left, row])
-        add_combination(matrix[row], matrix, (a, b, c, d), FIRST + left)
+        add_combination(matrix[row], matrix, (a, b, c, d), moves + left)
 
 
 def _source(dense: Dense, q: int, j: int, stay: Any, full: bool) -> tuple[int, Any]:
     """The j-th source of `q`, and the visits to `q` for each one to it, which are also kept."""
     row = j if full else dense.plan.lists[SOURCES, q, j]
-    dense.entering[q, j] = visits = dense.matrix[row, FIRST + q] * stay
+    dense.entering[q, j] = visits = dense.matrix[row, _moves(dense) + q] * stay
     return row, visits
 
 
@@ -252,26 +267,27 @@ def _fill_stationary(dense: Dense) -> Any:
     for s in range(len(matrix)):
         unvectorised()
         chain.stationary[s] = found[plan.place[s], VISITS] * share
-    for seat in range(2):
-        chain.payoffs[seat] = matrix[0, PAY_X + seat] * share
+    for seat in range(len(chain.tables)):
+        chain.payoffs[seat] = matrix[0, PAY + seat] * share
     return where(longest <= LONGEST_STAY, 0.0, 1.0)
 
 
 def _fill_values(dense: Dense) -> Any:
-    """The time to the root and both players' values. Nonzero if that time is too long."""
+    """The time to the root and the players' values. Nonzero if that time is too long."""
     chain, plan, matrix, found = dense.chain, dense.plan, dense.matrix, dense.solution
-    for column in range(FIRST if lanes_of(matrix) > 1 else 1):  # one run's three share a vector
-        _substitute(dense, column)
+    together = 1 if lanes_of(matrix) > 1 else 4  # the columns of one run share vectors
+    for i in range((_moves(dense) + together - 1) // together):
+        _substitute(dense, i * together)
     failed = where(matrix[0, TIME] <= LONGEST_TIME, 0.0, 1.0)
     for q in range(1, len(matrix)):
         unvectorised()
-        failed = where(found[q, TIME] <= LONGEST_TIME, failed, 1.0)
-    for seat in range(2):
-        mean = found[len(matrix), PAY_X + seat]
+        failed = where(found[q, SUMS + TIME] <= LONGEST_TIME, failed, 1.0)
+    for seat in range(len(chain.tables)):
+        mean = found[len(matrix), SUMS + PAY + seat]
         level = mean - (0.0 if dense.looks_ahead else chain.payoffs[seat])
         for s in range(len(matrix)):
             unvectorised()
-            own = found[plan.place[s], PAY_X + seat]
+            own = found[plan.place[s], SUMS + PAY + seat]
             chain.values[seat, s] = own - dense.newest[seat, s] - level
     return failed
 
@@ -279,14 +295,15 @@ def _fill_values(dense: Dense) -> Any:
 def _substitute(dense: Dense, column: int) -> None:
     """From each state, the sum of a column until the root, less the gain; and last, its mean."""
     plan, matrix, found, full = dense.plan, dense.matrix, dense.solution, _full(dense)
-    share, mean = 1 / matrix[0, TIME], load_four(found[0], column)
+    moves, sums = _moves(dense), SUMS + column
+    share, mean = 1 / matrix[0, TIME], load_four(found[0], sums)
     loss = -(load_four(matrix[0], column) * share * load_four(dense.payoff_columns, column))
     for q in range(1, len(matrix)):
         total = multiply_add(loss, matrix[q, TIME], load_four(matrix[q], column))
         for j in range(q if full else plan.counts[TARGETS, q]):
             target = j if full else plan.lists[TARGETS, q, j]
-            total = multiply_add(matrix[q, FIRST + target], load_four(found[target], column), total)
+            total = multiply_add(matrix[q, moves + target], load_four(found[target], sums), total)
         total *= found[q, STAY]
-        store(found[q], column, total)
+        store(found[q], sums, total)
         mean = multiply_add(found[q, VISITS], total, mean)
-    store(found[len(matrix)], column, mean * share)
+    store(found[len(matrix)], sums, mean * share)

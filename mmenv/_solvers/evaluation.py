@@ -1,17 +1,19 @@
-"""Exact evaluation of pairs of strategies."""
+"""Exact evaluation of the players' strategies."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from mmenv._model.game import Game, checked_game, offsets
-from mmenv._model.strategies import Strategy, as_tables
-from mmenv._solvers.batches import Task, for_each_pair
+from mmenv._model.players import per_player
+from mmenv._model.strategies import Strategy, as_batches, batch_name
+from mmenv._solvers.batches import Task, for_each_profile
 from mmenv._solvers.chain import SHARES
 from mmenv._solvers.choice import check_solvable, new_solver
 from mmenv._solvers.kept import borrow, give_back
-from mmenv._solvers.pair import Pair, with_future_payoffs
+from mmenv._solvers.single import Single, with_future_payoffs
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv._support.progress import Progress, reporting
@@ -19,14 +21,14 @@ from mmenv._support.progress import Progress, reporting
 
 @dataclass(frozen=True)
 class Evaluation:
-    """What two strategies earn. From `evaluate_many`, all have an axis for the pairs in front.
+    """What strategies earn against each other. `evaluate_many` puts one more axis in front.
 
     Attributes:
         stationary: The long-run share of each state, shape (S,). With a discount, the
             discounted share.
-        payoffs: Each player's average payoff a round, shape (2,).
-        future_payoffs: Definition 1's π for each player and state, shape (2, S): the payoff of
-            the state's newest round and of all later ones, each less the long-run average.
+        payoffs: Each player's average payoff a round, shape (players,).
+        future_payoffs: Definition 1's π for each player and state, shape (players, S): the
+            payoff of the state's newest round and of all later ones, each less the average.
         depends_on_start: Whether the shares and payoffs rest on the game's initial distribution:
             with a discount, or if play can end in more than one closed set of states. In that
             case each future payoff is measured against the average from its own state.
@@ -41,30 +43,34 @@ class Evaluation:
 
 
 def evaluate(
-    game: Game, x: Strategy, y: Strategy, *, initial: int | str | ArrayLike | None = None
+    game: Game, x: Any, y: Strategy | None = None, *, initial: int | str | ArrayLike | None = None
 ) -> Evaluation:
     """Evaluate X's strategy `x` against Y's strategy `y`. `initial` replaces the game's.
+
+    Here and wherever `x, y` go, one list with an entry for each player may go instead.
 
     >>> game = Game.named("prisoners-dilemma")
     >>> evaluate(game, [1, 0, 1, 0], [0.5, 0.5]).payoffs    # tit-for-tat against a coin
     array([2.25, 2.25])
+    >>> evaluate(Game.named("public-goods", multiplier=1.5), [1, 1, 0]).payoffs
+    array([0., 0., 1.])
     """
     if initial is not None:
         game = checked_game(game).replace(initial=initial)
-    pair = borrow(Pair, game, SHARES)
-    pair.solve(x, y)
-    chain = pair.chain
+    solver = borrow(Single, game, SHARES)
+    solver.solve(per_player(game, x, y))
+    chain = solver.chain
     depends = chain.classes.item() > 1 or _discounted(game)
     payoffs = chain.payoffs + chain.rules.offsets
-    result = Evaluation(chain.stationary.copy(), payoffs, pair.future_payoffs.copy(), depends)
-    give_back(pair, game, SHARES)
+    result = Evaluation(chain.stationary.copy(), payoffs, solver.future_payoffs.copy(), depends)
+    give_back(solver, game, SHARES)
     return result
 
 
 def evaluate_many(
     game: Game,
     xs: Any,
-    ys: Any,
+    ys: Any = None,
     *,
     initial: int | str | ArrayLike | None = None,
     progress: Progress | bool | None = None,
@@ -82,20 +88,22 @@ def evaluate_many(
     check_solvable(game)
     if initial is not None:
         game = game.replace(initial=initial)
-    xs, ys = as_tables(game, 0, xs, "xs"), as_tables(game, 1, ys, "ys")
-    if len(xs) != len(ys):
-        raise InputError(
-            f"xs has {len(xs)} strategies and ys {len(ys)}; give one of each for every pair, or "
-            "use analysis.payoff_matrix for every x against every y"
-        )
+    batches = as_batches(game, per_player(game, xs, ys, "xs and ys", "list of strategies"))
+    for seat, batch in enumerate(batches):
+        if len(batch) != len(batches[0]):
+            raise InputError(
+                f"{batch_name(game, 0)} has {len(batches[0])} strategies and "
+                f"{batch_name(game, seat)} {len(batch)}; give equally many, or use "
+                "analysis.payoff_matrix for every x against every y"
+            )
 
-    def new_task(x: Array, y: Array) -> Task:
-        chain, _ = solver = new_solver(game, x, y, SHARES)
+    def new_task(tables: Sequence[Array]) -> Task:
+        chain, _ = solver = new_solver(game, tables, SHARES)
         solve, future = with_future_payoffs(solver)
         return Task(solve, (chain.stationary, chain.payoffs, future, chain.classes))
 
-    with reporting(progress, f"{len(xs):,} pairs", unasked=True) as report:
-        stationary, payoffs, future, classes = for_each_pair(game, xs, ys, new_task, report)
+    with reporting(progress, f"{len(batches[0]):,} evaluations", unasked=True) as report:
+        stationary, payoffs, future, classes = for_each_profile(game, batches, new_task, report)
     payoffs += offsets(game)
     return Evaluation(stationary, payoffs, future, (classes[:, 0] > 1) | _discounted(game))
 

@@ -35,14 +35,14 @@ class Inlet:
 
     def __init__(self, game: Game, seat: int, name: str) -> None:
         self._game, self._seat, self._name = game, seat, name
-        self._shape = game.n_rows[seat], game.n_actions[seat]
-        self.table, self._form = zeros((2, *self._shape)), np.zeros(1, np.int64)
+        self.table = zeros((2, game.n_rows[seat], game.n_actions[seat]))
+        self._form = np.zeros(1, np.int64)
         self._values = self.table[0]
         self.convert = Method(_convert, _Given(self.table, self._form))
 
     def put(self, strategy: Strategy) -> None:
         """Check the shape of `strategy`. If its numbers are bad, `convert` raises `InputError`."""
-        self._values[...], self._form[0] = form_of(self._name, strategy, self._shape)
+        self._values[...], self._form[0] = form_of(self._game, self._seat, strategy, self._name)
 
     def explain(self, strategy: Strategy) -> None:
         """Raise the error that says what is wrong with `strategy`, if anything is."""

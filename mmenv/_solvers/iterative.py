@@ -5,6 +5,7 @@ small residual proves nothing on a chain that hardly mixes, so a third value fun
 payoffs, must converge too. That one cannot settle while two parts of the chain keep apart.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,14 +17,19 @@ from mmenv._solvers.chain import (
     Chain,
     check_interrupt,
     fill_played,
-    fill_rates,
     following,
+    sides_of,
     sizes,
 )
 from mmenv._solvers.paths import is_deterministic
+from mmenv._solvers.rates import fill_rates
 from mmenv._support.checks import Array
 
 TOLERANCE, PROBE_TOLERANCE, SWEEPS_PER_CHECK, MOST_CHECKS = 1e-12, 1e-8, 4, 100
+STALLED = 0.95
+"""Sweeps give up if three checks leave this share of the change, since all would be too few."""
+LONG_SIDE = 8
+"""From so many joint actions of the second side on, sweeps go along them with vectors."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,17 +43,19 @@ class Sweeps(Struct):
     before: Array
     probe_rewards: Array
     probe: Array
-    opposed: bool  # whether the game is exactly zero-sum, so that one value function will do
+    opposed: (
+        bool  # whether two players' payoffs sum to exactly 0, so that one value function will do
+    )
     fallback: Method
 
 
 def iterative(chain: Chain, fallback: Method) -> Method:
     """The matrix-free solver of `chain`."""
-    n, (U, V) = len(chain.stationary), chain.rules.payoffs
+    n, (U, V, *others) = len(chain.stationary), chain.rules.payoffs
     chain.stationary[:] = 1 / n
     probe = np.random.default_rng(0).random(n), zeros((n,))
     arrays = chain.stationary, chain.values, zeros((n,)), zeros((n,)), *probe
-    return Method(_sweep, Sweeps(chain, *arrays, np.array_equal(U, -V), fallback))
+    return Method(_sweep, Sweeps(chain, *arrays, not others and np.array_equal(U, -V), fallback))
 
 
 @sized_kernel
@@ -72,7 +80,7 @@ def _iterate(solver: Sweeps) -> bool:
     chain = solver.chain
     if not _settle_stationary(solver):
         return False
-    for seat in range(-1, 1 if solver.opposed else 2):
+    for seat in range(-1, 1 if solver.opposed else len(chain.tables)):
         if seat < 0:
             values, rewards, tolerance = solver.probe, solver.probe_rewards, PROBE_TOLERANCE
             spread = 1.0
@@ -90,7 +98,8 @@ def _iterate(solver: Sweeps) -> bool:
 def _settle_stationary(solver: Sweeps) -> bool:
     p, before = solver.stationary, solver.before
     _subtract(p, -1e-16 / len(p))  # the last solution may lie on states that are now transient
-    for _ in range(MOST_CHECKS):
+    earlier = math.inf
+    for check in range(MOST_CHECKS):
         for _ in range(SWEEPS_PER_CHECK):
             _forward(solver.chain, p)
         total = moved = 0.0
@@ -103,6 +112,10 @@ def _settle_stationary(solver: Sweeps) -> bool:
             p[s] *= 1 / total
         if moved <= TOLERANCE * total:
             return True
+        if check % 3 == 0:
+            if moved > STALLED * earlier:
+                break
+            earlier = moved
     return False
 
 
@@ -135,14 +148,17 @@ def _settle_values(
 
 def _forward(chain: Chain, p: Array) -> None:
     """`p = p P`. The states of a group differ only in the round that drops out."""
-    (n, m, k), played, rules = sizes(chain), chain.played, chain.rules
+    (n, m, k), played, rules = sizes(chain), sides_of(chain), chain.rules
     for group in range(n // (m * k)):
         first, stride = following(chain, group * m * k)
+        if k >= LONG_SIDE:
+            _sum_flows(chain, p, group * m * k)
         for a in range(m):
             check_interrupt(chain)
             for b in range(k):
-                after, total = first + (a * k + b) * stride, 0.0
-                for oldest in range(m * k):
+                after = first + (a * k + b) * stride
+                total = chain.outcomes[a, b] if k >= LONG_SIDE else 0.0
+                for oldest in range(0 if k >= LONG_SIDE else m * k):
                     s = group * m * k + oldest
                     total = multiply_add(p[s] * played[0, s, a], played[1, s, b], total)
                 if rules.discount < 1:
@@ -150,15 +166,46 @@ def _forward(chain: Chain, p: Array) -> None:
                 p[after] = total
 
 
+def _sum_flows(chain: Chain, p: Array, start: int) -> None:
+    """Put in `outcomes` what flows by each joint action from the group of states at `start`."""
+    (_, m, k), played, flows = sizes(chain), sides_of(chain), chain.outcomes
+    for joint in range(m * k):
+        flows.flat[joint] = 0.0
+    for s in range(start, start + m * k):
+        check_interrupt(chain)
+        for a in range(m):
+            share = p[s] * played[0, s, a]
+            for b in range(k):
+                flows[a, b] = multiply_add(share, played[1, s, b], flows[a, b])
+
+
+def _expected(chain: Chain, s: int, outcomes: Array) -> float:
+    """The mean of `outcomes` over the joint actions in state `s`."""
+    (_, m, k), played, room = sizes(chain), sides_of(chain), chain.room
+    for b in range(k):
+        room[b] = 0.0
+    for a in range(m):
+        share = played[0, s, a]
+        for b in range(k):
+            room[b] = multiply_add(share, outcomes[a, b], room[b])
+    total = 0.0
+    for b in range(k):
+        total = multiply_add(room[b], played[1, s, b], total)
+    return total
+
+
 def _backward(chain: Chain, rewards: Array, values: Array) -> None:
     """`values = rewards + δ P values`."""
-    (n, m, k), played, discount = sizes(chain), chain.played, chain.rules.discount
+    (n, m, k), played, discount = sizes(chain), sides_of(chain), chain.rules.discount
     for group in range(n // (m * k)):
         first, stride = following(chain, group * m * k)
+        for joint in range(m * k if k >= LONG_SIDE else 0):
+            chain.outcomes.flat[joint] = values[first + joint * stride]
         for oldest in range(m * k):
-            s, total = group * m * k + oldest, 0.0
+            s = group * m * k + oldest
             check_interrupt(chain)
-            for a in range(m):
+            total = _expected(chain, s, chain.outcomes) if k >= LONG_SIDE else 0.0
+            for a in range(0 if k >= LONG_SIDE else m):
                 given = 0.0
                 for b in range(k):
                     after = first + (a * k + b) * stride
@@ -170,14 +217,13 @@ def _backward(chain: Chain, rewards: Array, values: Array) -> None:
 def _fill_rewards(solver: Sweeps, seat: int) -> None:
     """Fill the player's payoff, and by how much each state's next round is expected to beat it."""
     chain, rewards, payoffs = solver.chain, solver.rewards, solver.chain.rules.payoffs[seat]
-    n, m, k = sizes(chain)
+    (n, m, k), played = sizes(chain), sides_of(chain)
     for s in range(n):
         check_interrupt(chain)
-        total = 0.0
-        for a in range(m):
+        total = _expected(chain, s, payoffs) if k >= LONG_SIDE else 0.0
+        for a in range(0 if k >= LONG_SIDE else m):
             for b in range(k):
-                joint = chain.played[0, s, a] * chain.played[1, s, b]
-                total += joint * payoffs[a, b]
+                total += played[0, s, a] * played[1, s, b] * payoffs[a, b]
         rewards[s] = total
     mean = _dot(chain.stationary, rewards)
     chain.payoffs[seat] = mean

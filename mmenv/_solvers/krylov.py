@@ -12,27 +12,27 @@ from typing import Any
 import numpy as np
 
 from mmenv._jit import Struct, kernel
+from mmenv._model.markov import joint_chances
 from mmenv._model.states import successor
-from mmenv._solvers.chain import Chain, Rules, add_steering, fill_rates, sizes
+from mmenv._solvers.chain import PAYOFFS, Chain, sizes
+from mmenv._solvers.rates import add_steering, fill_rates
+from mmenv._solvers.rules import Rules
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError, NumericalError
 
 LARGEST_ERROR, RESTART, MOST_RESTARTS = 1e-7, 30, 40
+FEWEST_FOR_PRODUCTS = 64
+"""With so many joint actions, products of dense matrices are quicker than a sparse P."""
 _ADVICE = "use a smaller memory, a discount, or execution errors"
 
 
 def solve_slow_chain(chain: Chain) -> None:
     """Solve `chain`, whose `played` is filled in, or raise `NumericalError`."""
     n, m, k = sizes(chain)
-    try:
-        checks.fits(
-            f"a chain of {n:,} states that mixes slowly", n * (5 * m * k + 2 * RESTART + 30)
-        )
-    except InputError as error:  # as this, it stops a run and keeps its records
-        raise NumericalError(str(error)) from None
-    system = LinearSystem(chain.rules, chain.played[0, :, :m, None] * chain.played[1, :, None, :k])
-    if system.n_classes > 1 and (chain.x[1].any() or chain.y[1].any()):
+    left, right = chain.sides[0, :, :m], chain.sides[1, :, :k]
+    system = LinearSystem(chain.rules, left, right)
+    if system.n_classes > 1 and any(table[1].any() for table in chain.tables):
         raise NumericalError(
             f"play on these {n:,} states splits into parts that only probabilities below 1e-77 "
             f"connect; {_ADVICE}"
@@ -48,14 +48,15 @@ def solve_slow_chain(chain: Chain) -> None:
         return system.solve(system.spread(means)) if system.n_classes > 1 else np.full(n, means[0])
 
     for seat, payoffs in enumerate(chain.rules.payoffs):
-        played = chain.played[0, :, :m], chain.played[1, :, :k]
-        rewards = np.einsum("sa,ab,sb->s", played[0], payoffs, played[1])
-        gains = class_means(rewards)
-        values = system.solve(rewards - gains)
-        chain.values[seat], chain.gains[seat] = values - class_means(values), gains
-        chain.payoffs[seat] = chain.stationary @ chain.gains[seat]
+        rewards = np.einsum("sb,sb->s", left @ payoffs, right)
+        chain.gains[seat] = gains = class_means(rewards)
+        chain.payoffs[seat] = chain.stationary @ gains
+        if chain.needs > PAYOFFS:
+            values = system.solve(rewards - gains)
+            chain.values[seat] = values - class_means(values)
     chain.classes[0] = system.n_classes
-    _fill_rates(_Rates(chain, visits * (system.home < 0) * (system.n_classes > 1)))
+    if chain.needs > PAYOFFS:
+        _fill_rates(_Rates(chain, visits * (system.home < 0) * (system.n_classes > 1)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,24 +72,29 @@ def _fill_rates(rates: _Rates) -> None:
 
 
 class LinearSystem:
-    """The matrix A, from the chance of each joint action in each state.
+    """The matrix A, from the chances of the `left` and the `right` side's actions in each state.
 
     `home` is each state's closed class, or -1.
     """
 
-    def __init__(self, rules: Rules, joint: Array) -> None:
+    def __init__(self, rules: Rules, left: Array, right: Array) -> None:
         from scipy import sparse
         from scipy.sparse.linalg import splu
 
-        (n, m, k), self._rules = joint.shape, rules
-        states, discount = np.arange(n, dtype=np.int32), rules.discount
-        moves = discount * joint.reshape(n, -1)
-        after = successor(states[:, None], np.arange(m * k, dtype=np.int32), m * k, n)
-        best = states, moves.argmax(axis=1)
-        likeliest = sparse.csc_array((moves[best], (states, after[best])), (n, n))
-        self._P = sparse.csr_array((moves.ravel(), after.ravel(), np.arange(n + 1) * m * k), (n, n))
-        self._P.eliminate_zeros()
-        self.home = _closed_classes(self._P) if discount == 1 else np.zeros(n, int)
+        (n, m), k, self._rules, discount = left.shape, right.shape[1], rules, rules.discount
+        dense = m * k >= FEWEST_FOR_PRODUCTS and min(left.min(), right.min()) > 1e-150
+        try:
+            size = n * ((2 * (m + k) if dense else 5 * m * k) + 2 * RESTART + 30)
+            checks.fits(f"a chain of {n:,} states that mixes slowly", size)
+        except InputError as error:  # as this, it stops a run and keeps its records
+            raise NumericalError(str(error)) from None
+        states, a, b = np.arange(n), left.argmax(axis=1), right.argmax(axis=1)
+        chances, after = left[states, a] * right[states, b], successor(states, a * k + b, m * k, n)
+        likeliest = sparse.csc_array((discount * chances, (states, after)), (n, n))
+        self._P = (_as_products if dense else _as_sparse)(discount * left, right)
+        self._transposed, self.home = self._P.T, np.zeros(n, int)
+        if discount == 1 and not dense:
+            self.home = _closed_classes(self._P)
         self.n_classes = int(self.home.max()) + 1
         self.weights = rules.initial
         diagonal = np.full(n, 1 + 1e-14)
@@ -142,10 +148,38 @@ class LinearSystem:
         if self._rules.interrupt[0]:
             raise KeyboardInterrupt
         if transposed:
-            return (
-                v - v @ self._P + self._rules.discount * self.weights * self.spread(self.totals(v))
-            )
+            returning = self._rules.discount * self.weights * self.spread(self.totals(v))
+            return v - self._transposed @ v + returning
         return v - self._P @ v + self._rules.discount * self.spread(self.totals(self.weights * v))
+
+
+def _as_sparse(left: Array, right: Array) -> Any:
+    from scipy import sparse
+
+    n, moves = len(left), joint_chances([left, right])
+    states, joints = (np.arange(length, dtype=np.int32) for length in moves.shape)
+    after = successor(states[:, None], joints, len(joints), n)
+    P = sparse.csr_array((moves.ravel(), after.ravel(), np.arange(n + 1) * len(joints)), (n, n))
+    P.eliminate_zeros()
+    return P
+
+
+def _as_products(left: Array, right: Array) -> Any:
+    """P as an operator. The states of a group differ only in the round that drops out."""
+    from scipy.sparse.linalg import LinearOperator
+
+    (n, m), k = left.shape, right.shape[1]
+    left, right = (side.reshape(n // (m * k), m * k, -1) for side in (left, right))
+
+    def backward(values: Array) -> Array:
+        outcomes = np.ascontiguousarray(values.reshape(m, k, -1).transpose(2, 0, 1))
+        return np.einsum("gsb,gsb->gs", left @ outcomes, right).ravel()
+
+    def forward(shares: Array) -> Array:
+        flows = (shares.reshape(-1, m * k, 1) * left).swapaxes(1, 2) @ right
+        return flows.transpose(1, 2, 0).ravel()
+
+    return LinearOperator((n, n), backward, forward, dtype=float)
 
 
 def _closed_classes(P: Any) -> Array:

@@ -10,7 +10,8 @@ import numpy as np
 
 from mmenv._jit import Method, Struct, anywhere, kernel, where
 from mmenv._model.states import successor
-from mmenv._solvers.chain import RATES, Chain, add_steering, fill_rates, sizes
+from mmenv._solvers.chain import RATES, Chain, sides_of, sizes
+from mmenv._solvers.rates import add_steering, fill_rates
 from mmenv._support.checks import Array
 
 
@@ -35,7 +36,7 @@ def paths(chain: Chain) -> Method:
 def is_deterministic(chain: Chain) -> Any:
     """1 if nothing is left to chance after the start, and otherwise 0."""
     result = 1.0 if chain.rules.discount == 1 and not chain.rules.noisy else 0.0
-    for table in (chain.x, chain.y):
+    for table in chain.tables:
         entries = table.flat
         for i in range(table.size):  # exponents too, which must be 0
             result = where((entries[i] == 0) | (entries[i] == 1), result, 0.0)
@@ -49,7 +50,8 @@ def _follow(paths: Paths) -> None:
     chain, n = paths.chain, len(paths.after)
     _fill_moves(paths)
     n_transient, n_cycles = _list_transient_states(paths), 0
-    chain.payoffs[0] = chain.payoffs[1] = 0.0
+    for seat in range(len(chain.tables)):
+        chain.payoffs[seat] = 0.0
     for s in range(n):
         if paths.entering[s]:
             _solve_cycle(paths, s, n - n_transient)
@@ -57,7 +59,7 @@ def _follow(paths: Paths) -> None:
     for i in range(n_transient - 1, -1, -1):
         s = paths.transient[i]
         chain.stationary[s] = 0.0
-        for seat in range(2):
+        for seat in range(len(chain.tables)):
             chain.gains[seat, s] = gain = chain.gains[seat, paths.after[s]]
             excess = _payoff(paths, seat, s) - gain
             chain.values[seat, s] = excess + chain.values[seat, paths.after[s]]
@@ -75,9 +77,9 @@ def _fill_moves(paths: Paths) -> None:
     for s in range(n):
         joint = 0
         for a in range(m):
-            joint += a * k if chain.played[0, s, a] else 0
+            joint += a * k if sides_of(chain)[0, s, a] else 0
         for b in range(k):
-            joint += b if chain.played[1, s, b] else 0
+            joint += b if sides_of(chain)[1, s, b] else 0
         paths.joint[s], paths.after[s] = joint, successor(s, joint, m * k, n)
         paths.entering[paths.after[s]] += 1
 
@@ -108,7 +110,7 @@ def _solve_cycle(paths: Paths, start: int, n_recurrent: int) -> None:
         paths.entering[s], paths.mass[s] = 0, 0.0
         s, length = paths.after[s], length + 1
     weight = 1.0 if length == n_recurrent else weight
-    for seat in range(2):
+    for seat in range(len(chain.tables)):
         # Payoffs are measured from the first, so that equal ones cancel exactly.
         first, above, value, mean = _payoff(paths, seat, start), 0.0, 0.0, 0.0
         for _ in range(length):

@@ -19,7 +19,7 @@ from mmenv._support.checks import Array
 from mmenv._support.errors import Halted
 
 COLUMNS = 4
-"""Values go in fours: X's, Y's, and for each the size of its terms, which bounds its error."""
+"""Values go in fours: two players', and for each the size of its terms, which bounds its error."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """Best responses, by Howard's policy iteration for chains with any number of classes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ from mmenv._jit import Method, Struct, anywhere, invoke, kernel, lanes_of, where
 from mmenv._model.game import Game
 from mmenv._solvers.chain import ADVANTAGES, Chain, following, sizes
 from mmenv._solvers.choice import new_solver
+from mmenv._solvers.rules import row_in
 from mmenv._solvers.tables import probability
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
@@ -26,7 +28,6 @@ class Responder(Struct):
     solve: Method
     seat: int
     own: Array  # the table of `policy`
-    opponent: Array
     policy: Array  # an action for each state
     better: Array
     direction: Array  # by state and action, the sign of its effect on the long-run payoff
@@ -34,14 +35,14 @@ class Responder(Struct):
     seen: Array  # the names of the policies so far
 
 
-def new_responder(game: Game, seat: int, opponent: Array) -> Responder:
-    """A responder to the table `opponent`, with a row for every state of the chain."""
-    n, n_actions, lanes = game.n_states, game.n_actions[seat], lanes_of(opponent)
+def new_responder(game: Game, seat: int, others: Sequence[Array]) -> Responder:
+    """A responder to the tables of the `others`, with a row for every state of the chain."""
+    n, n_actions, lanes = game.n_states, game.n_actions[seat], lanes_of(others[0])
     own = zeros((2, n, n_actions), lanes)
-    solver = new_solver(game, *((opponent, own) if seat else (own, opponent)), ADVANTAGES)
+    solver = new_solver(game, [*others[:seat], own, *others[seat:]], ADVANTAGES)
     policy, better, direction = (zeros(shape, lanes) for shape in ((n,), (n,), (n, n_actions)))
     weights, seen = 2 + np.sin(np.arange(n) ** 1.5), zeros((MOST_ITERATIONS,), lanes)
-    return Responder(*solver, seat, own, opponent, policy, better, direction, weights, seen)
+    return Responder(*solver, seat, own, policy, better, direction, weights, seen)
 
 
 @kernel
@@ -92,23 +93,38 @@ def _improve(responder: Responder) -> None:
 
 def _fill_directions(responder: Responder) -> Any:
     """Returns 1 if some action raises the long-run payoff."""
-    chain, seat, opponent = responder.chain, responder.seat, responder.opponent
-    (n, _, k), gains, highest = sizes(chain), chain.gains[seat], 0.0
-    own_step, other_step = (1, k) if seat else (k, 1)
-    slope, floor = chain.rules.execution[1 - seat, 0], chain.rules.execution[1 - seat, 1]
+    chain, seat, n_own = responder.chain, responder.seat, responder.direction.shape[1]
+    (n, m, k), gains, highest = sizes(chain), chain.gains[seat], 0.0
+    n_other = m * k // n_own
     for s in range(n):
-        (first, stride), row = following(chain, s), s * opponent.shape[1] // n
-        for a in range(responder.direction.shape[1]):
+        first, stride = following(chain, s)
+        for a in range(n_own):
             total = size = 0.0
-            for b in range(opponent.shape[2]):
-                change = gains[first + (a * own_step + b * other_step) * stride] - gains[s]
+            for b in range(n_other):
+                joint = chain.rules.joints[seat, a * n_other + b]
+                change = gains[first + joint * stride] - gains[s]
                 counts = abs(change) >= TIE * (chain.rules.spreads[seat] + abs(gains[s]))
                 if anywhere(counts):
-                    # However rare a reply is, it decides between actions that are otherwise equal.
-                    reply = max(probability(opponent, row, b), 1e-260)
-                    reply = slope * where(opponent[0, row, b] > 0, reply, 0.0) + floor
-                    term = where(counts, reply * change, 0.0)
+                    term = where(counts, _weight(chain, seat, s, joint) * change, 0.0)
                     total, size = total + term, size + abs(term)
             sign = where(abs(total) > 1e-10 * size, where(total > 0, 1.0, -1.0), 0.0)
             responder.direction[s, a], highest = sign, max(highest, sign)
     return highest
+
+
+def _weight(chain: Chain, seat: int, s: int, joint: int) -> Any:
+    """The chance of the others' part of `joint`, kept from underflow.
+
+    However rare a reply is, it decides between actions that are otherwise equal.
+    """
+    rules, result = chain.rules, 1.0
+    for other in range(len(chain.tables)):
+        if other != seat:
+            table, action = chain.tables[other], rules.actions[other, joint]
+            row = row_in(rules, other, table, s)
+            meant = where(
+                table[0, row, action] > 0, max(probability(table, row, action), 1e-260), 0.0
+            )
+            played = rules.execution[other, 0] * meant + rules.execution[other, 1]
+            result = where(min(played, result) > 0, max(result * played, 1e-260), 0.0)
+    return result

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from mmenv._jit import anywhere, floor, larger, smaller, unvectorised, where
+from mmenv._jit import anywhere, floor, for_each, larger, smaller, unvectorised, where
 from mmenv._support.checks import Array
 from mmenv._support.radix import LOG_RADIX, RADIX, SPAN
 
@@ -21,8 +21,12 @@ def probability(table: Array, row: Any, action: Any) -> Any:
     return result
 
 
-def has_tiny_chances(table: Array) -> Any:
-    """1 if `chance` leaves out a probability that is not 0, and otherwise 0."""
+def has_tiny_chances(tables: tuple[Array, ...]) -> Any:
+    """Nonzero if `chance` leaves out a probability that is not 0."""
+    return for_each(_has_exponents, 0, tables)
+
+
+def _has_exponents(unused: int, seat: int, table: Array) -> Any:
     exponents, found = table[1].flat, 0.0
     for i in range(table.size // 2):
         found = where(exponents[i] == 0, found, 1.0)

@@ -2,7 +2,7 @@
 
 It keeps Z, the inverse of I - δP + δ1μ for the initial distribution μ, and follows each changed
 row by a rank-one update (Sherman and Morrison). A last row holds μZ, the stationary distribution,
-and two last columns hold Z times the payoffs, the values. It fills in no rates.
+and a last column for each player holds Z times the payoffs, the values. It fills in no rates.
 
 Z is the identity when every row of P is μ. So to clear its rounding errors, it starts from there
 and takes in all the rows. Where Z is large the updates are not accurate, and the exact solver runs.
@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mmenv._jit import Method, Struct, add_multiples, invoke, padded, sized_kernel, zeros
-from mmenv._solvers.chain import Chain, fill_played, following, sizes
+from mmenv._solvers.chain import Chain, fill_played, following, sides_of, sizes
 from mmenv._support.checks import Array
 
 LARGEST_ENTRY = 300.0
@@ -28,7 +28,7 @@ class Tracker(Struct):
     chain: Chain
     exact: Method
     inverse: Array  # with one more row, for the change that is being taken in
-    known: Array  # `chain.played` at the last call
+    known: Array  # `chain.sides` at the last call
     changed: Array
     life: Array  # updates until Z is stale; if negative, calls until it is tried again
 
@@ -36,7 +36,7 @@ class Tracker(Struct):
 def tracker(chain: Chain, exact: Method) -> Method:
     """A tracker of `chain`."""
     n = len(chain.stationary)
-    inverse, known = zeros((n + 2, padded(n + 2))), zeros(chain.played.shape)
+    inverse, known = zeros((n + 2, padded(n + len(chain.tables)))), zeros(chain.sides.shape)
     counters = np.zeros(n, np.int64), np.zeros(1, np.int64)
     return Method(_track, Tracker(chain, exact, inverse, known, *counters))
 
@@ -61,10 +61,10 @@ def _track(tracker: Tracker) -> None:
                 life[0] = -LIFETIME * n
                 break
     for i in range(count):
-        for seat in range(2):
-            for a in range(chain.played.shape[2]):
+        for side in range(2):
+            for a in range(chain.sides.shape[2]):
                 s = tracker.changed[i]
-                tracker.known[seat, s, a] = chain.played[seat, s, a]
+                tracker.known[side, s, a] = chain.sides[side, s, a]
     if life[0] > 0:
         _read_off(tracker)
     else:
@@ -72,7 +72,7 @@ def _track(tracker: Tracker) -> None:
 
 
 def _list_changes(tracker: Tracker) -> int:
-    played, known, count = tracker.chain.played, tracker.known, 0
+    played, known, count = sides_of(tracker.chain), tracker.known, 0
     for s in range(played.shape[1]):
         tracker.changed[count], moved = s, False
         for a in range(played.shape[2]):
@@ -97,33 +97,39 @@ def _take_in(tracker: Tracker, s: int, fresh: bool) -> bool:
     (n, m, k), (first, stride), rules = sizes(chain), following(chain, s), chain.rules
     for j in range(len(change)):
         change[j] = -rules.discount * inverse[n, j] if fresh else 0.0
-    pay_x = pay_y = 0.0
+    played, width = sides_of(chain), n + len(chain.tables)
     for a in range(m):
         for b in range(k):
-            more = chain.played[0, s, a] * chain.played[1, s, b]
+            more = played[0, s, a] * played[1, s, b]
             more -= 0.0 if fresh else known[0, s, a] * known[1, s, b]
             after = inverse[first + (a * k + b) * stride]
-            add_multiples(inverse, ((n + 1, rules.discount * more),), after, n + 2)
-            pay_x += more * rules.payoffs[0, a, b]
-            pay_y += more * rules.payoffs[1, a, b]
-    change[n] += pay_x
-    change[n + 1] += pay_y
+            add_multiples(inverse, ((n + 1, rules.discount * more),), after, width)
+            chain.outcomes[a, b] = more
+    for seat in range(len(chain.tables)):
+        paid = 0.0
+        for joint in range(m * k):
+            paid += chain.outcomes.flat[joint] * rules.payoffs[seat].flat[joint]
+        change[n + seat] += paid
     scale = 1 / (1 - change[s])
     safe = True
     for i in range(n + 1):
         entry = inverse[i, s] * scale  # what this entry of Z becomes
         safe &= abs(entry) <= LARGEST_ENTRY
-        add_multiples(inverse, ((i, entry),), change, n + 2)
+        add_multiples(inverse, ((i, entry),), change, width)
     return safe
 
 
 def _read_off(tracker: Tracker) -> None:
     chain, inverse, n = tracker.chain, tracker.inverse, len(tracker.changed)
-    mean_x = mean_y = 0.0
     for s in range(n):
         chain.stationary[s] = inverse[n, s]
-        mean_x += inverse[n, s] * inverse[s, n]
-        mean_y += inverse[n, s] * inverse[s, n + 1]
-    for s in range(n):
-        chain.values[0, s], chain.values[1, s] = inverse[s, n] - mean_x, inverse[s, n + 1] - mean_y
-    chain.payoffs[0], chain.payoffs[1], chain.classes[0] = inverse[n, n], inverse[n, n + 1], 1.0
+    for first in range(0, len(chain.tables), 2):  # two sums take turns, so neither waits
+        second, mean_first, mean_second = min(first + 1, len(chain.tables) - 1), 0.0, 0.0
+        for s in range(n):
+            mean_first += inverse[n, s] * inverse[s, n + first]
+            mean_second += inverse[n, s] * inverse[s, n + second]
+        for s in range(n):
+            chain.values[first, s] = inverse[s, n + first] - mean_first
+            chain.values[second, s] = inverse[s, n + second] - mean_second
+        chain.payoffs[first], chain.payoffs[second] = inverse[n, n + first], inverse[n, n + second]
+    chain.classes[0] = 1.0

@@ -7,6 +7,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+MOST_PLAYERS = 24
 TRIFLE = 2**26
 """So many bytes are not worth the time that it takes to look up the limits."""
 

@@ -9,8 +9,13 @@ from numpy.random.bit_generator import ISeedSequence
 from mmenv._support.checks import Array
 
 
+def seat_purpose(seat: int) -> int:
+    """The purpose of the stream of the agent in `seat`. Those from 2 to 99 have other uses."""
+    return seat if seat < 2 else 100 + seat
+
+
 def stream(seed: int | None, purpose: int) -> np.random.Generator:
-    """One of the independent generators of `seed`. 0 and 1 are those of the agents' seats."""
+    """One of the independent generators of `seed`."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(purpose,)))
 
 

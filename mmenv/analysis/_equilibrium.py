@@ -6,9 +6,10 @@ from mmenv._support.checks import Array
 
 
 def equilibrium(game: Game) -> tuple[Array, Array]:
-    """X's and Y's minimax rows of a zero-sum game. Played in every state, they are an equilibrium.
+    """X's and Y's minimax rows of a zero-sum game of two players.
 
-    Y's payoffs may be in another unit than X's, and either may have an offset.
+    Played in every state, they are an equilibrium. Y's payoffs may be in another unit than X's,
+    and either may have an offset.
 
     Under Assumption 1 this is Theorem 4's formula, and there is no other. Otherwise it comes from
     a linear program, and among several it is one whose least likely action is likeliest: the

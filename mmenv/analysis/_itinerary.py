@@ -1,12 +1,14 @@
 """The pure strategy profiles that an orbit passes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import pairwise
 
 import numpy as np
 
-from mmenv._model.game import Game
+from mmenv._model.game import Game, row_of
+from mmenv._model.states import actions_in
 from mmenv._runs.run import Run, single_run
 from mmenv._solvers.batches import Task
 from mmenv._solvers.chain import PAYOFFS
@@ -16,7 +18,7 @@ from mmenv._support.checks import Array
 from mmenv._support.progress import reporting
 from mmenv.analysis._records import for_each_record
 
-Profile = tuple[tuple[int, int, int], ...]
+Profile = tuple[tuple[int, ...], ...]
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class Visit:
 
     Attributes:
         start, end: Its times, to within the spacing of the run's records.
-        profile: (state, X's action, Y's action) for each state that counts.
+        profile: (state, X's action, Y's action, ...) for each state that counts.
         label: The same in words, such as "HH→HT, HT→HH".
     """
 
@@ -54,8 +56,8 @@ def itinerary(run: Run, radius: float = 0.05, *, all_states: bool = False) -> li
     counted = np.ones((len(run.t), game.n_states), bool) if all_states else _in_play(run, radius)
     # Each record's profile, as the joint action in every state that counts, and otherwise -1.
     states, joints, near = np.arange(game.n_states), 0, True
-    for logs in (run.log_x, run.log_y):
-        rows = states * logs.shape[1] // game.n_states
+    for seat, logs in enumerate(run.log_strategies):
+        rows = row_of(game, seat, states)
         joints = joints * logs.shape[2] + logs.argmax(axis=2)[:, rows]
         near &= ((logs > np.log1p(-radius)).any(axis=2)[:, rows] | ~counted).all(axis=1)
     profiles = np.where(counted & np.reshape(near, (-1, 1)), joints, -1)
@@ -72,8 +74,8 @@ def itinerary(run: Run, radius: float = 0.05, *, all_states: bool = False) -> li
 def _in_play(run: Run, radius: float) -> Array:
     """By record and state, whether it is not among the rarest, which have less than `radius`."""
 
-    def new_task(x: Array, y: Array) -> Task:
-        chain, solve = new_solver(run.game, x, y, PAYOFFS)
+    def new_task(tables: Sequence[Array]) -> Task:
+        chain, solve = new_solver(run.game, tables, PAYOFFS)
         return Task(solve, [chain.stationary])
 
     with reporting(None, "the itinerary", unasked=True) as report:
@@ -85,6 +87,6 @@ def _in_play(run: Run, radius: float) -> Array:
 
 
 def _named(game: Game, joints: tuple[int, ...]) -> tuple[Profile, str]:
-    profile = tuple((s, *divmod(j, game.n_actions[1])) for s, j in enumerate(joints) if j >= 0)
-    moves = (f"{game.state_label(s)}→{game._round_label(a, b)}" for s, a, b in profile)
+    profile = tuple((s, *actions_in(j, game.n_actions)) for s, j in enumerate(joints) if j >= 0)
+    moves = (f"{game.state_label(s)}→{game._round_labels()[joints[s]]}" for s, *_ in profile)
     return profile, ", ".join(moves)

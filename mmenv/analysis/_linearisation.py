@@ -1,15 +1,17 @@
 """The ODE near a point, by differences.
 
-A *vector* has X's log-probabilities and then Y's, as in `dynamics.System`. Its *logits* are
+A *vector* has each player's log-probabilities in turn, as in `dynamics.System`. Its *logits* are
 log x[s, a] - log x[s, last], for every action but the last.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
 
-from mmenv._model.game import Game, checked_game
-from mmenv._model.strategies import normalised, tables_of
-from mmenv._solvers.batches import MOST_HELD, Task, for_each_pair
+from mmenv._model.game import Game, checked_game, table_shapes
+from mmenv._model.strategies import normalised, split_vectors, tables_of
+from mmenv._solvers.batches import MOST_HELD, Task, for_each_profile
 from mmenv._solvers.choice import new_solver
 from mmenv._support import checks
 from mmenv._support.checks import Array
@@ -23,7 +25,7 @@ class Linearisation:
     """The Jacobians of `game`, which has `size` logits."""
 
     def __init__(self, game: Game) -> None:
-        shapes = list(zip(checked_game(game).n_rows, game.n_actions, strict=True))
+        shapes = table_shapes(checked_game(game))
         self._game, self.size = game, sum(rows * (n - 1) for rows, n in shapes)
         checks.fits(f"a Jacobian of {self.size:,} variables", 4 * self.size**2)
         widths = np.repeat(game.n_actions, game.n_rows)
@@ -77,15 +79,10 @@ class Linearisation:
         """The derivatives of `vectors`, which may have any axes in front."""
         game = self._game
 
-        def new_task(x: Array, y: Array) -> Task:
-            chain, solve = new_solver(game, x, y)
-            return Task(solve, [chain.rates_x, chain.rates_y])
+        def new_task(tables: Sequence[Array]) -> Task:
+            chain, solve = new_solver(game, tables)
+            return Task(solve, chain.rates)
 
-        sides = np.split(vectors, [game.n_rows[0] * game.n_actions[0]], axis=-1)
-        shapes = zip(game.n_rows, game.n_actions, strict=True)
-        xs, ys = (
-            tables_of(normalised(side.reshape(-1, *shape)))
-            for side, shape in zip(sides, shapes, strict=True)
-        )
-        rates = for_each_pair(game, xs, ys, new_task, report)
-        return np.hstack([side.reshape(len(xs), -1) for side in rates]).reshape(vectors.shape)
+        batches = [tables_of(normalised(logits)) for logits in split_vectors(game, vectors)]
+        rates = for_each_profile(game, batches, new_task, report)
+        return np.hstack([own.reshape(len(own), -1) for own in rates]).reshape(vectors.shape)

@@ -1,10 +1,13 @@
 """The paper's measures of runs."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp, xlogy
 
-from mmenv._model.game import seat_index
+from mmenv._model.game import require_two_players, seat_index
+from mmenv._model.players import per_player
 from mmenv._model.strategies import Strategy, as_table, to_probabilities
 from mmenv._runs.run import Run, checked_run
 from mmenv._support import checks
@@ -13,15 +16,18 @@ from mmenv._support.errors import InputError
 from mmenv.analysis._equilibrium import equilibrium
 
 
-def kl_divergence(run: Run, reference: tuple[Strategy, Strategy] | None = None) -> Array:
-    """Each player's KL(x* ‖ x), averaged over its states, with shape (samples, 2).
+def kl_divergence(run: Run, reference: Sequence[Strategy] | None = None) -> Array:
+    """Each player's KL(x* ‖ x), averaged over its states, with shape (samples, players).
 
-    `reference` is the pair (x*, y*). The default is `equilibrium(run.game)`.
+    `reference` has an x* for each player. The default is `equilibrium(run.game)`.
     """
     game, result = checked_run(run).game, []
-    for seat, strategy in enumerate(equilibrium(game) if reference is None else reference):
+    if reference is None:
+        require_two_players(game, "the KL divergence without a reference")
+        reference = equilibrium(game)
+    for seat, strategy in enumerate(per_player(game, reference, None, "reference")):
         star = to_probabilities(as_table(game, seat, strategy, "reference"))
-        logs = np.where(star > 0, (run.log_x, run.log_y)[seat], 0)
+        logs = np.where(star > 0, run.log_strategies[seat], 0)
         result.append(np.maximum((xlogy(star, star) - star * logs).sum(axis=-1).mean(axis=-1), 0))
     return np.stack(result, axis=-1)
 
@@ -31,7 +37,9 @@ def distance(run: Run, other: Run, seat: int = 0) -> Array:
 
     The mean is over one player's states and actions.
     """
-    logs = [(r.log_x, r.log_y)[seat_index(seat)] for r in (checked_run(run), checked_run(other))]
+    logs = [
+        r.log_strategies[seat_index(r.game, seat)] for r in (checked_run(run), checked_run(other))
+    ]
     if logs[0].shape[-3:] != logs[1].shape[-3:] or not np.allclose(run.t, other.t, atol=0):
         raise InputError(
             f"run is {run} and other {other}; give runs with the same times and states"

@@ -1,20 +1,22 @@
 """Exact best responses, and what players would gain by them."""
 
+from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mmenv._jit import Method
-from mmenv._model.game import Game, offsets, scales, seat_index
-from mmenv._model.strategies import Strategy
+from mmenv._model.game import Game, checked_game, offsets, scales, seat_index
+from mmenv._model.players import others_of, per_player
+from mmenv._model.strategies import Strategy, strategy_name
 from mmenv._runs.run import Run, checked_run
 from mmenv._solvers.batches import Task
 from mmenv._solvers.chain import PAYOFFS
 from mmenv._solvers.given import Inlet
 from mmenv._solvers.kept import borrow, give_back, interruptible
-from mmenv._solvers.pair import Pair
 from mmenv._solvers.responses import new_responder, respond
+from mmenv._solvers.single import Single
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv._support.progress import Progress, part, reporting
@@ -31,55 +33,62 @@ class BestResponse(NamedTuple):
 BestResponse.__module__ = "mmenv.analysis"
 
 
-def best_response(game: Game, opponent: Strategy, seat: int = 0) -> BestResponse:
+def best_response(game: Game, opponent: Any, seat: int = 0) -> BestResponse:
     """The best that the player in `seat` can do against `opponent`, from every start at once.
 
-    The response may use the longer of the two memories. No strategy of any memory does better.
-    So for the player with the shorter memory, the payoff is an upper bound on what its own
-    memory allows, and the strategy belongs to `game.replace(memory=max(game.memory))`.
+    With more players, `opponent` is a list of the others' strategies, or of everyone's.
+
+    The response may use the whole state, and no strategy of any memory does better. So for a player
+    who recalls less, the payoff is an upper bound on what its own recall allows, and the strategy
+    belongs to `game.replace(memory=max(game.memory), recall="all")`.
 
     >>> best_response(Game.named("prisoners-dilemma"), [1, 1, 0, 0]).payoff    # tit-for-tat
     3.0
     """
-    strategy, payoff = _respond(game, opponent, seat_index(seat))
-    return BestResponse(strategy, payoff + scales(game)[seat_index(seat)].offset)
+    seat = seat_index(checked_game(game), seat)
+    strategy, payoff = _respond(game, list(others_of(game, seat, opponent).values()), seat)
+    return BestResponse(strategy, payoff + scales(game)[seat].offset)
 
 
-def exploitability(game: Game, x: Strategy, y: Strategy) -> float:
-    """What the two players would gain by their `best_response`s, summed. 0 at an equilibrium.
+def exploitability(game: Game, x: Any, y: Strategy | None = None) -> float:
+    """What the players would gain by their `best_response`s, summed. 0 at an equilibrium.
 
     Gains below about 1e-12 of a player's ordinary payoffs count as ties, so they may read as 0.
     """
-    pair = borrow(Pair, game, PAYOFFS)
-    pair.solve(x, y)
-    payoff_x, payoff_y = pair.chain.payoffs.tolist()
-    give_back(pair, game, PAYOFFS)
-    best_x, best_y = _respond(game, y, 0)[1], _respond(game, x, 1)[1]
-    return max(best_x - payoff_x, 0.0) + max(best_y - payoff_y, 0.0)
+    solver, strategies = borrow(Single, game, PAYOFFS), per_player(game, x, y)
+    solver.solve(strategies)
+    payoffs, total = solver.chain.payoffs.tolist(), 0.0
+    give_back(solver, game, PAYOFFS)
+    for seat, payoff in enumerate(payoffs):
+        best = _respond(game, [*strategies[:seat], *strategies[seat + 1 :]], seat)[1]
+        total += max(best - payoff, 0.0)
+    return total
 
 
 def regrets(run: Run, *, progress: Progress | bool | None = None) -> Array:
-    """What each player would gain by a best response at each record, shape (samples, 2).
+    """What each player would gain by a best response at each record, shape (samples, players).
 
     Their sum is the exploitability.
     """
     game, best = checked_run(run).game, np.zeros(run.payoffs.shape)
 
-    def new_task(seat: int, x: Array, y: Array) -> Task:
-        responder = new_responder(game, seat, x if seat else y)
+    def new_task(seat: int, tables: Sequence[Array]) -> Task:
+        responder = new_responder(game, seat, [*tables[:seat], *tables[seat + 1 :]])
         return Task(Method(respond, responder), [responder.chain.payoffs], warm=True)
 
     with reporting(progress, "the regrets", unasked=True) as report:
-        for seat in (0, 1):
-            payoffs = for_each_record(run, partial(new_task, seat), part(report, seat, 2))
+        for seat in range(game.n_players):
+            payoffs = for_each_record(
+                run, partial(new_task, seat), part(report, seat, game.n_players)
+            )
             best[..., seat] = payoffs[..., seat]
     return np.maximum(best + offsets(game) - run.payoffs, 0)
 
 
-def _respond(game: Game, opponent: Strategy, seat: int) -> tuple[Array, float]:
+def _respond(game: Game, others: Sequence[Strategy], seat: int) -> tuple[Array, float]:
     """The best response, and its payoff less the offset."""
     responses = borrow(_Responses, game, seat)
-    result = responses.to(opponent)
+    result = responses.to(others)
     give_back(responses, game, seat)
     return result
 
@@ -88,17 +97,22 @@ class _Responses:
     """Best responses of one seat to strategies as callers give them."""
 
     def __init__(self, game: Game, seat: int) -> None:
-        self._inlet = Inlet(game, 1 - seat, "opponent")
-        self._responder = new_responder(game, seat, self._inlet.table)
+        names = {
+            i: "opponent" if game.n_players == 2 else strategy_name(game, i)
+            for i in range(game.n_players)
+        }
+        self._inlets = [Inlet(game, i, name) for i, name in names.items() if i != seat]
+        self._responder = new_responder(game, seat, [inlet.table for inlet in self._inlets])
         self._respond = interruptible(game, Method(respond, self._responder))
 
-    def to(self, opponent: Strategy) -> tuple[Array, float]:
-        self._inlet.put(opponent)
-        try:
-            self._inlet.convert()
-        except InputError:
-            self._inlet.explain(opponent)
-            raise
+    def to(self, others: Sequence[Strategy]) -> tuple[Array, float]:
+        for inlet, strategy in zip(self._inlets, others, strict=True):
+            inlet.put(strategy)
+            try:
+                inlet.convert()
+            except InputError:
+                inlet.explain(strategy)
+                raise
         responder = self._responder
         responder.policy.fill(0)
         self._respond()

@@ -1,16 +1,18 @@
 """How nearby orbits part: the Jacobian, its eigenvalues and the Lyapunov spectrum.
 
-The coordinates are logits: for X's rows and then Y's, log x[s, a] - log x[s, last] for every
+The coordinates are logits: for each player's rows in turn, log x[s, a] - log x[s, last] for every
 action but the last. They stay regular at the boundary, and in them the paper measures D.
 """
 
 import math
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from mmenv._model.game import Game, scales
-from mmenv._model.strategies import Logits, Strategy, as_table
+from mmenv._model.players import per_player, taking_one_list
+from mmenv._model.strategies import Logits, as_profile
 from mmenv._runs.records import Records
 from mmenv._runs.run import Run, single_run
 from mmenv._solvers.batches import MOST_HELD
@@ -27,10 +29,11 @@ MOST_DECOMPOSED = 4096
 """Decomposing a matrix of more variables takes minutes, in which Ctrl-C is not heard."""
 
 
+@taking_one_list
 def jacobian(
     game: Game,
-    x: Strategy,
-    y: Strategy,
+    x: Any,
+    y: Any = None,
     coordinates: str = "logit",
     *,
     progress: Progress | bool | None = None,
@@ -58,9 +61,9 @@ def eigenvalues(
     """
     checks.choice("coordinates", coordinates, COORDINATES)
     linear = _decomposable(single_run(run).game)
-    vectors = np.hstack([logs.reshape(len(logs), -1) for logs in (run.log_x, run.log_y)])
+    vectors = np.hstack([logs.reshape(len(logs), -1) for logs in run.log_strategies])
     for record in np.flatnonzero(np.isinf(vectors).any(axis=1)):
-        System(run.game).pack(Logits(run.log_x[record]), Logits(run.log_y[record]))  # refuses zeros
+        System(run.game).pack([Logits(logs[record]) for logs in run.log_strategies])  # refuses it
     at_once = max(MOST_HELD // (len(STEPS) * vectors.shape[1] ** 2), 1)
     firsts, found = range(0, len(vectors), at_once), []
     with reporting(progress, "the eigenvalues", unasked=True) as report:
@@ -72,11 +75,12 @@ def eigenvalues(
     return np.sort_complex(np.concatenate(found))[:, ::-1]
 
 
+@taking_one_list
 def lyapunov_spectrum(
     game: Game,
-    x: Strategy,
-    y: Strategy,
-    t_end: float,
+    x: Any,
+    y: Any = None,
+    t_end: float | None = None,
     *,
     interval: float | None = None,
     progress: Progress | bool | None = None,
@@ -88,12 +92,14 @@ def lyapunov_spectrum(
     An exponent that is zero in the limit shows as about log(t_end) / t_end.
     """
     linear = _decomposable(game)
+    if t_end is None:
+        y, t_end = None, y
     t_end, vector = checks.positive("t_end", t_end), System(game).pack(x, y)
     if interval is None:
         interval = 4 / min(game.payoff_range, max(scale.spread for scale in scales(game)))
     interval = checks.positive("interval", interval, math.inf)
     n, nudge = math.ceil(t_end / interval), 1e-4
-    tables = as_table(game, 0, x)[None], as_table(game, 1, y)[None]
+    tables = [table[None] for table in as_profile(game, per_player(game, x, y))]
     marks = np.array([0, t_end / n])
     flow = Integration(Records(game, 1, 2), tables, Scheme(tolerance=1e-12), marks)
     flow.begin(slice(0, 1))

@@ -12,7 +12,7 @@ from mmenv._support.checks import Array
 from mmenv._support.errors import InputError, NumericalError
 
 
-def closed_form_stationary(game: Game, x: Strategy, y: Strategy) -> Array:
+def closed_form_stationary(game: Game, x: Any, y: Strategy | None = None) -> Array:
     """The stationary distribution by the appendix's closed form.
 
     It subtracts, so it loses accuracy near the boundary, where `mmenv.evaluate` does not.
@@ -20,18 +20,20 @@ def closed_form_stationary(game: Game, x: Strategy, y: Strategy) -> Array:
     return _stationary(*first_action_chances(game, x, y))
 
 
-def two_action_field(game: Game, x: Strategy, y: Strategy) -> tuple[Array, Array]:
+def two_action_field(game: Game, x: Any, y: Strategy | None = None) -> tuple[Array, Array]:
     """The vectors x ∘ (1 - x) ∘ ∂u/∂x and y ∘ (1 - y) ∘ ∂v/∂y, through the closed form."""
     return _velocities(game, *first_action_chances(game, x, y), None)
 
 
 def two_action_step(
-    game: Game, x: Strategy, y: Strategy, lr: float, gamma: float | None = None
+    game: Game, x: Any, y: Any = None, lr: float | None = None, gamma: float | None = None
 ) -> tuple[Array, Array]:
     """The vectors x and y after one step of Algorithm A1, with its finite difference `gamma`.
 
     With the exact gradient, the default, it is a step of `MMGA`.
     """
+    if lr is None:
+        y, lr = None, y
     lr = checks.positive("lr", lr)
     gamma = None if gamma is None else checks.positive("gamma", gamma)
     x, y = first_action_chances(game, x, y)

@@ -6,6 +6,7 @@ the stationary distribution and of the future payoffs follow from the appendix's
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 
 
-def approximation(game: Game, order: int) -> Callable[[Strategy, Strategy], tuple[Array, Array]]:
+def approximation(game: Game, order: int) -> Callable[..., tuple[Array, Array]]:
     """`field`, up to terms of this `order` in the distance from the Nash equilibrium.
 
     The game must meet Assumption 1: zero-sum, two actions, memory 1 and no pure equilibrium.
@@ -30,7 +31,7 @@ def approximation(game: Game, order: int) -> Callable[[Strategy, Strategy], tupl
     centre = np.array(minimax_rows(game))[:, :1]
     U, rate = centred_payoffs(game)[0], exchange_rate(game)
 
-    def approximate_field(x: Strategy, y: Strategy) -> tuple[Array, Array]:
+    def approximate_field(x: Any, y: Strategy | None = None) -> tuple[Array, Array]:
         dx, dy = expanded_field(U, centre, np.array(first_action_chances(game, x, y)), order)
         return np.stack([dx, -dx], axis=1), rate * np.stack([dy, -dy], axis=1)
 

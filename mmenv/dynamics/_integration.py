@@ -1,5 +1,6 @@
 """Setting up the compiled integrator, for one run or many."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from mmenv._jit import Method, by_run, zeros
 from mmenv._model.game import Game
-from mmenv._model.strategies import DEEPEST, normalised, tables_of, to_logs
+from mmenv._model.strategies import DEEPEST, normalised, split_vectors, tables_of, to_logs
 from mmenv._runs.blocks import run_blocks
 from mmenv._runs.records import Records
 from mmenv._runs.run import FINISHED, Run
@@ -60,7 +61,7 @@ class Integration:
     def __init__(
         self,
         records: Records,
-        tables: tuple[Array, Array],
+        tables: Sequence[Array],
         scheme: Scheme,
         marks: Array,
         lanes: int = 1,
@@ -70,7 +71,7 @@ class Integration:
         checks.fits(f"integrating {size:,} probabilities", (len(weights) + 8) * size * lanes)
         self._records, self._starts, self._runs = records, tables, slice(0, 0)
         self._tables = [zeros(table.shape[1:], lanes) for table in tables]
-        self._recording = records.recording(*self._tables)
+        self._recording = records.recording(self._tables)
         self._pace = Pace(4 * game.n_states)  # a step is a dozen solves
         logs, possible, trial = (zeros((size,), lanes) for _ in range(3))
         time, step, status, target, checkpoint = (zeros((1,), lanes) for _ in range(5))
@@ -78,7 +79,7 @@ class Integration:
         possible[...], status[...] = 1, runge_kutta.DONE
         step[...] = 0.01 / game.payoff_range if adaptive else scheme.dt
         self.state = runge_kutta.Stepper(
-            *new_solver(game, self._tables[0], self._tables[1]),
+            *new_solver(game, self._tables),
             recorder=self._recording.recorder,
             record=self._recording.record,
             weights=weights,
@@ -143,9 +144,9 @@ class Integration:
         stepper = self.state
         if (self._records.count[self._runs] < len(stepper.marks)).any():
             logs = np.where(by_run(stepper.possible), by_run(stepper.logs), -np.inf)
-            parts = np.split(logs, [self._starts[0][0, 0].size], axis=1)
+            parts = split_vectors(self._records.game, logs)
             for table, part in zip(map(by_run, self._tables), parts, strict=True):
-                table[:] = tables_of(normalised(part.reshape(table[:, 0].shape)))
+                table[:] = tables_of(normalised(part))
             self._recording.add(by_run(stepper.time)[: self._runs.stop - self._runs.start, 0])
 
 
@@ -162,7 +163,7 @@ def _tableau(method: str) -> tuple[Array, Array]:
 
 def integrate_all(
     game: Game,
-    tables: tuple[Array, Array],
+    tables: Sequence[Array],
     t_end: float,
     samples: int,
     scheme: Scheme,

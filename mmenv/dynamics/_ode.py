@@ -6,19 +6,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmenv._model.game import Game
+from mmenv._model.players import per_player, taking_one_list
 from mmenv._model.strategies import (
     DEEPEST,
     Logits,
     Strategy,
-    as_table,
+    as_profile,
     normalised,
+    split_vectors,
+    strategy_name,
     to_logs,
 )
 from mmenv._runs.run import Run
 from mmenv._solvers.chain import RATES
 from mmenv._solvers.choice import check_solvable
 from mmenv._solvers.kept import borrow, give_back
-from mmenv._solvers.pair import Pair
+from mmenv._solvers.single import Single
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
@@ -26,32 +29,36 @@ from mmenv._support.progress import Progress
 from mmenv.dynamics._integration import Scheme, integrate_all
 
 
-def field(game: Game, x: Strategy, y: Strategy) -> tuple[Array, Array]:
-    """The tables dx/dt and dy/dt."""
-    pair = borrow(Pair, game, RATES)
-    pair.solve(x, y)
-    result = pair.velocities[0].copy(), pair.velocities[1].copy()
-    give_back(pair, game, RATES)
-    return result
+def field(game: Game, x: Any, y: Strategy | None = None) -> tuple[Array, ...]:
+    """The tables dx/dt and dy/dt, or one for each player.
 
-
-def growth_rates(game: Game, log_x: ArrayLike, log_y: ArrayLike) -> tuple[Array, Array]:
-    """The tables dx/dt / x and dy/dt / y, from log-probabilities of any size.
-
-    A rate too large for a float is infinite.
+    A player's is also the gradient of its payoff in its logits.
     """
-    pair = borrow(Pair, game, RATES)
-    pair.solve(Logits(log_x), Logits(log_y))
-    result = pair.chain.rates_x.copy(), pair.chain.rates_y.copy()
-    give_back(pair, game, RATES)
+    solver = borrow(Single, game, RATES)
+    solver.solve(per_player(game, x, y))
+    result = tuple(map(np.ndarray.copy, solver.velocities))
+    give_back(solver, game, RATES)
     return result
 
 
+def growth_rates(game: Game, log_x: Any, log_y: ArrayLike | None = None) -> tuple[Array, ...]:
+    """The tables dx/dt / x and dy/dt / y, or one for each player, from log-probabilities.
+
+    Those may be of any size. A rate too large for a float is infinite.
+    """
+    solver = borrow(Single, game, RATES)
+    solver.solve(list(map(Logits, per_player(game, log_x, log_y, "log_x and log_y", "table"))))
+    result = tuple(map(np.ndarray.copy, solver.chain.rates))
+    give_back(solver, game, RATES)
+    return result
+
+
+@taking_one_list
 def integrate(
     game: Game,
-    x: Strategy,
-    y: Strategy,
-    t_end: float,
+    x: Any,
+    y: Any = None,
+    t_end: float | None = None,
     samples: int = 1001,
     *,
     method: str = "DOP853",
@@ -59,7 +66,7 @@ def integrate(
     dt: float = 0.01,
     progress: Progress | bool | None = None,
 ) -> Run:
-    """Follow the ODE from `x` and `y` to the time `t_end`.
+    """Follow the ODE from `x` and `y`, or a list of all strategies, to the time `t_end`.
 
     Args:
         samples: The number of evenly spaced records, the first and last included.
@@ -73,7 +80,9 @@ def integrate(
         Interrupted: On Ctrl-C. Its `result` is the run so far.
     """
     check_solvable(game)
-    tables = as_table(game, 0, x)[None], as_table(game, 1, y)[None]
+    if t_end is None:
+        y, t_end = None, y
+    tables = [table[None] for table in as_profile(game, per_player(game, x, y))]
     return integrate_all(
         game, tables, t_end, samples, Scheme(method, tolerance, dt), None, progress
     )
@@ -82,7 +91,7 @@ def integrate(
 class System:
     """The ODE as a right-hand side for `scipy.integrate.solve_ivp`.
 
-    Its vector holds both players' log-probabilities, so no solver can leave the simplex.
+    Its vector holds the players' log-probabilities, so no solver can leave the simplex.
 
     >>> from scipy.integrate import solve_ivp
     >>> system = System(Game.named("matching-pennies", memory=0))
@@ -96,35 +105,34 @@ class System:
 
     def __init__(self, game: Game) -> None:
         check_solvable(game)
-        self._game, self._pair = game, Pair(game, RATES)
-        self._chain = self._pair.chain
+        self._game, self._solver = game, Single(game, RATES)
+        self._rates = self._solver.chain.rates
 
     def __call__(self, t: float, vector: ArrayLike) -> Array:
         """The derivative of `vector`."""
-        self._pair.solve(*map(Logits, self._logits(vector)))
-        return np.concatenate([self._chain.rates_x.ravel(), self._chain.rates_y.ravel()])
+        self._solver.solve(list(map(Logits, self._logits(vector))))
+        return np.concatenate([rates.ravel() for rates in self._rates])
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._game,)
 
-    def pack(self, x: Strategy, y: Strategy) -> Array:
-        """The vector of two strategies, in which every action must be possible."""
-        logs = [to_logs(as_table(self._game, i, s)) for i, s in enumerate((x, y))]
-        for name, table in zip("xy", logs, strict=True):
+    def pack(self, x: Any, y: Strategy | None = None) -> Array:
+        """The vector of the players' strategies, in which every action must be possible."""
+        logs = list(map(to_logs, as_profile(self._game, per_player(self._game, x, y))))
+        for seat, table in enumerate(logs):
             remedy = "give positive probabilities, or use integrate, which takes zeros"
+            name = strategy_name(self._game, seat)
             checks.refuse_entries(name, np.exp(table), np.isinf(table), remedy)
         return np.concatenate([table.ravel() for table in logs])
 
-    def unpack(self, vector: ArrayLike) -> tuple[Array, Array]:
-        """The strategies x and y in `vector`."""
-        log_x, log_y = map(normalised, self._logits(vector))
-        return np.exp(log_x), np.exp(log_y)
+    def unpack(self, vector: ArrayLike) -> tuple[Array, ...]:
+        """The strategies in `vector`."""
+        return tuple(np.exp(normalised(logits)) for logits in self._logits(vector))
 
-    def _logits(self, vector: ArrayLike) -> tuple[Array, Array]:
+    def _logits(self, vector: ArrayLike) -> list[Array]:
         values = checks.floats("vector", vector)
-        x, y = self._chain.x[0], self._chain.y[0]
-        if values.shape != (x.size + y.size,):
+        if values.shape != (sum(rates.size for rates in self._rates),):
             raise InputError(f"vector has shape {values.shape}; give one as pack(x, y) makes")
         bad = ~(np.abs(values) <= DEEPEST)
         checks.refuse_entries("vector", values, bad, "give finite log-probabilities")
-        return values[: x.size].reshape(x.shape), values[x.size :].reshape(y.shape)
+        return split_vectors(self._game, values)

@@ -47,7 +47,7 @@ class Stepper(Struct):
     tolerance: float  # or 0 for a fixed step
     marks: Shared
     halt: Shared
-    logs: Array  # both tables, flat
+    logs: Array  # all tables, flat
     possible: Array  # 0 where a probability is exactly 0
     trial: Array
     slopes: Array
@@ -154,7 +154,7 @@ def _error(stepper: Stepper, h: Any) -> Any:
 def _slope(stepper: Stepper, stage: int) -> None:
     """Put the growth rates at `trial` in `slopes[stage]`."""
     chain, i = stepper.chain, 0
-    for table in (chain.x, chain.y):
+    for table in chain.tables:
         for row in range(table.shape[1]):
             for a in range(table.shape[2]):
                 table[0, row, a] = where(stepper.possible[i] != 0, stepper.trial[i], -math.inf)
@@ -162,7 +162,7 @@ def _slope(stepper: Stepper, stage: int) -> None:
             softmax(table, row)
     invoke(stepper.solve)
     i = 0
-    for rates in (chain.rates_x, chain.rates_y):
+    for rates in chain.rates:
         for entry in range(rates.size):
             stepper.slopes[stage, i] = where(stepper.possible[i] != 0, rates.flat[entry], 0.0)
             i += 1

@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mmenv import analysis
-from mmenv._model.game import Game, exchange_rate, seat_index
+from mmenv._model.game import Game, exchange_rate, seat_index, state_in
+from mmenv._model.names import player_names
 from mmenv._model.strategies import Strategy
 from mmenv._runs.run import Run, checked_run, single_run
 from mmenv._support import checks
@@ -37,9 +38,9 @@ def strategies(
 
     With `log` it is the base-10 logarithm, which also shows chances below 1e-308.
     """
-    game, seat = single_run(run).game, seat_index(seat)
+    game, seat = single_run(run).game, seat_index(run.game, seat)
     action = checks.integer("action", action, 0, game.n_actions[seat] - 1)
-    ax, logs = _style.axes_or_new(ax), (run.log_x, run.log_y)[seat][..., action]
+    ax, logs = _style.axes_or_new(ax), run.log_strategies[seat][..., action]
     for row, look in _rows(game, seat, states):
         ax.plot(run.t, logs[:, row] / np.log(10) if log else np.exp(logs[:, row]), **look | line)
     ax.set(xlabel="time", ylabel=("log₁₀ " if log else "") + _chance(game, seat, action))
@@ -53,9 +54,11 @@ def phase_portrait(
 ) -> Axes:
     """X's chance of its first action against Y's, an orbit for each state. Dots mark the starts."""
     game, ax = single_run(run).game, _style.axes_or_new(ax)
-    longer = int(game.memory[1] > game.memory[0])
-    for state, look in _rows(game, longer, states):
-        x, y = (s[:, state * s.shape[1] // game.n_states, 0] for s in (run.x, run.y))
+    # Rows that forget different actions meet only in whole states.
+    longer = None if "others" in game.recall[:2] else int(game.memory[1] > game.memory[0])
+    for row, look in _rows(game, longer, states):
+        state = row if longer is None else state_in(game, longer, row)
+        x, y = (run.strategies[seat][:, game.row(state, seat), 0] for seat in (0, 1))
         ax.plot(x, y, **look | _START | line)
     ax.set(xlabel=_chance(game, 0, 0), ylabel=_chance(game, 1, 0), aspect="equal")
     ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
@@ -72,10 +75,10 @@ def simplex(
     **line: Any,
 ) -> Axes:
     """A player's three actions as the corners of a triangle, with an orbit for each state."""
-    game, seat = single_run(run).game, seat_index(seat)
+    game, seat = single_run(run).game, seat_index(run.game, seat)
     if game.n_actions[seat] != 3:
         raise InputError(
-            f"{'XY'[seat]} has {game.n_actions[seat]} actions, and the simplex shows 3; "
+            f"{_name(game, seat)} has {game.n_actions[seat]} actions, and the simplex shows 3; "
             "use strategies or phase_portrait"
         )
     ax, corners = _style.axes_or_new(ax), np.array([[0, 0], [1, 0], [0.5, np.sqrt(3) / 2]])
@@ -84,22 +87,24 @@ def simplex(
         outside = corner + 0.11 * (corner - corners.mean(axis=0))
         ax.text(outside[0], outside[1], for_figure(action), ha="center", va="center")
     for row, look in _rows(game, seat, states):
-        ax.plot(*((run.x, run.y)[seat][:, row] @ corners).T, **look | _START | line)
-    ax.set(aspect="equal", xlim=(-0.12, 1.12), ylim=(-0.1, 1), title=f"{'XY'[seat]}'s strategy")
+        ax.plot(*(run.strategies[seat][:, row] @ corners).T, **look | _START | line)
+    ax.set(
+        aspect="equal", xlim=(-0.12, 1.12), ylim=(-0.1, 1), title=f"{_name(game, seat)}'s strategy"
+    )
     ax.set_axis_off()
     return _with_legend(ax, legend, game, seat)
 
 
 def divergence(
-    run: Run, ax: Axes | None = None, *, reference: tuple[Strategy, Strategy] | None = None
+    run: Run, ax: Axes | None = None, *, reference: Sequence[Strategy] | None = None
 ) -> Axes:
-    """Both players' `analysis.kl_divergence` over time."""
+    """The players' `analysis.kl_divergence` over time."""
     source = "the equilibrium" if reference is None else "the reference"
     return _by_player(run, analysis.kl_divergence(run, reference), f"KL from {source}", ax)
 
 
 def exploitability(run: Run, ax: Axes | None = None, **line: Any) -> Axes:
-    """What both players would gain by best responses, summed, over time."""
+    """What the players would gain by best responses, summed, over time."""
     ax = _style.axes_or_new(ax)
     _style.curve(
         ax, run.t, analysis.regrets(run).sum(axis=-1), **{"color": _style.COLOURS[0]} | line
@@ -111,10 +116,11 @@ def exploitability(run: Run, ax: Axes | None = None, **line: Any) -> Axes:
 def overview(run: Run) -> Figure:
     """A figure with every plot that suits `run`. Of an ensemble it shows run 0's strategies."""
     game, one = checked_run(run).game, run[0] if run.n_runs else run
-    panels: list[Callable[[Axes], Axes]] = [partial(strategies, one, seat=i) for i in (0, 1)]
+    seats = range(game.n_players)
+    panels: list[Callable[[Axes], Axes]] = [partial(strategies, one, seat=i) for i in seats]
     if np.min(one.log_x, initial=0, where=np.isfinite(one.log_x)) < -10:
         panels.append(partial(strategies, one, log=True))
-    triangles = [partial(simplex, one, seat=i) for i in (0, 1) if game.n_actions[i] == 3]
+    triangles = [partial(simplex, one, seat=i) for i in seats if game.n_actions[i] == 3]
     panels += triangles or [partial(phase_portrait, one)]
     panels.append(partial(payoffs, run))
     if run.log_x.size <= 200_000:  # best responses to more records would keep the reader waiting
@@ -132,37 +138,40 @@ def overview(run: Run) -> Figure:
 
 
 def payoffs(run: Run, ax: Axes | None = None) -> Axes:
-    """Both players' exact payoffs over time. An ensemble shows its median and central 80%."""
+    """The players' exact payoffs over time. An ensemble shows its median and central 80%."""
     return _by_player(run, checked_run(run).payoffs, "payoff a round", ax)
 
 
 def _by_player(run: Run, values: Array, label: str, ax: Axes | None) -> Axes:
     ax = _style.axes_or_new(ax)
-    for seat, colour in enumerate(_style.colours(2)):
-        _style.curve(ax, run.t, values[..., seat], color=colour, label="XY"[seat])
+    for seat, colour in enumerate(_style.colours(run.game.n_players)):
+        _style.curve(ax, run.t, values[..., seat], color=colour, label=_name(run.game, seat))
     ax.set(xlabel="time", ylabel=label)
     _style.legend(ax)
     return ax
 
 
-def _rows(game: Game, seat: int, states: States) -> list[tuple[int, dict[str, Any]]]:
+def _rows(game: Game, seat: int | None, states: States) -> list[tuple[int, dict[str, Any]]]:
     """The rows to draw, each with its line's look."""
-    n = game.n_rows[seat]
+    n = game.n_states if seat is None else game.n_rows[seat]
     if states is None:
         states = np.linspace(0, n - 1, n if n <= 9 else 8).round().astype(int).tolist()
-    own = Game(game.U, memory=game.memory[seat], actions=game.actions)
-    rows = [own.state_index(state) for state in states]
+    rows = [game.state_index(state, seat) for state in states]
     return [
-        (row, {"color": colour, "label": for_figure(own.state_label(row))})
+        (row, {"color": colour, "label": for_figure(game.state_label(row, seat))})
         for row, colour in zip(rows, _style.colours(len(rows)), strict=True)
     ]
 
 
+def _name(game: Game, seat: int) -> str:
+    return player_names(game.n_players)[seat]
+
+
 def _chance(game: Game, seat: int, action: int) -> str:
-    return f"P({'XY'[seat]} plays {for_figure(game.actions[seat][action])})"
+    return f"P({_name(game, seat)} plays {for_figure(game.actions[seat][action])})"
 
 
-def _with_legend(ax: Axes, wanted: bool, game: Game, seat: int) -> Axes:
-    if wanted and game.memory[seat]:
+def _with_legend(ax: Axes, wanted: bool, game: Game, seat: int | None) -> Axes:
+    if wanted and (max(game.memory) if seat is None else game.memory[seat]):
         _style.legend(ax, "after")
     return ax

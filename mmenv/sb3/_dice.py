@@ -16,8 +16,9 @@ _newest = threading.local()
 class Dice:
     """States of the global generators, which are put in place only while SB3 is at work."""
 
-    def __init__(self, match: Any, seat: int) -> None:
-        self._states, self._awaited = _global_states(), (match, 1 - seat)
+    def __init__(self, match: Any) -> None:
+        self._states, self.match = _global_states(), match
+        self.seats: set[int] = set()
 
     @contextmanager
     def in_place(self) -> Iterator[None]:
@@ -32,13 +33,12 @@ class Dice:
 
 
 def dice_for(match: Any, seat: int) -> Dice:
-    """Dice for an agent. The two in one `match` share them, as two models in a script do."""
+    """Dice for an agent. Those in one `match` share them, as the models in a script do."""
     dice = getattr(_newest, "dice", lambda: None)()
-    if dice and dice._awaited == (match, seat):
-        dice._awaited = None
-        return dice
-    dice = Dice(match, seat)
-    _newest.dice = weakref.ref(dice)
+    if not dice or dice.match != match or seat in dice.seats:
+        dice = Dice(match)
+        _newest.dice = weakref.ref(dice)
+    dice.seats.add(seat)
     return dice
 
 

@@ -21,7 +21,7 @@ def model_inputs(
     outer, inner = _wrappers(model.get_env())
     base_space = inner[0].env.observation_space if inner else model.observation_space
     trained = encoding_of(base_space) or ("index", False, 0)
-    if encoding_of(base_space) and seat == trained[2] == 1 and own_first not in (None, trained[1]):
+    if encoding_of(base_space) and seat == trained[2] > 0 and own_first not in (None, trained[1]):
         raise InputError(
             f"own_first is {own_first}, but the model was trained with {trained[1]}; leave it out"
         )

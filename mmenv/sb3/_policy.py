@@ -7,7 +7,7 @@ import torch
 from gymnasium.spaces import flatdim
 from stable_baselines3.common.callbacks import BaseCallback
 
-from mmenv._model.game import Game, checked_game, seat_index
+from mmenv._model.game import Game, checked_game, seat_index, state_in
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
@@ -34,11 +34,11 @@ def strategy_table(
     known = hasattr(model, "q_net") or hasattr(policy, "get_distribution")
     if not known or hasattr(policy, "lstm_actor"):
         raise InputError(f"model is a {type(model).__name__}; give a PPO, A2C or DQN of SB3")
-    seat = seat_index(seat)
-    encode = model_inputs(model, checked_game(game), seat, observation, own_first)
+    seat = seat_index(checked_game(game), seat)
+    encode = model_inputs(model, game, seat, observation, own_first)
     n_rows, n = game.n_rows[seat], game.n_actions[seat]
     checks.fits(f"a strategy for memory {game.memory[seat]}", 4 * n_rows * n)
-    states = np.arange(n_rows) * (game.n_states // n_rows)
+    states = state_in(game, seat, np.arange(n_rows))
     chunk = min(max(2**22 // flatdim(model.observation_space), 1), 4096)  # SB3 one-hots an index
     chunks = (_scores(model, encode(states[i : i + chunk])) for i in range(0, n_rows, chunk))
     scores = np.concatenate(list(chunks)).astype(np.float64)

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 from mmenv import Game, Logits, analysis, dynamics, evaluate
 from mmenv._solvers.careful import careful
 from mmenv._solvers.chain import SHARES
-from mmenv._solvers.pair import Pair
+from mmenv._solvers.single import Single
 from mmenv.agents import MMGA, MMRD, AllOrNone
 from mmenv.experiments import ensemble, play
 
@@ -27,13 +27,13 @@ OPTIONS = {
 @given(matches(16, **OPTIONS))
 def test_payoffs_and_gradients(match):
     assert_allclose(evaluate(*match).payoffs, oracles.payoffs(*match), atol=1e-12)
-    pair = Pair(match[0], SHARES)
-    pair.solve(*match[1:])
+    pair = Single(match[0], SHARES)
+    pair.solve(match[1:])
     chain = pair.chain
-    fast = [array.copy() for array in (chain.rates_x, chain.rates_y, chain.values)]
+    fast = [array.copy() for array in (*chain.rates, chain.values)]
     careful(chain)()
     assert_allclose(chain.values, fast[2], atol=1e-10)
-    for seat, rates in enumerate((chain.rates_x, chain.rates_y)):
+    for seat, rates in enumerate(chain.rates):
         expected = oracles.gradient(*match, seat)
         assert_allclose([fast[seat], rates], [expected, expected], atol=1e-11)
 

@@ -3,7 +3,7 @@
 import numpy as np
 import oracles
 import pytest
-from helpers import matches, pure_tables, random_tables
+from helpers import crowds, matches, partly_pure, pure_tables, random_tables
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -11,23 +11,28 @@ from numpy.testing import assert_allclose
 from mmenv import Game, Logits, analysis, dynamics, evaluate
 from mmenv._solvers import careful
 from mmenv._solvers.chain import SHARES
-from mmenv._solvers.pair import Pair
+from mmenv._solvers.single import Single
 from mmenv._solvers.wide import Double, Wide
 
-FIELDS = "stationary", "payoffs", "values", "advantages", "rates_x", "rates_y", "classes"
+FIELDS = "stationary", "payoffs", "values", "advantages", "classes"
+
+
+def arrays(chain):
+    rates = {f"rates {seat}": own for seat, own in enumerate(chain.rates)}
+    return {name: getattr(chain, name) for name in FIELDS} | rates
 
 
 def solution(chain):
-    return {name: getattr(chain, name).copy() for name in FIELDS}
+    return {name: array.copy() for name, array in arrays(chain).items()}
 
 
-def assert_careful_solvers_agree(game, x, y, kinds):
-    pair = Pair(game, SHARES)
-    pair.solve(x, y)
+def assert_careful_solvers_agree(game, *strategies, kinds):
+    pair = Single(game, SHARES)
+    pair.solve(strategies)
     first = solution(pair.chain)
     for kind in kinds:
-        for name in FIELDS:
-            getattr(pair.chain, name)[...] = 0
+        for array in arrays(pair.chain).values():
+            array[...] = 0
         careful.careful(pair.chain, kind)() if kind else careful._solve_with_mpmath(pair.chain)
         for name, found in solution(pair.chain).items():
             size = max(np.abs(found).max(), 1)
@@ -36,17 +41,23 @@ def assert_careful_solvers_agree(game, x, y, kinds):
 
 @given(matches(tables=pure_tables, initial=st.sampled_from([None, 0])))
 def test_paths_equal_state_reduction(match):
-    assert_careful_solvers_agree(*match, [float])
+    assert_careful_solvers_agree(*match, kinds=[float])
 
 
-def partly_pure(game, rng):
-    pairs = zip(pure_tables(game, rng), random_tables(game, rng), strict=True)
-    return [np.where(rng.random((len(pure), 1)) < 0.8, pure, mixed) for pure, mixed in pairs]
+@given(crowds(16, tables=partly_pure, errors=st.sampled_from([0, 0, 0.1])))
+def test_every_kind_of_number_gives_the_same_for_more_players(crowd):
+    game, tables = crowd
+    assert_careful_solvers_agree(game, *tables, kinds=[float, Wide, None])
+
+
+@given(crowds(tables=pure_tables))
+def test_paths_equal_state_reduction_for_more_players(crowd):
+    assert_careful_solvers_agree(crowd[0], *crowd[1], kinds=[float])
 
 
 @given(matches(16, tables=partly_pure, errors=st.sampled_from([0, 0, (0, 0.1)])))
 def test_every_kind_of_number_gives_the_same(match):
-    assert_careful_solvers_agree(*match, [float, Wide, Double, None])
+    assert_careful_solvers_agree(*match, kinds=[float, Wide, Double, None])
     assert_allclose(evaluate(*match).payoffs, oracles.payoffs(*match), atol=1e-9)
 
 
@@ -54,12 +65,12 @@ def test_every_kind_of_number_gives_the_same(match):
 def test_floats_hand_over_before_underflow_matters(pennies, rng, spread):
     game = pennies.replace(memory=3)
     for logits in -spread * rng.random((25, 2, 64, 2)):
-        pair = Pair(game, SHARES)
-        pair.solve(*map(Logits, logits))
+        pair = Single(game, SHARES)
+        pair.solve(list(map(Logits, logits)))
         first = solution(pair.chain)
         careful.careful(pair.chain, Double)()
         assert_allclose(first["stationary"], pair.chain.stationary, rtol=1e-11, atol=1e-300)
-        assert_allclose(first["rates_x"], pair.chain.rates_x, rtol=1e-8, atol=1e-8)
+        assert_allclose(first["rates 0"], pair.chain.rates[0], rtol=1e-8, atol=1e-8)
 
 
 def test_a_tie_at_a_depth_of_40_needs_no_mpmath(pennies, rng, monkeypatch):
@@ -76,7 +87,7 @@ def test_removing_four_states_at_once(rng, actions, memory, discount):
     game = Game(*rng.random((2, actions, actions)), memory, discount=discount)
     x, y = random_tables(game, rng)
     assert_allclose(evaluate(game, x, y).payoffs, oracles.payoffs(game, x, y), atol=1e-13)
-    assert_careful_solvers_agree(game, x, y, [float])
+    assert_careful_solvers_agree(game, x, y, kinds=[float])
 
 
 def test_deterministic_strategies_at_any_size(rng):

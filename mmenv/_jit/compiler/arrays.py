@@ -190,8 +190,11 @@ def _get(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         loaded = _load(builder, view, addresses[0], context.get_data_type(view.stored))
         return context.cast(builder, loaded, view.stored, view.entry)
     result = ir.Constant(ir.VectorType(DOUBLE, LANES), None)
+    stored = types.float64 if isinstance(view.stored, Vector) else view.stored
     for lane, address in enumerate(addresses):
-        result = builder.insert_element(result, _load(builder, view, address, DOUBLE), INT32(lane))
+        part = _load(builder, view, address, context.get_data_type(stored))
+        part = context.cast(builder, part, stored, types.float64)
+        result = builder.insert_element(result, part, INT32(lane))
     return result
 
 

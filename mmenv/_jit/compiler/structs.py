@@ -1,5 +1,6 @@
-"""Reading a struct's fields, and invoking its methods."""
+"""Reading a struct's fields, going through its tuples, and invoking its methods."""
 
+import operator
 from functools import cache
 from typing import Any
 
@@ -9,12 +10,12 @@ from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import lower_getattr_generic, models, register_model
 
-from mmenv._jit import methods
+from mmenv._jit import methods, structs
 from mmenv._jit.compiler.arrays import POINTER, WORD, View, make_view, view_type
 from mmenv._jit.compiler.functions import primitive
 from mmenv._jit.entry import INVOKE
 from mmenv._jit.fingerprint import digest
-from mmenv._jit.structs import UNKNOWN, ArrayKind, Layout
+from mmenv._jit.structs import UNKNOWN, ArrayKind, Layout, Several, general_constants
 
 _METHOD = types.UniTuple(View.ADDRESS, 1)  # Numba cannot keep a bare opaque pointer in a variable
 _RAISED = ir.IntType(32)(1)  # Numba's status for an exception
@@ -42,6 +43,8 @@ def _type_of(kind: Any) -> Any:
         return view_type(kind)
     if isinstance(kind, Layout):
         return struct_type(kind)
+    if isinstance(kind, Several):
+        return types.UniTuple(_type_of(kind.kind), kind.length)
     return {bool: types.boolean, int: types.int64, float: types.float64}.get(kind, _METHOD)
 
 
@@ -56,8 +59,15 @@ class _Fields(AttributeTemplate):
 
 @lower_getattr_generic(_StructType)
 def _read(context: Any, builder: Any, struct: _StructType, value: Any, name: str) -> Any:
-    kind, first = struct.layout.fields[name]
-    words, constants = cgutils.unpack_tuple(builder, value, 2)
+    return _field(context, builder, value, *struct.layout.fields[name])
+
+
+def _field(context: Any, builder: Any, struct: Any, kind: Any, first: int) -> Any:
+    if isinstance(kind, Several):
+        places = (first + i * len(general_constants(kind.kind)) for i in range(kind.length))
+        items = [_field(context, builder, struct, kind.kind, place) for place in places]
+        return context.make_tuple(builder, _type_of(kind), items)
+    words, constants = cgutils.unpack_tuple(builder, struct, 2)
 
     def load(table: Any, place: int, wanted: Any) -> Any:
         address = builder.gep(table, [WORD(place)], inbounds=True, source_etype=WORD)
@@ -96,3 +106,21 @@ def _invoke(typing: Any, method: Any) -> Any:
         return context.get_dummy_value()
 
     return (types.none(method), emit) if method == _METHOD else None
+
+
+@primitive(structs.for_each)
+def _for_each(typing: Any, function: Any, subject: Any, items: Any) -> Any:
+    call = typing.resolve_function_type(function, (subject, types.int64, items.dtype), {})
+    result = types.unliteral(call.return_type)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        callee, total = context.get_function(function, call), None
+        for index, item in enumerate(cgutils.unpack_tuple(builder, values[2], len(items))):
+            value = callee(builder, (values[1], WORD(index), item))
+            if index and result != types.none:
+                add = context.get_function(operator.add, result(result, result))
+                value = add(builder, (total, value))
+            total = value
+        return total
+
+    return result(function, subject, items), emit

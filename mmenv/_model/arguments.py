@@ -1,0 +1,91 @@
+"""Checks of the arguments that make a game."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmenv._support import checks
+from mmenv._support.checks import Array, shown
+from mmenv._support.errors import InputError
+from mmenv._support.limits import MOST_PLAYERS
+
+RECALLS = ("all", "others")
+
+
+def frozen(array: Array) -> Array:
+    """A copy of `array` over immutable bytes, which cannot be made writable again."""
+    return np.frombuffer(array.tobytes()).reshape(array.shape)
+
+
+def check_room_for(n_actions: Sequence[int]) -> None:
+    """Refuse a table of payoffs that, with its copies, would not fit in memory."""
+    size = len(n_actions) * math.prod(n_actions)
+    checks.fits(f"a table of {size:,} payoffs", 8 * size, "use fewer players or actions")
+
+
+def matrix(name: str, value: ArrayLike) -> Array:
+    """One of two players' payoffs."""
+    payoffs = checks.floats(name, value)
+    if payoffs.ndim != 2 or payoffs.size == 0:
+        more = "; Game.from_payoffs takes more players" if payoffs.ndim > 2 else ""
+        raise InputError(
+            f"{name} has shape {payoffs.shape}; give a matrix with a row for each of X's actions "
+            f"and a column for each of Y's{more}"
+        )
+    return _finite(name, payoffs)
+
+
+def all_payoffs(value: ArrayLike) -> Array:
+    """Every player's payoffs."""
+    payoffs = checks.floats("payoffs", value)
+    if not (2 <= payoffs.ndim - 1 == len(payoffs) <= MOST_PLAYERS and payoffs.size):
+        raise InputError(
+            f"payoffs has shape {payoffs.shape}; for N players, from 2 to {MOST_PLAYERS}, give an "
+            "axis of length N and then an axis for each player's actions, such as (3, 2, 2, 2)"
+        )
+    return _finite("payoffs", payoffs)
+
+
+def _finite(name: str, payoffs: Array) -> Array:
+    remedy = f"payoffs must be finite, and at most {checks.LARGEST:g} in size"
+    checks.refuse_entries(name, payoffs, ~(np.abs(payoffs) <= checks.LARGEST), remedy)
+    return payoffs
+
+
+def for_everyone(name: str, value: Any, n_players: int) -> tuple[Any, ...]:
+    """A value for each player, from one for all or from a list."""
+    if not (isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1):
+        return (value,) * n_players
+    if len(value) != n_players:
+        each = "a pair for X and Y" if n_players == 2 else f"one for each of {n_players} players"
+        raise InputError(f"{name} is {shown(value)}; give one value, or {each}")
+    return tuple(value)
+
+
+def memories(memory: Any, n_actions: Sequence[int]) -> tuple[int, ...]:
+    """Each player's memory, if the states can be counted."""
+    each = [checks.integer("memory", n) for n in for_everyone("memory", memory, len(n_actions))]
+    n_joint = math.prod(n_actions)
+    longest = max(n for n in range(64) if n_joint**n < 2**63)
+    if max(each) > longest:
+        raise InputError(
+            f"memory is {shown(memory)}, which gives {n_joint}^{max(each)} states: more than "
+            f"a signed 64-bit index can count; use a memory of at most {longest}"
+        )
+    return tuple(each)
+
+
+def distribution(initial: ArrayLike, n_states: int) -> Array:
+    """The chance of starting in each state."""
+    chances = checks.floats("initial", initial)
+    if chances.shape != (n_states,):
+        raise InputError(
+            f"initial has shape {chances.shape}; give a state, or {n_states} probabilities"
+        )
+    checks.refuse_entries("initial", chances, ~(chances >= 0), "give probabilities")
+    if not (miss := abs(chances.sum() - 1)) <= 1e-6:
+        raise InputError(f"initial sums to {chances.sum():.8g}; make it sum to 1")
+    return frozen(chances / chances.sum() if miss > 1e-9 else chances)

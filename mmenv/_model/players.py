@@ -1,0 +1,100 @@
+"""Arguments with an entry for each player: `x, y` for two players, or one list for any number."""
+
+import numbers
+from collections.abc import Callable, Sequence
+from functools import wraps
+from typing import Any, TypeVar, cast
+
+from mmenv._model.game import Game, checked_game
+from mmenv._model.strategies import Logits, is_agent
+from mmenv._support.checks import shown
+from mmenv._support.errors import InputError
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def per_player(
+    game: Game, first: Any, second: Any, names: str = "x and y", item: str = "strategy"
+) -> Sequence[Any]:
+    """The two arguments called `names`, or the entries of the first if it is a list for all."""
+    n = checked_game(game).n_players
+    if second is not None and n == 2:
+        return first, second
+    if second is None and _is_list(first) and len(first) == n:
+        return list(first)
+    if second is not None:
+        raise InputError(
+            f"{names} are for two players, and the game has {n}; in their place give a list "
+            f"with one {item} for each"
+        )
+    given = f"has length {len(first)}" if _is_list(first) else f"is {shown(first)}"
+    raise InputError(
+        f"{names.split()[0]} {given}; give a list with one {item} for each of the {n} players"
+        + (f", or both {names}" if n == 2 and " and " in names else "")
+    )
+
+
+def others_of(game: Game, seat: int, given: Any, name: str = "opponent") -> dict[int, Any]:
+    """By seat, the others' entries in `given`.
+
+    That is a list of the others, or a list of all whose entry for `seat` is passed over. With two
+    players it may also be the other's entry itself.
+    """
+    seats = [other for other in range(game.n_players) if other != seat]
+    if len(seats) == 1 and not (_lists_whole_entries(given) and len(given) <= 2):
+        return {seats[0]: given}
+    if not _is_list(given) or len(given) not in (len(seats), game.n_players):
+        raise InputError(
+            f"{name} is {shown(given)}; give a list with an entry for each of the {len(seats)} "
+            f"other players, or for all {game.n_players}"
+        )
+    entries = given if len(given) == len(seats) else [given[other] for other in seats]
+    return dict(zip(seats, entries, strict=True))
+
+
+def taking_one_list(function: F) -> F:
+    """Let the arguments after `game, x, y` move up a place when one list stands for `x, y`."""
+
+    @wraps(function)
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        if len(arguments) > 2 and _is_for_everyone(*arguments[:3]):
+            arguments = (*arguments[:2], None, *arguments[2:])
+        return function(*arguments, **keywords)
+
+    return cast(F, call)
+
+
+def _is_for_everyone(game: Any, first: Any, second: Any) -> bool:
+    if not (isinstance(game, Game) and isinstance(first, list | tuple)) or second is None:
+        return False
+    if isinstance(second, str) or (isinstance(second, numbers.Real) and float(second) > 1):
+        return len(first) == game.n_players or game.n_players > 2  # it cannot be a strategy
+    return isinstance(second, numbers.Real) and (game.n_players > 2 or _lists_whole_entries(first))
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or (
+        hasattr(value, "__len__") and getattr(value, "ndim", 0) > 0
+    )
+
+
+def _lists_whole_entries(given: Any) -> bool:
+    """Whether `given` is a list that cannot be the rows of one strategy."""
+    return isinstance(given, list | tuple) and any(
+        entry is None or isinstance(entry, Logits) or is_agent(entry) or _depth(entry) > 1
+        for entry in given[:2]
+    )
+
+
+def _depth(value: Any) -> int:
+    if isinstance(value, list | tuple):
+        return 1 + (_depth(value[0]) if value else 0)
+    return getattr(value, "ndim", 0)
+
+
+def holds_batches(given: Any) -> bool:
+    """Whether `given` is a list of many strategies for each player, and not one player's."""
+    return isinstance(given, list | tuple) and all(
+        entry is None or _depth(entry.values if isinstance(entry, Logits) else entry) > 2
+        for entry in given
+    )
