@@ -10,12 +10,14 @@ from ._classics import TitForTat as TitForTat
 from ._classics import TitForTwoTats as TitForTwoTats
 from ._classics import WinStayLoseShift as WinStayLoseShift
 from ._classics import ZeroDeterminant as ZeroDeterminant
+from ._compiled import compiled as compiled
+from ._deterministic import DeterministicTD as DeterministicTD
 from ._fictitious import FictitiousPlay as FictitiousPlay
 from ._fixed import Fixed as Fixed
 from ._lola import LOLA as LOLA
 from ._mmga import MMGA as MMGA
 from ._mmrd import MMRD as MMRD
+from ._q_learning import SARSA as SARSA
+from ._q_learning import QLearning as QLearning
 from ._sb3 import SB3 as SB3
-from ._values import SARSA as SARSA
-from ._values import QLearning as QLearning
 from ._wolf import WoLFPHC as WoLFPHC

@@ -190,12 +190,15 @@ class TableAgent(Agent):
     def strategy(self) -> Array:
         """A copy of the strategy, as the agent plays now."""
         self._require_seat()
-        return to_probabilities(self._table)
+        return to_probabilities(self._current_table())
 
     @strategy.setter
     def strategy(self, strategy: Strategy) -> None:
         self._require_seat()
-        self._table[:] = as_table(self.game, self.seat, strategy, self._name)
+        self._replace_table(as_table(self.game, self.seat, strategy, self._name))
+
+    def _replace_table(self, table: Array) -> None:
+        self._table[:] = table
 
     def _begin(self) -> None:
         self._table = self._first_table(self.game, self.seat, self.rng)

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from mmenv._model.game import Game
 from mmenv._model.strategies import Strategy
 from mmenv._solvers.chain import ADVANTAGES, Chain
 from mmenv._solvers.choice import Solver
-from mmenv._solvers.rules import member
+from mmenv._solvers.rates import row_advantage
 from mmenv._solvers.tables import log_chance, softmax
 from mmenv._support import checks
 from mmenv._support.checks import Array
@@ -88,10 +87,12 @@ class _Anchored(Struct):
 
 @sized_kernel
 def _step(rule: _Anchored) -> None:
-    table, anchor, largest = rule.seat.table, rule.anchor, rule.scale
+    table, me, anchor, largest = rule.seat.table, rule.seat.index, rule.anchor, rule.scale
     for row in range(table.shape[1]):
         for a in range(table.shape[2]):
-            size = where(table[0, row, a] > 0, abs(_advantage(rule, row, a)), 0.0)
+            size = where(
+                table[0, row, a] > 0, abs(row_advantage(rule.chain, me, table, row, a)), 0.0
+            )
             largest = max(largest, size)
     if anywhere(largest > LARGEST_CHANGE):
         raise NumericalError("an advantage is too large for a step of AnchoredMMGA")
@@ -102,21 +103,11 @@ def _step(rule: _Anchored) -> None:
             log = log_chance(table, row, a)
             if rule.clock[0] % rule.period == 0:
                 anchor[row, a] = max(lowest, log)
-            moved = log + push * _advantage(rule, row, a) + pull * (anchor[row, a] - log)
+            moved = (
+                log
+                + push * row_advantage(rule.chain, me, table, row, a)
+                + pull * (anchor[row, a] - log)
+            )
             table[0, row, a] = where(log > -math.inf, moved, log)
         softmax(table, row)
     rule.clock[0] += 1
-
-
-def _advantage(rule: _Anchored, row: int, a: int) -> Any:
-    """For a row that several states share, their mean by visits, or evenly if there are none."""
-    chain, shared = rule.chain, len(rule.chain.stationary) // len(rule.anchor)
-    if shared == 1:
-        return chain.advantages[rule.seat.index, row, a]
-    total = weights = 0.0
-    for i in range(shared):
-        s = member(chain.rules, rule.seat.index, row, i, shared)
-        weight = chain.stationary[s] + 1e-250
-        total += weight * chain.advantages[rule.seat.index, s, a]
-        weights += weight
-    return total / weights

@@ -18,7 +18,7 @@ from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv.agents._agent import TableAgent, opponent_tables, unwatched
 from mmenv.agents._model import imagined_match, with_model
-from mmenv.agents._seat import Seat, new_seat
+from mmenv.agents._seat import AS_WRITTEN, ROW, Rule, Seat, new_seat
 
 
 class Learner(TableAgent):
@@ -27,9 +27,12 @@ class Learner(TableAgent):
     _needs = RATES
     """How much of the chain's solution the rule reads, if it reads any."""
     _random_start = False
+    _lazy = False
+    _own_start = False
+    """Whether its arguments fix its first strategy, so that it can be given no other."""
 
     _seat: Seat
-    _learn: Method | None
+    _made: Rule | None
     _solver: Solver | None
     window: float
 
@@ -74,34 +77,54 @@ class Learner(TableAgent):
             if self._solver is None:
                 raise unwatched(self)
             self._solver.solve()
-        if self._learn is None:
-            self._learn = self._method(self.game, self._seat, self._solver)
-        self._learn()
+        self._own_rule().learn()
+
+    def _own_rule(self) -> Rule:
+        self._made = self._made or self._whole_rule(self.game, self._seat, self._solver)
+        return self._made
+
+    def _current_table(self) -> Array:
+        if self._lazy and self._made and self._made.show:
+            self._made.show()
+        return self._table
+
+    def _chances(self, row: int) -> list[float]:
+        if self._lazy and self._made and self._made.act:
+            self._seat.round[ROW] = row
+            self._made.act()
+        return super()._chances(row)
+
+    def _replace_table(self, table: Array) -> None:
+        self._table[:] = table
+        if self._lazy:
+            self._own_rule()
+            self._seat.greedy[:] = AS_WRITTEN
 
     def _adapted(self, game: Game, seat: int, solver: Solver) -> Solver:
         """`solver`, with any work added that must see all tables as they were before the step."""
         return solver
 
-    def _rule(self, game: Game, seat: Seat, solver: Any) -> Method:
+    def _rule(self, game: Game, seat: Seat, solver: Any) -> Method | Rule:
         """The update of `seat`. If the rule needs a `solver`, it is solved before each call."""
         raise NotImplementedError
 
-    def _method(self, game: Game, seat: Seat, solver: Solver | None) -> Method:
-        """All that the agent does after a round. `solver` has the players' true tables."""
-        if self.information != "model":
-            return self._rule(game, seat, solver)
-        game, tables = imagined_match(game, seat)
-        solver = new_solver(game, tables, self._needs, seen_by=seat.index)
-        solver = self._adapted(game, seat.index, solver)
-        return with_model(seat, solver, self._rule(game, seat, solver), self.window)
+    def _whole_rule(self, game: Game, seat: Seat, solver: Solver | None) -> Rule:
+        """All that the agent does. `solver` has the players' true tables."""
+        if self.information == "model":
+            game, tables = imagined_match(game, seat)
+            solver = new_solver(game, tables, self._needs, seen_by=seat.index)
+            solver = self._adapted(game, seat.index, solver)
+        rule = self._rule(game, seat, solver)
+        if isinstance(rule, Rule):
+            return rule
+        if solver and self.information == "model":
+            rule = with_model(seat, solver, rule, self.window)
+        return Rule(rule)
 
     def _begin(self) -> None:
         super()._begin()
-        self._seat, self._learn, self._solver = (
-            new_seat(self.game, self.seat, self._table),
-            None,
-            None,
-        )
+        self._seat = new_seat(self.game, self.seat, self._table, lazy=self._lazy)
+        self._made = self._solver = None
 
     def _first_table(self, game: Game, seat: int, rng: np.random.Generator) -> Array:
         if self._draws_start:

@@ -1,14 +1,13 @@
 """WoLF policy hill climbing."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from mmenv._jit import Method, Struct, lanes_of, sized_kernel, where, zeros
-from mmenv._model.game import Game
 from mmenv._support import checks
 from mmenv._support.checks import Array
-from mmenv.agents._seat import ROW, Seat
-from mmenv.agents._values import QLearning, Values, best, learn_off_policy
+from mmenv.agents._q_learning import QLearning
+from mmenv.agents._seat import ROW
+from mmenv.agents._values import TOP, Values, count_best, end_round, learn_off_policy
 
 
 class WoLFPHC(QLearning):
@@ -20,6 +19,8 @@ class WoLFPHC(QLearning):
     """
 
     __module__ = "mmenv.agents"
+
+    _lazy = False
 
     def __init__(
         self,
@@ -34,12 +35,12 @@ class WoLFPHC(QLearning):
         self.winning = checks.positive("winning", winning, 1)
         self.losing = checks.positive("losing", losing, 1)
 
-    def _rule(self, game: Game, seat: Seat, solver: Any) -> Method:
-        (rows, n), lanes = seat.table.shape[1:3], lanes_of(seat.table)
+    def _step(self, values: Values) -> Method:
+        (rows, n), lanes = values.q.shape[:2], lanes_of(values.q)
         policy, average, visits = (zeros(shape, lanes) for shape in ((rows, n), (rows, n), (rows,)))
         policy[...] = 1 / n
         steps = float(self.winning), float(self.losing)
-        return Method(_climb, _Climber(self._values(game, seat), policy, average, visits, *steps))
+        return Method(_climb, _Climber(values, policy, average, visits, *steps))
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,12 +64,14 @@ def _climb(rule: _Climber) -> None:
         average[row, a] += (policy[row, a] - average[row, a]) / rule.visits[row]
         lead += (policy[row, a] - average[row, a]) * q[row, a]
     step = where(lead > 0, rule.winning, rule.losing) / max(n - 1, 1)
-    (largest, ties), freed = best(q, row), 0.0
+    largest, ties, freed = values.ranks[row, TOP], count_best(values, row), 0.0
+    epsilon = values.seat.epsilon[0]
     for a in range(n):
         cut = where(q[row, a] < largest, where(policy[row, a] < step, policy[row, a], step), 0.0)
         policy[row, a] -= cut
         freed += cut
     for a in range(n):
         policy[row, a] += where(q[row, a] == largest, freed / ties, 0.0)
-        table[0, row, a] = (1 - values.epsilon) * policy[row, a] + values.epsilon / n
+        table[0, row, a] = (1 - epsilon) * policy[row, a] + epsilon / n
         table[1, row, a] = 0.0
+    end_round(values)

@@ -8,7 +8,7 @@ import sys
 from benchmarks.timing import processor
 
 NAMES = ["first", "calls", "mmga", "ensembles", "many", "boundary"]
-NAMES += ["players", "large", "crossover", "growth", "envs"]
+NAMES += ["players", "collusion", "own", "large", "crossover", "growth", "envs"]
 
 os.environ.setdefault("MMENV_SPECIALISE", "always")
 

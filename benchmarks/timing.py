@@ -12,7 +12,7 @@ from pathlib import Path
 def seconds(job: Callable[[], object], repeats: int = 5) -> float:
     """The best of `repeats` calls, after one more that compiles."""
     job()
-    return min(_once(job) for _ in range(repeats))
+    return min(once(job) for _ in range(repeats))
 
 
 def per_step(*jobs: Callable[[int], object], duration: float = 0.3) -> list[float]:
@@ -22,7 +22,7 @@ def per_step(*jobs: Callable[[int], object], duration: float = 0.3) -> list[floa
     its best of seven.
     """
     sized = [(job, _steps_for(job, duration)) for job in jobs]
-    rounds = [[_once(partial(job, steps)) / steps for job, steps in sized] for _ in range(7)]
+    rounds = [[once(partial(job, steps)) / steps for job, steps in sized] for _ in range(7)]
     return [min(times) for times in zip(*rounds, strict=True)]
 
 
@@ -57,7 +57,8 @@ def processor() -> str:
     return f"{next(names, platform.processor())}, {os.cpu_count()} cores"
 
 
-def _once(job: Callable[[], object]) -> float:
+def once(job: Callable[[], object]) -> float:
+    """The seconds of one call."""
     start = time.perf_counter()
     job()
     return time.perf_counter() - start

@@ -10,6 +10,7 @@ BUILT_IN: dict[str, tuple[str, dict[str, Any]]] = {
     "mmga-model": ("MMGA", {"information": "model"}),
     "anchored-mmga": ("AnchoredMMGA", {}),
     "lola": ("LOLA", {}),
+    "deterministic-td": ("DeterministicTD", {}),
     "q-learning": ("QLearning", {}),
     "boltzmann-q": ("QLearning", {"temperature": 0.5}),
     "sarsa": ("SARSA", {}),

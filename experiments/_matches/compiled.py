@@ -1,6 +1,6 @@
-"""Matches of built-in agents in the compiled loop."""
+"""Matches in the compiled loop."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -9,15 +9,17 @@ import numpy as np
 from mmenv._envs.chance import Chance
 from mmenv._jit import Method, by_run, lanes_of, zeros
 from mmenv._runs.records import Records
-from mmenv._runs.run import FINISHED
+from mmenv._runs.run import FINISHED, STABLE
 from mmenv._support.checks import Array
 from mmenv._support.streams import seat_purpose
 from mmenv._support.workers import Pace, Tick
 from mmenv.agents._agent import Agent
 from mmenv.agents._interface import Lineup, samples_rounds
-from mmenv.experiments._matches.loop import Loop, advance
+from mmenv.experiments._matches.loop import Loop, advance, stable_at
 
-ROUNDS_DRAWN_AT_ONCE = 4096
+NUMBERS_DRAWN_AT_ONCE = 2**16
+"""Enough to repay the calls, and few enough to stay in the processor's cache."""
+NEVER = 2**60
 
 
 class Starts(NamedTuple):
@@ -27,6 +29,8 @@ class Starts(NamedTuple):
     """For each seat, a table for each run, or one for all."""
     generator: Callable[[int, int], np.random.Generator]
     """From a run's place among these and a purpose, its stream as the tables have left it."""
+    guests: Mapping[int, Agent]
+    """By seat, the users' agents, seated. With those there is one run."""
 
 
 class CompiledMatch:
@@ -39,23 +43,33 @@ class CompiledMatch:
         tables: Sequence[Array],
         starts: Callable[[slice], Starts],
         marks: Array,
+        until_stable: int | None,
     ) -> None:
         game, lanes, sampled = records.game, lanes_of(tables[0]), samples_rounds(agents)
         self._records, self._starts, self._pace = records, starts, Pace(game.n_states)
         self._tables = [by_run(table) for table in tables]
-        self._recording = records.recording(tables)
         self.lineup = lineup = Lineup(game, agents, tables)
+        self._recording = records.recording(tables, lineup.shows)
         self._guarded = [by_run(seat.guarded)[:, 0] for seat in lineup.seats]
-        rounds = min(ROUNDS_DRAWN_AT_ONCE, marks[-1]) if sampled else 0
+        rounds = (
+            min(NUMBERS_DRAWN_AT_ONCE // (len(agents) if lanes == 1 else lanes), marks[-1])
+            if sampled
+            else 0
+        )
         self.state = Loop(
             seats=lineup.seats,
-            solve=lineup.solve,
-            rules=lineup.rules,
+            prepares=lineup.prelude is not None,
+            prelude=lineup.prelude or lineup.idle,
+            acts=tuple(rule.act or lineup.idle for rule in lineup.rules),
+            solves=lineup.solve is not None,
+            solve=lineup.solve or lineup.idle,
+            rules=tuple(rule.learn for rule in lineup.rules),
             recorder=self._recording.recorder,
             record=self._recording.record,
             sampled=sampled,
             step=np.zeros(1, np.int64),
             pause=np.zeros(1, np.int64),
+            calm=min(until_stable or NEVER, NEVER),
             state=zeros((1,), lanes, np.int64),
             marks=marks,
             halt=records.halt,
@@ -68,19 +82,20 @@ class CompiledMatch:
 
     def begin(self, runs: slice) -> None:
         """Take in the starts of `runs`."""
-        (tables, generator), n = self._starts(runs), runs.stop - runs.start
+        (tables, generator, guests), n = self._starts(runs), runs.stop - runs.start
         self._runs = runs
         self._recording.begin(runs)
         for own, given in zip(self._tables, tables, strict=True):
             own[:n] = given
             if n < len(own):
                 own[n:] = given[0]  # spare lanes need some table to work on
+        self.lineup.welcome(guests)
         self._sources = []
         for lane in range(n if self.state.sampled else 0):
             chance = Chance(self._records.game, partial(generator, lane))
             by_run(self.state.state)[lane] = chance.starts(1)
-            purposes = map(seat_purpose, range(len(tables)))
-            self._sources.append(([generator(lane, purpose) for purpose in purposes], chance))
+            drawing = (seat for seat in range(len(tables)) if seat not in guests)
+            self._sources.append(({i: generator(lane, seat_purpose(i)) for i in drawing}, chance))
 
     def done(self) -> float:
         """How many runs' worth of the work is done."""
@@ -96,21 +111,30 @@ class CompiledMatch:
                 steps = min(steps, loop.draws.shape[1])
                 self._draw(steps)
             loop.pause[0] = step + steps
-            self._pace.take(steps, self._advance)
-            if (step := int(loop.step[0])) == end:
-                self._records.reasons[self._runs] = [FINISHED] * (
-                    self._runs.stop - self._runs.start
-                )
+            try:
+                self._pace.take(steps, self._advance)
+            except Exception as error:
+                for guest in self.lineup.guests.values():
+                    guest.explain(error)
+                raise
+            step = int(loop.step[0])
+            if (stable := step >= loop.calm and step == stable_at(loop)) or step == end:
+                for run in range(self._runs.start, self._runs.stop):
+                    self._records.reasons[run] = STABLE if stable else FINISHED
                 return
             if loop.halt[0]:
                 return
             tick()
 
     def record_ends(self) -> None:
-        """Record the guarded steps, and where the runs that stopped between two records are."""
+        """Record what the runs end with, and where those that stopped between two records are."""
+        records, runs, n = self._records, self._runs, self._runs.stop - self._runs.start
         for seat, guarded in enumerate(self._guarded):
-            self._records.guarded[self._runs, seat] = guarded[: self._runs.stop - self._runs.start]
-        if self._records.reasons[self._runs.start] != FINISHED:
+            records.guarded[runs, seat] = guarded[:n]
+        for seat, values in records.q_values.items():
+            values[runs] = by_run(self.lineup.rules[seat].values)[:n]  # type: ignore[arg-type]
+            records.last_states[runs] = by_run(self.state.state)[:n, 0]
+        if records.reasons[runs.start] != FINISHED:
             self._recording.add(self.state.step[0])
 
     def _draw(self, n: int) -> None:
@@ -119,8 +143,11 @@ class CompiledMatch:
             by_run, (self.state.draws, self.state.slips, self.state.restarts)
         )
         for lane, (generators, chance) in enumerate(self._sources):
-            for seat, generator in enumerate(generators):
-                draws[lane, seat, :n] = generator.random(n)
+            for seat, generator in generators.items():
+                if len(draws) == 1:
+                    generator.random(out=draws[0, seat, :n])
+                else:
+                    draws[lane, seat, :n] = generator.random(n)
             if any(game.errors):
                 slips[lane, :, :n] = chance.slips(n).T
             if game.discount < 1:

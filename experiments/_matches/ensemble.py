@@ -1,7 +1,9 @@
 """Many runs at once."""
 
 import copy
+import threading
 from collections.abc import Sequence
+from contextlib import closing
 from typing import Any
 
 import numpy as np
@@ -23,10 +25,25 @@ from mmenv._support.progress import Progress, part, reporting, throttled
 from mmenv._support.streams import Streams, seat_purpose
 from mmenv.agents import MMGA
 from mmenv.agents._agent import Agent
-from mmenv.agents._interface import compilable, first_tables, solves
+from mmenv.agents._compiled import is_guest
+from mmenv.agents._interface import (
+    check_start,
+    compilable,
+    first_tables,
+    keeps_values,
+    reset_from,
+    solves,
+)
 from mmenv.dynamics._integration import Scheme, integrate_all
 from mmenv.experiments._matches.compiled import CompiledMatch, Starts
-from mmenv.experiments._matches.play import line_up, match_settings, record_steps, seated
+from mmenv.experiments._matches.play import (
+    checked_calm,
+    line_up,
+    match_settings,
+    new_records,
+    record_steps,
+    seated,
+)
 from mmenv.experiments._matches.stepwise import play_stepwise
 
 Given = Sequence[Array | None]
@@ -44,15 +61,16 @@ def ensemble(
     *,
     runs: int | None = None,
     t_end: float | None = None,
+    until_stable: int | None = None,
     threads: int | None = None,
     progress: Progress | bool | None = None,
     **options: Any,
 ) -> Run:
     """`play` from many starts or seeds; or with `t_end` and no agents, `dynamics.integrate`.
 
-    Built-in agents and the ODE use vector instructions across runs, and all cores. Other agents
-    play one run after another. Run i is exactly what `play` gives with its start and with the seed
-    `result.seed[i]`, whatever the other runs and the number of threads.
+    Built-in agents and the ODE use vector instructions across runs, and all cores. `@compiled`
+    agents use all cores, and others play one run after another. Run i is exactly what `play` gives
+    with its start and with the seed `result.seed[i]`, whatever the other runs and the threads.
 
     Args:
         agent_x, agent_y: Patterns for the players, or one list of them. They are not changed.
@@ -60,6 +78,7 @@ def ensemble(
             ODE draws one as `MMGA` does. `xs` may also list those of each player, or None.
         seed: One from which every run's is derived, or a list with one for each run.
         runs: The number of runs, if `xs`, `ys` and `seed` do not give it.
+        until_stable: As for `play`. Each run ends by itself.
         options: For the ODE, `integrate`'s `method`, `tolerance` and `dt`.
 
     Raises:
@@ -69,29 +88,48 @@ def ensemble(
     given = _given(game, xs, ys)
     seeds = _seeds(game, seed, runs, given)
     threads = cores() if threads is None else checks.integer("threads", threads, 1)
-    if t_end is not None and agent_x is agent_y is steps is None:
+    if t_end is not None and agent_x is agent_y is steps is until_stable is None:
         check_room(game, len(seeds), 6)  # refuse too many runs before their starts are drawn
-        tables = _Starter(game, [MMGA()] * len(given), given, seeds)(slice(0, len(seeds))).tables
+        tables = _Starter(game, [MMGA()] * len(given), given, seeds, 0)(slice(0, len(seeds))).tables
         return integrate_all(game, tables, t_end, samples, Scheme(**options), threads, progress)
     if agent_x is None or steps is None or t_end is not None or options:
         raise InputError("give ensemble agents and steps, or for the ODE, t_end and its options")
 
     agents, marks = line_up(game, agent_x, agent_y), record_steps(steps, samples)
-    records = Records(game, len(seeds), len(marks))
+    until_stable = checked_calm(until_stable, agents)
+    for agent, starts in zip(agents, given, strict=True):
+        if starts is not None:
+            check_start(agent)
+    records = new_records(game, agents, len(seeds), marks)
     with reporting(progress, "the runs") as report:
         if all(map(compilable, agents)):
-            starter = _Starter(game, agents, given, seeds)
+            starter = _Starter(game, agents, given, seeds, int(marks[-1]))
 
             def new_block(lanes: int) -> CompiledMatch:
                 tables = [zeros((2, *shape), lanes) for shape in table_shapes(game)]
-                return CompiledMatch(records, agents, tables, starter, marks)
+                examples = dict(enumerate(agents)) | starter.guests(0)
+                return CompiledMatch(
+                    records, [*examples.values()], tables, starter, marks, until_stable
+                )
 
-            most_states = MOST_STATES_IN_LANES if solves(agents) else 4096
-            run_blocks(records, new_block, report, threads, most_states)
+            with closing(starter):
+                run_blocks(
+                    records, new_block, report, threads, _in_lanes(game, agents, until_stable)
+                )
         else:
-            _one_by_one(records, agents, given, seeds, marks, throttled(report))
-    settings = match_settings(agents, marks)
+            _one_by_one(records, agents, given, seeds, marks, until_stable, throttled(report))
+    settings = match_settings(agents, marks, until_stable)
     return records.result(marks, settings["lr"], np.array(seeds), settings, single=False)
+
+
+def _in_lanes(game: Game, agents: Sequence[Agent], until_stable: int | None) -> bool:
+    """Whether runs can share vectors, and gain by it."""
+    if until_stable or any(map(is_guest, agents)):
+        return False
+    if solves(agents):
+        return game.n_states <= MOST_STATES_IN_LANES
+    # A learner of values touches a few entries a step, and each lane would fetch its own.
+    return game.n_states <= 4096 and not any(map(keeps_values, agents))
 
 
 def _given(game: Game, xs: Any, ys: Any) -> Given:
@@ -126,12 +164,35 @@ def _seeds(game: Game, seed: Any, runs: int | None, given: Given) -> list[int]:
 class _Starter:
     """Gives the `Starts` of any runs: the tables that are `given`, or else the agents' own."""
 
-    def __init__(self, game: Game, agents: Sequence[Agent], given: Given, seeds: list[int]) -> None:
-        self._given, self._streams = given, Streams(seeds)
+    def __init__(
+        self, game: Game, agents: Sequence[Agent], given: Given, seeds: list[int], steps: int
+    ) -> None:
+        self._given, self._streams, self._match = given, Streams(seeds), (game, seeds, steps)
         self._makers = [
             first_tables(agent, game, seat) if tables is None else None
             for seat, (agent, tables) in enumerate(zip(agents, given, strict=True))
         ]
+        self._patterns = {seat: agent for seat, agent in enumerate(agents) if is_guest(agent)}
+        self._seated: dict[int, dict[int, Agent]] = {}  # by thread
+
+    def guests(self, run: int) -> dict[int, Agent]:
+        """Copies of the users' agents, seated for a `run`. This thread's last ones are closed."""
+        game, seeds, steps = self._match
+        for agent in self._seated.pop(threading.get_ident(), {}).values():
+            agent.close()
+        guests = self._seated[threading.get_ident()] = copy.deepcopy(self._patterns)
+        for seat, agent in guests.items():
+            tables = self._given[seat]
+            reset_from(
+                agent, None if tables is None else tables[run], game, seat, seeds[run], steps
+            )
+        return guests
+
+    def close(self) -> None:
+        """Close the copies that are left."""
+        for guests in self._seated.values():
+            for agent in guests.values():
+                agent.close()
 
     def __call__(self, runs: slice) -> Starts:
         made: dict[tuple[int, int], np.random.Generator] = {}
@@ -147,7 +208,7 @@ class _Starter:
                 generator(place, seat_purpose(seat)) for place in range(runs.stop - runs.start)
             )
             tables.append(make(generators) if make else given[runs])  # type: ignore[index]
-        return Starts(tables, generator)
+        return Starts(tables, generator, self.guests(runs.start) if self._patterns else {})
 
 
 def _one_by_one(
@@ -156,6 +217,7 @@ def _one_by_one(
     given: Given,
     seeds: list[int],
     marks: Array,
+    until_stable: int | None,
     progress: Progress,
 ) -> None:
     with halting(records.halt):
@@ -165,4 +227,6 @@ def _one_by_one(
             agents = copy.deepcopy(patterns)
             starts = [None if tables is None else tables[run] for tables in given]
             with seated(records.game, agents, seed, int(marks[-1]), starts):
-                play_stepwise(records, run, agents, seed, marks, part(progress, run, len(seeds)))
+                play_stepwise(
+                    records, run, agents, seed, marks, until_stable, part(progress, run, len(seeds))
+                )

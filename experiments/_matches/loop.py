@@ -4,7 +4,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from mmenv._envs.chance import slipped
-from mmenv._jit import Method, Shared, Struct, for_each, invoke, sized_kernel, where
+from mmenv._jit import (
+    Method,
+    Shared,
+    Struct,
+    anywhere,
+    for_each,
+    invoke,
+    sized_kernel,
+    where,
+    whole,
+)
 from mmenv._model.states import successor
 from mmenv._runs.recorder import Recorder
 from mmenv._solvers.rules import row_in
@@ -18,6 +28,10 @@ class Loop(Struct):
     """A match in progress."""
 
     seats: tuple[Seat, ...]
+    prepares: bool
+    prelude: Method
+    acts: tuple[Method, ...]
+    solves: bool
     solve: Method
     rules: tuple[Method, ...]
     recorder: Recorder
@@ -25,6 +39,7 @@ class Loop(Struct):
     sampled: bool  # whether any rule looks at the rounds played
     step: Array
     pause: Array  # the step at which `advance` returns
+    calm: int  # it also returns after so many steps in which no greedy action changed
     state: Array
     marks: Shared  # the steps after which a record is due
     halt: Shared
@@ -37,18 +52,31 @@ class Loop(Struct):
 @sized_kernel
 def advance(loop: Loop) -> None:
     """Take steps until the pause, or until `halt` is set."""
-    due = _record_if_due(loop)
+    due = min(_record_if_due(loop), stable_at(loop))
     for i in range(loop.pause[0] - loop.step[0]):
         if loop.halt[0]:
             return
+        if loop.prepares:
+            invoke(loop.prelude)
         if loop.sampled:
             _play_round(loop, i)
-        invoke(loop.solve)
+        if loop.solves:
+            invoke(loop.solve)
         for rule in loop.rules:
             invoke(rule)
         loop.step[0] += 1
         if loop.step[0] == due:
-            due = _record_if_due(loop)
+            due = min(_record_if_due(loop), stable_at(loop))
+            if loop.step[0] == due:
+                return
+
+
+def stable_at(loop: Loop) -> int:
+    """The step after which play is stable, unless a greedy action changes before."""
+    latest = 0
+    for seat in loop.seats:
+        latest = max(latest, seat.changed[0])
+    return latest + loop.calm
 
 
 def _record_if_due(loop: Loop) -> int:
@@ -76,15 +104,38 @@ def _choose(now: tuple[Loop, Any, int], index: int, seat: Seat) -> Any:
     """Draw a player's action. Returns what it adds to the joint action."""
     loop, state, i = now
     rules, n_actions = loop.recorder.chain.rules, seat.table.shape[2]
-    row, draw, action, below = row_in(rules, index, seat.table, state), loop.draws[index, i], 0, 0.0
-    for a in range(n_actions - 1):
-        below += chance(seat.table, row, a)
-        action += where(draw >= below, 1, 0)
-    seat.round[ROW], seat.round[ACTION] = row, action
+    seat.round[ROW] = row = row_in(rules, index, seat.table, state)
+    if seat.lazy and not anywhere(seat.greedy[row] < 0):
+        action = _explore(seat.greedy[row], seat.epsilon[0], n_actions, loop.draws[index, i])
+    else:
+        if seat.lazy or seat.acts:
+            invoke(loop.acts[index])
+        action = seat.round[ACTION] if seat.acts else _draw(seat.table, row, loop.draws[index, i])
+    seat.round[ACTION] = action
     part = slipped(action, loop.slips[index, i], n_actions) if rules.noisy else action
     for later in range(index + 1, len(loop.seats)):
         part *= loop.seats[later].table.shape[2]
     return part
+
+
+def _draw(table: Array, row: Any, draw: Any) -> Any:
+    action, below = 0, 0.0
+    for a in range(table.shape[2] - 1):
+        below += chance(table, row, a)
+        action += where(draw >= below, 1, 0)
+    return action
+
+
+def _explore(greedy: Any, epsilon: float, n_actions: int, draw: Any) -> Any:
+    """`_draw` from an ε-greedy row, in which each action has a step of ε / n, and one has more."""
+    step = epsilon / n_actions
+    before, after = draw < greedy * step, draw >= (greedy + 1) * step + (1 - epsilon)
+    if not anywhere(before | after):
+        return greedy
+    explored = min(
+        whole(where(before, draw, draw - (1 - epsilon)) / (step + 1e-300)), n_actions - 1
+    )
+    return where(before | after, explored, greedy)
 
 
 def _tell(now: tuple[Loop, Any, Any], index: int, seat: Seat) -> None:

@@ -20,7 +20,14 @@ from mmenv._support.interrupts import halting
 from mmenv._support.progress import Progress, reporting, throttled
 from mmenv._support.streams import seat_purpose, stream
 from mmenv.agents._agent import Agent, checked_agent
-from mmenv.agents._interface import arguments_of, compilable, current_table, reset_from
+from mmenv.agents._compiled import is_guest
+from mmenv.agents._interface import (
+    arguments_of,
+    compilable,
+    current_table,
+    keeps_values,
+    reset_from,
+)
 from mmenv.experiments._matches.compiled import CompiledMatch, Starts
 from mmenv.experiments._matches.stepwise import play_stepwise
 
@@ -34,6 +41,7 @@ def play(
     seed: int | None = None,
     samples: int = 1001,
     *,
+    until_stable: int | None = None,
     compiled: bool | None = None,
     progress: Progress | bool | None = None,
 ) -> Run:
@@ -46,8 +54,10 @@ def play(
         seed: Fixes the whole run. By default one is drawn, and kept as `run.seed`.
         samples: The number of evenly spaced records, the first and last included. There is at
             most one for each step.
-        compiled: Whether to use the compiled loop, which only built-in agents can, or to step
-            through the environment. Both give the same run. The default is the faster one.
+        until_stable: End the run once no greedy action has changed, in any state, for so many
+            rounds. It is for learners of action values.
+        compiled: Whether to use the compiled loop, as built-in and `@compiled` agents can, or to
+            step through the environment. Both give the same run. The default is the faster one.
         progress: True for a bar, or a function to call now and then with the share that is done.
 
     Raises:
@@ -60,15 +70,19 @@ def play(
     )
     slow = [agent for agent in agents if not compilable(agent)]
     if compiled and slow:
-        raise InputError(f"compiled is True, but {slow[0]!r} is not built in; leave compiled out")
-    records = Records(game, 1, len(marks))
+        raise InputError(
+            f"compiled is True, but {slow[0]!r} is not built in; leave compiled out, or mark "
+            "its class @compiled"
+        )
+    until_stable = checked_calm(until_stable, agents)
+    records = new_records(game, agents, 1, marks)
     with reporting(progress, "the match") as report, seated(game, agents, seed, int(marks[-1])):
         if slow or not (compiled is None or compiled):
             with halting(records.halt):
-                play_stepwise(records, 0, agents, seed, marks, throttled(report))
+                play_stepwise(records, 0, agents, seed, marks, until_stable, throttled(report))
         else:
-            _play_compiled(records, agents, seed, marks, report)
-    settings = match_settings(agents, marks)
+            _play_compiled(records, agents, seed, marks, until_stable, report)
+    settings = match_settings(agents, marks, until_stable)
     return records.result(marks, settings["lr"], np.array([seed]), settings, single=True)
 
 
@@ -103,14 +117,31 @@ def seated(
     with ExitStack() as stack:
         for seat, (agent, table) in enumerate(zip_longest(agents, tables)):
             stack.callback(agent.close)
-            if table is None:
-                agent.reset(game, seat, seed, steps)
-            else:
-                reset_from(agent, table, game, seat, seed, steps)
+            reset_from(agent, table, game, seat, seed, steps)
         yield
 
 
-def match_settings(agents: Sequence[Agent], marks: Array) -> dict[str, Any]:
+def checked_calm(until_stable: int | None, agents: Sequence[Agent]) -> int | None:
+    """`until_stable`, if these agents have greedy actions to watch."""
+    if until_stable is None:
+        return None
+    for agent in agents:
+        if agent.information != "none" and not keeps_values(agent):
+            raise InputError(
+                f"until_stable watches greedy actions, and {agent!r} has no action values; use it "
+                "with QLearning, SARSA, WoLFPHC and fixed agents"
+            )
+    return checks.integer("until_stable", until_stable, 1)
+
+
+def new_records(game: Game, agents: Sequence[Agent], n_runs: int, marks: Array) -> Records:
+    """Room for the results of matches of these `agents`."""
+    return Records(game, n_runs, len(marks), [i for i, a in enumerate(agents) if keeps_values(a)])
+
+
+def match_settings(
+    agents: Sequence[Agent], marks: Array, until_stable: int | None
+) -> dict[str, Any]:
     """What a result stores about a match."""
     lr = next((agent.lr for agent in agents if agent.lr is not None), 1.0)
     return {
@@ -119,11 +150,16 @@ def match_settings(agents: Sequence[Agent], marks: Array) -> dict[str, Any]:
         "information": [str(agent.information) for agent in agents],
         "steps": int(marks[-1]),
         "lr": checks.positive("lr", lr),
-    }
+    } | ({"until_stable": until_stable} if until_stable else {})
 
 
 def _play_compiled(
-    records: Records, agents: Sequence[Agent], seed: int, marks: Array, progress: Progress
+    records: Records,
+    agents: Sequence[Agent],
+    seed: int,
+    marks: Array,
+    until_stable: int | None,
+    progress: Progress,
 ) -> None:
     tables = [current_table(agent) for agent in agents]  # the agents learn in place
     own = {seat_purpose(seat): agent.rng for seat, agent in enumerate(agents)}
@@ -131,7 +167,10 @@ def _play_compiled(
     def generator(run: int, purpose: int) -> np.random.Generator:
         return own[purpose] if purpose in own else stream(seed, purpose)
 
-    starts = Starts([table[None] for table in tables], generator)
-    match = CompiledMatch(records, agents, tables, lambda runs: starts, marks)
-    match.lineup.leave_with_agents()
-    run_blocks(records, lambda lanes: match, progress)
+    guests = {seat: agent for seat, agent in enumerate(agents) if is_guest(agent)}
+    starts = Starts([table[None] for table in tables], generator, guests)
+    match = CompiledMatch(records, agents, tables, lambda runs: starts, marks, until_stable)
+    try:
+        run_blocks(records, lambda lanes: match, progress)
+    finally:
+        match.lineup.leave_with_agents()

@@ -8,12 +8,12 @@ from mmenv._envs.settings import PLAYERS
 from mmenv._jit import zeros
 from mmenv._model.game import table_shapes
 from mmenv._runs.records import Records
-from mmenv._runs.run import FINISHED
+from mmenv._runs.run import FINISHED, STABLE
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
 from mmenv._support.progress import Progress
 from mmenv.agents._agent import Agent
-from mmenv.agents._interface import current_table, guarded_steps
+from mmenv.agents._interface import current_table, guarded_steps, last_change, values_of
 
 
 def play_stepwise(
@@ -22,9 +22,10 @@ def play_stepwise(
     agents: Sequence[Agent],
     seed: int,
     marks: Array,
+    until_stable: int | None,
     progress: Progress,
 ) -> None:
-    """Play the seated `agents` to the last of `marks`, or until halted."""
+    """Play the seated `agents` to the last of `marks`, until stable, or until halted."""
     game, steps = records.game, int(marks[-1])
     tables = [zeros((2, *shape)) for shape in table_shapes(game)]
     recording, due = records.recording(tables), set(marks.tolist())
@@ -36,8 +37,8 @@ def play_stepwise(
         for seat, agent in enumerate(agents)
         if agent.information == "strategy"
     ]
-    seen, _ = env.reset(seed)
-    step = 0
+    seen, infos = env.reset(seed)
+    step, stable = 0, False
 
     def record() -> None:
         for table, agent in zip(tables, agents, strict=True):
@@ -46,20 +47,21 @@ def play_stepwise(
 
     try:
         record()
-        while step < steps and not records.halt[0]:
+        while step < steps and not (records.halt[0] or stable):
             for agent, opponent in readers:
                 agent.watch(opponent)
             actions = {name: agent.act(seen[name]) for name, agent in players}
             after, rewards, _, _, infos = env.step(actions)
             for name, agent in players:
                 agent.learn(seen[name], actions[name], rewards[name], after[name], infos[name])
-            seen = after if env.agents else env.reset()[0]
+            seen, infos = (after, infos) if env.agents else env.reset()
             step += 1
+            stable = until_stable is not None and step - last_change(agents) >= until_stable
             if step in due:
                 record()
             progress(step / steps)
-        if step == steps:
-            records.reasons[run] = FINISHED
+        if stable or step == steps:
+            records.reasons[run] = STABLE if stable else FINISHED
     except NumericalError as error:
         records.reasons[run] = str(error)
     except KeyboardInterrupt:
@@ -67,3 +69,5 @@ def play_stepwise(
     with suppress(NumericalError):
         record()
     records.guarded[run] = [guarded_steps(agent) for agent in agents]
+    for seat, values in records.q_values.items():
+        values[run], records.last_states[run] = values_of(agents[seat]), infos[PLAYERS[0]]["state"]

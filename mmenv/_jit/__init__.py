@@ -5,7 +5,7 @@ Python calls a method, and another kernel `invoke`s it. Any plain function that 
 compiled into it. A kernel allocates nothing and checks no index, and no index may be negative.
 
 This package knows no game, and it is the only one that knows Numba and llvmlite. Numba is imported
-only when something must be compiled from source.
+only when something must be compiled from source. `objects/` does the same for users' classes.
 """
 
 from mmenv._jit.lanes import (
@@ -20,10 +20,11 @@ from mmenv._jit.lanes import (
     smaller,
     unvectorised,
     where,
+    whole,
     with_lane,
     zeros,
 )
-from mmenv._jit.methods import Later, Method, invoke, kernel, sized_kernel
+from mmenv._jit.methods import Later, Method, in_turn, invoke, kernel, sized_kernel
 from mmenv._jit.numbers import dtype_of, number_type
 from mmenv._jit.rows import (
     add_combination,
@@ -53,6 +54,7 @@ __all__ = [
     "dtype_of",
     "floor",
     "for_each",
+    "in_turn",
     "invoke",
     "kernel",
     "lanes_of",
@@ -67,6 +69,7 @@ __all__ = [
     "store",
     "unvectorised",
     "where",
+    "whole",
     "with_lane",
     "zeros",
 ]  # fmt: skip

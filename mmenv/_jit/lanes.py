@@ -84,6 +84,11 @@ def floor(number: Any) -> Any:
     return np.floor(number)
 
 
+def whole(number: Any) -> Any:
+    """A `number` that is not negative, rounded down to serve as an index."""
+    return int(number)
+
+
 def unvectorised() -> None:
     """Keep the compiler from widening the loop around this: on short rows that is slower."""
 

@@ -9,6 +9,7 @@ import ctypes
 import os
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 from mmenv._jit import building
@@ -153,6 +154,37 @@ class Later(Method):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Later, (self._make, *self._arguments)
+
+
+class Foreign(Method):
+    """Machine code from elsewhere, which is entered as a kernel is. `struct` is kept alive."""
+
+    def __init__(self, code: int, words: int, struct: object) -> None:
+        enter = ctypes.CFUNCTYPE(ctypes.c_size_t, ctypes.c_size_t)(code)
+
+        def call(struct: object) -> None:
+            if failure := enter(words):
+                raise building.error_at(failure)
+
+        super().__init__(call, struct)
+        self._slot = ctypes.c_size_t(code)
+        self._cell[0], self._cell[1] = ctypes.addressof(self._slot), words
+
+
+@dataclass(frozen=True, eq=False)
+class _Turns(Struct):
+    methods: tuple[Method, ...]
+
+
+@kernel
+def _take_turns(turns: _Turns) -> None:
+    for method in turns.methods:
+        invoke(method)
+
+
+def in_turn(*methods: Method) -> Method:
+    """One method that calls these in order."""
+    return methods[0] if len(methods) == 1 else Method(_take_turns, _Turns(methods))
 
 
 def invoke(method: Method) -> None:

@@ -171,6 +171,16 @@ class Game:
         )
 
     @classmethod
+    def pricing(
+        cls, firms: int = 2, prices: int = 15, memory: int | Sequence[int] = 1, **options: Any
+    ) -> Self:
+        """Firms that each choose among evenly spaced `prices`, which name their actions.
+
+        `options` are those of `Market`, its grid's `margin`, and those of `Game`.
+        """
+        return cls.named("pricing", memory, firms=firms, prices=prices, **options)
+
+    @classmethod
     def _from_any(cls, **given: Any) -> Self:
         """The game with these `payoffs`, or with this `U`. Two players go through `__init__`."""
         if "payoffs" not in given:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mmenv._model.arguments import check_room_for
+from mmenv._model.pricing import pricing
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.limits import MOST_PLAYERS
@@ -72,6 +73,7 @@ NAMED: dict[str, Callable[..., Stage]] = {
     "chicken": _table([[0, -1], [1, -10]], [[0, 1], [-1, -10]], ["Swerve", "Straight"]),
     "battle-of-the-sexes": _table([[3, 0], [0, 2]], [[2, 0], [0, 3]], ["Opera", "Football"]),
     "donation": _donation,
+    "pricing": pricing,
     "public-goods": _public_goods,
     "volunteers-dilemma": _volunteers_dilemma,
 }

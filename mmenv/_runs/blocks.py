@@ -8,7 +8,7 @@ import numpy as np
 
 from mmenv._jit import LANES, Snapshot
 from mmenv._runs.records import Records
-from mmenv._solvers.choice import MOST_STATES_IN_LANES, is_large, solver_size
+from mmenv._solvers.choice import is_large, solver_size
 from mmenv._support.errors import NumericalError
 from mmenv._support.limits import cores, threads_that_fit
 from mmenv._support.progress import Progress
@@ -39,11 +39,11 @@ def run_blocks(
     new_block: Callable[[int], Block],
     progress: Progress,
     threads: int = 1,
-    most_states_in_lanes: int = MOST_STATES_IN_LANES,
+    in_lanes: bool = False,
 ) -> None:
     """Fill `records` by blocks that `new_block(lanes)` makes."""
     n_runs = len(records.count)
-    lanes = LANES if n_runs > 1 and records.game.n_states <= most_states_in_lanes else 1
+    lanes = LANES if n_runs > 1 and in_lanes else 1
     active: dict[int, Block] = {}
     finished = np.zeros(n_runs, bool)
 

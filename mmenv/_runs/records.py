@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._jit import Method, by_run, lanes_of, zeros
+from mmenv._jit import Method, by_run, in_turn, lanes_of, zeros
 from mmenv._model.game import Game, table_shapes
 from mmenv._runs.recorder import NOT_DUE, Recorder, record
-from mmenv._runs.run import FINISHED, INTERRUPTED, Run, log_fields
+from mmenv._runs.run import FINISHED, INTERRUPTED, STABLE, Run, log_fields
 from mmenv._solvers.chain import PAYOFFS
 from mmenv._solvers.choice import check_solvable, new_solver, solver_size
 from mmenv._support import checks
@@ -36,25 +36,27 @@ def check_room(game: Game, n_runs: int, samples: int, more: int = 0) -> None:
 
 
 class Records:
-    """Room for `samples` records of each of `n_runs` runs."""
+    """Room for `samples` records of each of `n_runs` runs, and the values of `learning` seats."""
 
-    def __init__(self, game: Game, n_runs: int, samples: int) -> None:
-        check_room(game, n_runs, samples)
+    def __init__(self, game: Game, n_runs: int, samples: int, learning: Sequence[int] = ()) -> None:
+        check_room(game, n_runs, samples + bool(learning))
         self.game = game
         self.logs = tuple(np.zeros((n_runs, samples, *shape)) for shape in table_shapes(game))
         self.payoffs = np.zeros((n_runs, samples, game.n_players))
         self.count, self.last = np.zeros(n_runs, np.int64), np.zeros(n_runs)
         self.guarded = np.zeros((n_runs, game.n_players), np.int64)
+        self.q_values = {seat: np.zeros((n_runs, *table_shapes(game)[seat])) for seat in learning}
+        self.last_states = np.zeros(n_runs, np.int64)
         self.reasons = [INTERRUPTED] * n_runs
         self.halt = np.zeros(1, np.int64)
         """Set to 1, it stops every run after its current step."""
 
-    def recording(self, tables: Sequence[Array]) -> "Recording":
-        """The recording of runs that learn in `tables`."""
-        solver = new_solver(self.game, tables, PAYOFFS, patient=True)
+    def recording(self, tables: Sequence[Array], shows: Sequence[Method] = ()) -> "Recording":
+        """The recording of runs that learn in `tables`, which `shows` bring up to date."""
+        chain, solve = new_solver(self.game, tables, PAYOFFS, patient=True)
         block = np.zeros(2, np.int64), zeros((1,), lanes_of(tables[0]))
         arrays: Any = self.logs, self.payoffs, self.count, self.last
-        return Recording(Recorder(*solver, *block, *arrays))
+        return Recording(Recorder(chain, in_turn(*shows, solve), *block, *arrays))
 
     def result(
         self, marks: Array, unit: float, seeds: Array | None, settings: dict[str, Any], single: bool
@@ -73,6 +75,7 @@ class Records:
         for i in np.flatnonzero(begun & (self.count < len(marks)) & (not single)):
             for array in (*self.logs, self.payoffs):
                 array[i, self.count[i] :] = array[i, self.count[i] - 1]
+        values, seats = self.q_values, range(self.game.n_players)
         runs = Run(
             game=self.game,
             t=marks * unit,
@@ -84,11 +87,15 @@ class Records:
             guarded=self.guarded[kept],
             seed=None if seeds is None else seeds[kept],
             settings=settings,
+            q_values=tuple(values[i][kept] if i in values else None for i in seats)
+            if values
+            else None,
+            last_state=self.last_states[kept] if values else None,
         )
         result = runs[0] if single else runs
         if self.halt[0]:
             raise Interrupted(result)
-        if stopped := [i for i, why in enumerate(self.reasons) if why != FINISHED]:
+        if stopped := [i for i, why in enumerate(self.reasons) if why not in (FINISHED, STABLE)]:
             which = "the run" if single else f"{len(stopped)} runs, such as run {stopped[0]},"
             when, why = runs.t_stop[stopped[0]], self.reasons[stopped[0]]
             warnings.warn(f"{which} stopped at t = {when:g}: {why}", RuntimeWarning, stacklevel=4)

@@ -17,7 +17,7 @@ from mmenv._support.files import PathLike, check_stored
 if TYPE_CHECKING:
     import xarray
 
-FINISHED, INTERRUPTED = "finished", "interrupted"
+FINISHED, STABLE, INTERRUPTED = "finished", "stable", "interrupted"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,13 +36,15 @@ class Run:
         log_y: Y's.
         log_others: Those of any further players. `log_strategies` has them all.
         payoffs: The exact payoffs of each record's strategies, shape (samples, players).
-        stop_reason: "finished", "interrupted", or why the run could not go on.
+        stop_reason: "finished", "stable", "interrupted", or why the run could not go on.
         t_stop: The time of the last record.
         n_records: The number of records.
         guarded: For each player, the steps in which the printed update would have made a
             probability non-positive, and it was halved instead.
         seed: The seed that repeats the run, or None for the ODE.
         settings: The method and its arguments, as JSON values.
+        q_values: If a player learns action values, each player's last table of them, or None.
+        last_state: With those, the state in which the run ended.
     """
 
     __module__ = "mmenv"
@@ -59,6 +61,8 @@ class Run:
     seed: Any
     settings: dict[str, Any]
     log_others: tuple[Array, ...] = ()
+    q_values: tuple[Any, ...] | None = None
+    last_state: Any = None
 
     @property
     def log_strategies(self) -> tuple[Array, ...]:
@@ -82,8 +86,14 @@ class Run:
 
     @property
     def finished(self) -> bool:
-        """Whether the run, or every run of an ensemble, reached its end."""
-        return bool(np.all(self.stop_reason == FINISHED))
+        """Whether the run, or every run of an ensemble, reached its end or became stable."""
+        return bool(np.isin(self.stop_reason, (FINISHED, STABLE)).all())
+
+    @property
+    def rounds(self) -> Any:
+        """How many rounds were played, or None for an ODE."""
+        lr = self.settings.get("lr")
+        return lr and np.round(np.asarray(self.t_stop) / lr).astype(np.int64)[()]
 
     @property
     def n_runs(self) -> int | None:
@@ -105,6 +115,8 @@ class Run:
             n_records=n,
             guarded=self.guarded[index],
             seed=None if self.seed is None else int(self.seed[index]),
+            q_values=self.q_values and tuple(q if q is None else q[index] for q in self.q_values),
+            last_state=None if self.last_state is None else int(self.last_state[index]),
         )
 
     def to_xarray(self) -> "xarray.Dataset":

@@ -28,6 +28,7 @@ _DIMENSIONS = {
     "n_records": (),
     "guarded": ("player",),
     "seed": (),
+    "last_state": (),
 }
 
 
@@ -49,6 +50,8 @@ def to_dataset(run: Run) -> xarray.Dataset:
     for seat, end in enumerate(_suffixes(game.n_players)):
         dimensions = *front, "t", f"state_{end}", f"action_{end}"
         variables[f"log_{end}"] = dimensions, run.log_strategies[seat]
+        if run.q_values and run.q_values[seat] is not None:
+            variables[f"q_{end}"] = (*front, *dimensions[-2:]), run.q_values[seat]
         if game.n_rows[seat] <= MOST_LABELS:
             coordinates[f"state_{end}"] = game.state_labels(seat)
     for name, dimensions in _DIMENSIONS.items():
@@ -145,13 +148,20 @@ def _fields(dataset: xarray.Dataset) -> dict[str, Any]:
     fields = {"game": game, "t": dataset["t"].values, "seed": None}
     front = ("run",) if "run" in dataset.dims else ()
     for name, dimensions in _DIMENSIONS.items():
-        if name != "seed" or name in dataset:
+        if name not in ("seed", "last_state") or name in dataset:
             values = dataset[name].transpose(*front, *dimensions).values
             fields[name] = values if values.ndim else values.item()
     logs = [
         dataset[f"log_{end}"].transpose(*front, "t", f"state_{end}", f"action_{end}").values
         for end in _suffixes(game.n_players)
     ]
+    learned = [
+        dataset[f"q_{end}"].transpose(*front, f"state_{end}", f"action_{end}").values
+        if f"q_{end}" in dataset
+        else None
+        for end in _suffixes(game.n_players)
+    ]
+    fields["q_values"] = tuple(learned) if any(q is not None for q in learned) else None
     if (rows := tuple(each.shape[-2] for each in logs)) != game.n_rows:
         raise ValueError(f"it has {rows} states where the game has {game.n_rows}")
     return fields | log_fields(logs) | {"settings": json.loads(dataset.attrs["settings"])}

@@ -1,5 +1,7 @@
 """From a chain's values to its advantages and rates, which `chain.py` defines."""
 
+from typing import Any
+
 from mmenv._jit import for_each, multiply_add, unvectorised
 from mmenv._solvers.chain import (
     Chain,
@@ -89,6 +91,20 @@ def _centre_and_weigh(chain: Chain, seat: int, rates: Array) -> None:
             for a in range(n_actions):
                 q[s, a] = advantage = (slope * q[s, a] if noisy else q[s, a]) - mean
                 rates[row, a] = rates[row, a] + p * advantage if i else p * advantage
+
+
+def row_advantage(chain: Chain, seat: int, table: Array, row: int, a: int) -> Any:
+    """An advantage. In a row that states share it is their mean by visits, or evenly if none."""
+    shared = len(chain.stationary) // table.shape[1]
+    if shared == 1:
+        return chain.advantages[seat, row, a]
+    total = weights = 0.0
+    for i in range(shared):
+        s = member(chain.rules, seat, row, i, shared)
+        weight = chain.stationary[s] + 1e-250
+        total += weight * chain.advantages[seat, s, a]
+        weights += weight
+    return total / weights
 
 
 def add_steering(chain: Chain, visits: Array) -> None:

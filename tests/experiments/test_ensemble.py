@@ -100,7 +100,7 @@ def test_ctrl_c_keeps_the_runs_that_were_begun(pennies):
         ({"xs": [0.5] * 3, "ys": [0.5] * 2}, "3 by xs, 2 by ys"),
         ({"xs": np.ones((2, 4, 2))}, r"xs\[0, 0\] is \[1.0, 1.0\]"),
         ({"ys": np.ones((2, 5, 2)) / 2}, r"ys\[0\] has shape"),
-        ({"runs": 2, "t_end": 1}, "two agents and steps"),
+        ({"runs": 2, "t_end": 1}, "give ensemble agents and steps"),
         ({"runs": 10**12}, "would need"),
     ],
 )

@@ -205,6 +205,13 @@ def _floor(typing: Any, number: Any) -> Any:
     return number(number), lambda _, builder, __, values: _llvm(builder, "floor", *values)
 
 
+@primitive(lanes.whole)
+def _whole(typing: Any, number: Any) -> Any:
+    if isinstance(number, Vector):
+        return number(number), lambda _, builder, __, values: _llvm(builder, "floor", *values)
+    return types.int64(number), lambda _, builder, __, v: builder.fptosi(v[0], ir.IntType(64))
+
+
 @primitive(lanes.unvectorised)
 def _unvectorised(typing: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -1,0 +1,235 @@
+"""Users' agents in the compiled loop.
+
+The functions here stand between the loop's `Seat` and the agent's own methods. They are compiled
+with those, by `mmenv._jit.objects`.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from mmenv._envs.settings import PLAYERS, checked_action
+from mmenv._model.states import actions_in, without
+from mmenv._model.strategies import ROW_TOLERANCE, to_probabilities
+from mmenv._support.checks import Array, shown
+from mmenv._support.errors import InputError
+from mmenv._support.radix import RADIX, SPAN
+from mmenv.agents._agent import Agent, TableAgent
+from mmenv.agents._fixed import Fixed
+from mmenv.agents._seat import ACTION, JOINT, NEXT_ROW, NEXT_STATE, ROW, Rule, Seat
+
+Kind = TypeVar("Kind", bound=type[Agent])
+
+_NOTHING, _ACTING, _LEARNING, _SHOWING, _WATCHING = range(5)
+_INFO = np.dtype([(name, np.int64) for name in ("state", "action", "opponent_action")])
+
+
+def compiled(kind: Kind) -> Kind:
+    """Run this subclass of `Agent` in the compiled loop, in `play`, `ensemble` and sweeps.
+
+    The class stays ordinary Python, with the same results. `setup` runs as Python. `act`, `learn`,
+    `watch`, a `strategy` property and whatever they call are compiled at their first match, and
+    may use numbers, tuples, NumPy arrays, loops and `self.rng`.
+    """
+    if not (isinstance(kind, type) and issubclass(kind, Agent)):
+        raise InputError(f"@compiled is given {shown(kind)}; put it above a subclass of Agent")
+    if issubclass(kind, TableAgent):
+        raise InputError(
+            f"{kind.__name__} extends a built-in agent, whose rule is compiled already; for a rule "
+            "of your own, subclass Agent"
+        )
+    setattr(kind, "_mmenv_compiled", True)  # noqa: B010
+    return kind
+
+
+def is_guest(agent: Agent) -> bool:
+    """Whether the class of `agent` is `compiled`. That is not inherited."""
+    return "_mmenv_compiled" in vars(type(agent))
+
+
+class _Game(NamedTuple):
+    """What compiled code sees of a game."""
+
+    payoffs: Array
+    U: Any
+    V: Any
+    n_players: int
+    n_actions: tuple[int, ...]
+    n_joint: int
+    n_states: int
+    n_rows: tuple[int, ...]
+    memory: tuple[int, ...]
+    errors: tuple[float, ...]
+    discount: float
+    payoff_range: float
+
+
+class _Watched(NamedTuple):
+    strategy: Array
+    seat: int
+
+
+class Guest:
+    """The `rule` of agents like the seated `example`, in a match that has these `tables`."""
+
+    def __init__(self, example: Agent, seat: Seat, tables: Sequence[Array]) -> None:
+        from mmenv._jit.objects import Mirror
+
+        game, joints = example.game, np.arange(example.game.n_joint)
+        self._seat, self._tables, self._stage = seat, tables, np.zeros(1, np.int64)
+        self._agent: Any = None
+        self._infos = np.zeros(game.n_joint, _INFO)
+        self._infos["action"] = actions_in(joints, game.n_actions)[seat.index]
+        self._infos["opponent_action"] = without(joints, game.n_actions, seat.index)
+        extras = {
+            "game": _Game(*(getattr(game, name, None) for name in _Game._fields)),  # type: ignore[arg-type]
+            "_mmenv_round": seat.round,
+            "_mmenv_reward": seat.reward,
+            "_mmenv_infos": self._infos,
+            "_mmenv_stage": self._stage,
+            "_mmenv_table": seat.table,
+            "_mmenv_tables": tuple(tables),
+        }
+        entries = [_learn, _act, _show]
+        if example.information == "strategy":
+            entries.append(_watch_one if game.n_players == 2 else _watch_all)
+        self._mirror = Mirror(example, entries, _SUBSTITUTES, extras)
+        self.rule = Rule(*self._mirror.methods)  # type: ignore[arg-type]
+
+    def take(self, agent: Agent) -> None:
+        """Play as the seated `agent` from now on."""
+        self._agent, self._stage[0] = agent, _NOTHING
+        self._mirror.load(agent)
+
+    def leave(self) -> None:
+        """Let the agent have what it has learned."""
+        if self._agent is not None:
+            self._mirror.store(self._agent)
+
+    def explain(self, error: Exception) -> None:
+        """If `error` is from this agent's code, repeat that call in Python for its traceback."""
+        agent, played, stage = self._agent, self._seat.round.tolist(), self._stage[0]
+        self.leave()
+        try:
+            if stage == _ACTING:
+                checked_action(
+                    PLAYERS[agent.seat], agent.act(played[ROW]), agent.game.n_actions[agent.seat]
+                )
+            elif stage == _LEARNING:
+                info = dict(
+                    zip(_INFO.names or (), self._infos[played[JOINT]].tolist(), strict=True)
+                )
+                reward = float(self._seat.reward[0])
+                agent.learn(played[ROW], played[ACTION], reward, played[NEXT_ROW], info)
+            elif stage == _SHOWING:
+                agent._current_table()
+            elif stage == _WATCHING:
+                others = [self._stand_in(i) for i in range(len(self._tables)) if i != agent.seat]
+                agent.watch(others if len(others) > 1 else others[0])
+        except Exception as same:
+            same.add_note(
+                "The call failed in compiled code, and was repeated in Python from there."
+            )
+            raise same from None
+        if stage != _NOTHING:
+            error.add_note(
+                f"It arose in the compiled code of {agent!r}; compiled=False shows where."
+            )
+
+    def _stand_in(self, seat: int) -> Agent:
+        other = Fixed(to_probabilities(self._tables[seat]))
+        other.reset(self._agent.game, seat, 0)
+        return other
+
+
+def _act(agent: Any) -> None:
+    agent._mmenv_stage[0] = _ACTING
+    action = agent.act(agent._mmenv_round[ROW])
+    if not 0 <= action < agent._mmenv_table.shape[2] or isinstance(action, float):
+        raise InputError("act() must return the index of an action")
+    agent._mmenv_round[ACTION], agent._mmenv_stage[0] = action, _NOTHING
+
+
+def _learn(agent: Any) -> None:
+    played, agent._mmenv_stage[0] = agent._mmenv_round, _LEARNING
+    info = agent._mmenv_infos[played[JOINT]]
+    info["state"] = played[NEXT_STATE]
+    agent.learn(played[ROW], played[ACTION], agent._mmenv_reward[0], played[NEXT_ROW], info)
+    agent._mmenv_stage[0] = _NOTHING
+
+
+def _show(agent: Any) -> None:
+    table, agent._mmenv_stage[0] = agent._mmenv_table, _SHOWING
+    _put_rows(table[0], agent.strategy)
+    for row in range(table.shape[1]):
+        for a in range(table.shape[2]):
+            table[1, row, a] = 0
+            while 0 < table[0, row, a] < 1 / SPAN:
+                table[0, row, a] *= RADIX
+                table[1, row, a] -= 1
+    agent._mmenv_stage[0] = _NOTHING
+
+
+def _watch_one(agent: Any) -> None:
+    agent._mmenv_stage[0] = _WATCHING
+    agent.watch(_watched(agent, 1 - agent.seat))
+    agent._mmenv_stage[0] = _NOTHING
+
+
+def _watch_all(agent: Any) -> None:
+    agent._mmenv_stage[0] = _WATCHING
+    agent.watch([_watched(agent, i) for i in range(len(agent._mmenv_tables)) if i != agent.seat])
+    agent._mmenv_stage[0] = _NOTHING
+
+
+def _watched(agent: Any, seat: int) -> _Watched:
+    table = agent._mmenv_tables[seat]
+    rows = table[0].copy()
+    for i in range(rows.size):
+        for _ in range(min(-int(table[1].flat[i]), 4)):
+            rows.flat[i] /= RADIX
+    return _Watched(rows, seat)
+
+
+def _put_rows(rows: Array, strategy: Any) -> None:
+    """Check and renormalise a `strategy`, in any of the forms that `as_table` takes as numbers."""
+    values, (n_rows, n) = np.asarray(strategy), rows.shape
+    chances = n == 2 and values.ndim < 2 and values.size != 2 and values.size in (1, n_rows)
+    if not (
+        chances or (values.ndim and values.size in (n, rows.size) and (0, *values.shape)[-1] == n)
+    ):
+        raise InputError("a strategy must have a row for each state, or one for all")
+    for row in range(n_rows):
+        total = 0.0
+        for a in range(n):
+            given = values.flat[(row if chances else row * n + a) % values.size]
+            rows[row, a] = 1 - given if chances and a else given
+            total += rows[row, a] if rows[row, a] >= 0 else np.inf
+        if not abs(total - 1) <= ROW_TOLERANCE:
+            raise InputError("a strategy's rows must be probabilities that sum to 1")
+        for a in range(n):
+            rows[row, a] /= total
+
+
+def _draw(self: Any, observation: Any) -> int:
+    strategy, draw, below = self.strategy, self.rng.random(), 0.0
+    for action in range(strategy.shape[1] - 1):
+        below += strategy[observation, action]
+        if draw < below:
+            return action
+    return strategy.shape[1] - 1
+
+
+def _get_strategy(self: Any) -> Any:
+    return self._strategy
+
+
+def _set_strategy(self: Any, strategy: Any) -> None:
+    rows = np.empty(self._mmenv_table.shape[1:])
+    _put_rows(rows, strategy)
+    self._strategy = rows
+
+
+_STRATEGY = vars(Agent)["strategy"]
+_SUBSTITUTES = {Agent.act: _draw, _STRATEGY.fget: _get_strategy, _STRATEGY.fset: _set_strategy}

@@ -1,0 +1,84 @@
+"""The deterministic limit of temporal-difference learning."""
+
+import math
+from dataclasses import dataclass
+
+from mmenv._jit import Method, Struct, anywhere, sized_kernel, where
+from mmenv._model.game import Game
+from mmenv._model.strategies import DEEPEST, Strategy
+from mmenv._solvers.chain import ADVANTAGES, Chain
+from mmenv._solvers.choice import Solver
+from mmenv._solvers.rates import row_advantage
+from mmenv._solvers.tables import log_chance, softmax
+from mmenv._support import checks
+from mmenv._support.errors import NumericalError
+from mmenv.agents._learner import Learner
+from mmenv.agents._seat import Seat
+
+
+class DeterministicTD(Learner):
+    """TD learning in the limit of large batches (Barfuss, Donges and Kurths, 2019).
+
+    With A[s, a] the exact advantage of a in s, in rewards summed with the game's discount:
+
+        "actor-critic":  log x += lr * beta * A
+        "sarsa":         log x += lr * (beta * A - log x)
+
+    and the rows are renormalised. Unlike MMGA's gradient, A is not weighted by visits.
+
+    Args:
+        strategy: The strategy to start from. By default each row is drawn uniformly at random.
+        beta: The intensity of choice, 1 over the temperature.
+    """
+
+    __module__ = "mmenv.agents"
+
+    information = "strategy"
+    lr: float
+    _needs, _random_start = ADVANTAGES, True
+
+    def __init__(
+        self,
+        strategy: Strategy | None = None,
+        lr: float = 0.1,
+        *,
+        beta: float = 1.0,
+        rule: str = "actor-critic",
+    ) -> None:
+        super().__init__(strategy)
+        self.rule = checks.choice("rule", rule, ("actor-critic", "sarsa"))
+        self.lr = checks.positive("lr", lr, 1 if rule == "sarsa" else checks.LARGEST)
+        self.beta = checks.number("beta", beta, 0)
+
+    @property
+    def _sampled(self) -> bool:
+        return False
+
+    def _rule(self, game: Game, seat: Seat, solver: Solver) -> Method:
+        kept = 1.0 - self.lr * (self.rule == "sarsa")
+        return Method(_step, _Step(seat, solver.chain, float(self.lr * self.beta), kept))
+
+
+@dataclass(frozen=True, eq=False)
+class _Step(Struct):
+    seat: Seat
+    chain: Chain
+    push: float
+    kept: float  # the share of its logits that the player does not forget
+
+
+@sized_kernel
+def _step(rule: _Step) -> None:
+    table, chain, me = rule.seat.table, rule.chain, rule.seat.index
+    for row in range(table.shape[1]):
+        for a in range(table.shape[2]):
+            move = rule.push * row_advantage(chain, me, table, row, a)
+            size = abs(move) + abs(log_chance(table, row, a))
+            if anywhere((table[0, row, a] > 0) & (size > DEEPEST / 2)):
+                raise NumericalError("a log-probability of DeterministicTD has no digits left")
+    for row in range(table.shape[1]):
+        for a in range(table.shape[2]):
+            log = log_chance(table, row, a)
+            moved = rule.kept * log + rule.push * row_advantage(chain, me, table, row, a)
+            table[0, row, a] = where(log > -math.inf, moved, log)
+        softmax(table, row)
