@@ -5,11 +5,11 @@ BIN := .venv/bin
 # A strict editable install is one that editors can follow. It is a link in build/ for each source
 # file, so it is made again when the list of files changes.
 INSTALL := $(BIN)/pip install --quiet --config-settings editable_mode=strict --editable
-FILES := $(shell find mmenv agents experiments -name '*.py' -o -name '*.pyi' | sort | cksum)
+FILES := $(shell find mmenv agents experiments -type f ! -name '*.pyc' | sort | cksum)
 STAMP := build/installed-$(firstword $(FILES))
 DONE = find build -maxdepth 1 -name 'installed-*' ! -path '$(STAMP).*' -delete; touch $@
 
-.PHONY: run test lint bench
+.PHONY: run test lint bench stacks
 
 run: $(STAMP).core
 	$(BIN)/mmenv run $(ARGS)
@@ -26,6 +26,16 @@ lint: $(STAMP).test
 bench: $(STAMP).bench
 	$(BIN)/python -m benchmarks $(ARGS)
 
+# These libraries pin versions that exclude each other, so each gets an environment of its own.
+stacks: stack-rllib stack-tianshou stack-agilerl
+
+stack-%:
+	$(PYTHON) -m venv .venv-$*
+	.venv-$*/bin/pip install --quiet torch==2.13.0
+	.venv-$*/bin/pip install --quiet . '$(subst rllib,ray[rllib],$*)'
+	.venv-$*/bin/pip check
+	RAY_USAGE_STATS_ENABLED=0 WANDB_MODE=disabled .venv-$*/bin/python tests/stacks/check.py $*
+
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
@@ -40,5 +50,6 @@ $(STAMP).test: pyproject.toml $(BIN)/pip
 	$(DONE)
 
 $(STAMP).bench: pyproject.toml $(BIN)/pip
+	$(BIN)/pip install --quiet torch==2.13.0
 	$(INSTALL) '.[bench]'
 	$(DONE)

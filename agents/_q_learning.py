@@ -73,6 +73,10 @@ class QLearning(Learner):
     def _own_start(self) -> bool:  # type: ignore[override]
         return bool(self.epsilon_decay) or not isinstance(self.initial_value, float)
 
+    def _arguments(self) -> dict[str, Any]:
+        """A sweep's cells are named after these, so they stay as they were without a decay."""
+        return {n: v for n, v in super()._arguments().items() if v or n != "epsilon_decay"}
+
     def _begin(self) -> None:
         super()._begin()
         if self._own_start:

@@ -8,7 +8,17 @@ import sys
 from benchmarks.timing import processor
 
 NAMES = ["first", "calls", "mmga", "ensembles", "many", "boundary"]
-NAMES += ["players", "collusion", "own", "large", "crossover", "growth", "envs"]
+NAMES += [
+    "players",
+    "collusion",
+    "evolution",
+    "own",
+    "cells",
+    "large",
+    "crossover",
+    "growth",
+    "envs",
+]
 
 os.environ.setdefault("MMENV_SPECIALISE", "always")
 

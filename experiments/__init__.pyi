@@ -4,3 +4,4 @@ from ._comparison import Comparison as Comparison
 from ._matches.ensemble import ensemble as ensemble
 from ._matches.play import play as play
 from ._sweep.run import sweep as sweep
+from ._view.page import view as view

@@ -2,108 +2,146 @@
 
 import copy
 import json
-import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from itertools import product
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mmenv import analysis
 from mmenv._model.game import Game
+from mmenv._model.names import player_names
+from mmenv._runs.layout import Content, with_game
 from mmenv._runs.records import check_room
+from mmenv._runs.run import FINISHED
 from mmenv._solvers.choice import check_solvable
 from mmenv._support import checks
-from mmenv._support.errors import InputError, Interrupted
-from mmenv._support.interrupts import hearing_sigterm
-from mmenv._support.progress import Progress, part, reporting
+from mmenv._support.errors import InputError
+from mmenv._support.files import PathLike
+from mmenv._support.progress import Progress, reporting
 from mmenv.agents._agent import Agent, checked_agent
 from mmenv.agents._interface import arguments_of
-from mmenv.experiments._matches.play import play, record_steps, seated
+from mmenv.experiments._cells.cell import Cell
+from mmenv.experiments._cells.packing import digest, fingerprint
+from mmenv.experiments._cells.work import Work, raise_with
+from mmenv.experiments._matches.play import record_steps, seated
 from mmenv.experiments._specs import agent_from, agent_label
 
 if TYPE_CHECKING:
     from mmenv.experiments._comparison import Comparison
 
+Entrants = Sequence[Agent | str] | Mapping[str, Agent | str]
+SCORES = "payoff", "regret"
+TRIAL = 1.0
+"""A comparison that takes fewer seconds than this starts no other process."""
+
 
 def compare(
     game: Game,
-    agents: Sequence[Agent | str] | Mapping[str, Agent | str],
+    agents: Entrants,
     steps: int = 20_000,
     seeds: int = 5,
     *,
     seed: int = 0,
     samples: int = 51,
+    out: PathLike | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
     progress: Progress | bool | None = None,
 ) -> "Comparison":
-    """Let every agent play every agent, itself included, in both seats and for the same `steps`.
+    """Let every agent play every agent, itself included, in every seat and for the same `steps`.
 
+    With more than two players, an agent in one seat meets copies of its opponent in all the others.
     A match that fails gives a warning and has no scores; `play` shows its traceback.
 
     Args:
         agents: Agents, or their names as on the command line. A dict's keys are the labels.
         seeds: How many times each match is played, with the seeds `seed`, `seed + 1` and so on.
         samples: The records of each match that are scored exactly.
+        out: Each match is saved in `out/cells` as it ends, and one that is there is not played.
+        scheduler: The address of a Dask scheduler. By default the work runs on local processes.
+        workers: The number of those. The default is one for each core, and 1 is this process.
 
     Raises:
         Interrupted: On Ctrl-C. Its `result` has the matches that were finished.
+        OSError: If a match cannot be saved. It has that `result` too.
     """
-    check_solvable(game)
-    players, marks = _labelled(agents), record_steps(checks.integer("steps", steps, 1), samples)
-    check_room(game, 1, len(marks))
-    first = checks.integer("seed", seed)
-    all_seeds = range(first, first + checks.integer("seeds", seeds, 1))
-    for agent in players.values():  # an agent that cannot take a seat fails before any match
-        with seated(game, [agent, copy.deepcopy(agent)], first, steps):
-            pass
-    names, entrants = list(players), list(players.values())
-    shape = len(all_seeds), len(names), len(names)
-    checks.fits(
-        "the comparison", 100 * len(marks) * len(all_seeds) * len(names) ** 2, "use fewer seeds"
-    )
-    # These take a second to load, so they wait until nothing is left to refuse.
-    import xarray
+    matches = RoundRobin(game, agents, steps, seeds, seed, samples)
+    with reporting(progress, "the matches") as report:
+        work = Work(None if out is None else Path(out, "cells"), scheduler, workers, report, TRIAL)
+        result = matches.play(work)
+    raise_with(work.stop, result)
+    return result
 
-    from mmenv._runs import storage
-    from mmenv.experiments._comparison import Comparison
 
-    scores = np.full((2, *shape, len(marks), 2), np.nan)
-    reasons = np.full(shape, "not played", object)
+class RoundRobin:
+    """The matches of a comparison, with the arguments of `compare`."""
 
-    def result() -> Comparison:
-        match = "seed", "agent_x", "agent_y"
-        variables = {
-            "payoff": ((*match, "step", "player"), scores[0]),
-            "regret": ((*match, "step", "player"), scores[1]),
-            "stop_reason": (match, reasons.astype(str)),
-            "information": ("agent_x", [str(agent.information) for agent in entrants]),
-            "settings": ("agent_x", [json.dumps(arguments_of(agent)) for agent in entrants]),
+    def __init__(
+        self, game: Game, agents: Entrants, steps: int, seeds: int, seed: int, samples: int = 51
+    ) -> None:
+        check_solvable(game)
+        self._game, self._entrants, n = game, _labelled(agents), game.n_players
+        marks = self._marks = record_steps(checks.integer("steps", steps, 1), samples)
+        check_room(game, 1, len(marks))
+        first, names = checks.integer("seed", seed), list(self._entrants)
+        all_seeds = range(first, first + checks.integer("seeds", seeds, 1))
+        for agent in self._entrants.values():  # one that cannot take a seat fails before any match
+            with seated(game, [copy.deepcopy(agent) for _ in range(n)], first, steps):
+                pass
+        n_matches = len(all_seeds) * len(names) ** 2 * (n if n > 2 else 1)
+        checks.fits("the comparison", (50 * n * len(marks) + 200) * n_matches, "use fewer seeds")
+        self._axes: dict[str, list[Any]] = {
+            "seed": list(all_seeds),
+            "agent_x": names,
+            "agent_y": names,
         }
-        axes = {"seed": list(all_seeds), "agent_x": names, "agent_y": names, "step": marks}
-        dataset = xarray.Dataset(variables, axes | {"player": ["X", "Y"]})
-        return Comparison(storage.with_game(dataset, game, "comparison"))
+        self._axes |= {"seat": player_names(n)} if n > 2 else {}
+        prints = {name: fingerprint(agent) for name, agent in self._entrants.items()}
+        length = {"steps": int(marks[-1]), "samples": len(marks)}
+        self._cells = []
+        for each, one, other, seat in product(all_seeds, names, names, range(n if n > 2 else 1)):
+            table = [one if i == seat else other for i in range(n)]
+            team, recipe = [self._entrants[name] for name in table], tuple(prints[n] for n in table)
+            self._cells.append(
+                Cell(" vs ".join(table), game, team, recipe, (each,), length, SCORES)
+            )
 
-    def score(match: Any, report: Progress) -> None:
-        pair = entrants[match[1]], entrants[match[2]]
-        try:
-            run = play(game, *pair, steps, all_seeds[match[0]], samples, progress=report)
-            if run.finished:
-                scores[:, *match] = run.payoffs, analysis.regrets(run, progress=False)
-            reasons[match] = run.stop_reason
-        except Exception as error:  # one agent's fault must not cost the other matches
-            reasons[match] = f"failed: {type(error).__name__}: {error}"
-            warnings.warn(f"{names[match[1]]} vs {names[match[2]]} {reasons[match]}", stacklevel=3)
+    @property
+    def key(self) -> str:
+        """A digest of all that the result depends on."""
+        return digest([self._axes, [cell.key for cell in self._cells]])
 
-    with reporting(progress, "the matches") as report, hearing_sigterm():
-        try:
-            for done, match in enumerate(np.ndindex(shape)):
-                score(match, part(report, done, reasons.size))
-        except KeyboardInterrupt:
-            raise Interrupted(result()) from None
-    return result()
+    def play(self, work: Work) -> "Comparison":
+        """The result of as much as `work` gets done."""
+        from mmenv.experiments._comparison import Comparison
+
+        work.do(self._cells)
+        n, shape = self._game.n_players, tuple(map(len, self._axes.values()))
+        scores = np.full((len(SCORES), *shape, len(self._marks), n), np.nan)
+        reasons = np.full(shape, "not played", object)
+        for match, cell in zip(np.ndindex(shape), self._cells, strict=True):
+            outcome = work.outcomes.get(cell.key)
+            if isinstance(outcome, str):
+                reasons[match] = f"failed: {outcome}"
+            elif outcome:
+                reasons[match] = outcome["stop_reason"][0]
+                if reasons[match] == FINISHED:
+                    scores[:, *match] = [outcome[name][0] for name in SCORES]
+        entrants, axes = self._entrants.values(), tuple(self._axes)
+        variables = {
+            **{name: ((*axes, "step", "player"), scores[i]) for i, name in enumerate(SCORES)},
+            "stop_reason": (axes, reasons.astype(str)),
+            "information": (("agent_x",), [str(agent.information) for agent in entrants]),
+            "settings": (("agent_x",), [json.dumps(arguments_of(agent)) for agent in entrants]),
+        }
+        coordinates = self._axes | {"step": self._marks, "player": player_names(n)}
+        content = with_game(Content(variables, coordinates, {}), self._game, "comparison")
+        return Comparison(content.dataset())
 
 
-def _labelled(agents: Sequence[Agent | str] | Mapping[str, Agent | str]) -> dict[str, Agent]:
+def _labelled(agents: Entrants) -> dict[str, Agent]:
     if isinstance(agents, str | Agent) or not agents:
         raise InputError(f"agents is {checks.shown(agents)}; give a list or a dict of agents")
     if isinstance(agents, Mapping):

@@ -1,20 +1,26 @@
 """The result of a round robin: its tables, figure and files."""
 
+import math
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
-import numpy as np
 import pandas
 import xarray
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from mmenv._runs import storage
+from mmenv._model.game import Game, require_two_players
+from mmenv._model.tables import title_of
+from mmenv._runs import layout, storage
+from mmenv._runs.run import FINISHED
+from mmenv._support import html
+from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike, atomic
 from mmenv._support.statistics import decimal_places, half_width
-from mmenv._support.text import for_csv, for_figure
-from mmenv.plots import _style
+from mmenv._support.text import for_csv
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MEASURES = ("payoff", "regret", "exploitability", "best_reply")
 
@@ -24,7 +30,7 @@ class Comparison:
     """Exact scores of every match. `dataset` holds them; the methods arrange them.
 
     For an agent in a match, `payoff` is what it earns, `regret` what it would gain by a best
-    response, `exploitability` both players' regrets summed, and `best_reply` what a best response
+    response, `exploitability` all players' regrets summed, and `best_reply` what a best response
     to the agent would earn. A match that stopped early has no scores.
     """
 
@@ -32,77 +38,91 @@ class Comparison:
 
     dataset: xarray.Dataset
 
+    @property
+    def game(self) -> Game:
+        """The game that was played."""
+        return layout.game_of(self.dataset)
+
+    @property
+    def imbalance(self) -> str | None:
+        """If some matches have no scores, a sentence that says so."""
+        reasons = self.dataset.stop_reason
+        if not (missing := int((reasons != FINISHED).sum())):
+            return None
+        return (
+            f"{missing} of {reasons.size} matches were not finished, so the ranking is unbalanced: "
+            "the agents have not all met the same opponents"
+        )
+
     def tidy(self) -> pandas.DataFrame:
         """A row for each agent, opponent, seat, seed and step."""
         data, sides = self.dataset, []
-        for seat, other, names in (
-            ("X", "Y", ("agent", "opponent")),
-            ("Y", "X", ("opponent", "agent")),
-        ):
-            own, theirs = (
-                data[["payoff", "regret"]].sel(player=p, drop=True) for p in (seat, other)
-            )
-            side = own.assign(
-                exploitability=own.regret + theirs.regret, best_reply=theirs.payoff + theirs.regret
-            ).rename(agent_x=names[0], agent_y=names[1])
+        for seat in data.player.values:
+            if "seat" in data.dims:
+                # A best response to the agent is that of a lone opponent among copies of it.
+                matches = data.sel(seat=seat, drop=True).rename(agent_x="agent", agent_y="opponent")
+                other = matches.sel(player=seat, drop=True).rename(
+                    agent="opponent", opponent="agent"
+                )
+            else:
+                names = ("agent", "opponent") if seat == "X" else ("opponent", "agent")
+                matches = data.rename(agent_x=names[0], agent_y=names[1])
+                other = matches.sel(player="Y" if seat == "X" else "X", drop=True)
+            side = matches[["payoff", "regret"]].sel(player=seat, drop=True)
+            side["exploitability"] = matches.regret.sum("player", skipna=False)
+            side["best_reply"] = other.payoff + other.regret
             sides.append(side.to_dataframe().reset_index().assign(seat=seat))
-        rows = pandas.concat(sides, ignore_index=True).dropna()
+        rows = pandas.concat(sides, ignore_index=True).dropna(subset="payoff")
         rows["information"] = rows.agent.map(data.information.to_series())
         return rows[["agent", "information", "opponent", "seat", "seed", "step", *MEASURES]]
 
     def summary(self) -> pandas.DataFrame:
         """Each agent's means over the last fifth of its matches, best payoff first.
 
-        The `_ci` columns are half-widths of 95% t-intervals over the seeds.
+        The `_ci` columns are half-widths of 95% t-intervals over the seeds. Any `imbalance` is
+        given as a warning.
         """
-        by_seed = self._late().groupby(["agent", "information", "seed"])[list(MEASURES)].mean()
-        groups = by_seed.groupby(["agent", "information"])
-        table = groups.mean().join(groups.agg(half_width).add_suffix("_ci"))
-        columns = [name + suffix for name in MEASURES for suffix in ("", "_ci")]
-        return table[columns].sort_values("payoff", ascending=False).reset_index("information")
+        if self.imbalance:
+            warnings.warn(self.imbalance, stacklevel=2)
+        return ranking(self)
 
     def cross_play(self) -> pandas.DataFrame:
-        """The late payoff of each row's agent against each column's, over both seats."""
+        """The late payoff of each row's agent against each column's, over all seats."""
         names = self.dataset.agent_x.values
-        means = self._late().groupby(["agent", "opponent"]).payoff.mean()
+        means = _late(self).groupby(["agent", "opponent"]).payoff.mean()
         return means.unstack().reindex(index=names, columns=names).astype(float)
 
-    def figure(self) -> Figure:
-        """The cross-play heat map, and learning curves with 95% bands."""
-        side = max(4.4, 0.55 * self.dataset.sizes["agent_x"] + 1.5)
-        figure, ((heat, *curves),) = _style.grid(1, 3, (1.2 * side, side))
-        _heat_map(heat, self.cross_play())
-        by_seed = self.tidy().groupby(["agent", "step", "seed"])[list(MEASURES)].mean()
-        information = self.dataset.information.to_series()
-        for (name, kind), colour in zip(
-            information.items(), _style.colours(len(information)), strict=True
-        ):
-            if name not in by_seed.index.get_level_values("agent"):
-                continue
-            for ax, measure in zip(curves, ("payoff", "exploitability"), strict=True):
-                groups = by_seed.loc[name, measure].groupby("step")
-                mean, margin = groups.mean(), groups.agg(half_width)
-                ax.plot(mean, color=colour, label=for_figure(f"{name} ({kind})"))
-                ax.fill_between(mean.index, mean - margin, mean + margin, fc=colour, alpha=0.15)
-                ax.locator_params(axis="x", nbins=4)
-                ax.set(xlabel="environment steps", ylabel=f"{measure}, over all opponents")
-        if len(by_seed):
-            _style.legend(curves[1], "agent (information)")
-        game = storage.game_of(self.dataset)
-        figure.suptitle(for_figure(f"{game.name}, memory {game.memory}"))
-        return figure
+    def evolutionary_shares(self, population: int = 100, selection: float = 1.0) -> pandas.Series:
+        """The agents ranked by `analysis.evolutionary_shares`, from their `cross_play` payoffs."""
+        from mmenv.analysis._evolution import shares_under
 
-    def save(self, folder: PathLike) -> None:
+        require_two_players(self.game, "the evolutionary ranking")
+        if (table := self.cross_play()).isna().any(axis=None):
+            raise InputError("some agents have not met, and evolution needs every pair; resume it")
+        shares = shares_under(table.to_numpy(), population, selection)
+        return pandas.Series(shares, table.index, name="share").sort_values(ascending=False)
+
+    def figure(self) -> "Figure":
+        """The cross-play heat map, and learning curves with 95% bands."""
+        from mmenv.experiments._comparison_figure import comparison_figure
+
+        return comparison_figure(self)
+
+    def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
         """Write `comparison.nc`, `comparison.png`, `matches.csv` and `summary.csv`.
 
-        A folder that already holds a comparison is refused.
+        A folder that already holds a comparison is refused, unless `overwrite` is set.
         """
-        folder = Path(folder)
-        storage.write(self.dataset, folder / "comparison.nc", overwrite=False)
-        for name, table in (("matches", self.tidy()), ("summary", self.summary().reset_index())):
+        from mmenv.plots import _style
+
+        folder, summary = Path(folder), ranking(self).reset_index()
+        if self.imbalance:
+            summary["note"] = self.imbalance
+        storage.write(self.dataset, folder / "comparison.nc", overwrite)
+        for name, table in (("matches", self.tidy()), ("summary", summary)):
             text = [column for column in ("agent", "information", "opponent") if column in table]
             table[text] = table[text].map(for_csv)
-            with atomic(folder / f"{name}.csv", overwrite=False) as path:
+            with atomic(folder / f"{name}.csv", overwrite) as path:
                 table.to_csv(path, index=False, encoding="utf-8")
         _style.save(self.figure(), folder / "comparison.png")
 
@@ -111,27 +131,43 @@ class Comparison:
         """Read a `comparison.nc`."""
         return cls(storage.read(path, "comparison"))
 
-    def _late(self) -> pandas.DataFrame:
-        rows = self.tidy()
-        return rows[rows.step >= 0.8 * int(self.dataset.step[-1])]
+    def _repr_html_(self) -> str:
+        return html.table(f"{caption(self)}. {self.imbalance or ''}", *ranking_in_words(self))
 
 
-def _heat_map(ax: Axes, table: pandas.DataFrame) -> None:
-    image = ax.imshow(table.to_numpy(), cmap="cividis")
-    names = [for_figure(name) for name in table.index]
-    ax.set_xticks(range(len(names)), names, rotation=35, ha="right")
-    ax.set_yticks(range(len(names)), names)
-    ax.set(xlabel="opponent", ylabel="agent", title="the agent's payoff, late in the match")
-    places = decimal_places(table.to_numpy(), 2)
-    for (row, column), value in np.ndenumerate(table.to_numpy()):
-        if np.isfinite(value):
-            colour = "black" if value > np.mean(image.get_clim()) else "white"
-            ax.text(
-                column,
-                row,
-                f"{round(value, places) + 0.0:.{places}f}",
-                color=colour,
-                ha="center",
-                va="center",
-                size=8,
-            )
+def caption(comparison: Comparison) -> str:
+    """What a ranking is of."""
+    sizes, steps = comparison.dataset.sizes, int(comparison.dataset.step[-1])
+    return (
+        f"{title_of(comparison.game)}: means over the last fifth of {steps:,} steps, with 95% "
+        f"intervals over {sizes['seed']} seeds"
+    )
+
+
+def ranking(comparison: Comparison) -> pandas.DataFrame:
+    """`Comparison.summary`, for callers who tell of an imbalance themselves."""
+    by_seed = _late(comparison).groupby(["agent", "information", "seed"])[list(MEASURES)].mean()
+    groups = by_seed.groupby(["agent", "information"])
+    table = groups.mean().join(groups.agg(half_width).add_suffix("_ci"))
+    columns = [name + suffix for name in MEASURES for suffix in ("", "_ci")]
+    return table[columns].sort_values("payoff", ascending=False).reset_index("information")
+
+
+def ranking_in_words(comparison: Comparison) -> tuple[list[str], list[list[str]]]:
+    """The header and rows of the `ranking`."""
+    places = decimal_places(comparison.game.payoffs, 3)
+
+    def interval(mean: float, margin: float) -> str:
+        text = f"{round(mean, places) + 0.0:.{places}f}"
+        return text if math.isnan(margin) else f"{text} ± {margin:.{places}f}"
+
+    rows = [
+        [name, row.information, *(interval(row[m], row[f"{m}_ci"]) for m in MEASURES)]
+        for name, row in ranking(comparison).iterrows()
+    ]
+    return ["agent", "information", *(m.replace("_", " ") for m in MEASURES)], rows
+
+
+def _late(comparison: Comparison) -> pandas.DataFrame:
+    rows = comparison.tidy()
+    return rows[rows.step >= 0.8 * int(comparison.dataset.step[-1])]

@@ -9,9 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from mmenv import agents
-from mmenv._model.game import Game
+from mmenv._model.game import OPTIONS, Game
+from mmenv._model.named import NAMED, named_key
 from mmenv._support import checks
 from mmenv._support.errors import InputError
+from mmenv._support.extras import require
 from mmenv.agents._agent import Agent, checked_agent
 from mmenv.agents._interface import take_action_as_index
 from mmenv.experiments._names import BUILT_IN
@@ -31,22 +33,10 @@ def agent_from(spec: str, **defaults: Any) -> Agent:
 
     It also gets those of `defaults` that it takes, unless `spec` sets them.
     """
-    parts = _parts(spec)
-    implied: dict[str, Any] = {}
-    if ":" in parts["name"]:
-        factory = _imported(parts["name"])
-    else:
-        name, implied = BUILT_IN[checks.choice("agent", parts["name"].lower(), BUILT_IN)]
-        factory = getattr(agents, name)
-    positional, keywords = _arguments("agent", spec, parts["arguments"] or "()")
+    factory, implied, positional, keywords = _recipe(spec)
     signature = inspect.signature(factory)
     try:
-        given = signature.bind_partial(*positional, **implied | keywords).arguments
-        wanted = {
-            name: value
-            for name, value in defaults.items()
-            if name in signature.parameters and name not in given and value is not None
-        }
+        wanted = {n: v for n, v in defaults.items() if v is not None and agent_takes(spec, n)}
         bound = signature.bind(*positional, **wanted | implied | keywords)
     except TypeError as error:
         names = ", ".join(signature.parameters) or "no arguments"
@@ -55,6 +45,25 @@ def agent_from(spec: str, **defaults: Any) -> Agent:
     if "action" in implied and "action" not in keywords:  # always-cooperate and always-defect
         take_action_as_index(agent)
     return agent
+
+
+def agent_takes(spec: str, argument: str) -> bool:
+    """Whether the agent `spec` has such an argument, and does not set it."""
+    factory, implied, positional, keywords = _recipe(spec)
+    names = list(inspect.signature(factory).parameters)
+    if factory is agents.SB3 and "algorithm" in implied:
+        algorithm = getattr(require("stable_baselines3", "sb3"), implied["algorithm"])
+        names += inspect.signature(algorithm).parameters
+    return argument in names[len(positional) :] and argument not in implied | keywords
+
+
+def game_takes(spec: Any, argument: str, folder: Path = Path()) -> bool:
+    """The same for a game."""
+    if isinstance(spec, Game) or names_a_file(str(spec), folder):
+        return argument in OPTIONS
+    name, keywords = _named_game(str(spec))
+    own = inspect.signature(NAMED[named_key(name)]).parameters
+    return argument in (*own, *OPTIONS) and argument not in keywords
 
 
 def game_from(spec: str, memory: Any, folder: Path = Path(), **options: Any) -> Game:
@@ -67,10 +76,7 @@ def game_from(spec: str, memory: Any, folder: Path = Path(), **options: Any) -> 
         return Game.from_file(folder / spec, memory, **options)
     for name in ("encoding", "decimal"):
         options.pop(name, None)
-    name, bracket, rest = spec.partition("(")
-    positional, keywords = _arguments("game", spec, bracket + rest or "()")
-    if positional:
-        raise InputError(f"game is {spec!r}; name its arguments, as in 'public-goods(players=4)'")
+    name, keywords = _named_game(spec)
     options |= keywords
     return Game.named(name, options.pop("memory", memory), **options)
 
@@ -80,6 +86,27 @@ def names_a_file(spec: str, folder: Path = Path()) -> bool:
     return (bool(Path(spec).suffix) and not spec.rstrip().endswith(")")) or (
         folder / spec
     ).is_file()
+
+
+def _recipe(spec: str) -> tuple[Any, dict[str, Any], list[Any], dict[str, Any]]:
+    """An agent's class, the arguments that its name implies, and those that follow the name."""
+    parts = _parts(spec)
+    implied: dict[str, Any] = {}
+    if ":" in parts["name"]:
+        factory = _imported(parts["name"])
+    else:
+        name, implied, _ = BUILT_IN[checks.choice("agent", parts["name"].lower(), BUILT_IN)]
+        factory = getattr(agents, name)
+    text = parts["arguments"]
+    return factory, implied, *(_arguments("agent", spec, text) if text else ([], {}))
+
+
+def _named_game(spec: str) -> tuple[str, dict[str, Any]]:
+    name, bracket, rest = spec.partition("(")
+    positional, keywords = _arguments("game", spec, bracket + rest or "()")
+    if positional:
+        raise InputError(f"game is {spec!r}; name its arguments, as in 'public-goods(players=4)'")
+    return name, keywords
 
 
 def _parts(spec: str) -> dict[str, Any]:

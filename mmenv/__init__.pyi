@@ -6,6 +6,7 @@ from . import plots as plots
 from ._envs.aec import env as env
 from ._envs.batched import batched_env as batched_env
 from ._envs.parallel import parallel_env as parallel_env
+from ._envs.policies import strategy_table as strategy_table
 from ._model.game import Game as Game
 from ._model.markov import markov_matrix as markov_matrix
 from ._model.pricing import Market as Market

@@ -13,17 +13,30 @@ from mmenv._support.errors import InputError, NumericalError
 from mmenv._support.extras import MissingExtra
 from mmenv._support.interrupts import hearing_sigterm
 from mmenv._support.notice import announcing
-from mmenv.experiments._cli.compare import compare
+from mmenv.experiments._cli import (
+    compare,
+    evaluate,
+    listing,
+    plot,
+    reproduce,
+    run,
+    show,
+    sweep,
+    view,
+)
 from mmenv.experiments._cli.console import complain
 from mmenv.experiments._cli.options import Command
-from mmenv.experiments._cli.plot import plot
-from mmenv.experiments._cli.reproduce import reproduce
-from mmenv.experiments._cli.run import run
-from mmenv.experiments._cli.sweep import sweep
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (run, compare, sweep, reproduce, plot):
-    app.command(cls=Command)(command)
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for module in (run, compare, sweep, reproduce, listing, show, evaluate, plot, view):
+    name = module.__name__.rpartition(".")[2]
+    add = app.command(name.removesuffix("ing"), cls=Command, epilog=vars(module).get("COLUMNS"))
+    add(getattr(module, name))
 
 
 @app.callback(invoke_without_command=True)

@@ -1,17 +1,24 @@
 """`mmenv compare`."""
 
-import math
-from typing import Annotated, Any
+from contextlib import suppress
+from typing import Annotated
 
 import typer
 from typer import Option
 
-from mmenv._support.errors import Interrupted
 from mmenv._support.progress import bar
 from mmenv.experiments._cli import console, options
+from mmenv.experiments._cli.options import WHOLE
 from mmenv.experiments._cli.results import new_results
 
 DEFAULT_AGENTS = ["mmrd", "mmga", "q-learning", "wolf-phc"]
+COLUMNS = options.columns(
+    information="what the agent learns from; only 'strategy' reads its opponent's table",
+    payoff="what it earns a round, exactly, over the last fifth of its matches (± a 95% interval)",
+    regret="what it would gain by a best response to its opponent",
+    exploitability="all players' regrets, summed, which is 0 at an equilibrium",
+    best_reply="what a best response to the agent would earn",
+)
 
 
 def compare(
@@ -24,45 +31,51 @@ def compare(
     discount: options.Discount = None,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
-    steps: Annotated[int, Option(help="Rounds in each match.")] = 20_000,
-    seeds: Annotated[int, Option(help="How many times each match is played.")] = 5,
+    steps: Annotated[int, Option(help="Rounds in each match.", **WHOLE)] = 20_000,
+    seeds: Annotated[int, Option(help="How many times each match is played.", **WHOLE)] = 5,
     seed: options.Seed = 0,
     out: options.Out = options.RESULTS,
+    scheduler: options.Scheduler = None,
+    workers: options.Workers = None,
+    as_json: options.Json = False,
 ) -> None:
-    """Play a round robin, and score every agent exactly."""
-    from mmenv import experiments
-    from mmenv._support.statistics import decimal_places
+    """Play a round robin, and score every agent exactly. If it is cut short, run it again."""
+    from mmenv.experiments._cells.work import Work
+    from mmenv.experiments._compare import TRIAL, RoundRobin
 
     played = options.game(
         game, memory, initial, errors, recall, discount=discount, encoding=encoding, decimal=decimal
     )
-    with new_results(out, "compare") as results:
+    matches = RoundRobin(played, agents or DEFAULT_AGENTS, steps, seeds, seed)
+    from mmenv.experiments._comparison import caption, ranking, ranking_in_words
+
+    # An empty file marks the folder of a comparison that the same command is to go on with.
+    mark = f"unfinished-{matches.key}"
+    resumed = next((path.parent for path in out.glob(f"compare*/{mark}")), None)
+    if resumed:
+        console.say(f"Resuming {resumed}")
+    with new_results(out, "compare", resumed) as results:
+        (results.folder / mark).touch()
         try:
             with bar("matches") as progress:
-                result = experiments.compare(
-                    played, agents or DEFAULT_AGENTS, steps, seeds, seed=seed, progress=progress
-                )
-        except Interrupted as stop:
-            result, results.interrupted = stop.result, True
-        results.keep(lambda: result.save(results.folder))
-        console.say(
-            f"{played.name}: means over the last fifth of {steps:,} steps, with 95% intervals"
-        )
-        _print_summary(result, decimal_places(played.payoffs, 3))
-    raise typer.Exit(int(result.dataset.stop_reason.str.startswith("failed").any()))
-
-
-def _print_summary(result: Any, places: int) -> None:
-    from mmenv._runs.run import FINISHED
-    from mmenv.experiments._comparison import MEASURES
-
-    def interval(mean: float, margin: float) -> str:
-        return f"{mean:.{places}f}" + ("" if math.isnan(margin) else f" ± {margin:.{places}f}")
-
-    rows = (
-        [name, row.information, *(interval(row[m], row[f"{m}_ci"]) for m in MEASURES)]
-        for name, row in result.summary().iterrows()
-    )
-    console.table(["agent", "information", *(m.replace("_", " ") for m in MEASURES)], rows)
-    if missing := int((result.dataset.stop_reason != FINISHED).sum()):
-        console.complain("warning", f"{missing} matches were not finished, and have no scores")
+                work = Work(results.folder / "cells", scheduler, workers, progress, TRIAL)
+                result = matches.play(work)
+            results.interrupted = isinstance(work.stop, KeyboardInterrupt)
+            results.failure = work.stop if isinstance(work.stop, OSError) else None
+            results.keep(lambda: result.save(results.folder, overwrite=True))
+            failed = any(isinstance(outcome, str) for outcome in work.outcomes.values())
+            if not (failed or work.stop or results.failure):
+                (results.folder / mark).unlink()
+        finally:
+            with suppress(OSError):  # unless some match was saved
+                if (results.folder / "cells").exists():
+                    (results.folder / "cells").rmdir()
+                (results.folder / mark).unlink()
+        console.say(caption(result) + (" (unbalanced)" if result.imbalance else ""))
+        records = ranking(result).reset_index().to_dict("records")
+        console.data("ranking", records, ranking_in_words(result))
+        console.data("balanced", not result.imbalance)
+        if result.imbalance and not results.failure:
+            remedy = "; the same command resumes it" if failed or work.stop else ""
+            console.complain("warning", result.imbalance + remedy)
+    raise typer.Exit(int(failed))

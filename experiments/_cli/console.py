@@ -1,22 +1,43 @@
-"""What the commands print."""
+"""What the commands print: lines and tables for a reader, or one JSON document for a program."""
 
-from collections.abc import Iterable, Sequence
+import json
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
 
+import numpy as np
 from rich import box
 from rich.table import Table
 
 from mmenv._model.game import Game
 from mmenv._model.names import player_names
-from mmenv._model.tables import payoff_table
+from mmenv._model.tables import is_small, payoff_table
 from mmenv._support.checks import shown
 from mmenv._support.terminal import fitted, new_console
 
-MOST_ACTIONS_SHOWN = 8
+Words = tuple[Sequence[str], Iterable[Sequence[object]]]
+"""A table's header and rows."""
+
+_document: ContextVar[dict[str, Any] | None] = ContextVar("document", default=None)
+
+
+@contextmanager
+def as_json(wanted: bool) -> Iterator[None]:
+    """If `wanted`, gather the data and print it at the end. Lines then go to standard error."""
+    token = _document.set({} if wanted else None)
+    try:
+        yield
+    finally:
+        if document := _document.get():
+            print(json.dumps(_plain(document), indent=1))
+        _document.reset(token)
 
 
 def say(text: object) -> None:
     """Print one line."""
-    console = new_console()
+    console = new_console(stderr=_document.get() is not None)
     console.print(fitted(text, console), soft_wrap=True)
 
 
@@ -26,24 +47,49 @@ def complain(kind: str, text: object) -> None:
     console.print(f"{kind}: {fitted(text, console)}", soft_wrap=True)
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Print a table."""
-    console, result = new_console(), Table(box=box.SIMPLE_HEAD, pad_edge=False)
-    for title in header:
-        result.add_column(fitted(title, console), overflow="fold")
-    for row in rows:
-        result.add_row(*(fitted(cell, console) for cell in row))
-    console.print(result)
+def data(name: str, value: Any, words: Words | None = None) -> None:
+    """Give a program the `value` under this `name`, or a reader any table of `words`."""
+    if (document := _document.get()) is not None:
+        document[name] = value
+    elif words:
+        console, result = new_console(), Table(box=box.SIMPLE_HEAD, pad_edge=False)
+        for title in words[0]:
+            result.add_column(fitted(title, console), overflow="fold")
+        for row in words[1]:
+            result.add_row(*(fitted(_cell(cell), console) for cell in row))
+        console.print(result)
 
 
-def show_game(game: Game, source: str) -> None:
-    """Print what was read from the file `source`, so that a misreading is seen at once."""
+def table(name: str, records: Sequence[Mapping[str, Any]]) -> None:
+    """`data` whose keys are the table's header."""
+    header = [key.replace("_", " ") for key in records[0]] if records else []
+    data(name, records, (header, [list(record.values()) for record in records]))
+
+
+def show_game(game: Game, opening: str) -> None:
+    """Print a game, with its payoffs if they are few, so that a misread file is seen at once."""
     size, kind = "×".join(map(str, game.n_actions)), "zero-sum" if game.zero_sum else "not zero-sum"
-    say(f"Read {source}: {size} actions, {kind}")
-    if max(game.n_actions) <= MOST_ACTIONS_SHOWN and game.n_joint <= MOST_ACTIONS_SHOWN**2:
-        table(*payoff_table(game))
-        return
-    first, *rest = zip(player_names(game.n_players), map(shown, game.actions), strict=True)
-    say(
-        "{}'s actions are {}".format(*first) + "".join(", and {}'s {}".format(*own) for own in rest)
-    )
+    say(f"{opening}: {size} actions, {kind}")
+    if not is_small(game):
+        first, *rest = zip(player_names(game.n_players), map(shown, game.actions), strict=True)
+        others = "".join(", and {}'s {}".format(*own) for own in rest)
+        say("{}'s actions are {}".format(*first) + others)
+    elif _document.get() is None:
+        data("", None, payoff_table(game))
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float):
+        return f"{value + 0:.6g}"
+    return "-" if value is None else value
+
+
+def _plain(value: Any) -> Any:
+    """`value` as strict JSON can hold it."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

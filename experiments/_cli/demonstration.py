@@ -10,13 +10,13 @@ from mmenv import dynamics, plots
 from mmenv._model.game import Game
 from mmenv._model.names import player_names
 from mmenv._model.strategies import Logits, as_table
+from mmenv._model.tables import title_of
 from mmenv._runs.records import check_room, record_size
 from mmenv._runs.run import Run
 from mmenv._solvers.choice import check_solvable
 from mmenv._support import checks
 from mmenv._support.errors import InputError
 from mmenv._support.progress import Progress
-from mmenv._support.text import for_figure
 from mmenv.agents import MMGA, MMRD
 from mmenv.agents._agent import Agent
 from mmenv.agents._interface import given_start
@@ -52,8 +52,7 @@ class Demonstration:
         n_runs, samples = 2 if specs else 3, checks.integer("--samples", samples, 2)
         kept = min(samples, steps + 1)
         check_room(game, n_runs, kept, 250 * n_runs * kept + 24 * record_size(game))
-        memory = " and ".join(map(str, dict.fromkeys(game.memory)))
-        self.title = f"{game.name}, memory {memory}, {steps:,} steps, seed {seed}"
+        self.title = f"{title_of(game)}, {steps:,} steps, seed {seed}"
         self._game = game
         self.runs: dict[str, Run] = {}
         self.jobs: dict[str, Callable[..., Run]] = {}
@@ -74,6 +73,7 @@ class Demonstration:
     def figure(self) -> "Figure":
         """A column for each run: each player's strategy, and the payoffs."""
         from mmenv.plots import _style
+        from mmenv.plots._text import fitted
 
         n_players = self._game.n_players
         figure, axes = _style.grid(
@@ -89,25 +89,23 @@ class Demonstration:
                     look: dict[str, Any] = {"linestyle": ":", "linewidth": 0.9}
                     plots.strategies(beside, column[seat], seat=seat, legend=False, **look)
             plots.payoffs(run, column[-1]).get_legend().set_visible(last)  # type: ignore[union-attr]
-            column[0].set_title(for_figure(name) + (" (ODE dotted)" if beside else ""))
-        figure.suptitle(for_figure(self.title))
-        return figure
+            column[0].set_title(fitted(name + (" (ODE dotted)" if beside else ""), 42, 3))
+        return _style.titled(figure, self.title)
 
-    def summary(self) -> tuple[list[str], list[list[str]]]:
-        """The header and rows of a table of how the runs ended."""
-        columns = (f"payoff {name}" for name in player_names(self._game.n_players))
-        header = ["run", "time", *columns, "largest gap to ODE", "guarded", "status"]
-        ode, rows = self.runs.get(ODE), []
+    def summary(self) -> list[dict[str, Any]]:
+        """How each run ended."""
+        ode, names, records = self.runs.get(ODE), player_names(self._game.n_players), []
         for name, run in self.runs.items():
-            gap = "-"
+            gap = None
             if ode and run is not ode and run.finished and ode.finished:
                 pairs = zip(run.strategies, ode.strategies, strict=True)
-                gap = f"{max(np.abs(own - predicted).max() for own, predicted in pairs):.2g}"
-            payoffs = (f"{payoff:.4g}" for payoff in run.payoffs[-1])
-            rows.append(
-                [name, f"{run.t_stop:g}", *payoffs, gap, run.guarded.sum(), run.stop_reason]
+                gap = max(np.abs(own - predicted).max() for own, predicted in pairs)
+            payoffs = {f"payoff_{n}": u for n, u in zip(names, run.payoffs[-1], strict=True)}
+            ending = {"guarded": run.guarded.sum(), "status": run.stop_reason}
+            records.append(
+                {"run": name, "time": run.t_stop, **payoffs, "largest_gap_to_ODE": gap, **ending}
             )
-        return header, rows
+        return records
 
 
 def _agent(

@@ -1,32 +1,31 @@
-"""Flags that several commands share, and the reading of their values."""
+"""Flags that several commands share,."""
 
-import json
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 from typer.core import TyperCommand
 
 from mmenv._model.game import Game, state_from_text
-from mmenv._model.named import NAMED
 from mmenv._support.errors import InputError
 from mmenv.experiments._cli import console
-from mmenv.experiments._names import BUILT_IN
+from mmenv.experiments._cli.values import numbers, real, whole
 
 RESULTS = Path("results")
+WHOLE: dict[str, Any] = {"parser": whole, "metavar": "N"}
+REAL: dict[str, Any] = {"parser": real, "metavar": "NUMBER"}
 
 AGENTS_HELP = (
     "An agent is NAME or module:Class, perhaps as 'NAME(option=value)' and after 'LABEL='. "
-    f"The names: {', '.join(BUILT_IN)}."
+    "`mmenv list` has the names."
 )
 
-GameName = Annotated[
-    str,
-    Option(
-        help="A .csv, .txt, .xlsx, .nfg, .json or .toml file, or a name, perhaps with arguments as "
-        f"in 'public-goods(players=4)'. The names: {', '.join(NAMED)}."
-    ),
-]
+GAME_HELP = (
+    "A .csv, .txt, .xlsx, .nfg, .json or .toml file, or a name from `mmenv list`, perhaps with "
+    "arguments as in 'public-goods(players=4)'."
+)
+
+GameName = Annotated[str, Option(help=GAME_HELP)]
 Memory = Annotated[str, Option(help="Rounds remembered: N for all players, or N,N,... for each.")]
 Recall = Annotated[
     str | None, Option(help="Whose actions are remembered: all, others, or one of those for each.")
@@ -40,10 +39,20 @@ Errors = Annotated[
 Encoding = Annotated[str | None, Option(help="The game file's encoding, if it is in doubt.")]
 Decimal = Annotated[str | None, Option(help="The game file's decimal mark, if it is in doubt.")]
 Discount = Annotated[
-    float | None, Option(help="Below 1, payoffs are discounted from the first state.")
+    float | None, Option(help="Below 1, payoffs are discounted from the first state.", **REAL)
 ]
-Seed = Annotated[int, Option(help="The seed of everything random.")]
+Seed = Annotated[int, Option(help="The seed of everything random.", **WHOLE)]
 Out = Annotated[Path, Option(help="Results go to a new folder inside this one.")]
+Result = Annotated[Path, Argument(help="A saved .nc file, or the folder of a comparison or sweep.")]
+Scheduler = Annotated[str | None, Option(help="The address of a Dask scheduler.")]
+Workers = Annotated[int | None, Option(help="Local processes. By default, one a core.", **WHOLE)]
+Json = Annotated[bool, Option("--json", help="Print one JSON document in place of the tables.")]
+
+
+def columns(**meanings: str) -> str:
+    """The part of a command's help that explains what it prints."""
+    lines = (f"{name.replace('_', ' ')}: {meaning}." for name, meaning in meanings.items())
+    return "\n\n".join(["The columns:", *lines])
 
 
 def game(
@@ -56,21 +65,8 @@ def game(
     more["recall"] = [r.strip() for r in recall.split(",")] if recall and "," in recall else recall
     played = game_from(name, numbers("--memory", memory), errors=errors, **more)
     if names_a_file(name):
-        console.show_game(played, name)
+        console.show_game(played, f"Read {name}")
     return played if initial is None else played.replace(initial=state_from_text(played, initial))
-
-
-def numbers(flag: str, text: str) -> Any:
-    """A number, numbers with commas between, or nested lists in JSON."""
-    try:
-        return json.loads(text)
-    except ValueError:
-        pass
-    try:
-        values = [float(part) for part in text.split(",")]
-    except ValueError:
-        raise InputError(f"{flag} is {text!r}; give a number, or several with commas") from None
-    return values if len(values) > 1 else values[0]
 
 
 def for_each_player(flag: str, values: list[str] | None, game: Game) -> list[Any]:
@@ -85,7 +81,12 @@ def for_each_player(flag: str, values: list[str] | None, game: Game) -> list[Any
 
 
 class Command(TyperCommand):
-    """A command whose options that may be repeated also take several values in a row."""
+    """A command that obeys `--json`, and whose repeatable options take several values in a row."""
+
+    def invoke(self, ctx: Any) -> Any:
+        """Run it."""
+        with console.as_json(ctx.params.get("as_json", False)):
+            return super().invoke(ctx)
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """Write `--agents a b` as `--agents a --agents b`."""

@@ -1,46 +1,113 @@
 """`mmenv plot`."""
 
+import inspect
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
+from typer import Option
 
+from mmenv._model.game import Game, state_from_text
+from mmenv._model.names import player_names
+from mmenv._runs.run import Run
 from mmenv._support import checks
 from mmenv._support.errors import InputError
 from mmenv._support.progress import bar
-from mmenv.experiments._cli import console
+from mmenv.experiments._cli import console, options
+from mmenv.experiments._cli.results import new_file
+from mmenv.experiments._stored import load_result, result_file
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FLAGS = {"seat": "--player", "action": "--action", "states": "--states"}
 
 
 def plot(
-    result: Annotated[Path, typer.Argument(help="A .nc file of a run or an ensemble.")],
+    result: options.Result,
     kind: Annotated[
         str,
-        typer.Option(
-            help="overview, strategies, phase-portrait, simplex, divergence, payoffs or "
+        Option(
+            help="For a run: overview, strategies, phase-portrait, simplex, divergence, payoffs or "
             "exploitability."
         ),
     ] = "overview",
     out: Annotated[
-        Path | None, typer.Option(help="A new .png, .pdf or .svg file. By default, beside RESULT.")
+        Path | None, Option(help="A new .png, .pdf or .svg file. By default, beside RESULT.")
+    ] = None,
+    player: Annotated[
+        str | None, Option(help="Whose curves to draw: X, Y, or a seat's number.")
+    ] = None,
+    action: Annotated[str | None, Option(help="The action whose chance is drawn.")] = None,
+    states: Annotated[
+        list[str] | None,
+        Option(metavar="STATE ...", help="The states to draw, as labels or indices."),
     ] = None,
 ) -> None:
-    """Draw a saved result."""
-    from mmenv import load, plots
-    from mmenv._support import files
+    """Draw a saved run, ensemble, comparison or sweep."""
+    from mmenv import plots
 
-    kind = checks.choice("--kind", kind.replace("-", "_"), dir(plots))
-    if out and out.exists():
-        raise InputError(f"--out is {out}, which exists; choose another name")
-    out = out or files.unused(result.with_name(f"{result.stem}-{kind}.png"))
+    kind, path = checks.choice("--kind", kind.replace("-", "_"), dir(plots)), result_file(result)
+    out = new_file(out, path.parent / f"{path.stem}-{kind}.png")
     ending = checks.choice("the ending of --out", out.suffix.lower(), (".png", ".pdf", ".svg"))
+    given = {"seat": player, "action": action, "states": states}
+    given = {name: value for name, value in given.items() if value is not None}
     with bar("drawing"):
-        run = load(result)
+        loaded = load_result(path)
+        from mmenv.experiments._comparison import Comparison
+        from mmenv.experiments._sweep.figure import sweep_figure
         from mmenv.plots import _style
 
-        if kind == "overview":
-            figure = plots.overview(run)
+        if isinstance(loaded, Run):
+            figure = _of_run(loaded, kind, given)
+        elif kind != "overview":
+            raise InputError(f"--kind is for runs, and {path} is none; leave it out")
+        elif isinstance(loaded, Comparison):
+            _refuse_others(given, [], "a comparison")
+            figure = loaded.figure()
         else:
-            figure, axes = _style.grid(1, 1, (7, 4.5))
-            getattr(plots, kind)(run, axes[0, 0])
+            _refuse_others(given, ["seat"], "a sweep")
+            names = loaded.player.values.tolist()
+            figure = sweep_figure(loaded, _index("--player", player, names) if player else None)
         _style.save(figure, out, ending[1:])
     console.say(f"Wrote {out}")
+
+
+def _of_run(run: Run, kind: str, given: dict[str, Any]) -> "Figure":
+    from mmenv import plots
+    from mmenv.plots import _runs, _style
+
+    game, draw, seat = run.game, getattr(plots, kind), 0
+    takes = list(inspect.signature(draw).parameters)
+    _refuse_others(given, takes, f"--kind {kind}")
+    if "seat" in given:
+        seat = given["seat"] = _index("--player", given["seat"], player_names(game.n_players))
+    if "action" in given:
+        given["action"] = _index("--action", given["action"], game.actions[seat])
+    if "states" in given:
+        given["states"] = [_row(game, seat, text) for text in given["states"]]
+    if kind == "overview":
+        return plots.overview(run, **given)
+    figure, axes = _style.grid(1, 1, (9, 5))
+    draw(run[0] if run.n_runs and "states" in takes else run, axes[0, 0], **given)
+    return _runs.with_title(figure, run)
+
+
+def _row(game: Game, seat: int, text: str) -> int | str:
+    """A label stays one, since it may be of another row for each player."""
+    if game.n_rows[seat] == game.n_states:
+        return state_from_text(game, text) if text.isdecimal() else text
+    return int(text) if text.isdecimal() else text
+
+
+def _index(flag: str, text: str, names: Sequence[str]) -> int:
+    """The place of a name, or else a number."""
+    if text.isdecimal() and text not in names:
+        return checks.integer(flag, int(text), 0, len(names) - 1)
+    spelt = text.upper() if text not in names and text.upper() in names else text
+    return names.index(checks.choice(flag, spelt, names))
+
+
+def _refuse_others(given: dict[str, Any], takes: Sequence[str], subject: str) -> None:
+    for name in given.keys() - takes:
+        raise InputError(f"{_FLAGS[name]} means nothing for {subject}; leave it out")

@@ -13,12 +13,22 @@ from mmenv.experiments._cli import console, options
 from mmenv.experiments._cli.results import new_results
 from mmenv.experiments.studies import NAMES, Claim, Study, claims_table
 
+COLUMNS = options.columns(
+    claim="a published statement, or one of ours",
+    measured="what was found when it was tested",
+    agrees="whether that bears it out",
+)
+
 
 def reproduce(
     names: Annotated[
         list[str] | None, typer.Argument(help=f"Any of: {', '.join(NAMES)}. By default, all.")
     ] = None,
     out: options.Out = options.RESULTS,
+    full: Annotated[
+        bool, typer.Option("--full", help="Use the manual's numbers of runs, which takes longer.")
+    ] = False,
+    as_json: options.Json = False,
 ) -> None:
     """Draw the paper's figures and our own, and test each claim."""
     chosen = dict.fromkeys(checks.choice("name", _spelt(name), NAMES) for name in names or NAMES)
@@ -34,7 +44,7 @@ def reproduce(
             try:
                 with bar(name) as progress:
                     module = importlib.import_module(f"mmenv.experiments.studies.{name}")
-                    study = module.run(progress)
+                    study = module.run(progress, **getattr(module, "FULL", {}) if full else {})
             except KeyboardInterrupt:
                 results.interrupted = True
                 break
@@ -44,7 +54,9 @@ def reproduce(
             if results.interrupted:
                 break
         rows = ([c.statement, c.measured, "yes" if c.agrees else "NO"] for c in claims)
-        console.table(["claim", "measured", "agrees"], rows)
+        header = "claim", "measured", "agrees"
+        records = [dict(zip(header, (*c[:2], bool(c.agrees)), strict=True)) for c in claims]
+        console.data("claims", records, (header, rows))
 
 
 def _spelt(name: str) -> str:

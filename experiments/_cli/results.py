@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 import typer
 
-from mmenv._support.files import made_for, new_folder
+from mmenv._support.errors import InputError
+from mmenv._support.files import made_for, new_folder, unused
 from mmenv._support.interrupts import halting
 from mmenv.experiments._cli import console
 
@@ -33,10 +34,10 @@ class Results:
 
 
 @contextmanager
-def new_results(out: Path, name: str) -> Iterator[Results]:
+def new_results(out: Path, name: str, resumed: Path | None = None) -> Iterator[Results]:
     """A new folder in `out`, made before the work so that a bad path costs none of it."""
     with made_for(out):
-        results = Results(new_folder(out / name))
+        results = Results(resumed or new_folder(out / name))
         try:
             yield results
         finally:
@@ -45,7 +46,15 @@ def new_results(out: Path, name: str) -> Iterator[Results]:
         if files:
             names = ", ".join(files) if len(files) < 10 else f"{len(files)} files"
             console.say(f"Wrote {names} to {results.folder}")
+            console.data("folder", str(results.folder))
         if results.failure:
             raise results.failure
     if results.interrupted:
         raise typer.Exit(INTERRUPTED_STATUS)
+
+
+def new_file(out: Path | None, usual: Path) -> Path:
+    """The `--out` of a command that writes one file, or else a free form of its `usual` name."""
+    if out and out.exists():
+        raise InputError(f"--out is {out}, which exists; choose another name")
+    return out or unused(usual)

@@ -9,11 +9,22 @@ from mmenv._support.errors import Interrupted
 from mmenv._support.progress import bar
 from mmenv._support.text import file_stem
 from mmenv.experiments._cli import console, options
+from mmenv.experiments._cli.options import REAL, WHOLE
 from mmenv.experiments._cli.results import new_results
+from mmenv.experiments._cli.values import numbers
 
 _START = (
-    "{}'s starting strategy: a row such as 0.5,0.3,0.2, a JSON table, for two actions the first "
-    "one's chance (overall, or in each state), or 'random'. By default one action has 0.7."
+    "{}'s starting strategy: a row such as 0.5,0.3,0.2 or 1/3,2/3, a table in brackets, for two "
+    "actions the first one's chance (overall, or in each state), or 'random'. By default one "
+    "action has 0.7."
+)
+COLUMNS = options.columns(
+    run="the agents, or the ODE: the differential equation that MMRD and MMGA follow",
+    time="the learning rate times the steps",
+    payoff="what that player earns a round with the last strategies, exactly",
+    largest_gap_to_ODE="the most that any probability differed from the ODE's at the same time",
+    guarded="the steps that would have made a probability negative, and halved it instead",
+    status="finished, interrupted, or why the run stopped",
 )
 
 
@@ -42,12 +53,17 @@ def run(
     ] = None,
     lr: Annotated[
         float | None,
-        Option(help="The learning rate. By default 0.001 for MMRD and MMGA, and others' own."),
+        Option(
+            help="The learning rate. By default 0.001 for MMRD and MMGA, and others' own.", **REAL
+        ),
     ] = None,
-    steps: Annotated[int, Option(help="Rounds to play.")] = 50_000,
-    samples: Annotated[int | None, Option(help="Records to keep: 1001, or fewer if large.")] = None,
+    steps: Annotated[int, Option(help="Rounds to play.", **WHOLE)] = 50_000,
+    samples: Annotated[
+        int | None, Option(help="Records to keep: 1001, or fewer if large.", **WHOLE)
+    ] = None,
     seed: options.Seed = 0,
     out: options.Out = options.RESULTS,
+    as_json: options.Json = False,
 ) -> None:
     """Let agents learn a game, beside the ODE that predicts MMRD and MMGA."""
     from mmenv.experiments._cli.demonstration import Demonstration
@@ -58,7 +74,7 @@ def run(
     texts = [("--start", text) for text in options.for_each_player("--start", start, played)]
     for seat, (flag, text) in enumerate((("--x", x), ("--y", y))):
         texts[seat] = texts[seat] if text is None else (flag, text)
-    starts = [(f, t if t in (None, "random") else options.numbers(f, t)) for f, t in texts]
+    starts = [(f, t if t in (None, "random") else numbers(f, t)) for f, t in texts]
     specs = options.for_each_player("--agents", agents, played) if agents else None
     demonstration = Demonstration(played, specs, starts, lr, steps, samples, seed)
     # These load now, so that saving after Ctrl-C is quick, and not before, so that a refusal is.
@@ -83,4 +99,4 @@ def run(
                 break
         results.keep(lambda: _style.save(demonstration.figure(), results.folder / "run.png"))
         console.say(demonstration.title)
-        console.table(*demonstration.summary())
+        console.table("runs", demonstration.summary())

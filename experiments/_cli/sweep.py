@@ -1,5 +1,6 @@
 """`mmenv sweep`."""
 
+from collections import Counter
 from pathlib import Path
 from typing import Annotated
 
@@ -10,16 +11,24 @@ from mmenv._support.progress import bar
 from mmenv.experiments._cli import console, options
 from mmenv.experiments._cli.results import INTERRUPTED_STATUS
 
+COLUMNS = options.columns(
+    runs="how many runs ended this way",
+    status="finished, stable, not run, or why they stopped or failed",
+)
+
 
 def sweep(
     spec: Annotated[Path, typer.Argument(help="A TOML file that lists the grid.")],
     out: Annotated[
         Path | None, Option(help="The folder to write and resume in. By default results/SPEC.")
     ] = None,
-    scheduler: Annotated[str | None, Option(help="The address of a Dask scheduler.")] = None,
-    workers: Annotated[int | None, Option(help="Local processes. By default, one a core.")] = None,
+    scheduler: options.Scheduler = None,
+    workers: options.Workers = None,
+    as_json: options.Json = False,
 ) -> None:
-    """Run a grid of games, memories, agents, learning rates and seeds. Run it again to resume."""
+    """Run a grid of games, agents, their arguments and seeds. Run it again to resume."""
+    from mmenv.experiments._cells.work import Work
+    from mmenv.experiments._sweep.run import ended_before, run_grid
     from mmenv.experiments._sweep.spec import read_spec
 
     folder = out or options.RESULTS / spec.stem
@@ -28,15 +37,17 @@ def sweep(
     if not scheduler:
         grid.check_room()
     for name, game in grid.files.items():
-        console.show_game(game, name)
-    from mmenv.experiments._sweep.run import run_grid
-
+        console.show_game(game, f"Read {name}")
     with bar("cells") as progress:
-        dataset, stop = run_grid(grid, folder, scheduler, workers, progress)
-    counts = dataset.stop_reason.to_series().value_counts()
-    console.table(["runs", "status"], ([n, reason] for reason, n in counts.items()))
+        work = Work(folder / "cells", scheduler, workers, progress)
+        before = ended_before(grid, folder)
+        reasons = before or run_grid(grid, folder, work).stop_reason.values.ravel().tolist()
+    counts, stop = Counter(reasons).most_common(), work.stop
+    console.table("runs", [{"runs": n, "status": reason} for reason, n in counts])
     if isinstance(stop, OSError):
         raise stop
-    console.say(f"Wrote {dataset.attrs['name']}.nc, its .png and the cells to {folder}")
-    failed = any(reason.startswith("failed") for reason in counts.index)
+    done = "Nothing was left to do: found {} in" if before else "Wrote {} to"
+    console.say(f"{done.format(f'{grid.name}.nc, its .png and the cells')} {folder}")
+    console.data("dataset", str(folder / f"{grid.name}.nc"))
+    failed = any(reason.startswith("failed") for reason, _ in counts)
     raise typer.Exit(INTERRUPTED_STATUS if stop else int(failed))

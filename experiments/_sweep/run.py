@@ -1,30 +1,23 @@
-"""Running a grid's cells, and keeping each as it ends."""
+"""Running a grid's cells, and writing its dataset and figure."""
 
 import json
-import warnings
 from collections.abc import Mapping
-from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray
 
-from mmenv._runs import storage
-from mmenv._support import checks
-from mmenv._support.errors import InputError, Interrupted
-from mmenv._support.files import PathLike, made_for
-from mmenv._support.interrupts import halting, hearing_sigterm
-from mmenv._support.limits import cores, threads_that_fit
+from mmenv._runs.layout import stamp
+from mmenv._runs.seal import check_seal
+from mmenv._support.errors import InputError
+from mmenv._support.files import PathLike
+from mmenv._support.interrupts import halting
 from mmenv._support.progress import Progress, reporting
-from mmenv.experiments._sweep.cell import Cell
-from mmenv.experiments._sweep.collect import collect, summary_figure
-from mmenv.experiments._sweep.executors import on_cluster, on_cores
+from mmenv.experiments._cells.work import Work, raise_with
 from mmenv.experiments._sweep.spec import Grid, read_spec
-from mmenv.plots import _style
 
-PROCESS_SIZE = 25 * 10**6
-"""The memory of an idle worker, in numbers of eight bytes."""
+if TYPE_CHECKING:
+    import xarray
 
 
 def sweep(
@@ -34,7 +27,7 @@ def sweep(
     scheduler: str | None = None,
     workers: int | None = None,
     progress: Progress | bool | None = None,
-) -> xarray.Dataset:
+) -> "xarray.Dataset":
     """Run the grid in `spec`, a TOML file or a dict, and return its measures as one dataset.
 
     Each cell is saved in `out/cells` as it finishes, under a digest of all that it depends on. So
@@ -50,79 +43,52 @@ def sweep(
         Interrupted: On Ctrl-C. Its `result` is the dataset so far.
         OSError: If a file cannot be written. It has that `result` too.
     """
+    from mmenv._runs import storage
+
     with reporting(progress, "the cells") as report:
-        grid = read_spec(spec)
+        grid, folder = read_spec(spec), Path(out)
+        work = Work(folder / "cells", scheduler, workers, report)
         if not scheduler:
             grid.check_room()
-        dataset, stop = run_grid(grid, Path(out), scheduler, workers, report)
-    if isinstance(stop, OSError):
-        vars(stop)["result"] = dataset
-        raise stop
-    if stop:
-        raise Interrupted(dataset)
+        if ended_before(grid, folder) is not None:
+            report(1)
+            return storage.read(folder / f"{grid.name}.nc", "sweep").drop_encoding()
+        dataset = run_grid(grid, folder, work)
+    raise_with(work.stop, dataset)
     return dataset
 
 
-def run_grid(
-    grid: Grid, folder: Path, scheduler: str | None, workers: int | None, progress: Progress
-) -> tuple[xarray.Dataset, KeyboardInterrupt | OSError | None]:
-    """The dataset of `grid`, and the Ctrl-C or the failed write that cut it short, if one did."""
-    workers = cores() if workers is None else checks.integer("workers", workers, 1)
-    outcomes: dict[str, xarray.Dataset | str] = {}
-    stop: KeyboardInterrupt | OSError | None = None
+def ended_before(grid: Grid, folder: Path) -> list[str] | None:
+    """Each run's `stop_reason`, if `folder` has every file of the whole sweep undamaged."""
+    import h5py
+
+    result = folder / f"{grid.name}.nc"
+    cells = (folder / "cells" / f"{cell.key}.nc" for _, cell in grid.cells)
     try:
-        with made_for(folder / "cells"), hearing_sigterm():
-            _fill(outcomes, grid, folder / "cells", scheduler, workers, progress)
-    except KeyboardInterrupt as error:
-        stop = error
-    except OSError as error:
-        if not outcomes:
-            raise
-        stop = error
-    with halting(halt := np.zeros(1, int)):
-        attributes = {"name": f"sweep-{grid.key}", "spec": json.dumps(grid.settings)}
-        dataset = collect(grid, outcomes).assign_attrs(storage.stamp("sweep") | attributes)
-        try:
-            storage.write(dataset, folder / f"sweep-{grid.key}.nc", overwrite=True)
-            _style.save(summary_figure(dataset), folder / f"sweep-{grid.key}.png")
-        except OSError as error:
-            stop = stop if isinstance(stop, OSError) else error
-    return dataset, stop or (KeyboardInterrupt() if halt[0] else None)
-
-
-def _fill(
-    outcomes: dict[str, Any],
-    grid: Grid,
-    folder: Path,
-    scheduler: str | None,
-    workers: int,
-    progress: Progress,
-) -> None:
-    """Put each cell's measures, saved or computed, in `outcomes`."""
-    cells = {cell.key: cell for _, cell in grid.cells}
-    for key, cell in cells.items():
-        if saved := _saved(folder / f"{key}.nc", cell):
-            outcomes[key] = saved
-            progress(len(outcomes) / len(cells))
-    todo = [cell for key, cell in cells.items() if key not in outcomes]
-    if scheduler:
-        results = on_cluster(todo, scheduler)
-    else:
-        largest = max((cell.size for cell in todo), default=0)
-        results = on_cores(todo, threads_that_fit(workers, PROCESS_SIZE + largest))
-    with closing(results):
-        for cell, outcome in results:
-            if isinstance(outcome, str):
-                warnings.warn(f"the cell {cell.label} failed: {outcome}", stacklevel=4)
-                outcomes[cell.key] = outcome
-            else:
-                outcomes[cell.key] = cell.measures_in(outcome)
-                storage.write(outcome, folder / f"{cell.key}.nc", overwrite=True)
-            progress(len(outcomes) / len(cells))
-
-
-def _saved(path: Path, cell: Cell) -> xarray.Dataset | None:
-    try:
-        return cell.measures_in(storage.read(path, "run"))
-    except (InputError, KeyError):  # missing or damaged, so it is computed again
+        if not (result.with_suffix(".png").exists() and all(map(check_seal, (result, *cells)))):
+            return None
+    except (InputError, OSError):
         return None
+    with h5py.File(result) as file:
+        reasons = file["stop_reason"].asstr()[...].ravel().tolist()
+    return None if any(r.startswith(("failed", "not run")) for r in set(reasons)) else reasons
+
+
+def run_grid(grid: Grid, folder: Path, work: Work) -> "xarray.Dataset":
+    """The dataset of `grid`. Whatever cut it short is left in `work.stop`."""
+    work.do(cell for _, cell in grid.cells)
+    with halting(halt := np.zeros(1, int)):
+        from mmenv._runs import storage
+        from mmenv.experiments._sweep.collect import collect
+        from mmenv.experiments._sweep.figure import sweep_figure
+        from mmenv.plots import _style
+
+        attributes = {"name": grid.name, "spec": json.dumps(grid.settings)}
+        dataset = collect(grid, work.outcomes).assign_attrs(stamp("sweep") | attributes)
+        try:
+            storage.write(dataset, folder / f"{grid.name}.nc", overwrite=True)
+            _style.save(sweep_figure(dataset), folder / f"{grid.name}.png")
+        except OSError as error:
+            work.stop = work.stop if isinstance(work.stop, OSError) else error
+    work.stop = work.stop or (KeyboardInterrupt() if halt[0] else None)
+    return dataset

@@ -10,15 +10,25 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import mmenv
 from mmenv._formats import structured, text
 from mmenv._model.game import Game, exchange_rate
 from mmenv._support import checks
 from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike
+from mmenv.agents._agent import Agent
 from mmenv.agents._interface import arguments_of
-from mmenv.experiments._specs import agent_from, agent_label, game_from, names_a_file
-from mmenv.experiments._sweep.cell import MEASURES, Cell, digest, packed
+from mmenv.experiments._cells.cell import MEASURES, Cell
+from mmenv.experiments._cells.packing import digest, source_digest
+from mmenv.experiments._matches.play import checked_calm
+from mmenv.experiments._specs import (
+    agent_from,
+    agent_label,
+    agent_takes,
+    game_from,
+    game_takes,
+    names_a_file,
+)
+from mmenv.experiments._sweep.arguments import Arguments, listed, real
 
 ODE = "ode"
 SEEDS_IN_A_CELL = 16
@@ -38,6 +48,9 @@ DEFAULTS: dict[str, Any] = {
     "errors": None,
     "discount": None,
     "initial": None,
+    "until_stable": None,
+    "agent_arguments": {},
+    "game_arguments": {},
 }
 
 
@@ -56,12 +69,15 @@ class Grid:
         """A short digest of the whole grid."""
         return digest([self.axes, [cell.key for _, cell in self.cells]])[:8]
 
+    @property
+    def name(self) -> str:
+        """What the files of its dataset and its figure are called."""
+        return f"sweep-{self.key}"
+
     def check_room(self) -> None:
         """Refuse a grid of which not even the smallest cell would fit in this machine's memory."""
         smallest = min((cell for _, cell in self.cells), key=lambda cell: cell.size)
-        checks.fits(
-            f"the cell {smallest.label}", smallest.size, "use a smaller memory or fewer samples"
-        )
+        checks.fits(smallest.label, smallest.size, "use a smaller memory or fewer samples")
 
 
 def read_spec(spec: PathLike | Mapping[str, Any]) -> Grid:
@@ -75,100 +91,129 @@ def read_spec(spec: PathLike | Mapping[str, Any]) -> Grid:
 
 
 def _grid(given: dict[str, Any], folder: Path) -> Grid:
-    spec = DEFAULTS | structured.known_keys(given, DEFAULTS)
+    spec = DEFAULTS | _with_own_keys(structured.known_keys(given, DEFAULTS))
     if (spec["steps"] is None) == (spec["t_end"] is None):
         raise InputError("give the length of a run as either steps or t_end")
-    games, memories = _listed(spec, "games"), _listed(spec, "memories")
-    pairs = [_pair(entry) for entry in _listed(spec, "agents")]
-    rates = [_positive("learning_rates", rate) for rate in _listed(spec, "learning_rates")]
-    samples = checks.integer("samples", _real("samples", spec["samples"]), 2, 10**6)
-    n_others = math.prod(map(len, (games, memories, pairs, rates)))
-    seeds = _seeds(_real("seeds", spec["seeds"]), n_others, samples)
-    measures = tuple(
-        checks.choice("a measure", name, MEASURES) for name in _listed(spec, "measures")
+    games, memories = listed("games", spec["games"]), listed("memories", spec["memories"])
+    lineups = [_lineup(entry) for entry in listed("agents", spec["agents"])]
+    rates = [
+        _positive("learning_rates", r) for r in listed("learning_rates", spec["learning_rates"])
+    ]
+    entries = {entry for lineup in lineups for entry in lineup}
+    of_agents = Arguments("agent", spec, lambda name: any(agent_takes(e, name) for e in entries))
+    of_games = Arguments("game", spec, lambda name: any(game_takes(g, name, folder) for g in games))
+    samples = checks.integer("samples", real("samples", spec["samples"]), 2, 10**6)
+    n_others = (
+        math.prod(map(len, (games, memories, lineups, rates))) * len(of_agents) * len(of_games)
     )
+    seeds = _seeds(real("seeds", spec["seeds"]), n_others, samples)
+    measures = [
+        checks.choice("a measure", m, MEASURES) for m in listed("measures", spec["measures"])
+    ]
     spread = (
         None if spec["start_spread"] is None else _positive("start_spread", spec["start_spread"])
     )
+    played = {
+        (i, j, k): _game(game, memory, options, spec, folder)
+        for (i, game), (j, memory), (k, options) in itertools.product(
+            enumerate(games), enumerate(memories), of_games
+        )
+    }
+    fewest = min(game.n_players for game in played.values())
     axes: dict[str, list[Any]] = {
         "game": [game.name if isinstance(game, Game) else str(game) for game in games],
         "memory": [
             ",".join(map(str, m)) if isinstance(m, list | tuple) else str(m) for m in memories
         ],
-        "agents": [" vs ".join(map(agent_label, pair)) or ODE for pair in pairs],
+        "agents": [" vs ".join(map(agent_label, _seated(e, fewest))) or ODE for e in lineups],
         "lr": rates,
-        "seed": seeds,
     }
+    axes |= of_agents.axes(of_games) | of_games.axes(of_agents) | {"seed": seeds}
     for name, labels in axes.items():
         if (repeat := Counter(labels).most_common(1)[0])[1] > 1:
             raise InputError(f"the {name} {repeat[0]!r} is listed twice; keep one")
 
-    played = {
-        (i, j): _game(game, memory, spec, folder)
-        for (i, game), (j, memory) in itertools.product(enumerate(games), enumerate(memories))
-    }
-    cells = []
-    for (a, pair), (r, lr) in itertools.product(enumerate(pairs), enumerate(rates)):
-        agents = [agent_from(entry, lr=lr) for entry in pair]
-        pickled, code = packed(agents)
-        recipe = (
-            *pair,
-            json.dumps([arguments_of(agent) for agent in agents]),
-            code,
-            str(pair and lr),
-        )
-        length = {"samples": samples} | _length(spec, lr, agents)
-        for ((i, j), game), first in itertools.product(
+    cells, sizes = [], {game.n_players for game in played.values()}
+    for (a, lineup), (r, lr), (o, options) in itertools.product(
+        enumerate(lineups), enumerate(rates), of_agents
+    ):
+        teams = {n: _agents(_seated(lineup, n), lr, options) for n in sizes}
+        for ((i, j, k), game), first in itertools.product(
             played.items(), range(0, len(seeds), SEEDS_IN_A_CELL)
         ):
-            block = slice(first, first + SEEDS_IN_A_CELL)
-            label = (
-                f"({axes['game'][i]}, memory {axes['memory'][j]}, {axes['agents'][a]}, lr {lr:g}, "
-                f"seeds from {seeds[first]})"
-            )
-            wanted = tuple(
-                name for name in measures if exchange_rate(game) or name != "kl_divergence"
-            )
-            work = game, pickled, recipe, tuple(seeds[block]), length, spread, wanted
-            cells.append(((i, j, a, r, block), Cell(label, *work, mmenv.__version__)))
+            place, block = (i, j, a, r, *o, *k), slice(first, first + SEEDS_IN_A_CELL)
+            words = (f"{name} {axes[name][n]}" for name, n in zip(axes, place, strict=False))
+            label = f"the cell ({', '.join(words)}, seeds from {seeds[first]})"
+            agents, recipe = teams[game.n_players]
+            length = {"samples": samples} | _length(spec, lr, agents)
+            wanted = tuple(m for m in measures if m != "kl_divergence" or exchange_rate(game))
+            cell = Cell(label, game, agents, recipe, tuple(seeds[block]), length, wanted, spread)
+            cells.append(((*place, block), cell))
     settings = json.loads(json.dumps(spec, default=str)) | {"measures": measures}
-    read = (
-        i for i, g in enumerate(games) if not isinstance(g, Game) and names_a_file(str(g), folder)
-    )
-    return Grid(settings, axes, cells, {str(games[i]): played[i, 0] for i in read})
+    files = {
+        str(games[i]): game
+        for (i, j, k), game in played.items()
+        if not (j or any(k) or isinstance(games[i], Game)) and names_a_file(str(games[i]), folder)
+    }
+    return Grid(settings, axes, cells, files)
 
 
-def _listed(spec: dict[str, Any], key: str) -> list[Any]:
-    values = list(spec[key]) if isinstance(spec[key], list | tuple | range) else [spec[key]]
-    if not values:
-        raise InputError(f"{key} is empty; give at least one")
-    return values
-
-
-def _real(name: str, value: Any) -> Any:
-    if isinstance(value, list):
-        return [_real(name, each) for each in value]
-    return text.number(value, name) if isinstance(value, str) else value
+def _with_own_keys(given: dict[str, Any]) -> dict[str, Any]:
+    """`given`, with `lr` and `memory` moved from its tables of arguments to their own keys."""
+    for table, name, key in (
+        ("agent_arguments", "lr", "learning_rates"),
+        ("game_arguments", "memory", "memories"),
+    ):
+        if isinstance(given.get(table), Mapping) and name in given[table]:
+            if key in given:
+                raise InputError(f"there are both {key} and {table}.{name}; keep one")
+            rest = dict(given[table])
+            given = given | {key: rest.pop(name), table: rest}
+    return given
 
 
 def _positive(name: str, value: Any) -> float:
-    return checks.positive(name, _real(name, value))
+    return checks.positive(name, real(name, value))
 
 
-def _pair(entry: Any) -> tuple[str, ...]:
+def _lineup(entry: Any) -> tuple[str, ...]:
+    """The names of each player's agent, one name for all, or none for the ODE."""
     if isinstance(entry, str):
-        return () if entry.lower() == ODE else (entry, entry)
-    if not isinstance(entry, list | tuple) or len(entry) != 2:
+        return () if entry.lower() == ODE else (entry,)
+    if not isinstance(entry, list | tuple) or len(entry) < 2:
         raise InputError(
-            f"an entry of agents is {checks.shown(entry)}; give an agent's name, a pair of names, "
-            f"or {ODE!r}"
+            f"an entry of agents is {checks.shown(entry)}; give an agent's name, a pair of names "
+            f"(or one for each player), or {ODE!r}"
         )
+    for name in entry:
+        agent_label(name)
     return tuple(entry)
 
 
+def _seated(lineup: tuple[str, ...], n_players: int) -> tuple[str, ...]:
+    if len(lineup) not in (0, 1, n_players):
+        raise InputError(
+            f"an entry of agents has {len(lineup)} names, and a game {n_players} players; give "
+            "one name for each player, or one for all"
+        )
+    return lineup * n_players if len(lineup) == 1 else lineup
+
+
+def _agents(
+    names: tuple[str, ...], lr: float, options: dict[str, Any]
+) -> tuple[list[Agent], tuple[str, ...]]:
+    """The agents, and their `Cell.recipe`. It stays as it is, so that saved cells are found."""
+    made = {name: agent_from(name, lr=lr, **options) for name in set(names)}
+    agents = [made[name] for name in names]
+    arguments = json.dumps([arguments_of(agent) for agent in agents])
+    taken = {k: v for k, v in options.items() if any(agent_takes(name, k) for name in made)}
+    more = [json.dumps(taken, default=repr)] if taken else []
+    return agents, (*names, arguments, source_digest(agents), str(names and lr), *more)
+
+
 def _seeds(seeds: Any, n_others: int, samples: int) -> list[int]:
-    listed = isinstance(seeds, list | tuple | range)
-    count = checks.integer("the number of seeds", len(seeds) if listed else seeds, 1)
+    each = isinstance(seeds, list | tuple | range)
+    count = checks.integer("the number of seeds", len(seeds) if each else seeds, 1)
     if count * n_others > MOST_RUNS:
         raise InputError(f"the grid has {count * n_others:,} runs; keep it to {MOST_RUNS:,}")
     # Each measure is held by cell and in the dataset, and is copied to be written and drawn.
@@ -176,24 +221,30 @@ def _seeds(seeds: Any, n_others: int, samples: int) -> list[int]:
     checks.fits(
         f"a grid of {runs:,} runs", runs * (24 * samples + 300), "use fewer seeds or samples"
     )
-    return [checks.integer("a seed", seed) for seed in (seeds if listed else range(count))]
+    return [checks.integer("a seed", seed) for seed in (seeds if each else range(count))]
 
 
-def _game(entry: Any, memory: Any, spec: dict[str, Any], folder: Path) -> Game:
-    options = {name: _real(name, spec[name]) for name in ("errors", "discount")}
+def _game(
+    entry: Any, memory: Any, swept: dict[str, Any], spec: dict[str, Any], folder: Path
+) -> Game:
+    options = {name: real(name, spec[name]) for name in ("errors", "discount")}
     options["initial"] = spec["initial"]
+    options |= {name: value for name, value in swept.items() if game_takes(entry, name, folder)}
     if isinstance(entry, Game):
         return entry.replace(memory=memory, **{n: v for n, v in options.items() if v is not None})
     return game_from(str(entry), memory, folder, **options)
 
 
-def _length(spec: dict[str, Any], lr: float, agents: list[Any]) -> dict[str, Any]:
+def _length(spec: dict[str, Any], lr: float, agents: list[Agent]) -> dict[str, Any]:
     """How long a cell runs. Steps and time are related by the learning rate."""
     lr = next((agent.lr for agent in agents if agent.lr), lr)
     if spec["steps"] is None:
         t_end = _positive("t_end", spec["t_end"])
         steps = max(round(t_end / lr), 1)
     else:
-        steps = checks.integer("steps", _real("steps", spec["steps"]), 1)
+        steps = checks.integer("steps", real("steps", spec["steps"]), 1)
         t_end = steps * lr
-    return {"steps": steps} if agents else {"t_end": t_end}
+    if not agents:
+        return {"t_end": t_end}
+    calm = checked_calm(real("until_stable", spec["until_stable"]), agents)
+    return {"steps": steps} | ({"until_stable": calm} if calm else {})

@@ -5,8 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from mmenv._runs.run import Run
 from mmenv._support.files import PathLike
+from mmenv._support.statistics import half_width, share_interval
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,9 +23,13 @@ NAMES = (
     "figure_a1",
     "small_steps",
     "long_orbit",
+    "many_orbits",
     "anchored",
     "unequal_memories",
     "shaping",
+    "three_players",
+    "collusion",
+    "cooperation",
 )
 
 
@@ -48,12 +56,12 @@ class Study:
 
     def save(self, folder: PathLike, name: str) -> None:
         """Write `name.png`, and each piece of data as `name-piece.nc`, into `folder`."""
-        from mmenv._runs import storage
+        from mmenv._runs import layout, storage
         from mmenv.plots import _style
 
         for piece, data in self.data.items():
             dataset = data.to_xarray() if isinstance(data, Run) else data
-            stamped = dataset.assign_attrs(storage.stamp("study") | dataset.attrs)
+            stamped = dataset.assign_attrs(layout.stamp("study") | dataset.attrs)
             storage.write(stamped, Path(folder) / f"{name}-{piece}.nc", overwrite=False)
         if self.figure:
             _style.save(self.figure, Path(folder) / f"{name}.png")
@@ -63,6 +71,19 @@ def claims_table(claims: Iterable[Claim]) -> str:
     """The claims as a Markdown table."""
     rows = [f"| {c.statement} | {c.measured} | {'yes' if c.agrees else '**no**'} |" for c in claims]
     return "\n".join(["| Claim | Measured | Agrees |", "|---|---|---|", *rows, ""])
+
+
+def share(which: ArrayLike) -> str:
+    """How many of `which` are true, with a 95% interval for their share."""
+    count, n = int(np.count_nonzero(which)), np.size(which)
+    return (
+        "{} of {} ({:.0%} to {:.0%})".format(count, n, *share_interval(count, n)) if n else "none"
+    )
+
+
+def mean(values: ArrayLike, places: int = 2) -> str:
+    """The mean of `values`, with a 95% interval."""
+    return f"{np.mean(np.asarray(values)):.{places}f} ± {half_width(values):.{places}f}"
 
 
 def quiet(share: float) -> None:

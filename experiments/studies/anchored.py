@@ -1,15 +1,15 @@
 """AnchoredMMGA reaches the equilibrium that MMGA leaves, and how far that holds."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray
 
-from mmenv import Game, analysis
+from mmenv import Game, analysis, plots
 from mmenv._support.progress import Progress
 from mmenv.agents import MMGA, AnchoredMMGA
-from mmenv.experiments._matches.ensemble import ensemble
-from mmenv.experiments._matches.play import play
+from mmenv.experiments import ensemble, play
 from mmenv.experiments.studies._study import Claim, Study, quiet
 from mmenv.plots import _style
 
@@ -30,7 +30,25 @@ STEPS = 50_000
 
 def run(progress: Progress = quiet, games: int = 40) -> Study:
     """Use both learners' defaults, from random starts."""
-    figure, (axes,) = _style.grid(1, 2, (5.2, 3.3), sharey=True)
+    figure, (above, axes) = _style.grid(2, 2, (5.2, 2.9), sharey="row")
+    pennies, near = (
+        Game.named("matching-pennies"),
+        0.5 + 0.1 * np.random.default_rng(0).normal(size=(2, 4)),
+    )
+    for ax, kind, fate in zip(
+        above, (MMGA, AnchoredMMGA), ("spirals out", "converges"), strict=True
+    ):
+        match = play(
+            pennies, kind(near[0]), kind(near[1]), 100_000 if kind is MMGA else 500, 0, 2001
+        )
+        plots.strategies(
+            replace(match, t=match.t / match.settings["lr"]),
+            ax,
+            legend=ax is above[1],
+            linewidth=0.9,
+        )
+        ax.set(xlabel="steps", title=f"matching pennies: {kind.__name__} {fate}")
+        ax.locator_params(axis="x", nbins=5)
     data, gaps = {}, []
     for ax, (name, U) in zip(axes, BIASED.items(), strict=True):
         game = Game(U, name=name)
@@ -38,16 +56,16 @@ def run(progress: Progress = quiet, games: int = 40) -> Study:
             runs = ensemble(game, agent, agent, steps=6000, seed=0, samples=121, runs=16)
             label, exploitability = type(agent).__name__, analysis.regrets(runs).sum(axis=-1)
             steps = runs.t / runs.settings["lr"]
-            _style.curve(ax, steps, np.maximum(exploitability, 1e-16), color=colour, label=label)
+            _style.curve(ax, steps, np.maximum(exploitability, 1e-13), color=colour, label=label)
             data[f"{game.n_actions[0]}-actions-{label.lower()}"] = runs
-        ax.set(xlabel="steps", yscale="log", title=f"{name}, memory 1")
+        ax.set(xlabel="steps", yscale="log", ylim=(1e-11, 30), title=f"{name}, memory 1")
         ax.locator_params(axis="x", nbins=5)
         for memory in (1, 2):
             longer, agent = game.replace(memory=memory), AnchoredMMGA()
             ends = ensemble(longer, agent, agent, steps=STEPS, seed=1, samples=2, runs=8)
             star_x, star_y = analysis.equilibrium(game)
             gaps += [np.abs(ends.x[:, -1] - star_x).max(), np.abs(ends.y[:, -1] - star_y).max()]
-    axes[0].set_ylabel("exploitability (at least 1e-16)")
+    axes[0].set_ylabel("exploitability")
     axes[0].legend(frameon=False, loc="center right")
     claims = [
         Claim(

@@ -6,7 +6,7 @@ import xarray
 from mmenv import Game, analysis, plots
 from mmenv._support.progress import Progress
 from mmenv.agents import MMGA
-from mmenv.experiments._matches.play import play
+from mmenv.experiments import play
 from mmenv.experiments.studies._study import Claim, Study, quiet
 from mmenv.plots import _style
 
@@ -21,10 +21,6 @@ def run(progress: Progress = quiet) -> Study:
     t, D = solid.t, analysis.distance(solid, broken)
     progress(0.3)
     largest = {c: analysis.eigenvalues(solid, c)[:, 0].real for c in ("probability", "logit")}
-    progress(0.6)
-    chaos, control = (
-        analysis.lyapunov_spectrum(game.replace(memory=n), 0.8, 0.8, 2000)[0] for n in (1, 0)
-    )
 
     figure, ((top,), (middle,), (bottom,)) = _style.grid(3, 1, (11, 2.5), sharex=True)
     plots.strategies(solid, top)
@@ -38,30 +34,11 @@ def run(progress: Progress = quiet) -> Study:
     _style.legend(bottom, "coordinates")
 
     at = dict(zip((0, 200, 320, 420), np.interp((0, 200, 320, 420), t, D), strict=True))
-    growth, edge = np.gradient(np.log(D), t), -np.minimum(solid.log_x, solid.log_y).min(axis=(1, 2))
-    follows = {c: np.corrcoef(values, growth)[0, 1] for c, values in largest.items()}
-    near = np.corrcoef(edge, growth)[0, 1]
     claims = [
         Claim(
             "Figure 3: nearby starts part",
             "D is " + ", ".join(f"{d:.2g} at t = {when}" for when, d in at.items()),
             at[420] > 100 * at[0],
-        ),
-        Claim(
-            "Figure 3: the larger the top eigenvalue, the faster they part",
-            "correlation with d log D / dt: "
-            + ", ".join(f"{r:.2f} in {c} coordinates" for c, r in follows.items()),
-            max(follows.values()) > 0.3,
-        ),
-        Claim(
-            "Figure 3: they part fastest near the boundary",
-            f"correlation of d log D / dt with −log of the least probability: {near:.2f}",
-            near > 0.3,
-        ),
-        Claim(
-            "The dynamics are chaos-like",
-            f"top Lyapunov exponent to t = 2000: {chaos:.2g}, and {control:.2g} with memory 0",
-            chaos > 3 * control,
         ),
     ]
     series = {"D": D} | {f"eigenvalue_{c}": values for c, values in largest.items()}

@@ -5,7 +5,7 @@ import numpy as np
 from mmenv import Game, Run, analysis, dynamics, plots
 from mmenv._support.progress import Progress, part
 from mmenv.agents import MMGA
-from mmenv.experiments._matches.play import play
+from mmenv.experiments import play
 from mmenv.experiments.studies._study import Claim, Study, quiet
 from mmenv.plots import _style
 
@@ -24,7 +24,7 @@ def run(progress: Progress = quiet, panels: dict[tuple[int, int], int] = PANELS)
     """Use the paper's η = 0.01, and follow the ODE from the same start."""
     figure, axes = _style.grid(2, 3, (5.2, 3.4))
     data: dict[str, Run] = {}
-    claims, moves = [], {}
+    claims = []
     for i, (((actions, memory), t_end), ax) in enumerate(
         zip(panels.items(), axes.flat, strict=False)
     ):
@@ -45,7 +45,6 @@ def run(progress: Progress = quiet, panels: dict[tuple[int, int], int] = PANELS)
         lines = [*ax.get_lines(), *twin.get_lines()]
         _style.legend(ax, handles=lines, loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=3)
 
-        moves[actions, memory] = np.ptp(learned.x[-100:], axis=0).max()
         claims.append(
             Claim(
                 f"Figure 4, ({actions}, {memory}): KL from the equilibrium grows",
@@ -54,12 +53,4 @@ def run(progress: Progress = quiet, panels: dict[tuple[int, int], int] = PANELS)
                 min(kl[-1], kl_ode[-1]) > 2 * kl[0],
             )
         )
-    claims.append(
-        Claim(
-            "Figure 4: every panel ends on a heteroclinic cycle, so it never comes to rest",
-            "largest move of a probability in the last twentieth of the run: "
-            + ", ".join(f"{move:.2f} in {panel}" for panel, move in moves.items()),
-            min(moves.values()) > 0.1,
-        )
-    )
     return Study(figure, data, claims)

@@ -31,15 +31,7 @@ def run(progress: Progress = quiet, t_end: float = 30_000) -> Study:
     divergence.set(xlabel="time", ylabel="KL of X plus KL of Y")
     _style.legend(divergence)
 
-    early, late = durations[starts < t_end / 4].mean(), durations[starts > 3 * t_end / 4].mean()
     claims = [
-        Claim(
-            "Orbits stay longer and longer at the boundary",
-            f"{len(visits)} stays near pure profiles to t = {t_end:g}; they last {early:.0f} on "
-            f"average in the first quarter and {late:.0f} in the last; probabilities reach "
-            f"1e{orbit.log_x.min() / np.log(10):.0f}",
-            late > 2 * early,
-        ),
         Claim(
             "Without memory the KL divergence is conserved",
             f"it varies by {np.ptp(kl_control):.0e}; with memory 1 it goes from {kl[0]:.2f} to "

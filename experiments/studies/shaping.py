@@ -2,10 +2,9 @@
 
 from mmenv import Game
 from mmenv._support.progress import Progress
-from mmenv._support.statistics import half_width
 from mmenv.agents import LOLA
-from mmenv.experiments._matches.ensemble import ensemble
-from mmenv.experiments.studies._study import Claim, Study, quiet
+from mmenv.experiments import ensemble
+from mmenv.experiments.studies._study import Claim, Study, mean, quiet
 from mmenv.plots import _style
 
 
@@ -20,7 +19,7 @@ def run(progress: Progress = quiet, starts: int = 50) -> Study:
         payoffs = runs.payoffs.mean(axis=-1)
         _style.curve(ax, runs.t / agent.lr, payoffs, color=_style.COLOURS[i], label=repr(agent))
         means[name] = payoffs[:, -1].mean()
-        measured[name] = f"{means[name]:.2f} ± {half_width(payoffs[:, -1]):.2f}"
+        measured[name] = mean(payoffs[:, -1])
         progress((i + 1) / len(agents))
     ax.set(xlabel="steps", ylabel="mean payoff of the two players")
     _style.legend(ax, "both players")

@@ -6,7 +6,7 @@ import xarray
 from mmenv import Game, dynamics
 from mmenv._support.progress import Progress
 from mmenv.agents import MMGA, MMRD
-from mmenv.experiments._matches.play import play
+from mmenv.experiments import play
 from mmenv.experiments.studies._study import Claim, Study, quiet
 from mmenv.plots import _style
 

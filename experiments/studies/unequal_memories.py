@@ -6,7 +6,7 @@ import xarray
 from mmenv import Game, Logits, Run, evaluate
 from mmenv._support.checks import Array
 from mmenv._support.progress import Progress
-from mmenv.experiments._matches.ensemble import ensemble
+from mmenv.experiments import ensemble
 from mmenv.experiments.studies._study import Claim, Study, quiet
 from mmenv.plots import _style
 

@@ -10,9 +10,10 @@ ID = "mmenv/RepeatedGame-v0"
 
 def register() -> None:
     """Enter the environments in the libraries' registries."""
-    # PettingZoo passes on no max_cycles when asked for -1, so the default is the registry's.
-    pettingzoo.register("parallel", ID, f"{__name__}:make_parallel", max_cycles=1000)
-    pettingzoo.register("aec", ID, f"{__name__}:make_aec", max_cycles=1000)
+    if hasattr(pettingzoo, "register"):  # AgileRL needs a PettingZoo from before its registry
+        # PettingZoo passes on no max_cycles when asked for -1, so the default is the registry's.
+        pettingzoo.register("parallel", ID, f"{__name__}:make_parallel", max_cycles=1000)
+        pettingzoo.register("aec", ID, f"{__name__}:make_aec", max_cycles=1000)
     # No max_episode_steps: it would silently cut a longer max_cycles.
     gymnasium.register(
         ID, "mmenv._envs.single:SeatEnv", vector_entry_point="mmenv._envs.vector:VectorSeatEnv"

@@ -2,7 +2,6 @@
 
 import inspect
 import math
-import re
 from collections.abc import Iterable, Sequence
 from functools import cached_property, partial
 from itertools import product
@@ -13,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmenv._model import arguments
-from mmenv._model.named import NAMED
+from mmenv._model.named import NAMED, named_key
 from mmenv._model.names import Names, action_names, from_frames, index_of_label, round_labels
 from mmenv._model.scale import Scale, are_opposed, scale_of, sum_is_constant
 from mmenv._model.states import actions_in, as_seen, joint_of, remembered, successor, with_own
@@ -160,8 +159,7 @@ class Game:
         >>> Game.named("public-goods", players=4, multiplier=2)
         <Game 'public-goods': 2×2×2×2 actions, memory (1, 1, 1, 1)>
         """
-        key = re.sub(r"[\s_]+", "-", re.sub("['’]", "", str(name)).strip().lower())
-        make = NAMED[checks.choice("game", key, NAMED)]
+        make = NAMED[key := named_key(name)]
         own = inspect.signature(make).parameters
         for option in options:
             checks.choice(f"an argument of {key}", option, [*own, *OPTIONS])
@@ -372,6 +370,11 @@ class Game:
 
     def __hash__(self) -> int:
         return hash((self.name, self.memory, self.actions))
+
+    def _repr_html_(self) -> str:
+        from mmenv._model.tables import game_in_html
+
+        return game_in_html(self)
 
     def __repr__(self) -> str:
         size = "×".join(map(str, self.n_actions))

@@ -1,5 +1,6 @@
 """The named games. Each is a function of its parameters that gives (payoffs, actions)."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -53,27 +54,55 @@ def _two_actions_each(players: int) -> Array:
     return np.indices((2,) * players, float)
 
 
-def _table(U: Any, V: Any, actions: Sequence[str]) -> Callable[[], Stage]:
-    return lambda: ([U, V], actions)
+def _table(about: str, U: Any, V: Any, actions: Sequence[str]) -> Callable[[], Stage]:
+    def make() -> Stage:
+        return [U, 0.0 - np.array(U) if V is None else V], actions
 
-
-def _zero_sum(U: Any, actions: str) -> Callable[[], Stage]:
-    return _table(U, 0.0 - np.array(U), actions)
+    make.__doc__ = about
+    return make
 
 
 NAMED: dict[str, Callable[..., Stage]] = {
     "matching-pennies": _matching_pennies,
     # The action order follows the authors' matrix, in which each action beats the next.
-    "rock-paper-scissors": _zero_sum([[0, 1, -1], [-1, 0, 1], [1, -1, 0]], "RSP"),
-    "extended-rock-paper-scissors": _zero_sum(
-        [[0, 1, 0, -1], [-1, 0, 1, 0], [0, -1, 0, 1], [1, 0, -1, 0]], "ABCD"
+    "rock-paper-scissors": _table(
+        "Each of three actions beats the next", [[0, 1, -1], [-1, 0, 1], [1, -1, 0]], None, "RSP"
     ),
-    "prisoners-dilemma": _table([[3, 0], [5, 1]], [[3, 5], [0, 1]], "CD"),
-    "stag-hunt": _table([[4, 0], [3, 2]], [[4, 3], [0, 2]], ["Stag", "Hare"]),
-    "chicken": _table([[0, -1], [1, -10]], [[0, 1], [-1, -10]], ["Swerve", "Straight"]),
-    "battle-of-the-sexes": _table([[3, 0], [0, 2]], [[2, 0], [0, 3]], ["Opera", "Football"]),
+    "extended-rock-paper-scissors": _table(
+        "Each of four actions beats the next",
+        [[0, 1, 0, -1], [-1, 0, 1, 0], [0, -1, 0, 1], [1, 0, -1, 0]],
+        None,
+        "ABCD",
+    ),
+    "prisoners-dilemma": _table(
+        "Defecting pays each, and cooperating pays both", [[3, 0], [5, 1]], [[3, 5], [0, 1]], "CD"
+    ),
+    "stag-hunt": _table(
+        "The stag needs both, and the hare is safe",
+        [[4, 0], [3, 2]],
+        [[4, 3], [0, 2]],
+        ["Stag", "Hare"],
+    ),
+    "chicken": _table(
+        "Each wants the other to swerve",
+        [[0, -1], [1, -10]],
+        [[0, 1], [-1, -10]],
+        ["Swerve", "Straight"],
+    ),
+    "battle-of-the-sexes": _table(
+        "Both want to meet, each at another place",
+        [[3, 0], [0, 2]],
+        [[2, 0], [0, 3]],
+        ["Opera", "Football"],
+    ),
     "donation": _donation,
     "pricing": pricing,
     "public-goods": _public_goods,
     "volunteers-dilemma": _volunteers_dilemma,
 }
+
+
+def named_key(name: str) -> str:
+    """The key in `NAMED` that `name` stands for, as "Prisoner's dilemma" does."""
+    key = re.sub(r"[\s_]+", "-", re.sub("['’]", "", str(name)).strip().lower())
+    return checks.choice("game", key, NAMED)

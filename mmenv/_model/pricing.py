@@ -95,7 +95,7 @@ def pricing(
     outside: float = 0.0,
     mu: float = 0.25,
 ) -> tuple[Array, list[str]]:
-    """The payoffs and actions of a `Market` on its grid of prices."""
+    """Firms choose among evenly spaced prices, in a `Market` with logit demand."""
     market = Market(firms, cost, quality, outside, mu)
     grid = market.grid(prices, margin)
     check_room_for((len(grid),) * market.firms)

@@ -95,7 +95,7 @@ def form_of(game: Game, seat: int, strategy: Any, name: str) -> tuple[Array, int
     values = strategy if plain else checks.floats(name, strategy)
     if values.shape == shape:
         return values, form
-    form = _form(name, values.shape, shape, form, values)
+    form = form_for(name, values.shape, shape, form, values)
     return values[..., None] if form == FIRST_CHANCES else values, form
 
 
@@ -109,7 +109,7 @@ def as_tables(game: Game, seat: int, strategies: Any, name: str) -> Array:
         raise InputError(f"{name} is {checks.shown(values)}; give a list of one or more strategies")
     n, shape = len(values), (game.n_rows[seat], game.n_actions[seat])
     checks.fits(f"{n:,} strategies", 6 * n * math.prod(shape), "give fewer at a time")
-    form = _form(f"{name}[0]", values.shape[1:], shape, LOGITS if logs else ROWS, values[0])
+    form = form_for(f"{name}[0]", values.shape[1:], shape, LOGITS if logs else ROWS, values[0])
     rows = _with_complements(name, values) if form == FIRST_CHANCES else values
     tables = from_logs(_checked_logits(name, rows)) if logs else from_probabilities(name, rows)
     result = np.empty((n, 2, *shape))
@@ -181,7 +181,9 @@ def normalised(logits: Array) -> Array:
     return shifted - np.log1p(others.sum(axis=-1, keepdims=True))
 
 
-def _form(name: str, given: tuple[int, ...], shape: tuple[int, int], form: int, values: Any) -> int:
+def form_for(
+    name: str, given: tuple[int, ...], shape: tuple[int, int], form: int, values: Any
+) -> int:
     """The form of `values`, whose shape is `given`, as a strategy of this `shape`."""
     if form == ROWS and shape[1] == 2 and given in ((), (1,), shape[:1]):
         if given == (2,):

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mmenv._model.game import Game
-from mmenv._support import checks
+from mmenv._model.names import player_names
+from mmenv._model.tables import title_of
+from mmenv._support import checks, html
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike, check_stored
@@ -121,15 +123,36 @@ class Run:
 
     def to_xarray(self) -> "xarray.Dataset":
         """The labelled dataset that `save` writes."""
-        from mmenv._runs.storage import to_dataset
+        from mmenv._runs.layout import run_content
 
-        return to_dataset(self)
+        return run_content(self).dataset()
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write a NetCDF file, atomically. An existing one is kept unless `overwrite` is set."""
         from mmenv._runs.storage import write
 
         write(self.to_xarray(), path, overwrite)
+
+    def _repr_html_(self) -> str:
+        game, most = self.game, html.MOST_ROWS
+        names, who = player_names(game.n_players), self.settings.get("agents", ["the ODE"])
+        runs = [self[i] for i in range(min(self.n_runs, most))] if self.n_runs else [self]
+        caption = f"{title_of(game)}: {' vs '.join(who)}. How it ended"
+        caption += html.first(most, self.n_runs or 1, "runs")
+        header = ["run", "seed", "status", "time", *(f"payoff of {name}" for name in names)]
+        rows = ([i, r.seed, r.stop_reason, r.t_stop, *r.payoffs[-1]] for i, r in enumerate(runs))
+        tables = [html.table(caption, header, rows)]
+        for seat, logs in enumerate(() if self.n_runs else self.log_strategies):
+            caption = (
+                f"{names[seat]}'s last strategy{html.first(most, game.n_rows[seat], 'states')}"
+            )
+            caption += html.first(html.MOST_COLUMNS, game.n_actions[seat], "actions")
+            corner = np.exp(logs[-1, :most, : html.MOST_COLUMNS])
+            rows = ([game.state_label(i, seat), *row] for i, row in enumerate(corner))
+            tables.append(
+                html.table(caption, ["after", *game.actions[seat][: html.MOST_COLUMNS]], rows)
+            )
+        return "".join(tables)
 
     def __repr__(self) -> str:
         runs = "" if self.n_runs is None else f"{self.n_runs} runs, "
@@ -145,9 +168,9 @@ def log_fields(logs: Sequence[Array]) -> dict[str, Any]:
 def load(path: PathLike) -> Run:
     """Read a file that `Run.save` wrote."""
     check_stored(Path(path))  # before xarray, which takes a second to load
-    from mmenv._runs.storage import read_run
+    from mmenv._runs.storage import read, run_in
 
-    return read_run(path)
+    return run_in(read(path, "run"), path)
 
 
 def checked_run(run: Any) -> Run:

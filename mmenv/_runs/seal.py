@@ -7,9 +7,8 @@ SHA-256 of all that comes before, which readers of HDF5 pass over and which is c
 import hashlib
 import io
 import mmap
+from collections.abc import Mapping
 from pathlib import Path
-
-import h5py
 
 from mmenv._support.errors import InputError
 
@@ -19,9 +18,12 @@ dataset again it keeps neither, so a user's edited copy is not taken for a damag
 _DIGEST_BYTES = 32
 
 
-def seal(content: io.BytesIO) -> None:
-    """Add the checksum to a NetCDF file in memory."""
+def seal(content: io.BytesIO, attributes: Mapping[str, str] | None = None) -> None:
+    """Add any last `attributes`, and then the checksum, to a NetCDF file in memory."""
+    import h5py
+
     with h5py.File(content, "r+") as file:
+        file.attrs.update(attributes or {})
         file.create_group(_MARK)
     with content.getbuffer() as view:
         digest = hashlib.sha256(view).digest()
@@ -29,11 +31,11 @@ def seal(content: io.BytesIO) -> None:
     content.write(_MARK.encode() + digest)
 
 
-def check_seal(path: Path) -> None:
-    """Refuse a file that was sealed, and is no longer as it was."""
+def check_seal(path: Path) -> bool:
+    """Whether the file is sealed. One that was, and has changed since, is refused."""
     size = path.stat().st_size - len(_MARK) - _DIGEST_BYTES
     if size <= 0:
-        return
+        return False
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
         with memoryview(content) as view:
             whole = content[size:] == _MARK.encode() + hashlib.sha256(view[:size]).digest()
@@ -42,3 +44,4 @@ def check_seal(path: Path) -> None:
                 f"{path} is damaged, or was changed in place: its checksum does not match; "
                 "use another copy, or compute it again"
             )
+    return whole

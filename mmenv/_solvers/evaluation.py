@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from mmenv._model.game import Game, checked_game, offsets
+from mmenv._model.names import player_names
 from mmenv._model.players import per_player
 from mmenv._model.strategies import Strategy, as_batches, batch_name
 from mmenv._solvers.batches import Task, for_each_profile
@@ -14,6 +16,7 @@ from mmenv._solvers.chain import SHARES
 from mmenv._solvers.choice import check_solvable, new_solver
 from mmenv._solvers.kept import borrow, give_back
 from mmenv._solvers.single import Single, with_future_payoffs
+from mmenv._support import html
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv._support.progress import Progress, reporting
@@ -41,6 +44,25 @@ class Evaluation:
     future_payoffs: Array
     depends_on_start: Any
 
+    def _repr_html_(self) -> str:
+        names, most = player_names(self.payoffs.shape[-1]), html.MOST_ROWS
+        if self.payoffs.ndim > 1:
+            rows = ([i, *payoffs] for i, payoffs in enumerate(self.payoffs[:most]))
+            caption = f"Payoffs a round{html.first(most, len(self.payoffs), 'profiles')}"
+            return html.table(caption, ["profile", *names], rows)
+        game, n = vars(self).get("_game"), len(self.stationary)
+        states = sorted(np.argsort(-self.stationary, kind="stable")[:most].tolist())
+        rows = (
+            [game.state_label(s) if game else s, self.stationary[s], *self.future_payoffs[:, s]]
+            for s in states
+        )
+        caption = "Payoffs a round" + ", which depend on the start" * bool(self.depends_on_start)
+        header = ["state", "share", *(f"future payoff of {name}" for name in names)]
+        which = "Each state" if n <= most else f"The likeliest {most} of {n:,} states"
+        return html.table(caption, ["", *names], [["payoff", *self.payoffs]]) + html.table(
+            which, header, rows
+        )
+
 
 def evaluate(
     game: Game, x: Any, y: Strategy | None = None, *, initial: int | str | ArrayLike | None = None
@@ -64,6 +86,7 @@ def evaluate(
     payoffs = chain.payoffs + chain.rules.offsets
     result = Evaluation(chain.stationary.copy(), payoffs, solver.future_payoffs.copy(), depends)
     give_back(solver, game, SHARES)
+    result.__dict__["_game"] = game  # for the labels in a notebook; it is no field
     return result
 
 

@@ -14,8 +14,11 @@ PathLike = str | os.PathLike[str]
 
 
 @contextmanager
-def atomic(path: PathLike, overwrite: bool = True) -> Iterator[Path]:
-    """A temporary path to write, which becomes `path` only once it is whole and on the disk."""
+def atomic(path: PathLike, overwrite: bool = True, wait: bool = True) -> Iterator[Path]:
+    """A temporary path to write, which becomes `path` only once it is whole and on the disk.
+
+    There is no need to `wait` for the disk with a file that is made again if it is found damaged.
+    """
     path = Path(path)
     if path.is_dir():
         raise InputError(f"{path} is a folder; give the name of a file")
@@ -25,8 +28,9 @@ def atomic(path: PathLike, overwrite: bool = True) -> Iterator[Path]:
     with made_for(path.parent):
         try:
             yield temporary
-            with temporary.open("r+b") as written:
-                os.fsync(written.fileno())
+            if wait:
+                with temporary.open("r+b") as written:
+                    os.fsync(written.fileno())
             temporary.replace(path)
         except OSError as error:
             if not error.errno:

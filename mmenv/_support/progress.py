@@ -1,10 +1,13 @@
 """Telling how far long work has come."""
 
+import importlib
 import logging
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from html import escape
+from typing import Any
 
 from mmenv._support.checks import shown
 from mmenv._support.errors import InputError
@@ -51,6 +54,21 @@ def _logged(title: str) -> Progress:
 
 
 @contextmanager
+def _bar_in_notebook(title: str) -> Iterator[Progress]:
+    """Rich's would need ipywidgets."""
+    display = importlib.import_module("IPython.display")
+
+    def shown(share: float) -> Any:
+        return display.HTML(f'{escape(title)} <progress value="{share}"></progress> {share:.0%}')
+
+    handle = display.display(shown(0), display_id=True)
+    try:
+        yield throttled(lambda share: handle.update(shown(share)))
+    finally:
+        handle.update(display.HTML(""))
+
+
+@contextmanager
 def bar(title: str) -> Iterator[Progress]:
     """A progress bar on standard error, and the function that sets it. A log file gets lines."""
     from rich import progress
@@ -58,10 +76,14 @@ def bar(title: str) -> Iterator[Progress]:
     from mmenv._support.terminal import fitted, new_console
 
     console, ended = new_console(stderr=True), threading.Event()
+    if console.is_jupyter:
+        with _bar_in_notebook(title) as report:
+            yield report
+        return
     title = fitted(title, console)
     columns = progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeRemainingColumn()
     label = progress.TextColumn("{task.description}", markup=False)
-    live = console.is_terminal or console.is_jupyter
+    live = console.is_terminal
     display = progress.Progress(
         progress.SpinnerColumn("line"),
         label,

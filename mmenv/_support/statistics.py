@@ -19,3 +19,12 @@ def decimal_places(values: ArrayLike, usual: int) -> int:
     sizes = np.abs(np.asarray(values, float))
     largest = sizes[np.isfinite(sizes)].max(initial=0)
     return usual if not 1e-14 < largest < 0.1 else usual - 1 - int(np.floor(np.log10(largest)))
+
+
+def share_interval(count: int, n: int) -> tuple[float, float]:
+    """Wilson's 95% interval for a share of `count` in `n`."""
+    z = 1.959964
+    reach = z * np.sqrt(count * (n - count) / n + z**2 / 4)
+    return max((count + z**2 / 2 - reach) / (n + z**2), 0), min(
+        (count + z**2 / 2 + reach) / (n + z**2), 1
+    )

@@ -1,10 +1,17 @@
+from ._differentiable import differentiable_payoffs as differentiable_payoffs
 from ._equilibrium import equilibrium as equilibrium
+from ._evolution import evolutionary_shares as evolutionary_shares
+from ._greedy import GreedyPlay as GreedyPlay
 from ._itinerary import Visit as Visit
 from ._itinerary import itinerary as itinerary
 from ._measures import approximation_error as approximation_error
 from ._measures import distance as distance
 from ._measures import kl_divergence as kl_divergence
+from ._mutants import Lineage as Lineage
+from ._mutants import mutant_process as mutant_process
 from ._payoffs import payoff_matrix as payoff_matrix
+from ._pure import pure_equilibria as pure_equilibria
+from ._pure import pure_strategies as pure_strategies
 from ._responses import BestResponse as BestResponse
 from ._responses import best_response as best_response
 from ._responses import exploitability as exploitability

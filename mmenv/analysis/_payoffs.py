@@ -1,6 +1,7 @@
 """What each of many strategies earns against each of many others."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from mmenv._model.game import Game, offsets
@@ -29,13 +30,20 @@ def payoff_matrix(
     """
     check_solvable(game)
     batches = as_batches(game, per_player(game, xs, ys, "xs and ys", "list of strategies"))
-
-    def new_task(tables: Sequence[Array]) -> Task:
-        chain, solve = new_solver(game, tables, PAYOFFS)
-        return Task(solve, [chain.payoffs])
-
     with reporting(progress, "a payoff matrix", unasked=True) as report:
-        (payoffs,) = for_each_profile(game, batches, new_task, report, crossed=True)
+        payoffs = crossed_payoffs(game, batches, report)
     if (left_out := offsets(game)).any():
         payoffs += left_out
+    return payoffs
+
+
+def crossed_payoffs(game: Game, batches: Sequence[Array], report: Progress) -> Array:
+    """The same from each player's tables, less the game's `offsets`."""
+    (payoffs,) = for_each_profile(game, batches, partial(payoff_task, game), report, crossed=True)
     return payoffs.reshape(*map(len, batches), game.n_players)
+
+
+def payoff_task(game: Game, tables: Sequence[Array]) -> Task:
+    """The payoffs of a profile, less their offsets."""
+    chain, solve = new_solver(game, tables, PAYOFFS)
+    return Task(solve, [chain.payoffs])

@@ -72,17 +72,19 @@ def regrets(run: Run, *, progress: Progress | bool | None = None) -> Array:
     """
     game, best = checked_run(run).game, np.zeros(run.payoffs.shape)
 
-    def new_task(seat: int, tables: Sequence[Array]) -> Task:
-        responder = new_responder(game, seat, [*tables[:seat], *tables[seat + 1 :]])
-        return Task(Method(respond, responder), [responder.chain.payoffs], warm=True)
-
     with reporting(progress, "the regrets", unasked=True) as report:
         for seat in range(game.n_players):
             payoffs = for_each_record(
-                run, partial(new_task, seat), part(report, seat, game.n_players)
+                run, partial(response_task, game, seat), part(report, seat, game.n_players)
             )
             best[..., seat] = payoffs[..., seat]
     return np.maximum(best + offsets(game) - run.payoffs, 0)
+
+
+def response_task(game: Game, seat: int, tables: Sequence[Array]) -> Task:
+    """The payoffs, less their offsets, when the player in `seat` responds best to the others."""
+    responder = new_responder(game, seat, [*tables[:seat], *tables[seat + 1 :]])
+    return Task(Method(respond, responder), [responder.chain.payoffs], warm=True)
 
 
 def _respond(game: Game, others: Sequence[Strategy], seat: int) -> tuple[Array, float]:

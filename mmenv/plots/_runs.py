@@ -9,15 +9,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mmenv import analysis
-from mmenv._model.game import Game, exchange_rate, seat_index, state_in
+from mmenv._model.game import Game, exchange_rate, scales, seat_index, state_in
 from mmenv._model.names import player_names
 from mmenv._model.strategies import Strategy
+from mmenv._model.tables import title_of
 from mmenv._runs.run import Run, checked_run, single_run
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv._support.text import for_figure
 from mmenv.plots import _style
+from mmenv.plots._text import abbreviated, find_fonts, fitted
 
 States = Sequence[int | str] | None
 _START: dict[str, Any] = {"marker": "o", "markevery": [0], "markersize": 4, "linewidth": 0.9}
@@ -46,23 +48,30 @@ def strategies(
     ax.set(xlabel="time", ylabel=("log₁₀ " if log else "") + _chance(game, seat, action))
     if not log:
         ax.set_ylim(-0.02, 1.02)
-    return _with_legend(ax, legend, game, seat)
+    return _finished(ax, legend, game, seat, states)
 
 
 def phase_portrait(
-    run: Run, ax: Axes | None = None, *, states: States = None, legend: bool = True, **line: Any
+    run: Run,
+    ax: Axes | None = None,
+    *,
+    action: int = 0,
+    states: States = None,
+    legend: bool = True,
+    **line: Any,
 ) -> Axes:
-    """X's chance of its first action against Y's, an orbit for each state. Dots mark the starts."""
+    """X's chance of `action` against Y's, an orbit for each state. Dots mark the starts."""
     game, ax = single_run(run).game, _style.axes_or_new(ax)
+    action = checks.integer("action", action, 0, min(game.n_actions[:2]) - 1)
     # Rows that forget different actions meet only in whole states.
     longer = None if "others" in game.recall[:2] else int(game.memory[1] > game.memory[0])
     for row, look in _rows(game, longer, states):
         state = row if longer is None else state_in(game, longer, row)
-        x, y = (run.strategies[seat][:, game.row(state, seat), 0] for seat in (0, 1))
+        x, y = (run.strategies[seat][:, game.row(state, seat), action] for seat in (0, 1))
         ax.plot(x, y, **look | _START | line)
-    ax.set(xlabel=_chance(game, 0, 0), ylabel=_chance(game, 1, 0), aspect="equal")
+    ax.set(xlabel=_chance(game, 0, action), ylabel=_chance(game, 1, action), aspect="equal")
     ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
-    return _with_legend(ax, legend, game, longer)
+    return _finished(ax, legend, game, longer, states)
 
 
 def simplex(
@@ -85,14 +94,14 @@ def simplex(
     ax.fill(*corners.T, fill=False, linewidth=0.8)
     for corner, action in zip(corners, game.actions[seat], strict=True):
         outside = corner + 0.11 * (corner - corners.mean(axis=0))
-        ax.text(outside[0], outside[1], for_figure(action), ha="center", va="center")
+        ax.text(outside[0], outside[1], fitted(action, 14), ha="center", va="center")
     for row, look in _rows(game, seat, states):
         ax.plot(*(run.strategies[seat][:, row] @ corners).T, **look | _START | line)
     ax.set(
         aspect="equal", xlim=(-0.12, 1.12), ylim=(-0.1, 1), title=f"{_name(game, seat)}'s strategy"
     )
     ax.set_axis_off()
-    return _with_legend(ax, legend, game, seat)
+    return _finished(ax, legend, game, seat, states)
 
 
 def divergence(
@@ -110,36 +119,72 @@ def exploitability(run: Run, ax: Axes | None = None, **line: Any) -> Axes:
         ax, run.t, analysis.regrets(run).sum(axis=-1), **{"color": _style.COLOURS[0]} | line
     )
     ax.set(xlabel="time", ylabel="exploitability")
+    _style.at_least(ax, 1e-9 * _spread(run.game))
     return ax
 
 
-def overview(run: Run) -> Figure:
-    """A figure with every plot that suits `run`. Of an ensemble it shows run 0's strategies."""
+def overview(
+    run: Run, *, seat: int | None = None, action: int = 0, states: States = None
+) -> Figure:
+    """A figure with every plot that suits `run`. Of an ensemble it shows run 0's strategies.
+
+    `seat`, `action` and `states` choose what is drawn of the strategies. The default is up to
+    four players' first action.
+    """
     game, one = checked_run(run).game, run[0] if run.n_runs else run
-    seats = range(game.n_players)
-    panels: list[Callable[[Axes], Axes]] = [partial(strategies, one, seat=i) for i in seats]
-    if np.min(one.log_x, initial=0, where=np.isfinite(one.log_x)) < -10:
-        panels.append(partial(strategies, one, log=True))
-    triangles = [partial(simplex, one, seat=i) for i in seats if game.n_actions[i] == 3]
-    panels += triangles or [partial(phase_portrait, one)]
+    seats = range(min(game.n_players, 4)) if seat is None else [seat_index(game, seat)]
+    chosen: dict[str, Any] = {"action": action, "states": states}
+    panels: list[Callable[[Axes], Axes]] = [
+        partial(strategies, one, seat=i, **chosen) for i in seats
+    ]
+    logs = one.log_strategies[seats[0]]
+    if np.min(logs, initial=0, where=np.isfinite(logs)) < -10:
+        panels.append(partial(strategies, one, seat=seats[0], log=True, **chosen))
+    panels += [
+        partial(simplex, one, seat=i, states=states) for i in seats if game.n_actions[i] == 3
+    ]
+    if seat is None and 3 not in game.n_actions[:2]:
+        panels.append(partial(phase_portrait, one, **chosen))
     panels.append(partial(payoffs, run))
+    notes = _style.left_out(len(seats), game.n_players, "players' strategies")
+    notes += (
+        _style.left_out(1, most, "actions")
+        if (most := max(game.n_actions[i] for i in seats)) > 3
+        else []
+    )
     if run.log_x.size <= 200_000:  # best responses to more records would keep the reader waiting
         panels.append(partial(exploitability, run))
+    else:
+        notes.append("exploitability left out")
     if exchange_rate(game):
         panels.append(partial(divergence, run))
-    figure, axes = _style.grid(-(-len(panels) // 2), 2, (6, 3.2))
+    longest = max(len(look["label"]) for i in seats for _, look in _rows(game, i, states))
+    figure, axes = _style.grid(-(-len(panels) // 2), 2, (5.6 + 0.08 * longest, 3.2))
     for panel, ax in zip(panels, axes.flat, strict=False):
         panel(ax)
     if len(panels) % 2:
         axes[-1, -1].remove()
-    who = " vs ".join(run.settings.get("agents", ["ODE"]))
-    figure.suptitle(for_figure(f"{game.name}, memory {game.memory}: {who}"), wrap=True)
-    return figure
+    return with_title(figure, run, notes)
+
+
+def with_title(figure: Figure, run: Run, notes: Sequence[str] = ()) -> Figure:
+    """`figure`, with a title that names the game and the agents of `run`, and has any `notes`."""
+    if run.n_runs:
+        notes = [
+            f"strategies of run 0; otherwise the median and central 80% of {run.n_runs:,} runs",
+            *notes,
+        ]
+    who = " vs ".join(
+        abbreviated([name], 60)[0] for name in run.settings.get("agents", ["the ODE"])
+    )
+    return _style.titled(figure, title_of(run.game), who, *filter(None, ["; ".join(notes)]))
 
 
 def payoffs(run: Run, ax: Axes | None = None) -> Axes:
     """The players' exact payoffs over time. An ensemble shows its median and central 80%."""
-    return _by_player(run, checked_run(run).payoffs, "payoff a round", ax)
+    ax = _by_player(run, checked_run(run).payoffs, "payoff a round", ax)
+    _style.at_least(ax, 1e-9 * _spread(run.game))
+    return ax
 
 
 def _by_player(run: Run, values: Array, label: str, ax: Axes | None) -> Axes:
@@ -154,12 +199,14 @@ def _by_player(run: Run, values: Array, label: str, ax: Axes | None) -> Axes:
 def _rows(game: Game, seat: int | None, states: States) -> list[tuple[int, dict[str, Any]]]:
     """The rows to draw, each with its line's look."""
     n = game.n_states if seat is None else game.n_rows[seat]
-    if states is None:
-        states = np.linspace(0, n - 1, n if n <= 9 else 8).round().astype(int).tolist()
-    rows = [game.state_index(state, seat) for state in states]
+    chosen = _style.spread(n, n if n <= 9 else 8) if states is None else states
+    rows = [game.state_index(state, seat) for state in chosen]
+    if any(len(name) > 6 for names in game.actions for name in names):
+        game = game.replace(actions=[abbreviated(names, 11) for names in game.actions])
+    labels = abbreviated((game.state_label(row, seat) for row in rows), 48)
     return [
-        (row, {"color": colour, "label": for_figure(game.state_label(row, seat))})
-        for row, colour in zip(rows, _style.colours(len(rows)), strict=True)
+        (row, {"color": colour, "label": for_figure(label)})
+        for row, label, colour in zip(rows, labels, _style.colours(len(rows)), strict=True)
     ]
 
 
@@ -167,11 +214,18 @@ def _name(game: Game, seat: int) -> str:
     return player_names(game.n_players)[seat]
 
 
+def _spread(game: Game) -> float:
+    return min(scale.spread for scale in scales(game))
+
+
 def _chance(game: Game, seat: int, action: int) -> str:
-    return f"P({_name(game, seat)} plays {for_figure(game.actions[seat][action])})"
+    return f"P({_name(game, seat)} plays {for_figure(abbreviated(game.actions[seat], 16)[action])})"
 
 
-def _with_legend(ax: Axes, wanted: bool, game: Game, seat: int | None) -> Axes:
-    if wanted and (max(game.memory) if seat is None else game.memory[seat]):
-        _style.legend(ax, "after")
+def _finished(ax: Axes, legend: bool, game: Game, seat: int | None, states: States) -> Axes:
+    n = game.n_states if seat is None else game.n_rows[seat]
+    if legend and (max(game.memory) if seat is None else game.memory[seat]):
+        shown = len(_rows(game, seat, states))
+        _style.legend(ax, "after" if shown >= n else f"after ({shown} of\n{n:,} states)")
+    find_fonts(ax)
     return ax

@@ -10,9 +10,13 @@ from matplotlib.figure import Figure
 
 from mmenv._support.checks import Array
 from mmenv._support.files import PathLike, atomic
+from mmenv.plots._text import find_fonts, fitted
 
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
-"""After Okabe and Ito's palette, which colour-blind readers can tell apart."""
+COLOURS = (
+    *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999"),
+    *("#882255", "#999933"),
+)
+"""Okabe and Ito's palette, which colour-blind readers can tell apart, and two of Paul Tol's."""
 
 
 def colours(n: int) -> Sequence[Any]:
@@ -20,6 +24,40 @@ def colours(n: int) -> Sequence[Any]:
     if n <= len(COLOURS):
         return COLOURS[:n]
     return list(matplotlib.colormaps["viridis"](np.linspace(0, 0.9, n)))
+
+
+def looks(n: int) -> list[dict[str, Any]]:
+    """The colour and dashes of `n` lines that must be told apart in a legend."""
+    dashes = "-", "--", ":", "-."
+    return [
+        {"color": COLOURS[i % len(COLOURS)], "linestyle": dashes[i // len(COLOURS) % len(dashes)]}
+        for i in range(n)
+    ]
+
+
+def spread(n: int, most: int) -> list[int]:
+    """All indices below `n`, or the `most` that are evenly spread."""
+    return np.linspace(0, n - 1, min(n, most)).round().astype(int).tolist()
+
+
+def left_out(shown: int, n: int, things: str) -> list[str]:
+    """A note that not all `things` are shown, if that is so."""
+    return [f"{shown} of {n:,} {things} shown"] * (shown < n)
+
+
+def at_least(ax: Axes, height: float) -> None:
+    """Widen the y axis to this `height`, so that rounding noise is not magnified."""
+    low, high = ax.get_ylim()
+    if high - low < height:
+        ax.set_ylim((low + high - height) / 2, (low + high + height) / 2)
+
+
+def titled(figure: Figure, *lines: str) -> Figure:
+    """`figure`, with `lines` as its title and with the fonts that its texts need."""
+    width = int(10.5 * figure.get_figwidth())
+    figure.suptitle("\n".join(fitted(line, width, 2) for line in lines))
+    find_fonts(figure)
+    return figure
 
 
 def axes_or_new(ax: Axes | None) -> Axes:
@@ -60,9 +98,11 @@ def legend(ax: Axes, title: str | None = None, **options: Any) -> None:
         "handlelength": 1.5,
     }
     ax.legend(title=title, fontsize="small", title_fontsize="small", **(place | options))
+    find_fonts(ax)
 
 
 def save(figure: Figure, path: PathLike, format: str = "png") -> None:
     """Write `figure` atomically."""
+    find_fonts(figure)
     with atomic(path) as temporary:
         figure.savefig(temporary, format=format, dpi=110)

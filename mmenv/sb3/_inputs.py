@@ -1,13 +1,12 @@
 """What a model is shown in each state: the environment's encoding, and what wrappers make of it."""
 
-import copy
 from collections.abc import Callable
 from typing import Any
 
 import gymnasium
 import numpy as np
-from stable_baselines3.common.vec_env import VecEnvWrapper, VecNormalize
 
+from mmenv._envs import wrappers
 from mmenv._envs.observations import encoders, encoding_of
 from mmenv._model.game import Game
 from mmenv._support.checks import Array
@@ -42,47 +41,25 @@ def model_inputs(
             "no longer has that wrapper; load it with env=VecNormalize.load(...)"
         )
 
-    def inputs(states: Array) -> Array:
-        seen = encode(states)
-        for wrapper in inner:
-            seen = np.array([_frozen(wrapper).observation(one) for one in seen])
-        for normaliser in outer:
-            seen = normaliser.normalize_obs(seen)
-        return seen
-
-    return inputs
+    return lambda states: wrappers.passed_through([*inner, *outer], encode(states))
 
 
 def inputs_version(model: Any) -> list[float]:
     """Changes whenever a wrapper's running statistics do."""
-    wrappers = (wrapper for side in _wrappers(model.get_env()) for wrapper in side)
-    return [vars(wrapper)["obs_rms"].count for wrapper in wrappers if "obs_rms" in vars(wrapper)]
+    around = wrappers.layers(model.get_env())
+    return [vars(wrapper)["obs_rms"].count for wrapper in around if "obs_rms" in vars(wrapper)]
 
 
 def _wrappers(env: Any) -> tuple[list[Any], list[Any]]:
     """SB3's and Gymnasium's wrappers that change observations, each from the innermost on."""
-    outer, inner = [], []
-    while isinstance(env, VecEnvWrapper):
-        outer += [env] if isinstance(env, VecNormalize) and env.norm_obs else []
-        env = env.venv
     if env is not None and any(env.env_is_wrapped(gymnasium.ActionWrapper)):
         raise InputError(
             "model's environment has an ActionWrapper, so its actions are not the ones played; "
             "train it without one"
         )
-    env = getattr(env, "envs", [None])[0]
-    while isinstance(env, gymnasium.Wrapper):
-        inner += [env] if isinstance(env, gymnasium.ObservationWrapper) else []
-        env = env.env
-    return outer[::-1], inner[::-1]
-
-
-def _frozen(wrapper: Any) -> Any:
-    """`wrapper`, or a copy of it that does not add what it sees to its running statistics."""
-    if isinstance(wrapper, gymnasium.wrappers.NormalizeObservation):
-        wrapper = copy.copy(wrapper)
-        wrapper.update_running_mean = False
-    return wrapper
+    changing = list(filter(wrappers.changes_observations, wrappers.layers(env)))
+    inner = [wrapper for wrapper in changing if isinstance(wrapper, gymnasium.Wrapper)]
+    return changing[len(inner) :], inner
 
 
 def _is_plain(observations: Any, space: Any) -> bool:

@@ -7,8 +7,8 @@ import torch
 from gymnasium.spaces import flatdim
 from stable_baselines3.common.callbacks import BaseCallback
 
-from mmenv._model.game import Game, checked_game, seat_index, state_in
-from mmenv._support import checks
+from mmenv._envs.policies import for_each_row
+from mmenv._model.game import Game, checked_game, seat_index
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv.sb3._inputs import inputs_version, model_inputs
@@ -36,12 +36,8 @@ def strategy_table(
         raise InputError(f"model is a {type(model).__name__}; give a PPO, A2C or DQN of SB3")
     seat = seat_index(checked_game(game), seat)
     encode = model_inputs(model, game, seat, observation, own_first)
-    n_rows, n = game.n_rows[seat], game.n_actions[seat]
-    checks.fits(f"a strategy for memory {game.memory[seat]}", 4 * n_rows * n)
-    states = state_in(game, seat, np.arange(n_rows))
-    chunk = min(max(2**22 // flatdim(model.observation_space), 1), 4096)  # SB3 one-hots an index
-    chunks = (_scores(model, encode(states[i : i + chunk])) for i in range(0, n_rows, chunk))
-    scores = np.concatenate(list(chunks)).astype(np.float64)
+    n, width = game.n_actions[seat], flatdim(model.observation_space)  # SB3 one-hots an index
+    scores = for_each_row(game, seat, lambda states: _scores(model, encode(states)), width)
     if deterministic or hasattr(model, "q_net"):
         epsilon = 0 if deterministic else _exploration(model)
         return (1 - epsilon) * np.eye(n)[scores.argmax(axis=1)] + epsilon / n

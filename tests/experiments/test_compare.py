@@ -1,13 +1,17 @@
 import csv
 import signal
+import subprocess
+import threading
+import time
 
 import numpy as np
 import pytest
-from helpers import DATA
+import xarray
+from helpers import COMMAND, DATA
 from scipy import stats
 
 import mmenv
-from mmenv import InputError, analysis
+from mmenv import Game, InputError, analysis
 from mmenv.agents import MMRD, Agent, Always, QLearning
 from mmenv.experiments import Comparison, compare, play
 from mmenv.experiments._names import BUILT_IN
@@ -77,8 +81,9 @@ def test_ctrl_c_keeps_the_finished_matches(pennies, tmp_path):
             signal.raise_signal(signal.SIGINT)
 
     with pytest.raises(mmenv.Interrupted) as caught:
-        compare(pennies, {"heads": Always(0), "other": Impatient()}, 10, 2)
-    assert caught.value.result.summary().payoff.to_dict() == {"heads": 0}
+        compare(pennies, {"heads": Always(0), "other": Impatient()}, 10, 2, workers=1)
+    with pytest.warns(UserWarning, match="7 of 8 matches .* unbalanced"):
+        assert caught.value.result.summary().payoff.to_dict() == {"heads": 0}
     caught.value.result.save(tmp_path)
     assert (tmp_path / "comparison.png").exists()
 
@@ -90,7 +95,8 @@ def test_a_faulty_agent_costs_only_its_own_matches(pennies):
 
     with pytest.warns(UserWarning, match="failed: KeyError: 'oops'"):
         result = compare(pennies, {"faulty": Faulty(), "heads": Always(0)}, 10, 2)
-    assert result.summary().payoff.to_dict() == {"heads": 0}
+    with pytest.warns(UserWarning, match="unbalanced"):
+        assert result.summary().payoff.to_dict() == {"heads": 0}
 
 
 @pytest.mark.parametrize("version", [1, 2])
@@ -110,3 +116,61 @@ def test_each_format_version_still_loads(version):
 def test_bad_line_ups(pennies, entrants, message):
     with pytest.raises(InputError, match=message):
         compare(pennies, entrants)
+
+
+def test_with_more_players_an_agent_meets_copies_of_its_opponent():
+    game = Game.named("public-goods", multiplier=1.5)
+    result = compare(game, ["always-cooperate", "always-defect"], 1, 1)
+    np.testing.assert_allclose(result.cross_play(), [[0.5, -0.5], [1, 0]])
+    np.testing.assert_allclose(
+        result.summary()[["regret", "exploitability", "best_reply"]], [[0, 0.5, 0], [0.5, 1, 1]]
+    )
+
+
+def test_workers_give_the_same_scores_and_what_cannot_travel_plays_here(dilemma, monkeypatch):
+    lock = threading.Lock()
+
+    class Local(Agent):
+        def learn(self, *_):
+            with lock:
+                self.strategy = self.rng.random()
+
+    monkeypatch.setattr("mmenv.experiments._compare.TRIAL", 1e-9)
+    entrants = {"a": Local(), "b": "q-learning", "c": "ppo(n_steps=16, batch_size=16, n_epochs=1)"}
+    one, two = (compare(dilemma, entrants, 32, 1, workers=n).dataset for n in (1, 2))
+    xarray.testing.assert_identical(one, two)
+    assert (one.stop_reason == "finished").all()
+
+
+def test_saved_matches_are_found_again_unless_the_agent_changed(pennies, tmp_path):
+    def matches(chance, scale):
+        class Mine(Agent):
+            def setup(self):
+                self.strategy = self.hidden[0] * scale
+
+        agent = Mine()
+        agent.hidden = np.array([chance])
+        compare(pennies, [agent], 1, 1, out=tmp_path)
+        return len(list(tmp_path.glob("cells/*.nc")))
+
+    assert [matches(*each) for each in ((0.5, 1), (0.5, 1), (0.4, 1), (0.5, 0.5))] == [1, 1, 2, 3]
+
+
+def test_a_killed_command_resumes_in_its_folder(cli, tmp_path):
+    (tmp_path / "slow_agents.py").write_text(
+        "import time\nfrom mmenv.agents import Agent\n"
+        "class Slow(Agent):\n    def learn(self, *_): time.sleep(0.1)\n"
+    )
+    line, folder = "compare slow_agents:Slow --steps 1 --seeds 16", tmp_path / "results/compare"
+    with subprocess.Popen([*COMMAND, *line.split()]) as process:
+        while len(list(folder.glob("cells/*.nc"))) < 4 and process.poll() is None:
+            time.sleep(0.02)
+        process.kill()
+    kept = {path: path.stat().st_mtime_ns for path in folder.glob("cells/*.nc")}
+    assert 4 <= len(kept) < 16
+    assert "Resuming" in cli(line)
+    assert kept == {path: path.stat().st_mtime_ns for path in kept}
+    assert Comparison.load(folder / "comparison.nc").imbalance is None
+    assert [path.name for path in tmp_path.glob("results/*")] + list(
+        folder.glob("unfinished*")
+    ) == ["compare"]

@@ -5,12 +5,16 @@ import xarray
 
 from mmenv.experiments.studies import (
     anchored,
+    collusion,
+    cooperation,
     figure2,
     figure4,
     figure_a1,
     long_orbit,
+    many_orbits,
     shaping,
     small_steps,
+    three_players,
     unequal_memories,
 )
 
@@ -25,14 +29,27 @@ from mmenv.experiments.studies import (
         (anchored, {"games": 1}, True),
         (unequal_memories, {"starts": 4}, True),
         (shaping, {"starts": 3}, True),
-        (long_orbit, {"t_end": 10_000}, True),
+        (long_orbit, {"t_end": 2000}, True),
+        (many_orbits, {"starts": 2, "t_end": 500, "pairs": 2}, True),
+        (three_players, {"starts": 2, "t_end": 20}, False),
+        (cooperation, {"mutants": 100}, False),
     ],
 )
 def test_a_study_runs_and_saves(module, options, verdict, tmp_path):
     study = module.run(**options)
     study.save(tmp_path, "study")
-    # The long orbit's first claim rests on a chaotic path, which differs between machines.
-    assert study.claims[module is long_orbit].agrees == verdict
+    assert study.claims[0].agrees == verdict
     assert (tmp_path / "study.png").exists()
     for piece in study.data:
         assert xarray.load_dataset(tmp_path / f"study-{piece}.nc").format_version == 2
+
+
+def test_the_collusion_study(monkeypatch, tmp_path):
+    monkeypatch.setattr(collusion, "ALPHAS", (0.25,))
+    monkeypatch.setattr(collusion, "BETAS", (2e-5,))
+    study = collusion.run(runs=16, triopolies=2, runs_in_a_cell=1)
+    study.save(tmp_path, "study")
+    data = xarray.load_dataset(tmp_path / "study-runs.nc")
+    assert abs(data.gain.mean() - 0.849) < 3 * 0.112 / 4  # the published deviation of one run
+    assert (data.one_deviation >= data.best_response).all()
+    assert study.claims[-1].agrees

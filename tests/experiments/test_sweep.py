@@ -6,7 +6,7 @@ import time
 import numpy as np
 import pytest
 import xarray
-from helpers import COMMAND, DATA
+from helpers import COMMAND, DATA, assert_same_run
 
 import mmenv
 from mmenv import Game, InputError, analysis
@@ -121,6 +121,9 @@ def test_failing_cells_are_reported_and_the_others_go_on(cli, own_agents, tmp_pa
         ("steps = 1\nlearning_rates = [−0.1]", "is -0.1; give a positive"),
         ("steps = 1\nmemories = []", "memories is empty"),
         ("steps = 1\nseeds = 1e9", "keep it to"),
+        ("steps = 1\nagent_arguments.epsilon = [0.1]", "'epsilon', which no agent here takes"),
+        ("steps = 1\ngame_arguments = 3", "give a table"),
+        ("steps = 1\nagents = [['mmga', 'mmga', 'mmga']]", "3 names, and a game 2 players"),
         ("steps = = 1", "line 1"),
     ],
 )
@@ -224,3 +227,42 @@ def test_cells_of_the_first_release_are_found_again():
     from mmenv.experiments._sweep.spec import read_spec
 
     assert read_spec(SPEC).key == "69c50128"
+
+
+def test_any_argument_of_an_agent_or_a_game(tmp_path):
+    spec = {
+        "games": ["donation", "public-goods"],
+        "agents": ["q-learning", "mmga"],
+        "agent_arguments": {"lr": 0.2, "discount": [0.5, "9/10"], "initial_value": [0, [1, 2]]},
+        "game_arguments": {"benefit": [2, 4], "discount": 0.8},
+        "seeds": [3],
+        "steps": 50,
+        "samples": 2,
+    }
+    dataset = sweep(spec, tmp_path)
+    assert dataset.payoff.dims[3:8] == (
+        "lr",
+        "agent_discount",
+        "initial_value",
+        "benefit",
+        "game_discount",
+    )
+    # What takes no such argument is computed once.
+    assert len(stamps(tmp_path)) == (2 + 1) * (4 + 1)
+    agent = QLearning(0.2, discount=0.9, initial_value=[1, 2])
+    chosen = dataset.payoff.sel(agent_discount=0.9, initial_value="[1, 2]", benefit=4).squeeze()
+    games = (
+        Game.named("donation", benefit=4, discount=0.8),
+        Game.named("public-goods", discount=0.8),
+    )
+    for game, payoffs in zip(games, chosen.isel(agents=0).values, strict=True):
+        run = play(game, [agent] * game.n_players, 50, 3, 2)
+        np.testing.assert_array_equal(payoffs[:, : game.n_players], run.payoffs)
+    for path in tmp_path.glob("cells/*.nc"):  # most are cast from the mould of another
+        run = mmenv.load(path)
+        agents = [getattr(mmenv.agents, text.partition("(")[0]) for text in run.settings["agents"]]
+        if agents[0] is not QLearning:
+            assert_same_run(run[0], play(run.game, [kind(lr=0.2) for kind in agents], 50, 3, 2))
+    before = (tmp_path / f"{dataset.name}.nc").stat().st_mtime_ns
+    xarray.testing.assert_identical(sweep(spec, tmp_path), dataset)
+    assert (tmp_path / f"{dataset.name}.nc").stat().st_mtime_ns == before

@@ -1,12 +1,16 @@
+import io
+import warnings
+
 import numpy as np
 import pytest
+from helpers import DATA
 from matplotlib import pyplot
 from numpy.testing import assert_allclose
 
 import mmenv
 from mmenv import Game, InputError, analysis, plots
 from mmenv.agents import MMGA, Fixed
-from mmenv.experiments import play
+from mmenv.experiments import compare, ensemble, play
 
 
 @pytest.fixture(autouse=True)
@@ -63,3 +67,39 @@ def test_reproduce_writes_a_figure_its_data_and_its_claims(cli, tmp_path):
     claims = (folder / "claims.md").read_text(encoding="utf-8")
     assert "by 8.0; with the sign corrected, by 16.0 | **no**" in claims
     assert "choose from" in cli("reproduce 9", fails=True).lower()
+
+
+def test_a_figure_says_what_it_shows_and_leaves_out():
+    game = Game.named("matching-pennies", 3, actions=["協力する", "a very long name for an action"])
+    figure = plots.overview(ensemble(game, MMGA(), MMGA(), steps=2, runs=2), seat=1, action=1)
+    with warnings.catch_warnings(action="error"):  # of a missing letter, or of a squeezed layout
+        figure.savefig(io.BytesIO())
+    ax = figure.axes[0]
+    assert all(part in figure.get_suptitle() for part in ("pennies, memory 3", "MMGA", "2 runs"))
+    assert "8 of\n64 states" in ax.get_legend().get_title().get_text()
+    assert ax.get_ylabel().startswith("P(Y plays a very l…")
+    assert ax.get_position().width * figure.get_figwidth() > 3.5
+
+
+def test_rounding_noise_gets_no_colour(pennies):
+    entrants = {f"{i} " + "long name " * 6: Fixed(0.5 + i * 1e-7) for i in range(10)}
+    figure = compare(pennies, entrants, 1, 1, workers=1).figure()
+    with warnings.catch_warnings(action="error"):
+        figure.savefig(io.BytesIO())
+    image = figure.axes[0].images[0]
+    assert np.ptp(image.norm(image.get_array())) < 1e-6
+    assert figure.axes[0].get_position().width * figure.get_figwidth() > 4.5
+
+
+def test_the_plot_command_takes_any_result_and_a_choice(cli, run, monkeypatch):
+    figures = []
+    monkeypatch.setattr("mmenv.plots._style.save", lambda figure, *_: figures.append(figure))
+    run.save("a.nc")
+    cli("plot a.nc --kind strategies --player x --action a2 --states a1/b2 5")
+    assert_allclose([line.get_ydata() for line in figures[0].axes[0].lines], run.x[:, [1, 5], 1].T)
+    cli("plot", DATA / "comparison-v1.nc", "--out", "b.png")
+    cli("plot", DATA / "sweep-v1.nc", "--out", "c.png", "--player", "Y")
+    assert figures[1].axes[0].images
+    assert figures[2].axes[0].get_ylabel() == "payoff of Y"
+    assert "--states means nothing" in cli("plot a.nc --kind payoffs --states 0", fails=True)
+    assert "choose from: b1, b2, b3" in cli("plot a.nc --player Y --action z", fails=True)

@@ -1,6 +1,7 @@
-"""Where cells are computed. Each way yields (cell, its dataset or its error) as they finish."""
+"""Where cells are computed. Each way yields (cell, its content or its error) as they finish."""
 
 import logging
+import math
 import os
 import signal
 import sys
@@ -9,20 +10,40 @@ import time
 import warnings
 from collections.abc import Generator
 from concurrent.futures import BrokenExecutor, as_completed
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Any
-
-import loky
 
 from mmenv._support.errors import InputError
 from mmenv._support.extras import require
 from mmenv._support.notice import announcing, compiling
-from mmenv.experiments._sweep.cell import Cell, compute
+from mmenv._support.progress import Progress
+from mmenv.experiments._cells.cell import Cell, compute
 
 Results = Generator[tuple[Cell, Any], None, None]
 
 _for_life = ExitStack()
+
+
+class _OutOfTime(BaseException):
+    """Ends a cell that is better given to a worker."""
+
+
+def here(cells: list[Cell], report: Progress, seconds: float = math.inf) -> Results:
+    """In this process. After so many `seconds` the rest is left undone, unless it is one cell."""
+    deadline = time.monotonic() + seconds
+
+    def tick(share: float) -> None:
+        if time.monotonic() > deadline and share < 1 and cell is not cells[-1]:
+            raise _OutOfTime
+        report(share)
+
+    with suppress(_OutOfTime):
+        for cell in cells:
+            tick(0)
+            with warnings.catch_warnings():
+                outcome = compute(cell, tick)
+            yield cell, outcome
 
 
 def on_cores(cells: list[Cell], workers: int) -> Results:
@@ -38,6 +59,8 @@ def on_cores(cells: list[Cell], workers: int) -> Results:
 
 
 def _until_a_process_dies(left: dict[str, Cell], cells: list[Cell], workers: int) -> Results:
+    import loky
+
     pool = loky.ProcessPoolExecutor(
         min(workers, len(cells)),
         initializer=_serve,

@@ -1,0 +1,91 @@
+"""Agents on their way to other processes, and the names that saved work is found under."""
+
+import hashlib
+import inspect
+import io
+import json
+import re
+import secrets
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import cloudpickle
+
+from mmenv.agents._agent import Agent
+
+
+def digest(value: Any) -> str:
+    """A short name for a JSON value."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def packed(agents: Sequence[Agent]) -> bytes:
+    """`agents` pickled together with the user's own modules, so workers need no shared disk."""
+    with _by_value(agents):
+        return cloudpickle.dumps(agents)
+
+
+def source_digest(agents: Sequence[Agent]) -> str:
+    """A digest of the text of those modules."""
+    sources = []
+    for module in _own_modules(agents):
+        with suppress(OSError, TypeError):
+            sources.append(inspect.getsource(module))
+    return digest(sources)
+
+
+def fingerprint(agent: Agent) -> str:
+    """A digest of all that `agent` holds, and of the user's code for it.
+
+    It is the same in another process. An agent that cannot be pickled gets a new one each time.
+    """
+    try:
+        with _by_value([agent]):
+            _RepeatablePickler(pickled := io.BytesIO()).dump(agent)
+    except Exception:
+        return secrets.token_hex(8)
+    return hashlib.sha256(pickled.getvalue()).hexdigest()[:16]
+
+
+class _RepeatablePickler(cloudpickle.Pickler):
+    """Leaves out the random tag that each class gets, and the addresses in a tensor's pickle."""
+
+    def reducer_override(self, value: Any) -> Any:
+        if type(value).__module__.startswith("torch") and hasattr(value, "detach"):
+            return tuple, ([str(value.dtype), value.detach().cpu().tolist()],)
+        reduced = super().reducer_override(value)
+        if not isinstance(value, type) or reduced is NotImplemented:
+            return reduced
+        kept = (a for a in reduced[1] if not (type(a) is str and re.fullmatch("[0-9a-f]{32}", a)))
+        return reduced[0], tuple(kept), *reduced[2:]
+
+
+@contextmanager
+def _by_value(agents: Sequence[Agent]) -> Iterator[None]:
+    registered = cloudpickle.list_registry_pickle_by_value()
+    modules = [module for module in _own_modules(agents) if module.__name__ not in registered]
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        yield
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def _own_modules(agents: Sequence[Agent]) -> list[ModuleType]:
+    kinds = {kind for agent in agents for kind in type(agent).__mro__[:-1]}
+    kinds = {k for k in kinds if k.__module__.partition(".")[0] != "mmenv"}
+    # A library that a class only builds on, such as torch, is for the workers to import.
+    names = {k.__module__ for k in kinds if issubclass(k, Agent) or not _is_installed(k.__module__)}
+    return [sys.modules[name] for name in sorted(names) if name in sys.modules]
+
+
+def _is_installed(module: str) -> bool:
+    folders = set(Path(getattr(sys.modules.get(module), "__file__", None) or "").parts)
+    standard = module.partition(".")[0] in sys.stdlib_module_names
+    return standard or bool({"site-packages", "dist-packages"} & folders)

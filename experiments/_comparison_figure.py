@@ -1,0 +1,62 @@
+"""The figure of a round robin."""
+
+import numpy as np
+import pandas
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mmenv._model.tables import title_of
+from mmenv._support.statistics import decimal_places, half_width
+from mmenv._support.text import for_figure
+from mmenv.experiments._comparison import MEASURES, Comparison
+from mmenv.plots import _style
+from mmenv.plots._text import abbreviated, fitted
+
+NAME_WIDTH = 24
+
+
+def comparison_figure(comparison: Comparison) -> Figure:
+    """The heat map, with two panels of curves beside it."""
+    information, game = comparison.dataset.information.to_series(), comparison.game
+    names = list(map(for_figure, abbreviated(information.index, NAME_WIDTH)))
+    margin = 0.09 * max(map(len, names))
+    side = max(3.6, 0.52 * len(names) + 1) + margin
+    figure = Figure(figsize=(side + 7.4 + margin, max(side, 5.6) + 0.4), layout="constrained")
+    axes = figure.subplot_mosaic("ABL;ACL", width_ratios=[side - margin, 4.8, 0.1])
+    _heat_map(axes["A"], comparison.cross_play(), names, game.payoff_range)
+    by_seed = comparison.tidy().groupby(["agent", "step", "seed"])[list(MEASURES)].mean()
+    for measure, ax in (("payoff", axes["B"]), ("exploitability", axes["C"])):
+        looks = _style.looks(len(names))
+        for (name, kind), short, look in zip(information.items(), names, looks, strict=True):
+            if name in by_seed.index.get_level_values("agent"):
+                groups = by_seed.loc[name, measure].groupby("step")
+                mean, width = groups.mean(), groups.agg(half_width)
+                ax.plot(mean, label=f"{short} ({fitted(kind, 12)})", **look)
+                ax.fill_between(
+                    mean.index, mean - width, mean + width, fc=look["color"], alpha=0.15
+                )
+        _style.axes_or_new(ax).locator_params(axis="x", nbins=4)
+        ax.set(xlabel="environment steps", ylabel=f"{measure},\nover all opponents")
+        _style.at_least(ax, 1e-3 * game.payoff_range)
+    axes["L"].set_axis_off()
+    _style.legend(axes["L"], "agent (information)", handles=axes["B"].lines, bbox_to_anchor=(0, 1))
+    return _style.titled(figure, title_of(game), *filter(None, [comparison.imbalance]))
+
+
+def _heat_map(ax: Axes, table: pandas.DataFrame, names: list[str], payoff_range: float) -> None:
+    values = table.to_numpy()
+    known = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
+    # Differences that are tiny beside the game's payoffs must not get the whole range of colours.
+    middle, reach = (known.min() + known.max()) / 2, max(np.ptp(known) / 2, payoff_range / 20)
+    ax.imshow(values, cmap="cividis", vmin=middle - reach, vmax=middle + reach)
+    ax.set_xticks(range(len(names)), names, rotation=40, ha="right", rotation_mode="anchor")
+    ax.set_yticks(range(len(names)), names)
+    ax.set(xlabel="opponent", ylabel="agent", title="the agent's payoff, late in the match")
+    places = decimal_places(reach, 2)
+    for (row, column), value in np.ndenumerate(values):
+        if np.isfinite(value):
+            text, colour = (
+                f"{round(value, places) + 0.0:.{places}f}",
+                "k" if value > middle else "w",
+            )
+            ax.text(column, row, text, color=colour, ha="center", va="center", size=8)

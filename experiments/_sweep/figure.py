@@ -1,0 +1,75 @@
+"""The figure of a sweep."""
+
+import numpy as np
+import xarray
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mmenv._support import checks
+from mmenv._support.checks import Array
+from mmenv.experiments._sweep.collect import MEASURE_NAMES, settings_of
+from mmenv.plots import _style
+from mmenv.plots._text import fitted
+
+MOST_GAMES, MOST_LINES = 6, 10
+
+
+def sweep_figure(dataset: xarray.Dataset, seat: int | None = None) -> Figure:
+    """A row for each game and a column for each measure: medians and the central 80% of seeds.
+
+    Without a `seat`, the payoff is X's and the other measures are summed over the players.
+    """
+    if seat is not None:
+        checks.integer("the player", seat, 0, dataset.sizes["player"] - 1)
+    names = [name for name in MEASURE_NAMES if name in dataset]
+    names = [name for name in names if not np.isnan(dataset[name].values).all()] or names
+    dimensions = settings_of(dataset)[1:]
+    sizes, varying = (
+        [dataset.sizes[d] for d in dimensions],
+        [d for d in dimensions if dataset.sizes[d] > 1],
+    )
+    games = _style.spread(dataset.sizes["game"], MOST_GAMES)
+    lines = [np.unravel_index(i, sizes) for i in _style.spread(int(np.prod(sizes)), MOST_LINES)]
+    figure, axes = _style.grid(len(games), len(names), (5.4 if len(names) > 1 else 9, 3.6))
+    for game, row in zip(games, axes, strict=True):
+        for name, ax in zip(names, row, strict=True):
+            player = 0 if seat is None and name == "payoff" else seat
+            for line, look in zip(lines, _style.looks(len(lines)), strict=True):
+                place = dict(zip(dimensions, line, strict=True))
+                label = ", ".join(
+                    f"{d} {dataset[d].values[place[d]]}".removeprefix("agents ")
+                    for d in varying or ["agents"]
+                )
+                values = _of_player(dataset[name].values[game, *line], player)
+                if (measured := ~np.isnan(values).all(axis=0)).any():
+                    t = dataset.t.values[game, *line][measured]
+                    _style.curve(ax, t, values[:, measured], label=fitted(label, 44, 2), **look)
+            whose = "all players, summed" if player is None else dataset.player.values[player]
+            ax.set(xlabel="time", ylabel=f"{MEASURE_NAMES[name]} of {whose}")
+            ax.set_title(fitted(dataset.game.values[game], 40, 2))
+            _scale(ax, name)
+        if drawn := [ax for ax in row if ax.lines]:
+            _style.legend(row[-1], handles=list(drawn[0].lines))
+    notes = [f"medians and central 80% of {dataset.sizes['seed']} seeds"]
+    notes += [
+        f"{d} {dataset[d].values[0]}".removeprefix("agents ")
+        for d in dimensions
+        if d not in varying
+    ]
+    notes += _style.left_out(len(games), dataset.sizes["game"], "games")
+    notes += _style.left_out(len(lines), int(np.prod(sizes)), "settings")
+    return _style.titled(figure, "; ".join(notes))
+
+
+def _of_player(values: Array, player: int | None) -> Array:
+    if player is not None:
+        return values[..., player]
+    return np.where(np.isnan(values[..., 0]), np.nan, np.nansum(values, axis=-1))
+
+
+def _scale(ax: Axes, name: str) -> None:
+    drawn = np.concatenate([np.zeros(0), *(np.asarray(line.get_ydata()) for line in ax.lines)])
+    if not ax.lines:
+        ax.text(0.5, 0.5, "not measured", ha="center", transform=ax.transAxes)
+    elif name == "kl_divergence" and (np.isfinite(drawn) & (drawn > 0)).any():
+        ax.set_yscale("log")

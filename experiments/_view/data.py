@@ -1,0 +1,169 @@
+"""What each kind of page is given, thinned to the `room` that there is, in numbers."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas
+import xarray
+
+from mmenv._model.names import player_names
+from mmenv._model.tables import title_of
+from mmenv._runs.run import FINISHED, STABLE, Run
+from mmenv._support.checks import Array
+from mmenv.experiments._comparison import MEASURES, Comparison, caption, ranking_in_words
+from mmenv.experiments._sweep.collect import MEASURE_NAMES, settings_of
+from mmenv.plots._style import COLOURS, spread
+
+ENOUGH_RECORDS, MOST_RECORDS, MOST_STATES = 101, 4001, 1024
+"""Runs and states are left out before curves get fewer than the first."""
+BAND = 0.1, 0.5, 0.9
+
+
+def of_run(run: Run, room: int) -> dict[str, Any]:
+    """A run or an ensemble."""
+    game, n_runs, n_records = run.game, run.n_runs or 1, len(run.t)
+    logs, payoffs = list(run.log_strategies), run.payoffs
+    if not run.n_runs:
+        logs, payoffs = [own[None] for own in logs], payoffs[None]
+    enough = min(n_records, ENOUGH_RECORDS)
+    most_rows = min(max(room // (enough * sum(game.n_actions)) - 4, 1), MOST_STATES)
+    rows = [spread(n, most_rows) for n in game.n_rows]
+    size = sum(len(own) * n + 1 for own, n in zip(rows, game.n_actions, strict=True))
+    records = spread(n_records, min(max(room // (size * n_runs), enough), MOST_RECORDS))
+    kept = min(n_runs, max(room // (size * len(records)), 1))
+    left_out = _some(len(records), n_records, "records")
+    left_out += [f"the first {kept:,} of {n_runs:,} runs, though the payoffs' band is of all"] * (
+        kept < n_runs
+    )
+    left_out += _some(max(map(len, rows)), max(game.n_rows), "states")
+    players = [
+        {
+            "name": name,
+            "actions": game.actions[seat],
+            "states": [game.state_label(row, seat) for row in rows[seat]],
+            "logs": logs[seat][np.ix_(range(kept), records, rows[seat])],
+        }
+        for seat, name in enumerate(player_names(game.n_players))
+    ]
+    reasons, ends = np.ravel(run.stop_reason), np.ravel(run.t_stop)
+    middle = np.median(payoffs[0], axis=0)  # single precision would lose what an offset dwarfs
+    return _content(
+        title_of(game), " vs ".join(run.settings.get("agents", ["the ODE"])), left_out
+    ) | {
+        "t": run.t[records].tolist(),
+        "players": players,
+        "offsets": middle.tolist(),
+        "payoffs": payoffs[:kept, records] - middle,
+        "band": np.quantile(payoffs[:, records] - middle, BAND, axis=0) if n_runs > 1 else None,
+        "endings": [f"{reasons[i]} at t = {ends[i]:g}" for i in range(kept)],
+    }
+
+
+def of_comparison(comparison: Comparison, room: int) -> dict[str, Any]:
+    """A round robin."""
+    data, rows = comparison.dataset, comparison.tidy()
+    names, seats = data.agent_x.values.tolist(), data.player.values.tolist()
+    axes = {
+        "agent": names,
+        "opponent": names,
+        "seat": seats,
+        "seed": data.seed.values,
+        "step": data.step.values,
+    }
+    scores = np.full((len(MEASURES), *map(len, axes.values())), np.nan)
+    places = [pandas.Index(labels).get_indexer(rows[name]) for name, labels in axes.items()]
+    scores[:, *places] = rows[list(MEASURES)].to_numpy().T
+    steps, pairs = data.step.values, len(MEASURES) * len(names) ** 2
+    records = spread(len(steps), max(room // (pairs * (1 + len(seats))), 2))
+    seeds = min(data.sizes["seed"], max((room // (pairs * len(records)) - 1) // len(seats), 0), 20)
+    left_out = _some(len(records), len(steps), "records")
+    left_out += [
+        f"the curves of {seeds} of {data.sizes['seed']} seeds, though the means are of all"
+    ] * (seeds < data.sizes["seed"])
+    header, ranking = ranking_in_words(comparison)
+    content = _content(title_of(comparison.game), caption(comparison).rpartition(": ")[2], left_out)
+    content["notes"] += [f"{comparison.imbalance}."] * bool(comparison.imbalance)
+    return content | {
+        "agents": names,
+        "seats": seats,
+        "seeds": data.seed.values[:seeds].tolist(),
+        "steps": steps[records].tolist(),
+        "measures": [name.replace("_", " ") for name in MEASURES],
+        "ranking": [header, *ranking],
+        "least_span": comparison.game.payoff_range / 10,
+        "late": _quietly(np.nanmean, scores[..., steps >= 0.8 * steps[-1]], axis=(3, 4, 5)),
+        "means": _quietly(np.nanmean, scores[..., records], axis=(3, 4)),
+        "curves": scores[..., :seeds, :][..., records],
+    }
+
+
+def of_sweep(dataset: xarray.Dataset, room: int) -> dict[str, Any]:
+    """A sweep."""
+    names, axes = [name for name in MEASURE_NAMES if name in dataset], settings_of(dataset)
+    sizes = {axis: dataset.sizes[axis] for axis in [*axes, "record"]}
+    each = len(names) * (dataset.sizes["player"] + 1) * len(BAND) + 1
+    while each * math.prod(sizes.values()) > room and max(sizes.values()) > 1:
+        longest = "record" if sizes["record"] > 11 else max(sizes, key=sizes.__getitem__)
+        sizes[longest] = sizes[longest] * 9 // 10
+    kept = dataset.isel({axis: spread(dataset.sizes[axis], n) for axis, n in sizes.items()})
+    left_out = [
+        note
+        for axis, n in sizes.items()
+        for note in _some(
+            n, dataset.sizes[axis], "records" if axis == "record" else f"values of {axis}"
+        )
+    ]
+    content = _content(
+        "a sweep",
+        f"{dataset.stop_reason.size:,} runs; medians and the central 80% of their seeds",
+        left_out,
+    )
+    if missing := int((~np.isin(dataset.stop_reason, (FINISHED, STABLE))).sum()):
+        content["notes"].append(
+            f"{missing:,} runs did not finish, and count only as far as they got."
+        )
+    return content | {
+        "axes": [
+            {
+                "name": axis,
+                "values": [
+                    v if isinstance(v, str) or math.isfinite(v) else str(v)
+                    for v in kept[axis].values.tolist()
+                ],
+            }
+            for axis in axes
+        ],
+        "players": [*dataset.player.values.tolist(), "all, summed"],
+        "measures": [MEASURE_NAMES[name] for name in names],
+        "t": kept.t.values,
+        "bands": np.stack([_bands(kept[name].values) for name in names]),
+    }
+
+
+def _bands(values: Array) -> Array:
+    """From (..., seed, record, player) to (..., record, player or their sum, quantile)."""
+    summed = np.where(np.isnan(values[..., :1]), np.nan, np.nansum(values, axis=-1, keepdims=True))
+    ordered = np.sort(np.moveaxis(np.concatenate([values, summed], axis=-1), -3, -1))  # NaN is last
+    last = np.maximum((~np.isnan(ordered)).sum(axis=-1, keepdims=True) - 1, 0)
+    return np.take_along_axis(ordered, np.round(last * np.array(BAND)).astype(int), axis=-1)
+
+
+def _content(title: str, subtitle: str, left_out: list[str]) -> dict[str, Any]:
+    return {
+        "title": title,
+        "subtitle": subtitle,
+        "left_out": left_out,
+        "notes": [],
+        "colours": COLOURS,
+    }
+
+
+def _some(kept: int, n: int, things: str) -> list[str]:
+    return [f"{kept:,} of {n:,} {things}, evenly spread"] * (kept < n)
+
+
+def _quietly(mean: Any, values: Array, axis: tuple[int, ...]) -> Array:
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # a match not played
+        return mean(values, axis=axis)

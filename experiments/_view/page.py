@@ -1,0 +1,91 @@
+"""Putting the page together."""
+
+import base64
+import json
+import math
+from html import escape
+from importlib.resources import files
+from os import PathLike as AnyPath
+from string import Template
+from typing import Any
+
+import numpy as np
+
+from mmenv._runs.run import Run
+from mmenv._support import checks
+from mmenv._support.errors import InputError
+from mmenv._support.files import PathLike, atomic
+from mmenv._support.text import printable
+from mmenv._support.version import VERSION
+from mmenv.experiments._stored import Result, load_result, result_file
+
+LEAST_ROOM = 100_000
+"""The bytes that the data must have, beside the plotting library."""
+
+
+def view(
+    result: "Result | PathLike", out: PathLike, *, megabytes: float = 14, overwrite: bool = False
+) -> list[str]:
+    """Write one HTML file, which works offline, to explore a run, ensemble, comparison or sweep.
+
+    `result` may be the path of a saved one. If the page would have more than so many `megabytes`,
+    the result is thinned. Returns the notes with which the page says what it leaves out.
+    """
+    from plotly.offline import get_plotlyjs
+
+    from mmenv.experiments._comparison import Comparison
+    from mmenv.experiments._view import data
+
+    library = get_plotlyjs()
+    least = (len(library.encode()) + 2 * LEAST_ROOM) / 1e6
+    size = checks.number("megabytes", megabytes, math.ceil(10 * least) / 10, 400)
+    room = int(1e6 * (size - least) + LEAST_ROOM) * 3 // 16  # in numbers of 4 bytes, as base 64
+    loaded: Any = load_result(result_file(result)) if isinstance(result, str | AnyPath) else result
+    if isinstance(loaded, Run):
+        kind, lay_out = "run", data.of_run
+    elif isinstance(loaded, Comparison):
+        kind, lay_out = "comparison", data.of_comparison  # type: ignore[assignment]
+    elif getattr(loaded, "attrs", {}).get("format") == "mmenv sweep":
+        kind, lay_out = "sweep", data.of_sweep  # type: ignore[assignment]
+    else:
+        raise InputError(
+            f"result is {checks.shown(result)}; give a Run, a Comparison, a sweep or a path"
+        )
+    for _ in range(20):  # names take room too
+        content = lay_out(loaded, room)
+        if content["left_out"]:
+            content["notes"].append(
+                f"Thinned to fit {size:g} MB: {'; '.join(content['left_out'])}."
+            )
+        page = _page(kind, content, library).encode()
+        if len(page) <= 1e6 * size:
+            break
+        room = room * 4 // 5
+    else:
+        raise InputError(
+            f"megabytes is {size:g}, and this page needs {len(page) / 1e6:.1f}; give more"
+        )
+    with atomic(out, overwrite) as temporary:
+        temporary.write_bytes(page)
+    return content["notes"]
+
+
+def _page(kind: str, content: dict[str, Any], library: str) -> str:
+    def read(name: str) -> str:
+        return files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+    return Template(read("page.html")).substitute(
+        title=escape(printable(content["title"])),
+        version=VERSION,
+        style=read("page.css"),
+        # No text can end the script element, or begin a comment in it, without a "<".
+        data=json.dumps(content, default=_packed, allow_nan=False).replace("<", "\\u003c"),
+        library=library,
+        script=read("common.js") + read(f"{kind}.js"),
+    )
+
+
+def _packed(array: Any) -> dict[str, Any]:
+    with np.errstate(over="ignore"):
+        numbers = np.asarray(array, "<f4")
+    return {"shape": numbers.shape, "float32": base64.b64encode(numbers.tobytes()).decode()}

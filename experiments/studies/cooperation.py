@@ -1,0 +1,47 @@
+"""How much cooperation evolves, by memory, in the setting of Glynatsi and others (2024)."""
+
+import numpy as np
+import xarray
+
+from mmenv import Game, analysis
+from mmenv._support.progress import Progress, part
+from mmenv._support.statistics import half_width
+from mmenv.experiments.studies._study import Claim, Study, mean, quiet
+from mmenv.plots import _style
+
+FULL = {"mutants": 2_000_000}
+MEMORIES, SEEDS = [0, 1, 2, 3], 8
+RECALLS = {"others": "reactive strategies", "all": "full strategies"}
+
+
+def run(progress: Progress = quiet, mutants: int = 100_000) -> Study:
+    """Use the donation game with benefit 1 and cost ½, 100 players and selection 1."""
+    rates = np.zeros((len(RECALLS), len(MEMORIES), SEEDS))
+    for done, (kind, memory, seed) in enumerate(np.ndindex(rates.shape)):
+        game = Game.named("donation", memory, benefit=1, cost=0.5, recall=list(RECALLS)[kind])
+        lineage = analysis.mutant_process(
+            game, mutants, seed=seed, progress=part(progress, done, rates.size)
+        )
+        rates[kind, memory, seed] = np.average(lineage.frequencies[:, 0], weights=lineage.durations)
+
+    figure, ((ax,),) = _style.grid(1, 1, (7, 3.6))
+    claims = []
+    for name, own, colour in zip(RECALLS.values(), rates, _style.COLOURS, strict=False):
+        margins = [half_width(seeds) for seeds in own]
+        ax.errorbar(MEMORIES, own.mean(axis=1), margins, fmt="o-", c=colour, capsize=3, label=name)
+        claims.append(
+            Claim(
+                f"With {name}, each further round of memory brings more cooperation",
+                f"at memories 0 to 3 the rate is {', '.join(map(mean, own))}",
+                (np.diff(own.mean(axis=1)) > 0).all(),
+            )
+        )
+    ax.set(xlabel="memory", ylabel="rate of cooperation", xticks=MEMORIES, ylim=(0, 1))
+    ax.set_title(f"{SEEDS} lineages of {mutants:,} mutants, with 95% intervals")
+    _style.legend(ax)
+    coordinates = {"recall": list(RECALLS), "memory": MEMORIES, "seed": range(SEEDS)}
+    return Study(
+        figure,
+        {"rates": xarray.Dataset({"cooperation": (tuple(coordinates), rates)}, coordinates)},
+        claims,
+    )

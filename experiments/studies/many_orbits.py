@@ -1,0 +1,129 @@
+"""The paper's claims about chaos, judged on many orbits of the ODE from random starts."""
+
+import numpy as np
+import xarray
+
+from mmenv import Game, Run, analysis
+from mmenv._support.progress import Progress, part
+from mmenv.experiments import ensemble
+from mmenv.experiments.studies._study import Claim, Study, mean, quiet, share
+from mmenv.experiments.studies.figure4 import GAMES
+from mmenv.plots import _style
+
+FULL = {"starts": 48, "t_end": 300_000, "pairs": 256}
+PANELS = (2, 1), (3, 1), (2, 2)
+
+
+def stays_grow(orbit: Run) -> float:
+    """The mean stay near a pure profile in the last half, over that in the first tenth."""
+    visits, end = analysis.itinerary(orbit), orbit.t[-1]
+    early = [visit.duration for visit in visits if visit.start < end / 10]
+    late = [visit.duration for visit in visits if visit.end > end / 2]
+    return float(np.mean(late) / np.mean(early)) if early and late else np.nan
+
+
+def parting(pairs: int) -> xarray.Dataset:
+    """Figure 3's measures for starts that differ by 0.001 in one chance, and Lyapunov exponents."""
+    game = Game.named("matching-pennies")
+    xs, ys = np.random.default_rng(0).uniform(0.1, 0.9, (2, pairs, 4))
+    solid, broken = (
+        ensemble(game, xs=x, ys=ys, t_end=420, samples=841) for x in (xs, xs + np.eye(4)[0] / 1000)
+    )
+    D, rows = analysis.distance(solid, broken), []
+    for i, growth in enumerate(np.gradient(np.log(D), solid.t, axis=1)):
+        largest = [analysis.eigenvalues(solid[i], c)[:, 0].real for c in ("probability", "logit")]
+        depth = -np.minimum(solid.log_x[i], solid.log_y[i]).min(axis=(1, 2))
+        starts = (game, xs[i], ys[i]), (game.replace(memory=0), xs[i, 0], ys[i, 0])
+        exponents = [analysis.lyapunov_spectrum(*start, 2000)[0] for start in starts]
+        rows.append([*np.corrcoef([growth, *largest, depth])[0, 1:], *exponents])
+    names = "probability", "logit", "boundary", "exponent", "control"
+    return xarray.Dataset({n: ("pair", v) for n, v in zip(names, np.transpose(rows), strict=True)})
+
+
+def run(
+    progress: Progress = quiet, starts: int = 16, t_end: float = 30_000, pairs: int = 16
+) -> Study:
+    """An orbit is at rest if no chance of X moves by 0.001 in the last fifth of the time."""
+    figure, axes = _style.grid(2, 3, (4.2, 3.1))
+    data, claims = {}, []
+    for i, (panel, ax) in enumerate(zip(PANELS, axes[0], strict=True)):
+        game, report = Game.named(GAMES[panel[0]], panel[1]), part(progress, i, 4)
+        orbits = ensemble(
+            game, t_end=t_end, runs=starts, seed=0, samples=10_001, tolerance=1e-9, progress=report
+        )
+        resting = np.ptp(orbits.x[:, 8000:], axis=1).max(axis=(1, 2)) < 1e-3
+        ratios = np.array([stays_grow(orbits[j]) for j in range(starts)])
+        kl, t, moving = (
+            analysis.kl_divergence(orbits).sum(axis=-1)[:, 10::10],
+            orbits.t[10::10],
+            ratios[~resting],
+        )
+        for rests, label in enumerate(("moving at the end", "at rest")):
+            for j, curve in enumerate(kl[resting == rests]):
+                ax.loglog(
+                    t, curve, c=_style.COLOURS[rests], lw=0.6, alpha=0.7, label=None if j else label
+                )
+        ax.set(
+            xlabel="time",
+            ylabel="KL of X plus KL of Y",
+            title="{} actions, memory {}".format(*panel),
+        )
+        ax.legend(frameon=False, loc="upper left")
+        stopped = orbits.stop_reason != "finished"
+        claims += [
+            Claim(
+                f"Figure 4, {panel}: orbits cycle for ever, and do not come to rest",
+                f"at rest by t = {t_end:,.0f}: {share(resting[~stopped])}"
+                + f"; {stopped.sum()} more could not be followed so far" * bool(stopped.any()),
+                resting[~stopped].mean() < 0.1,
+            ),
+            Claim(
+                f"Figure 4, {panel}: orbits that go on stay longer and longer at the boundary",
+                f"late stays are at least twice the early ones in {share(moving > 2)}",
+                np.mean(moving > 2) > 0.5,
+            ),
+        ]
+        variables = {
+            "kl": (("run", "t"), kl),
+            "at_rest": ("run", resting),
+            "stay_ratio": ("run", ratios),
+        }
+        data["{}-{}".format(*panel)] = xarray.Dataset(variables, {"t": t})
+
+    found = data["parting"] = parting(pairs)
+    for ax, names, label in (
+        (axes[1, 0], ("probability", "logit"), "correlation with the top eigenvalue"),
+        (axes[1, 1], ("boundary",), "correlation with nearness to the boundary"),
+        (axes[1, 2], ("exponent", "control"), "top Lyapunov exponent"),
+    ):
+        legend = [
+            {"exponent": "memory 1", "control": "memory 0"}.get(n, f"{n} coordinates")
+            for n in names
+        ]
+        ax.hist([found[n] for n in names], 16, color=_style.COLOURS[: len(names)], label=legend)
+        ax.set(xlabel=label, ylabel="starts")
+        if len(names) > 1:
+            ax.legend(frameon=False)
+    claims += [
+        Claim(
+            "Figure 3: the larger the top eigenvalue, the faster nearby starts part",
+            f"correlation with d log D / dt over {pairs} starts: {mean(found.probability)} in "
+            f"probability coordinates and {mean(found.logit)} in logit coordinates, where it is "
+            f"above 0.3 in {share(found.logit > 0.3)}",
+            max(found.probability.mean(), found.logit.mean()) > 0.3,
+        ),
+        Claim(
+            "Figure 3: they part fastest near the boundary",
+            f"correlation with −log of the least probability: {mean(found.boundary)}, and "
+            f"above 0.3 in {share(found.boundary > 0.3)}",
+            found.boundary.mean() > 0.3,
+        ),
+        Claim(
+            "The dynamics are chaos-like",
+            f"top Lyapunov exponent to t = 2000: {mean(found.exponent, 4)}, and "
+            f"{mean(found.control, 4)} with memory 0; it is over three times that in "
+            f"{share(found.exponent > 3 * found.control)}",
+            found.exponent.mean() > 3 * found.control.mean(),
+        ),
+    ]
+    return Study(figure, data, claims)

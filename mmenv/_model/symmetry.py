@@ -1,0 +1,27 @@
+"""Symmetric games, in which one strategy can take either seat."""
+
+import numpy as np
+
+from mmenv._model.game import Game, require_two_players, scales
+from mmenv._model.states import as_seen
+from mmenv._support.checks import Array
+from mmenv._support.errors import InputError
+
+
+def mirrored(game: Game, subject: str) -> Array:
+    """For each row of Y's strategy in a symmetric game, the row of X's that means the same."""
+    require_two_players(game, subject)
+    alike = all(
+        len(set(own)) == 1 for own in (game.n_actions, game.memory, game.recall, game.errors)
+    )
+    if not (alike and (np.abs(game.V - game.U.T) <= 4 * scales(game)[1].rounding).all()):
+        raise InputError(
+            f"{subject} needs a symmetric game, and {game} is not; V must be U transposed, and "
+            "both players must have the same memory, recall and errors"
+        )
+    rows = np.arange(game.n_rows[0])
+    return (
+        rows
+        if game.recall[0] == "others"
+        else as_seen(rows, game.n_actions, game.memory[0], [1, 0])
+    )

@@ -1,0 +1,129 @@
+"""Where each part of a result goes in its dataset. `docs/formats.md` describes it for users."""
+
+import json
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from mmenv._model.game import Game
+from mmenv._model.names import player_names
+from mmenv._runs.run import Run, log_fields
+from mmenv._support.version import VERSION
+
+if TYPE_CHECKING:
+    import xarray
+
+FORMAT_VERSION = 2
+MOST_LABELS = 4096
+"""Past this many states, a file numbers them instead of naming them."""
+
+_DIMENSIONS = {
+    "payoffs": ("t", "player"),
+    "stop_reason": (),
+    "t_stop": (),
+    "n_records": (),
+    "guarded": ("player",),
+    "seed": (),
+    "last_state": (),
+}
+
+
+class Content(NamedTuple):
+    """What makes an `xarray.Dataset`, for processes that have no need to load xarray."""
+
+    variables: dict[str, tuple[tuple[str, ...], Any]]
+    coordinates: dict[str, Any]
+    attributes: dict[str, Any]
+
+    def dataset(self) -> "xarray.Dataset":
+        """The dataset."""
+        import xarray
+
+        return xarray.Dataset(*self)
+
+
+def stamp(kind: str) -> dict[str, Any]:
+    """The attributes that every stored result has."""
+    return {"format": f"mmenv {kind}", "format_version": FORMAT_VERSION, "mmenv": VERSION}
+
+
+def _suffixes(n_players: int) -> list[str]:
+    """How the names of each player's variables and dimensions end."""
+    return ["x", "y", *map(str, range(2, n_players))]
+
+
+def run_content(run: Run) -> Content:
+    """A run, labelled."""
+    game, front = run.game, ("run",) if run.n_runs else ()
+    coordinates: dict[str, Any] = {"t": run.t, "player": player_names(game.n_players)}
+    variables: dict[str, Any] = {}
+    for seat, end in enumerate(_suffixes(game.n_players)):
+        dimensions = *front, "t", f"state_{end}", f"action_{end}"
+        variables[f"log_{end}"] = dimensions, run.log_strategies[seat]
+        if run.q_values and run.q_values[seat] is not None:
+            variables[f"q_{end}"] = (*front, *dimensions[-2:]), run.q_values[seat]
+        if game.n_rows[seat] <= MOST_LABELS:
+            coordinates[f"state_{end}"] = game.state_labels(seat)
+    for name, dimensions in _DIMENSIONS.items():
+        if getattr(run, name) is not None:
+            variables[name] = front + dimensions, getattr(run, name)
+    content = Content(variables, coordinates, {"settings": json.dumps(run.settings)})
+    return with_game(content, game, "run")
+
+
+def with_game(content: Content, game: Game, kind: str) -> Content:
+    """`content` with all of `game` in it, stamped as a result of this `kind`."""
+    cells = tuple(f"action_{end}" for end in _suffixes(game.n_players))
+    variables = dict(content.variables)
+    if game.n_players == 2:
+        variables |= {"U": (cells, game.U), "V": (cells, game.V)}
+    else:
+        variables["game_payoffs"] = ("player", *cells), game.payoffs
+    names = "name", "memory", "recall", "errors", "discount"
+    rules = {name: getattr(game, name) for name in names}
+    if isinstance(game.initial, np.ndarray):
+        variables["initial"] = ("state",), game.initial
+    else:
+        rules["initial"] = game.initial
+    actions = dict(zip(cells, map(list, game.actions), strict=True))
+    attributes = content.attributes | stamp(kind) | {"game": json.dumps(rules)}
+    return Content(variables, content.coordinates | actions, attributes)
+
+
+def game_of(dataset: "xarray.Dataset") -> Game:
+    """The game that `with_game` put in."""
+    rules = json.loads(dataset.attrs["game"])
+    if "initial" in dataset:
+        rules["initial"] = dataset["initial"].values
+    cells = [f"action_{end}" for end in _suffixes(len(rules["memory"]))]
+    if len(cells) == 2:
+        payoffs = np.array([dataset[name].transpose(*cells).values for name in "UV"])
+    else:
+        payoffs = dataset["game_payoffs"].transpose("player", *cells).values
+    actions = [dataset[name].values.tolist() for name in cells]
+    return Game.from_payoffs(payoffs, actions=actions, **rules)
+
+
+def run_fields(dataset: "xarray.Dataset") -> dict[str, Any]:
+    """The arguments of the `Run` that `run_content` laid out."""
+    game = game_of(dataset)
+    fields = {"game": game, "t": dataset["t"].values, "seed": None}
+    front = ("run",) if "run" in dataset.dims else ()
+    for name, dimensions in _DIMENSIONS.items():
+        if name not in ("seed", "last_state") or name in dataset:
+            values = dataset[name].transpose(*front, *dimensions).values
+            fields[name] = values if values.ndim else values.item()
+    logs = [
+        dataset[f"log_{end}"].transpose(*front, "t", f"state_{end}", f"action_{end}").values
+        for end in _suffixes(game.n_players)
+    ]
+    learned = [
+        dataset[f"q_{end}"].transpose(*front, f"state_{end}", f"action_{end}").values
+        if f"q_{end}" in dataset
+        else None
+        for end in _suffixes(game.n_players)
+    ]
+    fields["q_values"] = tuple(learned) if any(q is not None for q in learned) else None
+    if (rows := tuple(each.shape[-2] for each in logs)) != game.n_rows:
+        raise ValueError(f"it has {rows} states where the game has {game.n_rows}")
+    return fields | log_fields(logs) | {"settings": json.loads(dataset.attrs["settings"])}

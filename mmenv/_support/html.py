@@ -1,0 +1,30 @@
+"""Tables for notebooks. All text is escaped."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+
+MOST_ROWS, MOST_COLUMNS = 32, 16
+
+
+def table(caption: str, header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
+    """A table whose first column names its rows."""
+
+    def line(cells: Sequence[object], first: str, rest: str) -> str:
+        tags = zip([first] + [rest] * len(cells), map(_text, cells), strict=False)
+        return "<tr>" + "".join(f"<{tag}>{text}</{tag}>" for tag, text in tags) + "</tr>"
+
+    body = "".join(line(row, "th", "td") for row in rows)
+    # The classes keep MathJax from reading dollar signs in users' names as mathematics.
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore"><p>{_text(caption)}</p>'
+        f"<table><thead>{line(header, 'th', 'th')}</thead><tbody>{body}</tbody></table></div>"
+    )
+
+
+def first(most: int, n: int, things: str) -> str:
+    """The end of a caption, if not all `things` are shown."""
+    return f", for the first {most} of {n:,} {things}" * (most < n)
+
+
+def _text(value: object) -> str:
+    return escape(f"{value + 0:.6g}" if isinstance(value, float) else str(value))

@@ -1,0 +1,85 @@
+"""Evolution among a finite set of strategies, when mutants are rare (Fudenberg and Imhof, 2006)."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import logsumexp
+
+from mmenv._model.game import Game
+from mmenv._model.strategies import as_tables
+from mmenv._model.symmetry import mirrored
+from mmenv._solvers.choice import check_solvable
+from mmenv._support import checks
+from mmenv._support.checks import Array
+from mmenv._support.progress import Progress, part, reporting, throttled
+from mmenv.analysis._payoffs import crossed_payoffs
+
+
+def evolutionary_shares(
+    game: Game,
+    strategies: Any,
+    population: int = 100,
+    selection: float = 1.0,
+    *,
+    progress: Progress | bool | None = None,
+) -> Array:
+    """The share of the time for which a population plays each of these `strategies`.
+
+    All play one strategy until a mutant, drawn from the list, takes over or dies out. Players copy
+    each other the more readily the more the other earns, and `selection` is the strength of that.
+    The game must be symmetric, and each strategy is given as X would play it.
+
+    >>> game = Game.named("donation", memory=0)
+    >>> evolutionary_shares(game, [[1, 0], [0, 1]], population=10, selection=0.1).round(3)
+    array([0.231, 0.769])
+    """
+    check_solvable(game)
+    order, xs = mirrored(game, "evolution"), as_tables(game, 0, strategies, "strategies")
+    checked_rates(population, selection)
+    with reporting(progress, "the evolutionary shares", unasked=True) as report:
+        batches = [xs, np.ascontiguousarray(xs[:, :, order])]
+        payoffs = crossed_payoffs(game, batches, part(report, 0, 2))[..., 0]
+        return shares_under(payoffs, population, selection, throttled(part(report, 1, 2)))
+
+
+def checked_rates(population: int, selection: float) -> tuple[int, float]:
+    """`population` and `selection`, if they can be used."""
+    return checks.integer("population", population, 2, 10**7), checks.number(
+        "selection", selection, 0
+    )
+
+
+def summed_lead(payoffs: tuple[Any, Any, Any, Any], mutants: Any, population: int) -> Any:
+    """What a mutant earns more than a resident, summed over populations of 1 to so many `mutants`.
+
+    `payoffs` are the mutant's against its own kind and against residents, then a resident's
+    against mutants and against its own kind. Nobody plays itself.
+    """
+    among, invading, defending, resident = payoffs
+    first = invading - resident + (resident - defending) / (population - 1)
+    step = (among - invading + resident - defending) / (population - 1)
+    return mutants * (first + step * (mutants - 1) / 2)
+
+
+def shares_under(
+    payoffs: Array, population: int, selection: float, report: Progress = lambda share: None
+) -> Array:
+    """The shares, where `payoffs[i, j]` is what strategy i earns against j."""
+    (population, selection), n = checked_rates(population, selection), len(payoffs)
+    checks.fits(f"a population of {population:,}", 6 * n * population, "use a smaller one")
+    # moves[r, m] is the log of the chance that a mutant m takes over from the residents r.
+    moves, own, mutants = np.empty((n, n)), payoffs.diagonal()[:, None], np.arange(population)
+    for r in range(n):
+        four = own, payoffs[:, r, None], payoffs[r, :, None], own[r]
+        moves[r] = -logsumexp(-selection * summed_lead(four, mutants, population), axis=1)
+        report(r / n / 2)
+    # Grassmann, Taksar and Heyman's elimination never subtracts, so it can work in logarithms.
+    for k in range(n - 1, 0, -1):
+        moves[:k, k] -= logsumexp(moves[k, :k])
+        np.logaddexp(moves[:k, :k], moves[:k, k, None] + moves[k, :k], out=moves[:k, :k])
+        report(1 - (k / n) ** 3 / 2)
+    logs = np.zeros(n)
+    for k in range(1, n):
+        logs[k] = logsumexp(logs[:k] + moves[:k, k])
+    shares = np.exp(logs - logs.max())
+    return shares / shares.sum()

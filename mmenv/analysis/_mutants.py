@@ -1,0 +1,206 @@
+"""Evolution among all strategies, by random mutants (Imhof and Nowak, 2010)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmenv._jit import (
+    LANES,
+    Method,
+    Shared,
+    Struct,
+    by_run,
+    copy_lane,
+    invoke,
+    lanes_of,
+    of_lane,
+    sized_kernel,
+    zeros,
+)
+from mmenv._model.game import Game, row_of
+from mmenv._model.markov import execution
+from mmenv._model.strategies import Strategy, as_table, to_probabilities
+from mmenv._model.symmetry import mirrored
+from mmenv._solvers.chain import PAYOFFS, Chain
+from mmenv._solvers.choice import MOST_STATES_IN_LANES, check_solvable, new_solver
+from mmenv._solvers.evaluation import evaluate_many
+from mmenv._support import checks
+from mmenv._support.checks import Array
+from mmenv._support.errors import Interrupted
+from mmenv._support.interrupts import halting
+from mmenv._support.progress import Progress, reporting, throttled
+from mmenv._support.streams import stream
+from mmenv.analysis._evolution import checked_rates, summed_lead
+
+
+@dataclass(frozen=True, eq=False)
+class Lineage:
+    """The strategies that a population played, one after another.
+
+    Attributes:
+        residents: Each as X would play it, shape (residents, rows, actions).
+        durations: How many mutants each one met. `np.average(..., weights=durations)` gives means
+            over time.
+        payoffs: What each earns against itself.
+        frequencies: How often it then plays each action, shape (residents, actions).
+        seed: The seed that repeats the process.
+    """
+
+    __module__ = "mmenv.analysis"
+
+    residents: Array
+    durations: Array
+    payoffs: Array
+    frequencies: Array
+    seed: int
+
+
+def mutant_process(
+    game: Game,
+    mutants: int = 1_000_000,
+    population: int = 100,
+    selection: float = 1.0,
+    *,
+    start: Strategy | None = None,
+    seed: int | None = None,
+    progress: Progress | bool | None = None,
+) -> Lineage:
+    """Let so many `mutants` try in turn to take over a population, as in `evolutionary_shares`.
+
+    Each is drawn uniformly from all strategies with the game's memory and recall. So with
+    `recall="others"` they are reactive. By default the first residents always play the last action,
+    which in the dilemmas is to defect.
+
+    Raises:
+        Interrupted: On Ctrl-C. Its `result` is the lineage so far.
+    """
+    check_solvable(game)
+    mutants, seed = checks.integer("mutants", mutants, 1), checks.seed(seed)
+    first = as_table(game, 0, np.eye(game.n_actions[0])[-1:] if start is None else start, "start")
+    process = _new_process(game, first, *checked_rates(population, selection))
+    advance, at_once = Method(_advance, process), len(process.luck)
+    residents, arrivals, met = [to_probabilities(first)[None]], [np.zeros(1, np.int64)], 0
+    strategies, fortunes = stream(seed, 0), stream(seed, 1)
+    with (
+        reporting(progress, "the mutants", unasked=True) as told,
+        halting(halt := np.zeros(1, int)),
+    ):
+        report = throttled(told)
+        while met < mutants and not halt[0]:
+            n = process.count[0] = min(at_once, mutants - met)
+            strategies.standard_exponential(out=process.weights[:n])  # uniform, once normalised
+            fortunes.random(out=process.luck[:n])
+            advance()
+            winners = np.flatnonzero(process.won[:n])
+            residents.append(
+                process.weights[winners] / process.weights[winners].sum(2, keepdims=True)
+            )
+            arrivals.append(met + winners + 1)
+            met += n
+            report(met / mutants)
+    lineage = _described(game, np.concatenate(residents), np.concatenate([*arrivals, [met]]), seed)
+    if halt[0]:
+        raise Interrupted(lineage)
+    return lineage
+
+
+def _described(game: Game, residents: Array, arrivals: Array, seed: int) -> Lineage:
+    result = evaluate_many(game, residents, residents[:, mirrored(game, "evolution")])
+    rows = row_of(game, 0, np.arange(game.n_states))
+    slope, floor = execution(game, 0)
+    frequencies = slope * np.einsum("is,isa->ia", result.stationary, residents[:, rows]) + floor
+    return Lineage(residents, np.diff(arrivals), result.payoffs.mean(axis=1), frequencies, seed)
+
+
+@dataclass(frozen=True, eq=False)
+class _Process(Struct):
+    """The lanes of two chains hold the next mutants, against themselves and against the residents.
+
+    Few take over, so it is seldom that the lanes after one must be solved again.
+    """
+
+    among: Chain
+    solve_among: Method
+    against: Chain
+    solve_against: Method
+    as_x: Array  # one mutant's table
+    as_y: Array
+    order: Array  # for each of Y's rows, X's
+    resident: Array  # the residents' payoff against themselves
+    population: int
+    selection: float
+    count: Array
+    weights: Shared  # the mutants
+    luck: Shared
+    won: Shared
+
+
+def _new_process(game: Game, first: Array, population: int, selection: float) -> _Process:
+    order, lanes = (
+        mirrored(game, "evolution"),
+        LANES if game.n_states <= MOST_STATES_IN_LANES else 1,
+    )
+    x, y, resident = (zeros(first.shape, lanes) for _ in range(3))
+    by_run(x)[:], by_run(resident)[:] = first, first[:, order]
+    among, against = (
+        new_solver(game, [x, other], PAYOFFS, patient=True) for other in (y, resident)
+    )
+    against.solve()
+    payoff, n = (
+        by_run(against.chain.payoffs)[0].mean(keepdims=True),
+        max(2**18 // game.n_states**2, 1),
+    )
+    scratch = zeros(first.shape), zeros(first.shape), order, np.array(payoff)
+    draws = np.zeros((n, *first.shape[1:])), np.zeros(n), np.zeros(n, np.int64)
+    return _Process(
+        *among, *against, *scratch, population, selection, np.zeros(1, np.int64), *draws
+    )
+
+
+@sized_kernel
+def _advance(process: _Process) -> None:
+    among, against = process.among, process.against
+    lanes, i, end = lanes_of(among.tables[0]), 0, process.count[0]
+    while i < end:
+        for lane in range(lanes):
+            _lay_out(process, min(i + lane, end - 1))
+            copy_lane(process.as_x, 0, among.tables[0], lane)
+            copy_lane(process.as_y, 0, among.tables[1], lane)
+        invoke(process.solve_among)
+        invoke(process.solve_against)
+        for lane in range(min(lanes, end - i)):
+            own = of_lane(among.payoffs[0] + among.payoffs[1], lane) / 2
+            pair = of_lane(against.payoffs[0], lane), of_lane(against.payoffs[1], lane)
+            won = _takes_over(
+                process, (own, pair[0], pair[1], process.resident[0]), process.luck[i]
+            )
+            process.won[i], i = won, i + 1
+            if won:
+                _lay_out(process, i - 1)
+                process.resident[0] = own
+                for each in range(lanes):
+                    copy_lane(process.as_y, 0, against.tables[1], each)
+                break
+
+
+def _lay_out(process: _Process, mutant: int) -> None:
+    x, y = process.as_x, process.as_y
+    for row in range(x.shape[1]):
+        total = 0.0
+        for a in range(x.shape[2]):
+            total += process.weights[mutant, row, a]
+        for a in range(x.shape[2]):  # swapping the players twice gives the row back
+            x[0, row, a] = y[0, process.order[row], a] = process.weights[mutant, row, a] / total
+
+
+def _takes_over(process: _Process, payoffs: tuple[float, float, float, float], luck: float) -> bool:
+    """Whether `luck` is below 1 over a sum, which for most mutants a few terms settle."""
+    total, population = 1.0, process.population
+    for mutants in range(population - 1, 0, -1):
+        exponent = -process.selection * summed_lead(payoffs, mutants, population)
+        if exponent > -40:
+            total += math.exp(min(exponent, 700.0))
+            if luck * total >= 1:
+                return False
+    return True

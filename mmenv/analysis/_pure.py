@@ -1,0 +1,80 @@
+"""The equilibria of a small game among strategies that leave nothing to chance."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from mmenv._model.game import Game, checked_game, scales, seat_index, table_shapes
+from mmenv._model.strategies import as_batches
+from mmenv._model.symmetry import mirrored
+from mmenv._solvers.batches import for_each_profile
+from mmenv._solvers.choice import check_solvable
+from mmenv._support import checks
+from mmenv._support.checks import Array
+from mmenv._support.errors import InputError
+from mmenv._support.progress import Progress, part, reporting
+from mmenv.analysis._payoffs import crossed_payoffs, payoff_task
+from mmenv.analysis._responses import response_task
+
+MOST_PROFILES = 2**25
+TIE = 1e-11
+
+
+def pure_strategies(game: Game, seat: int = 0) -> Array:
+    """Every deterministic strategy of a player, shape (strategies, rows, actions).
+
+    They count up with the first row slowest, so the first always plays the first action.
+    """
+    n_rows, n = table_shapes(checked_game(game))[seat_index(game, seat)]
+    if n_rows * math.log2(n) > math.log2(MOST_PROFILES):
+        raise InputError(f"there are {n}^{n_rows} pure strategies; use a smaller memory")
+    checks.fits(f"{n**n_rows:,} strategies", 5 * n**n_rows * n_rows * n)
+    return np.eye(n)[np.arange(n**n_rows)[:, None] // n ** np.arange(n_rows)[::-1] % n]
+
+
+def pure_equilibria(
+    game: Game, *, symmetric: bool = False, progress: Progress | bool | None = None
+) -> list[tuple[Array, ...]]:
+    """All profiles of `pure_strategies` in which nobody gains by a strategy of any memory.
+
+    By default play starts in a random state, so each strategy must be best from every state. With
+    the game's `initial` set, it need be best only from there.
+
+    Args:
+        symmetric: Try each strategy only against itself, which reaches longer memories.
+
+    >>> game = Game([[4, 0], [6, 1]], [[4, 6], [0, 1]], discount=0.5)
+    >>> [x[:, 0].tolist() for x, y in pure_equilibria(game, symmetric=True)]    # Grim, and ALL D
+    [[1.0, 0.0, 0.0, 0.0], [0.0, 0.0, 0.0, 0.0]]
+    """
+    check_solvable(game)
+    if symmetric:
+        order, first = mirrored(game, "symmetric=True"), pure_strategies(game)
+        pure = [first, first[:, order]]
+    else:
+        digits = sum(rows * math.log10(n) for rows, n in table_shapes(game))
+        if digits > math.log10(MOST_PROFILES):
+            raise InputError(
+                f"{game} has about 1e{digits:.0f} pure profiles; use a smaller memory, "
+                "recall='others' or symmetric=True"
+            )
+        pure = [pure_strategies(game, seat) for seat in range(game.n_players)]
+    batches, parts = as_batches(game, pure), game.n_players + 1
+    with reporting(progress, "the pure equilibria", unasked=True) as report:
+        if symmetric:
+            (payoffs,) = for_each_profile(
+                game, batches, partial(payoff_task, game), part(report, 0, parts)
+            )
+        else:
+            payoffs = crossed_payoffs(game, batches, part(report, 0, parts))
+        stable = np.ones(payoffs.shape[:-1], bool)
+        for seat, scale in enumerate(scales(game)):
+            # A best response does not depend on the player's own strategy, so one of those will do.
+            tried = [own if symmetric or i != seat else own[:1] for i, own in enumerate(batches)]
+            task, told = partial(response_task, game, seat), part(report, seat + 1, parts)
+            (best,) = for_each_profile(game, tried, task, told, crossed=not symmetric)
+            best = best[:, seat].reshape(-1 if symmetric else tuple(map(len, tried)))
+            stable &= best - payoffs[..., seat] <= TIE * (scale.spread + np.abs(best))
+    found = np.argwhere(stable).repeat(1 + symmetric, axis=1)
+    return [tuple(own[i] for own, i in zip(pure, profile, strict=True)) for profile in found]

@@ -1,0 +1,142 @@
+"""The ODE that Boltzmann Q-learning follows as its step shrinks:
+
+    dQ[s, a]/dt = p[s] x[s, a] (E[reward + discount * max Q[s']] - Q[s, a]),
+
+where x = softmax(Q / temperature), and p is the stationary distribution. So each entry moves at
+the rate at which it is visited.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mmenv._model.arguments import for_everyone
+from mmenv._model.game import Game, checked_game, row_of
+from mmenv._model.markov import execution, joint_chances, played, successors
+from mmenv._model.players import per_player
+from mmenv._model.starts import checked_initial_value, first_values, learning_discount
+from mmenv._model.strategies import DEEPEST, Logits, normalised, split_vectors
+from mmenv._runs.records import check_room
+from mmenv._runs.run import FINISHED, INTERRUPTED, Run, log_fields
+from mmenv._solvers.evaluation import evaluate, evaluate_many
+from mmenv._support import checks
+from mmenv._support.checks import Array
+from mmenv._support.errors import Interrupted, NumericalError
+from mmenv._support.interrupts import halting
+from mmenv._support.progress import Progress, reporting, throttled
+
+
+def q_field(
+    game: Game, q_values: Sequence[Any], temperature: Any, discount: Any = None
+) -> list[Array]:
+    """dQ/dt of each player, when all are `QLearning(temperature=...)`. Time is `lr` times the step.
+
+    `q_values` has each player's table, or an `initial_value`. `temperature` and `discount` are one
+    for all, or a list with one for each player.
+    """
+    learners = _Learners(game, temperature, discount)
+    return learners.field(learners.tables(per_player(game, q_values, None, "q_values", "table")))
+
+
+def integrate_q(
+    game: Game,
+    t_end: float,
+    temperature: Any,
+    discount: Any = None,
+    q_values: Sequence[Any] | None = None,
+    samples: int = 101,
+    *,
+    progress: Progress | bool | None = None,
+) -> Run:
+    """Follow `q_field` from `q_values`, or from zeros. The result is a `Run` like the learners'.
+
+    Raises:
+        Interrupted: On Ctrl-C. Its `result` is the run so far.
+    """
+    from scipy.integrate import RK45
+
+    learners = _Learners(game, temperature, discount)
+    given = [0.0] * game.n_players if q_values is None else q_values
+    start = learners.tables(per_player(game, given, None, "q_values", "table"))
+    check_room(game, 1, samples := checks.integer("samples", samples, 2))
+    t = np.linspace(0, checks.positive("t_end", t_end), samples)
+
+    def velocity(time: float, values: Array) -> Array:
+        return np.concatenate(learners.field(split_vectors(game, values)), axis=None)
+
+    # The maximum has corners, so a method of higher order would gain nothing.
+    records, floor = [np.concatenate(start, axis=None)], 1e-9 * min(learners.temperatures)
+    stepper = RK45(velocity, 0, records[0], t[-1], rtol=1e-9, atol=floor)
+    with reporting(progress, "the ODE", unasked=True) as told, halting(halt := np.zeros(1, int)):
+        report = throttled(told)
+        while stepper.status == "running" and not halt[0]:
+            if failure := stepper.step():
+                raise NumericalError(f"the ODE stopped at t = {stepper.t:g}: {failure}")
+            records += list(
+                stepper.dense_output()(t[len(records) :][t[len(records) :] <= stepper.t]).T
+            )
+            report(stepper.t / t[-1])
+    values, n = split_vectors(game, np.array(records)), len(records)
+    logs = learners.logs(values)
+    settings = {"method": "RK45", "agents": ["the ODE of Boltzmann Q-learning"]}
+    run = Run(
+        game=game,
+        t=t[:n],
+        **log_fields(logs),
+        payoffs=evaluate_many(game, [Logits(own) for own in logs]).payoffs,
+        stop_reason=FINISHED if n == samples else INTERRUPTED,
+        t_stop=float(t[n - 1]),
+        n_records=n,
+        guarded=np.zeros(game.n_players, np.int64),
+        seed=None,
+        settings=settings | {"temperature": learners.temperatures, "discount": learners.discounts},
+        q_values=tuple(own[-1] for own in values),
+    )
+    if halt[0]:
+        raise Interrupted(run)
+    return run
+
+
+class _Learners:
+    def __init__(self, game: Game, temperature: Any, discount: Any) -> None:
+        n = checked_game(game).n_players
+        checks.fits(f"the ODE for {game.n_states:,} states", (n + 5) * game.n_states * game.n_joint)
+        temperatures = for_everyone("temperature", temperature, n)
+        self.temperatures = [checks.positive("temperature", each) for each in temperatures]
+        self.discounts = [
+            learning_discount(game, each) for each in for_everyone("discount", discount, n)
+        ]
+        self._game, self._next = game, successors(game)
+        self._rows = [row_of(game, seat, np.arange(game.n_states)) for seat in range(n)]
+
+    def tables(self, given: Sequence[Any]) -> list[Array]:
+        return [
+            first_values(self._game, seat, checked_initial_value(value), self.discounts[seat])
+            for seat, value in enumerate(given)
+        ]
+
+    def logs(self, values: Sequence[Array]) -> list[Array]:
+        pairs = zip(values, self.temperatures, strict=True)
+        gaps = ((q - q.max(axis=-1, keepdims=True)) / temperature for q, temperature in pairs)
+        return [normalised(np.maximum(logits, -DEEPEST / 2)) for logits in gaps]
+
+    def field(self, values: Sequence[Array]) -> list[Array]:
+        game, logs, result = self._game, self.logs(values), []
+        shares = evaluate(game, [Logits(own) for own in logs]).stationary
+        chances = [played(game, seat, np.exp(own)) for seat, own in enumerate(logs)]
+        for seat, (q, rows) in enumerate(zip(values, self._rows, strict=True)):
+            later = self.discounts[seat] * q.max(axis=1)[rows[self._next]]
+            others = joint_chances(
+                [*chances[:seat], np.ones_like(chances[seat]), *chances[seat + 1 :]]
+            )
+            weighted = (others * (game.payoffs[seat].ravel() + later)).reshape(-1, *game.n_actions)
+            by_played = (
+                np.moveaxis(weighted, seat + 1, 1).reshape(len(rows), q.shape[1], -1).sum(axis=2)
+            )
+            slope, floor = execution(game, seat)
+            by_meant = slope * by_played + floor * by_played.sum(axis=1, keepdims=True)
+            moves = np.zeros(q.shape)
+            np.add.at(moves, rows, shares[:, None] * (by_meant - q[rows]))
+            result.append(np.exp(logs[seat]) * moves)
+        return result

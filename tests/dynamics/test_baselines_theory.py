@@ -1,0 +1,51 @@
+"""The deterministic dynamics of the tabular baselines."""
+
+import numpy as np
+import pytest
+from helpers import cases
+from numpy.testing import assert_allclose
+
+from mmenv import Game, dynamics
+from mmenv.agents import DeterministicTD, QLearning
+from mmenv.experiments import ensemble, play
+
+
+@pytest.mark.parametrize("case", cases("td_dynamics.jsonl"))
+def test_deterministic_td_matches_pycrld(case):
+    game = Game.from_payoffs(case["payoffs"], case["memory"], discount=case["discount"])
+    for rule in ("actor-critic", "sarsa"):
+        agents = [
+            DeterministicTD(x, case["lr"], beta=case["beta"], rule=rule) for x in case["start"]
+        ]
+        run = play(game, agents, steps=100, samples=101)
+        for seat, own in enumerate(run.strategies):
+            expected = [case[f"after_{steps}"][rule][seat] for steps in (1, 100)]
+            assert_allclose(own[[1, 100]], expected, rtol=0, atol=1e-9)
+
+
+def test_the_q_field_without_memory_has_a_closed_form(lopsided):
+    q, y = np.array([[0.3, -0.2]]), np.full(3, 1 / 3)
+    x = np.exp(q / 0.5) / np.exp(q / 0.5).sum()
+    field = dynamics.q_field(lopsided.replace(memory=0), [q, 0], 0.5, [0.9, 0])
+    assert_allclose(field[0], x * (lopsided.U @ y + 0.9 * 0.3 - q))
+    assert_allclose(field[1], y * (x @ lopsided.V))
+
+
+@pytest.mark.parametrize(
+    "game",
+    [
+        Game.named("prisoners-dilemma"),
+        Game.named(
+            "public-goods", recall=["all", "others", "all"], errors=0.1, discount=0.7, initial=0
+        ),
+    ],
+    ids=str,
+)
+def test_sampled_boltzmann_q_learning_approaches_its_ode_as_the_root_of_its_step(game):
+    ode, rates, errors = dynamics.integrate_q(game, 20, 2.0, 0.6, samples=3), [1e-2, 1e-3, 1e-4], []
+    for lr in rates:
+        agents = [QLearning(lr, temperature=2.0, discount=0.6)] * game.n_players
+        runs = ensemble(game, agents, steps=round(20 / lr), runs=64, seed=0, samples=3)
+        errors.append(np.sqrt(np.mean((runs.q_values[1] - ode.q_values[1]) ** 2)))
+    assert np.polyfit(np.log(rates), np.log(errors), 1)[0] == pytest.approx(0.5, abs=0.05)
+    assert_allclose(runs.y.mean(axis=0), ode.y, atol=1e-3)

@@ -1,0 +1,70 @@
+"""The commands that look at games and strategies, and what all commands share."""
+
+import json
+import sys
+
+import pytest
+from numpy.testing import assert_allclose
+
+import mmenv
+from mmenv.experiments._cli import main
+from mmenv.experiments._names import BUILT_IN
+
+
+@pytest.fixture
+def as_json(cli, monkeypatch, capsys):
+    def run(line):
+        monkeypatch.setattr(sys, "argv", ["mmenv", *line.split(), "--json"])
+        with pytest.raises(SystemExit, match="0"):
+            main()
+        return json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
+
+    return run
+
+
+def test_evaluate_takes_fractions_agents_and_runs(as_json, cli):
+    found = as_json("evaluate 11/13,1/2,7/26,0 always-cooperate --game prisoners-dilemma")
+    assert_allclose([player["payoff"] for player in found["players"]], [41 / 11, 21 / 11])
+    assert_allclose([player["best_response"] for player in found["players"]], [5, 21 / 11])
+    assert [state["reply_of_X"] for state in found["states"]] == ["D"] * 4
+    assert "depends on the first state" in cli("evaluate tit-for-tat --game prisoners-dilemma")
+    (run,) = as_json("run --steps 1e2 --x 1/3 --lr 1/100 --agents mmga fixed(0.2)")["runs"]
+    path = "results/run/mmga-vs-fixed-0-2.nc"
+    assert (run["time"], mmenv.load(path).x[0, 0, 0]) == (1, pytest.approx(1 / 3))
+    assert as_json(f"evaluate {path}")["players"][0]["payoff"] == pytest.approx(run["payoff_X"])
+    assert "learns" in cli("evaluate mmga", fails=True)
+    assert "not a whole number" in cli("run --steps 1.5", fails=True)
+    assert "give a number" in cli("evaluate 1/3/4", fails=True)
+
+
+def test_show_and_list(as_json, cli, tmp_path):
+    (tmp_path / "a.csv").write_text("3,-1\n-2,1")
+    found = as_json("show a.csv --memory 2")
+    assert (found["payoffs"][0], found["n_states"]) == ([[3, -1], [-2, 1]], 16)
+    assert_allclose(found["players"][0]["equilibrium"], [3 / 7, 4 / 7])
+    assert "0.6, 0.6, 0.6" in cli("show public-goods")
+    found = as_json("list")
+    assert [[entry["name"] for entry in found[kind]] for kind in found] == [
+        [*BUILT_IN],
+        mmenv.Game.names(),
+    ]
+    assert all(entry["about"] for entries in found.values() for entry in entries)
+    assert "sarsa" not in cli("list games")
+
+
+def test_every_table_has_json_and_help_for_its_columns(as_json, cli, tmp_path):
+    (tmp_path / "a.toml").write_text("steps = 1\nseeds = 1")
+    for line, name in [
+        ("run --steps 1", "runs"),
+        ("compare random --steps 1 --seeds 1", "ranking"),
+        ("sweep a.toml", "runs"),
+        ("reproduce theorems", "claims"),
+        ("show matching-pennies", "players"),
+        ("evaluate 0.5", "states"),
+    ]:
+        explained = cli(line.split()[0], "-h").partition("The columns:")[2]
+        keys = {
+            key.removesuffix("_ci").removesuffix("_Y").removesuffix("_X")
+            for key in as_json(line)[name][0]
+        }
+        assert [k for k in keys - {"agent", "player"} if k.replace("_", " ") not in explained] == []

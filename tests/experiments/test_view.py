@@ -1,0 +1,168 @@
+"""The pages of `mmenv view`, driven in headless Chromium with no network."""
+
+from contextlib import contextmanager
+
+import browser
+import numpy as np
+import pytest
+from helpers import DATA
+from numpy.testing import assert_allclose
+from playwright.sync_api import sync_playwright
+
+from mmenv import Game, InputError
+from mmenv.agents import MMGA, QLearning
+from mmenv.experiments import compare, ensemble, play, sweep, view
+
+NAMES = ["</script><b>$x$", "協力 & <!--", "%{x}"]
+SHOWN = "id => document.getElementById(id)._fullData.map(t => [t.type, t.name, t.x, t.y, t.z])"
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    with sync_playwright() as playwright:
+        if not (path := browser.find(playwright)):
+            pytest.skip(browser.MISSING)
+        offline = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
+        yield playwright.chromium.launch(executable_path=path, args=offline)
+
+
+@pytest.fixture
+def opened(chromium, tmp_path):
+    @contextmanager
+    def open_page(result, width=1280, **options):
+        view(result, path := tmp_path / "page.html", overwrite=True, **options)
+        with chromium.new_context(
+            offline=True, viewport={"width": width, "height": 900}
+        ) as context:
+            page, faults = context.new_page(), []
+            page.on("pageerror", faults.append)
+            page.on("console", lambda said: said.type == "error" and faults.append(said.text))
+            page.on(
+                "request", lambda r: r.url.startswith(("file:", "data:")) or faults.append(r.url)
+            )
+            page.goto(path.as_uri())
+            yield page
+            assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert faults == []
+
+    return open_page
+
+
+def drawn(page, plot, kind="scatter"):
+    """The x and y of each line, or the z of each heat map."""
+    traces = [trace for trace in page.evaluate(SHOWN, plot) if trace[0] == kind]
+    return [np.array(t[2:4] if kind == "scatter" else t[4], float) for t in traces]
+
+
+def pixel(page, plot, across, down):
+    """The place at these shares of the way across and down the first panel."""
+    area = page.locator(f"#{plot} .nsewdrag").first
+    area.scroll_into_view_if_needed()
+    box = area.bounding_box()
+    return box["x"] + across * box["width"], box["y"] + down * box["height"]
+
+
+def test_the_page_of_an_ensemble(opened, rng):
+    game = Game(*rng.normal(size=(2, 3, 3)), (1, 0), actions=NAMES, name=NAMES[0])
+    runs = ensemble(game, MMGA(), MMGA(), steps=2000, runs=3, seed=0, samples=21)
+    with opened(runs) as page:
+        assert page.locator("h1").inner_text().startswith(NAMES[0])
+        page.select_option("#run", index=2)
+        page.select_option("#action-0", index=1)
+        page.click("#none-0")
+        page.check("#state-0-5")
+        lines = drawn(page, "panels")
+        assert_allclose(lines[0], [runs.t, runs.x[2, :, 5, 1]], rtol=1e-5)
+        assert_allclose(lines[-1][1], runs.payoffs[2, :, 1], atol=1e-6)
+        assert_allclose(drawn(page, "panels", "heatmap")[0], runs.x[2, :, :, 1].T, rtol=1e-5)
+        assert page.locator("#panels .ytitle").text_content() == f"P(X plays {NAMES[1]})"
+
+        page.mouse.click(*pixel(page, "panels", 0.5, 0.5))
+        page.wait_for_function("document.getElementById('time').value == 10")
+        page.fill("#time", "7")
+        assert page.locator("#table-0 thead th").all_inner_texts() == ["after", *NAMES]
+        cells = np.array(page.locator("#table-0 td").all_inner_texts(), float)
+        assert_allclose(cells, runs.x[2, 7].ravel(), rtol=5e-3)
+
+        page.select_option("#up-player", index=0)
+        page.select_option("#up-state", index=4)
+        page.select_option("#up-action", index=2)
+        assert_allclose(drawn(page, "portrait")[0], runs.x[2][:, [0, 4], [0, 2]].T, rtol=1e-5)
+
+        page.mouse.move(*pixel(page, "panels", 0.25, 0.5))
+        page.mouse.down()
+        page.mouse.move(*pixel(page, "panels", 0.5, 0.5), steps=4)
+        page.mouse.up()
+        page.wait_for_function("document.getElementById('panels')._fullLayout.xaxis.range[0] > 1")
+        page.check("#log")
+        page.uncheck("#player-1")
+        zoom = page.evaluate("document.getElementById('panels')._fullLayout.xaxis.range")
+        assert_allclose(zoom, [5, 10], atol=0.5)
+        assert_allclose(drawn(page, "panels")[0][1], runs.log_x[2, :, 5, 1] / np.log(10), rtol=1e-5)
+        assert len(drawn(page, "panels", "heatmap")) == 1
+
+
+def test_the_page_of_a_comparison(opened, lopsided):
+    result = compare(
+        lopsided, dict(zip(NAMES, ["mmga", "random", "sarsa"], strict=True)), 200, 2, workers=1
+    )
+    with opened(result, width=390) as page:
+        assert (
+            page.locator("#ranking tbody th").all_inner_texts() == result.summary().index.tolist()
+        )
+        assert page.locator("#heat .ytick").all_text_contents()[2] == NAMES[2]
+        assert_allclose(drawn(page, "heat", "heatmap")[0], result.cross_play(), atol=1e-6)
+        page.mouse.click(*pixel(page, "heat", 1 / 6, 5 / 6))
+        page.wait_for_function("document.getElementById('agent').selectedIndex == 2")
+        page.select_option("#measure", label="regret")
+        rows = result.tidy()
+        rows = rows[(rows.agent == NAMES[2]) & (rows.opponent == NAMES[0])]
+        mean, first, *_ = drawn(page, "curves")
+        assert_allclose(mean[1], rows.groupby("step").regret.mean(), atol=1e-6)
+        assert_allclose(first[1], rows.query("seat == 'X' and seed == 0").regret, atol=1e-6)
+
+
+def test_the_page_of_a_sweep(opened, tmp_path):
+    spec = {"agents": "q-learning", "memories": [0, 1], "seeds": 3, "steps": 100, "samples": 5}
+    dataset = sweep(spec | {"agent_arguments": {"epsilon": [0.5, 0.1, 0.3]}}, tmp_path, workers=1)
+    medians = dataset.regret.sum("player").median("seed").squeeze()
+    with opened(tmp_path) as page:
+        page.select_option("#measure", label="regret")
+        page.select_option("#player", label="all, summed")
+        page.select_option("#held-4", label="0.3")
+        assert_allclose(drawn(page, "plot")[5][1], medians[1, 2], atol=1e-6)
+        page.select_option("#across", label="epsilon")
+        page.fill("#record", "2")
+        assert_allclose(
+            drawn(page, "plot")[2], [[0.1, 0.3, 0.5], medians[0, [1, 2, 0], 2]], atol=1e-6
+        )
+        page.check("#heat")
+        assert_allclose(drawn(page, "plot", "heatmap")[0], medians[..., 2], atol=1e-6)
+
+
+def test_a_large_result_is_thinned_and_says_so(opened, tmp_path):
+    game = Game.named("public-goods", 2)
+    runs = ensemble(game, [QLearning()] * 3, steps=200, runs=24, seed=0)
+    with opened(runs, megabytes=6) as page:
+        assert "of 24 runs" in page.locator(".note").inner_text()
+        assert_allclose(
+            drawn(page, "panels", "heatmap")[2], runs.strategies[2][0, ..., 0].T, rtol=1e-5
+        )
+    assert (tmp_path / "page.html").stat().st_size <= 6e6
+
+
+@pytest.mark.parametrize("kind", ["run", "comparison", "sweep"])
+def test_files_of_the_first_format(opened, kind):
+    with opened(next(DATA.glob(f"{kind}*-v1.nc"))) as page:
+        assert page.locator(".js-plotly-plot").count()
+
+
+def test_the_command_overwrites_nothing(cli, pennies, tmp_path):
+    play(pennies, MMGA(), MMGA(), 0).save("a.nc")
+    assert "a.html" in cli("view a.nc")
+    assert "a-2.html" in cli("view a.nc")
+    assert "exists" in cli("view a.nc --out a.nc", fails=True)
+    assert "not a NetCDF file" in cli("view a.html", fails=True)
+    assert "megabytes is 1" in cli("view a.nc --megabytes 1", fails=True)
+    with pytest.raises(InputError, match="give a Run"):
+        view(3, "b.html")
