@@ -33,7 +33,11 @@ def comparison_figure(comparison: Comparison) -> Figure:
                 mean, width = groups.mean(), groups.agg(half_width)
                 ax.plot(mean, label=f"{short} ({fitted(kind, 12)})", **look)
                 ax.fill_between(
-                    mean.index, mean - width, mean + width, fc=look["color"], alpha=0.15
+                    mean.index,
+                    mean - width,
+                    mean + width,
+                    fc=look["color"],
+                    alpha=min(0.15, 0.6 / len(names)),
                 )
         _style.axes_or_new(ax).locator_params(axis="x", nbins=4)
         ax.set(xlabel="environment steps", ylabel=f"{measure},\nover all opponents")

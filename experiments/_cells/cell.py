@@ -18,6 +18,7 @@ from mmenv._runs.layout import Content, run_content
 from mmenv._runs.records import record_size
 from mmenv._solvers.choice import solver_size
 from mmenv._support.errors import InputError
+from mmenv._support.limits import on_one_core
 from mmenv._support.progress import Progress
 from mmenv._support.streams import stream
 from mmenv._support.version import VERSION
@@ -76,7 +77,8 @@ def _as_json(game: Game) -> dict[str, Any]:
 def compute(cell: Cell, progress: Progress | None = None) -> Content | str:
     """The cell's runs with their measures, or what went wrong."""
     try:
-        return _compute(cell, progress)
+        with on_one_core():
+            return _compute(cell, progress)
     except (Exception, SystemExit) as error:
         return f"{type(error).__name__}: {error}"
 
@@ -85,7 +87,7 @@ def _compute(cell: Cell, progress: Progress | None) -> Content:
     if cell.version != VERSION:
         raise InputError(f"a worker has mmenv {VERSION}; install {cell.version} on it")
     agents = pickle.loads(cell.agents) if isinstance(cell.agents, bytes) else cell.agents
-    arguments = {"xs": _starts(cell), "seed": cell.seeds, "threads": 1, **cell.length}
+    arguments = {"xs": _starts(cell), "seed": cell.seeds, **cell.length}
     with nullcontext() if all(map(compilable, agents)) else _python_agents:
         warnings.filterwarnings("ignore", ".* stopped at t = ", RuntimeWarning)  # see stop_reason
         runs = ensemble(cell.game, agents or None, progress=progress, **arguments)

@@ -17,7 +17,7 @@ def view(
     out: Annotated[Path | None, Option(help="A new .html file. By default, beside RESULT.")] = None,
     megabytes: Annotated[
         float, Option(help="The page's largest size. A larger result is thinned.", **REAL)
-    ] = 14,
+    ] = 10,
 ) -> None:
     """Write a page to explore a saved result. It is one file, and works offline."""
     from mmenv import experiments

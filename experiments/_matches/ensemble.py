@@ -128,8 +128,10 @@ def _in_lanes(game: Game, agents: Sequence[Agent], until_stable: int | None) -> 
         return False
     if solves(agents):
         return game.n_states <= MOST_STATES_IN_LANES
-    # A learner of values touches a few entries a step, and each lane would fetch its own.
-    return game.n_states <= 4096 and not any(map(keeps_values, agents))
+    # A learner of values mostly touches a few entries of a row, but in lanes it must pass over all.
+    return game.n_states <= 4096 and (
+        max(game.n_actions) <= 4 or not any(map(keeps_values, agents))
+    )
 
 
 def _given(game: Game, xs: Any, ys: Any) -> Given:

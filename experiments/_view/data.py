@@ -116,7 +116,9 @@ def of_sweep(dataset: xarray.Dataset, room: int) -> dict[str, Any]:
         )
     ]
     content = _content(
-        "a sweep",
+        "A sweep of "
+        + ", ".join(map(str, dataset.game.values[:4]))
+        + ", …" * (dataset.sizes["game"] > 4),
         f"{dataset.stop_reason.size:,} runs; medians and the central 80% of their seeds",
         left_out,
     )

@@ -24,7 +24,7 @@ LEAST_ROOM = 100_000
 
 
 def view(
-    result: "Result | PathLike", out: PathLike, *, megabytes: float = 14, overwrite: bool = False
+    result: "Result | PathLike", out: PathLike, *, megabytes: float = 10, overwrite: bool = False
 ) -> list[str]:
     """Write one HTML file, which works offline, to explore a run, ensemble, comparison or sweep.
 

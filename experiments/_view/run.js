@@ -93,7 +93,7 @@ function strategyPanels(seat) {
   return [
     { traces: lines, height: 200, axis: chanceAxis(seat, action) },
     {
-      traces: [heatMap(all, { x: t, name: players[seat].name, ...limits })],
+      traces: [heatMap(all, { x: t, name: players[seat].name, showscale: !isNarrow(), ...limits })],
       height: Math.min(30 + 16 * states.length, 130),
       axis: axis("all states", { tickvals, ticktext, showgrid: false, autorange: "reversed" }),
     },

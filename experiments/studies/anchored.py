@@ -39,7 +39,7 @@ def run(progress: Progress = quiet, games: int = 40) -> Study:
         above, (MMGA, AnchoredMMGA), ("spirals out", "converges"), strict=True
     ):
         match = play(
-            pennies, kind(near[0]), kind(near[1]), 100_000 if kind is MMGA else 500, 0, 2001
+            pennies, kind(near[0]), kind(near[1]), 100_000 if kind is MMGA else 120, 0, 2001
         )
         plots.strategies(
             replace(match, t=match.t / match.settings["lr"]),

@@ -21,6 +21,7 @@ REPAID_AFTER = 1.0
 
 _Cell = ctypes.c_size_t * 3
 _NO_CODE = ctypes.c_size_t(0)
+_general_in_use: set["_Variant"] = set()
 
 
 class Kernel:
@@ -70,6 +71,8 @@ class _Variant:
             if not self._final:
                 code = building.code_for(*self._source, self._constants, _specialise_at_once())
                 self._final = code is not None
+                if not self._final:
+                    _general_in_use.add(self)
             return self._use(code or building.code_for(*self._source, None, True))
 
     def charge(self, seconds: float) -> None:
@@ -82,6 +85,7 @@ class _Variant:
             try:
                 self._use(building.code_for(*self._source, self._constants, True))
                 self._final = True
+                _general_in_use.discard(self)
             finally:
                 building.lock.release()
 
@@ -126,8 +130,9 @@ class Method:
         start = time.perf_counter() - building.seconds
         if failure := enter(self._words):
             raise building.error_at(failure)
-        self._unpaid += time.perf_counter() - building.seconds - start
-        if self._unpaid > 0.002:  # often enough to count short jobs, and too seldom to cost much
+        self._unpaid += (time.perf_counter() - building.seconds - start) * bool(_general_in_use)
+        # This is often enough to count short jobs, and too seldom to cost much.
+        if self._unpaid > 0.002:
             seconds, self._unpaid = self._unpaid, 0.0
             for variant in {method._variant for method in methods_in(self)}:
                 if variant:

@@ -13,7 +13,7 @@ class Snapshot:
         structs = [part for part in reachable(root) if isinstance(part, Struct)]
         held = (part for struct in structs if not struct.scratch for part in parts(struct))
         arrays = {id(part): np.asarray(part) for part in held if isinstance(part, np.ndarray)}
-        self._blank = [array for array in arrays.values() if not array.any()]
+        self._blank = [array for array in arrays.values() if array.size and not array.any()]
         self._saved = [(array, array.copy()) for array in arrays.values() if array.any()]
 
     def restore(self) -> None:

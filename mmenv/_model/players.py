@@ -17,9 +17,9 @@ def per_player(
     game: Game, first: Any, second: Any, names: str = "x and y", item: str = "strategy"
 ) -> Sequence[Any]:
     """The two arguments called `names`, or the entries of the first if it is a list for all."""
-    n = checked_game(game).n_players
-    if second is not None and n == 2:
+    if second is not None and isinstance(game, Game) and game.n_players == 2:
         return first, second
+    n = checked_game(game).n_players
     if second is None and _is_list(first) and len(first) == n:
         return list(first)
     if second is not None:
@@ -40,9 +40,9 @@ def others_of(game: Game, seat: int, given: Any, name: str = "opponent") -> dict
     That is a list of the others, or a list of all whose entry for `seat` is passed over. With two
     players it may also be the other's entry itself.
     """
+    if game.n_players == 2 and not (_lists_whole_entries(given) and len(given) <= 2):
+        return {1 - seat: given}
     seats = [other for other in range(game.n_players) if other != seat]
-    if len(seats) == 1 and not (_lists_whole_entries(given) and len(given) <= 2):
-        return {seats[0]: given}
     if not _is_list(given) or len(given) not in (len(seats), game.n_players):
         raise InputError(
             f"{name} is {shown(given)}; give a list with an entry for each of the {len(seats)} "
@@ -80,7 +80,7 @@ def _is_list(value: Any) -> bool:
 
 def _lists_whole_entries(given: Any) -> bool:
     """Whether `given` is a list that cannot be the rows of one strategy."""
-    return isinstance(given, list | tuple) and any(
+    return isinstance(given, (list, tuple)) and any(
         entry is None or isinstance(entry, Logits) or is_agent(entry) or _depth(entry) > 1
         for entry in given[:2]
     )

@@ -15,6 +15,7 @@ from mmenv._model.strategies import (
     FIRST_CHANCES,
     LOGITS,
     ROW_TOLERANCE,
+    ROWS,
     Strategy,
     as_table,
     form_of,
@@ -36,13 +37,17 @@ class Inlet:
     def __init__(self, game: Game, seat: int, name: str) -> None:
         self._game, self._seat, self._name = game, seat, name
         self.table = zeros((2, game.n_rows[seat], game.n_actions[seat]))
-        self._form = np.zeros(1, np.int64)
-        self._values = self.table[0]
-        self.convert = Method(_convert, _Given(self.table, self._form))
+        form = np.zeros(1, np.int64)
+        self._values, self._form = self.table[0], memoryview(form)  # the quickest to write
+        self._plain = self._values.shape, self._values.dtype
+        self.convert = Method(_convert, _Given(self.table, form))
 
     def put(self, strategy: Strategy) -> None:
         """Check the shape of `strategy`. If its numbers are bad, `convert` raises `InputError`."""
-        self._values[...], self._form[0] = form_of(self._game, self._seat, strategy, self._name)
+        form = ROWS
+        if not (type(strategy) is np.ndarray and (strategy.shape, strategy.dtype) == self._plain):
+            strategy, form = form_of(self._game, self._seat, strategy, self._name)
+        self._values[...], self._form[0] = strategy, form
 
     def explain(self, strategy: Strategy) -> None:
         """Raise the error that says what is wrong with `strategy`, if anything is."""

@@ -12,6 +12,9 @@ from mmenv._model.game import Game, centred_payoffs, offsets, row_of, scales
 from mmenv._model.markov import execution
 from mmenv._support.checks import Array
 
+MOST_STATES_KEPT = 4096
+"""A game up to this size keeps its `Rules`, which no kernel changes."""
+
 
 @dataclass(frozen=True, eq=False)
 class Rules(Struct):
@@ -37,6 +40,13 @@ class Rules(Struct):
 
 def new_rules(game: Game, interrupt: Array, seen_by: int | None = None) -> Rules:
     """`game` for kernels. With `seen_by`, every player has the rows of the one in that seat."""
+    if game.n_states > MOST_STATES_KEPT:
+        return _rules(game, interrupt, seen_by)
+    kept, key = vars(game).setdefault("_rules", {}), (id(interrupt), seen_by)
+    return kept.get(key) or kept.setdefault(key, _rules(game, interrupt, seen_by))
+
+
+def _rules(game: Game, interrupt: Array, seen_by: int | None) -> Rules:
     seats, reactive = range(game.n_players), "others" in game.recall
     shape = game.n_players, math.prod(game.n_actions[: game.n_players // 2]), -1
     rows = members = np.zeros((game.n_players, 0), np.int64)

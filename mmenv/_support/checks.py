@@ -33,6 +33,8 @@ def shown(value: Any) -> str:
 
 def integer(name: str, value: Any, low: int = 0, high: int = 2**63 - 1) -> int:
     """`value` as an int from `low` to `high`. A whole float such as 1e6 will do."""
+    if type(value) is int and low <= value <= high:
+        return value
     whole = isinstance(value, float) and value.is_integer()
     try:
         result = int(value) if whole else operator.index(value)

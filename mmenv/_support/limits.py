@@ -3,7 +3,8 @@
 import math
 import os
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 
@@ -11,13 +12,26 @@ MOST_PLAYERS = 24
 TRIFLE = 2**26
 """So many bytes are not worth the time that it takes to look up the limits."""
 
+_confined = ContextVar("confined", default=False)
 _MEMBERSHIPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
 def cores() -> int:
     """The cores that this process may keep busy."""
+    if _confined.get():
+        return 1
     own = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return int(min(own or 1, _variable("SLURM_CPUS_PER_TASK"), _cpu_quota()))
+
+
+@contextmanager
+def on_one_core() -> Iterator[None]:
+    """Start no threads, because the other cores have work of their own."""
+    token = _confined.set(True)
+    try:
+        yield
+    finally:
+        _confined.reset(token)
 
 
 def usable_memory() -> int:

@@ -46,7 +46,7 @@ def best_response(game: Game, opponent: Any, seat: int = 0) -> BestResponse:
     3.0
     """
     seat = seat_index(checked_game(game), seat)
-    strategy, payoff = _respond(game, list(others_of(game, seat, opponent).values()), seat)
+    strategy, payoff = _respond(game, [*others_of(game, seat, opponent).values()], seat)
     return BestResponse(strategy, payoff + scales(game)[seat].offset)
 
 
@@ -108,8 +108,8 @@ class _Responses:
         self._respond = interruptible(game, Method(respond, self._responder))
 
     def to(self, others: Sequence[Strategy]) -> tuple[Array, float]:
-        for inlet, strategy in zip(self._inlets, others, strict=True):
-            inlet.put(strategy)
+        for place, inlet in enumerate(self._inlets):
+            inlet.put(strategy := others[place])
             try:
                 inlet.convert()
             except InputError:

@@ -27,7 +27,7 @@ def abbreviated(names: Iterable[object], width: int) -> list[str]:
 
 
 def _lines(text: object, width: int, lines: int) -> list[str]:
-    plain = printable(text)
+    plain = "".join(map(_drawable, printable(text)))
     wide = sum(unicodedata.east_asian_width(letter) in "WF" for letter in plain)
     width = max(width * len(plain) // max(len(plain) + wide, 1), 3)
     if len(plain) <= width:
@@ -40,24 +40,28 @@ def _lines(text: object, width: int, lines: int) -> list[str]:
 
 
 def find_fonts(artist: Artist) -> None:
-    """Give each text in `artist` the fonts that it needs. A letter that none has is spelt out."""
+    """Give each text in `artist` the further fonts that it needs."""
     for text in artist.findobj(Text):
-        if (words := text.get_text()).isascii():
-            continue
-        own = font_manager.get_font(font_manager.findfont(text.get_fontproperties()))
-        families = {
-            c: _family_with(c) for c in words if c != "\n" and not own.get_char_index(ord(c))
-        }
-        text.set_fontfamily(
-            [*dict.fromkeys([*text.get_fontfamily(), *filter(None, families.values())])]
-        )
-        if missing := {ord(c): f"<{ord(c):04X}>" for c, family in families.items() if not family}:
-            text.set_text(words.translate(missing))
-            warnings.warn(
-                "no font here has some letters of a name, so the figure shows their numbers; "
-                "install a font for that script, such as Noto's, or use `mmenv view`",
-                stacklevel=1,
-            )
+        if families := [_family_with(c) for c in text.get_text() if not _is_usual(c)]:
+            text.set_fontfamily([*dict.fromkeys([*text.get_fontfamily(), *filter(None, families)])])
+
+
+def _drawable(letter: str) -> str:
+    if _is_usual(letter) or _family_with(letter):
+        return letter
+    warnings.warn(
+        "no font here has some letters of a name, so the figure shows their numbers; install a "
+        "font for that script, such as Noto's, or use `mmenv view`",
+        stacklevel=1,
+    )
+    return f"<{ord(letter):04X}>"
+
+
+def _is_usual(letter: str) -> bool:
+    if letter.isascii():
+        return True
+    font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
+    return bool(font.get_char_index(ord(letter)))
 
 
 @cache

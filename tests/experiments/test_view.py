@@ -110,7 +110,7 @@ def test_the_page_of_a_comparison(opened, lopsided):
         assert (
             page.locator("#ranking tbody th").all_inner_texts() == result.summary().index.tolist()
         )
-        assert page.locator("#heat .ytick").all_text_contents()[2] == NAMES[2]
+        assert page.locator("#heat g.ytick").all_text_contents()[2] == NAMES[2]
         assert_allclose(drawn(page, "heat", "heatmap")[0], result.cross_play(), atol=1e-6)
         page.mouse.click(*pixel(page, "heat", 1 / 6, 5 / 6))
         page.wait_for_function("document.getElementById('agent').selectedIndex == 2")

@@ -174,3 +174,21 @@ def test_calls_from_several_threads_do_not_disturb_each_other(lopsided, rng):
 
     with ThreadPoolExecutor(6) as pool:
         assert np.array_equal(list(pool.map(answers, pairs)), list(map(answers, pairs)))
+
+
+def test_a_kind_of_number_is_known_before_any_struct_has_it(tmp_path):
+    (tmp_path / "late.py").write_text(
+        "from dataclasses import dataclass\n"
+        "from mmenv._jit import Struct, kernel\n"
+        "from mmenv._solvers.wide import Wide\n"
+        "@dataclass(frozen=True, eq=False)\n"
+        "class Box(Struct):\n"
+        "    values: object\n"
+        "@kernel\n"
+        "def square(box):\n"
+        "    box.values[0] = float(Wide(box.values[0], 0.0) * Wide(box.values[0], 0.0))\n"
+    )
+    script = (
+        "import late, numpy; late.square(box := late.Box(numpy.array([3.0]))); print(box.values)"
+    )
+    assert in_new_process(script, tmp_path, NUMBA_CACHE_DIR=tmp_path).strip() == "[9.]"

@@ -8,14 +8,18 @@ from llvmlite import binding as llvm
 from numba.core.compiler_lock import global_compiler_lock
 
 from mmenv._jit.compiler import functions
+from mmenv._jit.compiler.numbers import type_of_number
 from mmenv._jit.compiler.structs import struct_type
 from mmenv._jit.entry import KERNEL
+from mmenv._jit.numbers import NUMBER_TYPES
 from mmenv._jit.structs import Layout
 
 
 def translated(function: Callable[[Any], None], layout: Layout) -> bytes:
     """The bitcode of a kernel with all that it calls, not yet optimised."""
     with global_compiler_lock:
+        for kind in NUMBER_TYPES.values():  # a helper may make one that is not in the struct
+            type_of_number(kind)
         # That switch is for debugging users' own code. Our kernels cannot run without compiling.
         disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, False
         try:
