@@ -9,13 +9,16 @@ FILES := $(shell find mmenv agents experiments -type f ! -name '*.pyc' | sort | 
 STAMP := build/installed-$(firstword $(FILES))
 DONE = find build -maxdepth 1 -name 'installed-*' ! -path '$(STAMP).*' -delete; touch $@
 
-.PHONY: run test lint bench stacks
+.PHONY: run test test-slow lint bench stacks
 
 run: $(STAMP).core
 	$(BIN)/mmenv run $(ARGS)
 
 test: $(STAMP).test
-	$(BIN)/pytest -n 2 $(ARGS)
+	$(BIN)/pytest -n 2 --dist worksteal -m 'not slow' $(ARGS)
+
+test-slow: $(STAMP).test
+	$(BIN)/pytest -n 2 --dist worksteal -m slow $(ARGS)
 
 # mypy follows the links in mmenv/, so it sees the tree as it ships.
 lint: $(STAMP).test

@@ -7,12 +7,17 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 
 from mmenv import Game
 
 DATA = Path(__file__).parent / "data"
 COMMAND = [sys.executable, "-m", "mmenv"]
+
+
+def slow(value):
+    return pytest.param(value, marks=pytest.mark.slow)
 
 
 def cases(name, *kinds):

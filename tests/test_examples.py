@@ -16,6 +16,7 @@ EXAMPLES = Path(__file__).parent.parent / "examples"
 
 
 @pytest.mark.parametrize("name", ["torch_loop", "supersuit_sb3", "torchrl_ppo"])
+@pytest.mark.slow
 def test_the_exact_score_agrees_with_a_long_rollout(name, tmp_path):
     command = [sys.executable, EXAMPLES / f"{name}.py"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=600)

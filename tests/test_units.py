@@ -97,6 +97,7 @@ def gap(U, x, y):
     return (U @ y).max() - (x @ U).min()
 
 
+@pytest.mark.slow
 def test_equilibria_of_games_with_one_large_penalty(rng):
     x, y = analysis.equilibrium(Game([[4, 1, -10000], [-4, 1, -5], [-4, 1, -2]]))
     assert_allclose([x, y], np.array([[2, 0, 10004], [9998, 0, 8]]) / 10006, atol=1e-14)

@@ -121,7 +121,7 @@ class Games(Settings):
 
     def _observe(self) -> tuple[Array, ...]:
         if self._plain:
-            return tuple([self._states.copy() for _ in self._encoders])
+            return tuple(map(np.ndarray.copy, [self._states] * len(self._encoders)))
         return tuple(encode(self._states) for encode in self._encoders)
 
 

@@ -26,13 +26,13 @@ def _matching_pennies(players: int = 2) -> Stage:
     return payoffs, "HT"
 
 
-def _public_goods(players: int = 3, multiplier: float = 1.6, cost: float = 1.0) -> Stage:
+def _public_goods(players: int = 2, multiplier: float = 1.6, cost: float = 1.0) -> Stage:
     """A cooperator pays `cost` into a pot, which grows by `multiplier` and is shared by all."""
     paid = checks.number("cost", cost) * (1 - _two_actions_each(players))
     return checks.number("multiplier", multiplier) * paid.mean(axis=0) - paid, "CD"
 
 
-def _volunteers_dilemma(players: int = 3, benefit: float = 2.0, cost: float = 1.0) -> Stage:
+def _volunteers_dilemma(players: int = 2, benefit: float = 2.0, cost: float = 1.0) -> Stage:
     """All get `benefit` if anyone volunteers, and a volunteer pays `cost` (Diekmann, 1985)."""
     volunteers = 1 - _two_actions_each(players)
     gained = checks.number("benefit", benefit) * volunteers.any(axis=0)
@@ -62,6 +62,7 @@ def _table(about: str, U: Any, V: Any, actions: Sequence[str]) -> Callable[[], S
     return make
 
 
+# Each has two players by default, so that a program can loop over them all and read U and V.
 NAMED: dict[str, Callable[..., Stage]] = {
     "matching-pennies": _matching_pennies,
     # The action order follows the authors' matrix, in which each action beats the next.

@@ -27,6 +27,8 @@ def per_player(
             f"{names} are for two players, and the game has {n}; in their place give a list "
             f"with one {item} for each"
         )
+    if n == 2 and " and " in names and not _is_list(first):
+        raise InputError(f"{names.split()[-1]} is None; give both {names}, or one list of them")
     given = f"has length {len(first)}" if _is_list(first) else f"is {shown(first)}"
     raise InputError(
         f"{names.split()[0]} {given}; give a list with one {item} for each of the {n} players"

@@ -22,8 +22,17 @@ from mmenv._support.errors import InputError
 from mmenv._support.progress import Progress, reporting
 
 
+class _OfAGame:
+    """Holds the game, for the labels in a notebook, apart from the fields that `vars` lists."""
+
+    __slots__ = ("_game",)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self)
+
+
 @dataclass(frozen=True)
-class Evaluation:
+class Evaluation(_OfAGame):
     """What strategies earn against each other. `evaluate_many` puts one more axis in front.
 
     Attributes:
@@ -50,7 +59,7 @@ class Evaluation:
             rows = ([i, *payoffs] for i, payoffs in enumerate(self.payoffs[:most]))
             caption = f"Payoffs a round{html.first(most, len(self.payoffs), 'profiles')}"
             return html.table(caption, ["profile", *names], rows)
-        game, n = vars(self).get("_game"), len(self.stationary)
+        game, n = getattr(self, "_game", None), len(self.stationary)
         states = sorted(np.argsort(-self.stationary, kind="stable")[:most].tolist())
         rows = (
             [game.state_label(s) if game else s, self.stationary[s], *self.future_payoffs[:, s]]
@@ -74,7 +83,7 @@ def evaluate(
     >>> game = Game.named("prisoners-dilemma")
     >>> evaluate(game, [1, 0, 1, 0], [0.5, 0.5]).payoffs    # tit-for-tat against a coin
     array([2.25, 2.25])
-    >>> evaluate(Game.named("public-goods", multiplier=1.5), [1, 1, 0]).payoffs
+    >>> evaluate(Game.named("public-goods", multiplier=1.5, players=3), [1, 1, 0]).payoffs
     array([0., 0., 1.])
     """
     if initial is not None:
@@ -86,7 +95,7 @@ def evaluate(
     payoffs = chain.payoffs + chain.rules.offsets
     result = Evaluation(chain.stationary.copy(), payoffs, solver.future_payoffs.copy(), depends)
     give_back(solver, game, SHARES)
-    result.__dict__["_game"] = game  # for the labels in a notebook; it is no field
+    object.__setattr__(result, "_game", game)
     return result
 
 

@@ -38,7 +38,7 @@ class Inlet:
         self._game, self._seat, self._name = game, seat, name
         self.table = zeros((2, game.n_rows[seat], game.n_actions[seat]))
         form = np.zeros(1, np.int64)
-        self._values, self._form = self.table[0], memoryview(form)  # the quickest to write
+        self._values, self._form = self.table[0], form.data  # a memoryview is the quickest to write
         self._plain = self._values.shape, self._values.dtype
         self.convert = Method(_convert, _Given(self.table, form))
 

@@ -6,6 +6,7 @@ import traceback
 
 import numpy as np
 import pytest
+from helpers import slow
 from numpy.testing import assert_allclose
 
 from mmenv import Game, InputError
@@ -112,7 +113,10 @@ class SmoothReply(Agent):
         self.strategy[observation] += 0.1 * (softmax(values) - self.strategy[observation])
 
 
-@pytest.mark.parametrize("kind", [RothErev, GradientBandit, Sarsa, RegretMatching, SmoothReply])
+@pytest.mark.parametrize(
+    "kind",
+    [RothErev, *(slow(kind) for kind in (GradientBandit, Sarsa, RegretMatching, SmoothReply))],
+)
 def test_the_same_run_as_in_python(lopsided, kind):
     game = lopsided.replace(errors=0.05, discount=0.95)
     for opponent in (kind(), MMGA(), QLearning()):
@@ -129,7 +133,7 @@ def test_the_same_run_as_in_python(lopsided, kind):
 
 
 def test_three_players_and_given_starts(rng):
-    game, starts = Game.named("public-goods", recall="others"), rng.random((3, 4))
+    game, starts = Game.named("public-goods", recall="others", players=3), rng.random((3, 4))
     runs = ensemble(
         game, [RothErev(), TitForTat(), RothErev(0.1)], xs=[None, None, starts], steps=2, seed=0
     )

@@ -47,6 +47,7 @@ def test_lola_is_the_same_matrix_free(lopsided, monkeypatch, discount):
     assert_allclose(play(*match).log_y, dense.log_y, atol=1e-10)
 
 
+@pytest.mark.slow
 def test_lola_pairs_cooperate_and_plain_gradients_do_not():
     game = Game([[-1, -3], [0, -2]], [[-1, 0], [-3, -2]], discount=0.96)
     shaped, plain = (

@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 import torch
-from helpers import random_tables
+from helpers import random_tables, slow
 from numpy.testing import assert_allclose
 
 from mmenv import Game, InputError, Logits, dynamics, evaluate
@@ -27,7 +27,7 @@ LIBRARIES = {
 
 
 @pytest.mark.parametrize("library", LIBRARIES)
-@pytest.mark.parametrize("game", GAMES, ids=str)
+@pytest.mark.parametrize("game", [*GAMES[:2], *map(slow, GAMES[2:])], ids=str)
 def test_gradients_are_the_field(game, library, rng):
     array, grad, mapped = LIBRARIES[library]
     batches = random_tables(game, rng, 2)

@@ -36,11 +36,17 @@ def test_the_q_field_without_memory_has_a_closed_form(lopsided):
     [
         Game.named("prisoners-dilemma"),
         Game.named(
-            "public-goods", recall=["all", "others", "all"], errors=0.1, discount=0.7, initial=0
+            "public-goods",
+            recall=["all", "others", "all"],
+            errors=0.1,
+            discount=0.7,
+            initial=0,
+            players=3,
         ),
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_sampled_boltzmann_q_learning_approaches_its_ode_as_the_root_of_its_step(game):
     ode, rates, errors = dynamics.integrate_q(game, 20, 2.0, 0.6, samples=3), [1e-2, 1e-3, 1e-4], []
     for lr in rates:

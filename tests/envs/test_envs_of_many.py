@@ -55,7 +55,7 @@ def test_each_player_is_paid_and_shown_its_own():
 
 
 def test_a_batch_earns_the_exact_payoffs(rng):
-    game = Game.named("volunteers-dilemma", errors=0.1, recall="others")
+    game = Game.named("volunteers-dilemma", errors=0.1, recall="others", players=3)
     tables = rng.random((3, 4))
     env, total = mmenv.batched_env(game, 4000, None), 0
     seen = env.reset(seed=0)
@@ -85,7 +85,11 @@ def test_one_seat_against_a_list_is_the_match_of_play():
 
 @pytest.mark.parametrize("opponent", [None, TitForTat(), [QLearning(), Always(1)]], ids=repr)
 def test_the_vector_environment_equals_single_ones(opponent):
-    options = {"game": Game.named("public-goods", errors=0.1), "opponent": opponent, "seat": 1}
+    options = {
+        "game": Game.named("public-goods", errors=0.1, players=3),
+        "opponent": opponent,
+        "seat": 1,
+    }
     ours = gymnasium.make_vec(ID, 3, max_cycles=7, autoreset_mode="NextStep", **options)
     theirs = gymnasium.make_vec(ID, 3, "sync", max_cycles=7, **options)
     results = []
@@ -99,7 +103,7 @@ def test_the_vector_environment_equals_single_ones(opponent):
 def test_stable_baselines():
     from stable_baselines3 import A2C
 
-    game = Game.named("public-goods", recall="others")
+    game = Game.named("public-goods", recall="others", players=3)
     model = A2C("MlpPolicy", sb3.VecEnv(game, MMGA(), 2, seat=2, observation="rounds"), seed=0)
     model.learn(20, callback=sb3.RevealStrategy())
     assert sb3.strategy_table(model, game, 2).shape == (4, 2)

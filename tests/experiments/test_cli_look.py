@@ -42,7 +42,7 @@ def test_show_and_list(as_json, cli, tmp_path):
     found = as_json("show a.csv --memory 2")
     assert (found["payoffs"][0], found["n_states"]) == ([[3, -1], [-2, 1]], 16)
     assert_allclose(found["players"][0]["equilibrium"], [3 / 7, 4 / 7])
-    assert "0.6, 0.6, 0.6" in cli("show public-goods")
+    assert "0.6, 0.6, 0.6" in cli("show public-goods(players=3)")
     found = as_json("list")
     assert [[entry["name"] for entry in found[kind]] for kind in found] == [
         [*BUILT_IN],

@@ -64,6 +64,7 @@ def test_bad_flags_give_a_message_and_no_files(cli, tmp_path, flags, message):
     assert not list(tmp_path.glob("results/*"))
 
 
+@pytest.mark.slow
 def test_ctrl_c_saves_the_run_so_far(cli, tmp_path):
     cli("run --steps 10 --out warm")
     process = subprocess.Popen([*COMMAND, "run", "--steps", str(10**11)], stderr=subprocess.PIPE)
@@ -80,6 +81,7 @@ def test_ctrl_c_saves_the_run_so_far(cli, tmp_path):
     assert (tmp_path / "results/run/run.png").exists()
 
 
+@pytest.mark.slow
 def test_a_command_says_once_that_it_compiles(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     arguments = "run", "--agents", "fixed(0.5)", "fixed(0.5)", "--steps", 1

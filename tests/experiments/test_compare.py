@@ -119,7 +119,7 @@ def test_bad_line_ups(pennies, entrants, message):
 
 
 def test_with_more_players_an_agent_meets_copies_of_its_opponent():
-    game = Game.named("public-goods", multiplier=1.5)
+    game = Game.named("public-goods", multiplier=1.5, players=3)
     result = compare(game, ["always-cooperate", "always-defect"], 1, 1)
     np.testing.assert_allclose(result.cross_play(), [[0.5, -0.5], [1, 0]])
     np.testing.assert_allclose(
@@ -127,6 +127,7 @@ def test_with_more_players_an_agent_meets_copies_of_its_opponent():
     )
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_scores_and_what_cannot_travel_plays_here(dilemma, monkeypatch):
     lock = threading.Lock()
 
@@ -156,6 +157,7 @@ def test_saved_matches_are_found_again_unless_the_agent_changed(pennies, tmp_pat
     assert [matches(*each) for each in ((0.5, 1), (0.5, 1), (0.4, 1), (0.5, 0.5))] == [1, 1, 2, 3]
 
 
+@pytest.mark.slow
 def test_a_killed_command_resumes_in_its_folder(cli, tmp_path):
     (tmp_path / "slow_agents.py").write_text(
         "import time\nfrom mmenv.agents import Agent\n"

@@ -55,7 +55,7 @@ def test_sampled_mmrd_approaches_the_ode_as_the_root_of_its_rate(rng, recall):
 
 
 def test_a_model_of_several_opponents_finds_the_best_response():
-    game = Game.named("public-goods", multiplier=2.4, errors=0.05)
+    game = Game.named("public-goods", multiplier=2.4, errors=0.05, players=3)
     others = [agents.TitForTat(), agents.Always(0)]
     run = play(game, [MMGA(0.5, lr=0.2, information="model"), *others], 20_000, 0, 2)
     before, after = analysis.regrets(run)[:, 0]
@@ -100,7 +100,7 @@ def test_lola_shapes_every_opponent(rng):
     ids=repr,
 )
 def test_classic_strategies_in_the_middle_seat(agent, cooperates):
-    game = Game.named("public-goods")
+    game = Game.named("public-goods", players=3)
     agent.reset(game, 1)
     assert np.array(game.state_labels())[agent.strategy[:, 0] == 1].tolist() == cooperates
 
@@ -113,7 +113,7 @@ def test_classic_strategies_that_are_reactive_and_those_that_are_not(dilemma):
     with pytest.raises(InputError, match="its own past actions"):
         agents.Grim().reset(game, 0)
     with pytest.raises(InputError, match="ZeroDeterminant is for games of two players"):
-        agents.ZeroDeterminant(0.5, 1).reset(Game.named("public-goods"), 0)
+        agents.ZeroDeterminant(0.5, 1).reset(Game.named("public-goods", players=3), 0)
 
 
 def test_a_users_agent_watches_a_list_of_the_others():
@@ -123,7 +123,7 @@ def test_a_users_agent_watches_a_list_of_the_others():
         def watch(self, opponent):
             self.strategy = opponent[-1].strategy
 
-    run = play(Game.named("public-goods"), [Fixed(0.1), Copier(), Fixed(0.8)], 1)
+    run = play(Game.named("public-goods", players=3), [Fixed(0.1), Copier(), Fixed(0.8)], 1)
     assert_allclose(run.y[-1, :, 0], 0.8)
 
 
@@ -157,6 +157,8 @@ def test_the_commands(cli, tmp_path):
     assert_allclose([own[0, 0, 0] for own in run.strategies], [0.2, 0.4, 0.6, 0.8])
     assert run.game.n_rows == (8,) * 4
     assert "grim vs sarsa vs mmga" in " ".join(
-        cli("run --game public-goods --agents grim sarsa mmga --steps 50").split()
+        cli("run --game public-goods(players=3) --agents grim sarsa mmga --steps 50").split()
     )
-    assert "each of the 3 players" in cli("run --game public-goods --agents grim mmga", fails=True)
+    assert "each of the 3 players" in cli(
+        "run --game public-goods(players=3) --agents grim mmga", fails=True
+    )

@@ -35,6 +35,7 @@ from mmenv.experiments.studies import (
         (cooperation, {"mutants": 100}, False),
     ],
 )
+@pytest.mark.slow
 def test_a_study_runs_and_saves(module, options, verdict, tmp_path):
     study = module.run(**options)
     study.save(tmp_path, "study")
@@ -44,6 +45,7 @@ def test_a_study_runs_and_saves(module, options, verdict, tmp_path):
         assert xarray.load_dataset(tmp_path / f"study-{piece}.nc").format_version == 2
 
 
+@pytest.mark.slow
 def test_the_collusion_study(monkeypatch, tmp_path):
     monkeypatch.setattr(collusion, "ALPHAS", (0.25,))
     monkeypatch.setattr(collusion, "BETAS", (2e-5,))

@@ -164,6 +164,7 @@ def spawn():
         process.wait()
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_results_through_both_kinds_of_kill(own_agents, spawn, tmp_path):
     (tmp_path / "slow.toml").write_text(SLOW)
     local = sweep("slow.toml", "local")
@@ -231,7 +232,7 @@ def test_cells_of_the_first_release_are_found_again():
 
 def test_any_argument_of_an_agent_or_a_game(tmp_path):
     spec = {
-        "games": ["donation", "public-goods"],
+        "games": ["donation", "public-goods(players=3)"],
         "agents": ["q-learning", "mmga"],
         "agent_arguments": {"lr": 0.2, "discount": [0.5, "9/10"], "initial_value": [0, [1, 2]]},
         "game_arguments": {"benefit": [2, 4], "discount": 0.8},
@@ -253,7 +254,7 @@ def test_any_argument_of_an_agent_or_a_game(tmp_path):
     chosen = dataset.payoff.sel(agent_discount=0.9, initial_value="[1, 2]", benefit=4).squeeze()
     games = (
         Game.named("donation", benefit=4, discount=0.8),
-        Game.named("public-goods", discount=0.8),
+        Game.named("public-goods", discount=0.8, players=3),
     )
     for game, payoffs in zip(games, chosen.isel(agents=0).values, strict=True):
         run = play(game, [agent] * game.n_players, 50, 3, 2)

@@ -141,7 +141,7 @@ def test_the_page_of_a_sweep(opened, tmp_path):
 
 
 def test_a_large_result_is_thinned_and_says_so(opened, tmp_path):
-    game = Game.named("public-goods", 2)
+    game = Game.named("public-goods", 2, players=3)
     runs = ensemble(game, [QLearning()] * 3, steps=200, runs=24, seed=0)
     with opened(runs, megabytes=6) as page:
         assert "of 24 runs" in page.locator(".note").inner_text()

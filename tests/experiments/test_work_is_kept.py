@@ -37,6 +37,7 @@ def test_sigterm_keeps_the_run_so_far(tmp_path):
     assert (run.stop_reason, run.t[-1] > 0) == ("interrupted", True)
 
 
+@pytest.mark.slow
 def test_sigterm_keeps_the_finished_matches(tmp_path):
     assert terminated("compare q-learning --steps 20000000 --seeds 100", tmp_path) == 130
     reasons = Comparison.load(tmp_path / "results/compare/comparison.nc").dataset.stop_reason
@@ -84,6 +85,7 @@ def test_too_much_for_ulimit_is_refused_before_any_work(tmp_path, line):
     assert not (tmp_path / "results").exists()
 
 
+@pytest.mark.slow
 def test_what_is_let_through_runs(tmp_path):
     done = limited(resource.RLIMIT_AS, 2**31, "run --memory 9 --steps 3", tmp_path)
     assert done.returncode == 0, done.stderr

@@ -129,7 +129,7 @@ def test_a_comma_that_could_be_either(read):
         ("a." * 20_000 + "b = 1", ".toml", "too many dots"),
         ("[" + '"a" . ' * 9000 + "b]", ".toml", "too many dots"),
         ("U = [[0x" + "f" * 9000 + "]]", ".toml", "a huge number"),
-        ('NFG 1 R "" {"a" "b" "c"} {1 1 1} 1 2 3', ".nfg", "line 1: the game has 3 players"),
+        ('NFG 1 R "" {"a" "b" "c"} {1 1 1} 1 2', ".nfg", "line 1: expected a finite payoff"),
         ('NFG 1 R "" {"a" "b"} {1 2}\n1 2\n3', ".nfg", "line 3: expected a finite payoff"),
         ('NFG 1 R "" {"a" "b"} {1 1} 1 2 3', ".nfg", "after all 1×1 cells"),
         ('NFG 1 R "" {"a" "b"} {1 1} {{"" 1 2}} 2', ".nfg", "from 0 to 1"),

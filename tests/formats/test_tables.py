@@ -173,6 +173,7 @@ def random_frames(rng, count):
 
 
 @pytest.mark.parametrize(("writers", "least"), [(numpy_writers, 0.97), (pandas_writers, 0.65)])
+@pytest.mark.slow
 def test_what_numpy_and_pandas_write(tmp_path, rng, writers, least):
     path, right = tmp_path / "game.txt", []
     for frame, write in itertools.product(random_frames(rng, 60), writers()):

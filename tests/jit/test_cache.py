@@ -91,6 +91,7 @@ def test_numbas_debugging_switches(run):
         run(index=1, NUMBA_BOUNDSCHECK=1)
 
 
+@pytest.mark.slow
 def test_a_first_evaluation_leaves_the_package_alone_and_an_edit_to_the_encoding_counts(tmp_path):
     copy = tmp_path / "site/mmenv"
     ignored = shutil.ignore_patterns("__pycache__", "agents", "experiments")

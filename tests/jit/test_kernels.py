@@ -155,6 +155,7 @@ print(hashlib.sha256(b"".join(a.tobytes() for a in [*results, run.log_x])).hexdi
 """
 
 
+@pytest.mark.slow
 def test_general_and_sized_kernels_give_the_same_bits(tmp_path):
     never = "from mmenv._jit import methods; methods.REPAID_AFTER = 1e9\n"
     general = in_new_process(never + BITS, NUMBA_CACHE_DIR=tmp_path, MMENV_SPECIALISE="auto")

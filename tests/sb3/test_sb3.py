@@ -30,6 +30,7 @@ def test_check_env(observation):
 
 
 @pytest.mark.parametrize("algorithm", [PPO, DQN])
+@pytest.mark.slow
 def test_stock_learners_find_the_best_response(pennies, algorithm):
     model = algorithm("MlpPolicy", sb3.VecEnv(pennies, Fixed(EXPLOITABLE)), seed=0)
     model.learn(50_000 if algorithm is PPO else 20_000)

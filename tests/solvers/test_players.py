@@ -176,7 +176,7 @@ def test_two_players_take_a_list_too(lopsided, rng):
     assert analysis.best_response(lopsided, [x, y]).payoff == payoff
 
 
-THREE = Game.named("public-goods")
+THREE = Game.named("public-goods", players=3)
 
 
 @pytest.mark.parametrize(

@@ -45,6 +45,7 @@ def test_paths_equal_state_reduction(match):
 
 
 @given(crowds(16, tables=partly_pure, errors=st.sampled_from([0, 0, 0.1])))
+@pytest.mark.slow
 def test_every_kind_of_number_gives_the_same_for_more_players(crowd):
     game, tables = crowd
     assert_careful_solvers_agree(game, *tables, kinds=[float, Wide, None])
