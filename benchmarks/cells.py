@@ -20,9 +20,9 @@ def main() -> None:
         rows.append([f"{cells:,}", first, again, first / again])
     table(["Cells of 16 runs of 100 steps", "Sweep", "With nothing left", "Ratio"], rows[1:])
     print()
-    job = partial(compare, Game.named("prisoners-dilemma"), ["ppo", "dqn"], seeds=3)
+    job = partial(compare, Game.named("prisoners-dilemma"), ["ppo", "dqn"], seeds=2)
     job(steps=1)
-    one, two = (once(partial(job, steps=8192, workers=n)) for n in (1, 2))
+    one, two = (once(partial(job, steps=2048, workers=n)) for n in (1, 2))
     table(
-        ["PPO and DQN, 12 matches of 8,192 steps", "Two workers", "Ratio"], [[one, two, one / two]]
+        ["PPO and DQN, 8 matches of 2,048 steps", "Two workers", "Ratio"], [[one, two, one / two]]
     )

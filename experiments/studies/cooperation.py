@@ -9,12 +9,12 @@ from mmenv._support.statistics import half_width
 from mmenv.experiments.studies._study import Claim, Study, mean, quiet
 from mmenv.plots import _style
 
-FULL = {"mutants": 2_000_000}
+FULL = {"mutants": 500_000}
 MEMORIES, SEEDS = [0, 1, 2, 3], 8
 RECALLS = {"others": "reactive strategies", "all": "full strategies"}
 
 
-def run(progress: Progress = quiet, mutants: int = 100_000) -> Study:
+def run(progress: Progress = quiet, mutants: int = 50_000) -> Study:
     """Use the donation game with benefit 1 and cost ½, 100 players and selection 1."""
     rates = np.zeros((len(RECALLS), len(MEMORIES), SEEDS))
     for done, (kind, memory, seed) in enumerate(np.ndindex(rates.shape)):

@@ -10,7 +10,7 @@ from mmenv.experiments.studies._study import Claim, Study, mean, quiet, share
 from mmenv.experiments.studies.figure4 import GAMES
 from mmenv.plots import _style
 
-FULL = {"starts": 48, "t_end": 300_000, "pairs": 256}
+FULL = {"starts": 32, "t_end": 300_000, "pairs": 64}
 PANELS = (2, 1), (3, 1), (2, 2)
 
 

@@ -9,7 +9,7 @@ from mmenv.experiments import ensemble
 from mmenv.experiments.studies._study import Claim, Study, mean, quiet, share
 from mmenv.plots import _style
 
-FULL = {"starts": 128}
+FULL = {"starts": 64}
 MEMORIES = [0, 1, 2]
 
 
