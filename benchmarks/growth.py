@@ -24,7 +24,7 @@ def measure(memory: int, steps: int, runs: int) -> list[object]:
 
     game = Game.named("prisoners-dilemma", memory)
     agent = MMGA(lr=1e-6 if memory == 1 else 0.01)
-    ensemble(game.replace(memory=min(memory, 5)), agent, agent, steps=1, runs=min(runs, 2))
+    ensemble(game, agent, agent, steps=1, runs=min(runs, 2))
     start = time.perf_counter()
     result = ensemble(game, agent, agent, steps=steps, seed=0, samples=2, runs=runs)
     taken = time.perf_counter() - start

@@ -101,7 +101,7 @@ class Games(Settings):
         limit = min(self._max_cycles or math.inf, self.step_limit)
         if self._cycle - self._oldest >= limit:
             over |= self._cycle - self._began >= limit
-        rewards, observations = tuple([own[joint] for own in self._payoffs]), self._observe()
+        rewards, observations = tuple([own.take(joint) for own in self._payoffs]), self._observe()
         if resting is not None:
             for array in (over, *rewards):
                 array[resting] = 0

@@ -127,10 +127,12 @@ class Method:
                 raise KeyboardInterrupt from None
             return
         enter = self._variant.enter or self._variant.prepare()
-        start = time.perf_counter() - building.seconds
+        start = time.perf_counter() - building.seconds if _general_in_use else None
         if failure := enter(self._words):
             raise building.error_at(failure)
-        self._unpaid += (time.perf_counter() - building.seconds - start) * bool(_general_in_use)
+        if start is None:  # there is nothing to compile again, so no work to count
+            return
+        self._unpaid += time.perf_counter() - building.seconds - start
         # This is often enough to count short jobs, and too seldom to cost much.
         if self._unpaid > 0.002:
             seconds, self._unpaid = self._unpaid, 0.0
