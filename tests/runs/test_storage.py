@@ -116,3 +116,10 @@ def test_a_copy_that_xarray_saved_is_not_taken_for_damaged(run, tmp_path):
     edited = xarray.load_dataset(tmp_path / "run.nc").assign_attrs(note="mine")
     edited.to_netcdf(tmp_path / "edited.nc", engine="h5netcdf")
     assert_same_run(mmenv.load(tmp_path / "edited.nc"), run)
+
+
+def test_format_2_with_three_players_and_action_values_still_loads():
+    run = mmenv.load(DATA / "players-v2.nc")
+    assert (run.game.recall, run.last_state) == (("all", "all", "others"), 3)
+    assert (run.q_values[:2], run.q_values[2].max()) == ((None, None), 0.5)
+    np.testing.assert_allclose(run.payoffs[0], [-0.25, 0.75, 0.25])
