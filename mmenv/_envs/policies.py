@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Space, flatdim
+from gymnasium.vector import VectorEnv
 
 from mmenv._envs import wrappers
 from mmenv._envs.observations import Encoder, encoding_of
@@ -93,14 +94,12 @@ def for_each_row(game: Game, seat: int, function: Callable[[Array], Array], widt
 
 def _space(env: Any, seat: int) -> Any:
     """What one player of one game observes, in any library's spelling."""
-    if wrappers.is_ours(env) and isinstance(getattr(env, "observation_spaces", None), tuple):
+    space = getattr(env, "observation_space", None)
+    if callable(space):
+        return space(PLAYERS[seat])
+    if space is None and wrappers.is_ours(env):
         return env.observation_spaces[seat]
-    vector = hasattr(env, "metadata") and "autoreset_mode" in (env.metadata or {})
-    name = (
-        "single_observation_space" if vector and hasattr(env, "num_envs") else "observation_space"
-    )
-    space = getattr(env, name, None) or getattr(env, "observation_space", None)
-    return space(PLAYERS[seat]) if callable(space) else space
+    return getattr(env, "single_observation_space", space) if isinstance(env, VectorEnv) else space
 
 
 @contextmanager
