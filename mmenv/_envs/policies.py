@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Space, flatdim
+from gymnasium.spaces import Dict, Space, flatdim
 from gymnasium.vector import VectorEnv
 
 from mmenv._envs import wrappers
@@ -97,6 +97,8 @@ def _space(env: Any, seat: int) -> Any:
     space = getattr(env, "observation_space", None)
     if callable(space):
         return space(PLAYERS[seat])
+    if isinstance(space, Dict) and PLAYERS[seat] in space.spaces:
+        return space[PLAYERS[seat]]
     if space is None and wrappers.is_ours(env):
         return env.observation_spaces[seat]
     return getattr(env, "single_observation_space", space) if isinstance(env, VectorEnv) else space
