@@ -36,7 +36,7 @@ def gains(plays: list[GreedyPlay]) -> np.ndarray:
 
 
 def run(
-    progress: Progress = quiet, runs: int = 160, triopolies: int = 16, runs_in_a_cell: int = 4
+    progress: Progress = quiet, runs: int = 120, triopolies: int = 8, runs_in_a_cell: int = 2
 ) -> Study:
     """Use 15 prices and memory 1."""
     market, two = Market(), sessions(2, runs, part(progress, 0, 3))

@@ -14,7 +14,7 @@ MEMORIES, SEEDS = [0, 1, 2, 3], 8
 RECALLS = {"others": "reactive strategies", "all": "full strategies"}
 
 
-def run(progress: Progress = quiet, mutants: int = 50_000) -> Study:
+def run(progress: Progress = quiet, mutants: int = 20_000) -> Study:
     """Use the donation game with benefit 1 and cost ½, 100 players and selection 1."""
     rates = np.zeros((len(RECALLS), len(MEMORIES), SEEDS))
     for done, (kind, memory, seed) in enumerate(np.ndindex(rates.shape)):

@@ -41,7 +41,7 @@ def parting(pairs: int) -> xarray.Dataset:
 
 
 def run(
-    progress: Progress = quiet, starts: int = 16, t_end: float = 30_000, pairs: int = 16
+    progress: Progress = quiet, starts: int = 16, t_end: float = 10_000, pairs: int = 8
 ) -> Study:
     """An orbit is at rest if no chance of X moves by 0.001 in the last fifth of the time."""
     figure, axes = _style.grid(2, 3, (4.2, 3.1))

@@ -9,11 +9,11 @@ from mmenv.experiments import ensemble
 from mmenv.experiments.studies._study import Claim, Study, mean, quiet, share
 from mmenv.plots import _style
 
-FULL = {"starts": 64}
+FULL = {"starts": 64, "t_end": 1000}
 MEMORIES = [0, 1, 2]
 
 
-def run(progress: Progress = quiet, starts: int = 16, t_end: float = 1000) -> Study:
+def run(progress: Progress = quiet, starts: int = 8, t_end: float = 400) -> Study:
     """Memory 0 is the control. A state learns in proportion to its share of the rounds, so each
     memory gets as much time for a state as memory 1 has to `t_end`."""
     figure, axes = _style.grid(2, 2, (5.6, 3.1))
