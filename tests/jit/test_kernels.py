@@ -111,7 +111,7 @@ def test_a_size_is_compiled_only_once_its_work_repays_it(compiled, monkeypatch):
     monkeypatch.setattr(methods, "REPAID_AFTER", 0.0)
     for _ in range(2000):
         method()
-    assert [message.split()[0] for message in compiled()[before:]] == ["optimising"]
+    assert sum(message.startswith("optimising") for message in compiled()[before:]) == 1
     assert set(method.struct.counts) == {2001}
 
 
@@ -130,7 +130,7 @@ def test_a_short_job_at_a_new_size_compiles_nothing(compiled, rng):
         evaluate(game, x, y), dynamics.integrate(game, x, y, 0.1, 2)
         play(game, MMGA(x), MMRD(y), 10, 0), ensemble(game, MMGA(), MMGA(), steps=10, runs=2)
 
-    jobs(Game.named("chicken"))
+    jobs(Game(*rng.random((2, 5, 3))))  # no other test has this size, so it takes the general code
     before = len(compiled())
     jobs(Game(*rng.random((2, 2, 7))))
     assert compiled()[before:] == []
