@@ -114,6 +114,31 @@ def _scores():
     return [compare(DILEMMA, ["mmrd", "grim"], 50, 2, samples=2).dataset.regret.values]
 
 
+@agents.compiled
+class _Cross(agents.Agent):
+    def learn(self, observation, action, reward, next_observation, info):
+        step = 0.01 * (reward + 3) * self.rng.random()
+        self.strategy[observation] *= 1 - step
+        self.strategy[observation, action] += step
+
+
+def _crowd():
+    game = Game.named("public-goods", players=3, recall=["all", "others", "all"], errors=0.05)
+    run = play(game, [agents.MMRD(), agents.QLearning(), agents.MMGA()], 100, seed=7, samples=3)
+    return *(own[-1] for own in run.strategies), run.payoffs
+
+
+def _until_stable():
+    pair = [agents.QLearning(), agents.QLearning()]
+    run = play(Game.pricing(prices=3), pair, 10**5, seed=7, samples=2, until_stable=50)
+    return *run.q_values, run.rounds, run.last_state
+
+
+def _lineage():
+    lineage = analysis.mutant_process(Game.named("donation"), 300, population=20, seed=7)
+    return lineage.residents, lineage.durations, lineage.payoffs
+
+
 RUNS = {
     "mmga": _match(PENNIES, agents.MMGA(), agents.MMGA(gamma=1e-2)),
     "mmrd": _match(LOPSIDED, agents.MMRD(), agents.MMRD(information="td")),
@@ -132,6 +157,12 @@ RUNS = {
     "response": lambda: analysis.best_response(DILEMMA, [0.9, 0.6, 0.2, 0.3]),
     "rollout": _rollout,
     "comparison": _scores,
+    "own agent": _match(NOISY, _Cross(), agents.MMRD()),
+    "ensemble of own agents": _many(NOISY, _Cross(), _Cross(), steps=50),
+    "deterministic td": _match(NOISY, agents.DeterministicTD(), agents.DeterministicTD(), 20),
+    "three players": _crowd,
+    "until stable": _until_stable,
+    "mutants": _lineage,
 }
 
 
