@@ -109,12 +109,43 @@ def test_a_first_evaluation_leaves_the_package_alone_and_an_edit_to_the_encoding
     assert float(in_new_process(script, copy.parent, **variables)) == 0
 
 
+DIGEST = "-" + "0123456789" * 2
+
+
+def age(path, days):
+    os.utime(path, (time.time() - days * 86400,) * 2)
+
+
 def test_the_folder_is_bounded_and_keeps_what_is_used(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     monkeypatch.setattr(cache, "MOST_BYTES", 3500)
     for name, days in {"idle": 100, "used": 4, "old": 3, "new": 2, "newer": 1}.items():
-        cache.write(name, bytes(1000))
-        os.utime(cache.folder() / name, (time.time() - days * 86400,) * 2)
-    cache.read("used")
-    cache.write("newest", b"")
-    assert {path.name for path in cache.folder().iterdir()} == {"used", "new", "newer", "newest"}
+        cache.write(name + DIGEST, bytes(1000))
+        age(cache.folder() / (name + DIGEST), days)
+    cache.read("used" + DIGEST)
+    cache.write("newest" + DIGEST, b"")
+    kept = {path.name.removesuffix(DIGEST) for path in cache.folder().iterdir()}
+    assert kept == {"used", "new", "newer", "newest"}
+
+
+def test_the_users_files_in_the_folder_are_neither_deleted_nor_counted(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(cache, "MOST_BYTES", 3500)
+    cache.write("entry" + DIGEST, bytes(1000))
+    folder = cache.folder()
+    entry = (folder / f"entry{DIGEST}").read_bytes()
+    own = {
+        "result.nc": (bytes(3400), 0),
+        "large" + DIGEST: (bytes(9000), 0),
+        "note.txt": (b"an old note", 400),
+        "named like an entry" + DIGEST: (b"", 400),
+        "copy" + DIGEST: (entry, 400),
+        ".0123456789ab.partial": (b"half", 400),
+    }
+    for name, (content, days) in own.items():
+        (folder / name).write_bytes(content)
+        age(folder / name, days)
+    (folder / f"link{DIGEST}").symlink_to("note.txt")
+    before = set(folder.iterdir())
+    cache.write("another" + DIGEST, b"")
+    assert set(folder.iterdir()) == before | {folder / f"another{DIGEST}"}
