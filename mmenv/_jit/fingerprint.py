@@ -62,5 +62,6 @@ def _uses(user: Any) -> Iterator[tuple[str, Any]]:
 
 @cache
 def _compiler() -> str:
-    sources = sorted(Path(__file__).parent.rglob("*.py"))
+    folder = Path(__file__).parent  # what `objects/` compiles is not kept on disk
+    sources = sorted([*folder.glob("*.py"), *folder.glob("compiler/*.py")])
     return digest(version("numba"), version("llvmlite"), *(path.read_bytes() for path in sources))

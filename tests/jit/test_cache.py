@@ -91,6 +91,11 @@ def test_numbas_debugging_switches(run):
         run(index=1, NUMBA_BOUNDSCHECK=1)
 
 
+def test_a_debugging_switch_leaves_no_trace_in_the_cache(run):
+    run(NUMBA_DEBUG_JIT=1, NUMBA_DEBUG_NRT=1, NUMBA_DEBUGINFO=1)
+    assert run() == CACHED.format(14.0)
+
+
 @pytest.mark.slow
 def test_a_first_evaluation_leaves_the_package_alone_and_an_edit_to_the_encoding_counts(tmp_path):
     copy = tmp_path / "site/mmenv"

@@ -3,9 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-import numba
 from llvmlite import binding as llvm
-from numba.core.compiler_lock import global_compiler_lock
 
 from mmenv._jit.compiler import functions
 from mmenv._jit.compiler.numbers import type_of_number
@@ -13,19 +11,15 @@ from mmenv._jit.compiler.structs import struct_type
 from mmenv._jit.entry import KERNEL
 from mmenv._jit.numbers import NUMBER_TYPES
 from mmenv._jit.structs import Layout
+from mmenv._jit.switches import numba_to_ourselves
 
 
 def translated(function: Callable[[Any], None], layout: Layout) -> bytes:
     """The bitcode of a kernel with all that it calls, not yet optimised."""
-    with global_compiler_lock:
+    with numba_to_ourselves():
         for kind in NUMBER_TYPES.values():  # a helper may make one that is not in the struct
             type_of_number(kind)
-        # That switch is for debugging users' own code. Our kernels cannot run without compiling.
-        disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, False
-        try:
-            top = functions.translated(function, (struct_type(layout),))
-        finally:
-            numba.config.DISABLE_JIT = disabled
+        top = functions.translated(function, (struct_type(layout),))
     module, *callees = map(llvm.parse_assembly, top.modules())
     for callee in callees:
         module.link_in(callee)
