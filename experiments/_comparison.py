@@ -15,7 +15,7 @@ from mmenv._runs import layout, storage
 from mmenv._runs.run import FINISHED
 from mmenv._support import html
 from mmenv._support.errors import InputError
-from mmenv._support.files import PathLike, atomic
+from mmenv._support.files import PathLike, atomic, check_free
 from mmenv._support.statistics import decimal_places, half_width
 from mmenv._support.text import for_csv
 
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MEASURES = ("payoff", "regret", "exploitability", "best_reply")
+_FILES = "comparison.nc", "comparison.png", "matches.csv", "summary.csv"
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,20 +112,22 @@ class Comparison:
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
         """Write `comparison.nc`, `comparison.png`, `matches.csv` and `summary.csv`.
 
-        A folder that already holds a comparison is refused, unless `overwrite` is set.
+        A folder that already holds any of them is refused, unless `overwrite` is set.
         """
         from mmenv.plots import _style
 
         folder, summary = Path(folder), ranking(self).reset_index()
         if self.imbalance:
             summary["note"] = self.imbalance
+        if not overwrite:
+            check_free(*(folder / name for name in _FILES))
         storage.write(self.dataset, folder / "comparison.nc", overwrite)
         for name, table in (("matches", self.tidy()), ("summary", summary)):
             text = [column for column in ("agent", "information", "opponent") if column in table]
             table[text] = table[text].map(for_csv)
             with atomic(folder / f"{name}.csv", overwrite) as path:
                 table.to_csv(path, index=False, encoding="utf-8")
-        _style.save(self.figure(), folder / "comparison.png")
+        _style.save(self.figure(), folder / "comparison.png", "png", overwrite)
 
     @classmethod
     def load(cls, path: PathLike) -> Self:

@@ -1,5 +1,6 @@
 """The folder that a command writes to. A failed write costs neither the work nor its summary."""
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -55,6 +56,6 @@ def new_results(out: Path, name: str, resumed: Path | None = None) -> Iterator[R
 
 def new_file(out: Path | None, usual: Path) -> Path:
     """The `--out` of a command that writes one file, or else a free form of its `usual` name."""
-    if out and out.exists():
+    if out and os.path.lexists(out):
         raise InputError(f"--out is {out}, which exists; choose another name")
     return out or unused(usual)

@@ -1,7 +1,9 @@
 """Running a grid's cells, and writing its dataset and figure."""
 
 import json
+import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +12,7 @@ import numpy as np
 from mmenv._runs.layout import stamp
 from mmenv._runs.seal import check_seal
 from mmenv._support.errors import InputError
-from mmenv._support.files import PathLike
+from mmenv._support.files import PathLike, unused
 from mmenv._support.interrupts import halting
 from mmenv._support.progress import Progress, reporting
 from mmenv.experiments._cells.work import Work, raise_with
@@ -86,9 +88,21 @@ def run_grid(grid: Grid, folder: Path, work: Work) -> "xarray.Dataset":
         attributes = {"name": grid.name, "spec": json.dumps(grid.settings)}
         dataset = collect(grid, work.outcomes).assign_attrs(stamp("sweep") | attributes)
         try:
-            storage.write(dataset, folder / f"{grid.name}.nc", overwrite=True)
-            _style.save(sweep_figure(dataset), folder / f"{grid.name}.png")
+            _set_aside_if_changed(result := folder / f"{grid.name}.nc")
+            storage.write(dataset, result, overwrite=True)
+            _style.save(sweep_figure(dataset), result.with_suffix(".png"), "png", True)
         except OSError as error:
             work.stop = work.stop if isinstance(work.stop, OSError) else error
     work.stop = work.stop or (KeyboardInterrupt() if halt[0] else None)
     return dataset
+
+
+def _set_aside_if_changed(result: Path) -> None:
+    """A `result` that is no longer as it was written may hold the user's additions."""
+    with suppress(InputError):
+        if not result.is_file() or check_seal(result):
+            return
+    result.rename(aside := unused(result.with_name(f"changed-{result.name}")))
+    warnings.warn(
+        f"{result} was changed after it was saved, so it is kept as {aside.name}", stacklevel=4
+    )

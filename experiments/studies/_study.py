@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmenv._runs.run import Run
-from mmenv._support.files import PathLike
+from mmenv._support.files import PathLike, check_free
 from mmenv._support.statistics import half_width, share_interval
 
 if TYPE_CHECKING:
@@ -55,16 +55,24 @@ class Study:
     claims: list[Claim]
 
     def save(self, folder: PathLike, name: str) -> None:
-        """Write `name.png`, and each piece of data as `name-piece.nc`, into `folder`."""
+        """Write `name.png`, and each piece of data as `name-piece.nc`, into `folder`.
+
+        If any of those files exists, nothing is written.
+        """
         from mmenv._runs import layout, storage
         from mmenv.plots import _style
 
+        paths = {piece: Path(folder) / f"{name}-{piece}.nc" for piece in self.data}
+        picture = Path(folder) / f"{name}.png"
+        check_free(
+            *paths.values(), *([picture] if self.figure else []), remedy="choose another name"
+        )
         for piece, data in self.data.items():
             dataset = data.to_xarray() if isinstance(data, Run) else data
             stamped = dataset.assign_attrs(layout.stamp("study") | dataset.attrs)
-            storage.write(stamped, Path(folder) / f"{name}-{piece}.nc", overwrite=False)
+            storage.write(stamped, paths[piece], overwrite=False)
         if self.figure:
-            _style.save(self.figure, Path(folder) / f"{name}.png")
+            _style.save(self.figure, picture)
 
 
 def claims_table(claims: Iterable[Claim]) -> str:

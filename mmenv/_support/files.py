@@ -22,8 +22,8 @@ def atomic(path: PathLike, overwrite: bool = True, wait: bool = True) -> Iterato
     path = Path(path)
     if path.is_dir():
         raise InputError(f"{path} is a folder; give the name of a file")
-    if not overwrite and path.exists():
-        raise FileExistsError(f"{path} exists; choose another name, or pass overwrite=True")
+    if not overwrite:
+        check_free(path)
     temporary = path.with_name(f".{secrets.token_hex(6)}.partial")
     with made_for(path.parent):
         try:
@@ -31,7 +31,8 @@ def atomic(path: PathLike, overwrite: bool = True, wait: bool = True) -> Iterato
             if wait:
                 with temporary.open("r+b") as written:
                     os.fsync(written.fileno())
-            temporary.replace(path)
+            if overwrite or not _linked(temporary, path):
+                temporary.replace(path)
         except OSError as error:
             if not error.errno:
                 raise
@@ -41,6 +42,22 @@ def atomic(path: PathLike, overwrite: bool = True, wait: bool = True) -> Iterato
         finally:
             with suppress(OSError):
                 temporary.unlink()
+
+
+def check_free(*paths: Path, remedy: str = "choose another name, or pass overwrite=True") -> None:
+    """Refuse to write where there is something already."""
+    for path in filter(os.path.lexists, paths):
+        raise FileExistsError(f"{path} exists; {remedy}")
+
+
+def _linked(source: Path, path: Path) -> bool:
+    """Give `source` the name `path`. Unlike renaming, that fails if another took it meanwhile."""
+    try:
+        os.link(source, path)
+    except OSError:
+        check_free(path)
+        return False  # the file system has no links
+    return True
 
 
 @contextmanager

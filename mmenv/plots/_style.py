@@ -101,8 +101,8 @@ def legend(ax: Axes, title: str | None = None, **options: Any) -> None:
     find_fonts(ax)
 
 
-def save(figure: Figure, path: PathLike, format: str = "png") -> None:
+def save(figure: Figure, path: PathLike, format: str = "png", overwrite: bool = False) -> None:
     """Write `figure` atomically."""
     find_fonts(figure)
-    with atomic(path) as temporary:
+    with atomic(path, overwrite) as temporary:
         figure.savefig(temporary, format=format, dpi=110)
