@@ -9,12 +9,12 @@ import secrets
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import cloudpickle
 
+from mmenv._support.modules import is_installed
 from mmenv.agents._agent import Agent
 
 
@@ -81,11 +81,5 @@ def _own_modules(agents: Sequence[Agent]) -> list[ModuleType]:
     kinds = {kind for agent in agents for kind in type(agent).__mro__[:-1]}
     kinds = {k for k in kinds if k.__module__.partition(".")[0] != "mmenv"}
     # A library that a class only builds on, such as torch, is for the workers to import.
-    names = {k.__module__ for k in kinds if issubclass(k, Agent) or not _is_installed(k.__module__)}
+    names = {k.__module__ for k in kinds if issubclass(k, Agent) or not is_installed(k.__module__)}
     return [sys.modules[name] for name in sorted(names) if name in sys.modules]
-
-
-def _is_installed(module: str) -> bool:
-    folders = set(Path(getattr(sys.modules.get(module), "__file__", None) or "").parts)
-    standard = module.partition(".")[0] in sys.stdlib_module_names
-    return standard or bool({"site-packages", "dist-packages"} & folders)
