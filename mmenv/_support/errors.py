@@ -9,6 +9,10 @@ class InputError(ValueError):
     __module__ = "mmenv"
 
 
+class IntegerRangeError(InputError):
+    """A user's compiled code needs an int that only Python has, so Python would have gone on."""
+
+
 class NumericalError(ArithmeticError):
     """A result could not be computed to an accuracy that can be trusted."""
 
