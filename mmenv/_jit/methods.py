@@ -166,16 +166,19 @@ class Later(Method):
 class Foreign(Method):
     """Machine code from elsewhere, which is entered as a kernel is. `struct` is kept alive."""
 
-    def __init__(self, code: int, words: int, struct: object) -> None:
-        enter = ctypes.CFUNCTYPE(ctypes.c_size_t, ctypes.c_size_t)(code)
+    def __init__(self, struct: object) -> None:
+        super().__init__(self._call, struct)
+        self._slot = ctypes.c_size_t(0)
+        self._cell[0] = ctypes.addressof(self._slot)
 
-        def call(struct: object) -> None:
-            if failure := enter(words):
-                raise building.error_at(failure)
+    def point_to(self, code: int, words: int) -> None:
+        """Run the code at this address from now on, with the struct at the other."""
+        self._enter = ctypes.CFUNCTYPE(ctypes.c_size_t, ctypes.c_size_t)(code)
+        self._slot.value, self._cell[1] = code, words
 
-        super().__init__(call, struct)
-        self._slot = ctypes.c_size_t(code)
-        self._cell[0], self._cell[1] = ctypes.addressof(self._slot), words
+    def _call(self, struct: object) -> None:
+        if failure := self._enter(self._cell[1]):
+            raise building.error_at(failure)
 
 
 @dataclass(frozen=True, eq=False)

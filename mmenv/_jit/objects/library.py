@@ -1,75 +1,283 @@
-"""Parts of NumPy that learning rules use, and that Numba lacks."""
+"""Parts of NumPy that learning rules use, and that Numba lacks or leaves unchecked.
 
+A function with only a docstring exists in compiled code alone. Its `overload` gets the types of the
+arguments, and returns the code for those.
+"""
+
+import inspect
+from collections.abc import Callable, Collection, Hashable
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
 import numpy as np
 from numba import types
-from numba.extending import overload, overload_method, register_jitable
+from numba.core import errors
+from numba.cpython.unsafe.tuple import tuple_setitem
+from numba.extending import intrinsic, overload, register_jitable
+from numba.np.numpy_support import as_dtype
 
-REDUCTIONS = ("sum", "max", "min", "mean")
+from mmenv._jit.objects.arithmetic import nonzero
+
+_REDUCTIONS = (
+    *(np.sum, np.prod, np.mean, np.std, np.var, np.median, np.any, np.all),
+    *(np.max, np.min, np.amax, np.amin, np.argmax, np.argmin),
+)
+_OF_ONE_ARRAY = *_REDUCTIONS, np.average, np.clip, np.cumsum, np.sort, np.argsort, np.flatnonzero
+
+
+def converters(function: Any) -> list[Any]:
+    """What the first arguments of a `function` must pass through, for Numba to take them."""
+    if isinstance(function, np.ufunc) or function is np.dot:
+        return [as_array] * getattr(function, "nin", 2)
+    if function is hasattr or function is getattr:
+        return [_unless_struct]
+    if function is float:
+        return [_as_number]
+    return [as_array] if any(function is known for known in _OF_ONE_ARRAY) else []
+
+
+def substitute(function: Any, n_arguments: int, keywords: Collection[str]) -> Any:
+    """What to call in place of a NumPy `function` that is called like this, or None."""
+    if any(function is known for known in _REDUCTIONS):
+        fits = n_arguments <= 2 and set(keywords) <= {"axis", "keepdims"}
+        return _reduction(function) if fits and n_arguments + len(keywords) > 1 else None
+    ours = _SUBSTITUTES.get(function) if isinstance(function, Hashable) else None
+    if ours:
+        with suppress(TypeError):  # other arguments are left to Numba
+            inspect.signature(ours).bind(*range(n_arguments), **dict.fromkeys(keywords))
+            return ours
+    return None
+
+
+def _converter(choose: Callable[[Any], Any]) -> Any:
+    """A function that passes its argument on as it is, or through `choose(its type)`."""
+
+    @intrinsic(prefer_literal=True)
+    def convert(typing: Any, given: Any) -> Any:
+        function = choose(given)
+        callee = function and typing.resolve_value_type(function)
+        call = function and typing.resolve_function_type(callee, (given,), {})
+
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            if function:
+                return context.get_function(callee, call)(builder, values)
+            context.nrt.incref(builder, given, values[0])
+            return values[0]
+
+        return (call.return_type if function else given)(given), emit
+
+    return convert
+
+
+_list_to_array = register_jitable(lambda items: _array(items))
+_boolean_to_int = register_jitable(lambda truth: int(truth))
+_mask_to_indices = register_jitable(lambda mask: np.nonzero(mask))
+
+
+@_converter
+def as_array(kind: Any) -> Any:
+    """A list or tuple becomes an array."""
+    return _list_to_array if isinstance(kind, types.List | types.BaseTuple) else None
+
+
+@_converter
+def as_index(kind: Any) -> Any:
+    """Numba indexes with no list, and with a mask only if that has one dimension."""
+    if isinstance(kind, types.Array) and kind.ndim > 1 and kind.dtype == types.boolean:
+        return _mask_to_indices
+    return _list_to_array if isinstance(kind, types.List) else None
+
+
+@_converter
+def _as_number(kind: Any) -> Any:
+    return _boolean_to_int if isinstance(kind, types.Boolean) else None
+
+
+@_converter
+def _unless_struct(kind: Any) -> None:
+    if isinstance(kind, types.StructRef):  # its fields are there from the start
+        raise errors.TypingError("hasattr and getattr cannot tell what is set")
+
+
+def _is_none(kind: Any) -> bool:
+    return kind is None or isinstance(kind, types.NoneType | types.Omitted)
+
+
+@register_jitable
+def _checked_axis(array: Any, axis: int) -> int:
+    if not -array.ndim <= axis < array.ndim:
+        raise ValueError("axis is out of bounds")
+    return axis % array.ndim
 
 
 @cache
-def reduction(name: str) -> Any:
-    """NumPy's function `name` of a row or a table, with `axis` and `keepdims`."""
-    whole = getattr(np, name)
+def _reduction(whole: Any) -> Any:
+    """The function `whole` of an array, with `axis` and `keepdims`."""
 
-    def reduce(array: Any, axis: Any = None, keepdims: Any = False) -> None:
-        """Compiled code has it."""
+    def reduce(array: Any, axis: Any = None, keepdims: Any = False) -> Any:
+        """As NumPy's."""
 
     @register_jitable
     def along(array: Any, axis: int) -> Any:
-        if not -2 <= axis < 2:
-            raise ValueError("axis is out of bounds for an array of two dimensions")
-        rows = array if axis % 2 else array.T
-        result = np.full(len(rows), whole(rows[0]))
-        for i in range(1, len(rows)):
-            result[i] = whole(rows[i])
+        before = after = 1
+        for other in range(array.ndim):
+            before *= array.shape[other] if other < axis else 1
+            after *= array.shape[other] if other > axis else 1
+        lines = np.ascontiguousarray(array).reshape(before, array.shape[axis], after)
+        result = np.full(before * after, whole(lines[0, :, 0]))
+        for i in range(1, len(result)):
+            result[i] = whole(lines[i // after, :, i % after])
         return result
+
+    def with_axis_kept(array: Any, axis: Any = None, keepdims: Any = False) -> Any:
+        place = _checked_axis(array, axis)
+        return along(array, place).reshape(tuple_setitem(array.shape, place, 1))
+
+    def with_axis_dropped(array: Any, axis: Any = None, keepdims: Any = False) -> Any:
+        place, shape = _checked_axis(array, axis), array.shape[1:]
+        for earlier in range(place):
+            shape = tuple_setitem(shape, earlier, array.shape[earlier])
+        return along(array, place).reshape(shape)
 
     @overload(reduce, prefer_literal=True, strict=False)
     def choose(array: Any, axis: Any = None, keepdims: Any = False) -> Any:
         keeps = getattr(keepdims, "literal_value", getattr(keepdims, "value", keepdims))
-        if not isinstance(array, types.Array) or array.ndim > 2 or keeps not in (True, False):
+        if not isinstance(array, types.Array) or keeps not in (True, False):
             return None
-        if array.ndim == 1 or axis is None or isinstance(axis, types.NoneType | types.Omitted):
+        if array.ndim > 1 and not _is_none(axis):
+            return with_axis_kept if keeps else with_axis_dropped
+        if keeps:
             shape = (1,) * array.ndim
-            if keeps:
-                return lambda array, axis=None, keepdims=False: np.full(shape, whole(array))
-            return lambda array, axis=None, keepdims=False: whole(array)
-        if not keeps:
-            return lambda array, axis=None, keepdims=False: along(array, axis)
-        return lambda array, axis=None, keepdims=False: along(array, axis).reshape(
-            (-1, 1) if axis % 2 else (1, -1)
-        )
+            return lambda array, axis=None, keepdims=False: np.full(shape, whole(array))
+        return lambda array, axis=None, keepdims=False: whole(array)
 
-    reduce.__qualname__ = name
+    reduce.__name__ = reduce.__qualname__ = whole.__name__
     return reduce
 
 
+def _array(object: Any, dtype: Any = None) -> Any:
+    """`np.array`, also of an array or a list of arrays."""
+
+
+@overload(_array, strict=False)
+def _array_of(object: Any, dtype: Any = None) -> Any:
+    if isinstance(object, types.Array):
+        if _is_none(dtype):
+            return lambda object, dtype=None: object.copy()
+        return lambda object, dtype=None: object.astype(dtype)
+    if isinstance(object, types.Sequence) and isinstance(object.dtype, types.Array):
+        return lambda object, dtype=None: _array(_stacked(object), dtype)
+    if _is_none(dtype):
+        return lambda object, dtype=None: np.array(object)
+    return lambda object, dtype=None: np.array(object, dtype)
+
+
 @register_jitable
-def _draw(rng: Any, n: int, p: Any) -> int:
-    """The index that `Generator.choice` draws, from the same random numbers."""
-    if p is None:
-        return rng.integers(0, n)
-    total, lowest = 0.0, 0.0
-    for chance in p:
-        total, lowest = total + chance, min(lowest, chance)
-    if len(p) != n or lowest < 0 or not abs(total - 1) <= 1.5e-8:
-        raise ValueError("p must have a probability for each choice, and sum to 1")
-    draw, below = rng.random(), 0.0
-    for index in range(n - 1):
-        below += p[index]
-        if draw < below / total:
-            return index
-    return n - 1
+def _stacked(rows: Any) -> Any:
+    result = np.empty((len(rows), *rows[0].shape), rows[0].dtype)
+    for i, row in enumerate(rows):
+        if row.shape != rows[0].shape:
+            raise ValueError("the rows of an array must have one shape")
+        result[i] = row
+    return result
 
 
-@overload_method(types.NumPyRandomGeneratorType, "choice", strict=False)
-def _choice(rng: Any, a: Any, p: Any = None) -> Any:
-    if isinstance(a, types.Integer):
-        return lambda rng, a, p=None: _draw(rng, a, p)
-    if isinstance(a, types.RangeType):
-        return lambda rng, a, p=None: a.start + a.step * _draw(rng, len(a), p)
-    return lambda rng, a, p=None: a[_draw(rng, len(a), p)]
+def _average(a: Any, axis: Any = None, weights: Any = None) -> Any:
+    """`np.average`, also along an axis."""
+
+
+@overload(_average, strict=False)
+def _average_of(a: Any, axis: Any = None, weights: Any = None) -> Any:
+    total, mean = _reduction(np.sum), _reduction(np.mean)
+    if _is_none(weights):
+        return lambda a, axis=None, weights=None: mean(a, axis)
+    if _is_none(axis) or a.ndim == 1:
+        return lambda a, axis=None, weights=None: np.average(a, weights=np.asarray(weights))
+    if getattr(weights, "ndim", 1) > 1:
+        return lambda a, axis=None, weights=None: total(a * weights, axis) / total(weights, axis)
+    ones = (1,) * a.ndim
+
+    def weighted(a: Any, axis: Any = None, weights: Any = None) -> Any:
+        place = _checked_axis(a, axis)
+        shares = _array(weights).reshape(tuple_setitem(ones, place, a.shape[place]))
+        return total(a * shares, place) / nonzero(shares.sum())
+
+    return weighted
+
+
+def _clip(a: Any, a_min: Any = None, a_max: Any = None) -> Any:
+    """`np.clip`, also of a number."""
+
+
+@overload(_clip, strict=False)
+def _clip_of(a: Any, a_min: Any = None, a_max: Any = None) -> Any:
+    if _is_none(a_min):
+        return lambda a, a_min=None, a_max=None: np.minimum(a, a_max)
+    if _is_none(a_max):
+        return lambda a, a_min=None, a_max=None: np.maximum(a, a_min)
+    return lambda a, a_min=None, a_max=None: np.minimum(np.maximum(a, a_min), a_max)
+
+
+def matmul(a: Any, b: Any) -> Any:
+    """`a @ b`, also of arrays that do not both hold floats."""
+
+
+@overload(matmul, strict=False)
+def _matmul_of(a: Any, b: Any) -> Any:
+    if not (isinstance(a, types.Array) and isinstance(b, types.Array)):
+        return lambda a, b: np.dot(a, b)
+    common = np.result_type(as_dtype(a.dtype), as_dtype(b.dtype)).type
+    if a.dtype == b.dtype and issubclass(common, np.inexact):
+        return lambda a, b: np.dot(a, b)
+    if issubclass(common, np.inexact):
+        return lambda a, b: np.dot(a.astype(common), b.astype(common))
+    return None
+
+
+def _take_along_axis(arr: Any, indices: Any, axis: Any = -1) -> Any:
+    """`np.take_along_axis`, with its indices checked."""
+
+
+@overload(_take_along_axis, prefer_literal=True, strict=False)
+def _take_along_axis_of(arr: Any, indices: Any, axis: Any = -1) -> Any:
+    def take(arr: Any, indices: Any, axis: Any = -1) -> Any:
+        size = arr.size if axis is None else arr.shape[_checked_axis(arr, axis)]
+        if np.any((indices >= size) | (indices < -size)):
+            raise IndexError("index is out of bounds")
+        return np.take_along_axis(arr, indices, axis)
+
+    return take
+
+
+@register_jitable
+def _isclose(a: Any, b: Any, rtol: float = 1e-5, atol: float = 1e-8) -> Any:
+    """`np.isclose`, also of arrays that are not contiguous."""
+    return (np.abs(a - b) <= atol + rtol * np.abs(b)) & np.isfinite(b) | (a == b)
+
+
+def _reversed(sequence: Any) -> Any:
+    """The items of `reversed(sequence)`."""
+
+
+@overload(_reversed, strict=False)
+def _reversed_of(sequence: Any) -> Any:
+    if not isinstance(sequence, types.RangeType):
+        return lambda sequence: sequence[::-1]
+    return lambda sequence: range(
+        sequence.start + (len(sequence) - 1) * sequence.step,
+        sequence.start - sequence.step,
+        -sequence.step,
+    )
+
+
+_SUBSTITUTES: dict[Any, Any] = {
+    np.array: _array,
+    np.average: _average,
+    np.clip: _clip,
+    np.dot: matmul,
+    np.matmul: matmul,
+    np.take_along_axis: _take_along_axis,
+    np.isclose: _isclose,
+    reversed: _reversed,
+}

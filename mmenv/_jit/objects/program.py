@@ -2,7 +2,6 @@
 
 import inspect
 import itertools
-import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -12,17 +11,20 @@ from numba.core import cgutils
 from numba.experimental import structref
 from numba.extending import intrinsic, overload_attribute, overload_method
 
-from mmenv._jit.objects import library  # noqa: F401
-from mmenv._jit.objects.rewriting import OPTIONS, PRIVATE, Attempt, fields_of, put, spelt
+from mmenv._jit.objects.advice import explained
+from mmenv._jit.objects.attempt import Attempt, Attribute, spelt
+from mmenv._jit.objects.fields import fields_of, put
+from mmenv._jit.objects.pipeline import OPTIONS
+from mmenv._jit.objects.uses import Uses
 from mmenv._support.errors import InputError
 
 _numbers = itertools.count()
-_PREAMBLES = "Failed in", "- Resolution failure"
-_ADVICE = "Compiled methods may use numbers, tuples, NumPy arrays, loops and self.rng"
 
 
 class Program:
     """Machine code for the `entries`, at `addresses`, and functions that make and fill its struct.
+
+    The struct has a field for each of the attributes in `names`.
 
     In Python, `self.total = 0` may later hold a float, and `self.last = None` anything. So when a
     method assigns what a field cannot hold, the field's type is widened and all is tried again.
@@ -30,24 +32,28 @@ class Program:
 
     def __init__(
         self,
-        name: str,
-        members: Mapping[str, Any],
-        substitutes: Mapping[Any, Any],
-        fields: dict[str, Any],
-        refused: Mapping[str, str],
+        uses: Uses,
+        attributes: Mapping[str, Attribute],
         entries: Sequence[Callable[[Any], None]],
     ) -> None:
-        members = {spelt(attribute): member for attribute, member in members.items()}
-        fields = {spelt(attribute): kind for attribute, kind in fields.items()}
+        refused = {name: a.type for name, a in attributes.items() if isinstance(a.type, str)}
+        self.names = [name for name in attributes if name not in refused]
+        fields = {spelt(name): attributes[name].type for name in self.names}
+        members = {spelt(n): member for n, member in uses.members.items() if n not in attributes}
         while True:
-            with Attempt(fields) as attempt:
-                kind = _struct_type(name, members, substitutes, fields)
+            with Attempt(uses, attributes, fields, OPTIONS) as attempt:
+                kind = _struct_type(uses.kind.__name__, members, uses.substitutes, fields)
                 compiled = [attempt.compiled(entry, kind) for entry in entries]
             if attempt.fields == fields:
                 break
             fields = attempt.fields
-        if attempt.failure:
-            raise InputError(_explained(name, *attempt.failure, refused)) from None
+        if attempt.failures:
+            refused |= {
+                name: type(member).__name__
+                for name, member in uses.members.items()
+                if name not in attributes
+            }
+            raise InputError(explained(uses.kind.__name__, attempt.failures, refused)) from None
         self._ways_in = [_way_in(entry, kind) for entry in compiled]
         self.addresses = [way.address for way in self._ways_in]
 
@@ -59,6 +65,12 @@ class Program:
         self.new, self.load, self.read = new, _load, _read
 
 
+class _Struct(types.StructRef):
+    def __init__(self, fields: Any) -> None:
+        super().__init__(fields)
+        self.name = type(self).__name__  # Numba tells types apart by it, and quotes it in errors
+
+
 def _struct_type(
     name: str, members: Mapping[str, Any], substitutes: Mapping[Any, Any], fields: dict[str, Any]
 ) -> Any:
@@ -66,10 +78,7 @@ def _struct_type(
     setters = {
         n: substitutes.get(m.fset, m.fset) for n, m in members.items() if isinstance(m, property)
     }
-    # Numba tells types apart by their names.
-    family = structref.register(
-        type(f"{name}_{next(_numbers)}", (types.StructRef,), {"setters": setters})
-    )
+    family = structref.register(type(f"{name}_{next(_numbers)}", (_Struct,), {"setters": setters}))
     structref.define_boxing(family, structref.StructRefProxy)
     for attribute, member in members.items():
         function = member.fget if isinstance(member, property) else member
@@ -85,31 +94,17 @@ def _giving(function: Any) -> Any:
     def choose(*arguments: Any, **keywords: Any) -> Any:
         return function
 
+    choose.__name__ = choose.__qualname__ = function.__name__
     vars(choose)["__signature__"] = inspect.signature(function)
     return choose
 
 
 def _unbound(function: Any) -> Any:
-    return lambda self, *arguments: function(*arguments)
+    def method(self: Any, *arguments: Any) -> Any:
+        return function(*arguments)
 
-
-def _explained(name: str, place: Any, error: Exception, refused: Mapping[str, str]) -> str:
-    lines = re.sub(r"\x1b\[\d+m", "", str(error)).replace(PRIVATE, "").splitlines()
-    cause = next(
-        (line.strip() for line in lines if line.strip() and not line.startswith(_PREAMBLES)), ""
-    )
-    if unknown := re.match(r"Unknown attribute '(\w+)' of type (\S+)", cause):
-        attribute, owner = unknown.groups()
-        cause = f"compiled code has no {attribute!r} here"
-        if attribute in refused and name in owner:
-            cause = f"self.{attribute} is a {refused[attribute]}"
-    cause = re.sub(r"Function\(<(?:built-in )?(?:function|class) '?([\w.]+).*?>\)", r"\1", cause)
-    cause = (
-        cause.removesuffix(" found for signature:").split(": Cannot determine")[0][:160].rstrip(".")
-    )
-    text = "".join(place.get_lines()[place.line - 1 : place.line]).strip()
-    where = f'"{place.filename}", line {place.line}' + (f", `{text}`" if text else "")
-    return f"{name} cannot be compiled: {where}: {cause}. {_ADVICE}; or remove @compiled"
+    method.__name__ = function.__name__
+    return method
 
 
 def _way_in(entry: Any, kind: Any) -> Any:

@@ -1,225 +1,229 @@
-"""Changes to a user's function on its way through Numba, so that it means what it does in Python.
+"""Changes to a user's function before Numba types it, so that it means what it does in Python."""
 
-- An assignment to an attribute calls its property's setter, or widens its field.
-- The plain functions that it calls are compiled too.
-- Reductions take `axis` and `keepdims`, and `rng.integers` takes one bound.
-- Global random generators are refused, since Numba would use others of its own.
-"""
-
+import operator
 import random
-import warnings
-from functools import cache
+from collections import Counter
 from types import FunctionType
-from typing import Any, ClassVar, Self
+from typing import Any
 
-import numba
 import numpy as np
-from numba import types
-from numba.core import cgutils, compiler, errors, ir, ir_utils, untyped_passes
-from numba.core.compiler_machinery import FunctionPass, register_pass
-from numba.extending import intrinsic, overload
+from numba.core import errors, ir, ir_utils
 
-from mmenv._jit.objects.library import REDUCTIONS, reduction
+from mmenv._jit.objects import arithmetic, distributions, library
+from mmenv._jit.objects.attempt import Attempt, spelt
+from mmenv._jit.objects.fields import assigner
+from mmenv._jit.objects.origins import UNKNOWN, Origins
+from mmenv._jit.objects.uses import inherited_name, is_library
 
-PRIVATE = "private$"
-
-
-class Attempt:
-    """One try at compiling, under Numba's lock: the `fields` it wants, and its first `failure`."""
-
-    current: ClassVar["Attempt"]
-
-    def __init__(self, fields: dict[str, Any]) -> None:
-        self.fields = dict(fields)
-        self.failure: tuple[Any, Exception] | None = None
-
-    def __enter__(self) -> Self:
-        Attempt.current, self._warnings = self, warnings.catch_warnings()
-        self._warnings.__enter__()
-        warnings.simplefilter("ignore", errors.NumbaWarning)
-        return self
-
-    def __exit__(self, *_: Any) -> None:
-        self._warnings.__exit__(None, None, None)
-
-    def compiled(self, function: Any, kind: Any) -> Any:
-        """Numba's result for `function` of a struct of this `kind`, or None."""
-        dispatcher = numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)
-        earlier = self.failure
-        try:
-            dispatcher.compile((kind,))
-        except Exception:
-            if self.failure is None:
-                raise
-            return None
-        self.failure = earlier  # Numba tries some calls in ways that fail, before one that works
-        return dispatcher.overloads[kind,]
+_DIVISIONS = operator.truediv, operator.floordiv, operator.mod
 
 
-class _Pipeline(compiler.CompilerBase):
-    def define_pipelines(self) -> list[Any]:
-        manager = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
-        manager.add_pass_after(_Rewrite, untyped_passes.IRProcessing)
-        manager.finalize()
-        return [manager]
+class Rewriter:
+    """Rewrites a `function` that is in Numba's intermediate form."""
 
-    def compile_extra(self, function: Any) -> Any:
-        try:
-            return super().compile_extra(function)
-        except Exception as error:
-            first_line = ir.Loc(function.__code__.co_filename, function.__code__.co_firstlineno)
-            place = getattr(error, "loc", None)
-            place = place if getattr(place, "filename", None) == first_line.filename else first_line
-            Attempt.current.failure = Attempt.current.failure or (place, error)
-            raise
+    def __init__(self, function: Any) -> None:
+        self._function, self._origins, self._attempt = function, Origins(function), Attempt.current
+        self._methods: list[Any] = []  # the variables of those whose calls may have been replaced
 
-
-OPTIONS = {"pipeline_class": _Pipeline, "boundscheck": True, "nogil": True}
-
-
-@register_pass(mutates_CFG=False, analysis_only=False)
-class _Rewrite(FunctionPass):
-    _name = "mmenv_rewrite"
-
-    def __init__(self) -> None:
-        super().__init__()
-
-    def run_pass(self, state: Any) -> bool:
-        function = state.func_ir
-        for block in function.blocks.values():
-            statements, block.body = block.body, []
+    def rewrite(self) -> None:
+        """Change the function in place."""
+        blocks = self._function.blocks.values()
+        for block in blocks:
+            for assignment in block.find_insts(ir.SetAttr):
+                if not self._origins.is_python_number(assignment.value, arguments_are=True):
+                    self._attempt.python_numbers.discard(assignment.attr)
+        for block in blocks:
+            self._block, statements, block.body = block, block.body, []
             for statement in statements:
-                block.body.append(_rewritten(function, block, statement))
-        function._definitions = ir_utils.build_definitions(function.blocks)
-        state.typingctx.refresh()  # the rewriting may have defined overloads
-        state.targetctx.refresh()
-        return True
+                self._place = statement.loc
+                block.body.append(self._statement(statement))
+        self._drop_unused()
+        self._function._definitions = ir_utils.build_definitions(self._function.blocks)
 
-
-def _rewritten(function: Any, block: Any, statement: Any) -> Any:
-    """What takes the place of `statement`. What that needs first is added to `block`."""
-    place = statement.loc
-
-    def variable(value: Any) -> Any:
-        name = block.scope.redefine("$rewritten", place)
-        block.body.append(ir.Assign(ir.Global(name.name, value, place), name, place))
-        return name
-
-    def known(name: Any) -> Any:
-        return ir_utils.guard(ir_utils.get_definition, function, name)
-
-    def is_numpy(name: Any) -> bool:
-        return isinstance(source := known(name), ir.Global | ir.FreeVar) and source.value is np
-
-    if isinstance(statement, ir.SetAttr):
-        arguments = statement.target, statement.value
-        call = ir.Expr.call(variable(_assigner(spelt(statement.attr))), arguments, (), place)
-        return ir.Assign(call, block.scope.redefine("$assigned", place), place)
-    value = statement.value if isinstance(statement, ir.Assign) else None
-    if isinstance(value, ir.Global | ir.FreeVar):
-        if _is_global_chance(value.value):
-            raise errors.TypingError("a global random generator would not repeat", place)
-        if value.value is hasattr or value.value is getattr:
-            raise errors.TypingError(f"{value.name} cannot tell what is set at run time", place)
-        if isinstance(value.value, FunctionType) and _is_unknown_to_numba(value.value):
-            statement.value = ir.Global(value.name, _helper(value.value), place)
-    elif isinstance(value, ir.Expr) and value.op == "getattr":
-        if is_numpy(value.value) and value.attr == "random":
-            raise errors.TypingError("a global random generator would not repeat", place)
-        value.attr = spelt(value.attr)
-    elif isinstance(value, ir.Expr) and value.op == "call":
-        callee = known(value.func)
-        method = callee.attr if isinstance(callee, ir.Expr) and callee.op == "getattr" else None
-        if method == "integers" and len(value.args) == 1 and "high" not in dict(value.kws):
-            value.args = [variable(0), *value.args]
-        elif method in REDUCTIONS and value.kws:
-            own = [] if is_numpy(callee.value) else [callee.value]
-            statement.value = ir.Expr.call(
-                variable(reduction(callee.attr)), [*own, *value.args], value.kws, place
+    def _statement(self, statement: Any) -> Any:
+        """What takes the place of `statement`. What that needs first is added to the block."""
+        if isinstance(statement, ir.SetAttr):
+            call = self._call(assigner(spelt(statement.attr)), statement.target, statement.value)
+            return ir.Assign(
+                call, self._block.scope.redefine("$assigned", self._place), self._place
             )
-    return statement
+        if isinstance(statement, ir.SetItem):
+            statement.index = self._index(statement.index)
+        elif isinstance(statement, ir.Assign):
+            statement.value = self._value(statement.value)
+        return statement
+
+    def _value(self, value: Any) -> Any:
+        if isinstance(value, ir.Var):
+            return value
+        if (constant := self._origins.constant(value)) is not UNKNOWN:
+            return self._constant(value, constant)
+        match self._origins.operation(value):
+            case "getattr":
+                return self._attribute(value)
+            case "getitem":
+                return ir.Expr.getitem(value.value, self._index(value.index), self._place)
+            case "binop" | "inplace_binop":
+                return self._operator(value)
+            case "call" if not value.vararg:
+                return self._rewritten_call(value)
+            case "make_function" if value.defaults is None:
+                inner = ir_utils.convert_code_obj_to_function(value, self._function)
+                return self._global(self._attempt.helper(inner))
+        return value
+
+    def _constant(self, value: Any, constant: Any) -> Any:
+        """The user's functions are compiled too, and a class's constants are looked up."""
+        if _is_global_generator(constant):  # Numba would use another, which no seed reaches
+            raise errors.TypingError("a global random generator would not repeat", self._place)
+        if isinstance(constant, FunctionType) and not is_library(constant):
+            return self._global(self._attempt.helper(constant))
+        if isinstance(value, ir.Expr) and isinstance(self._origins.constant(value.value), type):
+            return self._global(constant)
+        return value
+
+    def _attribute(self, value: Any) -> Any:
+        owner, name = value.value, value.attr
+        if self._is_super(call := self._origins.definition(owner)):
+            # `super().name` is a member of the struct, under a name that says where to look.
+            if call.args:
+                caller, owner = self._origins.constant(call.args[0]), call.args[1]
+            else:
+                function = self._function.func_id.func
+                cells = dict(zip(function.__code__.co_freevars, function.__closure__, strict=True))
+                caller, owner = cells["__class__"].cell_contents, self._first_argument()
+            name = inherited_name(name, self._attempt.uses.kind.__mro__.index(caller) + 1)
+        return ir.Expr.getattr(owner, spelt(name), self._place)
+
+    def _index(self, index: Any) -> Any:
+        written_out = self._origins.constant(index) is not UNKNOWN
+        definition = self._origins.definition(index)
+        if self._origins.operation(index) == "call":
+            written_out = self._origins.constant(definition.func) is slice
+        if written_out or self._origins.operation(index) == "build_tuple":
+            return index  # Numba must see these as they are, to index tuples and records
+        return self._variable(self._call(library.as_index, index))
+
+    def _operator(self, value: Any) -> Any:
+        origins, left, right = self._origins, value.lhs, value.rhs
+        if value.fn is operator.pow and origins.looks_negative(right):
+            return self._call(arithmetic.negative_power, left, right)
+        if value.fn is operator.matmul:
+            return self._call(library.matmul, left, right)
+        if (
+            (value.fn if value.op == "binop" else value.immutable_fn) in _DIVISIONS
+            and origins.is_python_number(left, arguments_are=True)
+            and origins.is_python_number(right, arguments_are=False)
+        ):
+            divisor = self._variable(self._call(arithmetic.nonzero, right))
+            if value.op == "binop":
+                return ir.Expr.binop(value.fn, left, divisor, self._place)
+            return ir.Expr.inplace_binop(value.fn, value.immutable_fn, left, divisor, self._place)
+        return value
+
+    def _rewritten_call(self, call: Any) -> Any:
+        callee, arguments = self._origins.constant(call.func), list(call.args)
+        keywords = dict(call.kws)
+        if callee is UNKNOWN and self._origins.operation(call.func) == "getattr":
+            method = self._origins.definition(call.func)
+            owner = self._origins.definition(method.value)
+            may_be_self = isinstance(owner, ir.Arg) or self._is_super(owner)
+            if may_be_self and method.attr in self._attempt.uses.members:
+                return call
+            self._methods.append(call.func)
+            return self._method_call(method.value, method.attr, arguments, keywords) or call
+        if callee is pow and len(arguments) == 2:
+            return self._operator(ir.Expr.binop(operator.pow, *arguments, self._place))
+        if getattr(callee, "__module__", None) == "numpy":
+            arguments = list(map(self._as_dtype, arguments))
+            keywords = {name: self._as_dtype(value) for name, value in keywords.items()}
+        if isinstance(callee, np.ufunc) and "out" in keywords:
+            arguments.append(keywords.pop("out"))
+        for place, converter in enumerate(library.converters(callee)[: len(arguments)]):
+            arguments[place] = self._converted(arguments[place], converter)
+        if substitute := library.substitute(callee, len(arguments), keywords):
+            return self._call(substitute, *arguments, **keywords)
+        return ir.Expr.call(call.func, arguments, list(keywords.items()), self._place)
+
+    def _method_call(
+        self, owner: Any, name: str, arguments: list[Any], keywords: dict[str, Any]
+    ) -> Any:
+        """A call in place of that of an array's or a generator's method, or None."""
+        if name == "integers" and len(arguments) == 1 and "high" not in keywords:
+            method = self._variable(ir.Expr.getattr(owner, name, self._place))
+            bounds = [self._variable(self._global(0)), *arguments]
+            return ir.Expr.call(method, bounds, list(keywords.items()), self._place)
+        if name == "astype" and len(arguments) == 1 and not keywords:
+            method = self._variable(ir.Expr.getattr(owner, name, self._place))
+            return ir.Expr.call(method, [self._as_dtype(arguments[0])], (), self._place)
+        if ordered := distributions.in_order(name, arguments, keywords):
+            given = [
+                v if isinstance(v, ir.Var) else self._variable(self._global(v)) for v in ordered
+            ]
+            return self._call(
+                distributions.sampler(name), owner, *map(self._converted, given[:-1]), given[-1]
+            )
+        function = getattr(np, name, None) if hasattr(np.ndarray, name) else None
+        if substitute := library.substitute(function, 1 + len(arguments), keywords):
+            return self._call(substitute, owner, *arguments, **keywords)
+        return None
+
+    def _converted(self, variable: Any, converter: Any = library.as_array) -> Any:
+        if converter is library.as_array and self._origins.operation(variable) == "binop":
+            return variable  # a call here would keep Numba from fusing the loops over arrays
+        return self._variable(self._call(converter, variable))
+
+    def _as_dtype(self, variable: Any) -> Any:
+        """NumPy takes `int`, `float` and `bool` for its own types, and Numba does not."""
+        constant = self._origins.constant(variable)
+        if any(constant is kind for kind in (int, float, bool)):
+            return self._variable(self._global(np.dtype(constant).type))
+        return variable
+
+    def _drop_unused(self) -> None:
+        """What has been replaced, such as `super()` or a class, may have no type in Numba."""
+        blocks = self._function.blocks.values()
+        while True:
+            statements = [statement for block in blocks for statement in block.body]
+            mentions = Counter(v.name for statement in statements for v in statement.list_vars())
+            unused = {
+                id(statement)
+                for statement in statements
+                if isinstance(statement, ir.Assign)
+                and mentions[statement.target.name] == 1
+                and self._has_no_effect(statement)
+            }
+            if not unused:
+                return
+            for block in blocks:
+                block.body = [statement for statement in block.body if id(statement) not in unused]
+
+    def _has_no_effect(self, assignment: Any) -> bool:
+        is_constant = self._origins.constant(assignment.value) is not UNKNOWN
+        return is_constant or self._is_super(assignment.value) or assignment.target in self._methods
+
+    def _is_super(self, value: Any) -> bool:
+        is_call = isinstance(value, ir.Expr) and value.op == "call"
+        return is_call and self._origins.constant(value.func) is super
+
+    def _first_argument(self) -> Any:
+        first = self._function.blocks[min(self._function.blocks)]
+        return next(s.target for s in first.find_insts(ir.Assign) if isinstance(s.value, ir.Arg))
+
+    def _call(self, function: Any, /, *arguments: Any, **keywords: Any) -> Any:
+        callee = self._variable(self._global(function))
+        return ir.Expr.call(callee, list(arguments), list(keywords.items()), self._place)
+
+    def _global(self, value: Any) -> Any:
+        return ir.Global(getattr(value, "__name__", "constant"), value, self._place)
+
+    def _variable(self, value: Any) -> Any:
+        variable = self._block.scope.redefine("$rewritten", self._place)
+        self._block.body.append(ir.Assign(value, variable, self._place))
+        return variable
 
 
-def spelt(name: str) -> str:
-    """An attribute's name in compiled code, where no field's can begin with an underscore."""
-    return PRIVATE + name if name.startswith("_") and not name.startswith("__") else name
-
-
-def _is_global_chance(value: Any) -> bool:
-    owner = getattr(value, "__self__", None)
-    shared = isinstance(owner, random.Random | np.random.RandomState)
-    return shared or value is random or value is np.random
-
-
-def _is_unknown_to_numba(function: FunctionType) -> bool:
-    return (function.__module__ or "").partition(".")[0] not in ("numpy", "numba")
-
-
-@cache
-def _helper(function: FunctionType) -> Any:
-    return numba.njit(function, **OPTIONS)
-
-
-@cache
-def _assigner(name: str) -> Any:
-    """A function of a struct and a value, that does `struct.name = value`."""
-
-    @intrinsic
-    def store(typing: Any, struct: Any, value: Any) -> Any:
-        held, wanted = struct.field_dict[name], Attempt.current.fields
-        wide = typing.unify_pairs(wanted[name], types.unliteral(value))
-        if wide is not None and _is_storable(wide):
-            wanted[name] = wide
-        if wide != held:
-            return None
-
-        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            put(context, builder, struct, values[0], name, value, values[1])
-            return context.get_dummy_value()
-
-        return types.none(struct, value), emit
-
-    def assign(struct: Any, value: Any) -> None:
-        """Compiled code has it."""
-
-    @overload(assign, strict=False, jit_options=OPTIONS)
-    def choose(struct: Any, value: Any) -> Any:
-        if name in getattr(struct, "setters", ()):
-            return struct.setters[name]
-        if name not in getattr(struct, "field_dict", ()):
-            return None
-        return _storing(store)
-
-    assign.__qualname__ = f"assignment_to_{name}"
-    return assign
-
-
-def _storing(store: Any) -> Any:
-    return lambda struct, value: store(struct, value)
-
-
-def _is_storable(kind: Any) -> bool:
-    if isinstance(kind, types.Optional | types.BaseTuple):
-        return all(map(_is_storable, [kind.type] if isinstance(kind, types.Optional) else kind))
-    return isinstance(
-        kind, types.Number | types.Boolean | types.Array | types.NoneType | types.UnicodeType
-    )
-
-
-def fields_of(context: Any, builder: Any, kind: Any, struct: Any) -> Any:
-    """Emit access to the fields of a `struct`."""
-    meminfo = cgutils.create_struct_proxy(kind)(context, builder, struct).meminfo
-    payload, data = kind.get_data_type(), context.nrt.meminfo_data(builder, meminfo)
-    place = builder.bitcast(data, context.get_value_type(payload).as_pointer())
-    return cgutils.create_struct_proxy(payload)(context, builder, ref=place)
-
-
-def put(
-    context: Any, builder: Any, kind: Any, struct: Any, name: str, given: Any, value: Any
-) -> None:
-    """Emit the storing of a `value` of the `given` type in a field."""
-    fields, held = fields_of(context, builder, kind, struct), kind.field_dict[name]
-    value, old = context.cast(builder, value, given, held), getattr(fields, name)
-    context.nrt.incref(builder, held, value)
-    context.nrt.decref(builder, held, old)
-    setattr(fields, name, value)
+def _is_global_generator(value: Any) -> bool:
+    generators = random.Random | np.random.RandomState | np.random.Generator
+    owner = getattr(value, "__self__", value)
+    return isinstance(owner, generators) or value is random or value is np.random
