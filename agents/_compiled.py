@@ -4,7 +4,8 @@ The functions here stand between the loop's `Seat` and the agent's own methods. 
 with those, by `mmenv._jit.objects`.
 """
 
-from collections.abc import Sequence
+import os
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -13,7 +14,7 @@ from mmenv._envs.settings import PLAYERS, checked_action
 from mmenv._model.states import actions_in, without
 from mmenv._model.strategies import ROW_TOLERANCE, to_probabilities
 from mmenv._support.checks import Array, shown
-from mmenv._support.errors import InputError
+from mmenv._support.errors import InputError, IntegerRangeError
 from mmenv._support.radix import RADIX, SPAN
 from mmenv.agents._agent import Agent, TableAgent
 from mmenv.agents._fixed import Fixed
@@ -28,9 +29,17 @@ _INFO = np.dtype([(name, np.int64) for name in ("state", "action", "opponent_act
 def compiled(kind: Kind) -> Kind:
     """Run this subclass of `Agent` in the compiled loop, in `play`, `ensemble` and sweeps.
 
-    The class stays ordinary Python, with the same results. `setup` runs as Python. `act`, `learn`,
-    `watch`, a `strategy` property and whatever they call are compiled at their first match, and
-    may use numbers, tuples, NumPy arrays, loops and `self.rng`.
+    `setup` runs as Python. `act`, `learn`, `watch`, a `strategy` property and whatever they call
+    are compiled at their first match, and may use numbers, tuples, NumPy arrays, loops and
+    `self.rng`. Compiled code is not quite Python: its ints have 64 bits, and the manual's page on
+    your own agent lists the other differences. So up to 300 rounds are first played both ways on
+    copies, and a warning tells if they part.
+
+    Args:
+        kind: The class. Its subclasses are compiled only if they are marked too.
+
+    Returns:
+        The same class, which `play(..., compiled=False)` still runs as Python.
     """
     if not (isinstance(kind, type) and issubclass(kind, Agent)):
         raise InputError(f"@compiled is given {shown(kind)}; put it above a subclass of Agent")
@@ -46,6 +55,11 @@ def compiled(kind: Kind) -> Kind:
 def is_guest(agent: Agent) -> bool:
     """Whether the class of `agent` is `compiled`. That is not inherited."""
     return "_mmenv_compiled" in vars(type(agent))
+
+
+def is_being_debugged(agent: Agent) -> bool:
+    """Whether `agent` is `compiled`, and Numba's switch asks for users' code to run as Python."""
+    return is_guest(agent) and os.environ.get("NUMBA_DISABLE_JIT", "").strip() not in ("", "0")
 
 
 class _Game(NamedTuple):
@@ -94,23 +108,41 @@ class Guest:
         entries = [_learn, _act, _show]
         if example.information == "strategy":
             entries.append(_watch_one if game.n_players == 2 else _watch_all)
-        self._mirror = Mirror(example, entries, _SUBSTITUTES, extras)
-        self.rule = Rule(*self._mirror.methods)  # type: ignore[arg-type]
+        self.mirror = Mirror(example, entries, _SUBSTITUTES, extras)
+        self.rule = Rule(*self.mirror.methods)  # type: ignore[arg-type]
 
     def take(self, agent: Agent) -> None:
         """Play as the seated `agent` from now on."""
         self._agent, self._stage[0] = agent, _NOTHING
-        self._mirror.load(agent)
+        self.mirror.load(agent)
 
     def leave(self) -> None:
         """Let the agent have what it has learned."""
         if self._agent is not None:
-            self._mirror.store(self._agent)
+            self.mirror.store(self._agent)
+
+    def act_alone(self, observation: int) -> int:
+        """Watch and act in compiled code, outside the loop."""
+        self._seat.round[ROW] = observation
+        for call in filter(None, (self.rule.watch, self.rule.act)):
+            call()
+        return int(self._seat.round[ACTION])
+
+    def learn_alone(self, reward: float, next_observation: int, info: Mapping[str, int]) -> None:
+        """Finish that round. The agent has what it has learned, and the seat has its table."""
+        same = (self._infos[name] == info[name] for name in ("action", "opponent_action"))
+        joint, self._seat.reward[0] = np.argmax(np.logical_and(*same)), reward
+        self._seat.round[[NEXT_ROW, NEXT_STATE, JOINT]] = next_observation, info["state"], joint
+        for call in filter(None, (self.rule.learn, self.rule.show)):
+            call()
+        self.leave()
 
     def explain(self, error: Exception) -> None:
         """If `error` is from this agent's code, repeat that call in Python for its traceback."""
         agent, played, stage = self._agent, self._seat.round.tolist(), self._stage[0]
         self.leave()
+        if isinstance(error, IntegerRangeError):  # which names the line itself
+            return
         try:
             if stage == _ACTING:
                 checked_action(
@@ -125,8 +157,7 @@ class Guest:
             elif stage == _SHOWING:
                 agent._current_table()
             elif stage == _WATCHING:
-                others = [self._stand_in(i) for i in range(len(self._tables)) if i != agent.seat]
-                agent.watch(others if len(others) > 1 else others[0])
+                agent.watch(stand_ins(agent, self._tables))
         except Exception as same:
             same.add_note(
                 "The call failed in compiled code, and was repeated in Python from there."
@@ -137,10 +168,15 @@ class Guest:
                 f"It arose in the compiled code of {agent!r}; compiled=False shows where."
             )
 
-    def _stand_in(self, seat: int) -> Agent:
-        other = Fixed(to_probabilities(self._tables[seat]))
-        other.reset(self._agent.game, seat, 0)
-        return other
+
+def stand_ins(agent: Agent, tables: Sequence[Array]) -> Agent | list[Agent]:
+    """What `agent.watch` is given in Python, for opponents who have these `tables`."""
+    others: list[Agent] = []
+    for seat, table in enumerate(tables):
+        if seat != agent.seat:
+            others.append(Fixed(to_probabilities(table)))
+            others[-1].reset(agent.game, seat, 0)
+    return others if len(others) > 1 else others[0]
 
 
 def _act(agent: Any) -> None:

@@ -15,16 +15,17 @@ from mmenv._model.strategies import Logits, to_logs, to_probabilities
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv.agents._agent import Agent, TableAgent
-from mmenv.agents._compiled import Guest, is_guest
+from mmenv.agents._compiled import Guest, is_being_debugged, is_guest
 from mmenv.agents._learner import Learner, random_tables, solver_for
 from mmenv.agents._q_learning import QLearning
+from mmenv.agents._rehearsal import warn_if_different
 from mmenv.agents._seat import Rule, Seat, new_seat
 
 
 def compilable(agent: Agent) -> bool:
     """Whether `agent` is `compiled`, built in, or a subclass that changes nothing in a round."""
     if is_guest(agent):
-        return not vars(agent).keys() & {"watch", "act", "learn"}
+        return not (vars(agent).keys() & {"watch", "act", "learn"} or is_being_debugged(agent))
     base = Learner if isinstance(agent, Learner) else TableAgent
     return isinstance(agent, base) and all(
         getattr(type(agent), name) is getattr(base, name) and name not in vars(agent)
@@ -132,6 +133,7 @@ class Lineup:
 
     def __init__(self, game: Game, agents: Sequence[Agent], tables: Sequence[Array]) -> None:
         self._agents = agents
+        self._rehearsed: set[tuple[int, Any]] = set()
         self.seats = tuple(
             new_seat(game, i, table, is_guest(agent), isinstance(agent, Learner) and agent._lazy)
             for i, (agent, table) in enumerate(zip(agents, tables, strict=True))
@@ -159,6 +161,9 @@ class Lineup:
         """Let the guests play as these seated `agents`."""
         for seat, guest in self.guests.items():
             guest.take(agents[seat])
+            if (seat, guest.mirror.program) not in self._rehearsed:
+                self._rehearsed.add((seat, guest.mirror.program))
+                warn_if_different(guest, agents[seat])
 
     def leave_with_agents(self) -> None:
         """Let each agent keep what it has learned, unless that rests on the shared solver."""

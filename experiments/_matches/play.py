@@ -20,7 +20,7 @@ from mmenv._support.interrupts import halting
 from mmenv._support.progress import Progress, reporting, throttled
 from mmenv._support.streams import seat_purpose, stream
 from mmenv.agents._agent import Agent, checked_agent
-from mmenv.agents._compiled import is_guest
+from mmenv.agents._compiled import is_being_debugged, is_guest
 from mmenv.agents._interface import (
     arguments_of,
     compilable,
@@ -57,7 +57,8 @@ def play(
         until_stable: End the run once no greedy action has changed, in any state, for so many
             rounds. It is for learners of action values.
         compiled: Whether to use the compiled loop, as built-in and `@compiled` agents can, or to
-            step through the environment. Both give the same run. The default is the faster one.
+            step through the environment. The default is the faster one. Both give built-in
+            agents the same run; for your own, see `agents.compiled`.
         progress: True for a bar, or a function to call now and then with the share that is done.
 
     Raises:
@@ -69,7 +70,7 @@ def play(
         record_steps(steps, samples),
     )
     slow = [agent for agent in agents if not compilable(agent)]
-    if compiled and slow:
+    if compiled and slow and not any(map(is_being_debugged, slow)):
         raise InputError(
             f"compiled is True, but {slow[0]!r} is not built in; leave compiled out, or mark "
             "its class @compiled"

@@ -13,6 +13,8 @@ from mmenv import Game, InputError
 from mmenv.agents import MMGA, Agent, QLearning, TitForTat, compiled
 from mmenv.experiments import ensemble, play
 
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
 
 @compiled
 class RothErev(Agent):
