@@ -87,7 +87,8 @@ def floats(name: str, value: Any) -> Array:
         cause = str(error).partition("\n")[0]
         raise InputError(f"{name} has no plain values ({cause}); give real numbers") from None
     try:
-        if array.dtype.kind in "biufO" and value is not None:
+        is_real = array.dtype.kind in "biufO" or array.dtype.name == "bfloat16"  # which JAX adds
+        if is_real and value is not None:
             return np.array(array, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError):
         pass

@@ -1,8 +1,7 @@
 """Exact payoffs in the caller's own array library, which can then differentiate them."""
 
+import math
 import sys
-from collections.abc import Sequence
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -22,9 +21,20 @@ from mmenv._model.strategies import (
 )
 from mmenv._support import checks
 from mmenv._support.errors import InputError
+from mmenv.analysis._arrays import Arrays, truth
 
 ROUNDING = 1e-3
 """How far a row's sum may be from 1. It leaves room for checks by finite differences."""
+SLOWEST_RATE_TO_SOLVE = {32: 5e-3, 64: 1e-5}
+"""By the bits of a float, the least chance in a round that play forgets where it began."""
+MOST_HIDDEN_SQUARINGS = 120
+"""Under `vmap` every squaring is paid for, needed or not. These reach 10³⁶ rounds."""
+
+_SEVERAL_CLASSES = (
+    "with these strategies play can settle in several closed sets of states, or leaves them too "
+    "rarely for this precision, so the long-run payoff has no derivative; give the game errors or "
+    "a discount"
+)
 
 
 def differentiable_payoffs(game: Game, x: Any, y: Any = None) -> Any:
@@ -34,9 +44,21 @@ def differentiable_payoffs(game: Game, x: Any, y: Any = None) -> Any:
     `Logits` of an array, and those that need no derivative may have any form. The gradient of a
     player's payoff in its logits is `dynamics.field`.
 
-    This is a dense solve in the arrays' precision, so for probabilities close to 0 `evaluate` is
-    the more accurate. If play can settle in several closed sets of states, the long-run payoff has
-    no derivative. That is an error, or where `jit` or `vmap` hides the values, NaN.
+    It is accurate in single precision too, with sharp strategies and no discount. Give those as
+    `Logits`, since 1 - p has no digits left when p is close to 1.
+
+    Args:
+        game: Any game whose matrix of states by states fits in memory.
+        x, y: The strategies, or in `x` a list with one for each player. Each may be an array, or
+            nested lists of arrays and numbers.
+
+    Returns:
+        Each player's payoff, in the arrays' precision, and at least in single precision.
+
+    Raises:
+        InputError: If a row is not probabilities. Also if play can settle in several closed sets of
+            states, where the long-run payoff has no derivative, or leaves some so rarely that the
+            precision cannot tell. Where `jit` or `vmap` hides the values, the result is NaN.
 
     >>> import torch
     >>> x = torch.tensor([0.9, 0.2, 0.8, 0.1], requires_grad=True)
@@ -52,90 +74,87 @@ def differentiable_payoffs(game: Game, x: Any, y: Any = None) -> Any:
 def _payoffs(game: Game, x: Any, y: Any) -> Any:
     strategies, n = per_player(game, x, y), game.n_states
     checks.fits(f"a differentiable solve of {n:,} states", 8 * n * n)
-    arrays = _Arrays([s.values if isinstance(s, Logits) else s for s in strategies])
-    xp, constant = arrays.xp, arrays.constant
+    arrays = Arrays([s.values if isinstance(s, Logits) else s for s in strategies])
+    constant = arrays.constant
     tables = [_rows(game, seat, strategy, arrays) for seat, strategy in enumerate(strategies)]
     joint = joint_chances([played(game, seat, rows) for seat, rows in enumerate(tables)])
-    rewards = joint @ constant(centred_payoffs(game).reshape(game.n_players, -1).T)
-    if n == 1:
-        return rewards[0] + constant(offsets(game))
-
-    # The next state is the joint action, followed by this state without its oldest round.
-    kept = constant(np.eye(n // game.n_joint).repeat(game.n_joint, axis=0))
-    matrix = (joint[:, :, None] * kept[:, None, :]).reshape(n, n)
-    # The shares p solve p (I - δ P) = (1 - δ) start. Adding δ start times their sum, which is 1,
-    # to both sides gives a system that is regular at δ = 1 too.
-    start, discount = game.initial_distribution(), game.discount
-    system = constant(np.eye(n) + discount * start) - discount * matrix
-    regular = True
-    if discount == 1 and not all(game.errors) and not _known((joint > 0).all()):
-        regular = _has_one_class(matrix + constant(np.eye(n)), xp)
-        if _known(~regular):
-            raise InputError(
-                "with these strategies play can settle in several closed sets of states, where the "
-                "long-run payoff has no derivative; give the game errors or a discount"
-            )
-    payoffs = xp.linalg.solve(system.T, constant(start)) @ rewards + constant(offsets(game))
-    return (
-        payoffs if regular is True else payoffs * xp.where(regular, constant(1), constant(np.nan))
-    )
+    rewards = arrays.product(joint, constant(centred_payoffs(game).reshape(game.n_players, -1).T))
+    payoffs = rewards[0] if n == 1 else arrays.product(_shares(game, joint, arrays), rewards)
+    return arrays.for_caller(payoffs + constant(offsets(game)))
 
 
-class _Arrays:
-    """The library, precision and device of the arrays among `given`."""
-
-    def __init__(self, given: Sequence[Any]) -> None:
-        torch: Any = sys.modules.get("torch")
-        jax: Any = sys.modules.get("jax")
-        tensors = [value for value in given if torch and isinstance(value, torch.Tensor)]
-        others = [value for value in given if jax and isinstance(value, jax.Array)]
-        if tensors and others:
-            raise InputError("there are arrays of both torch and JAX; give those of one")
-        self.xp: Any = torch if tensors else jax.numpy if jax and others else np
-        self._own = tensors or others
-        kinds = [value.dtype for value in self._own] or [np.float64]
-        self._options = {"dtype": reduce(self.xp.promote_types, kinds, self.xp.float32)}
-        self._options |= {"device": tensors[0].device} if tensors else {}
-
-    def owns(self, value: Any) -> bool:
-        return any(value is own for own in self._own)
-
-    def constant(self, value: Any) -> Any:
-        return self.xp.asarray(np.array(value, float), **self._options)
-
-    def converted(self, value: Any) -> Any:
-        return (
-            value.to(**self._options)
-            if "device" in self._options
-            else value.astype(**self._options)
-        )
-
-
-def _rows(game: Game, seat: int, strategy: Any, arrays: _Arrays) -> Any:
+def _rows(game: Game, seat: int, strategy: Any, arrays: Arrays) -> Any:
     """A player's table of probabilities."""
     values: Any
     values, form = (strategy.values, LOGITS) if isinstance(strategy, Logits) else (strategy, ROWS)
-    if not arrays.owns(values):
-        if isinstance(values, list | tuple) and any(getattr(v, "requires_grad", 0) for v in values):
-            raise InputError(f"{strategy_name(game, seat)} is a list of tensors; stack them")
+    if not (own := arrays.own_in(values)):
         return arrays.constant(to_probabilities(as_table(game, seat, strategy)))
-    xp, name, shape = (
-        arrays.xp,
-        strategy_name(game, seat),
-        (game.n_rows[seat], game.n_actions[seat]),
-    )
-    form, values = (
-        form_for(name, tuple(values.shape), shape, form, values),
-        arrays.converted(values),
-    )
+    xp, name = arrays.xp, strategy_name(game, seat)
+    shape, values = (game.n_rows[seat], game.n_actions[seat]), arrays.stacked(name, values)
+    form = form_for(name, tuple(values.shape), shape, form, values)
     if form == FIRST_CHANCES:
         values = xp.stack([values, 1 - values], -1)
     rows = xp.broadcast_to(values, shape)
     if form == LOGITS:
         rows = xp.exp(rows - xp.amax(rows, 1)[:, None])
-    elif _known(~((rows >= -ROUNDING).all() & (abs(rows.sum(1) - 1) <= ROUNDING).all())):
-        raise InputError(f"{name} has a row that is not probabilities; for logits give Logits(...)")
+    else:
+        allowed = max(ROUNDING, *(4 * arrays.epsilon(array) for array in own))
+        valid = (rows >= -ROUNDING).all() & (abs(rows.sum(1) - 1) <= allowed).all()
+        message = (
+            f"{name} has a row that is not probabilities with a sum of 1; divide weights by their "
+            "sum, and for logits give Logits(...)"
+        )
+        rows = _only_if(valid, rows, message, arrays)
     return rows / rows.sum(1)[:, None]
+
+
+def _shares(game: Game, joint: Any, arrays: Arrays) -> Any:
+    """The share of the time in each state, from the chances of the `joint` actions there."""
+    n, xp, constant = game.n_states, arrays.xp, arrays.constant
+    start, discount, memory = game.initial_distribution(), game.discount, max(game.memory)
+    # The next state is the joint action, followed by this state without its oldest round.
+    kept = constant(np.eye(n // game.n_joint).repeat(game.n_joint, axis=0))
+    matrix = (joint[:, :, None] * kept[:, None, :]).reshape(n, n)
+
+    # A linear solve is quickest, but multiplies rounding by the rounds for which play remembers
+    # where it began. A restart ends those, and so does a memory's worth of unlikely actions.
+    slowest_rate = SLOWEST_RATE_TO_SOLVE[xp.finfo(arrays.dtype).bits]
+    rarest_chance = (slowest_rate * memory) ** (1 / memory) / game.n_joint
+    if 1 - discount >= slowest_rate or truth(joint.min() >= rarest_chance):
+        # The shares p solve p (I - δ P) = (1 - δ) start. Adding δ start times their sum, which is
+        # 1, to both sides gives a system that is regular at δ = 1 too.
+        system = constant(np.eye(n) + discount * start) - discount * matrix
+        return xp.linalg.solve(system.T, constant(start))
+
+    # Staying put half of the time has the same shares, and ends any cycling.
+    matrix = (discount * matrix + constant(np.eye(n) + (1 - discount) * start)) / 2
+    if truth((joint == 0).any()) and truth(~_has_one_class(matrix, xp)):
+        raise InputError(_SEVERAL_CLASSES)
+    return _limit(matrix, arrays)
+
+
+def _limit(matrix: Any, arrays: Arrays) -> Any:
+    """The row that all rows of a transition matrix's powers tend to, by repeated squaring.
+
+    That never subtracts, so the rarest transitions keep all their digits. Unlike an elimination,
+    which does not either, it takes few calls and keeps few arrays for the derivatives.
+    """
+    xp, tolerance = arrays.xp, 100 * arrays.epsilon(matrix)
+
+    def squared(power: Any) -> Any:
+        power = arrays.product(power, power)
+        return power / power.sum(1)[:, None]  # or the sums' rounding would double at each step
+
+    def rows_agree(power: Any) -> Any:
+        return ~(abs(power - power[0]).sum(1).max() > tolerance)  # NaN has nothing to wait for
+
+    # Transitions that underflowed would begin to matter after 1 / tiny rounds.
+    most = int(-math.log2(xp.finfo(arrays.dtype).tiny)) - 6
+    if truth(rows_agree(matrix)) is None:
+        most = min(most, MOST_HIDDEN_SQUARINGS)
+    power = arrays.repeated(squared, matrix, rows_agree, most)
+    shares = squared(squared(power))[0]  # derivatives settle a little later than values
+    return _only_if(rows_agree(power), shares, _SEVERAL_CLASSES, arrays)
 
 
 def _has_one_class(steps: Any, xp: Any) -> Any:
@@ -145,11 +164,10 @@ def _has_one_class(steps: Any, xp: Any) -> Any:
     return (steps > 0).all(0).any()
 
 
-def _known(condition: Any) -> bool:
-    """Whether `condition` is true, and not hidden by tracing."""
-    if (torch := sys.modules.get("torch")) and torch.jit.is_tracing():
-        return False
-    try:
-        return bool(condition)
-    except (TypeError, RuntimeError):
-        return False
+def _only_if(condition: Any, value: Any, error: str, arrays: Arrays) -> Any:
+    """`value`, if `condition` holds. If not, the `error`, or where that is hidden, NaN."""
+    if (holds := truth(condition)) is None:
+        return value * arrays.xp.where(condition, arrays.constant(1), arrays.constant(np.nan))
+    if not holds:
+        raise InputError(error)
+    return value

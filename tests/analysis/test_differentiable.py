@@ -6,7 +6,7 @@ import torch
 from helpers import random_tables, slow
 from numpy.testing import assert_allclose
 
-from mmenv import Game, InputError, Logits, dynamics, evaluate
+from mmenv import Game, InputError, Logits, dynamics, evaluate, parallel_env, strategy_table
 from mmenv.agents import LOLA, TitForTat
 from mmenv.analysis import differentiable_payoffs
 from mmenv.experiments import play
@@ -99,3 +99,97 @@ def test_what_has_no_derivative_gives_no_number(dilemma):
         differentiable_payoffs(dilemma, torch.ones(3, 2) / 2, 0.5)
     with pytest.raises(InputError, match="both torch and JAX"):
         differentiable_payoffs(dilemma, torch.ones(4), copying)
+
+
+GRIM = np.array([1.0, -1, -1, -1])[:, None] * [1, -1]
+
+
+def in_single_precision(library, game, xs, ys):
+    """The payoffs of these pairs of logits, and the gradients of X's, one by one or in a batch."""
+
+    def own(x, y):
+        payoffs = differentiable_payoffs(game, Logits(x), Logits(y))
+        return payoffs[0], payoffs
+
+    with jax.enable_x64(False):
+        array, grad, mapped = LIBRARIES[library.removesuffix(" one by one")]
+        xs, ys = (array(np.asarray(logits, np.float32)) for logits in (xs, ys))
+        if library.endswith("one by one"):
+            results = list(zip(*map(grad(own, has_aux=True), xs, ys), strict=True))
+        else:
+            results = mapped(grad(own, has_aux=True))(xs, ys)
+        slopes, payoffs = (np.array([np.asarray(row) for row in part]) for part in results)
+    assert payoffs.dtype == np.float32
+    return payoffs, slopes
+
+
+@pytest.mark.parametrize("library", ["torch", "jax", "torch one by one"])
+@pytest.mark.parametrize(
+    "changes",
+    [{}, slow({"memory": 2}), slow({"discount": 0.9999}), slow({"discount": 0.99})],
+    ids=str,
+)
+def test_single_precision_is_accurate_for_sharp_logits(dilemma, library, changes, rng):
+    game = dilemma.replace(**changes)
+    xs, ys = rng.normal(0, 8, (2, 500, game.n_states, 2)).astype(np.float32)
+    payoffs, slopes = in_single_precision(library, game, xs, ys)
+    pairs = [(Logits(x), Logits(y)) for x, y in zip(xs, ys, strict=True)]
+    assert_allclose(payoffs, [evaluate(game, *pair).payoffs for pair in pairs], rtol=0, atol=1e-4)
+    assert_allclose(slopes, [dynamics.field(game, *pair)[0] for pair in pairs], rtol=0, atol=1e-4)
+
+
+@pytest.mark.parametrize("library", [*LIBRARIES, "torch one by one", slow("jax one by one")])
+def test_grim_against_itself_ends_in_defection_however_sharp(dilemma, library):
+    logits = [GRIM * size for size in (15, 17, 38)]
+    payoffs, slopes = in_single_precision(library, dilemma, logits, logits)
+    assert_allclose(payoffs, 1, atol=1e-5)
+    assert_allclose(slopes, 0, atol=1e-5)
+
+
+def test_beyond_the_range_of_single_precision_there_is_no_number(dilemma):
+    logits = [GRIM * 60]
+    assert np.isnan(in_single_precision("jax", dilemma, logits, logits)[0]).all()
+    assert_allclose(in_single_precision("torch one by one", dilemma, logits, logits)[0], 1)
+
+
+@pytest.mark.parametrize("library", LIBRARIES)
+def test_nested_lists_keep_their_derivatives(dilemma, library):
+    array, grad, _ = LIBRARIES[library]
+
+    def payoff(p):  # against 0.2 it is 0.2 (3p + 5 (1 - p)) + 0.8 (1 - p)
+        return differentiable_payoffs(dilemma, [[p, 1 - p]] * 4, [[0.2, array(0.8)]])[0]
+
+    assert float(grad(payoff)(array(0.3))) == pytest.approx(-1.2)
+    with pytest.raises(InputError, match="x is ragged"):
+        differentiable_payoffs(dilemma, [[array(0.5), 0.5], [1]], 0.5)
+
+
+@pytest.mark.parametrize("library", LIBRARIES)
+@pytest.mark.parametrize(
+    "changes", [{}, {"discount": 0.9}, {"memory": (1, 0), "errors": 0.1}], ids=str
+)
+def test_hidden_chances_that_are_none_give_nan(dilemma, library, changes):
+    array, grad, mapped = LIBRARIES[library]
+    batch = array(np.array([[2, -1, 0.3, 1.5], [0.9, 0.2, 0.8, 0.1]]))
+
+    def payoff(x):
+        return differentiable_payoffs(dilemma.replace(**changes), x, 0.3)[0]
+
+    for function in (payoff, grad(payoff)):
+        bad, good = np.asarray(mapped(function)(batch))
+        assert np.isnan(bad).all()
+        assert_allclose(good, function(batch[1]), atol=1e-12)
+
+
+@pytest.mark.parametrize("library", LIBRARIES)
+def test_a_softmax_of_sixteen_bits_is_a_strategy(library, rng):
+    game = Game.named("rock-paper-scissors", 2)
+    logits = rng.normal(0, 2, (81, 3))
+    if library == "torch":
+        rows = torch.tensor(logits, dtype=torch.bfloat16).softmax(1)
+    else:
+        rows = jax.nn.softmax(jnp.asarray(logits, jnp.bfloat16))
+    table = strategy_table(lambda seen: rows[np.asarray(seen)], parallel_env(game))
+    assert_allclose(table, jax.nn.softmax(logits), atol=0.02)
+    expected = evaluate(game, table, [0.5, 0.3, 0.2]).payoffs
+    assert_allclose(differentiable_payoffs(game, rows, [0.5, 0.3, 0.2]), expected, atol=1e-6)
