@@ -18,6 +18,7 @@ from mmenv.agents._agent import Agent, checked_agent
 from mmenv.agents._interface import take_action_as_index
 from mmenv.experiments._names import BUILT_IN
 
+_FOR_FILES = "encoding", "decimal", "layout"
 _SPEC = re.compile(
     r"(?:(?P<label>.+?)=)??\s*(?P<name>[\w.:-]+)\s*(?P<arguments>\(.*\))?", re.DOTALL
 )
@@ -60,7 +61,7 @@ def agent_takes(spec: str, argument: str) -> bool:
 def game_takes(spec: Any, argument: str, folder: Path = Path()) -> bool:
     """The same for a game."""
     if isinstance(spec, Game) or names_a_file(str(spec), folder):
-        return argument in OPTIONS
+        return argument in OPTIONS or (argument in _FOR_FILES and not isinstance(spec, Game))
     name, keywords = _named_game(str(spec))
     own = inspect.signature(NAMED[named_key(name)]).parameters
     return argument in (*own, *OPTIONS) and argument not in keywords
@@ -74,7 +75,7 @@ def game_from(spec: str, memory: Any, folder: Path = Path(), **options: Any) -> 
     options = {name: value for name, value in options.items() if value is not None}
     if names_a_file(spec, folder):
         return Game.from_file(folder / spec, memory, **options)
-    for name in ("encoding", "decimal"):
+    for name in _FOR_FILES:
         options.pop(name, None)
     name, keywords = _named_game(spec)
     options |= keywords

@@ -4,13 +4,14 @@ import json
 import os
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import strategies as st
 
-from mmenv import Game
+from mmenv import Game, InputError
 
 DATA = Path(__file__).parent / "data"
 COMMAND = [sys.executable, "-m", "mmenv"]
@@ -60,6 +61,15 @@ def in_new_process(script, folder=None, **variables):
     done = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True, timeout=600)
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+def outcome(path, **options):
+    """The game in a file or None, and what was said."""
+    with warnings.catch_warnings(record=True, action="always") as said:
+        try:
+            return Game.from_file(path, **options), " ".join(str(w.message) for w in said)
+        except InputError as error:
+            return None, str(error)
 
 
 def assert_same_run(a, b):

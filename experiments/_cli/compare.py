@@ -31,6 +31,7 @@ def compare(
     discount: options.Discount = None,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
+    layout: options.Layout = None,
     steps: Annotated[int, Option(help="Rounds in each match.", **WHOLE)] = 20_000,
     seeds: Annotated[int, Option(help="How many times each match is played.", **WHOLE)] = 5,
     seed: options.Seed = 0,
@@ -44,7 +45,15 @@ def compare(
     from mmenv.experiments._compare import TRIAL, RoundRobin
 
     played = options.game(
-        game, memory, initial, errors, recall, discount=discount, encoding=encoding, decimal=decimal
+        game,
+        memory,
+        initial,
+        errors,
+        recall,
+        discount=discount,
+        encoding=encoding,
+        decimal=decimal,
+        layout=layout,
     )
     matches = RoundRobin(played, agents or DEFAULT_AGENTS, steps, seeds, seed)
     from mmenv.experiments._comparison import caption, ranking, ranking_in_words

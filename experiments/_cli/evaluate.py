@@ -44,11 +44,20 @@ def evaluate(
     discount: options.Discount = None,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
+    layout: options.Layout = None,
     as_json: options.Json = False,
 ) -> None:
     """Score strategies or fixed agents against each other exactly, with their best responses."""
     played = options.game(
-        game, memory, initial, errors, recall, discount=discount, encoding=encoding, decimal=decimal
+        game,
+        memory,
+        initial,
+        errors,
+        recall,
+        discount=discount,
+        encoding=encoding,
+        decimal=decimal,
+        layout=layout,
     )
     texts, names = (
         options.for_each_player("STRATEGIES", strategies, played),

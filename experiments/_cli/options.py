@@ -1,4 +1,4 @@
-"""Flags that several commands share,."""
+"""Flags that several commands share."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -38,6 +38,13 @@ Errors = Annotated[
 ]
 Encoding = Annotated[str | None, Option(help="The game file's encoding, if it is in doubt.")]
 Decimal = Annotated[str | None, Option(help="The game file's decimal mark, if it is in doubt.")]
+Layout = Annotated[
+    str | None,
+    Option(
+        help="The game file's layout, if it is in doubt: zero-sum, pairs, two-tables, columns or "
+        "outcomes."
+    ),
+]
 Discount = Annotated[
     float | None, Option(help="Below 1, payoffs are discounted from the first state.", **REAL)
 ]

@@ -37,6 +37,7 @@ def run(
     discount: options.Discount = None,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
+    layout: options.Layout = None,
     agents: Annotated[
         list[str] | None,
         Option(
@@ -69,7 +70,15 @@ def run(
     from mmenv.experiments._cli.demonstration import Demonstration
 
     played = options.game(
-        game, memory, initial, errors, recall, discount=discount, encoding=encoding, decimal=decimal
+        game,
+        memory,
+        initial,
+        errors,
+        recall,
+        discount=discount,
+        encoding=encoding,
+        decimal=decimal,
+        layout=layout,
     )
     texts = [("--start", text) for text in options.for_each_player("--start", start, played)]
     for seat, (flag, text) in enumerate((("--x", x), ("--y", y))):

@@ -28,6 +28,7 @@ def show(
     discount: options.Discount = None,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
+    layout: options.Layout = None,
     as_json: options.Json = False,
 ) -> None:
     """Show a game: its payoffs, its players and their states."""
@@ -35,7 +36,15 @@ def show(
     from mmenv.experiments._specs import names_a_file
 
     played = options.game(
-        game, memory, None, errors, recall, discount=discount, encoding=encoding, decimal=decimal
+        game,
+        memory,
+        None,
+        errors,
+        recall,
+        discount=discount,
+        encoding=encoding,
+        decimal=decimal,
+        layout=layout,
     )
     if not names_a_file(game):  # a file's game was shown as it was read
         console.show_game(played, title_of(played))

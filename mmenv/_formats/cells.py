@@ -6,46 +6,72 @@ each mark, and a table that can be read both ways is not guessed at.
 
 import math
 import re
+from decimal import Decimal
 from itertools import takewhile
+from typing import NamedTuple
 
 from mmenv._formats.lines import Cell, Row, TableError
-from mmenv._formats.text import as_number, plain
+from mmenv._formats.text import CURRENCIES, as_number, plain
 
 _BY_POINTS = r"[+-]?[1-9]\d{0,2}\.\d{3}"
 _BY_COMMAS = r"[+-]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?"
 _RATIO = re.compile(r"[+-]?(\d{1,9}) ?/ ?[+-]?(\d{1,9})")
 
-Matrices = list[list[list[float]]]
-"""X's payoffs, and Y's if the cells have pairs."""
+_SIGNS = re.compile(f"[{CURRENCIES}]")
+
+Payoffs = list[list[float]]
+"""For each of the payoffs that a cell has, those of all the cells."""
 
 
-def read_payoffs(cells: list[Row], separator: str, marks: str, doubts: list[str]) -> Matrices:
-    """The payoffs in `cells`, whose decimal mark is one of `marks`."""
-    flat, readings, errors = [cell for row in cells for cell in row], {}, []
-    _doubt_fractions(flat, doubts)
-    commas = [cell for cell in flat if "," in cell.text]
-    if len(marks) > 1:
-        _check_thousands(flat, commas, separator, doubts)
+class Notation(NamedTuple):
+    """How a file writes its numbers, as far as that is known."""
+
+    separator: str
+    marks: str
+    """The decimal marks that it may have."""
+    per_cell: int | None = None
+    """The number of payoffs in each cell."""
+
+
+def read_payoffs(cells: Row, notation: Notation, named: bool, doubts: list[str]) -> Payoffs:
+    """The payoffs in `cells`. They are `named` if the table has names for its actions."""
+    separator, marks, per_cell = notation
+    readings, errors = {}, []
+    cells = _without_currency(cells)
+    _doubt_fractions(cells, doubts)
+    commas = [cell for cell in cells if "," in cell.text]
+    if len(marks) > 1 and per_cell != 2:
+        _check_thousands(cells, commas, separator, doubts)
     for mark in marks if commas else marks[0]:
         try:
-            readings[mark] = _read_all(cells, mark)
+            readings[mark] = _read_all(cells, mark, per_cell)
         except TableError as error:
             errors.append(error)
     if not readings:
-        points = any("." in cell.text for cell in flat)
-        raise errors[-1 if separator == ";" or (len(commas) < len(flat) and not points) else 0]
+        points = any("." in cell.text for cell in cells)
+        raise errors[-1 if separator == ";" or (len(commas) < len(cells) and not points) else 0]
     if len(readings) > 1 and readings["."] != readings[","] and separator != ",":
         problem = (
             "that could be two payoffs or one with a decimal comma; write two payoffs as (1, 2), "
-            "or give decimal=',' or decimal='.'"
+            "or give layout='pairs' or decimal=','"
         )
-        if separator == ";":
+        # Semicolons go with decimal commas, but a spreadsheet writes 5 for the number 5,0.
+        if separator == ";" and not (named and any(cell.text.endswith(",0") for cell in commas)):
             raise commas[0].error(problem)
         doubts.append(commas[0].says(f"{problem}. It was read as two payoffs"))
-    payoffs = next(iter(readings.values()))
-    if len(payoffs) > 1 and 1 in (len(cells), len(cells[0])):
-        doubts.append(flat[0].says("that was read as two payoffs, of X and Y, and not as a row"))
-    return payoffs
+    return next(iter(readings.values()))
+
+
+def _without_currency(cells: Row) -> Row:
+    first = None
+    for cell in cells:
+        for sign in _SIGNS.findall(cell.text):
+            if sign != (first := first or sign):
+                raise cell.error(f"other payoffs are in {first}; use one currency throughout")
+    if first is None:
+        return cells
+    sign = re.compile(rf"(?<=\d)\s?\{first}|\{first}\s?")
+    return [cell._replace(text=sign.sub("", cell.text)) for cell in cells]
 
 
 def _check_thousands(flat: Row, commas: Row, separator: str, doubts: list[str]) -> None:
@@ -73,37 +99,44 @@ def _doubt_fractions(flat: Row, doubts: list[str]) -> None:
         doubts.append(flat[0].says("that was read as a fraction. Write two payoffs as (3, 0)"))
 
 
-def _read_all(cells: list[Row], mark: str) -> Matrices:
+def _read_all(cells: Row, mark: str, per_cell: int | None) -> Payoffs:
     known: dict[str, list[float]] = {}  # large tables repeat a few numbers
-    for cell in (cell for row in cells for cell in row if cell.text not in known):
+    for cell in (cell for cell in cells if cell.text not in known):
         known[cell.text] = _read(cell, mark)
-    result = [[known[cell.text] for cell in row] for row in cells]
-    count = len(result[0][0])
-    for row, numbers in zip(cells, result, strict=True):
-        for cell, payoffs in zip(row, numbers, strict=True):
-            if len(payoffs) != count:
-                first = "two payoffs" if count == 2 else "one payoff"
-                raise cell.error(f"the first cell has {first}, so give every cell {first}")
-    return [[[cell[seat] for cell in row] for row in result] for seat in range(count)]
+    count = per_cell or len(known[cells[0].text])
+    wanted = {1: "one payoff", 2: "two payoffs"}.get(count, f"{count} payoffs")
+    reason = "this layout" if per_cell else "the first cell"
+    for cell in cells:
+        if len(known[cell.text]) != count:
+            raise cell.error(f"{reason} has {wanted}, so give every cell {wanted}")
+    return [[known[cell.text][seat] for cell in cells] for seat in range(count)]
+
+
+def _number(text: str) -> float | None:
+    number = as_number(text.removesuffix("%"))
+    return float(Decimal(repr(number)) / 100) if number and text.endswith("%") else number
 
 
 def _read(cell: Cell, mark: str) -> list[float]:
-    text = re.sub(r" ?/ ?", "/", plain(cell.text).removeprefix("'"))
+    if cell.text.startswith("="):
+        raise cell.error(
+            "that is a formula with no stored value; open the file in a spreadsheet program and "
+            "save it, or write the number"
+        )
+    text = re.sub(r" ?/ ?", "/", plain(cell.text).removeprefix("'")).replace(" %", "%")
     if bracketed := text[:1] + text[-1:] in ("()", "[]"):
         text = text[1:-1].strip()
     text = re.sub(r"(?<=[+-]) ", "", text)
     parts = re.split(r" ?[,;|] ?| " if mark == "." else r" ?[;|] ?|, | ", text)
     if mark == "," and "." in text:
         raise cell.error("other cells have decimal commas; use one decimal mark throughout")
-    numbers = [as_number(part.replace(",", ".")) for part in parts]
+    numbers = [_number(part.replace(",", ".")) for part in parts]
     # "-0,5" and "1 000" are single numbers in some countries, and no one's way to write two.
     bare_pair = len(parts) > 1 and not bracketed and ", " not in text
     if bare_pair and re.search(r"\d[\u00a0\u202f]\d{3}", cell.text):
         raise cell.error("write the number without a thousands separator")
     if None in numbers or (bare_pair and any(re.match(r"-0$|-?0\d", p) for p in parts)):
         raise cell.error("give a finite number such as -1, 0.25 or 1/3, or two as (3, 0)")
-    if len(parts) > 2:
-        raise cell.error(f"that is {len(parts)} payoffs, and mmenv plays games of two players")
     if bracketed and len(parts) == 1:
         raise cell.error("brackets are for two payoffs; write a negative number with a minus")
     return [number or 0.0 for number in numbers]

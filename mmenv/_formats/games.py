@@ -6,7 +6,7 @@ from typing import Any
 
 from mmenv._formats import structured
 from mmenv._formats.nfg import read_nfg
-from mmenv._formats.spreadsheet import read_text_table
+from mmenv._formats.spreadsheet import LAYOUTS, read_text_table
 from mmenv._formats.text import check_size, number, read_text
 from mmenv._formats.workbook import read_workbook
 from mmenv._support import checks
@@ -16,19 +16,27 @@ ENDINGS = (".nfg", ".csv", ".tsv", ".txt", ".md", ".dat", ".xlsx", ".json", ".to
 KEYS = ("U", "V", "payoffs", "recall", "actions", "name", "errors", "discount", "initial")
 
 
-def read_game(path: Path, encoding: str | None, decimal: str | None) -> dict[str, Any]:
+def read_game(
+    path: Path, encoding: str | None, decimal: str | None, layout: str | None
+) -> dict[str, Any]:
     """The arguments in the file at `path`, whose ending says what it is."""
     ending = checks.choice("the file's ending", path.suffix.lower(), ENDINGS)
     marks = ".," if decimal is None else checks.choice("decimal", decimal, ".,")
+    if layout is not None:
+        checks.choice("layout", layout, LAYOUTS)
+        if ending in (".nfg", ".json", ".toml"):
+            raise InputError(
+                f"layout is for tables, and a {ending} file has only one; leave it out"
+            )
     doubts: list[str] = []
     if ending == ".nfg":
         arguments = read_nfg(read_text(path, encoding))
     elif ending in (".json", ".toml"):
         arguments = _from_document(structured.parse(read_text(path, encoding), ending[1:].upper()))
     elif ending == ".xlsx":
-        arguments, doubts = read_workbook(path, marks)
+        arguments, doubts = read_workbook(path, marks, layout)
     else:
-        arguments, doubts = read_text_table(read_text(path, encoding), marks)
+        arguments, doubts = read_text_table(read_text(path, encoding), marks, layout)
     for doubt in doubts:
         warnings.warn(f"{path}: {doubt}", stacklevel=3)
     return {"name": path.stem, **arguments}

@@ -3,23 +3,25 @@
 import csv
 import io
 import re
+from collections.abc import Iterable
 from functools import lru_cache
+from itertools import islice
 from typing import NamedTuple
 
-from mmenv._formats.text import MOST_ACTIONS, check_size, plain
+from mmenv._formats.headings import seat_named
+from mmenv._formats.text import CURRENCIES, MOST_ACTIONS, as_number, plain
 from mmenv._support.checks import shown
 from mmenv._support.errors import InputError
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 MOST_ROWS = 100**2 + 100  # a row for each outcome, and titles
 
-_NUMERIC = re.compile(r"\W*\d[\W\deE_]*|[\W\d]*?(?:nan|inf|infinity|∞|n/a)\W*|#\S*[!?]", re.I)
+_NUMERIC = re.compile(r"\W*\d[\W\deE_]*|[\W\d]*?(?:nan|inf|infinity|∞|n/a)\W*|#\S*[!?]|=.+", re.I)
 _COMMENT = re.compile(r"^ *#(?![,;\t|]|N/A|\S*[!?](?:[,;\t]|$)).*|(?<=[\d)]) +#(?: .*)?$", re.M)
 _RULE = re.compile(r"(?=.*[-=:─━═]{2})[-=:+| ─-╿]+|```\w*")
-_SEAT = (
-    r"(?i)\W*(?:payoffs? (?:of |for |to )?)?(?:player ?)?(?:{})(?: player)?(?:'s)?(?: payoffs?)?\W*"
-)
-_SEATS = [re.compile(_SEAT.format(words)) for words in ("u|x|a|rows?", "v|y|b|col|columns?")]
+_NOTE = re.compile(r"(?i)\W?(?:sources?|notes?|n\.?b\.?|legend):|[*†‡] ?[^\W\d]\w* \w")
+_FRAMED = re.compile(r"^ *(?:\d+\. )?\|( [^|\n]*)\| *$", re.M)  # as Stata lists
+_BARE_PAIR = re.compile(r"(?<!\S)(?<!, )[^\s,(\[]{1,40}, [^\s,)\]]{1,40}(?!\S)")
 
 
 class Cell(NamedTuple):
@@ -57,18 +59,25 @@ class TableError(InputError):
         self.line = line
 
 
-def seat_named(title: str) -> int | None:
-    """The player whom a title such as "U", "Player 2" or "Row payoffs" names."""
-    title = plain(title).replace("_", " ")[:60]
-    if numbered := re.search(r"(?i)(?:player ?|^\W*[pu])([12])\b", title):
-        return int(numbered[1]) - 1
-    return next((seat for seat, words in enumerate(_SEATS) if words.fullmatch(title)), None)
+def texts_of(cells: Iterable[Cell]) -> list[str]:
+    """What the cells say."""
+    return [cell.text for cell in cells]
+
+
+def check_length(n_lines: int) -> None:
+    """Refuse more lines than any layout has."""
+    if n_lines > MOST_ROWS:
+        raise InputError(f"there are more than {MOST_ROWS:,} lines; give at most 10,000 outcomes")
 
 
 def new_row(texts: list[str], line: int, names: bool = False) -> Row:
-    """The cells of a line, without its last empty ones. With `names`, none is a number."""
-    if len(texts) > 4 * MOST_ACTIONS and any(texts[4 * MOST_ACTIONS :]):  # more than names explain
-        check_size(1, len(texts))
+    """A line's cells without its last empty ones, or none for a note. `names` has no numbers."""
+    if _NOTE.match(" ".join(islice(filter(None, texts), 3)).lstrip()):
+        return []
+    for column, text in enumerate(texts[4 * MOST_ACTIONS :], 4 * MOST_ACTIONS + 1):
+        if text:  # further off than names explain
+            problem = f"a table has from 1 to {MOST_ACTIONS} columns, so put any note under it"
+            raise InputError(Cell(text, line, column).says(problem))
     kinds = [_kind(text) for text in texts[: 4 * MOST_ACTIONS]]
     while kinds and not kinds[-1][0]:
         kinds.pop()
@@ -96,6 +105,8 @@ def splittings(text: str) -> dict[str, list[Row]]:
         raise InputError(f"line {line} is LaTeX, which is not read; save the table as CSV")
     declared = re.match(r'"?sep=(.)"?(?=\n)', text, re.I)
     text, header = _without_rules(_without_comments(text[declared.end() if declared else 0 :]))
+    text = _FRAMED.sub(lambda line: line[1] if "  " in line[1].strip() else line[0], text)
+    text = re.sub(r"\[(\d+),\]", r"a\1", re.sub(r"\[,(\d+)\]", r"b\1", text))  # R's lack of names
     offered = [declared[1]] if declared else [s for s in SEPARATORS if s in text] or [","]
     rows = {separator: _split(text, separator, header) for separator in offered}
     votes = {separator: sum(map(_is_split_payoffs, rows[separator])) for separator in offered}
@@ -121,8 +132,7 @@ def _without_comments(text: str) -> str:
 def _without_rules(text: str) -> tuple[str, int | None]:
     """`text` without the lines drawn in it, and the number of the line that they mark as names."""
     lines = re.sub("[│┃║]", "|", text).split("\n")
-    if (filled := len(lines) - lines.count("")) > MOST_ROWS:
-        check_size(filled, 1)
+    check_length(len(lines) - lines.count(""))
     rules = [i for i, line in enumerate(lines) if _RULE.fullmatch(line.strip())]
     for i in rules:
         lines[i] = ""
@@ -137,6 +147,8 @@ def _ends_table(lines: list[str], rule: int) -> bool:
 
 
 def _split(text: str, separator: str, header: int | None) -> list[Row]:
+    if separator == " ":
+        text = "\n".join(map(_with_bracketed_pairs, text.split("\n")))
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     rows = []
     try:
@@ -147,9 +159,11 @@ def _split(text: str, separator: str, header: int | None) -> list[Row]:
                     texts
                     and texts[-1].startswith(("(", "["))
                     and re.fullmatch(r"[(\[][^)\]]{0,200}", texts[-1])
-                    and field.rstrip().endswith((")", "]"))
+                    and (field.rstrip().endswith((")", "]")) or as_number(field) is not None)
                 ):
-                    texts[-1] += separator + " " * (separator != " ") + field  # a pair in brackets
+                    texts[-1] += separator + " " * (separator != " ") + field  # within brackets
+                elif separator == " " and texts and field in ("%", *CURRENCIES):
+                    texts[-1] += field
                 else:
                     texts.append(field.strip().strip("*`") if separator == "|" else field)
             if row := new_row(texts, reader.line_num, reader.line_num == header):
@@ -157,6 +171,12 @@ def _split(text: str, separator: str, header: int | None) -> list[Row]:
     except csv.Error as error:
         raise InputError(f"line {reader.line_num}: {error}; check its quotes") from None
     return rows
+
+
+def _with_bracketed_pairs(line: str) -> str:
+    """In "C  3, 3  0, 5" the space after a comma is within a cell."""
+    bracketed, count = _BARE_PAIR.subn(r"(\g<0>)", line)
+    return bracketed if 1 < count == line.count(",") else line
 
 
 def _is_split_payoffs(row: Row) -> bool:

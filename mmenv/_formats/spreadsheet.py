@@ -1,13 +1,27 @@
-"""Tables of payoffs, as text or in a workbook, as the arguments of `Game`."""
+"""Tables of payoffs, as text or in a workbook, as the arguments of `Game`.
+
+A file is read as one matrix only if it shows no sign of a richer layout. With clear signs of one,
+it must fit that. With weaker signs it is read as a matrix, and the user is told of the other.
+"""
 
 from typing import Any, NamedTuple
 
-from mmenv._formats.cells import read_payoffs
-from mmenv._formats.layout import find_tables
-from mmenv._formats.lines import SEPARATORS, Row, TableError, seat_named, splittings
-from mmenv._formats.matrices import Matrix, matrices_in
-from mmenv._support.checks import shown
+import numpy as np
+
+from mmenv._formats.cells import Notation, read_payoffs
+from mmenv._formats.columns import COLUMNS
+from mmenv._formats.layouts import Arrangement, Signs
+from mmenv._formats.lines import SEPARATORS, Row, TableError, splittings
+from mmenv._formats.matrices import parse_matrix
+from mmenv._formats.outcomes import OUTCOMES, could_be_a_matrix
+from mmenv._formats.sections import Table, find_tables
+from mmenv._formats.stacked import TWO_TABLES
 from mmenv._support.errors import InputError
+
+_ONE_MATRIX = {"zero-sum": 1, "pairs": 2}
+"""The layouts that are one matrix, with the number of payoffs in a cell."""
+_RICHER = {"two-tables": TWO_TABLES, "columns": COLUMNS, "outcomes": OUTCOMES}
+LAYOUTS = *_ONE_MATRIX, *_RICHER
 
 
 class Reading(NamedTuple):
@@ -17,7 +31,7 @@ class Reading(NamedTuple):
     doubts: list[str]
 
 
-def read_text_table(text: str, marks: str) -> Reading:
+def read_text_table(text: str, marks: str, layout: str | None) -> Reading:
     """The table in `text`, whose decimal mark is one of `marks`.
 
     If several separators are as likely, and more than one gives a table, those must agree.
@@ -28,7 +42,7 @@ def read_text_table(text: str, marks: str) -> Reading:
         if readings and " " in (separator, *readings):
             break
         try:
-            readings[separator] = read_rows(rows, separator, marks)
+            readings[separator] = read_rows(rows, separator, marks, layout)
         except TableError as error:
             errors.append(error)
     if not readings:
@@ -42,41 +56,70 @@ def read_text_table(text: str, marks: str) -> Reading:
     return first
 
 
-def read_rows(rows: list[Row], separator: str, marks: str) -> Reading:
-    """The game in `rows`: one matrix, or X's and Y's."""
+def read_rows(rows: list[Row], separator: str, marks: str, layout: str | None) -> Reading:
+    """The game in `rows`, in the given `layout` or else in the one that they are known by."""
     doubts: list[str] = []
-    tables = find_tables(rows, separator == " ", doubts)
-    matrices = [matrix for table in tables for matrix in matrices_in(table, doubts)]
-    if len(matrices) > 1:
-        matrices = _by_seat(matrices, doubts if len(tables) > 1 else [])
-    cells = [row for matrix in matrices for row in matrix.cells]
-    payoffs, m = read_payoffs(cells, separator, marks, doubts), len(matrices[0].cells)
-    if len(matrices) > 1:
-        if len(payoffs) > 1:
-            raise cells[0][0].error("there are two tables, so give one payoff in each cell")
-        payoffs = [payoffs[0][:m], payoffs[0][m:]]
-    arguments = {**dict(zip("UV", payoffs, strict=False)), "actions": matrices[0].names}
+    tables = find_tables(rows, separator == " ")
+    if layout in _RICHER:
+        arranged = _RICHER[layout].parse(tables, doubts)
+    elif layout:
+        arranged = parse_matrix(tables, doubts)
+    else:
+        arranged = _recognised(tables, doubts)
+    notation = Notation(separator, marks, _ONE_MATRIX.get(layout or ""))
+    arguments = _arguments(arranged, notation, doubts) | {"actions": arranged.names}
     return Reading(arguments, list(dict.fromkeys(doubts)))
 
 
-def _by_seat(matrices: list[Matrix], doubts: list[str]) -> list[Matrix]:
-    if len(matrices) > 2:
-        raise matrices[2].cells[0][0].error("a third table begins here; give X's and Y's at most")
-    first, second = matrices
-    shapes = [(len(matrix.cells), len(matrix.cells[0])) for matrix in matrices]
-    if shapes[0] != shapes[1] or any(
-        b not in (None, a) for a, b in zip(first.names, second.names, strict=True)
-    ):
-        raise second.cells[0][0].error(
-            "the line above ends one table and begins another; give Y's the size and the names of "
-            "X's, with X's actions as rows, or begin a note with #"
-        )
-    seats = seat_named(first.title), seat_named(second.title)
-    if seats in ((1, 0), (1, None)):
-        return [second._replace(names=first.names), first]
-    if seats not in ((0, 1), (None, 1)):
+def _recognised(tables: list[Table], doubts: list[str]) -> Arrangement:
+    signs = {name: layout.signs(tables) for name, layout in _RICHER.items()}
+    clear = [name for name in signs if signs[name] is Signs.CLEAR]
+    if len(clear) > 1:
+        ways = " or ".join(f"{_RICHER[name].description} (layout={name!r})" for name in clear)
+        raise TableError(f"the table could have {ways}; say which", tables[-1].rows[-1][0].line)
+    if clear == ["outcomes"] and could_be_a_matrix(tables):
         doubts.append(
-            f"the table under {shown(second.title)} was read as Y's payoffs, and the one above as "
-            "X's; title them U and V to say so"
+            "this was read as a row for each outcome, but could be a matrix; give "
+            "layout='outcomes' or layout='zero-sum'"
         )
-    return matrices
+    if clear:
+        return _RICHER[clear[0]].parse(tables, doubts)
+    arranged = parse_matrix(tables, doubts)
+    for name in (name for name in signs if signs[name] is Signs.SOME):
+        layout = _RICHER[name]
+        try:
+            other = layout.parse(tables, [])
+        except TableError as error:
+            doubts.append(
+                "this was read as one matrix, as layout='zero-sum' or 'pairs' would ask. If it is "
+                f"to have {layout.description}, then {error}"
+            )
+        else:
+            start = (
+                f", with Y's from line {other.cells[1][0].line} on" if name == "two-tables" else ""
+            )
+            doubts.append(
+                f"this was read as one matrix, but could have {layout.description}{start}; give "
+                f"layout={name!r}, or else 'zero-sum' or 'pairs'"
+            )
+    return arranged
+
+
+def _arguments(arranged: Arrangement, notation: Notation, doubts: list[str]) -> dict[str, Any]:
+    cells, shape = [cell for own in arranged.cells for cell in own], arranged.shape
+    payoffs = read_payoffs(cells, notation, all(arranged.names), doubts)
+    if len(payoffs) > 1 and len(arranged.cells) > 1:
+        raise cells[0].error("each player has cells of its own, so give one payoff in each")
+    if len(shape) == 2 and len(payoffs) > 2:
+        raise cells[-1].error(
+            f"that is {len(payoffs)} payoffs, and rows and columns are the actions of two players; "
+            "for more, give a row for each outcome, with each player's action and payoff"
+        )
+    tables = np.reshape(payoffs, (-1, *shape)).tolist()
+    if len(shape) > 2 and len(tables) != len(shape):
+        raise cells[0].error(
+            f"there are actions of {len(shape)} players, so give a payoff for each"
+        )
+    if len(payoffs) > 1 and 1 in shape and not notation.per_cell:
+        doubts.append(cells[0].says("that was read as two payoffs, of X and Y, and not as a row"))
+    return {"payoffs": tables} if len(shape) > 2 else dict(zip("UV", tables, strict=False))

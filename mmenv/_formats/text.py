@@ -16,6 +16,7 @@ from mmenv._support.errors import InputError
 from mmenv._support.limits import MOST_PLAYERS
 
 MOST_BYTES, MOST_ACTIONS = 2**20, 256
+CURRENCIES = "$€£¥₹₩₽₺₪¢"
 MINUS_SIGNS = "−–‒‐‑﹣－"
 
 _MARKS = {
@@ -49,7 +50,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
         raise InputError(f"encoding is {name!r}; give one such as 'utf-8' or 'cp1251'") from None
     except UnicodeError as error:
         raise InputError(f"the file is not {name} text ({error}); save it as UTF-8") from None
-    text = re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
+    text = re.sub(r"\r{1,2}\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
     if control := re.search(r"[\0-\x08\x0e-\x1f]", text):
         raise InputError(
             f"line {line_of(text, control.start())} has the control character {control[0]!r}; "

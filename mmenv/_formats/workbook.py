@@ -1,18 +1,29 @@
 """Excel's workbooks."""
 
+import re
 import warnings
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from mmenv._formats.lines import MOST_ROWS, Row, new_row, seat_named
+from mmenv._formats.headings import seat_named
+from mmenv._formats.lines import Row, check_length, new_row
 from mmenv._formats.spreadsheet import Reading, read_rows
-from mmenv._formats.text import MOST_ACTIONS, MOST_BYTES, check_file, check_size
+from mmenv._formats.text import MOST_BYTES, check_file
 from mmenv._support.checks import shown
 from mmenv._support.errors import InputError
 
+_LAST_LINE = 2**20  # Excel's
+_COMMENT = re.compile(r"#(?!N/A|\S*[!?]$|\d+$).")
 
-def read_workbook(path: Path, marks: str) -> Reading:
+
+class _Sheet(NamedTuple):
+    rows: list[Row]
+    """A formula that has no stored value stands in them as it is written."""
+    formula_values: set[Any]
+
+
+def read_workbook(path: Path, marks: str, layout: str | None) -> Reading:
     """The table on the first sheet that has numbers, or those on two sheets named U and V."""
     check_file(path)
     try:
@@ -23,40 +34,63 @@ def read_workbook(path: Path, marks: str) -> Reading:
         raise InputError(
             f"this is not an Excel workbook, or is damaged ({error}); save it as .xlsx or .csv"
         ) from None
-    if len(sheets) == 2 and {seat_named(name) for name in sheets} == {0, 1}:
-        titled = [row for name, rows in sheets.items() for row in (new_row([name], 0, True), *rows)]
-        return read_rows(titled, ",", marks)
-    reading = read_rows(next(iter(sheets.values()), []), ",", marks)
-    if len(sheets) > 1:
-        first, *others = sheets
+    filled = {name: sheet.rows for name, sheet in sheets.items()}
+    seats = {seat_named(name): name for name in filled}
+    if 0 in seats and 1 in seats and len(filled) == 2:
+        used = list(filled)
+        rows = [row for name in used for row in (new_row([name], 0, True), *filled[name])]
+    else:
+        used, rows = list(filled)[:1], next(iter(filled.values()), [])
+    reading = read_rows(rows, "\t", marks, layout)
+    if others := [name for name in filled if name not in used]:
         reading.doubts.append(
-            f"only the sheet {shown(first)} was read, and not {shown(others)}; for each player's "
+            f"only the sheet {shown(used[0])} was read, and not {shown(others)}; for each player's "
             "payoffs on a sheet, have two, named U and V"
+        )
+    for name in (name for name in used if sheets[name].formula_values == {0}):
+        reading.doubts.append(
+            f"every formula on the sheet {shown(name)} has the stored value 0, as some scripts "
+            "leave them; if so, recalculate the file in a spreadsheet program and save it"
         )
     return reading
 
 
-def _sheets(path: Path) -> dict[str, list[Row]]:
+def _sheets(path: Path) -> dict[str, _Sheet]:
     import openpyxl
 
     with zipfile.ZipFile(path) as archive:
         if sum(part.file_size for part in archive.infolist()) > 8 * MOST_BYTES:
             raise InputError(f"unpacked, the file is larger than {8 * MOST_BYTES // 2**20} MiB")
     with path.open("rb") as file, warnings.catch_warnings(action="ignore"):  # about styles
-        book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-        sheets = {sheet.title: _rows(sheet) for sheet in book.worksheets}
+        books = [openpyxl.load_workbook(file, read_only=True, data_only=d) for d in (True, False)]
+        pairs = zip(books[0].worksheets, books[1].worksheets, strict=True)
+        sheets = {values.title: _sheet(values, formulas) for values, formulas in pairs}
     return {
-        name: rows for name, rows in sheets.items() if any(c.numeric for row in rows for c in row)
+        name: sheet
+        for name, sheet in sheets.items()
+        if any(c.numeric for r in sheet.rows for c in r)
     }
 
 
-def _rows(sheet: Any) -> list[Row]:
-    sheet.reset_dimensions()  # the size that a sheet declares may be wrong, or huge
-    rows = []
-    for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        if line > 4 * MOST_ROWS or len(values) > 4 * MOST_ACTIONS:
-            check_size(line, len(values))
-        row = new_row(["" if value is None else str(value) for value in values], line)
-        if row and not (row[0].is_name and row[0].text.startswith("#") and len(row[0].text) > 1):
-            rows.append(row)
-    return rows
+def _sheet(values: Any, formulas: Any) -> _Sheet:
+    """From one sheet, opened for its stored `values` and for its `formulas`."""
+    for view in (values, formulas):
+        view.reset_dimensions()  # the size that a sheet declares may be wrong, or huge
+    sheet, n_cells = _Sheet([], set()), 0
+    for line, (stored, written) in enumerate(zip(values.rows, formulas.rows, strict=True), 1):
+        if line > _LAST_LINE or (n_cells := n_cells + len(stored)) > 8 * MOST_BYTES:
+            raise InputError(
+                f"the sheet {shown(values.title)} is too large; copy the table to a new one"
+            )
+        texts = ["" if cell.value is None else str(cell.value) for cell in stored]
+        for column in (j for j, cell in enumerate(written) if cell.data_type == "f"):
+            sheet.formula_values.add(stored[column].value)
+            if stored[column].value is None and stored[column].data_type != "str":
+                texts[column] = getattr(written[column].value, "text", None) or str(
+                    written[column].value
+                )
+        first = next(filter(None, texts), "")
+        if first and not _COMMENT.match(first) and (row := new_row(texts, line)):
+            sheet.rows.append(row)
+            check_length(len(sheet.rows))
+    return sheet

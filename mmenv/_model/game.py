@@ -194,18 +194,31 @@ class Game:
         *,
         encoding: str | None = None,
         decimal: str | None = None,
+        layout: str | None = None,
         **options: Any,
     ) -> Self:
         """Read a table of payoffs as text or .xlsx, or a Gambit .nfg, JSON or TOML file.
 
-        `options` of `Game` replace the file's. `encoding` and `decimal`, "." or ",", are for files
-        that leave them in doubt.
+        A file that could mean another game gives a warning or an error that says what to do.
+
+        Args:
+            path: The file. Its ending says which kind it is.
+            memory: As for `Game`.
+            encoding: That of a text file, if it is neither UTF-8 nor UTF-16.
+            decimal: A table's decimal mark, "." or ",".
+            layout: A table's: "zero-sum" for a matrix of X's payoffs, "pairs" for one with both
+                in each cell, "two-tables" for X's above Y's, "columns" for a column for each
+                player under each of Y's actions, or "outcomes" for a row for each outcome.
+            options: Those of `Game`, which replace the file's.
+
+        Returns:
+            The game, named after the file unless that gives a name.
         """
         from mmenv._formats.games import read_game
 
         try:
             return cls._from_any(
-                memory=memory, **read_game(Path(path), encoding, decimal) | options
+                memory=memory, **read_game(Path(path), encoding, decimal, layout) | options
             )
         except InputError as error:
             raise InputError(f"{path}: {error}") from None

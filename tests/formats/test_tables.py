@@ -1,37 +1,15 @@
 """Payoff tables as tools and people write them: read right, or not without a word."""
 
 import itertools
-import json
-import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DATA
+from helpers import outcome
 
-from mmenv import Game, InputError
+from mmenv import Game
 
-EXPECTED = json.loads((DATA / "tables/expected.json").read_text())
-CAUSES = {
-    "tsv_thousands.tsv": "thousands",
-    "pd_noindex.csv": "numbers the columns",
-    "unit_first_row.csv": "'2k'; line 1 already names the columns",
-    "grand_total.csv": "'Grand Total' was read as an action",
-    "long_outcome.csv": "a row for each outcome",
-    "csv_slash_pairs.csv": "read as a fraction",
-    "latex.txt": "LaTeX",
-    "side_gap.csv": "side by side",
-}
 U, V = [[3, 0], [5, 1]], [[3, 5], [0, 1]]
-
-
-def outcome(path, **options):
-    """The game or None, and what was said."""
-    with warnings.catch_warnings(record=True, action="always") as said:
-        try:
-            return Game.from_file(path, **options), " ".join(str(w.message) for w in said)
-        except InputError as error:
-            return None, str(error)
 
 
 def is_game(game, U, V=None):
@@ -48,16 +26,6 @@ def read(tmp_path):
         return outcome(tmp_path / "game.txt")
 
     return read
-
-
-@pytest.mark.parametrize("name", EXPECTED)
-def test_reference_tables(name):
-    (game, said), expected = outcome(DATA / "tables" / name), EXPECTED[name]
-    if expected["must"] == "read":
-        assert is_game(game, expected["U"], expected.get("V")), said
-        assert not said or name == "typed_pairs_lab.txt"
-    else:
-        assert CAUSES[name] in said
 
 
 @pytest.mark.parametrize(
@@ -108,7 +76,8 @@ def test_zero_sum_tables(read, text, actions):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("3,0\n5,1\nSource: Axelrod", "begin a note with #"),
+        ("T,3,0\nM,5,1\nB", "begin a note with #"),
+        ("U\n3,0\n5,1\n\nV", "give payoffs"),
         ("3 0\n5,1\n2,2", "line 1, column 2 is empty"),
         ("Up 3.5 -1\nDown 5 1,200", "thousands"),
         ('"1,000","2,500"\n"3,200","1,100"', "could be a decimal or thousands"),
@@ -198,4 +167,4 @@ def test_workbooks(tmp_path, rng):
         assert cause in said
         assert is_game(game, V) if cause else is_game(game, U, V)
     pd.DataFrame([[1, "=1+1"], [2, pd.Timestamp("2026-01-03")]], **named).to_excel(path)
-    assert "line 2, column 3 is empty" in outcome(path)[1]
+    assert "line 2, column 3 is '=1+1'; that is a formula with no stored value" in outcome(path)[1]

@@ -1,62 +1,102 @@
 """Accounting for every row of a file as a title, names or payoffs.
 
 A table is some titles, perhaps a row of names, and then rows of payoffs, perhaps each with a name.
+Notes may follow the last. What the payoffs mean is left to the layouts.
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from mmenv._formats.lines import Cell, Row, TableError, seat_named
+from mmenv._formats.headings import families, names_a_payoff, seat_named
+from mmenv._formats.lines import Cell, Row, TableError, texts_of
 from mmenv._formats.text import as_number
 
 _CORNER = re.compile(r"(?i)#|(?:action|strateg|index|name|row|payoff|unnamed).{0,8}")
+_CAPTION = re.compile(r"(?i)table|tab\.|figure|fig\.|game|example|exercise")
 
 
 class Table(NamedTuple):
-    """Rows of one width, and the row of names above them, which is as wide too if there is one."""
+    """Rows of one width, and any row of names above them, which starts in the same column."""
 
     title: str
     header: Row | None
     rows: list[Row]
     labelled: bool
     """Whether the first column has names."""
+    upper_names: Row
+    """The row above the header, from the same column on."""
+    doubts: list[str]
+    """About the lines that were taken for titles."""
 
 
-def find_tables(rows: list[Row], spaced: bool, doubts: list[str]) -> list[Table]:
+def find_tables(rows: list[Row], spaced: bool) -> list[Table]:
     """The tables in `rows`. If they are `spaced`, each word of a title is a cell."""
     if not rows:
         raise TableError("there are only comments and empty cells; give a table of numbers")
     sections: list[tuple[list[Row], list[Row]]] = [([], [])]
+    last = next((row for row in reversed(rows) if any(cell.numeric for cell in row)), rows[-1])
     for row in rows:
-        has_payoffs = any(cell.numeric for cell in row) and not (
-            spaced and _is_prose(row, rows[-1])
-        )
+        has_payoffs = any(cell.numeric for cell in row) and not _is_prose(row, last, spaced)
         if sections[-1][1] and not has_payoffs:
             sections.append(([], []))
         sections[-1][has_payoffs].append(row)
     if not sections[0][1]:
         raise TableError("there is no row of payoffs; give a table of numbers")
     if not sections[-1][1]:
-        raise _filled(sections[-1][0][0])[-1].error("give payoffs, or begin a note with #")
-    return [_table(above, body, spaced, doubts) for above, body in sections]
+        _check_notes(sections.pop()[0], sections[-1][1][-1], spaced)
+    return [_table(above, body, spaced) for above, body in sections]
 
 
-def counts(cells: Sequence[Cell], starts: tuple[int, ...] = (0, 1)) -> bool:
-    """Whether the cells count up from one of `starts`, as the numbers of rows or columns do."""
-    texts = [cell.text for cell in cells]
+def only_table(tables: list[Table]) -> Table:
+    """The table, for a layout that has only one."""
+    if len(tables) > 1:
+        raise tables[1].rows[0][0].error("a second table begins here, and this layout has one")
+    return tables[0]
+
+
+def check_header(table: Table) -> None:
+    """Refuse a header that does not have one name for each column."""
+    if (header := table.header) and len(header) != len(table.rows[0]):
+        raise TableError(
+            f"line {header[0].line} names {len(_filled(header))} columns and the table has "
+            f"{len(table.rows[0]) - table.labelled}; give each column one name and a payoff in "
+            "every row, and begin a note with #",
+            header[0].line,
+        )
+
+
+def is_index(table: Table) -> bool:
+    """Whether the first column numbers the rows, as pandas and R do."""
+    return table.labelled and all(row[0].text.isdecimal() for row in table.rows)
+
+
+def counts(texts: list[str], starts: tuple[int, ...] = (0, 1)) -> bool:
+    """Whether `texts` count up from one of `starts`, as the numbers of rows or columns do."""
     return len(texts) > 1 and any(texts == [str(i + s) for i in range(len(texts))] for s in starts)
 
 
-def _is_prose(row: Row, last: Row) -> bool:
+def _check_notes(notes: list[Row], last: Row, spaced: bool) -> None:
+    """Lines of words under the `last` row must not be rows or tables that lack their payoffs."""
+    is_apart = notes[0][0].line > last[0].line + 1
+    for note in notes:
+        is_one_text = spaced or len(_filled(note)) == 1
+        is_sentence = len(_joined(note).split()) > (len(last) if spaced else 2)
+        if seat_named(_joined(note)) is not None or not (is_one_text and (is_apart or is_sentence)):
+            raise _filled(note)[-1].error("give payoffs, or begin a note with #")
+
+
+def _is_prose(row: Row, last: Row, spaced: bool) -> bool:
     """Whether a line with a number, such as "Table 1", is a title and not a short row."""
     words, numbers = sum(cell.is_name for cell in row), sum(cell.numeric for cell in row)
     if not row[0].is_name or numbers >= sum(cell.numeric for cell in last):
         return False
-    return words > 1 or last[0].numeric or seat_named(_joined(row)) is not None
+    if _CAPTION.fullmatch(row[0].text) and numbers == 1:
+        return True
+    return spaced and (words > 1 or last[0].numeric or seat_named(_joined(row)) is not None)
 
 
-def _table(above: list[Row], body: list[Row], spaced: bool, doubts: list[str]) -> Table:
+def _table(above: list[Row], body: list[Row], spaced: bool) -> Table:
     margin = min(_filled(row)[0].column for row in body) - 1
     spans = sum(bool(row[margin].text) for row in body) == 1  # as "Player 1" does in a textbook
     if spans and len(body) > 1 and all(len(r) > margin + 2 and r[margin + 1].is_name for r in body):
@@ -77,24 +117,12 @@ def _table(above: list[Row], body: list[Row], spaced: bool, doubts: list[str]) -
     labelled = width > 1 and (rows[0][0].is_name or _has_corner(header, rows))
     if labelled and not header and any(row[0].numeric for row in rows):
         raise rows[0][0].error("give a number, or give every row a name")
-    if header and labelled and len(header) == width - 1:
+    if header and labelled and len(header) == width - 1 and header[0].text:
         header = [Cell("", header[0].line, margin), *header]
-    if header and len(header) != width:
-        raise TableError(
-            f"line {header[0].line} names {len(_filled(header))} columns and the table has "
-            f"{width - labelled}; give each column one name and a payoff in every row, and begin "
-            "a note with #",
-            header[0].line,
-        )
-    for title in above:
-        doubts += _doubts_about(title, header, rows, spaced)
+    doubts = [doubt for title in above for doubt in _doubts_about(title, header, rows, spaced)]
     corner = header[0].text if header and labelled else ""
-    return Table(
-        _joined(above[-1]) if above and seat_named(corner) is None else corner,
-        header,
-        rows,
-        labelled,
-    )
+    title = _joined(above[-1]) if above and seat_named(corner) is None else corner
+    return Table(title, header, rows, labelled, above[-1][margin:] if above else [], doubts)
 
 
 def _first_row_is_names(rows: list[Row], width: int, spaced: bool) -> bool:
@@ -106,17 +134,19 @@ def _first_row_is_names(rows: list[Row], width: int, spaced: bool) -> bool:
         return False
     named = all(cell.is_name for cell in side)
     same = len(side) > 1 and [cell.text for cell in side] == [cell.text for cell in numbers]
+    if not named and top[0].is_name and (same or "/" in corner) and all(c.numeric for c in side):
+        return True
     if "\\" in corner or (named and not corner and (spaced or not short)):
         return True
-    if counts(numbers) and counts(side):
+    if counts(texts_of(numbers)) and counts(texts_of(side)):
         return True
-    regular = same or (counts(numbers) and len(side) > 1 and named)
+    regular = same or (counts(texts_of(numbers)) and len(side) > 1 and named)
     return regular and (not corner or bool(_CORNER.fullmatch(corner)))
 
 
 def _place_of_names(above: list[Row], rows: list[Row], margin: int, spaced: bool) -> int | None:
     """Which of the rows `above` names the columns."""
-    width, named = max(map(len, rows)), rows[0][0].is_name or counts([row[0] for row in rows])
+    width, named = max(map(len, rows)), rows[0][0].is_name or counts([row[0].text for row in rows])
     if spaced:  # pandas puts the index's name on a line of its own, under the columns'
         last = range(len(above) - 1, max(len(above) - 3, -1), -1)
         fits = (i for i in last if 1 < len(above[i]) in (width, width - named))
@@ -132,7 +162,7 @@ def _has_corner(header: Row | None, rows: list[Row]) -> bool:
     """Whether the header shows that the first column has names, although they are numbers."""
     if not header:
         return False
-    corner, numbered = header[0], counts([row[0] for row in rows])
+    corner, numbered = header[0], counts([row[0].text for row in rows])
     if len(header) != len(rows[0]):
         return numbered
     if not corner.text or "\\" in corner.text or (corner.is_name and header[1].numeric):
@@ -148,6 +178,13 @@ def _doubts_about(title: Row, header: Row | None, rows: list[Row], spaced: bool)
         if len(rows) == 1:  # then the separator is likelier to be wrong
             raise _filled(title)[0].error(advice)
         yield _filled(title)[0].says(f"it was read as a title, but {advice}")
+    names = texts_of(_filled(title))
+    if (
+        not header
+        and len(names) > 2
+        and (len(families(names)) > 1 or all(map(names_a_payoff, names[-2:])))
+    ):
+        yield _filled(title)[0].says("it was read as a title; if it is names, give each column one")
     if header and not spaced and len(_filled(title)) > 1 and len(title) == header[-1].column:
         problem = f"line {title[0].line} already names the columns"
         if any(map(str.isdigit, header[-1].text[:2])):

@@ -1,0 +1,82 @@
+"""The layout with two columns for each of Y's actions: one of X's payoffs, and one of Y's."""
+
+from mmenv._formats.headings import families, mark_of, players_order
+from mmenv._formats.layouts import Arrangement, Layout, Signs
+from mmenv._formats.lines import Row, TableError
+from mmenv._formats.matrices import distinct_names, doubts_about_names, payoff_cells
+from mmenv._formats.sections import Table, only_table
+
+Pairs = dict[str, list[int]]
+"""For each of Y's actions, its columns in the players' order."""
+
+
+def _header(table: Table) -> Row:
+    return table.header[table.labelled :] if table.header else []
+
+
+def _spanned(names: Row, width: int) -> Pairs | None:
+    """The columns under names that each head two, as merged cells or said twice."""
+    texts = [cell.text for cell in names] + [""] * (width - len(names))
+    pairs = list(zip(texts[::2], texts[1::2], strict=False))
+    if width % 2 or not all(first and second in ("", first) for first, second in pairs):
+        return None
+    found = {first: [2 * i, 2 * i + 1] for i, (first, _) in enumerate(pairs)}
+    return found if len(found) == len(pairs) > 1 else None
+
+
+def _by_spans(table: Table) -> Pairs | None:
+    """From such names in the header, or above a header that names the players."""
+    header, width = _header(table), len(table.rows[0]) - table.labelled
+    if found := _spanned(header, width):
+        return found
+    found = _spanned(table.upper_names[table.labelled :], width) if len(header) == width else None
+    for columns in (found or {}).values():
+        if not (order := players_order([header[j].text for j in columns])):
+            return None
+        columns[:] = [columns[i] for i in order]
+    return found
+
+
+def _by_marks(table: Table) -> Pairs:
+    """From names such as C_row and C_col."""
+    texts = [cell.text for cell in _header(table)]
+    marks = [(mark_of(texts[columns[0]]), columns) for columns in families(texts)]
+    return {
+        mark.stem: columns for mark, columns in marks if mark and mark.stem and len(columns) == 2
+    }
+
+
+def _signs(tables: list[Table]) -> Signs:
+    table = tables[0]
+    if len(tables) > 1 or any(cell.is_name for cell in table.rows[0][1:]):
+        return Signs.NONE
+    if _by_spans(table):
+        return Signs.CLEAR
+    pairs = _by_marks(table)
+    marks = [mark for cell in _header(table) if (mark := mark_of(cell.text)) and mark.stem]
+    if not pairs or len({mark.stem for mark in marks}) < 2:
+        return Signs.NONE
+    # L1, L2, R1 and R2 could be four actions, and so could Plan A, Plan B, Route A and Route B.
+    by_player = all(mark.order in (0, 1, 2) for mark in marks)
+    if not by_player and len(pairs) < 2:
+        return Signs.NONE
+    named_rows = table.labelled and len({row[0].text for row in table.rows}) == len(table.rows)
+    return Signs.CLEAR if by_player and named_rows and table.rows[0][0].is_name else Signs.SOME
+
+
+def _parse(tables: list[Table], doubts: list[str]) -> Arrangement:
+    table = only_table(tables)
+    cells, header = payoff_cells(table), _header(table)
+    width, named = len(cells[0]), _by_spans(table) or _by_marks(table)
+    pairs = list(named.values()) or [[j, j + 1] for j in range(0, width - 1, 2)]
+    for stray in sorted(set(range(width)) - {j for pair in pairs for j in pair}):
+        cell = (header if stray < len(header) else cells[0])[stray]
+        problem = "give each of Y's actions a column for each player, and remove any other column"
+        raise TableError(cell.says(problem), cells[-1][0].line)
+    doubts += doubts_about_names(table)
+    rows = distinct_names([row[0] for row in table.rows]) if table.labelled else None
+    by_player = [[row[pair[seat]] for row in cells for pair in pairs] for seat in (0, 1)]
+    return Arrangement(by_player, (len(cells), len(pairs)), [rows, list(named) or None])
+
+
+COLUMNS = Layout("a column for each player", _signs, _parse)
