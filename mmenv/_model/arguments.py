@@ -1,6 +1,7 @@
 """Checks of the arguments that make a game."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,6 +14,10 @@ from mmenv._support.errors import InputError
 from mmenv._support.limits import MOST_PLAYERS
 
 RECALLS = ("all", "others")
+_BY_OUTCOME = (
+    "If each outcome has a tuple of all players' payoffs, write "
+    "Game.from_payoffs(np.moveaxis(payoffs, -1, 0))"
+)
 
 
 def frozen(array: Array) -> Array:
@@ -31,6 +36,9 @@ def matrix(name: str, value: ArrayLike) -> Array:
     payoffs = checks.floats(name, value)
     if payoffs.ndim != 2 or payoffs.size == 0:
         more = "; Game.from_payoffs takes more players" if payoffs.ndim > 2 else ""
+        more += f". {_BY_OUTCOME}" * (
+            payoffs.shape[-1:] == (payoffs.ndim - 1,) and payoffs.ndim > 2
+        )
         raise InputError(
             f"{name} has shape {payoffs.shape}; give a matrix with a row for each of X's actions "
             f"and a column for each of Y's{more}"
@@ -41,12 +49,27 @@ def matrix(name: str, value: ArrayLike) -> Array:
 def all_payoffs(value: ArrayLike) -> Array:
     """Every player's payoffs."""
     payoffs = checks.floats("payoffs", value)
+    by_outcome = payoffs.ndim > 2 and payoffs.shape[-1] == payoffs.ndim - 1
     if not (2 <= payoffs.ndim - 1 == len(payoffs) <= MOST_PLAYERS and payoffs.size):
         raise InputError(
             f"payoffs has shape {payoffs.shape}; for N players, from 2 to {MOST_PLAYERS}, give an "
             "axis of length N and then an axis for each player's actions, such as (3, 2, 2, 2)"
+            + f". {_BY_OUTCOME}"
+            * by_outcome
+        )
+    if by_outcome and isinstance(_innermost(value), tuple):
+        warnings.warn(
+            f"payoffs[0] was read as the first player's table. {_BY_OUTCOME}; if not, give lists",
+            stacklevel=3,
         )
     return _finite("payoffs", payoffs)
+
+
+def _innermost(value: Any) -> Any:
+    """The first of the lists, tuples or arrays in `value` that hold numbers."""
+    while isinstance(value, list | tuple) and np.ndim(value[0]):
+        value = value[0]
+    return value
 
 
 def _finite(name: str, payoffs: Array) -> Array:

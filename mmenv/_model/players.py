@@ -1,12 +1,14 @@
 """Arguments with an entry for each player: `x, y` for two players, or one list for any number."""
 
+import inspect
 import numbers
+import warnings
 from collections.abc import Callable, Sequence
 from functools import wraps
 from typing import Any, TypeVar, cast
 
 from mmenv._model.game import Game, checked_game
-from mmenv._model.strategies import Logits, is_agent
+from mmenv._model.strategies import Logits, as_profile, is_agent
 from mmenv._support.checks import shown
 from mmenv._support.errors import InputError
 
@@ -56,10 +58,29 @@ def others_of(game: Game, seat: int, given: Any, name: str = "opponent") -> dict
 
 def taking_one_list(function: F) -> F:
     """Let the arguments after `game, x, y` move up a place when one list stands for `x, y`."""
+    after = list(inspect.signature(function).parameters.values())[3]
+    needs_number = after.default is None
 
     @wraps(function)
     def call(*arguments: Any, **keywords: Any) -> Any:
-        if len(arguments) > 2 and _is_for_everyone(*arguments[:3]):
+        moves_up = len(arguments) > 2 and _is_for_everyone(*arguments[:3])
+        # A number up to 1 could be the next argument, or Y's chance of its first action.
+        if not moves_up and needs_number and after.name not in keywords and len(arguments) > 2:
+            game, first, second = arguments[:3]
+            if (
+                _has_each_strategy(game, first)
+                and isinstance(second, numbers.Real)
+                and float(second) > 0
+            ):
+                moves_up = len(arguments) == 3 or not _are_strategies(game, [first, second])
+                if not moves_up:
+                    warnings.warn(
+                        f"{shown(first)} was read as x, {shown(second)} as y and "
+                        f"{shown(arguments[3])} as {after.name}, but the list could also be both "
+                        f"players' strategies; give y and {after.name} by keyword",
+                        stacklevel=2,
+                    )
+        if moves_up:
             arguments = (*arguments[:2], None, *arguments[2:])
         return function(*arguments, **keywords)
 
@@ -72,6 +93,19 @@ def _is_for_everyone(game: Any, first: Any, second: Any) -> bool:
     if isinstance(second, str) or (isinstance(second, numbers.Real) and float(second) > 1):
         return len(first) == game.n_players or game.n_players > 2  # it cannot be a strategy
     return isinstance(second, numbers.Real) and (game.n_players > 2 or _lists_whole_entries(first))
+
+
+def _has_each_strategy(game: Any, given: Any) -> bool:
+    is_pair = isinstance(game, Game) and isinstance(given, list | tuple) and len(given) == 2
+    return is_pair and _are_strategies(game, given)
+
+
+def _are_strategies(game: Game, strategies: Sequence[Any]) -> bool:
+    try:
+        as_profile(game, strategies)
+    except InputError:
+        return False
+    return True
 
 
 def _is_list(value: Any) -> bool:

@@ -6,7 +6,7 @@ from hypothesis import given
 from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 
-from mmenv import Game, InputError, dynamics, evaluate
+from mmenv import Game, InputError, analysis, dynamics, evaluate
 
 
 @given(matches(most_states=16))
@@ -89,3 +89,22 @@ def test_memory_1_against_memory_0_reaches_the_equilibriums_frequencies(pennies,
         run = dynamics.integrate(game, *random_tables(game, rng), 5000, 2)
         shares = evaluate(game, run.x[-1], run.y[-1]).stationary
         assert_allclose([shares @ run.x[-1, :, 0], run.y[-1, 0, 0]], 0.5, atol=1e-3)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_list_and_a_number_that_can_be_read_two_ways(pennies):
+    def ends(*arguments, **keywords):
+        run = dynamics.integrate(pennies, *arguments, **keywords)
+        return run.t[-1], run.y[0, 0, 0]
+
+    assert_allclose(ends([0.3, 0.7], 2, 11), (2, 0.7))
+    with pytest.warns(UserWarning, match="1 as y and 11 as t_end.* by keyword"):
+        assert_allclose(ends([0.3, 0.7], 1, 11), (11, 1))
+    with pytest.warns(UserWarning, match="by keyword"):
+        analysis.lyapunov_spectrum(pennies, [0.3, 0.7], 0.5, 2)
+    assert_allclose(ends([0.3, 0.7], 1, t_end=11), (11, 1))
+    # Only one reading fits each of these.
+    assert_allclose(ends([0.3, 0.7], 1), (1, 0.7))
+    assert_allclose(ends([0.3, 0.6], 1, 11), (1, 0.6))
+    assert_allclose(ends([[0.3] * 4, [0.6] * 4], 0.5, 11), (0.5, 0.6))
+    assert_allclose(ends([0.3] * 4, 0.5, 11), (11, 0.5))

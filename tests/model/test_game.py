@@ -154,3 +154,17 @@ def test_tensors_that_require_a_gradient(dilemma):
     for strategy in (table, table.bfloat16(), list(table), table[0, 0], Logits(table)):
         assert evaluate(dilemma, strategy, 1).payoffs.tolist() == [4, 1.5]
     assert Game(table).U.tolist() == [[0.5, 0.5]] * 4
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_tuple_for_each_outcome_is_not_taken_in_silence(dilemma):
+    by_outcome = [[(3, 3), (0, 5)], [(5, 0), (1, 1)]]
+    with pytest.warns(UserWarning, match=r"np.moveaxis\(payoffs, -1, 0\)"):
+        Game.from_payoffs(by_outcome)
+    assert np.array_equal(
+        Game.from_payoffs(np.moveaxis(by_outcome, -1, 0)).payoffs, dilemma.payoffs
+    )
+    assert Game.from_payoffs((dilemma.U.tolist(), dilemma.V)).n_players == 2
+    for make in (Game, Game.from_payoffs):
+        with pytest.raises(InputError, match="moveaxis"):
+            make([*by_outcome, [(0, 0), (2, 2)]])
