@@ -25,3 +25,13 @@ def mirrored(game: Game, subject: str) -> Array:
         if game.recall[0] == "others"
         else as_seen(rows, game.n_actions, game.memory[0], [1, 0])
     )
+
+
+def with_seats_drawn(game: Game, subject: str) -> Game:
+    """A symmetric `game` in which a coin decides who is X, so that its first state favours none."""
+    mirrored(game, subject)
+    if game.initial is None:
+        return game
+    start, states = game.initial_distribution(), np.arange(game.n_states)
+    swapped = start[as_seen(states, game.n_actions, game.memory[0], [1, 0])]
+    return game if np.array_equal(start, swapped) else game.replace(initial=(start + swapped) / 2)

@@ -7,7 +7,7 @@ from scipy.special import logsumexp
 
 from mmenv._model.game import Game
 from mmenv._model.strategies import as_tables
-from mmenv._model.symmetry import mirrored
+from mmenv._model.symmetry import mirrored, with_seats_drawn
 from mmenv._solvers.choice import check_solvable
 from mmenv._support import checks
 from mmenv._support.checks import Array
@@ -27,13 +27,15 @@ def evolutionary_shares(
 
     All play one strategy until a mutant, drawn from the list, takes over or dies out. Players copy
     each other the more readily the more the other earns, and `selection` is the strength of that.
-    The game must be symmetric, and each strategy is given as X would play it.
+    The game must be symmetric, and each strategy is given as X would play it. In each meeting a
+    coin decides who is X, which matters if the game starts in a state such as CD.
 
     >>> game = Game.named("donation", memory=0)
     >>> evolutionary_shares(game, [[1, 0], [0, 1]], population=10, selection=0.1).round(3)
     array([0.231, 0.769])
     """
     check_solvable(game)
+    game = with_seats_drawn(game, "evolution")
     order, xs = mirrored(game, "evolution"), as_tables(game, 0, strategies, "strategies")
     checked_rates(population, selection)
     with reporting(progress, "the evolutionary shares", unasked=True) as report:

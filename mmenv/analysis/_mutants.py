@@ -21,7 +21,7 @@ from mmenv._jit import (
 from mmenv._model.game import Game, row_of
 from mmenv._model.markov import execution
 from mmenv._model.strategies import Strategy, as_table, to_probabilities
-from mmenv._model.symmetry import mirrored
+from mmenv._model.symmetry import mirrored, with_seats_drawn
 from mmenv._solvers.chain import PAYOFFS, Chain
 from mmenv._solvers.choice import MOST_STATES_IN_LANES, check_solvable, new_solver
 from mmenv._solvers.evaluation import evaluate_many
@@ -70,12 +70,13 @@ def mutant_process(
 
     Each is drawn uniformly from all strategies with the game's memory and recall. So with
     `recall="others"` they are reactive. By default the first residents always play the last action,
-    which in the dilemmas is to defect.
+    which in the dilemmas is to defect. In each meeting a coin decides who is X.
 
     Raises:
         Interrupted: On Ctrl-C. Its `result` is the lineage so far.
     """
     check_solvable(game)
+    game = with_seats_drawn(game, "evolution")
     mutants, seed = checks.integer("mutants", mutants, 1), checks.seed(seed)
     first = as_table(game, 0, np.eye(game.n_actions[0])[-1:] if start is None else start, "start")
     process = _new_process(game, first, *checked_rates(population, selection))

@@ -1,7 +1,9 @@
 """The equilibria of a small game among strategies that leave nothing to chance."""
 
 import math
+from contextlib import suppress
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -49,16 +51,15 @@ def pure_equilibria(
     [[1.0, 0.0, 0.0, 0.0], [0.0, 0.0, 0.0, 0.0]]
     """
     check_solvable(game)
+    order = mirrored(game, "symmetric=True") if symmetric else None
+    if (digits := _digits(game, symmetric)) > math.log10(MOST_PROFILES):
+        raise InputError(
+            f"{game} has about 1e{digits:.0f} pure profiles to try; {_remedy(game, symmetric)}"
+        )
     if symmetric:
-        order, first = mirrored(game, "symmetric=True"), pure_strategies(game)
+        first = pure_strategies(game)
         pure = [first, first[:, order]]
     else:
-        digits = sum(rows * math.log10(n) for rows, n in table_shapes(game))
-        if digits > math.log10(MOST_PROFILES):
-            raise InputError(
-                f"{game} has about 1e{digits:.0f} pure profiles; use a smaller memory, "
-                "recall='others' or symmetric=True"
-            )
         pure = [pure_strategies(game, seat) for seat in range(game.n_players)]
     batches, parts = as_batches(game, pure), game.n_players + 1
     with reporting(progress, "the pure equilibria", unasked=True) as report:
@@ -78,3 +79,28 @@ def pure_equilibria(
             stable &= best - payoffs[..., seat] <= TIE * (scale.spread + np.abs(best))
     found = np.argwhere(stable).repeat(1 + symmetric, axis=1)
     return [tuple(own[i] for own, i in zip(pure, profile, strict=True)) for profile in found]
+
+
+def _digits(game: Game, symmetric: bool) -> float:
+    """The base-10 logarithm of the number of profiles to try."""
+    return sum(rows * math.log10(n) for rows, n in table_shapes(game)[: 1 if symmetric else None])
+
+
+def _remedy(game: Game, symmetric: bool) -> str:
+    """The changes after which there are few enough profiles."""
+
+    def fits(changed: Game, symmetric: bool) -> bool:
+        return _digits(changed, symmetric) <= math.log10(MOST_PROFILES)
+
+    game = game.replace(initial=None)
+    shorter = (
+        n for n in reversed(range(max(game.memory))) if fits(game.replace(memory=n), symmetric)
+    )
+    remedies = [f"memory={n}" for n in islice(shorter, 1)]
+    if fits(game.replace(recall="others"), symmetric):
+        remedies.append("recall='others'")
+    with suppress(InputError):  # the game is not symmetric
+        mirrored(game, "symmetric=True")
+        if fits(game, True):
+            remedies.append("symmetric=True")
+    return f"use {' or '.join(remedies or ['fewer actions'])}"

@@ -116,3 +116,26 @@ def test_pure_equilibria_against_all_deviations(options):
     assert np.array_equal(analysis.pure_equilibria(game), pure[np.argwhere(best)])
     with pytest.raises(InputError, match="symmetric=True"):
         analysis.pure_equilibria(game.replace(memory=2))
+
+
+def test_a_first_state_that_favours_a_seat_gives_one_answer():
+    games = [DONATION.replace(discount=0.6, initial=s) for s in ("CD", "DC", [0, 0.5, 0.5, 0])]
+    strategies = [TitForTat(), Always(0), Always(1), [1, 0, 0, 1]]
+    shares = [analysis.evolutionary_shares(game, strategies, 10) for game in games]
+    assert_allclose(shares[:2], [shares[2]] * 2)
+    lineages = [analysis.mutant_process(game, 2000, seed=0).payoffs for game in games]
+    assert_allclose(lineages[:2], [lineages[2]] * 2)
+
+
+@pytest.mark.parametrize(
+    ("memory", "symmetric", "remedies"),
+    [
+        (2, False, "memory=1 or recall='others' or symmetric=True"),
+        (3, False, "memory=1 or recall='others'"),
+        (3, True, "memory=2 or recall='others'"),
+        (4, False, "memory=1"),
+    ],
+)
+def test_too_many_pure_profiles_get_only_advice_that_works(dilemma, memory, symmetric, remedies):
+    with pytest.raises(InputError, match=f"; use {remedies}$"):
+        analysis.pure_equilibria(dilemma.replace(memory=memory), symmetric=symmetric)
