@@ -125,15 +125,25 @@ def _arguments(kind: str, spec: str, text: str) -> tuple[list[Any], dict[str, An
         call: Any = ast.parse("f" + text, mode="eval").body
         keywords = {keyword.arg: _literal(keyword.value) for keyword in call.keywords}
         return [_literal(node) for node in call.args], keywords
-    except (SyntaxError, ValueError, AttributeError, TypeError):
+    except (SyntaxError, ValueError, AttributeError, TypeError, ArithmeticError):
         raise InputError(
-            f"{kind} is {spec!r}; give its arguments as plain values, as in 'mmga(lr=0.1)'"
+            f"{kind} is {spec!r}; give its arguments as plain values or fractions, as in "
+            "'mmga(lr=0.1)'"
         ) from None
 
 
 def _literal(node: ast.expr) -> Any:
-    """A bare word is a string, which spares quotes inside a shell's quotes."""
-    return node.id if isinstance(node, ast.Name) else ast.literal_eval(node)
+    """A plain value or a fraction. A bare word is a string, which spares quotes within quotes."""
+    match node:
+        case ast.Name():
+            return node.id
+        case ast.BinOp(op=ast.Div()):
+            return _literal(node.left) / _literal(node.right)
+        case ast.List():
+            return list(map(_literal, node.elts))
+        case ast.Tuple():
+            return tuple(map(_literal, node.elts))
+    return ast.literal_eval(node)
 
 
 def _imported(path: str) -> Any:

@@ -1,6 +1,7 @@
 """The values of flags. Wherever a number goes, so do 1e6 and 1/3."""
 
 import json
+import math
 import re
 from typing import Any
 
@@ -37,5 +38,9 @@ def whole(given: Any) -> int:
 def _number(word: str) -> float:
     above, slash, below = word.replace("−", "-").partition("/")
     if slash:
-        return float(above) / (float(below) or float("nan"))
-    return int(above) if re.fullmatch(r"[+-]?[\d_]+", above) else float(above)
+        number = float(above) / (float(below) or math.nan)
+    else:
+        number = int(above) if re.fullmatch(r"[+-]?[\d_]+", above) else float(above)
+    if isinstance(number, float) and not math.isfinite(number):
+        raise ValueError(word)
+    return number

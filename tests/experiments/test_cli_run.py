@@ -107,3 +107,10 @@ def test_names_that_are_numbers(cli, tmp_path):
     assert "the label of the state 1/1, or the index of the state 2/3" in said
     cli("run --steps 1 --game four.json --initial 2/3 --agents random random --out c")
     assert mmenv.load(next(tmp_path.glob("c/run/*.nc"))).game.initial == 11
+
+
+def test_fractions_go_wherever_a_number_does(cli):
+    assert "0.66666" in cli("show donation(benefit=1,cost=1/3) --json")
+    cli("run --steps 2 --game chicken(errors=[1/10,0]) --agents mmga(lr=1/8) mmga")
+    for flags in ("--lr 1/0", "--errors 1/0", "--game donation(cost=1/0)", "--x 1/0"):
+        assert "1/0" in cli(f"run {flags}", fails=True)
