@@ -113,7 +113,7 @@ class VectorSeatEnv(Wrapper, VectorEnv[Any, Any, Any]):
             restarting = over if over.any() else None
             if restarting is not None:
                 final = {
-                    "final_obs": step.observations[me],
+                    "final_obs": _where_over(step.observations[me], over),
                     "final_info": self._info(self._played, over),
                 }
                 final = _masked(final, over)
@@ -160,6 +160,16 @@ class VectorSeatEnv(Wrapper, VectorEnv[Any, Any, Any]):
         own, other = played[self.seat] * mask, np.maximum(other, -1) * mask  # -1 after a reset
         info = {"state": self._inner.state() * mask, "action": own, "opponent_action": other}
         return _masked(info, mask)
+
+
+def _where_over(observations: Array, over: Array) -> Array:
+    """None for each game that goes on, as in Gymnasium. If none does, the numbers stay an array."""
+    if over.all():
+        return observations
+    final = np.full(len(over), None, object)
+    for game in np.flatnonzero(over):
+        final[game] = observations[game]
+    return final
 
 
 def _masked(info: dict[str, Any], mask: Array) -> dict[str, Any]:

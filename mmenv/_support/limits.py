@@ -21,7 +21,8 @@ def cores() -> int:
     if _confined.get():
         return 1
     own = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return int(min(own or 1, _variable("SLURM_CPUS_PER_TASK"), _cpu_quota()))
+    allotted = min(_variable("SLURM_CPUS_PER_TASK"), _variable("SLURM_CPUS_ON_NODE"))
+    return int(min(own or 1, allotted, _cpu_quota()))
 
 
 @contextmanager
@@ -42,7 +43,7 @@ def usable_memory() -> int:
     used = process.memory_info()
     per_cpu = _variable("SLURM_MEM_PER_CPU") * _variable("SLURM_CPUS_ON_NODE", 1)
     limits = [(2**20 * min(_variable("SLURM_MEM_PER_NODE"), per_cpu), used.rss)]
-    for name in ("memory.max", "memory.limit_in_bytes"):
+    for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
         limits += [(numbers[0], used.rss) for numbers in _group_files("memory", name)]
     if hasattr(psutil, "RLIMIT_AS"):  # ulimit -v and -d
         limits.append((process.rlimit(psutil.RLIMIT_AS)[0], used.vms))

@@ -26,10 +26,10 @@ class Alternator(Agent):
 
 
 def assert_same(ours, theirs):
-    """Gymnasium keeps final observations as objects, with None for the games that go on."""
+    """Gymnasium keeps final observations as objects, even when no game goes on."""
     if "final_obs" in theirs[-1]:
         for info in (ours[-1], theirs[-1]):
-            info["final_obs"] = np.stack(info["final_obs"][info["_final_obs"]])
+            info["final_obs"] = list(info["final_obs"])
     np.testing.assert_equal(ours, theirs)
 
 

@@ -36,6 +36,7 @@ def group(tmp_path, monkeypatch):
     ("membership", "files"),
     [
         ("0::/", {"memory.max": 2 * GIB, "cpu.max": "250000 100000"}),
+        ("0::/", {"memory.max": "max", "memory.high": 2 * GIB, "cpu.max": "250000 100000"}),
         (
             "0::/job/step",
             {
@@ -66,6 +67,11 @@ def test_slurm(group, monkeypatch):
     for name, value in {"CPUS_PER_TASK": 2, "CPUS_ON_NODE": 4, "MEM_PER_CPU": 500}.items():
         monkeypatch.setenv(f"SLURM_{name}", str(value))
     assert (limits.cores(), limits.usable_memory() < 1500 * 2**20) == (2, True)
+
+
+def test_a_slurm_job_that_names_no_cores_for_a_task(group, monkeypatch):
+    monkeypatch.setenv("SLURM_CPUS_ON_NODE", "4")
+    assert limits.cores() == 4
 
 
 def test_what_cannot_be_done_is_refused(tmp_path):
