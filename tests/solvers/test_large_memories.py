@@ -38,13 +38,14 @@ def lifted(table, game):
     "options", [{}, {"memory": (1, 3), "discount": 0.99, "initial": 7}], ids=str
 )
 def test_matrix_free_results_equal_direct_ones(lopsided, rng, tables, options, monkeypatch):
-    game = lopsided.replace(**{"memory": 3, **options})
-    x, y = tables(game, rng)
+    x, y = tables(lopsided.replace(**{"memory": 3, **options}), rng)
     results = []
     for most_dense in (256, 0):
         monkeypatch.setattr(solver, "MOST_DENSE_STATES", most_dense)
         monkeypatch.setattr(solver, "MOST_CAREFUL_STATES", most_dense)
+        game = lopsided.replace(**{"memory": 3, **options})  # a game keeps its first solver
         results.append([*vars(evaluate(game, x, y)).values(), *dynamics.field(game, x, y)])
+    assert not np.array_equal(results[0][-1], results[1][-1]) or tables is pure_tables
     for direct, free in zip(*results, strict=True):
         assert_allclose(free, direct, rtol=0, atol=1e-8 * max(1, np.abs(direct).max()))
 
