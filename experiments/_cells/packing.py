@@ -1,6 +1,8 @@
 """Agents on their way to other processes, and the names that saved work is found under."""
 
+import ast
 import hashlib
+import importlib.util
 import inspect
 import io
 import json
@@ -30,12 +32,12 @@ def packed(agents: Sequence[Agent]) -> bytes:
 
 
 def source_digest(agents: Sequence[Agent]) -> str:
-    """A digest of the text of those modules."""
-    sources = []
-    for module in _own_modules(agents):
-        with suppress(OSError, TypeError):
-            sources.append(inspect.getsource(module))
-    return digest(sources)
+    """A digest of the text of those modules, and of the user's modules that they import."""
+    own = _own_modules(agents)
+    sources = [_source(module) for module in own]
+    if not all(sources):  # as in a notebook
+        sources += map(fingerprint, agents)
+    return digest([*filter(None, sources), *_imported_sources(own)])
 
 
 def fingerprint(agent: Agent) -> str:
@@ -48,7 +50,8 @@ def fingerprint(agent: Agent) -> str:
             _RepeatablePickler(pickled := io.BytesIO()).dump(agent)
     except Exception:
         return secrets.token_hex(8)
-    return hashlib.sha256(pickled.getvalue()).hexdigest()[:16]
+    imported = "".join(_imported_sources(_own_modules([agent])))  # which are pickled by name
+    return hashlib.sha256(pickled.getvalue() + imported.encode()).hexdigest()[:16]
 
 
 class _RepeatablePickler(cloudpickle.Pickler):
@@ -83,3 +86,39 @@ def _own_modules(agents: Sequence[Agent]) -> list[ModuleType]:
     # A library that a class only builds on, such as torch, is for the workers to import.
     names = {k.__module__ for k in kinds if issubclass(k, Agent) or not is_installed(k.__module__)}
     return [sys.modules[name] for name in sorted(names) if name in sys.modules]
+
+
+def _source(module: ModuleType) -> str:
+    try:
+        return inspect.getsource(module)
+    except (OSError, TypeError):
+        return ""
+
+
+def _imported_sources(own: Sequence[ModuleType]) -> list[str]:
+    """The text of the user's other modules that these import, directly or not."""
+    modules = list(own)
+    for module in modules:  # the list grows
+        for name in sorted(_imported_names(module) & sys.modules.keys()):
+            is_users = name.partition(".")[0] != "mmenv" and not is_installed(name)
+            if is_users and sys.modules[name] not in modules:
+                modules.append(sys.modules[name])
+    return [*filter(None, map(_source, modules[len(own) :]))]
+
+
+def _imported_names(module: ModuleType) -> set[str]:
+    """The modules that `module` may import: by its text, or if it has none, by what it holds."""
+    if not (source := _source(module)):
+        held = list(vars(module).values())
+        functions = {str(value.__module__) for value in held if inspect.isfunction(value)}
+        return functions | {value.__name__ for value in held if inspect.ismodule(value)}
+    names: set[str] = set()
+    with suppress(SyntaxError, ImportError):  # the file is being edited
+        for node in ast.walk(ast.parse(source)):
+            if isinstance(node, ast.Import):
+                names |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                written = "." * node.level + (node.module or "")
+                parent = importlib.util.resolve_name(written, module.__package__)
+                names |= {parent, *(f"{parent}.{alias.name}" for alias in node.names)}
+    return names

@@ -6,7 +6,7 @@ import time
 import numpy as np
 import pytest
 import xarray
-from helpers import COMMAND, DATA, assert_same_run
+from helpers import COMMAND, DATA, assert_same_run, in_new_process
 
 import mmenv
 from mmenv import Game, InputError, analysis
@@ -267,3 +267,20 @@ def test_any_argument_of_an_agent_or_a_game(tmp_path):
     before = (tmp_path / f"{dataset.name}.nc").stat().st_mtime_ns
     xarray.testing.assert_identical(sweep(spec, tmp_path), dataset)
     assert (tmp_path / f"{dataset.name}.nc").stat().st_mtime_ns == before
+
+
+def test_an_edit_to_a_module_that_the_agent_imports_counts(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "from mmenv.agents import Agent\nfrom settings import CHANCE\n"
+        "class Mine(Agent):\n    def setup(self):\n        self.strategy = CHANCE\n"
+    )
+    script = (
+        "from mmenv.experiments import sweep\n"
+        "spec = dict(games='matching-pennies', agents='mine:Mine', steps=1, seeds=1, samples=2)\n"
+        "print(sweep(spec, 'out', workers=1).payoff.values.flat[0])"
+    )
+    for chance, payoff in ((0.5, 0), (1, 1)):
+        (tmp_path / "settings.py").write_text(f"CHANCE = {chance}")
+        assert float(in_new_process(script, tmp_path, PYTHONDONTWRITEBYTECODE=1)) == pytest.approx(
+            payoff
+        )
