@@ -22,6 +22,15 @@ def stays_grow(orbit: Run) -> float:
     return float(np.mean(late) / np.mean(early)) if early and late else np.nan
 
 
+def at_rest(orbits: Run) -> np.ndarray:
+    """For each orbit, whether no chance of X moves by 0.001 in the last fifth of the time.
+
+    One that could not be followed so far only repeats its last record, and does not count.
+    """
+    late = orbits.x[:, 4 * len(orbits.t) // 5 :]
+    return (np.ptp(late, axis=1).max(axis=(1, 2)) < 1e-3) & (orbits.stop_reason == "finished")
+
+
 def parting(pairs: int) -> xarray.Dataset:
     """Figure 3's measures for starts that differ by 0.001 in one chance, and Lyapunov exponents."""
     game = Game.named("matching-pennies")
@@ -43,7 +52,7 @@ def parting(pairs: int) -> xarray.Dataset:
 def run(
     progress: Progress = quiet, starts: int = 16, t_end: float = 10_000, pairs: int = 8
 ) -> Study:
-    """An orbit is at rest if no chance of X moves by 0.001 in the last fifth of the time."""
+    """How many orbits come to rest, how long the others stay at the boundary, and how they part."""
     figure, axes = _style.grid(2, 3, (4.2, 3.1))
     data, claims = {}, []
     for i, (panel, ax) in enumerate(zip(PANELS, axes[0], strict=True)):
@@ -51,25 +60,27 @@ def run(
         orbits = ensemble(
             game, t_end=t_end, runs=starts, seed=0, samples=10_001, tolerance=1e-9, progress=report
         )
-        resting = np.ptp(orbits.x[:, 8000:], axis=1).max(axis=(1, 2)) < 1e-3
+        resting, stopped = at_rest(orbits), orbits.stop_reason != "finished"
         ratios = np.array([stays_grow(orbits[j]) for j in range(starts)])
         kl, t, moving = (
             analysis.kl_divergence(orbits).sum(axis=-1)[:, 10::10],
             orbits.t[10::10],
-            ratios[~resting],
+            ratios[~resting & ~stopped],
         )
-        for rests, label in enumerate(("moving at the end", "at rest")):
-            for j, curve in enumerate(kl[resting == rests]):
-                ax.loglog(
-                    t, curve, c=_style.COLOURS[rests], lw=0.6, alpha=0.7, label=None if j else label
-                )
+        ends = {
+            "moving at the end": ~resting & ~stopped,
+            "at rest": resting,
+            "not followed to the end": stopped,
+        }
+        for (label, which), colour in zip(ends.items(), _style.COLOURS, strict=False):
+            for j, curve in enumerate(kl[which]):
+                ax.loglog(t, curve, c=colour, lw=0.6, alpha=0.7, label=None if j else label)
         ax.set(
             xlabel="time",
             ylabel="KL of X plus KL of Y",
             title="{} actions, memory {}".format(*panel),
         )
         ax.legend(frameon=False, loc="upper left")
-        stopped = orbits.stop_reason != "finished"
         claims += [
             Claim(
                 f"Figure 4, {panel}: orbits cycle for ever, and do not come to rest",
@@ -86,6 +97,7 @@ def run(
         variables = {
             "kl": (("run", "t"), kl),
             "at_rest": ("run", resting),
+            "stopped": ("run", stopped),
             "stay_ratio": ("run", ratios),
         }
         data["{}-{}".format(*panel)] = xarray.Dataset(variables, {"t": t})

@@ -1,5 +1,7 @@
 """The longer studies, cut short."""
 
+import dataclasses
+
 import pytest
 import xarray
 
@@ -55,3 +57,22 @@ def test_the_collusion_study(monkeypatch, tmp_path):
     assert abs(data.gain.mean() - 0.849) < 3 * 0.112 / 4  # the published deviation of one run
     assert (data.one_deviation >= data.best_response).all()
     assert study.claims[-1].agrees
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_an_orbit_that_stopped_early_is_not_at_rest(monkeypatch):
+    def ensemble(*arguments, **options):
+        orbits = real(*arguments, **options)
+        if "runs" not in options:
+            return orbits
+        log_x, reasons = orbits.log_x.copy(), orbits.stop_reason.astype(object)
+        log_x[0, 10:], reasons[0] = log_x[0, 10], "the step size fell too far"
+        return dataclasses.replace(orbits, log_x=log_x, stop_reason=reasons.astype(str))
+
+    real = many_orbits.ensemble
+    monkeypatch.setattr(many_orbits, "ensemble", ensemble)
+    study = many_orbits.run(starts=2, t_end=50, pairs=2)
+    assert not study.data["2-1"].at_rest.any()
+    legend = [text.get_text() for text in study.figure.axes[0].get_legend().get_texts()]
+    assert legend == ["moving at the end", "not followed to the end"]
