@@ -89,8 +89,12 @@ def _of_run(run: Run, kind: str, given: dict[str, Any]) -> "Figure":
     if kind == "overview":
         return plots.overview(run, **given)
     figure, axes = _style.grid(1, 1, (9, 5))
-    draw(run[0] if run.n_runs and "states" in takes else run, axes[0, 0], **given)
-    return _runs.with_title(figure, run)
+    one_run = "states" in takes  # strategies are not averaged
+    draw(run[0] if run.n_runs and one_run else run, axes[0, 0], **given)
+    if not run.n_runs:
+        return _runs.with_title(figure, run)
+    note = f"run 0 of {run.n_runs:,} runs" if one_run else _runs.bands_of(run)
+    return _runs.with_title(figure, run, [note])
 
 
 def _row(game: Game, seat: int, text: str) -> int | str:

@@ -48,8 +48,12 @@ def sweep_figure(dataset: xarray.Dataset, seat: int | None = None) -> Figure:
             ax.set(xlabel="time", ylabel=f"{MEASURE_NAMES[name]} of {whose}")
             ax.set_title(fitted(dataset.game.values[game], 40, 2))
             _scale(ax, name)
-        if drawn := [ax for ax in row if ax.lines]:
-            _style.legend(row[-1], handles=list(drawn[0].lines))
+    # Each setting has one look in all the panels.
+    if drawn := {line.get_color(): line for ax in axes.flat for line in ax.lines}:
+        handles = [
+            drawn[look["color"]] for look in _style.looks(len(lines)) if look["color"] in drawn
+        ]
+        figure.legend(handles=handles, loc="outside right center", frameon=False, fontsize="small")
     notes = [f"medians and central 80% of {dataset.sizes['seed']} seeds"]
     notes += [
         f"{d} {dataset[d].values[0]}".removeprefix("agents ")

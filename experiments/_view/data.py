@@ -12,13 +12,13 @@ from mmenv._model.names import player_names
 from mmenv._model.tables import title_of
 from mmenv._runs.run import FINISHED, STABLE, Run
 from mmenv._support.checks import Array
+from mmenv._support.statistics import median_and_band
 from mmenv.experiments._comparison import MEASURES, Comparison, caption, ranking_in_words
 from mmenv.experiments._sweep.collect import MEASURE_NAMES, settings_of
 from mmenv.plots._style import COLOURS, spread
 
 ENOUGH_RECORDS, MOST_RECORDS, MOST_STATES = 101, 4001, 1024
 """Runs and states are left out before curves get fewer than the first."""
-BAND = 0.1, 0.5, 0.9
 
 
 def of_run(run: Run, room: int) -> dict[str, Any]:
@@ -56,7 +56,9 @@ def of_run(run: Run, room: int) -> dict[str, Any]:
         "players": players,
         "offsets": middle.tolist(),
         "payoffs": payoffs[:kept, records] - middle,
-        "band": np.quantile(payoffs[:, records] - middle, BAND, axis=0) if n_runs > 1 else None,
+        "band": np.moveaxis(median_and_band(payoffs[:, records] - middle, 0), -1, 0)
+        if n_runs > 1
+        else None,
         "endings": [f"{reasons[i]} at t = {ends[i]:g}" for i in range(kept)],
     }
 
@@ -103,7 +105,7 @@ def of_sweep(dataset: xarray.Dataset, room: int) -> dict[str, Any]:
     """A sweep."""
     names, axes = [name for name in MEASURE_NAMES if name in dataset], settings_of(dataset)
     sizes = {axis: dataset.sizes[axis] for axis in [*axes, "record"]}
-    each = len(names) * (dataset.sizes["player"] + 1) * len(BAND) + 1
+    each = len(names) * (dataset.sizes["player"] + 1) * 3 + 1  # a median and its band
     while each * math.prod(sizes.values()) > room and max(sizes.values()) > 1:
         longest = "record" if sizes["record"] > 11 else max(sizes, key=sizes.__getitem__)
         sizes[longest] = sizes[longest] * 9 // 10
@@ -147,9 +149,7 @@ def of_sweep(dataset: xarray.Dataset, room: int) -> dict[str, Any]:
 def _bands(values: Array) -> Array:
     """From (..., seed, record, player) to (..., record, player or their sum, quantile)."""
     summed = np.where(np.isnan(values[..., :1]), np.nan, np.nansum(values, axis=-1, keepdims=True))
-    ordered = np.sort(np.moveaxis(np.concatenate([values, summed], axis=-1), -3, -1))  # NaN is last
-    last = np.maximum((~np.isnan(ordered)).sum(axis=-1, keepdims=True) - 1, 0)
-    return np.take_along_axis(ordered, np.round(last * np.array(BAND)).astype(int), axis=-1)
+    return median_and_band(np.concatenate([values, summed], axis=-1), -3)
 
 
 def _content(title: str, subtitle: str, left_out: list[str]) -> dict[str, Any]:

@@ -104,7 +104,8 @@ function payoffPanel() {
   const traces = players.flatMap((player, seat) => {
     const of = (grid, first) => t.map((_, record) => grid.at(first, record, seat) + data.offsets[seat]);
     const shade = data.band ? band(t, of(data.band, 0), of(data.band, 2), seat) : [];
-    const name = `payoff of ${player.name}` + (data.band ? " (shaded: 80% of runs)" : "");
+    const whose = data.band ? ` in run ${runMenu.selectedIndex} (band: 80% of all runs)` : "";
+    const name = `payoff of ${player.name}${whose}`;
     return [...shade, line(t, of(data.payoffs, runMenu.selectedIndex), name, seat)];
   });
   return { traces, height: 170, axis: axis("payoff a round") };

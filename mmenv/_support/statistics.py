@@ -1,7 +1,9 @@
-"""Confidence intervals, and how many digits to print."""
+"""Confidence intervals, quantiles, and how many digits to print."""
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from mmenv._support.checks import Array
 
 
 def half_width(samples: ArrayLike) -> float:
@@ -12,6 +14,21 @@ def half_width(samples: ArrayLike) -> float:
     if values.size < 2:
         return float("nan")
     return float(stdtrit(values.size - 1, 0.975) * values.std(ddof=1) / np.sqrt(values.size))
+
+
+def median_and_band(values: Array, axis: int) -> Array:
+    """The 10%, 50% and 90% quantiles along `axis`, on a new last axis. NaN is passed over.
+
+    They are interpolated as NumPy's are, but next to an infinite value those would be NaN.
+    """
+    ordered = np.sort(np.moveaxis(values, axis, -1))  # NaN is last
+    last = np.maximum((~np.isnan(ordered)).sum(axis=-1, keepdims=True) - 1, 0)
+    places = last * np.array([0.1, 0.5, 0.9])
+    below, above = (
+        np.take_along_axis(ordered, f(places).astype(int), -1) for f in (np.floor, np.ceil)
+    )
+    with np.errstate(invalid="ignore"):
+        return np.where(below == above, below, (1 - places % 1) * below + places % 1 * above)
 
 
 def decimal_places(values: ArrayLike, usual: int) -> int:

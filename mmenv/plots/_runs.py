@@ -30,7 +30,8 @@ def strategies(
     ax: Axes | None = None,
     *,
     seat: int = 0,
-    action: int = 0,
+    player: int | str | None = None,
+    action: int | str = 0,
     states: States = None,
     log: bool = False,
     legend: bool = True,
@@ -39,9 +40,11 @@ def strategies(
     """One player's chance of `action` over time, a line for each state.
 
     With `log` it is the base-10 logarithm, which also shows chances below 1e-308.
+    The player is given by its `seat`, or as `player` by its seat or its name, such as "Y".
     """
-    game, seat = single_run(run).game, seat_index(run.game, seat)
-    action = checks.integer("action", action, 0, game.n_actions[seat] - 1)
+    game, seat = single_run(run).game, _seat(run.game, seat, player)
+    _style.check_line(line)
+    action = _index("action", action, game.actions[seat])
     ax, logs = _style.axes_or_new(ax), run.log_strategies[seat][..., action]
     for row, look in _rows(game, seat, states):
         ax.plot(run.t, logs[:, row] / np.log(10) if log else np.exp(logs[:, row]), **look | line)
@@ -55,14 +58,15 @@ def phase_portrait(
     run: Run,
     ax: Axes | None = None,
     *,
-    action: int = 0,
+    action: int | str = 0,
     states: States = None,
     legend: bool = True,
     **line: Any,
 ) -> Axes:
     """X's chance of `action` against Y's, an orbit for each state. Dots mark the starts."""
     game, ax = single_run(run).game, _style.axes_or_new(ax)
-    action = checks.integer("action", action, 0, min(game.n_actions[:2]) - 1)
+    _style.check_line(line)
+    action = _index("action", action, game.actions[0][: game.n_actions[1]])
     # Rows that forget different actions meet only in whole states.
     longer = None if "others" in game.recall[:2] else int(game.memory[1] > game.memory[0])
     for row, look in _rows(game, longer, states):
@@ -79,12 +83,14 @@ def simplex(
     ax: Axes | None = None,
     *,
     seat: int = 0,
+    player: int | str | None = None,
     states: States = None,
     legend: bool = True,
     **line: Any,
 ) -> Axes:
     """A player's three actions as the corners of a triangle, with an orbit for each state."""
-    game, seat = single_run(run).game, seat_index(run.game, seat)
+    game, seat = single_run(run).game, _seat(run.game, seat, player)
+    _style.check_line(line)
     if game.n_actions[seat] != 3:
         raise InputError(
             f"{_name(game, seat)} has {game.n_actions[seat]} actions, and the simplex shows 3; "
@@ -114,6 +120,7 @@ def divergence(
 
 def exploitability(run: Run, ax: Axes | None = None, **line: Any) -> Axes:
     """What the players would gain by best responses, summed, over time."""
+    _style.check_line(line)
     ax = _style.axes_or_new(ax)
     _style.curve(
         ax, run.t, analysis.regrets(run).sum(axis=-1), **{"color": _style.COLOURS[0]} | line
@@ -124,14 +131,20 @@ def exploitability(run: Run, ax: Axes | None = None, **line: Any) -> Axes:
 
 
 def overview(
-    run: Run, *, seat: int | None = None, action: int = 0, states: States = None
+    run: Run,
+    *,
+    seat: int | None = None,
+    player: int | str | None = None,
+    action: int | str = 0,
+    states: States = None,
 ) -> Figure:
     """A figure with every plot that suits `run`. Of an ensemble it shows run 0's strategies.
 
-    `seat`, `action` and `states` choose what is drawn of the strategies. The default is up to
-    four players' first action.
+    `seat` or `player`, `action` and `states` choose what is drawn of the strategies. The default is
+    up to four players' first action.
     """
     game, one = checked_run(run).game, run[0] if run.n_runs else run
+    seat = seat if player is None else _seat(game, seat or 0, player)
     seats = range(min(game.n_players, 4)) if seat is None else [seat_index(game, seat)]
     chosen: dict[str, Any] = {"action": action, "states": states}
     panels: list[Callable[[Axes], Axes]] = [
@@ -164,16 +177,18 @@ def overview(
         panel(ax)
     if len(panels) % 2:
         axes[-1, -1].remove()
+    if run.n_runs:
+        notes.insert(0, f"strategies of run 0; otherwise {bands_of(run)}")
     return with_title(figure, run, notes)
+
+
+def bands_of(run: Run) -> str:
+    """What the lines and shades of an ensemble are."""
+    return f"the median and central 80% of {run.n_runs:,} runs"
 
 
 def with_title(figure: Figure, run: Run, notes: Sequence[str] = ()) -> Figure:
     """`figure`, with a title that names the game and the agents of `run`, and has any `notes`."""
-    if run.n_runs:
-        notes = [
-            f"strategies of run 0; otherwise the median and central 80% of {run.n_runs:,} runs",
-            *notes,
-        ]
     who = " vs ".join(
         abbreviated([name], 60)[0] for name in run.settings.get("agents", ["the ODE"])
     )
@@ -208,6 +223,21 @@ def _rows(game: Game, seat: int | None, states: States) -> list[tuple[int, dict[
         (row, {"color": colour, "label": for_figure(label)})
         for row, label, colour in zip(rows, labels, _style.colours(len(rows)), strict=True)
     ]
+
+
+def _seat(game: Game, seat: int, player: int | str | None) -> int:
+    if player is None:
+        return seat_index(game, seat)
+    chosen = _index("player", player, player_names(game.n_players))
+    if seat not in (0, chosen):
+        raise InputError(f"seat is {seat} and player is {player!r}; give one of the two")
+    return chosen
+
+
+def _index(argument: str, given: int | str, names: Sequence[str]) -> int:
+    if isinstance(given, str):
+        return names.index(checks.choice(argument, given, names))
+    return checks.integer(argument, given, 0, len(names) - 1)
 
 
 def _name(game: Game, seat: int) -> str:

@@ -1,15 +1,18 @@
 """What all figures share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from mmenv._support.checks import Array
+from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike, atomic
+from mmenv._support.statistics import median_and_band
 from mmenv.plots._text import find_fonts, fitted
 
 COLOURS = (
@@ -79,12 +82,22 @@ def grid(rows: int, columns: int, size: tuple[float, float] = (4.6, 3.0), **opti
     return figure, axes
 
 
+def check_line(line: Mapping[str, Any]) -> None:
+    """Refuse a keyword that is meant for the plot, before Matplotlib takes it for the lines'."""
+    for name in line.keys() - {"scalex", "scaley", "data"}:
+        if not hasattr(Line2D, f"set_{name}"):
+            raise InputError(
+                f"{name} is no argument of this plot, nor a property of a line such as color; "
+                "leave it out"
+            )
+
+
 def curve(ax: Axes, t: Array, values: Array, **line: Any) -> None:
     """A line, or for the rows of many runs their median and central 80%."""
     if values.ndim == 1:
         ax.plot(t, values, **line)
         return
-    low, median, high = np.nanquantile(values, [0.1, 0.5, 0.9], axis=0, method="nearest")
+    low, median, high = median_and_band(values, 0).T
     (drawn,) = ax.plot(t, median, **line)
     ax.fill_between(t, low, high, color=drawn.get_color(), alpha=0.2, linewidth=0)
 

@@ -74,6 +74,8 @@ def test_the_page_of_an_ensemble(opened, rng):
         lines = drawn(page, "panels")
         assert_allclose(lines[0], [runs.t, runs.x[2, :, 5, 1]], rtol=1e-5)
         assert_allclose(lines[-1][1], runs.payoffs[2, :, 1], atol=1e-6)
+        legend = page.locator("#panels .legend").text_content()
+        assert "payoff of Y in run 2 (band: 80% of all runs)" in legend
         assert_allclose(drawn(page, "panels", "heatmap")[0], runs.x[2, :, :, 1].T, rtol=1e-5)
         assert page.locator("#panels .ytitle").text_content() == f"P(X plays {NAMES[1]})"
 

@@ -5,12 +5,16 @@ import numpy as np
 import pytest
 from helpers import DATA
 from matplotlib import pyplot
+from matplotlib.legend import Legend
 from numpy.testing import assert_allclose
 
 import mmenv
 from mmenv import Game, InputError, analysis, plots
 from mmenv.agents import MMGA, Fixed
-from mmenv.experiments import compare, ensemble, play
+from mmenv.experiments import compare, ensemble, play, sweep
+from mmenv.experiments._sweep.figure import sweep_figure
+from mmenv.experiments._view.data import _bands
+from mmenv.plots import _style
 
 
 @pytest.fixture(autouse=True)
@@ -103,3 +107,42 @@ def test_the_plot_command_takes_any_result_and_a_choice(cli, run, monkeypatch):
     assert figures[2].axes[0].get_ylabel() == "payoff of Y"
     assert "--states means nothing" in cli("plot a.nc --kind payoffs --states 0", fails=True)
     assert "choose from: b1, b2, b3" in cli("plot a.nc --player Y --action z", fails=True)
+
+
+def test_a_median_is_the_middle_of_the_two_middle_runs():
+    values = np.array([[1.26, 1.48, 2.35, 2.37], [1, 2, 3, np.inf], [np.nan, 1, 2, 6]]).T
+    _style.curve(ax := pyplot.subplots()[1], np.arange(3), values)
+    assert_allclose(ax.lines[0].get_ydata(), [1.915, 2.5, 2])
+    bands = _bands(values[..., None])[:, 0]
+    assert_allclose(bands[[0, 2]], np.nanquantile(values[:, [0, 2]], [0.1, 0.5, 0.9], 0).T)
+    assert bands[1].tolist()[1:] == [2.5, np.inf]
+
+
+def test_the_title_of_an_ensemble_says_what_is_drawn(cli, pennies, monkeypatch):
+    titles = []
+    monkeypatch.setattr("mmenv.plots._style.save", lambda f, *_: titles.append(f.get_suptitle()))
+    ensemble(pennies, MMGA(), MMGA(), steps=10, runs=4, seed=0).save("a.nc")
+    for kind in ("payoffs", "phase-portrait"):
+        cli(f"plot a.nc --kind {kind}")
+    notes = [title.splitlines()[-1] for title in titles]
+    assert notes == ["the median and central 80% of 4 runs", "run 0 of 4 runs"]
+
+
+def test_a_sweep_of_two_games_has_one_legend(tmp_path):
+    spec = {"games": ["chicken", "stag-hunt"], "agents": ["mmga", "mmrd"], "steps": 5, "seeds": 2}
+    (legend,) = sweep_figure(sweep(spec, tmp_path, workers=1)).findobj(Legend)
+    assert [text.get_text() for text in legend.get_texts()] == ["mmga vs mmga", "mmrd vs mmrd"]
+
+
+def test_a_player_and_an_action_are_chosen_as_on_the_command_line():
+    run = play(Game.named("public-goods", players=3), [MMGA()] * 3, steps=5, seed=0)
+    second = run.game.actions[2][1]
+    for chosen in ({"player": 2, "action": 1}, {"player": "Z", "action": second}):
+        assert_allclose(
+            plots.strategies(run, **chosen).lines[0].get_ydata(), run.strategies[2][:, 0, 1]
+        )
+        assert plots.overview(run, **chosen).axes[0].get_ylabel() == f"P(Z plays {second})"
+    with pytest.raises(InputError, match="give one of the two"):
+        plots.strategies(run, seat=1, player=2)
+    with pytest.raises(InputError, match="player is no argument of this plot"):
+        plots.exploitability(run, player=2)
