@@ -4,7 +4,7 @@ from mmenv._formats.headings import families, mark_of, players_order
 from mmenv._formats.layouts import Arrangement, Layout, Signs
 from mmenv._formats.lines import Row, TableError
 from mmenv._formats.matrices import distinct_names, doubts_about_names, payoff_cells
-from mmenv._formats.sections import Table, only_table
+from mmenv._formats.sections import Table, check_header, only_table
 
 Pairs = dict[str, list[int]]
 """For each of Y's actions, its columns in the players' order."""
@@ -67,6 +67,8 @@ def _signs(tables: list[Table]) -> Signs:
 def _parse(tables: list[Table], doubts: list[str]) -> Arrangement:
     table = only_table(tables)
     cells, header = payoff_cells(table), _header(table)
+    if len(header) > len(cells[0]):
+        check_header(table)
     width, named = len(cells[0]), _by_spans(table) or _by_marks(table)
     pairs = list(named.values()) or [[j, j + 1] for j in range(0, width - 1, 2)]
     for stray in sorted(set(range(width)) - {j for pair in pairs for j in pair}):

@@ -16,7 +16,7 @@ _ORDERS = (
     {"first": 0, "second": 1, "third": 2},
 )
 """The words by which people tell players apart."""
-_PAYOFF_WORD = re.compile(r"payoffs?|pay|rewards?|utilit(?:y|ies)|profits?|scores?|pi|π")
+_PAYOFF_WORD = re.compile(r"payoffs?|rewards?|utilit(?:y|ies)|profits?|scores?|pi|π")
 
 
 class Mark(NamedTuple):
@@ -82,6 +82,11 @@ def players_order(names: Sequence[str]) -> list[int] | None:
         if all(len(rank) == 1 for rank in ranks) and len({rank[0] for rank in ranks}) == len(names):
             return sorted(range(len(names)), key=ranks.__getitem__)
     return None
+
+
+def names_both_players(corner: str) -> bool:
+    """Whether a name is like "q1/q2" or "Row/Column"."""
+    return corner.count("/") == 1 and players_order(corner.split("/")) is not None
 
 
 def own_words(names: Sequence[str]) -> list[set[str]]:

@@ -5,7 +5,6 @@ import io
 import re
 from collections.abc import Iterable
 from functools import lru_cache
-from itertools import islice
 from typing import NamedTuple
 
 from mmenv._formats.headings import seat_named
@@ -16,10 +15,10 @@ from mmenv._support.errors import InputError
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 MOST_ROWS = 100**2 + 100  # a row for each outcome, and titles
 
-_NUMERIC = re.compile(r"\W*\d[\W\deE_]*|[\W\d]*?(?:nan|inf|infinity|∞|n/a)\W*|#\S*[!?]|=.+", re.I)
+_NUMERIC = re.compile(r"\W*\d[\W\deE_]*|[\W\d]*?(?:nan|inf|infinity|∞|n/a)\W*|#\S*[!?]", re.I)
 _COMMENT = re.compile(r"^ *#(?![,;\t|]|N/A|\S*[!?](?:[,;\t]|$)).*|(?<=[\d)]) +#(?: .*)?$", re.M)
 _RULE = re.compile(r"(?=.*[-=:─━═]{2})[-=:+| ─-╿]+|```\w*")
-_NOTE = re.compile(r"(?i)\W?(?:sources?|notes?|n\.?b\.?|legend):|[*†‡] ?[^\W\d]\w* \w")
+_NOTE = re.compile(r"(?i)\W?(?:sources?|notes?|n\.?b\.?|legend):")
 _FRAMED = re.compile(r"^ *(?:\d+\. )?\|( [^|\n]*)\| *$", re.M)  # as Stata lists
 _BARE_PAIR = re.compile(r"(?<!\S)(?<!, )[^\s,(\[]{1,40}, [^\s,)\]]{1,40}(?!\S)")
 
@@ -72,8 +71,6 @@ def check_length(n_lines: int) -> None:
 
 def new_row(texts: list[str], line: int, names: bool = False) -> Row:
     """A line's cells without its last empty ones, or none for a note. `names` has no numbers."""
-    if _NOTE.match(" ".join(islice(filter(None, texts), 3)).lstrip()):
-        return []
     for column, text in enumerate(texts[4 * MOST_ACTIONS :], 4 * MOST_ACTIONS + 1):
         if text:  # further off than names explain
             problem = f"a table has from 1 to {MOST_ACTIONS} columns, so put any note under it"
@@ -81,6 +78,9 @@ def new_row(texts: list[str], line: int, names: bool = False) -> Row:
     kinds = [_kind(text) for text in texts[: 4 * MOST_ACTIONS]]
     while kinds and not kinds[-1][0]:
         kinds.pop()
+    filled = [(text, numeric) for text, numeric in kinds if text]
+    if filled and _NOTE.match(filled[0][0]) and not all(numeric for _, numeric in filled[-2:]):
+        return []
     if len(kinds) > 1 and kinds[-1][0] == kinds[-2][0] == "NA":
         kinds = [(text, numeric or text == "NA") for text, numeric in kinds]  # R's missing values
     return [

@@ -5,7 +5,14 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import combinations, product
 
-from mmenv._formats.headings import families, names_a_payoff, own_words, players_order, seat_named
+from mmenv._formats.headings import (
+    families,
+    mark_of,
+    names_a_payoff,
+    own_words,
+    players_order,
+    seat_named,
+)
 from mmenv._formats.layouts import Arrangement, Layout, Signs
 from mmenv._formats.lines import Row, TableError, texts_of
 from mmenv._formats.sections import Table, check_header, counts, is_index, only_table
@@ -24,7 +31,11 @@ class _List:
         self.width, self.has_header = len(self.rows[0]), table.header is not None
         self.titles = texts_of(table.header[start:][: self.width]) if table.header else []
         self.texts = [[row[j].text for row in self.rows] for j in range(self.width)]
-        self.words = [j for j in range(self.width) if all(row[j].is_name for row in self.rows)]
+        self.words = [
+            j
+            for j in range(self.width)
+            if 2 * sum(row[j].is_name for row in self.rows) > len(self.rows)
+        ]
         self.named_payoffs = [
             j
             for j, title in enumerate(self.titles)
@@ -78,7 +89,7 @@ class _List:
 
     def header_says_so(self) -> bool:
         """Whether the names are those of players' actions and payoffs, and not of Y's actions."""
-        spelt_out = any(len(self.titles[j]) > 1 for j in self.named_payoffs)
+        spelt_out = self.width - 1 in self.named_payoffs and len(self.titles[-1]) > 1
         return bool(spelt_out + len(self.named_payoffs) + len(self.families) > 1)
 
 
@@ -86,7 +97,9 @@ def _signs(tables: list[Table]) -> Signs:
     listed = _List(tables[0])
     if len(tables) > 1 or listed.width < 3 or len(listed.rows) < 2:
         return Signs.NONE
-    if listed.words == [0] and len(set(listed.texts[0])) == len(listed.rows):  # names of rows
+    has_corner = listed.titles[:1] == [""]
+    names_rows = listed.words[:1] == [0] and len(set(listed.texts[0])) == len(listed.rows)
+    if names_rows and (has_corner or listed.words == [0]):
         return Signs.SOME if len(listed.named_payoffs) > 1 else Signs.NONE
     if listed.words:
         return (
@@ -176,9 +189,11 @@ def _by_player(listed: _List, doubts: list[str]) -> tuple[list[int], list[int]]:
     actions = [actions[i] for i in order]
     titles = [listed.titles[j] for j in payoffs]
     if len(payoffs) == 1:
-        if seat_named(titles[0]) == 1:
+        mark = mark_of(titles[0])
+        if seat_named(titles[0]) == 1 or (mark and mark.stem):
             doubts.append(
-                f"{shown(titles[0])} was read as X's payoff; give a column for each player"
+                f"{shown(titles[0])} was read as X's payoff in a zero-sum game; name it "
+                "payoff, or give a column for each player"
             )
         return actions, payoffs
     # As in "alice, bob, bob's payoff, alice's payoff".

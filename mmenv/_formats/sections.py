@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from mmenv._formats.headings import families, names_a_payoff, seat_named
+from mmenv._formats.headings import families, names_a_payoff, names_both_players, seat_named
 from mmenv._formats.lines import Cell, Row, TableError, texts_of
 from mmenv._formats.text import as_number
 
@@ -136,6 +136,8 @@ def _first_row_is_names(rows: list[Row], width: int, spaced: bool) -> bool:
     same = len(side) > 1 and [cell.text for cell in side] == [cell.text for cell in numbers]
     if not named and top[0].is_name and (same or "/" in corner) and all(c.numeric for c in side):
         return True
+    if names_both_players(corner) and not any("/" in cell.text for cell in side):
+        return True
     if "\\" in corner or (named and not corner and (spaced or not short)):
         return True
     if counts(texts_of(numbers)) and counts(texts_of(side)):
@@ -165,6 +167,8 @@ def _has_corner(header: Row | None, rows: list[Row]) -> bool:
     corner, numbered = header[0], counts([row[0].text for row in rows])
     if len(header) != len(rows[0]):
         return numbered
+    if names_both_players(corner.text) and _ascend([row[0] for row in rows]):
+        return True
     if not corner.text or "\\" in corner.text or (corner.is_name and header[1].numeric):
         return True
     return numbered and bool(_CORNER.fullmatch(corner.text))
@@ -179,6 +183,14 @@ def _doubts_about(title: Row, header: Row | None, rows: list[Row], spaced: bool)
             raise _filled(title)[0].error(advice)
         yield _filled(title)[0].says(f"it was read as a title, but {advice}")
     names = texts_of(_filled(title))
+    is_indented = len(names) > 1 if spaced else not title[0].text
+    if (
+        not header
+        and is_indented
+        and len(names) == len(rows[0]) - 1
+        and _ascend([r[0] for r in rows])
+    ):
+        yield rows[0][0].says("this column was read as payoffs. If it names the rows, use words")
     if (
         not header
         and len(names) > 2
@@ -190,6 +202,12 @@ def _doubts_about(title: Row, header: Row | None, rows: list[Row], spaced: bool)
         if any(map(str.isdigit, header[-1].text[:2])):
             raise header[-1].error(f"{problem}, so give a number")
         yield header[-1].says(f"it was read as a name, although {problem}")
+
+
+def _ascend(cells: Row) -> bool:
+    """Whether these are rising numbers, as the names of prices or quantities are."""
+    numbers = [number for cell in cells if (number := as_number(cell.text)) is not None]
+    return len(numbers) == len(cells) > 1 and numbers == sorted(set(numbers))
 
 
 def _filled(row: Row) -> Row:

@@ -83,14 +83,15 @@ def _sheet(values: Any, formulas: Any) -> _Sheet:
                 f"the sheet {shown(values.title)} is too large; copy the table to a new one"
             )
         texts = ["" if cell.value is None else str(cell.value) for cell in stored]
-        for column in (j for j, cell in enumerate(written) if cell.data_type == "f"):
-            sheet.formula_values.add(stored[column].value)
-            if stored[column].value is None and stored[column].data_type != "str":
-                texts[column] = getattr(written[column].value, "text", None) or str(
-                    written[column].value
-                )
+        computed = [j for j, cell in enumerate(written) if cell.data_type == "f"]
+        sheet.formula_values.update(stored[j].value for j in computed)
+        missing = {j for j in computed if stored[j].value is None and stored[j].data_type != "str"}
+        for j in missing:
+            texts[j] = getattr(written[j].value, "text", None) or str(written[j].value)
         first = next(filter(None, texts), "")
         if first and not _COMMENT.match(first) and (row := new_row(texts, line)):
-            sheet.rows.append(row)
+            sheet.rows.append(
+                [c._replace(numeric=True) if j in missing else c for j, c in enumerate(row)]
+            )
             check_length(len(sheet.rows))
     return sheet

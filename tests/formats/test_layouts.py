@@ -101,6 +101,7 @@ def read(tmp_path):
         ",C,D\nC,3,0\nD,5,1\n\nC,3,5\nD,0,1",
         "alice,bob,bob gets,alice gets\nC,C,3,3\nC,D,5,0\nD,C,0,5\nD,D,1,1",
         "g2,q1,g1,q2\n3,9,3,9\n1,7,1,7\n5,9,0,7\n0,7,5,9",
+        'q1/q2,C,D\n10,"(3, 3)","(0, 5)"\n20,"(5, 0)","(1, 1)"',
         'a,b,payoffs\nC,C,"(3, 3)"\nC,D,"(0, 5)"\nD,C,"(5, 0)"\nD,D,"(1, 1)"',
         "  +--------------+\n  | a  b  u  v |\n  |--------------|\n  | C  C  3  3 |\n"
         "  | C  D  0  5 |\n  | D  C  5  0 |\n  | D  D  1  1 |\n  +--------------+",
@@ -143,12 +144,31 @@ def test_a_doubt_names_the_layout_that_settles_it(read, text, layout, other):
         ("2 3\n1 2 3\n4 5 6\n1 2 3", "two tables of 2 rows and 3 columns"),
         ("3 0\n5 1\n\n3 5", "from line 4 on are not half"),
         ("(1,2,3) (4,5,6)\n(1,2,3) (4,5,6)", "for more, give a row for each outcome"),
+        (",L,R,Remarks\nT,3,0,ok\nB,5,1,ok", "column 4 is 'ok'; give a finite number"),
+        (",C_row,C_col,D_row,D_col\nC,3,3,0\nD,5,0,1", "names 4 columns and the table has 3"),
+        ("p1,p2,profit1\n1,1,3\n1,2,0\n2,1,5\n2,2,1", "X's payoff in a zero-sum game"),
+        ("    C  D\n10  5  1\n20  6  0", "If it names the rows"),
         ("$3,€0\n$5,$1", "one currency"),
         ("p/q,10,20\nLow,3,0\nHigh,5,1", "If it names the columns"),
     ],
 )
 def test_a_near_fit_is_told_what_is_missing(read, text, cause):
     assert cause in read(text)[1]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Buy/Sell,Hold\n3,0\n5,1",
+        ",L,R\n*a,3,0\n=b,5,1",
+        "Source: wind,3,0\nSource: sun,5,1",
+        "Reward,Score\n3,0\n5,1",
+        "p1/p2,10,20\nLow,3,0\nHigh,5,1",
+    ],
+)
+def test_odd_names_stay_names(read, text):
+    game, said = read(text)
+    assert (game.U.tolist(), said) == (U, "")
 
 
 def test_a_layout_that_does_not_fit_is_refused(read):
