@@ -2,6 +2,7 @@
 
 import math
 import sys
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -25,8 +26,8 @@ from mmenv.analysis._arrays import Arrays, truth
 
 ROUNDING = 1e-3
 """How far a row's sum may be from 1. It leaves room for checks by finite differences."""
-SLOWEST_RATE_TO_SOLVE = {32: 5e-3, 64: 1e-5}
-"""By the bits of a float, the least chance in a round that play forgets where it began."""
+MOST_ROUNDS_TO_SOLVE = {32: 200, 64: 100_000}
+"""By the bits of a float, how long play may take to forget its start, for a linear solve."""
 MOST_HIDDEN_SQUARINGS = 120
 """Under `vmap` every squaring is paid for, needed or not. These reach 10³⁶ rounds."""
 
@@ -111,20 +112,25 @@ def _rows(game: Game, seat: int, strategy: Any, arrays: Arrays) -> Any:
 def _shares(game: Game, joint: Any, arrays: Arrays) -> Any:
     """The share of the time in each state, from the chances of the `joint` actions there."""
     n, xp, constant = game.n_states, arrays.xp, arrays.constant
-    start, discount, memory = game.initial_distribution(), game.discount, max(game.memory)
+    start, discount = game.initial_distribution(), game.discount
     # The next state is the joint action, followed by this state without its oldest round.
     kept = constant(np.eye(n // game.n_joint).repeat(game.n_joint, axis=0))
     matrix = (joint[:, :, None] * kept[:, None, :]).reshape(n, n)
 
-    # A linear solve is quickest, but multiplies rounding by the rounds for which play remembers
-    # where it began. A restart ends those, and so does a memory's worth of unlikely actions.
-    slowest_rate = SLOWEST_RATE_TO_SOLVE[xp.finfo(arrays.dtype).bits]
-    rarest_chance = (slowest_rate * memory) ** (1 / memory) / game.n_joint
-    if 1 - discount >= slowest_rate or truth(joint.min() >= rarest_chance):
-        # The shares p solve p (I - δ P) = (1 - δ) start. Adding δ start times their sum, which is
-        # 1, to both sides gives a system that is regular at δ = 1 too.
-        system = constant(np.eye(n) + discount * start) - discount * matrix
-        return xp.linalg.solve(system.T, constant(start))
+    # The shares p solve p (I - δ P) = (1 - δ) start. Adding δ start times their sum, which is 1,
+    # to both sides gives a system that is regular at δ = 1 too. Solving it is quickest, but
+    # multiplies rounding by the rounds for which play remembers where it began.
+    system = (constant(np.eye(n) + discount * start) - discount * matrix).T
+    most_rounds = MOST_ROUNDS_TO_SOLVE[xp.finfo(arrays.dtype).bits]
+    if (1 - discount) * most_rounds >= 1:
+        return xp.linalg.solve(system, constant(start))
+    if truth(joint.min() >= 0) is not None:  # the values are not hidden
+        # The solutions for random right-hand sides are about as large as those rounds are many.
+        sides = np.column_stack([start, np.random.default_rng(0).normal(size=(n, 3))])
+        with suppress(getattr(xp.linalg, "LinAlgError", np.linalg.LinAlgError)):
+            solutions = xp.linalg.solve(system, constant(sides))
+            if truth(abs(solutions).sum(0).max() <= most_rounds):
+                return solutions[:, 0]
 
     # Staying put half of the time has the same shares, and ends any cycling.
     matrix = (discount * matrix + constant(np.eye(n) + (1 - discount) * start)) / 2
