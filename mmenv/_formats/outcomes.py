@@ -108,7 +108,12 @@ def _signs(tables: list[Table]) -> Signs:
             else Signs.NONE
         )
     nearly_all = listed.share_listed(listed.actions) >= 0.75
-    if listed.has_header and (listed.is_tidy() or (listed.header_says_so() and nearly_all)):
+    is_meant = (
+        listed.header_says_so()
+        and nearly_all
+        and bool(listed.named_payoffs or _is_unlikely(listed))
+    )
+    if listed.has_header and (listed.is_tidy() or is_meant):
         return Signs.CLEAR
     if 2 <= len(listed.named_payoffs) <= listed.width - 2 and max(map(len, listed.titles)) > 1:
         return Signs.CLEAR
@@ -212,7 +217,9 @@ def _by_player(listed: _List, doubts: list[str]) -> tuple[list[int], list[int]]:
 def could_be_a_matrix(tables: list[Table]) -> bool:
     """Whether only its numbers, and no word, made a table pass for a list of outcomes."""
     listed = _List(tables[0])
-    return not (listed.words or listed.named_payoffs or len(listed.families) > 1)
+    return not (
+        listed.words or listed.named_payoffs or (len(listed.families) > 1 and listed.is_tidy())
+    )
 
 
 OUTCOMES = Layout("a row for each outcome", _signs, _parse)
