@@ -45,15 +45,7 @@ def compare(
     from mmenv.experiments._compare import TRIAL, RoundRobin
 
     played = options.game(
-        game,
-        memory,
-        initial,
-        errors,
-        recall,
-        discount=discount,
-        encoding=encoding,
-        decimal=decimal,
-        layout=layout,
+        game, memory, initial, errors, recall, discount, encoding, decimal, layout
     )
     matches = RoundRobin(played, agents or DEFAULT_AGENTS, steps, seeds, seed)
     from mmenv.experiments._comparison import caption, ranking, ranking_in_words

@@ -49,15 +49,7 @@ def evaluate(
 ) -> None:
     """Score strategies or fixed agents against each other exactly, with their best responses."""
     played = options.game(
-        game,
-        memory,
-        initial,
-        errors,
-        recall,
-        discount=discount,
-        encoding=encoding,
-        decimal=decimal,
-        layout=layout,
+        game, memory, initial, errors, recall, discount, encoding, decimal, layout
     )
     texts, names = (
         options.for_each_player("STRATEGIES", strategies, played),

@@ -63,12 +63,26 @@ def columns(**meanings: str) -> str:
 
 
 def game(
-    name: str, memory: str, initial: str | None, errors: str | None, recall: str | None, **more: Any
+    name: str,
+    memory: str,
+    initial: str | None,
+    errors: str | None,
+    recall: str | None,
+    discount: float | None,
+    encoding: str | None,
+    decimal: str | None,
+    layout: str | None,
 ) -> Game:
     """The game that the shared flags describe."""
     from mmenv.experiments._specs import game_from, names_a_file
 
     errors = errors and numbers("--errors", errors)
+    more: dict[str, Any] = {
+        "discount": discount,
+        "encoding": encoding,
+        "decimal": decimal,
+        "layout": layout,
+    }
     more["recall"] = [r.strip() for r in recall.split(",")] if recall and "," in recall else recall
     played = game_from(name, numbers("--memory", memory), errors=errors, **more)
     if names_a_file(name):

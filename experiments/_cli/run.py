@@ -70,15 +70,7 @@ def run(
     from mmenv.experiments._cli.demonstration import Demonstration
 
     played = options.game(
-        game,
-        memory,
-        initial,
-        errors,
-        recall,
-        discount=discount,
-        encoding=encoding,
-        decimal=decimal,
-        layout=layout,
+        game, memory, initial, errors, recall, discount, encoding, decimal, layout
     )
     texts = [("--start", text) for text in options.for_each_player("--start", start, played)]
     for seat, (flag, text) in enumerate((("--x", x), ("--y", y))):

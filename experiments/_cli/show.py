@@ -35,17 +35,7 @@ def show(
     from mmenv import analysis
     from mmenv.experiments._specs import names_a_file
 
-    played = options.game(
-        game,
-        memory,
-        None,
-        errors,
-        recall,
-        discount=discount,
-        encoding=encoding,
-        decimal=decimal,
-        layout=layout,
-    )
+    played = options.game(game, memory, None, errors, recall, discount, encoding, decimal, layout)
     if not names_a_file(game):  # a file's game was shown as it was read
         console.show_game(played, title_of(played))
     for name in ("name", "actions", "payoffs", "zero_sum", "discount", "n_states"):
