@@ -186,6 +186,6 @@ class _Rehearsal:
         return False
 
     def _in_words(self, name: str, expected: Results, found: Results, number: int) -> str:
-        place, *values = self._parting(expected[name], found[name]) or ()
+        place, *values = self._parting(expected[name], found[name]) or ("", None, None)
         python, compiled = (v if name == "self.rng" else shown(v) for v in values)
         return f"after round {number} {name}{place} is {python} in Python and {compiled} compiled"

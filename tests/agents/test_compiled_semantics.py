@@ -25,6 +25,9 @@ NAMES = ["a"]
 def over(a, b):
     return a / b
 
+def scaled(a, *, by=2):
+    return a * by
+
 class Base(Agent):
     SCALE = 3
 
@@ -164,6 +167,8 @@ def test_a_number_out_of_range_stops_the_run(learner, line, error, words):
         ("p[:] = [np.random.rand() for _ in range(3)]", "global random generator.* Use self.rng"),
         ("n *= 0.99", "array of ints cannot take floats in place. Make it an array of floats"),
         ("self.n = n * 0.99", r"self.n is assigned array\(float64, 1d\).* in setup\(\)"),
+        ("self.result = p; self.result += p", r"may be None .* write x = x \+ y"),
+        ("p[0] = scaled(t, by=3)", r"keyword-only arguments. Remove the \*"),
         ("self.result = [t]", "self.result cannot hold a list.* Assign it an array"),
         ("p[0] = sum(x for x in p)", "generator expressions. Put square brackets"),
         ("p[0] = max(range(3), key=lambda a: p[a])", "lambda .* Use np.argmax"),

@@ -4,7 +4,8 @@ Their methods allocate, slice and draw random numbers, so they get all of Numba,
 checked. A `Mirror` holds an object's attributes for that code, and gives them back afterwards.
 
 Numba's Python is not quite Python. `rewriting` mends what shows in a function's text, `lowering`
-what shows once its types are known, and `library` and `distributions` add parts of NumPy.
+what shows once its types are known. `library`, `conversions` and `distributions` add
+parts of NumPy.
 """
 
 from mmenv._jit.objects.mirror import Mirror

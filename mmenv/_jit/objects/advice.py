@@ -47,6 +47,16 @@ _KNOWN = (
         "Make it an array of floats in setup(), as np.zeros(shape) is",
     ),
     (
+        r"(?s)can only concatenate list.*`[^`]*[-+*/]=",
+        "an array that may be None cannot be changed in place",
+        "Make it an array in setup(), or write x = x + y",
+    ),
+    (
+        r"Cannot bind .*\*, ",
+        "compiled code has no keyword-only arguments",
+        "Remove the * from the def",
+    ),
+    (
         r"Cannot unify (?:array\(.*?\) and \w+ for|\w+ and array\()",
         "a value is an array in one branch and a number in another",
         "Make both arrays, as with np.full(n, number)",

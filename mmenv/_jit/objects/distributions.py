@@ -15,6 +15,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, overload, overload_method, register_jitable
 
+from mmenv._jit.objects.conversions import is_none
+
 _REQUIRED: Any = object()
 _BITGEN = "state", *(f"fnptr_next_{kind}" for kind in ("uint64", "uint32", "double", "uint64"))
 """Numba's names for the fields of NumPy's `bitgen_t`."""
@@ -196,7 +198,7 @@ def _chosen(rng: Any, n: int, replace: bool, p: Any) -> int:
 
 @overload_method(types.NumPyRandomGeneratorType, "choice", strict=False)
 def _choice(rng: Any, a: Any, size: Any = None, replace: Any = True, p: Any = None) -> Any:
-    if not (size is None or isinstance(size, types.NoneType | types.Omitted)):
+    if not is_none(size):
         return lambda rng, a, size=None, replace=True, p=None: np.array(
             [rng.choice(a, None, replace, p) for _ in range(size)]
         )

@@ -5,19 +5,19 @@ arguments, and returns the code for those.
 """
 
 import inspect
-from collections.abc import Callable, Collection, Hashable
+from collections.abc import Collection, Hashable
 from contextlib import suppress
 from functools import cache
 from typing import Any
 
 import numpy as np
 from numba import types
-from numba.core import errors
 from numba.cpython.unsafe.tuple import tuple_setitem
-from numba.extending import intrinsic, overload, register_jitable
+from numba.extending import overload, register_jitable
 from numba.np.numpy_support import as_dtype
 
 from mmenv._jit.objects.arithmetic import nonzero
+from mmenv._jit.objects.conversions import as_array, as_number, is_none, new_array, unless_struct
 
 _REDUCTIONS = (
     *(np.sum, np.prod, np.mean, np.std, np.var, np.median, np.any, np.all),
@@ -31,9 +31,9 @@ def converters(function: Any) -> list[Any]:
     if isinstance(function, np.ufunc) or function is np.dot:
         return [as_array] * getattr(function, "nin", 2)
     if function is hasattr or function is getattr:
-        return [_unless_struct]
+        return [unless_struct]
     if function is float:
-        return [_as_number]
+        return [as_number]
     return [as_array] if any(function is known for known in _OF_ONE_ARRAY) else []
 
 
@@ -48,60 +48,6 @@ def substitute(function: Any, n_arguments: int, keywords: Collection[str]) -> An
             inspect.signature(ours).bind(*range(n_arguments), **dict.fromkeys(keywords))
             return ours
     return None
-
-
-def _converter(choose: Callable[[Any], Any]) -> Any:
-    """A function that passes its argument on as it is, or through `choose(its type)`."""
-
-    @intrinsic(prefer_literal=True)
-    def convert(typing: Any, given: Any) -> Any:
-        function = choose(given)
-        callee = function and typing.resolve_value_type(function)
-        call = function and typing.resolve_function_type(callee, (given,), {})
-
-        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            if function:
-                return context.get_function(callee, call)(builder, values)
-            context.nrt.incref(builder, given, values[0])
-            return values[0]
-
-        return (call.return_type if function else given)(given), emit
-
-    return convert
-
-
-_list_to_array = register_jitable(lambda items: _array(items))
-_boolean_to_int = register_jitable(lambda truth: int(truth))
-_mask_to_indices = register_jitable(lambda mask: np.nonzero(mask))
-
-
-@_converter
-def as_array(kind: Any) -> Any:
-    """A list or tuple becomes an array."""
-    return _list_to_array if isinstance(kind, types.List | types.BaseTuple) else None
-
-
-@_converter
-def as_index(kind: Any) -> Any:
-    """Numba indexes with no list, and with a mask only if that has one dimension."""
-    if isinstance(kind, types.Array) and kind.ndim > 1 and kind.dtype == types.boolean:
-        return _mask_to_indices
-    return _list_to_array if isinstance(kind, types.List) else None
-
-
-@_converter
-def _as_number(kind: Any) -> Any:
-    return _boolean_to_int if isinstance(kind, types.Boolean) else None
-
-
-@_converter
-def _unless_struct(kind: Any) -> None:
-    if isinstance(kind, types.StructRef):  # its fields are there from the start
-        raise errors.TypingError("hasattr and getattr cannot tell what is set")
-
-
-def _is_none(kind: Any) -> bool:
-    return kind is None or isinstance(kind, types.NoneType | types.Omitted)
 
 
 @register_jitable
@@ -145,7 +91,7 @@ def _reduction(whole: Any) -> Any:
         keeps = getattr(keepdims, "literal_value", getattr(keepdims, "value", keepdims))
         if not isinstance(array, types.Array) or keeps not in (True, False):
             return None
-        if array.ndim > 1 and not _is_none(axis):
+        if array.ndim > 1 and not is_none(axis):
             return with_axis_kept if keeps else with_axis_dropped
         if keeps:
             shape = (1,) * array.ndim
@@ -156,33 +102,6 @@ def _reduction(whole: Any) -> Any:
     return reduce
 
 
-def _array(object: Any, dtype: Any = None) -> Any:
-    """`np.array`, also of an array or a list of arrays."""
-
-
-@overload(_array, strict=False)
-def _array_of(object: Any, dtype: Any = None) -> Any:
-    if isinstance(object, types.Array):
-        if _is_none(dtype):
-            return lambda object, dtype=None: object.copy()
-        return lambda object, dtype=None: object.astype(dtype)
-    if isinstance(object, types.Sequence) and isinstance(object.dtype, types.Array):
-        return lambda object, dtype=None: _array(_stacked(object), dtype)
-    if _is_none(dtype):
-        return lambda object, dtype=None: np.array(object)
-    return lambda object, dtype=None: np.array(object, dtype)
-
-
-@register_jitable
-def _stacked(rows: Any) -> Any:
-    result = np.empty((len(rows), *rows[0].shape), rows[0].dtype)
-    for i, row in enumerate(rows):
-        if row.shape != rows[0].shape:
-            raise ValueError("the rows of an array must have one shape")
-        result[i] = row
-    return result
-
-
 def _average(a: Any, axis: Any = None, weights: Any = None) -> Any:
     """`np.average`, also along an axis."""
 
@@ -190,9 +109,9 @@ def _average(a: Any, axis: Any = None, weights: Any = None) -> Any:
 @overload(_average, strict=False)
 def _average_of(a: Any, axis: Any = None, weights: Any = None) -> Any:
     total, mean = _reduction(np.sum), _reduction(np.mean)
-    if _is_none(weights):
+    if is_none(weights):
         return lambda a, axis=None, weights=None: mean(a, axis)
-    if _is_none(axis) or a.ndim == 1:
+    if is_none(axis) or a.ndim == 1:
         return lambda a, axis=None, weights=None: np.average(a, weights=np.asarray(weights))
     if getattr(weights, "ndim", 1) > 1:
         return lambda a, axis=None, weights=None: total(a * weights, axis) / total(weights, axis)
@@ -200,7 +119,7 @@ def _average_of(a: Any, axis: Any = None, weights: Any = None) -> Any:
 
     def weighted(a: Any, axis: Any = None, weights: Any = None) -> Any:
         place = _checked_axis(a, axis)
-        shares = _array(weights).reshape(tuple_setitem(ones, place, a.shape[place]))
+        shares = new_array(weights).reshape(tuple_setitem(ones, place, a.shape[place]))
         return total(a * shares, place) / nonzero(shares.sum())
 
     return weighted
@@ -212,9 +131,9 @@ def _clip(a: Any, a_min: Any = None, a_max: Any = None) -> Any:
 
 @overload(_clip, strict=False)
 def _clip_of(a: Any, a_min: Any = None, a_max: Any = None) -> Any:
-    if _is_none(a_min):
+    if is_none(a_min):
         return lambda a, a_min=None, a_max=None: np.minimum(a, a_max)
-    if _is_none(a_max):
+    if is_none(a_max):
         return lambda a, a_min=None, a_max=None: np.maximum(a, a_min)
     return lambda a, a_min=None, a_max=None: np.minimum(np.maximum(a, a_min), a_max)
 
@@ -272,7 +191,7 @@ def _reversed_of(sequence: Any) -> Any:
 
 
 _SUBSTITUTES: dict[Any, Any] = {
-    np.array: _array,
+    np.array: new_array,
     np.average: _average,
     np.clip: _clip,
     np.dot: matmul,

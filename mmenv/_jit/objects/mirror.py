@@ -38,18 +38,17 @@ class Mirror:
         extras: Mapping[str, Any],
     ) -> None:
         self._uses = Uses(type(example), entries, substitutes)
-        self._entries, self._extras = entries, extras
-        self._described = {name: _described(value) for name, value in extras.items()}
-        self._attributes: dict[str, Attribute] = {}
+        self._entries, self._extras = entries, dict(extras)
+        self._sketch: Any = None
         self.methods = [Foreign(self) for _ in entries]
         self.load(example)
 
     def load(self, source: Any) -> None:
         """Take in the attributes of `source`. Its arrays are shared, not copied."""
         values = self._values(source)
-        attributes = {name: _described(value) for name, value in values.items()} | self._described
-        if attributes != self._attributes:
-            self._use(attributes)
+        if (sketch := (*values, *map(_sketch, values.values()))) != self._sketch:
+            self._use({name: _described(value) for name, value in (values | self._extras).items()})
+            self._sketch = sketch
         values |= self._extras
         self.program.load(self._struct, tuple(values[name] for name in self.program.names))
 
@@ -77,11 +76,20 @@ class Mirror:
             if key not in known:
                 compiling.info("compiling %s", kind.__name__)
                 known[key] = Program(self._uses, attributes, self._entries)
-        self.program, self._attributes = known[key], attributes
+        self.program = known[key]
         self.names = [name for name in self.program.names if name not in self._extras]
         self._struct, address = self.program.new()
         for method, code in zip(self.methods, self.program.addresses, strict=True):
             method.point_to(code, address)
+
+
+def _sketch(value: Any) -> Any:
+    """Equal for values that are described alike. Asking Numba would slow a short run by a third."""
+    if isinstance(value, tuple):
+        return type(value), *map(_sketch, value)
+    if isinstance(value, np.ndarray):
+        return type(value), value.dtype, value.ndim, value.flags.num
+    return type(value), isinstance(value, int) and (value < 0, abs(value) >= 2**63)
 
 
 def _described(value: Any) -> Attribute:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numba.core import errors, ir, ir_utils
 
-from mmenv._jit.objects import arithmetic, distributions, library
+from mmenv._jit.objects import arithmetic, conversions, distributions, library
 from mmenv._jit.objects.attempt import Attempt, spelt
 from mmenv._jit.objects.fields import assigner
 from mmenv._jit.objects.origins import UNKNOWN, Origins
@@ -102,7 +102,7 @@ class Rewriter:
             written_out = self._origins.constant(definition.func) is slice
         if written_out or self._origins.operation(index) == "build_tuple":
             return index  # Numba must see these as they are, to index tuples and records
-        return self._variable(self._call(library.as_index, index))
+        return self._variable(self._call(conversions.as_index, index))
 
     def _operator(self, value: Any) -> Any:
         origins, left, right = self._origins, value.lhs, value.rhs
@@ -168,8 +168,8 @@ class Rewriter:
             return self._call(substitute, owner, *arguments, **keywords)
         return None
 
-    def _converted(self, variable: Any, converter: Any = library.as_array) -> Any:
-        if converter is library.as_array and self._origins.operation(variable) == "binop":
+    def _converted(self, variable: Any, converter: Any = conversions.as_array) -> Any:
+        if converter is conversions.as_array and self._origins.operation(variable) == "binop":
             return variable  # a call here would keep Numba from fusing the loops over arrays
         return self._variable(self._call(converter, variable))
 
