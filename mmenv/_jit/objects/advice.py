@@ -93,7 +93,7 @@ _KNOWN = (
         "Keep a copy of it in an attribute",
     ),
     (
-        r">>> [gs]etitem\(array\([^)]*\), (?:(?:\w*Tuple|array)\([^)]*)?float",
+        r">>>\s[gs]etitem\(array\([^)]*\), (?:(?:\w*Tuple|array)\([^)]*)?float",
         "an index is a float",
         "Convert it with int() or .astype(int)",
     ),
@@ -104,7 +104,7 @@ _KNOWN = (
     ),
     (r"Untyped global name '(\w+)'", r"compiled code has no \1", _WITH_LOOPS),
     (r"unsupported NumPy function '([\w.]+)'", r"compiled code has no \1", _WITH_LOOPS),
-    (r">>> (?:NumPyRandomGeneratorType)?_?(.+)", r"compiled code has no \1", _WITH_LOOPS),
+    (r">>>\s(?:NumPyRandomGeneratorType)?_?(.+)", r"compiled code has no \1", _WITH_LOOPS),
     (r"Unknown attribute '(\w+)' of type (.+)", r"compiled code has no .\1 of \2", _WITH_LOOPS),
 )
 """A pattern in Numba's message and the user's line, the cause in plain words, and the remedy."""
