@@ -104,7 +104,7 @@ def test_a_snapshot_leaves_the_jobs_arrays_alone():
 
 
 def test_a_size_is_compiled_only_once_its_work_repays_it(compiled, monkeypatch):
-    count(counter())
+    count(counter(n=100_001))  # no other test has this size, so it takes the general code
     before, method = len(compiled()), Method(count, counter(n=100_003, limit=10**9))
     method()
     assert len(compiled()) == before
