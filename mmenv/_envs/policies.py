@@ -18,8 +18,8 @@ from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 
-ROUNDING = 0.02
-"""How far a row's sum may be from 1. A softmax in bfloat16 can be off by 0.012."""
+ROUNDING = 0.01
+"""How far a row's sum may be from 1. Numbers of 16 bits need nearly as much."""
 
 
 def strategy_table(policy: Any, env: Any, seat: int | str | None = None) -> Array:
