@@ -2,7 +2,7 @@
 
 from mmenv._formats.headings import families, mark_of, players_order
 from mmenv._formats.layouts import Arrangement, Layout, Signs
-from mmenv._formats.lines import Row, TableError
+from mmenv._formats.lines import Row, TableError, texts_of
 from mmenv._formats.matrices import distinct_names, doubts_about_names, payoff_cells
 from mmenv._formats.sections import Table, check_header, only_table
 
@@ -10,13 +10,9 @@ Pairs = dict[str, list[int]]
 """For each of Y's actions, its columns in the players' order."""
 
 
-def _header(table: Table) -> Row:
-    return table.header[table.labelled :] if table.header else []
-
-
 def _spanned(names: Row, width: int) -> Pairs | None:
     """The columns under names that each head two, as merged cells or said twice."""
-    texts = [cell.text for cell in names] + [""] * (width - len(names))
+    texts = texts_of(names) + [""] * (width - len(names))
     pairs = list(zip(texts[::2], texts[1::2], strict=False))
     if width % 2 or not all(first and second in ("", first) for first, second in pairs):
         return None
@@ -26,7 +22,7 @@ def _spanned(names: Row, width: int) -> Pairs | None:
 
 def _by_spans(table: Table) -> Pairs | None:
     """From such names in the header, or above a header that names the players."""
-    header, width = _header(table), len(table.rows[0]) - table.labelled
+    header, width = table.column_names, len(table.rows[0]) - table.labelled
     if found := _spanned(header, width):
         return found
     found = _spanned(table.upper_names[table.labelled :], width) if len(header) == width else None
@@ -39,7 +35,7 @@ def _by_spans(table: Table) -> Pairs | None:
 
 def _by_marks(table: Table) -> Pairs:
     """From names such as C_row and C_col."""
-    texts = [cell.text for cell in _header(table)]
+    texts = texts_of(table.column_names)
     marks = [(mark_of(texts[columns[0]]), columns) for columns in families(texts)]
     return {
         mark.stem: columns for mark, columns in marks if mark and mark.stem and len(columns) == 2
@@ -53,20 +49,20 @@ def _signs(tables: list[Table]) -> Signs:
     if _by_spans(table):
         return Signs.CLEAR
     pairs = _by_marks(table)
-    marks = [mark for cell in _header(table) if (mark := mark_of(cell.text)) and mark.stem]
+    marks = [mark for cell in table.column_names if (mark := mark_of(cell.text)) and mark.stem]
     if not pairs or len({mark.stem for mark in marks}) < 2:
         return Signs.NONE
     # L1, L2, R1 and R2 could be four actions, and so could Plan A, Plan B, Route A and Route B.
     by_player = all(mark.order in (0, 1, 2) for mark in marks)
     if not by_player and len(pairs) < 2:
         return Signs.NONE
-    named_rows = table.labelled and len({row[0].text for row in table.rows}) == len(table.rows)
+    named_rows = len(set(texts_of(table.row_names))) == len(table.rows)
     return Signs.CLEAR if by_player and named_rows and table.rows[0][0].is_name else Signs.SOME
 
 
 def _parse(tables: list[Table], doubts: list[str]) -> Arrangement:
     table = only_table(tables)
-    cells, header = payoff_cells(table), _header(table)
+    cells, header = payoff_cells(table), table.column_names
     if len(header) > len(cells[0]):
         check_header(table)
     width, named = len(cells[0]), _by_spans(table) or _by_marks(table)
@@ -76,7 +72,7 @@ def _parse(tables: list[Table], doubts: list[str]) -> Arrangement:
         problem = "give each of Y's actions a column for each player, and remove any other column"
         raise TableError(cell.says(problem), cells[-1][0].line)
     doubts += doubts_about_names(table)
-    rows = distinct_names([row[0] for row in table.rows]) if table.labelled else None
+    rows = distinct_names(table.row_names)
     by_player = [[row[pair[seat]] for row in cells for pair in pairs] for seat in (0, 1)]
     return Arrangement(by_player, (len(cells), len(pairs)), [rows, list(named) or None])
 

@@ -16,10 +16,9 @@ _WITH_UNIT = re.compile(r"\W?[\d.]+ ?[^\W\d]")
 def parse_matrix(tables: list[Table], doubts: list[str]) -> Arrangement:
     """The cells of the only table. What may have been meant otherwise is added to `doubts`."""
     table = only_table(tables)
-    header, labelled, cells = table.header, table.labelled, payoff_cells(table)
+    cells = payoff_cells(table)
     check_header(table)
-    rows = distinct_names([row[0] for row in table.rows]) if labelled else None
-    columns = distinct_names(header[labelled:]) if header else None
+    rows, columns = distinct_names(table.row_names), distinct_names(table.column_names)
     doubts += *table.doubts, *_numbering(table, cells), *doubts_about_names(table)
     flat = [cell for row in cells for cell in row]
     return Arrangement([flat], (len(cells), len(cells[0])), [rows, columns])
@@ -38,14 +37,14 @@ def payoff_cells(table: Table) -> list[Row]:
     return cells
 
 
-def distinct_names(cells: Row) -> list[str]:
-    """The texts of `cells`, if they can name actions."""
+def distinct_names(cells: Row) -> list[str] | None:
+    """The texts of `cells`, if they can name actions. None stands for no names."""
     seen = set()
     for cell in cells:
         if not cell.text or cell.text in seen:
             raise cell.error("give each action a name of its own")
         seen.add(cell.text)
-    return [cell.text for cell in cells]
+    return texts_of(cells) or None
 
 
 def _numbering(table: Table, cells: list[Row]) -> Iterator[str]:
@@ -69,8 +68,7 @@ def _numbering(table: Table, cells: list[Row]) -> Iterator[str]:
 
 def doubts_about_names(table: Table) -> Iterator[str]:
     """Doubts about names that may be payoffs, totals or the corner of a header."""
-    header = table.header[table.labelled :] if table.header else []
-    side = [row[0] for row in table.rows] if table.labelled else []
+    header, side = table.column_names, table.row_names
     if (
         header
         and table.header

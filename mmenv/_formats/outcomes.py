@@ -90,7 +90,7 @@ class _List:
     def header_says_so(self) -> bool:
         """Whether the names are those of players' actions and payoffs, and not of Y's actions."""
         spelt_out = self.width - 1 in self.named_payoffs and len(self.titles[-1]) > 1
-        return bool(spelt_out + len(self.named_payoffs) + len(self.families) > 1)
+        return spelt_out + len(self.named_payoffs) + len(self.families) > 1
 
 
 def _signs(tables: list[Table]) -> Signs:
@@ -117,7 +117,7 @@ def _signs(tables: list[Table]) -> Signs:
         return Signs.CLEAR
     if 2 <= len(listed.named_payoffs) <= listed.width - 2 and max(map(len, listed.titles)) > 1:
         return Signs.CLEAR
-    by_names = listed.header_says_so() and len(listed.named_payoffs) + len(listed.families) > 1
+    by_names = len(listed.named_payoffs) + len(listed.families) > 1
     by_numbers = listed.is_tidy() or (nearly_all and _is_unlikely(listed)) or any(_keys(listed))
     return Signs.SOME if by_names or by_numbers else Signs.NONE
 

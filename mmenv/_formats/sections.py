@@ -29,6 +29,16 @@ class Table(NamedTuple):
     doubts: list[str]
     """About the lines that were taken for titles."""
 
+    @property
+    def column_names(self) -> Row:
+        """The header without its corner."""
+        return self.header[self.labelled :] if self.header else []
+
+    @property
+    def row_names(self) -> Row:
+        """The first column, if it has names."""
+        return [row[0] for row in self.rows] if self.labelled else []
+
 
 def find_tables(rows: list[Row], spaced: bool) -> list[Table]:
     """The tables in `rows`. If they are `spaced`, each word of a title is a cell."""
@@ -68,7 +78,7 @@ def check_header(table: Table) -> None:
 
 def is_index(table: Table) -> bool:
     """Whether the first column numbers the rows, as pandas and R do."""
-    return table.labelled and all(row[0].text.isdecimal() for row in table.rows)
+    return table.labelled and all(cell.text.isdecimal() for cell in table.row_names)
 
 
 def counts(texts: list[str], starts: tuple[int, ...] = (0, 1)) -> bool:

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 from mmenv._formats.headings import seat_named
 from mmenv._formats.layouts import Arrangement, Layout, Signs
-from mmenv._formats.lines import Row, TableError
+from mmenv._formats.lines import Row, TableError, texts_of
 from mmenv._formats.matrices import parse_matrix
 from mmenv._formats.sections import Table
 from mmenv._support.checks import shown
@@ -30,7 +30,7 @@ def _signs(tables: list[Table]) -> Signs:
         return Signs.CLEAR
     table, rows = tables[0], tables[0].rows
     if table.labelled:
-        names, half = [row[0].text for row in rows], len(rows) // 2
+        names, half = texts_of(table.row_names), len(rows) // 2
         repeats = half > 1 and names[:half] == names[half:] and len(set(names)) == half
         return Signs.CLEAR if repeats and _gaps(rows) == [half] else Signs.NONE
     if size := _declared_size(table):

@@ -34,15 +34,14 @@ def read_workbook(path: Path, marks: str, layout: str | None) -> Reading:
         raise InputError(
             f"this is not an Excel workbook, or is damaged ({error}); save it as .xlsx or .csv"
         ) from None
-    filled = {name: sheet.rows for name, sheet in sheets.items()}
-    seats = {seat_named(name): name for name in filled}
-    if 0 in seats and 1 in seats and len(filled) == 2:
-        used = list(filled)
-        rows = [row for name in used for row in (new_row([name], 0, True), *filled[name])]
+    if len(sheets) == 2 and {seat_named(name) for name in sheets} == {0, 1}:
+        used = list(sheets)
+        rows = [row for name in used for row in (new_row([name], 0, True), *sheets[name].rows)]
     else:
-        used, rows = list(filled)[:1], next(iter(filled.values()), [])
+        used = list(sheets)[:1]
+        rows = [row for name in used for row in sheets[name].rows]
     reading = read_rows(rows, "\t", marks, layout)
-    if others := [name for name in filled if name not in used]:
+    if others := [name for name in sheets if name not in used]:
         reading.doubts.append(
             f"only the sheet {shown(used[0])} was read, and not {shown(others)}; for each player's "
             "payoffs on a sheet, have two, named U and V"
