@@ -107,9 +107,9 @@ def _row(game: Game, seat: int, text: str) -> int | str:
 def _index(flag: str, text: str, names: Sequence[str]) -> int:
     """The place of a name, or else a number."""
     if text.isdecimal() and text not in names:
-        return checks.integer(flag, int(text), 0, len(names) - 1)
+        return checks.place(flag, int(text), names)
     spelt = text.upper() if text not in names and text.upper() in names else text
-    return names.index(checks.choice(flag, spelt, names))
+    return checks.place(flag, spelt, names)
 
 
 def _refuse_others(given: dict[str, Any], takes: Sequence[str], subject: str) -> None:

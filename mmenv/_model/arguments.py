@@ -36,9 +36,7 @@ def matrix(name: str, value: ArrayLike) -> Array:
     payoffs = checks.floats(name, value)
     if payoffs.ndim != 2 or payoffs.size == 0:
         more = "; Game.from_payoffs takes more players" if payoffs.ndim > 2 else ""
-        more += f". {_BY_OUTCOME}" * (
-            payoffs.shape[-1:] == (payoffs.ndim - 1,) and payoffs.ndim > 2
-        )
+        more += f". {_BY_OUTCOME}" if _may_be_by_outcome(payoffs) else ""
         raise InputError(
             f"{name} has shape {payoffs.shape}; give a matrix with a row for each of X's actions "
             f"and a column for each of Y's{more}"
@@ -49,20 +47,24 @@ def matrix(name: str, value: ArrayLike) -> Array:
 def all_payoffs(value: ArrayLike) -> Array:
     """Every player's payoffs."""
     payoffs = checks.floats("payoffs", value)
-    by_outcome = payoffs.ndim > 2 and payoffs.shape[-1] == payoffs.ndim - 1
     if not (2 <= payoffs.ndim - 1 == len(payoffs) <= MOST_PLAYERS and payoffs.size):
+        more = f". {_BY_OUTCOME}" if _may_be_by_outcome(payoffs) else ""
         raise InputError(
             f"payoffs has shape {payoffs.shape}; for N players, from 2 to {MOST_PLAYERS}, give an "
-            "axis of length N and then an axis for each player's actions, such as (3, 2, 2, 2)"
-            + f". {_BY_OUTCOME}"
-            * by_outcome
+            "axis of length N and then an axis for each player's actions, such as "
+            f"(3, 2, 2, 2){more}"
         )
-    if by_outcome and isinstance(_innermost(value), tuple):
+    if _may_be_by_outcome(payoffs) and isinstance(_innermost(value), tuple):
         warnings.warn(
             f"payoffs[0] was read as the first player's table. {_BY_OUTCOME}; if not, give lists",
             stacklevel=3,
         )
     return _finite("payoffs", payoffs)
+
+
+def _may_be_by_outcome(payoffs: Array) -> bool:
+    """Whether the last axis has an entry for each of the others, as if those were the players."""
+    return payoffs.ndim > 2 and payoffs.shape[-1] == payoffs.ndim - 1
 
 
 def _innermost(value: Any) -> Any:

@@ -64,22 +64,18 @@ def taking_one_list(function: F) -> F:
     @wraps(function)
     def call(*arguments: Any, **keywords: Any) -> Any:
         moves_up = len(arguments) > 2 and _is_for_everyone(*arguments[:3])
-        # A number up to 1 could be the next argument, or Y's chance of its first action.
-        if not moves_up and needs_number and after.name not in keywords and len(arguments) > 2:
+        lacks_number = needs_number and after.name not in keywords and len(arguments) > 2
+        if not moves_up and lacks_number and _may_be_for_both(*arguments[:3]):
+            # A number up to 1 could be the next argument, or Y's chance of its first action.
             game, first, second = arguments[:3]
-            if (
-                _has_each_strategy(game, first)
-                and isinstance(second, numbers.Real)
-                and float(second) > 0
-            ):
-                moves_up = len(arguments) == 3 or not _are_strategies(game, [first, second])
-                if not moves_up:
-                    warnings.warn(
-                        f"{shown(first)} was read as x, {shown(second)} as y and "
-                        f"{shown(arguments[3])} as {after.name}, but the list could also be both "
-                        f"players' strategies; give y and {after.name} by keyword",
-                        stacklevel=2,
-                    )
+            moves_up = len(arguments) == 3 or not _are_strategies(game, [first, second])
+            if not moves_up:
+                warnings.warn(
+                    f"{shown(first)} was read as x, {shown(second)} as y and "
+                    f"{shown(arguments[3])} as {after.name}, but the list could also be both "
+                    f"players' strategies; give y and {after.name} by keyword",
+                    stacklevel=2,
+                )
         if moves_up:
             arguments = (*arguments[:2], None, *arguments[2:])
         return function(*arguments, **keywords)
@@ -95,9 +91,11 @@ def _is_for_everyone(game: Any, first: Any, second: Any) -> bool:
     return isinstance(second, numbers.Real) and (game.n_players > 2 or _lists_whole_entries(first))
 
 
-def _has_each_strategy(game: Any, given: Any) -> bool:
-    is_pair = isinstance(game, Game) and isinstance(given, list | tuple) and len(given) == 2
-    return is_pair and _are_strategies(game, given)
+def _may_be_for_both(game: Any, first: Any, second: Any) -> bool:
+    """Whether `first` has a strategy for each of two players, and `second` could be a time."""
+    is_pair = isinstance(game, Game) and isinstance(first, list | tuple) and len(first) == 2
+    is_time = isinstance(second, numbers.Real) and float(second) > 0
+    return is_pair and is_time and _are_strategies(game, first)
 
 
 def _are_strategies(game: Game, strategies: Sequence[Any]) -> bool:

@@ -5,7 +5,7 @@ import math
 import numbers
 import operator
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -73,6 +73,13 @@ def choice(name: str, value: Any, options: Iterable[str]) -> str:
     close = difflib.get_close_matches(str(value).lower(), options, n=1)
     hint = f"did you mean {close[0]!r}? Choose" if close else "choose"
     raise InputError(f"{name} is {shown(value)}; {hint} from: {', '.join(options)}")
+
+
+def place(name: str, value: Any, names: Sequence[str]) -> int:
+    """The index that `value` is, or that it has among `names`."""
+    if isinstance(value, str):
+        return names.index(choice(name, value, names))
+    return integer(name, value, 0, len(names) - 1)
 
 
 def floats(name: str, value: Any) -> Array:

@@ -44,7 +44,7 @@ def strategies(
     """
     game, seat = single_run(run).game, _seat(run.game, seat, player)
     _style.check_line(line)
-    action = _index("action", action, game.actions[seat])
+    action = checks.place("action", action, game.actions[seat])
     ax, logs = _style.axes_or_new(ax), run.log_strategies[seat][..., action]
     for row, look in _rows(game, seat, states):
         ax.plot(run.t, logs[:, row] / np.log(10) if log else np.exp(logs[:, row]), **look | line)
@@ -66,7 +66,7 @@ def phase_portrait(
     """X's chance of `action` against Y's, an orbit for each state. Dots mark the starts."""
     game, ax = single_run(run).game, _style.axes_or_new(ax)
     _style.check_line(line)
-    action = _index("action", action, game.actions[0][: game.n_actions[1]])
+    action = checks.place("action", action, game.actions[0][: game.n_actions[1]])
     # Rows that forget different actions meet only in whole states.
     longer = None if "others" in game.recall[:2] else int(game.memory[1] > game.memory[0])
     for row, look in _rows(game, longer, states):
@@ -228,16 +228,10 @@ def _rows(game: Game, seat: int | None, states: States) -> list[tuple[int, dict[
 def _seat(game: Game, seat: int, player: int | str | None) -> int:
     if player is None:
         return seat_index(game, seat)
-    chosen = _index("player", player, player_names(game.n_players))
+    chosen = checks.place("player", player, player_names(game.n_players))
     if seat not in (0, chosen):
         raise InputError(f"seat is {seat} and player is {player!r}; give one of the two")
     return chosen
-
-
-def _index(argument: str, given: int | str, names: Sequence[str]) -> int:
-    if isinstance(given, str):
-        return names.index(checks.choice(argument, given, names))
-    return checks.integer(argument, given, 0, len(names) - 1)
 
 
 def _name(game: Game, seat: int) -> str:

@@ -63,9 +63,9 @@ class Mirror:
         uses, own, values = self._uses, vars(source), {}
         for name in sorted(uses.names - self._extras.keys()):
             member = uses.members.get(name)
-            hides_method = name in own and not isinstance(member, property)
+            is_own = name in own and not isinstance(member, property)
             is_data = member is None and (name in uses.assigned or hasattr(uses.kind, name))
-            if hides_method or is_data:
+            if is_own or is_data:
                 values[name] = getattr(source, name, None)
         return values
 
