@@ -11,6 +11,7 @@ import secrets
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import lru_cache
 from types import ModuleType
 from typing import Any
 
@@ -112,6 +113,12 @@ def _imported_names(module: ModuleType) -> set[str]:
         held = list(vars(module).values())
         functions = {str(value.__module__) for value in held if inspect.isfunction(value)}
         return functions | {value.__name__ for value in held if inspect.ismodule(value)}
+    return set(_imports_in(source, module.__package__))
+
+
+@lru_cache(maxsize=64)
+def _imports_in(source: str, package: str | None) -> frozenset[str]:
+    """Kept, since a sweep asks once for each of its settings."""
     names: set[str] = set()
     with suppress(SyntaxError, ImportError):  # the file is being edited
         for node in ast.walk(ast.parse(source)):
@@ -119,6 +126,6 @@ def _imported_names(module: ModuleType) -> set[str]:
                 names |= {alias.name for alias in node.names}
             elif isinstance(node, ast.ImportFrom):
                 written = "." * node.level + (node.module or "")
-                parent = importlib.util.resolve_name(written, module.__package__)
+                parent = importlib.util.resolve_name(written, package)
                 names |= {parent, *(f"{parent}.{alias.name}" for alias in node.names)}
-    return names
+    return frozenset(names)
