@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import re
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -82,15 +83,6 @@ def test_reference_files_however_they_are_saved(tmp_path, name):
         assert game.payoffs.tolist() == payoffs_of(FILES[name]), content
         excused = path.name == "typed_pairs_lab.txt" or i > 0
         assert not said or (excused and re.search("decimal comma|Windows-1252", said)), content
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(text, **options):
-        (tmp_path / "game.txt").write_text(text, encoding="utf-8")
-        return outcome(tmp_path / "game.txt", **options)
-
-    return read
 
 
 @pytest.mark.parametrize(
@@ -189,6 +181,16 @@ def test_workbooks_with_notes_and_formulas(tmp_path):
     assert (game.U.tolist(), said) == (U, "")
     assert "line 1, column 16384 is 'checked'" in read(XFD1="checked")[1]
     assert "column 3 is '=A1'; that is a formula" in read(C1="=A1", C2="=A2")[1]
+
+    for stored, is_doubted in ((0, True), (7, False)):  # XlsxWriter stores 0 for every formula
+        path = tmp_path / f"{stored}.xlsx"
+        with zipfile.ZipFile(tmp_path / "game.xlsx") as old, zipfile.ZipFile(path, "w") as new:
+            for part in old.namelist():
+                new.writestr(
+                    part, re.sub(rb"<v ?/>|<v></v>", b"<v>%d</v>" % stored, old.read(part))
+                )
+        game, said = outcome(path)
+        assert (game.U[0, 2], "stored value 0" in said) == (stored, is_doubted)
 
 
 def test_the_command_line_and_sweeps_take_a_layout(cli, tmp_path):

@@ -19,15 +19,6 @@ def is_game(game, U, V=None):
     )
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(text):
-        (tmp_path / "game.txt").write_text(text, encoding="utf-8")
-        return outcome(tmp_path / "game.txt")
-
-    return read
-
-
 @pytest.mark.parametrize(
     "text",
     [
