@@ -34,19 +34,21 @@ class Reading(NamedTuple):
 def read_text_table(text: str, marks: str, layout: str | None) -> Reading:
     """The table in `text`, whose decimal mark is one of `marks`.
 
-    If several separators are as likely, and more than one gives a table, those must agree.
+    If several separators are as likely, and more than one gives a table, those must agree. If none
+    does, the error is that of the one which splits the most lines, and then reads furthest.
     """
     readings: dict[str, Reading] = {}
-    errors = []
+    errors: dict[tuple[int, int], TableError] = {}
     for separator, rows in splittings(text).items():
         if readings and " " in (separator, *readings):
             break
         try:
             readings[separator] = read_rows(rows, separator, marks, layout)
         except TableError as error:
-            errors.append(error)
+            lines_split = sum(len(row) > 1 for row in rows)
+            errors.setdefault((lines_split, error.line), error)
     if not readings:
-        raise InputError(str(max(errors, key=lambda error: error.line)))
+        raise InputError(str(errors[max(errors)]))
     first, *others = readings.values()
     if any(other.arguments != first.arguments for other in others):
         ways = " or by ".join(SEPARATORS[separator] for separator in readings)

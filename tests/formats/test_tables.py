@@ -159,3 +159,10 @@ def test_workbooks(tmp_path, rng):
         assert is_game(game, V) if cause else is_game(game, U, V)
     pd.DataFrame([[1, "=1+1"], [2, pd.Timestamp("2026-01-03")]], **named).to_excel(path)
     assert "line 2, column 3 is '=1+1'; that is a formula with no stored value" in outcome(path)[1]
+
+
+@pytest.mark.parametrize("separator", ",;|")
+def test_a_space_in_one_bad_cell_does_not_move_the_blame(read, separator):
+    game, said = read(",H,T\nH,1,about 2\nT,-1,1\n".replace(",", separator))
+    assert game is None
+    assert "line 2, column 3 is 'about 2'" in said
