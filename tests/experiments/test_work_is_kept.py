@@ -1,5 +1,6 @@
 """Commands under SIGTERM, on a full disk and with little memory."""
 
+import re
 import signal
 import subprocess
 import sys
@@ -21,11 +22,12 @@ def limited(kind, most, line, folder):
     return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=600)
 
 
-def terminated(line, folder):
-    """The status of a command that gets SIGTERM once it has shown progress."""
+def terminated(line, folder, percent=1):
+    """The status of a command that gets SIGTERM once it has shown so much progress."""
     command = [*COMMAND, *line.split()]
     with subprocess.Popen(command, cwd=folder, stderr=subprocess.PIPE, text=True) as process:
-        assert any("%" in line and " 0%" not in line for line in process.stderr)
+        shown = (re.search(r"(\d+)%", text) for text in process.stderr)
+        assert any(found and int(found[1]) >= percent for found in shown)
         process.send_signal(signal.SIGTERM)
         process.communicate(timeout=120)
     return process.returncode
@@ -39,7 +41,8 @@ def test_sigterm_keeps_the_run_so_far(tmp_path):
 
 @pytest.mark.slow
 def test_sigterm_keeps_the_finished_matches(tmp_path):
-    assert terminated("compare q-learning --steps 20000000 --seeds 100", tmp_path) == 130
+    # The first 1% may be part of the first match, so only 2% shows that one has finished.
+    assert terminated("compare q-learning --steps 20000000 --seeds 100", tmp_path, 2) == 130
     reasons = Comparison.load(tmp_path / "results/compare/comparison.nc").dataset.stop_reason
     assert set(reasons.values.ravel()) == {"finished", "not played"}
 
