@@ -99,10 +99,8 @@ class Always(Classic):
 
     def _index(self, names: tuple[str, ...]) -> int:
         action = self.action
-        if isinstance(action, str):
-            return names.index(checks.choice("action", action, names))
-        if self._is_index or str(action) not in names:
-            return checks.integer("action", action, 0, len(names) - 1)
+        if isinstance(action, str) or self._is_index or str(action) not in names:
+            return checks.place("action", action, names)
         named = names.index(str(action))
         if action != named and action in range(len(names)) and not isinstance(action, float):
             raise InputError(

@@ -9,7 +9,7 @@ import json
 import re
 import secrets
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
 from contextlib import contextmanager, suppress
 from functools import lru_cache
 from types import ModuleType
@@ -107,13 +107,13 @@ def _imported_sources(own: Sequence[ModuleType]) -> list[str]:
     return [*filter(None, map(_source, modules[len(own) :]))]
 
 
-def _imported_names(module: ModuleType) -> set[str]:
+def _imported_names(module: ModuleType) -> Set[str]:
     """The modules that `module` may import: by its text, or if it has none, by what it holds."""
     if not (source := _source(module)):
         held = list(vars(module).values())
         functions = {str(value.__module__) for value in held if inspect.isfunction(value)}
         return functions | {value.__name__ for value in held if inspect.ismodule(value)}
-    return set(_imports_in(source, module.__package__))
+    return _imports_in(source, module.__package__)
 
 
 @lru_cache(maxsize=64)

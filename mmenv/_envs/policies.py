@@ -12,7 +12,7 @@ from gymnasium.vector import VectorEnv
 from mmenv._envs import wrappers
 from mmenv._envs.observations import Encoder, encoding_of
 from mmenv._envs.settings import PLAYERS
-from mmenv._model.game import Game, seat_index, state_in
+from mmenv._model.game import Game, state_in
 from mmenv._model.strategies import as_table, is_agent, to_probabilities
 from mmenv._support import checks
 from mmenv._support.checks import Array
@@ -44,9 +44,8 @@ def strategy_table(policy: Any, env: Any, seat: int | str | None = None) -> Arra
             f"env is {checks.shown(env)}, with none of mmenv's environments in reach; give one "
             "that was made with the same arguments"
         )
-    if isinstance(seat, str):
-        seat = PLAYERS.index(checks.choice("seat", seat, PLAYERS[: game.n_players]))
-    seat = seat_index(game, getattr(ours, "seat", 0) if seat is None else seat)
+    own_seat = getattr(ours, "seat", 0)
+    seat = checks.place("seat", own_seat if seat is None else seat, PLAYERS[: game.n_players])
     if is_agent(policy):
         return to_probabilities(as_table(game, seat, policy, "policy"))
     if not callable(policy):
