@@ -10,7 +10,8 @@ Several opponents count as one, who defects if any of them does.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmenv._model.game import Game, recalled, require_two_players, scales
+from mmenv._model.game import Game, recalled, require_two_players
+from mmenv._model.payoffs import scales
 from mmenv._model.states import actions_in, as_seen, remembered
 from mmenv._model.strategies import as_table
 from mmenv._support import checks

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from mmenv._jit import Method, Struct, lanes_of, sized_kernel, where, zeros
-from mmenv._model.game import Game, centred_payoffs, scales
+from mmenv._model.game import Game
+from mmenv._model.payoffs import centred_payoffs, scales
 from mmenv._model.states import without
 from mmenv._support.checks import Array
 from mmenv.agents._learner import Learner

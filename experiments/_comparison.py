@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Self
 import pandas
 import xarray
 
-from mmenv._model.game import Game, require_two_players
-from mmenv._model.tables import title_of
+from mmenv._model.game import Game, require_two_players, title_of
 from mmenv._runs import layout, storage
 from mmenv._runs.run import FINISHED
 from mmenv._support import html

@@ -5,7 +5,7 @@ import pandas
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mmenv._model.tables import title_of
+from mmenv._model.game import title_of
 from mmenv._support.statistics import decimal_places, half_width
 from mmenv._support.text import for_figure
 from mmenv.experiments._comparison import MEASURES, Comparison

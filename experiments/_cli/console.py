@@ -11,9 +11,9 @@ import numpy as np
 from rich import box
 from rich.table import Table
 
+from mmenv._model.display import is_small, payoff_rows
 from mmenv._model.game import Game
 from mmenv._model.names import player_names
-from mmenv._model.tables import is_small, payoff_table
 from mmenv._support.checks import shown
 from mmenv._support.terminal import fitted, new_console
 
@@ -70,12 +70,12 @@ def show_game(game: Game, opening: str) -> None:
     """Print a game, with its payoffs if they are few, so that a misread file is seen at once."""
     size, kind = "×".join(map(str, game.n_actions)), "zero-sum" if game.zero_sum else "not zero-sum"
     say(f"{opening}: {size} actions, {kind}")
-    if not is_small(game):
+    if not is_small(game.payoffs):
         first, *rest = zip(player_names(game.n_players), map(shown, game.actions), strict=True)
         others = "".join(", and {}'s {}".format(*own) for own in rest)
         say("{}'s actions are {}".format(*first) + others)
     elif _document.get() is None:
-        data("", None, payoff_table(game))
+        data("", None, payoff_rows(game.payoffs, game.actions))
 
 
 def _cell(value: object) -> object:

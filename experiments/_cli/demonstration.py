@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mmenv import dynamics, plots
-from mmenv._model.game import Game
+from mmenv._model.game import Game, title_of
 from mmenv._model.names import player_names
 from mmenv._model.strategies import Logits, as_table
-from mmenv._model.tables import title_of
 from mmenv._runs.records import check_room, record_size
 from mmenv._runs.run import Run
 from mmenv._solvers.choice import check_solvable

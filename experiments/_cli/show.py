@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
-from mmenv._model.game import exchange_rate
+from mmenv._model.game import title_of
 from mmenv._model.names import player_names
-from mmenv._model.tables import title_of
+from mmenv._model.payoffs import exchange_rate
 from mmenv.experiments._cli import console, options
 
 COLUMNS = options.columns(

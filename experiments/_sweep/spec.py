@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from mmenv._formats import structured, text
-from mmenv._model.game import Game, exchange_rate
+from mmenv._model.game import Game
+from mmenv._model.payoffs import exchange_rate
 from mmenv._support import checks
 from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike

@@ -8,8 +8,8 @@ import numpy as np
 import pandas
 import xarray
 
+from mmenv._model.game import title_of
 from mmenv._model.names import player_names
-from mmenv._model.tables import title_of
 from mmenv._runs.run import FINISHED, STABLE, Run
 from mmenv._support.checks import Array
 from mmenv._support.statistics import median_and_band

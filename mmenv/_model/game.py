@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmenv._model import arguments
+from mmenv._model.display import payoffs_in_html
 from mmenv._model.named import NAMED, named_key
 from mmenv._model.names import Names, action_names, from_frames, index_of_label, round_labels
-from mmenv._model.scale import Scale, are_opposed, scale_of, sum_is_constant
+from mmenv._model.scale import Scale, scale_of, sum_is_constant
 from mmenv._model.states import actions_in, as_seen, joint_of, remembered, successor, with_own
 from mmenv._support import checks
 from mmenv._support.checks import Array, shown
@@ -385,9 +386,8 @@ class Game:
         return hash((self.name, self.memory, self.actions))
 
     def _repr_html_(self) -> str:
-        from mmenv._model.tables import game_in_html
-
-        return game_in_html(self)
+        title = f"{title_of(self)}: {self.n_states:,} states"
+        return payoffs_in_html(title, self.payoffs, self.actions)
 
     def __repr__(self) -> str:
         size = "×".join(map(str, self.n_actions))
@@ -431,31 +431,6 @@ def state_in(game: Game, seat: int, row: Any) -> Any:
     return row * (game.n_states // game.n_joint**memory)
 
 
-def scales(game: Game) -> tuple[Scale, ...]:
-    """The scale of each player's payoffs."""
-    return game._scales
-
-
-def offsets(game: Game) -> Array:
-    """What the solvers leave out of each player's payoffs."""
-    return np.array([scale.offset for scale in game._scales])
-
-
-def centred_payoffs(game: Game) -> Array:
-    """The payoffs, less their `offsets`."""
-    return game.payoffs - offsets(game).reshape(-1, *[1] * game.n_players)
-
-
-def exchange_rate(game: Game) -> float | None:
-    """What Y loses for each unit that X wins, if they alone play, zero-sum in some units."""
-    if game.n_players > 2:
-        return None
-    if game.zero_sum:
-        return 1.0
-    rate = float(np.ptp(game.V) / (np.ptp(game.U) or math.inf))
-    return rate if rate and are_opposed(game.U, game.V, game._scales, rate) else None
-
-
 def checked_game(game: Any) -> Game:
     """`game`, if it is one."""
     if not isinstance(game, Game):
@@ -486,3 +461,22 @@ def require_two_players(game: Game, subject: str) -> None:
     """Refuse a game of more players, for which `subject` makes no sense."""
     if checked_game(game).n_players > 2:
         raise InputError(f"{subject} is for games of two players, and {game} has {game.n_players}")
+
+
+def title_of(game: Game) -> str:
+    """The game's name, with the settings that tell it from others of that name."""
+
+    def each(values: Sequence[object]) -> str:
+        return str(values[0]) if len(set(values)) == 1 else f"({', '.join(map(str, values))})"
+
+    parts = [game.name]
+    if game.n_players > 2:
+        parts.append(f"{game.n_players} players")
+    parts.append(f"memory {each(game.memory)}")
+    if "others" in game.recall:
+        parts.append(f"recall {each(game.recall)}")
+    if any(game.errors):
+        parts.append(f"errors {each(game.errors)}")
+    if game.discount < 1:
+        parts.append(f"discount {game.discount}")
+    return ", ".join(parts)

@@ -4,8 +4,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from mmenv._model.game import Game, exchange_rate, require_two_players, scales
+from mmenv._model.game import Game, require_two_players
 from mmenv._model.markov import execution
+from mmenv._model.payoffs import exchange_rate, scales
 from mmenv._model.simplex import exact_minimax
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError, NumericalError

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from mmenv._model.game import Game, require_two_players, scales
+from mmenv._model.game import Game, require_two_players
+from mmenv._model.payoffs import scales
 from mmenv._model.states import as_seen
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError

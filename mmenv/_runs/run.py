@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mmenv._model.game import Game
+from mmenv._model.game import Game, title_of
 from mmenv._model.names import player_names
-from mmenv._model.tables import title_of
 from mmenv._support import checks, html
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmenv._model.game import Game, checked_game, offsets
+from mmenv._model.game import Game, checked_game
 from mmenv._model.names import player_names
+from mmenv._model.payoffs import offsets
 from mmenv._model.players import per_player
 from mmenv._model.strategies import Strategy, as_batches, batch_name
 from mmenv._solvers.batches import Task, for_each_profile

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from mmenv._jit import Shared, Struct
-from mmenv._model.game import Game, centred_payoffs, offsets, row_of, scales
+from mmenv._model.game import Game, row_of
 from mmenv._model.markov import execution
+from mmenv._model.payoffs import centred_payoffs, offsets, scales
 from mmenv._support.checks import Array
 
 MOST_STATES_KEPT = 4096

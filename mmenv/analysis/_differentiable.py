@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._model.game import Game, centred_payoffs, offsets
+from mmenv._model.game import Game
 from mmenv._model.markov import joint_chances, played
+from mmenv._model.payoffs import centred_payoffs, offsets
 from mmenv._model.players import per_player
 from mmenv._model.strategies import (
     FIRST_CHANCES,

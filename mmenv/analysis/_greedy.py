@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._model.game import centred_payoffs, row_of, scales, seat_index
+from mmenv._model.game import row_of, seat_index
+from mmenv._model.payoffs import centred_payoffs, scales
 from mmenv._model.starts import learning_discount
 from mmenv._model.states import actions_in, joint_of, successor, with_own, without
 from mmenv._runs.run import Run, single_run

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from mmenv._model.game import Game, offsets
+from mmenv._model.game import Game
+from mmenv._model.payoffs import offsets
 from mmenv._model.players import per_player
 from mmenv._model.strategies import as_batches
 from mmenv._solvers.batches import Task, for_each_profile

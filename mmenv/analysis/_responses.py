@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mmenv._jit import Method
-from mmenv._model.game import Game, checked_game, offsets, scales, seat_index
+from mmenv._model.game import Game, checked_game, seat_index
+from mmenv._model.payoffs import offsets, scales
 from mmenv._model.players import others_of, per_player
 from mmenv._model.strategies import Strategy, strategy_name
 from mmenv._runs.run import Run, checked_run

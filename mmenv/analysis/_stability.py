@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._model.game import Game, scales
+from mmenv._model.game import Game
+from mmenv._model.payoffs import scales
 from mmenv._model.players import per_player, taking_one_list
 from mmenv._model.strategies import Logits, as_profile
 from mmenv._runs.records import Records

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._model.game import Game, centred_payoffs
+from mmenv._model.game import Game
+from mmenv._model.payoffs import centred_payoffs
 from mmenv._model.strategies import Strategy
 from mmenv._model.two_actions import first_action_chances
 from mmenv._support import checks

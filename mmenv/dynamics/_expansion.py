@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._model.game import Game, centred_payoffs, exchange_rate
+from mmenv._model.game import Game
 from mmenv._model.minimax import has_no_saddle, minimax_rows
+from mmenv._model.payoffs import centred_payoffs, exchange_rate
 from mmenv._model.strategies import Strategy
 from mmenv._model.two_actions import first_action_chances, require_two_actions
 from mmenv._support import checks

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mmenv import analysis
-from mmenv._model.game import Game, exchange_rate, scales, seat_index, state_in
+from mmenv._model.game import Game, seat_index, state_in, title_of
 from mmenv._model.names import player_names
+from mmenv._model.payoffs import exchange_rate, scales
 from mmenv._model.strategies import Strategy
-from mmenv._model.tables import title_of
 from mmenv._runs.run import Run, checked_run, single_run
 from mmenv._support import checks
 from mmenv._support.checks import Array
