@@ -10,10 +10,11 @@ Several opponents count as one, who defects if any of them does.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmenv._model.game import Game, recalled, require_two_players
+from mmenv._model.game import Game, remembered_by, require_two_players, transitions_of
+from mmenv._model.joint_actions import actions_in
 from mmenv._model.payoffs import scales
-from mmenv._model.states import actions_in, as_seen, remembered
 from mmenv._model.strategies import as_table
+from mmenv._model.transitions import RepeatedTransitions
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
@@ -51,26 +52,34 @@ class Classic(TableAgent):
                 f"{self!r} needs a memory of {rounds}, and seat {seat} has {game.memory[seat]}; "
                 "use a longer memory"
             )
-        n, seats = game.n_joint**rounds, np.roll(np.arange(game.n_players), -seat)
-        size = 4 * max(n, game.n_rows[seat]) * (game.n_players * rounds + 2 * game.n_actions[seat])
+        n_histories = game.n_joint**rounds
+        width = game.n_players * rounds + 2 * game.n_actions[seat]
+        size = 4 * max(n_histories, game.n_rows[seat]) * width
         checks.fits(f"a strategy for memory {game.memory[seat]}", size)
-        joints = np.array(remembered(np.arange(n), game.n_joint, rounds), int).reshape(rounds, n)
-        actions = np.stack(actions_in(joints, game.n_actions), axis=1)[:, seats]
-        payoffs = game.payoffs[seats].transpose(0, *(1 + seats))
-        seen = (
-            Game.from_payoffs(payoffs, 0, actions=[game.actions[i] for i in seats])
-            if seat
-            else game
+        recalled = remembered_by(game, seat)[0]
+        short = RepeatedTransitions(
+            game.n_actions, [rounds] * game.n_players, [recalled] * game.n_players
         )
-        rows = np.asarray(self._choice(actions[:, 0], actions[:, 1:], seen), float)
-        if rows.ndim == 1:
-            rows = np.stack([rows, 1 - rows], axis=1)
+        rows = self._rows_by_history(game, seat, short.remembered(np.arange(n_histories), rounds))
         if game.recall[seat] == "others":
             rows = self._reactive(
-                rows, as_seen(np.arange(n), game.n_actions, rounds, recalled(game, seat))
+                rows, short.history_index(np.arange(n_histories), rounds, recalled)
             )
-        rows = np.repeat(rows, game.n_rows[seat] // len(rows), axis=0)
-        return as_table(game, seat, rows, self._name)
+        transitions = transitions_of(game)
+        states = transitions.state_with_row(seat, np.arange(game.n_rows[seat]))
+        recent = transitions.history_index(states, rounds, recalled)
+        return as_table(game, seat, rows[recent], self._name)
+
+    def _rows_by_history(self, game: Game, seat: int, joints: list[Array]) -> Array:
+        """The owner's row after each history, whose rounds have these `joints`, newest first."""
+        seats = np.roll(np.arange(game.n_players), -seat)  # the owner first
+        by_age = np.array(joints, int).reshape(len(joints), game.n_joint ** len(joints))
+        actions = np.stack(actions_in(by_age, game.n_actions), axis=1)[:, seats]
+        if seat:
+            payoffs = game.payoffs[seats].transpose(0, *(1 + seats))
+            game = Game.from_payoffs(payoffs, 0, actions=[game.actions[i] for i in seats])
+        rows = np.asarray(self._choice(actions[:, 0], actions[:, 1:], game), float)
+        return np.stack([rows, 1 - rows], axis=1) if rows.ndim == 1 else rows
 
     def _reactive(self, rows: Array, places: Array) -> Array:
         """`rows` in their `places` among the others' histories, if they depend on nothing else."""

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from mmenv._envs.settings import PLAYERS, checked_action
-from mmenv._model.states import actions_in, without
+from mmenv._model.joint_actions import actions_in, others_part
 from mmenv._model.strategies import ROW_TOLERANCE, to_probabilities
 from mmenv._support.checks import Array, shown
 from mmenv._support.errors import InputError, IntegerRangeError
@@ -95,7 +95,7 @@ class Guest:
         self._agent: Any = None
         self._infos = np.zeros(game.n_joint, _INFO)
         self._infos["action"] = actions_in(joints, game.n_actions)[seat.index]
-        self._infos["opponent_action"] = without(joints, game.n_actions, seat.index)
+        self._infos["opponent_action"] = others_part(joints, game.n_actions, seat.index)
         extras = {
             "game": _Game(*(getattr(game, name, None) for name in _Game._fields)),  # type: ignore[arg-type]
             "_mmenv_round": seat.round,

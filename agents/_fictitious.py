@@ -8,8 +8,8 @@ import numpy as np
 
 from mmenv._jit import Method, Struct, lanes_of, sized_kernel, where, zeros
 from mmenv._model.game import Game
+from mmenv._model.joint_actions import others_part
 from mmenv._model.payoffs import centred_payoffs, scales
-from mmenv._model.states import without
 from mmenv._support.checks import Array
 from mmenv.agents._learner import Learner
 from mmenv.agents._seat import JOINT, ROW, Seat
@@ -38,7 +38,7 @@ class FictitiousPlay(Learner):
             np.moveaxis(a, seat.index, 0).reshape(game.n_actions[seat.index], -1).copy()
             for a in (payoffs, rounding)
         )
-        replies = without(np.arange(game.n_joint), game.n_actions, seat.index)
+        replies = others_part(np.arange(game.n_joint), game.n_actions, seat.index)
         (n_own, n_other), lanes = payoffs.shape, lanes_of(seat.table)
         counts, highest = zeros((seat.table.shape[1], n_other), lanes), zeros((n_own,), lanes)
         return Method(_reply, _Tally(seat, payoffs, rounding, replies, counts, highest))

@@ -10,7 +10,7 @@ import numpy as np
 
 from mmenv._jit import Method
 from mmenv._model.game import Game
-from mmenv._model.states import with_own
+from mmenv._model.joint_actions import with_own
 from mmenv._solvers.chain import RATES
 from mmenv._solvers.choice import Solver, new_solver
 from mmenv._support import checks

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._model.game import Game, row_of
-from mmenv._model.markov import execution, joint_chances, played, successors
+from mmenv._model.game import Game, transitions_of
+from mmenv._model.markov import Successors, execution, joint_chances, played
+from mmenv._model.payoffs import centred_payoffs, in_each_state
 from mmenv._model.strategies import Strategy, from_logs, normalised, to_logs, to_probabilities
 from mmenv._solvers.choice import MOST_DENSE_STATES, check_solvable
 from mmenv._solvers.krylov import LinearSystem
@@ -95,18 +96,17 @@ class _Derivatives:
 
     def __init__(self, game: Game, seat: int) -> None:
         self._game, self._seat, self._rules = game, seat, new_rules(game, pressed)
-        self._next, self._payoffs = (
-            successors(game),
-            self._rules.payoffs.reshape(game.n_players, -1),
-        )
-        self._rows = [row_of(game, i, np.arange(game.n_states)) for i in range(game.n_players)]
+        self._successors = Successors(game)
+        self._rewards = in_each_state(game, centred_payoffs(game))
+        self._rows = [transitions_of(game).all_rows(i) for i in range(game.n_players)]
 
     def __call__(self, tables: list[Array]) -> tuple[Array, Array]:
         me, discount = self._seat, self._game.discount
         chances = [played(self._game, seat, table) for seat, table in enumerate(tables)]
         joint = joint_chances(chances)
         solve, p = self._linear_system(chances, joint)
-        q = [W + discount * solve(joint @ W)[self._next] for W in self._payoffs]
+        expected = self._successors.expected
+        q = [W + discount * expected(solve((joint * W).sum(axis=1))) for W in self._rewards]
 
         def gradient(seat: int, chances: list[Array], weighted: Array) -> Array:
             """In a player's logits, of the sum of `weighted` over the joint actions' chances."""
@@ -122,9 +122,9 @@ class _Derivatives:
             move = self._to_logits(other, tables[other], gradient(other, chances, mine))
             moved = [*chances[:other], move[self._rows[other]], *chances[other + 1 :]]
             d_joint = joint_chances(moved)
-            inflow = np.bincount(self._next.ravel(), (p[:, None] * d_joint).ravel(), len(p))
+            inflow = self._successors.inflow(p[:, None] * d_joint)
             dp = solve(discount * inflow, True)
-            dq = discount * solve((d_joint * q[other]).sum(axis=1))[self._next]
+            dq = discount * expected(solve((d_joint * q[other]).sum(axis=1)))
             shaping += gradient(me, chances, dp[:, None] * q[other] + p[:, None] * dq)
             shaping += gradient(me, moved, p[:, None] * q[other])
         return gradient(me, chances, mine), shaping
@@ -147,8 +147,7 @@ class _Derivatives:
             if system.n_classes == 1:
                 return system.solve, system.solve(system.weights, True)
         else:
-            matrix = np.eye(n) + discount * start
-            np.add.at(matrix, (np.arange(n)[:, None], self._next), -discount * joint)
+            matrix = np.eye(n) + discount * (start - transitions_of(self._game).matrix(joint))
             with suppress(np.linalg.LinAlgError):
                 Z = np.linalg.inv(matrix)
                 if np.abs(Z).max() < LONGEST_TIME:

@@ -6,8 +6,10 @@ visits fading and with one imagined visit that is spread evenly.
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from mmenv._jit import Method, Struct, by_run, for_each, invoke, lanes_of, sized_kernel, zeros
-from mmenv._model.game import Game
+from mmenv._model.game import Game, transitions_of
 from mmenv._solvers.choice import Solver
 from mmenv._solvers.tables import normalise
 from mmenv._support.checks import Array
@@ -21,13 +23,19 @@ def imagined_match(game: Game, seat: Seat) -> tuple[Game, list[Array]]:
         memory=memory,
         recall=game.recall[me],
         errors=[e * (i == me) for i, e in enumerate(game.errors)],  # the estimates include them
-        initial=game.initial_distribution().reshape(game.n_joint**memory, -1).sum(axis=1),
+        initial=np.bincount(imagined_states(game, me), game.initial_distribution()),
     )
     tables = [zeros((2, game.n_rows[me], n), lanes_of(seat.table)) for n in game.n_actions]
     for table, n in zip(tables, game.n_actions, strict=True):
         by_run(table)[:, 0] = 1 / n
     tables[me] = seat.table
     return imagined, tables
+
+
+def imagined_states(game: Game, seat: int) -> Array:
+    """For each state of `game`, that of the `imagined_match`, which may have a shorter memory."""
+    everyone = list(range(game.n_players))
+    return transitions_of(game).history_index(np.arange(game.n_states), game.memory[seat], everyone)
 
 
 def with_model(seat: Seat, solver: Solver, learn: Method, window: float) -> Method:

@@ -12,7 +12,7 @@ import numpy as np
 from gymnasium import spaces
 
 from mmenv._envs.observations import MODES, encoders
-from mmenv._model.game import state_in
+from mmenv._model.game import transitions_of
 from mmenv._model.strategies import Strategy
 from mmenv._support import checks
 from mmenv._support.checks import Array
@@ -151,7 +151,7 @@ class SB3(Agent):
         return answer
 
     def _observe(self, rows: Any) -> Any:
-        return self._encode(state_in(self.game, self.seat, rows))
+        return self._encode(transitions_of(self.game).state_with_row(self.seat, rows))
 
     def _train(self) -> None:
         try:

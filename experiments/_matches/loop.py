@@ -15,7 +15,7 @@ from mmenv._jit import (
     where,
     whole,
 )
-from mmenv._model.states import successor
+from mmenv._model.histories import extended
 from mmenv._runs.recorder import Recorder
 from mmenv._solvers.rules import row_in
 from mmenv._solvers.tables import chance
@@ -93,7 +93,7 @@ def _record_if_due(loop: Loop) -> int:
 def _play_round(loop: Loop, i: int) -> None:
     rules = loop.recorder.chain.rules
     joint = for_each(_choose, (loop, loop.state[0], i), loop.seats)
-    state = successor(loop.state[0], joint, rules.actions.shape[1], len(rules.initial))
+    state = extended(loop.state[0], joint, rules.actions.shape[1], len(rules.initial))
     for_each(_tell, (loop, state, joint), loop.seats)
     loop.state[0] = (
         where(loop.restarts[i] < 0, state, loop.restarts[i]) if loop.restarting else state

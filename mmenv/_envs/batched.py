@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from mmenv._envs.chance import Chance, Chances, seeded_chance, slipped
 from mmenv._envs.observations import encoders
 from mmenv._envs.settings import PLAYERS, Settings, Wrapper, checked_seed, given_state, not_running
-from mmenv._model.game import Game
+from mmenv._model.game import Game, transitions_of
+from mmenv._model.joint_actions import joint_of
+from mmenv._model.payoffs import stage_payoffs
 from mmenv._model.players import per_player
-from mmenv._model.states import joint_of, successor
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
@@ -55,7 +56,9 @@ class Games(Settings):
         self.action_spaces = tuple(spaces.Discrete(n) for n in game.n_actions)
         width = sum(int(np.prod(space.shape or ())) for space in self.observation_spaces)
         checks.fits(f"{self.n_envs:,} games", self.n_envs * (16 + width), "use a smaller n_envs")
-        self._payoffs = list(game.payoffs.reshape(game.n_players, -1))
+        self._transitions = transitions_of(game)
+        self._payoffs = [own.ravel() for own in stage_payoffs(game)]
+        self._several_stages = len(self._payoffs[0]) > game.n_joint
         self._plain = all(encoder.plain for encoder in self._encoders)
         self._noisy, self._random_length = any(game.errors), random_length
         self._chances, self._states = Chances(game, self.n_envs, None), np.zeros(0, np.int64)
@@ -93,7 +96,11 @@ class Games(Settings):
             slips = self._chances.draw(Chance.slips, resting)
             actions = list(map(slipped, actions, slips.T, game.n_actions))
         joint = joint_of(actions, game.n_actions)
-        self._states = successor(self._states, joint, game.n_joint, game.n_states)
+        transitions = self._transitions
+        stage = transitions.stage(self._states)
+        outcome = joint + stage * game.n_joint if self._several_stages else joint
+        draws = self._chances.draw(Chance.branches, resting) if transitions.random else None
+        self._states = transitions.next_state(self._states, joint, draws)
         self._cycle += 1
         over = (
             self._chances.draw(Chance.ends, resting) if self._random_length else np.zeros(n, bool)
@@ -101,7 +108,7 @@ class Games(Settings):
         limit = min(self._max_cycles or math.inf, self.step_limit)
         if self._cycle - self._oldest >= limit:
             over |= self._cycle - self._began >= limit
-        rewards, observations = tuple([own.take(joint) for own in self._payoffs]), self._observe()
+        rewards, observations = tuple([own.take(outcome) for own in self._payoffs]), self._observe()
         if resting is not None:
             for array in (over, *rewards):
                 array[resting] = 0

@@ -41,6 +41,10 @@ class Chance:
         """For `n` rounds, whether each is the last of a game that goes on with chance δ."""
         return self._ends.random(n) >= self._game.discount
 
+    def branches(self, n: int) -> Array:
+        """`n` uniform numbers, which choose among the branches of random transitions."""
+        return self._branches.random(n)
+
     @cached_property
     def _starts(self) -> np.random.Generator:
         return self._stream(2)
@@ -52,6 +56,10 @@ class Chance:
     @cached_property
     def _ends(self) -> np.random.Generator:
         return self._stream(4)
+
+    @cached_property
+    def _branches(self) -> np.random.Generator:
+        return self._stream(5)
 
 
 def seeded_chance(game: Game, seed: int | None) -> Chance:
@@ -75,7 +83,7 @@ class Chances:
         return states[which]
 
     def draw(self, kind: Callable[[Chance, int], Array], resting: Array | None) -> Array:
-        """`Chance.slips` or `Chance.ends`, for a round of every game that is not `resting`."""
+        """A method of `Chance`, such as `ends`, for a round of every game that is not `resting`."""
         drawn = kind(self._shared, self._n_games)
         for i, chance in self.own.items():
             if resting is None or not resting[i]:

@@ -1,15 +1,14 @@
 """How a player's memory is shown to it."""
 
-from itertools import accumulate
-from math import prod
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from mmenv._model.game import Game, recalled
-from mmenv._model.states import actions_in, as_seen, remembered
+from mmenv._model.game import Game, remembered_by, transitions_of
+from mmenv._model.joint_actions import actions_in
 from mmenv._support import checks
+from mmenv._support.checks import Indices
 
 MODES = ("index", "one-hot", "rounds")
 
@@ -21,23 +20,21 @@ class Encoder:
     """
 
     def __init__(self, game: Game, seat: int | None, mode: str, own_first: bool = False) -> None:
-        everyone = list(range(game.n_players))
-        players = everyone if seat is None else recalled(game, seat)
+        recalled, self._memory = remembered_by(game, seat)
+        self._players = recalled
         if own_first and seat:
-            players = sorted(players, key=lambda player: player < seat)
-        memory = max(game.memory) if seat is None else game.memory[seat]
+            self._players = sorted(recalled, key=lambda player: player < seat)
+        self._reordered = self._players != recalled
+        self._seat = seat
+        self._transitions = transitions_of(game)
         self._encoding = mode, bool(own_first), seat or 0
         self._mode = checks.choice("observation", mode, MODES)
-        self._game, self._memory, self._players = game, memory, players
-        self._reordered, self._actions = players != everyone, [game.n_actions[i] for i in players]
-        self._n_rows, self._shared = (
-            prod(self._actions) ** memory,
-            game.n_states // game.n_joint**memory,
-        )
-        self.plain = mode == "index" and self._shared == 1 and not self._reordered
+        self._n_rows = game.n_states if seat is None else game.n_rows[seat]
+        self.plain = mode == "index" and self._n_rows == game.n_states and not self._reordered
         """Whether the observation is the state itself."""
-        self._width = self._n_rows if mode == "one-hot" else max(memory * sum(self._actions), 1)
+        self._width = max(self._memory * sum(game.n_actions[i] for i in recalled), 1)
         if mode == "one-hot":
+            self._width = self._n_rows
             job = f"one-hot observations of {self._n_rows:,} states"
             checks.fits(job, 4 * self._width, "use observation='rounds'")
 
@@ -49,23 +46,34 @@ class Encoder:
         vars(space)["mmenv_encoding"] = self._encoding
         return space
 
-    def __call__(self, state: Any) -> Any:
+    def __call__(self, state: Indices) -> Any:
         """The observation of a state, or of each in an array. It is always a new object."""
-        row = state // self._shared
-        if self._reordered:
-            row = as_seen(row, self._game.n_actions, self._memory, self._players)
         if self._mode == "index":
-            return np.int64(row)
-        ones = [row]
-        if self._mode == "rounds":
-            joints = remembered(row, prod(self._actions), self._memory)
-            actions = [action for joint in joints for action in actions_in(joint, self._actions)]
-            starts = accumulate(self._actions * self._memory, initial=0)
-            ones = [start + action for start, action in zip(starts, actions, strict=False)]
-        result = np.zeros((*np.shape(row), self._width), np.float32)
+            return np.int64(self._index(state))
+        ones = [self._index(state)] if self._mode == "one-hot" else self._places_of_actions(state)
+        result = np.zeros((*np.shape(state), self._width), np.float32)
         if ones:
             np.put_along_axis(result, np.stack(ones, axis=-1), 1, axis=-1)
         return result
+
+    def _index(self, state: Indices) -> Indices:
+        if self._seat is None:
+            return np.array(state)
+        if self._reordered:
+            return self._transitions.history_index(state, self._memory, self._players)
+        return self._transitions.row(self._seat, state)
+
+    def _places_of_actions(self, state: Indices) -> list[Indices]:
+        """Where the ones are, if the remembered actions are one-hot vectors in a row."""
+        n_actions = self._transitions.n_actions
+        places = []
+        start = 0
+        for joint in self._transitions.remembered(state, self._memory):
+            actions = actions_in(joint, n_actions)
+            for player in self._players:
+                places.append(start + actions[player])
+                start += n_actions[player]
+        return places
 
 
 def encoders(game: Game, mode: str, own_first: bool) -> list[Encoder]:

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._model.game import Game, row_of
+from mmenv._model.game import Game, transitions_of
+from mmenv._model.joint_actions import joint_of, others_part
+from mmenv._model.payoffs import stage_payoffs
 from mmenv._model.players import others_of
-from mmenv._model.states import joint_of, without
 from mmenv._model.strategies import Strategy, as_table, to_probabilities
 from mmenv._support import checks
 from mmenv._support.checks import Array
@@ -53,13 +54,13 @@ class _Opponent:
     def act(self, state: int) -> int:
         if self.agent is None:
             return int(self._rng.random() * self._n_actions)
-        return self.agent.act(row_of(self._game, self.seat, state))
+        return self.agent.act(transitions_of(self._game).row(self.seat, state))
 
     def act_in_all(self, states: Array) -> Array:
         draws = self._rng.random(len(states))
         if self.agent is None:
             return (draws * self._n_actions).astype(np.int64)
-        rows = self.agent.strategy[row_of(self._game, self.seat, states), :-1]
+        rows = self.agent.strategy[transitions_of(self._game).row(self.seat, states), :-1]
         return (draws[:, None] >= rows.cumsum(axis=1)).sum(axis=1)
 
 
@@ -127,15 +128,17 @@ class Opposition:
     def learn(self, state: int, meant: Sequence[int], played: Sequence[int], after: int) -> None:
         """Learn from a round: the opponents' choices, and all actions as they were played."""
         game = self._game
+        transitions = transitions_of(game)
         for member, action in zip(self._members, meant, strict=True):
             if member.learns:
                 seat, joint = member.seat, joint_of(played, game.n_actions)
-                others = without(joint, game.n_actions, seat)
+                others = others_part(joint, game.n_actions, seat)
                 info = {"state": after, "action": played[seat], "opponent_action": others}
-                row, next_row = row_of(game, seat, state), row_of(game, seat, after)
-                member.agent.learn(row, action, game.payoffs.item(seat, *played), next_row, info)
+                row, next_row = transitions.row(seat, state), transitions.row(seat, after)
+                reward = stage_payoffs(game).item(seat, transitions.stage(state), joint)
+                member.agent.learn(row, action, reward, next_row, info)
         if self._readers:
-            counts = self._counts[row_of(game, self._seat, state)]
+            counts = self._counts[transitions.row(self._seat, state)]
             counts *= self.FORGETTING
             counts[played[self._seat]] += 1
 

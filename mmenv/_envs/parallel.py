@@ -19,9 +19,10 @@ from mmenv._envs.settings import (
     given_state,
     not_running,
 )
-from mmenv._model.game import Game
+from mmenv._model.game import Game, transitions_of
+from mmenv._model.joint_actions import actions_in, joint_of, others_part
 from mmenv._model.names import listed
-from mmenv._model.states import actions_in, joint_of, successor, without
+from mmenv._model.payoffs import stage_payoffs
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
@@ -104,7 +105,8 @@ class parallel_env(Settings, ParallelEnv):
         self.action_spaces = {player: spaces.Discrete(n) for player, n in self._choices}
         self._noisy, self._random_length = any(game.errors), random_length
         self._chance, self._state, self._cycle = seeded_chance(game, None), -1, 0
-        self._rounds: dict[int, _Round] = {}
+        self._rounds: dict[tuple[int, int], _Round] = {}
+        self._transitions = transitions_of(game)
         self._flags = [dict.fromkeys(self._players, flag) for flag in (False, True)]
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
@@ -145,9 +147,12 @@ class parallel_env(Settings, ParallelEnv):
             slips = self._chance.slips(1)[0].tolist()
             played = map(slipped, actions_in(joint, game.n_actions), slips, game.n_actions)
             joint = joint_of(list(played), game.n_actions)
-        self._state = successor(self._state, joint, game.n_joint, game.n_states)
+        transitions = self._transitions
+        outcome = transitions.stage(self._state), joint
+        draw = self._chance.branches(1)[0] if transitions.random else None
+        self._state = transitions.next_state(self._state, joint, draw)
         self._cycle += 1
-        self._last = last = self._rounds.get(joint) or self._describe(joint)
+        self._last = last = self._rounds.get(outcome) or self._describe(*outcome)
         over = self._random_length and bool(self._chance.ends(1)[0])
         if over := over or (self._max_cycles is not None and self._cycle >= self._max_cycles):
             self.agents = []
@@ -185,14 +190,17 @@ class parallel_env(Settings, ParallelEnv):
             self.render()
         return observations, infos
 
-    def _describe(self, joint: int) -> _Round:
+    def _describe(self, stage: int, joint: int) -> _Round:
+        """Work a round out and keep it, since that takes as long as all the rest of a step."""
         n_actions, players = self._game.n_actions, self._players
         actions = actions_in(joint, n_actions)
-        rewards = dict(zip(players, self._game.payoffs[:, *actions].tolist(), strict=True))
-        views = [(p, actions[i], without(joint, n_actions, i)) for i, p in enumerate(players)]
+        rewards = dict(
+            zip(players, stage_payoffs(self._game)[:, stage, joint].tolist(), strict=True)
+        )
+        views = [(p, actions[i], others_part(joint, n_actions, i)) for i, p in enumerate(players)]
         if len(self._rounds) > MOST_KEPT_ROUNDS:
             self._rounds.clear()
-        return self._rounds.setdefault(joint, _Round(actions, rewards, views))
+        return self._rounds.setdefault((stage, joint), _Round(actions, rewards, views))
 
     def _refuse(self, actions: Any) -> None:
         given = actions if isinstance(actions, Mapping) else ()

@@ -12,7 +12,7 @@ from gymnasium.vector import VectorEnv
 from mmenv._envs import wrappers
 from mmenv._envs.observations import Encoder, encoding_of
 from mmenv._envs.settings import PLAYERS
-from mmenv._model.game import Game, state_in
+from mmenv._model.game import Game, transitions_of
 from mmenv._model.strategies import as_table, is_agent, to_probabilities
 from mmenv._support import checks
 from mmenv._support.checks import Array
@@ -74,7 +74,10 @@ def strategy_table(policy: Any, env: Any, seat: int | str | None = None) -> Arra
         rows = for_each_row(game, seat, chances, flatdim(space))
         some = np.arange(min(max(len(rows) // 2, 2), len(rows), 64))[::-1]
         if not np.allclose(
-            chances(state_in(game, seat, some)), rows[some], rtol=0, atol=ROUNDING / 2
+            chances(transitions_of(game).state_with_row(seat, some)),
+            rows[some],
+            rtol=0,
+            atol=ROUNDING / 2,
         ):
             raise InputError(
                 "policy answers differently in another batch, so it is no fixed strategy; return "
@@ -87,7 +90,9 @@ def for_each_row(game: Game, seat: int, function: Callable[[Array], Array], widt
     """`function` of a state for each row of a strategy, in chunks of inputs of this `width`."""
     n_rows, chunk = game.n_rows[seat], min(max(2**22 // width, 2), 4096)
     checks.fits(f"a strategy for memory {game.memory[seat]}", 4 * n_rows * game.n_actions[seat])
-    parts = np.array_split(state_in(game, seat, np.arange(n_rows)), -(-n_rows // chunk))
+    parts = np.array_split(
+        transitions_of(game).state_with_row(seat, np.arange(n_rows)), -(-n_rows // chunk)
+    )
     return np.concatenate([function(states) for states in parts]).astype(np.float64)
 
 

@@ -11,7 +11,7 @@ from mmenv._envs.batched import Games, checked_actions, reset_request
 from mmenv._envs.oppositions import Oppositions
 from mmenv._envs.settings import Wrapper
 from mmenv._model.game import Game, seat_index
-from mmenv._model.states import joint_of
+from mmenv._model.joint_actions import joint_of
 from mmenv._model.strategies import Strategy
 from mmenv._support import checks
 from mmenv._support.checks import Array

@@ -1,10 +1,8 @@
 """The repeated game: payoffs, memories and the states that they give rise to."""
 
 import inspect
-import math
 from collections.abc import Iterable, Sequence
 from functools import cached_property, partial
-from itertools import product
 from pathlib import Path
 from typing import Any, Self
 
@@ -13,10 +11,12 @@ from numpy.typing import ArrayLike
 
 from mmenv._model import arguments
 from mmenv._model.display import payoffs_in_html
+from mmenv._model.joint_actions import actions_in, joint_of
+from mmenv._model.labels import Labels
 from mmenv._model.named import NAMED, named_key
-from mmenv._model.names import Names, action_names, from_frames, index_of_label, round_labels
+from mmenv._model.names import Names, action_names, from_frames
 from mmenv._model.scale import Scale, scale_of, sum_is_constant
-from mmenv._model.states import actions_in, as_seen, joint_of, remembered, successor, with_own
+from mmenv._model.transitions import RepeatedTransitions, Transitions
 from mmenv._support import checks
 from mmenv._support.checks import Array, shown
 from mmenv._support.errors import InputError
@@ -146,7 +146,6 @@ class Game:
             n_players=n,
             n_actions=n_actions,
             n_joint=n_joint,
-            _labels={},
         )
         seen = (n_joint // (1 if r == "all" else m) for r, m in zip(recall, n_actions, strict=True))
         n_rows = tuple(map(pow, seen, self.memory))
@@ -286,43 +285,38 @@ class Game:
         for seat, n in enumerate(self.n_actions):
             actions[seat] = checks.integer(names[seat], actions[seat], 0, n - 1)
         joint = joint_of(actions, self.n_actions)
-        return successor(self.state_index(state), joint, self.n_joint, self.n_states)
+        return int(self._transitions.next_state(self.state_index(state), joint))
 
     def row(self, state: int | str, seat: int) -> int:
         """The row of its strategy that the player in `seat` uses in `state`."""
-        return row_of(self, seat_index(self, seat), self.state_index(state))
+        return int(self._transitions.row(seat_index(self, seat), self.state_index(state)))
 
     def history(self, state: int, seat: int | None = None) -> list[tuple[int, ...]]:
         """The players' actions in each round of `state`, newest first.
 
         With `seat`, `state` is a row of that player's strategy, with the actions that it recalls.
         """
-        n_actions = [len(names) for names in self._view(seat)[0]]
-        return [actions_in(joint, n_actions) for joint in self._rounds(state, seat)]
+        state = self._checked_index(state, seat)
+        players, memory = remembered_by(self, seat)
+        if seat is not None:
+            state = self._transitions.state_with_row(seat_index(self, seat), state)
+        joints = self._transitions.remembered(state, memory)
+        rounds = [actions_in(joint, self.n_actions) for joint in joints]
+        return [tuple(actions[player] for player in players) for actions in rounds]
 
     def state_label(self, state: int, seat: int | None = None) -> str:
         """A readable name for `state`, or with `seat` for a row of that player's strategy."""
-        labels = self._round_labels(seat)
-        return " ".join(labels[joint] for joint in self._rounds(state, seat)) or "any"
+        return labels_of(self, seat).of(self._checked_index(state, seat))
 
     def state_labels(self, seat: int | None = None) -> list[str]:
         """`state_label` of every state, or with `seat` of every row of that player's strategy."""
-        memory = self._view(seat)[1]
-        checks.fits(f"labels for memory {memory}", 32 * self._count(seat))
-        rounds = self._round_labels(seat)
-        labels = list(rounds) if memory else ["any"]
-        for _ in range(memory - 1):
-            labels = [f"{newer} {oldest}" for newer in labels for oldest in rounds]
-        return labels
+        return labels_of(self, seat).all()
 
     def state_index(self, state: int | str, seat: int | None = None) -> int:
         """The index of a state given by its label or its index, or with `seat` of a row."""
         if not isinstance(state, str):
-            return checks.integer("state", state, 0, self._count(seat) - 1)
-        (names, memory), labels = self._view(seat), self._round_labels(seat)
-        index = index_of_label(state, labels, memory)
-        if index is None and all(len(label) == len(names) for label in labels):
-            index = index_of_label(state, list(map("/".join, product(*names))), memory)
+            return self._checked_index(state, seat)
+        index = labels_of(self, seat).find(state)
         if index is None:
             example = self.state_label(0, seat)
             raise InputError(f"state is {state!r}; give an index, or a label such as {example!r}")
@@ -344,28 +338,18 @@ class Game:
             return self.state_index(initial)
         return arguments.distribution(initial, self.n_states)
 
-    def _view(self, seat: int | None) -> tuple[Names, int]:
-        """The actions in a round of a state, or of a player's row, and the number of rounds."""
-        if seat is None:
-            return self.actions, max(self.memory)
-        players = recalled(self, seat := seat_index(self, seat))
-        return tuple(self.actions[player] for player in players), self.memory[seat]
+    def _checked_index(self, state: int, seat: int | None) -> int:
+        count = self.n_states if seat is None else self.n_rows[seat_index(self, seat)]
+        return checks.integer("state", state, 0, count - 1)
 
-    def _count(self, seat: int | None) -> int:
-        return self.n_states if seat is None else self.n_rows[seat_index(self, seat)]
+    @cached_property
+    def _transitions(self) -> Transitions:
+        recalled = [remembered_by(self, seat)[0] for seat in range(self.n_players)]
+        return RepeatedTransitions(self.n_actions, self.memory, recalled)
 
-    def _rounds(self, state: int, seat: int | None) -> list[int]:
-        state, (names, memory) = (
-            checks.integer("state", state, 0, self._count(seat) - 1),
-            self._view(seat),
-        )
-        return remembered(state, math.prod(map(len, names)), memory)
-
-    def _round_labels(self, seat: int | None = None) -> list[str]:
-        names, known = self._view(seat)[0], vars(self)["_labels"]
-        if names not in known:
-            known[names] = round_labels(names, max(self.memory))
-        return known[names]
+    @cached_property
+    def _labels(self) -> dict[tuple[Names, int], Labels]:
+        return {}
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"a Game cannot be changed; use game.replace({name}=...)")
@@ -408,27 +392,27 @@ def table_shapes(game: Game) -> list[tuple[int, int]]:
     return list(zip(game.n_rows, game.n_actions, strict=True))
 
 
-def recalled(game: Game, seat: int) -> list[int]:
-    """The players whose actions the one in `seat` remembers."""
-    return [i for i in range(game.n_players) if i != seat or game.recall[seat] == "all"]
+def transitions_of(game: Game) -> Transitions:
+    """What to ask about the states of `game`."""
+    return game._transitions
 
 
-def row_of(game: Game, seat: int, state: Any) -> Any:
-    """`game.row` of a state, or of an array of them, without checks."""
-    recent = state // (game.n_states // game.n_joint ** game.memory[seat])
-    if game.recall[seat] == "all":
-        return recent
-    return as_seen(recent, game.n_actions, game.memory[seat], recalled(game, seat))
+def remembered_by(game: Game, seat: int | None) -> tuple[list[int], int]:
+    """The players whose actions `seat` remembers, and for how many rounds. None is the state."""
+    everyone = list(range(game.n_players))
+    if seat is None:
+        return everyone, max(game.memory)
+    seat = seat_index(game, seat)
+    return [i for i in everyone if i != seat or game.recall[seat] == "all"], game.memory[seat]
 
 
-def state_in(game: Game, seat: int, row: Any) -> Any:
-    """The first state in which the player in `seat` uses `row`."""
-    memory = game.memory[seat]
-    if game.recall[seat] == "others":
-        rounds, row = remembered(row, game.n_joint // game.n_actions[seat], memory), row * 0
-        for others in rounds:
-            row = row * game.n_joint + with_own(others, 0, game.n_actions, seat)
-    return row * (game.n_states // game.n_joint**memory)
+def labels_of(game: Game, seat: int | None = None) -> Labels:
+    """The labels of the states, or of the rows of the player in `seat`."""
+    players, memory = remembered_by(game, seat)
+    names = tuple(game.actions[player] for player in players)
+    if (names, memory) not in game._labels:
+        game._labels[names, memory] = Labels(names, memory, max(game.memory))
+    return game._labels[names, memory]
 
 
 def checked_game(game: Any) -> Game:
@@ -442,7 +426,8 @@ def state_from_text(game: Game, text: str) -> int:
     """The state that `text` names, where digits could be an index as well as a label."""
     if not (text.isdecimal() and len(text) < 20):
         return game.state_index(text)
-    index, labelled = int(text), index_of_label(text, game._round_labels(), max(game.memory))
+    index = int(text)
+    labelled = labels_of(game).find(text)
     if labelled is not None and index != labelled and index < game.n_states:
         meanings = ("/".join(game.state_label(state)) for state in (labelled, index))
         raise InputError(

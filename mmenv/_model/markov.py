@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._model.game import Game, checked_game, row_of
+from mmenv._model.game import Game, checked_game, transitions_of
 from mmenv._model.players import per_player
-from mmenv._model.states import successor
 from mmenv._model.strategies import Strategy, as_profile, to_probabilities
 from mmenv._support import checks
 from mmenv._support.checks import Array
@@ -21,19 +20,28 @@ def markov_matrix(game: Game, x: Any, y: Strategy | None = None) -> Array:
     """
     n_states = checked_game(game).n_states
     checks.fits(
-        f"the Markov matrix of {n_states:,} states", n_states * (n_states + 2 * game.n_joint)
+        f"the Markov matrix of {n_states:,} states",
+        n_states * (n_states + n_states // game.n_joint + 2 * game.n_joint),
     )
     tables = as_profile(game, per_player(game, x, y))
     chances = [played(game, seat, to_probabilities(table)) for seat, table in enumerate(tables)]
-    matrix = np.zeros((n_states, n_states))
-    np.add.at(matrix, (np.arange(n_states)[:, None], successors(game)), joint_chances(chances))
-    return matrix
+    return transitions_of(game).matrix(joint_chances(chances))
 
 
-def successors(game: Game) -> Array:
-    """The next state, indexed by state and joint action."""
-    states, joints = np.ogrid[: game.n_states, : game.n_joint]
-    return successor(states, joints, game.n_joint, game.n_states)
+class Successors:
+    """All successors of a game in one table, for formulas over states and joint actions."""
+
+    def __init__(self, game: Game) -> None:
+        self._after, self._probabilities = transitions_of(game).all_successors()
+
+    def expected(self, values: Array) -> Array:
+        """By state and joint action, the expected entry of `values` for the next state."""
+        return (self._probabilities * values[self._after]).sum(axis=2)
+
+    def inflow(self, flows: Array) -> Array:
+        """What each state receives, when `flows[state, joint action]` move on."""
+        branches = self._probabilities * flows[:, :, None]
+        return np.bincount(self._after.ravel(), branches.ravel(), len(flows))
 
 
 def joint_chances(chances: Sequence[Any]) -> Any:
@@ -53,4 +61,4 @@ def execution(game: Game, seat: int) -> tuple[float, float]:
 def played(game: Game, seat: int, rows: Any) -> Any:
     """For each state of the chain, the chance that a player with `rows` plays each action."""
     slope, floor = execution(game, seat)
-    return (slope * rows + floor)[row_of(game, seat, np.arange(game.n_states))]
+    return (slope * rows + floor)[transitions_of(game).all_rows(seat)]

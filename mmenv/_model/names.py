@@ -1,10 +1,8 @@
-"""The names of actions, and the labels of states that are made of them."""
+"""The names of players and actions."""
 
-import json
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from itertools import chain, product
+from collections.abc import Iterable, Mapping
 from string import ascii_lowercase
 from typing import Any
 
@@ -90,33 +88,3 @@ def _labels(frame: Any) -> list[list[str] | None]:
     return [
         None if plain else list(map(str, axis)) for axis, plain in zip(axes, default, strict=True)
     ]
-
-
-def round_labels(names: Names, memory: int) -> list[str]:
-    """A label for each joint action, such that any `memory` of them in a row read back one way."""
-    if all(len(name) == 1 for side in names for name in side):
-        return ["".join(actions) for actions in product(*names)]
-    labels, text = ["/".join(actions) for actions in product(*names)], "".join(chain(*names))
-    clear = len(set(labels)) == len(labels)
-    if memory > 1 and " " in text:  # then it must also be clear where one round ends
-        joins = {f"{last} {first}" for first, last in product(names[0], names[-1])}
-        clear &= "/" not in text and len(names) > 1
-        clear &= len(joins) == len(names[0]) * len(names[-1])
-    return labels if clear else ["/".join(map(_quoted, actions)) for actions in product(*names)]
-
-
-def _quoted(name: str) -> str:
-    return json.dumps(name, ensure_ascii=False) if set(name) & set('/ "') else name
-
-
-def index_of_label(label: str, rounds: Sequence[str], memory: int) -> int | None:
-    """The state whose label this is, or None."""
-    readings = {0: 0}  # from where the rounds so far end in the text, to their index
-    for _ in range(memory):
-        readings = {
-            start + len(text) + 1: index * len(rounds) + joint
-            for start, index in readings.items()
-            for joint, text in enumerate(rounds)
-            if f"{label} ".startswith(f"{text} ", start)
-        }
-    return readings.get(len(label) + 1) if memory or label != "any" else 0

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mmenv._model.game import Game
+from mmenv._model.game import Game, transitions_of
 from mmenv._model.scale import Scale, are_opposed
 from mmenv._support.checks import Array
 
@@ -19,9 +19,14 @@ def offsets(game: Game) -> Array:
     return np.array([scale.offset for scale in game._scales])
 
 
+def stage_payoffs(game: Game) -> Array:
+    """The payoffs by seat, stage game and joint action. A repeated game has one stage game."""
+    return game.payoffs.reshape(game.n_players, -1, game.n_joint)
+
+
 def centred_payoffs(game: Game) -> Array:
     """The payoffs, less their `offsets`."""
-    return game.payoffs - offsets(game).reshape(-1, *[1] * game.n_players)
+    return (game.payoffs.T - offsets(game)).T.copy()
 
 
 def exchange_rate(game: Game) -> float | None:
@@ -32,3 +37,10 @@ def exchange_rate(game: Game) -> float | None:
         return 1.0
     rate = float(np.ptp(game.V) / (np.ptp(game.U) or math.inf))
     return rate if rate and are_opposed(game.U, game.V, game._scales, rate) else None
+
+
+def in_each_state(game: Game, payoffs: Array) -> Array:
+    """Some form of the game's `payoffs` by seat, state and joint action, as a view if it can be."""
+    stages = np.atleast_1d(transitions_of(game).stage(np.arange(game.n_states)))
+    rewards = payoffs.reshape(game.n_players, -1, game.n_joint)[:, stages]
+    return np.broadcast_to(rewards, (game.n_players, game.n_states, game.n_joint))

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from mmenv._model.game import Game, require_two_players
+from mmenv._model.game import Game, require_two_players, transitions_of
 from mmenv._model.payoffs import scales
-from mmenv._model.states import as_seen
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 
@@ -20,12 +19,7 @@ def mirrored(game: Game, subject: str) -> Array:
             f"{subject} needs a symmetric game, and {game} is not; V must be U transposed, and "
             "both players must have the same memory, recall and errors"
         )
-    rows = np.arange(game.n_rows[0])
-    return (
-        rows
-        if game.recall[0] == "others"
-        else as_seen(rows, game.n_actions, game.memory[0], [1, 0])
-    )
+    return np.arange(game.n_rows[0]) if game.recall[0] == "others" else _with_seats_swapped(game)
 
 
 def with_seats_drawn(game: Game, subject: str) -> Game:
@@ -33,6 +27,11 @@ def with_seats_drawn(game: Game, subject: str) -> Game:
     mirrored(game, subject)
     if game.initial is None:
         return game
-    start, states = game.initial_distribution(), np.arange(game.n_states)
-    swapped = start[as_seen(states, game.n_actions, game.memory[0], [1, 0])]
+    start = game.initial_distribution()
+    swapped = start[_with_seats_swapped(game)]
     return game if np.array_equal(start, swapped) else game.replace(initial=(start + swapped) / 2)
+
+
+def _with_seats_swapped(game: Game) -> Array:
+    """For each state, the one in which X did what Y did, and Y what X did."""
+    return transitions_of(game).history_index(np.arange(game.n_states), game.memory[0], [1, 0])

@@ -22,7 +22,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mmenv._jit import Struct, copy_lane, for_each, lanes_of, multiply_add, zeros
-from mmenv._model.states import successor
+from mmenv._model.histories import extended
 from mmenv._solvers.rules import Rules, member
 from mmenv._solvers.tables import chance
 from mmenv._support.checks import Array
@@ -119,7 +119,7 @@ def check_interrupt(chain: Chain) -> None:
 def following(chain: Chain, state: int) -> tuple[int, int]:
     """(first, stride): joint action c leads from `state` to `first + c * stride`."""
     n, m, k = sizes(chain)
-    return successor(state, 0, m * k, n), successor(0, 1, m * k, n)
+    return extended(state, 0, m * k, n), extended(0, 1, m * k, n)
 
 
 def copy_solution(single: Chain, chain: Chain, lane: int) -> None:

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from mmenv._jit import Struct, kernel
+from mmenv._model.histories import extended
 from mmenv._model.markov import joint_chances
-from mmenv._model.states import successor
 from mmenv._solvers.chain import PAYOFFS, Chain, sizes
 from mmenv._solvers.rates import add_steering, fill_rates
 from mmenv._solvers.rules import Rules
@@ -89,7 +89,7 @@ class LinearSystem:
         except InputError as error:  # as this, it stops a run and keeps its records
             raise NumericalError(str(error)) from None
         states, a, b = np.arange(n), left.argmax(axis=1), right.argmax(axis=1)
-        chances, after = left[states, a] * right[states, b], successor(states, a * k + b, m * k, n)
+        chances, after = left[states, a] * right[states, b], extended(states, a * k + b, m * k, n)
         likeliest = sparse.csc_array((discount * chances, (states, after)), (n, n))
         self._P = (_as_products if dense else _as_sparse)(discount * left, right)
         self._transposed, self.home = self._P.T, np.zeros(n, int)
@@ -158,7 +158,7 @@ def _as_sparse(left: Array, right: Array) -> Any:
 
     n, moves = len(left), joint_chances([left, right])
     states, joints = (np.arange(length, dtype=np.int32) for length in moves.shape)
-    after = successor(states[:, None], joints, len(joints), n)
+    after = extended(states[:, None], joints, len(joints), n)
     P = sparse.csr_array((moves.ravel(), after.ravel(), np.arange(n + 1) * len(joints)), (n, n))
     P.eliminate_zeros()
     return P

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mmenv._jit import Method, Struct, anywhere, kernel, where
-from mmenv._model.states import successor
+from mmenv._model.histories import extended
 from mmenv._solvers.chain import RATES, Chain, sides_of, sizes
 from mmenv._solvers.rates import add_steering, fill_rates
 from mmenv._support.checks import Array
@@ -80,7 +80,7 @@ def _fill_moves(paths: Paths) -> None:
             joint += a * k if sides_of(chain)[0, s, a] else 0
         for b in range(k):
             joint += b if sides_of(chain)[1, s, b] else 0
-        paths.joint[s], paths.after[s] = joint, successor(s, joint, m * k, n)
+        paths.joint[s], paths.after[s] = joint, extended(s, joint, m * k, n)
         paths.entering[paths.after[s]] += 1
 
 

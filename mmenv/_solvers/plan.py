@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from mmenv._jit import Struct, kernel
-from mmenv._model.states import successor
+from mmenv._model.histories import extended
 from mmenv._support.checks import Array
 
 SOURCES, TARGETS = 0, 1
@@ -88,7 +88,7 @@ def _successors_and_order(n_joint: int, n_states: int, restarts: bool) -> tuple[
     states = np.arange(n_states)
     successors, order = np.tile(states, (n_states, 1)), states.copy()
     if n_joint < n_states and not restarts:
-        successors = successor(states[:, None], np.arange(n_joint), n_joint, n_states)
+        successors = extended(states[:, None], np.arange(n_joint), n_joint, n_states)
         left, order[:] = np.zeros((n_states, n_states), bool), 0
         left[states[:, None], successors] = True
         for place in range(n_states - 1, 0, -1):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mmenv._jit import Shared, Struct
-from mmenv._model.game import Game, row_of
+from mmenv._model.game import Game, transitions_of
 from mmenv._model.markov import execution
 from mmenv._model.payoffs import centred_payoffs, offsets, scales
 from mmenv._support.checks import Array
@@ -53,7 +53,9 @@ def _rules(game: Game, interrupt: Array, seen_by: int | None) -> Rules:
     rows = members = np.zeros((game.n_players, 0), np.int64)
     if reactive:
         states = np.arange(game.n_states)
-        rows = np.array([row_of(game, i if seen_by is None else seen_by, states) for i in seats])
+        rows = np.array(
+            [transitions_of(game).row(i if seen_by is None else seen_by, states) for i in seats]
+        )
         members = rows.argsort(axis=1, kind="stable")
     actions, joints = _joint_actions(game.n_actions)
     return Rules(

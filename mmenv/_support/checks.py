@@ -7,7 +7,7 @@ import operator
 import reprlib
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,8 @@ from mmenv._support.errors import InputError
 from mmenv._support.limits import TRIFLE, usable_memory
 
 Array = NDArray[Any]
+Indices: TypeAlias = Any
+"""An int or an array of ints, for code that serves one state or action as it does many."""
 
 LARGEST = 1e30
 """The bound on payoffs and learning rates, which keeps their products far from overflow."""

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._model.game import Game
+from mmenv._model.game import Game, transitions_of
 from mmenv._model.markov import joint_chances, played
-from mmenv._model.payoffs import centred_payoffs, offsets
+from mmenv._model.payoffs import centred_payoffs, in_each_state, offsets
 from mmenv._model.players import per_player
 from mmenv._model.strategies import (
     FIRST_CHANCES,
@@ -75,12 +75,12 @@ def differentiable_payoffs(game: Game, x: Any, y: Any = None) -> Any:
 
 def _payoffs(game: Game, x: Any, y: Any) -> Any:
     strategies, n = per_player(game, x, y), game.n_states
-    checks.fits(f"a differentiable solve of {n:,} states", 8 * n * n)
+    checks.fits(f"a differentiable solve of {n:,} states", n * (8 * n + 2 * game.payoffs.size))
     arrays = Arrays([s.values if isinstance(s, Logits) else s for s in strategies])
     constant = arrays.constant
     tables = [_rows(game, seat, strategy, arrays) for seat, strategy in enumerate(strategies)]
     joint = joint_chances([played(game, seat, rows) for seat, rows in enumerate(tables)])
-    rewards = arrays.product(joint, constant(centred_payoffs(game).reshape(game.n_players, -1).T))
+    rewards = (joint * constant(in_each_state(game, centred_payoffs(game)))).sum(2).T
     payoffs = rewards[0] if n == 1 else arrays.product(_shares(game, joint, arrays), rewards)
     return arrays.for_caller(payoffs + constant(offsets(game)))
 
@@ -114,9 +114,7 @@ def _shares(game: Game, joint: Any, arrays: Arrays) -> Any:
     """The share of the time in each state, from the chances of the `joint` actions there."""
     n, xp, constant = game.n_states, arrays.xp, arrays.constant
     start, discount = game.initial_distribution(), game.discount
-    # The next state is the joint action, followed by this state without its oldest round.
-    kept = constant(np.eye(n // game.n_joint).repeat(game.n_joint, axis=0))
-    matrix = (joint[:, :, None] * kept[:, None, :]).reshape(n, n)
+    matrix = transitions_of(game).matrix(joint, constant)
 
     # The shares p solve p (I - δ P) = (1 - δ) start. Adding δ start times their sum, which is 1,
     # to both sides gives a system that is regular at δ = 1 too. Solving it is quickest, but

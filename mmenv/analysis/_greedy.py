@@ -1,17 +1,16 @@
 """What learners of action values do once they stop exploring."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from mmenv._model.game import row_of, seat_index
-from mmenv._model.payoffs import centred_payoffs, scales
+from mmenv._model.game import seat_index, transitions_of
+from mmenv._model.joint_actions import actions_in, joint_of, others_part, with_own
+from mmenv._model.payoffs import centred_payoffs, in_each_state, scales
 from mmenv._model.starts import learning_discount
-from mmenv._model.states import actions_in, joint_of, successor, with_own, without
 from mmenv._runs.run import Run, single_run
 from mmenv._support import checks
-from mmenv._support.checks import Array
+from mmenv._support.checks import Array, Indices
 from mmenv._support.errors import InputError
 from mmenv.analysis._responses import best_response
 
@@ -55,14 +54,15 @@ class GreedyPlay:
             np.eye(n)[own] for n, own in zip(game.n_actions, greedy, strict=True)
         )
         states = np.arange(game.n_states)
-        chosen = [own[row_of(game, seat, states)] for seat, own in enumerate(greedy)]
+        chosen = [own[transitions_of(game).row(seat, states)] for seat, own in enumerate(greedy)]
         self._joints = joint_of(chosen, game.n_actions)
         state, seen = run.last_state, dict[int, int]()
         while state not in seen:
             seen[state], state = len(seen), int(self._after(state, self._joints[state]))
         self.cycle = np.array(list(seen)[seen[state] :])
         self.actions = np.stack([own[self.cycle] for own in chosen], axis=1)
-        self.payoffs = game.payoffs[:, *self.actions.T].mean(axis=1)
+        paid = in_each_state(game, game.payoffs)[:, self.cycle, self._joints[self.cycle]]
+        self.payoffs = paid.mean(axis=1)
 
     def after_deviation(self, seat: int = 0, action: int | None = None, rounds: int = 15) -> Array:
         """The actions around one round in which the player in `seat` is forced to take `action`.
@@ -73,7 +73,9 @@ class GreedyPlay:
         game, seat = self._game, seat_index(self._game, seat)
         options = self._options(seat)
         if action is None:
-            forced = game.payoffs[seat].ravel()[options].argmax(axis=1)
+            forced = in_each_state(game, game.payoffs)[seat, self.cycle[:, None], options].argmax(
+                axis=1
+            )
         else:
             forced = checks.integer("action", action, 0, game.n_actions[seat] - 1)
         played = [self._joints[np.roll(self.cycle, 1)], options[np.arange(len(options)), forced]]
@@ -93,7 +95,7 @@ class GreedyPlay:
         gains = []
         for seat, discount in enumerate(self._discounts):
             values, options = self._values(seat, self._joints), self._options(seat)
-            now = (1 - discount) * centred_payoffs(self._game)[seat].ravel()[options]
+            now = (1 - discount) * self._rewards(seat)[self.cycle[:, None], options]
             worth = now + discount * values[self._after(self.cycle[:, None], options)]
             gains.append(self._gain(seat, worth.max(axis=1) - values[self.cycle]))
         return np.array(gains)
@@ -109,7 +111,7 @@ class GreedyPlay:
             own = self._values(seat, self._joints)
             exact = game.replace(discount=discount or 1e-300, errors=0, initial=None)
             reply = best_response(exact, list(self.strategies), seat).strategy.argmax(axis=1)
-            others = without(self._joints, game.n_actions, seat)
+            others = others_part(self._joints, game.n_actions, seat)
             best = self._values(seat, with_own(others, reply, game.n_actions, seat))
             gains.append(self._gain(seat, (best - own)[self.cycle]))
         return np.array(gains)
@@ -118,20 +120,24 @@ class GreedyPlay:
         labels = [self._game.state_label(state) for state in self.cycle]
         return f"<GreedyPlay: the cycle {checks.shown(labels)}, payoffs {self.payoffs}>"
 
-    def _after(self, states: Any, joints: Any) -> Any:
-        return successor(states, joints, self._game.n_joint, self._game.n_states)
+    def _after(self, states: Indices, joints: Indices) -> Indices:
+        return transitions_of(self._game).next_state(states, joints)
+
+    def _rewards(self, seat: int) -> Array:
+        """A player's payoffs less their offset, by state and joint action."""
+        return in_each_state(self._game, centred_payoffs(self._game))[seat]
 
     def _options(self, seat: int) -> Array:
         """By state of the cycle and action of one player, the joint action."""
         n_actions = self._game.n_actions
-        others = without(self._joints[self.cycle], n_actions, seat)
+        others = others_part(self._joints[self.cycle], n_actions, seat)
         return with_own(others[:, None], np.arange(n_actions[seat]), n_actions, seat)
 
     def _values(self, seat: int, joints: Array) -> Array:
         """A player's discounted average from each state, by doubling the number of rounds."""
         if (weight := self._discounts[seat]) == 1:
             raise InputError("the tests need a discount below 1; give GreedyPlay one")
-        values = (1 - weight) * centred_payoffs(self._game)[seat].ravel()[joints]
+        values = (1 - weight) * self._rewards(seat)[np.arange(len(joints)), joints]
         ahead = self._after(np.arange(len(joints)), joints)
         while weight > 1e-20:
             values, ahead, weight = values + weight * values[ahead], ahead[ahead], weight**2

@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from mmenv._model.game import Game, row_of
-from mmenv._model.states import actions_in
+from mmenv._model.game import Game, labels_of, transitions_of
+from mmenv._model.joint_actions import actions_in
 from mmenv._runs.run import Run, single_run
 from mmenv._solvers.batches import Task
 from mmenv._solvers.chain import PAYOFFS
@@ -57,7 +57,7 @@ def itinerary(run: Run, radius: float = 0.05, *, all_states: bool = False) -> li
     # Each record's profile, as the joint action in every state that counts, and otherwise -1.
     states, joints, near = np.arange(game.n_states), 0, True
     for seat, logs in enumerate(run.log_strategies):
-        rows = row_of(game, seat, states)
+        rows = transitions_of(game).row(seat, states)
         joints = joints * logs.shape[2] + logs.argmax(axis=2)[:, rows]
         near &= ((logs > np.log1p(-radius)).any(axis=2)[:, rows] | ~counted).all(axis=1)
     profiles = np.where(counted & np.reshape(near, (-1, 1)), joints, -1)
@@ -88,5 +88,5 @@ def _in_play(run: Run, radius: float) -> Array:
 
 def _named(game: Game, joints: tuple[int, ...]) -> tuple[Profile, str]:
     profile = tuple((s, *actions_in(j, game.n_actions)) for s, j in enumerate(joints) if j >= 0)
-    moves = (f"{game.state_label(s)}→{game._round_labels()[joints[s]]}" for s, *_ in profile)
+    moves = (f"{game.state_label(s)}→{labels_of(game).rounds[joints[s]]}" for s, *_ in profile)
     return profile, ", ".join(moves)

@@ -18,7 +18,7 @@ from mmenv._jit import (
     sized_kernel,
     zeros,
 )
-from mmenv._model.game import Game, row_of
+from mmenv._model.game import Game, transitions_of
 from mmenv._model.markov import execution
 from mmenv._model.strategies import Strategy, as_table, to_probabilities
 from mmenv._model.symmetry import mirrored, with_seats_drawn
@@ -108,7 +108,7 @@ def mutant_process(
 
 def _described(game: Game, residents: Array, arrivals: Array, seed: int) -> Lineage:
     result = evaluate_many(game, residents, residents[:, mirrored(game, "evolution")])
-    rows = row_of(game, 0, np.arange(game.n_states))
+    rows = transitions_of(game).all_rows(0)
     slope, floor = execution(game, 0)
     frequencies = slope * np.einsum("is,isa->ia", result.stationary, residents[:, rows]) + floor
     return Lineage(residents, np.diff(arrivals), result.payoffs.mean(axis=1), frequencies, seed)

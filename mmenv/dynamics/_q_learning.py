@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from mmenv._model.arguments import for_everyone
-from mmenv._model.game import Game, checked_game, row_of
-from mmenv._model.markov import execution, joint_chances, played, successors
+from mmenv._model.game import Game, checked_game, transitions_of
+from mmenv._model.markov import Successors, execution, joint_chances, played
+from mmenv._model.payoffs import in_each_state
 from mmenv._model.players import per_player
 from mmenv._model.starts import checked_initial_value, first_values, learning_discount
 from mmenv._model.strategies import DEEPEST, Logits, normalised, split_vectors
@@ -107,8 +108,10 @@ class _Learners:
         self.discounts = [
             learning_discount(game, each) for each in for_everyone("discount", discount, n)
         ]
-        self._game, self._next = game, successors(game)
-        self._rows = [row_of(game, seat, np.arange(game.n_states)) for seat in range(n)]
+        self._game = game
+        self._successors = Successors(game)
+        self._rewards = in_each_state(game, game.payoffs)
+        self._rows = [transitions_of(game).all_rows(seat) for seat in range(n)]
 
     def tables(self, given: Sequence[Any]) -> list[Array]:
         return [
@@ -126,11 +129,11 @@ class _Learners:
         shares = evaluate(game, [Logits(own) for own in logs]).stationary
         chances = [played(game, seat, np.exp(own)) for seat, own in enumerate(logs)]
         for seat, (q, rows) in enumerate(zip(values, self._rows, strict=True)):
-            later = self.discounts[seat] * q.max(axis=1)[rows[self._next]]
+            later = self.discounts[seat] * self._successors.expected(q.max(axis=1)[rows])
             others = joint_chances(
                 [*chances[:seat], np.ones_like(chances[seat]), *chances[seat + 1 :]]
             )
-            weighted = (others * (game.payoffs[seat].ravel() + later)).reshape(-1, *game.n_actions)
+            weighted = (others * (self._rewards[seat] + later)).reshape(-1, *game.n_actions)
             by_played = (
                 np.moveaxis(weighted, seat + 1, 1).reshape(len(rows), q.shape[1], -1).sum(axis=2)
             )

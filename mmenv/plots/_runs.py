@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mmenv import analysis
-from mmenv._model.game import Game, seat_index, state_in, title_of
+from mmenv._model.game import Game, seat_index, title_of, transitions_of
 from mmenv._model.names import player_names
 from mmenv._model.payoffs import exchange_rate, scales
 from mmenv._model.strategies import Strategy
@@ -70,7 +70,7 @@ def phase_portrait(
     # Rows that forget different actions meet only in whole states.
     longer = None if "others" in game.recall[:2] else int(game.memory[1] > game.memory[0])
     for row, look in _rows(game, longer, states):
-        state = row if longer is None else state_in(game, longer, row)
+        state = row if longer is None else transitions_of(game).state_with_row(longer, row)
         x, y = (run.strategies[seat][:, game.row(state, seat), action] for seat in (0, 1))
         ax.plot(x, y, **look | _START | line)
     ax.set(xlabel=_chance(game, 0, action), ylabel=_chance(game, 1, action), aspect="equal")
