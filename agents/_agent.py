@@ -12,7 +12,8 @@ import numpy as np
 
 from mmenv._model.game import Game, checked_game, seat_index
 from mmenv._model.players import others_of
-from mmenv._model.strategies import Logits, Strategy, as_table, to_logs, to_probabilities
+from mmenv._model.strategies import Logits, Strategy, as_table
+from mmenv._model.tables import to_logs, to_probabilities
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError

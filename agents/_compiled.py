@@ -12,7 +12,8 @@ import numpy as np
 
 from mmenv._envs.settings import PLAYERS, checked_action
 from mmenv._model.joint_actions import actions_in, others_part
-from mmenv._model.strategies import ROW_TOLERANCE, to_probabilities
+from mmenv._model.tables import to_probabilities
+from mmenv._solvers.inputs import parse_rows
 from mmenv._support.checks import Array, shown
 from mmenv._support.errors import InputError, IntegerRangeError
 from mmenv._support.radix import RADIX, SPAN
@@ -197,7 +198,7 @@ def _learn(agent: Any) -> None:
 
 def _show(agent: Any) -> None:
     table, agent._mmenv_stage[0] = agent._mmenv_table, _SHOWING
-    _put_rows(table[0], agent.strategy)
+    parse_rows(table[0], agent.strategy)
     for row in range(table.shape[1]):
         for a in range(table.shape[2]):
             table[1, row, a] = 0
@@ -228,26 +229,6 @@ def _watched(agent: Any, seat: int) -> _Watched:
     return _Watched(rows, seat)
 
 
-def _put_rows(rows: Array, strategy: Any) -> None:
-    """Check and renormalise a `strategy`, in any of the forms that `as_table` takes as numbers."""
-    values, (n_rows, n) = np.asarray(strategy), rows.shape
-    chances = n == 2 and values.ndim < 2 and values.size != 2 and values.size in (1, n_rows)
-    if not (
-        chances or (values.ndim and values.size in (n, rows.size) and (0, *values.shape)[-1] == n)
-    ):
-        raise InputError("a strategy must have a row for each state, or one for all")
-    for row in range(n_rows):
-        total = 0.0
-        for a in range(n):
-            given = values.flat[(row if chances else row * n + a) % values.size]
-            rows[row, a] = 1 - given if chances and a else given
-            total += rows[row, a] if rows[row, a] >= 0 else np.inf
-        if not abs(total - 1) <= ROW_TOLERANCE:
-            raise InputError("a strategy's rows must be probabilities that sum to 1")
-        for a in range(n):
-            rows[row, a] /= total
-
-
 def _draw(self: Any, observation: Any) -> int:
     strategy, draw, below = self.strategy, self.rng.random(), 0.0
     for action in range(strategy.shape[1] - 1):
@@ -263,7 +244,7 @@ def _get_strategy(self: Any) -> Any:
 
 def _set_strategy(self: Any, strategy: Any) -> None:
     rows = np.empty(self._mmenv_table.shape[1:])
-    _put_rows(rows, strategy)
+    parse_rows(rows, strategy)
     self._strategy = rows
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from mmenv._jit import Method, Struct, anywhere, sized_kernel, where
 from mmenv._model.game import Game
-from mmenv._model.strategies import DEEPEST, Strategy
+from mmenv._model.strategies import Strategy
+from mmenv._model.tables import LOG_LIMIT
 from mmenv._solvers.chain import ADVANTAGES, Chain
 from mmenv._solvers.choice import Solver
 from mmenv._solvers.rates import row_advantage
@@ -74,7 +75,7 @@ def _step(rule: _Step) -> None:
         for a in range(table.shape[2]):
             move = rule.push * row_advantage(chain, me, table, row, a)
             size = abs(move) + abs(log_chance(table, row, a))
-            if anywhere((table[0, row, a] > 0) & (size > DEEPEST / 2)):
+            if anywhere((table[0, row, a] > 0) & (size > LOG_LIMIT / 2)):
                 raise NumericalError("a log-probability of DeterministicTD has no digits left")
     for row in range(table.shape[1]):
         for a in range(table.shape[2]):

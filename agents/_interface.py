@@ -11,7 +11,8 @@ import numpy as np
 
 from mmenv._jit import Method, in_turn, kernel
 from mmenv._model.game import Game
-from mmenv._model.strategies import Logits, to_logs, to_probabilities
+from mmenv._model.strategies import Logits
+from mmenv._model.tables import to_logs, to_probabilities
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv.agents._agent import Agent, TableAgent

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from mmenv._model.game import Game, transitions_of
-from mmenv._model.markov import Successors, execution, joint_chances, played
+from mmenv._model.markov import Successors, execution, joint_probabilities, played
 from mmenv._model.payoffs import centred_payoffs, in_each_state
-from mmenv._model.strategies import Strategy, from_logs, normalised, to_logs, to_probabilities
+from mmenv._model.strategies import Strategy
+from mmenv._model.tables import from_logs, log_softmax, to_logs, to_probabilities
 from mmenv._solvers.choice import MOST_DENSE_STATES, check_solvable
 from mmenv._solvers.krylov import LinearSystem
 from mmenv._solvers.rules import new_rules
@@ -77,7 +78,7 @@ class LOLA(TableAgent):
         move = self.lr * (gradient + self.lookahead * shaping)
         if not np.abs(move).max() < 1e9:
             raise NumericalError("a gradient is too large for a step of LOLA")
-        self._table[:] = from_logs(normalised(to_logs(self._table) + move))
+        self._table[:] = from_logs(log_softmax(to_logs(self._table) + move))
 
     def _first_table(self, game: Game, seat: int, rng: np.random.Generator) -> Array:
         check_solvable(game)
@@ -88,7 +89,7 @@ class LOLA(TableAgent):
             return super()._first_table(game, seat, rng)
         # Differences of two logits are standard normal, as in the published experiments.
         logits = rng.normal(0, np.sqrt(0.5), (game.n_rows[seat], game.n_actions[seat]))
-        return from_logs(normalised(logits))
+        return from_logs(log_softmax(logits))
 
 
 class _Derivatives:
@@ -103,7 +104,7 @@ class _Derivatives:
     def __call__(self, tables: list[Array]) -> tuple[Array, Array]:
         me, discount = self._seat, self._game.discount
         chances = [played(self._game, seat, table) for seat, table in enumerate(tables)]
-        joint = joint_chances(chances)
+        joint = joint_probabilities(chances)
         solve, p = self._linear_system(chances, joint)
         expected = self._successors.expected
         q = [W + discount * expected(solve((joint * W).sum(axis=1))) for W in self._rewards]
@@ -111,7 +112,7 @@ class _Derivatives:
         def gradient(seat: int, chances: list[Array], weighted: Array) -> Array:
             """In a player's logits, of the sum of `weighted` over the joint actions' chances."""
             others = [np.ones_like(own) if i == seat else own for i, own in enumerate(chances)]
-            terms = (joint_chances(others) * weighted)[:, self._rules.joints[seat]]
+            terms = (joint_probabilities(others) * weighted)[:, self._rules.joints[seat]]
             slopes, shape = np.zeros(tables[seat].shape), (*chances[seat].shape, -1)
             np.add.at(slopes, self._rows[seat], terms.reshape(shape).sum(axis=2))
             return self._to_logits(seat, tables[seat], slopes)
@@ -121,7 +122,7 @@ class _Derivatives:
             # Move the opponent's logits along ∇φ u, and follow the change in ∇θ v.
             move = self._to_logits(other, tables[other], gradient(other, chances, mine))
             moved = [*chances[:other], move[self._rows[other]], *chances[other + 1 :]]
-            d_joint = joint_chances(moved)
+            d_joint = joint_probabilities(moved)
             inflow = self._successors.inflow(p[:, None] * d_joint)
             dp = solve(discount * inflow, True)
             dq = discount * expected(solve((d_joint * q[other]).sum(axis=1)))
@@ -142,7 +143,9 @@ class _Derivatives:
         if n > MOST_DENSE_STATES:
             half = len(chances) // 2
             system = LinearSystem(
-                self._rules, joint_chances(chances[:half]), joint_chances(chances[half:])
+                self._rules,
+                joint_probabilities(chances[:half]),
+                joint_probabilities(chances[half:]),
             )
             if system.n_classes == 1:
                 return system.solve, system.solve(system.weights, True)

@@ -8,7 +8,7 @@ import numpy as np
 from mmenv._jit import Method, by_run, lanes_of, zeros
 from mmenv._model.game import Game
 from mmenv._model.starts import checked_initial_value, first_values, learning_discount
-from mmenv._model.strategies import DEEPEST, from_logs, normalised
+from mmenv._model.tables import boltzmann_logs, from_logs
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
@@ -89,9 +89,7 @@ class QLearning(Learner):
         table = super()._first_table(game, seat, rng)
         if not (self._own_start and self.temperature):
             return table  # a lazy seat writes its own
-        q = self._first_values(game, seat)
-        logits = (q - q.max(axis=1, keepdims=True)) / self.temperature
-        return from_logs(normalised(np.where(logits > -DEEPEST, logits, -np.inf)))
+        return from_logs(boltzmann_logs(self._first_values(game, seat), self.temperature))
 
     def _values(self, game: Game, seat: Seat) -> Values:
         start, lanes = self._first_values(game, seat.index), lanes_of(seat.table)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mmenv._jit import Struct, anywhere, kernel, of_lane, sized_kernel, where
-from mmenv._model.strategies import DEEPEST
+from mmenv._model.tables import LOWEST_LOGIT
 from mmenv._solvers.tables import chance, softmax
 from mmenv._support.checks import Array
 from mmenv.agents._seat import ACTION, AS_WRITTEN, NEXT_ROW, ROW, TIED, Seat
@@ -152,5 +152,5 @@ def _act_on(values: Values, row: Any) -> None:
     table, top = values.seat.table, values.ranks[row, TOP]
     for a in range(table.shape[2]):
         logit = (values.q[row, a] - top) / values.temperature
-        table[0, row, a] = where(logit > -DEEPEST, logit, -math.inf)
+        table[0, row, a] = where(logit > LOWEST_LOGIT, logit, -math.inf)
     softmax(table, row)

@@ -10,7 +10,8 @@ import mmenv
 from mmenv._model.game import Game, title_of
 from mmenv._model.names import player_names
 from mmenv._model.payoffs import scales
-from mmenv._model.strategies import Logits, as_table, to_logs
+from mmenv._model.strategies import Logits, as_table
+from mmenv._model.tables import to_logs
 from mmenv._support.errors import InputError
 from mmenv._support.progress import bar
 from mmenv.experiments._cli import console, options

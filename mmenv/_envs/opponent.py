@@ -10,7 +10,8 @@ from mmenv._model.game import Game, transitions_of
 from mmenv._model.joint_actions import joint_of, others_part
 from mmenv._model.payoffs import stage_payoffs
 from mmenv._model.players import others_of
-from mmenv._model.strategies import Strategy, as_table, to_probabilities
+from mmenv._model.strategies import Strategy, as_table
+from mmenv._model.tables import to_probabilities
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError

@@ -8,7 +8,8 @@ import numpy as np
 
 from mmenv._model.game import Game, checked_game, transitions_of
 from mmenv._model.players import per_player
-from mmenv._model.strategies import Strategy, as_profile, to_probabilities
+from mmenv._model.strategies import Strategy, as_profile
+from mmenv._model.tables import to_probabilities
 from mmenv._support import checks
 from mmenv._support.checks import Array
 
@@ -25,7 +26,7 @@ def markov_matrix(game: Game, x: Any, y: Strategy | None = None) -> Array:
     )
     tables = as_profile(game, per_player(game, x, y))
     chances = [played(game, seat, to_probabilities(table)) for seat, table in enumerate(tables)]
-    return transitions_of(game).matrix(joint_chances(chances))
+    return transitions_of(game).matrix(joint_probabilities(chances))
 
 
 class Successors:
@@ -44,7 +45,7 @@ class Successors:
         return np.bincount(self._after.ravel(), branches.ravel(), len(flows))
 
 
-def joint_chances(chances: Sequence[Any]) -> Any:
+def joint_probabilities(chances: Sequence[Any]) -> Any:
     """By state, the chance of each joint action, from those of each player's actions."""
     return reduce(lambda a, b: (a[:, :, None] * b[:, None, :]).reshape(len(a), -1), chances)
 

@@ -1,8 +1,7 @@
-"""Strategies: the forms that callers give, and the form that kernels keep.
+"""Parsing callers' strategies into tables (`tables.py`), for NumPy.
 
-Learning drives probabilities far below the range of a float. So a *table* has shape
-(2, rows, actions): a mantissa, and an exponent that counts factors of `RADIX`. A probability
-above `1 / SPAN` (about 1e-77) has exponent 0 and is its own mantissa, and so is an exact zero.
+`form_of` decides what any strategy's numbers mean. Those of compiled code are then checked in
+`mmenv._solvers.inputs`, and those of torch and JAX in `mmenv.analysis._differentiable`.
 """
 
 import math
@@ -13,17 +12,16 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmenv._model.game import Game, checked_game, table_shapes
+from mmenv._model.game import Game, checked_game
+from mmenv._model.tables import LOG_LIMIT, from_logs, from_probabilities, log_softmax
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
-from mmenv._support.radix import LOG_RADIX, RADIX, SPAN
 
-ROWS, FIRST_CHANCES, LOGITS = range(3)
-"""The forms in which a caller may give a strategy."""
+ROWS, FIRST_ACTION, LOGITS = range(3)
+"""What the numbers of a strategy are: rows of probabilities, the probabilities of the first of
+two actions, or rows of logits."""
 ROW_TOLERANCE = 1e-6
-DEEPEST = 1e15
-"""Log-probabilities below minus this have no digits left for the probability itself."""
 
 
 @dataclass(frozen=True)
@@ -66,11 +64,9 @@ def as_table(game: Game, seat: int, strategy: Strategy, name: str | None = None)
     shape = game.n_rows[seat], game.n_actions[seat]
     checks.fits(f"a strategy for memory {game.memory[seat]}", 6 * shape[0] * shape[1])
     values, form = form_of(game, seat, strategy, name)
-    if form == LOGITS:
-        table = from_logs(_checked_logits(name, values.reshape(-1, shape[1])))
-    else:
-        rows = _with_complements(name, values.squeeze(-1)) if form == FIRST_CHANCES else values
-        table = from_probabilities(name, rows.reshape(-1, shape[1]))
+    if form != FIRST_ACTION:
+        values = values.reshape(-1, shape[1])
+    table = _parsed(name, values, form).reshape(2, -1, shape[1])
     return table if table.shape[1:] == shape else table.repeat(shape[0], axis=1)
 
 
@@ -80,7 +76,7 @@ def as_profile(game: Game, strategies: Sequence[Strategy]) -> list[Array]:
 
 
 def form_of(game: Game, seat: int, strategy: Any, name: str) -> tuple[Array, int]:
-    """The numbers of a caller's strategy, which broadcast to its table, and what they are.
+    """The numbers of a caller's strategy, and what they are.
 
     Only their shape is checked. They may be the caller's own array.
     """
@@ -95,8 +91,7 @@ def form_of(game: Game, seat: int, strategy: Any, name: str) -> tuple[Array, int
     values = strategy if plain else checks.floats(name, strategy)
     if values.shape == shape:
         return values, form
-    form = form_for(name, values.shape, shape, form, values)
-    return values[..., None] if form == FIRST_CHANCES else values, form
+    return values, form_for(name, values.shape, shape, form, values)
 
 
 def as_tables(game: Game, seat: int, strategies: Any, name: str) -> Array:
@@ -110,10 +105,8 @@ def as_tables(game: Game, seat: int, strategies: Any, name: str) -> Array:
     n, shape = len(values), (game.n_rows[seat], game.n_actions[seat])
     checks.fits(f"{n:,} strategies", 6 * n * math.prod(shape), "give fewer at a time")
     form = form_for(f"{name}[0]", values.shape[1:], shape, LOGITS if logs else ROWS, values[0])
-    rows = _with_complements(name, values) if form == FIRST_CHANCES else values
-    tables = from_logs(_checked_logits(name, rows)) if logs else from_probabilities(name, rows)
     result = np.empty((n, 2, *shape))
-    result[...] = tables.reshape(2, n, -1, shape[1]).swapaxes(0, 1)
+    result[...] = _parsed(name, values, form).reshape(2, n, -1, shape[1]).swapaxes(0, 1)
     return result
 
 
@@ -135,8 +128,15 @@ def _alike(strategies: Any) -> bool:
         return False
 
 
-def from_probabilities(name: str, rows: Array) -> Array:
-    """The table of `rows`, which may have any leading axes. They must sum to 1."""
+def _parsed(name: str, values: Array, form: int) -> Array:
+    """The table of `values` in this `form`, which may have any leading axes, if they are sound."""
+    if form == LOGITS:
+        return from_logs(_checked_logits(name, values))
+    rows = _with_complements(name, values) if form == FIRST_ACTION else values
+    return from_probabilities(_checked_rows(name, rows))
+
+
+def _checked_rows(name: str, rows: Array) -> Array:
     checks.refuse_entries(name, rows, ~(rows >= 0), "give probabilities from 0 to 1")
     totals = np.einsum("...a->...", rows)[..., None]  # far faster than sum on short rows
     if (wrong := np.abs(totals[..., 0] - 1) > ROW_TOLERANCE).any():
@@ -145,40 +145,7 @@ def from_probabilities(name: str, rows: Array) -> Array:
             f"{name}{where} is {checks.shown(rows[tuple(where)])}, which sums to "
             f"{totals[tuple(where)][0]:.8g}; make every row sum to 1"
         )
-    table = np.zeros((2, *rows.shape))
-    np.divide(rows, totals, out=table[0])
-    while (small := (table[0] < 1 / SPAN) & (table[0] > 0)).any():
-        table[0, small] *= RADIX
-        table[1, small] -= 1
-    return table
-
-
-def from_logs(logs: Array) -> Array:
-    """The table of the log-probabilities `logs`."""
-    exponent = np.where(np.isfinite(logs), np.round(logs / LOG_RADIX), 0.0)
-    return np.stack([np.exp(logs - exponent * LOG_RADIX), exponent])
-
-
-def to_logs(table: Array) -> Array:
-    """The log-probabilities in `table`."""
-    with np.errstate(divide="ignore"):
-        return np.log(table[0]) + table[1] * LOG_RADIX
-
-
-def to_probabilities(table: Array) -> Array:
-    """The probabilities in `table`, rounded to floats."""
-    if not table[1].any():
-        return table[0].copy()
-    return np.ldexp(table[0], 512 * np.maximum(table[1], -4).astype(np.int32))
-
-
-def normalised(logits: Array) -> Array:
-    """Log-probabilities from `logits`, exact also where one action has nearly all of a row."""
-    best = logits.argmax(axis=-1, keepdims=True)
-    shifted = logits - np.take_along_axis(logits, best, axis=-1)
-    others = np.exp(shifted)
-    np.put_along_axis(others, best, 0.0, axis=-1)
-    return shifted - np.log1p(others.sum(axis=-1, keepdims=True))
+    return rows / totals
 
 
 def form_for(
@@ -191,7 +158,7 @@ def form_for(
                 f"{name} is {checks.shown(values)}, which could be one row or one probability "
                 "for each of two states; give a table of shape (2, 2)"
             )
-        return FIRST_CHANCES
+        return FIRST_ACTION
     if given not in (shape, shape[1:], (1, shape[1])):
         raise InputError(
             f"{name} has shape {given}; give a table of shape {shape}, with a row for "
@@ -207,22 +174,8 @@ def _with_complements(name: str, chances: Array) -> Array:
 
 
 def _checked_logits(name: str, logits: Array) -> Array:
-    bad = ~((np.abs(logits) <= DEEPEST) | (logits == -np.inf))
-    checks.refuse_entries(name, logits, bad, f"give -inf or numbers up to {DEEPEST:g} in size")
+    bad = ~((np.abs(logits) <= LOG_LIMIT) | (logits == -np.inf))
+    checks.refuse_entries(name, logits, bad, f"give -inf or numbers up to {LOG_LIMIT:g} in size")
     largest = logits.max(axis=-1)
     checks.refuse_entries(name, largest, largest == -np.inf, "give each row a possible action")
-    return normalised(logits)
-
-
-def tables_of(logs: Array) -> Array:
-    """The tables of a run's records, or of an ensemble's, with one axis for them all in front."""
-    return np.ascontiguousarray(from_logs(logs.reshape(-1, *logs.shape[-2:])).swapaxes(0, 1))
-
-
-def split_vectors(game: Game, vectors: Array) -> list[Array]:
-    """Each player's part, as rows, of `vectors` whose last axis has all their entries in a line."""
-    parts, start = [], 0
-    for rows, n in table_shapes(game):
-        parts.append(vectors[..., start : start + rows * n].reshape(*vectors.shape[:-1], rows, n))
-        start += rows * n
-    return parts
+    return log_softmax(logits)

@@ -13,7 +13,7 @@ import numpy as np
 
 from mmenv._jit import Struct, kernel
 from mmenv._model.histories import extended
-from mmenv._model.markov import joint_chances
+from mmenv._model.markov import joint_probabilities
 from mmenv._solvers.chain import PAYOFFS, Chain, sizes
 from mmenv._solvers.rates import add_steering, fill_rates
 from mmenv._solvers.rules import Rules
@@ -156,7 +156,7 @@ class LinearSystem:
 def _as_sparse(left: Array, right: Array) -> Any:
     from scipy import sparse
 
-    n, moves = len(left), joint_chances([left, right])
+    n, moves = len(left), joint_probabilities([left, right])
     states, joints = (np.arange(length, dtype=np.int32) for length in moves.shape)
     after = extended(states[:, None], joints, len(joints), n)
     P = sparse.csr_array((moves.ravel(), after.ravel(), np.arange(n + 1) * len(joints)), (n, n))

@@ -8,7 +8,7 @@ from mmenv._model.game import Game
 from mmenv._model.strategies import Strategy, strategy_name
 from mmenv._solvers.chain import RATES, SHARES, Chain, sizes
 from mmenv._solvers.choice import Solver, new_solver
-from mmenv._solvers.given import Inlet
+from mmenv._solvers.inputs import InputBuffer
 from mmenv._solvers.kept import interruptible
 from mmenv._solvers.tables import probability
 from mmenv._support.checks import Array
@@ -17,7 +17,7 @@ from mmenv._support.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class _Single(Struct):
-    conversions: tuple[Method, ...]
+    parsers: tuple[Method, ...]
     chain: Chain
     solve: Method
     velocities: tuple[Array, ...]
@@ -31,32 +31,34 @@ class Single:
     """
 
     def __init__(self, game: Game, needs: int) -> None:
-        self._inlets = [Inlet(game, i, strategy_name(game, i)) for i in range(game.n_players)]
-        solver = new_solver(game, [inlet.table for inlet in self._inlets], needs)
+        self._buffers = [
+            InputBuffer(game, i, strategy_name(game, i)) for i in range(game.n_players)
+        ]
+        solver = new_solver(game, [buffer.table for buffer in self._buffers], needs)
         self.chain, solve = solver
         if needs == SHARES:
             solve, self.future_payoffs = with_future_payoffs(solver)
         self.velocities = tuple(zeros(rates.shape) for rates in self.chain.rates)
-        conversions = tuple(inlet.convert for inlet in self._inlets)
-        single = _Single(conversions, self.chain, solve, self.velocities)
+        parsers = tuple(buffer.parse for buffer in self._buffers)
+        single = _Single(parsers, self.chain, solve, self.velocities)
         self._solve = interruptible(game, Method(_solve_single, single))
 
     def solve(self, strategies: Sequence[Strategy]) -> None:
         """Check and solve the players' `strategies`."""
         try:
-            for seat, inlet in enumerate(self._inlets):
-                inlet.put(strategies[seat])
+            for seat, buffer in enumerate(self._buffers):
+                buffer.put(strategies[seat])
             self._solve()
         except InputError:
-            for inlet, strategy in zip(self._inlets, strategies, strict=True):
-                inlet.explain(strategy)
+            for buffer, strategy in zip(self._buffers, strategies, strict=True):
+                buffer.explain(strategy)
             raise
 
 
 @kernel
 def _solve_single(single: _Single) -> None:
-    for convert in single.conversions:
-        invoke(convert)
+    for parse in single.parsers:
+        invoke(parse)
     invoke(single.solve)
     chain = single.chain
     for seat in range(len(chain.tables) if chain.needs == RATES else 0):

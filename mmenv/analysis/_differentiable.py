@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 
 from mmenv._model.game import Game, transitions_of
-from mmenv._model.markov import joint_chances, played
+from mmenv._model.markov import joint_probabilities, played
 from mmenv._model.payoffs import centred_payoffs, in_each_state, offsets
 from mmenv._model.players import per_player
 from mmenv._model.strategies import (
-    FIRST_CHANCES,
+    FIRST_ACTION,
     LOGITS,
     ROWS,
     Logits,
     as_table,
     form_for,
     strategy_name,
-    to_probabilities,
 )
+from mmenv._model.tables import to_probabilities
 from mmenv._support import checks
 from mmenv._support.errors import InputError
 from mmenv.analysis._arrays import Arrays, truth
@@ -79,7 +79,7 @@ def _payoffs(game: Game, x: Any, y: Any) -> Any:
     arrays = Arrays([s.values if isinstance(s, Logits) else s for s in strategies])
     constant = arrays.constant
     tables = [_rows(game, seat, strategy, arrays) for seat, strategy in enumerate(strategies)]
-    joint = joint_chances([played(game, seat, rows) for seat, rows in enumerate(tables)])
+    joint = joint_probabilities([played(game, seat, rows) for seat, rows in enumerate(tables)])
     rewards = (joint * constant(in_each_state(game, centred_payoffs(game)))).sum(2).T
     payoffs = rewards[0] if n == 1 else arrays.product(_shares(game, joint, arrays), rewards)
     return arrays.for_caller(payoffs + constant(offsets(game)))
@@ -94,7 +94,7 @@ def _rows(game: Game, seat: int, strategy: Any, arrays: Arrays) -> Any:
     xp, name = arrays.xp, strategy_name(game, seat)
     shape, values = (game.n_rows[seat], game.n_actions[seat]), arrays.stacked(name, values)
     form = form_for(name, tuple(values.shape), shape, form, values)
-    if form == FIRST_CHANCES:
+    if form == FIRST_ACTION:
         values = xp.stack([values, 1 - values], -1)
     rows = xp.broadcast_to(values, shape)
     if form == LOGITS:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from mmenv._model.game import Game, checked_game, table_shapes
-from mmenv._model.strategies import normalised, split_vectors, tables_of
+from mmenv._model.tables import log_softmax, split_vectors, tables_of
 from mmenv._solvers.batches import MOST_HELD, Task, for_each_profile
 from mmenv._solvers.choice import new_solver
 from mmenv._support import checks
@@ -83,6 +83,6 @@ class Linearisation:
             chain, solve = new_solver(game, tables)
             return Task(solve, chain.rates)
 
-        batches = [tables_of(normalised(logits)) for logits in split_vectors(game, vectors)]
+        batches = [tables_of(log_softmax(logits)) for logits in split_vectors(game, vectors)]
         rates = for_each_profile(game, batches, new_task, report)
         return np.hstack([own.reshape(len(own), -1) for own in rates]).reshape(vectors.shape)

@@ -8,7 +8,8 @@ from scipy.special import logsumexp, xlogy
 
 from mmenv._model.game import require_two_players, seat_index
 from mmenv._model.players import per_player
-from mmenv._model.strategies import Strategy, as_table, to_probabilities
+from mmenv._model.strategies import Strategy, as_table
+from mmenv._model.tables import to_probabilities
 from mmenv._runs.run import Run, checked_run
 from mmenv._support import checks
 from mmenv._support.checks import Array

@@ -20,8 +20,9 @@ from mmenv._jit import (
 )
 from mmenv._model.game import Game, transitions_of
 from mmenv._model.markov import execution
-from mmenv._model.strategies import Strategy, as_table, to_probabilities
+from mmenv._model.strategies import Strategy, as_table
 from mmenv._model.symmetry import mirrored, with_seats_drawn
+from mmenv._model.tables import to_probabilities
 from mmenv._solvers.chain import PAYOFFS, Chain
 from mmenv._solvers.choice import MOST_STATES_IN_LANES, check_solvable, new_solver
 from mmenv._solvers.evaluation import evaluate_many

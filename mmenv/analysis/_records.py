@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from mmenv._model.strategies import tables_of
+from mmenv._model.tables import tables_of
 from mmenv._runs.run import Run
 from mmenv._solvers.batches import MOST_HELD, Task, for_each_profile
 from mmenv._support.checks import Array

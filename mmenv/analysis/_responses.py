@@ -14,7 +14,7 @@ from mmenv._model.strategies import Strategy, strategy_name
 from mmenv._runs.run import Run, checked_run
 from mmenv._solvers.batches import Task
 from mmenv._solvers.chain import PAYOFFS
-from mmenv._solvers.given import Inlet
+from mmenv._solvers.inputs import InputBuffer
 from mmenv._solvers.kept import borrow, give_back, interruptible
 from mmenv._solvers.responses import new_responder, respond
 from mmenv._solvers.single import Single
@@ -104,17 +104,17 @@ class _Responses:
             i: "opponent" if game.n_players == 2 else strategy_name(game, i)
             for i in range(game.n_players)
         }
-        self._inlets = [Inlet(game, i, name) for i, name in names.items() if i != seat]
-        self._responder = new_responder(game, seat, [inlet.table for inlet in self._inlets])
+        self._buffers = [InputBuffer(game, i, name) for i, name in names.items() if i != seat]
+        self._responder = new_responder(game, seat, [buffer.table for buffer in self._buffers])
         self._respond = interruptible(game, Method(respond, self._responder))
 
     def to(self, others: Sequence[Strategy]) -> tuple[Array, float]:
-        for place, inlet in enumerate(self._inlets):
-            inlet.put(strategy := others[place])
+        for place, buffer in enumerate(self._buffers):
+            buffer.put(strategy := others[place])
             try:
-                inlet.convert()
+                buffer.parse()
             except InputError:
-                inlet.explain(strategy)
+                buffer.explain(strategy)
                 raise
         responder = self._responder
         responder.policy.fill(0)

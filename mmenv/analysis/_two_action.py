@@ -7,7 +7,7 @@ import numpy as np
 from mmenv._model.game import Game
 from mmenv._model.payoffs import centred_payoffs
 from mmenv._model.strategies import Strategy
-from mmenv._model.two_actions import first_action_chances
+from mmenv._model.two_actions import first_action_vectors
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError, NumericalError
@@ -18,12 +18,12 @@ def closed_form_stationary(game: Game, x: Any, y: Strategy | None = None) -> Arr
 
     It subtracts, so it loses accuracy near the boundary, where `mmenv.evaluate` does not.
     """
-    return _stationary(*first_action_chances(game, x, y))
+    return _stationary(*first_action_vectors(game, x, y))
 
 
 def two_action_field(game: Game, x: Any, y: Strategy | None = None) -> tuple[Array, Array]:
     """The vectors x ∘ (1 - x) ∘ ∂u/∂x and y ∘ (1 - y) ∘ ∂v/∂y, through the closed form."""
-    return _velocities(game, *first_action_chances(game, x, y), None)
+    return _velocities(game, *first_action_vectors(game, x, y), None)
 
 
 def two_action_step(
@@ -37,7 +37,7 @@ def two_action_step(
         y, lr = None, y
     lr = checks.positive("lr", lr)
     gamma = None if gamma is None else checks.positive("gamma", gamma)
-    x, y = first_action_chances(game, x, y)
+    x, y = first_action_vectors(game, x, y)
     dx, dy = _velocities(game, x, y, gamma)
     x, y = x + lr * dx, y + lr * dy
     if min(x.min(), y.min()) < 0 or max(x.max(), y.max()) > 1:

@@ -14,7 +14,7 @@ from mmenv._model.game import Game
 from mmenv._model.minimax import has_no_saddle, minimax_rows
 from mmenv._model.payoffs import centred_payoffs, exchange_rate
 from mmenv._model.strategies import Strategy
-from mmenv._model.two_actions import first_action_chances, require_two_actions
+from mmenv._model.two_actions import first_action_vectors, require_two_actions
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
@@ -33,7 +33,7 @@ def approximation(game: Game, order: int) -> Callable[..., tuple[Array, Array]]:
     U, rate = centred_payoffs(game)[0], exchange_rate(game)
 
     def approximate_field(x: Any, y: Strategy | None = None) -> tuple[Array, Array]:
-        dx, dy = expanded_field(U, centre, np.array(first_action_chances(game, x, y)), order)
+        dx, dy = expanded_field(U, centre, np.array(first_action_vectors(game, x, y)), order)
         return np.stack([dx, -dx], axis=1), rate * np.stack([dy, -dy], axis=1)
 
     return approximate_field

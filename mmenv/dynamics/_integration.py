@@ -8,7 +8,7 @@ import numpy as np
 
 from mmenv._jit import Method, by_run, zeros
 from mmenv._model.game import Game
-from mmenv._model.strategies import DEEPEST, normalised, split_vectors, tables_of, to_logs
+from mmenv._model.tables import LOG_LIMIT, log_softmax, split_vectors, tables_of, to_logs
 from mmenv._runs.blocks import run_blocks
 from mmenv._runs.records import Records
 from mmenv._runs.run import FINISHED, Run
@@ -28,7 +28,7 @@ _REASONS = {
         "or a fixed step is too long"
     ),
     runge_kutta.TOO_DEEP: (
-        f"a log-probability is about to pass {-DEEPEST:g}, where it has no digits left"
+        f"a log-probability is about to pass {-LOG_LIMIT:g}, where it has no digits left"
     ),
     runge_kutta.STIFF: (
         f"the dynamics became too stiff: {runge_kutta.WINDOW:,} steps made almost no progress"
@@ -146,7 +146,7 @@ class Integration:
             logs = np.where(by_run(stepper.possible), by_run(stepper.logs), -np.inf)
             parts = split_vectors(self._records.game, logs)
             for table, part in zip(map(by_run, self._tables), parts, strict=True):
-                table[:] = tables_of(normalised(part))
+                table[:] = tables_of(log_softmax(part))
             self._recording.add(by_run(stepper.time)[: self._runs.stop - self._runs.start, 0])
 
 

@@ -7,16 +7,8 @@ from numpy.typing import ArrayLike
 
 from mmenv._model.game import Game
 from mmenv._model.players import per_player, taking_one_list
-from mmenv._model.strategies import (
-    DEEPEST,
-    Logits,
-    Strategy,
-    as_profile,
-    normalised,
-    split_vectors,
-    strategy_name,
-    to_logs,
-)
+from mmenv._model.strategies import Logits, Strategy, as_profile, strategy_name
+from mmenv._model.tables import LOG_LIMIT, log_softmax, split_vectors, to_logs
 from mmenv._runs.run import Run
 from mmenv._solvers.chain import RATES
 from mmenv._solvers.choice import check_solvable
@@ -127,12 +119,12 @@ class System:
 
     def unpack(self, vector: ArrayLike) -> tuple[Array, ...]:
         """The strategies in `vector`."""
-        return tuple(np.exp(normalised(logits)) for logits in self._logits(vector))
+        return tuple(np.exp(log_softmax(logits)) for logits in self._logits(vector))
 
     def _logits(self, vector: ArrayLike) -> list[Array]:
         values = checks.floats("vector", vector)
         if values.shape != (sum(rates.size for rates in self._rates),):
             raise InputError(f"vector has shape {values.shape}; give one as pack(x, y) makes")
-        bad = ~(np.abs(values) <= DEEPEST)
+        bad = ~(np.abs(values) <= LOG_LIMIT)
         checks.refuse_entries("vector", values, bad, "give finite log-probabilities")
         return split_vectors(self._game, values)

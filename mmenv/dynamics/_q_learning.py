@@ -13,11 +13,12 @@ import numpy as np
 
 from mmenv._model.arguments import for_everyone
 from mmenv._model.game import Game, checked_game, transitions_of
-from mmenv._model.markov import Successors, execution, joint_chances, played
+from mmenv._model.markov import Successors, execution, joint_probabilities, played
 from mmenv._model.payoffs import in_each_state
 from mmenv._model.players import per_player
 from mmenv._model.starts import checked_initial_value, first_values, learning_discount
-from mmenv._model.strategies import DEEPEST, Logits, normalised, split_vectors
+from mmenv._model.strategies import Logits
+from mmenv._model.tables import boltzmann_logs, split_vectors
 from mmenv._runs.records import check_room
 from mmenv._runs.run import FINISHED, INTERRUPTED, Run, log_fields
 from mmenv._solvers.evaluation import evaluate, evaluate_many
@@ -120,9 +121,7 @@ class _Learners:
         ]
 
     def logs(self, values: Sequence[Array]) -> list[Array]:
-        pairs = zip(values, self.temperatures, strict=True)
-        gaps = ((q - q.max(axis=-1, keepdims=True)) / temperature for q, temperature in pairs)
-        return [normalised(np.maximum(logits, -DEEPEST / 2)) for logits in gaps]
+        return list(map(boltzmann_logs, values, self.temperatures))
 
     def field(self, values: Sequence[Array]) -> list[Array]:
         game, logs, result = self._game, self.logs(values), []
@@ -130,7 +129,7 @@ class _Learners:
         chances = [played(game, seat, np.exp(own)) for seat, own in enumerate(logs)]
         for seat, (q, rows) in enumerate(zip(values, self._rows, strict=True)):
             later = self.discounts[seat] * self._successors.expected(q.max(axis=1)[rows])
-            others = joint_chances(
+            others = joint_probabilities(
                 [*chances[:seat], np.ones_like(chances[seat]), *chances[seat + 1 :]]
             )
             weighted = (others * (self._rewards[seat] + later)).reshape(-1, *game.n_actions)

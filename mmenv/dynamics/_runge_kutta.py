@@ -19,7 +19,7 @@ from mmenv._jit import (
     where,
     with_lane,
 )
-from mmenv._model.strategies import DEEPEST
+from mmenv._model.tables import LOG_LIMIT
 from mmenv._runs.recorder import NOT_DUE, Recorder
 from mmenv._solvers.chain import Chain
 from mmenv._solvers.tables import softmax
@@ -79,7 +79,7 @@ def advance(stepper: Stepper) -> None:
         for i in range(len(logs)):
             logs[i] = where(accepted, trial[i], logs[i])
             slopes[0, i] = where(accepted, slopes[len(slopes) - 1, i], slopes[0, i])
-            status[0] = where(running & (logs[i] < -DEEPEST / 2), TOO_DEEP, status[0])
+            status[0] = where(running & (logs[i] < -LOG_LIMIT / 2), TOO_DEEP, status[0])
         stepper.time[0] = where(
             accepted, where(arrives, target, stepper.time[0] + h), stepper.time[0]
         )
