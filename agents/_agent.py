@@ -17,7 +17,7 @@ from mmenv._model.tables import to_logs, to_probabilities
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
-from mmenv._support.streams import seat_purpose, stream
+from mmenv._support.streams import seat_stream_id, stream
 
 
 class Agent:
@@ -65,7 +65,7 @@ class Agent:
             checks.seed(seed),
         )
         self.steps = steps
-        self.rng = stream(self.seed, seat_purpose(self.seat))
+        self.rng = stream(self.seed, seat_stream_id(self.seat))
         try:
             self._begin()
             self.setup()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmenv._jit import Method, Struct, anywhere, lanes_of, sized_kernel, where, zeros
+from mmenv._jit import BoundKernel, Struct, anywhere, lanes_of, sized_kernel, where, zeros
 from mmenv._model.game import Game
 from mmenv._model.strategies import Strategy
 from mmenv._solvers.chain import ADVANTAGES, Chain
@@ -65,11 +65,13 @@ class AnchoredMMGA(Learner):
     def _sampled(self) -> bool:
         return False
 
-    def _rule(self, game: Game, seat: Seat, solver: Solver) -> Method:
+    def _rule(self, game: Game, seat: Seat, solver: Solver) -> BoundKernel:
         scale = float(np.ptp(game.payoffs[seat.index])) or 1.0
         anchor, clock = zeros(seat.table.shape[1:3], lanes_of(seat.table)), np.zeros(1, np.int64)
         rates = scale, float(self.lr), float(self.pull), float(self.descent)
-        return Method(_step, _Anchored(seat, solver.chain, anchor, clock, int(self.period), *rates))
+        return BoundKernel(
+            _step, _Anchored(seat, solver.chain, anchor, clock, int(self.period), *rates)
+        )
 
 
 @dataclass(frozen=True, eq=False)

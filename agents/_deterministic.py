@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from mmenv._jit import Method, Struct, anywhere, sized_kernel, where
+from mmenv._jit import BoundKernel, Struct, anywhere, sized_kernel, where
 from mmenv._model.game import Game
 from mmenv._model.strategies import Strategy
 from mmenv._model.tables import LOG_LIMIT
@@ -55,9 +55,9 @@ class DeterministicTD(Learner):
     def _sampled(self) -> bool:
         return False
 
-    def _rule(self, game: Game, seat: Seat, solver: Solver) -> Method:
+    def _rule(self, game: Game, seat: Seat, solver: Solver) -> BoundKernel:
         kept = 1.0 - self.lr * (self.rule == "sarsa")
-        return Method(_step, _Step(seat, solver.chain, float(self.lr * self.beta), kept))
+        return BoundKernel(_step, _Step(seat, solver.chain, float(self.lr * self.beta), kept))
 
 
 @dataclass(frozen=True, eq=False)

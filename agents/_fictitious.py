@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._jit import Method, Struct, lanes_of, sized_kernel, where, zeros
+from mmenv._jit import BoundKernel, Struct, lanes_of, sized_kernel, where, zeros
 from mmenv._model.game import Game
 from mmenv._model.joint_actions import others_part
 from mmenv._model.payoffs import centred_payoffs, scales
@@ -30,7 +30,7 @@ class FictitiousPlay(Learner):
     def __init__(self) -> None:
         super().__init__()
 
-    def _rule(self, game: Game, seat: Seat, solver: Any) -> Method:
+    def _rule(self, game: Game, seat: Seat, solver: Any) -> BoundKernel:
         payoffs = centred_payoffs(game)[seat.index]
         # Two actions tie if they differ by less than the rounding of the payoffs and of their sums.
         rounding = scales(game)[seat.index].rounding + 2**-52 * np.abs(payoffs)
@@ -41,7 +41,7 @@ class FictitiousPlay(Learner):
         replies = others_part(np.arange(game.n_joint), game.n_actions, seat.index)
         (n_own, n_other), lanes = payoffs.shape, lanes_of(seat.table)
         counts, highest = zeros((seat.table.shape[1], n_other), lanes), zeros((n_own,), lanes)
-        return Method(_reply, _Tally(seat, payoffs, rounding, replies, counts, highest))
+        return BoundKernel(_reply, _Tally(seat, payoffs, rounding, replies, counts, highest))
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._jit import Method, in_turn, kernel
+from mmenv._jit import BoundKernel, in_turn, kernel
 from mmenv._model.game import Game
 from mmenv._model.strategies import Logits
 from mmenv._model.tables import to_logs, to_probabilities
@@ -144,7 +144,7 @@ class Lineup:
         solver = solver_for(game, tables, agents) if readers else None
         for seat, agent in readers.items():
             solver = solver and agent._adapted(game, seat, solver)
-        self.solve, self.idle = solver and solver.solve, Method(_nothing, self.seats[0])
+        self.solve, self.idle = solver and solver.solve, BoundKernel(_nothing, self.seats[0])
         self.guests = {
             i: Guest(a, self.seats[i], tables) for i, a in enumerate(agents) if is_guest(a)
         }

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._jit import Method
+from mmenv._jit import BoundKernel
 from mmenv._model.game import Game
 from mmenv._model.joint_actions import with_own
 from mmenv._solvers.chain import RATES
@@ -104,7 +104,7 @@ class Learner(TableAgent):
         """`solver`, with any work added that must see all tables as they were before the step."""
         return solver
 
-    def _rule(self, game: Game, seat: Seat, solver: Any) -> Method | Rule:
+    def _rule(self, game: Game, seat: Seat, solver: Any) -> BoundKernel | Rule:
         """The update of `seat`. If the rule needs a `solver`, it is solved before each call."""
         raise NotImplementedError
 

@@ -2,7 +2,17 @@
 
 from dataclasses import dataclass
 
-from mmenv._jit import Method, Struct, anywhere, copy, invoke, kernel, larger, sized_kernel, where
+from mmenv._jit import (
+    BoundKernel,
+    Struct,
+    anywhere,
+    copy,
+    invoke,
+    kernel,
+    larger,
+    sized_kernel,
+    where,
+)
 from mmenv._model.game import Game
 from mmenv._model.strategies import Strategy
 from mmenv._solvers.chain import PAYOFFS, Chain, check_interrupt
@@ -66,12 +76,12 @@ class MMGA(Learner):
             game, [table.copy() for table in solver.chain.tables], PAYOFFS, seen_by=seen_by
         )
         differences = _Differences(*solver, *probe, seat, float(self.gamma))
-        return Solver(solver.chain, Method(_solve_by_differences, differences))
+        return Solver(solver.chain, BoundKernel(_solve_by_differences, differences))
 
-    def _rule(self, game: Game, seat: Seat, solver: Solver) -> Method:
+    def _rule(self, game: Game, seat: Seat, solver: Solver) -> BoundKernel:
         slopes = solver.chain.rates[seat.index]
-        with_care = Method(_ascend_with_care, _SteepAscent(seat, slopes, float(self.lr)))
-        return Method(_ascend, _Ascent(seat, slopes, float(self.lr), with_care))
+        with_care = BoundKernel(_ascend_with_care, _SteepAscent(seat, slopes, float(self.lr)))
+        return BoundKernel(_ascend, _Ascent(seat, slopes, float(self.lr), with_care))
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +89,7 @@ class _Ascent(Struct):
     seat: Seat
     slopes: Array
     lr: float
-    with_care: Method
+    with_care: BoundKernel
 
 
 @sized_kernel
@@ -123,9 +133,9 @@ def _ascend_with_care(rule: _SteepAscent) -> None:
 @dataclass(frozen=True, eq=False)
 class _Differences(Struct):
     chain: Chain
-    solve: Method
+    solve: BoundKernel
     probe: Chain
-    solve_probe: Method
+    solve_probe: BoundKernel
     seat: int
     gamma: float
 

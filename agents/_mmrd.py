@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from mmenv._jit import Method, Struct, anywhere, lanes_of, sized_kernel, where, zeros
+from mmenv._jit import BoundKernel, Struct, anywhere, lanes_of, sized_kernel, where, zeros
 from mmenv._model.game import Game
 from mmenv._model.strategies import Strategy
 from mmenv._solvers.chain import VALUES, Chain
@@ -56,14 +56,14 @@ class MMRD(Learner):
         self.window = checks.number("window", window, 1)
         self.critic_lr = checks.positive("critic_lr", critic_lr, 1)
 
-    def _rule(self, game: Game, seat: Seat, solver: Solver) -> Method:
+    def _rule(self, game: Game, seat: Seat, solver: Solver) -> BoundKernel:
         lr, lanes = float(self.lr), lanes_of(seat.table)
         if self.information == "td":
             values, means = zeros(seat.table.shape[1:2], lanes), zeros((2,), lanes)
             critic = _Critic(seat, values, means, lr, float(self.critic_lr), game.discount)
-            return Method(_critic_step, critic)
+            return BoundKernel(_critic_step, critic)
         shared = seat.n_states // game.n_states
-        return Method(_exact_step, _Exact(seat, solver.chain, shared > 1, shared, lr))
+        return BoundKernel(_exact_step, _Exact(seat, solver.chain, shared > 1, shared, lr))
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmenv._jit import Method, Struct, by_run, for_each, invoke, lanes_of, sized_kernel, zeros
+from mmenv._jit import BoundKernel, Struct, by_run, for_each, invoke, lanes_of, sized_kernel, zeros
 from mmenv._model.game import Game, transitions_of
 from mmenv._solvers.choice import Solver
 from mmenv._solvers.tables import normalise
@@ -38,7 +38,7 @@ def imagined_states(game: Game, seat: int) -> Array:
     return transitions_of(game).history_index(np.arange(game.n_states), game.memory[seat], everyone)
 
 
-def with_model(seat: Seat, solver: Solver, learn: Method, window: float) -> Method:
+def with_model(seat: Seat, solver: Solver, learn: BoundKernel, window: float) -> BoundKernel:
     """`learn` against the estimates in `solver`, which then take in the round."""
     estimates = tuple(
         _Estimate(
@@ -47,7 +47,7 @@ def with_model(seat: Seat, solver: Solver, learn: Method, window: float) -> Meth
         for other, table in enumerate(solver.chain.tables)
         if other != seat.index
     )
-    return Method(_step, _Model(seat, solver.solve, learn, estimates, 1 - 1 / window))
+    return BoundKernel(_step, _Model(seat, solver.solve, learn, estimates, 1 - 1 / window))
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +60,8 @@ class _Estimate(Struct):
 @dataclass(frozen=True, eq=False)
 class _Model(Struct):
     seat: Seat
-    solve: Method
-    learn: Method
+    solve: BoundKernel
+    learn: BoundKernel
     estimates: tuple[_Estimate, ...]
     fading: float
 

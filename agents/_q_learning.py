@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._jit import Method, by_run, lanes_of, zeros
+from mmenv._jit import BoundKernel, by_run, lanes_of, zeros
 from mmenv._model.game import Game
 from mmenv._model.starts import checked_initial_value, first_values, learning_discount
 from mmenv._model.tables import boltzmann_logs, from_logs
@@ -106,14 +106,16 @@ class QLearning(Learner):
         rates = map(float, (self.lr, discount, fading, self.temperature or 0))
         return Values(seat, q, ranks, np.zeros(1, np.int64), *rates)
 
-    def _step(self, values: Values) -> Method:
-        return Method(q_step, values)
+    def _step(self, values: Values) -> BoundKernel:
+        return BoundKernel(q_step, values)
 
     def _rule(self, game: Game, seat: Seat, solver: Any) -> Rule:
         values = self._values(game, seat)
         rule = Rule(self._step(values), values=values.q)
         if seat.lazy:
-            return rule._replace(act=Method(write_row, values), show=Method(write_table, values))
+            return rule._replace(
+                act=BoundKernel(write_row, values), show=BoundKernel(write_table, values)
+            )
         return rule
 
 
@@ -127,6 +129,8 @@ class SARSA(QLearning):
 
     __module__ = "mmenv.agents"
 
-    def _step(self, values: Values) -> Method:
+    def _step(self, values: Values) -> BoundKernel:
         lanes = lanes_of(values.q)
-        return Method(sarsa_step, Sarsa(values, zeros((3,), lanes, np.int64), zeros((1,), lanes)))
+        return BoundKernel(
+            sarsa_step, Sarsa(values, zeros((3,), lanes, np.int64), zeros((1,), lanes))
+        )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmenv._jit import Method, Struct, lanes_of, zeros
+from mmenv._jit import BoundKernel, Struct, lanes_of, zeros
 from mmenv._model.game import Game
 from mmenv._support.checks import Array
 
@@ -40,12 +40,12 @@ class Seat(Struct):
 class Rule(NamedTuple):
     """What is called for a player. Most have only `learn`."""
 
-    learn: Method
-    act: Method | None = None
+    learn: BoundKernel
+    act: BoundKernel | None = None
     """Puts the action in the seat's round; or for a lazy seat, writes the round's row."""
-    show: Method | None = None
+    show: BoundKernel | None = None
     """Writes the whole table."""
-    watch: Method | None = None
+    watch: BoundKernel | None = None
     values: Array | None = None
     """The action values that it learns."""
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mmenv._jit import Method, Struct, lanes_of, sized_kernel, where, zeros
+from mmenv._jit import BoundKernel, Struct, lanes_of, sized_kernel, where, zeros
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv.agents._q_learning import QLearning
@@ -35,12 +35,12 @@ class WoLFPHC(QLearning):
         self.winning = checks.positive("winning", winning, 1)
         self.losing = checks.positive("losing", losing, 1)
 
-    def _step(self, values: Values) -> Method:
+    def _step(self, values: Values) -> BoundKernel:
         (rows, n), lanes = values.q.shape[:2], lanes_of(values.q)
         policy, average, visits = (zeros(shape, lanes) for shape in ((rows, n), (rows, n), (rows,)))
         policy[...] = 1 / n
         steps = float(self.winning), float(self.losing)
-        return Method(_climb, _Climber(values, policy, average, visits, *steps))
+        return BoundKernel(_climb, _Climber(values, policy, average, visits, *steps))
 
 
 @dataclass(frozen=True, eq=False)

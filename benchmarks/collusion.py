@@ -10,11 +10,11 @@ from mmenv import Game
 from mmenv.agents import QLearning
 from mmenv.experiments import ensemble, play
 
-ALPHA, BETA, DELTA, CALM, RUNS = 0.15, 4e-6, 0.95, 100_000, 1000
+ALPHA, BETA, DELTA, PATIENCE, RUNS = 0.15, 4e-6, 0.95, 100_000, 1000
 
 
 @numba.njit
-def plain(profits: np.ndarray, seed: int, most: int, calm: int) -> int:
+def plain(profits: np.ndarray, seed: int, most: int, patience: int) -> int:
     """The loop as a careful researcher writes it, keeping each row's greedy action."""
     np.random.seed(seed)  # noqa: NPY002
     firms, n = 2, profits.shape[1]
@@ -39,7 +39,7 @@ def plain(profits: np.ndarray, seed: int, most: int, calm: int) -> int:
             if best != greedy[i, state]:
                 greedy[i, state], unchanged = best, 0
         state, epsilon = after, epsilon * fading
-        if unchanged == calm:
+        if unchanged == patience:
             return step + 1
     return most
 
@@ -54,9 +54,17 @@ def main() -> None:
         theirs, ours = per_call(*jobs)
         rows.append([f"One run of {rounds:,} rounds", theirs, ours, theirs / ours])
     jobs = (
-        lambda: [peer(seed, 10**9, CALM) for seed in range(RUNS)],
+        lambda: [peer(seed, 10**9, PATIENCE) for seed in range(RUNS)],
         partial(
-            ensemble, game, firm, firm, steps=10**9, seed=0, samples=2, runs=RUNS, until_stable=CALM
+            ensemble,
+            game,
+            firm,
+            firm,
+            steps=10**9,
+            seed=0,
+            samples=2,
+            runs=RUNS,
+            until_stable=PATIENCE,
         ),
     )
     theirs, ours = map(once, jobs)

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mmenv._envs.chance import Chance
-from mmenv._jit import Method, by_run, lanes_of, zeros
+from mmenv._jit import BoundKernel, by_run, lanes_of, zeros
 from mmenv._runs.records import Records
 from mmenv._runs.run import FINISHED, STABLE
 from mmenv._support.checks import Array
-from mmenv._support.streams import seat_purpose
+from mmenv._support.streams import seat_stream_id
 from mmenv._support.workers import Pace, Tick
 from mmenv.agents._agent import Agent
 from mmenv.agents._interface import Lineup, samples_rounds
@@ -28,7 +28,7 @@ class Starts(NamedTuple):
     tables: Sequence[Array]
     """For each seat, a table for each run, or one for all."""
     generator: Callable[[int, int], np.random.Generator]
-    """From a run's place among these and a purpose, its stream as the tables have left it."""
+    """From a run's place among these and a stream's id, its stream as the tables have left it."""
     guests: Mapping[int, Agent]
     """By seat, the users' agents, seated. With those there is one run."""
 
@@ -69,7 +69,7 @@ class CompiledMatch:
             sampled=sampled,
             step=np.zeros(1, np.int64),
             pause=np.zeros(1, np.int64),
-            calm=min(until_stable or NEVER, NEVER),
+            patience=min(until_stable or NEVER, NEVER),
             state=zeros((1,), lanes, np.int64),
             marks=marks,
             halt=records.halt,
@@ -78,7 +78,7 @@ class CompiledMatch:
             restarting=game.discount < 1,
             restarts=zeros((rounds * (game.discount < 1),), lanes, np.int64),
         )
-        self._advance, self._runs = Method(advance, self.state), slice(0, 0)
+        self._advance, self._runs = BoundKernel(advance, self.state), slice(0, 0)
 
     def begin(self, runs: slice) -> None:
         """Take in the starts of `runs`."""
@@ -95,7 +95,7 @@ class CompiledMatch:
             chance = Chance(self._records.game, partial(generator, lane))
             by_run(self.state.state)[lane] = chance.starts(1)
             drawing = (seat for seat in range(len(tables)) if seat not in guests)
-            self._sources.append(({i: generator(lane, seat_purpose(i)) for i in drawing}, chance))
+            self._sources.append(({i: generator(lane, seat_stream_id(i)) for i in drawing}, chance))
 
     def done(self) -> float:
         """How many runs' worth of the work is done."""
@@ -118,7 +118,7 @@ class CompiledMatch:
                     guest.explain(error)
                 raise
             step = int(loop.step[0])
-            if (stable := step >= loop.calm and step == stable_at(loop)) or step == end:
+            if (stable := step >= loop.patience and step == stable_at(loop)) or step == end:
                 for run in range(self._runs.start, self._runs.stop):
                     self._records.reasons[run] = STABLE if stable else FINISHED
                 return

@@ -22,7 +22,7 @@ from mmenv._support.errors import InputError
 from mmenv._support.interrupts import halting
 from mmenv._support.limits import cores
 from mmenv._support.progress import Progress, part, reporting, throttled
-from mmenv._support.streams import Streams, seat_purpose
+from mmenv._support.streams import Streams, seat_stream_id
 from mmenv.agents import MMGA
 from mmenv.agents._agent import Agent
 from mmenv.agents._compiled import is_guest
@@ -37,7 +37,7 @@ from mmenv.agents._interface import (
 from mmenv.dynamics._integration import Scheme, integrate_all
 from mmenv.experiments._matches.compiled import CompiledMatch, Starts
 from mmenv.experiments._matches.play import (
-    checked_calm,
+    checked_patience,
     line_up,
     match_settings,
     new_records,
@@ -96,7 +96,7 @@ def ensemble(
         raise InputError("give ensemble agents and steps, or for the ODE, t_end and its options")
 
     agents, marks = line_up(game, agent_x, agent_y), record_steps(steps, samples)
-    until_stable = checked_calm(until_stable, agents)
+    until_stable = checked_patience(until_stable, agents)
     for agent, starts in zip(agents, given, strict=True):
         if starts is not None:
             check_start(agent)
@@ -199,15 +199,15 @@ class _Starter:
     def __call__(self, runs: slice) -> Starts:
         made: dict[tuple[int, int], np.random.Generator] = {}
 
-        def generator(place: int, purpose: int) -> np.random.Generator:
-            if (place, purpose) not in made:
-                made[place, purpose] = self._streams.of(runs.start + place, purpose)
-            return made[place, purpose]
+        def generator(place: int, stream_id: int) -> np.random.Generator:
+            if (place, stream_id) not in made:
+                made[place, stream_id] = self._streams.of(runs.start + place, stream_id)
+            return made[place, stream_id]
 
         tables = []
         for seat, (given, make) in enumerate(zip(self._given, self._makers, strict=True)):
             generators = (
-                generator(place, seat_purpose(seat)) for place in range(runs.stop - runs.start)
+                generator(place, seat_stream_id(seat)) for place in range(runs.stop - runs.start)
             )
             tables.append(make(generators) if make else given[runs])  # type: ignore[index]
         return Starts(tables, generator, self.guests(runs.start) if self._patterns else {})

@@ -5,7 +5,7 @@ from typing import Any
 
 from mmenv._envs.chance import slipped
 from mmenv._jit import (
-    Method,
+    BoundKernel,
     Shared,
     Struct,
     anywhere,
@@ -29,17 +29,17 @@ class Loop(Struct):
 
     seats: tuple[Seat, ...]
     prepares: bool
-    prelude: Method
-    acts: tuple[Method, ...]
+    prelude: BoundKernel
+    acts: tuple[BoundKernel, ...]
     solves: bool
-    solve: Method
-    rules: tuple[Method, ...]
+    solve: BoundKernel
+    rules: tuple[BoundKernel, ...]
     recorder: Recorder
-    record: Method
+    record: BoundKernel
     sampled: bool  # whether any rule looks at the rounds played
     step: Array
     pause: Array  # the step at which `advance` returns
-    calm: int  # it also returns after so many steps in which no greedy action changed
+    patience: int  # it also returns after so many steps in which no greedy action changed
     state: Array
     marks: Shared  # the steps after which a record is due
     halt: Shared
@@ -76,7 +76,7 @@ def stable_at(loop: Loop) -> int:
     latest = 0
     for seat in loop.seats:
         latest = max(latest, seat.changed[0])
-    return latest + loop.calm
+    return latest + loop.patience
 
 
 def _record_if_due(loop: Loop) -> int:

@@ -18,7 +18,7 @@ from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv._support.interrupts import halting
 from mmenv._support.progress import Progress, reporting, throttled
-from mmenv._support.streams import seat_purpose, stream
+from mmenv._support.streams import seat_stream_id, stream
 from mmenv.agents._agent import Agent, checked_agent
 from mmenv.agents._compiled import is_being_debugged, is_guest
 from mmenv.agents._interface import (
@@ -75,7 +75,7 @@ def play(
             f"compiled is True, but {slow[0]!r} is not built in; leave compiled out, or mark "
             "its class @compiled"
         )
-    until_stable = checked_calm(until_stable, agents)
+    until_stable = checked_patience(until_stable, agents)
     records = new_records(game, agents, 1, marks)
     with reporting(progress, "the match") as report, seated(game, agents, seed, int(marks[-1])):
         if slow or not (compiled is None or compiled):
@@ -122,7 +122,7 @@ def seated(
         yield
 
 
-def checked_calm(until_stable: int | None, agents: Sequence[Agent]) -> int | None:
+def checked_patience(until_stable: int | None, agents: Sequence[Agent]) -> int | None:
     """`until_stable`, if these agents have greedy actions to watch."""
     if until_stable is None:
         return None
@@ -163,10 +163,10 @@ def _play_compiled(
     progress: Progress,
 ) -> None:
     tables = [current_table(agent) for agent in agents]  # the agents learn in place
-    own = {seat_purpose(seat): agent.rng for seat, agent in enumerate(agents)}
+    own = {seat_stream_id(seat): agent.rng for seat, agent in enumerate(agents)}
 
-    def generator(run: int, purpose: int) -> np.random.Generator:
-        return own[purpose] if purpose in own else stream(seed, purpose)
+    def generator(run: int, stream_id: int) -> np.random.Generator:
+        return own[stream_id] if stream_id in own else stream(seed, stream_id)
 
     guests = {seat: agent for seat, agent in enumerate(agents) if is_guest(agent)}
     starts = Starts([table[None] for table in tables], generator, guests)

@@ -20,7 +20,7 @@ from mmenv.agents._agent import Agent
 from mmenv.agents._interface import arguments_of
 from mmenv.experiments._cells.cell import MEASURES, Cell
 from mmenv.experiments._cells.packing import digest, source_digest
-from mmenv.experiments._matches.play import checked_calm
+from mmenv.experiments._matches.play import checked_patience
 from mmenv.experiments._specs import (
     agent_from,
     agent_label,
@@ -247,5 +247,5 @@ def _length(spec: dict[str, Any], lr: float, agents: list[Agent]) -> dict[str, A
         t_end = steps * lr
     if not agents:
         return {"t_end": t_end}
-    calm = checked_calm(real("until_stable", spec["until_stable"]), agents)
-    return {"steps": steps} | ({"until_stable": calm} if calm else {})
+    patience = checked_patience(real("until_stable", spec["until_stable"]), agents)
+    return {"steps": steps} | ({"until_stable": patience} if patience else {})

@@ -16,7 +16,7 @@ from mmenv._support.streams import stream
 
 
 class Chance:
-    """The starts, execution errors and ends of one environment, from its `stream(purpose)`."""
+    """The starts, execution errors and ends of one environment, from its `stream(stream_id)`."""
 
     def __init__(self, game: Game, stream: Callable[[int], np.random.Generator]) -> None:
         self._game, self._stream = game, stream

@@ -15,7 +15,7 @@ from mmenv._model.tables import to_probabilities
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
-from mmenv._support.streams import seat_purpose, stream
+from mmenv._support.streams import seat_stream_id, stream
 
 
 class _Opponent:
@@ -40,7 +40,7 @@ class _Opponent:
         if self.agent is not None:
             self.agent.close()
             self.agent.reset(self._game, self.seat, None if seed is None else seed % 2**63)
-        self._rng = stream(seed, seat_purpose(self.seat))
+        self._rng = stream(seed, seat_stream_id(self.seat))
         self._had_game = hasattr(self.agent, "game")
 
     @property

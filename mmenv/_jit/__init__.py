@@ -1,13 +1,14 @@
 """A compiler extension: plain Python functions become machine code, which is kept on disk.
 
-A *kernel* is a function of one `Struct`, a frozen dataclass of arrays. A `Method` pairs the two.
-Python calls a method, and another kernel `invoke`s it. Any plain function that a kernel calls is
+A *kernel* is a function of one `Struct`, a frozen dataclass of arrays. A `BoundKernel` pairs the
+two. Python calls that, and another kernel `invoke`s it. Any plain function that a kernel calls is
 compiled into it. A kernel allocates nothing and checks no index, and no index may be negative.
 
 This package knows no game, and it is the only one that knows Numba and llvmlite. Numba is imported
 only when something must be compiled from source. `objects/` does the same for users' classes.
 """
 
+from mmenv._jit.kernels import BoundKernel, LazyKernel, in_turn, kernel, sized_kernel
 from mmenv._jit.lanes import (
     LANES,
     anywhere,
@@ -24,7 +25,6 @@ from mmenv._jit.lanes import (
     with_lane,
     zeros,
 )
-from mmenv._jit.methods import Later, Method, in_turn, invoke, kernel, sized_kernel
 from mmenv._jit.numbers import dtype_of, number_type
 from mmenv._jit.rows import (
     add_combination,
@@ -36,12 +36,12 @@ from mmenv._jit.rows import (
     store,
 )
 from mmenv._jit.snapshot import Snapshot
-from mmenv._jit.structs import Shared, Struct, for_each
+from mmenv._jit.structs import Shared, Struct, for_each, invoke
 
 __all__ = [
     "LANES",
-    "Later",
-    "Method",
+    "BoundKernel",
+    "LazyKernel",
     "Shared",
     "Snapshot",
     "Struct",

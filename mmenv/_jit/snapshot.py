@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from mmenv._jit.methods import Method, reachable
+from mmenv._jit.kernels import BoundKernel, reachable
 from mmenv._jit.structs import Struct, parts
 
 
 class Snapshot:
-    """The state of a method or struct as it is now: all arrays in it, apart from `scratch`."""
+    """The present state of a bound kernel or struct: all its arrays, apart from `scratch`."""
 
-    def __init__(self, root: Method | Struct) -> None:
+    def __init__(self, root: BoundKernel | Struct) -> None:
         structs = [part for part in reachable(root) if isinstance(part, Struct)]
         held = (part for struct in structs if not struct.scratch for part in parts(struct))
         arrays = {id(part): np.asarray(part) for part in held if isinstance(part, np.ndarray)}

@@ -95,8 +95,8 @@ class Packed(NamedTuple):
 class Struct:
     """The base of frozen dataclasses that kernels can read.
 
-    A field is a C-ordered array, a bool, an int, a float, a `Struct` or a `Method`; or a tuple of
-    one of those.
+    A field is a C-ordered array, a bool, an int, a float, a `Struct` or a `BoundKernel`; or a
+    tuple of one of those.
     """
 
     scratch: ClassVar[bool] = False
@@ -180,3 +180,8 @@ def _read_fields(struct: Any) -> list[tuple[str, bool]]:
 
 
 _fields: Any = cache(_read_fields)
+
+
+def invoke(bound: Callable[[], None]) -> None:
+    """From a kernel, call a `BoundKernel` that its struct holds."""
+    bound()

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mmenv._jit import Method, Shared, Struct, invoke, kernel, of_lane
+from mmenv._jit import BoundKernel, Shared, Struct, invoke, kernel, of_lane
 from mmenv._solvers.chain import Chain
 from mmenv._solvers.tables import log_chance
 from mmenv._support.checks import Array
@@ -15,7 +15,7 @@ class Recorder(Struct):
     """What the runs of one block need to be recorded. The records have all runs of the job."""
 
     chain: Chain  # reads the runs' tables in place
-    solve: Method
+    solve: BoundKernel
     runs: Array  # the block's first run, and how many it has
     when: Array  # for each run, the step or time to record, or NOT_DUE
     logs: tuple[Shared, ...]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._jit import Method, by_run, in_turn, lanes_of, zeros
+from mmenv._jit import BoundKernel, by_run, in_turn, lanes_of, zeros
 from mmenv._model.game import Game, table_shapes
 from mmenv._runs.recorder import NOT_DUE, Recorder, record
 from mmenv._runs.run import FINISHED, INTERRUPTED, STABLE, Run, log_fields
@@ -51,7 +51,7 @@ class Records:
         self.halt = np.zeros(1, np.int64)
         """Set to 1, it stops every run after its current step."""
 
-    def recording(self, tables: Sequence[Array], shows: Sequence[Method] = ()) -> "Recording":
+    def recording(self, tables: Sequence[Array], shows: Sequence[BoundKernel] = ()) -> "Recording":
         """The recording of runs that learn in `tables`, which `shows` bring up to date."""
         chain, solve = new_solver(self.game, tables, PAYOFFS, patient=True)
         block = np.zeros(2, np.int64), zeros((1,), lanes_of(tables[0]))
@@ -106,7 +106,11 @@ class Recording:
     """A `recorder`, the method that kernels invoke to `record`, and its use from Python."""
 
     def __init__(self, recorder: Recorder) -> None:
-        self.recorder, self.record, self._runs = recorder, Method(record, recorder), slice(0, 0)
+        self.recorder, self.record, self._runs = (
+            recorder,
+            BoundKernel(record, recorder),
+            slice(0, 0),
+        )
 
     def begin(self, runs: slice) -> None:
         """From now on the tables are those of `runs`."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from mmenv._jit import (
     LANES,
-    Method,
+    BoundKernel,
     Shared,
     Snapshot,
     Struct,
@@ -40,7 +40,7 @@ class Task(NamedTuple):
     `warm` says that it starts from its last answer, which similar profiles in a row make quicker.
     """
 
-    method: Method
+    method: BoundKernel
     results: Sequence[Array]
     warm: bool = False
 
@@ -82,8 +82,10 @@ def for_each_profile(
         span, method = np.zeros(2, np.int64), task.method
         for source, target in zip(task.results, results, strict=True):
             flat = source.reshape(-1, lanes) if lanes > 1 else source.reshape(-1)
-            method = Method(_collect, _Output(method, flat, target.reshape(n_profiles, -1), span))
-        batch = Method(_work, _Batch(tables, tuple(batches), repeats, span, halt, method))
+            method = BoundKernel(
+                _collect, _Output(method, flat, target.reshape(n_profiles, -1), span)
+            )
+        batch = BoundKernel(_work, _Batch(tables, tuple(batches), repeats, span, halt, method))
 
         def work(index: int, tick: Tick) -> None:
             if start:
@@ -108,7 +110,7 @@ class _Batch(Struct):
     repeats: tuple[int, ...]  # a player's tables take turns, each for so many profiles
     span: Shared  # the first profile that is left, and the end
     halt: Shared
-    task: Method
+    task: BoundKernel
 
 
 @sized_kernel
@@ -137,7 +139,7 @@ def _load(batch: _Batch, seat: int, table: Array) -> None:
 
 @dataclass(frozen=True, eq=False)
 class _Output(Struct):
-    before: Method
+    before: BoundKernel
     source: Array
     target: Shared
     span: Shared

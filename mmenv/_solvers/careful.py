@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._jit import Later, Method, Struct, dtype_of, invoke, kernel
+from mmenv._jit import BoundKernel, LazyKernel, Struct, dtype_of, invoke, kernel
 from mmenv._solvers.chain import ADVANTAGES, PAYOFFS, SHARES, Chain, following, sizes
 from mmenv._solvers.reduction import (
     COLUMNS,
@@ -52,8 +52,8 @@ class Careful(Struct):
     reduction: Reduction
     bits: int
     underflows: bool
-    wider: Method  # takes over if a chance underflows that could matter
-    finer: Method  # takes over if too many bits cancel
+    wider: BoundKernel  # takes over if a chance underflows that could matter
+    finer: BoundKernel  # takes over if too many bits cancel
     home: Array  # each state's class, or -1
     payoffs: Array  # (players, joint actions)
     intended: Array  # (players, states, actions)
@@ -70,13 +70,17 @@ class Careful(Struct):
     advantages: Array  # (states, actions, 2): one player's, and the size of their terms
 
 
-def careful(chain: Chain, kind: Any = float) -> Method:
+def careful(chain: Chain, kind: Any = float) -> BoundKernel:
     """The careful solver of `chain`, from this `kind` of number on."""
-    finer = Method(_solve_with_mpmath, chain) if kind is Double else Later(careful, chain, Double)
+    finer = (
+        BoundKernel(_solve_with_mpmath, chain)
+        if kind is Double
+        else LazyKernel(careful, chain, Double)
+    )
     one = np.zeros(1, float if kind is float else dtype_of(kind))
     one.view(float)[0] = 1
-    bits, wider = 100 if kind is Double else 53, Later(careful, chain, Wide)
-    return Method(_solve_compiled, _new_careful(chain, one, bits, wider, finer))
+    bits, wider = 100 if kind is Double else 53, LazyKernel(careful, chain, Wide)
+    return BoundKernel(_solve_compiled, _new_careful(chain, one, bits, wider, finer))
 
 
 def _new_careful(chain: Chain, one: Array, bits: int, wider: Any, finer: Any) -> Careful:

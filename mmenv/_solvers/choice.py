@@ -1,6 +1,6 @@
 """Which solver a chain gets. `python -m benchmarks crossover` measures where they cross.
 
-Each solver knows when it is not accurate, and then invokes its fallback. That is made `Later`,
+Each solver knows when it is not accurate, and then invokes its fallback. That is a `LazyKernel`,
 so one that is never needed costs neither memory nor compiling.
 """
 
@@ -13,8 +13,8 @@ import numpy as np
 
 from mmenv._jit import (
     LANES,
-    Later,
-    Method,
+    BoundKernel,
+    LazyKernel,
     Struct,
     by_run,
     copy_lane,
@@ -49,7 +49,7 @@ class Solver(NamedTuple):
     """A chain, and the call that solves it for the tables as they then are."""
 
     chain: Chain
-    solve: Method
+    solve: BoundKernel
 
 
 def check_solvable(game: Game) -> None:
@@ -92,33 +92,39 @@ def new_solver(
     return Solver(chain, _first_choice(chain))
 
 
-def _first_choice(chain: Chain) -> Method:
+def _first_choice(chain: Chain) -> BoundKernel:
     n = sizes(chain)[0]
     if lanes_of(chain.played) > 1:
-        return dense(chain, Later(_apart, chain)) if n <= MOST_STATES_IN_LANES else _apart(chain)
+        return (
+            dense(chain, LazyKernel(_apart, chain)) if n <= MOST_STATES_IN_LANES else _apart(chain)
+        )
     if n > MOST_DENSE_STATES:
         slow = (
-            Later(_direct, chain) if n <= MOST_CAREFUL_STATES else Method(solve_slow_chain, chain)
+            LazyKernel(_direct, chain)
+            if n <= MOST_CAREFUL_STATES
+            else BoundKernel(solve_slow_chain, chain)
         )
-        return iterative(chain, Later(_paths_or, chain, slow))
+        return iterative(chain, LazyKernel(_paths_or, chain, slow))
     if chain.needs == VALUES and n > MOST_STATES_IN_LANES:
-        return tracker(chain, Later(_direct, chain))
+        return tracker(chain, LazyKernel(_direct, chain))
     return _direct(chain)
 
 
-def _direct(chain: Chain) -> Method:
-    return dense(chain, Later(_paths_or, chain, Later(rerooted, chain, Later(careful, chain))))
+def _direct(chain: Chain) -> BoundKernel:
+    return dense(
+        chain, LazyKernel(_paths_or, chain, LazyKernel(rerooted, chain, LazyKernel(careful, chain)))
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class _Fork(Struct):
     chain: Chain
-    paths: Method
-    otherwise: Method
+    paths: BoundKernel
+    otherwise: BoundKernel
 
 
-def _paths_or(chain: Chain, otherwise: Method) -> Method:
-    return Method(_take_fork, _Fork(chain, Later(paths, chain), otherwise))
+def _paths_or(chain: Chain, otherwise: BoundKernel) -> BoundKernel:
+    return BoundKernel(_take_fork, _Fork(chain, LazyKernel(paths, chain), otherwise))
 
 
 @kernel
@@ -130,14 +136,14 @@ def _take_fork(fork: _Fork) -> None:
 class _Apart(Struct):
     chain: Chain
     single: Chain
-    solve: Method
+    solve: BoundKernel
 
 
-def _apart(chain: Chain) -> Method:
+def _apart(chain: Chain) -> BoundKernel:
     """The solver that takes the `unsolved` runs of a chain with lanes one by one."""
     tables = [by_run(table)[0].copy() for table in chain.tables]
     single = new_chain(chain.rules, tables, chain.needs)
-    return Method(_solve_apart, _Apart(chain, single, _first_choice(single)))
+    return BoundKernel(_solve_apart, _Apart(chain, single, _first_choice(single)))
 
 
 @kernel

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mmenv._jit import (
-    Method,
+    BoundKernel,
     Struct,
     add_combination,
     add_multiples,
@@ -68,10 +68,10 @@ class Dense(Struct):
     solution: Array  # with one more row, for totals
     newest: Array  # (players, states): the payoffs of each state's newest round, if it pays that
     payoff_columns: Array  # 1 in those columns, and 0 in the others
-    fallback: Method
+    fallback: BoundKernel
 
 
-def dense(chain: Chain, fallback: Method, plan: Plan | None = None) -> Method:
+def dense(chain: Chain, fallback: BoundKernel, plan: Plan | None = None) -> BoundKernel:
     """The fast solver of `chain`."""
     (n, m, k), players, lanes = sizes(chain), len(chain.tables), lanes_of(chain.played)
     looks_ahead = n == 1 or chain.rules.discount < 1
@@ -84,7 +84,7 @@ def dense(chain: Chain, fallback: Method, plan: Plan | None = None) -> Method:
     if not looks_ahead:
         newest.reshape(players, m * k, -1)[:] = chain.rules.payoffs.reshape(players, -1, 1)
     arrays = matrix, entering, solution, newest, columns
-    return Method(_solve, Dense(chain, plan, looks_ahead, *arrays, fallback))
+    return BoundKernel(_solve, Dense(chain, plan, looks_ahead, *arrays, fallback))
 
 
 @sized_kernel
@@ -112,17 +112,17 @@ def _solve(dense: Dense) -> None:
 class _Rerooted(Struct):
     chain: Chain
     plan: Plan
-    replan: Method
-    solve: Method
-    fallback: Method
+    replan: BoundKernel
+    solve: BoundKernel
+    fallback: BoundKernel
 
 
-def rerooted(chain: Chain, fallback: Method) -> Method:
+def rerooted(chain: Chain, fallback: BoundKernel) -> BoundKernel:
     """A second try after `dense`, with the state that it found most visited as the root."""
     n, m, k = sizes(chain)
     plan = new_plan(m * k, n, chain.rules.discount < 1)
-    methods = Method(make_lists, plan), dense(chain, fallback, plan), fallback
-    return Method(_try_again, _Rerooted(chain, plan, *methods))
+    methods = BoundKernel(make_lists, plan), dense(chain, fallback, plan), fallback
+    return BoundKernel(_try_again, _Rerooted(chain, plan, *methods))
 
 
 @kernel

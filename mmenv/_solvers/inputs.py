@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._jit import Method, Struct, kernel, zeros
+from mmenv._jit import BoundKernel, Struct, kernel, zeros
 from mmenv._model.game import Game
 from mmenv._model.strategies import FIRST_ACTION, LOGITS, ROW_TOLERANCE, Strategy, as_table, form_of
 from mmenv._model.tables import LOG_LIMIT
@@ -29,7 +29,7 @@ class InputBuffer:
         self._values = self.table[0]
         form = np.zeros(1, np.int64)
         self._form = form.data  # a memoryview is the quickest to write
-        self.parse = Method(_parse, _RawInput(self.table, form))
+        self.parse = BoundKernel(_parse, _RawInput(self.table, form))
 
     def put(self, strategy: Strategy) -> None:
         """Check the shape of `strategy`. If its numbers are bad, `parse` raises `InputError`."""

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmenv._jit import Method, Struct, copy, invoke, multiply_add, sized_kernel, zeros
+from mmenv._jit import BoundKernel, Struct, copy, invoke, multiply_add, sized_kernel, zeros
 from mmenv._solvers.chain import (
     PAYOFFS,
     RATES,
@@ -46,16 +46,18 @@ class Sweeps(Struct):
     opposed: (
         bool  # whether two players' payoffs sum to exactly 0, so that one value function will do
     )
-    fallback: Method
+    fallback: BoundKernel
 
 
-def iterative(chain: Chain, fallback: Method) -> Method:
+def iterative(chain: Chain, fallback: BoundKernel) -> BoundKernel:
     """The matrix-free solver of `chain`."""
     n, (U, V, *others) = len(chain.stationary), chain.rules.payoffs
     chain.stationary[:] = 1 / n
     probe = np.random.default_rng(0).random(n), zeros((n,))
     arrays = chain.stationary, chain.values, zeros((n,)), zeros((n,)), *probe
-    return Method(_sweep, Sweeps(chain, *arrays, not others and np.array_equal(U, -V), fallback))
+    return BoundKernel(
+        _sweep, Sweeps(chain, *arrays, not others and np.array_equal(U, -V), fallback)
+    )
 
 
 @sized_kernel

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from mmenv._jit import Method
+from mmenv._jit import BoundKernel
 from mmenv._model.game import Game
 from mmenv._solvers.choice import check_solvable, is_large
 from mmenv._support.workers import run_aside
@@ -42,6 +42,6 @@ def give_back(tool: Any, game: Game, option: int) -> None:
             del tools[next(iter(tools))]
 
 
-def interruptible(game: Game, method: Method) -> Callable[[], None]:
+def interruptible(game: Game, method: BoundKernel) -> Callable[[], None]:
     """`method`, called so that Ctrl-C is heard even if it takes seconds."""
     return (lambda: run_aside(method, f"{game.n_states:,} states")) if is_large(game) else method

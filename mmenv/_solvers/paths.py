@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._jit import Method, Struct, anywhere, kernel, where
+from mmenv._jit import BoundKernel, Struct, anywhere, kernel, where
 from mmenv._model.histories import extended
 from mmenv._solvers.chain import RATES, Chain, sides_of, sizes
 from mmenv._solvers.rates import add_steering, fill_rates
@@ -27,10 +27,10 @@ class Paths(Struct):
     mass: Array  # the chance that play ever comes to a transient state, or enters a cycle here
 
 
-def paths(chain: Chain) -> Method:
+def paths(chain: Chain) -> BoundKernel:
     """The solver of `chain`, for when it `is_deterministic` and its `played` is filled in."""
     n = len(chain.stationary)
-    return Method(_follow, Paths(chain, *(np.zeros(n, int) for _ in range(4)), np.zeros(n)))  # type: ignore[call-arg]
+    return BoundKernel(_follow, Paths(chain, *(np.zeros(n, int) for _ in range(4)), np.zeros(n)))  # type: ignore[call-arg]
 
 
 def is_deterministic(chain: Chain) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._jit import Method, Struct, anywhere, invoke, kernel, lanes_of, where, zeros
+from mmenv._jit import BoundKernel, Struct, anywhere, invoke, kernel, lanes_of, where, zeros
 from mmenv._model.game import Game
 from mmenv._solvers.chain import ADVANTAGES, Chain, following, sizes
 from mmenv._solvers.choice import new_solver
@@ -25,7 +25,7 @@ class Responder(Struct):
     """Policy iteration for one seat. It starts from `policy`, and leaves its answer there."""
 
     chain: Chain
-    solve: Method
+    solve: BoundKernel
     seat: int
     own: Array  # the table of `policy`
     policy: Array  # an action for each state

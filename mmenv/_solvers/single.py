@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from mmenv._jit import Method, Struct, invoke, kernel, lanes_of, where, zeros
+from mmenv._jit import BoundKernel, Struct, invoke, kernel, lanes_of, where, zeros
 from mmenv._model.game import Game
 from mmenv._model.strategies import Strategy, strategy_name
 from mmenv._solvers.chain import RATES, SHARES, Chain, sizes
@@ -17,9 +17,9 @@ from mmenv._support.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class _Single(Struct):
-    parsers: tuple[Method, ...]
+    parsers: tuple[BoundKernel, ...]
     chain: Chain
-    solve: Method
+    solve: BoundKernel
     velocities: tuple[Array, ...]
 
 
@@ -41,7 +41,7 @@ class Single:
         self.velocities = tuple(zeros(rates.shape) for rates in self.chain.rates)
         parsers = tuple(buffer.parse for buffer in self._buffers)
         single = _Single(parsers, self.chain, solve, self.velocities)
-        self._solve = interruptible(game, Method(_solve_single, single))
+        self._solve = interruptible(game, BoundKernel(_solve_single, single))
 
     def solve(self, strategies: Sequence[Strategy]) -> None:
         """Check and solve the players' `strategies`."""
@@ -72,14 +72,14 @@ def _solve_single(single: _Single) -> None:
 @dataclass(frozen=True, eq=False)
 class _Future(Struct):
     chain: Chain
-    solve: Method
+    solve: BoundKernel
     future: Array
 
 
-def with_future_payoffs(solver: Solver) -> tuple[Method, Array]:
+def with_future_payoffs(solver: Solver) -> tuple[BoundKernel, Array]:
     """A method that solves the chain and then fills an array with Definition 1's π, and that."""
     future = zeros(solver.chain.values.shape[:2], lanes_of(solver.chain.values))
-    return Method(_fill_future, _Future(*solver, future)), future
+    return BoundKernel(_fill_future, _Future(*solver, future)), future
 
 
 @kernel

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmenv._jit import Method, Struct, add_multiples, invoke, padded, sized_kernel, zeros
+from mmenv._jit import BoundKernel, Struct, add_multiples, invoke, padded, sized_kernel, zeros
 from mmenv._solvers.chain import Chain, fill_played, following, sides_of, sizes
 from mmenv._support.checks import Array
 
@@ -26,19 +26,19 @@ class Tracker(Struct):
     """Z, and the chances that it is for."""
 
     chain: Chain
-    exact: Method
+    exact: BoundKernel
     inverse: Array  # with one more row, for the change that is being taken in
     known: Array  # `chain.sides` at the last call
     changed: Array
     life: Array  # updates until Z is stale; if negative, calls until it is tried again
 
 
-def tracker(chain: Chain, exact: Method) -> Method:
+def tracker(chain: Chain, exact: BoundKernel) -> BoundKernel:
     """A tracker of `chain`."""
     n = len(chain.stationary)
     inverse, known = zeros((n + 2, padded(n + len(chain.tables)))), zeros(chain.sides.shape)
     counters = np.zeros(n, np.int64), np.zeros(1, np.int64)
-    return Method(_track, Tracker(chain, exact, inverse, known, *counters))
+    return BoundKernel(_track, Tracker(chain, exact, inverse, known, *counters))
 
 
 @sized_kernel

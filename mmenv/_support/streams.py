@@ -9,14 +9,14 @@ from numpy.random.bit_generator import ISeedSequence
 from mmenv._support.checks import Array
 
 
-def seat_purpose(seat: int) -> int:
-    """The purpose of the stream of the agent in `seat`. Those from 2 to 99 have other uses."""
+def seat_stream_id(seat: int) -> int:
+    """The id of the stream of the agent in `seat`. Those from 2 to 99 have other uses."""
     return seat if seat < 2 else 100 + seat
 
 
-def stream(seed: int | None, purpose: int) -> np.random.Generator:
+def stream(seed: int | None, stream_id: int) -> np.random.Generator:
     """One of the independent generators of `seed`."""
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(purpose,)))
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream_id,)))
 
 
 class Streams:
@@ -30,13 +30,13 @@ class Streams:
         self._seeds = seeds
         self._states: dict[int, Array] = {}
 
-    def of(self, run: int, purpose: int) -> np.random.Generator:
-        """A new generator that equals `stream(seeds[run], purpose)`."""
+    def of(self, run: int, stream_id: int) -> np.random.Generator:
+        """A new generator that equals `stream(seeds[run], stream_id)`."""
         if len(self._seeds) <= 16:
-            return stream(self._seeds[run], purpose)
-        if purpose not in self._states:
-            self._states[purpose] = _hashed(np.array(self._seeds, np.uint64), purpose)
-        hashed: Any = _Hashed(self._states[purpose][run])
+            return stream(self._seeds[run], stream_id)
+        if stream_id not in self._states:
+            self._states[stream_id] = _hashed(np.array(self._seeds, np.uint64), stream_id)
+        hashed: Any = _Hashed(self._states[stream_id][run])
         return np.random.Generator(np.random.PCG64(hashed))
 
 
@@ -48,7 +48,7 @@ class _Hashed(ISeedSequence):
         return self._state
 
 
-def _hashed(seeds: Array, purpose: int) -> Array:
+def _hashed(seeds: Array, stream_id: int) -> Array:
     """The four words that `SeedSequence` gives PCG64, by O'Neill's `seed_seq_fe`, for each seed."""
     key, factor = 0x43B0D7E5, 0x931E8875
 
@@ -71,7 +71,7 @@ def _hashed(seeds: Array, purpose: int) -> Array:
         if source != place:
             mix_into(place, pool[source])
     for place in range(4):
-        mix_into(place, nothing + purpose)
+        mix_into(place, nothing + stream_id)
     key, factor = 0x8B51F9DD, 0x58F38DED
     words = np.stack([scrambled(pool[i % 4]) for i in range(8)], axis=1).astype(np.uint64)
     return words[:, ::2] | words[:, 1::2] << 32

@@ -7,7 +7,7 @@ import numpy as np
 
 from mmenv._jit import (
     LANES,
-    Method,
+    BoundKernel,
     Shared,
     Struct,
     by_run,
@@ -81,7 +81,7 @@ def mutant_process(
     mutants, seed = checks.integer("mutants", mutants, 1), checks.seed(seed)
     first = as_table(game, 0, np.eye(game.n_actions[0])[-1:] if start is None else start, "start")
     process = _new_process(game, first, *checked_rates(population, selection))
-    advance, at_once = Method(_advance, process), len(process.luck)
+    advance, at_once = BoundKernel(_advance, process), len(process.luck)
     residents, arrivals, met = [to_probabilities(first)[None]], [np.zeros(1, np.int64)], 0
     strategies, fortunes = stream(seed, 0), stream(seed, 1)
     with (
@@ -123,9 +123,9 @@ class _Process(Struct):
     """
 
     among: Chain
-    solve_among: Method
+    solve_among: BoundKernel
     against: Chain
-    solve_against: Method
+    solve_against: BoundKernel
     as_x: Array  # one mutant's table
     as_y: Array
     order: Array  # for each of Y's rows, X's

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmenv._jit import Method
+from mmenv._jit import BoundKernel
 from mmenv._model.game import Game, checked_game, seat_index
 from mmenv._model.payoffs import offsets, scales
 from mmenv._model.players import others_of, per_player
@@ -85,7 +85,7 @@ def regrets(run: Run, *, progress: Progress | bool | None = None) -> Array:
 def response_task(game: Game, seat: int, tables: Sequence[Array]) -> Task:
     """The payoffs, less their offsets, when the player in `seat` responds best to the others."""
     responder = new_responder(game, seat, [*tables[:seat], *tables[seat + 1 :]])
-    return Task(Method(respond, responder), [responder.chain.payoffs], warm=True)
+    return Task(BoundKernel(respond, responder), [responder.chain.payoffs], warm=True)
 
 
 def _respond(game: Game, others: Sequence[Strategy], seat: int) -> tuple[Array, float]:
@@ -106,7 +106,7 @@ class _Responses:
         }
         self._buffers = [InputBuffer(game, i, name) for i, name in names.items() if i != seat]
         self._responder = new_responder(game, seat, [buffer.table for buffer in self._buffers])
-        self._respond = interruptible(game, Method(respond, self._responder))
+        self._respond = interruptible(game, BoundKernel(respond, self._responder))
 
     def to(self, others: Sequence[Strategy]) -> tuple[Array, float]:
         for place, buffer in enumerate(self._buffers):

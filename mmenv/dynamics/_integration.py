@@ -6,7 +6,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from mmenv._jit import Method, by_run, zeros
+from mmenv._jit import BoundKernel, by_run, zeros
 from mmenv._model.game import Game
 from mmenv._model.tables import LOG_LIMIT, log_softmax, split_vectors, tables_of, to_logs
 from mmenv._runs.blocks import run_blocks
@@ -99,7 +99,7 @@ class Integration:
             checkpoint=checkpoint,
             attempts=np.zeros(2, np.int64),
         )
-        self._advance = Method(runge_kutta.advance, self.state)
+        self._advance = BoundKernel(runge_kutta.advance, self.state)
 
     def begin(self, runs: slice) -> None:
         """Take in the starts of `runs`."""

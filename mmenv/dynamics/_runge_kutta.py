@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mmenv._jit import (
-    Method,
+    BoundKernel,
     Shared,
     Struct,
     anywhere,
@@ -38,9 +38,9 @@ class Stepper(Struct):
     """An integration in progress."""
 
     chain: Chain
-    solve: Method
+    solve: BoundKernel
     recorder: Recorder
-    record: Method
+    record: BoundKernel
     weights: Array  # the Butcher matrix, with the weights of the whole step as its last row
     estimators: Array  # the weights of DOP853's two error estimates
     speed: float  # the range of the payoffs

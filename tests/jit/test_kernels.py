@@ -11,14 +11,14 @@ from helpers import in_new_process, random_tables
 
 from mmenv import Game, InputError, NumericalError, analysis, dynamics, evaluate
 from mmenv._jit import (
-    Later,
-    Method,
+    BoundKernel,
+    LazyKernel,
     Shared,
     Snapshot,
     Struct,
     invoke,
     kernel,
-    methods,
+    kernels,
     sized_kernel,
 )
 from mmenv.agents import MMGA, MMRD
@@ -29,7 +29,7 @@ from mmenv.experiments import ensemble, play
 class Counter(Struct):
     counts: np.ndarray
     limit: Shared
-    then: Method
+    then: BoundKernel
 
 
 @sized_kernel
@@ -47,7 +47,7 @@ def only_invoke(counter):
 
 
 def counter(then=None, n=3, limit=100):
-    return Counter(np.zeros(n), np.array([limit]), then or Method(len, ()))
+    return Counter(np.zeros(n), np.array([limit]), then or BoundKernel(len, ()))
 
 
 @pytest.fixture
@@ -61,15 +61,15 @@ def compiled(caplog, monkeypatch, tmp_path):
 
 def test_errors_cross_kernels_in_both_directions():
     with pytest.raises(NumericalError, match="too many"):
-        only_invoke(counter(Method(count, counter(limit=0))))
+        only_invoke(counter(BoundKernel(count, counter(limit=0))))
     with pytest.raises(ZeroDivisionError):
-        only_invoke(counter(Method(count, counter(Method(lambda n: 1 / n, 0)))))
+        only_invoke(counter(BoundKernel(count, counter(BoundKernel(lambda n: 1 / n, 0)))))
 
 
 def test_a_struct_keeps_its_python_functions_alive_on_many_threads():
     def work(_):
         calls = []
-        structs = [counter(Method(lambda _, i=i: calls.append(i), None)) for i in range(200)]
+        structs = [counter(BoundKernel(lambda _, i=i: calls.append(i), None)) for i in range(200)]
         gc.collect()
         for struct in structs:
             count(struct)
@@ -84,9 +84,9 @@ def test_a_later_method_is_made_once_and_only_if_it_is_called():
 
     def make():
         made.append(counter())
-        return Method(count, made[-1])
+        return BoundKernel(count, made[-1])
 
-    outer = Method(only_invoke, counter(Later(make)))
+    outer = BoundKernel(only_invoke, counter(LazyKernel(make)))
     assert made == []
     outer(), outer(), outer()
     assert [inner.counts.tolist() for inner in made] == [[3, 3, 3]]
@@ -94,7 +94,7 @@ def test_a_later_method_is_made_once_and_only_if_it_is_called():
 
 def test_a_snapshot_leaves_the_jobs_arrays_alone():
     inner = counter()
-    outer = counter(Method(count, inner))
+    outer = counter(BoundKernel(count, inner))
     outer.counts[:] = 7
     snapshot = Snapshot(outer)
     count(outer)
@@ -105,10 +105,10 @@ def test_a_snapshot_leaves_the_jobs_arrays_alone():
 
 def test_a_size_is_compiled_only_once_its_work_repays_it(compiled, monkeypatch):
     count(counter(n=100_001))  # no other test has this size, so it takes the general code
-    before, method = len(compiled()), Method(count, counter(n=100_003, limit=10**9))
+    before, method = len(compiled()), BoundKernel(count, counter(n=100_003, limit=10**9))
     method()
     assert len(compiled()) == before
-    monkeypatch.setattr(methods, "REPAID_AFTER", 0.0)
+    monkeypatch.setattr(kernels, "REPAID_AFTER", 0.0)
     for _ in range(2000):
         method()
     assert sum(message.startswith("optimising") for message in compiled()[before:]) == 1
@@ -157,7 +157,7 @@ print(hashlib.sha256(b"".join(a.tobytes() for a in [*results, run.log_x])).hexdi
 
 @pytest.mark.slow
 def test_general_and_sized_kernels_give_the_same_bits(tmp_path):
-    never = "from mmenv._jit import methods; methods.REPAID_AFTER = 1e9\n"
+    never = "from mmenv._jit import kernels; kernels.REPAID_AFTER = 1e9\n"
     general = in_new_process(never + BITS, NUMBA_CACHE_DIR=tmp_path, MMENV_SPECIALISE="auto")
     entries = len(list(tmp_path.rglob("*")))
     assert in_new_process(BITS, NUMBA_CACHE_DIR=tmp_path, MMENV_SPECIALISE="always") == general

@@ -1,4 +1,4 @@
-"""Reading a struct's fields, going through its tuples, and invoking its methods."""
+"""Reading a struct's fields, going through its tuples, and invoking its bound kernels."""
 
 import operator
 from functools import cache
@@ -10,14 +10,16 @@ from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import lower_getattr_generic, models, register_model
 
-from mmenv._jit import methods, structs
+from mmenv._jit import structs
 from mmenv._jit.compiler.arrays import POINTER, WORD, View, make_view, view_type
 from mmenv._jit.compiler.functions import primitive
 from mmenv._jit.entry import INVOKE
 from mmenv._jit.fingerprint import digest
 from mmenv._jit.structs import UNKNOWN, ArrayKind, Layout, Several, general_constants
 
-_METHOD = types.UniTuple(View.ADDRESS, 1)  # Numba cannot keep a bare opaque pointer in a variable
+_BOUND_KERNEL = types.UniTuple(
+    View.ADDRESS, 1
+)  # Numba cannot keep a bare opaque pointer in a variable
 _RAISED = ir.IntType(32)(1)  # Numba's status for an exception
 
 
@@ -45,7 +47,7 @@ def _type_of(kind: Any) -> Any:
         return struct_type(kind)
     if isinstance(kind, Several):
         return types.UniTuple(_type_of(kind.kind), kind.length)
-    return {bool: types.boolean, int: types.int64, float: types.float64}.get(kind, _METHOD)
+    return {bool: types.boolean, int: types.int64, float: types.float64}.get(kind, _BOUND_KERNEL)
 
 
 @infer_getattr
@@ -87,14 +89,14 @@ def _field(context: Any, builder: Any, struct: Any, kind: Any, first: int) -> An
         inner = load(words, first, POINTER), load(constants, first, POINTER)
         return cgutils.make_anonymous_struct(builder, inner)
     if kind is callable:
-        return context.make_tuple(builder, _METHOD, [load(words, first, POINTER)])
+        return context.make_tuple(builder, _BOUND_KERNEL, [load(words, first, POINTER)])
     if kind is bool:
         return builder.icmp_signed("!=", constant_or_word(first), WORD(0))
     return load(words, first, context.get_value_type(_type_of(kind)))
 
 
-@primitive(methods.invoke)
-def _invoke(typing: Any, method: Any) -> Any:
+@primitive(structs.invoke)
+def _invoke(typing: Any, bound: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = ir.FunctionType(POINTER, [POINTER])
         function = cgutils.get_or_insert_function(builder.module, kind, INVOKE)
@@ -105,7 +107,7 @@ def _invoke(typing: Any, method: Any) -> Any:
             builder.ret(_RAISED)
         return context.get_dummy_value()
 
-    return (types.none(method), emit) if method == _METHOD else None
+    return (types.none(bound), emit) if bound == _BOUND_KERNEL else None
 
 
 @primitive(structs.for_each)

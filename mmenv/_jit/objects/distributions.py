@@ -1,7 +1,7 @@
 """Methods of NumPy's `Generator`, with the draws that NumPy makes.
 
 Numba's take no arrays, check nothing, and are copies of an older NumPy's. So those here call the C
-functions that NumPy exports for the purpose.
+functions that NumPy exports for the stream_id.
 """
 
 import ctypes

@@ -7,7 +7,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from mmenv._jit.methods import Foreign
+from mmenv._jit.kernels import ForeignCode
 from mmenv._jit.objects.attempt import Attribute
 from mmenv._jit.objects.program import Program
 from mmenv._jit.objects.uses import Uses
@@ -21,7 +21,7 @@ class Mirror:
     """The compiled form of objects of the class of `example`, which it starts as.
 
     Args:
-        entries: Functions of such an object. `methods` has a `Method` for each.
+        entries: Functions of such an object. `methods` has a `BoundKernel` for each.
         substitutes: For functions of its base classes, those to compile in their place.
         extras: More attributes, or other values for some, which only compiled code sees.
 
@@ -40,7 +40,7 @@ class Mirror:
         self._uses = Uses(type(example), entries, substitutes)
         self._entries, self._extras = entries, dict(extras)
         self._sketch: Any = None
-        self.methods = [Foreign(self) for _ in entries]
+        self.methods = [ForeignCode(self) for _ in entries]
         self.load(example)
 
     def load(self, source: Any) -> None:

@@ -13,19 +13,19 @@ from dataclasses import dataclass
 from typing import Any
 
 from mmenv._jit import building
-from mmenv._jit.structs import Layout, Struct, packed, parts
+from mmenv._jit.structs import Layout, Struct, invoke, packed, parts
 from mmenv._support.errors import Halted, InputError
 
 REPAID_AFTER = 1.0
 """The seconds of work at one size after which sized kernels are compiled."""
 
-_Cell = ctypes.c_size_t * 3
+_Handle = ctypes.c_size_t * 3
 _NO_CODE = ctypes.c_size_t(0)
 _general_in_use: set["_Variant"] = set()
 
 
 class Kernel:
-    """A function of a `Struct`, to be compiled. Calling it makes and calls a `Method`."""
+    """A function of a `Struct`, to be compiled. Calling it makes and calls a `BoundKernel`."""
 
     def __init__(self, function: Callable[[Any], None], sized: bool) -> None:
         self.__module__, self.__doc__ = function.__module__, function.__doc__
@@ -33,7 +33,7 @@ class Kernel:
         self._variants: dict[Any, _Variant] = {}
 
     def __call__(self, struct: Struct) -> None:
-        Method(self, struct)()
+        BoundKernel(self, struct)()
 
     def variant(self, layout: Layout, constants: Any) -> "_Variant":
         """The code that serves structs like this one."""
@@ -56,7 +56,7 @@ def sized_kernel(function: Callable[[Any], None]) -> Kernel:
 
 
 class _Variant:
-    """A kernel at one size. All its methods share `slot`, which has the address of its code."""
+    """A kernel at one size. Its bound kernels share `slot`, the address of its code."""
 
     def __init__(self, function: Callable[[Any], None], layout: Layout, constants: Any) -> None:
         self._source, self._constants = (function, layout), constants
@@ -101,10 +101,10 @@ def _specialise_at_once() -> bool:
     return setting == "always"
 
 
-class Method:
+class BoundKernel:
     """A kernel or a Python function, with the struct that it is called on.
 
-    Compiled code sees it as a cell of three addresses: the slot of its code, the struct's words,
+    Compiled code sees it as a handle of three addresses: the slot of its code, the struct's words,
     and this object. While the slot is empty it calls this object, so whatever is never invoked is
     never compiled.
     """
@@ -116,8 +116,8 @@ class Method:
             self._words, layout, constants, _ = packed(struct)
             self._variant = function.variant(layout, constants)
             slot = self._variant.slot
-        self._cell = _Cell(ctypes.addressof(slot), self._words, id(self))
-        self.address = ctypes.addressof(self._cell)
+        self._handle = _Handle(ctypes.addressof(slot), self._words, id(self))
+        self.address = ctypes.addressof(self._handle)
 
     def __call__(self) -> None:
         if self._variant is None:
@@ -136,84 +136,79 @@ class Method:
         # This is often enough to count short jobs, and too seldom to cost much.
         if self._unpaid > 0.002:
             seconds, self._unpaid = self._unpaid, 0.0
-            for variant in {method._variant for method in methods_in(self)}:
+            for variant in {bound._variant for bound in kernels_in(self)}:
                 if variant:
                     variant.charge(seconds)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Method, (self.function, self.struct)
+        return BoundKernel, (self.function, self.struct)
 
 
-class Later(Method):
-    """The method that `make(*arguments)` returns, which is made only if it is ever called."""
+class LazyKernel(BoundKernel):
+    """The bound kernel that `make(*arguments)` returns, which is made only if it is ever called."""
 
-    def __init__(self, make: Callable[..., Method], *arguments: Any) -> None:
+    def __init__(self, make: Callable[..., BoundKernel], *arguments: Any) -> None:
         super().__init__(make, None)
         self._make, self._arguments = make, arguments
-        self._made: Method | None = None
+        self._made: BoundKernel | None = None
 
     def __call__(self) -> None:
         if self._made is None:
             made = self._made = self._make(*self._arguments)
             self.struct, self._variant = made.struct, made._variant
-            self._cell[0], self._cell[1] = made._cell[0], made._cell[1]
+            self._handle[0], self._handle[1] = made._handle[0], made._handle[1]
         self._made()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Later, (self._make, *self._arguments)
+        return LazyKernel, (self._make, *self._arguments)
 
 
-class Foreign(Method):
+class ForeignCode(BoundKernel):
     """Machine code from elsewhere, which is entered as a kernel is. `struct` is kept alive."""
 
     def __init__(self, struct: object) -> None:
         super().__init__(self._call, struct)
         self._slot = ctypes.c_size_t(0)
-        self._cell[0] = ctypes.addressof(self._slot)
+        self._handle[0] = ctypes.addressof(self._slot)
 
     def point_to(self, code: int, words: int) -> None:
         """Run the code at this address from now on, with the struct at the other."""
         self._enter = ctypes.CFUNCTYPE(ctypes.c_size_t, ctypes.c_size_t)(code)
-        self._slot.value, self._cell[1] = code, words
+        self._slot.value, self._handle[1] = code, words
 
     def _call(self, struct: object) -> None:
-        if failure := self._enter(self._cell[1]):
+        if failure := self._enter(self._handle[1]):
             raise building.error_at(failure)
 
 
 @dataclass(frozen=True, eq=False)
 class _Turns(Struct):
-    methods: tuple[Method, ...]
+    kernels: tuple[BoundKernel, ...]
 
 
 @kernel
 def _take_turns(turns: _Turns) -> None:
-    for method in turns.methods:
-        invoke(method)
+    for bound in turns.kernels:
+        invoke(bound)
 
 
-def in_turn(*methods: Method) -> Method:
-    """One method that calls these in order."""
-    return methods[0] if len(methods) == 1 else Method(_take_turns, _Turns(methods))
-
-
-def invoke(method: Method) -> None:
-    """Call a method from a kernel."""
-    method()
+def in_turn(*kernels: BoundKernel) -> BoundKernel:
+    """One bound kernel that calls these in order."""
+    return kernels[0] if len(kernels) == 1 else BoundKernel(_take_turns, _Turns(kernels))
 
 
 def reachable(*roots: Any) -> list[Any]:
-    """`roots`, and all that their methods and structs hold, each once."""
+    """`roots`, and all that their bound kernels and structs hold, each once."""
     found, seen = list(roots), set(map(id, roots))
     for part in found:
-        if isinstance(part, Method | Struct):
-            for inner in [part.struct] if isinstance(part, Method) else parts(part):
+        if isinstance(part, BoundKernel | Struct):
+            for inner in [part.struct] if isinstance(part, BoundKernel) else parts(part):
                 if id(inner) not in seen:
                     seen.add(id(inner))
                     found.append(inner)
     return found
 
 
-def methods_in(root: Method) -> list[Method]:
-    """`root`, and the methods that it may invoke."""
-    return [part for part in reachable(root) if isinstance(part, Method)]
+def kernels_in(root: BoundKernel) -> list[BoundKernel]:
+    """`root`, and the bound kernels that it may invoke."""
+    return [part for part in reachable(root) if isinstance(part, BoundKernel)]
