@@ -11,7 +11,7 @@ from mmenv._model.strategies import Strategy
 from mmenv._solvers.chain import ADVANTAGES, Chain
 from mmenv._solvers.choice import Solver
 from mmenv._solvers.rates import row_advantage
-from mmenv._solvers.tables import log_chance, softmax
+from mmenv._solvers.tables import log_probability, softmax
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
@@ -102,7 +102,7 @@ def _step(rule: _Anchored) -> None:
     push, pull = rule.lr / largest, rule.lr * rule.pull
     for row in range(table.shape[1]):
         for a in range(table.shape[2]):
-            log = log_chance(table, row, a)
+            log = log_probability(table, row, a)
             if rule.clock[0] % rule.period == 0:
                 anchor[row, a] = max(lowest, log)
             moved = (

@@ -10,7 +10,7 @@ from mmenv._model.tables import LOG_LIMIT
 from mmenv._solvers.chain import ADVANTAGES, Chain
 from mmenv._solvers.choice import Solver
 from mmenv._solvers.rates import row_advantage
-from mmenv._solvers.tables import log_chance, softmax
+from mmenv._solvers.tables import log_probability, softmax
 from mmenv._support import checks
 from mmenv._support.errors import NumericalError
 from mmenv.agents._learner import Learner
@@ -74,12 +74,12 @@ def _step(rule: _Step) -> None:
     for row in range(table.shape[1]):
         for a in range(table.shape[2]):
             move = rule.push * row_advantage(chain, me, table, row, a)
-            size = abs(move) + abs(log_chance(table, row, a))
+            size = abs(move) + abs(log_probability(table, row, a))
             if anywhere((table[0, row, a] > 0) & (size > LOG_LIMIT / 2)):
                 raise NumericalError("a log-probability of DeterministicTD has no digits left")
     for row in range(table.shape[1]):
         for a in range(table.shape[2]):
-            log = log_chance(table, row, a)
+            log = log_probability(table, row, a)
             moved = rule.kept * log + rule.push * row_advantage(chain, me, table, row, a)
             table[0, row, a] = where(log > -math.inf, moved, log)
         softmax(table, row)

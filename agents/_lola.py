@@ -11,9 +11,9 @@ from mmenv._model.markov import Successors, execution, joint_probabilities, play
 from mmenv._model.payoffs import centred_payoffs, in_each_state
 from mmenv._model.strategies import Strategy
 from mmenv._model.tables import from_logs, log_softmax, to_logs, to_probabilities
-from mmenv._solvers.choice import MOST_DENSE_STATES, check_solvable
+from mmenv._solvers.choice import MOST_GTH_STATES, check_solvable
+from mmenv._solvers.game_arrays import game_arrays
 from mmenv._solvers.krylov import LinearSystem
-from mmenv._solvers.rules import new_rules
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
@@ -96,7 +96,7 @@ class _Derivatives:
     """LOLA's two terms. Axes are the state, and then an action or a joint action."""
 
     def __init__(self, game: Game, seat: int) -> None:
-        self._game, self._seat, self._rules = game, seat, new_rules(game, pressed)
+        self._game, self._seat, self._arrays = game, seat, game_arrays(game, pressed)
         self._successors = Successors(game)
         self._rewards = in_each_state(game, centred_payoffs(game))
         self._rows = [transitions_of(game).all_rows(i) for i in range(game.n_players)]
@@ -112,7 +112,7 @@ class _Derivatives:
         def gradient(seat: int, chances: list[Array], weighted: Array) -> Array:
             """In a player's logits, of the sum of `weighted` over the joint actions' chances."""
             others = [np.ones_like(own) if i == seat else own for i, own in enumerate(chances)]
-            terms = (joint_probabilities(others) * weighted)[:, self._rules.joints[seat]]
+            terms = (joint_probabilities(others) * weighted)[:, self._arrays.joints[seat]]
             slopes, shape = np.zeros(tables[seat].shape), (*chances[seat].shape, -1)
             np.add.at(slopes, self._rows[seat], terms.reshape(shape).sum(axis=2))
             return self._to_logits(seat, tables[seat], slopes)
@@ -139,11 +139,11 @@ class _Derivatives:
         self, chances: list[Array], joint: Array
     ) -> tuple[Callable[..., Array], Array]:
         """A solver for I - δP + δ1μ or its transpose, and the stationary distribution."""
-        n, discount, start = len(joint), self._game.discount, self._rules.initial
-        if n > MOST_DENSE_STATES:
+        n, discount, start = len(joint), self._game.discount, self._arrays.initial
+        if n > MOST_GTH_STATES:
             half = len(chances) // 2
             system = LinearSystem(
-                self._rules,
+                self._arrays,
                 joint_probabilities(chances[:half]),
                 joint_probabilities(chances[half:]),
             )

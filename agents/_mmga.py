@@ -17,7 +17,7 @@ from mmenv._model.game import Game
 from mmenv._model.strategies import Strategy
 from mmenv._solvers.chain import PAYOFFS, Chain, check_interrupt
 from mmenv._solvers.choice import Solver, new_solver
-from mmenv._solvers.tables import chance, normalise, normalise_all
+from mmenv._solvers.tables import flushed_probability, normalise, normalise_all
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
@@ -151,7 +151,10 @@ def _solve_by_differences(solver: _Differences) -> None:
             check_interrupt(chain)
             for seat in range(len(chain.tables)):
                 copy(chain.tables[seat], probe.tables[seat])
-            table[0, row, a], table[1, row, a] = chance(table, row, a) + solver.gamma, 0.0
+            table[0, row, a], table[1, row, a] = (
+                flushed_probability(table, row, a) + solver.gamma,
+                0.0,
+            )
             normalise(table, row)
             invoke(solver.solve_probe)
             slopes[row, a] = (probe.payoffs[me] - chain.payoffs[me]) / solver.gamma

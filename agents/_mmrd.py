@@ -8,7 +8,7 @@ from mmenv._model.game import Game
 from mmenv._model.strategies import Strategy
 from mmenv._solvers.chain import VALUES, Chain
 from mmenv._solvers.choice import Solver
-from mmenv._solvers.tables import chance, normalise
+from mmenv._solvers.tables import flushed_probability, normalise
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
@@ -79,9 +79,9 @@ class _Exact(Struct):
 def _exact_step(rule: _Exact) -> None:
     chain, me, after = rule.chain, rule.seat.index, rule.seat.round[NEXT_STATE]
     after = after // rule.shared if rule.shorter else after
-    average = where(chain.classes[0] > 1, chain.gains[me, after], chain.payoffs[me])
-    reward = rule.seat.reward[0] - chain.rules.offsets[me]
-    future = reward - average + chain.rules.discount * chain.values[me, after]
+    average = where(chain.n_classes[0] > 1, chain.gains[me, after], chain.payoffs[me])
+    reward = rule.seat.reward[0] - chain.game.offsets[me]
+    future = reward - average + chain.game.discount * chain.values[me, after]
     _reinforce(rule.seat, rule.lr * future)
 
 
@@ -111,7 +111,7 @@ def _reinforce(seat: Seat, amount: Any) -> None:
     if anywhere(abs(amount) > LARGEST_CHANGE):
         raise NumericalError("an expected future payoff is too large for a step of MMRD")
     table, row, action = seat.table, seat.round[ROW], seat.round[ACTION]
-    raised = chance(table, row, action) + amount
+    raised = flushed_probability(table, row, action) + amount
     seat.guarded[0] += where(raised > 0, 0.0, 1.0)
     table[0, row, action] = where(raised > 0, raised, table[0, row, action] / 2)
     table[1, row, action] = where(raised > 0, 0.0, table[1, row, action])

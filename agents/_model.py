@@ -41,9 +41,7 @@ def imagined_states(game: Game, seat: int) -> Array:
 def with_model(seat: Seat, solver: Solver, learn: BoundKernel, window: float) -> BoundKernel:
     """`learn` against the estimates in `solver`, which then take in the round."""
     estimates = tuple(
-        _Estimate(
-            table, zeros(table.shape[1:3], lanes_of(table)), solver.chain.rules.actions[other]
-        )
+        _Estimate(table, zeros(table.shape[1:3], lanes_of(table)), solver.chain.game.actions[other])
         for other, table in enumerate(solver.chain.tables)
         if other != seat.index
     )

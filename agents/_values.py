@@ -6,7 +6,7 @@ from typing import Any
 
 from mmenv._jit import Struct, anywhere, kernel, of_lane, sized_kernel, where
 from mmenv._model.tables import LOWEST_LOGIT
-from mmenv._solvers.tables import chance, softmax
+from mmenv._solvers.tables import flushed_probability, softmax
 from mmenv._support.checks import Array
 from mmenv.agents._seat import ACTION, AS_WRITTEN, NEXT_ROW, ROW, TIED, Seat
 
@@ -114,7 +114,7 @@ def _expected(values: Values, row: Any) -> Any:
         _write(values, row)
     total = 0.0
     for a in range(values.q.shape[1]):
-        total += chance(values.seat.table, row, a) * values.q[row, a]
+        total += flushed_probability(values.seat.table, row, a) * values.q[row, a]
     return total
 
 

@@ -14,7 +14,7 @@ def measure(actions: int, memory: int) -> list[object]:
     """A row of the table."""
     game, times = Game.named(GAMES[actions], memory), []
     for most_dense in (game.n_states, 0):
-        with patch.object(choice, "MOST_DENSE_STATES", most_dense):
+        with patch.object(choice, "MOST_GTH_STATES", most_dense):
             times += per_step(lambda steps: play(game, MMGA(), MMGA(), steps, 0, 2))
     return [(actions, memory), game.n_states, *(1e6 * time for time in times)]
 

@@ -17,8 +17,8 @@ from mmenv._jit import (
 )
 from mmenv._model.histories import extended
 from mmenv._runs.recorder import Recorder
-from mmenv._solvers.rules import row_in
-from mmenv._solvers.tables import chance
+from mmenv._solvers.game_arrays import row_in
+from mmenv._solvers.tables import flushed_probability
 from mmenv._support.checks import Array
 from mmenv.agents._seat import ACTION, JOINT, NEXT_ROW, NEXT_STATE, ROW, Seat
 
@@ -91,9 +91,9 @@ def _record_if_due(loop: Loop) -> int:
 
 
 def _play_round(loop: Loop, i: int) -> None:
-    rules = loop.recorder.chain.rules
+    game = loop.recorder.chain.game
     joint = for_each(_choose, (loop, loop.state[0], i), loop.seats)
-    state = extended(loop.state[0], joint, rules.actions.shape[1], len(rules.initial))
+    state = extended(loop.state[0], joint, game.actions.shape[1], len(game.initial))
     for_each(_tell, (loop, state, joint), loop.seats)
     loop.state[0] = (
         where(loop.restarts[i] < 0, state, loop.restarts[i]) if loop.restarting else state
@@ -103,8 +103,8 @@ def _play_round(loop: Loop, i: int) -> None:
 def _choose(now: tuple[Loop, Any, int], index: int, seat: Seat) -> Any:
     """Draw a player's action. Returns what it adds to the joint action."""
     loop, state, i = now
-    rules, n_actions = loop.recorder.chain.rules, seat.table.shape[2]
-    seat.round[ROW] = row = row_in(rules, index, seat.table, state)
+    game, n_actions = loop.recorder.chain.game, seat.table.shape[2]
+    seat.round[ROW] = row = row_in(game, index, seat.table, state)
     if seat.lazy and not anywhere(seat.greedy[row] < 0):
         action = _explore(seat.greedy[row], seat.epsilon[0], n_actions, loop.draws[index, i])
     else:
@@ -112,7 +112,7 @@ def _choose(now: tuple[Loop, Any, int], index: int, seat: Seat) -> Any:
             invoke(loop.acts[index])
         action = seat.round[ACTION] if seat.acts else _draw(seat.table, row, loop.draws[index, i])
     seat.round[ACTION] = action
-    part = slipped(action, loop.slips[index, i], n_actions) if rules.noisy else action
+    part = slipped(action, loop.slips[index, i], n_actions) if game.noisy else action
     for later in range(index + 1, len(loop.seats)):
         part *= loop.seats[later].table.shape[2]
     return part
@@ -121,7 +121,7 @@ def _choose(now: tuple[Loop, Any, int], index: int, seat: Seat) -> Any:
 def _draw(table: Array, row: Any, draw: Any) -> Any:
     action, below = 0, 0.0
     for a in range(table.shape[2] - 1):
-        below += chance(table, row, a)
+        below += flushed_probability(table, row, a)
         action += where(draw >= below, 1, 0)
     return action
 
@@ -140,7 +140,7 @@ def _explore(greedy: Any, epsilon: float, n_actions: int, draw: Any) -> Any:
 
 def _tell(now: tuple[Loop, Any, Any], index: int, seat: Seat) -> None:
     loop, state, joint = now
-    rules = loop.recorder.chain.rules
-    seat.reward[0] = rules.given[index].flat[joint]
+    game = loop.recorder.chain.game
+    seat.reward[0] = game.raw_payoffs[index].flat[joint]
     seat.round[NEXT_STATE], seat.round[JOINT] = state, joint
-    seat.round[NEXT_ROW] = row_in(rules, index, seat.table, state)
+    seat.round[NEXT_ROW] = row_in(game, index, seat.table, state)

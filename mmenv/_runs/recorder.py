@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from mmenv._jit import BoundKernel, Shared, Struct, invoke, kernel, of_lane
 from mmenv._solvers.chain import Chain
-from mmenv._solvers.tables import log_chance
+from mmenv._solvers.tables import log_probability
 from mmenv._support.checks import Array
 
 NOT_DUE = -1.0
@@ -33,7 +33,7 @@ def record(recorder: Recorder) -> None:
         table, logs = chain.tables[seat], recorder.logs[seat]
         for row in range(table.shape[1]):
             for a in range(table.shape[2]):
-                log = log_chance(table, row, a)
+                log = log_probability(table, row, a)
                 for lane in range(recorder.runs[1]):
                     if of_lane(when, lane) != NOT_DUE:
                         run = first + lane
@@ -42,7 +42,7 @@ def record(recorder: Recorder) -> None:
         if of_lane(when, lane) != NOT_DUE:
             run = first + lane
             for seat in range(len(chain.tables)):
-                payoff = of_lane(chain.payoffs[seat], lane) + chain.rules.offsets[seat]
+                payoff = of_lane(chain.payoffs[seat], lane) + chain.game.offsets[seat]
                 recorder.payoffs[run, recorder.count[run], seat] = payoff
             recorder.last[run] = of_lane(when, lane)
             recorder.count[run] += 1

@@ -23,8 +23,8 @@ from typing import Any
 
 from mmenv._jit import Struct, copy_lane, for_each, lanes_of, multiply_add, zeros
 from mmenv._model.histories import extended
-from mmenv._solvers.rules import Rules, member
-from mmenv._solvers.tables import chance
+from mmenv._solvers.game_arrays import GameArrays, member
+from mmenv._solvers.tables import flushed_probability
 from mmenv._support.checks import Array
 from mmenv._support.errors import Halted
 
@@ -35,7 +35,7 @@ VALUES = 1
 RATES = 2
 ADVANTAGES = 3
 """Advantages that are accurate also in states that are hardly ever visited."""
-SHARES = 4
+ALL_DIGITS = 4
 """Stationary shares with all their digits, however small they are."""
 
 
@@ -45,9 +45,9 @@ class Chain(Struct):
 
     scratch = True
 
-    rules: Rules
+    game: GameArrays
     tables: tuple[Array, ...]
-    needs: int
+    level: int
     unsolved: Array  # nonzero for the runs that a fallback is to solve
     played: Array  # (players, states, actions): the chances after execution errors
     sides: Array  # (2, states, m or k): the same for the sides. With two players it is `played`
@@ -56,15 +56,15 @@ class Chain(Struct):
     values: Array
     advantages: Array  # (players, states, actions)
     rates: tuple[Array, ...]
-    classes: Array  # the number of closed classes of states
+    n_classes: Array  # the number of closed classes of states
     gains: Array  # (players, states): the payoffs from each start, if there are several classes
-    outcomes: Array  # (m, k): room for the payoff and the value that each joint action brings
-    room: Array  # the same for each joint action of one side
+    joint_values: Array  # (m, k): room for the payoff and the value that each joint action brings
+    side_values: Array  # the same for each joint action of one side
 
 
-def new_chain(rules: Rules, tables: Sequence[Array], needs: int) -> Chain:
+def new_chain(game: GameArrays, tables: Sequence[Array], level: int) -> Chain:
     """A chain that reads the `tables` in place."""
-    n, (players, m, k), lanes = len(rules.initial), rules.payoffs.shape, lanes_of(tables[0])
+    n, (players, m, k), lanes = len(game.initial), game.payoffs.shape, lanes_of(tables[0])
     most = max(table.shape[2] for table in tables)
     shapes = {
         "unsolved": (1,),
@@ -73,21 +73,21 @@ def new_chain(rules: Rules, tables: Sequence[Array], needs: int) -> Chain:
         "payoffs": (players,),
         "values": (players, n),
         "advantages": (players, n, most),
-        "classes": (1,),
+        "n_classes": (1,),
         "gains": (players, n),
-        "outcomes": (m, k),
-        "room": (max(m, k),),
+        "joint_values": (m, k),
+        "side_values": (max(m, k),),
     }
     arrays = {name: zeros(shape, lanes) for name, shape in shapes.items()}
     arrays["unsolved"][...] = 1
     arrays["sides"] = arrays["played"] if players == 2 else zeros((2, n, max(m, k)), lanes)
     rates = tuple(zeros(table.shape[1:3], lanes) for table in tables)
-    return Chain(rules, tuple(tables), needs, rates=rates, **arrays)
+    return Chain(game, tuple(tables), level, rates=rates, **arrays)
 
 
 def sizes(chain: Chain) -> tuple[int, int, int]:
     """The numbers of states, and of each side's joint actions."""
-    return len(chain.stationary), chain.rules.payoffs.shape[1], chain.rules.payoffs.shape[2]
+    return len(chain.stationary), chain.game.payoffs.shape[1], chain.game.payoffs.shape[2]
 
 
 def sides_of(chain: Chain) -> Array:
@@ -101,18 +101,18 @@ def teammates(chain: Chain, seat: int) -> tuple[int, int]:
     return (0, half) if seat < half else (half, len(chain.tables))
 
 
-def reply_chance(chain: Chain, seat: int, s: int, joint: int) -> Any:
+def others_probability(chain: Chain, seat: int, s: int, joint: int) -> Any:
     """The chance that in state `s` all but the player in `seat` do their part of `joint`."""
     result = 1.0
     for other in range(len(chain.tables)):
         if other != seat:
-            result *= chain.played[other, s, chain.rules.actions[other, joint]]
+            result *= chain.played[other, s, chain.game.actions[other, joint]]
     return result
 
 
 def check_interrupt(chain: Chain) -> None:
     """Give up after Ctrl-C. Work that can take seconds calls this as it goes."""
-    if chain.rules.interrupt[0]:
+    if chain.game.interrupt[0]:
         raise Halted
 
 
@@ -126,8 +126,8 @@ def copy_solution(single: Chain, chain: Chain, lane: int) -> None:
     """Put the solution of the chain of one run into a lane of `chain`."""
     copy_lane(single.stationary, 0, chain.stationary, lane)
     copy_lane(single.payoffs, 0, chain.payoffs, lane)
-    copy_lane(single.classes, 0, chain.classes, lane)
-    if chain.needs == PAYOFFS:
+    copy_lane(single.n_classes, 0, chain.n_classes, lane)
+    if chain.level == PAYOFFS:
         return
     copy_lane(single.values, 0, chain.values, lane)
     copy_lane(single.advantages, 0, chain.advantages, lane)
@@ -144,14 +144,14 @@ def fill_played(chain: Chain) -> None:
 
 
 def _fill_played(chain: Chain, seat: int, table: Array) -> None:
-    slope, floor = chain.rules.execution[seat, 0], chain.rules.execution[seat, 1]
+    slope, floor = chain.game.execution[seat, 0], chain.game.execution[seat, 1]
     shared = len(chain.stationary) // table.shape[1]
     for row in range(table.shape[1]):
         for a in range(table.shape[2]):
-            played = chance(table, row, a)
-            played = multiply_add(slope, played, floor) if chain.rules.noisy else played
+            played = flushed_probability(table, row, a)
+            played = multiply_add(slope, played, floor) if chain.game.noisy else played
             for i in range(shared):
-                chain.played[seat, member(chain.rules, seat, row, i, shared), a] = played
+                chain.played[seat, member(chain.game, seat, row, i, shared), a] = played
 
 
 def _join_side(chain: Chain, seat: int, table: Array) -> None:

@@ -24,22 +24,22 @@ from mmenv._jit import (
     of_lane,
 )
 from mmenv._model.game import Game, checked_game
-from mmenv._solvers.careful import careful
+from mmenv._solvers.adaptive_gth import adaptive_gth
 from mmenv._solvers.chain import RATES, VALUES, Chain, copy_solution, new_chain, sizes
-from mmenv._solvers.dense import dense, rerooted
-from mmenv._solvers.iterative import iterative
+from mmenv._solvers.cycles import cycles, is_deterministic
+from mmenv._solvers.game_arrays import game_arrays
+from mmenv._solvers.gauss_seidel import gauss_seidel
+from mmenv._solvers.gth import gth, rerooted
 from mmenv._solvers.krylov import solve_slow_chain
-from mmenv._solvers.paths import is_deterministic, paths
-from mmenv._solvers.rules import new_rules
-from mmenv._solvers.tracker import tracker
+from mmenv._solvers.sherman_morrison import sherman_morrison
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.interrupts import pressed
 
 MOST_STATES_IN_LANES = 16
 """Past this, the matrices of several runs outgrow the fastest cache, and one run fills vectors."""
-MOST_DENSE_STATES = 256
-MOST_CAREFUL_STATES = 1024
+MOST_GTH_STATES = 256
+MOST_ADAPTIVE_STATES = 1024
 """Up to here, the direct solvers take a chain that mixes too slowly for sweeps."""
 
 _NEVER_PRESSED = np.zeros(1, np.int64)
@@ -68,13 +68,13 @@ def solver_size(game: Game) -> int:
 
 def is_large(game: Game) -> bool:
     """Whether `game` gets the matrix-free solver, which remembers its last solution and is slow."""
-    return game.n_states > MOST_DENSE_STATES
+    return game.n_states > MOST_GTH_STATES
 
 
 def new_solver(
     game: Game,
     tables: Sequence[Array],
-    needs: int = RATES,
+    level: int = RATES,
     *,
     patient: bool = False,
     seen_by: int | None = None,
@@ -82,13 +82,13 @@ def new_solver(
     """A solver that reads the players' `tables` in place.
 
     Args:
-        needs: How much of the solution is wanted: one of the levels in `chain.py`.
+        level: How much of the solution is wanted: one of the levels in `chain.py`.
         patient: Finish a solve in spite of Ctrl-C.
         seen_by: The seat whose rows all the tables have.
     """
     check_solvable(game)
-    rules = new_rules(game, _NEVER_PRESSED if patient else pressed, seen_by)
-    chain = new_chain(rules, tables, needs)
+    arrays = game_arrays(game, _NEVER_PRESSED if patient else pressed, seen_by)
+    chain = new_chain(arrays, tables, level)
     return Solver(chain, _first_choice(chain))
 
 
@@ -96,62 +96,65 @@ def _first_choice(chain: Chain) -> BoundKernel:
     n = sizes(chain)[0]
     if lanes_of(chain.played) > 1:
         return (
-            dense(chain, LazyKernel(_apart, chain)) if n <= MOST_STATES_IN_LANES else _apart(chain)
+            gth(chain, LazyKernel(_run_by_run, chain))
+            if n <= MOST_STATES_IN_LANES
+            else _run_by_run(chain)
         )
-    if n > MOST_DENSE_STATES:
+    if n > MOST_GTH_STATES:
         slow = (
             LazyKernel(_direct, chain)
-            if n <= MOST_CAREFUL_STATES
+            if n <= MOST_ADAPTIVE_STATES
             else BoundKernel(solve_slow_chain, chain)
         )
-        return iterative(chain, LazyKernel(_paths_or, chain, slow))
-    if chain.needs == VALUES and n > MOST_STATES_IN_LANES:
-        return tracker(chain, LazyKernel(_direct, chain))
+        return gauss_seidel(chain, LazyKernel(_cycles_or, chain, slow))
+    if chain.level == VALUES and n > MOST_STATES_IN_LANES:
+        return sherman_morrison(chain, LazyKernel(_direct, chain))
     return _direct(chain)
 
 
 def _direct(chain: Chain) -> BoundKernel:
-    return dense(
-        chain, LazyKernel(_paths_or, chain, LazyKernel(rerooted, chain, LazyKernel(careful, chain)))
+    return gth(
+        chain,
+        LazyKernel(_cycles_or, chain, LazyKernel(rerooted, chain, LazyKernel(adaptive_gth, chain))),
     )
 
 
 @dataclass(frozen=True, eq=False)
 class _Fork(Struct):
     chain: Chain
-    paths: BoundKernel
+    cycles: BoundKernel
     otherwise: BoundKernel
 
 
-def _paths_or(chain: Chain, otherwise: BoundKernel) -> BoundKernel:
-    return BoundKernel(_take_fork, _Fork(chain, LazyKernel(paths, chain), otherwise))
+def _cycles_or(chain: Chain, otherwise: BoundKernel) -> BoundKernel:
+    return BoundKernel(_take_fork, _Fork(chain, LazyKernel(cycles, chain), otherwise))
 
 
 @kernel
 def _take_fork(fork: _Fork) -> None:
-    invoke(fork.paths if is_deterministic(fork.chain) else fork.otherwise)
+    invoke(fork.cycles if is_deterministic(fork.chain) else fork.otherwise)
 
 
 @dataclass(frozen=True, eq=False)
-class _Apart(Struct):
+class _RunByRun(Struct):
     chain: Chain
     single: Chain
     solve: BoundKernel
 
 
-def _apart(chain: Chain) -> BoundKernel:
+def _run_by_run(chain: Chain) -> BoundKernel:
     """The solver that takes the `unsolved` runs of a chain with lanes one by one."""
     tables = [by_run(table)[0].copy() for table in chain.tables]
-    single = new_chain(chain.rules, tables, chain.needs)
-    return BoundKernel(_solve_apart, _Apart(chain, single, _first_choice(single)))
+    single = new_chain(chain.game, tables, chain.level)
+    return BoundKernel(_solve_run_by_run, _RunByRun(chain, single, _first_choice(single)))
 
 
 @kernel
-def _solve_apart(apart: _Apart) -> None:
-    chain, single = apart.chain, apart.single
+def _solve_run_by_run(solver: _RunByRun) -> None:
+    chain, single = solver.chain, solver.single
     for lane in range(LANES):
         if of_lane(chain.unsolved[0], lane):
             for seat in range(len(chain.tables)):
                 copy_lane(chain.tables[seat], lane, single.tables[seat], 0)
-            invoke(apart.solve)
+            invoke(solver.solve)
             copy_solution(single, chain, lane)

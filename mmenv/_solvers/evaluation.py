@@ -13,10 +13,10 @@ from mmenv._model.payoffs import offsets
 from mmenv._model.players import per_player
 from mmenv._model.strategies import Strategy, as_batches, batch_name
 from mmenv._solvers.batches import Task, for_each_profile
-from mmenv._solvers.chain import SHARES
+from mmenv._solvers.cache import borrow, give_back
+from mmenv._solvers.chain import ALL_DIGITS
 from mmenv._solvers.choice import check_solvable, new_solver
-from mmenv._solvers.kept import borrow, give_back
-from mmenv._solvers.single import Single, with_future_payoffs
+from mmenv._solvers.single import SingleSolver, with_future_payoffs
 from mmenv._support import html
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
@@ -89,13 +89,13 @@ def evaluate(
     """
     if initial is not None:
         game = checked_game(game).replace(initial=initial)
-    solver = borrow(Single, game, SHARES)
+    solver = borrow(SingleSolver, game, ALL_DIGITS)
     solver.solve(per_player(game, x, y))
     chain = solver.chain
-    depends = chain.classes.item() > 1 or _discounted(game)
-    payoffs = chain.payoffs + chain.rules.offsets
+    depends = chain.n_classes.item() > 1 or _discounted(game)
+    payoffs = chain.payoffs + chain.game.offsets
     result = Evaluation(chain.stationary.copy(), payoffs, solver.future_payoffs.copy(), depends)
-    give_back(solver, game, SHARES)
+    give_back(solver, game, ALL_DIGITS)
     object.__setattr__(result, "_game", game)
     return result
 
@@ -131,9 +131,9 @@ def evaluate_many(
             )
 
     def new_task(tables: Sequence[Array]) -> Task:
-        chain, _ = solver = new_solver(game, tables, SHARES)
+        chain, _ = solver = new_solver(game, tables, ALL_DIGITS)
         solve, future = with_future_payoffs(solver)
-        return Task(solve, (chain.stationary, chain.payoffs, future, chain.classes))
+        return Task(solve, (chain.stationary, chain.payoffs, future, chain.n_classes))
 
     with reporting(progress, f"{len(batches[0]):,} evaluations", unasked=True) as report:
         stationary, payoffs, future, classes = for_each_profile(game, batches, new_task, report)

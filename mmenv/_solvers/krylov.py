@@ -15,8 +15,8 @@ from mmenv._jit import Struct, kernel
 from mmenv._model.histories import extended
 from mmenv._model.markov import joint_probabilities
 from mmenv._solvers.chain import PAYOFFS, Chain, sizes
-from mmenv._solvers.rates import add_steering, fill_rates
-from mmenv._solvers.rules import Rules
+from mmenv._solvers.game_arrays import GameArrays
+from mmenv._solvers.rates import add_transient_rates, fill_rates
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError, NumericalError
@@ -31,32 +31,38 @@ def solve_slow_chain(chain: Chain) -> None:
     """Solve `chain`, whose `played` is filled in, or raise `NumericalError`."""
     n, m, k = sizes(chain)
     left, right = chain.sides[0, :, :m], chain.sides[1, :, :k]
-    system = LinearSystem(chain.rules, left, right)
+    system = LinearSystem(chain.game, left, right)
     if system.n_classes > 1 and any(table[1].any() for table in chain.tables):
         raise NumericalError(
             f"play on these {n:,} states splits into parts that only probabilities below 1e-77 "
             f"connect; {_ADVICE}"
         )
-    shares = np.maximum(system.solve(system.weights, transposed=True), 0) * (system.home >= 0)
-    shares /= np.where(system.home >= 0, system.spread(system.totals(shares)), 1)
-    visits = system.solve(chain.rules.initial, transposed=True) if system.n_classes > 1 else shares
-    chain.stationary[:] = shares * system.spread(system.totals(visits))
+    within_class = np.maximum(system.solve(system.weights, transposed=True), 0) * (
+        system.recurrent_class >= 0
+    )
+    within_class /= np.where(
+        system.recurrent_class >= 0, system.spread(system.totals(within_class)), 1
+    )
+    visits = (
+        system.solve(chain.game.initial, transposed=True) if system.n_classes > 1 else within_class
+    )
+    chain.stationary[:] = within_class * system.spread(system.totals(visits))
 
     def class_means(values: Array) -> Array:
         """For each state, the mean of `values` over where play from it ends up."""
-        means = system.totals(shares * values)
+        means = system.totals(within_class * values)
         return system.solve(system.spread(means)) if system.n_classes > 1 else np.full(n, means[0])
 
-    for seat, payoffs in enumerate(chain.rules.payoffs):
+    for seat, payoffs in enumerate(chain.game.payoffs):
         rewards = np.einsum("sb,sb->s", left @ payoffs, right)
         chain.gains[seat] = gains = class_means(rewards)
         chain.payoffs[seat] = chain.stationary @ gains
-        if chain.needs > PAYOFFS:
+        if chain.level > PAYOFFS:
             values = system.solve(rewards - gains)
             chain.values[seat] = values - class_means(values)
-    chain.classes[0] = system.n_classes
-    if chain.needs > PAYOFFS:
-        _fill_rates(_Rates(chain, visits * (system.home < 0) * (system.n_classes > 1)))
+    chain.n_classes[0] = system.n_classes
+    if chain.level > PAYOFFS:
+        _fill_rates(_Rates(chain, visits * (system.recurrent_class < 0) * (system.n_classes > 1)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,20 +74,20 @@ class _Rates(Struct):
 @kernel
 def _fill_rates(rates: _Rates) -> None:
     fill_rates(rates.chain)
-    add_steering(rates.chain, rates.transient_visits)
+    add_transient_rates(rates.chain, rates.transient_visits)
 
 
 class LinearSystem:
     """The matrix A, from the chances of the `left` and the `right` side's actions in each state.
 
-    `home` is each state's closed class, or -1.
+    `recurrent_class` is each state's closed class, or -1.
     """
 
-    def __init__(self, rules: Rules, left: Array, right: Array) -> None:
+    def __init__(self, game: GameArrays, left: Array, right: Array) -> None:
         from scipy import sparse
         from scipy.sparse.linalg import splu
 
-        (n, m), k, self._rules, discount = left.shape, right.shape[1], rules, rules.discount
+        (n, m), k, self._arrays, discount = left.shape, right.shape[1], game, game.discount
         dense = m * k >= FEWEST_FOR_PRODUCTS and min(left.min(), right.min()) > 1e-150
         try:
             size = n * ((2 * (m + k) if dense else 5 * m * k) + 2 * RESTART + 30)
@@ -92,15 +98,15 @@ class LinearSystem:
         chances, after = left[states, a] * right[states, b], extended(states, a * k + b, m * k, n)
         likeliest = sparse.csc_array((discount * chances, (states, after)), (n, n))
         self._P = (_as_products if dense else _as_sparse)(discount * left, right)
-        self._transposed, self.home = self._P.T, np.zeros(n, int)
+        self._transposed, self.recurrent_class = self._P.T, np.zeros(n, int)
         if discount == 1 and not dense:
-            self.home = _closed_classes(self._P)
-        self.n_classes = int(self.home.max()) + 1
-        self.weights = rules.initial
+            self.recurrent_class = _closed_classes(self._P)
+        self.n_classes = int(self.recurrent_class.max()) + 1
+        self.weights = game.initial
         diagonal = np.full(n, 1 + 1e-14)
         if discount == 1:
             self.weights = self.spread(1 / self.totals(np.ones(n)))
-            diagonal[np.unique(self.home, return_index=True)[1][-self.n_classes :]] += 1
+            diagonal[np.unique(self.recurrent_class, return_index=True)[1][-self.n_classes :]] += 1
         self._rough = splu((sparse.diags_array(diagonal) - likeliest).tocsc())
         self._amplification = 1.0
         probe = np.random.default_rng(0).random(n)
@@ -108,11 +114,11 @@ class LinearSystem:
 
     def totals(self, values: Array) -> Array:
         """The sum of `values` over each class."""
-        return np.bincount(self.home + 1, values)[1:]
+        return np.bincount(self.recurrent_class + 1, values)[1:]
 
     def spread(self, by_class: Array) -> Array:
         """Each state's entry of `by_class`, and 0 for transient states."""
-        return np.append(by_class, 0)[self.home]
+        return np.append(by_class, 0)[self.recurrent_class]
 
     def solve(self, target: Array, transposed: bool = False) -> Array:
         """The solution of A x = `target`, or of its transpose, with its error checked."""
@@ -145,12 +151,12 @@ class LinearSystem:
         return result
 
     def _times(self, v: Array, transposed: bool) -> Array:
-        if self._rules.interrupt[0]:
+        if self._arrays.interrupt[0]:
             raise KeyboardInterrupt
         if transposed:
-            returning = self._rules.discount * self.weights * self.spread(self.totals(v))
+            returning = self._arrays.discount * self.weights * self.spread(self.totals(v))
             return v - self._transposed @ v + returning
-        return v - self._P @ v + self._rules.discount * self.spread(self.totals(self.weights * v))
+        return v - self._P @ v + self._arrays.discount * self.spread(self.totals(self.weights * v))
 
 
 def _as_sparse(left: Array, right: Array) -> Any:
@@ -175,8 +181,8 @@ def _as_products(left: Array, right: Array) -> Any:
         outcomes = np.ascontiguousarray(values.reshape(m, k, -1).transpose(2, 0, 1))
         return np.einsum("gsb,gsb->gs", left @ outcomes, right).ravel()
 
-    def forward(shares: Array) -> Array:
-        flows = (shares.reshape(-1, m * k, 1) * left).swapaxes(1, 2) @ right
+    def forward(within_class: Array) -> Array:
+        flows = (within_class.reshape(-1, m * k, 1) * left).swapaxes(1, 2) @ right
         return flows.transpose(1, 2, 0).ravel()
 
     return LinearOperator((n, n), backward, forward, dtype=float)

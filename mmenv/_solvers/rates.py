@@ -7,12 +7,12 @@ from mmenv._solvers.chain import (
     Chain,
     check_interrupt,
     following,
-    reply_chance,
+    others_probability,
     sides_of,
     sizes,
     teammates,
 )
-from mmenv._solvers.rules import member
+from mmenv._solvers.game_arrays import member
 from mmenv._support.checks import Array
 
 
@@ -24,7 +24,7 @@ def fill_rates(chain: Chain) -> None:
 
 def _fill_action_values(chain: Chain, seat: int, rates: Array) -> None:
     """Put the values Q of played actions in `advantages`, by averaging over the others' actions."""
-    (n, m, k), sides, outcomes = sizes(chain), sides_of(chain), chain.outcomes
+    (n, m, k), sides, outcomes = sizes(chain), sides_of(chain), chain.joint_values
     first_seat, end = teammates(chain, seat)
     alike = min(m * k, n)  # so many states in a row have the same successors
     for group in range(n // alike):
@@ -34,12 +34,12 @@ def _fill_action_values(chain: Chain, seat: int, rates: Array) -> None:
         for a in range(m):
             for b in range(k):
                 later = chain.values[seat, first + (a * k + b) * stride]
-                now = chain.rules.payoffs[seat, a, b]
-                outcomes[a, b] = multiply_add(chain.rules.discount, later, now)
+                now = chain.game.payoffs[seat, a, b]
+                outcomes[a, b] = multiply_add(chain.game.discount, later, now)
         for s in range(group * alike, (group + 1) * alike):
             if n > alike:
                 unvectorised()
-            q = chain.advantages[seat, s] if end - first_seat == 1 else chain.room
+            q = chain.advantages[seat, s] if end - first_seat == 1 else chain.side_values
             for b in range(k if first_seat else 0):
                 total = 0.0
                 for a in range(m):
@@ -57,8 +57,8 @@ def _fill_action_values(chain: Chain, seat: int, rates: Array) -> None:
 
 
 def _average_over_teammates(chain: Chain, seat: int, s: int, length: int) -> None:
-    """Shrink the values in `chain.room` from a side's joint actions to one player's actions."""
-    (first_seat, end), q = teammates(chain, seat), chain.room
+    """Shrink `chain.side_values` from a side's joint actions to one player's actions."""
+    (first_seat, end), q = teammates(chain, seat), chain.side_values
     for other in range(end - 1, seat, -1):  # the last digits
         n_other = chain.tables[other].shape[2]
         length //= n_other
@@ -79,12 +79,12 @@ def _average_over_teammates(chain: Chain, seat: int, s: int, length: int) -> Non
 
 def _centre_and_weigh(chain: Chain, seat: int, rates: Array) -> None:
     """Turn the values Q of played actions into advantages of intended ones, and into rates."""
-    q, played, noisy = chain.advantages[seat], chain.played[seat], chain.rules.noisy
-    slope, floor = chain.rules.execution[seat, 0], chain.rules.execution[seat, 1]
+    q, played, noisy = chain.advantages[seat], chain.played[seat], chain.game.noisy
+    slope, floor = chain.game.execution[seat, 0], chain.game.execution[seat, 1]
     (n_rows, n_actions), shared = rates.shape, len(q) // len(rates)
     for row in range(n_rows):
         for i in range(shared):
-            s, mean = member(chain.rules, seat, row, i, shared), 0.0
+            s, mean = member(chain.game, seat, row, i, shared), 0.0
             for a in range(n_actions):
                 mean = multiply_add(played[s, a] - floor if noisy else played[s, a], q[s, a], mean)
             p = chain.stationary[s]
@@ -100,32 +100,32 @@ def row_advantage(chain: Chain, seat: int, table: Array, row: int, a: int) -> An
         return chain.advantages[seat, row, a]
     total = weights = 0.0
     for i in range(shared):
-        s = member(chain.rules, seat, row, i, shared)
+        s = member(chain.game, seat, row, i, shared)
         weight = chain.stationary[s] + 1e-250
         total += weight * chain.advantages[seat, s, a]
         weights += weight
     return total / weights
 
 
-def add_steering(chain: Chain, visits: Array) -> None:
+def add_transient_rates(chain: Chain, visits: Array) -> None:
     """Add the rates of transient states, where actions choose the class: visits times gains won."""
-    (n, m, k), rules = sizes(chain), chain.rules
+    (n, m, k), game = sizes(chain), chain.game
     for seat in range(len(chain.rates)):
         rates, gains = chain.rates[seat], chain.gains[seat]
-        slope, floor = rules.execution[seat, 0], rules.execution[seat, 1]
+        slope, floor = game.execution[seat, 0], game.execution[seat, 1]
         n_own, n_other, shared = rates.shape[1], m * k // rates.shape[1], n // len(rates)
         for place in range(n):
             row = place // shared
-            s = member(rules, seat, row, place % shared, shared)
+            s = member(game, seat, row, place % shared, shared)
             if not visits[s]:
                 continue
             (first, stride), mean = following(chain, s), 0.0
             for a in range(n_own):
                 won = 0.0
                 for b in range(n_other):
-                    joint = rules.joints[seat, a * n_other + b]
+                    joint = game.joints[seat, a * n_other + b]
                     change = gains[first + joint * stride] - gains[s]
-                    won += reply_chance(chain, seat, s, joint) * change
+                    won += others_probability(chain, seat, s, joint) * change
                 rates[row, a] += visits[s] * slope * won
                 mean += (chain.played[seat, s, a] - floor) * won
             for a in range(n_own):

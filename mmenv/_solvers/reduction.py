@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from mmenv._jit import Shared, Struct, add_multiples, padded, zeros
-from mmenv._solvers.wide import number
+from mmenv._solvers.numbers import number
 from mmenv._support.checks import Array
 from mmenv._support.errors import Halted
 
@@ -131,8 +131,8 @@ def _remove(reduction: Reduction, q: int, left: int) -> None:
         reduction.speed[reduction.place[s]] = leave[s] / time[s]
 
 
-def fill_endings(reduction: Reduction, n_roots: int, endings: Array) -> None:
-    """`endings[c, s]`: the chance that play from s ends in class c."""
+def fill_absorption(reduction: Reduction, n_roots: int, absorption: Array) -> None:
+    """`absorption[c, s]`: the chance that play from s ends in class c."""
     order, targets, one = reduction.order, reduction.targets, reduction.one[0]
     for place in range(len(order)):
         q, total = order[place], one - one
@@ -140,29 +140,33 @@ def fill_endings(reduction: Reduction, n_roots: int, endings: Array) -> None:
             chance = one if c == place or n_roots == 1 else one - one
             if place >= n_roots > 1:
                 for j in range(targets.ends[place + 1], targets.ends[place]):
-                    chance += targets.weights[j] * endings[c, targets.states[j]]
-            endings[c, q] = chance
+                    chance += targets.weights[j] * absorption[c, targets.states[j]]
+            absorption[c, q] = chance
             total += chance
         for c in range(n_roots):
-            endings[c, q] = endings[c, q] / total
+            absorption[c, q] = absorption[c, q] / total
 
 
-def fill_shares(reduction: Reduction, n_roots: int, shares: Array, home: Array) -> None:
+def fill_class_distributions(
+    reduction: Reduction, n_roots: int, within_class: Array, recurrent_class: Array
+) -> None:
     """Each state's stationary share within its class, and that class. Transient states have -1."""
     order, sources, one = reduction.order, reduction.sources, reduction.one[0]
     for place in range(len(order)):
         share, own = (one, place) if place < n_roots else (one - one, -1)
         if place >= n_roots:
             for i in range(sources.ends[place + 1], sources.ends[place]):
-                share += shares[sources.states[i]] * sources.weights[i]
-                own = max(own, home[sources.states[i]])
-        shares[order[place]], home[order[place]] = share, own
+                share += within_class[sources.states[i]] * sources.weights[i]
+                own = max(own, recurrent_class[sources.states[i]])
+        within_class[order[place]], recurrent_class[order[place]] = share, own
     for c in range(n_roots):
         total = one - one
         for s in range(len(order)):
-            total += shares[s] if home[s] == c else one - one
+            total += within_class[s] if recurrent_class[s] == c else one - one
         for s in range(len(order)):
-            shares[s] = shares[s] / total if home[s] == c else shares[s]
+            within_class[s] = (
+                within_class[s] / total if recurrent_class[s] == c else within_class[s]
+            )
 
 
 def count_visits(reduction: Reduction, n_roots: int, mass: Array) -> None:

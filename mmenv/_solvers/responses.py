@@ -10,7 +10,7 @@ from mmenv._jit import BoundKernel, Struct, anywhere, invoke, kernel, lanes_of, 
 from mmenv._model.game import Game
 from mmenv._solvers.chain import ADVANTAGES, Chain, following, sizes
 from mmenv._solvers.choice import new_solver
-from mmenv._solvers.rules import row_in
+from mmenv._solvers.game_arrays import row_in
 from mmenv._solvers.tables import probability
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
@@ -77,8 +77,8 @@ def _improve(responder: Responder) -> None:
     """Move towards a better class if there is one. Otherwise improve among equal classes."""
     chain, direction, escapes = responder.chain, responder.direction, 0.0
     seat = responder.seat
-    spread = chain.rules.spreads[seat] + abs(chain.payoffs[seat])
-    several = chain.classes[0] > 1
+    spread = chain.game.spreads[seat] + abs(chain.payoffs[seat])
+    several = chain.n_classes[0] > 1
     if anywhere(several):
         escapes = where(several, _fill_directions(responder), 0.0)
     for s in range(len(direction)):
@@ -101,9 +101,9 @@ def _fill_directions(responder: Responder) -> Any:
         for a in range(n_own):
             total = size = 0.0
             for b in range(n_other):
-                joint = chain.rules.joints[seat, a * n_other + b]
+                joint = chain.game.joints[seat, a * n_other + b]
                 change = gains[first + joint * stride] - gains[s]
-                counts = abs(change) >= TIE * (chain.rules.spreads[seat] + abs(gains[s]))
+                counts = abs(change) >= TIE * (chain.game.spreads[seat] + abs(gains[s]))
                 if anywhere(counts):
                     term = where(counts, _weight(chain, seat, s, joint) * change, 0.0)
                     total, size = total + term, size + abs(term)
@@ -117,14 +117,14 @@ def _weight(chain: Chain, seat: int, s: int, joint: int) -> Any:
 
     However rare a reply is, it decides between actions that are otherwise equal.
     """
-    rules, result = chain.rules, 1.0
+    game, result = chain.game, 1.0
     for other in range(len(chain.tables)):
         if other != seat:
-            table, action = chain.tables[other], rules.actions[other, joint]
-            row = row_in(rules, other, table, s)
+            table, action = chain.tables[other], game.actions[other, joint]
+            row = row_in(game, other, table, s)
             meant = where(
                 table[0, row, action] > 0, max(probability(table, row, action), 1e-260), 0.0
             )
-            played = rules.execution[other, 0] * meant + rules.execution[other, 1]
+            played = game.execution[other, 0] * meant + game.execution[other, 1]
             result = where(min(played, result) > 0, max(result * played, 1e-260), 0.0)
     return result

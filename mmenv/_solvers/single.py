@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from mmenv._jit import BoundKernel, Struct, invoke, kernel, lanes_of, where, zeros
 from mmenv._model.game import Game
 from mmenv._model.strategies import Strategy, strategy_name
-from mmenv._solvers.chain import RATES, SHARES, Chain, sizes
+from mmenv._solvers.cache import interruptible
+from mmenv._solvers.chain import ALL_DIGITS, RATES, Chain, sizes
 from mmenv._solvers.choice import Solver, new_solver
 from mmenv._solvers.inputs import InputBuffer
-from mmenv._solvers.kept import interruptible
 from mmenv._solvers.tables import probability
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
@@ -23,20 +23,20 @@ class _Single(Struct):
     velocities: tuple[Array, ...]
 
 
-class Single:
+class SingleSolver:
     """A solver for callers' strategies.
 
     After `solve`, `chain` has the solution. If it `needs` the `RATES`, there are also the ODE's
-    `velocities`, and if it needs the `SHARES`, the `future_payoffs`.
+    `velocities`, and if it needs the `ALL_DIGITS`, the `future_payoffs`.
     """
 
-    def __init__(self, game: Game, needs: int) -> None:
+    def __init__(self, game: Game, level: int) -> None:
         self._buffers = [
             InputBuffer(game, i, strategy_name(game, i)) for i in range(game.n_players)
         ]
-        solver = new_solver(game, [buffer.table for buffer in self._buffers], needs)
+        solver = new_solver(game, [buffer.table for buffer in self._buffers], level)
         self.chain, solve = solver
-        if needs == SHARES:
+        if level == ALL_DIGITS:
             solve, self.future_payoffs = with_future_payoffs(solver)
         self.velocities = tuple(zeros(rates.shape) for rates in self.chain.rates)
         parsers = tuple(buffer.parse for buffer in self._buffers)
@@ -61,7 +61,7 @@ def _solve_single(single: _Single) -> None:
         invoke(parse)
     invoke(single.solve)
     chain = single.chain
-    for seat in range(len(chain.tables) if chain.needs == RATES else 0):
+    for seat in range(len(chain.tables) if chain.level == RATES else 0):
         table, rates, velocities = chain.tables[seat], chain.rates[seat], single.velocities[seat]
         for row in range(table.shape[1]):
             for a in range(table.shape[2]):
@@ -89,7 +89,7 @@ def _fill_future(task: _Future) -> None:
     alike = n // (m * k)  # the states with the same newest round; none, without memory
     for seat in range(len(chain.tables)):
         for joint in range(m * k):
-            newest = chain.rules.payoffs[seat].flat[joint]
+            newest = chain.game.payoffs[seat].flat[joint]
             for s in range(joint * alike, (joint + 1) * alike):
-                gain = where(chain.classes[0] > 1, chain.gains[seat, s], chain.payoffs[seat])
-                task.future[seat, s] = newest - gain + chain.rules.discount * chain.values[seat, s]
+                gain = where(chain.n_classes[0] > 1, chain.gains[seat, s], chain.payoffs[seat])
+                task.future[seat, s] = newest - gain + chain.game.discount * chain.values[seat, s]

@@ -8,7 +8,7 @@ from mmenv._support.checks import Array
 from mmenv._support.radix import LOG_RADIX, RADIX, SPAN
 
 
-def chance(table: Array, row: Any, action: Any) -> Any:
+def flushed_probability(table: Array, row: Any, action: Any) -> Any:
     """A probability, with those below 1e-77 as 0."""
     return where(table[1, row, action] == 0, table[0, row, action], 0.0)
 
@@ -21,7 +21,7 @@ def probability(table: Array, row: Any, action: Any) -> Any:
     return result
 
 
-def has_tiny_chances(tables: tuple[Array, ...]) -> Any:
+def has_tiny_probabilities(tables: tuple[Array, ...]) -> Any:
     """Nonzero if `chance` leaves out a probability that is not 0."""
     return for_each(_has_exponents, 0, tables)
 
@@ -33,7 +33,7 @@ def _has_exponents(unused: int, seat: int, table: Array) -> Any:
     return found
 
 
-def log_chance(table: Array, row: Any, action: Any) -> Any:
+def log_probability(table: Array, row: Any, action: Any) -> Any:
     """A log-probability."""
     return math.log(table[0, row, action]) + LOG_RADIX * table[1, row, action]
 
@@ -47,7 +47,7 @@ def softmax(table: Array, row: Any) -> None:
         shifted = table[0, row, a] - largest
         exponent = where(shifted > -math.inf, floor(shifted * (1 / LOG_RADIX) + 0.5), 0.0)
         table[0, row, a], table[1, row, a] = math.exp(shifted - exponent * LOG_RADIX), exponent
-        total += chance(table, row, a)
+        total += flushed_probability(table, row, a)
     share = 1 / total
     for a in range(table.shape[2]):
         table[0, row, a] *= share
@@ -77,9 +77,9 @@ def normalise_all(table: Array) -> None:
 
 
 def _divide(table: Array, row: Any) -> None:
-    total = chance(table, row, 0)
+    total = flushed_probability(table, row, 0)
     for a in range(1, table.shape[2]):
-        total += chance(table, row, a)
+        total += flushed_probability(table, row, a)
     share = 1 / total
     for a in range(table.shape[2]):
         table[0, row, a] *= share

@@ -13,11 +13,11 @@ from mmenv._model.players import others_of, per_player
 from mmenv._model.strategies import Strategy, strategy_name
 from mmenv._runs.run import Run, checked_run
 from mmenv._solvers.batches import Task
+from mmenv._solvers.cache import borrow, give_back, interruptible
 from mmenv._solvers.chain import PAYOFFS
 from mmenv._solvers.inputs import InputBuffer
-from mmenv._solvers.kept import borrow, give_back, interruptible
 from mmenv._solvers.responses import new_responder, respond
-from mmenv._solvers.single import Single
+from mmenv._solvers.single import SingleSolver
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv._support.progress import Progress, part, reporting
@@ -56,7 +56,7 @@ def exploitability(game: Game, x: Any, y: Strategy | None = None) -> float:
 
     Gains below about 1e-12 of a player's ordinary payoffs count as ties, so they may read as 0.
     """
-    solver, strategies = borrow(Single, game, PAYOFFS), per_player(game, x, y)
+    solver, strategies = borrow(SingleSolver, game, PAYOFFS), per_player(game, x, y)
     solver.solve(strategies)
     payoffs, total = solver.chain.payoffs.tolist(), 0.0
     give_back(solver, game, PAYOFFS)

@@ -10,10 +10,10 @@ from mmenv._model.players import per_player, taking_one_list
 from mmenv._model.strategies import Logits, Strategy, as_profile, strategy_name
 from mmenv._model.tables import LOG_LIMIT, log_softmax, split_vectors, to_logs
 from mmenv._runs.run import Run
+from mmenv._solvers.cache import borrow, give_back
 from mmenv._solvers.chain import RATES
 from mmenv._solvers.choice import check_solvable
-from mmenv._solvers.kept import borrow, give_back
-from mmenv._solvers.single import Single
+from mmenv._solvers.single import SingleSolver
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
@@ -26,7 +26,7 @@ def field(game: Game, x: Any, y: Strategy | None = None) -> tuple[Array, ...]:
 
     A player's is also the gradient of its payoff in its logits.
     """
-    solver = borrow(Single, game, RATES)
+    solver = borrow(SingleSolver, game, RATES)
     solver.solve(per_player(game, x, y))
     result = tuple(map(np.ndarray.copy, solver.velocities))
     give_back(solver, game, RATES)
@@ -38,7 +38,7 @@ def growth_rates(game: Game, log_x: Any, log_y: ArrayLike | None = None) -> tupl
 
     Those may be of any size. A rate too large for a float is infinite.
     """
-    solver = borrow(Single, game, RATES)
+    solver = borrow(SingleSolver, game, RATES)
     solver.solve(list(map(Logits, per_player(game, log_x, log_y, "log_x and log_y", "table"))))
     result = tuple(map(np.ndarray.copy, solver.chain.rates))
     give_back(solver, game, RATES)
@@ -97,7 +97,7 @@ class System:
 
     def __init__(self, game: Game) -> None:
         check_solvable(game)
-        self._game, self._solver = game, Single(game, RATES)
+        self._game, self._solver = game, SingleSolver(game, RATES)
         self._rates = self._solver.chain.rates
 
     def __call__(self, t: float, vector: ArrayLike) -> Array:

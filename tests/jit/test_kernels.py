@@ -181,13 +181,14 @@ def test_a_kind_of_number_is_known_before_any_struct_has_it(tmp_path):
     (tmp_path / "late.py").write_text(
         "from dataclasses import dataclass\n"
         "from mmenv._jit import Struct, kernel\n"
-        "from mmenv._solvers.wide import Wide\n"
+        "from mmenv._solvers.numbers import ExtendedRange\n"
         "@dataclass(frozen=True, eq=False)\n"
         "class Box(Struct):\n"
         "    values: object\n"
         "@kernel\n"
         "def square(box):\n"
-        "    box.values[0] = float(Wide(box.values[0], 0.0) * Wide(box.values[0], 0.0))\n"
+        "    side = ExtendedRange(box.values[0], 0.0)\n"
+        "    box.values[0] = float(side * side)\n"
     )
     script = (
         "import late, numpy; late.square(box := late.Box(numpy.array([3.0]))); print(box.values)"

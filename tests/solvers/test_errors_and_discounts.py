@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from mmenv import Game, Logits, analysis, dynamics, evaluate
-from mmenv._solvers.careful import careful
-from mmenv._solvers.chain import SHARES
-from mmenv._solvers.single import Single
+from mmenv._solvers.adaptive_gth import adaptive_gth
+from mmenv._solvers.chain import ALL_DIGITS
+from mmenv._solvers.single import SingleSolver
 from mmenv.agents import MMGA, MMRD, AllOrNone
 from mmenv.experiments import ensemble, play
 
@@ -27,11 +27,11 @@ OPTIONS = {
 @given(matches(16, **OPTIONS))
 def test_payoffs_and_gradients(match):
     assert_allclose(evaluate(*match).payoffs, oracles.payoffs(*match), atol=1e-12)
-    pair = Single(match[0], SHARES)
+    pair = SingleSolver(match[0], ALL_DIGITS)
     pair.solve(match[1:])
     chain = pair.chain
     fast = [array.copy() for array in (*chain.rates, chain.values)]
-    careful(chain)()
+    adaptive_gth(chain)()
     assert_allclose(chain.values, fast[2], atol=1e-10)
     for seat, rates in enumerate(chain.rates):
         expected = oracles.gradient(*match, seat)

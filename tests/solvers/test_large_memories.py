@@ -41,8 +41,8 @@ def test_matrix_free_results_equal_direct_ones(lopsided, rng, tables, options, m
     x, y = tables(lopsided.replace(**{"memory": 3, **options}), rng)
     results = []
     for most_dense in (256, 0):
-        monkeypatch.setattr(solver, "MOST_DENSE_STATES", most_dense)
-        monkeypatch.setattr(solver, "MOST_CAREFUL_STATES", most_dense)
+        monkeypatch.setattr(solver, "MOST_GTH_STATES", most_dense)
+        monkeypatch.setattr(solver, "MOST_ADAPTIVE_STATES", most_dense)
         game = lopsided.replace(**{"memory": 3, **options})  # a game keeps its first solver
         results.append([*vars(evaluate(game, x, y)).values(), *dynamics.field(game, x, y)])
     assert not np.array_equal(results[0][-1], results[1][-1]) or tables is pure_tables

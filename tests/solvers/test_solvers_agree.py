@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from mmenv import Game, Logits, analysis, dynamics, evaluate
-from mmenv._solvers import careful
-from mmenv._solvers.chain import SHARES
-from mmenv._solvers.single import Single
-from mmenv._solvers.wide import Double, Wide
+from mmenv._solvers import adaptive_gth
+from mmenv._solvers.chain import ALL_DIGITS
+from mmenv._solvers.numbers import DoubleDouble, ExtendedRange
+from mmenv._solvers.single import SingleSolver
 
-FIELDS = "stationary", "payoffs", "values", "advantages", "classes"
+FIELDS = "stationary", "payoffs", "values", "advantages", "n_classes"
 
 
 def arrays(chain):
@@ -27,13 +27,15 @@ def solution(chain):
 
 
 def assert_careful_solvers_agree(game, *strategies, kinds):
-    pair = Single(game, SHARES)
+    pair = SingleSolver(game, ALL_DIGITS)
     pair.solve(strategies)
     first = solution(pair.chain)
     for kind in kinds:
         for array in arrays(pair.chain).values():
             array[...] = 0
-        careful.careful(pair.chain, kind)() if kind else careful._solve_with_mpmath(pair.chain)
+        adaptive_gth.adaptive_gth(pair.chain, kind)() if kind else adaptive_gth._solve_with_mpmath(
+            pair.chain
+        )
         for name, found in solution(pair.chain).items():
             size = max(np.abs(found).max(), 1)
             assert_allclose(first[name] / size, found / size, atol=1e-9, err_msg=name)
@@ -48,7 +50,7 @@ def test_paths_equal_state_reduction(match):
 @pytest.mark.slow
 def test_every_kind_of_number_gives_the_same_for_more_players(crowd):
     game, tables = crowd
-    assert_careful_solvers_agree(game, *tables, kinds=[float, Wide, None])
+    assert_careful_solvers_agree(game, *tables, kinds=[float, ExtendedRange, None])
 
 
 @given(crowds(tables=pure_tables))
@@ -58,7 +60,7 @@ def test_paths_equal_state_reduction_for_more_players(crowd):
 
 @given(matches(16, tables=partly_pure, errors=st.sampled_from([0, 0, (0, 0.1)])))
 def test_every_kind_of_number_gives_the_same(match):
-    assert_careful_solvers_agree(*match, kinds=[float, Wide, Double, None])
+    assert_careful_solvers_agree(*match, kinds=[float, ExtendedRange, DoubleDouble, None])
     assert_allclose(evaluate(*match).payoffs, oracles.payoffs(*match), atol=1e-9)
 
 
@@ -66,16 +68,16 @@ def test_every_kind_of_number_gives_the_same(match):
 def test_floats_hand_over_before_underflow_matters(pennies, rng, spread):
     game = pennies.replace(memory=3)
     for logits in -spread * rng.random((25, 2, 64, 2)):
-        pair = Single(game, SHARES)
+        pair = SingleSolver(game, ALL_DIGITS)
         pair.solve(list(map(Logits, logits)))
         first = solution(pair.chain)
-        careful.careful(pair.chain, Double)()
+        adaptive_gth.adaptive_gth(pair.chain, DoubleDouble)()
         assert_allclose(first["stationary"], pair.chain.stationary, rtol=1e-11, atol=1e-300)
         assert_allclose(first["rates 0"], pair.chain.rates[0], rtol=1e-8, atol=1e-8)
 
 
 def test_a_tie_at_a_depth_of_40_needs_no_mpmath(pennies, rng, monkeypatch):
-    monkeypatch.setattr(careful, "_solve_with_mpmath", None)
+    monkeypatch.setattr(adaptive_gth, "_solve_with_mpmath", None)
     logs = [
         np.where(np.eye(2)[a], 0, -40 - rng.random((4, 1))) for a in ([0, 0, 1, 1], [1, 0, 1, 0])
     ]

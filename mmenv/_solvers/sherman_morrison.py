@@ -22,7 +22,7 @@ LIFETIME = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Tracker(Struct):
+class ShermanMorrison(Struct):
     """Z, and the chances that it is for."""
 
     chain: Chain
@@ -33,20 +33,20 @@ class Tracker(Struct):
     life: Array  # updates until Z is stale; if negative, calls until it is tried again
 
 
-def tracker(chain: Chain, exact: BoundKernel) -> BoundKernel:
+def sherman_morrison(chain: Chain, exact: BoundKernel) -> BoundKernel:
     """A tracker of `chain`."""
     n = len(chain.stationary)
     inverse, known = zeros((n + 2, padded(n + len(chain.tables)))), zeros(chain.sides.shape)
     counters = np.zeros(n, np.int64), np.zeros(1, np.int64)
-    return BoundKernel(_track, Tracker(chain, exact, inverse, known, *counters))
+    return BoundKernel(_track, ShermanMorrison(chain, exact, inverse, known, *counters))
 
 
 @sized_kernel
-def _track(tracker: Tracker) -> None:
+def _track(solver: ShermanMorrison) -> None:
     """Bring the stationary distribution, payoffs and values up to date."""
-    chain, life, n = tracker.chain, tracker.life, len(tracker.changed)
+    chain, life, n = solver.chain, solver.life, len(solver.changed)
     fill_played(chain)
-    count = _list_changes(tracker)
+    count = _list_changes(solver)
     if life[0] < 0:
         life[0] += 1
     elif count > n // 16:
@@ -54,61 +54,61 @@ def _track(tracker: Tracker) -> None:
     else:
         fresh = life[0] <= count
         if fresh:
-            _start_again(tracker)
+            _start_again(solver)
         life[0] = LIFETIME * n if fresh else life[0] - count
         for i in range(n if fresh else count):
-            if not _take_in(tracker, i if fresh else tracker.changed[i], fresh):
+            if not _take_in(solver, i if fresh else solver.changed[i], fresh):
                 life[0] = -LIFETIME * n
                 break
     for i in range(count):
         for side in range(2):
             for a in range(chain.sides.shape[2]):
-                s = tracker.changed[i]
-                tracker.known[side, s, a] = chain.sides[side, s, a]
+                s = solver.changed[i]
+                solver.known[side, s, a] = chain.sides[side, s, a]
     if life[0] > 0:
-        _read_off(tracker)
+        _read_off(solver)
     else:
-        invoke(tracker.exact)
+        invoke(solver.exact)
 
 
-def _list_changes(tracker: Tracker) -> int:
-    played, known, count = sides_of(tracker.chain), tracker.known, 0
+def _list_changes(solver: ShermanMorrison) -> int:
+    played, known, count = sides_of(solver.chain), solver.known, 0
     for s in range(played.shape[1]):
-        tracker.changed[count], moved = s, False
+        solver.changed[count], moved = s, False
         for a in range(played.shape[2]):
             moved |= (played[0, s, a] != known[0, s, a]) | (played[1, s, a] != known[1, s, a])
         count += moved
     return count
 
 
-def _start_again(tracker: Tracker) -> None:
-    inverse, n = tracker.inverse, len(tracker.changed)
+def _start_again(solver: ShermanMorrison) -> None:
+    inverse, n = solver.inverse, len(solver.changed)
     for i in range(n + 1):
         for j in range(inverse.shape[1]):
             inverse[i, j] = 0.0
     for s in range(n):
-        inverse[s, s], inverse[n, s] = 1.0, tracker.chain.rules.initial[s]
+        inverse[s, s], inverse[n, s] = 1.0, solver.chain.game.initial[s]
 
 
-def _take_in(tracker: Tracker, s: int, fresh: bool) -> bool:
+def _take_in(solver: ShermanMorrison, s: int, fresh: bool) -> bool:
     """Update Z for the new row of state `s`, which was μ if `fresh`. False if that is unsafe."""
-    chain, inverse, known = tracker.chain, tracker.inverse, tracker.known
+    chain, inverse, known = solver.chain, solver.inverse, solver.known
     change = inverse[len(inverse) - 1]
-    (n, m, k), (first, stride), rules = sizes(chain), following(chain, s), chain.rules
+    (n, m, k), (first, stride), game = sizes(chain), following(chain, s), chain.game
     for j in range(len(change)):
-        change[j] = -rules.discount * inverse[n, j] if fresh else 0.0
+        change[j] = -game.discount * inverse[n, j] if fresh else 0.0
     played, width = sides_of(chain), n + len(chain.tables)
     for a in range(m):
         for b in range(k):
             more = played[0, s, a] * played[1, s, b]
             more -= 0.0 if fresh else known[0, s, a] * known[1, s, b]
             after = inverse[first + (a * k + b) * stride]
-            add_multiples(inverse, ((n + 1, rules.discount * more),), after, width)
-            chain.outcomes[a, b] = more
+            add_multiples(inverse, ((n + 1, game.discount * more),), after, width)
+            chain.joint_values[a, b] = more
     for seat in range(len(chain.tables)):
         paid = 0.0
         for joint in range(m * k):
-            paid += chain.outcomes.flat[joint] * rules.payoffs[seat].flat[joint]
+            paid += chain.joint_values.flat[joint] * game.payoffs[seat].flat[joint]
         change[n + seat] += paid
     scale = 1 / (1 - change[s])
     safe = True
@@ -119,8 +119,8 @@ def _take_in(tracker: Tracker, s: int, fresh: bool) -> bool:
     return safe
 
 
-def _read_off(tracker: Tracker) -> None:
-    chain, inverse, n = tracker.chain, tracker.inverse, len(tracker.changed)
+def _read_off(solver: ShermanMorrison) -> None:
+    chain, inverse, n = solver.chain, solver.inverse, len(solver.changed)
     for s in range(n):
         chain.stationary[s] = inverse[n, s]
     for first in range(0, len(chain.tables), 2):  # two sums take turns, so neither waits
@@ -132,4 +132,4 @@ def _read_off(tracker: Tracker) -> None:
             chain.values[first, s] = inverse[s, n + first] - mean_first
             chain.values[second, s] = inverse[s, n + second] - mean_second
         chain.payoffs[first], chain.payoffs[second] = inverse[n, n + first], inverse[n, n + second]
-    chain.classes[0] = 1.0
+    chain.n_classes[0] = 1.0

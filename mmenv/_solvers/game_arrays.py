@@ -14,16 +14,16 @@ from mmenv._model.payoffs import centred_payoffs, offsets, scales
 from mmenv._support.checks import Array
 
 MOST_STATES_KEPT = 4096
-"""A game up to this size keeps its `Rules`, which no kernel changes."""
+"""A game up to this size keeps its `GameArrays`, which no kernel changes."""
 
 
 @dataclass(frozen=True, eq=False)
-class Rules(Struct):
+class GameArrays(Struct):
     """The first axis of each array but `initial` is the seat."""
 
     scratch = True
 
-    given: Array  # the payoffs, by the joint actions of the two sides
+    raw_payoffs: Array  # the payoffs, by the joint actions of the two sides
     offsets: Array
     payoffs: Array  # less the offsets, as are all payoffs in a `Chain`
     spreads: Array  # what each player's tolerances are shares of
@@ -39,7 +39,7 @@ class Rules(Struct):
     interrupt: Shared  # set on Ctrl-C
 
 
-def new_rules(game: Game, interrupt: Array, seen_by: int | None = None) -> Rules:
+def game_arrays(game: Game, interrupt: Array, seen_by: int | None = None) -> GameArrays:
     """`game` for kernels. With `seen_by`, every player has the rows of the one in that seat."""
     if game.n_states > MOST_STATES_KEPT:
         return _rules(game, interrupt, seen_by)
@@ -47,7 +47,7 @@ def new_rules(game: Game, interrupt: Array, seen_by: int | None = None) -> Rules
     return kept.get(key) or kept.setdefault(key, _rules(game, interrupt, seen_by))
 
 
-def _rules(game: Game, interrupt: Array, seen_by: int | None) -> Rules:
+def _rules(game: Game, interrupt: Array, seen_by: int | None) -> GameArrays:
     seats, reactive = range(game.n_players), "others" in game.recall
     shape = game.n_players, math.prod(game.n_actions[: game.n_players // 2]), -1
     rows = members = np.zeros((game.n_players, 0), np.int64)
@@ -58,8 +58,8 @@ def _rules(game: Game, interrupt: Array, seen_by: int | None) -> Rules:
         )
         members = rows.argsort(axis=1, kind="stable")
     actions, joints = _joint_actions(game.n_actions)
-    return Rules(
-        given=game.payoffs.reshape(shape),
+    return GameArrays(
+        raw_payoffs=game.payoffs.reshape(shape),
         offsets=offsets(game),
         payoffs=centred_payoffs(game).reshape(shape),
         spreads=np.array([scale.spread for scale in scales(game)]),
@@ -82,13 +82,13 @@ def _joint_actions(n_actions: tuple[int, ...]) -> tuple[Array, Array]:
     return actions, actions.argsort(axis=1, kind="stable")
 
 
-def member(rules: Rules, seat: int, row: int, i: int, shared: int) -> int:
+def member(game: GameArrays, seat: int, row: int, i: int, shared: int) -> int:
     """State `i` of the `shared` states in which the player in `seat` uses `row`."""
     place = row * shared + i
-    return rules.members[seat, place] if rules.reactive and shared > 1 else place
+    return game.members[seat, place] if game.reactive and shared > 1 else place
 
 
-def row_in(rules: Rules, seat: int, table: Array, state: Any) -> Any:
+def row_in(game: GameArrays, seat: int, table: Array, state: Any) -> Any:
     """The row of its `table` that the player in `seat` uses in `state`."""
-    shared = len(rules.initial) // table.shape[1]
-    return rules.rows[seat, state] if rules.reactive and shared > 1 else state // shared
+    shared = len(game.initial) // table.shape[1]
+    return game.rows[seat, state] if game.reactive and shared > 1 else state // shared

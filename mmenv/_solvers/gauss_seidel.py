@@ -21,7 +21,7 @@ from mmenv._solvers.chain import (
     sides_of,
     sizes,
 )
-from mmenv._solvers.paths import is_deterministic
+from mmenv._solvers.cycles import is_deterministic
 from mmenv._solvers.rates import fill_rates
 from mmenv._support.checks import Array
 
@@ -29,11 +29,11 @@ TOLERANCE, PROBE_TOLERANCE, SWEEPS_PER_CHECK, MOST_CHECKS = 1e-12, 1e-8, 4, 100
 STALLED = 0.95
 """Sweeps give up if three checks leave this share of the change, since all would be too few."""
 LONG_SIDE = 8
-"""From so many joint actions of the second side on, sweeps go along them with vectors."""
+"""From so many joint actions of side 1 on, sweeps go along them with vectors."""
 
 
 @dataclass(frozen=True, eq=False)
-class Sweeps(Struct):
+class GaussSeidel(Struct):
     """The matrix-free solver's memory."""
 
     chain: Chain
@@ -49,19 +49,19 @@ class Sweeps(Struct):
     fallback: BoundKernel
 
 
-def iterative(chain: Chain, fallback: BoundKernel) -> BoundKernel:
+def gauss_seidel(chain: Chain, fallback: BoundKernel) -> BoundKernel:
     """The matrix-free solver of `chain`."""
-    n, (U, V, *others) = len(chain.stationary), chain.rules.payoffs
+    n, (U, V, *others) = len(chain.stationary), chain.game.payoffs
     chain.stationary[:] = 1 / n
     probe = np.random.default_rng(0).random(n), zeros((n,))
     arrays = chain.stationary, chain.values, zeros((n,)), zeros((n,)), *probe
     return BoundKernel(
-        _sweep, Sweeps(chain, *arrays, not others and np.array_equal(U, -V), fallback)
+        _sweep, GaussSeidel(chain, *arrays, not others and np.array_equal(U, -V), fallback)
     )
 
 
 @sized_kernel
-def _sweep(solver: Sweeps) -> None:
+def _sweep(solver: GaussSeidel) -> None:
     """Solve the chain, or hand it to the fallback."""
     chain, p = solver.chain, solver.chain.stationary
     fill_played(chain)
@@ -72,12 +72,12 @@ def _sweep(solver: Sweeps) -> None:
         chain.payoffs[1] = -chain.payoffs[0]
         for s in range(len(p)):
             chain.values[1, s] = -chain.values[0, s]
-    if chain.needs >= RATES:
+    if chain.level >= RATES:
         fill_rates(chain)
-    chain.classes[0] = 1.0
+    chain.n_classes[0] = 1.0
 
 
-def _iterate(solver: Sweeps) -> bool:
+def _iterate(solver: GaussSeidel) -> bool:
     """Whether the stationary distribution, the probe and the values all converge."""
     chain = solver.chain
     if not _settle_stationary(solver):
@@ -88,16 +88,16 @@ def _iterate(solver: Sweeps) -> bool:
             spread = 1.0
         else:
             values, rewards, tolerance = solver.values[seat], solver.rewards, TOLERANCE
-            spread = chain.rules.spreads[seat]
+            spread = chain.game.spreads[seat]
             _fill_rewards(solver, seat)
-            if chain.needs == PAYOFFS:
+            if chain.level == PAYOFFS:
                 continue
         if not _settle_values(solver, values, rewards, tolerance, spread):
             return False
     return True
 
 
-def _settle_stationary(solver: Sweeps) -> bool:
+def _settle_stationary(solver: GaussSeidel) -> bool:
     p, before = solver.stationary, solver.before
     _subtract(p, -1e-16 / len(p))  # the last solution may lie on states that are now transient
     earlier = math.inf
@@ -122,7 +122,7 @@ def _settle_stationary(solver: Sweeps) -> bool:
 
 
 def _settle_values(
-    solver: Sweeps, values: Array, rewards: Array, tolerance: float, spread: float
+    solver: GaussSeidel, values: Array, rewards: Array, tolerance: float, spread: float
 ) -> bool:
     """Values matter only up to a constant. They are left with a mean of 0."""
     before, p, stakes = solver.before, solver.stationary, spread
@@ -150,7 +150,7 @@ def _settle_values(
 
 def _forward(chain: Chain, p: Array) -> None:
     """`p = p P`. The states of a group differ only in the round that drops out."""
-    (n, m, k), played, rules = sizes(chain), sides_of(chain), chain.rules
+    (n, m, k), played, game = sizes(chain), sides_of(chain), chain.game
     for group in range(n // (m * k)):
         first, stride = following(chain, group * m * k)
         if k >= LONG_SIDE:
@@ -159,18 +159,18 @@ def _forward(chain: Chain, p: Array) -> None:
             check_interrupt(chain)
             for b in range(k):
                 after = first + (a * k + b) * stride
-                total = chain.outcomes[a, b] if k >= LONG_SIDE else 0.0
+                total = chain.joint_values[a, b] if k >= LONG_SIDE else 0.0
                 for oldest in range(0 if k >= LONG_SIDE else m * k):
                     s = group * m * k + oldest
                     total = multiply_add(p[s] * played[0, s, a], played[1, s, b], total)
-                if rules.discount < 1:
-                    total = rules.discount * total + (1 - rules.discount) * rules.initial[after]
+                if game.discount < 1:
+                    total = game.discount * total + (1 - game.discount) * game.initial[after]
                 p[after] = total
 
 
 def _sum_flows(chain: Chain, p: Array, start: int) -> None:
     """Put in `outcomes` what flows by each joint action from the group of states at `start`."""
-    (_, m, k), played, flows = sizes(chain), sides_of(chain), chain.outcomes
+    (_, m, k), played, flows = sizes(chain), sides_of(chain), chain.joint_values
     for joint in range(m * k):
         flows.flat[joint] = 0.0
     for s in range(start, start + m * k):
@@ -183,7 +183,7 @@ def _sum_flows(chain: Chain, p: Array, start: int) -> None:
 
 def _expected(chain: Chain, s: int, outcomes: Array) -> float:
     """The mean of `outcomes` over the joint actions in state `s`."""
-    (_, m, k), played, room = sizes(chain), sides_of(chain), chain.room
+    (_, m, k), played, room = sizes(chain), sides_of(chain), chain.side_values
     for b in range(k):
         room[b] = 0.0
     for a in range(m):
@@ -198,15 +198,15 @@ def _expected(chain: Chain, s: int, outcomes: Array) -> float:
 
 def _backward(chain: Chain, rewards: Array, values: Array) -> None:
     """`values = rewards + δ P values`."""
-    (n, m, k), played, discount = sizes(chain), sides_of(chain), chain.rules.discount
+    (n, m, k), played, discount = sizes(chain), sides_of(chain), chain.game.discount
     for group in range(n // (m * k)):
         first, stride = following(chain, group * m * k)
         for joint in range(m * k if k >= LONG_SIDE else 0):
-            chain.outcomes.flat[joint] = values[first + joint * stride]
+            chain.joint_values.flat[joint] = values[first + joint * stride]
         for oldest in range(m * k):
             s = group * m * k + oldest
             check_interrupt(chain)
-            total = _expected(chain, s, chain.outcomes) if k >= LONG_SIDE else 0.0
+            total = _expected(chain, s, chain.joint_values) if k >= LONG_SIDE else 0.0
             for a in range(0 if k >= LONG_SIDE else m):
                 given = 0.0
                 for b in range(k):
@@ -216,9 +216,9 @@ def _backward(chain: Chain, rewards: Array, values: Array) -> None:
             values[s] = multiply_add(discount, total, rewards[s])
 
 
-def _fill_rewards(solver: Sweeps, seat: int) -> None:
+def _fill_rewards(solver: GaussSeidel, seat: int) -> None:
     """Fill the player's payoff, and by how much each state's next round is expected to beat it."""
-    chain, rewards, payoffs = solver.chain, solver.rewards, solver.chain.rules.payoffs[seat]
+    chain, rewards, payoffs = solver.chain, solver.rewards, solver.chain.game.payoffs[seat]
     (n, m, k), played = sizes(chain), sides_of(chain)
     for s in range(n):
         check_interrupt(chain)

@@ -11,12 +11,12 @@ import numpy as np
 from mmenv._jit import BoundKernel, Struct, anywhere, kernel, where
 from mmenv._model.histories import extended
 from mmenv._solvers.chain import RATES, Chain, sides_of, sizes
-from mmenv._solvers.rates import add_steering, fill_rates
+from mmenv._solvers.rates import add_transient_rates, fill_rates
 from mmenv._support.checks import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Paths(Struct):
+class Cycles(Struct):
     """The memory for following the paths of a chain."""
 
     chain: Chain
@@ -27,15 +27,15 @@ class Paths(Struct):
     mass: Array  # the chance that play ever comes to a transient state, or enters a cycle here
 
 
-def paths(chain: Chain) -> BoundKernel:
+def cycles(chain: Chain) -> BoundKernel:
     """The solver of `chain`, for when it `is_deterministic` and its `played` is filled in."""
     n = len(chain.stationary)
-    return BoundKernel(_follow, Paths(chain, *(np.zeros(n, int) for _ in range(4)), np.zeros(n)))  # type: ignore[call-arg]
+    return BoundKernel(_follow, Cycles(chain, *(np.zeros(n, int) for _ in range(4)), np.zeros(n)))  # type: ignore[call-arg]
 
 
 def is_deterministic(chain: Chain) -> Any:
     """1 if nothing is left to chance after the start, and otherwise 0."""
-    result = 1.0 if chain.rules.discount == 1 and not chain.rules.noisy else 0.0
+    result = 1.0 if chain.game.discount == 1 and not chain.game.noisy else 0.0
     for table in chain.tables:
         entries = table.flat
         for i in range(table.size):  # exponents too, which must be 0
@@ -46,87 +46,87 @@ def is_deterministic(chain: Chain) -> Any:
 
 
 @kernel
-def _follow(paths: Paths) -> None:
-    chain, n = paths.chain, len(paths.after)
-    _fill_moves(paths)
-    n_transient, n_cycles = _list_transient_states(paths), 0
+def _follow(solver: Cycles) -> None:
+    chain, n = solver.chain, len(solver.after)
+    _fill_moves(solver)
+    n_transient, n_cycles = _list_transient_states(solver), 0
     for seat in range(len(chain.tables)):
         chain.payoffs[seat] = 0.0
     for s in range(n):
-        if paths.entering[s]:
-            _solve_cycle(paths, s, n - n_transient)
+        if solver.entering[s]:
+            _solve_cycle(solver, s, n - n_transient)
             n_cycles += 1
     for i in range(n_transient - 1, -1, -1):
-        s = paths.transient[i]
+        s = solver.transient[i]
         chain.stationary[s] = 0.0
         for seat in range(len(chain.tables)):
-            chain.gains[seat, s] = gain = chain.gains[seat, paths.after[s]]
-            excess = _payoff(paths, seat, s) - gain
-            chain.values[seat, s] = excess + chain.values[seat, paths.after[s]]
-    if chain.needs >= RATES:
+            chain.gains[seat, s] = gain = chain.gains[seat, solver.after[s]]
+            excess = _payoff(solver, seat, s) - gain
+            chain.values[seat, s] = excess + chain.values[seat, solver.after[s]]
+    if chain.level >= RATES:
         fill_rates(chain)
         if n_cycles > 1:
-            add_steering(chain, paths.mass)
-    chain.classes[0] = n_cycles
+            add_transient_rates(chain, solver.mass)
+    chain.n_classes[0] = n_cycles
 
 
-def _fill_moves(paths: Paths) -> None:
-    chain, (n, m, k) = paths.chain, sizes(paths.chain)
+def _fill_moves(solver: Cycles) -> None:
+    chain, (n, m, k) = solver.chain, sizes(solver.chain)
     for s in range(n):
-        paths.entering[s], paths.mass[s] = 0, chain.rules.initial[s]
+        solver.entering[s], solver.mass[s] = 0, chain.game.initial[s]
     for s in range(n):
         joint = 0
         for a in range(m):
             joint += a * k if sides_of(chain)[0, s, a] else 0
         for b in range(k):
             joint += b if sides_of(chain)[1, s, b] else 0
-        paths.joint[s], paths.after[s] = joint, extended(s, joint, m * k, n)
-        paths.entering[paths.after[s]] += 1
+        solver.joint[s], solver.after[s] = joint, extended(s, joint, m * k, n)
+        solver.entering[solver.after[s]] += 1
 
 
-def _list_transient_states(paths: Paths) -> int:
+def _list_transient_states(solver: Cycles) -> int:
     """Peel off the states that nothing leads to, and pass their mass on. Returns their number."""
     count = done = 0
-    for s in range(len(paths.after)):
-        if not paths.entering[s]:
-            paths.transient[count] = s
+    for s in range(len(solver.after)):
+        if not solver.entering[s]:
+            solver.transient[count] = s
             count += 1
     while done < count:
-        s = paths.transient[done]
-        after = paths.after[s]
-        paths.mass[after] += paths.mass[s]
-        paths.entering[after] -= 1
-        if not paths.entering[after]:
-            paths.transient[count] = after
+        s = solver.transient[done]
+        after = solver.after[s]
+        solver.mass[after] += solver.mass[s]
+        solver.entering[after] -= 1
+        if not solver.entering[after]:
+            solver.transient[count] = after
             count += 1
         done += 1
     return count
 
 
-def _solve_cycle(paths: Paths, start: int, n_recurrent: int) -> None:
-    chain, s, length, weight = paths.chain, start, 0, 0.0
-    while paths.entering[s]:
-        weight += paths.mass[s]
-        paths.entering[s], paths.mass[s] = 0, 0.0
-        s, length = paths.after[s], length + 1
+def _solve_cycle(solver: Cycles, start: int, n_recurrent: int) -> None:
+    chain, s, length, weight = solver.chain, start, 0, 0.0
+    while solver.entering[s]:
+        weight += solver.mass[s]
+        solver.entering[s], solver.mass[s] = 0, 0.0
+        s, length = solver.after[s], length + 1
     weight = 1.0 if length == n_recurrent else weight
     for seat in range(len(chain.tables)):
         # Payoffs are measured from the first, so that equal ones cancel exactly.
-        first, above, value, mean = _payoff(paths, seat, start), 0.0, 0.0, 0.0
+        first, above, value, mean = _payoff(solver, seat, start), 0.0, 0.0, 0.0
         for _ in range(length):
-            above += _payoff(paths, seat, s) - first
-            s = paths.after[s]
+            above += _payoff(solver, seat, s) - first
+            s = solver.after[s]
         above /= length
         for _ in range(length):
             chain.values[seat, s], mean = value, mean + value
-            value -= _payoff(paths, seat, s) - first - above
-            s = paths.after[s]
+            value -= _payoff(solver, seat, s) - first - above
+            s = solver.after[s]
         for _ in range(length):
             chain.values[seat, s] -= mean / length
             chain.stationary[s], chain.gains[seat, s] = weight / length, first + above
-            s = paths.after[s]
+            s = solver.after[s]
         chain.payoffs[seat] += weight * (first + above)
 
 
-def _payoff(paths: Paths, seat: int, s: int) -> float:
-    return paths.chain.rules.payoffs[seat].flat[paths.joint[s]]
+def _payoff(solver: Cycles, seat: int, s: int) -> float:
+    return solver.chain.game.payoffs[seat].flat[solver.joint[s]]

@@ -3,8 +3,8 @@
 It bounds its own error, and runs on the cheapest kind of number that will do:
 
 1. Floats, unless a chance too small for them could matter.
-2. `Wide` numbers, whose exponent is unbounded.
-3. `Double` ones, if two long-lived cycles whose payoffs tie cancel too many digits.
+2. `ExtendedRange` numbers, whose exponent is unbounded.
+3. `DoubleDouble` ones, if two long-lived cycles whose payoffs tie cancel too many digits.
 4. mpmath's, in Python, with as many bits as the bound asks for.
 
 The chain is reduced once. Values are then found for two players at a time.
@@ -17,22 +17,22 @@ from typing import Any
 import numpy as np
 
 from mmenv._jit import BoundKernel, LazyKernel, Struct, dtype_of, invoke, kernel
-from mmenv._solvers.chain import ADVANTAGES, PAYOFFS, SHARES, Chain, following, sizes
+from mmenv._solvers.chain import ADVANTAGES, ALL_DIGITS, PAYOFFS, Chain, following, sizes
+from mmenv._solvers.game_arrays import member
+from mmenv._solvers.numbers import DoubleDouble, ExtendedRange, magnitude, number
 from mmenv._solvers.reduction import (
     COLUMNS,
     Reduction,
     add_row,
     carry,
     count_visits,
-    fill_endings,
+    fill_absorption,
+    fill_class_distributions,
     fill_fours,
     fill_gaps,
-    fill_shares,
     new_reduction,
     reduce,
 )
-from mmenv._solvers.rules import member
-from mmenv._solvers.wide import Double, Wide, magnitude, number
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
 
@@ -45,7 +45,7 @@ states, that changes a share by T times as much, and a value by T² times."""
 
 
 @dataclass(frozen=True, eq=False)
-class Careful(Struct):
+class AdaptiveGTH(Struct):
     """The careful solver's memory, in one kind of number."""
 
     chain: Chain
@@ -54,14 +54,14 @@ class Careful(Struct):
     underflows: bool
     wider: BoundKernel  # takes over if a chance underflows that could matter
     finer: BoundKernel  # takes over if too many bits cancel
-    home: Array  # each state's class, or -1
+    recurrent_class: Array  # each state's class, or -1
     payoffs: Array  # (players, joint actions)
     intended: Array  # (players, states, actions)
     played: Array
     joint: Array  # (states, joint actions)
     replies: Array  # the chance of each joint action of the others, in one state
-    endings: Array  # (classes, states)
-    shares: Array  # within each class
+    absorption: Array  # (classes, states)
+    within_class: Array  # within each class
     stationary: Array
     visits: Array
     gains: Array  # (players, states)
@@ -70,20 +70,23 @@ class Careful(Struct):
     advantages: Array  # (states, actions, 2): one player's, and the size of their terms
 
 
-def careful(chain: Chain, kind: Any = float) -> BoundKernel:
+def adaptive_gth(chain: Chain, kind: Any = float) -> BoundKernel:
     """The careful solver of `chain`, from this `kind` of number on."""
     finer = (
         BoundKernel(_solve_with_mpmath, chain)
-        if kind is Double
-        else LazyKernel(careful, chain, Double)
+        if kind is DoubleDouble
+        else LazyKernel(adaptive_gth, chain, DoubleDouble)
     )
     one = np.zeros(1, float if kind is float else dtype_of(kind))
     one.view(float)[0] = 1
-    bits, wider = 100 if kind is Double else 53, LazyKernel(careful, chain, Wide)
-    return BoundKernel(_solve_compiled, _new_careful(chain, one, bits, wider, finer))
+    bits, wider = (
+        100 if kind is DoubleDouble else 53,
+        LazyKernel(adaptive_gth, chain, ExtendedRange),
+    )
+    return BoundKernel(_solve_compiled, _new_solver(chain, one, bits, wider, finer))
 
 
-def _new_careful(chain: Chain, one: Array, bits: int, wider: Any, finer: Any) -> Careful:
+def _new_solver(chain: Chain, one: Array, bits: int, wider: Any, finer: Any) -> AdaptiveGTH:
     (n, m, k), (players, _, most) = sizes(chain), chain.played.shape
     shapes = {
         "payoffs": (players, m * k),
@@ -91,8 +94,8 @@ def _new_careful(chain: Chain, one: Array, bits: int, wider: Any, finer: Any) ->
         "played": (players, n, most),
         "joint": (n, m * k),
         "replies": (m * k,),
-        "endings": (n, n),
-        "shares": (n,),
+        "absorption": (n, n),
+        "within_class": (n,),
         "stationary": (n,),
         "visits": (n,),
         "gains": (players, n),
@@ -102,13 +105,15 @@ def _new_careful(chain: Chain, one: Array, bits: int, wider: Any, finer: Any) ->
     }
     arrays = {name: np.zeros(shape, one.dtype) for name, shape in shapes.items()}
     # Only mpmath takes so long that Ctrl-C cannot wait for the end of the step.
-    interrupt = chain.rules.interrupt if one.dtype == object else np.zeros(1, np.int64)
-    reduction, home = new_reduction(n, one, interrupt), np.zeros(n, int)
-    return Careful(chain, reduction, bits, one.dtype == float, wider, finer, home, **arrays)
+    interrupt = chain.game.interrupt if one.dtype == object else np.zeros(1, np.int64)
+    reduction, recurrent_class = new_reduction(n, one, interrupt), np.zeros(n, int)
+    return AdaptiveGTH(
+        chain, reduction, bits, one.dtype == float, wider, finer, recurrent_class, **arrays
+    )
 
 
 @kernel
-def _solve_compiled(solver: Careful) -> None:
+def _solve_compiled(solver: AdaptiveGTH) -> None:
     lost = _solve(solver)
     if lost == math.inf:
         invoke(solver.wider)
@@ -121,7 +126,7 @@ def _solve_with_mpmath(chain: Chain) -> None:
 
     context = mpmath.MPContext()
     context.prec = 256
-    solver = _new_careful(chain, np.array([context.one]), 0, None, None)
+    solver = _new_solver(chain, np.array([context.one]), 0, None, None)
     while context.prec <= MOST_BITS:
         if (lost := _solve(solver)) <= context.prec - 53:
             return
@@ -133,43 +138,43 @@ def _solve_with_mpmath(chain: Chain) -> None:
     )
 
 
-def _solve(solver: Careful) -> float:
+def _solve(solver: AdaptiveGTH) -> float:
     """Fill in the solution. Returns the bits lost to cancellation, or `inf` after underflow."""
     chain, reduction, one = solver.chain, solver.reduction, solver.reduction.one[0]
-    rarest_move = _fill_chances(solver)
+    rarest_move = _fill_probabilities(solver)
     _fill_matrix(solver)
     n_classes, slowest = reduce(reduction)
-    fill_shares(reduction, n_classes, solver.shares, solver.home)
+    fill_class_distributions(reduction, n_classes, solver.within_class, solver.recurrent_class)
     if solver.underflows and _underflow_matters(solver, rarest_move, n_classes, slowest):
         return math.inf
-    fill_endings(reduction, n_classes, solver.endings)
+    fill_absorption(reduction, n_classes, solver.absorption)
     _fill_stationary(solver, n_classes)
-    chain.classes[0], worst = n_classes, one - one
+    chain.n_classes[0], worst = n_classes, one - one
     for first in range(0, len(chain.tables), 2):
         end = min(first + 2, len(chain.tables))
         _fill_payoffs(solver, n_classes, first, end)
-        if chain.needs == PAYOFFS:
+        if chain.level == PAYOFFS:
             continue
         _fill_values(solver, n_classes, first, end)
         for seat in range(first, end):
             _fill_advantages(solver, seat, one)
             worst = _fill_rates(solver, seat, worst)
         if n_classes > 1:
-            _add_steering(solver, n_classes, first, end)
-    return 0.0 if chain.needs == PAYOFFS else magnitude(worst)
+            _add_transient_rates(solver, n_classes, first, end)
+    return 0.0 if chain.level == PAYOFFS else magnitude(worst)
 
 
-def _fill_chances(solver: Careful) -> float:
+def _fill_probabilities(solver: AdaptiveGTH) -> float:
     """The intended and played chances. Returns log₂ of a bound on the rarest possible move."""
     chain, one, rarest_move = solver.chain, solver.reduction.one[0], 0.0
     for seat in range(len(chain.tables)):
         table, intended = chain.tables[seat], solver.intended[seat]
-        floor, rarest = number(one, chain.rules.execution[seat, 1], 0.0), one
+        floor, rarest = number(one, chain.game.execution[seat, 1], 0.0), one
         slope = one - floor * number(one, float(table.shape[2]), 0.0)
         shared = len(intended) // table.shape[1]
         for place in range(len(intended)):
             row, total = place // shared, one - one
-            s = member(chain.rules, seat, row, place - row * shared, shared)
+            s = member(chain.game, seat, row, place - row * shared, shared)
             for a in range(table.shape[2]):
                 intended[s, a] = number(one, table[0, row, a], table[1, row, a])
                 total += intended[s, a]
@@ -180,28 +185,28 @@ def _fill_chances(solver: Careful) -> float:
                     rarest = played
         rarest_move += magnitude(rarest)
         for c in range(solver.payoffs.shape[1]):
-            solver.payoffs[seat, c] = number(one, chain.rules.given[seat].flat[c], 0.0)
+            solver.payoffs[seat, c] = number(one, chain.game.raw_payoffs[seat].flat[c], 0.0)
     return rarest_move
 
 
-def _fill_matrix(solver: Careful) -> None:
+def _fill_matrix(solver: AdaptiveGTH) -> None:
     chain, matrix, one = solver.chain, solver.reduction.matrix, solver.reduction.one[0]
-    (n, m, k), discount = sizes(chain), number(one, chain.rules.discount, 0.0)
+    (n, m, k), discount = sizes(chain), number(one, chain.game.discount, 0.0)
     for t in range(n):
-        matrix[0, t] = (one - discount) * number(one, chain.rules.initial[t], 0.0)
+        matrix[0, t] = (one - discount) * number(one, chain.game.initial[t], 0.0)
     for s in range(n - 1, -1, -1):
         for t in range(n):
             matrix[s, t] = matrix[0, t]
         first, stride = following(chain, s)
         for c in range(m * k):
-            own = solver.played[0, s, chain.rules.actions[0, c]]
-            solver.joint[s, c] = joint = own * _reply_chance(solver, 0, s, c)
+            own = solver.played[0, s, chain.game.actions[0, c]]
+            solver.joint[s, c] = joint = own * _others_probability(solver, 0, s, c)
             matrix[s, first + c * stride] += discount * joint
 
 
-def _reply_chance(solver: Careful, seat: int, s: int, joint: int) -> Any:
+def _others_probability(solver: AdaptiveGTH, seat: int, s: int, joint: int) -> Any:
     """The chance that in state `s` all but the player in `seat` do their part of `joint`."""
-    actions, first = solver.chain.rules.actions, 0 if seat else 1
+    actions, first = solver.chain.game.actions, 0 if seat else 1
     result = solver.played[first, s, actions[first, joint]]
     for place in range(1, len(solver.chain.tables) - 1):
         other = place if place < seat else place + 1
@@ -209,36 +214,38 @@ def _reply_chance(solver: Careful, seat: int, s: int, joint: int) -> Any:
     return result
 
 
-def _underflow_matters(solver: Careful, rarest_move: float, n_classes: int, slowest: Any) -> bool:
+def _underflow_matters(
+    solver: AdaptiveGTH, rarest_move: float, n_classes: int, slowest: Any
+) -> bool:
     chain = solver.chain
     for seat in range(len(chain.tables)):
-        if chain.rules.spreads[seat] < 1e-30:
+        if chain.game.spreads[seat] < 1e-30:
             return True  # the payoffs take up the room that the chances need
-    if chain.rules.discount == 1 and rarest_move * len(solver.home) > -800:
+    if chain.game.discount == 1 and rarest_move * len(solver.recurrent_class) > -800:
         return False  # no path that visits each state once is too rare
     trusted = n_classes == 1 and float(slowest) > SLOWEST_FOR_FLOATS
-    if chain.needs >= SHARES:
-        for s in range(len(solver.home)):
-            trusted &= float(solver.shares[s]) > RAREST_FOR_FLOATS
+    if chain.level >= ALL_DIGITS:
+        for s in range(len(solver.recurrent_class)):
+            trusted &= float(solver.within_class[s]) > RAREST_FOR_FLOATS
     return not trusted
 
 
-def _fill_stationary(solver: Careful, n_classes: int) -> None:
+def _fill_stationary(solver: AdaptiveGTH, n_classes: int) -> None:
     chain, one = solver.chain, solver.reduction.one[0]
-    for s in range(len(solver.home)):
-        solver.stationary[s] = solver.shares[s]
+    for s in range(len(solver.recurrent_class)):
+        solver.stationary[s] = solver.within_class[s]
     for c in range(n_classes if n_classes > 1 else 0):
         weight = one - one
-        for s in range(len(solver.home)):
-            weight += number(one, chain.rules.initial[s], 0.0) * solver.endings[c, s]
-        for s in range(len(solver.home)):
-            if solver.home[s] == c:
-                solver.stationary[s] = solver.shares[s] * weight
-    for s in range(len(solver.home)):
+        for s in range(len(solver.recurrent_class)):
+            weight += number(one, chain.game.initial[s], 0.0) * solver.absorption[c, s]
+        for s in range(len(solver.recurrent_class)):
+            if solver.recurrent_class[s] == c:
+                solver.stationary[s] = solver.within_class[s] * weight
+    for s in range(len(solver.recurrent_class)):
         chain.stationary[s] = float(solver.stationary[s])
 
 
-def _fill_payoffs(solver: Careful, n_classes: int, first: int, end: int) -> None:
+def _fill_payoffs(solver: AdaptiveGTH, n_classes: int, first: int, end: int) -> None:
     """Each state's gain, and its `excess`: the next round's payoff less the gain.
 
     The gain is an average of payoffs, so payoffs are subtracted first: ties then cancel exactly.
@@ -252,11 +259,15 @@ def _fill_payoffs(solver: Careful, n_classes: int, first: int, end: int) -> None
         for j in range(n_joint):
             total = zero
             for s in range(n):
-                total += solver.shares[s] * solver.joint[s, j] if solver.home[s] == c else zero
+                total += (
+                    solver.within_class[s] * solver.joint[s, j]
+                    if solver.recurrent_class[s] == c
+                    else zero
+                )
             frequency[j] = total
         for seat in range(first, end):
             payoffs, gain = solver.payoffs[seat], zero
-            offset = number(zero, chain.rules.offsets[seat], 0.0)
+            offset = number(zero, chain.game.offsets[seat], 0.0)
             for j in range(n_joint):
                 gain += frequency[j] * (payoffs[j] - offset)
                 above[j] = size[j] = zero
@@ -269,9 +280,9 @@ def _fill_payoffs(solver: Careful, n_classes: int, first: int, end: int) -> None
                 for j in range(n_joint):
                     excess += solver.joint[s, j] * above[j]
                     terms += solver.joint[s, j] * size[j]
-                solver.gains[seat, s] += solver.endings[c, s] * gain
-                solver.excess[s, seat - first] += solver.endings[c, s] * excess
-                solver.excess[s, 2 + seat - first] += solver.endings[c, s] * terms
+                solver.gains[seat, s] += solver.absorption[c, s] * gain
+                solver.excess[s, seat - first] += solver.absorption[c, s] * excess
+                solver.excess[s, 2 + seat - first] += solver.absorption[c, s] * terms
     for seat in range(first, end):
         payoff = zero
         for s in range(n):
@@ -280,9 +291,9 @@ def _fill_payoffs(solver: Careful, n_classes: int, first: int, end: int) -> None
         chain.payoffs[seat] = float(payoff)
 
 
-def _fill_values(solver: Careful, n_classes: int, first: int, end: int) -> None:
+def _fill_values(solver: AdaptiveGTH, n_classes: int, first: int, end: int) -> None:
     """The values that average 0 in every class, and their differences."""
-    reduction, n, zero = solver.reduction, len(solver.home), _zero(solver)
+    reduction, n, zero = solver.reduction, len(solver.recurrent_class), _zero(solver)
     gaps, place = reduction.gaps, reduction.place
     carry(reduction, n_classes, solver.excess)
     # The first pass finds each root's value, which only matters between different classes.
@@ -291,31 +302,31 @@ def _fill_values(solver: Careful, n_classes: int, first: int, end: int) -> None:
         for c in range(n_classes):
             fill_fours(gaps[n], zero, zero, zero, zero, n)
             for s in range(n):
-                if solver.home[s] == c:
-                    add_row(-solver.shares[s], gaps, place[s], n, COLUMNS * n)
+                if solver.recurrent_class[s] == c:
+                    add_row(-solver.within_class[s], gaps, place[s], n, COLUMNS * n)
             for i in range(end - first):
                 solver.excess[reduction.order[c], i] = gaps[n, COLUMNS * c + i]
                 for s in range(n):
-                    if max(solver.home[s], 0) == c:
+                    if max(solver.recurrent_class[s], 0) == c:
                         solver.chain.values[first + i, s] = float(gaps[n, COLUMNS * place[s] + i])
 
 
-def _fill_advantages(solver: Careful, seat: int, present: Any) -> None:
+def _fill_advantages(solver: AdaptiveGTH, seat: int, present: Any) -> None:
     """Each action against each alternative, so that no 1 - x is ever formed.
 
     `present` is the weight of the round's own payoff.
     """
     chain, reduction, zero = solver.chain, solver.reduction, _zero(solver)
     (n, m, k), payoffs, place = sizes(chain), solver.payoffs[seat], reduction.place
-    n_own, joints = chain.tables[seat].shape[2], chain.rules.joints[seat]
+    n_own, joints = chain.tables[seat].shape[2], chain.game.joints[seat]
     n_other, own_column = m * k // n_own, seat % 2
-    slope = number(zero, chain.rules.execution[seat, 0], 0.0)
-    discount = number(zero, chain.rules.discount, 0.0)
+    slope = number(zero, chain.game.execution[seat, 0], 0.0)
+    discount = number(zero, chain.game.discount, 0.0)
     for s in range(n):
         result, intended = solver.advantages[s], solver.intended[seat, s]
         first, stride = following(chain, s)
         for b in range(n_other):
-            solver.replies[b] = _reply_chance(solver, seat, s, joints[b])
+            solver.replies[b] = _others_probability(solver, seat, s, joints[b])
         for a in range(n_own):
             result[a, 0] = result[a, 1] = zero
             for instead in range(a):
@@ -334,32 +345,37 @@ def _fill_advantages(solver: Careful, seat: int, present: Any) -> None:
                 result[instead, 1] += intended[a] * size
 
 
-def _fill_rates(solver: Careful, seat: int, worst: Any) -> Any:
+def _fill_rates(solver: AdaptiveGTH, seat: int, worst: Any) -> Any:
     """Returns the largest ratio so far of a result's terms to it, or to the payoffs' spread."""
     chain, zero = solver.chain, _zero(solver)
-    rates, scale = chain.rates[seat], number(zero, chain.rules.spreads[seat], 0.0)
-    shared = len(solver.home) // len(rates)
+    rates, scale = chain.rates[seat], number(zero, chain.game.spreads[seat], 0.0)
+    shared = len(solver.recurrent_class) // len(rates)
     for row in range(len(rates)):
         for a in range(rates.shape[1]):
             rate = size = zero
             for i in range(shared):
-                s = member(chain.rules, seat, row, i, shared)
+                s = member(chain.game, seat, row, i, shared)
                 advantage, terms = solver.advantages[s, a, 0], solver.advantages[s, a, 1]
                 chain.advantages[seat, s, a] = float(advantage)
                 rate += solver.stationary[s] * advantage
                 size += solver.stationary[s] * terms
-                if chain.needs >= ADVANTAGES:
+                if chain.level >= ADVANTAGES:
                     worst = _worse(worst, terms, abs(advantage) + scale)
             worst = _worse(worst, size, abs(rate) + scale)
             rates[row, a] = float(rate)
     return worst
 
 
-def _add_steering(solver: Careful, n_classes: int, first: int, end: int) -> None:
+def _add_transient_rates(solver: AdaptiveGTH, n_classes: int, first: int, end: int) -> None:
     """Add the part of the gradient in transient states, where actions choose the class."""
-    chain, reduction, n, zero = solver.chain, solver.reduction, len(solver.home), _zero(solver)
+    chain, reduction, n, zero = (
+        solver.chain,
+        solver.reduction,
+        len(solver.recurrent_class),
+        _zero(solver),
+    )
     for s in range(n):
-        solver.visits[s] = number(zero, chain.rules.initial[s], 0.0)
+        solver.visits[s] = number(zero, chain.game.initial[s], 0.0)
         for t in range(n):
             for seat in range(first, end):
                 gap = solver.gains[seat, s] - solver.gains[seat, t]
@@ -372,8 +388,8 @@ def _add_steering(solver: Careful, n_classes: int, first: int, end: int) -> None
         rates, shared = chain.rates[seat], n // len(chain.rates[seat])
         for place in range(n):
             row = place // shared
-            s = member(chain.rules, seat, row, place % shared, shared)
-            for a in range(rates.shape[1] if solver.home[s] < 0 else 0):
+            s = member(chain.game, seat, row, place % shared, shared)
+            for a in range(rates.shape[1] if solver.recurrent_class[s] < 0 else 0):
                 rates[row, a] += float(solver.visits[s] * solver.advantages[s, a, 0])
 
 
@@ -381,5 +397,5 @@ def _worse(worst: Any, terms: Any, result: Any) -> Any:
     return terms / result if terms > worst * result else worst
 
 
-def _zero(solver: Careful) -> Any:
+def _zero(solver: AdaptiveGTH) -> Any:
     return number(solver.reduction.one[0], 0.0, 0.0)

@@ -1,8 +1,8 @@
-"""The kinds of number that the careful solver runs on, beyond plain floats.
+"""The kinds of number that adaptive-precision GTH runs on, beyond plain floats.
 
-`Wide` has an unbounded exponent, and `Double` also has twice the digits. In both, most operations
-are a few float operations and a test. `number` and `magnitude` serve these, floats and mpmath's
-numbers alike, so that one solver runs on all four.
+`ExtendedRange` has an unbounded exponent, and `DoubleDouble` also has twice the digits. In both,
+most operations are a few float operations and a test. `number` and `magnitude` serve these, floats
+and mpmath's numbers alike, so that one solver runs on all four.
 """
 
 import math
@@ -14,7 +14,7 @@ from mmenv._support.radix import RADIX, SPAN
 
 
 @number_type
-class Wide(NamedTuple):
+class ExtendedRange(NamedTuple):
     """`mantissa * RADIX**exponent`. Zero has the exponent `-inf`."""
 
     mantissa: float
@@ -22,29 +22,29 @@ class Wide(NamedTuple):
 
     def __add__(self, other: Any) -> Any:
         if self.exponent == other.exponent:
-            return _wide(self.mantissa + other.mantissa, self.exponent)
+            return _extended(self.mantissa + other.mantissa, self.exponent)
         large, small = (self, other) if self.exponent > other.exponent else (other, self)
         if large.exponent - small.exponent > 1:
             return large
-        return _wide(large.mantissa + small.mantissa / RADIX, large.exponent)
+        return _extended(large.mantissa + small.mantissa / RADIX, large.exponent)
 
     def __sub__(self, other: Any) -> Any:
         return self + -other
 
     def __mul__(self, other: Any) -> Any:
-        return _wide(self.mantissa * other.mantissa, self.exponent + other.exponent)
+        return _extended(self.mantissa * other.mantissa, self.exponent + other.exponent)
 
     def __truediv__(self, other: Any) -> Any:
-        return _wide(self.mantissa / other.mantissa, self.exponent - other.exponent)
+        return _extended(self.mantissa / other.mantissa, self.exponent - other.exponent)
 
     def __gt__(self, other: Any) -> bool:
         return (self - other).mantissa > 0
 
     def __neg__(self) -> Any:
-        return Wide(-self.mantissa, self.exponent)
+        return ExtendedRange(-self.mantissa, self.exponent)
 
     def __abs__(self) -> Any:
-        return Wide(abs(self.mantissa), self.exponent)
+        return ExtendedRange(abs(self.mantissa), self.exponent)
 
     def __bool__(self) -> bool:
         return self.mantissa != 0
@@ -53,14 +53,14 @@ class Wide(NamedTuple):
         return as_float(self.mantissa, self.exponent)
 
 
-def _wide(mantissa: float, exponent: float) -> Wide:
+def _extended(mantissa: float, exponent: float) -> ExtendedRange:
     """The number with its mantissa brought back, if that is within `SPAN * RADIX` of 1."""
     size = abs(mantissa)
     if size < 1 / SPAN:
-        return Wide(mantissa * RADIX, exponent - 1 if size > 0 else -math.inf)
+        return ExtendedRange(mantissa * RADIX, exponent - 1 if size > 0 else -math.inf)
     if size >= SPAN:
-        return Wide(mantissa / RADIX, exponent + 1)
-    return Wide(mantissa, exponent)
+        return ExtendedRange(mantissa / RADIX, exponent + 1)
+    return ExtendedRange(mantissa, exponent)
 
 
 def as_float(mantissa: float, exponent: float) -> float:
@@ -71,7 +71,7 @@ def as_float(mantissa: float, exponent: float) -> float:
 
 
 @number_type
-class Double(NamedTuple):
+class DoubleDouble(NamedTuple):
     """`(high + low) * RADIX**exponent`, with about 104 bits (Dekker, 1971)."""
 
     high: float
@@ -104,7 +104,7 @@ class Double(NamedTuple):
         return (self - other).high > 0
 
     def __neg__(self) -> Any:
-        return Double(-self.high, -self.low, self.exponent)
+        return DoubleDouble(-self.high, -self.low, self.exponent)
 
     def __abs__(self) -> Any:
         return -self if self.high < 0 else self
@@ -116,11 +116,11 @@ class Double(NamedTuple):
         return as_float(self.high, self.exponent)
 
 
-def _double(high: float, low: float, exponent: float) -> Double:
+def _double(high: float, low: float, exponent: float) -> DoubleDouble:
     high, low = _exact_sum(high, low)
-    near = _wide(high, exponent)
+    near = _extended(high, exponent)
     factor = 1.0 if near.exponent == exponent else RADIX if near.exponent < exponent else 1 / RADIX
-    return Double(near.mantissa, low * factor, near.exponent)
+    return DoubleDouble(near.mantissa, low * factor, near.exponent)
 
 
 def _exact_sum(a: float, b: float) -> tuple[float, float]:
@@ -155,13 +155,13 @@ def _float_number(like: float, mantissa: float, exponent: float) -> float:
 
 
 @number.register
-def _wide_number(like: Wide, mantissa: float, exponent: float) -> Wide:
-    nearer = _wide(mantissa, exponent)  # a second step reaches the smallest floats
-    return _wide(nearer.mantissa, nearer.exponent)
+def _extended_number(like: ExtendedRange, mantissa: float, exponent: float) -> ExtendedRange:
+    nearer = _extended(mantissa, exponent)  # a second step reaches the smallest floats
+    return _extended(nearer.mantissa, nearer.exponent)
 
 
 @number.register
-def _double_number(like: Double, mantissa: float, exponent: float) -> Double:
+def _double_number(like: DoubleDouble, mantissa: float, exponent: float) -> DoubleDouble:
     nearer = _double(mantissa, 0.0, exponent)
     return _double(nearer.high, 0.0, nearer.exponent)
 
@@ -178,10 +178,10 @@ def _float_magnitude(value: float) -> float:
 
 
 @magnitude.register
-def _wide_magnitude(value: Wide) -> float:
+def _extended_magnitude(value: ExtendedRange) -> float:
     return math.log2(abs(value.mantissa)) + 512 * value.exponent
 
 
 @magnitude.register
-def _double_magnitude(value: Double) -> float:
+def _double_magnitude(value: DoubleDouble) -> float:
     return math.log2(abs(value.high)) + 512 * value.exponent

@@ -1,4 +1,4 @@
-"""Solvers kept between calls: setting one up takes far longer than solving a small game."""
+"""Solvers cached between calls: setting one up takes far longer than solving a small game."""
 
 import threading
 from collections.abc import Callable
@@ -11,35 +11,38 @@ from mmenv._support.workers import run_aside
 
 T = TypeVar("T")
 
-MOST_KEPT = 16
+MOST_CACHED = 16
 
 
-class _Shelf(threading.local):
+class _SolverCache(threading.local):
     """Each thread has its own, in the order of last use."""
 
     def __init__(self) -> None:
-        self.tools: dict[Any, Any] = {}
+        self.solvers: dict[Any, Any] = {}
 
 
-_shelf = _Shelf()
+_cache = _SolverCache()
 
 
 def borrow(make: Callable[[Game, int], T], game: Game, option: int) -> T:
     """`make(game, option)`, or one that was made before and given back."""
-    kept = _shelf.tools.pop((make, id(game), option), None)
-    if kept is None:
+    cached = _cache.solvers.pop((make, id(game), option), None)
+    if cached is None:
         check_solvable(game)
         return make(game, option)
-    return kept[0]
+    return cached[0]
 
 
-def give_back(tool: Any, game: Game, option: int) -> None:
-    """Keep `tool`, unless it is a large game's, whose results would depend on its past."""
+def give_back(solver: Any, game: Game, option: int) -> None:
+    """Keep `solver`, unless it is a large game's, whose results would depend on its past."""
     if not is_large(game):
-        tools = _shelf.tools
-        tools[type(tool), id(game), option] = tool, game  # holding the game keeps its id its own
-        if len(tools) > MOST_KEPT:
-            del tools[next(iter(tools))]
+        solvers = _cache.solvers
+        solvers[type(solver), id(game), option] = (
+            solver,
+            game,
+        )  # holding the game keeps its id its own
+        if len(solvers) > MOST_CACHED:
+            del solvers[next(iter(solvers))]
 
 
 def interruptible(game: Game, method: BoundKernel) -> Callable[[], None]:
