@@ -3,6 +3,7 @@
 A *kernel* is a function of one `Struct`, a frozen dataclass of arrays. A `BoundKernel` pairs the
 two. Python calls that, and another kernel `invoke`s it. Any plain function that a kernel calls is
 compiled into it. A kernel allocates nothing and checks no index, and no index may be negative.
+A `functools.singledispatch` function is compiled for the struct or number that it is given first.
 
 This package knows no game, and it is the only one that knows Numba and llvmlite. Numba is imported
 only when something must be compiled from source. `objects/` does the same for users' classes.
@@ -11,6 +12,9 @@ only when something must be compiled from source. `objects/` does the same for u
 from mmenv._jit.kernels import BoundKernel, LazyKernel, in_turn, kernel, sized_kernel
 from mmenv._jit.lanes import (
     LANES,
+    LaneBool,
+    LaneFloat,
+    LaneInt,
     anywhere,
     by_run,
     floor,
@@ -41,6 +45,9 @@ from mmenv._jit.structs import Shared, Struct, for_each, invoke
 __all__ = [
     "LANES",
     "BoundKernel",
+    "LaneBool",
+    "LaneFloat",
+    "LaneInt",
     "LazyKernel",
     "Shared",
     "Snapshot",

@@ -11,7 +11,7 @@ too. The functions here say what they do for one run; `compiler/vectors.py` has 
 
 import ctypes
 import math
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -20,6 +20,15 @@ from mmenv._support.checks import Array
 
 LANES = 16 if "+avx512f" in description()[1] else 8
 """Two vector registers' worth. One would wait on each division, and more outgrow the registers."""
+
+LaneFloat: TypeAlias = float
+"""A float in a kernel. With lanes it has a value for each run, so no `if` may test it."""
+LaneInt: TypeAlias = int
+"""An index or a count that may differ by run, as a `LaneFloat` does."""
+LaneBool: TypeAlias = bool
+"""A comparison of such numbers, for `where` and `anywhere`."""
+T = TypeVar("T")
+
 _DATA = object.__basicsize__  # where NumPy's C interface keeps the address of an array's data
 _pointer_at = ctypes.c_size_t.from_address
 
@@ -54,37 +63,37 @@ def by_run(array: Array) -> Array:
     return array[None]
 
 
-def where(condition: Any, a: Any, b: Any) -> Any:
+def where(condition: LaneBool, a: T, b: T) -> T:
     """`a if condition else b`, for each run."""
     return a if condition else b
 
 
-def anywhere(condition: Any) -> bool:
+def anywhere(condition: LaneBool) -> bool:
     """Whether `condition` holds for any run."""
     return bool(condition)
 
 
-def multiply_add(a: Any, b: Any, c: Any) -> Any:
+def multiply_add(a: LaneFloat, b: LaneFloat, c: LaneFloat) -> LaneFloat:
     """`a * b + c`, as one instruction where the processor has it."""
     return a * b + c
 
 
-def larger(a: Any, b: Any) -> Any:
+def larger(a: LaneFloat, b: LaneFloat) -> LaneFloat:
     """`max(a, b)` where neither is NaN, so that a loop of them can go along vectors."""
     return max(a, b)
 
 
-def smaller(a: Any, b: Any) -> Any:
-    """The same for `min`."""
+def smaller(a: LaneFloat, b: LaneFloat) -> LaneFloat:
+    """`min(a, b)` where neither is NaN, so that a loop of them can go along vectors."""
     return min(a, b)
 
 
-def floor(number: Any) -> Any:
+def floor(number: LaneFloat) -> LaneFloat:
     """`number` rounded down, as a float."""
     return np.floor(number)
 
 
-def whole(number: Any) -> Any:
+def whole(number: LaneFloat) -> LaneInt:
     """A `number` that is not negative, rounded down to serve as an index."""
     return int(number)
 
@@ -93,11 +102,11 @@ def unvectorised() -> None:
     """Keep the compiler from widening the loop around this: on short rows that is slower."""
 
 
-def of_lane(number: Any, lane: int) -> Any:
+def of_lane(number: LaneFloat, lane: int) -> float:
     """One run's part of `number`."""
     return number
 
 
-def with_lane(number: Any, lane: int, part: Any) -> Any:
+def with_lane(number: LaneFloat, lane: int, part: float) -> LaneFloat:
     """`number` with one run's part replaced."""
     return part

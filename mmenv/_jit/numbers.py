@@ -12,8 +12,7 @@ NUMBER_TYPES: dict[np.dtype[Any], Any] = {}
 def number_type(kind: T) -> T:
     """Let kernels make, read and calculate with `kind`, a `NamedTuple` of floats.
 
-    Its operators, `abs`, `bool` and `float` are its methods. A `functools.singledispatch` function
-    is compiled for the kind of its first argument.
+    Its operators, `abs`, `bool` and `float` are its methods.
     """
     NUMBER_TYPES[dtype_of(kind)] = kind
     return kind

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mmenv._jit.lanes import lanes_of, multiply_add, unvectorised
+from mmenv._jit.lanes import LaneFloat, lanes_of, multiply_add, unvectorised
 from mmenv._support.checks import Array
 
 WIDTH = 8
@@ -14,7 +14,7 @@ def padded(length: int) -> int:
 
 
 def add_multiples(
-    matrix: Array, terms: tuple[tuple[int, Any], ...], other: Array, length: int
+    matrix: Array, terms: tuple[tuple[int, LaneFloat], ...], other: Array, length: int
 ) -> None:
     """For each (row, factor) in `terms`, add `factor * other` to that row of `matrix`.
 
@@ -32,7 +32,7 @@ def add_multiples(
 
 
 def add_combination(
-    target: Array, matrix: Array, terms: tuple[tuple[int, Any], ...], length: int
+    target: Array, matrix: Array, terms: tuple[tuple[int, LaneFloat], ...], length: int
 ) -> None:
     """For each (row, factor) in `terms`, add `factor` times that row of `matrix` to `target`."""
     for start in range(0, length, strip_length(target)):

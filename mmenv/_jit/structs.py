@@ -74,6 +74,7 @@ class Layout:
             elif isinstance(item, ArrayKind) and item.dtype.names:
                 self.number_types.append(NUMBER_TYPES[item.dtype])
         kinds_in_words = (f"{name}: {kind}" for name, (kind, _) in self.fields.items())
+        self.struct = struct
         self.name, self._text = struct.__name__, ", ".join(kinds_in_words)
 
     def __str__(self) -> str:

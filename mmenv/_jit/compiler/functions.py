@@ -127,7 +127,7 @@ def _caller(function: Any) -> Any:
     def call(typing: Any, *kinds: Any) -> Any:
         kinds, chosen = tuple(map(types.unliteral, kinds)), function
         if hasattr(function, "dispatch"):  # of `singledispatch`
-            chosen = function.dispatch(getattr(kinds[0], "number_type", float))
+            chosen = function.dispatch(getattr(kinds[0], "python_type", float))
         callee = translated(chosen, kinds)
 
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -20,14 +20,14 @@ from mmenv._jit.compiler.functions import PRIMITIVES, translated, with_parameter
 
 class _Number(types.Type):
     def __init__(self, number_type: Any) -> None:
-        self.number_type = number_type
+        self.python_type = number_type
         super().__init__(number_type.__name__)
 
 
 @register_model(_Number)
 class _NumberModel(models.StructModel):
     def __init__(self, manager: Any, kind: _Number) -> None:
-        fields = [(name, types.float64) for name in kind.number_type._fields]
+        fields = [(name, types.float64) for name in kind.python_type._fields]
         super().__init__(manager, kind, fields)
 
 
@@ -51,17 +51,17 @@ class _Fields(AttributeTemplate):
     key = _Number
 
     def generic_resolve(self, kind: _Number, name: str) -> Any:
-        return types.float64 if name in kind.number_type._fields else None
+        return types.float64 if name in kind.python_type._fields else None
 
 
 @lower_getattr_generic(_Number)
 def _read(context: Any, builder: Any, kind: _Number, value: Any, name: str) -> Any:
-    return builder.extract_value(value, kind.number_type._fields.index(name))
+    return builder.extract_value(value, kind.python_type._fields.index(name))
 
 
 def _define(method: str, arity: int, *functions: Any) -> None:
     def callee(*kinds: Any) -> Any:
-        return translated(getattr(kinds[0].number_type, method), kinds)
+        return translated(getattr(kinds[0].python_type, method), kinds)
 
     def typer(a: Any, b: Any = None) -> Any:
         kinds = (a, b)[:arity]

@@ -28,6 +28,7 @@ class _StructType(types.Type):
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
+        self.python_type = layout.struct
         super().__init__(layout.name + digest(str(layout)))
 
 
