@@ -8,6 +8,7 @@ import numpy as np
 
 from mmenv._envs.chance import Chance
 from mmenv._jit import BoundKernel, by_run, lanes_of, zeros
+from mmenv._model.game import transitions_of
 from mmenv._runs.records import Records
 from mmenv._runs.run import FINISHED, STABLE
 from mmenv._support.checks import Array
@@ -75,6 +76,7 @@ class CompiledMatch:
             halt=records.halt,
             draws=zeros((game.n_players, rounds), lanes),
             slips=zeros((game.n_players, rounds * any(game.errors)), lanes, np.int64),
+            branches=zeros((rounds * transitions_of(game).random,), lanes),
             restarting=game.discount < 1,
             restarts=zeros((rounds * (game.discount < 1),), lanes, np.int64),
         )
@@ -150,6 +152,8 @@ class CompiledMatch:
                     draws[lane, seat, :n] = generator.random(n)
             if any(game.errors):
                 slips[lane, :, :n] = chance.slips(n).T
+            if transitions_of(game).random:
+                by_run(self.state.branches)[lane, :n] = chance.branches(n)
             if game.discount < 1:
                 ends, restarts = chance.ends(n), all_restarts[lane, :n]
                 restarts[:] = -1

@@ -15,7 +15,7 @@ from mmenv._model.strategies import as_tables, batch_name
 from mmenv._runs.blocks import run_blocks
 from mmenv._runs.records import Records, check_room
 from mmenv._runs.run import Run
-from mmenv._solvers.choice import MOST_STATES_IN_LANES, check_solvable
+from mmenv._solvers.choice import check_solvable, lanes_for
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
@@ -127,7 +127,7 @@ def _in_lanes(game: Game, agents: Sequence[Agent], until_stable: int | None) -> 
     if until_stable or any(map(is_guest, agents)):
         return False
     if solves(agents):
-        return game.n_states <= MOST_STATES_IN_LANES
+        return lanes_for(game) > 1
     # A learner of values mostly touches a few entries of a row, but in lanes it must pass over all.
     return game.n_states <= 4096 and (
         max(game.n_actions) <= 4 or not any(map(keeps_values, agents))

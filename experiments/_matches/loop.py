@@ -15,10 +15,9 @@ from mmenv._jit import (
     where,
     whole,
 )
-from mmenv._model.histories import extended
 from mmenv._runs.recorder import Recorder
-from mmenv._solvers.game_arrays import row_in
 from mmenv._solvers.tables import flushed_probability
+from mmenv._solvers.transitions import next_state, row_of, stage
 from mmenv._support.checks import Array
 from mmenv.agents._seat import ACTION, JOINT, NEXT_ROW, NEXT_STATE, ROW, Seat
 
@@ -45,6 +44,7 @@ class Loop(Struct):
     halt: Shared
     draws: Shared  # (players, rounds): their uniform numbers
     slips: Shared  # (players, rounds), if there are errors
+    branches: Shared  # for each round a uniform number, if the transitions are random
     restarting: bool
     restarts: Shared  # for each round, the state to restart in after it, or -1
 
@@ -93,7 +93,7 @@ def _record_if_due(loop: Loop) -> int:
 def _play_round(loop: Loop, i: int) -> None:
     game = loop.recorder.chain.game
     joint = for_each(_choose, (loop, loop.state[0], i), loop.seats)
-    state = extended(loop.state[0], joint, game.actions.shape[1], len(game.initial))
+    state = next_state(game, loop.state[0], joint, loop.branches[i] if game.random else 0.0)
     for_each(_tell, (loop, state, joint), loop.seats)
     loop.state[0] = (
         where(loop.restarts[i] < 0, state, loop.restarts[i]) if loop.restarting else state
@@ -104,7 +104,7 @@ def _choose(now: tuple[Loop, Any, int], index: int, seat: Seat) -> Any:
     """Draw a player's action. Returns what it adds to the joint action."""
     loop, state, i = now
     game, n_actions = loop.recorder.chain.game, seat.table.shape[2]
-    seat.round[ROW] = row = row_in(game, index, seat.table, state)
+    seat.round[ROW] = row = row_of(game, index, seat.table.shape[1], state)
     if seat.lazy and not anywhere(seat.greedy[row] < 0):
         action = _explore(seat.greedy[row], seat.epsilon[0], n_actions, loop.draws[index, i])
     else:
@@ -141,6 +141,7 @@ def _explore(greedy: Any, epsilon: float, n_actions: int, draw: Any) -> Any:
 def _tell(now: tuple[Loop, Any, Any], index: int, seat: Seat) -> None:
     loop, state, joint = now
     game = loop.recorder.chain.game
-    seat.reward[0] = game.raw_payoffs[index].flat[joint]
+    outcome = stage(game, loop.state[0]) * game.actions.shape[1] + joint
+    seat.reward[0] = game.raw_payoffs[index].flat[outcome]
     seat.round[NEXT_STATE], seat.round[JOINT] = state, joint
-    seat.round[NEXT_ROW] = row_in(game, index, seat.table, state)
+    seat.round[NEXT_ROW] = row_of(game, index, seat.table.shape[1], state)

@@ -80,18 +80,19 @@ def form_of(game: Game, seat: int, strategy: Any, name: str) -> tuple[Array, int
 
     Only their shape is checked. They may be the caller's own array.
     """
-    form, shape = ROWS, (game.n_rows[seat], game.n_actions[seat])
-    if hasattr(strategy, "_as_strategy"):
-        if isinstance(strategy, type):
-            raise InputError(f"{name} is a class; give an agent, such as {strategy.__name__}()")
-        strategy = strategy._as_strategy(game, seat)
-    if isinstance(strategy, Logits):
-        strategy, form = strategy.values, LOGITS
-    plain = type(strategy) is np.ndarray and strategy.dtype.type is np.float64
-    values = strategy if plain else checks.floats(name, strategy)
-    if values.shape == shape:
-        return values, form
-    return values, form_for(name, values.shape, shape, form, values)
+    values = strategy
+    form = ROWS
+    if type(values) is not np.ndarray and is_agent(values):
+        if isinstance(values, type):
+            raise InputError(f"{name} is a class; give an agent, such as {values.__name__}()")
+        values = values._as_strategy(game, seat)
+    if isinstance(values, Logits):
+        values = values.values
+        form = LOGITS
+    if type(values) is not np.ndarray or values.dtype.type is not np.float64:
+        values = checks.floats(name, values)
+    shape = game.n_rows[seat], game.n_actions[seat]
+    return values, form if values.shape == shape else form_for(name, values, shape, form)
 
 
 def as_tables(game: Game, seat: int, strategies: Any, name: str) -> Array:
@@ -104,7 +105,7 @@ def as_tables(game: Game, seat: int, strategies: Any, name: str) -> Array:
         raise InputError(f"{name} is {checks.shown(values)}; give a list of one or more strategies")
     n, shape = len(values), (game.n_rows[seat], game.n_actions[seat])
     checks.fits(f"{n:,} strategies", 6 * n * math.prod(shape), "give fewer at a time")
-    form = form_for(f"{name}[0]", values.shape[1:], shape, LOGITS if logs else ROWS, values[0])
+    form = form_for(f"{name}[0]", values[0], shape, LOGITS if logs else ROWS)
     result = np.empty((n, 2, *shape))
     result[...] = _parsed(name, values, form).reshape(2, n, -1, shape[1]).swapaxes(0, 1)
     return result
@@ -148,10 +149,9 @@ def _checked_rows(name: str, rows: Array) -> Array:
     return rows / totals
 
 
-def form_for(
-    name: str, given: tuple[int, ...], shape: tuple[int, int], form: int, values: Any
-) -> int:
-    """The form of `values`, whose shape is `given`, as a strategy of this `shape`."""
+def form_for(name: str, values: Any, shape: tuple[int, int], form: int) -> int:
+    """The form of `values`, an array of any library, as a strategy of this `shape`."""
+    given = tuple(values.shape)
     if form == ROWS and shape[1] == 2 and given in ((), (1,), shape[:1]):
         if given == (2,):
             raise InputError(

@@ -157,29 +157,6 @@ class RepeatedTransitions(Transitions):
         older = as_array(np.eye(n // self.n_joint).repeat(self.n_joint, axis=0))
         return (joint[:, :, None] * older[:, None, :]).reshape(n, n)
 
-    def matrix_products(
-        self, left: Array, right: Array
-    ) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
-        """The functions `P @ values` and `distribution @ P`, for which P is never stored.
-
-        In state s the joint action `a * k + b` has the probability `left[s, a] * right[s, b]`. The
-        states of a group differ only in the round that drops out, so they share their successors.
-        """
-        m = left.shape[1]
-        k = right.shape[1]
-        left = left.reshape(-1, self.n_joint, m)
-        right = right.reshape(-1, self.n_joint, k)
-
-        def backward(values: Array) -> Array:
-            outcomes = np.ascontiguousarray(values.reshape(m, k, -1).transpose(2, 0, 1))
-            return np.einsum("gsb,gsb->gs", left @ outcomes, right).ravel()
-
-        def forward(distribution: Array) -> Array:
-            flows = (distribution.reshape(-1, self.n_joint, 1) * left).swapaxes(1, 2) @ right
-            return flows.transpose(1, 2, 0).ravel()
-
-        return backward, forward
-
     def _states_per_history(self, rounds: int) -> int:
         """How many consecutive states have the same last `rounds`."""
         return self.n_joint ** (self._longest - rounds)

@@ -1,13 +1,17 @@
-"""The careful solver: any probabilities, however small, and any number of closed classes.
+"""Adaptive-precision GTH: pivoted state reduction (`reduction.py`) in as many bits as it takes.
 
-It bounds its own error, and runs on the cheapest kind of number that will do:
+**Chosen** for chains of up to 1,024 states when GTH in floats has given up twice. It takes any
+probabilities, however small, and any number of recurrent classes.
 
-1. Floats, unless a chance too small for them could matter.
+**Method.** The chain is reduced once, and values are then found for two players at a time. The
+solver bounds its own error, and runs on the cheapest kind of number that will do:
+
+1. Floats, unless a probability too small for them could matter.
 2. `ExtendedRange` numbers, whose exponent is unbounded.
-3. `DoubleDouble` ones, if two long-lived cycles whose payoffs tie cancel too many digits.
-4. mpmath's, in Python, with as many bits as the bound asks for.
+3. `DoubleDouble` numbers, if two long-lived cycles whose payoffs tie cancel too many digits.
+4. mpmath's numbers, in Python, with as many bits as the bound asks for.
 
-The chain is reduced once. Values are then found for two players at a time.
+**Gives up** with a `NumericalError` if that would be more than `MOST_BITS`.
 """
 
 import math
@@ -17,9 +21,8 @@ from typing import Any
 import numpy as np
 
 from mmenv._jit import BoundKernel, LazyKernel, Struct, dtype_of, invoke, kernel
-from mmenv._solvers.chain import ADVANTAGES, ALL_DIGITS, PAYOFFS, Chain, following, sizes
-from mmenv._solvers.game_arrays import member
-from mmenv._solvers.numbers import DoubleDouble, ExtendedRange, magnitude, number
+from mmenv._solvers.chain import ADVANTAGES, ALL_DIGITS, PAYOFFS, Chain, sizes
+from mmenv._solvers.numbers import DoubleDouble, ExtendedRange, Real, magnitude, number
 from mmenv._solvers.reduction import (
     COLUMNS,
     Reduction,
@@ -33,6 +36,16 @@ from mmenv._solvers.reduction import (
     new_reduction,
     reduce,
 )
+from mmenv._solvers.transitions import (
+    Moves,
+    moves_from,
+    n_branches,
+    row_of,
+    row_span,
+    row_state,
+    stage,
+    successor,
+)
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
 
@@ -40,38 +53,38 @@ KEPT_BITS = 30
 """So many bits must survive cancellation, which gives an error below 1e-9."""
 MOST_BITS = 2**18
 SLOWEST_FOR_FLOATS, RAREST_FOR_FLOATS = 1e-130, 1e-160
-"""Underflow changes a chance by less than 1e-307. With T the longest time to leave a set of
-states, that changes a share by T times as much, and a value by T² times."""
+"""Underflow changes a probability by less than 1e-307. With T the longest time to leave a set of
+states, that changes a stationary probability by T times as much, and a value by T² times."""
 
 
 @dataclass(frozen=True, eq=False)
 class AdaptiveGTH(Struct):
-    """The careful solver's memory, in one kind of number."""
+    """The solver's memory, in one kind of number."""
 
     chain: Chain
     reduction: Reduction
     bits: int
     underflows: bool
-    wider: BoundKernel  # takes over if a chance underflows that could matter
+    wider: BoundKernel  # takes over if a probability underflows that could matter
     finer: BoundKernel  # takes over if too many bits cancel
     recurrent_class: Array  # each state's class, or -1
-    payoffs: Array  # (players, joint actions)
+    payoffs: Array  # (players, outcomes), where an outcome is a stage game and a joint action
     intended: Array  # (players, states, actions)
     played: Array
     joint: Array  # (states, joint actions)
-    replies: Array  # the chance of each joint action of the others, in one state
-    absorption: Array  # (classes, states)
-    within_class: Array  # within each class
+    replies: Array  # the probability of each joint action of the others, in one state
+    absorption: Array  # (classes, states): the probability of ending in each class
+    within_class: Array  # the stationary distribution of each class
     stationary: Array
     visits: Array
     gains: Array  # (players, states)
-    outcomes: Array  # (3, joint actions): a class's frequencies, payoffs less its gain, their size
+    outcomes: Array  # (3, outcomes): a class's frequencies, payoffs less its gain, their size
     excess: Array  # (states, COLUMNS)
     advantages: Array  # (states, actions, 2): one player's, and the size of their terms
 
 
-def adaptive_gth(chain: Chain, kind: Any = float) -> BoundKernel:
-    """The careful solver of `chain`, from this `kind` of number on."""
+def adaptive_gth(chain: Chain, kind: type = float) -> BoundKernel:
+    """The solver of `chain`, from this `kind` of number on."""
     finer = (
         BoundKernel(_solve_with_mpmath, chain)
         if kind is DoubleDouble
@@ -88,8 +101,9 @@ def adaptive_gth(chain: Chain, kind: Any = float) -> BoundKernel:
 
 def _new_solver(chain: Chain, one: Array, bits: int, wider: Any, finer: Any) -> AdaptiveGTH:
     (n, m, k), (players, _, most) = sizes(chain), chain.played.shape
+    n_outcomes = chain.game.payoffs[0].size
     shapes = {
-        "payoffs": (players, m * k),
+        "payoffs": (players, n_outcomes),
         "intended": (players, n, most),
         "played": (players, n, most),
         "joint": (n, m * k),
@@ -99,7 +113,7 @@ def _new_solver(chain: Chain, one: Array, bits: int, wider: Any, finer: Any) -> 
         "stationary": (n,),
         "visits": (n,),
         "gains": (players, n),
-        "outcomes": (3, m * k),
+        "outcomes": (3, n_outcomes),
         "excess": (n, COLUMNS),
         "advantages": (n, most, 2),
     }
@@ -165,16 +179,16 @@ def _solve(solver: AdaptiveGTH) -> float:
 
 
 def _fill_probabilities(solver: AdaptiveGTH) -> float:
-    """The intended and played chances. Returns log₂ of a bound on the rarest possible move."""
-    chain, one, rarest_move = solver.chain, solver.reduction.one[0], 0.0
+    """The intended and played probabilities. Returns log₂ of a bound on the rarest move."""
+    chain, one = solver.chain, solver.reduction.one[0]
+    rarest_move = math.log2(chain.game.rarest_branch)
     for seat in range(len(chain.tables)):
         table, intended = chain.tables[seat], solver.intended[seat]
         floor, rarest = number(one, chain.game.execution[seat, 1], 0.0), one
         slope = one - floor * number(one, float(table.shape[2]), 0.0)
-        shared = len(intended) // table.shape[1]
-        for place in range(len(intended)):
-            row, total = place // shared, one - one
-            s = member(chain.game, seat, row, place - row * shared, shared)
+        for s in range(len(intended)):
+            row = row_of(chain.game, seat, table.shape[1], s)
+            total = one - one
             for a in range(table.shape[2]):
                 intended[s, a] = number(one, table[0, row, a], table[1, row, a])
                 total += intended[s, a]
@@ -197,15 +211,17 @@ def _fill_matrix(solver: AdaptiveGTH) -> None:
     for s in range(n - 1, -1, -1):
         for t in range(n):
             matrix[s, t] = matrix[0, t]
-        first, stride = following(chain, s)
+        moves = moves_from(chain.game, s)
         for c in range(m * k):
             own = solver.played[0, s, chain.game.actions[0, c]]
             solver.joint[s, c] = joint = own * _others_probability(solver, 0, s, c)
-            matrix[s, first + c * stride] += discount * joint
+            for branch in range(n_branches(chain.game, moves, c)):
+                after, probability = successor(chain.game, moves, c, branch)
+                matrix[s, after] += discount * joint * number(one, probability, 0.0)
 
 
-def _others_probability(solver: AdaptiveGTH, seat: int, s: int, joint: int) -> Any:
-    """The chance that in state `s` all but the player in `seat` do their part of `joint`."""
+def _others_probability(solver: AdaptiveGTH, seat: int, s: int, joint: int) -> Real:
+    """The probability that in state `s` all but the player in `seat` do their part of `joint`."""
     actions, first = solver.chain.game.actions, 0 if seat else 1
     result = solver.played[first, s, actions[first, joint]]
     for place in range(1, len(solver.chain.tables) - 1):
@@ -215,12 +231,12 @@ def _others_probability(solver: AdaptiveGTH, seat: int, s: int, joint: int) -> A
 
 
 def _underflow_matters(
-    solver: AdaptiveGTH, rarest_move: float, n_classes: int, slowest: Any
+    solver: AdaptiveGTH, rarest_move: float, n_classes: int, slowest: Real
 ) -> bool:
     chain = solver.chain
     for seat in range(len(chain.tables)):
         if chain.game.spreads[seat] < 1e-30:
-            return True  # the payoffs take up the room that the chances need
+            return True  # the payoffs take up the room that the probabilities need
     if chain.game.discount == 1 and rarest_move * len(solver.recurrent_class) > -800:
         return False  # no path that visits each state once is too rare
     trusted = n_classes == 1 and float(slowest) > SLOWEST_FOR_FLOATS
@@ -256,30 +272,23 @@ def _fill_payoffs(solver: AdaptiveGTH, n_classes: int, first: int, end: int) -> 
         solver.gains[first, s] = solver.gains[end - 1, s] = zero
         fill_fours(solver.excess[s], zero, zero, zero, zero, 1)
     for c in range(n_classes):
-        for j in range(n_joint):
-            total = zero
-            for s in range(n):
-                total += (
-                    solver.within_class[s] * solver.joint[s, j]
-                    if solver.recurrent_class[s] == c
-                    else zero
-                )
-            frequency[j] = total
+        _fill_frequencies(solver, c, frequency)
         for seat in range(first, end):
             payoffs, gain = solver.payoffs[seat], zero
             offset = number(zero, chain.game.offsets[seat], 0.0)
-            for j in range(n_joint):
+            for j in range(len(payoffs)):
                 gain += frequency[j] * (payoffs[j] - offset)
                 above[j] = size[j] = zero
-                for other in range(n_joint):
+                for other in range(len(payoffs)):
                     term = frequency[other] * (payoffs[j] - payoffs[other])
                     above[j] += term
                     size[j] += abs(term)
             for s in range(n):
                 excess = terms = zero
+                start = stage(chain.game, s) * n_joint
                 for j in range(n_joint):
-                    excess += solver.joint[s, j] * above[j]
-                    terms += solver.joint[s, j] * size[j]
+                    excess += solver.joint[s, j] * above[start + j]
+                    terms += solver.joint[s, j] * size[start + j]
                 solver.gains[seat, s] += solver.absorption[c, s] * gain
                 solver.excess[s, seat - first] += solver.absorption[c, s] * excess
                 solver.excess[s, 2 + seat - first] += solver.absorption[c, s] * terms
@@ -289,6 +298,18 @@ def _fill_payoffs(solver: AdaptiveGTH, n_classes: int, first: int, end: int) -> 
             chain.gains[seat, s] = float(solver.gains[seat, s])
             payoff += solver.stationary[s] * solver.gains[seat, s]
         chain.payoffs[seat] = float(payoff)
+
+
+def _fill_frequencies(solver: AdaptiveGTH, c: int, frequency: Array) -> None:
+    """How often each outcome occurs in the recurrent class `c`."""
+    n, n_joint = solver.joint.shape
+    for outcome in range(len(frequency)):
+        frequency[outcome] = _zero(solver)
+    for s in range(n):
+        if solver.recurrent_class[s] == c:
+            start = stage(solver.chain.game, s) * n_joint
+            for j in range(n_joint):
+                frequency[start + j] += solver.within_class[s] * solver.joint[s, j]
 
 
 def _fill_values(solver: AdaptiveGTH, n_classes: int, first: int, end: int) -> None:
@@ -311,20 +332,21 @@ def _fill_values(solver: AdaptiveGTH, n_classes: int, first: int, end: int) -> N
                         solver.chain.values[first + i, s] = float(gaps[n, COLUMNS * place[s] + i])
 
 
-def _fill_advantages(solver: AdaptiveGTH, seat: int, present: Any) -> None:
+def _fill_advantages(solver: AdaptiveGTH, seat: int, present: Real) -> None:
     """Each action against each alternative, so that no 1 - x is ever formed.
 
     `present` is the weight of the round's own payoff.
     """
-    chain, reduction, zero = solver.chain, solver.reduction, _zero(solver)
-    (n, m, k), payoffs, place = sizes(chain), solver.payoffs[seat], reduction.place
+    chain, zero = solver.chain, _zero(solver)
+    (n, m, k), payoffs = sizes(chain), solver.payoffs[seat]
     n_own, joints = chain.tables[seat].shape[2], chain.game.joints[seat]
     n_other, own_column = m * k // n_own, seat % 2
     slope = number(zero, chain.game.execution[seat, 0], 0.0)
     discount = number(zero, chain.game.discount, 0.0)
     for s in range(n):
         result, intended = solver.advantages[s], solver.intended[seat, s]
-        first, stride = following(chain, s)
+        moves = moves_from(chain.game, s)
+        start = stage(chain.game, s) * m * k
         for b in range(n_other):
             solver.replies[b] = _others_probability(solver, seat, s, joints[b])
         for a in range(n_own):
@@ -333,11 +355,10 @@ def _fill_advantages(solver: AdaptiveGTH, seat: int, present: Any) -> None:
                 total = size = zero
                 for b in range(n_other):
                     i, j = joints[a * n_other + b], joints[instead * n_other + b]
-                    gaps = reduction.gaps[place[first + i * stride]]
-                    column = COLUMNS * place[first + j * stride] + own_column
-                    reply = solver.replies[b]
-                    total += reply * (present * (payoffs[i] - payoffs[j]) + discount * gaps[column])
-                    size += reply * gaps[column + 2]
+                    now = payoffs[start + i] - payoffs[start + j]
+                    later, terms = _value_gap(solver, moves, i, j, own_column)
+                    total += solver.replies[b] * (present * now + discount * later)
+                    size += solver.replies[b] * terms
                 total, size = slope * total, abs(slope) * discount * size
                 result[a, 0] += intended[instead] * total
                 result[a, 1] += intended[instead] * size
@@ -345,16 +366,37 @@ def _fill_advantages(solver: AdaptiveGTH, seat: int, present: Any) -> None:
                 result[instead, 1] += intended[a] * size
 
 
-def _fill_rates(solver: AdaptiveGTH, seat: int, worst: Any) -> Any:
+def _value_gap(
+    solver: AdaptiveGTH, moves: Moves, joint: int, other_joint: int, column: int
+) -> tuple[Real, Real]:
+    """The next value after `joint` less that after `other_joint`, and the size of its terms."""
+    game = solver.chain.game
+    place = solver.reduction.place
+    gap = size = zero = _zero(solver)
+    for branch in range(n_branches(game, moves, joint)):
+        after, probability = successor(game, moves, joint, branch)
+        gaps = solver.reduction.gaps[place[after]]
+        for other_branch in range(n_branches(game, moves, other_joint)):
+            other_after, other_probability = successor(game, moves, other_joint, other_branch)
+            entry = COLUMNS * place[other_after] + column
+            if not game.random:
+                return gaps[entry], gaps[entry + 2]
+            weight = number(zero, probability, 0.0) * number(zero, other_probability, 0.0)
+            gap += weight * gaps[entry]
+            size += weight * gaps[entry + 2]
+    return gap, size
+
+
+def _fill_rates(solver: AdaptiveGTH, seat: int, worst: Real) -> Real:
     """Returns the largest ratio so far of a result's terms to it, or to the payoffs' spread."""
     chain, zero = solver.chain, _zero(solver)
     rates, scale = chain.rates[seat], number(zero, chain.game.spreads[seat], 0.0)
-    shared = len(solver.recurrent_class) // len(rates)
     for row in range(len(rates)):
+        first, end = row_span(chain.game, seat, len(rates), row)
         for a in range(rates.shape[1]):
             rate = size = zero
-            for i in range(shared):
-                s = member(chain.game, seat, row, i, shared)
+            for i in range(first, end):
+                s = row_state(chain.game, seat, len(rates), i)
                 advantage, terms = solver.advantages[s, a, 0], solver.advantages[s, a, 1]
                 chain.advantages[seat, s, a] = float(advantage)
                 rate += solver.stationary[s] * advantage
@@ -385,17 +427,16 @@ def _add_transient_rates(solver: AdaptiveGTH, n_classes: int, first: int, end: i
     count_visits(reduction, n_classes, solver.visits)
     for seat in range(first, end):
         _fill_advantages(solver, seat, zero)
-        rates, shared = chain.rates[seat], n // len(chain.rates[seat])
-        for place in range(n):
-            row = place // shared
-            s = member(chain.game, seat, row, place % shared, shared)
+        rates = chain.rates[seat]
+        for s in range(n):
+            row = row_of(chain.game, seat, len(rates), s)
             for a in range(rates.shape[1] if solver.recurrent_class[s] < 0 else 0):
                 rates[row, a] += float(solver.visits[s] * solver.advantages[s, a, 0])
 
 
-def _worse(worst: Any, terms: Any, result: Any) -> Any:
+def _worse(worst: Real, terms: Real, result: Real) -> Real:
     return terms / result if terms > worst * result else worst
 
 
-def _zero(solver: AdaptiveGTH) -> Any:
+def _zero(solver: AdaptiveGTH) -> Real:
     return number(solver.reduction.one[0], 0.0, 0.0)

@@ -21,7 +21,7 @@ from mmenv._jit import (
     zeros,
 )
 from mmenv._model.game import Game
-from mmenv._solvers.choice import MOST_STATES_IN_LANES, check_solvable, is_large, solver_size
+from mmenv._solvers.choice import check_solvable, is_large, lanes_for, solver_size
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.limits import cores, threads_that_fit
@@ -35,12 +35,12 @@ WORK_IN_A_CHUNK = 2**17
 
 
 class Task(NamedTuple):
-    """A method that reads the tables of a profile, and the arrays that it fills.
+    """A bound kernel that reads the tables of a profile, and the arrays that it fills.
 
     `warm` says that it starts from its last answer, which similar profiles in a row make quicker.
     """
 
-    method: BoundKernel
+    solve: BoundKernel
     results: Sequence[Array]
     warm: bool = False
 
@@ -62,7 +62,7 @@ def for_each_profile(
     lengths = [len(batch) if crossed else 1 for batch in batches]
     repeats = tuple(math.prod(lengths[seat + 1 :]) for seat in range(len(batches)))
     n_profiles = len(batches[0]) * repeats[0]
-    lanes = LANES if game.n_states <= MOST_STATES_IN_LANES else 1
+    lanes = lanes_for(game)
     chunk = max(WORK_IN_A_CHUNK // (game.n_states**2 * LANES), 1) * LANES
 
     def prepared() -> tuple[tuple[Array, ...], Task]:
@@ -78,14 +78,14 @@ def for_each_profile(
 
     def new_worker(caller: bool) -> Callable[[int, Tick], None]:
         tables, task = ready.pop() if caller else prepared()
-        start = Snapshot(task.method) if len(done) > 1 and (task.warm or is_large(game)) else None
-        span, method = np.zeros(2, np.int64), task.method
+        start = Snapshot(task.solve) if len(done) > 1 and (task.warm or is_large(game)) else None
+        span, solve = np.zeros(2, np.int64), task.solve
         for source, target in zip(task.results, results, strict=True):
             flat = source.reshape(-1, lanes) if lanes > 1 else source.reshape(-1)
-            method = BoundKernel(
-                _collect, _Output(method, flat, target.reshape(n_profiles, -1), span)
+            solve = BoundKernel(
+                _collect, _Output(solve, flat, target.reshape(n_profiles, -1), span)
             )
-        batch = BoundKernel(_work, _Batch(tables, tuple(batches), repeats, span, halt, method))
+        batch = BoundKernel(_work, _Batch(tables, tuple(batches), repeats, span, halt, solve))
 
         def work(index: int, tick: Tick) -> None:
             if start:

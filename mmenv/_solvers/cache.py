@@ -1,50 +1,38 @@
-"""Solvers cached between calls: setting one up takes far longer than solving a small game."""
+"""The solver cache. Setting a solver up takes far longer than solving a small game.
+
+Each thread has its own cache, which drops the entry that was used longest ago.
+"""
 
 import threading
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Hashable
+from typing import Any
 
-from mmenv._jit import BoundKernel
 from mmenv._model.game import Game
-from mmenv._solvers.choice import check_solvable, is_large
-from mmenv._support.workers import run_aside
 
-T = TypeVar("T")
-
-MOST_CACHED = 16
+MOST_ENTRIES = 32
 
 
-class _SolverCache(threading.local):
-    """Each thread has its own, in the order of last use."""
-
+class _Cache(threading.local):
     def __init__(self) -> None:
-        self.solvers: dict[Any, Any] = {}
+        self.entries: dict[Hashable, tuple[Any, Game]] = {}
 
 
-_cache = _SolverCache()
+_cache = _Cache()
 
 
-def borrow(make: Callable[[Game, int], T], game: Game, option: int) -> T:
-    """`make(game, option)`, or one that was made before and given back."""
-    cached = _cache.solvers.pop((make, id(game), option), None)
-    if cached is None:
-        check_solvable(game)
-        return make(game, option)
-    return cached[0]
+def take(game: Game, key: tuple[Any, ...]) -> Any:
+    """Remove and return what was stored for this very `game` under `key`, or None."""
+    return _cache.entries.pop((id(game), key), (None,))[0]
 
 
-def give_back(solver: Any, game: Game, option: int) -> None:
-    """Keep `solver`, unless it is a large game's, whose results would depend on its past."""
-    if not is_large(game):
-        solvers = _cache.solvers
-        solvers[type(solver), id(game), option] = (
-            solver,
-            game,
-        )  # holding the game keeps its id its own
-        if len(solvers) > MOST_CACHED:
-            del solvers[next(iter(solvers))]
+def store(game: Game, key: tuple[Any, ...], value: Any) -> None:
+    """Keep `value` for the next `take`."""
+    entries = _cache.entries
+    entries[id(game), key] = value, game  # while the game lives, no other can have its id
+    if len(entries) > MOST_ENTRIES:
+        del entries[next(iter(entries))]
 
 
-def interruptible(game: Game, method: BoundKernel) -> Callable[[], None]:
-    """`method`, called so that Ctrl-C is heard even if it takes seconds."""
-    return (lambda: run_aside(method, f"{game.n_states:,} states")) if is_large(game) else method
+def clear() -> None:
+    """Forget this thread's entries."""
+    _cache.entries.clear()

@@ -1,42 +1,43 @@
 """The Markov chain of the players' strategies: what a solver reads, and what it must fill in.
 
-With stationary distribution p, payoffs W and discount δ, and c a joint action, the *values* v solve
+With stationary distribution p, rewards W and discount δ, and c a joint action, the *values* v solve
 
-    v[s] = Σ_c P(c | s) (W[c] - payoff + δ v[next(s, c)]),    p · v = 0.
+    v[s] = Σ_c P(c | s) (W[s, c] - payoff + δ E[v[next state] | s, c]),    p · v = 0.
 
 So v[s] is what the rounds after s bring above the average. With Q[s, a], the same sum given that
 the player means to play a, the *advantage* is Q[s, a] - Σ x[s, a'] Q[s, a'], and the *rate* is
 p[s] times that, summed over the states that share a row. By Theorem 3 the rate is both dx/dt / x
 of the replicator dynamics and Algorithm 2's Δ.
 
-Discounting is a chain that returns to the initial distribution with chance 1 - δ each round.
+Discounting is a chain that returns to the initial distribution with probability 1 - δ each round.
 
 The players stand on two *sides*: the first half of them, and the rest. A joint action is
-`a * k + b` for the sides' own joint actions a and b, of which there are m and k, and its chance is
-the product of theirs. So the solvers see every game as one of two players, and hold m + k chances
-for a state instead of m·k.
+`a * k + b` for the sides' own joint actions a and b, of which there are m and k, and its
+probability is the product of theirs. So the solvers see every game as one of two players, and hold
+m + k probabilities for a state instead of m·k.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
-from mmenv._jit import Struct, copy_lane, for_each, lanes_of, multiply_add, zeros
-from mmenv._model.histories import extended
-from mmenv._solvers.game_arrays import GameArrays, member
+from mmenv._jit import LaneFloat, Struct, copy_lane, for_each, lanes_of, multiply_add, zeros
+from mmenv._solvers.game_arrays import GameArrays
 from mmenv._solvers.tables import flushed_probability
+from mmenv._solvers.transitions import row_span, row_state
 from mmenv._support.checks import Array
 from mmenv._support.errors import Halted
 
-# What a caller needs of the solution. Each level has those before it, and asks for more care.
+# The levels of solution that a caller can ask for. Each includes those before it.
 PAYOFFS = 0
 """The payoffs and the stationary distribution."""
 VALUES = 1
+"""Each state's value."""
 RATES = 2
+"""The rates, and advantages that are accurate where play goes."""
 ADVANTAGES = 3
 """Advantages that are accurate also in states that are hardly ever visited."""
 ALL_DIGITS = 4
-"""Stationary shares with all their digits, however small they are."""
+"""Stationary probabilities with all their digits, however small they are."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,22 +50,24 @@ class Chain(Struct):
     tables: tuple[Array, ...]
     level: int
     unsolved: Array  # nonzero for the runs that a fallback is to solve
-    played: Array  # (players, states, actions): the chances after execution errors
+    played: Array  # (players, states, actions): the probabilities after execution errors
     sides: Array  # (2, states, m or k): the same for the sides. With two players it is `played`
     stationary: Array
     payoffs: Array
     values: Array
     advantages: Array  # (players, states, actions)
     rates: tuple[Array, ...]
-    n_classes: Array  # the number of closed classes of states
+    n_classes: Array  # the number of recurrent classes
     gains: Array  # (players, states): the payoffs from each start, if there are several classes
     joint_values: Array  # (m, k): room for the payoff and the value that each joint action brings
-    side_values: Array  # the same for each joint action of one side
+    side_values: Array  # room for a value of each joint action of one side
 
 
 def new_chain(game: GameArrays, tables: Sequence[Array], level: int) -> Chain:
     """A chain that reads the `tables` in place."""
-    n, (players, m, k), lanes = len(game.initial), game.payoffs.shape, lanes_of(tables[0])
+    n = len(game.initial)
+    players, _, m, k = game.payoffs.shape
+    lanes = lanes_of(tables[0])
     most = max(table.shape[2] for table in tables)
     shapes = {
         "unsolved": (1,),
@@ -87,7 +90,7 @@ def new_chain(game: GameArrays, tables: Sequence[Array], level: int) -> Chain:
 
 def sizes(chain: Chain) -> tuple[int, int, int]:
     """The numbers of states, and of each side's joint actions."""
-    return len(chain.stationary), chain.game.payoffs.shape[1], chain.game.payoffs.shape[2]
+    return len(chain.stationary), chain.game.payoffs.shape[2], chain.game.payoffs.shape[3]
 
 
 def sides_of(chain: Chain) -> Array:
@@ -101,8 +104,8 @@ def teammates(chain: Chain, seat: int) -> tuple[int, int]:
     return (0, half) if seat < half else (half, len(chain.tables))
 
 
-def others_probability(chain: Chain, seat: int, s: int, joint: int) -> Any:
-    """The chance that in state `s` all but the player in `seat` do their part of `joint`."""
+def others_probability(chain: Chain, seat: int, s: int, joint: int) -> LaneFloat:
+    """The probability that in state `s` all but the player in `seat` do their part of `joint`."""
     result = 1.0
     for other in range(len(chain.tables)):
         if other != seat:
@@ -110,16 +113,22 @@ def others_probability(chain: Chain, seat: int, s: int, joint: int) -> Any:
     return result
 
 
+def mean_in_state(chain: Chain, s: int, by_joint: Array) -> LaneFloat:
+    """The mean of `by_joint[a, b]` over the joint actions that are played in state `s`."""
+    sides = sides_of(chain)
+    mean = 0.0
+    for a in range(by_joint.shape[0]):
+        given_a = 0.0
+        for b in range(by_joint.shape[1]):
+            given_a = multiply_add(sides[1, s, b], by_joint[a, b], given_a)
+        mean = multiply_add(sides[0, s, a], given_a, mean)
+    return mean
+
+
 def check_interrupt(chain: Chain) -> None:
     """Give up after Ctrl-C. Work that can take seconds calls this as it goes."""
     if chain.game.interrupt[0]:
         raise Halted
-
-
-def following(chain: Chain, state: int) -> tuple[int, int]:
-    """(first, stride): joint action c leads from `state` to `first + c * stride`."""
-    n, m, k = sizes(chain)
-    return extended(state, 0, m * k, n), extended(0, 1, m * k, n)
 
 
 def copy_solution(single: Chain, chain: Chain, lane: int) -> None:
@@ -144,14 +153,17 @@ def fill_played(chain: Chain) -> None:
 
 
 def _fill_played(chain: Chain, seat: int, table: Array) -> None:
-    slope, floor = chain.game.execution[seat, 0], chain.game.execution[seat, 1]
-    shared = len(chain.stationary) // table.shape[1]
-    for row in range(table.shape[1]):
+    game = chain.game
+    n_rows = table.shape[1]
+    slope = game.execution[seat, 0]
+    floor = game.execution[seat, 1]
+    for row in range(n_rows):
+        first, end = row_span(game, seat, n_rows, row)
         for a in range(table.shape[2]):
-            played = flushed_probability(table, row, a)
-            played = multiply_add(slope, played, floor) if chain.game.noisy else played
-            for i in range(shared):
-                chain.played[seat, member(chain.game, seat, row, i, shared), a] = played
+            meant = flushed_probability(table, row, a)
+            played = multiply_add(slope, meant, floor) if game.noisy else meant
+            for i in range(first, end):
+                chain.played[seat, row_state(game, seat, n_rows, i), a] = played
 
 
 def _join_side(chain: Chain, seat: int, table: Array) -> None:

@@ -1,7 +1,14 @@
 """Which solver a chain gets. `python -m benchmarks crossover` measures where they cross.
 
-Each solver knows when it is not accurate, and then invokes its fallback. That is a `LazyKernel`,
-so one that is never needed costs neither memory nor compiling.
+Each solver knows when it is not accurate, and then invokes its fallback:
+
+    up to 256 states      gth → cycles, or gth with another root → adaptive_gth
+      ... for MMRD        sherman_morrison first, from 17 states on
+    up to 1,024 states    gauss_seidel first, and then as above
+    more states           gauss_seidel → cycles, or krylov
+
+`cycles` takes deterministic play. A fallback is a `LazyKernel`, so one that is never needed costs
+neither memory nor compiling. Runs in lanes share `gth`, and take their fallbacks one by one.
 """
 
 import math
@@ -24,10 +31,11 @@ from mmenv._jit import (
     of_lane,
 )
 from mmenv._model.game import Game, checked_game
+from mmenv._solvers import cache
 from mmenv._solvers.adaptive_gth import adaptive_gth
 from mmenv._solvers.chain import RATES, VALUES, Chain, copy_solution, new_chain, sizes
 from mmenv._solvers.cycles import cycles, is_deterministic
-from mmenv._solvers.game_arrays import game_arrays
+from mmenv._solvers.game_arrays import GameArrays, game_arrays
 from mmenv._solvers.gauss_seidel import gauss_seidel
 from mmenv._solvers.gth import gth, rerooted
 from mmenv._solvers.krylov import solve_slow_chain
@@ -40,7 +48,7 @@ MOST_STATES_IN_LANES = 16
 """Past this, the matrices of several runs outgrow the fastest cache, and one run fills vectors."""
 MOST_GTH_STATES = 256
 MOST_ADAPTIVE_STATES = 1024
-"""Up to here, the direct solvers take a chain that mixes too slowly for sweeps."""
+"""Up to here, GTH takes a chain that mixes too slowly for Gauss-Seidel."""
 
 _NEVER_PRESSED = np.zeros(1, np.int64)
 
@@ -67,8 +75,13 @@ def solver_size(game: Game) -> int:
 
 
 def is_large(game: Game) -> bool:
-    """Whether `game` gets the matrix-free solver, which remembers its last solution and is slow."""
+    """Whether `game` gets Gauss-Seidel, which starts from its last solution and can take long."""
     return game.n_states > MOST_GTH_STATES
+
+
+def lanes_for(game: Game) -> int:
+    """How many runs or profiles of `game` a solver takes at once."""
+    return LANES if game.n_states <= MOST_STATES_IN_LANES else 1
 
 
 def new_solver(
@@ -82,12 +95,19 @@ def new_solver(
     """A solver that reads the players' `tables` in place.
 
     Args:
+        game: The game.
+        tables: One for each player, with or without lanes.
         level: How much of the solution is wanted: one of the levels in `chain.py`.
         patient: Finish a solve in spite of Ctrl-C.
         seen_by: The seat whose rows all the tables have.
     """
     check_solvable(game)
-    arrays = game_arrays(game, _NEVER_PRESSED if patient else pressed, seen_by)
+    key = GameArrays, patient, seen_by
+    arrays = cache.take(game, key) or game_arrays(
+        game, _NEVER_PRESSED if patient else pressed, seen_by
+    )
+    if game.n_states <= MOST_ADAPTIVE_STATES:
+        cache.store(game, key, arrays)
     chain = new_chain(arrays, tables, level)
     return Solver(chain, _first_choice(chain))
 
@@ -95,17 +115,14 @@ def new_solver(
 def _first_choice(chain: Chain) -> BoundKernel:
     n = sizes(chain)[0]
     if lanes_of(chain.played) > 1:
-        return (
-            gth(chain, LazyKernel(_run_by_run, chain))
-            if n <= MOST_STATES_IN_LANES
-            else _run_by_run(chain)
-        )
+        if n > MOST_STATES_IN_LANES:
+            return _run_by_run(chain)
+        return gth(chain, LazyKernel(_run_by_run, chain))
     if n > MOST_GTH_STATES:
-        slow = (
-            LazyKernel(_direct, chain)
-            if n <= MOST_ADAPTIVE_STATES
-            else BoundKernel(solve_slow_chain, chain)
-        )
+        if n > MOST_ADAPTIVE_STATES:
+            slow = BoundKernel(solve_slow_chain, chain)
+        else:
+            slow = LazyKernel(_direct, chain)
         return gauss_seidel(chain, LazyKernel(_cycles_or, chain, slow))
     if chain.level == VALUES and n > MOST_STATES_IN_LANES:
         return sherman_morrison(chain, LazyKernel(_direct, chain))
@@ -113,10 +130,9 @@ def _first_choice(chain: Chain) -> BoundKernel:
 
 
 def _direct(chain: Chain) -> BoundKernel:
-    return gth(
-        chain,
-        LazyKernel(_cycles_or, chain, LazyKernel(rerooted, chain, LazyKernel(adaptive_gth, chain))),
-    )
+    last_resort = LazyKernel(adaptive_gth, chain)
+    second_try = LazyKernel(rerooted, chain, last_resort)
+    return gth(chain, LazyKernel(_cycles_or, chain, second_try))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,17 +1,22 @@
-"""The solver for deterministic strategies: each state has one successor, so play is a path.
+"""Cycle detection for deterministic play, in which each state has one successor.
 
-Every path ends in a cycle, and each cycle is a closed class. The work is linear in the states.
+**Chosen** at any size if nothing is random after the start: the strategies are pure, the
+transitions are certain, and there are no execution errors and no discount.
+
+**Method.** Every path ends in a cycle, and each cycle is a recurrent class. The states that nothing
+leads to are peeled off until only the cycles are left. The work is linear in the states.
+
+**Never gives up.**
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from mmenv._jit import BoundKernel, Struct, anywhere, kernel, where
-from mmenv._model.histories import extended
+from mmenv._jit import BoundKernel, LaneFloat, Struct, anywhere, kernel, where
 from mmenv._solvers.chain import RATES, Chain, sides_of, sizes
 from mmenv._solvers.rates import add_transient_rates, fill_rates
+from mmenv._solvers.transitions import moves_from, stage, successor
 from mmenv._support.checks import Array
 
 
@@ -24,18 +29,20 @@ class Cycles(Struct):
     after: Array  # the state that it leads to
     entering: Array  # how many states lead here that are not yet dealt with
     transient: Array  # the states on no cycle, each before its successor
-    mass: Array  # the chance that play ever comes to a transient state, or enters a cycle here
+    mass: Array  # the probability that play ever comes to a transient state, or enters a cycle here
 
 
 def cycles(chain: Chain) -> BoundKernel:
     """The solver of `chain`, for when it `is_deterministic` and its `played` is filled in."""
     n = len(chain.stationary)
-    return BoundKernel(_follow, Cycles(chain, *(np.zeros(n, int) for _ in range(4)), np.zeros(n)))  # type: ignore[call-arg]
+    joint, after, entering, transient = np.zeros((4, n), int)
+    return BoundKernel(_solve, Cycles(chain, joint, after, entering, transient, mass=np.zeros(n)))
 
 
-def is_deterministic(chain: Chain) -> Any:
-    """1 if nothing is left to chance after the start, and otherwise 0."""
-    result = 1.0 if chain.game.discount == 1 and not chain.game.noisy else 0.0
+def is_deterministic(chain: Chain) -> LaneFloat:
+    """1 if nothing is random after the start, and otherwise 0."""
+    game = chain.game
+    result = 0.0 if game.discount < 1 or game.noisy or game.random else 1.0
     for table in chain.tables:
         entries = table.flat
         for i in range(table.size):  # exponents too, which must be 0
@@ -46,7 +53,7 @@ def is_deterministic(chain: Chain) -> Any:
 
 
 @kernel
-def _follow(solver: Cycles) -> None:
+def _solve(solver: Cycles) -> None:
     chain, n = solver.chain, len(solver.after)
     _fill_moves(solver)
     n_transient, n_cycles = _list_transient_states(solver), 0
@@ -80,7 +87,8 @@ def _fill_moves(solver: Cycles) -> None:
             joint += a * k if sides_of(chain)[0, s, a] else 0
         for b in range(k):
             joint += b if sides_of(chain)[1, s, b] else 0
-        solver.joint[s], solver.after[s] = joint, extended(s, joint, m * k, n)
+        solver.joint[s] = joint
+        solver.after[s] = successor(chain.game, moves_from(chain.game, s), joint, 0)[0]
         solver.entering[solver.after[s]] += 1
 
 
@@ -129,4 +137,5 @@ def _solve_cycle(solver: Cycles, start: int, n_recurrent: int) -> None:
 
 
 def _payoff(solver: Cycles, seat: int, s: int) -> float:
-    return solver.chain.game.payoffs[seat].flat[solver.joint[s]]
+    game = solver.chain.game
+    return game.payoffs[seat, stage(game, s)].flat[solver.joint[s]]

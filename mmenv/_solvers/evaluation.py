@@ -13,10 +13,9 @@ from mmenv._model.payoffs import offsets
 from mmenv._model.players import per_player
 from mmenv._model.strategies import Strategy, as_batches, batch_name
 from mmenv._solvers.batches import Task, for_each_profile
-from mmenv._solvers.cache import borrow, give_back
 from mmenv._solvers.chain import ALL_DIGITS
 from mmenv._solvers.choice import check_solvable, new_solver
-from mmenv._solvers.single import SingleSolver, with_future_payoffs
+from mmenv._solvers.single import SingleSolver, borrow, give_back, with_future_payoffs
 from mmenv._support import html
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError

@@ -1,8 +1,13 @@
-"""The matrix-free solver: Gauss-Seidel sweeps, from the last solution.
+"""Gauss-Seidel iteration from the last solution, without a matrix.
 
-A sweep costs states × joint actions. Iteration ends when the residuals are below `TOLERANCE`. A
-small residual proves nothing on a chain that hardly mixes, so a third value function, for random
-payoffs, must converge too. That one cannot settle while two parts of the chain keep apart.
+**Chosen** first for chains of more than 256 states.
+
+**Method.** A sweep costs states × joint actions. Iteration ends when the residuals are below
+`TOLERANCE`. A small residual proves nothing on a chain that hardly mixes, so the values of random
+rewards, the *probe*, must converge too. They cannot while two parts of the chain keep apart.
+
+**Gives up** if the sweeps stall or have not converged after 500, if play is deterministic, and if
+the game is not a repeated one: the forward sweep needs each state to be entered from one group.
 """
 
 import math
@@ -17,24 +22,26 @@ from mmenv._solvers.chain import (
     Chain,
     check_interrupt,
     fill_played,
-    following,
+    mean_in_state,
     sides_of,
     sizes,
 )
 from mmenv._solvers.cycles import is_deterministic
 from mmenv._solvers.rates import fill_rates
+from mmenv._solvers.transitions import Moves, expected, group_size, moves_from, stage, successor
 from mmenv._support.checks import Array
 
 TOLERANCE, PROBE_TOLERANCE, SWEEPS_PER_CHECK, MOST_CHECKS = 1e-12, 1e-8, 4, 100
 STALLED = 0.95
 """Sweeps give up if three checks leave this share of the change, since all would be too few."""
 LONG_SIDE = 8
-"""From so many joint actions of side 1 on, sweeps go along them with vectors."""
+"""From so many joint actions of side 1 on, sums go along them with vectors. With fewer, it is
+quicker to finish each sum in a register."""
 
 
 @dataclass(frozen=True, eq=False)
 class GaussSeidel(Struct):
-    """The matrix-free solver's memory."""
+    """The solver's memory."""
 
     chain: Chain
     stationary: Array  # the chain's, named here because the next solve starts from them
@@ -43,29 +50,35 @@ class GaussSeidel(Struct):
     before: Array
     probe_rewards: Array
     probe: Array
-    opposed: (
-        bool  # whether two players' payoffs sum to exactly 0, so that one value function will do
-    )
+    opposed: bool  # whether two players' payoffs sum to exactly 0, so one value function will do
     fallback: BoundKernel
 
 
 def gauss_seidel(chain: Chain, fallback: BoundKernel) -> BoundKernel:
-    """The matrix-free solver of `chain`."""
-    n, (U, V, *others) = len(chain.stationary), chain.game.payoffs
+    """The solver of `chain`, which invokes `fallback` when it gives up."""
+    n = len(chain.stationary)
+    payoffs = chain.game.payoffs
     chain.stationary[:] = 1 / n
-    probe = np.random.default_rng(0).random(n), zeros((n,))
-    arrays = chain.stationary, chain.values, zeros((n,)), zeros((n,)), *probe
-    return BoundKernel(
-        _sweep, GaussSeidel(chain, *arrays, not others and np.array_equal(U, -V), fallback)
+    solver = GaussSeidel(
+        chain=chain,
+        stationary=chain.stationary,
+        values=chain.values,
+        rewards=zeros((n,)),
+        before=zeros((n,)),
+        probe_rewards=np.random.default_rng(0).random(n),
+        probe=zeros((n,)),
+        opposed=len(payoffs) == 2 and np.array_equal(payoffs[0], -payoffs[1]),
+        fallback=fallback,
     )
+    return BoundKernel(_solve, solver)
 
 
 @sized_kernel
-def _sweep(solver: GaussSeidel) -> None:
+def _solve(solver: GaussSeidel) -> None:
     """Solve the chain, or hand it to the fallback."""
     chain, p = solver.chain, solver.chain.stationary
     fill_played(chain)
-    if is_deterministic(chain) or not _iterate(solver):
+    if not chain.game.repeated or is_deterministic(chain) or not _iterate(solver):
         invoke(solver.fallback)
         return
     if solver.opposed:
@@ -149,87 +162,108 @@ def _settle_values(
 
 
 def _forward(chain: Chain, p: Array) -> None:
-    """`p = p P`. The states of a group differ only in the round that drops out."""
-    (n, m, k), played, game = sizes(chain), sides_of(chain), chain.game
-    for group in range(n // (m * k)):
-        first, stride = following(chain, group * m * k)
+    """One sweep of `p = p P`."""
+    game = chain.game
+    n, m, k = sizes(chain)
+    for start in range(0, n, group_size(game)):
+        moves = moves_from(game, start)
         if k >= LONG_SIDE:
-            _sum_flows(chain, p, group * m * k)
+            _fill_flows(chain, p, start)
         for a in range(m):
             check_interrupt(chain)
             for b in range(k):
-                after = first + (a * k + b) * stride
-                total = chain.joint_values[a, b] if k >= LONG_SIDE else 0.0
-                for oldest in range(0 if k >= LONG_SIDE else m * k):
-                    s = group * m * k + oldest
-                    total = multiply_add(p[s] * played[0, s, a], played[1, s, b], total)
+                flow = chain.joint_values[a, b] if k >= LONG_SIDE else _flow(chain, p, start, a, b)
+                after = successor(game, moves, a * k + b, 0)[0]
                 if game.discount < 1:
-                    total = game.discount * total + (1 - game.discount) * game.initial[after]
-                p[after] = total
+                    flow = game.discount * flow + (1 - game.discount) * game.initial[after]
+                p[after] = flow
 
 
-def _sum_flows(chain: Chain, p: Array, start: int) -> None:
-    """Put in `outcomes` what flows by each joint action from the group of states at `start`."""
-    (_, m, k), played, flows = sizes(chain), sides_of(chain), chain.joint_values
+def _flow(chain: Chain, p: Array, start: int, a: int, b: int) -> float:
+    """What flows by the sides' actions `a` and `b` from the group of states at `start`."""
+    sides = sides_of(chain)
+    flow = 0.0
+    for s in range(start, start + group_size(chain.game)):
+        flow = multiply_add(p[s] * sides[0, s, a], sides[1, s, b], flow)
+    return flow
+
+
+def _fill_flows(chain: Chain, p: Array, start: int) -> None:
+    """Put every `_flow` of a group in `joint_values`, along vectors."""
+    _, m, k = sizes(chain)
+    sides = sides_of(chain)
+    flows = chain.joint_values
     for joint in range(m * k):
         flows.flat[joint] = 0.0
-    for s in range(start, start + m * k):
+    for s in range(start, start + group_size(chain.game)):
         check_interrupt(chain)
         for a in range(m):
-            share = p[s] * played[0, s, a]
+            flow_of_a = p[s] * sides[0, s, a]
             for b in range(k):
-                flows[a, b] = multiply_add(share, played[1, s, b], flows[a, b])
-
-
-def _expected(chain: Chain, s: int, outcomes: Array) -> float:
-    """The mean of `outcomes` over the joint actions in state `s`."""
-    (_, m, k), played, room = sizes(chain), sides_of(chain), chain.side_values
-    for b in range(k):
-        room[b] = 0.0
-    for a in range(m):
-        share = played[0, s, a]
-        for b in range(k):
-            room[b] = multiply_add(share, outcomes[a, b], room[b])
-    total = 0.0
-    for b in range(k):
-        total = multiply_add(room[b], played[1, s, b], total)
-    return total
+                flows[a, b] = multiply_add(flow_of_a, sides[1, s, b], flows[a, b])
 
 
 def _backward(chain: Chain, rewards: Array, values: Array) -> None:
-    """`values = rewards + δ P values`."""
-    (n, m, k), played, discount = sizes(chain), sides_of(chain), chain.game.discount
-    for group in range(n // (m * k)):
-        first, stride = following(chain, group * m * k)
-        for joint in range(m * k if k >= LONG_SIDE else 0):
-            chain.joint_values.flat[joint] = values[first + joint * stride]
-        for oldest in range(m * k):
-            s = group * m * k + oldest
+    """One sweep of `values = rewards + δ P values`."""
+    game = chain.game
+    n, m, k = sizes(chain)
+    for start in range(0, n, group_size(game)):
+        moves = moves_from(game, start)
+        if k >= LONG_SIDE:
+            for joint in range(m * k):
+                chain.joint_values.flat[joint] = expected(game, moves, joint, values)
+        for s in range(start, start + group_size(game)):
             check_interrupt(chain)
-            total = _expected(chain, s, chain.joint_values) if k >= LONG_SIDE else 0.0
-            for a in range(0 if k >= LONG_SIDE else m):
-                given = 0.0
-                for b in range(k):
-                    after = first + (a * k + b) * stride
-                    given = multiply_add(played[1, s, b], values[after], given)
-                total = multiply_add(played[0, s, a], given, total)
-            values[s] = multiply_add(discount, total, rewards[s])
+            if k >= LONG_SIDE:
+                later = _mean_along_vectors(chain, s, chain.joint_values)
+            else:
+                later = _next_value(chain, s, moves, values)
+            values[s] = multiply_add(game.discount, later, rewards[s])
+
+
+def _next_value(chain: Chain, s: int, moves: Moves, values: Array) -> float:
+    """The expected entry of `values` for the state after `s`."""
+    _, m, k = sizes(chain)
+    sides = sides_of(chain)
+    mean = 0.0
+    for a in range(m):
+        given_a = 0.0
+        for b in range(k):
+            later = expected(chain.game, moves, a * k + b, values)
+            given_a = multiply_add(sides[1, s, b], later, given_a)
+        mean = multiply_add(sides[0, s, a], given_a, mean)
+    return mean
+
+
+def _mean_along_vectors(chain: Chain, s: int, by_joint: Array) -> float:
+    """`mean_in_state`, with its sums in the order that suits a long side."""
+    _, m, k = sizes(chain)
+    sides = sides_of(chain)
+    given_b = chain.side_values
+    for b in range(k):
+        given_b[b] = 0.0
+    for a in range(m):
+        own = sides[0, s, a]
+        for b in range(k):
+            given_b[b] = multiply_add(own, by_joint[a, b], given_b[b])
+    mean = 0.0
+    for b in range(k):
+        mean = multiply_add(given_b[b], sides[1, s, b], mean)
+    return mean
 
 
 def _fill_rewards(solver: GaussSeidel, seat: int) -> None:
     """Fill the player's payoff, and by how much each state's next round is expected to beat it."""
-    chain, rewards, payoffs = solver.chain, solver.rewards, solver.chain.game.payoffs[seat]
-    (n, m, k), played = sizes(chain), sides_of(chain)
-    for s in range(n):
+    chain = solver.chain
+    for s in range(len(solver.rewards)):
         check_interrupt(chain)
-        total = _expected(chain, s, payoffs) if k >= LONG_SIDE else 0.0
-        for a in range(0 if k >= LONG_SIDE else m):
-            for b in range(k):
-                total += played[0, s, a] * played[1, s, b] * payoffs[a, b]
-        rewards[s] = total
-    mean = _dot(chain.stationary, rewards)
-    chain.payoffs[seat] = mean
-    _subtract(rewards, mean)
+        payoffs = chain.game.payoffs[seat, stage(chain.game, s)]
+        if payoffs.shape[1] >= LONG_SIDE:
+            solver.rewards[s] = _mean_along_vectors(chain, s, payoffs)
+        else:
+            solver.rewards[s] = mean_in_state(chain, s, payoffs)
+    chain.payoffs[seat] = _dot(chain.stationary, solver.rewards)
+    _subtract(solver.rewards, chain.payoffs[seat])
 
 
 def _dot(a: Array, b: Array) -> float:

@@ -1,9 +1,15 @@
-"""The solver for large chains that mix slowly or not at all, on SciPy's sparse tools.
+"""Preconditioned GMRES (Saad and Schultz, 1986), on SciPy's sparse tools.
 
-With P the chain, 1_c the indicator of closed class c and u_c a distribution on it, the matrix
-A = I - P + Σ 1_c u_c is invertible, and everything wanted is a solve with A or its transpose.
-GMRES is preconditioned by the chain that keeps only each state's likeliest move, which is cheap
-to factor and holds the long cycles that make sweeps slow.
+**Chosen** for chains of more than 1,024 states on which Gauss-Seidel gives up, unless play is
+deterministic. LOLA also solves with it above 256 states.
+
+**Method.** With P the chain, 1_c the indicator of recurrent class c and u_c a distribution on it,
+the matrix A = I - P + Σ 1_c u_c is invertible, and everything wanted is a solve with A or its
+transpose. The preconditioner is the chain that keeps only each state's likeliest move. That is
+cheap to factor, and holds the long cycles that make sweeps slow.
+
+**Gives up** with a `NumericalError`, as no solver follows it: if it cannot bound its error by
+`LARGEST_ERROR`, if only probabilities below 1e-77 join the classes, or if memory is short.
 """
 
 from dataclasses import dataclass
@@ -12,11 +18,18 @@ from typing import Any
 import numpy as np
 
 from mmenv._jit import Struct, kernel
-from mmenv._model.histories import extended
 from mmenv._model.markov import joint_probabilities
 from mmenv._solvers.chain import PAYOFFS, Chain, sizes
 from mmenv._solvers.game_arrays import GameArrays
 from mmenv._solvers.rates import add_transient_rates, fill_rates
+from mmenv._solvers.transitions import (
+    all_successors,
+    moves_from,
+    n_branches,
+    repeated_products,
+    stage,
+    successor,
+)
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError, NumericalError
@@ -54,7 +67,7 @@ def solve_slow_chain(chain: Chain) -> None:
         return system.solve(system.spread(means)) if system.n_classes > 1 else np.full(n, means[0])
 
     for seat, payoffs in enumerate(chain.game.payoffs):
-        rewards = np.einsum("sb,sb->s", left @ payoffs, right)
+        rewards = _expected_rewards(payoffs[stage(chain.game, np.arange(n))], left, right)
         chain.gains[seat] = gains = class_means(rewards)
         chain.payoffs[seat] = chain.stationary @ gains
         if chain.level > PAYOFFS:
@@ -78,29 +91,34 @@ def _fill_rates(rates: _Rates) -> None:
 
 
 class LinearSystem:
-    """The matrix A, from the chances of the `left` and the `right` side's actions in each state.
+    """The matrix A, from the probabilities of the `left` and `right` side's actions, by state.
 
-    `recurrent_class` is each state's closed class, or -1.
+    `recurrent_class` is each state's recurrent class, or -1.
     """
 
     def __init__(self, game: GameArrays, left: Array, right: Array) -> None:
         from scipy import sparse
-        from scipy.sparse.linalg import splu
+        from scipy.sparse.linalg import LinearOperator, splu
 
         (n, m), k, self._arrays, discount = left.shape, right.shape[1], game, game.discount
-        dense = m * k >= FEWEST_FOR_PRODUCTS and min(left.min(), right.min()) > 1e-150
+        irreducible = game.repeated and min(left.min(), right.min()) > 1e-150
+        as_products = irreducible and m * k >= FEWEST_FOR_PRODUCTS
+        n_moves = m * k * n_branches(game, moves_from(game, 0), 0)
         try:
-            size = n * ((2 * (m + k) if dense else 5 * m * k) + 2 * RESTART + 30)
+            size = n * ((2 * (m + k) if as_products else 5 * n_moves) + 2 * RESTART + 30)
             checks.fits(f"a chain of {n:,} states that mixes slowly", size)
         except InputError as error:  # as this, it stops a run and keeps its records
             raise NumericalError(str(error)) from None
-        states, a, b = np.arange(n), left.argmax(axis=1), right.argmax(axis=1)
-        chances, after = left[states, a] * right[states, b], extended(states, a * k + b, m * k, n)
-        likeliest = sparse.csc_array((discount * chances, (states, after)), (n, n))
-        self._P = (_as_products if dense else _as_sparse)(discount * left, right)
+        likeliest = _likeliest_moves(game, discount * left, right)
+        if as_products:
+            self._P = LinearOperator(
+                (n, n), *repeated_products(discount * left, right), dtype=float
+            )
+        else:
+            self._P = _sparse_matrix(game, discount * left, right)
         self._transposed, self.recurrent_class = self._P.T, np.zeros(n, int)
-        if discount == 1 and not dense:
-            self.recurrent_class = _closed_classes(self._P)
+        if discount == 1 and not as_products:
+            self.recurrent_class = _recurrent_classes(self._P)
         self.n_classes = int(self.recurrent_class.max()) + 1
         self.weights = game.initial
         diagonal = np.full(n, 1 + 1e-14)
@@ -159,36 +177,42 @@ class LinearSystem:
         return v - self._P @ v + self._arrays.discount * self.spread(self.totals(self.weights * v))
 
 
-def _as_sparse(left: Array, right: Array) -> Any:
+def _expected_rewards(payoffs: Array, left: Array, right: Array) -> Array:
+    """By state, the mean of `payoffs`: one matrix for all states, or one for each."""
+    given_b = left @ payoffs if payoffs.ndim == 2 else np.einsum("sa,sab->sb", left, payoffs)
+    return np.einsum("sb,sb->s", given_b, right)
+
+
+def _likeliest_moves(game: GameArrays, left: Array, right: Array) -> Any:
+    """The part of P that each state's likeliest joint action makes."""
     from scipy import sparse
 
-    n, moves = len(left), joint_probabilities([left, right])
-    states, joints = (np.arange(length, dtype=np.int32) for length in moves.shape)
-    after = extended(states[:, None], joints, len(joints), n)
-    P = sparse.csr_array((moves.ravel(), after.ravel(), np.arange(n + 1) * len(joints)), (n, n))
+    n, k = right.shape
+    states = np.arange(n)[:, None]
+    a = left.argmax(axis=1, keepdims=True)
+    b = right.argmax(axis=1, keepdims=True)
+    moves = moves_from(game, states)
+    after, probabilities = successor(game, moves, a * k + b, np.arange(n_branches(game, moves, 0)))
+    entries = left[states, a] * right[states, b] * probabilities
+    sources = np.broadcast_to(states, entries.shape)
+    return sparse.csc_array((entries.ravel(), (sources.ravel(), np.ravel(after))), (n, n))
+
+
+def _sparse_matrix(game: GameArrays, left: Array, right: Array) -> Any:
+    from scipy import sparse
+
+    n = len(left)
+    after, probabilities = all_successors(game)
+    entries = joint_probabilities([left, right])[:, :, None] * probabilities
+    starts = np.arange(n + 1) * entries[0].size
+    P = sparse.csr_array((entries.ravel(), after.ravel(), starts), (n, n))
+    if not game.repeated:  # two moves may lead to one state
+        P.sum_duplicates()
     P.eliminate_zeros()
     return P
 
 
-def _as_products(left: Array, right: Array) -> Any:
-    """P as an operator. The states of a group differ only in the round that drops out."""
-    from scipy.sparse.linalg import LinearOperator
-
-    (n, m), k = left.shape, right.shape[1]
-    left, right = (side.reshape(n // (m * k), m * k, -1) for side in (left, right))
-
-    def backward(values: Array) -> Array:
-        outcomes = np.ascontiguousarray(values.reshape(m, k, -1).transpose(2, 0, 1))
-        return np.einsum("gsb,gsb->gs", left @ outcomes, right).ravel()
-
-    def forward(within_class: Array) -> Array:
-        flows = (within_class.reshape(-1, m * k, 1) * left).swapaxes(1, 2) @ right
-        return flows.transpose(1, 2, 0).ravel()
-
-    return LinearOperator((n, n), backward, forward, dtype=float)
-
-
-def _closed_classes(P: Any) -> Array:
+def _recurrent_classes(P: Any) -> Array:
     from scipy.sparse.csgraph import connected_components
 
     count, component = connected_components(P, connection="strong")

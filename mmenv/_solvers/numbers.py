@@ -7,10 +7,13 @@ and mpmath's numbers alike, so that one solver runs on all four.
 
 import math
 from functools import singledispatch
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from mmenv._jit import number_type
 from mmenv._support.radix import RADIX, SPAN
+
+Real: TypeAlias = Any
+"""A float, an `ExtendedRange`, a `DoubleDouble` or one of mpmath's numbers."""
 
 
 @number_type
@@ -20,7 +23,7 @@ class ExtendedRange(NamedTuple):
     mantissa: float
     exponent: float
 
-    def __add__(self, other: Any) -> Any:
+    def __add__(self, other: Real) -> Real:
         if self.exponent == other.exponent:
             return _extended(self.mantissa + other.mantissa, self.exponent)
         large, small = (self, other) if self.exponent > other.exponent else (other, self)
@@ -28,22 +31,22 @@ class ExtendedRange(NamedTuple):
             return large
         return _extended(large.mantissa + small.mantissa / RADIX, large.exponent)
 
-    def __sub__(self, other: Any) -> Any:
+    def __sub__(self, other: Real) -> Real:
         return self + -other
 
-    def __mul__(self, other: Any) -> Any:
+    def __mul__(self, other: Real) -> Real:
         return _extended(self.mantissa * other.mantissa, self.exponent + other.exponent)
 
-    def __truediv__(self, other: Any) -> Any:
+    def __truediv__(self, other: Real) -> Real:
         return _extended(self.mantissa / other.mantissa, self.exponent - other.exponent)
 
     def __gt__(self, other: Any) -> bool:
         return (self - other).mantissa > 0
 
-    def __neg__(self) -> Any:
+    def __neg__(self) -> Real:
         return ExtendedRange(-self.mantissa, self.exponent)
 
-    def __abs__(self) -> Any:
+    def __abs__(self) -> Real:
         return ExtendedRange(abs(self.mantissa), self.exponent)
 
     def __bool__(self) -> bool:
@@ -78,7 +81,7 @@ class DoubleDouble(NamedTuple):
     low: float
     exponent: float
 
-    def __add__(self, other: Any) -> Any:
+    def __add__(self, other: Real) -> Real:
         large, small = (self, other) if self.exponent > other.exponent else (other, self)
         if not large.exponent - small.exponent <= 1:
             return large
@@ -86,15 +89,15 @@ class DoubleDouble(NamedTuple):
         high, error = _exact_sum(large.high, small.high * factor)
         return _double(high, error + (large.low + small.low * factor), large.exponent)
 
-    def __sub__(self, other: Any) -> Any:
+    def __sub__(self, other: Real) -> Real:
         return self + -other
 
-    def __mul__(self, other: Any) -> Any:
+    def __mul__(self, other: Real) -> Real:
         high, error = _exact_product(self.high, other.high)
         low = error + (self.high * other.low + self.low * other.high)
         return _double(high, low, self.exponent + other.exponent)
 
-    def __truediv__(self, other: Any) -> Any:
+    def __truediv__(self, other: Real) -> Real:
         high = self.high / other.high
         product, error = _exact_product(high, other.high)
         low = (self.high - product - error + self.low - high * other.low) / other.high
@@ -103,10 +106,10 @@ class DoubleDouble(NamedTuple):
     def __gt__(self, other: Any) -> bool:
         return (self - other).high > 0
 
-    def __neg__(self) -> Any:
+    def __neg__(self) -> Real:
         return DoubleDouble(-self.high, -self.low, self.exponent)
 
-    def __abs__(self) -> Any:
+    def __abs__(self) -> Real:
         return -self if self.high < 0 else self
 
     def __bool__(self) -> bool:
@@ -144,7 +147,7 @@ def _halves(a: float) -> tuple[float, float]:
 
 
 @singledispatch
-def number(like: Any, mantissa: float, exponent: float) -> Any:
+def number(like: Real, mantissa: float, exponent: float) -> Real:
     """`mantissa * RADIX**exponent`, as a number of the same kind as `like`."""
     return like.context.ldexp(float(mantissa), 512 * int(exponent))
 
@@ -167,7 +170,7 @@ def _double_number(like: DoubleDouble, mantissa: float, exponent: float) -> Doub
 
 
 @singledispatch
-def magnitude(value: Any) -> float:
+def magnitude(value: Real) -> float:
     """The base-2 logarithm of the size of `value`."""
     return float(value.context.mag(value))
 

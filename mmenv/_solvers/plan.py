@@ -1,15 +1,15 @@
-"""The order in which the fast solver removes states, and the entries that this fills in.
+"""The order in which GTH removes states, and the entries that this fills in.
 
 A state has few successors, and a good order keeps most of the matrix zero.
 """
 
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mmenv._jit import Struct, kernel
-from mmenv._model.histories import extended
+from mmenv._solvers.game_arrays import GameArrays
+from mmenv._solvers.transitions import all_successors
 from mmenv._support.checks import Array
 
 SOURCES, TARGETS = 0, 1
@@ -21,7 +21,8 @@ class Plan(Struct):
 
     scratch = True
 
-    successors: Array  # (states, moves): the states that can follow each
+    complete: bool  # whether any state can follow any other, so that the order does not matter
+    successors: Array  # (states, moves): otherwise, the states that can follow each
     order: Array  # the usual place of each state
     root: Array
     place: Array  # the place of each state, with `root` swapped into place 0
@@ -30,28 +31,45 @@ class Plan(Struct):
     lists: Array  # (2, places, places): those places
 
 
-def new_plan(n_joint: int, n_states: int, restarts: bool) -> Plan:
-    """A plan with state 0 as its root. With `restarts`, any state can follow any other."""
-    successors, order = _successors_and_order(n_joint, n_states, restarts)
-    n, short = n_states, np.uint16
+_plans_of_repeated_games: dict[tuple[int, int, bool], Plan] = {}
+
+
+def usual_plan(game: GameArrays) -> Plan:
+    """A plan with state 0 as its root. Solvers share it, so they do not change it."""
+    if not game.repeated:
+        return _new_plan(game)
+    key = game.actions.shape[1], len(game.initial), game.discount < 1
+    if key not in _plans_of_repeated_games:
+        _plans_of_repeated_games[key] = _new_plan(game)
+    return _plans_of_repeated_games[key]
+
+
+def copy_of(plan: Plan) -> Plan:
+    """A plan whose root can be changed."""
+    changing = "root", "place", "pattern", "counts", "lists"
+    return replace(plan, **{name: getattr(plan, name).copy() for name in changing})
+
+
+def _new_plan(game: GameArrays) -> Plan:
+    n = len(game.initial)
+    complete = game.discount < 1 or (game.repeated and n <= game.actions.shape[1])
+    successors = np.zeros((n, 0)) if complete else all_successors(game)[0].reshape(n, -1)
+    order = np.arange(n) if complete else _markowitz_order(successors)
     plan = Plan(
-        successors=successors,
-        order=order,
-        root=np.zeros(1, short),
-        place=order.copy(),
+        complete=complete,
+        successors=successors.astype(np.uint16),
+        order=order.astype(np.uint16),
+        root=np.zeros(1, np.uint16),
+        place=order.astype(np.uint16),
         pattern=np.zeros((n, n + 1), np.uint8),
-        counts=np.zeros((2, n), short),
-        lists=np.zeros((2, n, n), short),
+        counts=np.zeros((2, n), np.uint16),
+        lists=np.zeros((2, n, n), np.uint16),
     )
-    if successors.shape[1] < n:
-        make_lists(plan)
-    else:  # every state is linked to every other, whatever the root
+    if complete:
         plan.counts[:] = plan.lists[:] = np.arange(n)
+    else:
+        make_lists(plan)
     return plan
-
-
-usual_plan = cache(new_plan)
-"""A plan that all solvers of one size share, and never change."""
 
 
 @kernel
@@ -61,7 +79,7 @@ def make_lists(plan: Plan) -> None:
     for s in range(n):
         place[s] = plan.order[s]
     place[0], place[root] = place[root], place[0]
-    if plan.successors.shape[1] == n:
+    if plan.complete:
         return
     for i in range(pattern.size):
         pattern.flat[i] = 0
@@ -82,20 +100,17 @@ def make_lists(plan: Plan) -> None:
                 row[targets[j]] = 1
 
 
-@cache
-def _successors_and_order(n_joint: int, n_states: int, restarts: bool) -> tuple[Array, Array]:
-    """Markowitz's rule: remove the state whose sources times its targets are fewest."""
-    states = np.arange(n_states)
-    successors, order = np.tile(states, (n_states, 1)), states.copy()
-    if n_joint < n_states and not restarts:
-        successors = extended(states[:, None], np.arange(n_joint), n_joint, n_states)
-        left, order[:] = np.zeros((n_states, n_states), bool), 0
-        left[states[:, None], successors] = True
-        for place in range(n_states - 1, 0, -1):
-            np.fill_diagonal(left, False)
-            cost = np.where(order == 0, left.sum(axis=0) * left.sum(axis=1), n_states**2)
-            q = n_states - 1 - cost[:0:-1].argmin()
-            order[q] = place
-            left[left[:, q]] |= left[q]
-            left[q] = left[:, q] = False
-    return successors.astype(np.uint16), order.astype(np.uint16)
+def _markowitz_order(successors: Array) -> Array:
+    """Each state's place, if the one whose sources times its targets are fewest goes first."""
+    n = len(successors)
+    order = np.zeros(n, int)
+    linked = np.zeros((n, n), bool)
+    linked[np.arange(n)[:, None], successors] = True
+    for place in range(n - 1, 0, -1):
+        np.fill_diagonal(linked, False)
+        cost = np.where(order == 0, linked.sum(axis=0) * linked.sum(axis=1), n**2)
+        q = n - 1 - cost[:0:-1].argmin()
+        order[q] = place
+        linked[linked[:, q]] |= linked[q]
+        linked[q] = linked[:, q] = False
+    return order

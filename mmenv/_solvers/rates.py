@@ -1,18 +1,25 @@
 """From a chain's values to its advantages and rates, which `chain.py` defines."""
 
-from typing import Any
-
-from mmenv._jit import for_each, multiply_add, unvectorised
+from mmenv._jit import LaneFloat, for_each, multiply_add, unvectorised
 from mmenv._solvers.chain import (
     Chain,
     check_interrupt,
-    following,
     others_probability,
     sides_of,
     sizes,
     teammates,
 )
-from mmenv._solvers.game_arrays import member
+from mmenv._solvers.transitions import (
+    expected,
+    group_size,
+    moves_from,
+    n_branches,
+    row_of,
+    row_span,
+    row_state,
+    stage,
+    successor,
+)
 from mmenv._support.checks import Array
 
 
@@ -24,36 +31,47 @@ def fill_rates(chain: Chain) -> None:
 
 def _fill_action_values(chain: Chain, seat: int, rates: Array) -> None:
     """Put the values Q of played actions in `advantages`, by averaging over the others' actions."""
-    (n, m, k), sides, outcomes = sizes(chain), sides_of(chain), chain.joint_values
-    first_seat, end = teammates(chain, seat)
-    alike = min(m * k, n)  # so many states in a row have the same successors
-    for group in range(n // alike):
-        first, stride = following(chain, group * alike)
+    n, m, k = sizes(chain)
+    sides = sides_of(chain)
+    first_seat, end_seat = teammates(chain, seat)
+    alone = end_seat - first_seat == 1
+    size = group_size(chain.game)
+    for group in range(n // size):
         if n * m * k > 2**20:
             check_interrupt(chain)
-        for a in range(m):
-            for b in range(k):
-                later = chain.values[seat, first + (a * k + b) * stride]
-                now = chain.game.payoffs[seat, a, b]
-                outcomes[a, b] = multiply_add(chain.game.discount, later, now)
-        for s in range(group * alike, (group + 1) * alike):
-            if n > alike:
+        _fill_joint_values(chain, seat, group * size)
+        for s in range(group * size, (group + 1) * size):
+            if n > size:
                 unvectorised()
-            q = chain.advantages[seat, s] if end - first_seat == 1 else chain.side_values
-            for b in range(k if first_seat else 0):
-                total = 0.0
+            q = chain.advantages[seat, s] if alone else chain.side_values
+            if first_seat == 0:
                 for a in range(m):
-                    total = multiply_add(sides[0, s, a], outcomes[a, b], total)
-                q[b] = total
-            for a in range(0 if first_seat else m):
-                total = 0.0
+                    total = 0.0
+                    for b in range(k):
+                        total = multiply_add(sides[1, s, b], chain.joint_values[a, b], total)
+                    q[a] = total
+            else:
                 for b in range(k):
-                    total = multiply_add(sides[1, s, b], outcomes[a, b], total)
-                q[a] = total
-            if end - first_seat > 1:
+                    total = 0.0
+                    for a in range(m):
+                        total = multiply_add(sides[0, s, a], chain.joint_values[a, b], total)
+                    q[b] = total
+            if not alone:
                 _average_over_teammates(chain, seat, s, k if first_seat else m)
                 for a in range(rates.shape[1]):
                     chain.advantages[seat, s, a] = q[a]
+
+
+def _fill_joint_values(chain: Chain, seat: int, s: int) -> None:
+    """For each joint action in state `s`, a player's reward plus the discounted next value."""
+    game = chain.game
+    _, m, k = sizes(chain)
+    moves = moves_from(game, s)
+    rewards = game.payoffs[seat, stage(game, s)]
+    for a in range(m):
+        for b in range(k):
+            later = expected(game, moves, a * k + b, chain.values[seat])
+            chain.joint_values[a, b] = multiply_add(game.discount, later, rewards[a, b])
 
 
 def _average_over_teammates(chain: Chain, seat: int, s: int, length: int) -> None:
@@ -81,26 +99,29 @@ def _centre_and_weigh(chain: Chain, seat: int, rates: Array) -> None:
     """Turn the values Q of played actions into advantages of intended ones, and into rates."""
     q, played, noisy = chain.advantages[seat], chain.played[seat], chain.game.noisy
     slope, floor = chain.game.execution[seat, 0], chain.game.execution[seat, 1]
-    (n_rows, n_actions), shared = rates.shape, len(q) // len(rates)
+    n_rows, n_actions = rates.shape
     for row in range(n_rows):
-        for i in range(shared):
-            s, mean = member(chain.game, seat, row, i, shared), 0.0
+        first, end = row_span(chain.game, seat, n_rows, row)
+        for i in range(first, end):
+            s = row_state(chain.game, seat, n_rows, i)
+            mean = 0.0
             for a in range(n_actions):
                 mean = multiply_add(played[s, a] - floor if noisy else played[s, a], q[s, a], mean)
             p = chain.stationary[s]
             for a in range(n_actions):
                 q[s, a] = advantage = (slope * q[s, a] if noisy else q[s, a]) - mean
-                rates[row, a] = rates[row, a] + p * advantage if i else p * advantage
+                rates[row, a] = rates[row, a] + p * advantage if i > first else p * advantage
 
 
-def row_advantage(chain: Chain, seat: int, table: Array, row: int, a: int) -> Any:
-    """An advantage. In a row that states share it is their mean by visits, or evenly if none."""
-    shared = len(chain.stationary) // table.shape[1]
-    if shared == 1:
+def row_advantage(chain: Chain, seat: int, table: Array, row: int, a: int) -> LaneFloat:
+    """The advantages of `a` in the states of `row`, averaged by visits, or evenly without any."""
+    n_rows = table.shape[1]
+    if n_rows == len(chain.stationary):
         return chain.advantages[seat, row, a]
     total = weights = 0.0
-    for i in range(shared):
-        s = member(chain.game, seat, row, i, shared)
+    first, end = row_span(chain.game, seat, n_rows, row)
+    for i in range(first, end):
+        s = row_state(chain.game, seat, n_rows, i)
         weight = chain.stationary[s] + 1e-250
         total += weight * chain.advantages[seat, s, a]
         weights += weight
@@ -108,25 +129,40 @@ def row_advantage(chain: Chain, seat: int, table: Array, row: int, a: int) -> An
 
 
 def add_transient_rates(chain: Chain, visits: Array) -> None:
-    """Add the rates of transient states, where actions choose the class: visits times gains won."""
-    (n, m, k), game = sizes(chain), chain.game
+    """Add the rates of transient states, where an action changes in which class play ends.
+
+    Such a rate is the expected `visits` to the state, times the gain that the action wins.
+    """
+    game = chain.game
     for seat in range(len(chain.rates)):
-        rates, gains = chain.rates[seat], chain.gains[seat]
-        slope, floor = game.execution[seat, 0], game.execution[seat, 1]
-        n_own, n_other, shared = rates.shape[1], m * k // rates.shape[1], n // len(rates)
-        for place in range(n):
-            row = place // shared
-            s = member(game, seat, row, place % shared, shared)
+        rates = chain.rates[seat]
+        slope = game.execution[seat, 0]
+        floor = game.execution[seat, 1]
+        for s in range(len(visits)):
             if not visits[s]:
                 continue
-            (first, stride), mean = following(chain, s), 0.0
-            for a in range(n_own):
-                won = 0.0
-                for b in range(n_other):
-                    joint = game.joints[seat, a * n_other + b]
-                    change = gains[first + joint * stride] - gains[s]
-                    won += others_probability(chain, seat, s, joint) * change
+            row = row_of(game, seat, len(rates), s)
+            mean = 0.0
+            for a in range(rates.shape[1]):
+                won = _gain_won(chain, seat, s, a)
                 rates[row, a] += visits[s] * slope * won
                 mean += (chain.played[seat, s, a] - floor) * won
-            for a in range(n_own):
+            for a in range(rates.shape[1]):
                 rates[row, a] -= visits[s] * mean
+
+
+def _gain_won(chain: Chain, seat: int, s: int, action: int) -> float:
+    """By how much playing `action` in state `s` is expected to raise the player's gain."""
+    game = chain.game
+    gains = chain.gains[seat]
+    moves = moves_from(game, s)
+    n_others = game.joints.shape[1] // chain.rates[seat].shape[1]
+    won = 0.0
+    for others in range(n_others):
+        joint = game.joints[seat, action * n_others + others]
+        for branch in range(n_branches(game, moves, joint)):
+            after, probability = successor(game, moves, joint, branch)
+            won += (
+                others_probability(chain, seat, s, joint) * probability * (gains[after] - gains[s])
+            )
+    return won

@@ -1,20 +1,19 @@
-"""Pivoted state reduction, for chains that mix slowly or not at all.
+"""Pivoted GTH state reduction, for chains that mix slowly or not at all.
 
 The state that is left soonest is removed first, so the long-lived ones stay to the end. A state
-that cannot be left is the root of a closed class. Values are never formed, only their
+that cannot be left is the root of a recurrent class. Values are never formed, only their
 differences, which stay accurate between states of one long-lived cycle however large the values.
 
-The numbers are of any kind in `wide.py`.
+The numbers are of any kind in `numbers.py`.
 """
 
 from dataclasses import dataclass
 from functools import singledispatch
-from typing import Any
 
 import numpy as np
 
 from mmenv._jit import Shared, Struct, add_multiples, padded, zeros
-from mmenv._solvers.numbers import number
+from mmenv._solvers.numbers import Real, number
 from mmenv._support.checks import Array
 from mmenv._support.errors import Halted
 
@@ -41,10 +40,10 @@ class Reduction(Struct):
     order: Array  # the state in each place
     place: Array  # the place of each state
     time: Array  # the expected rounds from a state to the next that is still present
-    leave: Array  # its chance of then being in another
+    leave: Array  # its probability of then being in another
     speed: Array  # by place: `leave / time`
     sources: Links  # weighted by the expected visits to the removed state, for each to the source
-    targets: Links  # weighted by the chance of going there on leaving it
+    targets: Links  # weighted by the probability of going there on leaving it
     gaps: Array  # [place, COLUMNS * other place + column]: the differences of values
 
 
@@ -63,7 +62,7 @@ def new_reduction(n: int, one: Array, interrupt: Array) -> Reduction:
     return Reduction(one, interrupt, matrix, *np.zeros((2, n), int), *numbers(3, n), *links, gaps)  # type: ignore[call-arg]
 
 
-def reduce(reduction: Reduction) -> tuple[int, Any]:
+def reduce(reduction: Reduction) -> tuple[int, Real]:
     """Remove states until only roots are left. Returns their number, and the lowest speed."""
     order, place, speed, one = reduction.order, reduction.place, reduction.speed, reduction.one[0]
     left, slowest = len(order), one
@@ -132,17 +131,17 @@ def _remove(reduction: Reduction, q: int, left: int) -> None:
 
 
 def fill_absorption(reduction: Reduction, n_roots: int, absorption: Array) -> None:
-    """`absorption[c, s]`: the chance that play from s ends in class c."""
+    """`absorption[c, s]`: the probability that play from s ends in class c."""
     order, targets, one = reduction.order, reduction.targets, reduction.one[0]
     for place in range(len(order)):
         q, total = order[place], one - one
         for c in range(n_roots):
-            chance = one if c == place or n_roots == 1 else one - one
+            probability = one if c == place or n_roots == 1 else one - one
             if place >= n_roots > 1:
                 for j in range(targets.ends[place + 1], targets.ends[place]):
-                    chance += targets.weights[j] * absorption[c, targets.states[j]]
-            absorption[c, q] = chance
-            total += chance
+                    probability += targets.weights[j] * absorption[c, targets.states[j]]
+            absorption[c, q] = probability
+            total += probability
         for c in range(n_roots):
             absorption[c, q] = absorption[c, q] / total
 
@@ -150,15 +149,15 @@ def fill_absorption(reduction: Reduction, n_roots: int, absorption: Array) -> No
 def fill_class_distributions(
     reduction: Reduction, n_roots: int, within_class: Array, recurrent_class: Array
 ) -> None:
-    """Each state's stationary share within its class, and that class. Transient states have -1."""
+    """Each state's stationary probability within its class, and that class, or -1 if transient."""
     order, sources, one = reduction.order, reduction.sources, reduction.one[0]
     for place in range(len(order)):
-        share, own = (one, place) if place < n_roots else (one - one, -1)
+        weight, own = (one, place) if place < n_roots else (one - one, -1)
         if place >= n_roots:
             for i in range(sources.ends[place + 1], sources.ends[place]):
-                share += within_class[sources.states[i]] * sources.weights[i]
+                weight += within_class[sources.states[i]] * sources.weights[i]
                 own = max(own, recurrent_class[sources.states[i]])
-        within_class[order[place]], recurrent_class[order[place]] = share, own
+        within_class[order[place]], recurrent_class[order[place]] = weight, own
     for c in range(n_roots):
         total = one - one
         for s in range(len(order)):
@@ -224,14 +223,14 @@ def fill_gaps(reduction: Reduction, n_roots: int, carried: Array) -> None:
             row[COLUMNS * place + column] = one - one
 
 
-def fill_fours(row: Array, a: Any, b: Any, c: Any, d: Any, count: int) -> None:
+def fill_fours(row: Array, a: Real, b: Real, c: Real, d: Real, count: int) -> None:
     """Begin `row` with `count` copies of the four numbers."""
     for i in range(0, COLUMNS * count, COLUMNS):
         row[i], row[i + 1], row[i + 2], row[i + 3] = a, b, c, d
 
 
 @singledispatch
-def add_row(factor: Any, rows: Array, source: int, target: int, length: int) -> None:
+def add_row(factor: Real, rows: Array, source: int, target: int, length: int) -> None:
     """Add `factor` times one of `rows` to another: `length` entries, and perhaps a few more."""
     for i in range(length):
         rows[target, i] += factor * rows[source, i]

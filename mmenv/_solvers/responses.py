@@ -1,17 +1,31 @@
-"""Best responses, by Howard's policy iteration for chains with any number of classes."""
+"""Best responses, by Howard's policy iteration for chains with any number of recurrent classes.
+
+Each iteration solves the chain of the current policy. An action that leads to a class with a higher
+gain comes first, and among equal gains, the one with the highest advantage. It stops when a policy
+comes again, and raises `NumericalError` after `MOST_ITERATIONS`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from mmenv._jit import BoundKernel, Struct, anywhere, invoke, kernel, lanes_of, where, zeros
+from mmenv._jit import (
+    BoundKernel,
+    LaneFloat,
+    Struct,
+    anywhere,
+    invoke,
+    kernel,
+    lanes_of,
+    where,
+    zeros,
+)
 from mmenv._model.game import Game
-from mmenv._solvers.chain import ADVANTAGES, Chain, following, sizes
+from mmenv._solvers.chain import ADVANTAGES, Chain, sizes
 from mmenv._solvers.choice import new_solver
-from mmenv._solvers.game_arrays import row_in
 from mmenv._solvers.tables import probability
+from mmenv._solvers.transitions import moves_from, n_branches, row_of, successor
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
 
@@ -31,8 +45,8 @@ class Responder(Struct):
     policy: Array  # an action for each state
     better: Array
     direction: Array  # by state and action, the sign of its effect on the long-run payoff
-    weights: Array  # random numbers, which make a policy's weighted sum a name for it
-    seen: Array  # the names of the policies so far
+    weights: Array  # random numbers, which make a policy's weighted sum a hash of it
+    seen: Array  # the hashes of the policies so far
 
 
 def new_responder(game: Game, seat: int, others: Sequence[Array]) -> Responder:
@@ -55,7 +69,7 @@ def respond(responder: Responder) -> None:
                 own[0, s, a] = where(policy[s] == a, 1.0, 0.0)
         invoke(responder.solve)
         _improve(responder)
-        seen[iteration], proposal = _name(responder, policy), _name(responder, better)
+        seen[iteration], proposal = _hash(responder, policy), _hash(responder, better)
         new = 1.0
         for earlier in range(iteration + 1):  # unchanged, or changed among equals by rounding
             new = where(seen[earlier] == proposal, 0.0, new)
@@ -66,7 +80,7 @@ def respond(responder: Responder) -> None:
     raise NumericalError("policy iteration found no best response")
 
 
-def _name(responder: Responder, policy: Array) -> Any:
+def _hash(responder: Responder, policy: Array) -> LaneFloat:
     total = 0.0
     for s in range(len(policy)):
         total += responder.weights[s] * policy[s]
@@ -91,29 +105,33 @@ def _improve(responder: Responder) -> None:
         responder.better[s] = action
 
 
-def _fill_directions(responder: Responder) -> Any:
+def _fill_directions(responder: Responder) -> LaneFloat:
     """Returns 1 if some action raises the long-run payoff."""
     chain, seat, n_own = responder.chain, responder.seat, responder.direction.shape[1]
     (n, m, k), gains, highest = sizes(chain), chain.gains[seat], 0.0
     n_other = m * k // n_own
     for s in range(n):
-        first, stride = following(chain, s)
+        moves = moves_from(chain.game, s)
         for a in range(n_own):
             total = size = 0.0
             for b in range(n_other):
                 joint = chain.game.joints[seat, a * n_other + b]
-                change = gains[first + joint * stride] - gains[s]
-                counts = abs(change) >= TIE * (chain.game.spreads[seat] + abs(gains[s]))
-                if anywhere(counts):
-                    term = where(counts, _weight(chain, seat, s, joint) * change, 0.0)
-                    total, size = total + term, size + abs(term)
+                for branch in range(n_branches(chain.game, moves, joint)):
+                    after, likelihood = successor(chain.game, moves, joint, branch)
+                    change = gains[after] - gains[s]
+                    counts = abs(change) >= TIE * (chain.game.spreads[seat] + abs(gains[s]))
+                    if anywhere(counts):
+                        weight = _weight(chain, seat, s, joint) * likelihood
+                        term = where(counts, weight * change, 0.0)
+                        total += term
+                        size += abs(term)
             sign = where(abs(total) > 1e-10 * size, where(total > 0, 1.0, -1.0), 0.0)
             responder.direction[s, a], highest = sign, max(highest, sign)
     return highest
 
 
-def _weight(chain: Chain, seat: int, s: int, joint: int) -> Any:
-    """The chance of the others' part of `joint`, kept from underflow.
+def _weight(chain: Chain, seat: int, s: int, joint: int) -> LaneFloat:
+    """The probability of the others' part of `joint`, kept from underflow.
 
     However rare a reply is, it decides between actions that are otherwise equal.
     """
@@ -121,7 +139,7 @@ def _weight(chain: Chain, seat: int, s: int, joint: int) -> Any:
     for other in range(len(chain.tables)):
         if other != seat:
             table, action = chain.tables[other], game.actions[other, joint]
-            row = row_in(game, other, table, s)
+            row = row_of(game, other, table.shape[1], s)
             meant = where(
                 table[0, row, action] > 0, max(probability(table, row, action), 1e-260), 0.0
             )

@@ -1,11 +1,15 @@
-"""A solver for sampled learners, whose steps change one row of the chain at a time.
+"""Rank-one updates of an inverse (Sherman and Morrison, 1950), when few rows change at a time.
 
-It keeps Z, the inverse of I - δP + δ1μ for the initial distribution μ, and follows each changed
-row by a rank-one update (Sherman and Morrison). A last row holds μZ, the stationary distribution,
-and a last column for each player holds Z times the payoffs, the values. It fills in no rates.
+**Chosen** for chains of 17 to 256 states of which only the values are wanted. That is MMRD, whose
+step changes one row of each player. It fills in no rates.
 
-Z is the identity when every row of P is μ. So to clear its rounding errors, it starts from there
-and takes in all the rows. Where Z is large the updates are not accurate, and the exact solver runs.
+**Method.** It keeps Z, the inverse of I - δP + δ1μ for the initial distribution μ, and updates it
+for each changed row. A last row holds μZ, the stationary distribution, and a last column for each
+player holds Z times the rewards, the values. Z is the identity when every row of P is μ. So to
+clear its rounding errors, it starts from there now and then, and takes in all the rows.
+
+**Gives up** on a call in which more than one state in 16 has changed. It also gives up for a while
+when an entry of Z exceeds `LARGEST_ENTRY`, since the updates are then not accurate.
 """
 
 from dataclasses import dataclass
@@ -13,7 +17,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mmenv._jit import BoundKernel, Struct, add_multiples, invoke, padded, sized_kernel, zeros
-from mmenv._solvers.chain import Chain, fill_played, following, sides_of, sizes
+from mmenv._solvers.chain import Chain, fill_played, sides_of, sizes
+from mmenv._solvers.transitions import moves_from, n_branches, stage, successor
 from mmenv._support.checks import Array
 
 LARGEST_ENTRY = 300.0
@@ -23,26 +28,32 @@ LIFETIME = 8
 
 @dataclass(frozen=True, eq=False)
 class ShermanMorrison(Struct):
-    """Z, and the chances that it is for."""
+    """Z, and the probabilities that it is for."""
 
     chain: Chain
-    exact: BoundKernel
+    fallback: BoundKernel
     inverse: Array  # with one more row, for the change that is being taken in
     known: Array  # `chain.sides` at the last call
     changed: Array
     life: Array  # updates until Z is stale; if negative, calls until it is tried again
 
 
-def sherman_morrison(chain: Chain, exact: BoundKernel) -> BoundKernel:
-    """A tracker of `chain`."""
+def sherman_morrison(chain: Chain, fallback: BoundKernel) -> BoundKernel:
+    """The solver of `chain`, which invokes `fallback` when it gives up."""
     n = len(chain.stationary)
-    inverse, known = zeros((n + 2, padded(n + len(chain.tables)))), zeros(chain.sides.shape)
-    counters = np.zeros(n, np.int64), np.zeros(1, np.int64)
-    return BoundKernel(_track, ShermanMorrison(chain, exact, inverse, known, *counters))
+    solver = ShermanMorrison(
+        chain=chain,
+        fallback=fallback,
+        inverse=zeros((n + 2, padded(n + len(chain.tables)))),
+        known=zeros(chain.sides.shape),
+        changed=np.zeros(n, np.int64),
+        life=np.zeros(1, np.int64),
+    )
+    return BoundKernel(_solve, solver)
 
 
 @sized_kernel
-def _track(solver: ShermanMorrison) -> None:
+def _solve(solver: ShermanMorrison) -> None:
     """Bring the stationary distribution, payoffs and values up to date."""
     chain, life, n = solver.chain, solver.life, len(solver.changed)
     fill_played(chain)
@@ -68,7 +79,7 @@ def _track(solver: ShermanMorrison) -> None:
     if life[0] > 0:
         _read_off(solver)
     else:
-        invoke(solver.exact)
+        invoke(solver.fallback)
 
 
 def _list_changes(solver: ShermanMorrison) -> int:
@@ -94,7 +105,9 @@ def _take_in(solver: ShermanMorrison, s: int, fresh: bool) -> bool:
     """Update Z for the new row of state `s`, which was μ if `fresh`. False if that is unsafe."""
     chain, inverse, known = solver.chain, solver.inverse, solver.known
     change = inverse[len(inverse) - 1]
-    (n, m, k), (first, stride), game = sizes(chain), following(chain, s), chain.game
+    n, m, k = sizes(chain)
+    game = chain.game
+    moves = moves_from(game, s)
     for j in range(len(change)):
         change[j] = -game.discount * inverse[n, j] if fresh else 0.0
     played, width = sides_of(chain), n + len(chain.tables)
@@ -102,13 +115,15 @@ def _take_in(solver: ShermanMorrison, s: int, fresh: bool) -> bool:
         for b in range(k):
             more = played[0, s, a] * played[1, s, b]
             more -= 0.0 if fresh else known[0, s, a] * known[1, s, b]
-            after = inverse[first + (a * k + b) * stride]
-            add_multiples(inverse, ((n + 1, game.discount * more),), after, width)
+            for branch in range(n_branches(game, moves, a * k + b)):
+                after, probability = successor(game, moves, a * k + b, branch)
+                weight = game.discount * more * probability
+                add_multiples(inverse, ((n + 1, weight),), inverse[after], width)
             chain.joint_values[a, b] = more
     for seat in range(len(chain.tables)):
         paid = 0.0
         for joint in range(m * k):
-            paid += chain.joint_values.flat[joint] * game.payoffs[seat].flat[joint]
+            paid += chain.joint_values.flat[joint] * game.payoffs[seat, stage(game, s)].flat[joint]
         change[n + seat] += paid
     scale = 1 / (1 - change[s])
     safe = True

@@ -1,18 +1,42 @@
 """One strategy for each player, as a caller gives them, solved in a single compiled call."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
 from mmenv._jit import BoundKernel, Struct, invoke, kernel, lanes_of, where, zeros
 from mmenv._model.game import Game
 from mmenv._model.strategies import Strategy, strategy_name
-from mmenv._solvers.cache import interruptible
-from mmenv._solvers.chain import ALL_DIGITS, RATES, Chain, sizes
-from mmenv._solvers.choice import Solver, new_solver
+from mmenv._solvers import cache
+from mmenv._solvers.chain import ALL_DIGITS, RATES, Chain
+from mmenv._solvers.choice import Solver, check_solvable, is_large, new_solver
 from mmenv._solvers.inputs import InputBuffer
 from mmenv._solvers.tables import probability
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
+from mmenv._support.workers import run_aside
+
+T = TypeVar("T")
+
+
+def borrow(make: Callable[[Game, int], T], game: Game, option: int) -> T:
+    """`make(game, option)`, or such a solver that was made before and given back."""
+    solver = cache.take(game, (make, option))
+    if solver is None:
+        check_solvable(game)
+        return make(game, option)
+    return solver
+
+
+def give_back(solver: Any, game: Game, option: int) -> None:
+    """Cache `solver`, unless it is a large game's, whose results would depend on its past."""
+    if not is_large(game):
+        cache.store(game, (type(solver), option), solver)
+
+
+def interruptible(game: Game, solve: BoundKernel) -> Callable[[], None]:
+    """`solve`, called so that Ctrl-C is heard even if it takes seconds."""
+    return (lambda: run_aside(solve, f"{game.n_states:,} states")) if is_large(game) else solve
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +50,8 @@ class _Single(Struct):
 class SingleSolver:
     """A solver for callers' strategies.
 
-    After `solve`, `chain` has the solution. If it `needs` the `RATES`, there are also the ODE's
-    `velocities`, and if it needs the `ALL_DIGITS`, the `future_payoffs`.
+    After `solve`, `chain` has the solution. At the `level` of `RATES` there are also the ODE's
+    `velocities`, and at that of `ALL_DIGITS`, the `future_payoffs`.
     """
 
     def __init__(self, game: Game, level: int) -> None:
@@ -65,8 +89,8 @@ def _solve_single(single: _Single) -> None:
         table, rates, velocities = chain.tables[seat], chain.rates[seat], single.velocities[seat]
         for row in range(table.shape[1]):
             for a in range(table.shape[2]):
-                chance = probability(table, row, a)  # if it is 0, the rate may be infinite
-                velocities[row, a] = chance * rates[row, a] if chance > 0 else 0.0
+                meant = probability(table, row, a)  # if it is 0, the rate may be infinite
+                velocities[row, a] = meant * rates[row, a] if meant > 0 else 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +101,10 @@ class _Future(Struct):
 
 
 def with_future_payoffs(solver: Solver) -> tuple[BoundKernel, Array]:
-    """A method that solves the chain and then fills an array with Definition 1's π, and that."""
+    """A kernel that solves the chain and then fills an array with Definition 1's π, and that array.
+
+    If a state does not tell what its newest round paid, as without memory, only later rounds count.
+    """
     future = zeros(solver.chain.values.shape[:2], lanes_of(solver.chain.values))
     return BoundKernel(_fill_future, _Future(*solver, future)), future
 
@@ -85,11 +112,10 @@ def with_future_payoffs(solver: Solver) -> tuple[BoundKernel, Array]:
 @kernel
 def _fill_future(task: _Future) -> None:
     invoke(task.solve)
-    chain, (n, m, k) = task.chain, sizes(task.chain)
-    alike = n // (m * k)  # the states with the same newest round; none, without memory
+    chain = task.chain
     for seat in range(len(chain.tables)):
-        for joint in range(m * k):
-            newest = chain.game.payoffs[seat].flat[joint]
-            for s in range(joint * alike, (joint + 1) * alike):
-                gain = where(chain.n_classes[0] > 1, chain.gains[seat, s], chain.payoffs[seat])
-                task.future[seat, s] = newest - gain + chain.game.discount * chain.values[seat, s]
+        for s in range(len(chain.stationary)):
+            task.future[seat, s] = chain.game.discount * chain.values[seat, s]
+        for s in range(chain.game.newest_rewards.shape[1]):
+            gain = where(chain.n_classes[0] > 1, chain.gains[seat, s], chain.payoffs[seat])
+            task.future[seat, s] += chain.game.newest_rewards[seat, s] - gain

@@ -1,19 +1,29 @@
-"""Reading and renormalising the rows of a table, whose form `mmenv._model.strategies` describes."""
+"""Reading and renormalising the rows of a table, whose form `mmenv._model.tables` describes."""
 
 import math
-from typing import Any
 
-from mmenv._jit import anywhere, floor, for_each, larger, smaller, unvectorised, where
+from mmenv._jit import (
+    LaneBool,
+    LaneFloat,
+    LaneInt,
+    anywhere,
+    floor,
+    for_each,
+    larger,
+    smaller,
+    unvectorised,
+    where,
+)
 from mmenv._support.checks import Array
 from mmenv._support.radix import LOG_RADIX, RADIX, SPAN
 
 
-def flushed_probability(table: Array, row: Any, action: Any) -> Any:
-    """A probability, with those below 1e-77 as 0."""
+def flushed_probability(table: Array, row: LaneInt, action: LaneInt) -> LaneFloat:
+    """A probability, with those below 1e-77 flushed to 0. It is quicker than `probability`."""
     return where(table[1, row, action] == 0, table[0, row, action], 0.0)
 
 
-def probability(table: Array, row: Any, action: Any) -> Any:
+def probability(table: Array, row: LaneInt, action: LaneInt) -> LaneFloat:
     """A probability, rounded to a float."""
     result, exponent = table[0, row, action], table[1, row, action]
     for step in range(3):
@@ -21,24 +31,24 @@ def probability(table: Array, row: Any, action: Any) -> Any:
     return result
 
 
-def has_tiny_probabilities(tables: tuple[Array, ...]) -> Any:
-    """Nonzero if `chance` leaves out a probability that is not 0."""
+def has_tiny_probabilities(tables: tuple[Array, ...]) -> LaneFloat:
+    """Nonzero if `flushed_probability` leaves out a probability that is not 0."""
     return for_each(_has_exponents, 0, tables)
 
 
-def _has_exponents(unused: int, seat: int, table: Array) -> Any:
+def _has_exponents(unused: int, seat: int, table: Array) -> LaneFloat:
     exponents, found = table[1].flat, 0.0
     for i in range(table.size // 2):
         found = where(exponents[i] == 0, found, 1.0)
     return found
 
 
-def log_probability(table: Array, row: Any, action: Any) -> Any:
+def log_probability(table: Array, row: LaneInt, action: LaneInt) -> LaneFloat:
     """A log-probability."""
     return math.log(table[0, row, action]) + LOG_RADIX * table[1, row, action]
 
 
-def softmax(table: Array, row: Any) -> None:
+def softmax(table: Array, row: LaneInt) -> None:
     """Make a proper row of one whose mantissas hold logits."""
     largest, total = -math.inf, 0.0
     for a in range(table.shape[2]):
@@ -48,16 +58,16 @@ def softmax(table: Array, row: Any) -> None:
         exponent = where(shifted > -math.inf, floor(shifted * (1 / LOG_RADIX) + 0.5), 0.0)
         table[0, row, a], table[1, row, a] = math.exp(shifted - exponent * LOG_RADIX), exponent
         total += flushed_probability(table, row, a)
-    share = 1 / total
+    scale = 1 / total
     for a in range(table.shape[2]):
-        table[0, row, a] *= share
+        table[0, row, a] *= scale
 
 
-def normalise(table: Array, row: Any) -> None:
+def normalise(table: Array, row: LaneInt) -> None:
     """Definition 2's Norm for one row, after a change to its mantissas."""
     for divide in (True, False):
         for a in range(table.shape[2]):
-            if anywhere(_strays(table[0, row, a])):
+            if anywhere(_out_of_range(table[0, row, a])):
                 _rescale(table, row, a)
         if divide:
             _divide(table, row)
@@ -69,34 +79,34 @@ def normalise_all(table: Array) -> None:
         if table.shape[2] % 2:  # rows of odd length fit vectors badly
             unvectorised()
         _divide(table, row)
-    if _may_have_strays(table):
+    if _may_be_out_of_range(table):
         for row in range(table.shape[1]):
             for a in range(table.shape[2]):
-                if anywhere(_strays(table[0, row, a])):
+                if anywhere(_out_of_range(table[0, row, a])):
                     _rescale(table, row, a)
 
 
-def _divide(table: Array, row: Any) -> None:
+def _divide(table: Array, row: LaneInt) -> None:
     total = flushed_probability(table, row, 0)
     for a in range(1, table.shape[2]):
         total += flushed_probability(table, row, a)
-    share = 1 / total
+    scale = 1 / total
     for a in range(table.shape[2]):
-        table[0, row, a] *= share
+        table[0, row, a] *= scale
 
 
-def _strays(mantissa: Any) -> Any:
+def _out_of_range(mantissa: LaneFloat) -> LaneBool:
     return (mantissa >= SPAN) | ((mantissa < 1 / SPAN) & (mantissa > 0))
 
 
-def _may_have_strays(table: Array) -> bool:
+def _may_be_out_of_range(table: Array) -> bool:
     lowest = highest = 1.0
     for i in range(table.size // 2):
         lowest, highest = smaller(lowest, table.flat[i]), larger(highest, table.flat[i])
     return anywhere((lowest < 1 / SPAN) | (highest >= SPAN))
 
 
-def _rescale(table: Array, row: Any, a: int) -> None:
+def _rescale(table: Array, row: LaneInt, a: int) -> None:
     """Move factors of `RADIX` between a mantissa and its exponent. Two span the floats."""
     for _ in range(2):
         mantissa, exponent = table[0, row, a], table[1, row, a]

@@ -93,7 +93,7 @@ def _rows(game: Game, seat: int, strategy: Any, arrays: Arrays) -> Any:
         return arrays.constant(to_probabilities(as_table(game, seat, strategy)))
     xp, name = arrays.xp, strategy_name(game, seat)
     shape, values = (game.n_rows[seat], game.n_actions[seat]), arrays.stacked(name, values)
-    form = form_for(name, tuple(values.shape), shape, form, values)
+    form = form_for(name, values, shape, form)
     if form == FIRST_ACTION:
         values = xp.stack([values, 1 - values], -1)
     rows = xp.broadcast_to(values, shape)

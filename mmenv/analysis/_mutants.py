@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from mmenv._jit import (
-    LANES,
     BoundKernel,
     Shared,
     Struct,
@@ -24,7 +23,7 @@ from mmenv._model.strategies import Strategy, as_table
 from mmenv._model.symmetry import mirrored, with_seats_drawn
 from mmenv._model.tables import to_probabilities
 from mmenv._solvers.chain import PAYOFFS, Chain
-from mmenv._solvers.choice import MOST_STATES_IN_LANES, check_solvable, new_solver
+from mmenv._solvers.choice import check_solvable, lanes_for, new_solver
 from mmenv._solvers.evaluation import evaluate_many
 from mmenv._support import checks
 from mmenv._support.checks import Array
@@ -141,7 +140,7 @@ class _Process(Struct):
 def _new_process(game: Game, first: Array, population: int, selection: float) -> _Process:
     order, lanes = (
         mirrored(game, "evolution"),
-        LANES if game.n_states <= MOST_STATES_IN_LANES else 1,
+        lanes_for(game),
     )
     x, y, resident = (zeros(first.shape, lanes) for _ in range(3))
     by_run(x)[:], by_run(resident)[:] = first, first[:, order]

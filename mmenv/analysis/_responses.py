@@ -13,11 +13,10 @@ from mmenv._model.players import others_of, per_player
 from mmenv._model.strategies import Strategy, strategy_name
 from mmenv._runs.run import Run, checked_run
 from mmenv._solvers.batches import Task
-from mmenv._solvers.cache import borrow, give_back, interruptible
 from mmenv._solvers.chain import PAYOFFS
 from mmenv._solvers.inputs import InputBuffer
 from mmenv._solvers.responses import new_responder, respond
-from mmenv._solvers.single import SingleSolver
+from mmenv._solvers.single import SingleSolver, borrow, give_back, interruptible
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv._support.progress import Progress, part, reporting

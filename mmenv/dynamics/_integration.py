@@ -12,7 +12,7 @@ from mmenv._model.tables import LOG_LIMIT, log_softmax, split_vectors, tables_of
 from mmenv._runs.blocks import run_blocks
 from mmenv._runs.records import Records
 from mmenv._runs.run import FINISHED, Run
-from mmenv._solvers.choice import MOST_STATES_IN_LANES, new_solver
+from mmenv._solvers.choice import lanes_for, new_solver
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
@@ -175,6 +175,6 @@ def integrate_all(
     marks = np.linspace(0, checks.positive("t_end", t_end), int(samples))
     new_block = partial(Integration, records, tables, scheme, marks)
     with reporting(progress, "the ODE") as report:
-        run_blocks(records, new_block, report, threads or 1, game.n_states <= MOST_STATES_IN_LANES)
+        run_blocks(records, new_block, report, threads or 1, lanes_for(game) > 1)
     settings = {**scheme.settings(), "t_end": float(t_end)}
     return records.result(marks, 1.0, None, settings, single=threads is None)
