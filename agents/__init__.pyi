@@ -17,7 +17,7 @@ from ._fixed import Fixed as Fixed
 from ._lola import LOLA as LOLA
 from ._mmga import MMGA as MMGA
 from ._mmrd import MMRD as MMRD
-from ._q_learning import SARSA as SARSA
 from ._q_learning import QLearning as QLearning
+from ._sarsa import SARSA as SARSA
 from ._sb3 import SB3 as SB3
 from ._wolf import WoLFPHC as WoLFPHC

@@ -2,15 +2,17 @@
 
 import copy
 import inspect
+import os
 from bisect import bisect_right
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from itertools import accumulate
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from mmenv._model.game import Game, checked_game, seat_index
+from mmenv._model.needs import Code, Needs, needs_of
 from mmenv._model.players import others_of
 from mmenv._model.strategies import Logits, Strategy, as_table
 from mmenv._model.tables import to_logs, to_probabilities
@@ -18,6 +20,9 @@ from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv._support.streams import seat_stream_id, stream
+
+OtherPlayers: TypeAlias = Strategy | Sequence[Strategy]
+"""The other player, as an agent or a strategy. With more players, a list of the others."""
 
 
 class Agent:
@@ -92,7 +97,7 @@ class Agent:
         self._require_seat()
         self._strategy = to_probabilities(as_table(self.game, self.seat, strategy, self._name))
 
-    def watch(self, opponent: Any) -> None:
+    def watch(self, opponent: OtherPlayers) -> None:
         """Read the opponent's strategy, before any player learns from the round.
 
         `opponent` is an agent or a table. With more players, it is a list of the others.
@@ -100,8 +105,8 @@ class Agent:
 
     def act(self, observation: Any) -> int:
         """Draw an action from the strategy."""
-        chances = self._chances(self._row("observation", observation))
-        return bisect_right(list(accumulate(chances[:-1])), self.rng.random())
+        probabilities = self._probabilities(self._row("observation", observation))
+        return bisect_right(list(accumulate(probabilities[:-1])), self.rng.random())
 
     def learn(
         self,
@@ -130,6 +135,16 @@ class Agent:
         values = {n: vars(self).get(n) for n in _parameters(type(self).__init__)}
         return {n: v for n, v in values.items() if type(v) in (bool, int, float, str)}
 
+    def _declare_needs(self) -> Needs:
+        """What the loops must give this agent. They ask through `needs_of`."""
+        return Needs()
+
+    def _code_that_plays(self) -> Code:
+        patched = vars(self).keys() & {"watch", "act", "learn"}
+        if is_marked_compiled(self) and not (patched or is_being_debugged(self)):
+            return Code.COMPILED_CLASS
+        return Code.PYTHON
+
     @property
     def _name(self) -> str:
         return f"{type(self).__name__}'s strategy"
@@ -146,7 +161,7 @@ class Agent:
 
     def _as_strategy(self, game: Game, seat: int) -> Array | Logits:
         """What this agent stands for, where a strategy for that `seat` is wanted."""
-        if self.information == "none":
+        if not needs_of(self).learns:
             agent = copy.copy(self)
             agent.reset(game, seat, 0)
         elif "rng" in vars(self) and (self.seat, self.game.n_rows[self.seat]) == (
@@ -165,7 +180,7 @@ class Agent:
     def _current_table(self) -> Array:
         return as_table(self.game, self.seat, self.strategy, self._name)
 
-    def _chances(self, row: int) -> list[float]:
+    def _probabilities(self, row: int) -> list[float]:
         return list(self.strategy[row])
 
     def _row(self, name: str, observation: Any) -> int:
@@ -198,6 +213,12 @@ class TableAgent(Agent):
         self._require_seat()
         self._replace_table(as_table(self.game, self.seat, strategy, self._name))
 
+    def _declare_needs(self) -> Needs:
+        return Needs(rounds=False)
+
+    def _code_that_plays(self) -> Code:
+        return Code.PYTHON if overrides_a_round(self, TableAgent) else Code.KERNEL
+
     def _replace_table(self, table: Array) -> None:
         self._table[:] = table
 
@@ -207,9 +228,30 @@ class TableAgent(Agent):
     def _current_table(self) -> Array:
         return self._table
 
-    def _chances(self, row: int) -> list[float]:
+    def _probabilities(self, row: int) -> list[float]:
         pairs = zip(*self._table[:, row].tolist(), strict=True)
         return [0.0 if exponent else mantissa for mantissa, exponent in pairs]
+
+
+def overrides_a_round(agent: Agent, base: type[Agent]) -> bool:
+    """Whether `agent` does anything in a match otherwise than its `base` class does."""
+    return any(
+        name in vars(agent) or getattr(type(agent), name) is not getattr(base, name)
+        for name in ("setup", "watch", "act", "learn", "strategy")
+    )
+
+
+def is_marked_compiled(agent: Agent) -> bool:
+    """Whether the class of `agent` is `compiled`. That is not inherited."""
+    return "_mmenv_compiled" in vars(type(agent))
+
+
+def is_being_debugged(agent: Agent) -> bool:
+    """Whether `agent` is `compiled`, and Numba's switch asks for users' code to run as Python."""
+    return is_marked_compiled(agent) and os.environ.get("NUMBA_DISABLE_JIT", "").strip() not in (
+        "",
+        "0",
+    )
 
 
 def checked_agent(name: str, agent: Any) -> Agent:
@@ -231,7 +273,7 @@ def opponent_tables(agent: Agent, opponents: Any) -> dict[int, Array]:
 
 def _table_in(game: Game, seat: int, opponent: Any) -> Array:
     if not isinstance(opponent, Agent) or (
-        opponent.information == "none" and "rng" not in vars(opponent)
+        "rng" not in vars(opponent) and not needs_of(opponent).learns
     ):
         return as_table(game, seat, opponent, "opponent")
     opponent._require_seat()

@@ -5,8 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmenv._jit import BoundKernel, Struct, anywhere, lanes_of, sized_kernel, where, zeros
+from mmenv._jit import (
+    BoundKernel,
+    LaneFloat,
+    Struct,
+    anywhere,
+    lanes_of,
+    sized_kernel,
+    where,
+    zeros,
+)
 from mmenv._model.game import Game
+from mmenv._model.needs import Needs
 from mmenv._model.strategies import Strategy
 from mmenv._solvers.chain import ADVANTAGES, Chain
 from mmenv._solvers.choice import Solver
@@ -44,7 +54,6 @@ class AnchoredMMGA(Learner):
 
     information = "strategy"
     lr: float
-    _needs, _random_start = ADVANTAGES, True
 
     def __init__(
         self,
@@ -61,17 +70,22 @@ class AnchoredMMGA(Learner):
         self.period = checks.integer("period", period, 1)
         self.descent = checks.positive("descent", descent)
 
-    @property
-    def _sampled(self) -> bool:
-        return False
+    def _declare_needs(self) -> Needs:
+        return Needs(solution=ADVANTAGES, strategies=True, rounds=False, start="random")
 
     def _rule(self, game: Game, seat: Seat, solver: Solver) -> BoundKernel:
-        scale = float(np.ptp(game.payoffs[seat.index])) or 1.0
-        anchor, clock = zeros(seat.table.shape[1:3], lanes_of(seat.table)), np.zeros(1, np.int64)
-        rates = scale, float(self.lr), float(self.pull), float(self.descent)
-        return BoundKernel(
-            _step, _Anchored(seat, solver.chain, anchor, clock, int(self.period), *rates)
+        rule = _Anchored(
+            seat=seat,
+            chain=solver.chain,
+            anchor=zeros(seat.table.shape[1:3], lanes_of(seat.table)),
+            clock=np.zeros(1, np.int64),
+            period=int(self.period),
+            scale=float(np.ptp(game.payoffs[seat.index])) or 1.0,
+            lr=float(self.lr),
+            pull=float(self.pull),
+            descent=float(self.descent),
         )
+        return BoundKernel(_step, rule)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,27 +103,37 @@ class _Anchored(Struct):
 
 @sized_kernel
 def _step(rule: _Anchored) -> None:
-    table, me, anchor, largest = rule.seat.table, rule.seat.index, rule.anchor, rule.scale
+    table = rule.seat.table
+    push = rule.lr / _scale(rule)
+    pull = rule.lr * rule.pull
+    if rule.clock[0] % rule.period == 0:
+        _move_anchor(rule)
     for row in range(table.shape[1]):
         for a in range(table.shape[2]):
-            size = where(
-                table[0, row, a] > 0, abs(row_advantage(rule.chain, me, table, row, a)), 0.0
-            )
-            largest = max(largest, size)
-    if anywhere(largest > LARGEST_CHANGE):
-        raise NumericalError("an advantage is too large for a step of AnchoredMMGA")
-    lowest = -math.log(table.shape[2]) - rule.descent * rule.lr * rule.clock[0]
-    push, pull = rule.lr / largest, rule.lr * rule.pull
-    for row in range(table.shape[1]):
-        for a in range(table.shape[2]):
-            log = log_probability(table, row, a)
-            if rule.clock[0] % rule.period == 0:
-                anchor[row, a] = max(lowest, log)
-            moved = (
-                log
-                + push * row_advantage(rule.chain, me, table, row, a)
-                + pull * (anchor[row, a] - log)
-            )
-            table[0, row, a] = where(log > -math.inf, moved, log)
+            log_x = log_probability(table, row, a)
+            advantage = row_advantage(rule.chain, rule.seat.index, table, row, a)
+            logit = log_x + push * advantage + pull * (rule.anchor[row, a] - log_x)
+            table[0, row, a] = where(log_x > -math.inf, logit, log_x)
         softmax(table, row)
     rule.clock[0] += 1
+
+
+def _scale(rule: _Anchored) -> LaneFloat:
+    """The range of the payoffs, or the largest advantage of a possible action if that is larger."""
+    table = rule.seat.table
+    largest = rule.scale
+    for row in range(table.shape[1]):
+        for a in range(table.shape[2]):
+            advantage = row_advantage(rule.chain, rule.seat.index, table, row, a)
+            largest = max(largest, where(table[0, row, a] > 0, abs(advantage), 0.0))
+    if anywhere(largest > LARGEST_CHANGE):
+        raise NumericalError("an advantage is too large for a step of AnchoredMMGA")
+    return largest
+
+
+def _move_anchor(rule: _Anchored) -> None:
+    table = rule.seat.table
+    lowest = -math.log(table.shape[2]) - rule.descent * rule.lr * rule.clock[0]
+    for row in range(table.shape[1]):
+        for a in range(table.shape[2]):
+            rule.anchor[row, a] = max(lowest, log_probability(table, row, a))

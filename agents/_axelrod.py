@@ -47,13 +47,13 @@ class FromAxelrod(Classic):
             self._known: dict[Any, Array] = {}
             return
         table = getattr(vector, "_four_vector", None) or getattr(vector, "_sixteen_vector", None)
-        chances = checks.floats("vector", list(table.values()) if table else vector)
-        if chances.shape not in ((4,), (16,)):
-            raise InputError(f"vector has shape {chances.shape}; give 4 or 16 probabilities")
-        bad = ~((chances >= 0) & (chances <= 1))
-        checks.refuse_entries("vector", chances, bad, "give probabilities from 0 to 1")
-        self._rounds = 1 if len(chances) == 4 else 2
-        self._vector = chances.reshape((2, 2) * self._rounds)
+        probabilities = checks.floats("vector", list(table.values()) if table else vector)
+        if probabilities.shape not in ((4,), (16,)):
+            raise InputError(f"vector has shape {probabilities.shape}; give 4 or 16 probabilities")
+        bad = ~((probabilities >= 0) & (probabilities <= 1))
+        checks.refuse_entries("vector", probabilities, bad, "give probabilities from 0 to 1")
+        self._rounds = 1 if len(probabilities) == 4 else 2
+        self._vector = probabilities.reshape((2, 2) * self._rounds)
 
     def _choice(self, own: Array, others: Array, game: Game) -> ArrayLike:
         if self._player is not None:
@@ -116,9 +116,9 @@ def _chance_to_cooperate(
         opponent.update_history(actions[other], actions[own])
     coins = me._random = _Coins(actions, outcomes)
     action = me.strategy(opponent)
-    if len(coins.chances) <= len(outcomes):
+    if len(coins.probabilities) <= len(outcomes):
         return float(action == actions[0])
-    heads = coins.chances[len(outcomes)]
+    heads = coins.probabilities[len(outcomes)]
     after = [_chance_to_cooperate(player, payoffs, history, (*outcomes, side)) for side in (0, 1)]
     return heads * after[0] + (1 - heads) * after[1]
 
@@ -128,12 +128,12 @@ class _Coins:
 
     def __init__(self, actions: Sequence[Any], outcomes: Sequence[int]) -> None:
         self._actions, self._outcomes = actions, iter(outcomes)
-        self.chances: list[float] = []
+        self.probabilities: list[float] = []
 
     def random_choice(self, p: float = 0.5) -> Any:
         if not 0 < p < 1:
             return self._actions[bool(p <= 0)]
-        self.chances.append(float(p))
+        self.probabilities.append(float(p))
         return self._actions[next(self._outcomes, 0)]
 
     def random(self) -> "_Uniform":

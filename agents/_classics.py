@@ -246,10 +246,10 @@ class ZeroDeterminant(Classic):
         size = np.abs(relation).max()
         options = [self.phi] if self.phi is not None else [0.5 / (size or 1), -0.5 / (size or 1)]
         for phi in options:
-            chances = (own[0] == 0) + phi * relation[own[0], others[0, 0]]
+            probabilities = (own[0] == 0) + phi * relation[own[0], others[0, 0]]
             slack = 1e-12 + abs(phi) * room[own[0], others[0, 0]]
-            if phi and (np.abs(chances - 0.5) <= 0.5 + slack).all():
-                return chances.clip(0, 1)
+            if phi and (np.abs(probabilities - 0.5) <= 0.5 + slack).all():
+                return probabilities.clip(0, 1)
         raise InputError(
             f"{self!r} has chances outside [0, 1] in this game; choose a baseline between the "
             "payoffs of mutual defection and of mutual cooperation, and a small phi"

@@ -4,7 +4,6 @@ The functions here stand between the loop's `Seat` and the agent's own methods. 
 with those, by `mmenv._jit.objects`.
 """
 
-import os
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
@@ -12,6 +11,7 @@ import numpy as np
 
 from mmenv._envs.settings import PLAYERS, checked_action
 from mmenv._model.joint_actions import actions_in, others_part
+from mmenv._model.needs import needs_of
 from mmenv._model.tables import to_probabilities
 from mmenv._solvers.inputs import parse_rows
 from mmenv._support.checks import Array, shown
@@ -53,16 +53,6 @@ def compiled(kind: Kind) -> Kind:
     return kind
 
 
-def is_guest(agent: Agent) -> bool:
-    """Whether the class of `agent` is `compiled`. That is not inherited."""
-    return "_mmenv_compiled" in vars(type(agent))
-
-
-def is_being_debugged(agent: Agent) -> bool:
-    """Whether `agent` is `compiled`, and Numba's switch asks for users' code to run as Python."""
-    return is_guest(agent) and os.environ.get("NUMBA_DISABLE_JIT", "").strip() not in ("", "0")
-
-
 class _Game(NamedTuple):
     """What compiled code sees of a game."""
 
@@ -85,7 +75,7 @@ class _Watched(NamedTuple):
     seat: int
 
 
-class Guest:
+class CompiledAgent:
     """The `rule` of agents like the seated `example`, in a match that has these `tables`."""
 
     def __init__(self, example: Agent, seat: Seat, tables: Sequence[Array]) -> None:
@@ -107,7 +97,7 @@ class Guest:
             "_mmenv_tables": tuple(tables),
         }
         entries = [_learn, _act, _show]
-        if example.information == "strategy":
+        if needs_of(example).strategies:
             entries.append(_watch_one if game.n_players == 2 else _watch_all)
         self.mirror = Mirror(example, entries, _SUBSTITUTES, extras)
         self.rule = Rule(*self.mirror.methods)  # type: ignore[arg-type]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from mmenv._jit import BoundKernel, Struct, anywhere, sized_kernel, where
 from mmenv._model.game import Game
+from mmenv._model.needs import Needs
 from mmenv._model.strategies import Strategy
 from mmenv._model.tables import LOG_LIMIT
 from mmenv._solvers.chain import ADVANTAGES, Chain
@@ -36,7 +37,6 @@ class DeterministicTD(Learner):
 
     information = "strategy"
     lr: float
-    _needs, _random_start = ADVANTAGES, True
 
     def __init__(
         self,
@@ -51,12 +51,11 @@ class DeterministicTD(Learner):
         self.lr = checks.positive("lr", lr, 1 if rule == "sarsa" else checks.LARGEST)
         self.beta = checks.number("beta", beta, 0)
 
-    @property
-    def _sampled(self) -> bool:
-        return False
+    def _declare_needs(self) -> Needs:
+        return Needs(solution=ADVANTAGES, strategies=True, rounds=False, start="random")
 
     def _rule(self, game: Game, seat: Seat, solver: Solver) -> BoundKernel:
-        kept = 1.0 - self.lr * (self.rule == "sarsa")
+        kept = 1.0 - self.lr if self.rule == "sarsa" else 1.0
         return BoundKernel(_step, _Step(seat, solver.chain, float(self.lr * self.beta), kept))
 
 
@@ -64,22 +63,29 @@ class DeterministicTD(Learner):
 class _Step(Struct):
     seat: Seat
     chain: Chain
-    push: float
+    push: float  # lr * beta
     kept: float  # the share of its logits that the player does not forget
 
 
 @sized_kernel
 def _step(rule: _Step) -> None:
-    table, chain, me = rule.seat.table, rule.chain, rule.seat.index
+    _check_digits(rule)
+    table = rule.seat.table
     for row in range(table.shape[1]):
         for a in range(table.shape[2]):
-            move = rule.push * row_advantage(chain, me, table, row, a)
+            log_x = log_probability(table, row, a)
+            advantage = row_advantage(rule.chain, rule.seat.index, table, row, a)
+            logit = rule.kept * log_x + rule.push * advantage
+            table[0, row, a] = where(log_x > -math.inf, logit, log_x)
+        softmax(table, row)
+
+
+def _check_digits(rule: _Step) -> None:
+    """Stop before the table changes, if the step could take a log-probability past its limit."""
+    table = rule.seat.table
+    for row in range(table.shape[1]):
+        for a in range(table.shape[2]):
+            move = rule.push * row_advantage(rule.chain, rule.seat.index, table, row, a)
             size = abs(move) + abs(log_probability(table, row, a))
             if anywhere((table[0, row, a] > 0) & (size > LOG_LIMIT / 2)):
                 raise NumericalError("a log-probability of DeterministicTD has no digits left")
-    for row in range(table.shape[1]):
-        for a in range(table.shape[2]):
-            log = log_probability(table, row, a)
-            moved = rule.kept * log + rule.push * row_advantage(chain, me, table, row, a)
-            table[0, row, a] = where(log > -math.inf, moved, log)
-        softmax(table, row)

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._jit import BoundKernel, Struct, lanes_of, sized_kernel, where, zeros
+from mmenv._jit import BoundKernel, LaneInt, Struct, lanes_of, sized_kernel, where, zeros
 from mmenv._model.game import Game
 from mmenv._model.joint_actions import others_part
 from mmenv._model.payoffs import centred_payoffs, scales
+from mmenv._solvers.tables import set_probability
 from mmenv._support.checks import Array
 from mmenv.agents._learner import Learner
 from mmenv.agents._seat import JOINT, ROW, Seat
@@ -41,7 +42,7 @@ class FictitiousPlay(Learner):
         replies = others_part(np.arange(game.n_joint), game.n_actions, seat.index)
         (n_own, n_other), lanes = payoffs.shape, lanes_of(seat.table)
         counts, highest = zeros((seat.table.shape[1], n_other), lanes), zeros((n_own,), lanes)
-        return BoundKernel(_reply, _Tally(seat, payoffs, rounding, replies, counts, highest))
+        return BoundKernel(_step, _Tally(seat, payoffs, rounding, replies, counts, highest))
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,17 +56,26 @@ class _Tally(Struct):
 
 
 @sized_kernel
-def _reply(rule: _Tally) -> None:
-    table, row = rule.seat.table, rule.seat.round[ROW]
+def _step(rule: _Tally) -> None:
+    row = rule.seat.round[ROW]
     rule.counts[row, rule.replies[rule.seat.round[JOINT]]] += 1
-    surely, ties = -math.inf, 0.0
+    _play_best_replies(rule, row)
+
+
+def _play_best_replies(rule: _Tally, row: LaneInt) -> None:
+    """Split a row evenly among the actions that, but for rounding, would have earned most."""
+    surely_earned = -math.inf
     for a in range(len(rule.payoffs)):
         total = doubt = 0.0
         for b in range(rule.counts.shape[1]):
             total += rule.counts[row, b] * rule.payoffs[a, b]
             doubt += rule.counts[row, b] * rule.rounding[a, b]
-        surely, rule.highest[a] = max(surely, total - doubt), total + doubt
+        surely_earned = max(surely_earned, total - doubt)
+        rule.highest[a] = total + doubt
+    ties = 0.0
     for a in range(len(rule.payoffs)):
-        ties += where(rule.highest[a] >= surely, 1.0, 0.0)
+        ties += where(rule.highest[a] >= surely_earned, 1.0, 0.0)
     for a in range(len(rule.payoffs)):
-        table[0, row, a], table[1, row, a] = where(rule.highest[a] >= surely, 1 / ties, 0.0), 0.0
+        set_probability(
+            rule.seat.table, row, a, where(rule.highest[a] >= surely_earned, 1 / ties, 0.0)
+        )

@@ -1,4 +1,4 @@
-"""All that the run loops do with an agent, beyond the public methods of `Agent`.
+"""All that the run loops do with an agent, beyond its public methods and reading its `Needs`.
 
 These are functions and not methods, so that they take no names from users' subclasses.
 """
@@ -11,57 +11,51 @@ import numpy as np
 
 from mmenv._jit import BoundKernel, in_turn, kernel
 from mmenv._model.game import Game
+from mmenv._model.needs import Code, Needs, needs_of
 from mmenv._model.strategies import Logits
 from mmenv._model.tables import to_logs, to_probabilities
+from mmenv._solvers.choice import Solver
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv.agents._agent import Agent, TableAgent
-from mmenv.agents._compiled import Guest, is_being_debugged, is_guest
-from mmenv.agents._learner import Learner, random_tables, solver_for
-from mmenv.agents._q_learning import QLearning
+from mmenv.agents._compiled import CompiledAgent
+from mmenv.agents._learner import (
+    Learner,
+    draws_start,
+    random_tables,
+    shared_solver,
+    solves_true_chain,
+)
 from mmenv.agents._rehearsal import warn_if_different
 from mmenv.agents._seat import Rule, Seat, new_seat
+from mmenv.agents._value_learner import ValueLearner
 
 
 def compilable(agent: Agent) -> bool:
-    """Whether `agent` is `compiled`, built in, or a subclass that changes nothing in a round."""
-    if is_guest(agent):
-        return not (vars(agent).keys() & {"watch", "act", "learn"} or is_being_debugged(agent))
-    base = Learner if isinstance(agent, Learner) else TableAgent
-    return isinstance(agent, base) and all(
-        getattr(type(agent), name) is getattr(base, name) and name not in vars(agent)
-        for name in ("setup", "watch", "act", "learn", "strategy")
-    )
+    """Whether `agent` can play in the compiled loop."""
+    return needs_of(agent).code is not Code.PYTHON
 
 
-def solves(agents: Sequence[Agent]) -> bool:
-    """Whether any of the built-in `agents` solves a chain at every step."""
-    return any(agent.information in ("strategy", "model") for agent in agents)
-
-
-def samples_rounds(agents: Sequence[Agent]) -> bool:
-    """Whether the rounds played matter to any of the compilable `agents`."""
-    return any(is_guest(a) or (isinstance(a, Learner) and a._sampled) for a in agents)
-
-
-def keeps_values(agent: Agent) -> bool:
-    """Whether `agent` learns action values, which a result then has."""
-    return isinstance(agent, QLearning)
+def users_compiled(agents: Sequence[Agent]) -> dict[int, Agent]:
+    """By seat, those of `agents` that play by the methods of a `@compiled` class."""
+    return {i: a for i, a in enumerate(agents) if needs_of(a).code is Code.COMPILED_CLASS}
 
 
 def values_of(agent: Agent) -> Array | None:
-    """The action values of a seated agent that `keeps_values`."""
-    return agent.q_values if isinstance(agent, QLearning) else None
+    """The action values of a seated agent, if it learns any."""
+    return agent.q_values if isinstance(agent, ValueLearner) else None
 
 
 def last_change(agents: Sequence[Agent]) -> int:
     """The step in which a greedy action of the seated `agents` last changed."""
-    return max((int(a._seat.changed[0]) for a in agents if isinstance(a, Learner)), default=0)
+    return max(
+        (int(a._seat.greedy_changed[0]) for a in agents if isinstance(a, Learner)), default=0
+    )
 
 
 def check_start(agent: Agent) -> None:
     """Refuse to give `agent` a strategy to start from, if it has one by its own arguments."""
-    if isinstance(agent, Learner) and agent._own_start:
+    if needs_of(agent).start == "own":
         raise InputError(
             f"{agent!r} starts from its values and its ε; give it no starting strategy"
         )
@@ -84,7 +78,7 @@ def first_tables(
 
     If it does not draw its start, there is one table for all, and no generator is asked for.
     """
-    if isinstance(agent, Learner) and agent._draws_start:
+    if draws_start(agent):
         return partial(random_tables, game, seat)
     table = agent._first_table(game, seat, np.random.default_rng(0))[None]
     return lambda generators: table
@@ -125,54 +119,65 @@ class Lineup:
 
     Attributes:
         seats: Where the loop tells each player the round that it has played.
+        plays_rounds: Whether any player reads those rounds.
         solve: If there is one, to be called once a step, before any table changes.
         rules: What is called for each player.
         shows: To be called before the tables are read.
         prelude: To be called before each round, if there is one.
-        guests: The users' agents, by seat. The `agents` in those seats must be seated.
+        compiled_agents: The users' agents, by seat. The `agents` in those seats must be seated.
+        idle: A kernel that does nothing, in place of any that a match does not need.
     """
 
     def __init__(self, game: Game, agents: Sequence[Agent], tables: Sequence[Array]) -> None:
-        self._agents = agents
+        needs = list(map(needs_of, agents))
+        self._learners = {i: agent for i, agent in enumerate(agents) if isinstance(agent, Learner)}
+        self._sharing = [i for i in self._learners if solves_true_chain(needs[i])]
         self._rehearsed: set[tuple[int, Any]] = set()
-        self.seats = tuple(
-            new_seat(game, i, table, is_guest(agent), isinstance(agent, Learner) and agent._lazy)
-            for i, (agent, table) in enumerate(zip(agents, tables, strict=True))
-        )
-        learners = {i: agent for i, agent in enumerate(agents) if isinstance(agent, Learner)}
-        readers = {i: agent for i, agent in learners.items() if agent.information == "strategy"}
-        solver = solver_for(game, tables, agents) if readers else None
-        for seat, agent in readers.items():
-            solver = solver and agent._adapted(game, seat, solver)
-        self.solve, self.idle = solver and solver.solve, BoundKernel(_nothing, self.seats[0])
-        self.guests = {
-            i: Guest(a, self.seats[i], tables) for i, a in enumerate(agents) if is_guest(a)
-        }
+        self.seats = tuple(map(new_seat, range(len(agents)), tables, needs))
+        self.plays_rounds = any(each.rounds for each in needs)
+        self.idle = BoundKernel(_nothing, self.seats[0])
+
+        solver = self._shared_solver(game, tables, needs)
+        self.solve = solver.solve if solver else None
         self.rules = [Rule(self.idle)] * len(agents)
-        for i, agent in learners.items():
-            self.rules[i] = agent._whole_rule(game, self.seats[i], solver)
-        for i, guest in self.guests.items():
-            self.rules[i] = guest.rule
+        for i, learner in self._learners.items():
+            self.rules[i] = learner._full_rule(game, self.seats[i], solver)
+        self.compiled_agents = {}
+        for i, agent in users_compiled(agents).items():
+            self.compiled_agents[i] = CompiledAgent(agent, self.seats[i], tables)
+            self.rules[i] = self.compiled_agents[i].rule
+
         self.shows = [rule.show for rule in self.rules if rule.show]
         watches = [rule.watch for rule in self.rules if rule.watch]
-        calls = [*self.shows, *watches] if readers or watches else []
+        calls = [*self.shows, *watches] if solver or watches else []
         self.prelude = in_turn(*calls) if calls else None
 
-    def welcome(self, agents: Mapping[int, Agent]) -> None:
-        """Let the guests play as these seated `agents`."""
-        for seat, guest in self.guests.items():
-            guest.take(agents[seat])
-            if (seat, guest.mirror.program) not in self._rehearsed:
-                self._rehearsed.add((seat, guest.mirror.program))
-                warn_if_different(guest, agents[seat])
+    def _shared_solver(
+        self, game: Game, tables: Sequence[Array], needs: list[Needs]
+    ) -> Solver | None:
+        if not self._sharing:
+            return None
+        solver = shared_solver(game, tables, needs)
+        for i in self._sharing:
+            solver = self._learners[i]._adapt_solver(game, i, solver)
+        return solver
+
+    def play_as(self, agents: Mapping[int, Agent]) -> None:
+        """Let the `compiled_agents` play as these seated `agents`."""
+        for seat, compiled in self.compiled_agents.items():
+            compiled.take(agents[seat])
+            if (seat, compiled.mirror.program) not in self._rehearsed:
+                self._rehearsed.add((seat, compiled.mirror.program))
+                warn_if_different(compiled, agents[seat])
 
     def leave_with_agents(self) -> None:
         """Let each agent keep what it has learned, unless that rests on the shared solver."""
-        for agent, seat, rule in zip(self._agents, self.seats, self.rules, strict=True):
-            if isinstance(agent, Learner) and agent.information != "strategy":
-                agent._seat, agent._made = seat, rule
-        for guest in self.guests.values():
-            guest.leave()
+        for i, learner in self._learners.items():
+            if i not in self._sharing:
+                learner._seat = self.seats[i]
+                learner._seated_rule = self.rules[i]
+        for compiled in self.compiled_agents.values():
+            compiled.leave()
 
 
 @kernel

@@ -11,123 +11,109 @@ import numpy as np
 from mmenv._jit import BoundKernel
 from mmenv._model.game import Game
 from mmenv._model.joint_actions import with_own
-from mmenv._solvers.chain import RATES
+from mmenv._model.needs import Code, Needs, needs_of
 from mmenv._solvers.choice import Solver, new_solver
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
-from mmenv.agents._agent import TableAgent, opponent_tables, unwatched
-from mmenv.agents._model import imagined_match, with_model
-from mmenv.agents._seat import AS_WRITTEN, ROW, Rule, Seat, new_seat
+from mmenv.agents._agent import (
+    Agent,
+    OtherPlayers,
+    TableAgent,
+    opponent_tables,
+    overrides_a_round,
+    unwatched,
+)
+from mmenv.agents._opponent_model import imagined_match, with_model
+from mmenv.agents._seat import Rule, Seat, new_seat
 
 
 class Learner(TableAgent):
-    """A built-in learner."""
+    """A built-in learner. A subclass writes `_declare_needs` and `_rule`."""
 
-    _needs = RATES
-    """How much of the chain's solution the rule reads, if it reads any."""
-    _random_start = False
-    _lazy = False
-    _own_start = False
-    """Whether its arguments fix its first strategy, so that it can be given no other."""
-
-    _seat: Seat
-    _made: Rule | None
-    _solver: Solver | None
     window: float
+    """About how many visits to a state its opponent model remembers, if it has one."""
+    _needs: Needs
+    _seat: Seat
+    _seated_rule: Rule | None
+    _solver: Solver | None
 
-    @property
-    def _sampled(self) -> bool:
-        """Whether the rule looks at the round that was played."""
-        return True
+    def _declare_needs(self) -> Needs:
+        return Needs()
 
-    @property
-    def _draws_start(self) -> bool:
-        return self._start is None and self._random_start
+    def _rule(self, game: Game, seat: Seat, solver: Any) -> BoundKernel | Rule:
+        """The update of `seat`.
 
-    def watch(self, opponent: Any) -> None:
-        """Read the opponent or its table, or a list of them, before any player learns."""
+        `solver` is None unless the agent needs a `solution`. Then `solver.chain` is solved before
+        each update. The seat may have lanes, so take arrays from `zeros(shape, lanes_of(...))`.
+        """
+        raise NotImplementedError
+
+    def _adapt_solver(self, game: Game, seat: int, solver: Solver) -> Solver:
+        """`solver`, with any work added that must see all tables as they were before the step."""
+        return solver
+
+    def watch(self, opponent: OtherPlayers) -> None:
         self._require_seat()
-        if self.information != "strategy":
+        if not solves_true_chain(self._needs):
             return
         others = opponent_tables(self, opponent)
         if self._solver is None:
             tables = [table.copy() for table in others.values()]
             tables.insert(self.seat, self._table)
             players = [self, *(opponent if isinstance(opponent, list | tuple) else [opponent])]
-            self._solver = self._adapted(
-                self.game, self.seat, solver_for(self.game, tables, players)
-            )
+            needs = [needs_of(player) for player in players if isinstance(player, Learner)]
+            solver = shared_solver(self.game, tables, needs)
+            self._solver = self._adapt_solver(self.game, self.seat, solver)
         for seat, table in others.items():
             self._solver.chain.tables[seat][:] = table
 
     def learn(
         self,
-        observation: Any,
+        observation: int,
         action: int,
         reward: float,
-        next_observation: Any,
-        info: Mapping[str, Any],
+        next_observation: int,
+        info: Mapping[str, int],
     ) -> None:
-        """Learn from one round. `info` is the environment's, for this player."""
         self._require_seat()
-        if self._sampled:
+        if self._needs.rounds:
             self._remember(observation, action, reward, next_observation, info)
-        if self.information == "strategy":
+        if solves_true_chain(self._needs):
             if self._solver is None:
                 raise unwatched(self)
             self._solver.solve()
         self._own_rule().learn()
 
+    def _code_that_plays(self) -> Code:
+        return Code.PYTHON if overrides_a_round(self, Learner) else Code.KERNEL
+
     def _own_rule(self) -> Rule:
-        self._made = self._made or self._whole_rule(self.game, self._seat, self._solver)
-        return self._made
+        """The rule for the agent's own seat, which is made when it is first used."""
+        if self._seated_rule is None:
+            self._seated_rule = self._full_rule(self.game, self._seat, self._solver)
+        return self._seated_rule
 
-    def _current_table(self) -> Array:
-        if self._lazy and self._made and self._made.show:
-            self._made.show()
-        return self._table
-
-    def _chances(self, row: int) -> list[float]:
-        if self._lazy and self._made and self._made.act:
-            self._seat.round[ROW] = row
-            self._made.act()
-        return super()._chances(row)
-
-    def _replace_table(self, table: Array) -> None:
-        self._table[:] = table
-        if self._lazy:
-            self._own_rule()
-            self._seat.greedy[:] = AS_WRITTEN
-
-    def _adapted(self, game: Game, seat: int, solver: Solver) -> Solver:
-        """`solver`, with any work added that must see all tables as they were before the step."""
-        return solver
-
-    def _rule(self, game: Game, seat: Seat, solver: Any) -> BoundKernel | Rule:
-        """The update of `seat`. If the rule needs a `solver`, it is solved before each call."""
-        raise NotImplementedError
-
-    def _whole_rule(self, game: Game, seat: Seat, solver: Solver | None) -> Rule:
-        """All that the agent does. `solver` has the players' true tables."""
-        if self.information == "model":
-            game, tables = imagined_match(game, seat)
-            solver = new_solver(game, tables, self._needs, seen_by=seat.index)
-            solver = self._adapted(game, seat.index, solver)
-        rule = self._rule(game, seat, solver)
-        if isinstance(rule, Rule):
-            return rule
-        if solver and self.information == "model":
-            rule = with_model(seat, solver, rule, self.window)
-        return Rule(rule)
+    def _full_rule(self, game: Game, seat: Seat, solver: Solver | None) -> Rule:
+        """`_rule`, within any opponent model. `solver` has the players' true tables."""
+        needs = needs_of(self)
+        if needs.model_window is None or needs.solution is None:
+            return _as_rule(self._rule(game, seat, solver))
+        imagined, tables = imagined_match(game, seat)
+        solver = new_solver(imagined, tables, needs.solution, seen_by=seat.index)
+        solver = self._adapt_solver(imagined, seat.index, solver)
+        rule = _as_rule(self._rule(imagined, seat, solver))
+        return rule._replace(learn=with_model(game, seat, solver, rule.learn, needs.model_window))
 
     def _begin(self) -> None:
+        self._needs = needs_of(self)
         super()._begin()
-        self._seat = new_seat(self.game, self.seat, self._table, lazy=self._lazy)
-        self._made = self._solver = None
+        self._seat = new_seat(self.seat, self._table, self._needs)
+        self._seated_rule = None
+        self._solver = None
 
     def _first_table(self, game: Game, seat: int, rng: np.random.Generator) -> Array:
-        if self._draws_start:
+        if draws_start(self):
             return random_tables(game, seat, [rng])[0]
         return super()._first_table(game, seat, rng)
 
@@ -153,13 +139,27 @@ class Learner(TableAgent):
         )
 
 
-def solver_for(game: Game, tables: Sequence[Array], players: Sequence[Any]) -> Solver:
-    """A solver for those of `players` that read strategies.
+def _as_rule(rule: BoundKernel | Rule) -> Rule:
+    return rule if isinstance(rule, Rule) else Rule(rule)
+
+
+def solves_true_chain(needs: Needs) -> bool:
+    """Whether a rule reads the solution for the players' own tables, and not for estimates."""
+    return needs.strategies and needs.solution is not None
+
+
+def shared_solver(game: Game, tables: Sequence[Array], needs: Sequence[Needs]) -> Solver:
+    """A solver at the highest level that any of these players `needs` of the true chain.
 
     It is the same whether they share it or have one each, so that they learn the same either way.
     """
-    readers = [p for p in players if isinstance(p, Learner) and p.information == "strategy"]
-    return new_solver(game, tables, max(reader._needs for reader in readers))
+    levels = [each.solution or 0 for each in needs if solves_true_chain(each)]
+    return new_solver(game, tables, max(levels))
+
+
+def draws_start(agent: Agent) -> bool:
+    """Whether `agent` starts from `random_tables`."""
+    return agent._start is None and needs_of(agent).start == "random"
 
 
 def random_tables(game: Game, seat: int, generators: Iterable[np.random.Generator]) -> Array:

@@ -103,49 +103,51 @@ class _Derivatives:
 
     def __call__(self, tables: list[Array]) -> tuple[Array, Array]:
         me, discount = self._seat, self._game.discount
-        chances = [played(self._game, seat, table) for seat, table in enumerate(tables)]
-        joint = joint_probabilities(chances)
-        solve, p = self._linear_system(chances, joint)
+        probabilities = [played(self._game, seat, table) for seat, table in enumerate(tables)]
+        joint = joint_probabilities(probabilities)
+        solve, p = self._linear_system(probabilities, joint)
         expected = self._successors.expected
         q = [W + discount * expected(solve((joint * W).sum(axis=1))) for W in self._rewards]
 
-        def gradient(seat: int, chances: list[Array], weighted: Array) -> Array:
-            """In a player's logits, of the sum of `weighted` over the joint actions' chances."""
-            others = [np.ones_like(own) if i == seat else own for i, own in enumerate(chances)]
+        def gradient(seat: int, probabilities: list[Array], weighted: Array) -> Array:
+            """In a player's logits, of `weighted` times the joint actions' probabilities."""
+            others = [
+                np.ones_like(own) if i == seat else own for i, own in enumerate(probabilities)
+            ]
             terms = (joint_probabilities(others) * weighted)[:, self._arrays.joints[seat]]
-            slopes, shape = np.zeros(tables[seat].shape), (*chances[seat].shape, -1)
+            slopes, shape = np.zeros(tables[seat].shape), (*probabilities[seat].shape, -1)
             np.add.at(slopes, self._rows[seat], terms.reshape(shape).sum(axis=2))
             return self._to_logits(seat, tables[seat], slopes)
 
         mine, shaping = p[:, None] * q[me], np.zeros(tables[me].shape)
         for other in (seat for seat in range(len(tables)) if seat != me):
             # Move the opponent's logits along ∇φ u, and follow the change in ∇θ v.
-            move = self._to_logits(other, tables[other], gradient(other, chances, mine))
-            moved = [*chances[:other], move[self._rows[other]], *chances[other + 1 :]]
+            move = self._to_logits(other, tables[other], gradient(other, probabilities, mine))
+            moved = [*probabilities[:other], move[self._rows[other]], *probabilities[other + 1 :]]
             d_joint = joint_probabilities(moved)
             inflow = self._successors.inflow(p[:, None] * d_joint)
             dp = solve(discount * inflow, True)
             dq = discount * expected(solve((d_joint * q[other]).sum(axis=1)))
-            shaping += gradient(me, chances, dp[:, None] * q[other] + p[:, None] * dq)
+            shaping += gradient(me, probabilities, dp[:, None] * q[other] + p[:, None] * dq)
             shaping += gradient(me, moved, p[:, None] * q[other])
-        return gradient(me, chances, mine), shaping
+        return gradient(me, probabilities, mine), shaping
 
     def _to_logits(self, seat: int, rows: Array, slopes: Array) -> Array:
-        """The chain rule between played chances and logits. Its matrix is symmetric."""
+        """The chain rule between played probabilities and logits. Its matrix is symmetric."""
         centred = slopes - (rows * slopes).sum(axis=1, keepdims=True)
         return execution(self._game, seat)[0] * rows * centred
 
     def _linear_system(
-        self, chances: list[Array], joint: Array
+        self, probabilities: list[Array], joint: Array
     ) -> tuple[Callable[..., Array], Array]:
         """A solver for I - δP + δ1μ or its transpose, and the stationary distribution."""
         n, discount, start = len(joint), self._game.discount, self._arrays.initial
         if n > MOST_GTH_STATES:
-            half = len(chances) // 2
+            half = len(probabilities) // 2
             system = LinearSystem(
                 self._arrays,
-                joint_probabilities(chances[:half]),
-                joint_probabilities(chances[half:]),
+                joint_probabilities(probabilities[:half]),
+                joint_probabilities(probabilities[half:]),
             )
             if system.n_classes == 1:
                 return system.solve, system.solve(system.weights, True)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from mmenv._jit import (
     BoundKernel,
+    LaneFloat,
     Struct,
     anywhere,
     copy,
@@ -14,8 +15,9 @@ from mmenv._jit import (
     where,
 )
 from mmenv._model.game import Game
+from mmenv._model.needs import Needs, needs_of
 from mmenv._model.strategies import Strategy
-from mmenv._solvers.chain import PAYOFFS, Chain, check_interrupt
+from mmenv._solvers.chain import PAYOFFS, RATES, Chain, check_interrupt
 from mmenv._solvers.choice import Solver, new_solver
 from mmenv._solvers.tables import flushed_probability, normalise, normalise_all
 from mmenv._support import checks
@@ -47,7 +49,6 @@ class MMGA(Learner):
     __module__ = "mmenv.agents"
 
     lr: float
-    _random_start = True
 
     def __init__(
         self,
@@ -64,14 +65,15 @@ class MMGA(Learner):
         self.information = checks.choice("information", information, ("strategy", "model"))
         self.window = checks.number("window", window, 1)
 
-    @property
-    def _sampled(self) -> bool:
-        return self.information == "model"
+    def _declare_needs(self) -> Needs:
+        if self.information == "model":
+            return Needs(solution=RATES, model_window=self.window, start="random")
+        return Needs(solution=RATES, strategies=True, rounds=False, start="random")
 
-    def _adapted(self, game: Game, seat: int, solver: Solver) -> Solver:
+    def _adapt_solver(self, game: Game, seat: int, solver: Solver) -> Solver:
         if self.gamma is None:
             return solver
-        seen_by = seat if self.information == "model" else None
+        seen_by = None if needs_of(self).strategies else seat
         probe = new_solver(
             game, [table.copy() for table in solver.chain.tables], PAYOFFS, seen_by=seen_by
         )
@@ -80,8 +82,8 @@ class MMGA(Learner):
 
     def _rule(self, game: Game, seat: Seat, solver: Solver) -> BoundKernel:
         slopes = solver.chain.rates[seat.index]
-        with_care = BoundKernel(_ascend_with_care, _SteepAscent(seat, slopes, float(self.lr)))
-        return BoundKernel(_ascend, _Ascent(seat, slopes, float(self.lr), with_care))
+        guarded_step = BoundKernel(_ascend_guarded, _SteepAscent(seat, slopes, float(self.lr)))
+        return BoundKernel(_ascend, _Ascent(seat, slopes, float(self.lr), guarded_step))
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,21 +91,26 @@ class _Ascent(Struct):
     seat: Seat
     slopes: Array
     lr: float
-    with_care: BoundKernel
+    guarded_step: BoundKernel
 
 
 @sized_kernel
 def _ascend(rule: _Ascent) -> None:
     """Algorithm 2's update, as it is for all but the steepest gradients."""
-    table, slopes, steepest = rule.seat.table, rule.slopes.flat, 0.0
-    for i in range(rule.slopes.size):
-        steepest = larger(steepest, abs(slopes[i]))
-    if anywhere(rule.lr * steepest >= 1):
-        invoke(rule.with_care)
+    table = rule.seat.table
+    if anywhere(rule.lr * _steepest(rule.slopes) >= 1):
+        invoke(rule.guarded_step)
         return
     for i in range(rule.slopes.size):
-        table.flat[i] *= 1 + rule.lr * slopes[i]
+        table.flat[i] *= 1 + rule.lr * rule.slopes.flat[i]
     normalise_all(table)
+
+
+def _steepest(slopes: Array) -> LaneFloat:
+    steepest = 0.0
+    for i in range(slopes.size):
+        steepest = larger(steepest, abs(slopes.flat[i]))
+    return steepest
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,8 +121,8 @@ class _SteepAscent(Struct):
 
 
 @kernel
-def _ascend_with_care(rule: _SteepAscent) -> None:
-    """The same where a factor may be negative, huge or, for an impossible action, infinite."""
+def _ascend_guarded(rule: _SteepAscent) -> None:
+    """The update where a factor may be negative, huge or, for an impossible action, infinite."""
     table, slopes, largest, guarded = rule.seat.table, rule.slopes.flat, 0.0, 0.0
     for i in range(rule.slopes.size):
         largest = max(largest, where(table.flat[i] > 0, rule.lr * abs(slopes[i]), 0.0))

@@ -1,19 +1,28 @@
 """Multi-memory replicator dynamics: Algorithm 1."""
 
 from dataclasses import dataclass
-from typing import Any
 
-from mmenv._jit import BoundKernel, Struct, anywhere, lanes_of, sized_kernel, where, zeros
+from mmenv._jit import (
+    BoundKernel,
+    LaneFloat,
+    Struct,
+    anywhere,
+    lanes_of,
+    sized_kernel,
+    where,
+    zeros,
+)
 from mmenv._model.game import Game
+from mmenv._model.needs import Needs
 from mmenv._model.strategies import Strategy
-from mmenv._solvers.chain import VALUES, Chain
+from mmenv._solvers.chain import VALUES, Chain, gain_from
 from mmenv._solvers.choice import Solver
 from mmenv._solvers.tables import flushed_probability, normalise
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
 from mmenv.agents._learner import Learner
-from mmenv.agents._seat import ACTION, LARGEST_CHANGE, NEXT_ROW, NEXT_STATE, ROW, Seat
+from mmenv.agents._seat import ACTION, LARGEST_CHANGE, NEXT_STATE, ROW, Seat, last_round
 
 
 class MMRD(Learner):
@@ -38,8 +47,6 @@ class MMRD(Learner):
     __module__ = "mmenv.agents"
 
     lr: float
-    _needs = VALUES
-    _random_start = True
 
     def __init__(
         self,
@@ -56,32 +63,45 @@ class MMRD(Learner):
         self.window = checks.number("window", window, 1)
         self.critic_lr = checks.positive("critic_lr", critic_lr, 1)
 
+    def _declare_needs(self) -> Needs:
+        if self.information == "td":
+            return Needs(start="random")
+        if self.information == "model":
+            return Needs(solution=VALUES, model_window=self.window, start="random")
+        return Needs(solution=VALUES, strategies=True, start="random")
+
     def _rule(self, game: Game, seat: Seat, solver: Solver) -> BoundKernel:
         lr, lanes = float(self.lr), lanes_of(seat.table)
         if self.information == "td":
-            values, means = zeros(seat.table.shape[1:2], lanes), zeros((2,), lanes)
-            critic = _Critic(seat, values, means, lr, float(self.critic_lr), game.discount)
+            critic = _Critic(
+                seat=seat,
+                values=zeros(seat.table.shape[1:2], lanes),
+                mean_reward=zeros((1,), lanes),
+                mean_value=zeros((1,), lanes),
+                lr=lr,
+                critic_lr=float(self.critic_lr),
+                discount=game.discount,
+            )
             return BoundKernel(_critic_step, critic)
-        shared = seat.n_states // game.n_states
-        return BoundKernel(_exact_step, _Exact(seat, solver.chain, shared > 1, shared, lr))
+        return BoundKernel(_exact_step, _Exact(seat, solver.chain, lr))
 
 
 @dataclass(frozen=True, eq=False)
 class _Exact(Struct):
     seat: Seat
     chain: Chain
-    shorter: bool  # whether the chain, a model's, has a shorter memory than the game
-    shared: int  # the game's states for each of the chain's
     lr: float
 
 
 @sized_kernel
 def _exact_step(rule: _Exact) -> None:
-    chain, me, after = rule.chain, rule.seat.index, rule.seat.round[NEXT_STATE]
-    after = after // rule.shared if rule.shorter else after
-    average = where(chain.n_classes[0] > 1, chain.gains[me, after], chain.payoffs[me])
+    """Algorithm 1's update. π is the reward above the average, plus the next state's value."""
+    chain = rule.chain
+    me = rule.seat.index
+    next_state = rule.seat.round[NEXT_STATE]
     reward = rule.seat.reward[0] - chain.game.offsets[me]
-    future = reward - average + chain.game.discount * chain.values[me, after]
+    average = gain_from(chain, me, next_state)
+    future = reward - average + chain.game.discount * chain.values[me, next_state]
     _reinforce(rule.seat, rule.lr * future)
 
 
@@ -89,7 +109,8 @@ def _exact_step(rule: _Exact) -> None:
 class _Critic(Struct):
     seat: Seat
     values: Array
-    means: Array  # of the rewards and of the values
+    mean_reward: Array
+    mean_value: Array
     lr: float
     critic_lr: float
     discount: float
@@ -97,17 +118,19 @@ class _Critic(Struct):
 
 @sized_kernel
 def _critic_step(rule: _Critic) -> None:
-    """Average-reward TD(0). The means move ten times more slowly than the values."""
-    seat, values, means, row = rule.seat, rule.values, rule.means, rule.seat.round[ROW]
-    future = seat.reward[0] - means[0] + rule.discount * values[seat.round[NEXT_ROW]]
-    _reinforce(seat, rule.lr * (future - means[1]))
-    surprise = future - values[row]
-    values[row] += rule.critic_lr * surprise
-    means[0] += rule.critic_lr / 10 * surprise
-    means[1] += rule.critic_lr / 10 * (values[row] - means[1])
+    """The update with π from average-reward TD(0). The means move ten times more slowly."""
+    values = rule.values
+    row, _, reward, next_row = last_round(rule.seat)
+    future = reward - rule.mean_reward[0] + rule.discount * values[next_row]
+    _reinforce(rule.seat, rule.lr * (future - rule.mean_value[0]))
+    td_error = future - values[row]
+    values[row] += rule.critic_lr * td_error
+    rule.mean_reward[0] += rule.critic_lr / 10 * td_error
+    rule.mean_value[0] += rule.critic_lr / 10 * (values[row] - rule.mean_value[0])
 
 
-def _reinforce(seat: Seat, amount: Any) -> None:
+def _reinforce(seat: Seat, amount: LaneFloat) -> None:
+    """`x[row, action] += amount`, or a halving if that would not be positive; then Norm."""
     if anywhere(abs(amount) > LARGEST_CHANGE):
         raise NumericalError("an expected future payoff is too large for a step of MMRD")
     table, row, action = seat.table, seat.round[ROW], seat.round[ACTION]

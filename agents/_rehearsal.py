@@ -18,9 +18,10 @@ import numpy as np
 from mmenv._envs.settings import PLAYERS
 from mmenv._jit import zeros
 from mmenv._model.game import table_shapes
+from mmenv._model.needs import needs_of
 from mmenv._support.checks import Array, shown
 from mmenv.agents._agent import Agent
-from mmenv.agents._compiled import Guest, stand_ins
+from mmenv.agents._compiled import CompiledAgent, stand_ins
 from mmenv.agents._copies import copy_of, floats_in, take_floats
 from mmenv.agents._seat import new_seat
 
@@ -37,15 +38,15 @@ _findings: weakref.WeakKeyDictionary[Any, tuple[int, str | None]] = weakref.Weak
 _lock = threading.Lock()
 
 
-def warn_if_different(guest: Guest, agent: Agent) -> None:
-    """Rehearse the code with which `guest` plays the seated `agent`, unless that has been done."""
+def warn_if_different(compiled: CompiledAgent, agent: Agent) -> None:
+    """Rehearse the code that `compiled` has for the seated `agent`, unless that has been done."""
     rounds = ROUNDS if agent.steps is None else min(ROUNDS, agent.steps)
     with _lock:
-        done, finding = _findings.get(guest.mirror.program, (0, None))
+        done, finding = _findings.get(compiled.mirror.program, (0, None))
         if finding is None and done < rounds:
             with np.errstate(all="ignore"), redirect_stdout(io.StringIO()):
-                finding = _Rehearsal(agent, guest.mirror.names).first_difference(rounds)
-            _findings[guest.mirror.program] = rounds, finding
+                finding = _Rehearsal(agent, compiled.mirror.names).first_difference(rounds)
+            _findings[compiled.mirror.program] = rounds, finding
     if finding:
         warnings.warn(
             f"{type(agent).__name__} behaves differently when compiled: in a trial against random "
@@ -77,8 +78,8 @@ class _Rehearsal:
         self._tables = [zeros((2, *shape)) for shape in table_shapes(game)]
         for table in self._tables:
             table[0] = self._rng.dirichlet(np.ones(table.shape[2]), table.shape[1])
-        self._seat = new_seat(game, agent.seat, self._tables[agent.seat], acts=True)
-        self._others = stand_ins(agent, self._tables) if agent.information == "strategy" else None
+        self._seat = new_seat(agent.seat, self._tables[agent.seat], needs_of(agent))
+        self._others = stand_ins(agent, self._tables) if needs_of(agent).strategies else None
         floats = floats_in(agent, self._names)
         self._size = self._seat.table[0].size + sum(map(np.size, floats))
         self._epsilon = float(max(np.finfo(np.result_type(each)).eps for each in [0.0, *floats]))
@@ -88,41 +89,41 @@ class _Rehearsal:
         """Play up to so many `rounds`, and say where the two ways part, if they do."""
         left = min(rounds, max(FEWEST_ROUNDS, MOST_NUMBERS // self._size))
         while left:  # again from the start, whenever rounding has parted the copies
-            python, compiled = (copy_of(self._agent, self._names) for _ in range(2))
-            guest = Guest(compiled, self._seat, self._tables)
-            guest.take(compiled)
+            python, twin = (copy_of(self._agent, self._names) for _ in range(2))
+            compiled = CompiledAgent(twin, self._seat, self._tables)
+            compiled.take(twin)
             for number in range(1, left + 1):
                 left, before = left - 1, copy_of(python, self._names)
                 try:
-                    played = self._play_compiled(guest)
+                    played = self._play_compiled(compiled)
                 except Exception:
                     return None  # if the real match meets this error, it will say so itself
                 try:
                     expected = self._play_python(python, played)
                 except Exception as error:
                     return f"Python raises {error!r} in round {number}, and compiled code does not"
-                found = self._results(compiled, played.action, self._seat.table[0])
+                found = self._results(twin, played.action, self._seat.table[0])
                 if different := self._different(expected, found):
                     if self._hangs_on_rounding(different, before, played):
                         break
                     return self._in_words(different[0], expected, found, number)
-                take_floats(python, compiled, self._names)
+                take_floats(python, twin, self._names)
         return None
 
-    def _play_compiled(self, guest: Guest) -> _Round:
+    def _play_compiled(self, compiled: CompiledAgent) -> _Round:
         game, me = self._agent.game, PLAYERS[self._agent.seat]
         observation = self._seen[me]
         actions = dict(zip(PLAYERS, self._rng.integers(game.n_actions).tolist(), strict=False))
-        actions[me] = guest.act_alone(observation)
+        actions[me] = compiled.act_alone(observation)
         self._seen, rewards, _, _, infos = self._env.step(actions)
         played = _Round(observation, actions[me], rewards[me], self._seen[me], infos[me])
-        guest.learn_alone(played.reward, played.next_observation, played.info)
+        compiled.learn_alone(played.reward, played.next_observation, played.info)
         return played
 
     def _replay_compiled(self, agent: Agent, played: _Round) -> Results:
-        (guest := Guest(agent, self._seat, self._tables)).take(agent)
-        action = guest.act_alone(played.observation)
-        guest.learn_alone(played.reward, played.next_observation, played.info)
+        (compiled := CompiledAgent(agent, self._seat, self._tables)).take(agent)
+        action = compiled.act_alone(played.observation)
+        compiled.learn_alone(played.reward, played.next_observation, played.info)
         return self._results(agent, action, self._seat.table[0].copy())
 
     def _play_python(self, agent: Agent, played: _Round) -> Results:

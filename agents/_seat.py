@@ -1,58 +1,67 @@
-"""A player as the compiled loop and its rules see it."""
+"""A player as the compiled loop and its learning rule see it."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from mmenv._jit import BoundKernel, Struct, lanes_of, zeros
-from mmenv._model.game import Game
+from mmenv._jit import BoundKernel, LaneFloat, LaneInt, Struct, lanes_of, zeros
+from mmenv._model.needs import Code, Needs
 from mmenv._support.checks import Array
 
 ROW, ACTION, NEXT_ROW, NEXT_STATE, JOINT = range(5)
-AS_WRITTEN, TIED = -1, -2
-"""In place of a row's greedy action: the table has the row, or several actions are best."""
+"""The entries of `Seat.round`. ACTION is the one that was meant, and JOINT has those played."""
 LARGEST_CHANGE = 1e200
 """A rule raises `NumericalError` rather than multiply or add more."""
 
 
 @dataclass(frozen=True, eq=False)
 class Seat(Struct):
-    """A player's table, and the round that it has just played.
-
-    Writing a row of many actions takes longer than learning does. So an ε-greedy player is `lazy`:
-    it keeps ε and each row's greedy action, and writes its table only when that is to be read.
-    """
+    """A player's table, and the round that it has just played."""
 
     index: int
-    n_states: int  # of the game that is really played
     table: Array
-    round: Array  # indexed by ROW and so on. ACTION is the one meant, and JOINT has those played
+    round: Array
     reward: Array
     guarded: Array  # the steps in which a probability was halved to keep it positive
-    changed: Array  # the step in which a greedy action last changed
-    acts: bool  # whether its rule chooses its actions
-    lazy: bool
-    greedy: Array
+    chooses_actions: bool  # whether `Rule.act` does, in place of a draw from the table
+    # The rest is for learners of action values; see `_exploration.py`.
+    lazy_rows: bool
+    greedy: Array  # each row's greedy action, if the rows are lazy
     epsilon: Array
+    greedy_changed: Array  # the step in which a greedy action last changed
 
 
 class Rule(NamedTuple):
-    """What is called for a player. Most have only `learn`."""
+    """The kernels that the loop calls for a player. Most players have only `learn`."""
 
     learn: BoundKernel
     act: BoundKernel | None = None
-    """Puts the action in the seat's round; or for a lazy seat, writes the round's row."""
+    """Puts the action in the seat's round; or with lazy rows, writes the round's row."""
     show: BoundKernel | None = None
-    """Writes the whole table."""
+    """Writes the whole table, before that is read."""
     watch: BoundKernel | None = None
     values: Array | None = None
     """The action values that it learns."""
 
 
-def new_seat(game: Game, index: int, table: Array, acts: bool = False, lazy: bool = False) -> Seat:
-    """A seat around `table`."""
+def new_seat(index: int, table: Array, needs: Needs) -> Seat:
+    """A seat around `table`, for an agent with these `needs`."""
     lanes = lanes_of(table)
-    played, greedy = zeros((5,), lanes, np.int64), zeros((table.shape[1] * lazy,), lanes, np.int64)
-    counters = zeros((1,), lanes), zeros((1,), lanes), np.zeros(1, np.int64)
-    return Seat(index, game.n_states, table, played, *counters, acts, lazy, greedy, np.zeros(1))
+    return Seat(
+        index=index,
+        table=table,
+        round=zeros((5,), lanes, np.int64),
+        reward=zeros((1,), lanes),
+        guarded=zeros((1,), lanes),
+        chooses_actions=needs.code is Code.COMPILED_CLASS,
+        lazy_rows=needs.lazy_rows,
+        greedy=zeros((table.shape[1] if needs.lazy_rows else 0,), lanes, np.int64),
+        epsilon=np.zeros(1),
+        greedy_changed=np.zeros(1, np.int64),
+    )
+
+
+def last_round(seat: Seat) -> tuple[LaneInt, LaneInt, LaneFloat, LaneInt]:
+    """The row, the action, the reward and the next row of the round that was just played."""
+    return seat.round[ROW], seat.round[ACTION], seat.reward[0], seat.round[NEXT_ROW]

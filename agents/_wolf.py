@@ -2,12 +2,25 @@
 
 from dataclasses import dataclass
 
-from mmenv._jit import BoundKernel, Struct, lanes_of, sized_kernel, where, zeros
+from mmenv._jit import (
+    BoundKernel,
+    LaneBool,
+    LaneFloat,
+    LaneInt,
+    Struct,
+    lanes_of,
+    sized_kernel,
+    where,
+    zeros,
+)
+from mmenv._model.needs import Needs
+from mmenv._solvers.tables import set_probability
 from mmenv._support import checks
 from mmenv._support.checks import Array
-from mmenv.agents._q_learning import QLearning
+from mmenv.agents._action_values import ActionValues, best_value, count_best
+from mmenv.agents._exploration import end_round
+from mmenv.agents._q_learning import QLearning, q_learning_update
 from mmenv.agents._seat import ROW
-from mmenv.agents._values import TOP, Values, count_best, end_round, learn_off_policy
 
 
 class WoLFPHC(QLearning):
@@ -19,8 +32,6 @@ class WoLFPHC(QLearning):
     """
 
     __module__ = "mmenv.agents"
-
-    _lazy = False
 
     def __init__(
         self,
@@ -35,43 +46,70 @@ class WoLFPHC(QLearning):
         self.winning = checks.positive("winning", winning, 1)
         self.losing = checks.positive("losing", losing, 1)
 
-    def _step(self, values: Values) -> BoundKernel:
-        (rows, n), lanes = values.q.shape[:2], lanes_of(values.q)
-        policy, average, visits = (zeros(shape, lanes) for shape in ((rows, n), (rows, n), (rows,)))
-        policy[...] = 1 / n
-        steps = float(self.winning), float(self.losing)
-        return BoundKernel(_climb, _Climber(values, policy, average, visits, *steps))
+    def _declare_needs(self) -> Needs:
+        return super()._declare_needs()._replace(lazy_rows=False)
+
+    def _update(self, values: ActionValues) -> BoundKernel:
+        n_rows, n_actions = values.q.shape[:2]
+        lanes = lanes_of(values.q)
+        rule = _Climber(
+            values=values,
+            policy=zeros((n_rows, n_actions), lanes),
+            average=zeros((n_rows, n_actions), lanes),
+            visits=zeros((n_rows,), lanes),
+            winning=float(self.winning),
+            losing=float(self.losing),
+        )
+        rule.policy[...] = 1 / n_actions
+        return BoundKernel(_step, rule)
 
 
 @dataclass(frozen=True, eq=False)
 class _Climber(Struct):
-    values: Values
+    values: ActionValues
     policy: Array
-    average: Array
+    average: Array  # of the policies at the visits so far
     visits: Array
     winning: float
     losing: float
 
 
 @sized_kernel
-def _climb(rule: _Climber) -> None:
-    values, policy, average = rule.values, rule.policy, rule.average
-    q, table, row, n = values.q, values.seat.table, values.seat.round[ROW], policy.shape[1]
-    learn_off_policy(values)
+def _step(rule: _Climber) -> None:
+    row = rule.values.seat.round[ROW]
+    q_learning_update(rule.values)
+    _update_average(rule, row)
+    _climb(rule, row, where(_is_winning(rule, row), rule.winning, rule.losing))
+    end_round(rule.values)
+
+
+def _update_average(rule: _Climber, row: LaneInt) -> None:
     rule.visits[row] += 1
+    for a in range(rule.policy.shape[1]):
+        rule.average[row, a] += (rule.policy[row, a] - rule.average[row, a]) / rule.visits[row]
+
+
+def _is_winning(rule: _Climber, row: LaneInt) -> LaneBool:
     lead = 0.0
+    for a in range(rule.policy.shape[1]):
+        lead += (rule.policy[row, a] - rule.average[row, a]) * rule.values.q[row, a]
+    return lead > 0
+
+
+def _climb(rule: _Climber, row: LaneInt, rate: LaneFloat) -> None:
+    """Move up to `rate` of the policy's probability to the best actions, and mix in ε."""
+    values = rule.values
+    policy = rule.policy
+    n = policy.shape[1]
+    step = rate / max(n - 1, 1)
+    best = best_value(values, row)
+    freed = 0.0
     for a in range(n):
-        average[row, a] += (policy[row, a] - average[row, a]) / rule.visits[row]
-        lead += (policy[row, a] - average[row, a]) * q[row, a]
-    step = where(lead > 0, rule.winning, rule.losing) / max(n - 1, 1)
-    largest, ties, freed = values.ranks[row, TOP], count_best(values, row), 0.0
-    epsilon = values.seat.epsilon[0]
-    for a in range(n):
-        cut = where(q[row, a] < largest, where(policy[row, a] < step, policy[row, a], step), 0.0)
+        cut = where(values.q[row, a] < best, min(step, policy[row, a]), 0.0)
         policy[row, a] -= cut
         freed += cut
+    each_best = freed / count_best(values, row)
+    epsilon = values.seat.epsilon[0]
     for a in range(n):
-        policy[row, a] += where(q[row, a] == largest, freed / ties, 0.0)
-        table[0, row, a] = (1 - epsilon) * policy[row, a] + epsilon / n
-        table[1, row, a] = 0.0
-    end_round(values)
+        policy[row, a] += where(values.q[row, a] == best, each_best, 0.0)
+        set_probability(values.seat.table, row, a, (1 - epsilon) * policy[row, a] + epsilon / n)

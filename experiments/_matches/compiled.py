@@ -15,7 +15,7 @@ from mmenv._support.checks import Array
 from mmenv._support.streams import seat_stream_id
 from mmenv._support.workers import Pace, Tick
 from mmenv.agents._agent import Agent
-from mmenv.agents._interface import Lineup, samples_rounds
+from mmenv.agents._interface import Lineup
 from mmenv.experiments._matches.loop import Loop, advance, stable_at
 
 NUMBERS_DRAWN_AT_ONCE = 2**16
@@ -30,7 +30,7 @@ class Starts(NamedTuple):
     """For each seat, a table for each run, or one for all."""
     generator: Callable[[int, int], np.random.Generator]
     """From a run's place among these and a stream's id, its stream as the tables have left it."""
-    guests: Mapping[int, Agent]
+    users_agents: Mapping[int, Agent]
     """By seat, the users' agents, seated. With those there is one run."""
 
 
@@ -46,17 +46,15 @@ class CompiledMatch:
         marks: Array,
         until_stable: int | None,
     ) -> None:
-        game, lanes, sampled = records.game, lanes_of(tables[0]), samples_rounds(agents)
+        game, lanes = records.game, lanes_of(tables[0])
         self._records, self._starts, self._pace = records, starts, Pace(game.n_states)
         self._tables = [by_run(table) for table in tables]
         self.lineup = lineup = Lineup(game, agents, tables)
         self._recording = records.recording(tables, lineup.shows)
         self._guarded = [by_run(seat.guarded)[:, 0] for seat in lineup.seats]
-        rounds = (
-            min(NUMBERS_DRAWN_AT_ONCE // (len(agents) if lanes == 1 else lanes), marks[-1])
-            if sampled
-            else 0
-        )
+        rounds = 0
+        if lineup.plays_rounds:
+            rounds = min(NUMBERS_DRAWN_AT_ONCE // (len(agents) if lanes == 1 else lanes), marks[-1])
         self.state = Loop(
             seats=lineup.seats,
             prepares=lineup.prelude is not None,
@@ -67,7 +65,7 @@ class CompiledMatch:
             rules=tuple(rule.learn for rule in lineup.rules),
             recorder=self._recording.recorder,
             record=self._recording.record,
-            sampled=sampled,
+            plays_rounds=lineup.plays_rounds,
             step=np.zeros(1, np.int64),
             pause=np.zeros(1, np.int64),
             patience=min(until_stable or NEVER, NEVER),
@@ -84,19 +82,19 @@ class CompiledMatch:
 
     def begin(self, runs: slice) -> None:
         """Take in the starts of `runs`."""
-        (tables, generator, guests), n = self._starts(runs), runs.stop - runs.start
+        (tables, generator, users_agents), n = self._starts(runs), runs.stop - runs.start
         self._runs = runs
         self._recording.begin(runs)
         for own, given in zip(self._tables, tables, strict=True):
             own[:n] = given
             if n < len(own):
                 own[n:] = given[0]  # spare lanes need some table to work on
-        self.lineup.welcome(guests)
+        self.lineup.play_as(users_agents)
         self._sources = []
-        for lane in range(n if self.state.sampled else 0):
+        for lane in range(n if self.state.plays_rounds else 0):
             chance = Chance(self._records.game, partial(generator, lane))
             by_run(self.state.state)[lane] = chance.starts(1)
-            drawing = (seat for seat in range(len(tables)) if seat not in guests)
+            drawing = (seat for seat in range(len(tables)) if seat not in users_agents)
             self._sources.append(({i: generator(lane, seat_stream_id(i)) for i in drawing}, chance))
 
     def done(self) -> float:
@@ -109,15 +107,15 @@ class CompiledMatch:
         loop, step, end = self.state, 0, int(self.state.marks[-1])
         while True:
             steps = min(end - step, self._pace.steps)
-            if loop.sampled:
+            if loop.plays_rounds:
                 steps = min(steps, loop.draws.shape[1])
                 self._draw(steps)
             loop.pause[0] = step + steps
             try:
                 self._pace.take(steps, self._advance)
             except Exception as error:
-                for guest in self.lineup.guests.values():
-                    guest.explain(error)
+                for compiled in self.lineup.compiled_agents.values():
+                    compiled.explain(error)
                 raise
             step = int(loop.step[0])
             if (stable := step >= loop.patience and step == stable_at(loop)) or step == end:

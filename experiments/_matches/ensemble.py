@@ -10,6 +10,7 @@ import numpy as np
 
 from mmenv._jit import zeros
 from mmenv._model.game import Game, table_shapes
+from mmenv._model.needs import Code, needs_of
 from mmenv._model.players import holds_batches, per_player
 from mmenv._model.strategies import as_tables, batch_name
 from mmenv._runs.blocks import run_blocks
@@ -25,14 +26,12 @@ from mmenv._support.progress import Progress, part, reporting, throttled
 from mmenv._support.streams import Streams, seat_stream_id
 from mmenv.agents import MMGA
 from mmenv.agents._agent import Agent
-from mmenv.agents._compiled import is_guest
 from mmenv.agents._interface import (
     check_start,
     compilable,
     first_tables,
-    keeps_values,
     reset_from,
-    solves,
+    users_compiled,
 )
 from mmenv.dynamics._integration import Scheme, integrate_all
 from mmenv.experiments._matches.compiled import CompiledMatch, Starts
@@ -45,6 +44,11 @@ from mmenv.experiments._matches.play import (
     seated,
 )
 from mmenv.experiments._matches.stepwise import play_stepwise
+
+MOST_UNSOLVED_STATES_IN_LANES = 4096
+"""The limit for learners that solve no chain."""
+MOST_ACTIONS_IN_LANES = 4
+"""A learner of action values touches few entries of a row, but in lanes it must pass over all."""
 
 Given = Sequence[Array | None]
 
@@ -107,7 +111,7 @@ def ensemble(
 
             def new_block(lanes: int) -> CompiledMatch:
                 tables = [zeros((2, *shape), lanes) for shape in table_shapes(game)]
-                examples = dict(enumerate(agents)) | starter.guests(0)
+                examples = dict(enumerate(agents)) | starter.seated_copies(0)
                 return CompiledMatch(
                     records, [*examples.values()], tables, starter, marks, until_stable
                 )
@@ -124,14 +128,14 @@ def ensemble(
 
 def _in_lanes(game: Game, agents: Sequence[Agent], until_stable: int | None) -> bool:
     """Whether runs can share vectors, and gain by it."""
-    if until_stable or any(map(is_guest, agents)):
+    needs = list(map(needs_of, agents))
+    if until_stable or any(each.code is not Code.KERNEL for each in needs):
         return False
-    if solves(agents):
+    if any(each.solution is not None for each in needs):
         return lanes_for(game) > 1
-    # A learner of values mostly touches a few entries of a row, but in lanes it must pass over all.
-    return game.n_states <= 4096 and (
-        max(game.n_actions) <= 4 or not any(map(keeps_values, agents))
-    )
+    if any(each.action_values for each in needs) and max(game.n_actions) > MOST_ACTIONS_IN_LANES:
+        return False
+    return game.n_states <= MOST_UNSOLVED_STATES_IN_LANES
 
 
 def _given(game: Game, xs: Any, ys: Any) -> Given:
@@ -174,26 +178,26 @@ class _Starter:
             first_tables(agent, game, seat) if tables is None else None
             for seat, (agent, tables) in enumerate(zip(agents, given, strict=True))
         ]
-        self._patterns = {seat: agent for seat, agent in enumerate(agents) if is_guest(agent)}
+        self._patterns = users_compiled(agents)
         self._seated: dict[int, dict[int, Agent]] = {}  # by thread
 
-    def guests(self, run: int) -> dict[int, Agent]:
+    def seated_copies(self, run: int) -> dict[int, Agent]:
         """Copies of the users' agents, seated for a `run`. This thread's last ones are closed."""
         game, seeds, steps = self._match
         for agent in self._seated.pop(threading.get_ident(), {}).values():
             agent.close()
-        guests = self._seated[threading.get_ident()] = copy.deepcopy(self._patterns)
-        for seat, agent in guests.items():
+        users_agents = self._seated[threading.get_ident()] = copy.deepcopy(self._patterns)
+        for seat, agent in users_agents.items():
             tables = self._given[seat]
             reset_from(
                 agent, None if tables is None else tables[run], game, seat, seeds[run], steps
             )
-        return guests
+        return users_agents
 
     def close(self) -> None:
         """Close the copies that are left."""
-        for guests in self._seated.values():
-            for agent in guests.values():
+        for users_agents in self._seated.values():
+            for agent in users_agents.values():
                 agent.close()
 
     def __call__(self, runs: slice) -> Starts:
@@ -210,7 +214,7 @@ class _Starter:
                 generator(place, seat_stream_id(seat)) for place in range(runs.stop - runs.start)
             )
             tables.append(make(generators) if make else given[runs])  # type: ignore[index]
-        return Starts(tables, generator, self.guests(runs.start) if self._patterns else {})
+        return Starts(tables, generator, self.seated_copies(runs.start) if self._patterns else {})
 
 
 def _one_by_one(

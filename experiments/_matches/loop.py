@@ -1,11 +1,12 @@
 """The compiled run loop: the environment's round, then the players' rules."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from mmenv._envs.chance import slipped
 from mmenv._jit import (
     BoundKernel,
+    LaneFloat,
+    LaneInt,
     Shared,
     Struct,
     anywhere,
@@ -13,12 +14,12 @@ from mmenv._jit import (
     invoke,
     sized_kernel,
     where,
-    whole,
 )
 from mmenv._runs.recorder import Recorder
 from mmenv._solvers.tables import flushed_probability
 from mmenv._solvers.transitions import next_state, row_of, stage
 from mmenv._support.checks import Array
+from mmenv.agents._exploration import draw_epsilon_greedy
 from mmenv.agents._seat import ACTION, JOINT, NEXT_ROW, NEXT_STATE, ROW, Seat
 
 
@@ -35,7 +36,7 @@ class Loop(Struct):
     rules: tuple[BoundKernel, ...]
     recorder: Recorder
     record: BoundKernel
-    sampled: bool  # whether any rule looks at the rounds played
+    plays_rounds: bool  # whether any rule looks at the rounds played
     step: Array
     pause: Array  # the step at which `advance` returns
     patience: int  # it also returns after so many steps in which no greedy action changed
@@ -58,7 +59,7 @@ def advance(loop: Loop) -> None:
             return
         if loop.prepares:
             invoke(loop.prelude)
-        if loop.sampled:
+        if loop.plays_rounds:
             _play_round(loop, i)
         if loop.solves:
             invoke(loop.solve)
@@ -75,7 +76,7 @@ def stable_at(loop: Loop) -> int:
     """The step after which play is stable, unless a greedy action changes before."""
     latest = 0
     for seat in loop.seats:
-        latest = max(latest, seat.changed[0])
+        latest = max(latest, seat.greedy_changed[0])
     return latest + loop.patience
 
 
@@ -100,17 +101,18 @@ def _play_round(loop: Loop, i: int) -> None:
     )
 
 
-def _choose(now: tuple[Loop, Any, int], index: int, seat: Seat) -> Any:
+def _choose(now: tuple[Loop, LaneInt, int], index: int, seat: Seat) -> LaneInt:
     """Draw a player's action. Returns what it adds to the joint action."""
     loop, state, i = now
     game, n_actions = loop.recorder.chain.game, seat.table.shape[2]
     seat.round[ROW] = row = row_of(game, index, seat.table.shape[1], state)
-    if seat.lazy and not anywhere(seat.greedy[row] < 0):
-        action = _explore(seat.greedy[row], seat.epsilon[0], n_actions, loop.draws[index, i])
+    draw = loop.draws[index, i]
+    if seat.lazy_rows and not anywhere(seat.greedy[row] < 0):
+        action = draw_epsilon_greedy(seat.greedy[row], seat.epsilon[0], n_actions, draw)
     else:
-        if seat.lazy or seat.acts:
+        if seat.lazy_rows or seat.chooses_actions:
             invoke(loop.acts[index])
-        action = seat.round[ACTION] if seat.acts else _draw(seat.table, row, loop.draws[index, i])
+        action = seat.round[ACTION] if seat.chooses_actions else _draw(seat.table, row, draw)
     seat.round[ACTION] = action
     part = slipped(action, loop.slips[index, i], n_actions) if game.noisy else action
     for later in range(index + 1, len(loop.seats)):
@@ -118,7 +120,8 @@ def _choose(now: tuple[Loop, Any, int], index: int, seat: Seat) -> Any:
     return part
 
 
-def _draw(table: Array, row: Any, draw: Any) -> Any:
+def _draw(table: Array, row: LaneInt, draw: LaneFloat) -> LaneInt:
+    """The action in whose step of the row's cumulative sum the uniform `draw` falls."""
     action, below = 0, 0.0
     for a in range(table.shape[2] - 1):
         below += flushed_probability(table, row, a)
@@ -126,19 +129,8 @@ def _draw(table: Array, row: Any, draw: Any) -> Any:
     return action
 
 
-def _explore(greedy: Any, epsilon: float, n_actions: int, draw: Any) -> Any:
-    """`_draw` from an ε-greedy row, in which each action has a step of ε / n, and one has more."""
-    step = epsilon / n_actions
-    before, after = draw < greedy * step, draw >= (greedy + 1) * step + (1 - epsilon)
-    if not anywhere(before | after):
-        return greedy
-    explored = min(
-        whole(where(before, draw, draw - (1 - epsilon)) / (step + 1e-300)), n_actions - 1
-    )
-    return where(before | after, explored, greedy)
-
-
-def _tell(now: tuple[Loop, Any, Any], index: int, seat: Seat) -> None:
+def _tell(now: tuple[Loop, LaneInt, LaneInt], index: int, seat: Seat) -> None:
+    """Put in a seat how the round ended."""
     loop, state, joint = now
     game = loop.recorder.chain.game
     outcome = stage(game, loop.state[0]) * game.actions.shape[1] + joint

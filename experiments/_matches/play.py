@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mmenv._model.game import Game
+from mmenv._model.needs import needs_of
 from mmenv._model.players import per_player, taking_one_list
 from mmenv._runs.blocks import run_blocks
 from mmenv._runs.records import Records
@@ -19,14 +20,13 @@ from mmenv._support.errors import InputError
 from mmenv._support.interrupts import halting
 from mmenv._support.progress import Progress, reporting, throttled
 from mmenv._support.streams import seat_stream_id, stream
-from mmenv.agents._agent import Agent, checked_agent
-from mmenv.agents._compiled import is_being_debugged, is_guest
+from mmenv.agents._agent import Agent, checked_agent, is_being_debugged
 from mmenv.agents._interface import (
     arguments_of,
     compilable,
     current_table,
-    keeps_values,
     reset_from,
+    users_compiled,
 )
 from mmenv.experiments._matches.compiled import CompiledMatch, Starts
 from mmenv.experiments._matches.stepwise import play_stepwise
@@ -127,7 +127,8 @@ def checked_patience(until_stable: int | None, agents: Sequence[Agent]) -> int |
     if until_stable is None:
         return None
     for agent in agents:
-        if agent.information != "none" and not keeps_values(agent):
+        needs = needs_of(agent)
+        if needs.learns and not needs.action_values:
             raise InputError(
                 f"until_stable watches greedy actions, and {agent!r} has no action values; use it "
                 "with QLearning, SARSA, WoLFPHC and fixed agents"
@@ -137,7 +138,8 @@ def checked_patience(until_stable: int | None, agents: Sequence[Agent]) -> int |
 
 def new_records(game: Game, agents: Sequence[Agent], n_runs: int, marks: Array) -> Records:
     """Room for the results of matches of these `agents`."""
-    return Records(game, n_runs, len(marks), [i for i, a in enumerate(agents) if keeps_values(a)])
+    with_values = [seat for seat, agent in enumerate(agents) if needs_of(agent).action_values]
+    return Records(game, n_runs, len(marks), with_values)
 
 
 def match_settings(
@@ -168,8 +170,7 @@ def _play_compiled(
     def generator(run: int, stream_id: int) -> np.random.Generator:
         return own[stream_id] if stream_id in own else stream(seed, stream_id)
 
-    guests = {seat: agent for seat, agent in enumerate(agents) if is_guest(agent)}
-    starts = Starts([table[None] for table in tables], generator, guests)
+    starts = Starts([table[None] for table in tables], generator, users_compiled(agents))
     match = CompiledMatch(records, agents, tables, lambda runs: starts, marks, until_stable)
     try:
         run_blocks(records, lambda lanes: match, progress)

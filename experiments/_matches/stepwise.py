@@ -7,6 +7,7 @@ from mmenv._envs.parallel import parallel_env
 from mmenv._envs.settings import PLAYERS
 from mmenv._jit import zeros
 from mmenv._model.game import table_shapes
+from mmenv._model.needs import needs_of
 from mmenv._runs.records import Records
 from mmenv._runs.run import FINISHED, STABLE
 from mmenv._support.checks import Array
@@ -35,7 +36,7 @@ def play_stepwise(
     readers = [
         (agent, agents[1 - seat] if len(agents) == 2 else [*agents[:seat], *agents[seat + 1 :]])
         for seat, agent in enumerate(agents)
-        if agent.information == "strategy"
+        if needs_of(agent).strategies
     ]
     seen, infos = env.reset(seed)
     step, stable = 0, False

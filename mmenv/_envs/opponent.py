@@ -8,6 +8,7 @@ import numpy as np
 
 from mmenv._model.game import Game, transitions_of
 from mmenv._model.joint_actions import joint_of, others_part
+from mmenv._model.needs import Needs, needs_of
 from mmenv._model.payoffs import stage_payoffs
 from mmenv._model.players import others_of
 from mmenv._model.strategies import Strategy, as_table
@@ -29,8 +30,9 @@ class _Opponent:
             )
         self.agent: Any = copy.deepcopy(agent)
         self._game, self.seat, self._n_actions = game, seat, game.n_actions[seat]
-        self.learns = agent is not None and agent.information != "none"
-        self.reads = agent is not None and agent.information == "strategy"
+        needs = Needs(learns=False) if agent is None else needs_of(agent)
+        self.learns = needs.learns
+        self.reads = needs.strategies
         # Only the `act` of our own agents is known to draw from the table and do nothing else.
         self.shareable = agent is None or (
             not self.learns and agent.act.__module__.startswith("mmenv.")

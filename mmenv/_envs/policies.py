@@ -13,7 +13,8 @@ from mmenv._envs import wrappers
 from mmenv._envs.observations import Encoder, encoding_of
 from mmenv._envs.settings import PLAYERS
 from mmenv._model.game import Game, transitions_of
-from mmenv._model.strategies import as_table, is_agent
+from mmenv._model.needs import is_agent
+from mmenv._model.strategies import as_table
 from mmenv._model.tables import to_probabilities
 from mmenv._support import checks
 from mmenv._support.checks import Array

@@ -7,12 +7,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mmenv._model.game import Game, checked_game
+from mmenv._model.needs import AgentLike, is_agent
 from mmenv._model.tables import LOG_LIMIT, from_logs, from_probabilities, log_softmax
 from mmenv._support import checks
 from mmenv._support.checks import Array
@@ -37,20 +38,9 @@ class Logits:
     values: ArrayLike
 
 
-class Player(Protocol):
-    """An agent, as far as it can stand for a strategy."""
-
-    def _as_strategy(self, game: Game, seat: int) -> "ArrayLike | Logits": ...
-
-
-Strategy: TypeAlias = ArrayLike | Logits | Player
+Strategy: TypeAlias = ArrayLike | Logits | AgentLike
 """A (rows, actions) table, a single row, `Logits`, a fixed agent, or for two actions the chances
 of the first."""
-
-
-def is_agent(value: Any) -> bool:
-    """Whether `value` is an agent."""
-    return hasattr(value, "_as_strategy")
 
 
 def strategy_name(game: Game, seat: int) -> str:

@@ -20,7 +20,17 @@ m + k probabilities for a state instead of m·k.
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from mmenv._jit import LaneFloat, Struct, copy_lane, for_each, lanes_of, multiply_add, zeros
+from mmenv._jit import (
+    LaneFloat,
+    LaneInt,
+    Struct,
+    copy_lane,
+    for_each,
+    lanes_of,
+    multiply_add,
+    where,
+    zeros,
+)
 from mmenv._solvers.game_arrays import GameArrays
 from mmenv._solvers.tables import flushed_probability
 from mmenv._solvers.transitions import row_span, row_state
@@ -123,6 +133,11 @@ def mean_in_state(chain: Chain, s: int, by_joint: Array) -> LaneFloat:
             given_a = multiply_add(sides[1, s, b], by_joint[a, b], given_a)
         mean = multiply_add(sides[0, s, a], given_a, mean)
     return mean
+
+
+def gain_from(chain: Chain, seat: int, s: LaneInt) -> LaneFloat:
+    """A player's long-run average payoff, if play starts in state `s`."""
+    return where(chain.n_classes[0] > 1, chain.gains[seat, s], chain.payoffs[seat])
 
 
 def check_interrupt(chain: Chain) -> None:

@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from mmenv._jit import BoundKernel, Struct, invoke, kernel, lanes_of, where, zeros
+from mmenv._jit import BoundKernel, Struct, invoke, kernel, lanes_of, zeros
 from mmenv._model.game import Game
 from mmenv._model.strategies import Strategy, strategy_name
 from mmenv._solvers import cache
-from mmenv._solvers.chain import ALL_DIGITS, RATES, Chain
+from mmenv._solvers.chain import ALL_DIGITS, RATES, Chain, gain_from
 from mmenv._solvers.choice import Solver, check_solvable, is_large, new_solver
 from mmenv._solvers.inputs import InputBuffer
 from mmenv._solvers.tables import probability
@@ -117,5 +117,4 @@ def _fill_future(task: _Future) -> None:
         for s in range(len(chain.stationary)):
             task.future[seat, s] = chain.game.discount * chain.values[seat, s]
         for s in range(chain.game.newest_rewards.shape[1]):
-            gain = where(chain.n_classes[0] > 1, chain.gains[seat, s], chain.payoffs[seat])
-            task.future[seat, s] += chain.game.newest_rewards[seat, s] - gain
+            task.future[seat, s] += chain.game.newest_rewards[seat, s] - gain_from(chain, seat, s)

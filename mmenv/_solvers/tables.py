@@ -31,6 +31,12 @@ def probability(table: Array, row: LaneInt, action: LaneInt) -> LaneFloat:
     return result
 
 
+def set_probability(table: Array, row: LaneInt, action: LaneInt, value: LaneFloat) -> None:
+    """Write a probability that is a plain float. The row's sum is the caller's affair."""
+    table[0, row, action] = value
+    table[1, row, action] = 0.0
+
+
 def has_tiny_probabilities(tables: tuple[Array, ...]) -> LaneFloat:
     """Nonzero if `flushed_probability` leaves out a probability that is not 0."""
     return for_each(_has_exponents, 0, tables)

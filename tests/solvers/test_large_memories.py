@@ -100,7 +100,8 @@ def test_learning_at_memory_5_follows_the_ode_on_both_paths(rng):
 @pytest.mark.parametrize("tables", [random_tables, nearly_pure(1e-6)])
 def test_rank_one_updates_equal_solving_afresh(dilemma, rng, options, tables):
     class Afresh(MMRD):
-        _needs = RATES
+        def _declare_needs(self):
+            return super()._declare_needs()._replace(solution=RATES)
 
     game = dilemma.replace(**{"memory": 3, **options})
     x, y = tables(game, rng)

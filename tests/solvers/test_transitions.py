@@ -144,7 +144,8 @@ def test_the_loops_agree():
 @pytest.mark.slow
 def test_rank_one_updates(rng):
     class Afresh(MMRD):
-        _needs = RATES
+        def _declare_needs(self):
+            return super()._declare_needs()._replace(solution=RATES)
 
     game = listed_game(64)
     vars(game).update(n_rows=(64, 64))

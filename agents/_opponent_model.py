@@ -13,7 +13,7 @@ from mmenv._model.game import Game, transitions_of
 from mmenv._solvers.choice import Solver
 from mmenv._solvers.tables import normalise
 from mmenv._support.checks import Array
-from mmenv.agents._seat import JOINT, ROW, Seat
+from mmenv.agents._seat import JOINT, NEXT_STATE, ROW, Seat
 
 
 def imagined_match(game: Game, seat: Seat) -> tuple[Game, list[Array]]:
@@ -23,7 +23,7 @@ def imagined_match(game: Game, seat: Seat) -> tuple[Game, list[Array]]:
         memory=memory,
         recall=game.recall[me],
         errors=[e * (i == me) for i, e in enumerate(game.errors)],  # the estimates include them
-        initial=np.bincount(imagined_states(game, me), game.initial_distribution()),
+        initial=np.bincount(_imagined_states(game, me), game.initial_distribution()),
     )
     tables = [zeros((2, game.n_rows[me], n), lanes_of(seat.table)) for n in game.n_actions]
     for table, n in zip(tables, game.n_actions, strict=True):
@@ -32,20 +32,31 @@ def imagined_match(game: Game, seat: Seat) -> tuple[Game, list[Array]]:
     return imagined, tables
 
 
-def imagined_states(game: Game, seat: int) -> Array:
+def _imagined_states(game: Game, seat: int) -> Array:
     """For each state of `game`, that of the `imagined_match`, which may have a shorter memory."""
     everyone = list(range(game.n_players))
     return transitions_of(game).history_index(np.arange(game.n_states), game.memory[seat], everyone)
 
 
-def with_model(seat: Seat, solver: Solver, learn: BoundKernel, window: float) -> BoundKernel:
-    """`learn` against the estimates in `solver`, which then take in the round."""
+def with_model(
+    game: Game, seat: Seat, solver: Solver, learn: BoundKernel, window: float
+) -> BoundKernel:
+    """`learn` against the estimates in `solver`, which then take in the round of `game`."""
     estimates = tuple(
         _Estimate(table, zeros(table.shape[1:3], lanes_of(table)), solver.chain.game.actions[other])
         for other, table in enumerate(solver.chain.tables)
         if other != seat.index
     )
-    return BoundKernel(_step, _Model(seat, solver.solve, learn, estimates, 1 - 1 / window))
+    model = _Model(
+        seat=seat,
+        solve=solver.solve,
+        learn=learn,
+        estimates=estimates,
+        fading=1 - 1 / window,
+        shorter=len(solver.chain.stationary) < game.n_states,
+        states=_imagined_states(game, seat.index),
+    )
+    return BoundKernel(_step, model)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +73,14 @@ class _Model(Struct):
     learn: BoundKernel
     estimates: tuple[_Estimate, ...]
     fading: float
+    shorter: bool  # whether the imagined game has a shorter memory
+    states: Array  # its state for each of the real game's
 
 
 @sized_kernel
 def _step(model: _Model) -> None:
+    if model.shorter:
+        model.seat.round[NEXT_STATE] = model.states[model.seat.round[NEXT_STATE]]
     invoke(model.solve)
     invoke(model.learn)
     for_each(_count, model, model.estimates)

@@ -1,0 +1,121 @@
+"""What learners of action values share: where the values start, and their lazy rows."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mmenv._jit import BoundKernel, by_run, lanes_of, zeros
+from mmenv._model.game import Game
+from mmenv._model.needs import Needs, needs_of
+from mmenv._model.starts import first_values, learning_discount
+from mmenv._model.tables import boltzmann_logs, from_logs
+from mmenv._support.checks import Array
+from mmenv.agents._action_values import (
+    AS_WRITTEN,
+    LEADER,
+    SECOND,
+    TIED,
+    TOP,
+    ActionValues,
+    first_ranks,
+)
+from mmenv.agents._exploration import write_all_rows, write_current_row
+from mmenv.agents._learner import Learner
+from mmenv.agents._seat import ROW, Rule, Seat
+
+
+class ValueLearner(Learner):
+    """A learner of action values, with the settings of `QLearning`. A subclass writes `_update`."""
+
+    lr: float
+    epsilon: float
+    epsilon_decay = 0.0
+    temperature: float | None
+    discount: float | None
+    initial_value: float | str | Array
+
+    def _update(self, values: ActionValues) -> BoundKernel:
+        """The kernel that learns from a round."""
+        raise NotImplementedError
+
+    @property
+    def q_values(self) -> Array:
+        """A copy of the action values, with a row for each of the strategy's."""
+        self._require_seat()
+        return np.array(self._own_rule().values)
+
+    def _declare_needs(self) -> Needs:
+        own_start = self.epsilon_decay or not isinstance(self.initial_value, float)
+        return Needs(
+            action_values=True,
+            lazy_rows=self.temperature is None,
+            start="own" if own_start else "uniform",
+        )
+
+    def _rule(self, game: Game, seat: Seat, solver: Any) -> Rule:
+        values = self._new_values(game, seat)
+        rule = Rule(self._update(values), values=values.q)
+        if not seat.lazy_rows:
+            return rule
+        return rule._replace(
+            act=BoundKernel(write_current_row, values), show=BoundKernel(write_all_rows, values)
+        )
+
+    def _new_values(self, game: Game, seat: Seat) -> ActionValues:
+        start = self._first_values(game, seat.index)
+        ranks = first_ranks(start)
+        values = ActionValues(
+            seat=seat,
+            q=zeros(start.shape, lanes_of(seat.table)),
+            ranks=zeros(ranks.shape, lanes_of(seat.table)),
+            clock=np.zeros(1, np.int64),
+            lr=float(self.lr),
+            discount=float(learning_discount(game, self.discount)),
+            fading=math.exp(-self.epsilon_decay),
+            temperature=float(self.temperature or 0),
+        )
+        by_run(values.q)[:] = start
+        by_run(values.ranks)[:] = ranks
+        seat.epsilon[0] = self.epsilon
+        if seat.lazy_rows:
+            greedy = np.where(ranks[:, TOP] > ranks[:, SECOND], ranks[:, LEADER], TIED)
+            by_run(seat.greedy)[:] = greedy if needs_of(self).start == "own" else AS_WRITTEN
+        return values
+
+    def _first_values(self, game: Game, seat: int) -> Array:
+        return first_values(game, seat, self.initial_value, learning_discount(game, self.discount))
+
+    def _first_table(self, game: Game, seat: int, rng: np.random.Generator) -> Array:
+        table = super()._first_table(game, seat, rng)
+        if self.temperature and needs_of(self).start == "own":
+            return from_logs(boltzmann_logs(self._first_values(game, seat), self.temperature))
+        return table  # lazy rows replace it when they are read
+
+    def _begin(self) -> None:
+        super()._begin()
+        if self._needs.start == "own":
+            self._own_rule()
+
+    def _arguments(self) -> dict[str, Any]:
+        """A sweep's cells are named after these, so a decay of 0 is left out."""
+        return {n: v for n, v in super()._arguments().items() if v or n != "epsilon_decay"}
+
+    def _current_table(self) -> Array:
+        if self._seated_rule and self._seated_rule.show:
+            self._seated_rule.show()
+        return self._table
+
+    def _probabilities(self, row: int) -> list[float]:
+        if self._seated_rule and self._seated_rule.act:
+            self._seat.round[ROW] = row
+            self._seated_rule.act()
+        return super()._probabilities(row)
+
+    def _replace_table(self, table: Array) -> None:
+        super()._replace_table(table)
+        if self._needs.lazy_rows:
+            self._own_rule()
+            self._seat.greedy[:] = AS_WRITTEN

@@ -1,0 +1,82 @@
+"""What an agent needs from whatever runs it. The environments and loops read nothing else."""
+
+from collections.abc import Mapping
+from enum import Enum, auto
+from typing import Any, Literal, NamedTuple, Protocol
+
+from mmenv._model.game import Game
+
+
+class Code(Enum):
+    """The code that plays an agent's rounds."""
+
+    KERNEL = auto()
+    """A built-in rule, which runs in the compiled loop and in lanes."""
+    COMPILED_CLASS = auto()
+    """The methods of a `@compiled` class, which run in the compiled loop."""
+    PYTHON = auto()
+    """Its methods as they are, which need the stepwise loop."""
+
+
+class Needs(NamedTuple):
+    """The record that a built-in agent returns from `_declare_needs`.
+
+    Attributes:
+        rounds: Whether it reads the round that was played. If nobody does, no round is played.
+        strategies: Whether it reads the other players' tables.
+        solution: How much of the chain's solution its rule reads: a level in
+            `mmenv._solvers.chain`, or None. It goes with `strategies` or with `model_window`.
+        model_window: If given, the chain is solved for estimates of the others' tables, which
+            remember about so many visits to a state.
+        start: Its first strategy, if it is given none: "uniform", or with each row drawn at
+            "random". "own" follows from its other arguments, so that it can be given none.
+        action_values: Whether it learns action values, which a result then has.
+        lazy_rows: Whether it writes a row of its table only when that is about to be read.
+        learns: Whether its strategy can change. `needs_of` fills this in.
+        code: `needs_of` fills this in too, since a user's subclass can change it.
+    """
+
+    rounds: bool = True
+    strategies: bool = False
+    solution: int | None = None
+    model_window: float | None = None
+    start: Literal["uniform", "random", "own"] = "uniform"
+    action_values: bool = False
+    lazy_rows: bool = False
+    learns: bool = True
+    code: Code = Code.PYTHON
+
+
+class AgentLike(Protocol):
+    """An instance of `mmenv.agents.Agent`, which explains these members."""
+
+    information: str
+
+    def reset(self, game: Game, seat: int, seed: int | None = None) -> None: ...
+
+    def act(self, observation: int) -> int: ...
+
+    def learn(
+        self,
+        observation: int,
+        action: int,
+        reward: float,
+        next_observation: int,
+        info: Mapping[str, int],
+    ) -> None: ...
+
+
+def is_agent(value: Any) -> bool:
+    """Whether `value` is an `Agent`, or a subclass of it."""
+    return hasattr(value, "_declare_needs")
+
+
+def needs_of(agent: Any) -> Needs:
+    """What `agent` needs. A user's agent says so by its `information` alone."""
+    needs = Needs()
+    if is_agent(agent):
+        needs = agent._declare_needs()._replace(code=agent._code_that_plays())
+    return needs._replace(
+        strategies=needs.strategies or agent.information == "strategy",
+        learns=agent.information != "none",
+    )
