@@ -83,7 +83,7 @@ class Agent:
 
     @property
     def strategy(self) -> Array:
-        """The chance of each action in each state, as the agent plays now."""
+        """The probability of each action in each state, as the agent plays now."""
         if self._strategy is None:
             self._require_seat()
             raise InputError(

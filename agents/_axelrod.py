@@ -29,7 +29,7 @@ class FromAxelrod(Classic):
     A player plays as it would in an Axelrod match with the game's payoffs, but for its opening
     moves. One whose choice depends on more than those rounds is refused.
 
-    A four-vector is the chance to cooperate after CC, CD, DC and DD, own action first. A
+    A four-vector is the probability to cooperate after CC, CD, DC and DD, own action first. A
     sixteen-vector counts through (own older, own newer, opponent's older, opponent's newer), with
     C before D and the last changing fastest.
     """
@@ -77,7 +77,7 @@ def _depth(player: Any) -> int:
 
 
 def _vector(player: Any, payoffs: tuple[float, ...], depth: int) -> Array:
-    """The chance to cooperate, by own actions and then the opponent's, oldest first."""
+    """The probability to cooperate, by own actions and then the opponent's, oldest first."""
     rounds, rng = list(product((0, 1), repeat=2)), np.random.default_rng(0)
     histories: list[Any] = list(product(rounds, repeat=depth + 2))
     histories += [rng.integers(2, size=(length, 2)).tolist() for length in range(5, 40)]
@@ -86,21 +86,21 @@ def _vector(player: Any, payoffs: tuple[float, ...], depth: int) -> Array:
         recent = history[len(history) - depth :]
         place = tuple(actions[side] for side in (0, 1) for actions in recent)
         try:
-            chance = _chance_to_cooperate(player, payoffs, history, ())
+            probability = _cooperation_probability(player, payoffs, history, ())
         except (AttributeError, TypeError, ValueError, ArithmeticError) as error:
             raise InputError(
                 f"Axelrod's {player} cannot be read with the payoffs {payoffs} "
                 f"({type(error).__name__}: {error}); give its vector instead"
             ) from None
-        if abs(chance - vector[place]) > 1e-12:
+        if abs(probability - vector[place]) > 1e-12:
             raise InputError(
                 f"Axelrod's {player} depends on more than the last {depth} rounds; give a vector"
             )
-        vector[place] = chance
+        vector[place] = probability
     return vector
 
 
-def _chance_to_cooperate(
+def _cooperation_probability(
     player: Any, payoffs: tuple[float, ...], history: History, outcomes: tuple[int, ...]
 ) -> float:
     """After `history`, given that the first coins of the next round have these `outcomes`."""
@@ -119,7 +119,9 @@ def _chance_to_cooperate(
     if len(coins.probabilities) <= len(outcomes):
         return float(action == actions[0])
     heads = coins.probabilities[len(outcomes)]
-    after = [_chance_to_cooperate(player, payoffs, history, (*outcomes, side)) for side in (0, 1)]
+    after = [
+        _cooperation_probability(player, payoffs, history, (*outcomes, side)) for side in (0, 1)
+    ]
     return heads * after[0] + (1 - heads) * after[1]
 
 

@@ -34,7 +34,7 @@ class Classic(TableAgent):
         super().__init__()
 
     def _choice(self, own: Array, others: Array, game: Game) -> ArrayLike:
-        """For each history, the chance to cooperate or a whole row.
+        """For each history, the probability to cooperate or a whole row.
 
         `own[age]` and `others[age, opponent]` are the actions in the histories. In `game` the
         owner is X.
@@ -121,7 +121,7 @@ class Always(Classic):
 
 
 class Random(Classic):
-    """Plays every action with the same chance: RANDOM in Axelrod (1984)."""
+    """Plays every action with the same probability: RANDOM in Axelrod (1984)."""
 
     __module__ = "mmenv.agents"
 
@@ -145,7 +145,7 @@ class TitForTat(Classic):
 
 
 class GenerousTitForTat(Classic):
-    """Tit-for-tat that forgives with the chance `generosity` (Nowak and Sigmund, 1992).
+    """Tit-for-tat that forgives with the probability `generosity` (Nowak and Sigmund, 1992).
 
     The default is their `min(1 - (T - R) / (R - S), (R - P) / (T - P))`, for a prisoner's dilemma.
     """

@@ -12,6 +12,7 @@ import numpy as np
 from mmenv._envs.settings import PLAYERS, checked_action
 from mmenv._model.joint_actions import actions_in, others_part
 from mmenv._model.needs import needs_of
+from mmenv._model.players import one_or_list
 from mmenv._model.tables import to_probabilities
 from mmenv._solvers.inputs import parse_rows
 from mmenv._support.checks import Array, shown
@@ -167,7 +168,7 @@ def stand_ins(agent: Agent, tables: Sequence[Array]) -> Agent | list[Agent]:
         if seat != agent.seat:
             others.append(Fixed(to_probabilities(table)))
             others[-1].reset(agent.game, seat, 0)
-    return others if len(others) > 1 else others[0]
+    return one_or_list(others)
 
 
 def _act(agent: Any) -> None:

@@ -19,8 +19,8 @@ class QLearning(ValueLearner):
 
     Args:
         lr: The step size.
-        epsilon: The chance of a uniformly random action. Ties for the best are split evenly.
-        epsilon_decay: With this as β, that chance is `epsilon * exp(-β t)` in round t.
+        epsilon: The probability of a uniformly random action. Ties for the best are split evenly.
+        epsilon_decay: With this as β, that probability is `epsilon * exp(-β t)` in round t.
         temperature: If given, act by the Boltzmann rule `softmax(Q / temperature)` instead.
         discount: By default the game's, or 0.95 if the game has none.
         initial_value: Q at the start: a number, a row, a table, or "uniform" for what each action

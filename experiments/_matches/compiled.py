@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmenv._envs.chance import Chance
+from mmenv._envs.generator import EnvironmentGenerator
 from mmenv._jit import BoundKernel, by_run, lanes_of, zeros
 from mmenv._model.game import transitions_of
 from mmenv._runs.records import Records
@@ -35,7 +35,7 @@ class Starts(NamedTuple):
 
 
 class CompiledMatch:
-    """Runs that learn in `tables`, begin at `starts(runs)` and are recorded after `marks` steps."""
+    """Runs that learn in `tables` from `starts(runs)`. Their `record_times` count steps."""
 
     def __init__(
         self,
@@ -43,7 +43,7 @@ class CompiledMatch:
         agents: Sequence[Agent],
         tables: Sequence[Array],
         starts: Callable[[slice], Starts],
-        marks: Array,
+        record_times: Array,
         until_stable: int | None,
     ) -> None:
         game, lanes = records.game, lanes_of(tables[0])
@@ -54,7 +54,9 @@ class CompiledMatch:
         self._guarded = [by_run(seat.guarded)[:, 0] for seat in lineup.seats]
         rounds = 0
         if lineup.plays_rounds:
-            rounds = min(NUMBERS_DRAWN_AT_ONCE // (len(agents) if lanes == 1 else lanes), marks[-1])
+            rounds = min(
+                NUMBERS_DRAWN_AT_ONCE // (len(agents) if lanes == 1 else lanes), record_times[-1]
+            )
         self.state = Loop(
             seats=lineup.seats,
             prepares=lineup.prelude is not None,
@@ -70,10 +72,10 @@ class CompiledMatch:
             pause=np.zeros(1, np.int64),
             patience=min(until_stable or NEVER, NEVER),
             state=zeros((1,), lanes, np.int64),
-            marks=marks,
+            record_times=record_times,
             halt=records.halt,
             draws=zeros((game.n_players, rounds), lanes),
-            slips=zeros((game.n_players, rounds * any(game.errors)), lanes, np.int64),
+            execution_errors=zeros((game.n_players, rounds * any(game.errors)), lanes, np.int64),
             branches=zeros((rounds * transitions_of(game).random,), lanes),
             restarting=game.discount < 1,
             restarts=zeros((rounds * (game.discount < 1),), lanes, np.int64),
@@ -92,19 +94,21 @@ class CompiledMatch:
         self.lineup.play_as(users_agents)
         self._sources = []
         for lane in range(n if self.state.plays_rounds else 0):
-            chance = Chance(self._records.game, partial(generator, lane))
-            by_run(self.state.state)[lane] = chance.starts(1)
+            environment = EnvironmentGenerator(self._records.game, partial(generator, lane))
+            by_run(self.state.state)[lane] = environment.starts(1)
             drawing = (seat for seat in range(len(tables)) if seat not in users_agents)
-            self._sources.append(({i: generator(lane, seat_stream_id(i)) for i in drawing}, chance))
+            self._sources.append(
+                ({i: generator(lane, seat_stream_id(i)) for i in drawing}, environment)
+            )
 
     def done(self) -> float:
         """How many runs' worth of the work is done."""
         loop = self.state
-        return (self._runs.stop - self._runs.start) * loop.step[0] / (loop.marks[-1] or 1)
+        return (self._runs.stop - self._runs.start) * loop.step[0] / (loop.record_times[-1] or 1)
 
     def run(self, tick: Tick) -> None:
         """Play to the end, or until halted."""
-        loop, step, end = self.state, 0, int(self.state.marks[-1])
+        loop, step, end = self.state, 0, int(self.state.record_times[-1])
         while True:
             steps = min(end - step, self._pace.steps)
             if loop.plays_rounds:
@@ -139,20 +143,20 @@ class CompiledMatch:
 
     def _draw(self, n: int) -> None:
         game = self._records.game
-        draws, slips, all_restarts = map(
-            by_run, (self.state.draws, self.state.slips, self.state.restarts)
+        draws, execution_errors, all_restarts = map(
+            by_run, (self.state.draws, self.state.execution_errors, self.state.restarts)
         )
-        for lane, (generators, chance) in enumerate(self._sources):
+        for lane, (generators, environment) in enumerate(self._sources):
             for seat, generator in generators.items():
                 if len(draws) == 1:
                     generator.random(out=draws[0, seat, :n])
                 else:
                     draws[lane, seat, :n] = generator.random(n)
             if any(game.errors):
-                slips[lane, :, :n] = chance.slips(n).T
+                execution_errors[lane, :, :n] = environment.execution_errors(n).T
             if transitions_of(game).random:
-                by_run(self.state.branches)[lane, :n] = chance.branches(n)
+                by_run(self.state.branches)[lane, :n] = environment.branches(n)
             if game.discount < 1:
-                ends, restarts = chance.ends(n), all_restarts[lane, :n]
+                ends, restarts = environment.ends(n), all_restarts[lane, :n]
                 restarts[:] = -1
-                restarts[ends] = chance.starts(int(ends.sum()))
+                restarts[ends] = environment.starts(int(ends.sum()))

@@ -11,7 +11,7 @@ import numpy as np
 from mmenv._jit import zeros
 from mmenv._model.game import Game, table_shapes
 from mmenv._model.needs import Code, needs_of
-from mmenv._model.players import holds_batches, per_player
+from mmenv._model.players import batches_per_player
 from mmenv._model.strategies import as_tables, batch_name
 from mmenv._runs.blocks import run_blocks
 from mmenv._runs.records import Records, check_room
@@ -89,7 +89,7 @@ def ensemble(
         Interrupted: On Ctrl-C. Its `result` has the runs that were begun.
     """
     check_solvable(game)
-    given = _given(game, xs, ys)
+    given = _given_starts(game, xs, ys)
     seeds = _seeds(game, seed, runs, given)
     threads = cores() if threads is None else checks.integer("threads", threads, 1)
     if t_end is not None and agent_x is agent_y is steps is until_stable is None:
@@ -99,21 +99,21 @@ def ensemble(
     if agent_x is None or steps is None or t_end is not None or options:
         raise InputError("give ensemble agents and steps, or for the ODE, t_end and its options")
 
-    agents, marks = line_up(game, agent_x, agent_y), record_steps(steps, samples)
+    agents, record_times = line_up(game, agent_x, agent_y), record_steps(steps, samples)
     until_stable = checked_patience(until_stable, agents)
     for agent, starts in zip(agents, given, strict=True):
         if starts is not None:
             check_start(agent)
-    records = new_records(game, agents, len(seeds), marks)
+    records = new_records(game, agents, len(seeds), record_times)
     with reporting(progress, "the runs") as report:
         if all(map(compilable, agents)):
-            starter = _Starter(game, agents, given, seeds, int(marks[-1]))
+            starter = _Starter(game, agents, given, seeds, int(record_times[-1]))
 
             def new_block(lanes: int) -> CompiledMatch:
                 tables = [zeros((2, *shape), lanes) for shape in table_shapes(game)]
                 examples = dict(enumerate(agents)) | starter.seated_copies(0)
                 return CompiledMatch(
-                    records, [*examples.values()], tables, starter, marks, until_stable
+                    records, [*examples.values()], tables, starter, record_times, until_stable
                 )
 
             with closing(starter):
@@ -121,9 +121,11 @@ def ensemble(
                     records, new_block, report, threads, _in_lanes(game, agents, until_stable)
                 )
         else:
-            _one_by_one(records, agents, given, seeds, marks, until_stable, throttled(report))
-    settings = match_settings(agents, marks, until_stable)
-    return records.result(marks, settings["lr"], np.array(seeds), settings, single=False)
+            _one_by_one(
+                records, agents, given, seeds, record_times, until_stable, throttled(report)
+            )
+    settings = match_settings(agents, record_times, until_stable)
+    return records.result(record_times, settings["lr"], np.array(seeds), settings, single=False)
 
 
 def _in_lanes(game: Game, agents: Sequence[Agent], until_stable: int | None) -> bool:
@@ -138,16 +140,11 @@ def _in_lanes(game: Game, agents: Sequence[Agent], until_stable: int | None) -> 
     return game.n_states <= MOST_UNSOLVED_STATES_IN_LANES
 
 
-def _given(game: Game, xs: Any, ys: Any) -> Given:
+def _given_starts(game: Game, xs: Any, ys: Any) -> Given:
     """Each player's starting tables, or None."""
-    starts: Sequence[Any] = xs, ys
-    if xs is None and ys is None:
-        starts = [None] * game.n_players
-    elif game.n_players > 2 or (ys is None and holds_batches(xs) and len(xs) == 2):
-        starts = per_player(game, xs, ys, "xs and ys", "list of strategies, or None,")
     return [
         None if own is None else as_tables(game, seat, own, batch_name(game, seat))
-        for seat, own in enumerate(starts)
+        for seat, own in enumerate(batches_per_player(game, xs, ys))
     ]
 
 
@@ -222,7 +219,7 @@ def _one_by_one(
     patterns: Sequence[Agent],
     given: Given,
     seeds: list[int],
-    marks: Array,
+    record_times: Array,
     until_stable: int | None,
     progress: Progress,
 ) -> None:
@@ -232,7 +229,13 @@ def _one_by_one(
                 return
             agents = copy.deepcopy(patterns)
             starts = [None if tables is None else tables[run] for tables in given]
-            with seated(records.game, agents, seed, int(marks[-1]), starts):
+            with seated(records.game, agents, seed, int(record_times[-1]), starts):
                 play_stepwise(
-                    records, run, agents, seed, marks, until_stable, part(progress, run, len(seeds))
+                    records,
+                    run,
+                    agents,
+                    seed,
+                    record_times,
+                    until_stable,
+                    part(progress, run, len(seeds)),
                 )

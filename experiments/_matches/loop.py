@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mmenv._envs.chance import slipped
+from mmenv._envs.generator import executed
 from mmenv._jit import (
     BoundKernel,
     LaneFloat,
@@ -41,10 +41,10 @@ class Loop(Struct):
     pause: Array  # the step at which `advance` returns
     patience: int  # it also returns after so many steps in which no greedy action changed
     state: Array
-    marks: Shared  # the steps after which a record is due
+    record_times: Shared  # the steps after which a record is due
     halt: Shared
     draws: Shared  # (players, rounds): their uniform numbers
-    slips: Shared  # (players, rounds), if there are errors
+    execution_errors: Shared  # (players, rounds), if there are errors
     branches: Shared  # for each round a uniform number, if the transitions are random
     restarting: bool
     restarts: Shared  # for each round, the state to restart in after it, or -1
@@ -84,11 +84,11 @@ def _record_if_due(loop: Loop) -> int:
     """Returns the step after which the next record is due."""
     recorder = loop.recorder
     count = recorder.count[recorder.runs[0]]
-    if loop.step[0] == loop.marks[count]:
+    if loop.step[0] == loop.record_times[count]:
         recorder.when[0] = loop.step[0]
         invoke(loop.record)
         count += 1
-    return loop.marks[min(count, len(loop.marks) - 1)]
+    return loop.record_times[min(count, len(loop.record_times) - 1)]
 
 
 def _play_round(loop: Loop, i: int) -> None:
@@ -114,7 +114,7 @@ def _choose(now: tuple[Loop, LaneInt, int], index: int, seat: Seat) -> LaneInt:
             invoke(loop.acts[index])
         action = seat.round[ACTION] if seat.chooses_actions else _draw(seat.table, row, draw)
     seat.round[ACTION] = action
-    part = slipped(action, loop.slips[index, i], n_actions) if game.noisy else action
+    part = executed(action, loop.execution_errors[index, i], n_actions) if game.noisy else action
     for later in range(index + 1, len(loop.seats)):
         part *= loop.seats[later].table.shape[2]
     return part

@@ -64,7 +64,7 @@ def play(
     Raises:
         Interrupted: On Ctrl-C. Its `result` is the run so far.
     """
-    agents, seed, marks = (
+    agents, seed, record_times = (
         line_up(game, agent_x, agent_y),
         checks.seed(seed),
         record_steps(steps, samples),
@@ -76,15 +76,20 @@ def play(
             "its class @compiled"
         )
     until_stable = checked_patience(until_stable, agents)
-    records = new_records(game, agents, 1, marks)
-    with reporting(progress, "the match") as report, seated(game, agents, seed, int(marks[-1])):
+    records = new_records(game, agents, 1, record_times)
+    with (
+        reporting(progress, "the match") as report,
+        seated(game, agents, seed, int(record_times[-1])),
+    ):
         if slow or not (compiled is None or compiled):
             with halting(records.halt):
-                play_stepwise(records, 0, agents, seed, marks, until_stable, throttled(report))
+                play_stepwise(
+                    records, 0, agents, seed, record_times, until_stable, throttled(report)
+                )
         else:
-            _play_compiled(records, agents, seed, marks, until_stable, report)
-    settings = match_settings(agents, marks, until_stable)
-    return records.result(marks, settings["lr"], np.array([seed]), settings, single=True)
+            _play_compiled(records, agents, seed, record_times, until_stable, report)
+    settings = match_settings(agents, record_times, until_stable)
+    return records.result(record_times, settings["lr"], np.array([seed]), settings, single=True)
 
 
 def line_up(game: Game, agent_x: Any, agent_y: Any) -> list[Agent]:
@@ -136,14 +141,14 @@ def checked_patience(until_stable: int | None, agents: Sequence[Agent]) -> int |
     return checks.integer("until_stable", until_stable, 1)
 
 
-def new_records(game: Game, agents: Sequence[Agent], n_runs: int, marks: Array) -> Records:
+def new_records(game: Game, agents: Sequence[Agent], n_runs: int, record_times: Array) -> Records:
     """Room for the results of matches of these `agents`."""
     with_values = [seat for seat, agent in enumerate(agents) if needs_of(agent).action_values]
-    return Records(game, n_runs, len(marks), with_values)
+    return Records(game, n_runs, len(record_times), with_values)
 
 
 def match_settings(
-    agents: Sequence[Agent], marks: Array, until_stable: int | None
+    agents: Sequence[Agent], record_times: Array, until_stable: int | None
 ) -> dict[str, Any]:
     """What a result stores about a match."""
     lr = next((agent.lr for agent in agents if agent.lr is not None), 1.0)
@@ -151,7 +156,7 @@ def match_settings(
         "agents": [repr(agent) for agent in agents],
         "arguments": [arguments_of(agent) for agent in agents],
         "information": [str(agent.information) for agent in agents],
-        "steps": int(marks[-1]),
+        "steps": int(record_times[-1]),
         "lr": checks.positive("lr", lr),
     } | ({"until_stable": until_stable} if until_stable else {})
 
@@ -160,7 +165,7 @@ def _play_compiled(
     records: Records,
     agents: Sequence[Agent],
     seed: int,
-    marks: Array,
+    record_times: Array,
     until_stable: int | None,
     progress: Progress,
 ) -> None:
@@ -171,7 +176,7 @@ def _play_compiled(
         return own[stream_id] if stream_id in own else stream(seed, stream_id)
 
     starts = Starts([table[None] for table in tables], generator, users_compiled(agents))
-    match = CompiledMatch(records, agents, tables, lambda runs: starts, marks, until_stable)
+    match = CompiledMatch(records, agents, tables, lambda runs: starts, record_times, until_stable)
     try:
         run_blocks(records, lambda lanes: match, progress)
     finally:

@@ -8,6 +8,7 @@ from mmenv._envs.settings import PLAYERS
 from mmenv._jit import zeros
 from mmenv._model.game import table_shapes
 from mmenv._model.needs import needs_of
+from mmenv._model.players import one_or_list
 from mmenv._runs.records import Records
 from mmenv._runs.run import FINISHED, STABLE
 from mmenv._support.checks import Array
@@ -22,19 +23,19 @@ def play_stepwise(
     run: int,
     agents: Sequence[Agent],
     seed: int,
-    marks: Array,
+    record_times: Array,
     until_stable: int | None,
     progress: Progress,
 ) -> None:
-    """Play the seated `agents` to the last of `marks`, until stable, or until halted."""
-    game, steps = records.game, int(marks[-1])
+    """Play the seated `agents` to the last of `record_times`, until stable, or until halted."""
+    game, steps = records.game, int(record_times[-1])
     tables = [zeros((2, *shape)) for shape in table_shapes(game)]
-    recording, due = records.recording(tables), set(marks.tolist())
+    recording, due = records.recording(tables), set(record_times.tolist())
     recording.begin(slice(run, run + 1))
     env = parallel_env(game, None, random_length=game.discount < 1)
     players = list(zip(PLAYERS, agents, strict=False))
     readers = [
-        (agent, agents[1 - seat] if len(agents) == 2 else [*agents[:seat], *agents[seat + 1 :]])
+        (agent, one_or_list([*agents[:seat], *agents[seat + 1 :]]))
         for seat, agent in enumerate(agents)
         if needs_of(agent).strategies
     ]

@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from mmenv._envs.chance import Chance, Chances, seeded_chance, slipped
+from mmenv._envs.generator import BatchGenerator, EnvironmentGenerator, executed, seeded_generator
 from mmenv._envs.observations import encoders
 from mmenv._envs.settings import PLAYERS, Settings, Wrapper, checked_seed, given_state, not_running
 from mmenv._model.game import Game, transitions_of
@@ -61,7 +61,10 @@ class Games(Settings):
         self._several_stages = len(self._payoffs[0]) > game.n_joint
         self._plain = all(encoder.plain for encoder in self._encoders)
         self._noisy, self._random_length = any(game.errors), random_length
-        self._chances, self._states = Chances(game, self.n_envs, None), np.zeros(0, np.int64)
+        self._generator, self._states = (
+            BatchGenerator(game, self.n_envs, None),
+            np.zeros(0, np.int64),
+        )
         self._cycle, self._began, self._oldest = 0, np.zeros(self.n_envs, np.int64), 0
 
     def reset(self, seed: Any, options: Mapping[str, Any] | None) -> tuple[Array, ...]:
@@ -73,14 +76,14 @@ class Games(Settings):
                 raise not_running("reset() with a reset_mask")
             self._states = np.zeros(self.n_envs, np.int64)
         if for_all is not None:
-            self._chances = Chances(self._game, self.n_envs, for_all)
-        self._chances.own |= {i: seeded_chance(self._game, own) for i, own in by_game.items()}
+            self._generator = BatchGenerator(self._game, self.n_envs, for_all)
+        self._generator.own |= {i: seeded_generator(self._game, own) for i, own in by_game.items()}
         return self.restart(which, state)
 
     def restart(self, which: Array, state: int | None = None) -> tuple[Array, ...]:
         """Begin a new episode of the games in the mask `which`, and return all observations."""
         self._states = self._states.copy()
-        self._states[which] = self._chances.starts(which) if state is None else state
+        self._states[which] = self._generator.starts(which) if state is None else state
         self._began[which] = self._cycle
         self._oldest = int(self._began.min())
         return self._observe()
@@ -93,17 +96,23 @@ class Games(Settings):
         for seat, n_actions in enumerate(game.n_actions):
             actions.append(checked_actions(seat, given[seat], n, n_actions))
         if self._noisy:
-            slips = self._chances.draw(Chance.slips, resting)
-            actions = list(map(slipped, actions, slips.T, game.n_actions))
+            execution_errors = self._generator.draw(EnvironmentGenerator.execution_errors, resting)
+            actions = list(map(executed, actions, execution_errors.T, game.n_actions))
         joint = joint_of(actions, game.n_actions)
         transitions = self._transitions
         stage = transitions.stage(self._states)
         outcome = joint + stage * game.n_joint if self._several_stages else joint
-        draws = self._chances.draw(Chance.branches, resting) if transitions.random else None
+        draws = (
+            self._generator.draw(EnvironmentGenerator.branches, resting)
+            if transitions.random
+            else None
+        )
         self._states = transitions.next_state(self._states, joint, draws)
         self._cycle += 1
         over = (
-            self._chances.draw(Chance.ends, resting) if self._random_length else np.zeros(n, bool)
+            self._generator.draw(EnvironmentGenerator.ends, resting)
+            if self._random_length
+            else np.zeros(n, bool)
         )
         limit = min(self._max_cycles or math.inf, self.step_limit)
         if self._cycle - self._oldest >= limit:

@@ -9,7 +9,7 @@ from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
 from mmenv._envs import render
-from mmenv._envs.chance import seeded_chance, slipped
+from mmenv._envs.generator import executed, seeded_generator
 from mmenv._envs.observations import Encoder, encoders
 from mmenv._envs.settings import (
     PLAYERS,
@@ -57,7 +57,7 @@ class parallel_env(Settings, ParallelEnv):
             vector. `"rounds"` is, for each round, each player's action one-hot.
         own_first: Show each player its own action first, so that one policy fits all seats of a
             symmetric game. Strategy tables, and `mmenv.agents`, always have X's first.
-        random_length: Also truncate after each round with chance `1 - game.discount`. The mean
+        random_length: Also truncate after each round with probability `1 - game.discount`. The mean
             reward over all rounds is then the discounted payoff. Rewards are never scaled.
         render_mode: `"ansi"`, `"human"` or `"rgb_array"`.
 
@@ -104,7 +104,7 @@ class parallel_env(Settings, ParallelEnv):
         }
         self.action_spaces = {player: spaces.Discrete(n) for player, n in self._choices}
         self._noisy, self._random_length = any(game.errors), random_length
-        self._chance, self._state, self._cycle = seeded_chance(game, None), -1, 0
+        self._generator, self._state, self._cycle = seeded_generator(game, None), -1, 0
         self._rounds: dict[tuple[int, int], _Round] = {}
         self._transitions = transitions_of(game)
         self._flags = [dict.fromkeys(self._players, flag) for flag in (False, True)]
@@ -123,8 +123,8 @@ class parallel_env(Settings, ParallelEnv):
         """Start from `options["state"]`, an index or a label, or else from a random state."""
         state = given_state(self._game, options)
         if seed is not None:
-            self._chance = seeded_chance(self._game, checked_seed(seed))
-        self._state = int(self._chance.starts(1)[0]) if state is None else state
+            self._generator = seeded_generator(self._game, checked_seed(seed))
+        self._state = int(self._generator.starts(1)[0]) if state is None else state
         self._cycle, self.agents = 0, list(self._players)
         self._last = _Round(None, {}, [(player, -1, -1) for player in self._players])
         return self._show()
@@ -144,16 +144,18 @@ class parallel_env(Settings, ParallelEnv):
         except (LookupError, TypeError):
             self._refuse(actions)
         if self._noisy:
-            slips = self._chance.slips(1)[0].tolist()
-            played = map(slipped, actions_in(joint, game.n_actions), slips, game.n_actions)
+            execution_errors = self._generator.execution_errors(1)[0].tolist()
+            played = map(
+                executed, actions_in(joint, game.n_actions), execution_errors, game.n_actions
+            )
             joint = joint_of(list(played), game.n_actions)
         transitions = self._transitions
         outcome = transitions.stage(self._state), joint
-        draw = self._chance.branches(1)[0] if transitions.random else None
+        draw = self._generator.branches(1)[0] if transitions.random else None
         self._state = transitions.next_state(self._state, joint, draw)
         self._cycle += 1
         self._last = last = self._rounds.get(outcome) or self._describe(*outcome)
-        over = self._random_length and bool(self._chance.ends(1)[0])
+        over = self._random_length and bool(self._generator.ends(1)[0])
         if over := over or (self._max_cycles is not None and self._cycle >= self._max_cycles):
             self.agents = []
         observations, infos = self._show()

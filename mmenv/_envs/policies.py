@@ -68,15 +68,15 @@ def strategy_table(policy: Any, env: Any, seat: int | str | None = None) -> Arra
             )
     changing = list(filter(wrappers.changes_observations, around))
 
-    def chances(states: Array) -> Array:
+    def probabilities(states: Array) -> Array:
         seen = wrappers.passed_through(changing, encode(states))
         return _checked(policy, seen, game.n_actions[seat])
 
     with _evaluating(policy):
-        rows = for_each_row(game, seat, chances, flatdim(space))
+        rows = for_each_row(game, seat, probabilities, flatdim(space))
         some = np.arange(min(max(len(rows) // 2, 2), len(rows), 64))[::-1]
         if not np.allclose(
-            chances(transitions_of(game).state_with_row(seat, some)),
+            probabilities(transitions_of(game).state_with_row(seat, some)),
             rows[some],
             rtol=0,
             atol=ROUNDING / 2,

@@ -5,7 +5,7 @@ from typing import Any
 import gymnasium
 
 from mmenv._envs import render
-from mmenv._envs.opponent import Opposition
+from mmenv._envs.opponents import Opponents
 from mmenv._envs.parallel import parallel_env
 from mmenv._envs.settings import PLAYERS, Wrapper, checked_action, not_running
 from mmenv._model.game import Game, seat_index
@@ -39,7 +39,7 @@ class SeatEnv(Wrapper, gymnasium.Env[Any, Any]):
         self._inner = parallel_env(game, max_cycles, render_mode=render_mode, **options)
         self.seat, self.render_mode = seat_index(self.game, seat), render_mode
         self._me = PLAYERS[self.seat]
-        self._opponent = Opposition(opponent, self.game, self.seat)
+        self._opponent = Opponents(opponent, self.game, self.seat)
         self.observation_space = self._inner.observation_space(self._me)
         self.action_space = self._inner.action_space(self._me)
 

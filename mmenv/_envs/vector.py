@@ -8,8 +8,8 @@ from gymnasium.vector.utils import batch_space
 
 from mmenv._envs import render
 from mmenv._envs.batched import Games, checked_actions, reset_request
-from mmenv._envs.oppositions import Oppositions
 from mmenv._envs.settings import Wrapper
+from mmenv._envs.vector_opponents import VectorOpponents
 from mmenv._model.game import Game, seat_index
 from mmenv._model.joint_actions import joint_of
 from mmenv._model.strategies import Strategy
@@ -63,7 +63,7 @@ class VectorSeatEnv(Wrapper, VectorEnv[Any, Any, Any]):
         mode, known = getattr(autoreset_mode, "value", autoreset_mode), AutoresetMode
         self.autoreset_mode = known(checks.choice("autoreset_mode", mode, [m.value for m in known]))
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
-        self._opponents = Oppositions(opponent, self.game, self.seat, self.num_envs)
+        self._opponents = VectorOpponents(opponent, self.game, self.seat, self.num_envs)
         self.single_observation_space = self._inner.observation_spaces[self.seat]
         self.single_action_space = self._inner.action_spaces[self.seat]
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)

@@ -104,13 +104,13 @@ def memories(memory: Any, n_actions: Sequence[int]) -> tuple[int, ...]:
 
 
 def distribution(initial: ArrayLike, n_states: int) -> Array:
-    """The chance of starting in each state."""
-    chances = checks.floats("initial", initial)
-    if chances.shape != (n_states,):
+    """The probability of starting in each state."""
+    probabilities = checks.floats("initial", initial)
+    if probabilities.shape != (n_states,):
         raise InputError(
-            f"initial has shape {chances.shape}; give a state, or {n_states} probabilities"
+            f"initial has shape {probabilities.shape}; give a state, or {n_states} probabilities"
         )
-    checks.refuse_entries("initial", chances, ~(chances >= 0), "give probabilities")
-    if not (miss := abs(chances.sum() - 1)) <= 1e-6:
-        raise InputError(f"initial sums to {chances.sum():.8g}; make it sum to 1")
-    return frozen(chances / chances.sum() if miss > 1e-9 else chances)
+    checks.refuse_entries("initial", probabilities, ~(probabilities >= 0), "give probabilities")
+    if not (miss := abs(probabilities.sum() - 1)) <= 1e-6:
+        raise InputError(f"initial sums to {probabilities.sum():.8g}; make it sum to 1")
+    return frozen(probabilities / probabilities.sum() if miss > 1e-9 else probabilities)

@@ -46,7 +46,7 @@ class Game:
         name: A title for figures and results.
         initial: The first state, as an index or a label, or a distribution over the states.
             The default is uniform.
-        errors: The chance, up to 0.5, that an action is replaced by another, drawn uniformly.
+        errors: The probability, up to 0.5, that an action is replaced by another, drawn uniformly.
             One number, or a pair. Payoffs and memories follow the actions really played.
         discount: Below 1, payoffs are the discounted average `(1 - δ) Σ δ^t u_t` from the
             initial state. 1 gives the paper's long-run average.
@@ -141,7 +141,7 @@ class Game:
             recall=tuple(str(checks.choice("recall", r, arguments.RECALLS)) for r in recall),
             actions=action_names(actions, n_actions),
             name=str(name),
-            errors=tuple(checks.number("errors", chance, 0, 0.5) for chance in errors),
+            errors=tuple(checks.number("errors", each, 0, 0.5) for each in errors),
             discount=checks.positive("discount", discount, 1),
             n_players=n,
             n_actions=n_actions,
@@ -323,7 +323,7 @@ class Game:
         return index
 
     def initial_distribution(self) -> Array:
-        """The chance of starting in each state."""
+        """The probability of starting in each state."""
         checks.fits(f"a distribution over {self.n_states:,} states", self.n_states)
         if self.initial is None:
             return np.full(self.n_states, 1 / self.n_states)

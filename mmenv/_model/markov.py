@@ -15,7 +15,7 @@ from mmenv._support.checks import Array
 
 
 def markov_matrix(game: Game, x: Any, y: Strategy | None = None) -> Array:
-    """The matrix P, where `P[s, t]` is the chance that state t follows state s.
+    """The matrix P, where `P[s, t]` is the probability that state t follows state s.
 
     Rows sum to 1, so the paper's M of Eq. (1) is its transpose.
     """
@@ -25,8 +25,10 @@ def markov_matrix(game: Game, x: Any, y: Strategy | None = None) -> Array:
         n_states * (n_states + n_states // game.n_joint + 2 * game.n_joint),
     )
     tables = as_profile(game, per_player(game, x, y))
-    chances = [played(game, seat, to_probabilities(table)) for seat, table in enumerate(tables)]
-    return transitions_of(game).matrix(joint_probabilities(chances))
+    probabilities = [
+        played(game, seat, to_probabilities(table)) for seat, table in enumerate(tables)
+    ]
+    return transitions_of(game).matrix(joint_probabilities(probabilities))
 
 
 class Successors:
@@ -45,13 +47,13 @@ class Successors:
         return np.bincount(self._after.ravel(), branches.ravel(), len(flows))
 
 
-def joint_probabilities(chances: Sequence[Any]) -> Any:
-    """By state, the chance of each joint action, from those of each player's actions."""
-    return reduce(lambda a, b: (a[:, :, None] * b[:, None, :]).reshape(len(a), -1), chances)
+def joint_probabilities(probabilities: Sequence[Any]) -> Any:
+    """By state, the probability of each joint action, from those of each player's actions."""
+    return reduce(lambda a, b: (a[:, :, None] * b[:, None, :]).reshape(len(a), -1), probabilities)
 
 
 def execution(game: Game, seat: int) -> tuple[float, float]:
-    """(slope, floor): an action intended with chance x is played with chance slope·x + floor."""
+    """(slope, floor): an action meant with probability x is played with slope·x + floor."""
     others = game.n_actions[seat] - 1
     if not others:
         return 1.0, 0.0
@@ -60,6 +62,6 @@ def execution(game: Game, seat: int) -> tuple[float, float]:
 
 
 def played(game: Game, seat: int, rows: Any) -> Any:
-    """For each state of the chain, the chance that a player with `rows` plays each action."""
+    """For each state of the chain, the probability that a player with `rows` plays each action."""
     slope, floor = execution(game, seat)
     return (slope * rows + floor)[transitions_of(game).all_rows(seat)]

@@ -1,4 +1,8 @@
-"""Arguments with an entry for each player: `x, y` for two players, or one list for any number."""
+"""The door through which arguments for the players come in.
+
+A caller gives `x, y` for two players, or one list for any number. Here they become a list, and
+nothing inside knows the difference.
+"""
 
 import inspect
 import numbers
@@ -13,6 +17,7 @@ from mmenv._model.strategies import Logits, as_profile
 from mmenv._support.checks import shown
 from mmenv._support.errors import InputError
 
+T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -57,6 +62,25 @@ def others_of(game: Game, seat: int, given: Any, name: str = "opponent") -> dict
     return dict(zip(seats, entries, strict=True))
 
 
+def batches_per_player(game: Game, xs: Any, ys: Any) -> Sequence[Any]:
+    """`per_player` for many strategies of each player, where any player's may be None."""
+    if xs is None and ys is None:
+        return [None] * game.n_players
+    if game.n_players == 2 and not (ys is None and _holds_batches(xs) and len(xs) == 2):
+        return xs, ys
+    return per_player(game, xs, ys, "xs and ys", "list of strategies, or None,")
+
+
+def one_or_list(others: list[T]) -> T | list[T]:
+    """The way back out: the one other player's entry by itself, or else the list."""
+    return others if len(others) > 1 else others[0]
+
+
+def second_and_number(second: Any, number: Any) -> tuple[Any, Any]:
+    """`y` and the number after it. If that is missing, it has come in the place of `y`."""
+    return (None, second) if number is None else (second, number)
+
+
 def taking_one_list(function: F) -> F:
     """Let the arguments after `game, x, y` move up a place when one list stands for `x, y`."""
     after = list(inspect.signature(function).parameters.values())[3]
@@ -67,7 +91,7 @@ def taking_one_list(function: F) -> F:
         moves_up = len(arguments) > 2 and _is_for_everyone(*arguments[:3])
         lacks_number = needs_number and after.name not in keywords and len(arguments) > 2
         if not moves_up and lacks_number and _may_be_for_both(*arguments[:3]):
-            # A number up to 1 could be the next argument, or Y's chance of its first action.
+            # A number up to 1 could be the next argument, or Y's probability of its first action.
             game, first, second = arguments[:3]
             moves_up = len(arguments) == 3 or not _are_strategies(game, [first, second])
             if not moves_up:
@@ -127,7 +151,7 @@ def _depth(value: Any) -> int:
     return getattr(value, "ndim", 0)
 
 
-def holds_batches(given: Any) -> bool:
+def _holds_batches(given: Any) -> bool:
     """Whether `given` is a list of many strategies for each player, and not one player's."""
     return isinstance(given, list | tuple) and all(
         entry is None or _depth(entry.values if isinstance(entry, Logits) else entry) > 2

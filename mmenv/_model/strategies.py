@@ -39,8 +39,8 @@ class Logits:
 
 
 Strategy: TypeAlias = ArrayLike | Logits | AgentLike
-"""A (rows, actions) table, a single row, `Logits`, a fixed agent, or for two actions the chances
-of the first."""
+"""A (rows, actions) table, a single row, `Logits`, a fixed agent, or for two actions the
+probabilities of the first."""
 
 
 def strategy_name(game: Game, seat: int) -> str:
@@ -157,10 +157,10 @@ def form_for(name: str, values: Any, shape: tuple[int, int], form: int) -> int:
     return form
 
 
-def _with_complements(name: str, chances: Array) -> Array:
-    bad = ~((chances >= 0) & (chances <= 1))
-    checks.refuse_entries(name, chances, bad, "give probabilities from 0 to 1")
-    return np.stack([chances, 1 - chances], axis=-1)
+def _with_complements(name: str, probabilities: Array) -> Array:
+    bad = ~((probabilities >= 0) & (probabilities <= 1))
+    checks.refuse_entries(name, probabilities, bad, "give probabilities from 0 to 1")
+    return np.stack([probabilities, 1 - probabilities], axis=-1)
 
 
 def _checked_logits(name: str, logits: Array) -> Array:

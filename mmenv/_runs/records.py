@@ -59,9 +59,14 @@ class Records:
         return Recording(Recorder(chain, in_turn(*shows, solve), *block, *arrays))
 
     def result(
-        self, marks: Array, unit: float, seeds: Array | None, settings: dict[str, Any], single: bool
+        self,
+        record_times: Array,
+        unit: float,
+        seeds: Array | None,
+        settings: dict[str, Any],
+        single: bool,
     ) -> Run:
-        """The `Run`, whose records were due at `marks`, in steps of `unit` time.
+        """The `Run`, whose records were due at `record_times`, in steps of `unit` time.
 
         After Ctrl-C it is raised inside `Interrupted`, without the runs that had not begun.
         """
@@ -72,13 +77,13 @@ class Records:
             if not begun.any():
                 raise KeyboardInterrupt
         kept = slice(None) if begun.all() else begun
-        for i in np.flatnonzero(begun & (self.count < len(marks)) & (not single)):
+        for i in np.flatnonzero(begun & (self.count < len(record_times)) & (not single)):
             for array in (*self.logs, self.payoffs):
                 array[i, self.count[i] :] = array[i, self.count[i] - 1]
         values, seats = self.q_values, range(self.game.n_players)
         runs = Run(
             game=self.game,
-            t=marks * unit,
+            t=record_times * unit,
             **log_fields([logs[kept] for logs in self.logs]),
             payoffs=self.payoffs[kept],
             stop_reason=np.array(self.reasons)[kept],

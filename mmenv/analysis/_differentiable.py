@@ -81,7 +81,7 @@ def _payoffs(game: Game, x: Any, y: Any) -> Any:
     tables = [_rows(game, seat, strategy, arrays) for seat, strategy in enumerate(strategies)]
     joint = joint_probabilities([played(game, seat, rows) for seat, rows in enumerate(tables)])
     rewards = (joint * constant(in_each_state(game, centred_payoffs(game)))).sum(2).T
-    payoffs = rewards[0] if n == 1 else arrays.product(_shares(game, joint, arrays), rewards)
+    payoffs = rewards[0] if n == 1 else arrays.product(_stationary(game, joint, arrays), rewards)
     return arrays.for_caller(payoffs + constant(offsets(game)))
 
 
@@ -110,13 +110,13 @@ def _rows(game: Game, seat: int, strategy: Any, arrays: Arrays) -> Any:
     return rows / rows.sum(1)[:, None]
 
 
-def _shares(game: Game, joint: Any, arrays: Arrays) -> Any:
-    """The share of the time in each state, from the chances of the `joint` actions there."""
+def _stationary(game: Game, joint: Any, arrays: Arrays) -> Any:
+    """The stationary distribution, from the `joint` actions' probabilities in each state."""
     n, xp, constant = game.n_states, arrays.xp, arrays.constant
     start, discount = game.initial_distribution(), game.discount
     matrix = transitions_of(game).matrix(joint, constant)
 
-    # The shares p solve p (I - δ P) = (1 - δ) start. Adding δ start times their sum, which is 1,
+    # The distribution p solves p (I - δ P) = (1 - δ) start. Adding δ start times their sum, which is 1,
     # to both sides gives a system that is regular at δ = 1 too. Solving it is quickest, but
     # multiplies rounding by the rounds for which play remembers where it began.
     system = (constant(np.eye(n) + discount * start) - discount * matrix).T
@@ -131,7 +131,7 @@ def _shares(game: Game, joint: Any, arrays: Arrays) -> Any:
             if truth(abs(solutions).sum(0).max() <= most_rounds):
                 return solutions[:, 0]
 
-    # Staying put half of the time has the same shares, and ends any cycling.
+    # Staying put half of the time keeps the distribution, and ends any cycling.
     matrix = (discount * matrix + constant(np.eye(n) + (1 - discount) * start)) / 2
     if truth((joint == 0).any()) and truth(~_has_one_class(matrix, xp)):
         raise InputError(_SEVERAL_CLASSES)
@@ -158,8 +158,8 @@ def _limit(matrix: Any, arrays: Arrays) -> Any:
     if truth(rows_agree(matrix)) is None:
         most = min(most, MOST_HIDDEN_SQUARINGS)
     power = arrays.repeated(squared, matrix, rows_agree, most)
-    shares = squared(squared(power))[0]  # derivatives settle a little later than values
-    return _only_if(rows_agree(power), shares, _SEVERAL_CLASSES, arrays)
+    stationary = squared(squared(power))[0]  # derivatives settle a little later than values
+    return _only_if(rows_agree(power), stationary, _SEVERAL_CLASSES, arrays)
 
 
 def _has_one_class(steps: Any, xp: Any) -> Any:

@@ -69,7 +69,7 @@ def shares_under(
     """The shares, where `payoffs[i, j]` is what strategy i earns against j."""
     (population, selection), n = checked_rates(population, selection), len(payoffs)
     checks.fits(f"a population of {population:,}", 6 * n * population, "use a smaller one")
-    # moves[r, m] is the log of the chance that a mutant m takes over from the residents r.
+    # moves[r, m] is the log of the probability that a mutant m takes over from the residents r.
     moves, own, mutants = np.empty((n, n)), payoffs.diagonal()[:, None], np.arange(population)
     for r in range(n):
         four = own, payoffs[:, r, None], payoffs[r, :, None], own[r]

@@ -18,7 +18,7 @@ from mmenv._support.checks import Array
 from mmenv._support.progress import reporting
 from mmenv.analysis._records import for_each_record
 
-Profile = tuple[tuple[int, ...], ...]
+PureProfile = tuple[tuple[int, ...], ...]
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Visit:
 
     start: float
     end: float
-    profile: Profile
+    profile: PureProfile
     label: str
 
     @property
@@ -47,9 +47,9 @@ class Visit:
 def itinerary(run: Run, radius: float = 0.05, *, all_states: bool = False) -> list[Visit]:
     """The stays of `run` near pure profiles, in order. On a heteroclinic cycle they grow longer.
 
-    A record is near a profile if each player leaves it with a chance below `radius`. A state that
-    play no longer reaches stops learning, often at a mixed row. So only the states that play is in
-    count: all but the rarest, which together have less than `radius` of the rounds. With
+    A record is near a profile if each player leaves it with a probability below `radius`. A state
+    that play no longer reaches stops learning, often at a mixed row. So only the states that play is
+    in count: all but the rarest, which together have less than `radius` of the rounds. With
     `all_states`, every state counts.
     """
     game, radius = single_run(run).game, checks.positive("radius", radius, 0.5)
@@ -79,14 +79,14 @@ def _in_play(run: Run, radius: float) -> Array:
         return Task(solve, [chain.stationary])
 
     with reporting(None, "the itinerary", unasked=True) as report:
-        shares = for_each_record(run, new_task, report)
-    order, result = np.argsort(shares, axis=1), np.empty(shares.shape, bool)
-    rising = np.take_along_axis(shares, order, axis=1).cumsum(axis=1)
+        stationary = for_each_record(run, new_task, report)
+    order, result = np.argsort(stationary, axis=1), np.empty(stationary.shape, bool)
+    rising = np.take_along_axis(stationary, order, axis=1).cumsum(axis=1)
     np.put_along_axis(result, order, rising >= radius, axis=1)
     return result
 
 
-def _named(game: Game, joints: tuple[int, ...]) -> tuple[Profile, str]:
+def _named(game: Game, joints: tuple[int, ...]) -> tuple[PureProfile, str]:
     profile = tuple((s, *actions_in(j, game.n_actions)) for s, j in enumerate(joints) if j >= 0)
     moves = (f"{game.state_label(s)}→{labels_of(game).rounds[joints[s]]}" for s, *_ in profile)
     return profile, ", ".join(moves)

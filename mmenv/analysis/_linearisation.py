@@ -62,13 +62,16 @@ class Linearisation:
 
         The change of coordinates itself changes along the orbit.
         """
-        rates, chances = self._rates(vectors, lambda share: None), np.exp(vectors[:, self._own])
+        rates, probabilities = (
+            self._rates(vectors, lambda share: None),
+            np.exp(vectors[:, self._own]),
+        )
         same_row = self._row[:, None] == self._row
-        across = same_row * self.logits_of(rates)[:, :, None] * chances[:, None, :]
+        across = same_row * self.logits_of(rates)[:, :, None] * probabilities[:, None, :]
         return np.eye(self.size) * rates[:, None, self._own] - across
 
     def in_probabilities(self, vector: Array, similar: Array) -> Array:
-        """The Jacobian in the chances of all actions but the last, from the `similar` matrix."""
+        """The Jacobian in the probabilities of all but the last action, from a `similar` one."""
         own, last = np.exp(vector[self._own]), np.exp(vector[self._last])
         member = sparse.csr_array((np.ones(self.size), (self._row, np.arange(self.size))))
         same_row, diagonal = member.T @ member, sparse.diags_array

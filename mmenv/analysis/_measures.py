@@ -55,7 +55,7 @@ def approximation_error(
 ) -> Array:
     """The paper's error between two orbits: the mean over states of √(|x - x'|² + |y - y'|²).
 
-    The arguments are first-action chances with the state as the last axis, as `run.x[..., 0]`.
+    They are first-action probabilities with the state as the last axis, as `run.x[..., 0]`.
     """
     named = {"x": x, "y": y, "x_other": x_other, "y_other": y_other}
     x, y, x_other, y_other = arrays = [checks.floats(name, v) for name, v in named.items()]

@@ -1,4 +1,4 @@
-"""The equilibria of a small game among strategies that leave nothing to chance."""
+"""The equilibria of a small game among strategies that are deterministic."""
 
 import math
 from contextlib import suppress

@@ -12,7 +12,7 @@ import numpy as np
 
 from mmenv._model.game import Game
 from mmenv._model.payoffs import scales
-from mmenv._model.players import per_player, taking_one_list
+from mmenv._model.players import per_player, second_and_number, taking_one_list
 from mmenv._model.strategies import Logits, as_profile
 from mmenv._runs.records import Records
 from mmenv._runs.run import Run, single_run
@@ -41,7 +41,7 @@ def jacobian(
 ) -> Array:
     """The Jacobian of the ODE, by fourth-order differences in the logits (error about 1e-11).
 
-    With `coordinates="probability"` the variables are the chances of all actions but the last.
+    With `coordinates="probability"` the variables are those of all actions but the last.
     That matrix is badly scaled near the boundary, where `eigenvalues` is still accurate.
     """
     checks.choice("coordinates", coordinates, COORDINATES)
@@ -93,16 +93,17 @@ def lyapunov_spectrum(
     An exponent that is zero in the limit shows as about log(t_end) / t_end.
     """
     linear = _decomposable(game)
-    if t_end is None:
-        y, t_end = None, y
-    t_end, vector = checks.positive("t_end", t_end), System(game).pack(x, y)
+    y, t_end = second_and_number(y, t_end)
+    t_end = checks.positive("t_end", t_end)
+    strategies = per_player(game, x, y)
+    vector = System(game).pack(strategies)
     if interval is None:
         interval = 4 / min(game.payoff_range, max(scale.spread for scale in scales(game)))
     interval = checks.positive("interval", interval, math.inf)
     n, nudge = math.ceil(t_end / interval), 1e-4
-    tables = [table[None] for table in as_profile(game, per_player(game, x, y))]
-    marks = np.array([0, t_end / n])
-    flow = Integration(Records(game, 1, 2), tables, Scheme(tolerance=1e-12), marks)
+    tables = [table[None] for table in as_profile(game, strategies)]
+    record_times = np.array([0, t_end / n])
+    flow = Integration(Records(game, 1, 2), tables, Scheme(tolerance=1e-12), record_times)
     flow.begin(slice(0, 1))
     basis, growth = np.eye(linear.size), np.zeros(linear.size)
     with reporting(progress, "the Lyapunov spectrum", unasked=True) as unthrottled:

@@ -1,4 +1,4 @@
-"""The appendix's formulas for two actions and memory 1, on vectors of first-action chances."""
+"""The appendix's formulas for two actions and memory 1, on the first action's probabilities."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from mmenv._model.game import Game
 from mmenv._model.payoffs import centred_payoffs
+from mmenv._model.players import second_and_number
 from mmenv._model.strategies import Strategy
 from mmenv._model.two_actions import first_action_vectors
 from mmenv._support import checks
@@ -33,8 +34,7 @@ def two_action_step(
 
     With the exact gradient, the default, it is a step of `MMGA`.
     """
-    if lr is None:
-        y, lr = None, y
+    y, lr = second_and_number(y, lr)
     lr = checks.positive("lr", lr)
     gamma = None if gamma is None else checks.positive("gamma", gamma)
     x, y = first_action_vectors(game, x, y)

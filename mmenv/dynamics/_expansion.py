@@ -39,11 +39,11 @@ def approximation(game: Game, order: int) -> Callable[..., tuple[Array, Array]]:
     return approximate_field
 
 
-def expanded_field(U: Array, centre: Array, chances: Array, order: int) -> Array:
-    """The (2, 4) velocities of both players' first-action `chances`, expanded at `centre`."""
+def expanded_field(U: Array, centre: Array, probabilities: Array, order: int) -> Array:
+    """The (2, 4) velocities of both players' first-action `probabilities`, expanded at `centre`."""
     series = np.zeros((order + 1, 2, 4, 2))  # power, player, state, action
     series[0] = np.stack([centre, 1 - centre], axis=-1)
-    series[1] = (chances - centre)[..., None] * [1, -1]
+    series[1] = (probabilities - centre)[..., None] * [1, -1]
     x, y = series[:, 0], series[:, 1]
     P = _product(x[..., :, None], y[..., None, :]).reshape(-1, 4, 4)
     p, h = np.zeros((2, order + 1, 4))

@@ -56,14 +56,14 @@ class Scheme:
 
 
 class Integration:
-    """Orbits from the start `tables`, which have a run axis, recorded at the times `marks`."""
+    """Orbits from the start `tables`, which have a run axis, with records at `record_times`."""
 
     def __init__(
         self,
         records: Records,
         tables: Sequence[Array],
         scheme: Scheme,
-        marks: Array,
+        record_times: Array,
         lanes: int = 1,
     ) -> None:
         game, (weights, estimators) = records.game, _tableau(scheme.method)
@@ -86,7 +86,7 @@ class Integration:
             estimators=estimators,
             speed=game.payoff_range,
             tolerance=float(scheme.tolerance if adaptive else 0),
-            marks=marks,
+            record_times=record_times,
             halt=records.halt,
             logs=logs,
             possible=possible,
@@ -113,7 +113,7 @@ class Integration:
     def done(self) -> float:
         """How many runs' worth of the work is done."""
         times = by_run(self.state.time)[: self._runs.stop - self._runs.start]
-        return float(times.sum() / self.state.marks[-1])
+        return float(times.sum() / self.state.record_times[-1])
 
     def run(self, tick: Tick) -> None:
         """Integrate, and say in the records why each run stopped."""
@@ -142,7 +142,7 @@ class Integration:
     def record_ends(self) -> None:
         """Record where the runs that stopped between two records are."""
         stepper = self.state
-        if (self._records.count[self._runs] < len(stepper.marks)).any():
+        if (self._records.count[self._runs] < len(stepper.record_times)).any():
             logs = np.where(by_run(stepper.possible), by_run(stepper.logs), -np.inf)
             parts = split_vectors(self._records.game, logs)
             for table, part in zip(map(by_run, self._tables), parts, strict=True):
@@ -172,9 +172,9 @@ def integrate_all(
 ) -> Run:
     """The orbits from `tables`, which have a run axis. Without `threads` it is a single `Run`."""
     records = Records(game, len(tables[0]), checks.integer("samples", samples, 2))
-    marks = np.linspace(0, checks.positive("t_end", t_end), int(samples))
-    new_block = partial(Integration, records, tables, scheme, marks)
+    record_times = np.linspace(0, checks.positive("t_end", t_end), int(samples))
+    new_block = partial(Integration, records, tables, scheme, record_times)
     with reporting(progress, "the ODE") as report:
         run_blocks(records, new_block, report, threads or 1, lanes_for(game) > 1)
     settings = {**scheme.settings(), "t_end": float(t_end)}
-    return records.result(marks, 1.0, None, settings, single=threads is None)
+    return records.result(record_times, 1.0, None, settings, single=threads is None)

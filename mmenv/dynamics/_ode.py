@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmenv._model.game import Game
-from mmenv._model.players import per_player, taking_one_list
+from mmenv._model.players import per_player, second_and_number, taking_one_list
 from mmenv._model.strategies import Logits, Strategy, as_profile, strategy_name
 from mmenv._model.tables import LOG_LIMIT, log_softmax, split_vectors, to_logs
 from mmenv._runs.run import Run
@@ -71,8 +71,7 @@ def integrate(
         Interrupted: On Ctrl-C. Its `result` is the run so far.
     """
     check_solvable(game)
-    if t_end is None:
-        y, t_end = None, y
+    y, t_end = second_and_number(y, t_end)
     tables = [table[None] for table in as_profile(game, per_player(game, x, y))]
     return integrate_all(
         game, tables, t_end, samples, Scheme(method, tolerance, dt), None, progress

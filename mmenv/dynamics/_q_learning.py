@@ -125,12 +125,16 @@ class _Learners:
 
     def field(self, values: Sequence[Array]) -> list[Array]:
         game, logs, result = self._game, self.logs(values), []
-        shares = evaluate(game, [Logits(own) for own in logs]).stationary
-        chances = [played(game, seat, np.exp(own)) for seat, own in enumerate(logs)]
+        stationary = evaluate(game, [Logits(own) for own in logs]).stationary
+        probabilities = [played(game, seat, np.exp(own)) for seat, own in enumerate(logs)]
         for seat, (q, rows) in enumerate(zip(values, self._rows, strict=True)):
             later = self.discounts[seat] * self._successors.expected(q.max(axis=1)[rows])
             others = joint_probabilities(
-                [*chances[:seat], np.ones_like(chances[seat]), *chances[seat + 1 :]]
+                [
+                    *probabilities[:seat],
+                    np.ones_like(probabilities[seat]),
+                    *probabilities[seat + 1 :],
+                ]
             )
             weighted = (others * (self._rewards[seat] + later)).reshape(-1, *game.n_actions)
             by_played = (
@@ -139,6 +143,6 @@ class _Learners:
             slope, floor = execution(game, seat)
             by_meant = slope * by_played + floor * by_played.sum(axis=1, keepdims=True)
             moves = np.zeros(q.shape)
-            np.add.at(moves, rows, shares[:, None] * (by_meant - q[rows]))
+            np.add.at(moves, rows, stationary[:, None] * (by_meant - q[rows]))
             result.append(np.exp(logs[seat]) * moves)
         return result

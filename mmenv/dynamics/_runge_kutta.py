@@ -5,10 +5,10 @@ Each run has its own time and step size. A step is shortened to land on the time
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 from mmenv._jit import (
     BoundKernel,
+    LaneFloat,
     Shared,
     Struct,
     anywhere,
@@ -45,7 +45,7 @@ class Stepper(Struct):
     estimators: Array  # the weights of DOP853's two error estimates
     speed: float  # the range of the payoffs
     tolerance: float  # or 0 for a fixed step
-    marks: Shared
+    record_times: Shared
     halt: Shared
     logs: Array  # all tables, flat
     possible: Array  # 0 where a probability is exactly 0
@@ -108,13 +108,13 @@ def _record_arrivals(stepper: Stepper) -> None:
         invoke(stepper.record)
         for lane in range(recorder.runs[1]):
             count = recorder.count[recorder.runs[0] + lane]
-            if count == len(stepper.marks):
+            if count == len(stepper.record_times):
                 status[0] = with_lane(status[0], lane, DONE)
             else:
-                target[0] = with_lane(target[0], lane, stepper.marks[count])
+                target[0] = with_lane(target[0], lane, stepper.record_times[count])
 
 
-def _try_step(stepper: Stepper, h: Any) -> Any:
+def _try_step(stepper: Stepper, h: LaneFloat) -> LaneFloat:
     """Leave the step's end in `trial`, and return its error over the tolerance."""
     logs, slopes, trial = stepper.logs, stepper.slopes, stepper.trial
     wild = where(h > 0, 0.0, 1.0)
@@ -136,7 +136,7 @@ def _try_step(stepper: Stepper, h: Any) -> Any:
     return where(wild == 0, _error(stepper, h), math.inf)
 
 
-def _error(stepper: Stepper, h: Any) -> Any:
+def _error(stepper: Stepper, h: LaneFloat) -> LaneFloat:
     """DOP853's blend of its two estimates (Hairer, Nørsett and Wanner, 1993, II.10)."""
     fifth = third = 0 * h
     if stepper.tolerance > 0:

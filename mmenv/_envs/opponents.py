@@ -10,7 +10,7 @@ from mmenv._model.game import Game, transitions_of
 from mmenv._model.joint_actions import joint_of, others_part
 from mmenv._model.needs import Needs, needs_of
 from mmenv._model.payoffs import stage_payoffs
-from mmenv._model.players import others_of
+from mmenv._model.players import one_or_list, others_of
 from mmenv._model.strategies import Strategy, as_table
 from mmenv._model.tables import to_probabilities
 from mmenv._support import checks
@@ -67,7 +67,7 @@ class _Opponent:
         return (draws[:, None] >= rows.cumsum(axis=1)).sum(axis=1)
 
 
-class Opposition:
+class Opponents:
     """All who play against `seat` in one game: copies of one agent, or of a list of them.
 
     An agent that reads strategies is shown the one last revealed for that seat. Until one is, it is
@@ -88,8 +88,7 @@ class Opposition:
     @property
     def agent(self) -> Any:
         """The opponent as it now is, or a list if there are several."""
-        agents = [member.agent for member in self._members]
-        return agents if len(agents) > 1 else agents[0]
+        return one_or_list([member.agent for member in self._members])
 
     def reset(self, seed: int | None) -> None:
         """Go back to the agents' starts."""
@@ -120,7 +119,7 @@ class Opposition:
         for reader in self._readers if self._stale else ():
             seen = [member.as_seen() for member in self._members if member is not reader]
             seen.insert(self._seat - (reader.seat < self._seat), self._shown())
-            reader.agent.watch(seen if len(seen) > 1 else seen[0])
+            reader.agent.watch(one_or_list(seen))
         self._stale = self._revealed is None or len(self._members) > 1
         return [member.act(state) for member in self._members]
 

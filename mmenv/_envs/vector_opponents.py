@@ -6,41 +6,41 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._envs.opponent import Opposition
+from mmenv._envs.opponents import Opponents
 from mmenv._envs.settings import PLAYERS, checked_action
 from mmenv._model.game import Game, table_shapes
 from mmenv._support import checks
 from mmenv._support.checks import Array
 
 
-class Oppositions:
-    """An `Opposition` to `seat` in each of many games. Those that only draw from tables are one."""
+class VectorOpponents:
+    """The `Opponents` of `seat` in many games. Those that only draw from tables are shared."""
 
     def __init__(self, agents: Any, game: Game, seat: int, n_games: int) -> None:
-        first = Opposition(agents, game, seat)
+        first = Opponents(agents, game, seat)
         self._seats = [(i, n) for i, n in enumerate(game.n_actions) if i != seat]
         self._shared = first if first.shareable else None
-        self._own: dict[int, Opposition] = {}
+        self._own: dict[int, Opponents] = {}
         if not first.shareable:
             shapes = table_shapes(game)
             each = sum(500 + 16 * shapes[i][0] * n for i, n in self._seats)
             checks.fits(f"{n_games:,} opponents", n_games * each, "use fewer games")
-            self._own = {i: Opposition(agents, game, seat) if i else first for i in range(n_games)}
+            self._own = {i: Opponents(agents, game, seat) if i else first for i in range(n_games)}
 
-    def all(self) -> list[Opposition]:
-        """The shared opposition, or else each game's."""
+    def all(self) -> list[Opponents]:
+        """The shared opponents, or else each game's."""
         return [self._shared] if self._shared else list(self._own.values())
 
-    def of(self, game: int) -> Opposition:
-        """The opposition in one game."""
+    def of(self, game: int) -> Opponents:
+        """The opponents in one game."""
         return self._own.get(game) or self.all()[0]
 
     def seed_all(self, seed: int, others: np.random.Generator) -> None:
         """Restore them all: the first with `seed`, and the rest with seeds from `others`."""
         if self._shared:
             self._own.clear()
-        for i, opposition in enumerate(self.all()):
-            opposition.reset(int(others.integers(2**63)) if i else seed)
+        for i, opponents in enumerate(self.all()):
+            opponents.reset(int(others.integers(2**63)) if i else seed)
 
     def begin(self, which: Array, seeds: Mapping[int, int]) -> None:
         """Begin an episode of the games in the mask `which`. Those with `seeds` are restored."""
@@ -48,9 +48,9 @@ class Oppositions:
             if i not in self._own:
                 self._own[i] = copy.deepcopy(self.of(i))
             self._own[i].reset(seed)
-        for i, opposition in self._own.items():
+        for i, opponents in self._own.items():
             if which[i]:
-                opposition.begin_episode()
+                opponents.begin_episode()
 
     def act(self, states: Array, resting: Array | None) -> list[Array]:
         """Each opponent's action in each game. Those of a game that is `resting` mean nothing."""
@@ -58,8 +58,8 @@ class Oppositions:
             actions = self._shared.act_in_all(states)
         else:
             actions = [np.zeros(len(states), int) for _ in self._seats]
-        for i, opposition in self._active(resting):
-            chosen = opposition.act(int(states[i]))
+        for i, opponents in self._active(resting):
+            chosen = opponents.act(int(states[i]))
             for own, (seat, n), action in zip(actions, self._seats, chosen, strict=True):
                 own[i] = checked_action(PLAYERS[seat], action, n)
         return actions
@@ -68,9 +68,9 @@ class Oppositions:
         self, states: Array, meant: Sequence[Array], played: Array, after: Array, resting: Any
     ) -> None:
         """Let each learn from the round that was played in `states`."""
-        for i, opposition in self._active(resting):
+        for i, opponents in self._active(resting):
             choices = [int(own[i]) for own in meant]
-            opposition.learn(int(states[i]), choices, played[:, i].tolist(), int(after[i]))
+            opponents.learn(int(states[i]), choices, played[:, i].tolist(), int(after[i]))
 
-    def _active(self, resting: Array | None) -> list[tuple[int, Opposition]]:
+    def _active(self, resting: Array | None) -> list[tuple[int, Opponents]]:
         return [item for item in self._own.items() if resting is None or not resting[item[0]]]

@@ -6,17 +6,19 @@ same values as drawing them one by one.
 
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
 from mmenv._model.game import Game
-from mmenv._support.checks import Array
+from mmenv._support.checks import Array, Indices
 from mmenv._support.streams import stream
 
+STARTS, EXECUTION_ERRORS, ENDS, BRANCHES = range(2, 6)
+"""The ids of the streams. A seed keeps its draws, so they never change."""
 
-class Chance:
-    """The starts, execution errors and ends of one environment, from its `stream(stream_id)`."""
+
+class EnvironmentGenerator:
+    """The random choices of one environment, from `stream(stream_id)`."""
 
     def __init__(self, game: Game, stream: Callable[[int], np.random.Generator]) -> None:
         self._game, self._stream = game, stream
@@ -30,15 +32,15 @@ class Chance:
             return np.full(n, initial)
         return self._starts.choice(len(initial), size=n, p=initial)
 
-    def slips(self, n: int) -> Array:
+    def execution_errors(self, n: int) -> Array:
         """(n, players): how many places each player's action is moved on. 0 is no error."""
-        draws = self._slips.random((n, self._game.n_players))
+        draws = self._execution_errors.random((n, self._game.n_players))
         errors, others = np.array(self._game.errors), np.array(self._game.n_actions) - 1
         places = np.floor(np.minimum(draws, errors) / np.where(errors > 0, errors, 1) * others) + 1
         return np.where(draws < errors, np.minimum(places, others), 0).astype(np.int64)
 
     def ends(self, n: int) -> Array:
-        """For `n` rounds, whether each is the last of a game that goes on with chance δ."""
+        """For `n` rounds, whether each is the last of a game that goes on with probability δ."""
         return self._ends.random(n) >= self._game.discount
 
     def branches(self, n: int) -> Array:
@@ -47,51 +49,53 @@ class Chance:
 
     @cached_property
     def _starts(self) -> np.random.Generator:
-        return self._stream(2)
+        return self._stream(STARTS)
 
     @cached_property
-    def _slips(self) -> np.random.Generator:
-        return self._stream(3)
+    def _execution_errors(self) -> np.random.Generator:
+        return self._stream(EXECUTION_ERRORS)
 
     @cached_property
     def _ends(self) -> np.random.Generator:
-        return self._stream(4)
+        return self._stream(ENDS)
 
     @cached_property
     def _branches(self) -> np.random.Generator:
-        return self._stream(5)
+        return self._stream(BRANCHES)
 
 
-def seeded_chance(game: Game, seed: int | None) -> Chance:
-    """The chance of an environment with this `seed`."""
-    return Chance(game, partial(stream, seed))
+def seeded_generator(game: Game, seed: int | None) -> EnvironmentGenerator:
+    """The generator of an environment with this `seed`."""
+    return EnvironmentGenerator(game, partial(stream, seed))
 
 
-class Chances:
-    """The chance of many games. They share streams, apart from those that have their `own`."""
+class BatchGenerator:
+    """The generators of many games. They share streams, apart from those that have their `own`."""
 
     def __init__(self, game: Game, n_games: int, seed: int | None) -> None:
-        self._n_games, self._shared = n_games, seeded_chance(game, seed)
-        self.own: dict[int, Chance] = {}
+        self._n_games, self._shared = n_games, seeded_generator(game, seed)
+        self.own: dict[int, EnvironmentGenerator] = {}
 
     def starts(self, which: Array) -> Array:
         """An initial state for each game in the mask `which`."""
         shared, states = which.copy(), np.zeros(self._n_games, np.int64)
-        for i, chance in self.own.items():
-            states[i], shared[i] = chance.starts(1)[0] if which[i] else 0, False
+        for i, generator in self.own.items():
+            states[i], shared[i] = generator.starts(1)[0] if which[i] else 0, False
         states[shared] = self._shared.starts(int(shared.sum()))
         return states[which]
 
-    def draw(self, kind: Callable[[Chance, int], Array], resting: Array | None) -> Array:
-        """A method of `Chance`, such as `ends`, for a round of every game that is not `resting`."""
+    def draw(
+        self, kind: Callable[[EnvironmentGenerator, int], Array], resting: Array | None
+    ) -> Array:
+        """A method of `EnvironmentGenerator`, such as `ends`, for a round of every game that is not `resting`."""
         drawn = kind(self._shared, self._n_games)
-        for i, chance in self.own.items():
+        for i, generator in self.own.items():
             if resting is None or not resting[i]:
-                drawn[i] = kind(chance, 1)[0]
+                drawn[i] = kind(generator, 1)[0]
         return drawn
 
 
-def slipped(action: Any, slip: Any, n_actions: int) -> Any:
-    """The action played when `action` is meant."""
-    moved = action + slip
+def executed(action: Indices, error: Indices, n_actions: int) -> Indices:
+    """The action that is played when `action` is meant, and `error` moves it on."""
+    moved = action + error
     return moved - moved // n_actions * n_actions
