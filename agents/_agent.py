@@ -1,5 +1,7 @@
 """What every agent is."""
 
+from __future__ import annotations
+
 import copy
 import inspect
 import os
@@ -40,6 +42,15 @@ class Agent:
             only what the environment shows.
         lr: The learning rate, if there is one. It turns steps into time.
         game, seat, seed, rng, steps: Set by `reset`. `rng` is the agent's seeded generator.
+
+    >>> from mmenv import Game
+    >>> from mmenv.agents import Agent, Always
+    >>> from mmenv.experiments import play
+    >>> class Imitator(Agent):
+    ...     def learn(self, observation, action, reward, next_observation, info):
+    ...         self.strategy = [1 - info["opponent_action"], info["opponent_action"]]
+    >>> play(Game.named("prisoners-dilemma"), Imitator(), Always("D"), steps=1).payoffs[-1]
+    array([1., 1.])
     """
 
     __module__ = "mmenv.agents"
@@ -60,9 +71,13 @@ class Agent:
     def reset(
         self, game: Game, seat: int, seed: int | None = None, steps: int | None = None
     ) -> None:
-        """Forget everything, and take `seat` (0 for X, 1 for Y, ...) for `steps` rounds, if known.
+        """Forget everything, and take a seat in a game.
 
-        The seats get different random numbers from one `seed`.
+        Args:
+            game: The game.
+            seat: 0 for X, 1 for Y, and so on.
+            seed: Fixes `rng`. The seats get different random numbers from one seed.
+            steps: The number of rounds that will be played, if it is known.
         """
         self.game, self.seat, self.seed = (
             checked_game(game),
@@ -100,23 +115,40 @@ class Agent:
     def watch(self, opponent: OtherPlayers) -> None:
         """Read the opponent's strategy, before any player learns from the round.
 
-        `opponent` is an agent or a table. With more players, it is a list of the others.
+        Args:
+            opponent: An agent or a strategy. With more players, a list of the others.
         """
 
-    def act(self, observation: Any) -> int:
-        """Draw an action from the strategy."""
+    def act(self, observation: int) -> int:
+        """Choose an action. By default it is drawn from `strategy`.
+
+        Args:
+            observation: The row of the strategy that applies now.
+
+        Returns:
+            The index of the action.
+        """
         probabilities = self._probabilities(self._row("observation", observation))
         return bisect_right(list(accumulate(probabilities[:-1])), self.rng.random())
 
     def learn(
         self,
-        observation: Any,
+        observation: int,
         action: int,
         reward: float,
-        next_observation: Any,
-        info: Mapping[str, Any],
+        next_observation: int,
+        info: Mapping[str, int],
     ) -> None:
-        """Learn from one round. `info` is the environment's, for this player."""
+        """Learn from one round.
+
+        Args:
+            observation: The row that the agent acted in.
+            action: What `act` returned.
+            reward: The agent's payoff in the round.
+            next_observation: The row that the round led to.
+            info: The environment's info for this player: the index of the whole next "state", and
+                the "action" and "opponent_action" that were really played.
+        """
 
     def close(self) -> None:
         """Release what the match needed. `play` always calls it."""
@@ -183,7 +215,7 @@ class Agent:
     def _probabilities(self, row: int) -> list[float]:
         return list(self.strategy[row])
 
-    def _row(self, name: str, observation: Any) -> int:
+    def _row(self, name: str, observation: int) -> int:
         self._require_seat()
         return checks.integer(name, observation, 0, self.game.n_rows[self.seat] - 1)
 

@@ -1,5 +1,7 @@
 """A learner that converges in zero-sum games with memory."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 
@@ -48,6 +50,10 @@ class AnchoredMMGA(Learner):
 
     Args:
         strategy: The strategy to start from. By default each row is drawn uniformly at random.
+        lr: The learning rate.
+        pull: The strength of the pull towards the anchor, from 0 to 1 / lr.
+        period: The steps between two moves of the anchor.
+        descent: How fast the bound on the anchor's log-probabilities falls.
     """
 
     __module__ = "mmenv.agents"

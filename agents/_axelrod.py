@@ -5,10 +5,12 @@ to the payoffs. So it is put through every recent history, with a generator that
 outcomes of each coin.
 """
 
+from __future__ import annotations
+
 import inspect
 from collections.abc import Callable, Sequence
 from itertools import product
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,19 +21,22 @@ from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv.agents._classics import Classic
 
+AxelrodPlayer: TypeAlias = Any
+"""An `axelrod.Player`, or its class. The library is optional, so it is not imported for this."""
 History = Sequence[tuple[int, int]]
 """(own action, opponent's action) for each round, oldest first."""
 
 
 class FromAxelrod(Classic):
-    """A player of the Axelrod library that remembers at most two rounds, its class, or its vector.
+    """A player of the Axelrod library that remembers at most two rounds.
 
-    A player plays as it would in an Axelrod match with the game's payoffs, but for its opening
-    moves. One whose choice depends on more than those rounds is refused.
+    It plays as it would in an Axelrod match with the game's payoffs, but for its opening moves. One
+    whose choice depends on more than those rounds is refused.
 
-    A four-vector is the probability to cooperate after CC, CD, DC and DD, own action first. A
-    sixteen-vector counts through (own older, own newer, opponent's older, opponent's newer), with
-    C before D and the last changing fastest.
+    Args:
+        vector: The player, its class, or its probabilities of cooperating. Four are those after CC,
+            CD, DC and DD, own action first. Sixteen count through (own older, own newer, opponent's
+            older, opponent's newer), with C before D and the last changing fastest.
     """
 
     __module__ = "mmenv.agents"
@@ -39,7 +44,7 @@ class FromAxelrod(Classic):
     _player: Any = None
     _two_players = True
 
-    def __init__(self, vector: Any) -> None:
+    def __init__(self, vector: AxelrodPlayer | ArrayLike) -> None:
         super().__init__()
         if hasattr(vector, "classifier") and hasattr(vector, "strategy"):
             self._player = vector() if inspect.isclass(vector) else vector
@@ -138,7 +143,7 @@ class _Coins:
         self.probabilities.append(float(p))
         return self._actions[next(self._outcomes, 0)]
 
-    def random(self) -> "_Uniform":
+    def random(self) -> _Uniform:
         return _Uniform(lambda p: self.random_choice(p) == self._actions[0])
 
     def random_flip(self, action: Any, threshold: float) -> Any:

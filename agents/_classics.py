@@ -7,6 +7,8 @@ game's initial state, so pass `initial="CC"` to the game for the usual friendly 
 Several opponents count as one, who defects if any of them does.
 """
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -93,7 +95,11 @@ class Classic(TableAgent):
 
 
 class Always(Classic):
-    """Always plays `action`, an index or a name: ALL C and ALL D in Axelrod (1984)."""
+    """Always plays one action: ALL C and ALL D in Axelrod (1984).
+
+    Args:
+        action: Its index or its name.
+    """
 
     __module__ = "mmenv.agents"
 
@@ -145,9 +151,11 @@ class TitForTat(Classic):
 
 
 class GenerousTitForTat(Classic):
-    """Tit-for-tat that forgives with the probability `generosity` (Nowak and Sigmund, 1992).
+    """Tit-for-tat that sometimes forgives (Nowak and Sigmund, 1992).
 
-    The default is their `min(1 - (T - R) / (R - S), (R - P) / (T - P))`, for a prisoner's dilemma.
+    Args:
+        generosity: The probability of cooperating after a defection. In a prisoner's dilemma the
+            default is their `min(1 - (T - R) / (R - S), (R - P) / (T - P))`.
     """
 
     __module__ = "mmenv.agents"
@@ -202,9 +210,10 @@ class Grim(Classic):
 
 
 class AllOrNone(Classic):
-    """Cooperates if all acted alike in each of the last `rounds` (Hilbe and others, 2017).
+    """Cooperates if all acted alike in each of the last rounds (Hilbe and others, 2017).
 
-    The default is every round that it remembers.
+    Args:
+        rounds: How many rounds count. The default is every round that it remembers.
     """
 
     __module__ = "mmenv.agents"
@@ -222,9 +231,13 @@ class AllOrNone(Classic):
 class ZeroDeterminant(Classic):
     """Enforces `other - baseline = slope * (own - baseline)` (Press and Dyson, 2012).
 
-    `own` and `other` are the long-run payoffs, without errors or a discount. In the prisoner's
-    dilemma a baseline of P extorts, one of R is generous, and slope 0 fixes the other's payoff.
-    `phi` scales the strategy; the default is half the largest that gives probabilities.
+    `own` and `other` are the long-run payoffs, without errors or a discount.
+
+    Args:
+        slope: That of the line. 0 fixes the other's payoff.
+        baseline: The payoff at which both earn alike. In the prisoner's dilemma P extorts, and R is
+            generous.
+        phi: Scales the strategy. The default changes no probability by more than a half.
     """
 
     __module__ = "mmenv.agents"

@@ -4,6 +4,8 @@ The functions here stand between the loop's `Seat` and the agent's own methods. 
 with those, by `mmenv._jit.objects`.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
@@ -42,6 +44,13 @@ def compiled(kind: Kind) -> Kind:
 
     Returns:
         The same class, which `play(..., compiled=False)` still runs as Python.
+
+    >>> from mmenv.agents import Agent, compiled
+    >>> @compiled
+    ... class Copycat(Agent):
+    ...     def learn(self, observation, action, reward, next_observation, info):
+    ...         self.strategy[observation] = 0
+    ...         self.strategy[observation, info["opponent_action"]] = 1
     """
     if not (isinstance(kind, type) and issubclass(kind, Agent)):
         raise InputError(f"@compiled is given {shown(kind)}; put it above a subclass of Agent")

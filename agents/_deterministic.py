@@ -1,5 +1,7 @@
 """The deterministic limit of temporal-difference learning."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 
@@ -30,7 +32,9 @@ class DeterministicTD(Learner):
 
     Args:
         strategy: The strategy to start from. By default each row is drawn uniformly at random.
+        lr: The learning rate. For "sarsa" it is at most 1.
         beta: The intensity of choice, 1 over the temperature.
+        rule: "actor-critic" or "sarsa".
     """
 
     __module__ = "mmenv.agents"

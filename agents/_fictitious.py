@@ -1,5 +1,7 @@
 """Fictitious play."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import Any

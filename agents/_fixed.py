@@ -1,12 +1,18 @@
 """An agent that does not learn."""
 
+from __future__ import annotations
+
 from mmenv._model.strategies import Strategy
 from mmenv._support.errors import InputError
 from mmenv.agents._agent import TableAgent
 
 
 class Fixed(TableAgent):
-    """Plays `strategy` for ever. Its states have X's action first, in any seat."""
+    """Plays one strategy for ever.
+
+    Args:
+        strategy: That strategy. Its states have X's action first, in any seat.
+    """
 
     __module__ = "mmenv.agents"
 

@@ -3,6 +3,8 @@
 `learn` and the compiled loop fill in the same `Seat` and call the same kernel.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -118,7 +120,7 @@ class Learner(TableAgent):
         return super()._first_table(game, seat, rng)
 
     def _remember(
-        self, observation: Any, action: int, reward: float, next_observation: Any, info: Any
+        self, observation: int, action: int, reward: float, next_observation: int, info: Any
     ) -> None:
         try:
             state, reply = info["state"], info["opponent_action"]

@@ -1,8 +1,9 @@
 """Learning with opponent-learning awareness, with exact derivatives."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
 from mmenv._support.interrupts import pressed
-from mmenv.agents._agent import TableAgent, opponent_tables, unwatched
+from mmenv.agents._agent import OtherPlayers, TableAgent, opponent_tables, unwatched
 
 LONGEST_TIME = 1e8
 
@@ -37,6 +38,7 @@ class LOLA(TableAgent):
 
     Args:
         strategy: The strategy to start from. By default the logits are drawn at random.
+        lr: The learning rate.
         lookahead: The opponent's assumed learning rate. 0 gives plain gradient ascent.
     """
 
@@ -57,19 +59,18 @@ class LOLA(TableAgent):
         self._derivatives = _Derivatives(self.game, self.seat)
         self._others: dict[int, Array] = {}
 
-    def watch(self, opponent: Any) -> None:
-        """Read the opponent or its table, or a list of them, before any player learns."""
+    def watch(self, opponent: OtherPlayers) -> None:
         self._others = {i: to_probabilities(t) for i, t in opponent_tables(self, opponent).items()}
 
     def learn(
         self,
-        observation: Any,
+        observation: int,
         action: int,
         reward: float,
-        next_observation: Any,
-        info: Mapping[str, Any],
+        next_observation: int,
+        info: Mapping[str, int],
     ) -> None:
-        """Take a step. It does not depend on the round that was played."""
+        # The step does not depend on the round that was played.
         self._require_seat()
         if not self._others:
             raise unwatched(self)

@@ -1,5 +1,7 @@
 """Multi-memory gradient ascent: Algorithm 2."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 from mmenv._jit import (
@@ -44,6 +46,14 @@ class MMGA(Learner):
         information: "strategy" reads the opponent's table, as the paper does. "model" estimates
             that table from the opponent's actions, and otherwise works the same.
         window: About how many visits to a state the model remembers.
+
+    >>> from mmenv import Game
+    >>> from mmenv.experiments import play
+    >>> game = Game.named("prisoners-dilemma", memory=0)
+    >>> run = play(game, MMGA(0.9, lr=0.1), MMGA(0.9, lr=0.1), steps=1000)
+    >>> run.payoffs[[0, -1]].round(2)    # both learn to defect
+    array([[2.89, 2.89],
+           [1.  , 1.  ]])
     """
 
     __module__ = "mmenv.agents"

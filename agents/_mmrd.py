@@ -1,5 +1,7 @@
 """Multi-memory replicator dynamics: Algorithm 1."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 from mmenv._jit import (
@@ -42,6 +44,13 @@ class MMRD(Learner):
             "td" estimates π from the agent's own rewards, by average-reward TD learning.
         window: About how many visits to a state the model remembers.
         critic_lr: The learning rate of the "td" estimate. Keep it well above `lr`.
+
+    >>> from mmenv import Game
+    >>> from mmenv.experiments import play
+    >>> from mmenv.agents import Always
+    >>> game = Game.named("matching-pennies", memory=0)
+    >>> play(game, MMRD(0.5), Always("H"), steps=20_000, seed=0).x[-1].round(1)
+    array([[1., 0.]])
     """
 
     __module__ = "mmenv.agents"

@@ -1,6 +1,8 @@
 """Q-learning."""
 
-from typing import Any
+from __future__ import annotations
+
+from numpy.typing import ArrayLike
 
 from mmenv._jit import BoundKernel, sized_kernel
 from mmenv._model.starts import checked_initial_value
@@ -25,6 +27,14 @@ class QLearning(ValueLearner):
         discount: By default the game's, or 0.95 if the game has none.
         initial_value: Q at the start: a number, a row, a table, or "uniform" for what each action
             would earn for ever against opponents who play uniformly at random.
+
+    >>> from mmenv import Game
+    >>> from mmenv.experiments import play
+    >>> from mmenv.agents import Always
+    >>> learner = QLearning(discount=0)
+    >>> _ = play(Game.named("prisoners-dilemma", 0), learner, Always("C"), steps=5000, seed=0)
+    >>> learner.q_values.round(2)
+    array([[3., 5.]])
     """
 
     __module__ = "mmenv.agents"
@@ -37,7 +47,7 @@ class QLearning(ValueLearner):
         epsilon_decay: float = 0.0,
         temperature: float | None = None,
         discount: float | None = None,
-        initial_value: Any = 0.0,
+        initial_value: ArrayLike = 0.0,
     ) -> None:
         super().__init__()
         self.lr = checks.positive("lr", lr, 1)

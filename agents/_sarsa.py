@@ -23,11 +23,14 @@ from mmenv.agents._seat import ACTION, NEXT_ROW, ROW
 
 
 class SARSA(QLearning):
-    """On-policy TD control (Rummery and Niranjan, 1994), with the arguments of `QLearning`.
+    """On-policy TD control (Rummery and Niranjan, 1994).
 
         Q[s, a] += lr * (reward + discount * Q[s', a'] - Q[s, a])
 
     The update waits a round for a'. If the game restarts meanwhile, a' is averaged over instead.
+
+    Args:
+        lr, epsilon, epsilon_decay, temperature, discount, initial_value: As for `QLearning`.
     """
 
     __module__ = "mmenv.agents"

@@ -4,6 +4,8 @@ SB3 wants to own the loop. So its stock `learn()` runs in a thread, on an enviro
 each action over and waits for the outcome. Only one thread is ever active.
 """
 
+from __future__ import annotations
+
 import threading
 from collections.abc import Mapping
 from typing import Any
@@ -97,20 +99,20 @@ class SB3(Agent):
     def strategy(self, strategy: Strategy) -> None:
         raise InputError("the strategy of an SB3 agent is its model's; it cannot be set")
 
-    def act(self, observation: Any) -> int:
-        """Let the model go on until it chooses an action."""
+    def act(self, observation: int) -> int:
+        # Let the model go on until it chooses an action.
         action = self._resume(self._row("observation", observation)) if self._training else None
         return super().act(observation) if action is None else action
 
     def learn(
         self,
-        observation: Any,
+        observation: int,
         action: int,
         reward: float,
-        next_observation: Any,
-        info: Mapping[str, Any],
+        next_observation: int,
+        info: Mapping[str, int],
     ) -> None:
-        """Keep the outcome until the next `act` shows whether the game went on from it."""
+        # Keep the outcome until the next `act` shows whether the game went on from it.
         self._outcome = reward, self._row("next_observation", next_observation)
         self._rounds += 1
         if self._training and self._rounds == self.steps:

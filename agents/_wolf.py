@@ -1,5 +1,7 @@
 """WoLF policy hill climbing."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 from mmenv._jit import (
@@ -26,9 +28,15 @@ from mmenv.agents._seat import ROW
 class WoLFPHC(QLearning):
     """Win or learn fast, policy hill climbing (Bowling and Veloso, 2002).
 
-    It learns Q as `QLearning` does, with the same `lr`, `epsilon` and `discount`. Its policy climbs
-    towards the greedy action by `winning` a visit while it beats its own past average under Q, and
-    by `losing` otherwise. The strategy is that policy with ε of uniform exploration.
+    It learns Q as `QLearning` does, and at each visit to a state its policy climbs towards the
+    greedy action. It is *winning* there while the policy beats its own past average under Q.
+
+    Args:
+        lr: The step size of Q.
+        winning: How much probability moves at a visit while it is winning.
+        losing: How much moves otherwise.
+        epsilon: The strategy is the policy with this probability of a uniformly random action.
+        discount: By default the game's, or 0.95 if the game has none.
     """
 
     __module__ = "mmenv.agents"

@@ -3,6 +3,7 @@ from . import analysis as analysis
 from . import dynamics as dynamics
 from . import experiments as experiments
 from . import plots as plots
+from . import typing as typing
 from ._envs.aec import env as env
 from ._envs.batched import batched_env as batched_env
 from ._envs.parallel import parallel_env as parallel_env

@@ -1,5 +1,7 @@
 """Many runs at once."""
 
+from __future__ import annotations
+
 import copy
 import threading
 from collections.abc import Sequence
@@ -12,7 +14,7 @@ from mmenv._jit import zeros
 from mmenv._model.game import Game, table_shapes
 from mmenv._model.needs import Code, needs_of
 from mmenv._model.players import batches_per_player
-from mmenv._model.strategies import as_tables, batch_name
+from mmenv._model.strategies import Batch, as_tables, batch_name
 from mmenv._runs.blocks import run_blocks
 from mmenv._runs.records import Records, check_room
 from mmenv._runs.run import Run
@@ -57,8 +59,8 @@ def ensemble(
     game: Game,
     agent_x: Agent | Sequence[Agent] | None = None,
     agent_y: Agent | None = None,
-    xs: Any = None,
-    ys: Any = None,
+    xs: Batch | Sequence[Batch | None] | None = None,
+    ys: Batch | None = None,
     steps: int | None = None,
     seed: int | Sequence[int] | None = None,
     samples: int = 101,
@@ -77,16 +79,32 @@ def ensemble(
     with its start and with the seed `result.seed[i]`, whatever the other runs and the threads.
 
     Args:
+        game: The game.
         agent_x, agent_y: Patterns for the players, or one list of them. They are not changed.
         xs, ys: A starting strategy for each run. By default each agent makes its own, and the
             ODE draws one as `MMGA` does. `xs` may also list those of each player, or None.
+        steps: The number of rounds of each run.
         seed: One from which every run's is derived, or a list with one for each run.
+        samples: The number of evenly spaced records of each run, the first and last included.
         runs: The number of runs, if `xs`, `ys` and `seed` do not give it.
+        t_end: In place of agents and `steps`, the time up to which the ODE is followed.
         until_stable: As for `play`. Each run ends by itself.
+        threads: The default is one for each core.
+        progress: True for a bar, or a function to call now and then with the share that is done.
         options: For the ODE, `integrate`'s `method`, `tolerance` and `dt`.
+
+    Returns:
+        One `Run` whose arrays have an axis for the runs in front, so `x` has shape
+        (runs, samples, rows, actions). `result[i]` is run i.
 
     Raises:
         Interrupted: On Ctrl-C. Its `result` has the runs that were begun.
+
+    >>> from mmenv import Game
+    >>> from mmenv.agents import MMGA
+    >>> runs = ensemble(Game.named("stag-hunt"), MMGA(), MMGA(), steps=100, runs=8, seed=0)
+    >>> runs.payoffs.shape
+    (8, 101, 2)
     """
     check_solvable(game)
     given = _given_starts(game, xs, ys)

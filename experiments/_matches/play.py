@@ -1,5 +1,7 @@
 """One match of agents."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -36,7 +38,7 @@ from mmenv.experiments._matches.stepwise import play_stepwise
 def play(
     game: Game,
     agent_x: Agent | Sequence[Agent],
-    agent_y: Any = None,
+    agent_y: Agent | int | None = None,
     steps: int | None = None,
     seed: int | None = None,
     samples: int = 1001,
@@ -51,6 +53,10 @@ def play(
     learning rate that any has, or the step itself if none has one.
 
     Args:
+        game: The game.
+        agent_x, agent_y: The agents of X and Y. Or `agent_x` is a list with one for each player,
+            and the arguments after it move up a place.
+        steps: The number of rounds.
         seed: Fixes the whole run. By default one is drawn, and kept as `run.seed`.
         samples: The number of evenly spaced records, the first and last included. There is at
             most one for each step.
@@ -61,8 +67,18 @@ def play(
             agents the same run; for your own, see `agents.compiled`.
         progress: True for a bar, or a function to call now and then with the share that is done.
 
+    Returns:
+        The records. `x` and `y` have shape (samples, rows, actions), and `payoffs`, which are
+        exact for those strategies, (samples, players).
+
     Raises:
         Interrupted: On Ctrl-C. Its `result` is the run so far.
+
+    >>> from mmenv import Game
+    >>> from mmenv.agents import MMRD, QLearning
+    >>> run = play(Game.named("chicken"), MMRD(), QLearning(), steps=1000, seed=0, samples=11)
+    >>> run.x.shape, run.payoffs.shape
+    ((11, 4, 2), (11, 2))
     """
     agents, seed, record_times = (
         line_up(game, agent_x, agent_y),

@@ -11,7 +11,7 @@ from array import array as typed_array
 from collections.abc import Callable
 from functools import cache
 from itertools import chain
-from typing import Annotated, Any, ClassVar, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple, get_type_hints
 
 import numpy as np
 
@@ -177,7 +177,8 @@ _array_kind, _several = cache(ArrayKind), cache(Several)
 def _read_fields(struct: Any) -> list[tuple[str, bool]]:
     """Each field's name, and whether it is shared."""
     shared = Shared, tuple[Shared, ...]
-    return [(field.name, field.type in shared) for field in dataclasses.fields(struct)]
+    kinds = get_type_hints(struct, include_extras=True)  # a module may keep its annotations as text
+    return [(field.name, kinds[field.name] in shared) for field in dataclasses.fields(struct)]
 
 
 _fields: Any = cache(_read_fields)

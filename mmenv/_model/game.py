@@ -1,10 +1,13 @@
 """The repeated game: payoffs, memories and the states that they give rise to."""
 
+from __future__ import annotations
+
 import inspect
+import math
 from collections.abc import Iterable, Sequence
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +24,9 @@ from mmenv._support import checks
 from mmenv._support.checks import Array, shown
 from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike
+
+if TYPE_CHECKING:
+    import nashpy
 
 OPTIONS = ("recall", "actions", "name", "initial", "errors", "discount")
 _PLAIN_ARGUMENTS = ("memory", "recall", "actions", "name", "errors", "discount")
@@ -51,6 +57,15 @@ class Game:
         discount: Below 1, payoffs are the discounted average `(1 - δ) Σ δ^t u_t` from the
             initial state. 1 gives the paper's long-run average.
 
+    Attributes:
+        payoffs: `payoffs[i, a, b, ...]` is what player i gets when the players take those actions.
+        n_players: The number of players.
+        n_actions: The number of each player's actions.
+        n_joint: The number of joint actions: the ways in which a round can go.
+        n_states: The number of states, which hold as many rounds as the longest memory.
+        n_rows: The rows of each player's strategy: the states that its own memory tells apart.
+
+    The arguments are attributes too, with an entry for each player where they can differ.
     A state lists joint actions newest first, and in each the players in order. It indexes all
     the strategies. A game is immutable; `replace` makes a changed copy.
 
@@ -66,7 +81,6 @@ class Game:
     __module__ = "mmenv"
 
     payoffs: Array
-    """`payoffs[i, a, b, ...]` is what player i gets when the players take those actions."""
     memory: tuple[int, ...]
     recall: tuple[str, ...]
     actions: Names
@@ -77,11 +91,8 @@ class Game:
     n_players: int
     n_actions: tuple[int, ...]
     n_joint: int
-    """Joint actions: the ways in which a round can go."""
     n_states: int
-    """States of the chain, which runs on the longest memory."""
     n_rows: tuple[int, ...]
-    """Rows of each player's strategy: the states that its own memory tells apart."""
 
     def __init__(
         self,
@@ -90,7 +101,7 @@ class Game:
         memory: int | Sequence[int] = 1,
         *,
         recall: str | Sequence[str] = "all",
-        actions: Iterable[Any] | None = None,
+        actions: Iterable[object] | None = None,
         name: str = "game",
         initial: int | str | ArrayLike | None = None,
         errors: float | Sequence[float] = 0.0,
@@ -111,16 +122,22 @@ class Game:
         memory: int | Sequence[int] = 1,
         recall: str | Sequence[str] = "all",
         *,
-        actions: Iterable[Any] | None = None,
+        actions: Iterable[object] | None = None,
         name: str = "game",
         initial: int | str | ArrayLike | None = None,
         errors: float | Sequence[float] = 0.0,
         discount: float = 1.0,
     ) -> Self:
-        """A game of two or more players, in which player i gets `payoffs[i, a, b, ...]`.
+        """A game of two or more players.
 
-        The other arguments are those of `Game`. `memory`, `recall`, `actions` and `errors` may be
-        given once, or as a list with an entry for each player.
+        Args:
+            payoffs: `payoffs[i, a, b, ...]` is what player i gets when the players take those
+                actions. The shape is (players, player 0's actions, player 1's actions, ...).
+            memory, recall, actions, errors: As for `Game`, once for all or one for each player.
+            name, initial, discount: As for `Game`.
+
+        Returns:
+            The game.
 
         >>> game = Game.from_payoffs(np.zeros((3, 2, 2, 2)), recall=["all", "all", "others"])
         >>> game.n_states, game.n_rows
@@ -132,29 +149,42 @@ class Game:
 
     def _define(self, payoffs: Array, *rest: Any) -> None:
         memory, recall, actions, name, initial, errors, discount = rest
-        n, n_actions, n_joint = len(payoffs), payoffs.shape[1:], payoffs[0].size
-        recall = arguments.for_everyone("recall", recall, n)
-        errors = arguments.for_everyone("errors", errors, n)
-        vars(self).update(
+        n_players = len(payoffs)
+        n_actions = payoffs.shape[1:]
+        n_joint = math.prod(n_actions)
+        recall = arguments.for_everyone("recall", recall, n_players)
+        errors = arguments.for_everyone("errors", errors, n_players)
+        fields = vars(self)  # since attributes cannot be set
+        fields.update(
             payoffs=arguments.frozen(payoffs),
             memory=arguments.memories(memory, n_actions),
-            recall=tuple(str(checks.choice("recall", r, arguments.RECALLS)) for r in recall),
+            recall=tuple(str(checks.choice("recall", each, arguments.RECALLS)) for each in recall),
             actions=action_names(actions, n_actions),
             name=str(name),
             errors=tuple(checks.number("errors", each, 0, 0.5) for each in errors),
             discount=checks.positive("discount", discount, 1),
-            n_players=n,
+            n_players=n_players,
             n_actions=n_actions,
             n_joint=n_joint,
         )
-        seen = (n_joint // (1 if r == "all" else m) for r, m in zip(recall, n_actions, strict=True))
-        n_rows = tuple(map(pow, seen, self.memory))
-        vars(self).update(n_states=n_joint ** max(self.memory), n_rows=n_rows)
-        vars(self).update(initial=self._initial(initial))
+        fields["n_states"] = n_joint ** max(self.memory)
+        fields["n_rows"] = tuple(
+            math.prod(n_actions[player] for player in players) ** rounds
+            for players, rounds in (remembered_by(self, seat) for seat in range(n_players))
+        )
+        fields["initial"] = self._initial(initial)
 
     @classmethod
     def named(cls, name: str, memory: int | Sequence[int] = 1, **options: Any) -> Self:
-        """One of the games in `Game.names()`. `options` are its parameters, and those of `Game`.
+        """A well-known game.
+
+        Args:
+            name: One of `Game.names()`. Capitals, spaces and apostrophes do not matter.
+            memory: Rounds remembered, by all players or as one number for each.
+            options: The game's own parameters, such as `players`, and the keywords of `Game`.
+
+        Returns:
+            The game.
 
         >>> Game.named("public-goods", players=4, multiplier=2)
         <Game 'public-goods': 2×2×2×2 actions, memory (1, 1, 1, 1)>
@@ -172,9 +202,16 @@ class Game:
     def pricing(
         cls, firms: int = 2, prices: int = 15, memory: int | Sequence[int] = 1, **options: Any
     ) -> Self:
-        """Firms that each choose among evenly spaced `prices`, which name their actions.
+        """Firms that each choose among evenly spaced prices, which name their actions.
 
-        `options` are those of `Market`, its grid's `margin`, and those of `Game`.
+        Args:
+            firms: The number of firms.
+            prices: The number of prices.
+            memory: Rounds remembered, by all players or as one number for each.
+            options: The arguments of `Market`, the `margin` of its grid, and those of `Game`.
+
+        Returns:
+            The game, whose payoffs are the firms' profits.
         """
         return cls.named("pricing", memory, firms=firms, prices=prices, **options)
 
@@ -224,8 +261,19 @@ class Game:
             raise InputError(f"{path}: {error}") from None
 
     @classmethod
-    def from_nashpy(cls, game: Any, memory: int | Sequence[int] = 1, **options: Any) -> Self:
-        """The repeated form of a `nashpy.Game`. `options` are those of `Game`."""
+    def from_nashpy(
+        cls, game: nashpy.Game, memory: int | Sequence[int] = 1, **options: Any
+    ) -> Self:
+        """The repeated form of a game from Nashpy.
+
+        Args:
+            game: A `nashpy.Game`.
+            memory: Rounds remembered, by all players or as one number for each.
+            options: The keyword arguments of `Game`.
+
+        Returns:
+            The game.
+        """
         if not hasattr(game, "payoff_matrices"):
             raise InputError(f"game is {shown(game)}; give a nashpy.Game")
         U, V = game.payoff_matrices
@@ -233,11 +281,22 @@ class Game:
 
     @staticmethod
     def names() -> list[str]:
-        """The names that `Game.named` knows."""
+        """List the games that `Game.named` knows.
+
+        Returns:
+            Their names.
+        """
         return list(NAMED)
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some arguments changed, such as `game.replace(memory=2)`."""
+        """Copy the game with some changes, as in `game.replace(memory=2)`.
+
+        Args:
+            changes: Arguments of `Game`, or `payoffs`.
+
+        Returns:
+            The new game.
+        """
         given = game_arguments(self)
         if "payoffs" in changes:
             given = {name: value for name, value in given.items() if name not in ("U", "V")}
@@ -252,7 +311,7 @@ class Game:
 
     @cached_property
     def V(self) -> Array:
-        """Y's."""
+        """Y's payoffs, in a game of two players."""
         return self._matrix("V", 1)
 
     def _matrix(self, name: str, seat: int) -> Array:
@@ -278,7 +337,15 @@ class Game:
         return float(max(map(np.ptp, self.payoffs))) or 1.0
 
     def next_state(self, state: int, a: int, b: int, *more: int) -> int:
-        """The state after X plays `a`, Y plays `b` and any others play `more` in `state`."""
+        """Follow one round.
+
+        Args:
+            state: The state before it.
+            a, b, more: The indices of the actions of X, of Y and of any further players.
+
+        Returns:
+            The index of the state after it.
+        """
         if 2 + len(more) != self.n_players:
             raise InputError(f"there are {2 + len(more)} actions; give {self.n_players}")
         names, actions = ["a", "b", *["an action"] * len(more)], [a, b, *more]
@@ -288,13 +355,26 @@ class Game:
         return int(self._transitions.next_state(self.state_index(state), joint))
 
     def row(self, state: int | str, seat: int) -> int:
-        """The row of its strategy that the player in `seat` uses in `state`."""
+        """Find what a player makes of a state.
+
+        Args:
+            state: An index or a label.
+            seat: The player: 0 for X, 1 for Y, and so on.
+
+        Returns:
+            The row of its strategy that it uses there.
+        """
         return int(self._transitions.row(seat_index(self, seat), self.state_index(state)))
 
     def history(self, state: int, seat: int | None = None) -> list[tuple[int, ...]]:
-        """The players' actions in each round of `state`, newest first.
+        """List the rounds that a state holds.
 
-        With `seat`, `state` is a row of that player's strategy, with the actions that it recalls.
+        Args:
+            state: Its index.
+            seat: If given, `state` is a row of that player's strategy, with what it recalls.
+
+        Returns:
+            A tuple of the players' actions for each round, newest first.
         """
         state = self._checked_index(state, seat)
         players, memory = remembered_by(self, seat)
@@ -305,15 +385,38 @@ class Game:
         return [tuple(actions[player] for player in players) for actions in rounds]
 
     def state_label(self, state: int, seat: int | None = None) -> str:
-        """A readable name for `state`, or with `seat` for a row of that player's strategy."""
+        """Name a state.
+
+        Args:
+            state: Its index.
+            seat: If given, `state` is a row of that player's strategy, with what it recalls.
+
+        Returns:
+            The actions of each round, newest first, such as "CD DC". Without memory it is "any".
+        """
         return labels_of(self, seat).of(self._checked_index(state, seat))
 
     def state_labels(self, seat: int | None = None) -> list[str]:
-        """`state_label` of every state, or with `seat` of every row of that player's strategy."""
+        """Name all states.
+
+        Args:
+            seat: If given, the rows of that player's strategy are named instead.
+
+        Returns:
+            Each `state_label`, in order.
+        """
         return labels_of(self, seat).all()
 
     def state_index(self, state: int | str, seat: int | None = None) -> int:
-        """The index of a state given by its label or its index, or with `seat` of a row."""
+        """Look up a state.
+
+        Args:
+            state: Its label, or its index, which is then only checked.
+            seat: If given, `state` is a row of that player's strategy, with what it recalls.
+
+        Returns:
+            Its index.
+        """
         if not isinstance(state, str):
             return self._checked_index(state, seat)
         index = labels_of(self, seat).find(state)
@@ -323,7 +426,11 @@ class Game:
         return index
 
     def initial_distribution(self) -> Array:
-        """The probability of starting in each state."""
+        """Spell out `initial`.
+
+        Returns:
+            The probability of starting in each state, shape (states,).
+        """
         checks.fits(f"a distribution over {self.n_states:,} states", self.n_states)
         if self.initial is None:
             return np.full(self.n_states, 1 / self.n_states)

@@ -1,5 +1,7 @@
 """The Markov matrix of the players' strategies, in plain NumPy."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import reduce
 from typing import Any
@@ -8,16 +10,23 @@ import numpy as np
 
 from mmenv._model.game import Game, checked_game, transitions_of
 from mmenv._model.players import per_player
-from mmenv._model.strategies import Strategy, as_profile
+from mmenv._model.strategies import Profile, Strategy, as_profile
 from mmenv._model.tables import to_probabilities
 from mmenv._support import checks
 from mmenv._support.checks import Array
 
 
-def markov_matrix(game: Game, x: Any, y: Strategy | None = None) -> Array:
-    """The matrix P, where `P[s, t]` is the probability that state t follows state s.
+def markov_matrix(game: Game, x: Strategy | Profile, y: Strategy | None = None) -> Array:
+    """The transition matrix under the players' strategies.
 
     Rows sum to 1, so the paper's M of Eq. (1) is its transpose.
+
+    Args:
+        game: The game.
+        x, y: X's and Y's strategies. Or `x` lists every player's, and `y` is left out.
+
+    Returns:
+        P, of shape (states, states), where `P[s, t]` is the probability that state t follows s.
     """
     n_states = checked_game(game).n_states
     checks.fits(

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from enum import Enum, auto
-from typing import Any, Literal, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol, TypeGuard
 
 from mmenv._model.game import Game
 
@@ -66,7 +66,7 @@ class AgentLike(Protocol):
     ) -> None: ...
 
 
-def is_agent(value: Any) -> bool:
+def is_agent(value: Any) -> TypeGuard[Any]:
     """Whether `value` is an `Agent`, or a subclass of it."""
     return hasattr(value, "_declare_needs")
 

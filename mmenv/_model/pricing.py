@@ -1,5 +1,7 @@
 """Firms that set prices under logit demand (Calvano, Calzolari, Denicolò and Pastorello, 2020)."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,8 +15,17 @@ from mmenv._support.text import distinct
 
 @dataclass(frozen=True)
 class Market:
-    """Equal firms, each of which sells exp((quality - p) / mu) over the sum of that for all firms
-    and for the outside good.
+    """Equal firms that set prices under logit demand.
+
+    A firm with the price p sells exp((quality - p) / mu), over the sum of that for all firms and
+    for the outside good.
+
+    Attributes:
+        firms: The number of firms.
+        cost: What a unit costs to make.
+        quality: The quality of each firm's good.
+        outside: The quality of buying nothing.
+        mu: How different the goods are. Near 0 the cheapest firm sells all.
 
     >>> market = Market(firms=2)
     >>> round(market.nash_price, 6), round(market.monopoly_profit, 6)
@@ -27,9 +38,7 @@ class Market:
     cost: float = 1.0
     quality: float = 2.0
     outside: float = 0.0
-    """The quality of buying nothing."""
     mu: float = 0.25
-    """How different the goods are. Near 0 the cheapest firm sells all."""
 
     def __post_init__(self) -> None:
         vars(self).update(firms=checks.integer("firms", self.firms, 2, MOST_PLAYERS))
@@ -38,7 +47,14 @@ class Market:
         checks.positive("mu", self.mu)
 
     def profits(self, prices: Array) -> Array:
-        """Each firm's profit, for `prices` whose first axis is the firm."""
+        """Work out what the firms earn.
+
+        Args:
+            prices: Shape (firms, ...).
+
+        Returns:
+            Each firm's profit, in the same shape.
+        """
         appeal = (self.quality - self.outside - np.asarray(prices)) / self.mu
         shares = np.exp(appeal - np.logaddexp(np.logaddexp.reduce(appeal), 0))
         return (prices - np.float64(self.cost)) * shares
@@ -60,15 +76,30 @@ class Market:
 
     @property
     def monopoly_profit(self) -> float:
-        """The same for the monopoly price."""
+        """A firm's profit when all ask the monopoly price."""
         return float(self.profits(np.full(self.firms, self.monopoly_price))[0])
 
     def gain(self, profit: Array | float) -> Array | float:
-        """A `profit` on the scale from the Nash profit, 0, to the monopoly profit, 1."""
+        """Measure collusion.
+
+        Args:
+            profit: A firm's profit a round, or an array of them.
+
+        Returns:
+            The profit on the scale from the Nash profit, 0, to the monopoly profit, 1.
+        """
         return (profit - self.nash_profit) / (self.monopoly_profit - self.nash_profit)
 
     def grid(self, prices: int = 15, margin: float = 0.1) -> Array:
-        """Evenly spaced prices, from `margin` of the gap below Nash to as much above monopoly."""
+        """Space prices evenly around the Nash price and the monopoly price.
+
+        Args:
+            prices: How many.
+            margin: How far they reach beyond each of the two, as a share of the gap between them.
+
+        Returns:
+            The prices in rising order, shape (prices,).
+        """
         low, high = self.nash_price, self.monopoly_price
         beyond = checks.number("margin", margin, 0) * (high - low)
         return np.linspace(low - beyond, high + beyond, checks.integer("prices", prices, 2, 2**12))

@@ -4,6 +4,8 @@
 `mmenv._solvers.inputs`, and those of torch and JAX in `mmenv.analysis._differentiable`.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -31,6 +33,9 @@ class Logits:
 
     It is accepted wherever a strategy is. Rows are renormalised, and `-inf` is a zero.
     `Logits(run.log_x[-1])` continues a run from where it ended.
+
+    Attributes:
+        values: A table of shape (rows, actions), or one row for all states.
     """
 
     __module__ = "mmenv"
@@ -39,8 +44,9 @@ class Logits:
 
 
 Strategy: TypeAlias = ArrayLike | Logits | AgentLike
-"""A (rows, actions) table, a single row, `Logits`, a fixed agent, or for two actions the
-probabilities of the first."""
+Profile: TypeAlias = Sequence[Strategy]
+Batch: TypeAlias = Sequence[Strategy] | ArrayLike | Logits
+"""`mmenv.typing` explains these three."""
 
 
 def strategy_name(game: Game, seat: int) -> str:

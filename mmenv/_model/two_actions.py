@@ -1,10 +1,10 @@
 """The appendix's setting: two actions and memory 1, with strategies as vectors."""
 
-from typing import Any
+from __future__ import annotations
 
 from mmenv._model.game import Game, require_two_players
 from mmenv._model.players import per_player
-from mmenv._model.strategies import Strategy, as_profile
+from mmenv._model.strategies import Profile, Strategy, as_profile
 from mmenv._model.tables import to_probabilities
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
@@ -25,7 +25,9 @@ def require_two_actions(game: Game) -> None:
         )
 
 
-def first_action_vectors(game: Game, x: Any, y: Strategy | None) -> tuple[Array, Array]:
+def first_action_vectors(
+    game: Game, x: Strategy | Profile, y: Strategy | None
+) -> tuple[Array, Array]:
     """The paper's vectors x and y."""
     require_two_actions(game)
     x, y = (to_probabilities(table)[:, 0] for table in as_profile(game, per_player(game, x, y)))

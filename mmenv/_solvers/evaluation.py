@@ -1,5 +1,7 @@
 """Exact evaluation of the players' strategies."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +13,7 @@ from mmenv._model.game import Game, checked_game
 from mmenv._model.names import player_names
 from mmenv._model.payoffs import offsets
 from mmenv._model.players import per_player
-from mmenv._model.strategies import Strategy, as_batches, batch_name
+from mmenv._model.strategies import Batch, Profile, Strategy, as_batches, batch_name
 from mmenv._solvers.batches import Task, for_each_profile
 from mmenv._solvers.chain import ALL_DIGITS
 from mmenv._solvers.choice import check_solvable, new_solver
@@ -36,13 +38,13 @@ class Evaluation(_OfAGame):
     """What strategies earn against each other. `evaluate_many` puts one more axis in front.
 
     Attributes:
-        stationary: The long-run share of each state, shape (S,). With a discount, the
-            discounted share.
+        stationary: The stationary distribution, shape (states,): the long-run share of the rounds
+            in each state. With a discount, later rounds count less.
         payoffs: Each player's average payoff a round, shape (players,).
-        future_payoffs: Definition 1's π for each player and state, shape (players, S): the
+        future_payoffs: Definition 1's π for each player and state, shape (players, states): the
             payoff of the state's newest round and of all later ones, each less the average.
-        depends_on_start: Whether the shares and payoffs rest on the game's initial distribution:
-            with a discount, or if play can end in more than one closed set of states. In that
+        depends_on_start: Whether the result rests on the game's initial distribution. It does with
+            a discount, or if play can end in more than one recurrent class of states. In the latter
             case each future payoff is measured against the average from its own state.
     """
 
@@ -51,7 +53,7 @@ class Evaluation(_OfAGame):
     stationary: Array
     payoffs: Array
     future_payoffs: Array
-    depends_on_start: Any
+    depends_on_start: bool | Array
 
     def _repr_html_(self) -> str:
         names, most = player_names(self.payoffs.shape[-1]), html.MOST_ROWS
@@ -74,11 +76,22 @@ class Evaluation(_OfAGame):
 
 
 def evaluate(
-    game: Game, x: Any, y: Strategy | None = None, *, initial: int | str | ArrayLike | None = None
+    game: Game,
+    x: Strategy | Profile,
+    y: Strategy | None = None,
+    *,
+    initial: int | str | ArrayLike | None = None,
 ) -> Evaluation:
-    """Evaluate X's strategy `x` against Y's strategy `y`. `initial` replaces the game's.
+    """Work out exactly what strategies earn against each other.
 
-    Here and wherever `x, y` go, one list with an entry for each player may go instead.
+    Args:
+        game: The game.
+        x, y: X's and Y's strategies. Or `x` lists every player's, and `y` is left out.
+            `help(mmenv.typing)` lists the forms of a strategy.
+        initial: A state or a distribution over the states, in place of the game's.
+
+    Returns:
+        The payoffs, the stationary distribution and each state's future payoffs.
 
     >>> game = Game.named("prisoners-dilemma")
     >>> evaluate(game, [1, 0, 1, 0], [0.5, 0.5]).payoffs    # tit-for-tat against a coin
@@ -101,16 +114,25 @@ def evaluate(
 
 def evaluate_many(
     game: Game,
-    xs: Any,
-    ys: Any = None,
+    xs: Batch | Sequence[Batch],
+    ys: Batch | None = None,
     *,
     initial: int | str | ArrayLike | None = None,
     progress: Progress | bool | None = None,
 ) -> Evaluation:
-    """`evaluate` of each pair `(xs[i], ys[i])`, on vector instructions and all cores.
+    """`evaluate` each pair `(xs[i], ys[i])`, on vector instructions and all cores.
 
-    `xs` and `ys` are lists of strategies, or arrays or `Logits` with an axis for them in front.
     For every x against every y, use `analysis.payoff_matrix`.
+
+    Args:
+        game: The game.
+        xs, ys: X's and Y's strategies: lists, or arrays or `Logits` with an axis for them in front.
+            Or `xs` has those of each player, and `ys` is left out.
+        initial: A state or a distribution over the states, in place of the game's.
+        progress: True for a bar, or a function to call now and then with the share that is done.
+
+    Returns:
+        One `Evaluation`, whose fields have an axis for the pairs in front.
 
     >>> game = Game.named("prisoners-dilemma")
     >>> evaluate_many(game, [1.0, 0.0], [0.5, 0.5]).payoffs    # ALL C and ALL D against a coin

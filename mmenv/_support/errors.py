@@ -1,5 +1,7 @@
 """The package's exceptions."""
 
+from __future__ import annotations
+
 from typing import Any
 
 
@@ -20,13 +22,17 @@ class NumericalError(ArithmeticError):
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C, carrying the work done so far as `result`."""
+    """Ctrl-C, carrying the work done so far.
+
+    Args:
+        result: What the interrupted call had so far, such as a `Run`. It is the attribute `result`.
+    """
 
     __module__ = "mmenv"
 
-    def __init__(self, result: Any) -> None:
+    def __init__(self, result: object) -> None:
         super().__init__("the work done so far is this exception's .result")
-        self.result = result
+        self.result: Any = result
 
 
 class Halted(Exception):

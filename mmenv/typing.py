@@ -1,0 +1,34 @@
+"""The names in mmenv's signatures, for your own annotations.
+
+Strategy
+    How one player plays. It is any of:
+
+    - a table of probabilities, of shape (rows, actions), with a row for each state that the
+      player tells apart;
+    - one row, for all states;
+    - with two actions, the probability of the first: one number, or one for each row;
+    - `Logits` of a table or a row;
+    - an agent that does not learn, or one that has just played in that seat.
+
+Profile
+    A list with a `Strategy` for each player. It can stand wherever `x, y` do.
+
+Batch
+    Many strategies of one player: a list, or an array or `Logits` with an axis for them in front.
+
+AgentLike
+    An instance of `mmenv.agents.Agent`.
+
+Progress
+    A function that is called now and then with the share of the work that is done, from 0 to 1.
+
+Array
+    A NumPy array.
+"""
+
+from mmenv._model.needs import AgentLike
+from mmenv._model.strategies import Batch, Profile, Strategy
+from mmenv._support.checks import Array
+from mmenv._support.progress import Progress
+
+__all__ = ["AgentLike", "Array", "Batch", "Profile", "Progress", "Strategy"]
