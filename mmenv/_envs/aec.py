@@ -1,5 +1,7 @@
 """The repeated game as a PettingZoo `AECEnv`."""
 
+from __future__ import annotations
+
 from typing import Any
 
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
@@ -10,7 +12,13 @@ from mmenv._model.game import Game
 
 
 class env(Wrapper, parallel_to_aec_wrapper):
-    """`parallel_env`, with its arguments, taking turns. No player sees another's choice first."""
+    """`parallel_env` with the players taking turns. No player sees another's choice first.
+
+    Args:
+        game: A `Game`, or the name of one.
+        max_cycles: The length of an episode. None is no limit.
+        options: The keyword arguments of `parallel_env`.
+    """
 
     __module__ = "mmenv"
 
@@ -21,8 +29,12 @@ class env(Wrapper, parallel_to_aec_wrapper):
         super().__init__(self._inner)
         self.agents: list[str] = []
 
-    def step(self, action: Any) -> None:
-        """Take the action of `agent_selection`. After the last round, that action is None."""
+    def step(self, action: int | None) -> None:
+        """Take the turn of `agent_selection`.
+
+        Args:
+            action: The index of its action, or None after the last round.
+        """
         if not self.agents:
             raise not_running("step()")
         player = self.agent_selection

@@ -1,5 +1,7 @@
 """Many games at once, on arrays."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -146,6 +148,12 @@ class batched_env(Wrapper):
 
     A truncated game restarts within the same step.
 
+    Args:
+        game: A `Game`, or the name of one.
+        max_cycles: The length of an episode. None is no limit.
+        n_envs: The number of games.
+        observation, own_first, random_length: As for `parallel_env`.
+
     >>> env = batched_env("prisoners-dilemma", n_envs=3)
     >>> seen_x, seen_y = env.reset(seed=0)
     >>> env.step([0, 0, 1], [0, 1, 1]).rewards
@@ -170,17 +178,37 @@ class batched_env(Wrapper):
         self._final_states: Array | None = None
 
     def reset(
-        self, seed: Any = None, options: Mapping[str, Any] | None = None
+        self,
+        seed: int | Sequence[int | None] | None = None,
+        options: Mapping[str, Any] | None = None,
     ) -> tuple[Array, ...]:
-        """Start every game, or those in `options["reset_mask"]`, and return the observations.
+        """Start an episode of every game.
 
-        `seed` may be a list with one for each game.
+        Args:
+            seed: One for all games, or a list with one for each.
+            options: `"state"` is a state to start in. `"reset_mask"` has a boolean for each game,
+                to restart only some.
+
+        Returns:
+            Each player's observations, with an axis for the games in front.
         """
         observations, self._final_states = self._inner.reset(seed, options), None
         return observations
 
-    def step(self, actions_x: Any, actions_y: ArrayLike | None = None, *more: ArrayLike) -> Step:
-        """Play one round of every game, from each player's actions or one list of them."""
+    def step(
+        self, actions_x: ArrayLike, actions_y: ArrayLike | None = None, *more: ArrayLike
+    ) -> Step:
+        """Play one round of every game.
+
+        Args:
+            actions_x, actions_y, more: Each player's actions, shape (n_envs,). Or `actions_x` is a
+                list of them all.
+
+        Returns:
+            A named tuple. `observations`, `rewards` and the `actions` really played have an array
+            for each player. `truncated` marks the games that ended and have restarted, and
+            `final_observations` are those from before that restart.
+        """
         given: Sequence[Any] = actions_x, actions_y, *more
         if actions_y is None and np.iterable(actions_x) and all(map(np.ndim, actions_x)):
             given = list(actions_x)
@@ -193,7 +221,14 @@ class batched_env(Wrapper):
         return step._replace(observations=self._inner.restart(step.truncated))
 
     def state(self, final: bool = False) -> Array:
-        """The index of each game's whole state; with `final`, as it was before any restart."""
+        """Show each game's whole state.
+
+        Args:
+            final: Give the states as they were before any restart in the last step.
+
+        Returns:
+            Their indices, shape (n_envs,).
+        """
         if final and self._final_states is not None:
             return self._final_states.copy()
         return self._inner.state()

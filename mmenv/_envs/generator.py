@@ -87,7 +87,7 @@ class BatchGenerator:
     def draw(
         self, kind: Callable[[EnvironmentGenerator, int], Array], resting: Array | None
     ) -> Array:
-        """A method of `EnvironmentGenerator`, such as `ends`, for a round of every game that is not `resting`."""
+        """One `kind` of random choice, for a round of every game that is not `resting`."""
         drawn = kind(self._shared, self._n_games)
         for i, generator in self.own.items():
             if resting is None or not resting[i]:

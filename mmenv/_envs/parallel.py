@@ -1,5 +1,7 @@
 """The repeated game as a PettingZoo `ParallelEnv`."""
 
+from __future__ import annotations
+
 import operator
 from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple
@@ -110,17 +112,40 @@ class parallel_env(Settings, ParallelEnv):
         self._flags = [dict.fromkeys(self._players, flag) for flag in (False, True)]
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
-        """What `agent` observes."""
+        """Describe what a player observes.
+
+        Args:
+            agent: A name in `possible_agents`, such as "player_0".
+
+        Returns:
+            A `Discrete` space for indices, and otherwise a `Box` of zeros and ones.
+        """
         return self.observation_spaces[checks.choice("agent", agent, self._players)]
 
     def action_space(self, agent: str) -> spaces.Space[Any]:
-        """What `agent` can do."""
+        """Describe what a player can do.
+
+        Args:
+            agent: A name in `possible_agents`, such as "player_0".
+
+        Returns:
+            A `Discrete` space of its actions.
+        """
         return self.action_spaces[checks.choice("agent", agent, self._players)]
 
     def reset(
         self, seed: int | None = None, options: Mapping[str, Any] | None = None
     ) -> tuple[ByPlayer, ByPlayer]:
-        """Start from `options["state"]`, an index or a label, or else from a random state."""
+        """Start an episode.
+
+        Args:
+            seed: Restarts the random numbers. None lets them go on.
+            options: `{"state": s}` starts in s, an index or a label. By default the game's
+                `initial` decides.
+
+        Returns:
+            The observations and the infos, each a dict by player.
+        """
         state = given_state(self._game, options)
         if seed is not None:
             self._generator = seeded_generator(self._game, checked_seed(seed))
@@ -132,7 +157,14 @@ class parallel_env(Settings, ParallelEnv):
     def step(
         self, actions: Mapping[str, Any]
     ) -> tuple[ByPlayer, ByPlayer, ByPlayer, ByPlayer, ByPlayer]:
-        """Play one round."""
+        """Play one round.
+
+        Args:
+            actions: By player, the index of its action.
+
+        Returns:
+            The observations, rewards, terminations, truncations and infos, each a dict by player.
+        """
         if not self.agents:
             raise not_running("step()")
         game, joint = self._game, 0
@@ -163,13 +195,21 @@ class parallel_env(Settings, ParallelEnv):
         return observations, last.rewards.copy(), flags[0].copy(), flags[over].copy(), infos
 
     def state(self) -> Array:
-        """The longest memory, with X's action first, encoded as the observations are."""
+        """Show the whole state, for a central critic.
+
+        Returns:
+            The longest memory, with X's action first, encoded as the observations are.
+        """
         if self._state < 0:
             raise not_running("state()")
         return np.asarray(self._whole(self._state))
 
     def render(self) -> str | Array | None:
-        """The last round and the state. In "human" mode they are printed as they happen."""
+        """Show the last round and the state. In "human" mode they are printed as they happen.
+
+        Returns:
+            Text for "ansi", an array (height, width, 3) for "rgb_array", and otherwise None.
+        """
         if self._state < 0:
             raise not_running("render()")
         scene = self._game, self._cycle, self._state, self._last.actions

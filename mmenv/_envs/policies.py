@@ -1,5 +1,7 @@
 """Any policy as a strategy table."""
 
+from __future__ import annotations
+
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,7 +15,7 @@ from mmenv._envs import wrappers
 from mmenv._envs.observations import Encoder, encoding_of
 from mmenv._envs.settings import PLAYERS
 from mmenv._model.game import Game, transitions_of
-from mmenv._model.needs import is_agent
+from mmenv._model.needs import AgentLike, is_agent
 from mmenv._model.strategies import as_table
 from mmenv._model.tables import to_probabilities
 from mmenv._support import checks
@@ -24,7 +26,9 @@ ROUNDING = 0.01
 """How far a row's sum may be from 1. Numbers of 16 bits need nearly as much."""
 
 
-def strategy_table(policy: Any, env: Any, seat: int | str | None = None) -> Array:
+def strategy_table(
+    policy: Callable[[Any], Any] | AgentLike, env: object, seat: int | str | None = None
+) -> Array:
     """The strategy that `policy` plays in `env`, for `evaluate`, `best_response` and `Fixed`.
 
     Args:
@@ -34,6 +38,9 @@ def strategy_table(policy: Any, env: Any, seat: int | str | None = None) -> Arra
         env: Any of our environments. Gymnasium's observation wrappers and `VecNormalize` are
             applied, and other wrappers that change the space are refused.
         seat: A number or a name. The default is that of a single-agent `env`, and otherwise 0.
+
+    Returns:
+        The probability of each action in each row, shape (rows, actions).
 
     >>> from mmenv import parallel_env
     >>> env = parallel_env("prisoners-dilemma", observation="rounds")

@@ -1,12 +1,14 @@
 """What all the environments share: the game, the episode's length and the checks of both."""
 
+from __future__ import annotations
+
 import operator
 from collections.abc import Mapping
 from typing import Any
 
 from mmenv._model.game import Game, checked_game
 from mmenv._model.markov import markov_matrix
-from mmenv._model.strategies import Strategy
+from mmenv._model.strategies import Profile, Strategy
 from mmenv._support import checks
 from mmenv._support.checks import Array, shown
 from mmenv._support.errors import InputError
@@ -37,8 +39,15 @@ class Settings:
         unlimited = value is None or value == -1
         self._max_cycles = None if unlimited else checks.integer("max_cycles", value, 1)
 
-    def markov_matrix(self, x: Any, y: Strategy | None = None) -> Array:
-        """`mmenv.markov_matrix` of this game."""
+    def markov_matrix(self, x: Strategy | Profile, y: Strategy | None = None) -> Array:
+        """`mmenv.markov_matrix` of this game.
+
+        Args:
+            x, y: X's and Y's strategies, or in `x` a list with one for each player.
+
+        Returns:
+            The transition matrix, shape (states, states).
+        """
         return markov_matrix(self._game, x, y)
 
 
@@ -61,8 +70,15 @@ class Wrapper:
     def max_cycles(self, value: int | None) -> None:
         self._inner.max_cycles = value
 
-    def markov_matrix(self, x: Any, y: Strategy | None = None) -> Array:
-        """`mmenv.markov_matrix` of this game."""
+    def markov_matrix(self, x: Strategy | Profile, y: Strategy | None = None) -> Array:
+        """`mmenv.markov_matrix` of this game.
+
+        Args:
+            x, y: X's and Y's strategies, or in `x` a list with one for each player.
+
+        Returns:
+            The transition matrix, shape (states, states).
+        """
         return markov_matrix(self.game, x, y)
 
 

@@ -1,27 +1,39 @@
 """One seat of the repeated game as a Gymnasium environment."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from typing import Any
 
 import gymnasium
+import numpy as np
 
 from mmenv._envs import render
 from mmenv._envs.opponents import Opponents
 from mmenv._envs.parallel import parallel_env
 from mmenv._envs.settings import PLAYERS, Wrapper, checked_action, not_running
 from mmenv._model.game import Game, seat_index
+from mmenv._model.needs import AgentLike
 from mmenv._model.strategies import Strategy
+from mmenv._support.checks import Array
 
 
 class SeatEnv(Wrapper, gymnasium.Env[Any, Any]):
-    """`mmenv/RepeatedGame-v0`: play `seat` against `opponent`.
+    """`mmenv/RepeatedGame-v0`: play one seat against an opponent.
 
-    Observations, rewards, infos and the other arguments are those of `parallel_env`. The
-    environment keeps a copy of `opponent`, which `reset(seed=...)` restores and which otherwise
-    keeps learning across episodes. The default opponent acts uniformly at random. With more
-    players, a copy takes every other seat; or `opponent` is a list with an agent for each.
+    Observations, rewards and infos are those of `parallel_env`. The environment keeps a copy of the
+    opponent, which `reset(seed=...)` restores and which otherwise keeps learning across episodes.
 
     An opponent whose `information` is "strategy" needs your table. Give it with `reveal`; until
     then the opponent is shown your recent action frequencies in each state.
+
+    Args:
+        game: A `Game`, or the name of one.
+        max_cycles: The length of an episode. None is no limit.
+        opponent: An agent. The default acts uniformly at random. With more players, a copy takes
+            every other seat; or give a list with an agent for each.
+        seat: Yours: 0 for X, 1 for Y, and so on.
+        render_mode, options: The keyword arguments of `parallel_env`.
     """
 
     metadata = {"render_modes": list(render.MODES), "render_fps": 4}  # noqa: RUF012
@@ -29,7 +41,7 @@ class SeatEnv(Wrapper, gymnasium.Env[Any, Any]):
     def __init__(
         self,
         game: Game | str = "matching-pennies",
-        opponent: Any = None,
+        opponent: AgentLike | Sequence[AgentLike] | None = None,
         max_cycles: int | None = 1000,
         *,
         seat: int = 0,
@@ -49,13 +61,26 @@ class SeatEnv(Wrapper, gymnasium.Env[Any, Any]):
         return self._opponent.agent
 
     def reveal(self, strategy: Strategy) -> None:
-        """Show your strategy to an opponent that reads strategies."""
+        """Show your strategy to opponents that read strategies.
+
+        Args:
+            strategy: What they are shown from now on.
+        """
         self._opponent.reveal(strategy)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
-        """Start an episode."""
+    ) -> tuple[np.int64 | Array, dict[str, Any]]:
+        """Start an episode.
+
+        Args:
+            seed: Restarts the random numbers and restores the opponent. None lets both go on.
+            options: `{"state": s}` starts in s, an index or a label. By default the game's
+                `initial` decides.
+
+        Returns:
+            Your observation and info.
+        """
         observations, infos = self._inner.reset(seed, options)
         if seed is not None:
             super().reset(seed=int(seed))
@@ -64,8 +89,15 @@ class SeatEnv(Wrapper, gymnasium.Env[Any, Any]):
         self._state = infos[self._me]["state"]
         return observations[self._me], infos[self._me]
 
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        """Play one round."""
+    def step(self, action: int) -> tuple[np.int64 | Array, float, bool, bool, dict[str, Any]]:
+        """Play one round.
+
+        Args:
+            action: The index of your action.
+
+        Returns:
+            Your observation, your reward, False for termination, the truncation and your info.
+        """
         if not self._inner.agents:
             raise not_running("step()")
         me, seat, state = self._me, self.seat, self._state
@@ -77,8 +109,12 @@ class SeatEnv(Wrapper, gymnasium.Env[Any, Any]):
         self._opponent.learn(state, replies, [i["action"] for i in infos.values()], self._state)
         return observations[me], rewards[me], False, truncated[me], infos[me]
 
-    def render(self) -> Any:
-        """The last round and the state."""
+    def render(self) -> str | Array | None:
+        """Show the last round and the state.
+
+        Returns:
+            Text for "ansi", an array (height, width, 3) for "rgb_array", and otherwise None.
+        """
         return self._inner.render()
 
     def close(self) -> None:

@@ -1,10 +1,14 @@
 """One seat of many repeated games as a Gymnasium vector environment."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
 
 from mmenv._envs import render
 from mmenv._envs.batched import Games, checked_actions, reset_request
@@ -12,6 +16,7 @@ from mmenv._envs.settings import Wrapper
 from mmenv._envs.vector_opponents import VectorOpponents
 from mmenv._model.game import Game, seat_index
 from mmenv._model.joint_actions import joint_of
+from mmenv._model.needs import AgentLike
 from mmenv._model.strategies import Strategy
 from mmenv._support import checks
 from mmenv._support.checks import Array
@@ -30,6 +35,15 @@ class VectorSeatEnv(Wrapper, VectorEnv[Any, Any, Any]):
     One seed for all games starts streams of random numbers that they share, which is quick. A game
     that is seeded by itself, from a list or under a `reset_mask`, has streams of its own: it plays
     exactly as a single environment with that seed does.
+
+    Args:
+        num_envs: The number of games.
+        game, opponent, max_cycles, seat: As for the single environment.
+        render_mode: "ansi" or "rgb_array".
+        autoreset_mode: One of Gymnasium's `AutoresetMode`s, or its value.
+        max_episode_steps: Gymnasium's own limit on an episode, beside `max_cycles`.
+        disable_env_checker: Gymnasium passes it, and it has no effect.
+        options: `observation`, `own_first` and `random_length`, as for `parallel_env`.
     """
 
     metadata = {  # noqa: RUF012
@@ -42,7 +56,7 @@ class VectorSeatEnv(Wrapper, VectorEnv[Any, Any, Any]):
         self,
         num_envs: int = 1,
         game: Game | str = "matching-pennies",
-        opponent: Any = None,
+        opponent: AgentLike | Sequence[AgentLike] | None = None,
         max_cycles: int | None = 1000,
         *,
         seat: int = 0,
@@ -77,14 +91,30 @@ class VectorSeatEnv(Wrapper, VectorEnv[Any, Any, Any]):
         return [opponent.agent for opponent in self._opponents.all()]
 
     def reveal(self, strategy: Strategy) -> None:
-        """Show your strategy to opponents that read strategies."""
+        """Show your strategy to opponents that read strategies.
+
+        Args:
+            strategy: What they are shown from now on.
+        """
         for opponent in self._opponents.all():
             opponent.reveal(strategy)
 
     def reset(
-        self, *, seed: Any = None, options: dict[str, Any] | None = None
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
     ) -> tuple[Array, dict[str, Any]]:
-        """Start every game, or those in `options["reset_mask"]`."""
+        """Start an episode of every game.
+
+        Args:
+            seed: One for all games, or a list with one for each.
+            options: `"state"` is a state to start in. `"reset_mask"` has a boolean for each game,
+                to restart only some.
+
+        Returns:
+            Your observations, with an axis for the games in front, and a dict of infos.
+        """
         which, for_all, by_game = reset_request(self.num_envs, seed, options)
         observations = self._inner.reset(seed, options)
         if for_all is not None:
@@ -95,8 +125,16 @@ class VectorSeatEnv(Wrapper, VectorEnv[Any, Any, Any]):
         info = self._info(self._played, which)
         return observations[self.seat], info
 
-    def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        """Play one round of every game."""
+    def step(self, actions: ArrayLike) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        """Play one round of every game.
+
+        Args:
+            actions: Yours, shape (num_envs,).
+
+        Returns:
+            The observations, rewards, terminations and truncations, each with an axis for the games
+            in front, and a dict of infos.
+        """
         me, games, states = self.seat, self._inner, self._inner.state()
         actions = checked_actions(me, actions, self.num_envs, self.game.n_actions[me])
         resting = self._over if self._over.any() else None
@@ -125,32 +163,60 @@ class VectorSeatEnv(Wrapper, VectorEnv[Any, Any, Any]):
         info = self._info(self._played, np.ones(self.num_envs, bool)) | final
         return observations[me], step.rewards[me], np.zeros_like(over), over, info
 
-    def render(self) -> Any:
-        """A frame for each game."""
+    def render(self) -> tuple[Any, ...] | None:
+        """Show the last round of each game.
+
+        Returns:
+            A frame for each, or None without a `render_mode`.
+        """
         return self.call("render") if self.render_mode else None
 
-    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
-        """For each game, the result of its method `name`, or that attribute."""
+    def call(self, name: str, *args: object, **kwargs: Any) -> tuple[Any, ...]:
+        """Call a method of each game, as if that were a single environment.
+
+        Args:
+            name: The method's name, or an attribute's.
+            args, kwargs: The method's arguments.
+
+        Returns:
+            For each game the result, or the attribute.
+        """
         found = [getattr(OneGame(self, i), name) for i in range(self.num_envs)]
         return tuple(value(*args, **kwargs) if callable(value) else value for value in found)
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
-        """The attribute `name` of each game."""
+        """Read an attribute of each game.
+
+        Args:
+            name: Its name.
+
+        Returns:
+            Its value for each game.
+        """
         return self.call(name)
 
-    def set_attr(self, name: str, values: Any) -> None:
-        """Set an attribute, which all games share: to one value, or to a list of equal ones."""
-        values = values if isinstance(values, list | tuple) else [values] * self.num_envs
-        if len(values) != self.num_envs or not all(np.array_equal(v, values[0]) for v in values):
+    def set_attr(self, name: str, values: object) -> None:
+        """Set an attribute, which all games share.
+
+        Args:
+            name: Its name.
+            values: One value, or a list with the same one for each game.
+        """
+        each: Any = values if isinstance(values, list | tuple) else [values] * self.num_envs
+        if len(each) != self.num_envs or not all(np.array_equal(v, each[0]) for v in each):
             raise InputError(
                 f"values is {checks.shown(values)}, but all games share {name}; give one"
             )
         if name in ("game", "seat", "opponent", "opponents", *_OPTIONS):
             raise InputError(f"{name} cannot be changed; make a new environment")
-        setattr(self, name, values[0])
+        setattr(self, name, each[0])
 
-    def close_extras(self, **_: Any) -> None:
-        """Release what the opponents hold."""
+    def close_extras(self, **kwargs: Any) -> None:
+        """Release what the opponents hold. `close` calls it.
+
+        Args:
+            kwargs: Those of `close`, which have no effect.
+        """
         for opponent in self._opponents.all():
             opponent.close()
 

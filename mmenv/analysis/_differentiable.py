@@ -1,9 +1,11 @@
 """Exact payoffs in the caller's own array library, which can then differentiate them."""
 
+from __future__ import annotations
+
 import math
 import sys
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -16,6 +18,8 @@ from mmenv._model.strategies import (
     LOGITS,
     ROWS,
     Logits,
+    Profile,
+    Strategy,
     as_table,
     form_for,
     strategy_name,
@@ -24,6 +28,9 @@ from mmenv._model.tables import to_probabilities
 from mmenv._support import checks
 from mmenv._support.errors import InputError
 from mmenv.analysis._arrays import Arrays, truth
+
+Tensor: TypeAlias = Any
+"""An array of torch, JAX or NumPy."""
 
 ROUNDING = 1e-3
 """How far a row's sum may be from 1. It leaves room for checks by finite differences."""
@@ -39,7 +46,9 @@ _SEVERAL_CLASSES = (
 )
 
 
-def differentiable_payoffs(game: Game, x: Any, y: Any = None) -> Any:
+def differentiable_payoffs(
+    game: Game, x: Strategy | Profile | Tensor, y: Strategy | Tensor | None = None
+) -> Tensor:
     """`evaluate(game, x, y).payoffs` for torch or JAX arrays, as an array of the same kind.
 
     It can be differentiated to any order, and works under `jit` and `vmap`. A strategy may be
@@ -55,7 +64,7 @@ def differentiable_payoffs(game: Game, x: Any, y: Any = None) -> Any:
             nested lists of arrays and numbers.
 
     Returns:
-        Each player's payoff, in the arrays' precision, and at least in single precision.
+        Each player's payoff, shape (players,), in the arrays' precision and at least in single.
 
     Raises:
         InputError: If a row is not probabilities. Also if play can settle in several closed sets of
@@ -116,7 +125,7 @@ def _stationary(game: Game, joint: Any, arrays: Arrays) -> Any:
     start, discount = game.initial_distribution(), game.discount
     matrix = transitions_of(game).matrix(joint, constant)
 
-    # The distribution p solves p (I - δ P) = (1 - δ) start. Adding δ start times their sum, which is 1,
+    # It is the p with p (I - δ P) = (1 - δ) start. Adding δ start times the sum of p, which is 1,
     # to both sides gives a system that is regular at δ = 1 too. Solving it is quickest, but
     # multiplies rounding by the rounds for which play remembers where it began.
     system = (constant(np.eye(n) + discount * start) - discount * matrix).T

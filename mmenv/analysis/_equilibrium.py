@@ -1,5 +1,7 @@
 """The equilibrium of a zero-sum stage game."""
 
+from __future__ import annotations
+
 from mmenv._model.game import Game
 from mmenv._model.minimax import minimax_rows
 from mmenv._support.checks import Array
@@ -16,6 +18,12 @@ def equilibrium(game: Game) -> tuple[Array, Array]:
     uniform one in the paper's four-action game. If the payoffs differ too much in size for floats,
     the program is solved exactly, and that gives any one of several. With execution errors the
     rows are what the players should intend.
+
+    Args:
+        game: A zero-sum game of two players.
+
+    Returns:
+        X's row and Y's row, each of shape (actions,).
 
     >>> equilibrium(Game([[2, -1], [-1, 1]]))
     (array([0.4, 0.6]), array([0.4, 0.6]))

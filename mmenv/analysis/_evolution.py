@@ -1,12 +1,14 @@
 """Evolution among a finite set of strategies, when mutants are rare (Fudenberg and Imhof, 2006)."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
 from scipy.special import logsumexp
 
 from mmenv._model.game import Game
-from mmenv._model.strategies import as_tables
+from mmenv._model.strategies import Batch, as_tables
 from mmenv._model.symmetry import mirrored, with_seats_drawn
 from mmenv._solvers.choice import check_solvable
 from mmenv._support import checks
@@ -17,7 +19,7 @@ from mmenv.analysis._payoffs import crossed_payoffs
 
 def evolutionary_shares(
     game: Game,
-    strategies: Any,
+    strategies: Batch,
     population: int = 100,
     selection: float = 1.0,
     *,
@@ -29,6 +31,16 @@ def evolutionary_shares(
     each other the more readily the more the other earns, and `selection` is the strength of that.
     The game must be symmetric, and each strategy is given as X would play it. In each meeting a
     coin decides who is X, which matters if the game starts in a state such as CD.
+
+    Args:
+        game: A symmetric game of two players.
+        strategies: The strategies that mutants are drawn from.
+        population: The number of players in it.
+        selection: How strongly payoffs decide whom a player copies. At 0 they do not matter.
+        progress: True for a bar, or a function to call now and then with the share that is done.
+
+    Returns:
+        The shares, which sum to 1, shape (strategies,).
 
     >>> game = Game.named("donation", memory=0)
     >>> evolutionary_shares(game, [[1, 0], [0, 1]], population=10, selection=0.1).round(3)

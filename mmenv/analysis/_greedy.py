@@ -1,5 +1,7 @@
 """What learners of action values do once they stop exploring."""
 
+from __future__ import annotations
+
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +26,7 @@ class GreedyPlay:
     agent its likeliest. So play comes to a cycle.
 
     Args:
+        run: A single run in which some player learned action values.
         discount: That of the two tests. By default each player's own, as it learned with.
 
     Attributes:
@@ -65,10 +68,16 @@ class GreedyPlay:
         self.payoffs = paid.mean(axis=1)
 
     def after_deviation(self, seat: int = 0, action: int | None = None, rounds: int = 15) -> Array:
-        """The actions around one round in which the player in `seat` is forced to take `action`.
+        """Force a player to deviate for one round, and follow play from there.
 
-        By default that is its one-shot best reply. The shape is (cycle, rounds + 1, players), with
-        a start in each state of the cycle. Round 0 is the one before the deviation.
+        Args:
+            seat: The player who deviates.
+            action: The index of its action. The default is its best reply for that one round.
+            rounds: How many rounds to follow, with the deviation as the first.
+
+        Returns:
+            The actions, shape (cycle, rounds + 1, players), for a deviation in each state of the
+            cycle. Round 0 is the one before the deviation.
         """
         game, seat = self._game, seat_index(self._game, seat)
         options = self._options(seat)
@@ -102,9 +111,10 @@ class GreedyPlay:
 
     @cached_property
     def best_response_gains(self) -> Array:
-        """The same for any change of strategy. If all are 0, play on the cycle is an equilibrium.
+        """The most that each player gains by any change of strategy, from a state of the cycle.
 
-        It is the stricter test: a deviation can pay only if later play changes too.
+        If all are 0, play on the cycle is an equilibrium. This test is stricter than that of
+        `one_deviation_gains`, since a deviation may pay only if later play changes too.
         """
         game, gains = self._game, []
         for seat, discount in enumerate(self._discounts):

@@ -1,5 +1,7 @@
 """The pure strategy profiles that an orbit passes."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, partial
@@ -45,12 +47,19 @@ class Visit:
 
 
 def itinerary(run: Run, radius: float = 0.05, *, all_states: bool = False) -> list[Visit]:
-    """The stays of `run` near pure profiles, in order. On a heteroclinic cycle they grow longer.
+    """Find the stays of a run near pure profiles. On a heteroclinic cycle they grow longer.
 
-    A record is near a profile if each player leaves it with a probability below `radius`. A state
-    that play no longer reaches stops learning, often at a mixed row. So only the states that play is
-    in count: all but the rarest, which together have less than `radius` of the rounds. With
-    `all_states`, every state counts.
+    A state that play no longer reaches stops learning, often at a mixed row. So by default only the
+    states that play is in count: all but the rarest, which together have less than `radius` of the
+    rounds.
+
+    Args:
+        run: A single run.
+        radius: A record is near a profile if each player leaves it with a lower probability.
+        all_states: Let every state count.
+
+    Returns:
+        The stays, in order of time.
     """
     game, radius = single_run(run).game, checks.positive("radius", radius, 0.5)
     counted = np.ones((len(run.t), game.n_states), bool) if all_states else _in_play(run, radius)

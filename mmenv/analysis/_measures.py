@@ -1,6 +1,6 @@
 """The paper's measures of runs."""
 
-from collections.abc import Sequence
+from __future__ import annotations
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,7 +8,7 @@ from scipy.special import logsumexp, xlogy
 
 from mmenv._model.game import require_two_players, seat_index
 from mmenv._model.players import per_player
-from mmenv._model.strategies import Strategy, as_table
+from mmenv._model.strategies import Profile, as_table
 from mmenv._model.tables import to_probabilities
 from mmenv._runs.run import Run, checked_run
 from mmenv._support import checks
@@ -17,10 +17,15 @@ from mmenv._support.errors import InputError
 from mmenv.analysis._equilibrium import equilibrium
 
 
-def kl_divergence(run: Run, reference: Sequence[Strategy] | None = None) -> Array:
-    """Each player's KL(x* ‖ x), averaged over its states, with shape (samples, players).
+def kl_divergence(run: Run, reference: Profile | None = None) -> Array:
+    """Each player's KL(x* ‖ x) at each record, averaged over the rows of its strategy.
 
-    `reference` has an x* for each player. The default is `equilibrium(run.game)`.
+    Args:
+        run: A single run or an ensemble.
+        reference: An x* for each player. The default is `equilibrium(run.game)`.
+
+    Returns:
+        Shape (samples, players), after any axis for the runs.
     """
     game, result = checked_run(run).game, []
     if reference is None:
@@ -37,6 +42,13 @@ def distance(run: Run, other: Run, seat: int = 0) -> Array:
     """The paper's D at each record: the mean gap between two runs' logits, log x - log(1 - x).
 
     The mean is over one player's states and actions.
+
+    Args:
+        run, other: Runs with the same times and states.
+        seat: The player whose strategies are compared.
+
+    Returns:
+        Shape (samples,), after any axis for the runs.
     """
     logs = [
         r.log_strategies[seat_index(r.game, seat)] for r in (checked_run(run), checked_run(other))
@@ -55,7 +67,13 @@ def approximation_error(
 ) -> Array:
     """The paper's error between two orbits: the mean over states of √(|x - x'|² + |y - y'|²).
 
-    They are first-action probabilities with the state as the last axis, as `run.x[..., 0]`.
+    Args:
+        x, y: One orbit's probabilities of the first action, shape (..., states), as in
+            `run.x[..., 0]`.
+        x_other, y_other: The other orbit's, in the same shape.
+
+    Returns:
+        The error, in that shape without its last axis.
     """
     named = {"x": x, "y": y, "x_other": x_other, "y_other": y_other}
     x, y, x_other, y_other = arrays = [checks.floats(name, v) for name, v in named.items()]

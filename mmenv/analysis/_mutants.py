@@ -1,5 +1,7 @@
 """Evolution among all strategies, by random mutants (Imhof and Nowak, 2010)."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 
@@ -71,6 +73,18 @@ def mutant_process(
     Each is drawn uniformly from all strategies with the game's memory and recall. So with
     `recall="others"` they are reactive. By default the first residents always play the last action,
     which in the dilemmas is to defect. In each meeting a coin decides who is X.
+
+    Args:
+        game: A symmetric game of two players.
+        mutants: How many appear, one after another.
+        population: The number of players in it.
+        selection: How strongly payoffs decide whom a player copies. At 0 they do not matter.
+        start: The strategy of the first residents, as X would play it.
+        seed: Fixes the process. By default one is drawn, and kept in the result.
+        progress: True for a bar, or a function to call now and then with the share that is done.
+
+    Returns:
+        The strategies that took over, with how long each stayed.
 
     Raises:
         Interrupted: On Ctrl-C. Its `result` is the lineage so far.

@@ -1,13 +1,14 @@
 """What each of many strategies earns against each of many others."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 from mmenv._model.game import Game
 from mmenv._model.payoffs import offsets
 from mmenv._model.players import per_player
-from mmenv._model.strategies import as_batches
+from mmenv._model.strategies import Batch, as_batches
 from mmenv._solvers.batches import Task, for_each_profile
 from mmenv._solvers.chain import PAYOFFS
 from mmenv._solvers.choice import check_solvable, new_solver
@@ -16,13 +17,24 @@ from mmenv._support.progress import Progress, reporting
 
 
 def payoff_matrix(
-    game: Game, xs: Any, ys: Any = None, *, progress: Progress | bool | None = None
+    game: Game,
+    xs: Batch | Sequence[Batch],
+    ys: Batch | None = None,
+    *,
+    progress: Progress | bool | None = None,
 ) -> Array:
-    """Both players' payoffs of every x against every y, with shape (len(xs), len(ys), 2).
+    """Work out the payoffs of every x against every y.
 
-    `xs` and `ys` are lists of strategies, or arrays or `Logits` with an axis for them in front.
     As everywhere, Y's strategies are indexed by states that have X's action first.
-    With a list of them for each of N players, the result has N axes and then one of length N.
+
+    Args:
+        game: The game.
+        xs, ys: X's and Y's strategies: lists, or arrays or `Logits` with an axis for them in front.
+            Or `xs` has those of each player, and `ys` is left out.
+        progress: True for a bar, or a function to call now and then with the share that is done.
+
+    Returns:
+        Shape (len(xs), len(ys), 2). For N players there are N axes and then one of length N.
 
     >>> game = Game.named("prisoners-dilemma")
     >>> payoff_matrix(game, [1, 0], [1, 0, [1, 1, 0, 0]])[..., 0]    # C, D and Y's tit-for-tat

@@ -1,5 +1,7 @@
 """The equilibria of a small game among strategies that are deterministic."""
 
+from __future__ import annotations
+
 import math
 from contextlib import suppress
 from functools import partial
@@ -25,9 +27,15 @@ TIE = 1e-11
 
 
 def pure_strategies(game: Game, seat: int = 0) -> Array:
-    """Every deterministic strategy of a player, shape (strategies, rows, actions).
+    """List every deterministic strategy of a player.
 
-    They count up with the first row slowest, so the first always plays the first action.
+    Args:
+        game: The game.
+        seat: The player.
+
+    Returns:
+        Shape (strategies, rows, actions). They count up with the first row slowest, so the first
+        strategy always plays the first action.
     """
     n_rows, n = table_shapes(checked_game(game))[seat_index(game, seat)]
     if n_rows * math.log2(n) > math.log2(MOST_PROFILES):
@@ -45,7 +53,12 @@ def pure_equilibria(
     the game's `initial` set, it need be best only from there.
 
     Args:
+        game: A game with at most 2²⁵ profiles to try.
         symmetric: Try each strategy only against itself, which reaches longer memories.
+        progress: True for a bar, or a function to call now and then with the share that is done.
+
+    Returns:
+        For each equilibrium, each player's table, shape (rows, actions).
 
     >>> game = Game([[4, 0], [6, 1]], [[4, 6], [0, 1]], discount=0.5)
     >>> [x[:, 0].tolist() for x, y in pure_equilibria(game, symmetric=True)]    # Grim, and ALL D

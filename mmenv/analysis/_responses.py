@@ -1,8 +1,10 @@
 """Exact best responses, and what players would gain by them."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from mmenv._jit import BoundKernel
 from mmenv._model.game import Game, checked_game, seat_index
 from mmenv._model.payoffs import offsets, scales
 from mmenv._model.players import others_of, per_player
-from mmenv._model.strategies import Strategy, strategy_name
+from mmenv._model.strategies import Profile, Strategy, strategy_name
 from mmenv._runs.run import Run, checked_run
 from mmenv._solvers.batches import Task
 from mmenv._solvers.chain import PAYOFFS
@@ -24,7 +26,12 @@ from mmenv.analysis._records import for_each_record
 
 
 class BestResponse(NamedTuple):
-    """A pure `strategy`, with a row for every state of the chain, and its `payoff`."""
+    """A best response.
+
+    Attributes:
+        strategy: A pure strategy with a row for every state, shape (states, actions).
+        payoff: What it earns a round.
+    """
 
     strategy: Array
     payoff: float
@@ -33,14 +40,22 @@ class BestResponse(NamedTuple):
 BestResponse.__module__ = "mmenv.analysis"
 
 
-def best_response(game: Game, opponent: Any, seat: int = 0) -> BestResponse:
+def best_response(
+    game: Game, opponent: Strategy | Sequence[Strategy | None], seat: int = 0
+) -> BestResponse:
     """The best that the player in `seat` can do against `opponent`, from every start at once.
-
-    With more players, `opponent` is a list of the others' strategies, or of everyone's.
 
     The response may use the whole state, and no strategy of any memory does better. So for a player
     who recalls less, the payoff is an upper bound on what its own recall allows, and the strategy
     belongs to `game.replace(memory=max(game.memory), recall="all")`.
+
+    Args:
+        game: The game.
+        opponent: The other player's strategy. With more players, a list of the others' or of all.
+        seat: The player who responds.
+
+    Returns:
+        The response and its payoff.
 
     >>> best_response(Game.named("prisoners-dilemma"), [1, 1, 0, 0]).payoff    # tit-for-tat
     3.0
@@ -50,10 +65,21 @@ def best_response(game: Game, opponent: Any, seat: int = 0) -> BestResponse:
     return BestResponse(strategy, payoff + scales(game)[seat].offset)
 
 
-def exploitability(game: Game, x: Any, y: Strategy | None = None) -> float:
+def exploitability(game: Game, x: Strategy | Profile, y: Strategy | None = None) -> float:
     """What the players would gain by their `best_response`s, summed. 0 at an equilibrium.
 
     Gains below about 1e-12 of a player's ordinary payoffs count as ties, so they may read as 0.
+
+    Args:
+        game: The game.
+        x, y: X's and Y's strategies. Or `x` lists every player's, and `y` is left out.
+
+    Returns:
+        The sum of the gains, in payoff a round.
+
+    >>> from mmenv import Game
+    >>> exploitability(Game.named("matching-pennies"), 0.5, 0.75)    # X could always play heads
+    0.5
     """
     solver, strategies = borrow(SingleSolver, game, PAYOFFS), per_player(game, x, y)
     solver.solve(strategies)
@@ -66,9 +92,15 @@ def exploitability(game: Game, x: Any, y: Strategy | None = None) -> float:
 
 
 def regrets(run: Run, *, progress: Progress | bool | None = None) -> Array:
-    """What each player would gain by a best response at each record, shape (samples, players).
+    """What each player would gain by a best response, at each record of a run.
 
-    Their sum is the exploitability.
+    Args:
+        run: A single run or an ensemble.
+        progress: True for a bar, or a function to call now and then with the share that is done.
+
+    Returns:
+        Shape (samples, players), after any axis for the runs. The sum over the players is the
+        exploitability.
     """
     game, best = checked_run(run).game, np.zeros(run.payoffs.shape)
 

@@ -4,16 +4,17 @@ The coordinates are logits: for each player's rows in turn, log x[s, a] - log x[
 action but the last. They stay regular at the boundary, and in them the paper measures D.
 """
 
+from __future__ import annotations
+
 import math
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from mmenv._model.game import Game
 from mmenv._model.payoffs import scales
 from mmenv._model.players import per_player, second_and_number, taking_one_list
-from mmenv._model.strategies import Logits, as_profile
+from mmenv._model.strategies import Logits, Profile, Strategy, as_profile
 from mmenv._runs.records import Records
 from mmenv._runs.run import Run, single_run
 from mmenv._solvers.batches import MOST_HELD
@@ -33,16 +34,25 @@ MOST_DECOMPOSED = 4096
 @taking_one_list
 def jacobian(
     game: Game,
-    x: Any,
-    y: Any = None,
+    x: Strategy | Profile,
+    y: Strategy | None = None,
     coordinates: str = "logit",
     *,
     progress: Progress | bool | None = None,
 ) -> Array:
     """The Jacobian of the ODE, by fourth-order differences in the logits (error about 1e-11).
 
-    With `coordinates="probability"` the variables are those of all actions but the last.
-    That matrix is badly scaled near the boundary, where `eigenvalues` is still accurate.
+    Args:
+        game: The game.
+        x, y: X's and Y's strategies. Or `x` lists every player's, and `y` is left out.
+            Every action must be possible.
+        coordinates: "logit" for log x[s, a] - log x[s, last], or "probability" for x[s, a]. The
+            latter is badly scaled near the boundary, where `eigenvalues` is still accurate.
+        progress: True for a bar, or a function to call now and then with the share that is done.
+
+    Returns:
+        Shape (variables, variables). The variables are all actions but the last, for each player's
+        rows in turn.
     """
     checks.choice("coordinates", coordinates, COORDINATES)
     linear, vectors = Linearisation(game), System(game).pack(x, y)[None]
@@ -56,9 +66,15 @@ def jacobian(
 def eigenvalues(
     run: Run, coordinates: str = "logit", *, progress: Progress | bool | None = None
 ) -> Array:
-    """The Jacobian's eigenvalues at each record, by falling real part.
+    """The eigenvalues of the `jacobian` at each record of a run.
 
-    Away from a fixed point they depend on the `coordinates`, "logit" or "probability".
+    Args:
+        run: A single run.
+        coordinates: "logit" or "probability". Away from a fixed point, they change the eigenvalues.
+        progress: True for a bar, or a function to call now and then with the share that is done.
+
+    Returns:
+        Complex numbers by falling real part, shape (samples, variables).
     """
     checks.choice("coordinates", coordinates, COORDINATES)
     linear = _decomposable(single_run(run).game)
@@ -79,18 +95,28 @@ def eigenvalues(
 @taking_one_list
 def lyapunov_spectrum(
     game: Game,
-    x: Any,
-    y: Any = None,
+    x: Strategy | Profile,
+    y: Strategy | None = None,
     t_end: float | None = None,
     *,
     interval: float | None = None,
     progress: Progress | bool | None = None,
 ) -> Array:
-    """The Lyapunov exponents of the orbit from `x` and `y` up to `t_end`, largest first.
+    """The Lyapunov exponents of an orbit of the ODE, by Benettin's method.
 
-    Small displacements are carried along by the ODE, and orthonormalised after each `interval`
-    (Benettin's method). The default interval is 4 over the range of the payoffs, outliers aside.
-    An exponent that is zero in the limit shows as about log(t_end) / t_end.
+    Small displacements are carried along the orbit, and orthonormalised after each interval. An
+    exponent that is zero in the limit shows as about log(t_end) / t_end.
+
+    Args:
+        game: The game.
+        x, y: X's and Y's strategies. Or `x` lists every player's, and `y` is left out.
+            The orbit starts there, and every action must be possible.
+        t_end: The length of the orbit.
+        interval: The default is 4 over the range of the payoffs, outliers aside.
+        progress: True for a bar, or a function to call now and then with the share that is done.
+
+    Returns:
+        The exponents, largest first, with one for each variable of the `jacobian`.
     """
     linear = _decomposable(game)
     y, t_end = second_and_number(y, t_end)

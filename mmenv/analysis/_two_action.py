@@ -1,5 +1,7 @@
 """The appendix's formulas for two actions and memory 1, on the first action's probabilities."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -7,32 +9,62 @@ import numpy as np
 from mmenv._model.game import Game
 from mmenv._model.payoffs import centred_payoffs
 from mmenv._model.players import second_and_number
-from mmenv._model.strategies import Strategy
+from mmenv._model.strategies import Profile, Strategy
 from mmenv._model.two_actions import first_action_vectors
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError, NumericalError
 
 
-def closed_form_stationary(game: Game, x: Any, y: Strategy | None = None) -> Array:
+def closed_form_stationary(game: Game, x: Strategy | Profile, y: Strategy | None = None) -> Array:
     """The stationary distribution by the appendix's closed form.
 
     It subtracts, so it loses accuracy near the boundary, where `mmenv.evaluate` does not.
+
+    Args:
+        game: One with two actions and memory 1, and no errors or discount.
+        x, y: X's and Y's strategies. Or `x` lists every player's, and `y` is left out.
+
+    Returns:
+        The probability of each state, shape (4,).
     """
     return _stationary(*first_action_vectors(game, x, y))
 
 
-def two_action_field(game: Game, x: Any, y: Strategy | None = None) -> tuple[Array, Array]:
-    """The vectors x ∘ (1 - x) ∘ ∂u/∂x and y ∘ (1 - y) ∘ ∂v/∂y, through the closed form."""
+def two_action_field(
+    game: Game, x: Strategy | Profile, y: Strategy | None = None
+) -> tuple[Array, Array]:
+    """The vectors x ∘ (1 - x) ∘ ∂u/∂x and y ∘ (1 - y) ∘ ∂v/∂y, through the closed form.
+
+    Args:
+        game: One with two actions and memory 1, and no errors or discount.
+        x, y: X's and Y's strategies. Or `x` lists every player's, and `y` is left out.
+
+    Returns:
+        For X and for Y, the velocity of the first action's probability in each state, shape (4,).
+    """
     return _velocities(game, *first_action_vectors(game, x, y), None)
 
 
 def two_action_step(
-    game: Game, x: Any, y: Any = None, lr: float | None = None, gamma: float | None = None
+    game: Game,
+    x: Strategy | Profile,
+    y: Strategy | None = None,
+    lr: float | None = None,
+    gamma: float | None = None,
 ) -> tuple[Array, Array]:
     """The vectors x and y after one step of Algorithm A1, with its finite difference `gamma`.
 
     With the exact gradient, the default, it is a step of `MMGA`.
+
+    Args:
+        game: One with two actions and memory 1, and no errors or discount.
+        x, y: X's and Y's strategies. Or `x` lists every player's, and `y` is left out.
+        lr: The paper's η.
+        gamma: The paper's γ, the step of the finite difference.
+
+    Returns:
+        For X and for Y, the first action's new probability in each state, shape (4,).
     """
     y, lr = second_and_number(y, lr)
     lr = checks.positive("lr", lr)

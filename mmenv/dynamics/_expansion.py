@@ -5,15 +5,16 @@ power as its first axis. The rows of the Markov matrix at λ = 0 are all the sam
 the stationary distribution and of the future payoffs follow from the appendix's recursion.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from mmenv._model.game import Game
 from mmenv._model.minimax import has_no_saddle, minimax_rows
 from mmenv._model.payoffs import centred_payoffs, exchange_rate
-from mmenv._model.strategies import Strategy
+from mmenv._model.strategies import Profile, Strategy
 from mmenv._model.two_actions import first_action_vectors, require_two_actions
 from mmenv._support import checks
 from mmenv._support.checks import Array
@@ -24,6 +25,13 @@ def approximation(game: Game, order: int) -> Callable[..., tuple[Array, Array]]:
     """`field`, up to terms of this `order` in the distance from the Nash equilibrium.
 
     The game must meet Assumption 1: zero-sum, two actions, memory 1 and no pure equilibrium.
+
+    Args:
+        game: Such a game, as matching pennies is.
+        order: The highest power that is kept, from 1 up.
+
+    Returns:
+        A function of `x, y` that gives dx/dt and dy/dt, each of shape (4, 2).
     """
     order = checks.integer("order", order, 1, 1000)
     require_two_actions(game)
@@ -32,7 +40,7 @@ def approximation(game: Game, order: int) -> Callable[..., tuple[Array, Array]]:
     centre = np.array(minimax_rows(game))[:, :1]
     U, rate = centred_payoffs(game)[0], exchange_rate(game)
 
-    def approximate_field(x: Any, y: Strategy | None = None) -> tuple[Array, Array]:
+    def approximate_field(x: Strategy | Profile, y: Strategy | None = None) -> tuple[Array, Array]:
         dx, dy = expanded_field(U, centre, np.array(first_action_vectors(game, x, y)), order)
         return np.stack([dx, -dx], axis=1), rate * np.stack([dy, -dy], axis=1)
 

@@ -1,5 +1,7 @@
 """The ODE's field, its orbits, and its form for SciPy."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -7,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from mmenv._model.game import Game
 from mmenv._model.players import per_player, second_and_number, taking_one_list
-from mmenv._model.strategies import Logits, Strategy, as_profile, strategy_name
+from mmenv._model.strategies import Logits, Profile, Strategy, as_profile, strategy_name
 from mmenv._model.tables import LOG_LIMIT, log_softmax, split_vectors, to_logs
 from mmenv._runs.run import Run
 from mmenv._solvers.chain import RATES
@@ -20,10 +22,20 @@ from mmenv._support.progress import Progress
 from mmenv.dynamics._integration import Scheme, integrate_all
 
 
-def field(game: Game, x: Any, y: Strategy | None = None) -> tuple[Array, ...]:
-    """The tables dx/dt and dy/dt, or one for each player.
+def field(game: Game, x: Strategy | Profile, y: Strategy | None = None) -> tuple[Array, ...]:
+    """The velocity of the learning dynamics: the gradient of each player's payoff in its logits.
 
-    A player's is also the gradient of its payoff in its logits.
+    Args:
+        game: The game.
+        x, y: X's and Y's strategies. Or `x` lists every player's, and `y` is left out.
+
+    Returns:
+        dx/dt for each player, shape (rows, actions).
+
+    >>> from mmenv import Game
+    >>> dx, dy = field(Game.named("matching-pennies", memory=0), 0.5, 0.75)
+    >>> dx    # Y mostly plays heads, so X learns to match that
+    array([[ 0.25, -0.25]])
     """
     solver = borrow(SingleSolver, game, RATES)
     solver.solve(per_player(game, x, y))
@@ -32,10 +44,16 @@ def field(game: Game, x: Any, y: Strategy | None = None) -> tuple[Array, ...]:
     return result
 
 
-def growth_rates(game: Game, log_x: Any, log_y: ArrayLike | None = None) -> tuple[Array, ...]:
-    """The tables dx/dt / x and dy/dt / y, or one for each player, from log-probabilities.
+def growth_rates(game: Game, log_x: ArrayLike, log_y: ArrayLike | None = None) -> tuple[Array, ...]:
+    """The velocity of the log-probabilities, which stays accurate where those are very low.
 
-    Those may be of any size. A rate too large for a float is infinite.
+    Args:
+        game: The game.
+        log_x, log_y: X's and Y's log-probabilities, shape (rows, actions). Or `log_x` is a list of
+            every player's, and `log_y` is left out.
+
+    Returns:
+        dx/dt / x for each player, shape (rows, actions). A rate too large for a float is infinite.
     """
     solver = borrow(SingleSolver, game, RATES)
     solver.solve(list(map(Logits, per_player(game, log_x, log_y, "log_x and log_y", "table"))))
@@ -47,8 +65,8 @@ def growth_rates(game: Game, log_x: Any, log_y: ArrayLike | None = None) -> tupl
 @taking_one_list
 def integrate(
     game: Game,
-    x: Any,
-    y: Any = None,
+    x: Strategy | Profile,
+    y: Strategy | None = None,
     t_end: float | None = None,
     samples: int = 1001,
     *,
@@ -57,9 +75,13 @@ def integrate(
     dt: float = 0.01,
     progress: Progress | bool | None = None,
 ) -> Run:
-    """Follow the ODE from `x` and `y`, or a list of all strategies, to the time `t_end`.
+    """Follow the learning dynamics from given strategies.
 
     Args:
+        game: The game.
+        x, y: X's and Y's strategies. Or `x` lists every player's, and `y` is left out.
+            The arguments after it then move up a place.
+        t_end: The time to stop at. A learner's time is its learning rate times its steps.
         samples: The number of evenly spaced records, the first and last included.
         method: "DOP853", which adapts its step, or the paper's "RK4". Both advance the
             log-probabilities.
@@ -67,8 +89,16 @@ def integrate(
         dt: RK4's step.
         progress: True for a bar, or a function to call now and then with the share that is done.
 
+    Returns:
+        The orbit. Its `x` and `y` have shape (samples, rows, actions).
+
     Raises:
         Interrupted: On Ctrl-C. Its `result` is the run so far.
+
+    >>> from mmenv import Game
+    >>> run = integrate(Game.named("matching-pennies"), 0.8, 0.8, t_end=10, samples=11)
+    >>> run.x.shape, run.stop_reason
+    ((11, 4, 2), 'finished')
     """
     check_solvable(game)
     y, t_end = second_and_number(y, t_end)
@@ -82,6 +112,9 @@ class System:
     """The ODE as a right-hand side for `scipy.integrate.solve_ivp`.
 
     Its vector holds the players' log-probabilities, so no solver can leave the simplex.
+
+    Args:
+        game: The game.
 
     >>> from scipy.integrate import solve_ivp
     >>> system = System(Game.named("matching-pennies", memory=0))
@@ -99,15 +132,30 @@ class System:
         self._rates = self._solver.chain.rates
 
     def __call__(self, t: float, vector: ArrayLike) -> Array:
-        """The derivative of `vector`."""
+        """Evaluate the right-hand side.
+
+        Args:
+            t: The time, on which it does not depend.
+            vector: One as `pack` makes.
+
+        Returns:
+            The derivative of `vector`, in its shape.
+        """
         self._solver.solve(list(map(Logits, self._logits(vector))))
         return np.concatenate([rates.ravel() for rates in self._rates])
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._game,)
 
-    def pack(self, x: Any, y: Strategy | None = None) -> Array:
-        """The vector of the players' strategies, in which every action must be possible."""
+    def pack(self, x: Strategy | Profile, y: Strategy | None = None) -> Array:
+        """Make the vector of strategies in which every action is possible.
+
+        Args:
+            x, y: X's and Y's strategies, or in `x` a list with one for each player.
+
+        Returns:
+            Each player's log-probabilities in turn, row by row, on one axis.
+        """
         logs = list(map(to_logs, as_profile(self._game, per_player(self._game, x, y))))
         for seat, table in enumerate(logs):
             remedy = "give positive probabilities, or use integrate, which takes zeros"
@@ -116,7 +164,14 @@ class System:
         return np.concatenate([table.ravel() for table in logs])
 
     def unpack(self, vector: ArrayLike) -> tuple[Array, ...]:
-        """The strategies in `vector`."""
+        """Read the strategies in a vector.
+
+        Args:
+            vector: One as `pack` makes.
+
+        Returns:
+            Each player's probabilities, shape (rows, actions).
+        """
         return tuple(np.exp(log_softmax(logits)) for logits in self._logits(vector))
 
     def _logits(self, vector: ArrayLike) -> list[Array]:

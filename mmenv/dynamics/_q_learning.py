@@ -6,10 +6,13 @@ where x = softmax(Q / temperature), and p is the stationary distribution. So eac
 the rate at which it is visited.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mmenv._model.arguments import for_everyone
 from mmenv._model.game import Game, checked_game, transitions_of
@@ -30,12 +33,21 @@ from mmenv._support.progress import Progress, reporting, throttled
 
 
 def q_field(
-    game: Game, q_values: Sequence[Any], temperature: Any, discount: Any = None
+    game: Game,
+    q_values: Sequence[ArrayLike],
+    temperature: float | Sequence[float],
+    discount: float | Sequence[float | None] | None = None,
 ) -> list[Array]:
-    """dQ/dt of each player, when all are `QLearning(temperature=...)`. Time is `lr` times the step.
+    """The velocity of the action values when all players are `QLearning(temperature=...)`.
 
-    `q_values` has each player's table, or an `initial_value`. `temperature` and `discount` are one
-    for all, or a list with one for each player.
+    Args:
+        game: The game.
+        q_values: For each player a table of shape (rows, actions), or any `initial_value`.
+        temperature: That of the Boltzmann rule: one for all, or a list with one for each player.
+        discount: The learners' discount, given likewise. The default is that of `QLearning`.
+
+    Returns:
+        dQ/dt for each player, shape (rows, actions). Time is `lr` times the step.
     """
     learners = _Learners(game, temperature, discount)
     return learners.field(learners.tables(per_player(game, q_values, None, "q_values", "table")))
@@ -44,14 +56,26 @@ def q_field(
 def integrate_q(
     game: Game,
     t_end: float,
-    temperature: Any,
-    discount: Any = None,
-    q_values: Sequence[Any] | None = None,
+    temperature: float | Sequence[float],
+    discount: float | Sequence[float | None] | None = None,
+    q_values: Sequence[ArrayLike] | None = None,
     samples: int = 101,
     *,
     progress: Progress | bool | None = None,
 ) -> Run:
     """Follow `q_field` from `q_values`, or from zeros. The result is a `Run` like the learners'.
+
+    Args:
+        game: The game.
+        t_end: The time to stop at, which is `lr` times the steps.
+        temperature: That of the Boltzmann rule: one for all, or a list with one for each player.
+        discount: The learners' discount, given likewise. The default is that of `QLearning`.
+        q_values: For each player a table or any `initial_value` to start from. The default is 0.
+        samples: The number of evenly spaced records, the first and last included.
+        progress: True for a bar, or a function to call now and then with the share that is done.
+
+    Returns:
+        The Boltzmann strategies and their payoffs at each record, and the last `q_values`.
 
     Raises:
         Interrupted: On Ctrl-C. Its `result` is the run so far.
