@@ -14,7 +14,7 @@ from mmenv._runs.seal import check_seal
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError, Interrupted
-from mmenv._support.files import atomic, made_for
+from mmenv._support.files import made_for
 from mmenv._support.interrupts import hearing_sigterm
 from mmenv._support.limits import cores, threads_that_fit
 from mmenv._support.progress import Progress
@@ -66,9 +66,6 @@ class Work:
             self.stop = error
 
     def _fill(self) -> None:
-        from mmenv._runs.moulds import Moulds
-
-        self._moulds = Moulds()
         for cell in self._left() if self.folder else ():
             with suppress(InputError, OSError, KeyError):  # missing or damaged: it is done again
                 self.outcomes[cell.key] = _read(self._path(cell), cell)
@@ -96,8 +93,7 @@ class Work:
                 else:
                     self.outcomes[cell.key] = _outcome(result, cell)
                     if self.folder:
-                        with atomic(self._path(cell), wait=False) as temporary:
-                            temporary.write_bytes(self._moulds.file_of(result).getbuffer())
+                        _write(self._path(cell), result)
                 self._report(0)
 
     def _left(self) -> list[Cell]:
@@ -122,6 +118,13 @@ def raise_with(stop: Stop, result: Any) -> None:
 def _outcome(content: Content, cell: Cell) -> Outcome:
     names = *cell.measures, "stop_reason", "n_records"
     return {name: content.variables[name][1] for name in names} | {"t": content.coordinates["t"]}
+
+
+def _write(path: Path, content: Content) -> None:
+    from mmenv._runs import storage
+
+    # There is no need to wait for the disk: a file that is found damaged is computed again.
+    storage.write(content.dataset(), path, overwrite=True, wait=False)
 
 
 def _read(path: Path, cell: Cell) -> Outcome:

@@ -7,7 +7,6 @@ SHA-256 of all that comes before, which readers of HDF5 pass over and which is c
 import hashlib
 import io
 import mmap
-from collections.abc import Mapping
 from pathlib import Path
 
 from mmenv._support.errors import InputError
@@ -18,12 +17,11 @@ dataset again it keeps neither, so a user's edited copy is not taken for a damag
 _DIGEST_BYTES = 32
 
 
-def seal(content: io.BytesIO, attributes: Mapping[str, str] | None = None) -> None:
-    """Add any last `attributes`, and then the checksum, to a NetCDF file in memory."""
+def seal(content: io.BytesIO) -> None:
+    """Add the checksum to a NetCDF file in memory."""
     import h5py
 
     with h5py.File(content, "r+") as file:
-        file.attrs.update(attributes or {})
         file.create_group(_MARK)
     with content.getbuffer() as view:
         digest = hashlib.sha256(view).digest()

@@ -14,19 +14,14 @@ from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike, atomic, check_stored
 
 
-def encoded(dataset: xarray.Dataset) -> io.BytesIO:
-    """The bytes of a file of `dataset`, not yet sealed."""
-    # HDF5 can crash when a write fails. So it never sees the disk, and memory is tried first.
-    np.empty(dataset.nbytes * 5 // 4, np.uint8)
-    content = io.BytesIO()
-    dataset.drop_encoding().to_netcdf(content, engine="h5netcdf")
-    return content
-
-
-def write(dataset: xarray.Dataset, path: PathLike, overwrite: bool) -> None:
-    """Write `dataset` atomically, with a checksum."""
-    with atomic(path, overwrite) as temporary:
-        seal(content := encoded(dataset))
+def write(dataset: xarray.Dataset, path: PathLike, overwrite: bool, wait: bool = True) -> None:
+    """Write `dataset` atomically, with a checksum. With `wait`, return once it is on the disk."""
+    with atomic(path, overwrite, wait) as temporary:
+        # HDF5 can crash when a write fails. So it never sees the disk, and memory is tried first.
+        np.empty(dataset.nbytes * 5 // 4, np.uint8)
+        content = io.BytesIO()
+        dataset.drop_encoding().to_netcdf(content, engine="h5netcdf")
+        seal(content)
         temporary.write_bytes(content.getbuffer())
 
 

@@ -259,7 +259,7 @@ def test_any_argument_of_an_agent_or_a_game(tmp_path):
     for game, payoffs in zip(games, chosen.isel(agents=0).values, strict=True):
         run = play(game, [agent] * game.n_players, 50, 3, 2)
         np.testing.assert_array_equal(payoffs[:, : game.n_players], run.payoffs)
-    for path in tmp_path.glob("cells/*.nc"):  # most are cast from the mould of another
+    for path in tmp_path.glob("cells/*.nc"):
         run = mmenv.load(path)
         agents = [getattr(mmenv.agents, text.partition("(")[0]) for text in run.settings["agents"]]
         if agents[0] is not QLearning:
