@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
-from mmenv._runs.run import Run
+from mmenv._runs.run import Run, run_from_dataset
 from mmenv._support import checks
 from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike, check_stored
@@ -35,5 +35,5 @@ def load_result(path: Path) -> Result:
 
     dataset = storage.read(path, "run", "comparison", "sweep")
     if dataset.format == "mmenv run":
-        return storage.run_in(dataset, path)
+        return run_from_dataset(dataset, path)
     return Comparison(dataset) if dataset.format == "mmenv comparison" else dataset

@@ -92,7 +92,7 @@ def _compute(cell: Cell, progress: Progress | None) -> Content:
     with nullcontext() if all(map(compilable, agents)) else _python_agents:
         warnings.filterwarnings("ignore", ".* stopped at t = ", RuntimeWarning)  # see stop_reason
         runs = ensemble(cell.game, agents or None, progress=progress, **arguments)
-    content = run_content(runs)
+    content = run_content(vars(runs))
     for name in cell.measures:
         content.variables[name] = ("run", "t", "player"), MEASURES[name](runs)
     return content

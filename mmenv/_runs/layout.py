@@ -1,13 +1,14 @@
 """Where each part of a result goes in its dataset. `docs/formats.md` describes it for users."""
 
 import json
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from mmenv._model.game import Game
 from mmenv._model.names import player_names
-from mmenv._runs.run import Run, log_fields
+from mmenv._support.checks import Array
 from mmenv._support.version import VERSION
 
 if TYPE_CHECKING:
@@ -52,22 +53,30 @@ def _suffixes(n_players: int) -> list[str]:
     return ["x", "y", *map(str, range(2, n_players))]
 
 
-def run_content(run: Run) -> Content:
-    """A run, labelled."""
-    game, front = run.game, ("run",) if run.n_runs else ()
-    coordinates: dict[str, Any] = {"t": run.t, "player": player_names(game.n_players)}
+def log_fields(logs: Sequence[Array]) -> dict[str, Any]:
+    """The fields of a `Run` that hold the players' log-probabilities."""
+    return {"log_x": logs[0], "log_y": logs[1], "log_others": tuple(logs[2:])}
+
+
+def run_content(fields: Mapping[str, Any]) -> Content:
+    """The fields of a `Run`, by name, as labelled arrays. `run_fields` is the inverse."""
+    game = fields["game"]
+    logs = fields["log_x"], fields["log_y"], *fields["log_others"]
+    q_values = fields["q_values"]
+    front = ("run",) if logs[0].ndim == 4 else ()
+    coordinates: dict[str, Any] = {"t": fields["t"], "player": player_names(game.n_players)}
     variables: dict[str, Any] = {}
     for seat, end in enumerate(_suffixes(game.n_players)):
         dimensions = *front, "t", f"state_{end}", f"action_{end}"
-        variables[f"log_{end}"] = dimensions, run.log_strategies[seat]
-        if run.q_values and run.q_values[seat] is not None:
-            variables[f"q_{end}"] = (*front, *dimensions[-2:]), run.q_values[seat]
+        variables[f"log_{end}"] = dimensions, logs[seat]
+        if q_values and q_values[seat] is not None:
+            variables[f"q_{end}"] = (*front, *dimensions[-2:]), q_values[seat]
         if game.n_rows[seat] <= MOST_LABELS:
             coordinates[f"state_{end}"] = game.state_labels(seat)
     for name, dimensions in _DIMENSIONS.items():
-        if getattr(run, name) is not None:
-            variables[name] = front + dimensions, getattr(run, name)
-    content = Content(variables, coordinates, {"settings": json.dumps(run.settings)})
+        if fields[name] is not None:
+            variables[name] = front + dimensions, fields[name]
+    content = Content(variables, coordinates, {"settings": json.dumps(fields["settings"])})
     return with_game(content, game, "run")
 
 

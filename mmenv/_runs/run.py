@@ -1,6 +1,5 @@
 """The result of `integrate`, `play` and `ensemble`."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -10,6 +9,7 @@ import numpy as np
 
 from mmenv._model.game import Game, title_of
 from mmenv._model.names import player_names
+from mmenv._runs.layout import log_fields, run_content, run_fields
 from mmenv._support import checks, html
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
@@ -122,9 +122,7 @@ class Run:
 
     def to_xarray(self) -> "xarray.Dataset":
         """The labelled dataset that `save` writes."""
-        from mmenv._runs.layout import run_content
-
-        return run_content(self).dataset()
+        return run_content(vars(self)).dataset()
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write a NetCDF file, atomically. An existing one is kept unless `overwrite` is set."""
@@ -159,17 +157,23 @@ class Run:
         return f"<Run: {runs}{len(self.t)} records to t = {self.t[-1]:g}, {self.game}, {reasons}>"
 
 
-def log_fields(logs: Sequence[Array]) -> dict[str, Any]:
-    """The fields of a `Run` that hold the players' `logs`."""
-    return {"log_x": logs[0], "log_y": logs[1], "log_others": tuple(logs[2:])}
-
-
 def load(path: PathLike) -> Run:
     """Read a file that `Run.save` wrote."""
     check_stored(Path(path))  # before xarray, which takes a second to load
-    from mmenv._runs.storage import read, run_in
+    from mmenv._runs.storage import read
 
-    return run_in(read(path, "run"), path)
+    return run_from_dataset(read(path, "run"), path)
+
+
+def run_from_dataset(dataset: "xarray.Dataset", path: PathLike) -> Run:
+    """The run in a `dataset` that was read from `path`."""
+    try:
+        return Run(**run_fields(dataset))
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{path} was changed after it was saved ({type(error).__name__}: {error}); "
+            "open it with xarray instead"
+        ) from None
 
 
 def checked_run(run: Any) -> Run:

@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 import xarray
 
-from mmenv._runs.layout import FORMAT_VERSION, run_fields
-from mmenv._runs.run import Run
+from mmenv._runs.layout import FORMAT_VERSION
 from mmenv._runs.seal import check_seal, seal
 from mmenv._support import checks
 from mmenv._support.errors import InputError
@@ -52,14 +51,3 @@ def read(path: PathLike, *kinds: str) -> xarray.Dataset:
             "upgrade mmenv"
         )
     return dataset
-
-
-def run_in(dataset: xarray.Dataset, path: PathLike) -> Run:
-    """The run in a `dataset` that was read from `path`."""
-    try:
-        return Run(**run_fields(dataset))
-    except (KeyError, TypeError, ValueError) as error:
-        raise InputError(
-            f"{path} was changed after it was saved ({type(error).__name__}: {error}); "
-            "open it with xarray instead"
-        ) from None
