@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from mmenv._runs.checksum import verify_checksum
 from mmenv._runs.layout import Content
-from mmenv._runs.seal import check_seal
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError, Interrupted
@@ -131,7 +131,7 @@ def _read(path: Path, cell: Cell) -> Outcome:
     """The outcome in a saved cell. h5py reads these few arrays many times faster than xarray."""
     import h5py
 
-    check_seal(path)
+    verify_checksum(path)
     with h5py.File(path) as file:
         numbers = {name: file[name][...] for name in (*cell.measures, "t", "n_records")}
         return numbers | {"stop_reason": file["stop_reason"].asstr()[...].astype(str)}

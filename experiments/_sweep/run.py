@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mmenv._runs.checksum import verify_checksum
 from mmenv._runs.layout import stamp
-from mmenv._runs.seal import check_seal
 from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike, unused
 from mmenv._support.interrupts import halting
@@ -67,7 +67,9 @@ def ended_before(grid: Grid, folder: Path) -> list[str] | None:
     result = folder / f"{grid.name}.nc"
     cells = (folder / "cells" / f"{cell.key}.nc" for _, cell in grid.cells)
     try:
-        if not (result.with_suffix(".png").exists() and all(map(check_seal, (result, *cells)))):
+        if not (
+            result.with_suffix(".png").exists() and all(map(verify_checksum, (result, *cells)))
+        ):
             return None
     except (InputError, OSError):
         return None
@@ -100,7 +102,7 @@ def run_grid(grid: Grid, folder: Path, work: Work) -> "xarray.Dataset":
 def _set_aside_if_changed(result: Path) -> None:
     """A `result` that is no longer as it was written may hold the user's additions."""
     with suppress(InputError):
-        if not result.is_file() or check_seal(result):
+        if not result.is_file() or verify_checksum(result):
             return
     result.rename(aside := unused(result.with_name(f"changed-{result.name}")))
     warnings.warn(

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import xarray
 
+from mmenv._runs.checksum import append_checksum, verify_checksum
 from mmenv._runs.layout import FORMAT_VERSION
-from mmenv._runs.seal import check_seal, seal
 from mmenv._support import checks
 from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike, atomic, check_stored
@@ -20,14 +20,14 @@ def write(dataset: xarray.Dataset, path: PathLike, overwrite: bool, wait: bool =
         np.empty(dataset.nbytes * 5 // 4, np.uint8)
         content = io.BytesIO()
         dataset.drop_encoding().to_netcdf(content, engine="h5netcdf")
-        seal(content)
+        append_checksum(content)
         temporary.write_bytes(content.getbuffer())
 
 
 def read(path: PathLike, *kinds: str) -> xarray.Dataset:
     """Read a stored result of one of these `kinds`, whole."""
     check_stored(Path(path))
-    check_seal(Path(path))
+    verify_checksum(Path(path))
     try:
         with xarray.open_dataset(Path(path), engine="h5netcdf", phony_dims="sort") as dataset:
             checks.fits(f"loading {path}", dataset.nbytes // 4, "open it lazily with xarray")
