@@ -22,9 +22,9 @@ from mmenv._support.files import PathLike
 from mmenv._support.progress import Progress, reporting
 from mmenv.agents._agent import Agent, checked_agent
 from mmenv.agents._interface import arguments_of
-from mmenv.experiments._cells.cell import Cell
-from mmenv.experiments._cells.packing import digest, fingerprint
-from mmenv.experiments._cells.work import Work, raise_with
+from mmenv.experiments._jobs.job import Job
+from mmenv.experiments._jobs.pickling import digest, fingerprint
+from mmenv.experiments._jobs.work import Work, raise_with
 from mmenv.experiments._matches.play import record_steps, seated
 from mmenv.experiments._specs import agent_from, agent_label
 
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
 Entrants = Sequence[Agent | str] | Mapping[str, Agent | str]
 SCORES = "payoff", "regret"
-TRIAL = 1.0
+LOCAL_SECONDS = 1.0
 """A comparison that takes fewer seconds than this starts no other process."""
 
 
@@ -69,7 +69,9 @@ def compare(
     """
     matches = RoundRobin(game, agents, steps, seeds, seed, samples)
     with reporting(progress, "the matches") as report:
-        work = Work(None if out is None else Path(out, "cells"), scheduler, workers, report, TRIAL)
+        work = Work(
+            None if out is None else Path(out, "cells"), scheduler, workers, report, LOCAL_SECONDS
+        )
         result = matches.play(work)
     raise_with(work.stop, result)
     return result
@@ -83,46 +85,53 @@ class RoundRobin:
     ) -> None:
         check_solvable(game)
         self._game, self._entrants, n = game, _labelled(agents), game.n_players
-        marks = self._marks = record_steps(checks.integer("steps", steps, 1), samples)
-        check_room(game, 1, len(marks))
+        recorded_steps = self._recorded_steps = record_steps(
+            checks.integer("steps", steps, 1), samples
+        )
+        check_room(game, 1, len(recorded_steps))
         first, names = checks.integer("seed", seed), list(self._entrants)
         all_seeds = range(first, first + checks.integer("seeds", seeds, 1))
         for agent in self._entrants.values():  # one that cannot take a seat fails before any match
             with seated(game, [copy.deepcopy(agent) for _ in range(n)], first, steps):
                 pass
         n_matches = len(all_seeds) * len(names) ** 2 * (n if n > 2 else 1)
-        checks.fits("the comparison", (50 * n * len(marks) + 200) * n_matches, "use fewer seeds")
+        checks.fits(
+            "the comparison", (50 * n * len(recorded_steps) + 200) * n_matches, "use fewer seeds"
+        )
         self._axes: dict[str, list[Any]] = {
             "seed": list(all_seeds),
             "agent_x": names,
             "agent_y": names,
         }
         self._axes |= {"seat": player_names(n)} if n > 2 else {}
-        prints = {name: fingerprint(agent) for name, agent in self._entrants.items()}
-        length = {"steps": int(marks[-1]), "samples": len(marks)}
-        self._cells = []
+        fingerprints = {name: fingerprint(agent) for name, agent in self._entrants.items()}
+        length = {"steps": int(recorded_steps[-1]), "samples": len(recorded_steps)}
+        self._jobs = []
         for each, one, other, seat in product(all_seeds, names, names, range(n if n > 2 else 1)):
-            table = [one if i == seat else other for i in range(n)]
-            team, recipe = [self._entrants[name] for name in table], tuple(prints[n] for n in table)
-            self._cells.append(
-                Cell(" vs ".join(table), game, team, recipe, (each,), length, SCORES)
+            lineup = [one if i == seat else other for i in range(n)]
+            players, identity = (
+                [self._entrants[name] for name in lineup],
+                tuple(fingerprints[n] for n in lineup),
+            )
+            self._jobs.append(
+                Job(" vs ".join(lineup), game, players, identity, (each,), length, SCORES)
             )
 
     @property
     def key(self) -> str:
         """A digest of all that the result depends on."""
-        return digest([self._axes, [cell.key for cell in self._cells]])
+        return digest([self._axes, [job.key for job in self._jobs]])
 
     def play(self, work: Work) -> "Comparison":
         """The result of as much as `work` gets done."""
         from mmenv.experiments._comparison import Comparison
 
-        work.do(self._cells)
+        work.do(self._jobs)
         n, shape = self._game.n_players, tuple(map(len, self._axes.values()))
-        scores = np.full((len(SCORES), *shape, len(self._marks), n), np.nan)
+        scores = np.full((len(SCORES), *shape, len(self._recorded_steps), n), np.nan)
         reasons = np.full(shape, "not played", object)
-        for match, cell in zip(np.ndindex(shape), self._cells, strict=True):
-            outcome = work.outcomes.get(cell.key)
+        for match, job in zip(np.ndindex(shape), self._jobs, strict=True):
+            outcome = work.outcomes.get(job.key)
             if isinstance(outcome, str):
                 reasons[match] = f"failed: {outcome}"
             elif outcome:
@@ -136,7 +145,7 @@ class RoundRobin:
             "information": (("agent_x",), [str(agent.information) for agent in entrants]),
             "settings": (("agent_x",), [json.dumps(arguments_of(agent)) for agent in entrants]),
         }
-        coordinates = self._axes | {"step": self._marks, "player": player_names(n)}
+        coordinates = self._axes | {"step": self._recorded_steps, "player": player_names(n)}
         content = with_game(Content(variables, coordinates, {}), self._game, "comparison")
         return Comparison(content.dataset())
 

@@ -41,8 +41,8 @@ def compare(
     as_json: options.Json = False,
 ) -> None:
     """Play a round robin, and score every agent exactly. If it is cut short, run it again."""
-    from mmenv.experiments._cells.work import Work
-    from mmenv.experiments._compare import TRIAL, RoundRobin
+    from mmenv.experiments._compare import LOCAL_SECONDS, RoundRobin
+    from mmenv.experiments._jobs.work import Work
 
     played = options.game(
         game, memory, initial, errors, recall, discount, encoding, decimal, layout
@@ -59,7 +59,7 @@ def compare(
         (results.folder / mark).touch()
         try:
             with bar("matches") as progress:
-                work = Work(results.folder / "cells", scheduler, workers, progress, TRIAL)
+                work = Work(results.folder / "cells", scheduler, workers, progress, LOCAL_SECONDS)
                 result = matches.play(work)
             results.interrupted = isinstance(work.stop, KeyboardInterrupt)
             results.failure = work.stop if isinstance(work.stop, OSError) else None

@@ -31,7 +31,11 @@ MOST_RECORDED = 10**7  # probabilities in one result, unless more samples are as
 
 
 class Demonstration:
-    """`jobs` are to be called in order, and their results put in `runs` under the same names."""
+    """The runs of one `mmenv run`.
+
+    Call each of `simulations` in order, and put its result in `runs` under the same name. The ODE
+    comes last, because it starts where the first match did.
+    """
 
     def __init__(
         self,
@@ -54,13 +58,13 @@ class Demonstration:
         self.title = f"{title_of(game)}, {steps:,} steps, seed {seed}"
         self._game = game
         self.runs: dict[str, Run] = {}
-        self.jobs: dict[str, Callable[..., Run]] = {}
+        self.simulations: dict[str, Callable[..., Run]] = {}
         for match in [specs] if specs else [[name] * game.n_players for name in ("MMRD", "MMGA")]:
             agents = [_agent(game, i, spec, *starts[i], lr, seed) for i, spec in enumerate(match)]
             name = " vs ".join(map(agent_label, match))
-            self.jobs[name] = partial(play, game, agents, None, steps, seed, samples)
+            self.simulations[name] = partial(play, game, agents, None, steps, seed, samples)
         if all(isinstance(agent, MMRD | MMGA) and agent.lr == agents[0].lr for agent in agents):
-            self.jobs[ODE] = self._integrate
+            self.simulations[ODE] = self._integrate
 
     def _integrate(self, progress: Progress) -> Run:
         match = next(iter(self.runs.values()))

@@ -84,10 +84,10 @@ def run(
 
     runs = demonstration.runs
     with new_results(out, "run") as results:
-        for name, job in demonstration.jobs.items():
+        for name, simulate in demonstration.simulations.items():
             try:
                 with bar(name) as progress:
-                    runs[name] = job(progress=progress)
+                    runs[name] = simulate(progress=progress)
             except Interrupted as stop:
                 runs[name], results.interrupted = stop.result, True
             except KeyboardInterrupt:

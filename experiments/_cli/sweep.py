@@ -27,7 +27,7 @@ def sweep(
     as_json: options.Json = False,
 ) -> None:
     """Run a grid of games, agents, their arguments and seeds. Run it again to resume."""
-    from mmenv.experiments._cells.work import Work
+    from mmenv.experiments._jobs.work import Work
     from mmenv.experiments._sweep.run import ended_before, run_grid
     from mmenv.experiments._sweep.spec import read_spec
 

@@ -1,4 +1,4 @@
-"""A sweep's cells as one dataset."""
+"""The outcomes of a sweep's jobs as one dataset."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ import xarray
 
 from mmenv._model.names import player_names
 from mmenv._runs.run import FINISHED, STABLE
-from mmenv.experiments._cells.work import Outcome
+from mmenv.experiments._jobs.work import Outcome
 from mmenv.experiments._sweep.spec import Grid
 
 MEASURE_NAMES = {"payoff": "payoff", "kl_divergence": "KL divergence", "regret": "regret"}
@@ -15,26 +15,26 @@ MEASURE_NAMES = {"payoff": "payoff", "kl_divergence": "KL divergence", "regret":
 
 def collect(grid: Grid, outcomes: dict[str, Outcome]) -> xarray.Dataset:
     """The measures along the grid's axes, and by record and player. What is missing is NaN."""
-    shape, samples = tuple(map(len, grid.axes.values())), grid.cells[0][1].length["samples"]
-    n_players = max(cell.game.n_players for _, cell in grid.cells)
+    shape, samples = tuple(map(len, grid.axes.values())), grid.jobs[0][1].length["samples"]
+    n_players = max(job.game.n_players for _, job in grid.jobs)
     measures = {n: np.full((*shape, samples, n_players), np.nan) for n in grid.settings["measures"]}
     t, reasons = np.full((*shape[:-1], samples), np.nan), np.full(shape, "not run", object)
-    for index, cell in grid.cells:
-        outcome = outcomes.get(cell.key)
+    for index, job in grid.jobs:
+        outcome = outcomes.get(job.key)
         if isinstance(outcome, str):
             reasons[index] = f"failed: {outcome}"
         elif outcome is not None:
             n, reasons[index] = len(outcome["t"]), outcome["stop_reason"]
             t[index[:-1]][:n] = outcome["t"]
-            # A stable run stays as it ended. The last record of another that stopped early is not
-            # at its column's time.
+            # A run that became stable keeps its last values to the end. Any other run that stopped
+            # early loses its last record, which was taken between two of the times in `t`.
             ended = np.isin(outcome["stop_reason"], (FINISHED, STABLE))
             valid = (
                 np.arange(n)[:, None] < np.where(ended, n, outcome["n_records"] - 1)[:, None, None]
             )
-            for name in cell.measures:
+            for name in job.measures:
                 kept = np.where(valid, outcome[name], np.nan)
-                measures[name][index][:, :n, : cell.game.n_players] = kept
+                measures[name][index][:, :n, : job.game.n_players] = kept
     axes = tuple(grid.axes)
     variables: dict[str, Any] = {n: ((*axes, "record", "player"), v) for n, v in measures.items()}
     coordinates = grid.axes | {"player": player_names(n_players), "t": ((*axes[:-1], "record"), t)}

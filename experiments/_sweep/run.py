@@ -1,4 +1,4 @@
-"""Running a grid's cells, and writing its dataset and figure."""
+"""Running a grid's jobs, and writing its dataset and figure."""
 
 import json
 import warnings
@@ -15,7 +15,7 @@ from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike, unused
 from mmenv._support.interrupts import halting
 from mmenv._support.progress import Progress, reporting
-from mmenv.experiments._cells.work import Work, raise_with
+from mmenv.experiments._jobs.work import Work, raise_with
 from mmenv.experiments._sweep.spec import Grid, read_spec
 
 if TYPE_CHECKING:
@@ -65,10 +65,10 @@ def ended_before(grid: Grid, folder: Path) -> list[str] | None:
     import h5py
 
     result = folder / f"{grid.name}.nc"
-    cells = (folder / "cells" / f"{cell.key}.nc" for _, cell in grid.cells)
+    job_files = (folder / "cells" / f"{job.key}.nc" for _, job in grid.jobs)
     try:
         if not (
-            result.with_suffix(".png").exists() and all(map(verify_checksum, (result, *cells)))
+            result.with_suffix(".png").exists() and all(map(verify_checksum, (result, *job_files)))
         ):
             return None
     except (InputError, OSError):
@@ -80,9 +80,10 @@ def ended_before(grid: Grid, folder: Path) -> list[str] | None:
 
 def run_grid(grid: Grid, folder: Path, work: Work) -> "xarray.Dataset":
     """The dataset of `grid`. Whatever cut it short is left in `work.stop`."""
-    work.do(cell for _, cell in grid.cells)
+    from mmenv._runs import storage
+
+    work.do(job for _, job in grid.jobs)
     with halting(halt := np.zeros(1, int)):
-        from mmenv._runs import storage
         from mmenv.experiments._sweep.collect import collect
         from mmenv.experiments._sweep.figure import sweep_figure
         from mmenv.plots import _style
@@ -100,7 +101,7 @@ def run_grid(grid: Grid, folder: Path, work: Work) -> "xarray.Dataset":
 
 
 def _set_aside_if_changed(result: Path) -> None:
-    """A `result` that is no longer as it was written may hold the user's additions."""
+    """Rename the file `result` if it was changed, since it may hold the user's additions."""
     with suppress(InputError):
         if not result.is_file() or verify_checksum(result):
             return

@@ -1,4 +1,4 @@
-"""A sweep's spec, checked and laid out as cells. `docs/sweeps.md` describes the keys."""
+"""A sweep's spec, checked and laid out as jobs. `docs/sweeps.md` describes the keys."""
 
 import itertools
 import json
@@ -18,8 +18,8 @@ from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike
 from mmenv.agents._agent import Agent
 from mmenv.agents._interface import arguments_of
-from mmenv.experiments._cells.cell import MEASURES, Cell
-from mmenv.experiments._cells.packing import digest, source_digest
+from mmenv.experiments._jobs.job import MEASURES, Job
+from mmenv.experiments._jobs.pickling import digest, source_digest
 from mmenv.experiments._matches.play import checked_patience
 from mmenv.experiments._specs import (
     agent_from,
@@ -32,8 +32,8 @@ from mmenv.experiments._specs import (
 from mmenv.experiments._sweep.arguments import Arguments, listed, real
 
 ODE = "ode"
-SEEDS_IN_A_CELL = 16
-"""They fill the vectors of a block or two. Saved cells are found again only while this stays."""
+SEEDS_IN_A_JOB = 16
+"""So many runs fill the lanes of a block or two. Changing it changes the keys of saved jobs."""
 MOST_RUNS = 10**7
 DEFAULTS: dict[str, Any] = {
     "games": "matching-pennies",
@@ -57,27 +57,27 @@ DEFAULTS: dict[str, Any] = {
 
 @dataclass(frozen=True)
 class Grid:
-    """The axes of a sweep, and each cell with its index along them."""
+    """The axes of a sweep, and each job with its index along them."""
 
     settings: dict[str, Any]
     axes: dict[str, list[Any]]
-    cells: list[tuple[tuple[Any, ...], Cell]]
+    jobs: list[tuple[tuple[Any, ...], Job]]
     files: dict[str, Game]
     """The games that were read from files, by their entries in the spec."""
 
     @cached_property
     def key(self) -> str:
         """A short digest of the whole grid."""
-        return digest([self.axes, [cell.key for _, cell in self.cells]])[:8]
+        return digest([self.axes, [job.key for _, job in self.jobs]])[:8]
 
     @property
     def name(self) -> str:
-        """What the files of its dataset and its figure are called."""
+        """The stem of the names of the dataset's and the figure's files."""
         return f"sweep-{self.key}"
 
     def check_room(self) -> None:
-        """Refuse a grid of which not even the smallest cell would fit in this machine's memory."""
-        smallest = min((cell for _, cell in self.cells), key=lambda cell: cell.size)
+        """Refuse a grid of which not even the smallest job would fit in this machine's memory."""
+        smallest = min((job for _, job in self.jobs), key=lambda job: job.size)
         checks.fits(smallest.label, smallest.size, "use a smaller memory or fewer samples")
 
 
@@ -134,29 +134,29 @@ def _grid(given: dict[str, Any], folder: Path) -> Grid:
         if (repeat := Counter(labels).most_common(1)[0])[1] > 1:
             raise InputError(f"the {name} {repeat[0]!r} is listed twice; keep one")
 
-    cells, sizes = [], {game.n_players for game in played.values()}
+    jobs, sizes = [], {game.n_players for game in played.values()}
     for (a, lineup), (r, lr), (o, options) in itertools.product(
         enumerate(lineups), enumerate(rates), of_agents
     ):
         teams = {n: _agents(_seated(lineup, n), lr, options) for n in sizes}
         for ((i, j, k), game), first in itertools.product(
-            played.items(), range(0, len(seeds), SEEDS_IN_A_CELL)
+            played.items(), range(0, len(seeds), SEEDS_IN_A_JOB)
         ):
-            place, block = (i, j, a, r, *o, *k), slice(first, first + SEEDS_IN_A_CELL)
+            place, block = (i, j, a, r, *o, *k), slice(first, first + SEEDS_IN_A_JOB)
             words = (f"{name} {axes[name][n]}" for name, n in zip(axes, place, strict=False))
             label = f"the cell ({', '.join(words)}, seeds from {seeds[first]})"
-            agents, recipe = teams[game.n_players]
+            agents, identity = teams[game.n_players]
             length = {"samples": samples} | _length(spec, lr, agents)
             wanted = tuple(m for m in measures if m != "kl_divergence" or exchange_rate(game))
-            cell = Cell(label, game, agents, recipe, tuple(seeds[block]), length, wanted, spread)
-            cells.append(((*place, block), cell))
+            job = Job(label, game, agents, identity, tuple(seeds[block]), length, wanted, spread)
+            jobs.append(((*place, block), job))
     settings = json.loads(json.dumps(spec, default=str)) | {"measures": measures}
     files = {
         str(games[i]): game
         for (i, j, k), game in played.items()
         if not (j or any(k) or isinstance(games[i], Game)) and names_a_file(str(games[i]), folder)
     }
-    return Grid(settings, axes, cells, files)
+    return Grid(settings, axes, jobs, files)
 
 
 def _with_own_keys(given: dict[str, Any]) -> dict[str, Any]:
@@ -178,7 +178,7 @@ def _positive(name: str, value: Any) -> float:
 
 
 def _lineup(entry: Any) -> tuple[str, ...]:
-    """The names of each player's agent, one name for all, or none for the ODE."""
+    """The names in an entry of `agents`: one for each player, one for all, or none for the ODE."""
     if isinstance(entry, str):
         return () if entry.lower() == ODE else (entry,)
     if not isinstance(entry, list | tuple) or len(entry) < 2:
@@ -192,6 +192,7 @@ def _lineup(entry: Any) -> tuple[str, ...]:
 
 
 def _seated(lineup: tuple[str, ...], n_players: int) -> tuple[str, ...]:
+    """`lineup` with a name for each of `n_players`, or with none for the ODE."""
     if len(lineup) not in (0, 1, n_players):
         raise InputError(
             f"an entry of agents has {len(lineup)} names, and a game {n_players} players; give "
@@ -203,7 +204,7 @@ def _seated(lineup: tuple[str, ...], n_players: int) -> tuple[str, ...]:
 def _agents(
     names: tuple[str, ...], lr: float, options: dict[str, Any]
 ) -> tuple[list[Agent], tuple[str, ...]]:
-    """The agents, and their `Cell.recipe`. It stays as it is, so that saved cells are found."""
+    """The agents, and their `Job.agent_identity`. Changing its text changes saved jobs' keys."""
     made = {name: agent_from(name, lr=lr, **options) for name in set(names)}
     agents = [made[name] for name in names]
     arguments = json.dumps([arguments_of(agent) for agent in agents])
@@ -217,7 +218,7 @@ def _seeds(seeds: Any, n_others: int, samples: int) -> list[int]:
     count = checks.integer("the number of seeds", len(seeds) if each else seeds, 1)
     if count * n_others > MOST_RUNS:
         raise InputError(f"the grid has {count * n_others:,} runs; keep it to {MOST_RUNS:,}")
-    # Each measure is held by cell and in the dataset, and is copied to be written and drawn.
+    # Each measure is held by the jobs and the dataset, and is copied to be written and drawn.
     runs = count * n_others
     checks.fits(
         f"a grid of {runs:,} runs", runs * (24 * samples + 300), "use fewer seeds or samples"
@@ -237,7 +238,7 @@ def _game(
 
 
 def _length(spec: dict[str, Any], lr: float, agents: list[Agent]) -> dict[str, Any]:
-    """How long a cell runs. Steps and time are related by the learning rate."""
+    """How long a job runs. Steps and time are related by the learning rate."""
     lr = next((agent.lr for agent in agents if agent.lr), lr)
     if spec["steps"] is None:
         t_end = _positive("t_end", spec["t_end"])

@@ -96,7 +96,7 @@ def test_a_changed_spec_shares_no_cell(change):
 
     spec = {"games": Game([[1, -1], [-1, 1]], name="matching-pennies"), "steps": 10, "seeds": 2}
     old, same, new = map(read_spec, (spec, dict(spec), spec | change))
-    assert old.cells[0][1].key == same.cells[0][1].key != new.cells[0][1].key
+    assert old.jobs[0][1].key == same.jobs[0][1].key != new.jobs[0][1].key
     assert old.key != new.key
 
 

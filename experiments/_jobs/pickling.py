@@ -1,4 +1,4 @@
-"""Agents on their way to other processes, and the names that saved work is found under."""
+"""Pickling agents for other processes, and the digests under which saved jobs are found."""
 
 import ast
 import hashlib
@@ -26,14 +26,14 @@ def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def packed(agents: Sequence[Agent]) -> bytes:
+def pickle_agents(agents: Sequence[Agent]) -> bytes:
     """`agents` pickled together with the user's own modules, so workers need no shared disk."""
     with _by_value(agents):
         return cloudpickle.dumps(agents)
 
 
 def source_digest(agents: Sequence[Agent]) -> str:
-    """A digest of the text of those modules, and of the user's modules that they import."""
+    """A digest of the source of the user's modules that define `agents`, and that those import."""
     own = _own_modules(agents)
     sources = [_source(module) for module in own]
     if not all(sources):  # as in a notebook
@@ -70,6 +70,7 @@ class _RepeatablePickler(cloudpickle.Pickler):
 
 @contextmanager
 def _by_value(agents: Sequence[Agent]) -> Iterator[None]:
+    """Within this context, cloudpickle includes the code of the user's modules for `agents`."""
     registered = cloudpickle.list_registry_pickle_by_value()
     modules = [module for module in _own_modules(agents) if module.__name__ not in registered]
     for module in modules:
@@ -82,6 +83,7 @@ def _by_value(agents: Sequence[Agent]) -> Iterator[None]:
 
 
 def _own_modules(agents: Sequence[Agent]) -> list[ModuleType]:
+    """The modules outside mmenv that define the classes of `agents`."""
     kinds = {kind for agent in agents for kind in type(agent).__mro__[:-1]}
     kinds = {k for k in kinds if k.__module__.partition(".")[0] != "mmenv"}
     # A library that a class only builds on, such as torch, is for the workers to import.
@@ -118,7 +120,7 @@ def _imported_names(module: ModuleType) -> Set[str]:
 
 @lru_cache(maxsize=64)
 def _imports_in(source: str, package: str | None) -> frozenset[str]:
-    """Kept, since a sweep asks once for each of its settings."""
+    """The modules that `source` imports. It is cached, since a sweep asks for each setting."""
     names: set[str] = set()
     with suppress(SyntaxError, ImportError):  # the file is being edited
         for node in ast.walk(ast.parse(source)):

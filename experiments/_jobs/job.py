@@ -25,7 +25,7 @@ from mmenv._support.streams import stream
 from mmenv._support.version import VERSION
 from mmenv.agents._agent import Agent
 from mmenv.agents._interface import compilable
-from mmenv.experiments._cells.packing import digest, packed
+from mmenv.experiments._jobs.pickling import digest, pickle_agents
 from mmenv.experiments._matches.ensemble import ensemble
 
 MEASURES = {
@@ -34,38 +34,63 @@ MEASURES = {
     "regret": lambda run: analysis.regrets(run, progress=False),
 }
 
-_python_agents = threading.Lock()  # they may use global random state, as SB3 does
+_python_agents_lock = threading.Lock()  # they may use global random state, as SB3 does
 
 
 @dataclass(frozen=True)
-class Cell:
-    """All that is needed to compute it."""
+class Job:
+    """All that is needed to compute one ensemble, in any process.
+
+    Attributes:
+        label: What a warning calls the job if it fails.
+        game: The game to play.
+        agents: An agent for each player, or none for the ODE. They are pickled in a job that goes
+            to another process.
+        agent_identity: Text that tells these agents from any others. It is part of `key`.
+        seeds: A seed for each run.
+        length: `ensemble`'s `samples`, and its `steps`, `t_end` or `until_stable`.
+        measures: Which of `MEASURES` to compute.
+        start_spread: The standard deviation of the starting logits. With None, each agent makes
+            its own start.
+        version: The version of mmenv that must compute the job.
+    """
 
     label: str
     game: Game
-    agents: Sequence[Agent] | bytes  # perhaps pickled, and none for the ODE
-    recipe: tuple[str, ...]  # text that tells these agents from any others
+    agents: Sequence[Agent] | bytes
+    agent_identity: tuple[str, ...]
     seeds: tuple[int, ...]
-    length: dict[str, Any]  # `ensemble`'s samples, and its steps, t_end or until_stable
+    length: dict[str, Any]
     measures: tuple[str, ...]
-    spread: float | None = None
+    start_spread: float | None = None
     version: str = VERSION
 
     @cached_property
     def key(self) -> str:
-        """A digest of all that the result depends on."""
-        parts = self.recipe, self.seeds, self.length, self.spread, self.measures, self.version
+        """A digest of all that the result depends on, which names the job's saved file."""
+        parts = (
+            self.agent_identity,
+            self.seeds,
+            self.length,
+            self.start_spread,
+            self.measures,
+            self.version,
+        )
         return digest([_as_json(self.game), *parts])
 
     @property
     def size(self) -> int:
-        """About how many numbers computing it takes, with the copies on their way to the disk."""
+        """Roughly how many numbers are in memory while the job is computed and saved."""
         records = len(self.seeds) * self.length["samples"] * record_size(self.game)
         return 4 * records + 3 * solver_size(self.game)
 
-    def to_send(self) -> "Cell":
-        """The cell as another process can take it."""
-        sent = self if isinstance(self.agents, bytes) else replace(self, agents=packed(self.agents))
+    def with_pickled_agents(self) -> "Job":
+        """A copy of the job that can be sent to another process."""
+        sent = (
+            self
+            if isinstance(self.agents, bytes)
+            else replace(self, agents=pickle_agents(self.agents))
+        )
         vars(sent)["key"] = self.key
         return sent
 
@@ -75,40 +100,40 @@ def _as_json(game: Game) -> dict[str, Any]:
     return {name: np.asarray(v, object).tolist() for name, v in game_arguments(game).items()}
 
 
-def compute(cell: Cell, progress: Progress | None = None) -> Content | str:
-    """The cell's runs with their measures, or what went wrong."""
+def compute(job: Job, progress: Progress | None = None) -> Content | str:
+    """The job's runs with their measures, or an error message if it fails."""
     try:
         with on_one_core():
-            return _compute(cell, progress)
+            return _compute(job, progress)
     except (Exception, SystemExit) as error:
         return f"{type(error).__name__}: {error}"
 
 
-def _compute(cell: Cell, progress: Progress | None) -> Content:
-    if cell.version != VERSION:
-        raise InputError(f"a worker has mmenv {VERSION}; install {cell.version} on it")
-    agents = pickle.loads(cell.agents) if isinstance(cell.agents, bytes) else cell.agents
-    arguments = {"xs": _starts(cell), "seed": cell.seeds, **cell.length}
-    with nullcontext() if all(map(compilable, agents)) else _python_agents:
+def _compute(job: Job, progress: Progress | None) -> Content:
+    if job.version != VERSION:
+        raise InputError(f"a worker has mmenv {VERSION}; install {job.version} on it")
+    agents = pickle.loads(job.agents) if isinstance(job.agents, bytes) else job.agents
+    arguments = {"xs": _starts(job), "seed": job.seeds, **job.length}
+    with nullcontext() if all(map(compilable, agents)) else _python_agents_lock:
         warnings.filterwarnings("ignore", ".* stopped at t = ", RuntimeWarning)  # see stop_reason
-        runs = ensemble(cell.game, agents or None, progress=progress, **arguments)
+        runs = ensemble(job.game, agents or None, progress=progress, **arguments)
     content = run_content(vars(runs))
-    for name in cell.measures:
+    for name in job.measures:
         content.variables[name] = ("run", "t", "player"), MEASURES[name](runs)
     return content
 
 
-def _starts(cell: Cell) -> list[Logits] | None:
+def _starts(job: Job) -> list[Logits] | None:
     """Normal logits around the equilibrium, or in a general-sum game around uniform play."""
-    if cell.spread is None:
+    if job.start_spread is None:
         return None
-    game, starts = cell.game, []
+    game, starts = job.game, []
     for seat, shape in enumerate(table_shapes(game)):
         centre = analysis.equilibrium(game)[seat] if exchange_rate(game) else np.ones(shape[1])
         if centre.min() < 1e-13:
             raise InputError(
                 "start_spread needs an equilibrium that uses every action; leave it out"
             )
-        noise = [stream(seed, 5 + seat).normal(0, cell.spread, shape) for seed in cell.seeds]
+        noise = [stream(seed, 5 + seat).normal(0, job.start_spread, shape) for seed in job.seeds]
         starts.append(Logits(np.log(centre) + noise))
     return starts

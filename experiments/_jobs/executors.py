@@ -1,4 +1,4 @@
-"""Where cells are computed. Each way yields (cell, its content or its error) as they finish."""
+"""Where jobs are computed. Each executor yields (job, its content or its error) as jobs finish."""
 
 import logging
 import math
@@ -18,57 +18,58 @@ from mmenv._support.errors import InputError
 from mmenv._support.extras import require
 from mmenv._support.notice import announcing, compiling
 from mmenv._support.progress import Progress
-from mmenv.experiments._cells.cell import Cell, compute
+from mmenv.experiments._jobs.job import Job, compute
 
-Results = Generator[tuple[Cell, Any], None, None]
+Results = Generator[tuple[Job, Any], None, None]
 
-_for_life = ExitStack()
+_worker_contexts = ExitStack()
 
 
 class _OutOfTime(BaseException):
-    """Ends a cell that is better given to a worker."""
+    """Ends a job that is better given to a worker."""
 
 
-def here(cells: list[Cell], report: Progress, seconds: float = math.inf) -> Results:
-    """In this process. After so many `seconds` the rest is left undone, unless it is one cell."""
+def in_this_process(jobs: list[Job], report: Progress, seconds: float = math.inf) -> Results:
+    """Compute `jobs` in turn. After `seconds`, stop, unless only the last job is left."""
     deadline = time.monotonic() + seconds
 
-    def tick(share: float) -> None:
-        if time.monotonic() > deadline and share < 1 and cell is not cells[-1]:
+    def tick(fraction: float) -> None:
+        if time.monotonic() > deadline and fraction < 1 and job is not jobs[-1]:
             raise _OutOfTime
-        report(share)
+        report(fraction)
 
     with suppress(_OutOfTime):
-        for cell in cells:
+        for job in jobs:
             tick(0)
             with warnings.catch_warnings():
-                outcome = compute(cell, tick)
-            yield cell, outcome
+                outcome = compute(job, tick)
+            yield job, outcome
 
 
-def on_cores(cells: list[Cell], workers: int) -> Results:
-    """On local processes. If one dies, it is found which cell killed it, and the others go on."""
-    left = {cell.key: cell for cell in cells}
+def on_cores(jobs: list[Job], workers: int) -> Results:
+    """Compute `jobs` on local processes. A job that kills its process fails, and the rest go on."""
+    left = {job.key: job for job in jobs}
     while left:
         yield from _until_a_process_dies(left, list(left.values()), workers)
-        # Cells start in order, so the one at fault is among the first that are left.
+        # Jobs start in order, so the one at fault is among the first that are left.
         for suspect in list(left.values())[:workers]:
             yield from _until_a_process_dies(left, [suspect], 1)
             if left.pop(suspect.key, None):
                 yield suspect, "its process died, perhaps for lack of memory"
 
 
-def _until_a_process_dies(left: dict[str, Cell], cells: list[Cell], workers: int) -> Results:
+def _until_a_process_dies(left: dict[str, Job], jobs: list[Job], workers: int) -> Results:
+    """Compute `jobs` on a new pool, and remove each one that finishes from `left`."""
     import loky
 
     pool = loky.ProcessPoolExecutor(
-        min(workers, len(cells)),
-        initializer=_serve,
+        min(workers, len(jobs)),
+        initializer=_initialise_worker,
         initargs=(os.getpid(), compiling.isEnabledFor(logging.INFO)),
         env={"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
     )
     try:
-        futures = {pool.submit(compute, cell): cell.key for cell in cells}
+        futures = {pool.submit(compute, job): job.key for job in jobs}
         for future in as_completed(futures):
             outcome = future.result()
             yield left.pop(futures.pop(future)), outcome
@@ -78,7 +79,7 @@ def _until_a_process_dies(left: dict[str, Cell], cells: list[Cell], workers: int
         pool.shutdown(kill_workers=True)
 
 
-def _serve(parent: int, announce: bool) -> None:
+def _initialise_worker(parent: int, announce: bool) -> None:
     """Leave Ctrl-C and SIGTERM to the parent, and do not outlive it."""
 
     def watch() -> None:
@@ -88,17 +89,17 @@ def _serve(parent: int, announce: bool) -> None:
 
     if announce:
         say = partial(print, "note: a worker is", file=sys.stderr)
-        _for_life.enter_context(announcing(say))
+        _worker_contexts.enter_context(announcing(say))
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
 
 
-def on_cluster(cells: list[Cell], address: str) -> Results:
-    """On the workers of a Dask scheduler, which gives a lost worker's cells to the others."""
+def on_cluster(jobs: list[Job], address: str) -> Results:
+    """Compute `jobs` through a Dask scheduler, which gives a lost worker's jobs to the others."""
     distributed = require("distributed", "cluster")
-    if not cells:
+    if not jobs:
         return
     try:
         client = distributed.Client(address, timeout=10, set_as_default=False)
@@ -111,8 +112,8 @@ def on_cluster(cells: list[Cell], address: str) -> Results:
             warnings.warn(
                 f"{address} has no workers yet; start some with `dask worker`", stacklevel=2
             )
-        by_key = {f"mmenv-{cell.key}-{client.id}": cell for cell in cells}
-        futures = (client.submit(compute, cell, key=key) for key, cell in by_key.items())
+        by_key = {f"mmenv-{job.key}-{client.id}": job for job in jobs}
+        futures = (client.submit(compute, job, key=key) for key, job in by_key.items())
         for future in distributed.as_completed(futures, loop=client.loop):
             try:
                 outcome = future.result()

@@ -1,1 +1,0 @@
-"""Work in cells that are spread over cores or a cluster, and saved: for sweeps and comparisons."""

@@ -1,0 +1,1 @@
+"""The jobs of sweeps and comparisons, which are spread over cores or a cluster, and saved."""

@@ -1,0 +1,141 @@
+"""Running many jobs: loading those that are saved, and computing and saving the others."""
+
+import warnings
+from collections.abc import Iterable
+from contextlib import closing, nullcontext, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mmenv._runs.checksum import verify_checksum
+from mmenv._runs.layout import Content
+from mmenv._support import checks
+from mmenv._support.checks import Array
+from mmenv._support.errors import InputError, Interrupted
+from mmenv._support.files import made_for
+from mmenv._support.interrupts import hearing_sigterm
+from mmenv._support.limits import cores, threads_that_fit
+from mmenv._support.progress import Progress
+from mmenv.experiments._jobs.executors import Results, in_this_process, on_cluster, on_cores
+from mmenv.experiments._jobs.job import Job
+
+PROCESS_SIZE = 25 * 10**6
+"""The memory of an idle worker, in numbers of eight bytes."""
+
+Outcome = dict[str, Array] | str
+"""A job's measures, `t`, `stop_reason` and `n_records`; or its error."""
+Stop = KeyboardInterrupt | OSError | None
+
+
+@dataclass
+class Work:
+    """Where jobs are computed and saved, and what came of them.
+
+    Attributes:
+        folder: Where each job is saved under its key, or None to save nothing.
+        scheduler: The address of a Dask scheduler, or None for local processes.
+        workers: The number of local processes, or None for one for each core.
+        progress: Called with the fraction of the jobs that is done.
+        local_seconds: If positive, jobs are computed in this process for so long, or to the end
+            if there is one worker. Short work then starts no processes, which takes a second.
+        outcomes: The outcome of each job that has ended, by the job's key.
+        stop: The Ctrl-C or the failed write that cut the work short.
+    """
+
+    folder: Path | None
+    scheduler: str | None
+    workers: int | None
+    progress: Progress
+    local_seconds: float = 0.0
+    outcomes: dict[str, Outcome] = field(default_factory=dict)
+    stop: Stop = None
+
+    def __post_init__(self) -> None:
+        given = self.workers
+        self._workers = cores() if given is None else checks.integer("workers", given, 1)
+
+    def do(self, jobs: Iterable[Job]) -> None:
+        """Load or compute each of `jobs`, and put what came of it in `outcomes`."""
+        self._jobs = {job.key: job for job in jobs}
+        try:
+            with made_for(self.folder) if self.folder else nullcontext(), hearing_sigterm():
+                self._fill()
+        except KeyboardInterrupt as error:
+            self.stop = error
+        except OSError as error:
+            if not self.outcomes:
+                raise
+            self.stop = error
+
+    def _fill(self) -> None:
+        for job in self._remaining() if self.folder else ():
+            with suppress(InputError, OSError, KeyError):  # missing or damaged: it is done again
+                self.outcomes[job.key] = _read(self._path(job), job)
+                self._report(0)
+        if self.local_seconds and not self.scheduler:
+            seconds = self.local_seconds if self._workers > 1 else np.inf
+            self._collect(in_this_process(self._remaining(), self._report, seconds))
+        sent = []
+        for job in self._remaining():
+            with suppress(Exception):  # an agent that cannot be pickled plays here
+                sent.append(job.with_pickled_agents())
+        if self.scheduler:
+            self._collect(on_cluster(sent, self.scheduler))
+        else:
+            size = PROCESS_SIZE + max((job.size for job in sent), default=0)
+            self._collect(on_cores(sent, threads_that_fit(self._workers, size)))
+        self._collect(in_this_process(self._remaining(), self._report))
+
+    def _collect(self, results: Results) -> None:
+        with closing(results):
+            for job, result in results:
+                if isinstance(result, str):
+                    warnings.warn(f"{job.label} failed: {result}", stacklevel=6)
+                    self.outcomes[job.key] = result
+                else:
+                    self.outcomes[job.key] = _outcome(result, job)
+                    if self.folder:
+                        _write(self._path(job), result)
+                self._report(0)
+
+    def _remaining(self) -> list[Job]:
+        return [job for key, job in self._jobs.items() if key not in self.outcomes]
+
+    def _path(self, job: Job) -> Path:
+        return Path(self.folder or "", f"{job.key}.nc")
+
+    def _report(self, fraction_of_a_job: float) -> None:
+        self.progress((len(self.outcomes) + fraction_of_a_job) / len(self._jobs))
+
+
+def raise_with(stop: Stop, result: Any) -> None:
+    """If `stop` cut the work short, raise it with the partial `result` attached."""
+    if isinstance(stop, OSError):
+        vars(stop)["result"] = result
+        raise stop
+    if stop:
+        raise Interrupted(result)
+
+
+def _outcome(content: Content, job: Job) -> Outcome:
+    names = *job.measures, "stop_reason", "n_records"
+    return {name: content.variables[name][1] for name in names} | {"t": content.coordinates["t"]}
+
+
+def _write(path: Path, content: Content) -> None:
+    from mmenv._runs import storage
+
+    # There is no need to wait for the disk: a file that is found damaged is computed again.
+    storage.write(content.dataset(), path, overwrite=True, wait=False)
+
+
+def _read(path: Path, job: Job) -> Outcome:
+    """The outcome in a saved job. h5py reads these few arrays many times faster than xarray."""
+    import h5py
+
+    verify_checksum(path)
+    with h5py.File(path) as file:
+        numbers = {name: file[name][...] for name in (*job.measures, "t", "n_records")}
+        return numbers | {"stop_reason": file["stop_reason"].asstr()[...].astype(str)}
