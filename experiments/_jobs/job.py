@@ -86,12 +86,9 @@ class Job:
 
     def with_pickled_agents(self) -> "Job":
         """A copy of the job that can be sent to another process."""
-        sent = (
-            self
-            if isinstance(self.agents, bytes)
-            else replace(self, agents=pickle_agents(self.agents))
-        )
-        vars(sent)["key"] = self.key
+        assert not isinstance(self.agents, bytes)
+        sent = replace(self, agents=pickle_agents(self.agents))
+        vars(sent)["key"] = self.key  # it is cached, and slow to compute for a large game
         return sent
 
 
