@@ -6,7 +6,7 @@ import numpy as np
 import xarray
 
 from mmenv._model.names import player_names
-from mmenv._runs.run import FINISHED, STABLE
+from mmenv._runs.run import COMPLETED
 from mmenv.experiments._jobs.work import Outcome
 from mmenv.experiments._sweep.spec import Grid
 
@@ -28,7 +28,7 @@ def collect(grid: Grid, outcomes: dict[str, Outcome]) -> xarray.Dataset:
             t[index[:-1]][:n] = outcome["t"]
             # A run that became stable keeps its last values to the end. Any other run that stopped
             # early loses its last record, which was taken between two of the times in `t`.
-            ended = np.isin(outcome["stop_reason"], (FINISHED, STABLE))
+            ended = np.isin(outcome["stop_reason"], COMPLETED)
             valid = (
                 np.arange(n)[:, None] < np.where(ended, n, outcome["n_records"] - 1)[:, None, None]
             )

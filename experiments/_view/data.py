@@ -10,7 +10,7 @@ import xarray
 
 from mmenv._model.game import title_of
 from mmenv._model.names import player_names
-from mmenv._runs.run import FINISHED, STABLE, Run
+from mmenv._runs.run import COMPLETED, Run
 from mmenv._support.checks import Array
 from mmenv._support.statistics import median_and_band
 from mmenv.experiments._comparison import MEASURES, Comparison, caption, ranking_in_words
@@ -124,7 +124,7 @@ def of_sweep(dataset: xarray.Dataset, room: int) -> dict[str, Any]:
         f"{dataset.stop_reason.size:,} runs; medians and the central 80% of their seeds",
         left_out,
     )
-    if missing := int((~np.isin(dataset.stop_reason, (FINISHED, STABLE))).sum()):
+    if missing := int((~np.isin(dataset.stop_reason, COMPLETED)).sum()):
         content["notes"].append(
             f"{missing:,} runs did not finish, and count only as far as they got."
         )

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     import xarray
 
 FINISHED, STABLE, INTERRUPTED = "finished", "stable", "interrupted"
+COMPLETED = (FINISHED, STABLE)
+"""The stop reasons of a run that was not cut short."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,7 +90,7 @@ class Run:
     @property
     def finished(self) -> bool:
         """Whether the run, or every run of an ensemble, reached its end or became stable."""
-        return bool(np.isin(self.stop_reason, (FINISHED, STABLE)).all())
+        return bool(np.isin(self.stop_reason, COMPLETED).all())
 
     @property
     def rounds(self) -> Any:
