@@ -7,6 +7,7 @@ import xarray
 
 from mmenv._model.names import player_names
 from mmenv._runs.run import COMPLETED
+from mmenv._support.checks import Array
 from mmenv.experiments._jobs.work import Outcome
 from mmenv.experiments._sweep.spec import Grid
 
@@ -41,6 +42,14 @@ def collect(grid: Grid, outcomes: dict[str, Outcome]) -> xarray.Dataset:
     if all(label.isdecimal() for label in grid.axes["memory"]):
         coordinates["memory"] = [int(label) for label in grid.axes["memory"]]
     return xarray.Dataset(variables | {"stop_reason": (axes, reasons.astype(str))}, coordinates)
+
+
+def sum_over_players(values: Array) -> Array:
+    """The sum over the last axis, or NaN where nothing was measured.
+
+    A game with fewer players than the sweep's largest has NaN in its missing seats.
+    """
+    return np.where(np.isnan(values[..., 0]), np.nan, np.nansum(values, axis=-1))
 
 
 def settings_of(dataset: xarray.Dataset) -> list[str]:

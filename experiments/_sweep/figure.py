@@ -6,8 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mmenv._support import checks
-from mmenv._support.checks import Array
-from mmenv.experiments._sweep.collect import MEASURE_NAMES, settings_of
+from mmenv.experiments._sweep.collect import MEASURE_NAMES, settings_of, sum_over_players
 from mmenv.plots import _style
 from mmenv.plots._text import fitted
 
@@ -40,7 +39,8 @@ def sweep_figure(dataset: xarray.Dataset, seat: int | None = None) -> Figure:
                     f"{d} {dataset[d].values[place[d]]}".removeprefix("agents ")
                     for d in varying or ["agents"]
                 )
-                values = _of_player(dataset[name].values[game, *line], player)
+                values = dataset[name].values[game, *line]
+                values = sum_over_players(values) if player is None else values[..., player]
                 if (measured := ~np.isnan(values).all(axis=0)).any():
                     t = dataset.t.values[game, *line][measured]
                     _style.curve(ax, t, values[:, measured], label=fitted(label, 44, 2), **look)
@@ -63,12 +63,6 @@ def sweep_figure(dataset: xarray.Dataset, seat: int | None = None) -> Figure:
     notes += _style.left_out(len(games), dataset.sizes["game"], "games")
     notes += _style.left_out(len(lines), int(np.prod(sizes)), "settings")
     return _style.titled(figure, "; ".join(notes))
-
-
-def _of_player(values: Array, player: int | None) -> Array:
-    if player is not None:
-        return values[..., player]
-    return np.where(np.isnan(values[..., 0]), np.nan, np.nansum(values, axis=-1))
 
 
 def _scale(ax: Axes, name: str) -> None:

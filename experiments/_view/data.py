@@ -14,7 +14,7 @@ from mmenv._runs.run import COMPLETED, Run
 from mmenv._support.checks import Array
 from mmenv._support.statistics import median_and_band
 from mmenv.experiments._comparison import MEASURES, Comparison, caption, ranking_in_words
-from mmenv.experiments._sweep.collect import MEASURE_NAMES, settings_of
+from mmenv.experiments._sweep.collect import MEASURE_NAMES, settings_of, sum_over_players
 from mmenv.plots._style import COLOURS, spread
 
 ENOUGH_RECORDS, MOST_RECORDS, MOST_STATES = 101, 4001, 1024
@@ -148,7 +148,7 @@ def of_sweep(dataset: xarray.Dataset, room: int) -> dict[str, Any]:
 
 def _bands(values: Array) -> Array:
     """From (..., seed, record, player) to (..., record, player or their sum, quantile)."""
-    summed = np.where(np.isnan(values[..., :1]), np.nan, np.nansum(values, axis=-1, keepdims=True))
+    summed = sum_over_players(values)[..., None]
     return median_and_band(np.concatenate([values, summed], axis=-1), -3)
 
 
