@@ -28,7 +28,7 @@ def sweep(
 ) -> None:
     """Run a grid of games, agents, their arguments and seeds. Run it again to resume."""
     from mmenv.experiments._jobs.work import Work
-    from mmenv.experiments._sweep.run import ended_before, run_grid
+    from mmenv.experiments._sweep.run import resume_grid
     from mmenv.experiments._sweep.spec import read_spec
 
     folder = out or options.RESULTS / spec.stem
@@ -40,13 +40,12 @@ def sweep(
         console.show_game(game, f"Read {name}")
     with bar("cells") as progress:
         work = Work(folder / "cells", scheduler, workers, progress)
-        before = ended_before(grid, folder)
-        reasons = before or run_grid(grid, folder, work).stop_reason.values.ravel().tolist()
+        dataset, reasons = resume_grid(grid, folder, work)
     counts, stop = Counter(reasons).most_common(), work.stop
     console.table("runs", [{"runs": n, "status": reason} for reason, n in counts])
     if isinstance(stop, OSError):
         raise stop
-    done = "Nothing was left to do: found {} in" if before else "Wrote {} to"
+    done = "Nothing was left to do: found {} in" if dataset is None else "Wrote {} to"
     console.say(f"{done.format(f'{grid.name}.nc, its .png and the cells')} {folder}")
     console.data("dataset", str(folder / f"{grid.name}.nc"))
     failed = any(reason.startswith("failed") for reason, _ in counts)

@@ -52,12 +52,25 @@ def sweep(
         work = Work(folder / "cells", scheduler, workers, report)
         if not scheduler:
             grid.check_room()
-        if ended_before(grid, folder) is not None:
+        dataset, _ = resume_grid(grid, folder, work)
+        if dataset is None:
             report(1)
             return storage.read(folder / f"{grid.name}.nc", "sweep").drop_encoding()
-        dataset = run_grid(grid, folder, work)
     raise_with(work.stop, dataset)
     return dataset
+
+
+def resume_grid(grid: Grid, folder: Path, work: Work) -> tuple["xarray.Dataset | None", list[str]]:
+    """Compute and write whatever `folder` lacks of the sweep.
+
+    Returns:
+        The dataset, and each run's `stop_reason`. If nothing was left to do, the dataset is None:
+        it is in `folder`, and has not been read. Whatever cut the work short is in `work.stop`.
+    """
+    if (reasons := ended_before(grid, folder)) is not None:
+        return None, reasons
+    dataset = _run_grid(grid, folder, work)
+    return dataset, dataset.stop_reason.values.ravel().tolist()
 
 
 def ended_before(grid: Grid, folder: Path) -> list[str] | None:
@@ -78,8 +91,8 @@ def ended_before(grid: Grid, folder: Path) -> list[str] | None:
     return None if any(r.startswith(("failed", "not run")) for r in set(reasons)) else reasons
 
 
-def run_grid(grid: Grid, folder: Path, work: Work) -> "xarray.Dataset":
-    """The dataset of `grid`. Whatever cut it short is left in `work.stop`."""
+def _run_grid(grid: Grid, folder: Path, work: Work) -> "xarray.Dataset":
+    """Do the jobs of `grid`, and write its dataset and figure even if they are cut short."""
     from mmenv._runs import storage
 
     work.do(job for _, job in grid.jobs)
