@@ -6,7 +6,7 @@ import inspect
 import re
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mmenv import agents
 from mmenv._model.game import OPTIONS, Game
@@ -24,6 +24,24 @@ _SPEC = re.compile(
 )
 
 
+class _AgentSpec(NamedTuple):
+    """An agent's class, the arguments that its name implies, and those written after the name."""
+
+    factory: Any
+    implied: dict[str, Any]
+    positional: list[Any]
+    keywords: dict[str, Any]
+
+    def takes(self, argument: str) -> bool:
+        """Whether the agent has such an argument, and the spec does not set it."""
+        names = list(inspect.signature(self.factory).parameters)
+        if self.factory is agents.SB3 and "algorithm" in self.implied:
+            algorithm = getattr(require("stable_baselines3", "sb3"), self.implied["algorithm"])
+            names += inspect.signature(algorithm).parameters
+        is_set = argument in self.implied or argument in self.keywords
+        return argument in names[len(self.positional) :] and not is_set
+
+
 def agent_label(spec: str) -> str:
     """The label in `label=name(arguments)`, or else all of `spec`."""
     return (_parts(spec)["label"] or spec).strip()
@@ -34,10 +52,11 @@ def agent_from(spec: str, **defaults: Any) -> Agent:
 
     It also gets those of `defaults` that it takes, unless `spec` sets them.
     """
-    factory, implied, positional, keywords = _recipe(spec)
+    parsed = _parse_agent(spec)
+    factory, implied, positional, keywords = parsed
     signature = inspect.signature(factory)
     try:
-        wanted = {n: v for n, v in defaults.items() if v is not None and agent_takes(spec, n)}
+        wanted = {n: v for n, v in defaults.items() if v is not None and parsed.takes(n)}
         bound = signature.bind(*positional, **wanted | implied | keywords)
     except TypeError as error:
         names = ", ".join(signature.parameters) or "no arguments"
@@ -50,16 +69,11 @@ def agent_from(spec: str, **defaults: Any) -> Agent:
 
 def agent_takes(spec: str, argument: str) -> bool:
     """Whether the agent `spec` has such an argument, and does not set it."""
-    factory, implied, positional, keywords = _recipe(spec)
-    names = list(inspect.signature(factory).parameters)
-    if factory is agents.SB3 and "algorithm" in implied:
-        algorithm = getattr(require("stable_baselines3", "sb3"), implied["algorithm"])
-        names += inspect.signature(algorithm).parameters
-    return argument in names[len(positional) :] and argument not in implied | keywords
+    return _parse_agent(spec).takes(argument)
 
 
 def game_takes(spec: Any, argument: str, folder: Path = Path()) -> bool:
-    """The same for a game."""
+    """Whether the game `spec`, a `Game` or text, has such an argument, and does not set it."""
     if isinstance(spec, Game) or names_a_file(str(spec), folder):
         return argument in OPTIONS or (argument in _FOR_FILES and not isinstance(spec, Game))
     name, keywords = _named_game(str(spec))
@@ -83,14 +97,13 @@ def game_from(spec: str, memory: Any, folder: Path = Path(), **options: Any) -> 
 
 
 def names_a_file(spec: str, folder: Path = Path()) -> bool:
-    """Whether the game `spec` is a file's, and not a named one."""
+    """Whether the game `spec` is the path of a file, and not the name of a built-in game."""
     return (bool(Path(spec).suffix) and not spec.rstrip().endswith(")")) or (
         folder / spec
     ).is_file()
 
 
-def _recipe(spec: str) -> tuple[Any, dict[str, Any], list[Any], dict[str, Any]]:
-    """An agent's class, the arguments that its name implies, and those that follow the name."""
+def _parse_agent(spec: str) -> _AgentSpec:
     parts = _parts(spec)
     implied: dict[str, Any] = {}
     if ":" in parts["name"]:
@@ -98,8 +111,7 @@ def _recipe(spec: str) -> tuple[Any, dict[str, Any], list[Any], dict[str, Any]]:
     else:
         name, implied, _ = BUILT_IN[checks.choice("agent", parts["name"].lower(), BUILT_IN)]
         factory = getattr(agents, name)
-    text = parts["arguments"]
-    return factory, implied, *(_arguments("agent", spec, text) if text else ([], {}))
+    return _AgentSpec(factory, implied, *_arguments("agent", spec, parts["arguments"] or "()"))
 
 
 def _named_game(spec: str) -> tuple[str, dict[str, Any]]:
