@@ -1,20 +1,20 @@
 """The values of flags. Wherever a number goes, so do 1e6 and 1/3."""
 
 import json
-import math
 import re
 from typing import Any
 
 from typer import BadParameter
 
+from mmenv._formats import text
 from mmenv._support.errors import InputError
 
 
 def numbers(flag: str, given: str) -> Any:
     """A number, numbers with commas between, or nested lists of them in brackets."""
     try:
-        text = re.sub(r"[^][,\s]+", lambda word: json.dumps(_number(word[0])), given)
-        values = json.loads(f"[{text}]")
+        as_json = re.sub(r"[^][,\s]+", lambda word: json.dumps(_number(word[0])), given)
+        values = json.loads(f"[{as_json}]")
         return values if len(values) > 1 else values[0]
     except (ValueError, IndexError, RecursionError):
         raise InputError(f"{flag} is {given!r}; give a number, or several with commas") from None
@@ -36,11 +36,6 @@ def whole(given: Any) -> int:
 
 
 def _number(word: str) -> float:
-    above, slash, below = word.replace("−", "-").partition("/")
-    if slash:
-        number = float(above) / (float(below) or math.nan)
-    else:
-        number = int(above) if re.fullmatch(r"[+-]?[\d_]+", above) else float(above)
-    if isinstance(number, float) and not math.isfinite(number):
-        raise ValueError(word)
-    return number
+    """A number as a file may spell it, or with Python's underscores. An integer stays exact."""
+    word = re.sub(r"(?<=\d)_(?=\d)", "", word).replace("−", "-")
+    return int(word) if re.fullmatch(r"[+-]?\d+", word) else text.number(word, "a value")
