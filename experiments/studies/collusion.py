@@ -43,7 +43,8 @@ def run(
     gain, lengths = gains(two), np.array([len(play.cycle) for play in two])
     once = np.array([not play.one_deviation_gains.any() for play in two])
     fully = np.array([not play.best_response_gains.any() for play in two])
-    prices = np.mean([market.grid()[play.after_deviation()].mean(axis=0) for play in two], axis=0)
+    price_grid = market.grid()
+    prices = np.mean([price_grid[play.after_deviation()].mean(axis=0) for play in two], axis=0)
     three = gains(sessions(3, triopolies, part(progress, 1, 3)))
     cells, last = list(itertools.product(ALPHAS, BETAS)), part(progress, 2, 3)
     by_cell = [
