@@ -46,12 +46,13 @@ def strategies(
     _style.check_line(line)
     action = checks.place("action", action, game.actions[seat])
     ax, logs = _style.axes_or_new(ax), run.log_strategies[seat][..., action]
-    for row, look in _rows(game, seat, states):
+    rows = _rows(game, seat, states)
+    for row, look in rows:
         ax.plot(run.t, logs[:, row] / np.log(10) if log else np.exp(logs[:, row]), **look | line)
     ax.set(xlabel="time", ylabel=("log₁₀ " if log else "") + _chance(game, seat, action))
     if not log:
         ax.set_ylim(-0.02, 1.02)
-    return _finished(ax, legend, game, seat, states)
+    return _finished(ax, legend, game, seat, len(rows))
 
 
 def phase_portrait(
@@ -69,13 +70,14 @@ def phase_portrait(
     action = checks.place("action", action, game.actions[0][: game.n_actions[1]])
     # Rows that forget different actions meet only in whole states.
     longer = None if "others" in game.recall[:2] else int(game.memory[1] > game.memory[0])
-    for row, look in _rows(game, longer, states):
+    rows = _rows(game, longer, states)
+    for row, look in rows:
         state = row if longer is None else transitions_of(game).state_with_row(longer, row)
         x, y = (run.strategies[seat][:, game.row(state, seat), action] for seat in (0, 1))
         ax.plot(x, y, **look | _START | line)
     ax.set(xlabel=_chance(game, 0, action), ylabel=_chance(game, 1, action), aspect="equal")
     ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
-    return _finished(ax, legend, game, longer, states)
+    return _finished(ax, legend, game, longer, len(rows))
 
 
 def simplex(
@@ -101,13 +103,14 @@ def simplex(
     for corner, action in zip(corners, game.actions[seat], strict=True):
         outside = corner + 0.11 * (corner - corners.mean(axis=0))
         ax.text(outside[0], outside[1], fitted(action, 14), ha="center", va="center")
-    for row, look in _rows(game, seat, states):
+    rows = _rows(game, seat, states)
+    for row, look in rows:
         ax.plot(*(run.strategies[seat][:, row] @ corners).T, **look | _START | line)
     ax.set(
         aspect="equal", xlim=(-0.12, 1.12), ylim=(-0.1, 1), title=f"{_name(game, seat)}'s strategy"
     )
     ax.set_axis_off()
-    return _finished(ax, legend, game, seat, states)
+    return _finished(ax, legend, game, seat, len(rows))
 
 
 def divergence(
@@ -171,10 +174,12 @@ def overview(
         notes.append("exploitability left out")
     if exchange_rate(game):
         panels.append(partial(divergence, run))
-    longest = max(len(look["label"]) for i in seats for _, look in _rows(game, i, states))
-    figure, axes = _style.grid(-(-len(panels) // 2), 2, (5.6 + 0.08 * longest, 3.2))
+    figure, axes = _style.grid(-(-len(panels) // 2), 2, (5.6, 3.2))
     for panel, ax in zip(panels, axes.flat, strict=False):
         panel(ax)
+    # The first panels are the strategies, whose legends need room beside each column.
+    longest = max(len(line.get_label()) for ax in axes.flat[: len(seats)] for line in ax.lines)
+    figure.set_figwidth(2 * (5.6 + 0.08 * longest))
     if len(panels) % 2:
         axes[-1, -1].remove()
     if run.n_runs:
@@ -246,10 +251,10 @@ def _chance(game: Game, seat: int, action: int) -> str:
     return f"P({_name(game, seat)} plays {for_figure(abbreviated(game.actions[seat], 16)[action])})"
 
 
-def _finished(ax: Axes, legend: bool, game: Game, seat: int | None, states: States) -> Axes:
+def _finished(ax: Axes, legend: bool, game: Game, seat: int | None, shown: int) -> Axes:
+    """`ax` with its fonts, and with any legend for the `shown` states of `seat`."""
     n = game.n_states if seat is None else game.n_rows[seat]
     if legend and (max(game.memory) if seat is None else game.memory[seat]):
-        shown = len(_rows(game, seat, states))
         _style.legend(ax, "after" if shown >= n else f"after ({shown} of\n{n:,} states)")
     find_fonts(ax)
     return ax
