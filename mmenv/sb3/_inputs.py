@@ -52,6 +52,7 @@ def inputs_version(model: Any) -> list[float]:
 
 def _wrappers(env: Any) -> tuple[list[Any], list[Any]]:
     """SB3's and Gymnasium's wrappers that change observations, each from the innermost on."""
+    # `wrappers.refuse_changed_actions` would see only the first game, and none in a subprocess.
     if env is not None and any(env.env_is_wrapped(gymnasium.ActionWrapper)):
         raise InputError(
             "model's environment has an ActionWrapper, so its actions are not the ones played; "

@@ -9,7 +9,7 @@ import pytest
 import torch
 from gymnasium import wrappers
 from stable_baselines3 import DQN, PPO
-from stable_baselines3.common.vec_env import VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from mmenv import InputError, sb3
 from mmenv.agents import MMGA, MMRD, SB3
@@ -66,8 +66,10 @@ def test_under_gymnasiums_wrappers(dilemma):
     env.update_running_mean = False
     np.testing.assert_allclose(table, played(model, model.get_env()), atol=1e-6)
     flipped = wrappers.TransformAction(gymnasium.make(ID), lambda action: 1 - action, None)
+    second_flipped = DummyVecEnv([lambda: gymnasium.make(ID), lambda: flipped])
     for bad, message in (
         (DQN("MlpPolicy", flipped), "ActionWrapper"),
+        (DQN("MlpPolicy", second_flipped), "ActionWrapper"),
         (model.policy, "give a PPO"),
     ):
         with pytest.raises(InputError, match=message):
