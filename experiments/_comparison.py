@@ -1,6 +1,5 @@
 """The result of a round robin: its tables, figure and files."""
 
-import math
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,19 +8,17 @@ from typing import TYPE_CHECKING, Self
 import pandas
 import xarray
 
-from mmenv._model.game import Game, require_two_players, title_of
-from mmenv._runs import layout, storage
-from mmenv._runs.run import FINISHED
+from mmenv._model.game import Game, require_two_players
+from mmenv._runs import storage
 from mmenv._support import html
 from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike, atomic, check_free
-from mmenv._support.statistics import decimal_places, half_width
 from mmenv._support.text import for_csv
+from mmenv.experiments._comparison_tables import ComparisonTables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MEASURES = ("payoff", "regret", "exploitability", "best_reply")
 _FILES = "comparison.nc", "comparison.png", "matches.csv", "summary.csv"
 
 
@@ -41,40 +38,16 @@ class Comparison:
     @property
     def game(self) -> Game:
         """The game that was played."""
-        return layout.game_of(self.dataset)
+        return self._tables().game
 
     @property
     def imbalance(self) -> str | None:
         """If some matches have no scores, a sentence that says so."""
-        reasons = self.dataset.stop_reason
-        if not (missing := int((reasons != FINISHED).sum())):
-            return None
-        return (
-            f"{missing} of {reasons.size} matches were not finished, so the ranking is unbalanced: "
-            "the agents have not all met the same opponents"
-        )
+        return self._tables().imbalance
 
     def tidy(self) -> pandas.DataFrame:
         """A row for each agent, opponent, seat, seed and step."""
-        data, sides = self.dataset, []
-        for seat in data.player.values:
-            if "seat" in data.dims:
-                # A best response to the agent is that of a lone opponent among copies of it.
-                matches = data.sel(seat=seat, drop=True).rename(agent_x="agent", agent_y="opponent")
-                other = matches.sel(player=seat, drop=True).rename(
-                    agent="opponent", opponent="agent"
-                )
-            else:
-                names = ("agent", "opponent") if seat == "X" else ("opponent", "agent")
-                matches = data.rename(agent_x=names[0], agent_y=names[1])
-                other = matches.sel(player="Y" if seat == "X" else "X", drop=True)
-            side = matches[["payoff", "regret"]].sel(player=seat, drop=True)
-            side["exploitability"] = matches.regret.sum("player", skipna=False)
-            side["best_reply"] = other.payoff + other.regret
-            sides.append(side.to_dataframe().reset_index().assign(seat=seat))
-        rows = pandas.concat(sides, ignore_index=True).dropna(subset="payoff")
-        rows["information"] = rows.agent.map(data.information.to_series())
-        return rows[["agent", "information", "opponent", "seat", "seed", "step", *MEASURES]]
+        return self._tables().tidy
 
     def summary(self) -> pandas.DataFrame:
         """Each agent's means over the last fifth of its matches, best payoff first.
@@ -82,15 +55,14 @@ class Comparison:
         The `_ci` columns are half-widths of 95% t-intervals over the seeds. Any `imbalance` is
         given as a warning.
         """
-        if self.imbalance:
-            warnings.warn(self.imbalance, stacklevel=2)
-        return ranking(self)
+        tables = self._tables()
+        if tables.imbalance:
+            warnings.warn(tables.imbalance, stacklevel=2)
+        return tables.ranking
 
     def cross_play(self) -> pandas.DataFrame:
         """The late payoff of each row's agent against each column's, over all seats."""
-        names = self.dataset.agent_x.values
-        means = _late(self).groupby(["agent", "opponent"]).payoff.mean()
-        return means.unstack().reindex(index=names, columns=names).astype(float)
+        return self._tables().cross_play
 
     def evolutionary_shares(self, population: int = 100, selection: float = 1.0) -> pandas.Series:
         """The agents ranked by `analysis.evolutionary_shares`, from their `cross_play` payoffs."""
@@ -106,27 +78,14 @@ class Comparison:
         """The cross-play heat map, and learning curves with 95% bands."""
         from mmenv.experiments._comparison_figure import comparison_figure
 
-        return comparison_figure(self)
+        return comparison_figure(self._tables())
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
         """Write `comparison.nc`, `comparison.png`, `matches.csv` and `summary.csv`.
 
         A folder that already holds any of them is refused, unless `overwrite` is set.
         """
-        from mmenv.plots import _style
-
-        folder, summary = Path(folder), ranking(self).reset_index()
-        if self.imbalance:
-            summary["note"] = self.imbalance
-        if not overwrite:
-            check_free(*(folder / name for name in _FILES))
-        storage.write(self.dataset, folder / "comparison.nc", overwrite)
-        for name, table in (("matches", self.tidy()), ("summary", summary)):
-            text = [column for column in ("agent", "information", "opponent") if column in table]
-            table[text] = table[text].map(for_csv)
-            with atomic(folder / f"{name}.csv", overwrite) as path:
-                table.to_csv(path, index=False, encoding="utf-8")
-        _style.save(self.figure(), folder / "comparison.png", "png", overwrite)
+        save_comparison(self._tables(), Path(folder), overwrite)
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
@@ -134,42 +93,29 @@ class Comparison:
         return cls(storage.read(path, "comparison"))
 
     def _repr_html_(self) -> str:
-        return html.table(f"{caption(self)}. {self.imbalance or ''}", *ranking_in_words(self))
+        tables = self._tables()
+        caption = f"{tables.caption()}. {tables.imbalance or ''}"
+        return html.table(caption, *tables.ranking_in_words())
+
+    def _tables(self) -> ComparisonTables:
+        """New tables for each call, since a user may change them or the dataset."""
+        return ComparisonTables(self.dataset)
 
 
-def caption(comparison: Comparison) -> str:
-    """What a ranking is of."""
-    sizes, steps = comparison.dataset.sizes, int(comparison.dataset.step[-1])
-    return (
-        f"{title_of(comparison.game)}: means over the last fifth of {steps:,} steps, with 95% "
-        f"intervals over {sizes['seed']} seeds"
-    )
+def save_comparison(tables: ComparisonTables, folder: Path, overwrite: bool) -> None:
+    """Write the files of `Comparison.save`, for a caller that has other uses for the `tables`."""
+    from mmenv.experiments._comparison_figure import comparison_figure
+    from mmenv.plots import _style
 
-
-def ranking(comparison: Comparison) -> pandas.DataFrame:
-    """`Comparison.summary`, for callers who tell of an imbalance themselves."""
-    by_seed = _late(comparison).groupby(["agent", "information", "seed"])[list(MEASURES)].mean()
-    groups = by_seed.groupby(["agent", "information"])
-    table = groups.mean().join(groups.agg(half_width).add_suffix("_ci"))
-    columns = [name + suffix for name in MEASURES for suffix in ("", "_ci")]
-    return table[columns].sort_values("payoff", ascending=False).reset_index("information")
-
-
-def ranking_in_words(comparison: Comparison) -> tuple[list[str], list[list[str]]]:
-    """The header and rows of the `ranking`."""
-    places = decimal_places(comparison.game.payoffs, 3)
-
-    def interval(mean: float, margin: float) -> str:
-        text = f"{round(mean, places) + 0.0:.{places}f}"
-        return text if math.isnan(margin) else f"{text} ± {margin:.{places}f}"
-
-    rows = [
-        [name, row.information, *(interval(row[m], row[f"{m}_ci"]) for m in MEASURES)]
-        for name, row in ranking(comparison).iterrows()
-    ]
-    return ["agent", "information", *(m.replace("_", " ") for m in MEASURES)], rows
-
-
-def _late(comparison: Comparison) -> pandas.DataFrame:
-    rows = comparison.tidy()
-    return rows[rows.step >= 0.8 * int(comparison.dataset.step[-1])]
+    summary = tables.ranking.reset_index()
+    if tables.imbalance:
+        summary["note"] = tables.imbalance
+    if not overwrite:
+        check_free(*(folder / name for name in _FILES))
+    storage.write(tables.dataset, folder / "comparison.nc", overwrite)
+    for name, table in (("matches", tables.tidy.copy()), ("summary", summary)):
+        text = [column for column in ("agent", "information", "opponent") if column in table]
+        table[text] = table[text].map(for_csv)
+        with atomic(folder / f"{name}.csv", overwrite) as path:
+            table.to_csv(path, index=False, encoding="utf-8")
+    _style.save(comparison_figure(tables), folder / "comparison.png", "png", overwrite)

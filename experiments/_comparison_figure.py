@@ -8,23 +8,23 @@ from matplotlib.figure import Figure
 from mmenv._model.game import title_of
 from mmenv._support.statistics import decimal_places, half_width
 from mmenv._support.text import for_figure
-from mmenv.experiments._comparison import MEASURES, Comparison
+from mmenv.experiments._comparison_tables import MEASURES, ComparisonTables
 from mmenv.plots import _style
 from mmenv.plots._text import abbreviated, fitted
 
 NAME_WIDTH = 24
 
 
-def comparison_figure(comparison: Comparison) -> Figure:
+def comparison_figure(tables: ComparisonTables) -> Figure:
     """The heat map, with two panels of curves beside it."""
-    information, game = comparison.dataset.information.to_series(), comparison.game
+    information, game = tables.dataset.information.to_series(), tables.game
     names = list(map(for_figure, abbreviated(information.index, NAME_WIDTH)))
     margin = 0.09 * max(map(len, names))
     side = max(3.6, 0.52 * len(names) + 1) + margin
     figure = Figure(figsize=(side + 7.4 + margin, max(side, 5.6) + 0.4), layout="constrained")
     axes = figure.subplot_mosaic("ABL;ACL", width_ratios=[side - margin, 4.8, 0.1])
-    _heat_map(axes["A"], comparison.cross_play(), names, game.payoff_range)
-    by_seed = comparison.tidy().groupby(["agent", "step", "seed"])[list(MEASURES)].mean()
+    _heat_map(axes["A"], tables.cross_play, names, game.payoff_range)
+    by_seed = tables.tidy.groupby(["agent", "step", "seed"])[list(MEASURES)].mean()
     for measure, ax in (("payoff", axes["B"]), ("exploitability", axes["C"])):
         looks = _style.looks(len(names))
         for (name, kind), short, look in zip(information.items(), names, looks, strict=True):
@@ -44,7 +44,7 @@ def comparison_figure(comparison: Comparison) -> Figure:
         _style.at_least(ax, 1e-3 * game.payoff_range)
     axes["L"].set_axis_off()
     _style.legend(axes["L"], "agent (information)", handles=axes["B"].lines, bbox_to_anchor=(0, 1))
-    return _style.titled(figure, title_of(game), *filter(None, [comparison.imbalance]))
+    return _style.titled(figure, title_of(game), *filter(None, [tables.imbalance]))
 
 
 def _heat_map(ax: Axes, table: pandas.DataFrame, names: list[str], payoff_range: float) -> None:

@@ -48,35 +48,36 @@ def compare(
         game, memory, initial, errors, recall, discount, encoding, decimal, layout
     )
     matches = RoundRobin(played, agents or DEFAULT_AGENTS, steps, seeds, seed)
-    from mmenv.experiments._comparison import caption, ranking, ranking_in_words
+    from mmenv.experiments._comparison import save_comparison
+    from mmenv.experiments._comparison_tables import ComparisonTables
 
     # An empty file marks the folder of a comparison that the same command is to go on with.
-    mark = f"unfinished-{matches.key}"
-    resumed = next((path.parent for path in out.glob(f"compare*/{mark}")), None)
+    marker = f"unfinished-{matches.key}"
+    resumed = next((path.parent for path in out.glob(f"compare*/{marker}")), None)
     if resumed:
         console.say(f"Resuming {resumed}")
     with new_results(out, "compare", resumed) as results:
-        (results.folder / mark).touch()
+        (results.folder / marker).touch()
         try:
             with bar("matches") as progress:
                 work = Work(results.folder / "cells", scheduler, workers, progress, LOCAL_SECONDS)
-                result = matches.play(work)
+                tables = ComparisonTables(matches.play(work).dataset)
             results.interrupted = isinstance(work.stop, KeyboardInterrupt)
             results.failure = work.stop if isinstance(work.stop, OSError) else None
-            results.keep(lambda: result.save(results.folder, overwrite=True))
+            results.keep(lambda: save_comparison(tables, results.folder, overwrite=True))
             failed = any(isinstance(outcome, str) for outcome in work.outcomes.values())
             if not (failed or work.stop or results.failure):
-                (results.folder / mark).unlink()
+                (results.folder / marker).unlink()
         finally:
             with suppress(OSError):  # unless some match was saved
                 if (results.folder / "cells").exists():
                     (results.folder / "cells").rmdir()
-                (results.folder / mark).unlink()
-        console.say(caption(result) + (" (unbalanced)" if result.imbalance else ""))
-        records = ranking(result).reset_index().to_dict("records")
-        console.data("ranking", records, ranking_in_words(result))
-        console.data("balanced", not result.imbalance)
-        if result.imbalance and not results.failure:
+                (results.folder / marker).unlink()
+        console.say(tables.caption() + (" (unbalanced)" if tables.imbalance else ""))
+        records = tables.ranking.reset_index().to_dict("records")
+        console.data("ranking", records, tables.ranking_in_words())
+        console.data("balanced", not tables.imbalance)
+        if tables.imbalance and not results.failure:
             remedy = "; the same command resumes it" if failed or work.stop else ""
-            console.complain("warning", result.imbalance + remedy)
+            console.complain("warning", tables.imbalance + remedy)
     raise typer.Exit(int(failed))

@@ -13,7 +13,8 @@ from mmenv._model.names import player_names
 from mmenv._runs.run import COMPLETED, Run
 from mmenv._support.checks import Array
 from mmenv._support.statistics import median_and_band
-from mmenv.experiments._comparison import MEASURES, Comparison, caption, ranking_in_words
+from mmenv.experiments._comparison import Comparison
+from mmenv.experiments._comparison_tables import MEASURES, ComparisonTables
 from mmenv.experiments._sweep.collect import MEASURE_NAMES, settings_of, sum_over_players
 from mmenv.plots._style import COLOURS, spread
 
@@ -65,7 +66,8 @@ def of_run(run: Run, room: int) -> dict[str, Any]:
 
 def of_comparison(comparison: Comparison, room: int) -> dict[str, Any]:
     """A round robin."""
-    data, rows = comparison.dataset, comparison.tidy()
+    tables = ComparisonTables(comparison.dataset)
+    data, rows = tables.dataset, tables.tidy
     names, seats = data.agent_x.values.tolist(), data.player.values.tolist()
     axes = {
         "agent": names,
@@ -84,9 +86,9 @@ def of_comparison(comparison: Comparison, room: int) -> dict[str, Any]:
     left_out += [
         f"the curves of {seeds} of {data.sizes['seed']} seeds, though the means are of all"
     ] * (seeds < data.sizes["seed"])
-    header, ranking = ranking_in_words(comparison)
-    content = _content(title_of(comparison.game), caption(comparison).rpartition(": ")[2], left_out)
-    content["notes"] += [f"{comparison.imbalance}."] * bool(comparison.imbalance)
+    header, ranking = tables.ranking_in_words()
+    content = _content(title_of(tables.game), tables.caption().rpartition(": ")[2], left_out)
+    content["notes"] += [f"{tables.imbalance}."] * bool(tables.imbalance)
     return content | {
         "agents": names,
         "seats": seats,
@@ -94,8 +96,8 @@ def of_comparison(comparison: Comparison, room: int) -> dict[str, Any]:
         "steps": steps[records].tolist(),
         "measures": [name.replace("_", " ") for name in MEASURES],
         "ranking": [header, *ranking],
-        "least_span": comparison.game.payoff_range / 10,
-        "late": _quietly(np.nanmean, scores[..., steps >= 0.8 * steps[-1]], axis=(3, 4, 5)),
+        "least_span": tables.game.payoff_range / 10,
+        "late": _quietly(np.nanmean, scores[..., tables.late_steps], axis=(3, 4, 5)),
         "means": _quietly(np.nanmean, scores[..., records], axis=(3, 4)),
         "curves": scores[..., :seeds, :][..., records],
     }
