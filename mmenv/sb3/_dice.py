@@ -1,52 +1,5 @@
-"""Random numbers for SB3, which seeds and uses the global generators of Python, NumPy and torch."""
+"""The name under which `agents/_sb3.py` imports `random_state_for`."""
 
-import random
-import threading
-import weakref
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from mmenv.sb3._global_random import random_state_for as dice_for
 
-import numpy as np
-import torch
-
-_newest = threading.local()
-
-
-class Dice:
-    """States of the global generators, which are put in place only while SB3 is at work."""
-
-    def __init__(self, match: Any) -> None:
-        self._states, self.match = _global_states(), match
-        self.seats: set[int] = set()
-
-    @contextmanager
-    def in_place(self) -> Iterator[None]:
-        """Use these states, and then give the caller's back."""
-        callers = _global_states()
-        _set_global_states(self._states)
-        try:
-            yield
-        finally:
-            self._states = _global_states()
-            _set_global_states(callers)
-
-
-def dice_for(match: Any, seat: int) -> Dice:
-    """Dice for an agent. Those in one `match` share them, as the models in a script do."""
-    dice = getattr(_newest, "dice", lambda: None)()
-    if not dice or dice.match != match or seat in dice.seats:
-        dice = Dice(match)
-        _newest.dice = weakref.ref(dice)
-    dice.seats.add(seat)
-    return dice
-
-
-def _global_states() -> tuple[Any, ...]:
-    return random.getstate(), np.random.get_state(legacy=False), torch.get_rng_state()  # noqa: NPY002
-
-
-def _set_global_states(states: tuple[Any, ...]) -> None:
-    random.setstate(states[0])
-    np.random.set_state(states[1])  # noqa: NPY002
-    torch.set_rng_state(states[2])
+__all__ = ["dice_for"]
