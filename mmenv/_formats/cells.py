@@ -17,10 +17,10 @@ _BY_POINTS = r"[+-]?[1-9]\d{0,2}\.\d{3}"
 _BY_COMMAS = r"[+-]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?"
 _RATIO = re.compile(r"[+-]?(\d{1,9}) ?/ ?[+-]?(\d{1,9})")
 
-_SIGNS = re.compile(f"[{CURRENCIES}]")
+_CURRENCY_SIGNS = re.compile(f"[{CURRENCIES}]")
 
 Payoffs = list[list[float]]
-"""For each of the payoffs that a cell has, those of all the cells."""
+"""`payoffs[i][j]` is the i-th number in the j-th cell."""
 
 
 class Notation(NamedTuple):
@@ -58,14 +58,14 @@ def read_payoffs(cells: Row, notation: Notation, named: bool, doubts: list[str])
         # Semicolons go with decimal commas, but a spreadsheet writes 5 for the number 5,0.
         if separator == ";" and not (named and any(cell.text.endswith(",0") for cell in commas)):
             raise commas[0].error(problem)
-        doubts.append(commas[0].says(f"{problem}. It was read as two payoffs"))
+        doubts.append(commas[0].message(f"{problem}. It was read as two payoffs"))
     return next(iter(readings.values()))
 
 
 def _without_currency(cells: Row) -> Row:
     first = None
     for cell in cells:
-        for sign in _SIGNS.findall(cell.text):
+        for sign in _CURRENCY_SIGNS.findall(cell.text):
             if sign != (first := first or sign):
                 raise cell.error(f"other payoffs are in {first}; use one currency throughout")
     if first is None:
@@ -82,7 +82,7 @@ def _check_thousands(flat: Row, commas: Row, separator: str, doubts: list[str]) 
         return
     if separator == "," and len(commas) == len(flat) and not any(",0" in c.text for c in flat):
         doubts.append(
-            flat[0].says("that was read as two payoffs. If it has thousands, remove the ','")
+            flat[0].message("that was read as two payoffs. If it has thousands, remove the ','")
         )
         return
     raise marked[0].error(
@@ -91,12 +91,12 @@ def _check_thousands(flat: Row, commas: Row, separator: str, doubts: list[str]) 
 
 
 def _doubt_fractions(flat: Row, doubts: list[str]) -> None:
-    """No one writes a fraction as 3/3 or 5/1, least of all in a table that has nothing else."""
+    """Warn if every cell is like 3/3 or 5/1, which are likelier to be pairs than fractions."""
     ratios = takewhile(bool, (_RATIO.fullmatch(plain(cell.text)) for cell in flat))
     terms = [(int(ratio[1]), int(ratio[2])) for ratio in ratios if ratio]
     odd = any(b < 2 or math.gcd(a, b) > 1 for a, b in terms)
     if odd and len(terms) == len(flat) and len({b for _, b in terms}) > 1:
-        doubts.append(flat[0].says("that was read as a fraction. Write two payoffs as (3, 0)"))
+        doubts.append(flat[0].message("that was read as a fraction. Write two payoffs as (3, 0)"))
 
 
 def _read_all(cells: Row, mark: str, per_cell: int | None) -> Payoffs:

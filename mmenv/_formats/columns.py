@@ -1,7 +1,7 @@
 """The layout with two columns for each of Y's actions: one of X's payoffs, and one of Y's."""
 
-from mmenv._formats.headings import families, mark_of, players_order
-from mmenv._formats.layouts import Arrangement, Layout, Signs
+from mmenv._formats.headings import player_groups, player_tag, players_order
+from mmenv._formats.layouts import Arrangement, Evidence, Layout
 from mmenv._formats.lines import Row, TableError, texts_of
 from mmenv._formats.matrices import distinct_names, doubts_about_names, payoff_cells
 from mmenv._formats.sections import Table, check_header, only_table
@@ -11,7 +11,7 @@ Pairs = dict[str, list[int]]
 
 
 def _spanned(names: Row, width: int) -> Pairs | None:
-    """The columns under names that each head two, as merged cells or said twice."""
+    """The columns of each action, if each name heads two, as in `C,,D,` or `C,C,D,D`."""
     texts = texts_of(names) + [""] * (width - len(names))
     pairs = list(zip(texts[::2], texts[1::2], strict=False))
     if width % 2 or not all(first and second in ("", first) for first, second in pairs):
@@ -21,7 +21,7 @@ def _spanned(names: Row, width: int) -> Pairs | None:
 
 
 def _by_spans(table: Table) -> Pairs | None:
-    """From such names in the header, or above a header that names the players."""
+    """The columns of each action, from spanning names in the header or in the row above it."""
     header, width = table.column_names, len(table.rows[0]) - table.labelled
     if found := _spanned(header, width):
         return found
@@ -33,31 +33,31 @@ def _by_spans(table: Table) -> Pairs | None:
     return found
 
 
-def _by_marks(table: Table) -> Pairs:
-    """From names such as C_row and C_col."""
+def _by_tags(table: Table) -> Pairs:
+    """The columns of each action, from names such as C_row and C_col."""
     texts = texts_of(table.column_names)
-    marks = [(mark_of(texts[columns[0]]), columns) for columns in families(texts)]
-    return {
-        mark.stem: columns for mark, columns in marks if mark and mark.stem and len(columns) == 2
-    }
+    tags = [(player_tag(texts[columns[0]]), columns) for columns in player_groups(texts)]
+    return {tag.stem: columns for tag, columns in tags if tag and tag.stem and len(columns) == 2}
 
 
-def _signs(tables: list[Table]) -> Signs:
+def _evidence(tables: list[Table]) -> Evidence:
     table = tables[0]
     if len(tables) > 1 or any(cell.is_name for cell in table.rows[0][1:]):
-        return Signs.NONE
+        return Evidence.NONE
     if _by_spans(table):
-        return Signs.CLEAR
-    pairs = _by_marks(table)
-    marks = [mark for cell in table.column_names if (mark := mark_of(cell.text)) and mark.stem]
-    if not pairs or len({mark.stem for mark in marks}) < 2:
-        return Signs.NONE
+        return Evidence.CLEAR
+    pairs = _by_tags(table)
+    tags = [tag for cell in table.column_names if (tag := player_tag(cell.text)) and tag.stem]
+    if not pairs or len({tag.stem for tag in tags}) < 2:
+        return Evidence.NONE
     # L1, L2, R1 and R2 could be four actions, and so could Plan A, Plan B, Route A and Route B.
-    by_player = all(mark.order in (0, 1, 2) for mark in marks)
+    by_player = all(tag.order in (0, 1, 2) for tag in tags)
     if not by_player and len(pairs) < 2:
-        return Signs.NONE
+        return Evidence.NONE
     named_rows = len(set(texts_of(table.row_names))) == len(table.rows)
-    return Signs.CLEAR if by_player and named_rows and table.rows[0][0].is_name else Signs.SOME
+    return (
+        Evidence.CLEAR if by_player and named_rows and table.rows[0][0].is_name else Evidence.SOME
+    )
 
 
 def _parse(tables: list[Table], doubts: list[str]) -> Arrangement:
@@ -65,16 +65,16 @@ def _parse(tables: list[Table], doubts: list[str]) -> Arrangement:
     cells, header = payoff_cells(table), table.column_names
     if len(header) > len(cells[0]):
         check_header(table)
-    width, named = len(cells[0]), _by_spans(table) or _by_marks(table)
+    width, named = len(cells[0]), _by_spans(table) or _by_tags(table)
     pairs = list(named.values()) or [[j, j + 1] for j in range(0, width - 1, 2)]
     for stray in sorted(set(range(width)) - {j for pair in pairs for j in pair}):
         cell = (header if stray < len(header) else cells[0])[stray]
         problem = "give each of Y's actions a column for each player, and remove any other column"
-        raise TableError(cell.says(problem), cells[-1][0].line)
+        raise TableError(cell.message(problem), cells[-1][0].line)
     doubts += doubts_about_names(table)
     rows = distinct_names(table.row_names)
     by_player = [[row[pair[seat]] for row in cells for pair in pairs] for seat in (0, 1)]
     return Arrangement(by_player, (len(cells), len(pairs)), [rows, list(named) or None])
 
 
-COLUMNS = Layout("a column for each player", _signs, _parse)
+COLUMNS = Layout("a column for each player", _evidence, _parse)

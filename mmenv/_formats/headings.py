@@ -19,15 +19,15 @@ _ORDERS = (
 _PAYOFF_WORD = re.compile(r"payoffs?|rewards?|utilit(?:y|ies)|profits?|scores?|pi|π")
 
 
-class Mark(NamedTuple):
-    """A name such as "profit2" or "C_row", apart."""
+class PlayerTag(NamedTuple):
+    """A column's name, such as "profit2" or "C_row", split into its stem and its player."""
 
     stem: str
-    """What is left without the player."""
+    """The name without the player: "profit" or "C"."""
     rank: int
-    """The player's place in the order, or its number."""
+    """What sorts the players: 2 for "profit2", and 0 for "C_row", as "row" comes before "col"."""
     order: int | None
-    """Which of the orders of words that is in, or None for a number."""
+    """The index in `_ORDERS` of the player's word, or None if the player is a number."""
 
 
 def seat_named(title: str) -> int | None:
@@ -49,30 +49,30 @@ def names_a_payoff(name: str) -> bool:
     return has_word or bool(re.fullmatch(r"(?i)v|u[ _]?(?:\d\d?|[xyzab]|row|col)?", plain(name)))
 
 
-def mark_of(name: str) -> Mark | None:
+def player_tag(name: str) -> PlayerTag | None:
     """The player that a column's name ends with, or else begins with."""
     words = words_in(name)
     for place in (len(words) - 1, 0) if words else ():
         word, stem = words[place].lower(), " ".join(words[:place] + words[place + 1 :])
         if word.isdecimal() and stem:
-            return Mark(stem, int(word), None)
+            return PlayerTag(stem, int(word), None)
         for order, ranks in enumerate(_ORDERS):
             if word in ranks:
-                return Mark(stem, ranks[word], order)
+                return PlayerTag(stem, ranks[word], order)
     return None
 
 
-def families(names: Sequence[str]) -> list[list[int]]:
-    """The places of names that differ only in the player, such as u1 and u2, in players' order."""
+def player_groups(names: Sequence[str]) -> list[list[int]]:
+    """The indices of names that differ only in the player, such as u1 and u2, in player order."""
     found: dict[tuple[str, int | None], list[tuple[int, int]]] = {}
-    for place, mark in enumerate(map(mark_of, names)):
+    for place, mark in enumerate(map(player_tag, names)):
         if mark:
             found.setdefault((mark.stem, mark.order), []).append((mark.rank, place))
     return [[place for _, place in sorted(each)] for each in found.values() if len(each) > 1]
 
 
 def players_order(names: Sequence[str]) -> list[int] | None:
-    """The places of `names`, which are one for each player, in the order that they give."""
+    """The indices that sort `names`, one for each player, by player. None if they do not tell."""
     distinctive = own_words(names)
     numbers = [[int(word) for word in words if word.isdecimal()] for words in distinctive]
     by_words = (

@@ -1,4 +1,4 @@
-"""What every layout of payoffs has: a test for its signs, and a strict parser."""
+"""What every layout of payoffs has: a test of whether a file has it, and a strict parser."""
 
 from collections.abc import Callable
 from enum import Enum
@@ -8,7 +8,7 @@ from mmenv._formats.lines import Row
 from mmenv._formats.sections import Table
 
 
-class Signs(Enum):
+class Evidence(Enum):
     """How much a file looks like a layout, whether or not all of it fits."""
 
     NONE = 0
@@ -21,7 +21,7 @@ class Arrangement(NamedTuple):
     """A file's cells of payoffs, in the order of the outcomes."""
 
     cells: list[Row]
-    """Those of each player; or one list, whose cells have X's payoff or everyone's."""
+    """A list of cells for each player, or a single list whose cells hold X's payoff or all."""
     shape: tuple[int, ...]
     names: list[list[str] | None]
     """Each player's actions, if they are named."""
@@ -31,6 +31,6 @@ class Layout(NamedTuple):
     """A way to write a game in a grid of cells."""
 
     description: str
-    signs: Callable[[list[Table]], Signs]
+    evidence: Callable[[list[Table]], Evidence]
     parse: Callable[[list[Table], list[str]], Arrangement]
     """It raises `TableError` for what does not fit, and adds its doubts to the list."""

@@ -37,21 +37,21 @@ class Cell(NamedTuple):
         """Whether it has words."""
         return bool(self.text) and not self.numeric
 
-    def says(self, problem: str) -> str:
-        """A message that names this place."""
+    def message(self, problem: str) -> str:
+        """`problem`, after this cell's line, column and text."""
         what = shown(self.text) if self.text else "empty"
         return f"line {self.line}, column {self.column} is {what}; {problem}"
 
     def error(self, problem: str) -> "TableError":
         """An error that names this place."""
-        return TableError(self.says(problem), self.line)
+        return TableError(self.message(problem), self.line)
 
 
 Row = list[Cell]
 
 
 class TableError(InputError):
-    """An error that knows how far the reading came."""
+    """An error with the `line` that reading reached, by which the best of several is chosen."""
 
     def __init__(self, message: str, line: int = 0) -> None:
         super().__init__(message)
@@ -70,11 +70,14 @@ def check_length(n_lines: int) -> None:
 
 
 def new_row(texts: list[str], line: int, names: bool = False) -> Row:
-    """A line's cells without its last empty ones, or none for a note. `names` has no numbers."""
+    """The cells of a line, without trailing empty ones. A line that is a note gives no cells.
+
+    With `names`, no cell counts as numeric.
+    """
     for column, text in enumerate(texts[4 * MOST_ACTIONS :], 4 * MOST_ACTIONS + 1):
         if text:  # further off than names explain
             problem = f"a table has from 1 to {MOST_ACTIONS} columns, so put any note under it"
-            raise InputError(Cell(text, line, column).says(problem))
+            raise InputError(Cell(text, line, column).message(problem))
     kinds = [_kind(text) for text in texts[: 4 * MOST_ACTIONS]]
     while kinds and not kinds[-1][0]:
         kinds.pop()
@@ -95,7 +98,7 @@ def _kind(text: str) -> tuple[str, bool]:
     return text.strip() if bare else "", len(bare) < 500 and bool(_NUMERIC.fullmatch(bare))
 
 
-def splittings(text: str) -> dict[str, list[Row]]:
+def rows_by_separator(text: str) -> dict[str, list[Row]]:
     """The rows under the separators that split the most lines of payoffs, likeliest first.
 
     Spaces also stand within names and pairs, so another separator comes first if it splits as many.

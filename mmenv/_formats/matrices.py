@@ -51,7 +51,7 @@ def _numbering(table: Table, cells: list[Row]) -> Iterator[str]:
     """Doubts about a first row or column that counts, as pandas's default labels do."""
     top, side = cells[0], [row[0] for row in cells]
     if not table.header and len(side) > 2 and counts(texts_of(top), (0,)):
-        yield top[0].says("this row was read as payoffs. If it numbers the columns, remove it")
+        yield top[0].message("this row was read as payoffs. If it numbers the columns, remove it")
     if (
         table.labelled
         or len(top) < 3
@@ -63,7 +63,7 @@ def _numbering(table: Table, cells: list[Row]) -> Iterator[str]:
             "its column could hold payoffs or the rows' numbers; leave this cell empty if it "
             "numbers the rows, or else give the rows names"
         )
-    yield side[0].says("this column was read as payoffs. If it numbers the rows, remove it")
+    yield side[0].message("this column was read as payoffs. If it numbers the rows, remove it")
 
 
 def doubts_about_names(table: Table) -> Iterator[str]:
@@ -75,9 +75,11 @@ def doubts_about_names(table: Table) -> Iterator[str]:
         and table.header[0].text
         and all(_WITH_UNIT.match(c.text) for c in header)
     ):
-        yield header[0].says("this row was read as names. If it has payoffs, give plain numbers")
+        yield header[0].message("this row was read as names. If it has payoffs, give plain numbers")
     for name in (*header[-1:], *side[-1:]):
         if _TOTAL.fullmatch(name.text):
             yield f"{shown(name.text)} was read as an action; remove it if it is a total"
     if not header and len(side) > 2 and [cell for cell in side if "/" in cell.text] == side[:1]:
-        yield side[0].says("this row was read as payoffs. If it names the columns, empty this cell")
+        yield side[0].message(
+            "this row was read as payoffs. If it names the columns, empty this cell"
+        )

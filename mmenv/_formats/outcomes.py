@@ -6,14 +6,14 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations, product
 
 from mmenv._formats.headings import (
-    families,
-    mark_of,
     names_a_payoff,
     own_words,
+    player_groups,
+    player_tag,
     players_order,
     seat_named,
 )
-from mmenv._formats.layouts import Arrangement, Layout, Signs
+from mmenv._formats.layouts import Arrangement, Evidence, Layout
 from mmenv._formats.lines import Row, TableError, texts_of
 from mmenv._formats.sections import Table, check_header, counts, is_index, only_table
 from mmenv._formats.text import as_number, check_size
@@ -22,7 +22,7 @@ from mmenv._support.checks import shown
 Columns = Sequence[int]
 
 
-class _List:
+class _OutcomeList:
     """A table without the numbers of its rows, and a guess at which columns are actions."""
 
     def __init__(self, table: Table) -> None:
@@ -41,7 +41,7 @@ class _List:
             for j, title in enumerate(self.titles)
             if names_a_payoff(title) and j not in self.words
         ]
-        self.families = families(self.titles)
+        self.player_groups = player_groups(self.titles)
         self.actions = self._actions()
         self.payoffs = [j for j in range(self.width) if j not in self.actions]
 
@@ -51,23 +51,23 @@ class _List:
             return self.words
         if 0 < half <= len(self.named_payoffs) <= self.width - 2:
             return [j for j in range(self.width) if j not in self.named_payoffs]
-        if [len(family) for family in self.families] == [half, half]:
-            return sorted(max(self.families, key=self.share_listed))
+        if [len(group) for group in self.player_groups] == [half, half]:
+            return sorted(max(self.player_groups, key=self.fraction_listed))
         return sorted({*range(min(max(half, 2), self.width)), *self.words})
 
     def outcomes(self, columns: Columns) -> list[tuple[str, ...]]:
         """Each row's texts in `columns`."""
         return list(zip(*(self.texts[j] for j in columns), strict=True))
 
-    def share_listed(self, columns: Columns) -> float:
-        """The share of all combinations of these columns' values that some row has."""
+    def fraction_listed(self, columns: Columns) -> float:
+        """The fraction of all combinations of these columns' values that some row has."""
         sizes = [len(set(self.texts[j])) for j in columns]
         return len(set(self.outcomes(columns))) / math.prod(sizes) if min(sizes) > 1 else 0
 
     def lists_once(self, columns: Columns) -> bool:
         """Whether each combination of these columns' values has exactly one row."""
         once = len(set(self.outcomes(columns))) == len(self.rows)
-        return once and self.share_listed(columns) == 1
+        return once and self.fraction_listed(columns) == 1
 
     def ascends(self, columns: Columns) -> bool:
         """Whether the rows are sorted by the numbers in these columns."""
@@ -90,40 +90,42 @@ class _List:
     def header_says_so(self) -> bool:
         """Whether the names are those of players' actions and payoffs, and not of Y's actions."""
         spelt_out = self.width - 1 in self.named_payoffs and len(self.titles[-1]) > 1
-        return spelt_out + len(self.named_payoffs) + len(self.families) > 1
+        return spelt_out + len(self.named_payoffs) + len(self.player_groups) > 1
 
 
-def _signs(tables: list[Table]) -> Signs:
-    listed = _List(tables[0])
+def _evidence(tables: list[Table]) -> Evidence:
+    listed = _OutcomeList(tables[0])
     if len(tables) > 1 or listed.width < 3 or len(listed.rows) < 2:
-        return Signs.NONE
+        return Evidence.NONE
     has_corner = listed.titles[:1] == [""]
     names_rows = listed.words[:1] == [0] and len(set(listed.texts[0])) == len(listed.rows)
     if names_rows and (has_corner or listed.words == [0]):
-        return Signs.SOME if len(listed.named_payoffs) > 1 else Signs.NONE
+        return Evidence.SOME if len(listed.named_payoffs) > 1 else Evidence.NONE
     if listed.words:
         return (
-            Signs.CLEAR
-            if listed.words != [0] or listed.share_listed(listed.actions) > 0.5
-            else Signs.NONE
+            Evidence.CLEAR
+            if listed.words != [0] or listed.fraction_listed(listed.actions) > 0.5
+            else Evidence.NONE
         )
-    nearly_all = listed.share_listed(listed.actions) >= 0.75
+    nearly_all = listed.fraction_listed(listed.actions) >= 0.75
     is_meant = (
         listed.header_says_so()
         and nearly_all
         and bool(listed.named_payoffs or _is_unlikely(listed))
     )
     if listed.has_header and (listed.is_tidy() or is_meant):
-        return Signs.CLEAR
+        return Evidence.CLEAR
     if 2 <= len(listed.named_payoffs) <= listed.width - 2 and max(map(len, listed.titles)) > 1:
-        return Signs.CLEAR
-    by_names = len(listed.named_payoffs) + len(listed.families) > 1
-    by_numbers = listed.is_tidy() or (nearly_all and _is_unlikely(listed)) or any(_keys(listed))
-    return Signs.SOME if by_names or by_numbers else Signs.NONE
+        return Evidence.CLEAR
+    by_names = len(listed.named_payoffs) + len(listed.player_groups) > 1
+    by_numbers = (
+        listed.is_tidy() or (nearly_all and _is_unlikely(listed)) or any(_candidate_keys(listed))
+    )
+    return Evidence.SOME if by_names or by_numbers else Evidence.NONE
 
 
-def _is_unlikely(listed: _List) -> bool:
-    """Whether a matrix would hardly have first columns that come so close to a list of outcomes."""
+def _is_unlikely(listed: _OutcomeList) -> bool:
+    """Whether the action columns are too like a list of outcomes to be a matrix's by accident."""
     actions, n_rows = listed.actions, len(listed.rows)
     if n_rows - len(set(listed.outcomes(actions))) > 1 or 2 ** len(actions) > n_rows + 1:
         return False
@@ -133,7 +135,7 @@ def _is_unlikely(listed: _List) -> bool:
     return ascends + listed.counts(actions) + (listed.width > 3) >= 2
 
 
-def _keys(listed: _List) -> Iterator[bool]:
+def _candidate_keys(listed: _OutcomeList) -> Iterator[bool]:
     """For some sets of columns anywhere in the table, whether they list outcomes."""
     n_rows = len(listed.rows)
     if listed.width > 2 * math.log2(n_rows) + 1:  # too many players for so few outcomes
@@ -147,11 +149,11 @@ def _keys(listed: _List) -> Iterator[bool]:
 
 
 def _parse(tables: list[Table], doubts: list[str]) -> Arrangement:
-    listed = _List(table := only_table(tables))
+    listed = _OutcomeList(table := only_table(tables))
     check_header(table)
     rows, n = listed.rows, len(listed.actions)
     if n < 2 or len(listed.payoffs) not in (1, n):
-        raise TableError(_unequal(listed), rows[-1][0].line)
+        raise TableError(_unequal_columns_message(listed), rows[-1][0].line)
     actions, payoffs = _by_player(listed, doubts)
     names = [list(dict.fromkeys(listed.texts[j])) for j in actions]
     for cell in (row[j] for row in rows for j in actions if not row[j].text):
@@ -171,7 +173,7 @@ def _parse(tables: list[Table], doubts: list[str]) -> Arrangement:
     return Arrangement(cells, tuple(map(len, names)), [*names])
 
 
-def _unequal(listed: _List) -> str:
+def _unequal_columns_message(listed: _OutcomeList) -> str:
     def spelt(columns: Columns) -> str:
         return shown([listed.titles[j] if listed.titles else j + 1 for j in columns])
 
@@ -181,7 +183,7 @@ def _unequal(listed: _List) -> str:
     )
 
 
-def _by_player(listed: _List, doubts: list[str]) -> tuple[list[int], list[int]]:
+def _by_player(listed: _OutcomeList, doubts: list[str]) -> tuple[list[int], list[int]]:
     """The columns of actions and of payoffs, in the order that their names give, if they do."""
     actions, payoffs = listed.actions, listed.payoffs
     assumed = (
@@ -194,8 +196,8 @@ def _by_player(listed: _List, doubts: list[str]) -> tuple[list[int], list[int]]:
     actions = [actions[i] for i in order]
     titles = [listed.titles[j] for j in payoffs]
     if len(payoffs) == 1:
-        mark = mark_of(titles[0])
-        if seat_named(titles[0]) == 1 or (mark and mark.stem):
+        tag = player_tag(titles[0])
+        if seat_named(titles[0]) == 1 or (tag and tag.stem):
             doubts.append(
                 f"{shown(titles[0])} was read as X's payoff in a zero-sum game; name it "
                 "payoff, or give a column for each player"
@@ -216,10 +218,10 @@ def _by_player(listed: _List, doubts: list[str]) -> tuple[list[int], list[int]]:
 
 def could_be_a_matrix(tables: list[Table]) -> bool:
     """Whether only its numbers, and no word, made a table pass for a list of outcomes."""
-    listed = _List(tables[0])
+    listed = _OutcomeList(tables[0])
     return not (
-        listed.words or listed.named_payoffs or (len(listed.families) > 1 and listed.is_tidy())
+        listed.words or listed.named_payoffs or (len(listed.player_groups) > 1 and listed.is_tidy())
     )
 
 
-OUTCOMES = Layout("a row for each outcome", _signs, _parse)
+OUTCOMES = Layout("a row for each outcome", _evidence, _parse)

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from mmenv._formats.headings import families, names_a_payoff, names_both_players, seat_named
+from mmenv._formats.headings import names_a_payoff, names_both_players, player_groups, seat_named
 from mmenv._formats.lines import Cell, Row, TableError, texts_of
 from mmenv._formats.text import as_number
 
@@ -27,7 +27,7 @@ class Table(NamedTuple):
     upper_names: Row
     """The row above the header, from the same column on."""
     doubts: list[str]
-    """About the lines that were taken for titles."""
+    """Warnings about lines that were taken for titles, and may be rows."""
 
     @property
     def column_names(self) -> Row:
@@ -191,7 +191,7 @@ def _doubts_about(title: Row, header: Row | None, rows: list[Row], spaced: bool)
         advice = "if it has payoffs, give it the others' separator; begin a title with #"
         if len(rows) == 1:  # then the separator is likelier to be wrong
             raise _filled(title)[0].error(advice)
-        yield _filled(title)[0].says(f"it was read as a title, but {advice}")
+        yield _filled(title)[0].message(f"it was read as a title, but {advice}")
     names = texts_of(_filled(title))
     is_indented = len(names) > 1 if spaced else not title[0].text
     if (
@@ -200,18 +200,20 @@ def _doubts_about(title: Row, header: Row | None, rows: list[Row], spaced: bool)
         and len(names) == len(rows[0]) - 1
         and _ascend([r[0] for r in rows])
     ):
-        yield rows[0][0].says("this column was read as payoffs. If it names the rows, use words")
+        yield rows[0][0].message("this column was read as payoffs. If it names the rows, use words")
     if (
         not header
         and len(names) > 2
-        and (len(families(names)) > 1 or all(map(names_a_payoff, names[-2:])))
+        and (len(player_groups(names)) > 1 or all(map(names_a_payoff, names[-2:])))
     ):
-        yield _filled(title)[0].says("it was read as a title; if it is names, give each column one")
+        yield _filled(title)[0].message(
+            "it was read as a title; if it is names, give each column one"
+        )
     if header and not spaced and len(_filled(title)) > 1 and len(title) == header[-1].column:
         problem = f"line {title[0].line} already names the columns"
         if any(map(str.isdigit, header[-1].text[:2])):
             raise header[-1].error(f"{problem}, so give a number")
-        yield header[-1].says(f"it was read as a name, although {problem}")
+        yield header[-1].message(f"it was read as a name, although {problem}")
 
 
 def _ascend(cells: Row) -> bool:

@@ -1,7 +1,7 @@
 """Tables of payoffs, as text or in a workbook, as the arguments of `Game`.
 
-A file is read as one matrix only if it shows no sign of a richer layout. With clear signs of one,
-it must fit that. With weaker signs it is read as a matrix, and the user is told of the other.
+A file is read as one matrix only if it shows no evidence of a richer layout. With clear evidence
+of one, it must fit that layout. With weaker evidence it is read as a matrix, with a warning.
 """
 
 from typing import Any, NamedTuple
@@ -10,8 +10,8 @@ import numpy as np
 
 from mmenv._formats.cells import Notation, read_payoffs
 from mmenv._formats.columns import COLUMNS
-from mmenv._formats.layouts import Arrangement, Signs
-from mmenv._formats.lines import SEPARATORS, Row, TableError, splittings
+from mmenv._formats.layouts import Arrangement, Evidence
+from mmenv._formats.lines import SEPARATORS, Row, TableError, rows_by_separator
 from mmenv._formats.matrices import parse_matrix
 from mmenv._formats.outcomes import OUTCOMES, could_be_a_matrix
 from mmenv._formats.sections import Table, find_tables
@@ -39,7 +39,7 @@ def read_text_table(text: str, marks: str, layout: str | None) -> Reading:
     """
     readings: dict[str, Reading] = {}
     errors: dict[tuple[int, int], TableError] = {}
-    for separator, rows in splittings(text).items():
+    for separator, rows in rows_by_separator(text).items():
         if readings and " " in (separator, *readings):
             break
         try:
@@ -74,8 +74,8 @@ def read_rows(rows: list[Row], separator: str, marks: str, layout: str | None) -
 
 
 def _recognised(tables: list[Table], doubts: list[str]) -> Arrangement:
-    signs = {name: layout.signs(tables) for name, layout in _RICHER.items()}
-    clear = [name for name in signs if signs[name] is Signs.CLEAR]
+    evidence = {name: layout.evidence(tables) for name, layout in _RICHER.items()}
+    clear = [name for name in evidence if evidence[name] is Evidence.CLEAR]
     if len(clear) > 1:
         ways = " or ".join(f"{_RICHER[name].description} (layout={name!r})" for name in clear)
         raise TableError(f"the table could have {ways}; say which", tables[-1].rows[-1][0].line)
@@ -87,7 +87,7 @@ def _recognised(tables: list[Table], doubts: list[str]) -> Arrangement:
     if clear:
         return _RICHER[clear[0]].parse(tables, doubts)
     arranged = parse_matrix(tables, doubts)
-    for name in (name for name in signs if signs[name] is Signs.SOME):
+    for name in (name for name in evidence if evidence[name] is Evidence.SOME):
         layout = _RICHER[name]
         try:
             other = layout.parse(tables, [])
@@ -123,5 +123,7 @@ def _arguments(arranged: Arrangement, notation: Notation, doubts: list[str]) -> 
             f"there are actions of {len(shape)} players, so give a payoff for each"
         )
     if len(payoffs) > 1 and 1 in shape and not notation.per_cell:
-        doubts.append(cells[0].says("that was read as two payoffs, of X and Y, and not as a row"))
+        doubts.append(
+            cells[0].message("that was read as two payoffs, of X and Y, and not as a row")
+        )
     return {"payoffs": tables} if len(shape) > 2 else dict(zip("UV", tables, strict=False))

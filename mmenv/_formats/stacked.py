@@ -3,7 +3,7 @@
 from itertools import pairwise
 
 from mmenv._formats.headings import seat_named
-from mmenv._formats.layouts import Arrangement, Layout, Signs
+from mmenv._formats.layouts import Arrangement, Evidence, Layout
 from mmenv._formats.lines import Row, TableError, texts_of
 from mmenv._formats.matrices import parse_matrix
 from mmenv._formats.sections import Table
@@ -25,20 +25,20 @@ def _declared_size(table: Table) -> tuple[int, int] | None:
     return (m, k) if len(table.rows) > 2 and k == sum(bool(c.text) for c in table.rows[1]) else None
 
 
-def _signs(tables: list[Table]) -> Signs:
+def _evidence(tables: list[Table]) -> Evidence:
     if len(tables) > 1:
-        return Signs.CLEAR
+        return Evidence.CLEAR
     table, rows = tables[0], tables[0].rows
     if table.labelled:
         names, half = texts_of(table.row_names), len(rows) // 2
         repeats = half > 1 and names[:half] == names[half:] and len(set(names)) == half
-        return Signs.CLEAR if repeats and _gaps(rows) == [half] else Signs.NONE
+        return Evidence.CLEAR if repeats and _gaps(rows) == [half] else Evidence.NONE
     if size := _declared_size(table):
         if size[1] != 2 or (len(rows) == 2 * size[0] + 1 and _gaps(rows) == [1, 1 + size[0]]):
-            return Signs.CLEAR if len(rows) > size[0] + 1 else Signs.NONE
+            return Evidence.CLEAR if len(rows) > size[0] + 1 else Evidence.NONE
         if len(rows) == 2 * size[0] + 1 or rows[1][0].line > rows[0][0].line + 1:
-            return Signs.SOME
-    return Signs.SOME if _gaps(rows) else Signs.NONE
+            return Evidence.SOME
+    return Evidence.SOME if _gaps(rows) else Evidence.NONE
 
 
 def _halves(table: Table) -> list[Table]:
@@ -87,4 +87,4 @@ def _parse(tables: list[Table], doubts: list[str]) -> Arrangement:
     return first._replace(cells=cells)
 
 
-TWO_TABLES = Layout("two tables", _signs, _parse)
+TWO_TABLES = Layout("two tables", _evidence, _parse)

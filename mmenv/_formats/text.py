@@ -19,7 +19,7 @@ MOST_BYTES, MOST_ACTIONS = 2**20, 256
 CURRENCIES = "$€£¥₹₩₽₺₪¢"
 MINUS_SIGNS = "−–‒‐‑﹣－"
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF8: "utf-8",
@@ -42,7 +42,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     check_file(path)
     with path.open("rb") as file:
         data = file.read(MOST_BYTES)
-    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
     name = marked or encoding or _unmarked_encoding(data)
     try:
         text = data.decode(name)

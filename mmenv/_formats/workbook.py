@@ -72,7 +72,7 @@ def _sheets(path: Path) -> dict[str, _Sheet]:
 
 
 def _sheet(values: Any, formulas: Any) -> _Sheet:
-    """From one sheet, opened for its stored `values` and for its `formulas`."""
+    """Read a sheet that was opened twice: for its stored `values`, and for its `formulas`."""
     for view in (values, formulas):
         view.reset_dimensions()  # the size that a sheet declares may be wrong, or huge
     sheet, n_cells = _Sheet([], set()), 0
