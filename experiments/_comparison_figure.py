@@ -26,22 +26,22 @@ def comparison_figure(tables: ComparisonTables) -> Figure:
     _heat_map(axes["A"], tables.cross_play, names, game.payoff_range)
     by_seed = tables.tidy.groupby(["agent", "step", "seed"])[list(MEASURES)].mean()
     for measure, ax in (("payoff", axes["B"]), ("exploitability", axes["C"])):
-        looks = _style.looks(len(names))
-        for (name, kind), short, look in zip(information.items(), names, looks, strict=True):
+        styles = _style.line_styles(len(names))
+        for (name, kind), short, style in zip(information.items(), names, styles, strict=True):
             if name in by_seed.index.get_level_values("agent"):
                 groups = by_seed.loc[name, measure].groupby("step")
                 mean, width = groups.mean(), groups.agg(half_width)
-                ax.plot(mean, label=f"{short} ({fitted(kind, 12)})", **look)
+                ax.plot(mean, label=f"{short} ({fitted(kind, 12)})", **style)
                 ax.fill_between(
                     mean.index,
                     mean - width,
                     mean + width,
-                    fc=look["color"],
+                    fc=style["color"],
                     alpha=min(0.15, 0.6 / len(names)),
                 )
         _style.axes_or_new(ax).locator_params(axis="x", nbins=4)
         ax.set(xlabel="environment steps", ylabel=f"{measure},\nover all opponents")
-        _style.at_least(ax, 1e-3 * game.payoff_range)
+        _style.ensure_height(ax, 1e-3 * game.payoff_range)
     axes["L"].set_axis_off()
     _style.legend(axes["L"], "agent (information)", handles=axes["B"].lines, bbox_to_anchor=(0, 1))
     return _style.titled(figure, title_of(game), *filter(None, [tables.imbalance]))

@@ -48,7 +48,7 @@ def complain(kind: str, text: object) -> None:
 
 
 def data(name: str, value: Any, words: Words | None = None) -> None:
-    """Give a program the `value` under this `name`, or a reader any table of `words`."""
+    """With `--json`, add `value` to the document as `name`. Otherwise print any table `words`."""
     if (document := _document.get()) is not None:
         document[name] = value
     elif words:
@@ -61,7 +61,7 @@ def data(name: str, value: Any, words: Words | None = None) -> None:
 
 
 def table(name: str, records: Sequence[Mapping[str, Any]]) -> None:
-    """`data` whose keys are the table's header."""
+    """Output `records` through `data`, as a table whose header is their keys."""
     header = [key.replace("_", " ") for key in records[0]] if records else []
     data(name, records, (header, [list(record.values()) for record in records]))
 

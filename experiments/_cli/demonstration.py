@@ -89,8 +89,8 @@ class Demonstration:
             for seat in range(n_players):
                 plots.strategies(run, column[seat], seat=seat, legend=last)
                 if beside:
-                    look: dict[str, Any] = {"linestyle": ":", "linewidth": 0.9}
-                    plots.strategies(beside, column[seat], seat=seat, legend=False, **look)
+                    style: dict[str, Any] = {"linestyle": ":", "linewidth": 0.9}
+                    plots.strategies(beside, column[seat], seat=seat, legend=False, **style)
             plots.payoffs(run, column[-1]).get_legend().set_visible(last)  # type: ignore[union-attr]
             column[0].set_title(fitted(name + (" (ODE dotted)" if beside else ""), 42, 3))
         return _style.titled(figure, self.title)

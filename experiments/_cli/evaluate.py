@@ -33,7 +33,7 @@ def evaluate(
         list[str],
         typer.Argument(
             help="One for each player, or one for all: a fixed agent such as tit-for-tat, a row "
-            "such as 1/3,2/3, a table in brackets, or for two actions the first one's chance "
+            "such as 1/3,2/3, a table in brackets, or for two actions the first one's probability "
             "(overall, or in each state). A run's .nc file gives that player's last strategy."
         ),
     ],

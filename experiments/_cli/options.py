@@ -34,7 +34,7 @@ Initial = Annotated[
     str | None, Option(help="The first state, as a label or an index. By default it is random.")
 ]
 Errors = Annotated[
-    str | None, Option(help="The chance of an execution error: E, or E,E,... for each.")
+    str | None, Option(help="The probability of an execution error: E, or E,E,... for each.")
 ]
 Encoding = Annotated[str | None, Option(help="The game file's encoding, if it is in doubt.")]
 Decimal = Annotated[str | None, Option(help="The game file's decimal mark, if it is in doubt.")]
@@ -105,7 +105,7 @@ class Command(TyperCommand):
     """A command that obeys `--json`, and whose repeatable options take several values in a row."""
 
     def invoke(self, ctx: Any) -> Any:
-        """Run it."""
+        """Run the command, and with `--json` print its data as one document."""
         with console.as_json(ctx.params.get("as_json", False)):
             return super().invoke(ctx)
 

@@ -38,7 +38,7 @@ def plot(
     player: Annotated[
         str | None, Option(help="Whose curves to draw: X, Y, or a seat's number.")
     ] = None,
-    action: Annotated[str | None, Option(help="The action whose chance is drawn.")] = None,
+    action: Annotated[str | None, Option(help="The action whose probability is drawn.")] = None,
     states: Annotated[
         list[str] | None,
         Option(metavar="STATE ...", help="The states to draw, as labels or indices."),
@@ -98,14 +98,14 @@ def _of_run(run: Run, kind: str, given: dict[str, Any]) -> "Figure":
 
 
 def _row(game: Game, seat: int, text: str) -> int | str:
-    """A label stays one, since it may be of another row for each player."""
+    """A state of `--states`. A label stays text, since its row may differ between players."""
     if game.n_rows[seat] == game.n_states:
         return state_from_text(game, text) if text.isdecimal() else text
     return int(text) if text.isdecimal() else text
 
 
 def _index(flag: str, text: str, names: Sequence[str]) -> int:
-    """The place of a name, or else a number."""
+    """The index in `names` that `text` gives, as a name or as a number."""
     if text.isdecimal() and text not in names:
         return checks.place(flag, int(text), names)
     spelt = text.upper() if text not in names and text.upper() in names else text

@@ -15,7 +15,7 @@ from mmenv.experiments._cli.values import numbers
 
 _START = (
     "{}'s starting strategy: a row such as 0.5,0.3,0.2 or 1/3,2/3, a table in brackets, for two "
-    "actions the first one's chance (overall, or in each state), or 'random'. By default one "
+    "actions the first one's probability (overall, or in each state), or 'random'. By default one "
     "action has 0.7."
 )
 COLUMNS = options.columns(
@@ -50,7 +50,10 @@ def run(
     y: Annotated[str | None, Option(help=_START.format("Y"))] = None,
     start: Annotated[
         list[str] | None,
-        Option(metavar="X Y ...", help="The same for each player, or one for all."),
+        Option(
+            metavar="X Y ...",
+            help="Starting strategies as for --x: one for each player, or one for all.",
+        ),
     ] = None,
     lr: Annotated[
         float | None,
@@ -78,7 +81,8 @@ def run(
     starts = [(f, t if t in (None, "random") else numbers(f, t)) for f, t in texts]
     specs = options.for_each_player("--agents", agents, played) if agents else None
     demonstration = Demonstration(played, specs, starts, lr, steps, samples, seed)
-    # These load now, so that saving after Ctrl-C is quick, and not before, so that a refusal is.
+    # These slow imports come after the checks, so that bad flags are refused quickly, and before
+    # the work, so that saving after Ctrl-C is quick.
     from mmenv._runs import storage  # noqa: F401
     from mmenv.plots import _style
 

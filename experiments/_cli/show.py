@@ -14,9 +14,9 @@ COLUMNS = options.columns(
     "each player gets",
     memory="the rounds that the player remembers",
     recall="whose actions it remembers",
-    errors="its chance of playing another action than it meant",
+    errors="its probability of playing another action than it meant",
     states="the histories that it tells apart, each of which is a row of its strategy",
-    equilibrium="in a zero-sum game, its chance of each action at the one-shot equilibrium",
+    equilibrium="in a zero-sum game, its probability of each action at the one-shot equilibrium",
 )
 
 

@@ -13,14 +13,18 @@ from mmenv._formats import text
 from mmenv._support.checks import shown
 from mmenv._support.errors import InputError
 
-_TAKEN = (
+_RESERVED_NAMES = (
     *("game", "memory", "agents", "lr", "seed", "record", "player", "t", "stop_reason"),
     *("payoff", "kl_divergence", "regret", "name"),
 )
 
 
 class Arguments:
-    """The spec's table of arguments for a `kind` of thing. It iterates over their combinations."""
+    """The spec's `agent_arguments` or `game_arguments`, as `kind` is "agent" or "game".
+
+    Iterating gives each combination of the arguments' values. `is_taken` tells whether any agent
+    or game in the spec takes an argument of a given name.
+    """
 
     def __init__(self, kind: str, spec: Mapping[str, Any], is_taken: Callable[[str], bool]) -> None:
         key = f"{kind}_arguments"
@@ -48,15 +52,17 @@ class Arguments:
             yield tuple(index for index, _ in chosen), dict(values)
 
     def axes(self, other: "Arguments") -> dict[str, list[Any]]:
-        """The dimensions and their labels. A name that is in use gets the kind in front."""
+        """The dimensions and their labels. A name in use elsewhere gets the kind as a prefix."""
         return {
-            f"{self._kind}_{name}" if name in (*_TAKEN, *other.values) else name: _labels(values)
+            f"{self._kind}_{name}" if name in (*_RESERVED_NAMES, *other.values) else name: _labels(
+                values
+            )
             for name, values in self.values.items()
         }
 
 
 def listed(key: str, given: Any) -> list[Any]:
-    """The values of `key`, which may be one by itself."""
+    """The values of `key` as a list. A single value becomes a list of one."""
     given = given.tolist() if isinstance(given, np.ndarray) else given
     values = list(given) if isinstance(given, list | tuple | range) else [given]
     if not values:

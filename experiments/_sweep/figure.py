@@ -27,13 +27,15 @@ def sweep_figure(dataset: xarray.Dataset, seat: int | None = None) -> Figure:
         [dataset.sizes[d] for d in dimensions],
         [d for d in dimensions if dataset.sizes[d] > 1],
     )
-    games = _style.spread(dataset.sizes["game"], MOST_GAMES)
-    lines = [np.unravel_index(i, sizes) for i in _style.spread(int(np.prod(sizes)), MOST_LINES)]
+    games = _style.evenly_spaced(dataset.sizes["game"], MOST_GAMES)
+    lines = [
+        np.unravel_index(i, sizes) for i in _style.evenly_spaced(int(np.prod(sizes)), MOST_LINES)
+    ]
     figure, axes = _style.grid(len(games), len(names), (5.4 if len(names) > 1 else 9, 3.6))
     for game, row in zip(games, axes, strict=True):
         for name, ax in zip(names, row, strict=True):
             player = 0 if seat is None and name == "payoff" else seat
-            for line, look in zip(lines, _style.looks(len(lines)), strict=True):
+            for line, style in zip(lines, _style.line_styles(len(lines)), strict=True):
                 place = dict(zip(dimensions, line, strict=True))
                 label = ", ".join(
                     f"{d} {dataset[d].values[place[d]]}".removeprefix("agents ")
@@ -43,15 +45,17 @@ def sweep_figure(dataset: xarray.Dataset, seat: int | None = None) -> Figure:
                 values = sum_over_players(values) if player is None else values[..., player]
                 if (measured := ~np.isnan(values).all(axis=0)).any():
                     t = dataset.t.values[game, *line][measured]
-                    _style.curve(ax, t, values[:, measured], label=fitted(label, 44, 2), **look)
+                    _style.curve(ax, t, values[:, measured], label=fitted(label, 44, 2), **style)
             whose = "all players, summed" if player is None else dataset.player.values[player]
             ax.set(xlabel="time", ylabel=f"{MEASURE_NAMES[name]} of {whose}")
             ax.set_title(fitted(dataset.game.values[game], 40, 2))
             _scale(ax, name)
-    # Each setting has one look in all the panels.
+    # Each setting has one style in all the panels.
     if drawn := {line.get_color(): line for ax in axes.flat for line in ax.lines}:
         handles = [
-            drawn[look["color"]] for look in _style.looks(len(lines)) if look["color"] in drawn
+            drawn[style["color"]]
+            for style in _style.line_styles(len(lines))
+            if style["color"] in drawn
         ]
         figure.legend(handles=handles, loc="outside right center", frameon=False, fontsize="small")
     notes = [f"medians and central 80% of {dataset.sizes['seed']} seeds"]

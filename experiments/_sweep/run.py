@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mmenv._runs.checksum import verify_checksum
-from mmenv._runs.layout import stamp
+from mmenv._runs.layout import format_attributes
 from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike, unused
 from mmenv._support.interrupts import halting
@@ -102,7 +102,7 @@ def _run_grid(grid: Grid, folder: Path, work: Work) -> "xarray.Dataset":
         from mmenv.plots import _style
 
         attributes = {"name": grid.name, "spec": json.dumps(grid.settings)}
-        dataset = collect(grid, work.outcomes).assign_attrs(stamp("sweep") | attributes)
+        dataset = collect(grid, work.outcomes).assign_attrs(format_attributes("sweep") | attributes)
         try:
             _set_aside_if_changed(result := folder / f"{grid.name}.nc")
             storage.write(dataset, result, overwrite=True)

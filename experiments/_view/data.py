@@ -1,4 +1,4 @@
-"""What each kind of page is given, thinned to the `room` that there is, in numbers."""
+"""The data of each kind of page, thinned to at most `room` numbers."""
 
 import math
 import warnings
@@ -16,29 +16,29 @@ from mmenv._support.statistics import median_and_band
 from mmenv.experiments._comparison import Comparison
 from mmenv.experiments._comparison_tables import MEASURES, ComparisonTables
 from mmenv.experiments._sweep.collect import MEASURE_NAMES, settings_of, sum_over_players
-from mmenv.plots._style import COLOURS, spread
+from mmenv.plots._style import COLOURS, evenly_spaced
 
 ENOUGH_RECORDS, MOST_RECORDS, MOST_STATES = 101, 4001, 1024
-"""Runs and states are left out before curves get fewer than the first."""
+"""A curve is thinned to no fewer than `ENOUGH_RECORDS`. Past that, runs and states are left out."""
 
 
 def of_run(run: Run, room: int) -> dict[str, Any]:
-    """A run or an ensemble."""
+    """The data of the page of a run or an ensemble."""
     game, n_runs, n_records = run.game, run.n_runs or 1, len(run.t)
     logs, payoffs = list(run.log_strategies), run.payoffs
     if not run.n_runs:
         logs, payoffs = [own[None] for own in logs], payoffs[None]
     enough = min(n_records, ENOUGH_RECORDS)
     most_rows = min(max(room // (enough * sum(game.n_actions)) - 4, 1), MOST_STATES)
-    rows = [spread(n, most_rows) for n in game.n_rows]
+    rows = [evenly_spaced(n, most_rows) for n in game.n_rows]
     size = sum(len(own) * n + 1 for own, n in zip(rows, game.n_actions, strict=True))
-    records = spread(n_records, min(max(room // (size * n_runs), enough), MOST_RECORDS))
+    records = evenly_spaced(n_records, min(max(room // (size * n_runs), enough), MOST_RECORDS))
     kept = min(n_runs, max(room // (size * len(records)), 1))
-    left_out = _some(len(records), n_records, "records")
+    left_out = _thinning_note(len(records), n_records, "records")
     left_out += [f"the first {kept:,} of {n_runs:,} runs, though the payoffs' band is of all"] * (
         kept < n_runs
     )
-    left_out += _some(max(map(len, rows)), max(game.n_rows), "states")
+    left_out += _thinning_note(max(map(len, rows)), max(game.n_rows), "states")
     players = [
         {
             "name": name,
@@ -50,7 +50,7 @@ def of_run(run: Run, room: int) -> dict[str, Any]:
     ]
     reasons, ends = np.ravel(run.stop_reason), np.ravel(run.t_stop)
     middle = np.median(payoffs[0], axis=0)  # single precision would lose what an offset dwarfs
-    return _content(
+    return _common_content(
         title_of(game), " vs ".join(run.settings.get("agents", ["the ODE"])), left_out
     ) | {
         "t": run.t[records].tolist(),
@@ -65,7 +65,7 @@ def of_run(run: Run, room: int) -> dict[str, Any]:
 
 
 def of_comparison(comparison: Comparison, room: int) -> dict[str, Any]:
-    """A round robin."""
+    """The data of the page of a round robin."""
     tables = ComparisonTables(comparison.dataset)
     data, rows = tables.dataset, tables.tidy
     names, seats = data.agent_x.values.tolist(), data.player.values.tolist()
@@ -80,14 +80,14 @@ def of_comparison(comparison: Comparison, room: int) -> dict[str, Any]:
     places = [pandas.Index(labels).get_indexer(rows[name]) for name, labels in axes.items()]
     scores[:, *places] = rows[list(MEASURES)].to_numpy().T
     steps, pairs = data.step.values, len(MEASURES) * len(names) ** 2
-    records = spread(len(steps), max(room // (pairs * (1 + len(seats))), 2))
+    records = evenly_spaced(len(steps), max(room // (pairs * (1 + len(seats))), 2))
     seeds = min(data.sizes["seed"], max((room // (pairs * len(records)) - 1) // len(seats), 0), 20)
-    left_out = _some(len(records), len(steps), "records")
+    left_out = _thinning_note(len(records), len(steps), "records")
     left_out += [
         f"the curves of {seeds} of {data.sizes['seed']} seeds, though the means are of all"
     ] * (seeds < data.sizes["seed"])
     header, ranking = tables.ranking_in_words()
-    content = _content(title_of(tables.game), tables.caption().rpartition(": ")[2], left_out)
+    content = _common_content(title_of(tables.game), tables.caption().rpartition(": ")[2], left_out)
     content["notes"] += [f"{tables.imbalance}."] * bool(tables.imbalance)
     return content | {
         "agents": names,
@@ -97,29 +97,29 @@ def of_comparison(comparison: Comparison, room: int) -> dict[str, Any]:
         "measures": [name.replace("_", " ") for name in MEASURES],
         "ranking": [header, *ranking],
         "least_span": tables.game.payoff_range / 10,
-        "late": _quietly(np.nanmean, scores[..., tables.late_steps], axis=(3, 4, 5)),
-        "means": _quietly(np.nanmean, scores[..., records], axis=(3, 4)),
+        "late": _mean_of_played(scores[..., tables.late_steps], axis=(3, 4, 5)),
+        "means": _mean_of_played(scores[..., records], axis=(3, 4)),
         "curves": scores[..., :seeds, :][..., records],
     }
 
 
 def of_sweep(dataset: xarray.Dataset, room: int) -> dict[str, Any]:
-    """A sweep."""
+    """The data of the page of a sweep."""
     names, axes = [name for name in MEASURE_NAMES if name in dataset], settings_of(dataset)
     sizes = {axis: dataset.sizes[axis] for axis in [*axes, "record"]}
     each = len(names) * (dataset.sizes["player"] + 1) * 3 + 1  # a median and its band
     while each * math.prod(sizes.values()) > room and max(sizes.values()) > 1:
         longest = "record" if sizes["record"] > 11 else max(sizes, key=sizes.__getitem__)
         sizes[longest] = sizes[longest] * 9 // 10
-    kept = dataset.isel({axis: spread(dataset.sizes[axis], n) for axis, n in sizes.items()})
+    kept = dataset.isel({axis: evenly_spaced(dataset.sizes[axis], n) for axis, n in sizes.items()})
     left_out = [
         note
         for axis, n in sizes.items()
-        for note in _some(
+        for note in _thinning_note(
             n, dataset.sizes[axis], "records" if axis == "record" else f"values of {axis}"
         )
     ]
-    content = _content(
+    content = _common_content(
         "A sweep of "
         + ", ".join(map(str, dataset.game.values[:4]))
         + ", …" * (dataset.sizes["game"] > 4),
@@ -154,7 +154,7 @@ def _bands(values: Array) -> Array:
     return median_and_band(np.concatenate([values, summed], axis=-1), -3)
 
 
-def _content(title: str, subtitle: str, left_out: list[str]) -> dict[str, Any]:
+def _common_content(title: str, subtitle: str, left_out: list[str]) -> dict[str, Any]:
     return {
         "title": title,
         "subtitle": subtitle,
@@ -164,10 +164,10 @@ def _content(title: str, subtitle: str, left_out: list[str]) -> dict[str, Any]:
     }
 
 
-def _some(kept: int, n: int, things: str) -> list[str]:
+def _thinning_note(kept: int, n: int, things: str) -> list[str]:
     return [f"{kept:,} of {n:,} {things}, evenly spread"] * (kept < n)
 
 
-def _quietly(mean: Any, values: Array, axis: tuple[int, ...]) -> Array:
+def _mean_of_played(values: Array, axis: tuple[int, ...]) -> Array:
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # a match not played
-        return mean(values, axis=axis)
+        return np.nanmean(values, axis=axis)

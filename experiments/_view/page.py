@@ -79,13 +79,13 @@ def _page(kind: str, content: dict[str, Any], library: str) -> str:
         version=VERSION,
         style=read("page.css"),
         # No text can end the script element, or begin a comment in it, without a "<".
-        data=json.dumps(content, default=_packed, allow_nan=False).replace("<", "\\u003c"),
+        data=json.dumps(content, default=_as_base64, allow_nan=False).replace("<", "\\u003c"),
         library=library,
         script=read("common.js") + read(f"{kind}.js"),
     )
 
 
-def _packed(array: Any) -> dict[str, Any]:
+def _as_base64(array: Any) -> dict[str, Any]:
     with np.errstate(over="ignore"):
         numbers = np.asarray(array, "<f4")
     return {"shape": numbers.shape, "float32": base64.b64encode(numbers.tobytes()).decode()}

@@ -5,8 +5,8 @@ const FIRST_STATES = 9;
 
 const overTime = section(
   "Over time",
-  "A line is a player's chance of the chosen action after one history, newest round first. The " +
-    "strip below it has all histories at once. Drag to zoom every panel, double-click to zoom " +
+  "A line is a player's probability of the chosen action after one history, newest round first. " +
+    "The strip below it has all histories at once. Drag to zoom every panel, double-click to zoom " +
     "out, and click to choose the time of the tables.",
 );
 const general = controls(overTime);
@@ -18,12 +18,12 @@ const panels = add(overTime, "div", { id: "panels" });
 
 const columns = add(main, "div", { className: "columns" });
 const portraitPart = columns.appendChild(
-  section("Phase portrait", "Two chances against each other. The ring is the start, and the dot the chosen time."),
+  section("Phase portrait", "Two probabilities against each other. The ring is the start, and the dot the chosen time."),
 );
 const coordinates = [coordinate("across", "Across", 0), coordinate("up", "Up", 1)];
 const portrait = add(portraitPart, "div", { id: "portrait" });
 const tablePart = columns.appendChild(
-  section("Strategies", "Each action's chance after each history, at the chosen time."),
+  section("Strategies", "Each action's probability after each history, at the chosen time."),
 );
 const timeSlider = slider(controls(tablePart), "time", "Time", t.length, drawMoment);
 const tables = add(tablePart, "div");
@@ -63,16 +63,16 @@ function coordinate(id, label, first) {
   return () => [player, state, action].map((select) => select.selectedIndex);
 }
 
-function logChance(seat, record, state, action) {
+function logProbability(seat, record, state, action) {
   return players[seat].logs.at(runMenu.selectedIndex, record, state, action);
 }
 
-function chances(seat, state, action) {
+function probabilities(seat, state, action) {
   const shown = (log) => (logBox.checked ? log / Math.LN10 : Math.exp(log));
-  return t.map((_, record) => shown(logChance(seat, record, state, action)));
+  return t.map((_, record) => shown(logProbability(seat, record, state, action)));
 }
 
-function chanceAxis(seat, action, more = {}) {
+function probabilityAxis(seat, action, more = {}) {
   const name = `P(${players[seat].name} plays ${literal(players[seat].actions[action], 14)})`;
   return logBox.checked ? axis(`log₁₀ ${name}`, more) : axis(name, { range: [-0.03, 1.03], ...more });
 }
@@ -80,7 +80,7 @@ function chanceAxis(seat, action, more = {}) {
 function strategyPanels(seat) {
   const [{ states }, choice] = [players[seat], choices[seat]];
   const action = choice.action.selectedIndex;
-  const all = states.map((_, state) => chances(seat, state, action));
+  const all = states.map((_, state) => probabilities(seat, state, action));
   const picked = range(states.length).filter((state) => choice.states[state].checked);
   choice.count.textContent = `${picked.length} of ${states.length} states drawn`;
   choice.states.forEach((box, state) => {
@@ -91,7 +91,7 @@ function strategyPanels(seat) {
   const tickvals = range(states.length).filter((i) => i % Math.ceil(states.length / 6) === 0);
   const ticktext = tickvals.map((i) => literal(states[i], isNarrow() ? 8 : 22));
   return [
-    { traces: lines, height: 200, axis: chanceAxis(seat, action) },
+    { traces: lines, height: 200, axis: probabilityAxis(seat, action) },
     {
       traces: [heatMap(all, { x: t, name: players[seat].name, showscale: !isNarrow(), ...limits })],
       height: Math.min(30 + 16 * states.length, 130),
@@ -140,17 +140,17 @@ function timeMark() {
 
 function drawPortrait() {
   const [across, up] = coordinates.map((chosen) => chosen());
-  const [x, y] = [across, up].map((place) => chances(...place).map(finite));
+  const [x, y] = [across, up].map((place) => probabilities(...place).map(finite));
   const point = (i, symbol) => {
     const marker = { symbol, size: 10, color: colour(1) };
     return { x: [x[i]], y: [y[i]], mode: "markers", marker, name: `t = ${rounded(t[i])}` };
   };
   const traces = [line(x, y, "orbit", 0), point(0, "circle-open"), point(timeSlider.value, "circle")];
-  const [xaxis, yaxis] = [across, up].map(([seat, , action]) => chanceAxis(seat, action));
+  const [xaxis, yaxis] = [across, up].map(([seat, , action]) => probabilityAxis(seat, action));
   draw(portrait, traces, { height: Math.min(portrait.clientWidth, 460), xaxis, yaxis, showlegend: false });
 }
 
-/** A chance in words, also where it is too small for a float. */
+/** A probability in words, also where it is too small for a float. */
 function spelt(log) {
   if (logBox.checked) return log === -Infinity ? "−∞" : rounded(log / Math.LN10);
   if (log > -9 || log === -Infinity) return rounded(Math.exp(log));
@@ -162,10 +162,10 @@ function drawTables() {
   timeSlider.caption.textContent = rounded(t[record]);
   tables.replaceChildren();
   players.forEach(({ name, states, actions }, seat) => {
-    const logs = states.map((_, state) => actions.map((_, a) => logChance(seat, record, state, a)));
+    const logs = states.map((_, state) => actions.map((_, a) => logProbability(seat, record, state, a)));
     const rows = logs.map((row, state) => [states[state], ...row.map(spelt)]);
     const element = table(tables, `table-${seat}`, [["after", ...actions], ...rows]);
-    element.createCaption().append(`${name}'s ${logBox.checked ? "log₁₀ chances" : "chances"}`);
+    element.createCaption().append(`${name}'s ${logBox.checked ? "log₁₀ probabilities" : "probabilities"}`);
     const shades = logs.flat().map((log) => `rgba(0, 114, 178, ${(0.35 * Math.exp(log)).toFixed(3)})`);
     element.querySelectorAll("td").forEach((cell, i) => (cell.style.background = shades[i]));
   });

@@ -13,12 +13,12 @@ from mmenv.plots import _style
 
 
 def approximate_orbit(exact: Run, order: int) -> xarray.Dataset:
-    """First-action chances under the expansion of this `order`, from the start of `exact`."""
+    """First-action probabilities under the expansion of this `order`, from the start of `exact`."""
     game, start = exact.game, np.stack([exact.x[0, :, 0], exact.y[0, :, 0]])
     centre = np.array(analysis.equilibrium(game))[:, :1]
 
-    def velocity(t: float, chances: Array) -> Array:
-        return expanded_field(game.U, centre, chances.reshape(2, 4), order).ravel()
+    def velocity(t: float, probabilities: Array) -> Array:
+        return expanded_field(game.U, centre, probabilities.reshape(2, 4), order).ravel()
 
     span = exact.t[0], exact.t[-1]
     solution = solve_ivp(velocity, span, start.ravel(), "DOP853", exact.t, rtol=1e-10, atol=1e-10)

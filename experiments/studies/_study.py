@@ -69,8 +69,8 @@ class Study:
         )
         for piece, data in self.data.items():
             dataset = data.to_xarray() if isinstance(data, Run) else data
-            stamped = dataset.assign_attrs(layout.stamp("study") | dataset.attrs)
-            storage.write(stamped, paths[piece], overwrite=False)
+            labelled = dataset.assign_attrs(layout.format_attributes("study") | dataset.attrs)
+            storage.write(labelled, paths[piece], overwrite=False)
         if self.figure:
             _style.save(self.figure, picture)
 
@@ -81,8 +81,8 @@ def claims_table(claims: Iterable[Claim]) -> str:
     return "\n".join(["| Claim | Measured | Agrees |", "|---|---|---|", *rows, ""])
 
 
-def share(which: ArrayLike) -> str:
-    """How many of `which` are true, with a 95% interval for their share."""
+def proportion(which: ArrayLike) -> str:
+    """How many of `which` are true, with a 95% interval for their proportion."""
     count, n = int(np.count_nonzero(which)), np.size(which)
     return (
         "{} of {} ({:.0%} to {:.0%})".format(count, n, *share_interval(count, n)) if n else "none"
@@ -94,5 +94,5 @@ def mean(values: ArrayLike, places: int = 2) -> str:
     return f"{np.mean(np.asarray(values)):.{places}f} ± {half_width(values):.{places}f}"
 
 
-def quiet(share: float) -> None:
+def quiet(fraction: float) -> None:
     """Report no progress."""

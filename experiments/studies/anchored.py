@@ -93,7 +93,10 @@ def run(progress: Progress = quiet, games: int = 40) -> Study:
                 converged.all(),
             )
         )
-    cells = "family", "game"
-    variables = {"exploitability": (cells, scores[0]), "fully_mixed": (cells, scores[1] > 0)}
+    dimensions = "family", "game"
+    variables = {
+        "exploitability": (dimensions, scores[0]),
+        "fully_mixed": (dimensions, scores[1] > 0),
+    }
     random_games = xarray.Dataset(variables, {"family": [str(family) for family in FAMILIES]})
     return Study(figure, {**data, "random-games": random_games}, claims)

@@ -11,7 +11,7 @@ from mmenv._support.progress import Progress, part
 from mmenv.agents import QLearning
 from mmenv.analysis import GreedyPlay
 from mmenv.experiments import ensemble
-from mmenv.experiments.studies._study import Claim, Study, mean, quiet, share
+from mmenv.experiments.studies._study import Claim, Study, mean, proportion, quiet
 from mmenv.plots import _style
 
 FULL = {"runs": 1000, "triopolies": 100, "runs_in_a_cell": 32}
@@ -95,12 +95,12 @@ def run(
         ),
         Claim(
             "In about half of the runs (0.505), no single deviation from the cycle pays",
-            share(once),
+            proportion(once),
             abs(once.mean() - 0.505) < 0.07,
         ),
         Claim(
             "In those runs, play on the cycle is an equilibrium",
-            f"both firms respond best in {share(fully)} of all runs",
+            f"both firms respond best in {proportion(fully)} of all runs",
             fully.sum() > once.sum() / 2,
         ),
         Claim(

@@ -6,7 +6,7 @@ import xarray
 from mmenv import Game, Run, analysis
 from mmenv._support.progress import Progress, part
 from mmenv.experiments import ensemble
-from mmenv.experiments.studies._study import Claim, Study, mean, quiet, share
+from mmenv.experiments.studies._study import Claim, Study, mean, proportion, quiet
 from mmenv.experiments.studies.figure4 import GAMES
 from mmenv.plots import _style
 
@@ -14,8 +14,8 @@ FULL = {"starts": 32, "t_end": 300_000, "pairs": 64}
 PANELS = (2, 1), (3, 1), (2, 2)
 
 
-def stays_grow(orbit: Run) -> float:
-    """The mean stay near a pure profile in the last half, over that in the first tenth."""
+def stay_ratio(orbit: Run) -> float:
+    """The mean stay near a pure profile in the last half, divided by that in the first tenth."""
     visits, end = analysis.itinerary(orbit), orbit.t[-1]
     early = [visit.duration for visit in visits if visit.start < end / 10]
     late = [visit.duration for visit in visits if visit.end > end / 2]
@@ -23,7 +23,7 @@ def stays_grow(orbit: Run) -> float:
 
 
 def at_rest(orbits: Run) -> np.ndarray:
-    """For each orbit, whether no chance of X moves by 0.001 in the last fifth of the time.
+    """For each orbit, whether no probability of X moves by 0.001 in the last fifth of the time.
 
     One that could not be followed so far only repeats its last record, and does not count.
     """
@@ -31,8 +31,8 @@ def at_rest(orbits: Run) -> np.ndarray:
     return (np.ptp(late, axis=1).max(axis=(1, 2)) < 1e-3) & (orbits.stop_reason == "finished")
 
 
-def parting(pairs: int) -> xarray.Dataset:
-    """Figure 3's measures for starts that differ by 0.001 in one chance, and Lyapunov exponents."""
+def separation_measures(pairs: int) -> xarray.Dataset:
+    """Figure 3's measures, and Lyapunov exponents, for `pairs` of starts that differ by 0.001."""
     game = Game.named("matching-pennies")
     xs, ys = np.random.default_rng(0).uniform(0.1, 0.9, (2, pairs, 4))
     solid, broken = (
@@ -61,7 +61,7 @@ def run(
             game, t_end=t_end, runs=starts, seed=0, samples=10_001, tolerance=1e-9, progress=report
         )
         resting, stopped = at_rest(orbits), orbits.stop_reason != "finished"
-        ratios = np.array([stays_grow(orbits[j]) for j in range(starts)])
+        ratios = np.array([stay_ratio(orbits[j]) for j in range(starts)])
         kl, t, moving = (
             analysis.kl_divergence(orbits).sum(axis=-1)[:, 10::10],
             orbits.t[10::10],
@@ -84,13 +84,13 @@ def run(
         claims += [
             Claim(
                 f"Figure 4, {panel}: orbits cycle for ever, and do not come to rest",
-                f"at rest by t = {t_end:,.0f}: {share(resting[~stopped])}"
+                f"at rest by t = {t_end:,.0f}: {proportion(resting[~stopped])}"
                 + f"; {stopped.sum()} more could not be followed so far" * bool(stopped.any()),
                 resting[~stopped].mean() < 0.1,
             ),
             Claim(
                 f"Figure 4, {panel}: orbits that go on stay longer and longer at the boundary",
-                f"late stays are at least twice the early ones in {share(moving > 2)}",
+                f"late stays are at least twice the early ones in {proportion(moving > 2)}",
                 np.mean(moving > 2) > 0.5,
             ),
         ]
@@ -102,7 +102,7 @@ def run(
         }
         data["{}-{}".format(*panel)] = xarray.Dataset(variables, {"t": t})
 
-    found = data["parting"] = parting(pairs)
+    found = data["parting"] = separation_measures(pairs)
     for ax, names, label in (
         (axes[1, 0], ("probability", "logit"), "correlation with the top eigenvalue"),
         (axes[1, 1], ("boundary",), "correlation with nearness to the boundary"),
@@ -121,20 +121,20 @@ def run(
             "Figure 3: the larger the top eigenvalue, the faster nearby starts part",
             f"correlation with d log D / dt over {pairs} starts: {mean(found.probability)} in "
             f"probability coordinates and {mean(found.logit)} in logit coordinates, where it is "
-            f"above 0.3 in {share(found.logit > 0.3)}",
+            f"above 0.3 in {proportion(found.logit > 0.3)}",
             max(found.probability.mean(), found.logit.mean()) > 0.3,
         ),
         Claim(
             "Figure 3: they part fastest near the boundary",
             f"correlation with −log of the least probability: {mean(found.boundary)}, and "
-            f"above 0.3 in {share(found.boundary > 0.3)}",
+            f"above 0.3 in {proportion(found.boundary > 0.3)}",
             found.boundary.mean() > 0.3,
         ),
         Claim(
             "The dynamics are chaos-like",
             f"top Lyapunov exponent to t = 2000: {mean(found.exponent, 4)}, and "
             f"{mean(found.control, 4)} with memory 0; it is over three times that in "
-            f"{share(found.exponent > 3 * found.control)}",
+            f"{proportion(found.exponent > 3 * found.control)}",
             found.exponent.mean() > 3 * found.control.mean(),
         ),
     ]

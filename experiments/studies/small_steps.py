@@ -53,11 +53,11 @@ def run(progress: Progress = quiet, seeds: int = 32) -> Study:
     axes[3].set(xlabel="η", ylabel="root-mean-square error at t = 10")
     axes[3].legend(frameon=False)
 
-    chances = xarray.Dataset(
+    probabilities = xarray.Dataset(
         {
             "mmrd": (("lr", "seed", "t", "state"), sampled),
             "mmga": (("lr", "t", "state"), np.array(ascended)[:, 0]),
         },
         {"lr": list(RATES), "seed": range(seeds), "t": ode.t, "state": game.state_labels()},
     )
-    return Study(figure, {"ode": ode, "x": chances}, claims)
+    return Study(figure, {"ode": ode, "x": probabilities}, claims)

@@ -6,7 +6,7 @@ import xarray
 from mmenv import Game, analysis
 from mmenv._support.progress import Progress, part
 from mmenv.experiments import ensemble
-from mmenv.experiments.studies._study import Claim, Study, mean, quiet, share
+from mmenv.experiments.studies._study import Claim, Study, mean, proportion, quiet
 from mmenv.plots import _style
 
 FULL = {"starts": 64, "t_end": 1000}
@@ -66,12 +66,13 @@ def run(progress: Progress = quiet, starts: int = 8, t_end: float = 400) -> Stud
         Claim(
             "In matching pennies, memory lets their payoffs settle",
             "late payoffs move by less than 0.01 in "
-            + ", ".join(share(each[2]) for each in pennies),
+            + ", ".join(proportion(each[2]) for each in pennies),
             pennies[2][2].mean() > pennies[0][2].mean() + 0.25,
         ),
         Claim(
             "In the public goods game, memory lets them learn to cooperate",
-            f"over a tenth of the late actions cooperate in {', '.join(map(share, cooperating))}",
+            "over a tenth of the late actions cooperate in "
+            + ", ".join(map(proportion, cooperating)),
             max(np.mean(each) for each in cooperating[1:]) > 0.25,
         ),
     ]

@@ -16,8 +16,8 @@ MEMORIES = [(1, 0), (2, 1), (2, 0), (1, 1)]
 def frequencies(orbit: Run) -> Array:
     """How often each player plays heads in the long run, at each record."""
     records = zip(orbit.log_x, orbit.log_y, strict=True)
-    shares = [evaluate(orbit.game, Logits(x), Logits(y)).stationary for x, y in records]
-    joint = np.reshape(shares, (len(shares), 2, 2, -1)).sum(axis=3)
+    stationary = [evaluate(orbit.game, Logits(x), Logits(y)).stationary for x, y in records]
+    joint = np.reshape(stationary, (len(stationary), 2, 2, -1)).sum(axis=3)
     return np.stack([joint[:, 0].sum(axis=1), joint[:, :, 0].sum(axis=1)], axis=1)
 
 

@@ -43,7 +43,7 @@ class Content(NamedTuple):
         return xarray.Dataset(*self)
 
 
-def stamp(kind: str) -> dict[str, Any]:
+def format_attributes(kind: str) -> dict[str, Any]:
     """The attributes that every stored result has."""
     return {"format": f"mmenv {kind}", "format_version": FORMAT_VERSION, "mmenv": VERSION}
 
@@ -63,74 +63,76 @@ def run_content(fields: Mapping[str, Any]) -> Content:
     game = fields["game"]
     logs = fields["log_x"], fields["log_y"], *fields["log_others"]
     q_values = fields["q_values"]
-    front = ("run",) if logs[0].ndim == 4 else ()
+    run_axis = ("run",) if logs[0].ndim == 4 else ()
     coordinates: dict[str, Any] = {"t": fields["t"], "player": player_names(game.n_players)}
     variables: dict[str, Any] = {}
-    for seat, end in enumerate(_suffixes(game.n_players)):
-        dimensions = *front, "t", f"state_{end}", f"action_{end}"
-        variables[f"log_{end}"] = dimensions, logs[seat]
+    for seat, suffix in enumerate(_suffixes(game.n_players)):
+        dimensions = *run_axis, "t", f"state_{suffix}", f"action_{suffix}"
+        variables[f"log_{suffix}"] = dimensions, logs[seat]
         if q_values and q_values[seat] is not None:
-            variables[f"q_{end}"] = (*front, *dimensions[-2:]), q_values[seat]
+            variables[f"q_{suffix}"] = (*run_axis, *dimensions[-2:]), q_values[seat]
         if game.n_rows[seat] <= MOST_LABELS:
-            coordinates[f"state_{end}"] = game.state_labels(seat)
+            coordinates[f"state_{suffix}"] = game.state_labels(seat)
     for name, dimensions in _DIMENSIONS.items():
         if fields[name] is not None:
-            variables[name] = front + dimensions, fields[name]
+            variables[name] = run_axis + dimensions, fields[name]
     content = Content(variables, coordinates, {"settings": json.dumps(fields["settings"])})
     return with_game(content, game, "run")
 
 
 def with_game(content: Content, game: Game, kind: str) -> Content:
-    """`content` with all of `game` in it, stamped as a result of this `kind`."""
-    cells = tuple(f"action_{end}" for end in _suffixes(game.n_players))
+    """`content` with all of `game` in it, and the format attributes of this `kind` of result."""
+    action_dimensions = tuple(f"action_{suffix}" for suffix in _suffixes(game.n_players))
     variables = dict(content.variables)
     if game.n_players == 2:
-        variables |= {"U": (cells, game.U), "V": (cells, game.V)}
+        variables |= {"U": (action_dimensions, game.U), "V": (action_dimensions, game.V)}
     else:
-        variables["game_payoffs"] = ("player", *cells), game.payoffs
+        variables["game_payoffs"] = ("player", *action_dimensions), game.payoffs
     names = "name", "memory", "recall", "errors", "discount"
-    rules = {name: getattr(game, name) for name in names}
+    arguments = {name: getattr(game, name) for name in names}
     if isinstance(game.initial, np.ndarray):
         variables["initial"] = ("state",), game.initial
     else:
-        rules["initial"] = game.initial
-    actions = dict(zip(cells, map(list, game.actions), strict=True))
-    attributes = content.attributes | stamp(kind) | {"game": json.dumps(rules)}
+        arguments["initial"] = game.initial
+    actions = dict(zip(action_dimensions, map(list, game.actions), strict=True))
+    attributes = content.attributes | format_attributes(kind) | {"game": json.dumps(arguments)}
     return Content(variables, content.coordinates | actions, attributes)
 
 
 def game_of(dataset: "xarray.Dataset") -> Game:
     """The game that `with_game` put in."""
-    rules = json.loads(dataset.attrs["game"])
+    arguments = json.loads(dataset.attrs["game"])
     if "initial" in dataset:
-        rules["initial"] = dataset["initial"].values
-    cells = [f"action_{end}" for end in _suffixes(len(rules["memory"]))]
-    if len(cells) == 2:
-        payoffs = np.array([dataset[name].transpose(*cells).values for name in "UV"])
+        arguments["initial"] = dataset["initial"].values
+    action_dimensions = [f"action_{suffix}" for suffix in _suffixes(len(arguments["memory"]))]
+    if len(action_dimensions) == 2:
+        payoffs = np.array([dataset[name].transpose(*action_dimensions).values for name in "UV"])
     else:
-        payoffs = dataset["game_payoffs"].transpose("player", *cells).values
-    actions = [dataset[name].values.tolist() for name in cells]
-    return Game.from_payoffs(payoffs, actions=actions, **rules)
+        payoffs = dataset["game_payoffs"].transpose("player", *action_dimensions).values
+    actions = [dataset[name].values.tolist() for name in action_dimensions]
+    return Game.from_payoffs(payoffs, actions=actions, **arguments)
 
 
 def run_fields(dataset: "xarray.Dataset") -> dict[str, Any]:
     """The arguments of the `Run` that `run_content` laid out."""
     game = game_of(dataset)
     fields = {"game": game, "t": dataset["t"].values, "seed": None}
-    front = ("run",) if "run" in dataset.dims else ()
+    run_axis = ("run",) if "run" in dataset.dims else ()
     for name, dimensions in _DIMENSIONS.items():
         if name not in ("seed", "last_state") or name in dataset:
-            values = dataset[name].transpose(*front, *dimensions).values
+            values = dataset[name].transpose(*run_axis, *dimensions).values
             fields[name] = values if values.ndim else values.item()
     logs = [
-        dataset[f"log_{end}"].transpose(*front, "t", f"state_{end}", f"action_{end}").values
-        for end in _suffixes(game.n_players)
+        dataset[f"log_{suffix}"]
+        .transpose(*run_axis, "t", f"state_{suffix}", f"action_{suffix}")
+        .values
+        for suffix in _suffixes(game.n_players)
     ]
     learned = [
-        dataset[f"q_{end}"].transpose(*front, f"state_{end}", f"action_{end}").values
-        if f"q_{end}" in dataset
+        dataset[f"q_{suffix}"].transpose(*run_axis, f"state_{suffix}", f"action_{suffix}").values
+        if f"q_{suffix}" in dataset
         else None
-        for end in _suffixes(game.n_players)
+        for suffix in _suffixes(game.n_players)
     ]
     fields["q_values"] = tuple(learned) if any(q is not None for q in learned) else None
     if (rows := tuple(each.shape[-2] for each in logs)) != game.n_rows:

@@ -22,7 +22,7 @@ from mmenv.plots import _style
 from mmenv.plots._text import abbreviated, find_fonts, fitted
 
 States = Sequence[int | str] | None
-_START: dict[str, Any] = {"marker": "o", "markevery": [0], "markersize": 4, "linewidth": 0.9}
+_START_MARKER: dict[str, Any] = {"marker": "o", "markevery": [0], "markersize": 4, "linewidth": 0.9}
 
 
 def strategies(
@@ -37,9 +37,9 @@ def strategies(
     legend: bool = True,
     **line: Any,
 ) -> Axes:
-    """One player's chance of `action` over time, a line for each state.
+    """One player's probability of `action` over time, a line for each state.
 
-    With `log` it is the base-10 logarithm, which also shows chances below 1e-308.
+    With `log` it is the base-10 logarithm, which also shows probabilities below 1e-308.
     The player is given by its `seat`, or as `player` by its seat or its name, such as "Y".
     """
     game, seat = single_run(run).game, _seat(run.game, seat, player)
@@ -47,12 +47,12 @@ def strategies(
     action = checks.place("action", action, game.actions[seat])
     ax, logs = _style.axes_or_new(ax), run.log_strategies[seat][..., action]
     rows = _rows(game, seat, states)
-    for row, look in rows:
-        ax.plot(run.t, logs[:, row] / np.log(10) if log else np.exp(logs[:, row]), **look | line)
-    ax.set(xlabel="time", ylabel=("log₁₀ " if log else "") + _chance(game, seat, action))
+    for row, style in rows:
+        ax.plot(run.t, logs[:, row] / np.log(10) if log else np.exp(logs[:, row]), **style | line)
+    ax.set(xlabel="time", ylabel=("log₁₀ " if log else "") + _probability_label(game, seat, action))
     if not log:
         ax.set_ylim(-0.02, 1.02)
-    return _finished(ax, legend, game, seat, len(rows))
+    return _with_legend(ax, legend, game, seat, len(rows))
 
 
 def phase_portrait(
@@ -64,20 +64,24 @@ def phase_portrait(
     legend: bool = True,
     **line: Any,
 ) -> Axes:
-    """X's chance of `action` against Y's, an orbit for each state. Dots mark the starts."""
+    """X's probability of `action` against Y's, an orbit for each state. Dots mark the starts."""
     game, ax = single_run(run).game, _style.axes_or_new(ax)
     _style.check_line(line)
     action = checks.place("action", action, game.actions[0][: game.n_actions[1]])
     # Rows that forget different actions meet only in whole states.
     longer = None if "others" in game.recall[:2] else int(game.memory[1] > game.memory[0])
     rows = _rows(game, longer, states)
-    for row, look in rows:
+    for row, style in rows:
         state = row if longer is None else transitions_of(game).state_with_row(longer, row)
         x, y = (run.strategies[seat][:, game.row(state, seat), action] for seat in (0, 1))
-        ax.plot(x, y, **look | _START | line)
-    ax.set(xlabel=_chance(game, 0, action), ylabel=_chance(game, 1, action), aspect="equal")
+        ax.plot(x, y, **style | _START_MARKER | line)
+    ax.set(
+        xlabel=_probability_label(game, 0, action),
+        ylabel=_probability_label(game, 1, action),
+        aspect="equal",
+    )
     ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
-    return _finished(ax, legend, game, longer, len(rows))
+    return _with_legend(ax, legend, game, longer, len(rows))
 
 
 def simplex(
@@ -104,13 +108,13 @@ def simplex(
         outside = corner + 0.11 * (corner - corners.mean(axis=0))
         ax.text(outside[0], outside[1], fitted(action, 14), ha="center", va="center")
     rows = _rows(game, seat, states)
-    for row, look in rows:
-        ax.plot(*(run.strategies[seat][:, row] @ corners).T, **look | _START | line)
+    for row, style in rows:
+        ax.plot(*(run.strategies[seat][:, row] @ corners).T, **style | _START_MARKER | line)
     ax.set(
         aspect="equal", xlim=(-0.12, 1.12), ylim=(-0.1, 1), title=f"{_name(game, seat)}'s strategy"
     )
     ax.set_axis_off()
-    return _finished(ax, legend, game, seat, len(rows))
+    return _with_legend(ax, legend, game, seat, len(rows))
 
 
 def divergence(
@@ -129,7 +133,7 @@ def exploitability(run: Run, ax: Axes | None = None, **line: Any) -> Axes:
         ax, run.t, analysis.regrets(run).sum(axis=-1), **{"color": _style.COLOURS[0]} | line
     )
     ax.set(xlabel="time", ylabel="exploitability")
-    _style.at_least(ax, 1e-9 * _spread(run.game))
+    _style.ensure_height(ax, 1e-9 * _smallest_payoff_range(run.game))
     return ax
 
 
@@ -203,7 +207,7 @@ def with_title(figure: Figure, run: Run, notes: Sequence[str] = ()) -> Figure:
 def payoffs(run: Run, ax: Axes | None = None) -> Axes:
     """The players' exact payoffs over time. An ensemble shows its median and central 80%."""
     ax = _by_player(run, checked_run(run).payoffs, "payoff a round", ax)
-    _style.at_least(ax, 1e-9 * _spread(run.game))
+    _style.ensure_height(ax, 1e-9 * _smallest_payoff_range(run.game))
     return ax
 
 
@@ -217,9 +221,9 @@ def _by_player(run: Run, values: Array, label: str, ax: Axes | None) -> Axes:
 
 
 def _rows(game: Game, seat: int | None, states: States) -> list[tuple[int, dict[str, Any]]]:
-    """The rows to draw, each with its line's look."""
+    """The rows to draw, each with its line's colour and label."""
     n = game.n_states if seat is None else game.n_rows[seat]
-    chosen = _style.spread(n, n if n <= 9 else 8) if states is None else states
+    chosen = _style.evenly_spaced(n, n if n <= 9 else 8) if states is None else states
     rows = [game.state_index(state, seat) for state in chosen]
     if any(len(name) > 6 for names in game.actions for name in names):
         game = game.replace(actions=[abbreviated(names, 11) for names in game.actions])
@@ -243,15 +247,15 @@ def _name(game: Game, seat: int) -> str:
     return player_names(game.n_players)[seat]
 
 
-def _spread(game: Game) -> float:
+def _smallest_payoff_range(game: Game) -> float:
     return min(scale.spread for scale in scales(game))
 
 
-def _chance(game: Game, seat: int, action: int) -> str:
+def _probability_label(game: Game, seat: int, action: int) -> str:
     return f"P({_name(game, seat)} plays {for_figure(abbreviated(game.actions[seat], 16)[action])})"
 
 
-def _finished(ax: Axes, legend: bool, game: Game, seat: int | None, shown: int) -> Axes:
+def _with_legend(ax: Axes, legend: bool, game: Game, seat: int | None, shown: int) -> Axes:
     """`ax` with its fonts, and with any legend for the `shown` states of `seat`."""
     n = game.n_states if seat is None else game.n_rows[seat]
     if legend and (max(game.memory) if seat is None else game.memory[seat]):

@@ -23,13 +23,13 @@ COLOURS = (
 
 
 def colours(n: int) -> Sequence[Any]:
-    """`n` colours."""
+    """`n` distinct colours: from `COLOURS` if it has enough, and otherwise from a colour map."""
     if n <= len(COLOURS):
         return COLOURS[:n]
     return list(matplotlib.colormaps["viridis"](np.linspace(0, 0.9, n)))
 
 
-def looks(n: int) -> list[dict[str, Any]]:
+def line_styles(n: int) -> list[dict[str, Any]]:
     """The colour and dashes of `n` lines that must be told apart in a legend."""
     dashes = "-", "--", ":", "-."
     return [
@@ -38,8 +38,8 @@ def looks(n: int) -> list[dict[str, Any]]:
     ]
 
 
-def spread(n: int, most: int) -> list[int]:
-    """All indices below `n`, or the `most` that are evenly spread."""
+def evenly_spaced(n: int, most: int) -> list[int]:
+    """Up to `most` indices below `n`, evenly spaced from the first to the last."""
     return np.linspace(0, n - 1, min(n, most)).round().astype(int).tolist()
 
 
@@ -48,7 +48,7 @@ def left_out(shown: int, n: int, things: str) -> list[str]:
     return [f"{shown} of {n:,} {things} shown"] * (shown < n)
 
 
-def at_least(ax: Axes, height: float) -> None:
+def ensure_height(ax: Axes, height: float) -> None:
     """Widen the y axis to this `height`, so that rounding noise is not magnified."""
     low, high = ax.get_ylim()
     if high - low < height:

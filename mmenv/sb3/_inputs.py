@@ -16,7 +16,10 @@ from mmenv._support.errors import InputError
 def model_inputs(
     model: Any, game: Game, seat: int, observation: str | None, own_first: bool | None
 ) -> Callable[[Array], Array]:
-    """The function from states to the inputs of `model` in `seat`. None is as it was trained."""
+    """The function from states to the inputs of `model` in `seat`.
+
+    Where `observation` or `own_first` is None, the setting that the model was trained with is used.
+    """
     outer, inner = _wrappers(model.get_env())
     base_space = inner[0].env.observation_space if inner else model.observation_space
     trained = encoding_of(base_space) or ("index", False, 0)
@@ -45,7 +48,7 @@ def model_inputs(
 
 
 def inputs_version(model: Any) -> list[float]:
-    """Changes whenever a wrapper's running statistics do."""
+    """A value that changes whenever a wrapper's running statistics do."""
     around = wrappers.layers(model.get_env())
     return [vars(wrapper)["obs_rms"].count for wrapper in around if "obs_rms" in vars(wrapper)]
 

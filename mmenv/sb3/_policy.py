@@ -63,7 +63,7 @@ def _exploration(model: Any) -> float:
 
 
 def policy_version(model: Any) -> tuple[Any, ...]:
-    """Changes whenever the model's strategy does."""
+    """A value that changes whenever the model's strategy does."""
     exploration = _exploration(model) if hasattr(model, "q_net") else 0.0
     return model._n_updates, exploration, inputs_version(model)
 

@@ -124,7 +124,11 @@ class _MatchOver(Exception):
 
 
 class Relay(_Games):
-    """One game that another thread plays: it takes `answers`, and gives `outcomes` or None."""
+    """A `VecEnv` of one game that another thread plays.
+
+    The model's actions go into the queue `answers`. The other thread puts the result of each reset
+    or step into `outcomes`, or None when the match is over.
+    """
 
     render_mode = None
 
