@@ -1,9 +1,11 @@
 """The result of `integrate`, `play` and `ensemble`."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -22,6 +24,12 @@ FINISHED, STABLE, INTERRUPTED = "finished", "stable", "interrupted"
 COMPLETED = (FINISHED, STABLE)
 """The stop reasons of a run that was not cut short."""
 
+# A single run has one value in these fields, and an ensemble an array of shape (runs,). As unions
+# they would make every caller tell a type checker which of the two it holds.
+IntOrArray: TypeAlias = Any
+FloatOrArray: TypeAlias = Any
+StrOrArray: TypeAlias = Any
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Run:
@@ -33,21 +41,29 @@ class Run:
 
     Attributes:
         game: The game that was played.
-        t: The time of each record: the learning rate times the step.
+        t: The time of each record, shape (samples,). It is the learning rate times the step.
         log_x: X's log-probabilities, shape (samples, states, actions). They stay exact where `x`
             rounds to 0.
-        log_y: Y's.
-        log_others: Those of any further players. `log_strategies` has them all.
+        log_y: Y's log-probabilities, shape (samples, states, actions).
+        log_others: The log-probabilities of each further player. `log_strategies` has everyone's.
         payoffs: The exact payoffs of each record's strategies, shape (samples, players).
         stop_reason: "finished", "stable", "interrupted", or why the run could not go on.
         t_stop: The time of the last record.
         n_records: The number of records.
-        guarded: For each player, the steps in which the printed update would have made a
-            probability non-positive, and it was halved instead.
+        guarded: For each player, the number of steps in which the paper's update would have made a
+            probability non-positive, so that the probability was halved instead. Shape (players,).
         seed: The seed that repeats the run, or None for the ODE.
         settings: The method and its arguments, as JSON values.
-        q_values: If a player learns action values, each player's last table of them, or None.
-        last_state: With those, the state in which the run ended.
+        q_values: Each player's last action values, shape (states, actions), with None for a player
+            that learns none. It is None if no player learns any.
+        last_state: The state in which the run ended, or None if there are no `q_values`.
+
+    >>> import mmenv
+    >>> from mmenv.agents import MMGA
+    >>> game = mmenv.Game.named("matching-pennies")
+    >>> run = mmenv.experiments.play(game, MMGA(), MMGA(), steps=100, seed=0, samples=11)
+    >>> run.x.shape, run.payoffs.shape, run.stop_reason
+    ((11, 4, 2), (11, 2), 'finished')
     """
 
     __module__ = "mmenv"
@@ -57,15 +73,15 @@ class Run:
     log_x: Array
     log_y: Array
     payoffs: Array
-    stop_reason: Any
-    t_stop: Any
-    n_records: Any
+    stop_reason: StrOrArray
+    t_stop: FloatOrArray
+    n_records: IntOrArray
     guarded: Array
-    seed: Any
+    seed: IntOrArray | None
     settings: dict[str, Any]
     log_others: tuple[Array, ...] = ()
-    q_values: tuple[Any, ...] | None = None
-    last_state: Any = None
+    q_values: tuple[Array | None, ...] | None = None
+    last_state: IntOrArray = None
 
     @property
     def log_strategies(self) -> tuple[Array, ...]:
@@ -84,7 +100,7 @@ class Run:
 
     @cached_property
     def y(self) -> Array:
-        """Y's strategy."""
+        """Y's strategy, shape (samples, states, actions)."""
         return np.exp(self.log_y)
 
     @property
@@ -93,7 +109,7 @@ class Run:
         return bool(np.isin(self.stop_reason, COMPLETED).all())
 
     @property
-    def rounds(self) -> Any:
+    def rounds(self) -> IntOrArray | None:
         """How many rounds were played, or None for an ODE."""
         lr = self.settings.get("lr")
         return lr and np.round(np.asarray(self.t_stop) / lr).astype(np.int64)[()]
@@ -103,7 +119,15 @@ class Run:
         """The size of an ensemble, or None for a single run."""
         return len(self.log_x) if self.log_x.ndim == 4 else None
 
-    def __getitem__(self, index: int) -> "Run":
+    def __getitem__(self, index: int) -> Run:
+        """One run of an ensemble.
+
+        Args:
+            index: The run's position. A negative one counts from the end.
+
+        Returns:
+            A single run, with only the records that it reached.
+        """
         if self.n_runs is None:
             raise InputError("this is a single run, not an ensemble; index its arrays instead")
         index = range(self.n_runs)[checks.integer("index", index, -(2**63))]
@@ -122,12 +146,21 @@ class Run:
             last_state=None if self.last_state is None else int(self.last_state[index]),
         )
 
-    def to_xarray(self) -> "xarray.Dataset":
-        """The labelled dataset that `save` writes."""
+    def to_xarray(self) -> xarray.Dataset:
+        """The run with labelled dimensions.
+
+        Returns:
+            The dataset that `save` writes. `docs/formats.md` lists its variables.
+        """
         return run_content(vars(self)).dataset()
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write a NetCDF file, atomically. An existing one is kept unless `overwrite` is set."""
+        """Write a NetCDF file, atomically. `mmenv.load` reads it.
+
+        Args:
+            path: The file to write. Missing folders are made.
+            overwrite: Whether to replace an existing file, instead of raising `FileExistsError`.
+        """
         from mmenv._runs.storage import write
 
         write(self.to_xarray(), path, overwrite)
@@ -160,14 +193,32 @@ class Run:
 
 
 def load(path: PathLike) -> Run:
-    """Read a file that `Run.save` wrote."""
+    """Read a file that `Run.save` wrote.
+
+    Args:
+        path: The .nc file.
+
+    Returns:
+        The run or ensemble.
+
+    Raises:
+        InputError: If the file is missing or damaged, holds no run, or needs a newer mmenv.
+
+    >>> import tempfile
+    >>> import mmenv
+    >>> run = mmenv.dynamics.integrate(mmenv.Game.named("matching-pennies"), 0.7, 0.6, 1, 3)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     run.save(f"{folder}/run.nc")
+    ...     mmenv.load(f"{folder}/run.nc").t.tolist()
+    [0.0, 0.5, 1.0]
+    """
     check_stored(Path(path))  # before xarray, which takes a second to load
     from mmenv._runs.storage import read
 
     return run_from_dataset(read(path, "run"), path)
 
 
-def run_from_dataset(dataset: "xarray.Dataset", path: PathLike) -> Run:
+def run_from_dataset(dataset: xarray.Dataset, path: PathLike) -> Run:
     """The run in a `dataset` that was read from `path`."""
     try:
         return Run(**run_fields(dataset))
@@ -179,14 +230,14 @@ def run_from_dataset(dataset: "xarray.Dataset", path: PathLike) -> Run:
 
 
 def checked_run(run: Any) -> Run:
-    """`run`, if it is one."""
+    """Return `run`, or raise `InputError` if it is not a `Run`."""
     if not isinstance(run, Run):
         raise InputError(f"run is {checks.shown(run)}; give the result of play or integrate")
     return run
 
 
 def single_run(run: Any) -> Run:
-    """`run`, if it is not an ensemble."""
+    """Return `run`, or raise `InputError` if it is an ensemble or not a `Run`."""
     if checked_run(run).n_runs is not None:
         raise InputError(f"run is an ensemble of {run.n_runs}; give one of them, such as run[0]")
     return run
