@@ -1,7 +1,7 @@
 """Plots of a `Run`. Each draws on the axes `ax`, or on a new figure, and returns the axes.
 
 `states` picks rows of a strategy by index or label. The default is all of them, or if there are
-more than 9, eight spread evenly. Further keywords go to Matplotlib's `plot`.
+more than nine, eight evenly spaced ones. Further keywords go to Matplotlib's `plot`.
 """
 
 import lazy_loader as _lazy_loader

@@ -1,5 +1,7 @@
 """Each kind of plot of a `Run`, and the overview of them all."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -37,10 +39,22 @@ def strategies(
     legend: bool = True,
     **line: Any,
 ) -> Axes:
-    """One player's probability of `action` over time, a line for each state.
+    """Draw one player's probability of an action over time, with a line for each state.
 
-    With `log` it is the base-10 logarithm, which also shows probabilities below 1e-308.
-    The player is given by its `seat`, or as `player` by its seat or its name, such as "Y".
+    Args:
+        run: A single run. Of an ensemble, give `runs[i]`.
+        ax: The axes to draw on. By default, those of a new figure.
+        seat: The player's seat, from 0.
+        player: The player by name, such as "Y", or by seat. Give this or `seat`.
+        action: The action, by index or name.
+        states: The states to draw, by index or label. By default all are drawn, or eight evenly
+            spaced ones if there are more than nine.
+        log: Whether to draw the base-10 logarithm, which also shows probabilities below 1e-308.
+        legend: Whether to add a legend of the states.
+        **line: Passed to Matplotlib's `plot`, such as `linewidth`.
+
+    Returns:
+        The axes.
     """
     game, seat = single_run(run).game, _seat(run.game, seat, player)
     _style.check_line(line)
@@ -64,7 +78,22 @@ def phase_portrait(
     legend: bool = True,
     **line: Any,
 ) -> Axes:
-    """X's probability of `action` against Y's, an orbit for each state. Dots mark the starts."""
+    """Draw X's probability of an action against Y's, with an orbit for each state.
+
+    Dots mark the starts.
+
+    Args:
+        run: A single run. Of an ensemble, give `runs[i]`.
+        ax: The axes to draw on. By default, those of a new figure.
+        action: The action, by index or name.
+        states: The states to draw, by index or label. By default all are drawn, or eight evenly
+            spaced ones if there are more than nine.
+        legend: Whether to add a legend of the states.
+        **line: Passed to Matplotlib's `plot`, such as `linewidth`.
+
+    Returns:
+        The axes.
+    """
     game, ax = single_run(run).game, _style.axes_or_new(ax)
     _style.check_line(line)
     action = checks.place("action", action, game.actions[0][: game.n_actions[1]])
@@ -94,7 +123,21 @@ def simplex(
     legend: bool = True,
     **line: Any,
 ) -> Axes:
-    """A player's three actions as the corners of a triangle, with an orbit for each state."""
+    """Draw a player's strategy over three actions in a triangle, with an orbit for each state.
+
+    Args:
+        run: A single run. Of an ensemble, give `runs[i]`.
+        ax: The axes to draw on. By default, those of a new figure.
+        seat: The player's seat, from 0.
+        player: The player by name, such as "Y", or by seat. Give this or `seat`.
+        states: The states to draw, by index or label. By default all are drawn, or eight evenly
+            spaced ones if there are more than nine.
+        legend: Whether to add a legend of the states.
+        **line: Passed to Matplotlib's `plot`, such as `linewidth`.
+
+    Returns:
+        The axes.
+    """
     game, seat = single_run(run).game, _seat(run.game, seat, player)
     _style.check_line(line)
     if game.n_actions[seat] != 3:
@@ -120,13 +163,31 @@ def simplex(
 def divergence(
     run: Run, ax: Axes | None = None, *, reference: Sequence[Strategy] | None = None
 ) -> Axes:
-    """The players' `analysis.kl_divergence` over time."""
+    """Draw each player's `analysis.kl_divergence` over time.
+
+    Args:
+        run: A run, or an ensemble, of which the median and the central 80% are drawn.
+        ax: The axes to draw on. By default, those of a new figure.
+        reference: A strategy for each player to measure from. The default is the equilibrium.
+
+    Returns:
+        The axes.
+    """
     source = "the equilibrium" if reference is None else "the reference"
     return _by_player(run, analysis.kl_divergence(run, reference), f"KL from {source}", ax)
 
 
 def exploitability(run: Run, ax: Axes | None = None, **line: Any) -> Axes:
-    """What the players would gain by best responses, summed, over time."""
+    """Draw what the players would gain by best responses, summed, over time.
+
+    Args:
+        run: A run, or an ensemble, of which the median and the central 80% are drawn.
+        ax: The axes to draw on. By default, those of a new figure.
+        **line: Passed to Matplotlib's `plot`, such as `linewidth`.
+
+    Returns:
+        The axes.
+    """
     _style.check_line(line)
     ax = _style.axes_or_new(ax)
     _style.curve(
@@ -145,10 +206,23 @@ def overview(
     action: int | str = 0,
     states: States = None,
 ) -> Figure:
-    """A figure with every plot that suits `run`. Of an ensemble it shows run 0's strategies.
+    """Make a figure with every plot that suits a run.
 
-    `seat` or `player`, `action` and `states` choose what is drawn of the strategies. The default is
-    up to four players' first action.
+    Args:
+        run: A run or an ensemble. Of an ensemble, the strategies drawn are those of run 0.
+        seat: The seat of the one player whose strategy is drawn. By default, the first four are.
+        player: The player by name, such as "Y", or by seat. Give this or `seat`.
+        action: The action whose probability is drawn, by index or name.
+        states: The states to draw, by index or label. By default all are drawn, or eight evenly
+            spaced ones if there are more than nine.
+
+    Returns:
+        A Matplotlib figure, which needs no screen. Its `savefig` writes it to a file.
+
+    >>> from mmenv import Game, dynamics, plots
+    >>> run = dynamics.integrate(Game.named("matching-pennies"), 0.7, 0.6, 10, 21)
+    >>> plots.overview(run).axes[0].get_ylabel()
+    'P(X plays H)'
     """
     game, one = checked_run(run).game, run[0] if run.n_runs else run
     seat = seat if player is None else _seat(game, seat or 0, player)
@@ -192,7 +266,7 @@ def overview(
 
 
 def bands_of(run: Run) -> str:
-    """What the lines and shades of an ensemble are."""
+    """A caption for the lines and shaded bands of an ensemble."""
     return f"the median and central 80% of {run.n_runs:,} runs"
 
 
@@ -205,7 +279,15 @@ def with_title(figure: Figure, run: Run, notes: Sequence[str] = ()) -> Figure:
 
 
 def payoffs(run: Run, ax: Axes | None = None) -> Axes:
-    """The players' exact payoffs over time. An ensemble shows its median and central 80%."""
+    """Draw each player's exact payoff over time.
+
+    Args:
+        run: A run, or an ensemble, of which the median and the central 80% are drawn.
+        ax: The axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+    """
     ax = _by_player(run, checked_run(run).payoffs, "payoff a round", ax)
     _style.ensure_height(ax, 1e-9 * _smallest_payoff_range(run.game))
     return ax
