@@ -1,6 +1,8 @@
 """A model's policy as a strategy table."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
@@ -13,9 +15,12 @@ from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv.sb3._inputs import inputs_version, model_inputs
 
+if TYPE_CHECKING:
+    from stable_baselines3.common.base_class import BaseAlgorithm
+
 
 def strategy_table(
-    model: Any,
+    model: BaseAlgorithm,
     game: Game,
     seat: int = 0,
     *,
@@ -23,12 +28,25 @@ def strategy_table(
     own_first: bool | None = None,
     deterministic: bool = False,
 ) -> Array:
-    """The strategy that a PPO, A2C or DQN `model` plays in `seat`. `Fixed` makes it an agent.
+    """The strategy that an SB3 model plays. `Fixed` makes an agent of it.
 
     The model is shown what its environment would show it, through `VecNormalize` and Gymnasium's
     observation wrappers too. Give `observation` and `own_first` only for a model that does not know
-    them, as one from another library's environment. The table includes DQN's exploration, unless
-    it is `deterministic`.
+    them, such as one from another library's environment.
+
+    Args:
+        model: A PPO, A2C or DQN model.
+        game: The game that it plays.
+        seat: The seat that it plays in.
+        observation: "index", "one-hot" or "rounds". By default, as the model was trained.
+        own_first: Whether observations list the model's own action first in each round. By default,
+            as the model was trained.
+        deterministic: Whether the model always takes its best action. Otherwise the table has the
+            policy's probabilities, or DQN's current exploration.
+
+    Returns:
+        The probability of each action in each state that the seat tells apart, shape (states,
+        actions).
     """
     policy = getattr(model, "policy", None)
     known = hasattr(model, "q_net") or hasattr(policy, "get_distribution")
@@ -44,7 +62,7 @@ def strategy_table(
     return scores / scores.sum(axis=1, keepdims=True)
 
 
-def _scores(model: Any, observations: Array) -> Array:
+def _scores(model: BaseAlgorithm, observations: Array) -> Array:
     """Action values for DQN, and otherwise action probabilities."""
     policy, training = model.policy, model.policy.training
     policy.set_training_mode(False)
@@ -58,20 +76,26 @@ def _scores(model: Any, observations: Array) -> Array:
     return scores.cpu().numpy()
 
 
-def _exploration(model: Any) -> float:
+def _exploration(model: BaseAlgorithm) -> float:
     return 1.0 if model.num_timesteps < model.learning_starts else model.exploration_rate
 
 
-def policy_version(model: Any) -> tuple[Any, ...]:
+def policy_version(model: BaseAlgorithm) -> tuple[Any, ...]:
     """A value that changes whenever the model's strategy does."""
     exploration = _exploration(model) if hasattr(model, "q_net") else 0.0
     return model._n_updates, exploration, inputs_version(model)
 
 
 class RevealStrategy(BaseCallback):
-    """A callback that keeps opponents who read strategies informed of the model's.
+    """A callback that shows the model's strategy to opponents that read strategies.
 
-    `observation` and `own_first` are as for `strategy_table`.
+    Before each rollout, if the policy has changed, it passes `strategy_table` to the environment's
+    `reveal`.
+
+    Args:
+        observation: "index", "one-hot" or "rounds". By default, as the model is trained.
+        own_first: Whether observations list the model's own action first in each round. By default,
+            as the model is trained.
     """
 
     __module__ = "mmenv.sb3"
