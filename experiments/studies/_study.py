@@ -1,5 +1,7 @@
 """What an experiment returns."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -34,11 +36,17 @@ NAMES = (
 
 
 class Claim(NamedTuple):
-    """A statement, what was measured to test it, and whether the two agree."""
+    """A statement that a study tests.
+
+    Attributes:
+        statement: A published statement, or one of ours.
+        measured: What was found, in words and numbers.
+        agrees: Whether that bears the statement out.
+    """
 
     statement: str
     measured: str
-    agrees: Any
+    agrees: bool | np.bool_
 
 
 Claim.__module__ = "mmenv.experiments.studies"
@@ -46,18 +54,26 @@ Claim.__module__ = "mmenv.experiments.studies"
 
 @dataclass(frozen=True)
 class Study:
-    """A figure, the data behind it by name (runs or xarray datasets), and the claims it tests."""
+    """The result of one study.
+
+    Attributes:
+        figure: Its Matplotlib figure, if it has one.
+        data: The runs and xarray datasets behind the figure, by name.
+        claims: The claims that it tested.
+    """
 
     __module__ = "mmenv.experiments.studies"
 
-    figure: "Figure | None"
+    figure: Figure | None
     data: dict[str, Any]
     claims: list[Claim]
 
     def save(self, folder: PathLike, name: str) -> None:
-        """Write `name.png`, and each piece of data as `name-piece.nc`, into `folder`.
+        """Write the figure and the data. If any of the files exists, nothing is written.
 
-        If any of those files exists, nothing is written.
+        Args:
+            folder: Where to write them.
+            name: How their names begin: `name.png`, and `name-key.nc` for each key of `data`.
         """
         from mmenv._runs import layout, storage
         from mmenv.plots import _style
@@ -76,7 +92,14 @@ class Study:
 
 
 def claims_table(claims: Iterable[Claim]) -> str:
-    """The claims as a Markdown table."""
+    """Lay claims out as a table.
+
+    Args:
+        claims: The claims of one study or several.
+
+    Returns:
+        A Markdown table with a row for each claim.
+    """
     rows = [f"| {c.statement} | {c.measured} | {'yes' if c.agrees else '**no**'} |" for c in claims]
     return "\n".join(["| Claim | Measured | Agrees |", "|---|---|---|", *rows, ""])
 

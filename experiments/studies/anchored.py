@@ -1,5 +1,7 @@
 """AnchoredMMGA reaches the equilibrium that MMGA leaves, and how far that holds."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Any
 
@@ -29,7 +31,16 @@ STEPS = 50_000
 
 
 def run(progress: Progress = quiet, games: int = 40) -> Study:
-    """Use both learners' defaults, from random starts."""
+    """Run MMGA and AnchoredMMGA with their defaults, from random starts.
+
+    Args:
+        progress: Called with the fraction of the work that is done.
+        games: The number of random games in each of `FAMILIES`.
+
+    Returns:
+        The figure, the ensembles in the two biased games, the exploitability in each random game,
+        and the claims.
+    """
     figure, (above, axes) = _style.grid(2, 2, (5.2, 2.9), sharey="row")
     pennies, near = (
         Game.named("matching-pennies"),

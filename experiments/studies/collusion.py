@@ -1,5 +1,7 @@
 """Q-learning firms learn to collude (Calvano, Calzolari, Denicolò and Pastorello, 2020)."""
 
+from __future__ import annotations
+
 import itertools
 from typing import Any
 
@@ -38,7 +40,17 @@ def gains(plays: list[GreedyPlay]) -> np.ndarray:
 def run(
     progress: Progress = quiet, runs: int = 120, triopolies: int = 8, runs_in_a_cell: int = 2
 ) -> Study:
-    """Use 15 prices and memory 1."""
+    """Let Q-learning firms set prices, with 15 prices and memory 1.
+
+    Args:
+        progress: Called with the fraction of the work that is done.
+        runs: The number of runs with two firms.
+        triopolies: The number of runs with three firms.
+        runs_in_a_cell: The number of runs for each pair of α and β in the heat map.
+
+    Returns:
+        The figure, a dataset of the gains, cycles and prices, and the claims.
+    """
     market, two = Market(), sessions(2, runs, part(progress, 0, 3))
     gain, lengths = gains(two), np.array([len(play.cycle) for play in two])
     once = np.array([not play.one_deviation_gains.any() for play in two])

@@ -1,5 +1,7 @@
 """How much cooperation evolves, by memory, in the setting of Glynatsi and others (2024)."""
 
+from __future__ import annotations
+
 import numpy as np
 import xarray
 
@@ -15,7 +17,15 @@ RECALLS = {"others": "reactive strategies", "all": "full strategies"}
 
 
 def run(progress: Progress = quiet, mutants: int = 20_000) -> Study:
-    """Use the donation game with benefit 1 and cost ½, 100 players and selection 1."""
+    """Evolve strategies in the donation game: benefit 1, cost ½, 100 players and selection 1.
+
+    Args:
+        progress: Called with the fraction of the work that is done.
+        mutants: The number of mutants in each lineage.
+
+    Returns:
+        The figure, the rates of cooperation by recall, memory and seed, and the claims.
+    """
     rates = np.zeros((len(RECALLS), len(MEMORIES), SEEDS))
     for done, (kind, memory, seed) in enumerate(np.ndindex(rates.shape)):
         game = Game.named("donation", memory, benefit=1, cost=0.5, recall=list(RECALLS)[kind])

@@ -1,5 +1,7 @@
 """Figure 2: the dynamics near the equilibrium, beside their expansions of order 1 to 3."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from mmenv import Game, analysis, dynamics
@@ -10,7 +12,15 @@ from mmenv.plots import _style
 
 
 def run(progress: Progress = quiet, t_end: float = 500) -> Study:
-    """Start at normal deviations of size 0.1, as the authors' script does."""
+    """Start at normal deviations of size 0.1 from the equilibrium, as the authors' script does.
+
+    Args:
+        progress: Called with the fraction of the work that is done.
+        t_end: The time to integrate to.
+
+    Returns:
+        The figure, the exact orbit, the orbit and error of each order, and the claim.
+    """
     x, y = 0.5 + 0.1 * np.random.default_rng(0).standard_normal((2, 4))
     exact = dynamics.integrate(Game.named("matching-pennies"), x, y, t_end, 2001, method="RK4")
     windows = exact.t <= 50, exact.t >= t_end - 50

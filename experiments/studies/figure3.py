@@ -1,5 +1,7 @@
 """Figure 3: two runs of MMGA whose starts differ by 0.001 in one entry."""
 
+from __future__ import annotations
+
 import numpy as np
 import xarray
 
@@ -12,7 +14,14 @@ from mmenv.plots import _style
 
 
 def run(progress: Progress = quiet) -> Study:
-    """Use the paper's η = 0.001 and γ = 1e-6."""
+    """Play matching pennies with the paper's η = 0.001 and γ = 1e-6.
+
+    Args:
+        progress: Called with the fraction of the work that is done.
+
+    Returns:
+        The figure, the two runs, their distance and the top eigenvalues over time, and the claim.
+    """
     game = Game.named("matching-pennies")
     solid, broken = (
         play(game, MMGA(x, 1e-3, gamma=1e-6), MMGA(0.8, 1e-3, gamma=1e-6), 420_000, 0, 841)

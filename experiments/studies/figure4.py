@@ -1,5 +1,7 @@
 """Figure 4: MMGA leaves the equilibrium, for six pairs of (actions, memory)."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from mmenv import Game, Run, analysis, dynamics, plots
@@ -21,7 +23,16 @@ def start(actions: int) -> tuple[list[float], list[float]]:
 
 
 def run(progress: Progress = quiet, panels: dict[tuple[int, int], int] = PANELS) -> Study:
-    """Use the paper's η = 0.01, and follow the ODE from the same start."""
+    """Run MMGA with the paper's η = 0.01, and follow the ODE from the same start.
+
+    Args:
+        progress: Called with the fraction of the work that is done.
+        panels: For up to six pairs of (actions, memory), the time to run for. There may be 2, 3 or
+            4 actions.
+
+    Returns:
+        The figure, and for each panel the two runs and a claim.
+    """
     figure, axes = _style.grid(2, 3, (5.2, 3.4))
     data: dict[str, Run] = {}
     claims = []

@@ -1,5 +1,7 @@
 """Figure A1: the dynamics spiral out while their first-order expansion keeps its circles."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from mmenv import Game, dynamics
@@ -10,7 +12,15 @@ from mmenv.plots import _style
 
 
 def run(progress: Progress = quiet, t_end: int = 5000) -> Study:
-    """Start from x = y = 0.6, with the paper's RK4 and step 0.01."""
+    """Start from x = y = 0.6, with the paper's RK4 and step 0.01.
+
+    Args:
+        progress: Called with the fraction of the work that is done.
+        t_end: The time to integrate to.
+
+    Returns:
+        The figure, the exact and the first-order orbit, and the claim.
+    """
     game = Game.named("matching-pennies")
     exact = dynamics.integrate(game, 0.6, 0.6, t_end, 2 * t_end + 1, method="RK4")
     progress(0.2)

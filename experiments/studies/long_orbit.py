@@ -1,5 +1,7 @@
 """One orbit of the ODE far into the boundary, beside the same start without memory."""
 
+from __future__ import annotations
+
 import numpy as np
 import xarray
 
@@ -10,7 +12,15 @@ from mmenv.plots import _style
 
 
 def run(progress: Progress = quiet, t_end: float = 30_000) -> Study:
-    """Play matching pennies from 0.8."""
+    """Follow the ODE in matching pennies from x = y = 0.8, with memory 1 and memory 0.
+
+    Args:
+        progress: Called with the fraction of the work that is done.
+        t_end: The time to integrate to.
+
+    Returns:
+        The figure, the two orbits, the itinerary of the one with memory, and the claim.
+    """
     games = (Game.named("matching-pennies", memory) for memory in (1, 0))
     orbit, control = (dynamics.integrate(game, 0.8, 0.8, t_end, 10_001) for game in games)
     progress(0.2)

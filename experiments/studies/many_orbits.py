@@ -1,5 +1,7 @@
 """The paper's claims about chaos, judged on many orbits of the ODE from random starts."""
 
+from __future__ import annotations
+
 import numpy as np
 import xarray
 
@@ -52,7 +54,17 @@ def separation_measures(pairs: int) -> xarray.Dataset:
 def run(
     progress: Progress = quiet, starts: int = 16, t_end: float = 10_000, pairs: int = 8
 ) -> Study:
-    """How many orbits come to rest, how long the others stay at the boundary, and how they part."""
+    """Measure whether orbits come to rest, how they stay at the boundary, and how they part.
+
+    Args:
+        progress: Called with the fraction of the work that is done.
+        starts: The number of orbits for each of `PANELS`.
+        t_end: The time to follow those orbits to.
+        pairs: The number of pairs of nearby starts, for Figure 3's claims.
+
+    Returns:
+        The figure, a dataset for each of `PANELS` and one for the pairs, and the claims.
+    """
     figure, axes = _style.grid(2, 3, (4.2, 3.1))
     data, claims = {}, []
     for i, (panel, ax) in enumerate(zip(PANELS, axes[0], strict=True)):

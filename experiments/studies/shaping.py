@@ -1,5 +1,7 @@
 """LOLA pairs learn to cooperate in the prisoner's dilemma, and plain gradient pairs do not."""
 
+from __future__ import annotations
+
 from mmenv import Game
 from mmenv._support.progress import Progress
 from mmenv.agents import LOLA
@@ -9,7 +11,15 @@ from mmenv.plots import _style
 
 
 def run(progress: Progress = quiet, starts: int = 50) -> Study:
-    """Use the game and the discount of Foerster and others (2018)."""
+    """Play the game of Foerster and others (2018), with their discount.
+
+    Args:
+        progress: Called with the fraction of the work that is done.
+        starts: The number of random starts for each kind of pair.
+
+    Returns:
+        The figure, an ensemble for each kind of pair, and the claim.
+    """
     game = Game([[-1, -3], [0, -2]], [[-1, 0], [-3, -2]], actions="CD", discount=0.96)
     figure, ((ax,),) = _style.grid(1, 1, (8, 3.4))
     agents = {"LOLA": LOLA(), "LOLA-25": LOLA(lr=25), "gradient": LOLA(lookahead=0)}

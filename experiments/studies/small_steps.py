@@ -1,5 +1,7 @@
 """Sampled MMRD and MMGA approach the ODE as the learning rate η shrinks."""
 
+from __future__ import annotations
+
 import numpy as np
 import xarray
 
@@ -14,7 +16,15 @@ RATES = (1e-2, 1e-3, 1e-4)
 
 
 def run(progress: Progress = quiet, seeds: int = 32) -> Study:
-    """Play matching pennies from 0.7 to t = 10."""
+    """Play matching pennies from x = y = 0.7 to t = 10, at each of `RATES`.
+
+    Args:
+        progress: Called with the fraction of the work that is done.
+        seeds: The number of runs of MMRD at each learning rate.
+
+    Returns:
+        The figure, the ODE's orbit, X's probabilities under both learners, and the claims.
+    """
     game = Game.named("matching-pennies")
     ode = dynamics.integrate(game, 0.7, 0.7, 10, 101)
     exact, sampled, ascended = ode.x[..., 0], [], []

@@ -1,5 +1,7 @@
 """Numerical checks of the paper's theorems and of its expansion."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from mmenv import Game, analysis, dynamics, evaluate
@@ -8,7 +10,14 @@ from mmenv.experiments.studies._study import Claim, Study, quiet
 
 
 def run(progress: Progress = quiet) -> Study:
-    """Check on 100 random strategies in a game whose equilibrium is not (1/2, 1/2)."""
+    """Check on 100 random strategies in a game whose equilibrium is not (1/2, 1/2).
+
+    Args:
+        progress: Never called, since the checks are quick.
+
+    Returns:
+        The claims, with no figure or data.
+    """
     game, rng = Game([[3, -1], [-2, 1]]), np.random.default_rng(0)
     pairs = rng.uniform(0.05, 0.95, (100, 2, 4))
     star_x, star_y = analysis.equilibrium(game)

@@ -1,5 +1,7 @@
 """How memory changes what three players learn, along the ODE from random starts."""
 
+from __future__ import annotations
+
 import numpy as np
 import xarray
 
@@ -14,8 +16,18 @@ MEMORIES = [0, 1, 2]
 
 
 def run(progress: Progress = quiet, starts: int = 8, t_end: float = 400) -> Study:
-    """Memory 0 is the control. A state learns in proportion to its share of the rounds, so each
-    memory gets as much time for a state as memory 1 has to `t_end`."""
+    """Follow the ODE in matching pennies and the public goods game. Memory 0 is the control.
+
+    Args:
+        progress: Called with the fraction of the work that is done.
+        starts: The number of random starts for each game and memory.
+        t_end: The time to integrate to with memory 1. A state learns in proportion to its
+            stationary probability, so for other memories the time is scaled by the number of
+            states.
+
+    Returns:
+        The figure, the payoffs and exploitability for each game and memory, and the claims.
+    """
     figure, axes = _style.grid(2, 2, (5.6, 3.1))
     data, found = {}, {}
     for i, (name, (top, bottom)) in enumerate(

@@ -1,5 +1,7 @@
 """Unequal memories in matching pennies, after Fujimoto, Ariu and Abe (arXiv 2305.13619)."""
 
+from __future__ import annotations
+
 import numpy as np
 import xarray
 
@@ -22,7 +24,17 @@ def frequencies(orbit: Run) -> Array:
 
 
 def run(progress: Progress = quiet, starts: int = 32, t_end: float = 2000) -> Study:
-    """Follow the ODE from random starts. Equal memories are the control."""
+    """Follow the ODE from random starts. Equal memories are the control.
+
+    Args:
+        progress: Called with the fraction of the work that is done.
+        starts: The number of random starts for each of `MEMORIES`.
+        t_end: The time to integrate to.
+
+    Returns:
+        The figure, and for each of `MEMORIES` a claim and the orbits with their frequencies of
+        heads.
+    """
     figure, axes = _style.grid(2, len(MEMORIES), (3.6, 2.9), sharey="row")
     data, claims = {}, []
     for i, (memory, (top, bottom)) in enumerate(zip(MEMORIES, axes.T, strict=True)):
