@@ -1,5 +1,7 @@
 """A round robin of agents."""
 
+from __future__ import annotations
+
 import copy
 import json
 from collections import Counter
@@ -49,23 +51,39 @@ def compare(
     scheduler: str | None = None,
     workers: int | None = None,
     progress: Progress | bool | None = None,
-) -> "Comparison":
+) -> Comparison:
     """Let every agent play every agent, itself included, in every seat and for the same `steps`.
 
     With more than two players, an agent in one seat meets copies of its opponent in all the others.
     A match that fails gives a warning and has no scores; `play` shows its traceback.
 
     Args:
+        game: The game to play.
         agents: Agents, or their names as on the command line. A dict's keys are the labels.
+        steps: The number of rounds in each match.
         seeds: How many times each match is played, with the seeds `seed`, `seed + 1` and so on.
-        samples: The records of each match that are scored exactly.
-        out: Each match is saved in `out/cells` as it ends, and one that is there is not played.
+        seed: The first of those seeds.
+        samples: How many evenly spaced records of each match are scored exactly.
+        out: A folder. Each match is saved in `out/cells` as it ends, and a match that is already
+            there is not played again. By default nothing is saved.
         scheduler: The address of a Dask scheduler. By default the work runs on local processes.
-        workers: The number of those. The default is one for each core, and 1 is this process.
+        workers: The number of local processes. The default is one for each core, and with 1 the
+            matches are played in this process.
+        progress: True for a progress bar, or a function to call with the fraction that is done.
+
+    Returns:
+        The scores of every match, with methods that rank, draw and save them.
 
     Raises:
         Interrupted: On Ctrl-C. Its `result` has the matches that were finished.
         OSError: If a match cannot be saved. It has that `result` too.
+
+    >>> from mmenv import Game
+    >>> from mmenv.experiments import compare
+    >>> game = Game.named("prisoners-dilemma")
+    >>> result = compare(game, ["always-cooperate", "always-defect"], steps=10, seeds=2, workers=1)
+    >>> result.summary().payoff.to_dict()
+    {'always-defect': 3.0, 'always-cooperate': 1.5}
     """
     matches = RoundRobin(game, agents, steps, seeds, seed, samples)
     with reporting(progress, "the matches") as report:
@@ -122,7 +140,7 @@ class RoundRobin:
         """A digest of all that the result depends on."""
         return digest([self._axes, [job.key for job in self._jobs]])
 
-    def play(self, work: Work) -> "Comparison":
+    def play(self, work: Work) -> Comparison:
         """The result of as much as `work` gets done."""
         from mmenv.experiments._comparison import Comparison
 

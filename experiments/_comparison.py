@@ -1,5 +1,7 @@
 """The result of a round robin: its tables, figure and files."""
 
+from __future__ import annotations
+
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -29,6 +31,11 @@ class Comparison:
     For an agent in a match, `payoff` is what it earns, `regret` what it would gain by a best
     response, `exploitability` all players' regrets summed, and `best_reply` what a best response
     to the agent would earn. A match that stopped early has no scores.
+
+    Attributes:
+        dataset: Every player's `payoff` and `regret` along (seed, agent_x, agent_y, step, player),
+            each match's `stop_reason`, and the game. With more than two players a dimension `seat`
+            follows `agent_y`: `agent_x` takes that seat, and `agent_y` all the others.
     """
 
     __module__ = "mmenv.experiments"
@@ -46,14 +53,22 @@ class Comparison:
         return self._tables().imbalance
 
     def tidy(self) -> pandas.DataFrame:
-        """A row for each agent, opponent, seat, seed and step."""
+        """All the scores as one long table.
+
+        Returns:
+            A row for each agent, opponent, seat, seed and step of the finished matches. The columns
+            are those five, the agent's `information`, and the four measures.
+        """
         return self._tables().tidy
 
     def summary(self) -> pandas.DataFrame:
-        """Each agent's means over the last fifth of its matches, best payoff first.
+        """Rank the agents by their means over the last fifth of their matches.
 
-        The `_ci` columns are half-widths of 95% t-intervals over the seeds. Any `imbalance` is
-        given as a warning.
+        Any `imbalance` is given as a warning.
+
+        Returns:
+            A row for each agent, best payoff first, with its `information` and the four measures.
+            The `_ci` columns are half-widths of 95% t-intervals over the seeds.
         """
         tables = self._tables()
         if tables.imbalance:
@@ -61,11 +76,28 @@ class Comparison:
         return tables.ranking
 
     def cross_play(self) -> pandas.DataFrame:
-        """The late payoff of each row's agent against each column's, over all seats."""
+        """What each agent earns against each opponent.
+
+        Returns:
+            A table of shape (agents, agents): the mean payoff of the row's agent against the
+            column's, over all seats and seeds and the last fifth of the steps. It is NaN for a pair
+            that finished no match.
+        """
         return self._tables().cross_play
 
     def evolutionary_shares(self, population: int = 100, selection: float = 1.0) -> pandas.Series:
-        """The agents ranked by `analysis.evolutionary_shares`, from their `cross_play` payoffs."""
+        """Rank the agents as `analysis.evolutionary_shares` does, from their `cross_play` payoffs.
+
+        The game must have two players, and every pair of agents must have finished a match.
+
+        Args:
+            population: The number of individuals.
+            selection: The strength of selection. At 0, payoffs do not matter.
+
+        Returns:
+            The stationary distribution over the agents, largest first: the fraction of the time
+            for which the whole population plays as each.
+        """
         from mmenv.analysis._evolution import shares_under
 
         require_two_players(self.game, "the evolutionary ranking")
@@ -74,8 +106,12 @@ class Comparison:
         shares = shares_under(table.to_numpy(), population, selection)
         return pandas.Series(shares, table.index, name="share").sort_values(ascending=False)
 
-    def figure(self) -> "Figure":
-        """The cross-play heat map, and learning curves with 95% bands."""
+    def figure(self) -> Figure:
+        """Draw the comparison.
+
+        Returns:
+            A Matplotlib figure with the cross-play heat map, and learning curves with 95% bands.
+        """
         from mmenv.experiments._comparison_figure import comparison_figure
 
         return comparison_figure(self._tables())
@@ -83,13 +119,23 @@ class Comparison:
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
         """Write `comparison.nc`, `comparison.png`, `matches.csv` and `summary.csv`.
 
-        A folder that already holds any of them is refused, unless `overwrite` is set.
+        Args:
+            folder: Where to write them. It is made if it is missing.
+            overwrite: Whether to replace such files. Otherwise, if any exists, nothing is written
+                and `FileExistsError` is raised.
         """
         save_comparison(self._tables(), Path(folder), overwrite)
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        """Read a `comparison.nc`."""
+        """Read a saved comparison.
+
+        Args:
+            path: The `comparison.nc` that `save` wrote.
+
+        Returns:
+            The comparison.
+        """
         return cls(storage.read(path, "comparison"))
 
     def _repr_html_(self) -> str:

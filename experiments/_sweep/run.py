@@ -1,5 +1,7 @@
 """Running a grid's jobs, and writing its dataset and figure."""
 
+from __future__ import annotations
+
 import json
 import warnings
 from collections.abc import Mapping
@@ -29,21 +31,36 @@ def sweep(
     scheduler: str | None = None,
     workers: int | None = None,
     progress: Progress | bool | None = None,
-) -> "xarray.Dataset":
-    """Run the grid in `spec`, a TOML file or a dict, and return its measures as one dataset.
+) -> xarray.Dataset:
+    """Run every combination of some games, agents, arguments and seeds.
 
-    Each cell is saved in `out/cells` as it finishes, under a digest of all that it depends on. So
-    calling again resumes, and computes only what is missing or has changed. The dataset and a
-    figure are written to `out` as `dataset.attrs["name"]`, with .nc and .png. A cell that fails
-    gives a warning, and has NaN measures and its error as `stop_reason`.
+    Each cell of the grid is saved in `out/cells` as it finishes, under a digest of all that it
+    depends on. So calling again resumes, and computes only what is missing or has changed. A cell
+    that fails gives a warning, and has NaN measures and its error as `stop_reason`.
 
     Args:
+        spec: The grid, as a TOML file or a dict. `docs/sweeps.md` lists the keys.
+        out: The folder to write and resume in. The dataset and a figure are written there, as
+            `dataset.attrs["name"]` with .nc and .png.
         scheduler: The address of a Dask scheduler. By default the work runs on local processes.
-        workers: The number of those. The default is one for each core.
+        workers: The number of local processes. The default is one for each core.
+        progress: True for a progress bar, or a function to call with the fraction that is done.
+
+    Returns:
+        A dataset with each measure along (game, memory, agents, lr, any swept arguments, seed,
+        record, player), the records' times `t`, and each run's `stop_reason`.
 
     Raises:
         Interrupted: On Ctrl-C. Its `result` is the dataset so far.
         OSError: If a file cannot be written. It has that `result` too.
+
+    >>> import tempfile
+    >>> from mmenv.experiments import sweep
+    >>> spec = {"memories": [0, 1], "seeds": 3, "steps": 10, "samples": 5, "measures": "payoff"}
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     dataset = sweep(spec, folder, workers=1)
+    >>> dict(dataset.payoff.squeeze().sizes)
+    {'memory': 2, 'seed': 3, 'record': 5, 'player': 2}
     """
     from mmenv._runs import storage
 
@@ -60,7 +77,7 @@ def sweep(
     return dataset
 
 
-def resume_grid(grid: Grid, folder: Path, work: Work) -> tuple["xarray.Dataset | None", list[str]]:
+def resume_grid(grid: Grid, folder: Path, work: Work) -> tuple[xarray.Dataset | None, list[str]]:
     """Compute and write whatever `folder` lacks of the sweep.
 
     Returns:
@@ -91,7 +108,7 @@ def ended_before(grid: Grid, folder: Path) -> list[str] | None:
     return None if any(r.startswith(("failed", "not run")) for r in set(reasons)) else reasons
 
 
-def _run_grid(grid: Grid, folder: Path, work: Work) -> "xarray.Dataset":
+def _run_grid(grid: Grid, folder: Path, work: Work) -> xarray.Dataset:
     """Do the jobs of `grid`, and write its dataset and figure even if they are cut short."""
     from mmenv._runs import storage
 

@@ -1,5 +1,7 @@
 """Putting the page together."""
 
+from __future__ import annotations
+
 import base64
 import json
 import math
@@ -24,12 +26,19 @@ LEAST_ROOM = 100_000
 
 
 def view(
-    result: "Result | PathLike", out: PathLike, *, megabytes: float = 10, overwrite: bool = False
+    result: Result | PathLike, out: PathLike, *, megabytes: float = 10, overwrite: bool = False
 ) -> list[str]:
-    """Write one HTML file, which works offline, to explore a run, ensemble, comparison or sweep.
+    """Write one HTML file, which works offline, to explore a result.
 
-    `result` may be the path of a saved one. If the page would have more than so many `megabytes`,
-    the result is thinned. Returns the notes with which the page says what it leaves out.
+    Args:
+        result: A run, an ensemble, a comparison or a sweep's dataset. It may also be the path of a
+            saved one, or of the folder of a comparison or sweep.
+        out: The file to write.
+        megabytes: The page's largest size. A result that would need more is thinned.
+        overwrite: Whether to replace an existing file, instead of raising `FileExistsError`.
+
+    Returns:
+        The notes with which the page says what it leaves out, or what did not finish.
     """
     from plotly.offline import get_plotlyjs
 
