@@ -267,3 +267,11 @@ def test_the_command_line_takes_a_file(cli, tmp_path):
 def test_a_nashpy_game():
     assert Game.from_nashpy(nashpy.Game(U, V), 2) == Game(U, V, 2)
     assert Game.from_nashpy(nashpy.Game(U)) == Game(U)
+
+
+def test_fractions_keep_their_signs(read):
+    assert read("-1/2,1/-4\n-3/-4,+1/8").U.tolist() == [[-0.5, -0.25], [0.75, 0.125]]
+
+
+def test_a_byte_order_mark_overrules_the_given_encoding(read):
+    assert read(LABELLED.encode("utf-8-sig"), encoding="cp1251").actions == NAMES

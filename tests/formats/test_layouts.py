@@ -92,6 +92,8 @@ def test_reference_files_however_they_are_saved(tmp_path, name):
         ",C (X),D (Y),D (X),C (Y)\nC,3,5,0,3\nD,5,1,1,0",
         ",C,D\nC,3,0\nD,5,1\n\nC,3,5\nD,0,1",
         "alice,bob,bob gets,alice gets\nC,C,3,3\nC,D,5,0\nD,C,0,5\nD,D,1,1",
+        "# Player 2\n3,5\n0,1\n# Player 1\n3,0\n5,1",
+        "V\n3,5\n0,1\nThe other\n3,0\n5,1",
         "g2,q1,g1,q2\n3,9,3,9\n5,9,0,7\n0,7,5,9\n1,7,1,7",
         'q1/q2,C,D\n10,"(3, 3)","(0, 5)"\n20,"(5, 0)","(1, 1)"',
         'a,b,payoffs\nC,C,"(3, 3)"\nC,D,"(0, 5)"\nD,C,"(5, 0)"\nD,D,"(1, 1)"',
@@ -140,6 +142,7 @@ def test_a_doubt_names_the_layout_that_settles_it(read, text, layout, other):
         (",C_row,C_col,D_row,D_col\nC,3,3,0\nD,5,0,1", "names 4 columns and the table has 3"),
         ("p1,p2,profit1\n1,1,3\n1,2,0\n2,1,5\n2,2,1", "X's payoff in a zero-sum game"),
         ("    C  D\n10  5  1\n20  6  0", "If it names the rows"),
+        ("U\n,C,D\nC,3,0\nD,5,1\nV\n,D,C\nC,5,3\nD,1,0", "the size and the names of X's"),
         ("$3,€0\n$5,$1", "one currency"),
         ("p/q,10,20\nLow,3,0\nHigh,5,1", "If it names the columns"),
     ],
@@ -161,6 +164,19 @@ def test_a_near_fit_is_told_what_is_missing(read, text, cause):
 def test_odd_names_stay_names(read, text):
     game, said = read(text)
     assert (game.U.tolist(), said) == (U, "")
+
+
+def test_ordinals_say_which_player_is_x(read):
+    game, said = read("second,first,second gets,first gets\nL,T,5,1\nR,T,6,2\nL,B,7,3\nR,B,8,4")
+    assert (game.actions, said) == ((("T", "B"), ("L", "R")), "")
+    assert game.payoffs.tolist() == [[[1, 2], [3, 4]], [[5, 6], [7, 8]]]
+
+
+def test_a_first_line_settles_the_separator(read):
+    text = "3;3,0;5\n5;0,1;1"
+    assert "say which in a first line" in read(text)[1]
+    assert read(f"sep=,\n{text}")[0].payoffs.tolist() == [U, V]
+    assert read(f"sep=;\n{text}", decimal=",")[0].U.tolist() == [[3, 3, 5], [5, 0.1, 1]]
 
 
 def test_a_layout_that_does_not_fit_is_refused(read):
