@@ -80,6 +80,7 @@ def test_files_that_cannot_be_used(run, tmp_path):
         (whole[: len(whole) // 2], "damaged"),
         (bytes(flipped), "damaged"),
         (xarray.Dataset({"a": 1}), "not 'mmenv run'"),
+        (dataset.assign_attrs(format_version=dataset.format_version + 1), "upgrade mmenv"),
         (dataset.assign_attrs(format_version=99), "upgrade mmenv"),
         (dataset.drop_vars("log_y"), "was changed"),
         (dataset.isel(state_y=slice(3)), "was changed"),
@@ -116,6 +117,11 @@ def test_a_copy_that_xarray_saved_is_not_taken_for_damaged(run, tmp_path):
     edited = xarray.load_dataset(tmp_path / "run.nc").assign_attrs(note="mine")
     edited.to_netcdf(tmp_path / "edited.nc", engine="h5netcdf")
     assert_same_run(mmenv.load(tmp_path / "edited.nc"), run)
+
+
+def test_a_copy_with_its_dimensions_in_another_order_loads_the_same(run, tmp_path):
+    run.to_xarray().transpose().to_netcdf(tmp_path / "transposed.nc", engine="h5netcdf")
+    assert_same_run(mmenv.load(tmp_path / "transposed.nc"), run)
 
 
 def test_format_2_with_three_players_and_action_values_still_loads():
