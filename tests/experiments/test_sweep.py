@@ -12,6 +12,7 @@ import mmenv
 from mmenv import Game, InputError, analysis
 from mmenv.agents import MMRD, QLearning
 from mmenv.experiments import play, sweep
+from mmenv.experiments._sweep.spec import read_spec
 
 SPEC = {
     "games": ["matching-pennies", "chicken"],
@@ -92,12 +93,40 @@ def test_a_grid_holds_the_runs_of_play_and_resumes(tmp_path):
     ids=str,
 )
 def test_a_changed_spec_shares_no_cell(change):
-    from mmenv.experiments._sweep.spec import read_spec
-
     spec = {"games": Game([[1, -1], [-1, 1]], name="matching-pennies"), "steps": 10, "seeds": 2}
     old, same, new = map(read_spec, (spec, dict(spec), spec | change))
     assert old.jobs[0][1].key == same.jobs[0][1].key != new.jobs[0][1].key
     assert old.key != new.key
+
+
+@pytest.mark.parametrize(
+    ("agent", "given", "length"),
+    [
+        ("mmga", {"t_end": 2}, {"steps": 200}),
+        ("mmga(lr=0.1)", {"t_end": 2}, {"steps": 20}),
+        ("ode", {"steps": 200}, {"t_end": 2}),
+    ],
+)
+def test_steps_and_time_are_related_by_the_agents_learning_rate(agent, given, length):
+    ((_, job),) = read_spec({"agents": agent, "learning_rates": 0.01, "samples": 3} | given).jobs
+    assert job.length == {"samples": 3} | length
+
+
+def test_game_files_are_found_beside_the_spec(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "game.csv").write_text("1,2\n3,4")
+    (tmp_path / "specs").mkdir()
+    (tmp_path / "specs/game.csv").write_text("5,6\n7,8")
+    (tmp_path / "specs/a.toml").write_text('games = "game.csv"\nsteps = 1')
+    ((_, job),) = read_spec("specs/a.toml").jobs
+    assert job.game.U.tolist() == [[5, 6], [7, 8]]
+
+
+def test_what_an_agents_spec_sets_is_kept():
+    specs = ["q-learning(0.3)", "boltzmann-q(temperature=2)"]
+    grid = read_spec({"agents": [specs], "learning_rates": 0.01, "steps": 1})
+    positional, overriding = grid.jobs[0][1].agents
+    assert (positional.lr, overriding.lr, overriding.temperature) == (0.3, 0.01, 2)
 
 
 def test_failing_cells_are_reported_and_the_others_go_on(cli, own_agents, tmp_path):
@@ -225,8 +254,6 @@ def test_an_agent_that_is_also_a_torch_module(own_agents, tmp_path):
 
 
 def test_cells_of_the_first_release_are_found_again():
-    from mmenv.experiments._sweep.spec import read_spec
-
     assert read_spec(SPEC).key == "69c50128"
 
 
