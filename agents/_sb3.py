@@ -62,7 +62,7 @@ class SB3(Agent):
 
     def setup(self) -> None:
         """Make the model."""
-        from mmenv.sb3._dice import dice_for
+        from mmenv.sb3._global_random import random_state_for
         from mmenv.sb3._vec_env import Relay
 
         self.close()
@@ -74,9 +74,9 @@ class SB3(Agent):
         options = {"policy": "MlpPolicy", "seed": (self.seed + seat) % 2**32, "device": "cpu"}
         options |= {"gamma": game.discount} if game.discount < 1 else {}
         algorithm = getattr(require("stable_baselines3", "sb3"), self.algorithm)
-        self._dice = dice_for((id(game), self.seed), seat)
+        self._random_state = random_state_for((id(game), self.seed), seat)
         try:
-            with self._dice.in_place():
+            with self._random_state.in_place():
                 self.model = algorithm(env=self._relay, **options | self._options)
         except (TypeError, ValueError, AssertionError) as error:
             raise InputError(f"{self.algorithm} refuses {self._options}: {error}") from None
@@ -140,7 +140,7 @@ class SB3(Agent):
                 info["terminal_observation"] = self._observe(reached)
             seen, done = self._observe(np.array([row])), np.array([reached != row])
             message = seen, np.array([reward], np.float32), done, [info]
-        with self._dice.in_place():
+        with self._random_state.in_place():
             if self._thread is None:
                 self._thread = threading.Thread(target=self._train, name="mmenv-sb3", daemon=True)
                 self._thread.start()

@@ -9,7 +9,7 @@ import numpy as np
 from mmenv._jit import BoundKernel, by_run, in_turn, lanes_of, zeros
 from mmenv._model.game import Game, table_shapes
 from mmenv._runs.recorder import NOT_DUE, Recorder, record
-from mmenv._runs.run import FINISHED, INTERRUPTED, STABLE, Run, log_fields
+from mmenv._runs.run import COMPLETED, INTERRUPTED, Run, log_fields
 from mmenv._solvers.chain import PAYOFFS
 from mmenv._solvers.choice import check_solvable, new_solver, solver_size
 from mmenv._support import checks
@@ -100,7 +100,7 @@ class Records:
         result = runs[0] if single else runs
         if self.halt[0]:
             raise Interrupted(result)
-        if stopped := [i for i, why in enumerate(self.reasons) if why not in (FINISHED, STABLE)]:
+        if stopped := [i for i, why in enumerate(self.reasons) if why not in COMPLETED]:
             which = "the run" if single else f"{len(stopped)} runs, such as run {stopped[0]},"
             when, why = runs.t_stop[stopped[0]], self.reasons[stopped[0]]
             warnings.warn(f"{which} stopped at t = {when:g}: {why}", RuntimeWarning, stacklevel=4)
