@@ -79,11 +79,10 @@ class Agent:
             seed: Fixes `rng`. The seats get different random numbers from one seed.
             steps: The number of rounds that will be played, if it is known.
         """
-        self.game, self.seat, self.seed = (
-            checked_game(game),
-            seat_index(game, seat),
-            checks.seed(seed),
-        )
+        seat = seat_index(checked_game(game), seat)
+        self.seed = checks.seed(seed)
+        self.game = game
+        self.seat = seat
         self.steps = steps
         self.rng = stream(self.seed, seat_stream_id(self.seat))
         try:

@@ -83,7 +83,8 @@ def _depth(player: Any) -> int:
 
 def _vector(player: Any, payoffs: tuple[float, ...], depth: int) -> Array:
     """The probability to cooperate, by own actions and then the opponent's, oldest first."""
-    rounds, rng = list(product((0, 1), repeat=2)), np.random.default_rng(0)
+    rounds = list(product((0, 1), repeat=2))
+    rng = np.random.default_rng(0)
     histories: list[Any] = list(product(rounds, repeat=depth + 2))
     histories += [rng.integers(2, size=(length, 2)).tolist() for length in range(5, 40)]
     vector = np.full((2, 2) * depth, np.nan)
@@ -111,8 +112,10 @@ def _cooperation_probability(
     """After `history`, given that the first coins of the next round have these `outcomes`."""
     import axelrod
 
-    actions, (r, s, t, p) = (axelrod.Action.C, axelrod.Action.D), payoffs
-    me, opponent = player.clone(), axelrod.Player()
+    actions = (axelrod.Action.C, axelrod.Action.D)
+    (r, s, t, p) = payoffs
+    me = player.clone()
+    opponent = axelrod.Player()
     me.set_match_attributes(game=axelrod.Game(r=r, s=s, t=t, p=p))
     for own, other in history:
         me._random = _Coins(actions, ())
@@ -134,7 +137,8 @@ class _Coins:
     """Axelrod's generator, as far as it tosses coins. They fall as `outcomes` say, then as C."""
 
     def __init__(self, actions: Sequence[Any], outcomes: Sequence[int]) -> None:
-        self._actions, self._outcomes = actions, iter(outcomes)
+        self._actions = actions
+        self._outcomes = iter(outcomes)
         self.probabilities: list[float] = []
 
     def random_choice(self, p: float = 0.5) -> Any:

@@ -103,7 +103,9 @@ class Always(Classic):
 
     __module__ = "mmenv.agents"
 
-    _rounds, _two_actions, _is_index = 0, False, False
+    _rounds = 0
+    _two_actions = False
+    _is_index = False
 
     def __init__(self, action: int | str = 0) -> None:
         super().__init__()
@@ -131,7 +133,8 @@ class Random(Classic):
 
     __module__ = "mmenv.agents"
 
-    _rounds, _two_actions = 0, False
+    _rounds = 0
+    _two_actions = False
 
     def _choice(self, own: Array, others: Array, game: Game) -> ArrayLike:
         return np.full((1, game.n_actions[0]), 1 / game.n_actions[0])

@@ -91,8 +91,11 @@ class CompiledAgent:
     def __init__(self, example: Agent, seat: Seat, tables: Sequence[Array]) -> None:
         from mmenv._jit.objects import Mirror
 
-        game, joints = example.game, np.arange(example.game.n_joint)
-        self._seat, self._tables, self._stage = seat, tables, np.zeros(1, np.int64)
+        game = example.game
+        joints = np.arange(example.game.n_joint)
+        self._seat = seat
+        self._tables = tables
+        self._stage = np.zeros(1, np.int64)
         self._agent: Any = None
         self._infos = np.zeros(game.n_joint, _INFO)
         self._infos["action"] = actions_in(joints, game.n_actions)[seat.index]
@@ -114,7 +117,8 @@ class CompiledAgent:
 
     def take(self, agent: Agent) -> None:
         """Play as the seated `agent` from now on."""
-        self._agent, self._stage[0] = agent, _NOTHING
+        self._agent = agent
+        self._stage[0] = _NOTHING
         self.mirror.load(agent)
 
     def leave(self) -> None:
@@ -132,7 +136,8 @@ class CompiledAgent:
     def learn_alone(self, reward: float, next_observation: int, info: Mapping[str, int]) -> None:
         """Finish that round. The agent has what it has learned, and the seat has its table."""
         same = (self._infos[name] == info[name] for name in ("action", "opponent_action"))
-        joint, self._seat.reward[0] = np.argmax(np.logical_and(*same)), reward
+        joint = np.argmax(np.logical_and(*same))
+        self._seat.reward[0] = reward
         self._seat.round[[NEXT_ROW, NEXT_STATE, JOINT]] = next_observation, info["state"], joint
         for call in filter(None, (self.rule.learn, self.rule.show)):
             call()
@@ -140,7 +145,9 @@ class CompiledAgent:
 
     def explain(self, error: Exception) -> None:
         """If `error` is from this agent's code, repeat that call in Python for its traceback."""
-        agent, played, stage = self._agent, self._seat.round.tolist(), self._stage[0]
+        agent = self._agent
+        played = self._seat.round.tolist()
+        stage = self._stage[0]
         self.leave()
         if isinstance(error, IntegerRangeError):  # which names the line itself
             return
@@ -185,11 +192,13 @@ def _act(agent: Any) -> None:
     action = agent.act(agent._mmenv_round[ROW])
     if not 0 <= action < agent._mmenv_table.shape[2] or isinstance(action, float):
         raise InputError("act() must return the index of an action")
-    agent._mmenv_round[ACTION], agent._mmenv_stage[0] = action, _NOTHING
+    agent._mmenv_round[ACTION] = action
+    agent._mmenv_stage[0] = _NOTHING
 
 
 def _learn(agent: Any) -> None:
-    played, agent._mmenv_stage[0] = agent._mmenv_round, _LEARNING
+    played = agent._mmenv_round
+    agent._mmenv_stage[0] = _LEARNING
     info = agent._mmenv_infos[played[JOINT]]
     info["state"] = played[NEXT_STATE]
     agent.learn(played[ROW], played[ACTION], agent._mmenv_reward[0], played[NEXT_ROW], info)
@@ -197,7 +206,8 @@ def _learn(agent: Any) -> None:
 
 
 def _show(agent: Any) -> None:
-    table, agent._mmenv_stage[0] = agent._mmenv_table, _SHOWING
+    table = agent._mmenv_table
+    agent._mmenv_stage[0] = _SHOWING
     parse_rows(table[0], agent.strategy)
     for row in range(table.shape[1]):
         for a in range(table.shape[2]):
@@ -230,7 +240,9 @@ def _watched(agent: Any, seat: int) -> _Watched:
 
 
 def _draw(self: Any, observation: Any) -> int:
-    strategy, draw, below = self.strategy, self.rng.random(), 0.0
+    strategy = self.strategy
+    draw = self.rng.random()
+    below = 0.0
     for action in range(strategy.shape[1] - 1):
         below += strategy[observation, action]
         if draw < below:

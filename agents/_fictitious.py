@@ -42,8 +42,10 @@ class FictitiousPlay(Learner):
             for a in (payoffs, rounding)
         )
         replies = others_part(np.arange(game.n_joint), game.n_actions, seat.index)
-        (n_own, n_other), lanes = payoffs.shape, lanes_of(seat.table)
-        counts, highest = zeros((seat.table.shape[1], n_other), lanes), zeros((n_own,), lanes)
+        (n_own, n_other) = payoffs.shape
+        lanes = lanes_of(seat.table)
+        counts = zeros((seat.table.shape[1], n_other), lanes)
+        highest = zeros((n_own,), lanes)
         return BoundKernel(_step, _Tally(seat, payoffs, rounding, replies, counts, highest))
 
 

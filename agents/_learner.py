@@ -123,12 +123,14 @@ class Learner(TableAgent):
         self, observation: int, action: int, reward: float, next_observation: int, info: Any
     ) -> None:
         try:
-            state, reply = info["state"], info["opponent_action"]
+            state = info["state"]
+            reply = info["opponent_action"]
         except (LookupError, TypeError):
             raise InputError(
                 f"info is {checks.shown(info)}; give the environment's info for this player"
             ) from None
-        game, n_own = self.game, self.game.n_actions[self.seat]
+        game = self.game
+        n_own = self.game.n_actions[self.seat]
         action = checks.integer("action", action, 0, n_own - 1)
         reply = checks.integer("info['opponent_action']", reply, 0, game.n_joint // n_own - 1)
         self._seat.reward[0] = checks.number("reward", reward)

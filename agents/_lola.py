@@ -97,13 +97,16 @@ class _Derivatives:
     """LOLA's two terms. Axes are the state, and then an action or a joint action."""
 
     def __init__(self, game: Game, seat: int) -> None:
-        self._game, self._seat, self._arrays = game, seat, game_arrays(game, pressed)
+        self._game = game
+        self._seat = seat
+        self._arrays = game_arrays(game, pressed)
         self._successors = Successors(game)
         self._rewards = in_each_state(game, centred_payoffs(game))
         self._rows = [transitions_of(game).all_rows(i) for i in range(game.n_players)]
 
     def __call__(self, tables: list[Array]) -> tuple[Array, Array]:
-        me, discount = self._seat, self._game.discount
+        me = self._seat
+        discount = self._game.discount
         probabilities = [played(self._game, seat, table) for seat, table in enumerate(tables)]
         joint = joint_probabilities(probabilities)
         solve, p = self._linear_system(probabilities, joint)
@@ -116,11 +119,13 @@ class _Derivatives:
                 np.ones_like(own) if i == seat else own for i, own in enumerate(probabilities)
             ]
             terms = (joint_probabilities(others) * weighted)[:, self._arrays.joints[seat]]
-            slopes, shape = np.zeros(tables[seat].shape), (*probabilities[seat].shape, -1)
+            slopes = np.zeros(tables[seat].shape)
+            shape = (*probabilities[seat].shape, -1)
             np.add.at(slopes, self._rows[seat], terms.reshape(shape).sum(axis=2))
             return self._to_logits(seat, tables[seat], slopes)
 
-        mine, shaping = p[:, None] * q[me], np.zeros(tables[me].shape)
+        mine = p[:, None] * q[me]
+        shaping = np.zeros(tables[me].shape)
         for other in (seat for seat in range(len(tables)) if seat != me):
             # Move the opponent's logits along ∇φ u, and follow the change in ∇θ v.
             move = self._to_logits(other, tables[other], gradient(other, probabilities, mine))
@@ -142,7 +147,9 @@ class _Derivatives:
         self, probabilities: list[Array], joint: Array
     ) -> tuple[Callable[..., Array], Array]:
         """A solver for I - δP + δ1μ or its transpose, and the stationary distribution."""
-        n, discount, start = len(joint), self._game.discount, self._arrays.initial
+        n = len(joint)
+        discount = self._game.discount
+        start = self._arrays.initial
         if n > MOST_GTH_STATES:
             half = len(probabilities) // 2
             system = LinearSystem(

@@ -133,7 +133,10 @@ class _SteepAscent(Struct):
 @kernel
 def _ascend_guarded(rule: _SteepAscent) -> None:
     """The update where a factor may be negative, huge or, for an impossible action, infinite."""
-    table, slopes, largest, guarded = rule.seat.table, rule.slopes.flat, 0.0, 0.0
+    table = rule.seat.table
+    slopes = rule.slopes.flat
+    largest = 0.0
+    guarded = 0.0
     for i in range(rule.slopes.size):
         largest = max(largest, where(table.flat[i] > 0, rule.lr * abs(slopes[i]), 0.0))
     if anywhere(largest > LARGEST_CHANGE):
@@ -160,18 +163,19 @@ class _Differences(Struct):
 @kernel
 def _solve_by_differences(solver: _Differences) -> None:
     """Solve the chain, then replace one player's rates by the paper's finite differences."""
-    chain, probe, me = solver.chain, solver.probe, solver.seat
+    chain = solver.chain
+    probe = solver.probe
+    me = solver.seat
     invoke(solver.solve)
-    table, slopes = probe.tables[me], chain.rates[me]
+    table = probe.tables[me]
+    slopes = chain.rates[me]
     for row in range(table.shape[1]):
         for a in range(table.shape[2]):
             check_interrupt(chain)
             for seat in range(len(chain.tables)):
                 copy(chain.tables[seat], probe.tables[seat])
-            table[0, row, a], table[1, row, a] = (
-                flushed_probability(table, row, a) + solver.gamma,
-                0.0,
-            )
+            table[0, row, a] = flushed_probability(table, row, a) + solver.gamma
+            table[1, row, a] = 0.0
             normalise(table, row)
             invoke(solver.solve_probe)
             slopes[row, a] = (probe.payoffs[me] - chain.payoffs[me]) / solver.gamma

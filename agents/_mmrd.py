@@ -80,7 +80,8 @@ class MMRD(Learner):
         return Needs(solution=VALUES, strategies=True, start="random")
 
     def _rule(self, game: Game, seat: Seat, solver: Solver) -> BoundKernel:
-        lr, lanes = float(self.lr), lanes_of(seat.table)
+        lr = float(self.lr)
+        lanes = lanes_of(seat.table)
         if self.information == "td":
             critic = _Critic(
                 seat=seat,
@@ -142,7 +143,9 @@ def _reinforce(seat: Seat, amount: LaneFloat) -> None:
     """`x[row, action] += amount`, or a halving if that would not be positive; then Norm."""
     if anywhere(abs(amount) > LARGEST_CHANGE):
         raise NumericalError("an expected future payoff is too large for a step of MMRD")
-    table, row, action = seat.table, seat.round[ROW], seat.round[ACTION]
+    table = seat.table
+    row = seat.round[ROW]
+    action = seat.round[ACTION]
     raised = flushed_probability(table, row, action) + amount
     seat.guarded[0] += where(raised > 0, 0.0, 1.0)
     table[0, row, action] = where(raised > 0, raised, table[0, row, action] / 2)

@@ -18,7 +18,8 @@ from mmenv.agents._seat import JOINT, NEXT_STATE, ROW, Seat
 
 def imagined_match(game: Game, seat: Seat) -> tuple[Game, list[Array]]:
     """The game as the player in `seat` models it, and the tables: its own, and the estimates."""
-    me, memory = seat.index, game.memory[seat.index]
+    me = seat.index
+    memory = game.memory[seat.index]
     imagined = game.replace(
         memory=memory,
         recall=game.recall[me],
@@ -87,7 +88,8 @@ def _step(model: _Model) -> None:
 
 
 def _count(model: _Model, index: int, estimate: _Estimate) -> None:
-    row, counts = model.seat.round[ROW], estimate.counts
+    row = model.seat.round[ROW]
+    counts = estimate.counts
     for b in range(counts.shape[1]):
         counts[row, b] *= model.fading
     counts[row, estimate.actions[model.seat.round[JOINT]]] += 1

@@ -25,7 +25,8 @@ from mmenv.agents._compiled import CompiledAgent, stand_ins
 from mmenv.agents._copies import copy_of, floats_in, take_floats
 from mmenv.agents._seat import new_seat
 
-ROUNDS, FEWEST_ROUNDS = 300, 10
+ROUNDS = 300
+FEWEST_ROUNDS = 10
 MOST_NUMBERS = 3 * 10**6
 """An agent with large arrays plays fewer rounds, so that about this many numbers are compared."""
 NUDGED_REPLAYS = 24
@@ -71,8 +72,10 @@ class _Rehearsal:
     def __init__(self, agent: Agent, names: Sequence[str]) -> None:
         from mmenv._envs.parallel import parallel_env  # PettingZoo is slow to import
 
-        self._agent, self._names = agent, sorted({*names, "rng"})
-        self._rng, game = np.random.default_rng(0), agent.game
+        self._agent = agent
+        self._names = sorted({*names, "rng"})
+        self._rng = np.random.default_rng(0)
+        game = agent.game
         self._env = parallel_env(game, None)
         self._seen = self._env.reset(0)[0]
         self._tables = [zeros((2, *shape)) for shape in table_shapes(game)]
@@ -93,7 +96,8 @@ class _Rehearsal:
             compiled = CompiledAgent(twin, self._seat, self._tables)
             compiled.take(twin)
             for number in range(1, left + 1):
-                left, before = left - 1, copy_of(python, self._names)
+                left = left - 1
+                before = copy_of(python, self._names)
                 try:
                     played = self._play_compiled(compiled)
                 except Exception:
@@ -111,7 +115,8 @@ class _Rehearsal:
         return None
 
     def _play_compiled(self, compiled: CompiledAgent) -> _Round:
-        game, me = self._agent.game, PLAYERS[self._agent.seat]
+        game = self._agent.game
+        me = PLAYERS[self._agent.seat]
         observation = self._seen[me]
         actions = dict(zip(PLAYERS, self._rng.integers(game.n_actions).tolist(), strict=False))
         actions[me] = compiled.act_alone(observation)
@@ -151,7 +156,8 @@ class _Rehearsal:
         if isinstance(expected, tuple) and isinstance(found, tuple) and len(expected) == len(found):
             partings = enumerate(map(self._parting, expected, found))
             return next(((f"[{i}]{p[0]}", *p[1:]) for i, p in partings if p), None)
-        expected, found = np.asarray(expected), np.asarray(found)
+        expected = np.asarray(expected)
+        found = np.asarray(found)
         if expected.shape != found.shape:
             return ".shape", expected.shape, found.shape
         if (agree := np.asarray(expected == found)).all():

@@ -66,7 +66,8 @@ class SB3(Agent):
         from mmenv.sb3._vec_env import Relay
 
         self.close()
-        game, seat = self.game, self.seat
+        game = self.game
+        seat = self.seat
         if self.algorithm == "DQN" and self.total_timesteps is None and self.steps is None:
             raise InputError("DQN's exploration needs a length here; give SB3 total_timesteps")
         self._encode = encoders(game, self.observation, False)[seat]
@@ -80,7 +81,8 @@ class SB3(Agent):
                 self.model = algorithm(env=self._relay, **options | self._options)
         except (TypeError, ValueError, AssertionError) as error:
             raise InputError(f"{self.algorithm} refuses {self._options}: {error}") from None
-        self._rounds, self._training = 0, True
+        self._rounds = 0
+        self._training = True
         self._outcome: tuple[float, int] | None = None
         self._scored: Any = None
 
@@ -92,7 +94,8 @@ class SB3(Agent):
         self._require_seat()
         if self._scored != (version := policy_version(self.model)):
             table = strategy_table(self.model, self.game, self.seat, observation=self.observation)
-            self._table, self._scored = table, version
+            self._table = table
+            self._scored = version
         return self._table
 
     @strategy.setter
@@ -134,11 +137,13 @@ class SB3(Agent):
         elif self._outcome is None:
             raise InputError(f"{self!r} was asked to act twice; call learn() after each round")
         else:
-            (reward, reached), self._outcome = self._outcome, None
+            (reward, reached) = self._outcome
+            self._outcome = None
             info: dict[str, Any] = {"TimeLimit.truncated": reached != row}
             if reached != row:
                 info["terminal_observation"] = self._observe(reached)
-            seen, done = self._observe(np.array([row])), np.array([reached != row])
+            seen = self._observe(np.array([row]))
+            done = np.array([reached != row])
             message = seen, np.array([reward], np.float32), done, [info]
         with self._random_state.in_place():
             if self._thread is None:

@@ -102,12 +102,15 @@ class RoundRobin:
         self, game: Game, agents: Entrants, steps: int, seeds: int, seed: int, samples: int = 51
     ) -> None:
         check_solvable(game)
-        self._game, self._entrants, n = game, _labelled(agents), game.n_players
+        self._game = game
+        self._entrants = _labelled(agents)
+        n = game.n_players
         recorded_steps = self._recorded_steps = record_steps(
             checks.integer("steps", steps, 1), samples
         )
         check_room(game, 1, len(recorded_steps))
-        first, names = checks.integer("seed", seed), list(self._entrants)
+        first = checks.integer("seed", seed)
+        names = list(self._entrants)
         all_seeds = range(first, first + checks.integer("seeds", seeds, 1))
         for agent in self._entrants.values():  # one that cannot take a seat fails before any match
             with seated(game, [copy.deepcopy(agent) for _ in range(n)], first, steps):
@@ -127,10 +130,8 @@ class RoundRobin:
         self._jobs = []
         for each, one, other, seat in product(all_seeds, names, names, range(n if n > 2 else 1)):
             lineup = [one if i == seat else other for i in range(n)]
-            players, identity = (
-                [self._entrants[name] for name in lineup],
-                tuple(fingerprints[n] for n in lineup),
-            )
+            players = [self._entrants[name] for name in lineup]
+            identity = tuple(fingerprints[n] for n in lineup)
             self._jobs.append(
                 Job(" vs ".join(lineup), game, players, identity, (each,), length, SCORES)
             )
@@ -145,7 +146,8 @@ class RoundRobin:
         from mmenv.experiments._comparison import Comparison
 
         work.do(self._jobs)
-        n, shape = self._game.n_players, tuple(map(len, self._axes.values()))
+        n = self._game.n_players
+        shape = tuple(map(len, self._axes.values()))
         scores = np.full((len(SCORES), *shape, len(self._recorded_steps), n), np.nan)
         reasons = np.full(shape, "not played", object)
         for match, job in zip(np.ndindex(shape), self._jobs, strict=True):
@@ -156,7 +158,8 @@ class RoundRobin:
                 reasons[match] = outcome["stop_reason"][0]
                 if reasons[match] == FINISHED:
                     scores[:, *match] = [outcome[name][0] for name in SCORES]
-        entrants, axes = self._entrants.values(), tuple(self._axes)
+        entrants = self._entrants.values()
+        axes = tuple(self._axes)
         variables = {
             **{name: ((*axes, "step", "player"), scores[i]) for i, name in enumerate(SCORES)},
             "stop_reason": (axes, reasons.astype(str)),
@@ -172,7 +175,8 @@ def _labelled(agents: Entrants) -> dict[str, Agent]:
     if isinstance(agents, str | Agent) or not agents:
         raise InputError(f"agents is {checks.shown(agents)}; give a list or a dict of agents")
     if isinstance(agents, Mapping):
-        labels, given = [str(label) for label in agents], list(agents.values())
+        labels = [str(label) for label in agents]
+        given = list(agents.values())
     else:
         labels = [agent_label(a) if isinstance(a, str) else repr(a) for a in agents]
         given = list(agents)

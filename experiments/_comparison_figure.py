@@ -17,7 +17,8 @@ NAME_WIDTH = 24
 
 def comparison_figure(tables: ComparisonTables) -> Figure:
     """The heat map, with two panels of curves beside it."""
-    information, game = tables.dataset.information.to_series(), tables.game
+    information = tables.dataset.information.to_series()
+    game = tables.game
     names = list(map(for_figure, abbreviated(information.index, NAME_WIDTH)))
     margin = 0.09 * max(map(len, names))
     side = max(3.6, 0.52 * len(names) + 1) + margin
@@ -30,7 +31,8 @@ def comparison_figure(tables: ComparisonTables) -> Figure:
         for (name, kind), short, style in zip(information.items(), names, styles, strict=True):
             if name in by_seed.index.get_level_values("agent"):
                 groups = by_seed.loc[name, measure].groupby("step")
-                mean, width = groups.mean(), groups.agg(half_width)
+                mean = groups.mean()
+                width = groups.agg(half_width)
                 ax.plot(mean, label=f"{short} ({fitted(kind, 12)})", **style)
                 ax.fill_between(
                     mean.index,
@@ -51,7 +53,8 @@ def _heat_map(ax: Axes, table: pandas.DataFrame, names: list[str], payoff_range:
     values = table.to_numpy()
     known = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
     # Differences that are tiny beside the game's payoffs must not get the whole range of colours.
-    middle, reach = (known.min() + known.max()) / 2, max(np.ptp(known) / 2, payoff_range / 20)
+    middle = (known.min() + known.max()) / 2
+    reach = max(np.ptp(known) / 2, payoff_range / 20)
     ax.imshow(values, cmap="cividis", vmin=middle - reach, vmax=middle + reach)
     ax.set_xticks(range(len(names)), names, rotation=40, ha="right", rotation_mode="anchor")
     ax.set_yticks(range(len(names)), names)
@@ -59,8 +62,6 @@ def _heat_map(ax: Axes, table: pandas.DataFrame, names: list[str], payoff_range:
     places = decimal_places(reach, 2)
     for (row, column), value in np.ndenumerate(values):
         if np.isfinite(value):
-            text, colour = (
-                f"{round(value, places) + 0.0:.{places}f}",
-                "k" if value > middle else "w",
-            )
+            text = f"{round(value, places) + 0.0:.{places}f}"
+            colour = "k" if value > middle else "w"
             ax.text(column, row, text, color=colour, ha="center", va="center", size=8)

@@ -40,7 +40,8 @@ class ComparisonTables:
     @cached_property
     def tidy(self) -> pandas.DataFrame:
         """A row for each agent, opponent, seat, seed and step."""
-        data, sides = self.dataset, []
+        data = self.dataset
+        sides = []
         for seat in data.player.values:
             if "seat" in data.dims:
                 # A best response to the agent is that of a lone opponent among copies of it.
@@ -88,7 +89,8 @@ class ComparisonTables:
 
     def caption(self) -> str:
         """A line to put above the ranking, which names the game and says what was averaged."""
-        sizes, steps = self.dataset.sizes, int(self.dataset.step[-1])
+        sizes = self.dataset.sizes
+        steps = int(self.dataset.step[-1])
         return (
             f"{title_of(self.game)}: means over the last fifth of {steps:,} steps, with 95% "
             f"intervals over {sizes['seed']} seeds"

@@ -52,7 +52,8 @@ def data(name: str, value: Any, words: Words | None = None) -> None:
     if (document := _document.get()) is not None:
         document[name] = value
     elif words:
-        console, result = new_console(), Table(box=box.SIMPLE_HEAD, pad_edge=False)
+        console = new_console()
+        result = Table(box=box.SIMPLE_HEAD, pad_edge=False)
         for title in words[0]:
             result.add_column(fitted(title, console), overflow="fold")
         for row in words[1]:
@@ -68,7 +69,8 @@ def table(name: str, records: Sequence[Mapping[str, Any]]) -> None:
 
 def show_game(game: Game, opening: str) -> None:
     """Print a game, with its payoffs if they are few, so that a misread file is seen at once."""
-    size, kind = "×".join(map(str, game.n_actions)), "zero-sum" if game.zero_sum else "not zero-sum"
+    size = "×".join(map(str, game.n_actions))
+    kind = "zero-sum" if game.zero_sum else "not zero-sum"
     say(f"{opening}: {size} actions, {kind}")
     if not is_small(game.payoffs):
         first, *rest = zip(player_names(game.n_players), map(shown, game.actions), strict=True)

@@ -52,7 +52,8 @@ class Demonstration:
         if samples is None:
             samples = min(max(MOST_RECORDED // (game.n_states * sum(game.n_actions)), 2), 1001)
         # Beside the runs, the figure needs room for its lines and the ODE for its slopes.
-        n_runs, samples = 2 if specs else 3, checks.integer("--samples", samples, 2)
+        n_runs = 2 if specs else 3
+        samples = checks.integer("--samples", samples, 2)
         kept = min(samples, steps + 1)
         check_room(game, n_runs, kept, 250 * n_runs * kept + 24 * record_size(game))
         self.title = f"{title_of(game)}, {steps:,} steps, seed {seed}"
@@ -97,7 +98,9 @@ class Demonstration:
 
     def summary(self) -> list[dict[str, Any]]:
         """How each run ended."""
-        ode, names, records = self.runs.get(ODE), player_names(self._game.n_players), []
+        ode = self.runs.get(ODE)
+        names = player_names(self._game.n_players)
+        records = []
         for name, run in self.runs.items():
             gap = None
             if ode and run is not ode and run.finished and ode.finished:

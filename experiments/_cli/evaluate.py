@@ -52,10 +52,8 @@ def evaluate(
     played = options.game(
         game, memory, initial, errors, recall, discount, encoding, decimal, layout
     )
-    texts, names = (
-        options.for_each_player("STRATEGIES", strategies, played),
-        player_names(played.n_players),
-    )
+    texts = options.for_each_player("STRATEGIES", strategies, played)
+    names = player_names(played.n_players)
     profile = [_strategy(played, seat, text) for seat, text in enumerate(texts)]
     with bar("evaluating"):
         result = mmenv.evaluate(played, profile)
@@ -63,7 +61,8 @@ def evaluate(
     players = []
     for seat, (name, text, reply) in enumerate(zip(names, texts, replies, strict=True)):
         noise = 1e-13 * scales(played)[seat].spread
-        payoff, best = result.payoffs[seat], reply.payoff
+        payoff = result.payoffs[seat]
+        best = reply.payoff
         values = {"payoff": payoff, "best_response": best, "regret": max(best - payoff, 0)}
         tidy = {key: float(value) * (abs(value) > noise) for key, value in values.items()}
         players.append({"player": name, "strategy": text, **tidy})

@@ -47,7 +47,8 @@ def plot(
     """Draw a saved run, ensemble, comparison or sweep."""
     from mmenv import plots
 
-    kind, path = checks.choice("--kind", kind.replace("-", "_"), dir(plots)), result_file(result)
+    kind = checks.choice("--kind", kind.replace("-", "_"), dir(plots))
+    path = result_file(result)
     out = new_file(out, path.parent / f"{path.stem}-{kind}.png")
     ending = checks.choice("the ending of --out", out.suffix.lower(), (".png", ".pdf", ".svg"))
     given = {"seat": player, "action": action, "states": states}
@@ -77,7 +78,9 @@ def _of_run(run: Run, kind: str, given: dict[str, Any]) -> "Figure":
     from mmenv import plots
     from mmenv.plots import _runs, _style
 
-    game, draw, seat = run.game, getattr(plots, kind), 0
+    game = run.game
+    draw = getattr(plots, kind)
+    seat = 0
     takes = list(inspect.signature(draw).parameters)
     _refuse_others(given, takes, f"--kind {kind}")
     if "seat" in given:

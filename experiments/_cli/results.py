@@ -20,7 +20,8 @@ class Results:
     """A `folder`, and whether the work for it was `interrupted`."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder, self.interrupted = folder, False
+        self.folder = folder
+        self.interrupted = False
         self.failure: OSError | None = None
 
     def keep(self, write: Callable[[], object]) -> None:

@@ -93,7 +93,8 @@ def run(
                 with bar(name) as progress:
                     runs[name] = simulate(progress=progress)
             except Interrupted as stop:
-                runs[name], results.interrupted = stop.result, True
+                runs[name] = stop.result
+                results.interrupted = True
             except KeyboardInterrupt:
                 if not runs:
                     raise

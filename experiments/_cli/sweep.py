@@ -41,7 +41,8 @@ def sweep(
     with bar("cells") as progress:
         work = Work(folder / "cells", scheduler, workers, progress)
         dataset, reasons = resume_grid(grid, folder, work)
-    counts, stop = Counter(reasons).most_common(), work.stop
+    counts = Counter(reasons).most_common()
+    stop = work.stop
     console.table("runs", [{"runs": n, "status": reason} for reason, n in counts])
     if isinstance(stop, OSError):
         raise stop

@@ -124,7 +124,8 @@ def _starts(job: Job) -> list[Logits] | None:
     """Normal logits around the equilibrium, or in a general-sum game around uniform play."""
     if job.start_spread is None:
         return None
-    game, starts = job.game, []
+    game = job.game
+    starts = []
     for seat, shape in enumerate(table_shapes(game)):
         centre = analysis.equilibrium(game)[seat] if exchange_rate(game) else np.ones(shape[1])
         if centre.min() < 1e-13:

@@ -46,8 +46,11 @@ class CompiledMatch:
         record_times: Array,
         until_stable: int | None,
     ) -> None:
-        game, lanes = records.game, lanes_of(tables[0])
-        self._records, self._starts, self._pace = records, starts, Pace(game.n_states)
+        game = records.game
+        lanes = lanes_of(tables[0])
+        self._records = records
+        self._starts = starts
+        self._pace = Pace(game.n_states)
         self._tables = [by_run(table) for table in tables]
         self.lineup = lineup = Lineup(game, agents, tables)
         self._recording = records.recording(tables, lineup.shows)
@@ -80,11 +83,13 @@ class CompiledMatch:
             restarting=game.discount < 1,
             restarts=zeros((rounds * (game.discount < 1),), lanes, np.int64),
         )
-        self._advance, self._runs = BoundKernel(advance, self.state), slice(0, 0)
+        self._advance = BoundKernel(advance, self.state)
+        self._runs = slice(0, 0)
 
     def begin(self, runs: slice) -> None:
         """Take in the starts of `runs`."""
-        (tables, generator, users_agents), n = self._starts(runs), runs.stop - runs.start
+        (tables, generator, users_agents) = self._starts(runs)
+        n = runs.stop - runs.start
         self._runs = runs
         self._recording.begin(runs)
         for own, given in zip(self._tables, tables, strict=True):
@@ -108,7 +113,9 @@ class CompiledMatch:
 
     def run(self, tick: Tick) -> None:
         """Play to the end, or until halted."""
-        loop, step, end = self.state, 0, int(self.state.record_times[-1])
+        loop = self.state
+        step = 0
+        end = int(self.state.record_times[-1])
         while True:
             steps = min(end - step, self._pace.steps)
             if loop.plays_rounds:
@@ -132,7 +139,9 @@ class CompiledMatch:
 
     def record_ends(self) -> None:
         """Record what the runs end with, and where those that stopped between two records are."""
-        records, runs, n = self._records, self._runs, self._runs.stop - self._runs.start
+        records = self._records
+        runs = self._runs
+        n = self._runs.stop - self._runs.start
         for seat, guarded in enumerate(self._guarded):
             records.guarded[runs, seat] = guarded[:n]
         for seat, values in records.q_values.items():
@@ -157,6 +166,7 @@ class CompiledMatch:
             if transitions_of(game).random:
                 by_run(self.state.branches)[lane, :n] = environment.branches(n)
             if game.discount < 1:
-                ends, restarts = environment.ends(n), all_restarts[lane, :n]
+                ends = environment.ends(n)
+                restarts = all_restarts[lane, :n]
                 restarts[:] = -1
                 restarts[ends] = environment.starts(int(ends.sum()))

@@ -117,7 +117,8 @@ def ensemble(
     if agent_x is None or steps is None or t_end is not None or options:
         raise InputError("give ensemble agents and steps, or for the ODE, t_end and its options")
 
-    agents, record_times = line_up(game, agent_x, agent_y), record_steps(steps, samples)
+    agents = line_up(game, agent_x, agent_y)
+    record_times = record_steps(steps, samples)
     until_stable = checked_patience(until_stable, agents)
     for agent, starts in zip(agents, given, strict=True):
         if starts is not None:
@@ -188,7 +189,9 @@ class _Starter:
     def __init__(
         self, game: Game, agents: Sequence[Agent], given: Given, seeds: list[int], steps: int
     ) -> None:
-        self._given, self._streams, self._match = given, Streams(seeds), (game, seeds, steps)
+        self._given = given
+        self._streams = Streams(seeds)
+        self._match = (game, seeds, steps)
         self._makers = [
             first_tables(agent, game, seat) if tables is None else None
             for seat, (agent, tables) in enumerate(zip(agents, given, strict=True))

@@ -104,7 +104,8 @@ def _play_round(loop: Loop, i: int) -> None:
 def _choose(now: tuple[Loop, LaneInt, int], index: int, seat: Seat) -> LaneInt:
     """Draw a player's action. Returns what it adds to the joint action."""
     loop, state, i = now
-    game, n_actions = loop.recorder.chain.game, seat.table.shape[2]
+    game = loop.recorder.chain.game
+    n_actions = seat.table.shape[2]
     seat.round[ROW] = row = row_of(game, index, seat.table.shape[1], state)
     draw = loop.draws[index, i]
     if seat.lazy_rows and not anywhere(seat.greedy[row] < 0):
@@ -122,7 +123,8 @@ def _choose(now: tuple[Loop, LaneInt, int], index: int, seat: Seat) -> LaneInt:
 
 def _draw(table: Array, row: LaneInt, draw: LaneFloat) -> LaneInt:
     """The action in whose step of the row's cumulative sum the uniform `draw` falls."""
-    action, below = 0, 0.0
+    action = 0
+    below = 0.0
     for a in range(table.shape[2] - 1):
         below += flushed_probability(table, row, a)
         action += where(draw >= below, 1, 0)
@@ -135,5 +137,6 @@ def _tell(now: tuple[Loop, LaneInt, LaneInt], index: int, seat: Seat) -> None:
     game = loop.recorder.chain.game
     outcome = stage(game, loop.state[0]) * game.actions.shape[1] + joint
     seat.reward[0] = game.raw_payoffs[index].flat[outcome]
-    seat.round[NEXT_STATE], seat.round[JOINT] = state, joint
+    seat.round[NEXT_STATE] = state
+    seat.round[JOINT] = joint
     seat.round[NEXT_ROW] = row_of(game, index, seat.table.shape[1], state)

@@ -80,11 +80,9 @@ def play(
     >>> run.x.shape, run.payoffs.shape
     ((11, 4, 2), (11, 2))
     """
-    agents, seed, record_times = (
-        line_up(game, agent_x, agent_y),
-        checks.seed(seed),
-        record_steps(steps, samples),
-    )
+    agents = line_up(game, agent_x, agent_y)
+    seed = checks.seed(seed)
+    record_times = record_steps(steps, samples)
     slow = [agent for agent in agents if not compilable(agent)]
     if compiled and slow and not any(map(is_being_debugged, slow)):
         raise InputError(

@@ -28,9 +28,11 @@ def play_stepwise(
     progress: Progress,
 ) -> None:
     """Play the seated `agents` to the last of `record_times`, until stable, or until halted."""
-    game, steps = records.game, int(record_times[-1])
+    game = records.game
+    steps = int(record_times[-1])
     tables = [zeros((2, *shape)) for shape in table_shapes(game)]
-    recording, due = records.recording(tables), set(record_times.tolist())
+    recording = records.recording(tables)
+    due = set(record_times.tolist())
     recording.begin(slice(run, run + 1))
     env = parallel_env(game, None, random_length=game.discount < 1)
     players = list(zip(PLAYERS, agents, strict=False))
@@ -40,7 +42,8 @@ def play_stepwise(
         if needs_of(agent).strategies
     ]
     seen, infos = env.reset(seed)
-    step, stable = 0, False
+    step = 0
+    stable = False
 
     def record() -> None:
         for table, agent in zip(tables, agents, strict=True):
@@ -72,4 +75,5 @@ def play_stepwise(
         record()
     records.guarded[run] = [guarded_steps(agent) for agent in agents]
     for seat, values in records.q_values.items():
-        values[run], records.last_states[run] = values_of(agents[seat]), infos[PLAYERS[0]]["state"]
+        values[run] = values_of(agents[seat])
+        records.last_states[run] = infos[PLAYERS[0]]["state"]

@@ -16,16 +16,19 @@ MEASURE_NAMES = {"payoff": "payoff", "kl_divergence": "KL divergence", "regret":
 
 def collect(grid: Grid, outcomes: dict[str, Outcome]) -> xarray.Dataset:
     """The measures along the grid's axes, and by record and player. What is missing is NaN."""
-    shape, samples = tuple(map(len, grid.axes.values())), grid.jobs[0][1].length["samples"]
+    shape = tuple(map(len, grid.axes.values()))
+    samples = grid.jobs[0][1].length["samples"]
     n_players = max(job.game.n_players for _, job in grid.jobs)
     measures = {n: np.full((*shape, samples, n_players), np.nan) for n in grid.settings["measures"]}
-    t, reasons = np.full((*shape[:-1], samples), np.nan), np.full(shape, "not run", object)
+    t = np.full((*shape[:-1], samples), np.nan)
+    reasons = np.full(shape, "not run", object)
     for index, job in grid.jobs:
         outcome = outcomes.get(job.key)
         if isinstance(outcome, str):
             reasons[index] = f"failed: {outcome}"
         elif outcome is not None:
-            n, reasons[index] = len(outcome["t"]), outcome["stop_reason"]
+            n = len(outcome["t"])
+            reasons[index] = outcome["stop_reason"]
             t[index[:-1]][:n] = outcome["t"]
             # A run that became stable keeps its last values to the end. Any other run that stopped
             # early loses its last record, which was taken between two of the times in `t`.

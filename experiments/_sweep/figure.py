@@ -10,7 +10,8 @@ from mmenv.experiments._sweep.collect import MEASURE_NAMES, settings_of, sum_ove
 from mmenv.plots import _style
 from mmenv.plots._text import fitted
 
-MOST_GAMES, MOST_LINES = 6, 10
+MOST_GAMES = 6
+MOST_LINES = 10
 
 
 def sweep_figure(dataset: xarray.Dataset, seat: int | None = None) -> Figure:
@@ -23,10 +24,8 @@ def sweep_figure(dataset: xarray.Dataset, seat: int | None = None) -> Figure:
     names = [name for name in MEASURE_NAMES if name in dataset]
     names = [name for name in names if not np.isnan(dataset[name].values).all()] or names
     dimensions = settings_of(dataset)[1:]
-    sizes, varying = (
-        [dataset.sizes[d] for d in dimensions],
-        [d for d in dimensions if dataset.sizes[d] > 1],
-    )
+    sizes = [dataset.sizes[d] for d in dimensions]
+    varying = [d for d in dimensions if dataset.sizes[d] > 1]
     games = _style.evenly_spaced(dataset.sizes["game"], MOST_GAMES)
     lines = [
         np.unravel_index(i, sizes) for i in _style.evenly_spaced(int(np.prod(sizes)), MOST_LINES)

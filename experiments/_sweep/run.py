@@ -65,7 +65,8 @@ def sweep(
     from mmenv._runs import storage
 
     with reporting(progress, "the cells") as report:
-        grid, folder = read_spec(spec), Path(out)
+        grid = read_spec(spec)
+        folder = Path(out)
         work = Work(folder / "cells", scheduler, workers, report)
         if not scheduler:
             grid.check_room()

@@ -95,7 +95,8 @@ def _grid(given: dict[str, Any], folder: Path) -> Grid:
     spec = DEFAULTS | _with_own_keys(structured.known_keys(given, DEFAULTS))
     if (spec["steps"] is None) == (spec["t_end"] is None):
         raise InputError("give the length of a run as either steps or t_end")
-    games, memories = listed("games", spec["games"]), listed("memories", spec["memories"])
+    games = listed("games", spec["games"])
+    memories = listed("memories", spec["memories"])
     lineups = [_lineup(entry) for entry in listed("agents", spec["agents"])]
     rates = [
         _positive("learning_rates", r) for r in listed("learning_rates", spec["learning_rates"])
@@ -134,7 +135,8 @@ def _grid(given: dict[str, Any], folder: Path) -> Grid:
         if (repeat := Counter(labels).most_common(1)[0])[1] > 1:
             raise InputError(f"the {name} {repeat[0]!r} is listed twice; keep one")
 
-    jobs, sizes = [], {game.n_players for game in played.values()}
+    jobs = []
+    sizes = {game.n_players for game in played.values()}
     for (a, lineup), (r, lr), (o, options) in itertools.product(
         enumerate(lineups), enumerate(rates), of_agents
     ):
@@ -142,7 +144,8 @@ def _grid(given: dict[str, Any], folder: Path) -> Grid:
         for ((i, j, k), game), first in itertools.product(
             played.items(), range(0, len(seeds), SEEDS_IN_A_JOB)
         ):
-            place, block = (i, j, a, r, *o, *k), slice(first, first + SEEDS_IN_A_JOB)
+            place = (i, j, a, r, *o, *k)
+            block = slice(first, first + SEEDS_IN_A_JOB)
             words = (f"{name} {axes[name][n]}" for name, n in zip(axes, place, strict=False))
             label = f"the cell ({', '.join(words)}, seeds from {seeds[first]})"
             agents, identity = teams[game.n_players]

@@ -24,10 +24,14 @@ ENOUGH_RECORDS, MOST_RECORDS, MOST_STATES = 101, 4001, 1024
 
 def of_run(run: Run, room: int) -> dict[str, Any]:
     """The data of the page of a run or an ensemble."""
-    game, n_runs, n_records = run.game, run.n_runs or 1, len(run.t)
-    logs, payoffs = list(run.log_strategies), run.payoffs
+    game = run.game
+    n_runs = run.n_runs or 1
+    n_records = len(run.t)
+    logs = list(run.log_strategies)
+    payoffs = run.payoffs
     if not run.n_runs:
-        logs, payoffs = [own[None] for own in logs], payoffs[None]
+        logs = [own[None] for own in logs]
+        payoffs = payoffs[None]
     enough = min(n_records, ENOUGH_RECORDS)
     most_rows = min(max(room // (enough * sum(game.n_actions)) - 4, 1), MOST_STATES)
     rows = [evenly_spaced(n, most_rows) for n in game.n_rows]
@@ -48,7 +52,8 @@ def of_run(run: Run, room: int) -> dict[str, Any]:
         }
         for seat, name in enumerate(player_names(game.n_players))
     ]
-    reasons, ends = np.ravel(run.stop_reason), np.ravel(run.t_stop)
+    reasons = np.ravel(run.stop_reason)
+    ends = np.ravel(run.t_stop)
     middle = np.median(payoffs[0], axis=0)  # single precision would lose what an offset dwarfs
     return _common_content(
         title_of(game), " vs ".join(run.settings.get("agents", ["the ODE"])), left_out
@@ -67,8 +72,10 @@ def of_run(run: Run, room: int) -> dict[str, Any]:
 def of_comparison(comparison: Comparison, room: int) -> dict[str, Any]:
     """The data of the page of a round robin."""
     tables = ComparisonTables(comparison.dataset)
-    data, rows = tables.dataset, tables.tidy
-    names, seats = data.agent_x.values.tolist(), data.player.values.tolist()
+    data = tables.dataset
+    rows = tables.tidy
+    names = data.agent_x.values.tolist()
+    seats = data.player.values.tolist()
     axes = {
         "agent": names,
         "opponent": names,
@@ -79,7 +86,8 @@ def of_comparison(comparison: Comparison, room: int) -> dict[str, Any]:
     scores = np.full((len(MEASURES), *map(len, axes.values())), np.nan)
     places = [pandas.Index(labels).get_indexer(rows[name]) for name, labels in axes.items()]
     scores[:, *places] = rows[list(MEASURES)].to_numpy().T
-    steps, pairs = data.step.values, len(MEASURES) * len(names) ** 2
+    steps = data.step.values
+    pairs = len(MEASURES) * len(names) ** 2
     records = evenly_spaced(len(steps), max(room // (pairs * (1 + len(seats))), 2))
     seeds = min(data.sizes["seed"], max((room // (pairs * len(records)) - 1) // len(seats), 0), 20)
     left_out = _thinning_note(len(records), len(steps), "records")
@@ -105,7 +113,8 @@ def of_comparison(comparison: Comparison, room: int) -> dict[str, Any]:
 
 def of_sweep(dataset: xarray.Dataset, room: int) -> dict[str, Any]:
     """The data of the page of a sweep."""
-    names, axes = [name for name in MEASURE_NAMES if name in dataset], settings_of(dataset)
+    names = [name for name in MEASURE_NAMES if name in dataset]
+    axes = settings_of(dataset)
     sizes = {axis: dataset.sizes[axis] for axis in [*axes, "record"]}
     each = len(names) * (dataset.sizes["player"] + 1) * 3 + 1  # a median and its band
     while each * math.prod(sizes.values()) > room and max(sizes.values()) > 1:

@@ -51,7 +51,8 @@ def view(
     room = int(1e6 * (size - least) + LEAST_ROOM) * 3 // 16  # in numbers of 4 bytes, as base 64
     loaded: Any = load_result(result_file(result)) if isinstance(result, str | AnyPath) else result
     if isinstance(loaded, Run):
-        kind, lay_out = "run", data.of_run
+        kind = "run"
+        lay_out = data.of_run
     elif isinstance(loaded, Comparison):
         kind, lay_out = "comparison", data.of_comparison  # type: ignore[assignment]
     elif getattr(loaded, "attrs", {}).get("format") == "mmenv sweep":

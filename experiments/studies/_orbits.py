@@ -14,7 +14,8 @@ from mmenv.plots import _style
 
 def approximate_orbit(exact: Run, order: int) -> xarray.Dataset:
     """First-action probabilities under the expansion of this `order`, from the start of `exact`."""
-    game, start = exact.game, np.stack([exact.x[0, :, 0], exact.y[0, :, 0]])
+    game = exact.game
+    start = np.stack([exact.x[0, :, 0], exact.y[0, :, 0]])
     centre = np.array(analysis.equilibrium(game))[:, :1]
 
     def velocity(t: float, probabilities: Array) -> Array:

@@ -106,7 +106,8 @@ def claims_table(claims: Iterable[Claim]) -> str:
 
 def proportion(which: ArrayLike) -> str:
     """How many of `which` are true, with a 95% interval for their proportion."""
-    count, n = int(np.count_nonzero(which)), np.size(which)
+    count = int(np.count_nonzero(which))
+    n = np.size(which)
     return (
         "{} of {} ({:.0%} to {:.0%})".format(count, n, *share_interval(count, n)) if n else "none"
     )

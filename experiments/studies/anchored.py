@@ -42,10 +42,8 @@ def run(progress: Progress = quiet, games: int = 40) -> Study:
         and the claims.
     """
     figure, (above, axes) = _style.grid(2, 2, (5.2, 2.9), sharey="row")
-    pennies, near = (
-        Game.named("matching-pennies"),
-        0.5 + 0.1 * np.random.default_rng(0).normal(size=(2, 4)),
-    )
+    pennies = Game.named("matching-pennies")
+    near = 0.5 + 0.1 * np.random.default_rng(0).normal(size=(2, 4))
     for ax, kind, fate in zip(
         above, (MMGA, AnchoredMMGA), ("spirals out", "converges"), strict=True
     ):
@@ -60,19 +58,22 @@ def run(progress: Progress = quiet, games: int = 40) -> Study:
         )
         ax.set(xlabel="steps", title=f"matching pennies: {kind.__name__} {fate}")
         ax.locator_params(axis="x", nbins=5)
-    data, gaps = {}, []
+    data = {}
+    gaps = []
     for ax, (name, U) in zip(axes, BIASED.items(), strict=True):
         game = Game(U, name=name)
         for agent, colour in ((MMGA(), _style.COLOURS[1]), (AnchoredMMGA(), _style.COLOURS[0])):
             runs = ensemble(game, agent, agent, steps=6000, seed=0, samples=121, runs=16)
-            label, exploitability = type(agent).__name__, analysis.regrets(runs).sum(axis=-1)
+            label = type(agent).__name__
+            exploitability = analysis.regrets(runs).sum(axis=-1)
             steps = runs.t / runs.settings["lr"]
             _style.curve(ax, steps, np.maximum(exploitability, 1e-13), color=colour, label=label)
             data[f"{game.n_actions[0]}-actions-{label.lower()}"] = runs
         ax.set(xlabel="steps", yscale="log", ylim=(1e-11, 30), title=f"{name}, memory 1")
         ax.locator_params(axis="x", nbins=5)
         for memory in (1, 2):
-            longer, agent = game.replace(memory=memory), AnchoredMMGA()
+            longer = game.replace(memory=memory)
+            agent = AnchoredMMGA()
             ends = ensemble(longer, agent, agent, steps=STEPS, seed=1, samples=2, runs=8)
             star_x, star_y = analysis.equilibrium(game)
             gaps += [np.abs(ends.x[:, -1] - star_x).max(), np.abs(ends.y[:, -1] - star_y).max()]
@@ -86,7 +87,8 @@ def run(progress: Progress = quiet, games: int = 40) -> Study:
         )
     ]
 
-    rng, scores = np.random.default_rng(0), np.zeros((2, len(FAMILIES), games))
+    rng = np.random.default_rng(0)
+    scores = np.zeros((2, len(FAMILIES), games))
     for i, (shape, memories) in enumerate(FAMILIES):
         for j in range(games):
             game = Game(rng.normal(size=shape), memory=memories)
@@ -94,7 +96,9 @@ def run(progress: Progress = quiet, games: int = 40) -> Study:
             mixed = min(row.min() for row in analysis.equilibrium(game)) > 1e-9
             scores[:, i, j] = analysis.regrets(end)[-1].sum() / game.payoff_range, mixed
             progress((i * games + j + 1) / scores[0].size)
-        left, converged, full = scores[0, i], scores[0, i] < 1e-8, scores[1, i] > 0
+        left = scores[0, i]
+        converged = scores[0, i] < 1e-8
+        full = scores[1, i] > 0
         claims.append(
             Claim(
                 f"It converges in random {shape[0]}×{shape[1]} games with memory {memories}",

@@ -17,7 +17,8 @@ from mmenv.experiments.studies._study import Claim, Study, mean, proportion, qui
 from mmenv.plots import _style
 
 FULL = {"runs": 1000, "triopolies": 100, "runs_in_a_cell": 32}
-ALPHAS, BETAS = (0.05, 0.1, 0.15, 0.2, 0.25), (2e-6, 4e-6, 8e-6, 1.2e-5, 2e-5)
+ALPHAS = (0.05, 0.1, 0.15, 0.2, 0.25)
+BETAS = (2e-6, 4e-6, 8e-6, 1.2e-5, 2e-5)
 
 
 def sessions(
@@ -51,14 +52,17 @@ def run(
     Returns:
         The figure, a dataset of the gains, cycles and prices, and the claims.
     """
-    market, two = Market(), sessions(2, runs, part(progress, 0, 3))
-    gain, lengths = gains(two), np.array([len(play.cycle) for play in two])
+    market = Market()
+    two = sessions(2, runs, part(progress, 0, 3))
+    gain = gains(two)
+    lengths = np.array([len(play.cycle) for play in two])
     once = np.array([not play.one_deviation_gains.any() for play in two])
     fully = np.array([not play.best_response_gains.any() for play in two])
     price_grid = market.grid()
     prices = np.mean([price_grid[play.after_deviation()].mean(axis=0) for play in two], axis=0)
     three = gains(sessions(3, triopolies, part(progress, 1, 3)))
-    cells, last = list(itertools.product(ALPHAS, BETAS)), part(progress, 2, 3)
+    cells = list(itertools.product(ALPHAS, BETAS))
+    last = part(progress, 2, 3)
     by_cell = [
         gains(sessions(2, runs_in_a_cell, part(last, i, len(cells)), *c))
         for i, c in enumerate(cells)

@@ -12,7 +12,8 @@ from mmenv.experiments.studies._study import Claim, Study, mean, quiet
 from mmenv.plots import _style
 
 FULL = {"mutants": 500_000}
-MEMORIES, SEEDS = [0, 1, 2, 3], 8
+MEMORIES = [0, 1, 2, 3]
+SEEDS = 8
 RECALLS = {"others": "reactive strategies", "all": "full strategies"}
 
 

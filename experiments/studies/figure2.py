@@ -29,7 +29,8 @@ def run(progress: Progress = quiet, t_end: float = 500) -> Study:
     error_ax = figure.add_subplot(axes[3, 0].get_gridspec()[3, :])
     for ax in axes[3]:
         ax.remove()
-    data, errors = {}, []
+    data = {}
+    errors = []
     for order, row in zip((1, 2, 3), axes, strict=False):
         orbit = approximate_orbit(exact, order)
         error = analysis.approximation_error(exact.x[..., 0], exact.y[..., 0], orbit.x, orbit.y)

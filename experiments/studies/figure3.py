@@ -27,7 +27,8 @@ def run(progress: Progress = quiet) -> Study:
         play(game, MMGA(x, 1e-3, gamma=1e-6), MMGA(0.8, 1e-3, gamma=1e-6), 420_000, 0, 841)
         for x in (0.8, [0.801, 0.8, 0.8, 0.8])
     )
-    t, D = solid.t, analysis.distance(solid, broken)
+    t = solid.t
+    D = analysis.distance(solid, broken)
     progress(0.3)
     largest = {c: analysis.eigenvalues(solid, c)[:, 0].real for c in ("probability", "logit")}
 

@@ -39,7 +39,8 @@ def run(progress: Progress = quiet, panels: dict[tuple[int, int], int] = PANELS)
     for i, (((actions, memory), t_end), ax) in enumerate(
         zip(panels.items(), axes.flat, strict=False)
     ):
-        game, (x, y) = Game.named(GAMES[actions], memory), start(actions)
+        game = Game.named(GAMES[actions], memory)
+        (x, y) = start(actions)
         report = part(progress, i, len(panels))
         learned = play(game, MMGA(x, 0.01), MMGA(y, 0.01), 100 * t_end, 0, 2001, progress=report)
         ode = dynamics.integrate(game, x, y, t_end, 2001)

@@ -18,7 +18,8 @@ PANELS = (2, 1), (3, 1), (2, 2)
 
 def stay_ratio(orbit: Run) -> float:
     """The mean stay near a pure profile in the last half, divided by that in the first tenth."""
-    visits, end = analysis.itinerary(orbit), orbit.t[-1]
+    visits = analysis.itinerary(orbit)
+    end = orbit.t[-1]
     early = [visit.duration for visit in visits if visit.start < end / 10]
     late = [visit.duration for visit in visits if visit.end > end / 2]
     return float(np.mean(late) / np.mean(early)) if early and late else np.nan
@@ -40,7 +41,8 @@ def separation_measures(pairs: int) -> xarray.Dataset:
     solid, broken = (
         ensemble(game, xs=x, ys=ys, t_end=420, samples=841) for x in (xs, xs + np.eye(4)[0] / 1000)
     )
-    D, rows = analysis.distance(solid, broken), []
+    D = analysis.distance(solid, broken)
+    rows = []
     for i, growth in enumerate(np.gradient(np.log(D), solid.t, axis=1)):
         largest = [analysis.eigenvalues(solid[i], c)[:, 0].real for c in ("probability", "logit")]
         depth = -np.minimum(solid.log_x[i], solid.log_y[i]).min(axis=(1, 2))
@@ -66,19 +68,20 @@ def run(
         The figure, a dataset for each of `PANELS` and one for the pairs, and the claims.
     """
     figure, axes = _style.grid(2, 3, (4.2, 3.1))
-    data, claims = {}, []
+    data = {}
+    claims = []
     for i, (panel, ax) in enumerate(zip(PANELS, axes[0], strict=True)):
-        game, report = Game.named(GAMES[panel[0]], panel[1]), part(progress, i, 4)
+        game = Game.named(GAMES[panel[0]], panel[1])
+        report = part(progress, i, 4)
         orbits = ensemble(
             game, t_end=t_end, runs=starts, seed=0, samples=10_001, tolerance=1e-9, progress=report
         )
-        resting, stopped = at_rest(orbits), orbits.stop_reason != "finished"
+        resting = at_rest(orbits)
+        stopped = orbits.stop_reason != "finished"
         ratios = np.array([stay_ratio(orbits[j]) for j in range(starts)])
-        kl, t, moving = (
-            analysis.kl_divergence(orbits).sum(axis=-1)[:, 10::10],
-            orbits.t[10::10],
-            ratios[~resting & ~stopped],
-        )
+        kl = analysis.kl_divergence(orbits).sum(axis=-1)[:, 10::10]
+        t = orbits.t[10::10]
+        moving = ratios[~resting & ~stopped]
         ends = {
             "moving at the end": ~resting & ~stopped,
             "at rest": resting,

@@ -23,7 +23,9 @@ def run(progress: Progress = quiet, starts: int = 50) -> Study:
     game = Game([[-1, -3], [0, -2]], [[-1, 0], [-3, -2]], actions="CD", discount=0.96)
     figure, ((ax,),) = _style.grid(1, 1, (8, 3.4))
     agents = {"LOLA": LOLA(), "LOLA-25": LOLA(lr=25), "gradient": LOLA(lookahead=0)}
-    data, means, measured = {}, {}, {}
+    data = {}
+    means = {}
+    measured = {}
     for i, (name, agent) in enumerate(agents.items()):
         runs = data[name.lower()] = ensemble(game, agent, agent, steps=400, seed=0, runs=starts)
         payoffs = runs.payoffs.mean(axis=-1)

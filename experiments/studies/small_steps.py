@@ -27,9 +27,13 @@ def run(progress: Progress = quiet, seeds: int = 32) -> Study:
     """
     game = Game.named("matching-pennies")
     ode = dynamics.integrate(game, 0.7, 0.7, 10, 101)
-    exact, sampled, ascended = ode.x[..., 0], [], []
+    exact = ode.x[..., 0]
+    sampled = []
+    ascended = []
     for i, lr in enumerate(RATES):
-        steps, mmrd, mmga = round(10 / lr), MMRD(0.7, lr), MMGA(0.7, lr)
+        steps = round(10 / lr)
+        mmrd = MMRD(0.7, lr)
+        mmga = MMGA(0.7, lr)
         sampled.append([play(game, mmrd, mmrd, steps, s, 101).x[..., 0] for s in range(seeds)])
         ascended.append([play(game, mmga, mmga, steps, 0, 101).x[..., 0]])
         progress((i + 1) / len(RATES))

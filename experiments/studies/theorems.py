@@ -18,7 +18,8 @@ def run(progress: Progress = quiet) -> Study:
     Returns:
         The claims, with no figure or data.
     """
-    game, rng = Game([[3, -1], [-2, 1]]), np.random.default_rng(0)
+    game = Game([[3, -1], [-2, 1]])
+    rng = np.random.default_rng(0)
     pairs = rng.uniform(0.05, 0.95, (100, 2, 4))
     star_x, star_y = analysis.equilibrium(game)
     value = star_x @ game.U @ star_y
@@ -40,7 +41,8 @@ def run(progress: Progress = quiet) -> Study:
         errors = []
         for size in (0.004, 0.002):
             delta, epsilon = size * (pairs[0] - 0.5)
-            x, y = star_x[0] + delta, star_y[0] + epsilon
+            x = star_x[0] + delta
+            y = star_y[0] + epsilon
             dx = dynamics.approximation(game, order)(x, y)[0][:, 0]
             if as_printed:  # +δ∘δ∘∂u/∂δ instead of -δ∘δ∘∂u/∂δ
                 slope = dynamics.approximation(game, 1)(x, y)[0][:, 0] / star_x.prod()

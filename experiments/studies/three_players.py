@@ -29,12 +29,14 @@ def run(progress: Progress = quiet, starts: int = 8, t_end: float = 400) -> Stud
         The figure, the payoffs and exploitability for each game and memory, and the claims.
     """
     figure, axes = _style.grid(2, 2, (5.6, 3.1))
-    data, found = {}, {}
+    data = {}
+    found = {}
     for i, (name, (top, bottom)) in enumerate(
         zip(("matching-pennies", "public-goods"), axes.T, strict=True)
     ):
         for memory in MEMORIES:
-            game, report = Game.named(name, memory, players=3), part(progress, 3 * i + memory, 6)
+            game = Game.named(name, memory, players=3)
+            report = part(progress, 3 * i + memory, 6)
             orbits = ensemble(
                 game,
                 t_end=t_end * game.n_states / 8,
@@ -44,7 +46,8 @@ def run(progress: Progress = quiet, starts: int = 8, t_end: float = 400) -> Stud
                 tolerance=1e-9,
                 progress=report,
             )
-            payoff, regret = orbits.payoffs.mean(axis=-1), analysis.regrets(orbits).sum(axis=-1)
+            payoff = orbits.payoffs.mean(axis=-1)
+            regret = analysis.regrets(orbits).sum(axis=-1)
             look = {"color": _style.COLOURS[memory], "label": f"memory {memory}"}
             _style.curve(top, orbits.t / game.n_states, payoff, **look)
             _style.curve(bottom, orbits.t / game.n_states, regret, **look)

@@ -36,7 +36,8 @@ def run(progress: Progress = quiet, starts: int = 32, t_end: float = 2000) -> St
         heads.
     """
     figure, axes = _style.grid(2, len(MEMORIES), (3.6, 2.9), sharey="row")
-    data, claims = {}, []
+    data = {}
+    claims = []
     for i, (memory, (top, bottom)) in enumerate(zip(MEMORIES, axes.T, strict=True)):
         game = Game.named("matching-pennies", memory)
         orbits = ensemble(game, t_end=t_end, runs=starts, seed=0, samples=201)

@@ -62,12 +62,13 @@ class Games(Settings):
         self._payoffs = [own.ravel() for own in stage_payoffs(game)]
         self._several_stages = len(self._payoffs[0]) > game.n_joint
         self._plain = all(encoder.plain for encoder in self._encoders)
-        self._noisy, self._random_length = any(game.errors), random_length
-        self._generator, self._states = (
-            BatchGenerator(game, self.n_envs, None),
-            np.zeros(0, np.int64),
-        )
-        self._cycle, self._began, self._oldest = 0, np.zeros(self.n_envs, np.int64), 0
+        self._noisy = any(game.errors)
+        self._random_length = random_length
+        self._generator = BatchGenerator(game, self.n_envs, None)
+        self._states = np.zeros(0, np.int64)
+        self._cycle = 0
+        self._began = np.zeros(self.n_envs, np.int64)
+        self._oldest = 0
 
     def reset(self, seed: Any, options: Mapping[str, Any] | None) -> tuple[Array, ...]:
         """Start the games that are asked for, and return the observations of all."""
@@ -94,7 +95,9 @@ class Games(Settings):
         """Play a round, and restart nothing. Games that are `resting` are about to be restarted."""
         if not self._states.size:
             raise not_running("step()")
-        game, n, actions = self._game, self.n_envs, []
+        game = self._game
+        n = self.n_envs
+        actions = []
         for seat, n_actions in enumerate(game.n_actions):
             actions.append(checked_actions(seat, given[seat], n, n_actions))
         if self._noisy:
@@ -119,7 +122,8 @@ class Games(Settings):
         limit = min(self._max_cycles or math.inf, self.step_limit)
         if self._cycle - self._oldest >= limit:
             over |= self._cycle - self._began >= limit
-        rewards, observations = tuple([own.take(outcome) for own in self._payoffs]), self._observe()
+        rewards = tuple([own.take(outcome) for own in self._payoffs])
+        observations = self._observe()
         if resting is not None:
             for array in (over, *rewards):
                 array[resting] = 0
@@ -173,7 +177,8 @@ class batched_env(Wrapper):
         random_length: bool = False,
     ) -> None:
         self._inner = games = Games(game, n_envs, max_cycles, observation, own_first, random_length)
-        self.n_envs, self.action_spaces = games.n_envs, games.action_spaces
+        self.n_envs = games.n_envs
+        self.action_spaces = games.action_spaces
         self.observation_spaces = games.observation_spaces
         self._final_states: Array | None = None
 
@@ -192,7 +197,8 @@ class batched_env(Wrapper):
         Returns:
             Each player's observations, with an axis for the games in front.
         """
-        observations, self._final_states = self._inner.reset(seed, options), None
+        observations = self._inner.reset(seed, options)
+        self._final_states = None
         return observations
 
     def step(
@@ -214,7 +220,8 @@ class batched_env(Wrapper):
             given = list(actions_x)
         if len(given) != len(self.action_spaces):
             given = per_player(self.game, given, None, "actions", "list of actions")
-        step, self._final_states = self._inner.play(given, None), None
+        step = self._inner.play(given, None)
+        self._final_states = None
         if not step.truncated[step.truncated.argmax()]:  # quicker than any()
             return step
         self._final_states = self._inner.state()

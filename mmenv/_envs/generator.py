@@ -21,7 +21,8 @@ class EnvironmentGenerator:
     """The random choices of one environment, from `stream(stream_id)`."""
 
     def __init__(self, game: Game, stream: Callable[[int], np.random.Generator]) -> None:
-        self._game, self._stream = game, stream
+        self._game = game
+        self._stream = stream
 
     def starts(self, n: int) -> Array:
         """`n` initial states."""
@@ -35,7 +36,8 @@ class EnvironmentGenerator:
     def execution_errors(self, n: int) -> Array:
         """(n, players): how many places each player's action is moved on. 0 is no error."""
         draws = self._execution_errors.random((n, self._game.n_players))
-        errors, others = np.array(self._game.errors), np.array(self._game.n_actions) - 1
+        errors = np.array(self._game.errors)
+        others = np.array(self._game.n_actions) - 1
         places = np.floor(np.minimum(draws, errors) / np.where(errors > 0, errors, 1) * others) + 1
         return np.where(draws < errors, np.minimum(places, others), 0).astype(np.int64)
 
@@ -73,14 +75,17 @@ class BatchGenerator:
     """The generators of many games. They share streams, apart from those that have their `own`."""
 
     def __init__(self, game: Game, n_games: int, seed: int | None) -> None:
-        self._n_games, self._shared = n_games, seeded_generator(game, seed)
+        self._n_games = n_games
+        self._shared = seeded_generator(game, seed)
         self.own: dict[int, EnvironmentGenerator] = {}
 
     def starts(self, which: Array) -> Array:
         """An initial state for each game in the mask `which`."""
-        shared, states = which.copy(), np.zeros(self._n_games, np.int64)
+        shared = which.copy()
+        states = np.zeros(self._n_games, np.int64)
         for i, generator in self.own.items():
-            states[i], shared[i] = generator.starts(1)[0] if which[i] else 0, False
+            states[i] = generator.starts(1)[0] if which[i] else 0
+            shared[i] = False
         states[shared] = self._shared.starts(int(shared.sum()))
         return states[which]
 

@@ -29,7 +29,9 @@ class _Opponent:
                 "Fixed(table) or MMRD()"
             )
         self.agent: Any = copy.deepcopy(agent)
-        self._game, self.seat, self._n_actions = game, seat, game.n_actions[seat]
+        self._game = game
+        self.seat = seat
+        self._n_actions = game.n_actions[seat]
         needs = Needs(learns=False) if agent is None else needs_of(agent)
         self.learns = needs.learns
         self.reads = needs.strategies
@@ -78,7 +80,8 @@ class Opponents:
 
     def __init__(self, agents: Any, game: Game, seat: int) -> None:
         agents = agents if isinstance(agents, list | tuple) else [agents] * game.n_players
-        self._game, self._seat = game, seat
+        self._game = game
+        self._seat = seat
         self._members = [_Opponent(a, game, i) for i, a in others_of(game, seat, agents).items()]
         self._readers = [member for member in self._members if member.reads]
         self.shareable = all(member.shareable for member in self._members)
@@ -133,10 +136,12 @@ class Opponents:
         transitions = transitions_of(game)
         for member, action in zip(self._members, meant, strict=True):
             if member.learns:
-                seat, joint = member.seat, joint_of(played, game.n_actions)
+                seat = member.seat
+                joint = joint_of(played, game.n_actions)
                 others = others_part(joint, game.n_actions, seat)
                 info = {"state": after, "action": played[seat], "opponent_action": others}
-                row, next_row = transitions.row(seat, state), transitions.row(seat, after)
+                row = transitions.row(seat, state)
+                next_row = transitions.row(seat, after)
                 reward = stage_payoffs(game).item(seat, transitions.stage(state), joint)
                 member.agent.learn(row, action, reward, next_row, info)
         if self._readers:

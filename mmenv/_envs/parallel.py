@@ -105,8 +105,11 @@ class parallel_env(Settings, ParallelEnv):
             for player, encoder in zip(self._players, self._encoders, strict=True)
         }
         self.action_spaces = {player: spaces.Discrete(n) for player, n in self._choices}
-        self._noisy, self._random_length = any(game.errors), random_length
-        self._generator, self._state, self._cycle = seeded_generator(game, None), -1, 0
+        self._noisy = any(game.errors)
+        self._random_length = random_length
+        self._generator = seeded_generator(game, None)
+        self._state = -1
+        self._cycle = 0
         self._rounds: dict[tuple[int, int], _Round] = {}
         self._transitions = transitions_of(game)
         self._flags = [dict.fromkeys(self._players, flag) for flag in (False, True)]
@@ -150,7 +153,8 @@ class parallel_env(Settings, ParallelEnv):
         if seed is not None:
             self._generator = seeded_generator(self._game, checked_seed(seed))
         self._state = int(self._generator.starts(1)[0]) if state is None else state
-        self._cycle, self.agents = 0, list(self._players)
+        self._cycle = 0
+        self.agents = list(self._players)
         self._last = _Round(None, {}, [(player, -1, -1) for player in self._players])
         return self._show()
 
@@ -167,7 +171,8 @@ class parallel_env(Settings, ParallelEnv):
         """
         if not self.agents:
             raise not_running("step()")
-        game, joint = self._game, 0
+        game = self._game
+        joint = 0
         try:
             for player, n in self._choices:
                 if not 0 <= (action := operator.index(actions[player])) < n:
@@ -220,7 +225,9 @@ class parallel_env(Settings, ParallelEnv):
         return render.as_text(*scene) if self.render_mode == "ansi" else None
 
     def _show(self) -> tuple[ByPlayer, ByPlayer]:
-        state, observations, infos = self._state, {}, {}
+        state = self._state
+        observations = {}
+        infos = {}
         seen = np.int64(state)
         for player, own, others in self._last.views:
             observations[player] = seen
@@ -234,7 +241,8 @@ class parallel_env(Settings, ParallelEnv):
 
     def _describe(self, stage: int, joint: int) -> _Round:
         """Work a round out and keep it, since that takes as long as all the rest of a step."""
-        n_actions, players = self._game.n_actions, self._players
+        n_actions = self._game.n_actions
+        players = self._players
         actions = actions_in(joint, n_actions)
         rewards = dict(
             zip(players, stage_payoffs(self._game)[:, stage, joint].tolist(), strict=True)

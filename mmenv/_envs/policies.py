@@ -97,7 +97,8 @@ def strategy_table(
 
 def for_each_row(game: Game, seat: int, function: Callable[[Array], Array], width: int) -> Array:
     """`function` of a state for each row of a strategy, in chunks of inputs of this `width`."""
-    n_rows, chunk = game.n_rows[seat], min(max(2**22 // width, 2), 4096)
+    n_rows = game.n_rows[seat]
+    chunk = min(max(2**22 // width, 2), 4096)
     checks.fits(f"a strategy for memory {game.memory[seat]}", 4 * n_rows * game.n_actions[seat])
     parts = np.array_split(
         transitions_of(game).state_with_row(seat, np.arange(n_rows)), -(-n_rows // chunk)
@@ -153,7 +154,9 @@ def _checked(policy: Any, seen: Array, n_actions: int) -> Array:
 
 def _answer(policy: Any, seen: Array) -> Any:
     """What `policy` says to the first kind of array that it takes."""
-    torch, jax, errors = sys.modules.get("torch"), sys.modules.get("jax"), []
+    torch = sys.modules.get("torch")
+    jax = sys.modules.get("jax")
+    errors = []
     kinds: list[Callable[[Array], Any]] = [np.array]
     kinds += [torch.tensor] if torch else []
     kinds += [jax.numpy.asarray] if jax else []

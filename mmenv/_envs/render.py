@@ -8,7 +8,9 @@ from mmenv._support.checks import Array
 from mmenv._support.text import printable
 
 MODES = ("ansi", "human", "rgb_array")
-_CELL_WIDTH, _CELL_HEIGHT, _HEADER = 112, 48, 64
+_CELL_WIDTH = 112
+_CELL_HEIGHT = 48
+_HEADER = 64
 
 
 def as_text(game: Game, cycle: int, state: int, last: tuple[int, ...] | None) -> str:
@@ -41,7 +43,8 @@ def as_image(game: Game, cycle: int, state: int, last: tuple[int, ...] | None) -
     draw = ImageDraw.Draw(image)
     draw.text((12, 12), as_text(game, cycle, state, last), "black", font_size=15, spacing=8)
     for a, b in np.ndindex(m + 1, k + 1):
-        left, top = b * _CELL_WIDTH, _HEADER + a * _CELL_HEIGHT
+        left = b * _CELL_WIDTH
+        top = _HEADER + a * _CELL_HEIGHT
         if a and b:
             cell = a - 1, b - 1
             colour = "#f0e442" if cell == last else "#eeeeee"

@@ -49,7 +49,8 @@ class SeatEnv(Wrapper, gymnasium.Env[Any, Any]):
         **options: Any,
     ) -> None:
         self._inner = parallel_env(game, max_cycles, render_mode=render_mode, **options)
-        self.seat, self.render_mode = seat_index(self.game, seat), render_mode
+        self.seat = seat_index(self.game, seat)
+        self.render_mode = render_mode
         self._me = PLAYERS[self.seat]
         self._opponent = Opponents(opponent, self.game, self.seat)
         self.observation_space = self._inner.observation_space(self._me)
@@ -100,7 +101,9 @@ class SeatEnv(Wrapper, gymnasium.Env[Any, Any]):
         """
         if not self._inner.agents:
             raise not_running("step()")
-        me, seat, state = self._me, self.seat, self._state
+        me = self._me
+        seat = self.seat
+        state = self._state
         action = checked_action(me, action, self.game.n_actions[seat])
         replies = self._opponent.act(state)
         actions = dict(zip(PLAYERS, [*replies[:seat], action, *replies[seat:]], strict=False))

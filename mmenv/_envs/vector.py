@@ -71,10 +71,12 @@ class VectorSeatEnv(Wrapper, VectorEnv[Any, Any, Any]):
         self._inner = Games(game, num_envs, max_cycles, **options)
         if max_episode_steps not in (None, -1):
             self._inner.step_limit = checks.integer("max_episode_steps", max_episode_steps, 1)
-        self.num_envs, self.seat = self._inner.n_envs, seat_index(self.game, seat)
+        self.num_envs = self._inner.n_envs
+        self.seat = seat_index(self.game, seat)
         modes = self.metadata["render_modes"]
         self.render_mode = render_mode and checks.choice("render_mode", render_mode, modes)
-        mode, known = getattr(autoreset_mode, "value", autoreset_mode), AutoresetMode
+        mode = getattr(autoreset_mode, "value", autoreset_mode)
+        known = AutoresetMode
         self.autoreset_mode = known(checks.choice("autoreset_mode", mode, [m.value for m in known]))
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self._opponents = VectorOpponents(opponent, self.game, self.seat, self.num_envs)
@@ -121,7 +123,8 @@ class VectorSeatEnv(Wrapper, VectorEnv[Any, Any, Any]):
             super().reset(seed=for_all)
             self._opponents.seed_all(for_all, self.np_random)
         self._opponents.begin(which, by_game)
-        self._played[:, which], self._over[which] = -1, False
+        self._played[:, which] = -1
+        self._over[which] = False
         info = self._info(self._played, which)
         return observations[self.seat], info
 
@@ -135,7 +138,9 @@ class VectorSeatEnv(Wrapper, VectorEnv[Any, Any, Any]):
             The observations, rewards, terminations and truncations, each with an axis for the games
             in front, and a dict of infos.
         """
-        me, games, states = self.seat, self._inner, self._inner.state()
+        me = self.seat
+        games = self._inner
+        states = self._inner.state()
         actions = checked_actions(me, actions, self.num_envs, self.game.n_actions[me])
         resting = self._over if self._over.any() else None
         if resting is not None and self.autoreset_mode == AutoresetMode.DISABLED:
@@ -145,7 +150,9 @@ class VectorSeatEnv(Wrapper, VectorEnv[Any, Any, Any]):
             )
         replies = self._opponents.act(states, resting)
         step = games.play([*replies[:me], actions, *replies[me:]], resting)
-        self._played, over, final = np.array(step.actions), step.truncated, {}
+        self._played = np.array(step.actions)
+        over = step.truncated
+        final = {}
         self._opponents.learn(states, replies, self._played, games.state(), resting)
         if self.autoreset_mode == AutoresetMode.SAME_STEP:
             restarting = over if over.any() else None
@@ -156,10 +163,12 @@ class VectorSeatEnv(Wrapper, VectorEnv[Any, Any, Any]):
                 }
                 final = _masked(final, over)
         else:
-            restarting, self._over = resting, over.copy()
+            restarting = resting
+            self._over = over.copy()
         observations = step.observations
         if restarting is not None:
-            observations, self._played[:, restarting] = games.restart(restarting), -1
+            observations = games.restart(restarting)
+            self._played[:, restarting] = -1
         info = self._info(self._played, np.ones(self.num_envs, bool)) | final
         return observations[me], step.rewards[me], np.zeros_like(over), over, info
 
@@ -223,7 +232,8 @@ class VectorSeatEnv(Wrapper, VectorEnv[Any, Any, Any]):
     def _info(self, played: Array, mask: Array) -> dict[str, Any]:
         seats = [seat for seat in range(len(played)) if seat != self.seat]
         other = joint_of([played[i] for i in seats], [self.game.n_actions[i] for i in seats])
-        own, other = played[self.seat] * mask, np.maximum(other, -1) * mask  # -1 after a reset
+        own = played[self.seat] * mask
+        other = np.maximum(other, -1) * mask  # -1 after a reset
         info = {"state": self._inner.state() * mask, "action": own, "opponent_action": other}
         return _masked(info, mask)
 
@@ -247,7 +257,8 @@ class OneGame:
     """A game of a vector environment, for the calls that name a single environment's attribute."""
 
     def __init__(self, games: VectorSeatEnv, index: int) -> None:
-        self._games, self._index = games, index
+        self._games = games
+        self._index = index
         self.observation_space = games.single_observation_space
         self.action_space = games.single_action_space
 
@@ -262,7 +273,8 @@ class OneGame:
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         """Start an episode of this game."""
-        games, i = self._games, self._index
+        games = self._games
+        i = self._index
         options = {**(options or {}), "reset_mask": np.arange(games.num_envs) == i}
         observations, info = games.reset(seed=[seed] * games.num_envs, options=options)
         return observations[i], {key: int(info[key][i]) for key in info if key[0] != "_"}
@@ -273,7 +285,8 @@ class OneGame:
 
     def render(self) -> Any:
         """The last round and the state."""
-        games, i = self._games, self._index
+        games = self._games
+        i = self._index
         if games.render_mode is None:
             return None
         draw = render.as_text if games.render_mode == "ansi" else render.as_image

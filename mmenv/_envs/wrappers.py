@@ -59,7 +59,8 @@ def passed_through(wrappers: Sequence[Any], seen: Array) -> Array:
         if isinstance(wrapper, gymnasium.ObservationWrapper):
             seen = np.array([wrapper.observation(one) for one in seen])
         elif isinstance(wrapper, VectorObservationWrapper):  # it takes just `num_envs` at a time
-            n, size = len(seen), wrapper.num_envs
+            n = len(seen)
+            size = wrapper.num_envs
             groups = np.resize(seen, (-(-n // size), size, *seen.shape[1:]))
             seen = np.concatenate([np.array(wrapper.observations(group)) for group in groups])[:n]
         else:

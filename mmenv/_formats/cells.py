@@ -36,7 +36,8 @@ class Notation(NamedTuple):
 def read_payoffs(cells: Row, notation: Notation, named: bool, doubts: list[str]) -> Payoffs:
     """The payoffs in `cells`. They are `named` if the table has names for its actions."""
     separator, marks, per_cell = notation
-    readings, errors = {}, []
+    readings = {}
+    errors = []
     cells = _without_currency(cells)
     _doubt_fractions(cells, doubts)
     commas = [cell for cell in cells if "," in cell.text]
@@ -75,9 +76,13 @@ def _without_currency(cells: Row) -> Row:
 
 
 def _check_thousands(flat: Row, commas: Row, separator: str, doubts: list[str]) -> None:
-    marked, mark, pattern = commas, ",", _BY_COMMAS
+    marked = commas
+    mark = ","
+    pattern = _BY_COMMAS
     if not commas and separator == ";":
-        marked, mark, pattern = [cell for cell in flat if "." in cell.text], ".", _BY_POINTS
+        marked = [cell for cell in flat if "." in cell.text]
+        mark = "."
+        pattern = _BY_POINTS
     if not (marked and all(re.fullmatch(pattern, plain(cell.text)) for cell in marked)):
         return
     if separator == "," and len(commas) == len(flat) and not any(",0" in c.text for c in flat):

@@ -22,7 +22,8 @@ def _spanned(names: Row, width: int) -> Pairs | None:
 
 def _by_spans(table: Table) -> Pairs | None:
     """The columns of each action, from spanning names in the header or in the row above it."""
-    header, width = table.column_names, len(table.rows[0]) - table.labelled
+    header = table.column_names
+    width = len(table.rows[0]) - table.labelled
     if found := _spanned(header, width):
         return found
     found = _spanned(table.upper_names[table.labelled :], width) if len(header) == width else None
@@ -62,10 +63,12 @@ def _evidence(tables: list[Table]) -> Evidence:
 
 def _parse(tables: list[Table], doubts: list[str]) -> Arrangement:
     table = only_table(tables)
-    cells, header = payoff_cells(table), table.column_names
+    cells = payoff_cells(table)
+    header = table.column_names
     if len(header) > len(cells[0]):
         check_header(table)
-    width, named = len(cells[0]), _by_spans(table) or _by_tags(table)
+    width = len(cells[0])
+    named = _by_spans(table) or _by_tags(table)
     pairs = list(named.values()) or [[j, j + 1] for j in range(0, width - 1, 2)]
     for stray in sorted(set(range(width)) - {j for pair in pairs for j in pair}):
         cell = (header if stray < len(header) else cells[0])[stray]

@@ -69,7 +69,8 @@ def _from_document(document: Any) -> dict[str, Any]:
 
 def _array(payoffs: Any) -> Any:
     """The numbers in lists that have a level for the players, and then one for each player."""
-    shape, first = [], payoffs
+    shape = []
+    first = payoffs
     while isinstance(first, list) and first:
         shape.append(len(first))
         first = first[0]

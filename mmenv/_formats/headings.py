@@ -53,7 +53,8 @@ def player_tag(name: str) -> PlayerTag | None:
     """The player that a column's name ends with, or else begins with."""
     words = words_in(name)
     for place in (len(words) - 1, 0) if words else ():
-        word, stem = words[place].lower(), " ".join(words[:place] + words[place + 1 :])
+        word = words[place].lower()
+        stem = " ".join(words[:place] + words[place + 1 :])
         if word.isdecimal() and stem:
             return PlayerTag(stem, int(word), None)
         for order, ranks in enumerate(_ORDERS):

@@ -18,7 +18,8 @@ def parse_matrix(tables: list[Table], doubts: list[str]) -> Arrangement:
     table = only_table(tables)
     cells = payoff_cells(table)
     check_header(table)
-    rows, columns = distinct_names(table.row_names), distinct_names(table.column_names)
+    rows = distinct_names(table.row_names)
+    columns = distinct_names(table.column_names)
     doubts += *table.doubts, *_numbering(table, cells), *doubts_about_names(table)
     flat = [cell for row in cells for cell in row]
     return Arrangement([flat], (len(cells), len(cells[0])), [rows, columns])
@@ -49,7 +50,8 @@ def distinct_names(cells: Row) -> list[str] | None:
 
 def _numbering(table: Table, cells: list[Row]) -> Iterator[str]:
     """Doubts about a first row or column that counts, as pandas's default labels do."""
-    top, side = cells[0], [row[0] for row in cells]
+    top = cells[0]
+    side = [row[0] for row in cells]
     if not table.header and len(side) > 2 and counts(texts_of(top), (0,)):
         yield top[0].message("this row was read as payoffs. If it numbers the columns, remove it")
     if (
@@ -68,7 +70,8 @@ def _numbering(table: Table, cells: list[Row]) -> Iterator[str]:
 
 def doubts_about_names(table: Table) -> Iterator[str]:
     """Doubts about names that may be payoffs, totals or the corner of a header."""
-    header, side = table.column_names, table.row_names
+    header = table.column_names
+    side = table.row_names
     if (
         header
         and table.header

@@ -24,7 +24,8 @@ def read_nfg(text: str) -> dict[str, Any]:
     tokens.expect("NFG")
     tokens.expect("1")
     tokens.expect("R", "D")
-    title, players = tokens.string(), tokens.strings()
+    title = tokens.string()
+    players = tokens.strings()
     if (n := len(players)) < 2:
         raise tokens.error(f"the game has {n} players; mmenv needs two or more", back=1)
 
@@ -63,7 +64,8 @@ def _outcomes(tokens: "_Tokens", n_players: int) -> list[list[float]]:
 
 class _Tokens:
     def __init__(self, text: str) -> None:
-        self._text, self._matches = text, _TOKEN.finditer(text)
+        self._text = text
+        self._matches = _TOKEN.finditer(text)
         self._before = self._next = next(self._matches, None)
 
     def peek(self) -> str:
@@ -103,5 +105,6 @@ class _Tokens:
         if not acceptable:
             found = shown(token) if token else "the end of the file"
             raise self.error(f"expected {wanted}, and found {found}")
-        self._before, self._next = self._next, next(self._matches, None)
+        self._before = self._next
+        self._next = next(self._matches, None)
         return token

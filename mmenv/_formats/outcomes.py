@@ -28,7 +28,8 @@ class _OutcomeList:
     def __init__(self, table: Table) -> None:
         start = int(is_index(table))
         self.rows = [row[start:] for row in table.rows]
-        self.width, self.has_header = len(self.rows[0]), table.header is not None
+        self.width = len(self.rows[0])
+        self.has_header = table.header is not None
         self.titles = texts_of(table.header[start:][: self.width]) if table.header else []
         self.texts = [[row[j].text for row in self.rows] for j in range(self.width)]
         self.words = [
@@ -126,7 +127,8 @@ def _evidence(tables: list[Table]) -> Evidence:
 
 def _is_unlikely(listed: _OutcomeList) -> bool:
     """Whether the action columns are too like a list of outcomes to be a matrix's by accident."""
-    actions, n_rows = listed.actions, len(listed.rows)
+    actions = listed.actions
+    n_rows = len(listed.rows)
     if n_rows - len(set(listed.outcomes(actions))) > 1 or 2 ** len(actions) > n_rows + 1:
         return False
     if n_rows > 4:
@@ -151,7 +153,8 @@ def _candidate_keys(listed: _OutcomeList) -> Iterator[bool]:
 def _parse(tables: list[Table], doubts: list[str]) -> Arrangement:
     listed = _OutcomeList(table := only_table(tables))
     check_header(table)
-    rows, n = listed.rows, len(listed.actions)
+    rows = listed.rows
+    n = len(listed.actions)
     if n < 2 or len(listed.payoffs) not in (1, n):
         raise TableError(_unequal_columns_message(listed), rows[-1][0].line)
     actions, payoffs = _by_player(listed, doubts)
@@ -185,7 +188,8 @@ def _unequal_columns_message(listed: _OutcomeList) -> str:
 
 def _by_player(listed: _OutcomeList, doubts: list[str]) -> tuple[list[int], list[int]]:
     """The columns of actions and of payoffs, in the order that their names give, if they do."""
-    actions, payoffs = listed.actions, listed.payoffs
+    actions = listed.actions
+    payoffs = listed.payoffs
     assumed = (
         f"columns {shown([j + 1 for j in payoffs])} were read as the players' payoffs, in turn"
     )

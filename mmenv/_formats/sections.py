@@ -98,7 +98,8 @@ def _check_notes(notes: list[Row], last: Row, spaced: bool) -> None:
 
 def _is_prose(row: Row, last: Row, spaced: bool) -> bool:
     """Whether a line with a number, such as "Table 1", is a title and not a short row."""
-    words, numbers = sum(cell.is_name for cell in row), sum(cell.numeric for cell in row)
+    words = sum(cell.is_name for cell in row)
+    numbers = sum(cell.numeric for cell in row)
     if not row[0].is_name or numbers >= sum(cell.numeric for cell in last):
         return False
     if _CAPTION.fullmatch(row[0].text) and numbers == 1:
@@ -111,15 +112,18 @@ def _table(above: list[Row], body: list[Row], spaced: bool) -> Table:
     spans = sum(bool(row[margin].text) for row in body) == 1  # as "Player 1" does in a textbook
     if spans and len(body) > 1 and all(len(r) > margin + 2 and r[margin + 1].is_name for r in body):
         margin += 1
-    rows, width = [row[margin:] for row in body], max(map(len, body)) - margin
+    rows = [row[margin:] for row in body]
+    width = max(map(len, body)) - margin
     header = None
     place = _place_of_names(above, rows, margin, spaced)
     if _first_row_is_names(rows, width, spaced) and (
         place is None or not rows[0][0].is_name or spaced
     ):
-        header, rows = rows[0], rows[1:]
+        header = rows[0]
+        rows = rows[1:]
     elif place is not None:
-        header, above = above[place][margin:], above[:place] + above[place + 1 :]
+        header = above[place][margin:]
+        above = above[:place] + above[place + 1 :]
     rows = [
         row + [Cell("", row[0].line, margin + j + 1) for j in range(len(row), width)]
         for row in rows
@@ -137,7 +141,8 @@ def _table(above: list[Row], body: list[Row], spaced: bool) -> Table:
 
 def _first_row_is_names(rows: list[Row], width: int, spaced: bool) -> bool:
     """Whether numbers name the columns, as pandas writes by default."""
-    top, side = rows[0], [row[0] for row in rows[1:]]
+    top = rows[0]
+    side = [row[0] for row in rows[1:]]
     short = len(top) == width - 1 and top[0].numeric
     numbers, corner = (top, "") if short else (top[1:], top[0].text)
     if not (side and numbers) or (top[0].numeric and not short):
@@ -158,7 +163,8 @@ def _first_row_is_names(rows: list[Row], width: int, spaced: bool) -> bool:
 
 def _place_of_names(above: list[Row], rows: list[Row], margin: int, spaced: bool) -> int | None:
     """Which of the rows `above` names the columns."""
-    width, named = max(map(len, rows)), rows[0][0].is_name or counts([row[0].text for row in rows])
+    width = max(map(len, rows))
+    named = rows[0][0].is_name or counts([row[0].text for row in rows])
     if spaced:  # pandas puts the index's name on a line of its own, under the columns'
         last = range(len(above) - 1, max(len(above) - 3, -1), -1)
         fits = (i for i in last if 1 < len(above[i]) in (width, width - named))
@@ -174,7 +180,8 @@ def _has_corner(header: Row | None, rows: list[Row]) -> bool:
     """Whether the header shows that the first column has names, although they are numbers."""
     if not header:
         return False
-    corner, numbered = header[0], counts([row[0].text for row in rows])
+    corner = header[0]
+    numbered = counts([row[0].text for row in rows])
     if len(header) != len(rows[0]):
         return numbered
     if names_both_players(corner.text) and _ascend([row[0] for row in rows]):

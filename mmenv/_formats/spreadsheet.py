@@ -108,7 +108,8 @@ def _recognised(tables: list[Table], doubts: list[str]) -> Arrangement:
 
 
 def _arguments(arranged: Arrangement, notation: Notation, doubts: list[str]) -> dict[str, Any]:
-    cells, shape = [cell for own in arranged.cells for cell in own], arranged.shape
+    cells = [cell for own in arranged.cells for cell in own]
+    shape = arranged.shape
     payoffs = read_payoffs(cells, notation, all(arranged.names), doubts)
     if len(payoffs) > 1 and len(arranged.cells) > 1:
         raise cells[0].error("each player has cells of its own, so give one payoff in each")

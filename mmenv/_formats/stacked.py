@@ -28,9 +28,11 @@ def _declared_size(table: Table) -> tuple[int, int] | None:
 def _evidence(tables: list[Table]) -> Evidence:
     if len(tables) > 1:
         return Evidence.CLEAR
-    table, rows = tables[0], tables[0].rows
+    table = tables[0]
+    rows = tables[0].rows
     if table.labelled:
-        names, half = texts_of(table.row_names), len(rows) // 2
+        names = texts_of(table.row_names)
+        half = len(rows) // 2
         repeats = half > 1 and names[:half] == names[half:] and len(set(names)) == half
         return Evidence.CLEAR if repeats and _gaps(rows) == [half] else Evidence.NONE
     if size := _declared_size(table):
@@ -50,7 +52,8 @@ def _halves(table: Table) -> list[Table]:
             raise table.rows[0][0].error(
                 f"if this line is the size, give two tables of {size[0]} rows and {size[1]} columns"
             )
-    half, gaps = len(rows) // 2, _gaps(rows)
+    half = len(rows) // 2
+    gaps = _gaps(rows)
     if len(rows) % 2 or gaps not in ([], [half]):
         line = rows[gaps[0] if gaps else half][0].line
         raise TableError(f"the rows from line {line} on are not half; give Y as many as X", line)
@@ -76,7 +79,8 @@ def _parse(tables: list[Table], doubts: list[str]) -> Arrangement:
             "the line above ends one table and begins another; give Y's the size and the names of "
             "X's, with X's actions as rows, or begin a note with #"
         )
-    cells, seats = first.cells + second.cells, tuple(seat_named(table.title) for table in tables)
+    cells = first.cells + second.cells
+    seats = tuple(seat_named(table.title) for table in tables)
     if seats in ((1, 0), (1, None)):
         cells.reverse()
     elif seats not in ((0, 1), (None, 1)):

@@ -44,7 +44,8 @@ def known_keys(document: Any, keys: Iterable[str]) -> dict[str, Any]:
     """`document` under the spelling of `keys`, whatever its case. Other keys are errors."""
     if not isinstance(document, dict):
         raise InputError(f"the document is {checks.shown(document)}; give keys with values")
-    keys, result = list(keys), {}
+    keys = list(keys)
+    result = {}
     for key, value in document.items():
         spelt = next((k for k in keys if k.lower() == str(key).strip().lower()), key)
         if checks.choice("a key", spelt, keys) in result:

@@ -15,7 +15,8 @@ from mmenv._support.checks import LARGEST, shown
 from mmenv._support.errors import InputError
 from mmenv._support.limits import MOST_PLAYERS
 
-MOST_BYTES, MOST_ACTIONS = 2**20, 256
+MOST_BYTES = 2**20
+MOST_ACTIONS = 256
 CURRENCIES = "$€£¥₹₩₽₺₪¢"
 MINUS_SIGNS = "−–‒‐‑﹣－"
 
@@ -76,7 +77,8 @@ def check_file(path: Path) -> None:
 
 
 def _unmarked_encoding(data: bytes) -> str:
-    even, odd = data[0::2].count(0), data[1::2].count(0)
+    even = data[0::2].count(0)
+    odd = data[1::2].count(0)
     if max(even, odd) > len(data) // 8:
         return "utf-16-le" if odd > even else "utf-16-be"
     try:

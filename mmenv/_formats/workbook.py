@@ -75,7 +75,8 @@ def _sheet(values: Any, formulas: Any) -> _Sheet:
     """Read a sheet that was opened twice: for its stored `values`, and for its `formulas`."""
     for view in (values, formulas):
         view.reset_dimensions()  # the size that a sheet declares may be wrong, or huge
-    sheet, n_cells = _Sheet([], set()), 0
+    sheet = _Sheet([], set())
+    n_cells = 0
     for line, (stored, written) in enumerate(zip(values.rows, formulas.rows, strict=True), 1):
         if line > _LAST_LINE or (n_cells := n_cells + len(stored)) > 8 * MOST_BYTES:
             raise InputError(

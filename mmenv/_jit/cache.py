@@ -57,12 +57,14 @@ def _checksum(name: str, content: bytes) -> bytes:
 def _content(path: Path) -> bytes | None:
     """What follows the checksum in a file, if the two agree."""
     stored = path.read_bytes()
-    checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+    checksum = stored[:_CHECKSUM_BYTES]
+    content = stored[_CHECKSUM_BYTES:]
     return content if checksum == _checksum(path.name, content) else None
 
 
 def _prune() -> None:
-    entries, total = [], 0
+    entries = []
+    total = 0
     for path in folder().glob("*"):
         with suppress(OSError):  # another process may be pruning too
             status = path.lstat()

@@ -9,7 +9,8 @@ folds what the table knows into the code, and that is all that makes a kernel si
 
 from typing import Any
 
-KERNEL, INVOKE = "mmenv.kernel", "mmenv.invoke"
+KERNEL = "mmenv.kernel"
+INVOKE = "mmenv.invoke"
 PYTHON_FUNCTIONS = (
     *("PyEval_SaveThread", "PyEval_RestoreThread", "PyGILState_Ensure", "PyGILState_Release"),
     *("PyObject_CallNoArgs", "Py_DecRef"),
@@ -81,7 +82,8 @@ def entry_module(name: str, constants: tuple[Any, ...]) -> str:
             kinds = ["ptr" if isinstance(word, tuple) else "i64" for word in words]
             values = [f"ptr {table(w)}" if isinstance(w, tuple) else f"i64 {w}" for w in words]
             tables[words] = f"@constants{len(tables)}"
-            kind, value = ", ".join(kinds), ", ".join(values)
+            kind = ", ".join(kinds)
+            value = ", ".join(values)
             lines.append(f"{tables[words]} = private constant {{{kind}}} {{{value}}}")
         return tables[words]
 

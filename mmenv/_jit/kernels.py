@@ -28,8 +28,10 @@ class Kernel:
     """A function of a `Struct`, to be compiled. Calling it makes and calls a `BoundKernel`."""
 
     def __init__(self, function: Callable[[Any], None], sized: bool) -> None:
-        self.__module__, self.__doc__ = function.__module__, function.__doc__
-        self.function, self._sized = function, sized
+        self.__module__ = function.__module__
+        self.__doc__ = function.__doc__
+        self.function = function
+        self._sized = sized
         self._variants: dict[Any, _Variant] = {}
 
     def __call__(self, struct: Struct) -> None:
@@ -59,10 +61,12 @@ class _Variant:
     """A kernel at one size. Its bound kernels share `slot`, the address of its code."""
 
     def __init__(self, function: Callable[[Any], None], layout: Layout, constants: Any) -> None:
-        self._source, self._constants = (function, layout), constants
+        self._source = (function, layout)
+        self._constants = constants
         self.slot = ctypes.c_size_t(0)
         self.enter: Callable[[int], int] | None = None
-        self._final, self._spent = constants is None, 0.0
+        self._final = constants is None
+        self._spent = 0.0
 
     def prepare(self) -> Callable[[int], int]:
         """Find or compile code to begin with."""
@@ -110,8 +114,12 @@ class BoundKernel:
     """
 
     def __init__(self, function: Callable[[Any], object], struct: Any) -> None:
-        self.function, self.struct = function, struct
-        self._variant, slot, self._words, self._unpaid = None, _NO_CODE, 0, 0.0
+        self.function = function
+        self.struct = struct
+        self._variant = None
+        slot = _NO_CODE
+        self._words = 0
+        self._unpaid = 0.0
         if isinstance(function, Kernel):
             self._words, layout, constants, _ = packed(struct)
             self._variant = function.variant(layout, constants)
@@ -135,7 +143,8 @@ class BoundKernel:
         self._unpaid += time.perf_counter() - building.seconds - start
         # This is often enough to count short jobs, and too seldom to cost much.
         if self._unpaid > 0.002:
-            seconds, self._unpaid = self._unpaid, 0.0
+            seconds = self._unpaid
+            self._unpaid = 0.0
             for variant in {bound._variant for bound in kernels_in(self)}:
                 if variant:
                     variant.charge(seconds)
@@ -149,14 +158,17 @@ class LazyKernel(BoundKernel):
 
     def __init__(self, make: Callable[..., BoundKernel], *arguments: Any) -> None:
         super().__init__(make, None)
-        self._make, self._arguments = make, arguments
+        self._make = make
+        self._arguments = arguments
         self._made: BoundKernel | None = None
 
     def __call__(self) -> None:
         if self._made is None:
             made = self._made = self._make(*self._arguments)
-            self.struct, self._variant = made.struct, made._variant
-            self._handle[0], self._handle[1] = made._handle[0], made._handle[1]
+            self.struct = made.struct
+            self._variant = made._variant
+            self._handle[0] = made._handle[0]
+            self._handle[1] = made._handle[1]
         self._made()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -174,7 +186,8 @@ class ForeignCode(BoundKernel):
     def point_to(self, code: int, words: int) -> None:
         """Run the code at this address from now on, with the struct at the other."""
         self._enter = ctypes.CFUNCTYPE(ctypes.c_size_t, ctypes.c_size_t)(code)
-        self._slot.value, self._handle[1] = code, words
+        self._slot.value = code
+        self._handle[1] = words
 
     def _call(self, struct: object) -> None:
         if failure := self._enter(self._handle[1]):
@@ -199,7 +212,8 @@ def in_turn(*kernels: BoundKernel) -> BoundKernel:
 
 def reachable(*roots: Any) -> list[Any]:
     """`roots`, and all that their bound kernels and structs hold, each once."""
-    found, seen = list(roots), set(map(id, roots))
+    found = list(roots)
+    seen = set(map(id, roots))
     for part in found:
         if isinstance(part, BoundKernel | Struct):
             for inner in [part.struct] if isinstance(part, BoundKernel) else parts(part):

@@ -46,7 +46,9 @@ def zeros(shape: tuple[int, ...], lanes: int = 1, dtype: Any = np.float64) -> Ar
     """Zeros for one run or for `LANES` runs, starting on a cache line. Lanes are always floats."""
     kind: Any = np.ndarray
     if lanes > 1:
-        kind, shape, dtype = LaneArray, (*shape, lanes), np.float64
+        kind = LaneArray
+        shape = (*shape, lanes)
+        dtype = np.float64
     memory = np.zeros(math.prod(shape) + 16, dtype)
     return kind(shape, dtype, memory, -address_of(memory) % 64)
 

@@ -29,7 +29,8 @@ def system() -> str:
 @cache
 def description() -> tuple[str, str]:
     """The processor's name and features, which Numba's variables can replace as they do its own."""
-    name, features = os.environ.get("NUMBA_CPU_NAME"), os.environ.get("NUMBA_CPU_FEATURES")
+    name = os.environ.get("NUMBA_CPU_NAME")
+    features = os.environ.get("NUMBA_CPU_FEATURES")
     if features is None:
         try:
             features = "" if name == "generic" else llvm.get_host_cpu_features().flatten()
@@ -46,9 +47,11 @@ def compiled(name: str, bitcode: bytes, constants: Any, sized: bool) -> bytes:
     """
     machine = _target_machine()
     module = llvm.parse_bitcode(bitcode)
-    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.triple = machine.triple
+    module.data_layout = str(machine.target_data)
     entry = llvm.parse_assembly(entry_module(name, constants))
-    entry.triple, entry.data_layout = module.triple, module.data_layout
+    entry.triple = module.triple
+    entry.data_layout = module.data_layout
     module.link_in(entry)
     for value in (*module.functions, *module.global_variables):
         if not value.is_declaration and not value.name.startswith(name):

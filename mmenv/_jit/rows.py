@@ -45,14 +45,16 @@ def add_combination(
 
 def copy(source: Array, target: Array) -> None:
     """`target[...] = source`."""
-    entries, slots = source.flat, target.flat
+    entries = source.flat
+    slots = target.flat
     for i in range(target.size):
         slots[i] = entries[i]
 
 
 def copy_lane(source: Array, source_lane: int, target: Array, target_lane: int) -> None:
     """Copy one run from `source` to `target`. A plain array has the one lane 0."""
-    entries, slots = lane_view(source, source_lane), lane_view(target, target_lane)
+    entries = lane_view(source, source_lane)
+    slots = lane_view(target, target_lane)
     for i in range(target.size):
         slots[i * lanes_of(target)] = entries[i * lanes_of(source)]
 

@@ -75,7 +75,8 @@ class Layout:
                 self.number_types.append(NUMBER_TYPES[item.dtype])
         kinds_in_words = (f"{name}: {kind}" for name, (kind, _) in self.fields.items())
         self.struct = struct
-        self.name, self._text = struct.__name__, ", ".join(kinds_in_words)
+        self.name = struct.__name__
+        self._text = ", ".join(kinds_in_words)
 
     def __str__(self) -> str:
         return f"{self.name}({self._text})"
@@ -158,20 +159,26 @@ def _pack(value: Any, shared: bool, words: list[int], constants: list[Any]) -> A
     if isinstance(value, Struct):
         word, kind, constant, _ = packed(value)
     elif callable(value):
-        word, kind = value.address, callable
+        word = value.address
+        kind = callable
     elif isinstance(value, float):
-        word, kind = ctypes.c_int64.from_buffer(ctypes.c_double(value)).value, float
+        word = ctypes.c_int64.from_buffer(ctypes.c_double(value)).value
+        kind = float
     elif isinstance(value, bool | np.bool_):
-        word, kind, constant = int(value), bool, int(value)
+        word = int(value)
+        kind = bool
+        constant = int(value)
     else:
-        word, kind = value, int
+        word = value
+        kind = int
     words.append(word)
     constants.append(constant)
     return kind
 
 
 _layouts: dict[Any, Layout] = {}
-_array_kind, _several = cache(ArrayKind), cache(Several)
+_array_kind = cache(ArrayKind)
+_several = cache(Several)
 
 
 def _read_fields(struct: Any) -> list[tuple[str, bool]]:

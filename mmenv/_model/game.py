@@ -143,7 +143,8 @@ class Game:
         >>> game.n_states, game.n_rows
         (8, (8, 8, 4))
         """
-        game, payoffs = cls.__new__(cls), arguments.all_payoffs(payoffs)
+        game = cls.__new__(cls)
+        payoffs = arguments.all_payoffs(payoffs)
         game._define(payoffs, memory, recall, actions, name, initial, errors, discount)
         return game
 
@@ -348,7 +349,8 @@ class Game:
         """
         if 2 + len(more) != self.n_players:
             raise InputError(f"there are {2 + len(more)} actions; give {self.n_players}")
-        names, actions = ["a", "b", *["an action"] * len(more)], [a, b, *more]
+        names = ["a", "b", *["an action"] * len(more)]
+        actions = [a, b, *more]
         for seat, n in enumerate(self.n_actions):
             actions[seat] = checks.integer(names[seat], actions[seat], 0, n - 1)
         joint = joint_of(actions, self.n_actions)

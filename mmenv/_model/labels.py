@@ -60,7 +60,8 @@ def _round_labels(names: Names, memory: int) -> list[str]:
     """A label for each joint action, such that any `memory` of them in a row read back one way."""
     if all(len(name) == 1 for side in names for name in side):
         return ["".join(actions) for actions in product(*names)]
-    labels, text = ["/".join(actions) for actions in product(*names)], "".join(chain(*names))
+    labels = ["/".join(actions) for actions in product(*names)]
+    text = "".join(chain(*names))
     clear = len(set(labels)) == len(labels)
     if memory > 1 and " " in text:  # then it must also be clear where one round ends
         joins = {f"{last} {first}" for first, last in product(names[0], names[-1])}

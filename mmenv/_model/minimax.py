@@ -32,7 +32,8 @@ def minimax_rows(game: Game) -> tuple[Array, Array]:
         (u1, u2), (u3, u4) = U
         total = (u1 - u2) + (u4 - u3)
         return np.array([u4 - u3, u1 - u2]) / total, np.array([u4 - u2, u1 - u3]) / total
-    x, y = _maximin(U), _maximin(-U.T)
+    x = _maximin(U)
+    y = _maximin(-U.T)
     if x is not None and y is not None and _is_equilibrium(U, x, y):
         return x, y
     if U.size > MOST_EXACT_CELLS:
@@ -47,7 +48,8 @@ def has_no_saddle(U: Array) -> bool:
     """Assumption 1's condition: `U` is 2×2, and one diagonal lies wholly above the other."""
     if U.shape != (2, 2):
         return False
-    main, other = np.diag(U), np.diag(U[::-1])
+    main = np.diag(U)
+    other = np.diag(U[::-1])
     return bool(main.min() > other.max() or main.max() < other.min())
 
 
@@ -57,7 +59,8 @@ def _standardised(game: Game) -> Array:
     Those that are simple fractions but for rounding become them. So a game with many equilibria is
     the same matrix in any unit, and gets the same one.
     """
-    scale, values = scales(game)[0], np.unique(game.U)
+    scale = scales(game)[0]
+    values = np.unique(game.U)
     # The payoff in the middle by size would depend on the offset.
     middle = values[(len(values) - 1) // 2]
     distances = np.sort(np.abs(values - middle))

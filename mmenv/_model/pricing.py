@@ -100,7 +100,8 @@ class Market:
         Returns:
             The prices in rising order, shape (prices,).
         """
-        low, high = self.nash_price, self.monopoly_price
+        low = self.nash_price
+        high = self.monopoly_price
         beyond = checks.number("margin", margin, 0) * (high - low)
         return np.linspace(low - beyond, high + beyond, checks.integer("prices", prices, 2, 2**12))
 

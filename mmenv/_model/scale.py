@@ -60,7 +60,8 @@ def are_opposed(U: Array, V: Array, scales: tuple[Scale, ...], rate: float) -> b
     x, y = scales
     # A rate that was taken from the ranges has their rounding errors.
     doubt = 2 * (x.rounding.max() / np.ptp(U) + y.rounding.max() / np.ptp(V))
-    u, v = rate * (U - x.middle), V - y.middle
+    u = rate * (U - x.middle)
+    v = V - y.middle
     room = rate * x.rounding + y.rounding + (1e-12 + doubt) * np.abs(u)
     room += 1e-12 * min(rate * x.typical, y.typical)
     return _is_constant(u + v, room)

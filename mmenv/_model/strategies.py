@@ -99,7 +99,8 @@ def as_tables(game: Game, seat: int, strategies: Any, name: str) -> Array:
     values = checks.floats(name, strategies.values if logs else strategies)
     if not values.ndim or not len(values):
         raise InputError(f"{name} is {checks.shown(values)}; give a list of one or more strategies")
-    n, shape = len(values), (game.n_rows[seat], game.n_actions[seat])
+    n = len(values)
+    shape = (game.n_rows[seat], game.n_actions[seat])
     checks.fits(f"{n:,} strategies", 6 * n * math.prod(shape), "give fewer at a time")
     form = form_for(f"{name}[0]", values[0], shape, LOGITS if logs else ROWS)
     result = np.empty((n, 2, *shape))

@@ -62,7 +62,8 @@ def tables_of(logs: Array) -> Array:
 
 def split_vectors(game: Game, vectors: Array) -> list[Array]:
     """Each player's part, as rows, of `vectors` whose last axis has all their entries in a line."""
-    parts, start = [], 0
+    parts = []
+    start = 0
     for rows, n in table_shapes(game):
         parts.append(vectors[..., start : start + rows * n].reshape(*vectors.shape[:-1], rows, n))
         start += rows * n

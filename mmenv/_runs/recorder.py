@@ -27,10 +27,13 @@ class Recorder(Struct):
 @kernel
 def record(recorder: Recorder) -> None:
     """Add the tables of the runs that are due, and their payoffs, to their records."""
-    chain, first, when = recorder.chain, recorder.runs[0], recorder.when[0]
+    chain = recorder.chain
+    first = recorder.runs[0]
+    when = recorder.when[0]
     invoke(recorder.solve)
     for seat in range(len(chain.tables)):
-        table, logs = chain.tables[seat], recorder.logs[seat]
+        table = chain.tables[seat]
+        logs = recorder.logs[seat]
         for row in range(table.shape[1]):
             for a in range(table.shape[2]):
                 log = log_probability(table, row, a)

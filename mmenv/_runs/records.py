@@ -43,7 +43,8 @@ class Records:
         self.game = game
         self.logs = tuple(np.zeros((n_runs, samples, *shape)) for shape in table_shapes(game))
         self.payoffs = np.zeros((n_runs, samples, game.n_players))
-        self.count, self.last = np.zeros(n_runs, np.int64), np.zeros(n_runs)
+        self.count = np.zeros(n_runs, np.int64)
+        self.last = np.zeros(n_runs)
         self.guarded = np.zeros((n_runs, game.n_players), np.int64)
         self.q_values = {seat: np.zeros((n_runs, *table_shapes(game)[seat])) for seat in learning}
         self.last_states = np.zeros(n_runs, np.int64)
@@ -80,7 +81,8 @@ class Records:
         for i in np.flatnonzero(begun & (self.count < len(record_times)) & (not single)):
             for array in (*self.logs, self.payoffs):
                 array[i, self.count[i] :] = array[i, self.count[i] - 1]
-        values, seats = self.q_values, range(self.game.n_players)
+        values = self.q_values
+        seats = range(self.game.n_players)
         runs = Run(
             game=self.game,
             t=record_times * unit,
@@ -102,7 +104,8 @@ class Records:
             raise Interrupted(result)
         if stopped := [i for i, why in enumerate(self.reasons) if why not in COMPLETED]:
             which = "the run" if single else f"{len(stopped)} runs, such as run {stopped[0]},"
-            when, why = runs.t_stop[stopped[0]], self.reasons[stopped[0]]
+            when = runs.t_stop[stopped[0]]
+            why = self.reasons[stopped[0]]
             warnings.warn(f"{which} stopped at t = {when:g}: {why}", RuntimeWarning, stacklevel=4)
         return result
 
@@ -111,20 +114,20 @@ class Recording:
     """A `recorder`, the method that kernels invoke to `record`, and its use from Python."""
 
     def __init__(self, recorder: Recorder) -> None:
-        self.recorder, self.record, self._runs = (
-            recorder,
-            BoundKernel(record, recorder),
-            slice(0, 0),
-        )
+        self.recorder = recorder
+        self.record = BoundKernel(record, recorder)
+        self._runs = slice(0, 0)
 
     def begin(self, runs: slice) -> None:
         """From now on the tables are those of `runs`."""
-        self._runs, self.recorder.runs[:] = runs, (runs.start, runs.stop - runs.start)
+        self._runs = runs
+        self.recorder.runs[:] = (runs.start, runs.stop - runs.start)
 
     def add(self, when: Any) -> None:
         """Record the runs at the step or times `when`, but not again, and not if they are full."""
         recorder = self.recorder
-        count, last = recorder.count[self._runs], recorder.last[self._runs]
+        count = recorder.count[self._runs]
+        last = recorder.last[self._runs]
         room = count < recorder.payoffs.shape[1]
         if room.any() and (due := room & ((count == 0) | (last < when))).any():
             by_run(recorder.when)[: len(due), 0] = np.where(due, when, NOT_DUE)

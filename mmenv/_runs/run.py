@@ -20,7 +20,9 @@ from mmenv._support.files import PathLike, check_stored
 if TYPE_CHECKING:
     import xarray
 
-FINISHED, STABLE, INTERRUPTED = "finished", "stable", "interrupted"
+FINISHED = "finished"
+STABLE = "stable"
+INTERRUPTED = "interrupted"
 COMPLETED = (FINISHED, STABLE)
 """The stop reasons of a run that was not cut short."""
 
@@ -166,8 +168,10 @@ class Run:
         write(self.to_xarray(), path, overwrite)
 
     def _repr_html_(self) -> str:
-        game, most = self.game, html.MOST_ROWS
-        names, who = player_names(game.n_players), self.settings.get("agents", ["the ODE"])
+        game = self.game
+        most = html.MOST_ROWS
+        names = player_names(game.n_players)
+        who = self.settings.get("agents", ["the ODE"])
         runs = [self[i] for i in range(min(self.n_runs, most))] if self.n_runs else [self]
         caption = f"{title_of(game)}: {' vs '.join(who)}. How it ended"
         caption += html.first(most, self.n_runs or 1, "runs")

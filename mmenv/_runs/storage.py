@@ -38,7 +38,8 @@ def read(path: PathLike, *kinds: str) -> xarray.Dataset:
         raise InputError(
             f"{path} is not a NetCDF file, or is damaged ({error}); give a saved .nc result"
         ) from None
-    found, version = dataset.attrs.get("format"), dataset.attrs.get("format_version")
+    found = dataset.attrs.get("format")
+    version = dataset.attrs.get("format_version")
     formats = [f"mmenv {kind}" for kind in kinds]
     if not isinstance(version, int | np.integer) or str(found) not in formats:
         raise InputError(

@@ -92,15 +92,14 @@ def adaptive_gth(chain: Chain, kind: type = float) -> BoundKernel:
     )
     one = np.zeros(1, float if kind is float else dtype_of(kind))
     one.view(float)[0] = 1
-    bits, wider = (
-        100 if kind is DoubleDouble else 53,
-        LazyKernel(adaptive_gth, chain, ExtendedRange),
-    )
+    bits = 100 if kind is DoubleDouble else 53
+    wider = LazyKernel(adaptive_gth, chain, ExtendedRange)
     return BoundKernel(_solve_compiled, _new_solver(chain, one, bits, wider, finer))
 
 
 def _new_solver(chain: Chain, one: Array, bits: int, wider: Any, finer: Any) -> AdaptiveGTH:
-    (n, m, k), (players, _, most) = sizes(chain), chain.played.shape
+    (n, m, k) = sizes(chain)
+    (players, _, most) = chain.played.shape
     n_outcomes = chain.game.payoffs[0].size
     shapes = {
         "payoffs": (players, n_outcomes),
@@ -120,7 +119,8 @@ def _new_solver(chain: Chain, one: Array, bits: int, wider: Any, finer: Any) -> 
     arrays = {name: np.zeros(shape, one.dtype) for name, shape in shapes.items()}
     # Only mpmath takes so long that Ctrl-C cannot wait for the end of the step.
     interrupt = chain.game.interrupt if one.dtype == object else np.zeros(1, np.int64)
-    reduction, recurrent_class = new_reduction(n, one, interrupt), np.zeros(n, int)
+    reduction = new_reduction(n, one, interrupt)
+    recurrent_class = np.zeros(n, int)
     return AdaptiveGTH(
         chain, reduction, bits, one.dtype == float, wider, finer, recurrent_class, **arrays
     )
@@ -154,7 +154,9 @@ def _solve_with_mpmath(chain: Chain) -> None:
 
 def _solve(solver: AdaptiveGTH) -> float:
     """Fill in the solution. Returns the bits lost to cancellation, or `inf` after underflow."""
-    chain, reduction, one = solver.chain, solver.reduction, solver.reduction.one[0]
+    chain = solver.chain
+    reduction = solver.reduction
+    one = solver.reduction.one[0]
     rarest_move = _fill_probabilities(solver)
     _fill_matrix(solver)
     n_classes, slowest = reduce(reduction)
@@ -163,7 +165,8 @@ def _solve(solver: AdaptiveGTH) -> float:
         return math.inf
     fill_absorption(reduction, n_classes, solver.absorption)
     _fill_stationary(solver, n_classes)
-    chain.n_classes[0], worst = n_classes, one - one
+    chain.n_classes[0] = n_classes
+    worst = one - one
     for first in range(0, len(chain.tables), 2):
         end = min(first + 2, len(chain.tables))
         _fill_payoffs(solver, n_classes, first, end)
@@ -180,11 +183,14 @@ def _solve(solver: AdaptiveGTH) -> float:
 
 def _fill_probabilities(solver: AdaptiveGTH) -> float:
     """The intended and played probabilities. Returns log₂ of a bound on the rarest move."""
-    chain, one = solver.chain, solver.reduction.one[0]
+    chain = solver.chain
+    one = solver.reduction.one[0]
     rarest_move = math.log2(chain.game.rarest_branch)
     for seat in range(len(chain.tables)):
-        table, intended = chain.tables[seat], solver.intended[seat]
-        floor, rarest = number(one, chain.game.execution[seat, 1], 0.0), one
+        table = chain.tables[seat]
+        intended = solver.intended[seat]
+        floor = number(one, chain.game.execution[seat, 1], 0.0)
+        rarest = one
         slope = one - floor * number(one, float(table.shape[2]), 0.0)
         for s in range(len(intended)):
             row = row_of(chain.game, seat, table.shape[1], s)
@@ -204,8 +210,11 @@ def _fill_probabilities(solver: AdaptiveGTH) -> float:
 
 
 def _fill_matrix(solver: AdaptiveGTH) -> None:
-    chain, matrix, one = solver.chain, solver.reduction.matrix, solver.reduction.one[0]
-    (n, m, k), discount = sizes(chain), number(one, chain.game.discount, 0.0)
+    chain = solver.chain
+    matrix = solver.reduction.matrix
+    one = solver.reduction.one[0]
+    (n, m, k) = sizes(chain)
+    discount = number(one, chain.game.discount, 0.0)
     for t in range(n):
         matrix[0, t] = (one - discount) * number(one, chain.game.initial[t], 0.0)
     for s in range(n - 1, -1, -1):
@@ -222,7 +231,8 @@ def _fill_matrix(solver: AdaptiveGTH) -> None:
 
 def _others_probability(solver: AdaptiveGTH, seat: int, s: int, joint: int) -> Real:
     """The probability that in state `s` all but the player in `seat` do their part of `joint`."""
-    actions, first = solver.chain.game.actions, 0 if seat else 1
+    actions = solver.chain.game.actions
+    first = 0 if seat else 1
     result = solver.played[first, s, actions[first, joint]]
     for place in range(1, len(solver.chain.tables) - 1):
         other = place if place < seat else place + 1
@@ -247,7 +257,8 @@ def _underflow_matters(
 
 
 def _fill_stationary(solver: AdaptiveGTH, n_classes: int) -> None:
-    chain, one = solver.chain, solver.reduction.one[0]
+    chain = solver.chain
+    one = solver.reduction.one[0]
     for s in range(len(solver.recurrent_class)):
         solver.stationary[s] = solver.within_class[s]
     for c in range(n_classes if n_classes > 1 else 0):
@@ -266,15 +277,20 @@ def _fill_payoffs(solver: AdaptiveGTH, n_classes: int, first: int, end: int) -> 
 
     The gain is an average of payoffs, so payoffs are subtracted first: ties then cancel exactly.
     """
-    chain, (n, n_joint), zero = solver.chain, solver.joint.shape, _zero(solver)
-    frequency, above, size = solver.outcomes[0], solver.outcomes[1], solver.outcomes[2]
+    chain = solver.chain
+    (n, n_joint) = solver.joint.shape
+    zero = _zero(solver)
+    frequency = solver.outcomes[0]
+    above = solver.outcomes[1]
+    size = solver.outcomes[2]
     for s in range(n):
         solver.gains[first, s] = solver.gains[end - 1, s] = zero
         fill_fours(solver.excess[s], zero, zero, zero, zero, 1)
     for c in range(n_classes):
         _fill_frequencies(solver, c, frequency)
         for seat in range(first, end):
-            payoffs, gain = solver.payoffs[seat], zero
+            payoffs = solver.payoffs[seat]
+            gain = zero
             offset = number(zero, chain.game.offsets[seat], 0.0)
             for j in range(len(payoffs)):
                 gain += frequency[j] * (payoffs[j] - offset)
@@ -314,8 +330,11 @@ def _fill_frequencies(solver: AdaptiveGTH, c: int, frequency: Array) -> None:
 
 def _fill_values(solver: AdaptiveGTH, n_classes: int, first: int, end: int) -> None:
     """The values that average 0 in every class, and their differences."""
-    reduction, n, zero = solver.reduction, len(solver.recurrent_class), _zero(solver)
-    gaps, place = reduction.gaps, reduction.place
+    reduction = solver.reduction
+    n = len(solver.recurrent_class)
+    zero = _zero(solver)
+    gaps = reduction.gaps
+    place = reduction.place
     carry(reduction, n_classes, solver.excess)
     # The first pass finds each root's value, which only matters between different classes.
     for _ in range(min(n_classes, 2)):
@@ -337,14 +356,19 @@ def _fill_advantages(solver: AdaptiveGTH, seat: int, present: Real) -> None:
 
     `present` is the weight of the round's own payoff.
     """
-    chain, zero = solver.chain, _zero(solver)
-    (n, m, k), payoffs = sizes(chain), solver.payoffs[seat]
-    n_own, joints = chain.tables[seat].shape[2], chain.game.joints[seat]
-    n_other, own_column = m * k // n_own, seat % 2
+    chain = solver.chain
+    zero = _zero(solver)
+    (n, m, k) = sizes(chain)
+    payoffs = solver.payoffs[seat]
+    n_own = chain.tables[seat].shape[2]
+    joints = chain.game.joints[seat]
+    n_other = m * k // n_own
+    own_column = seat % 2
     slope = number(zero, chain.game.execution[seat, 0], 0.0)
     discount = number(zero, chain.game.discount, 0.0)
     for s in range(n):
-        result, intended = solver.advantages[s], solver.intended[seat, s]
+        result = solver.advantages[s]
+        intended = solver.intended[seat, s]
         moves = moves_from(chain.game, s)
         start = stage(chain.game, s) * m * k
         for b in range(n_other):
@@ -354,12 +378,14 @@ def _fill_advantages(solver: AdaptiveGTH, seat: int, present: Real) -> None:
             for instead in range(a):
                 total = size = zero
                 for b in range(n_other):
-                    i, j = joints[a * n_other + b], joints[instead * n_other + b]
+                    i = joints[a * n_other + b]
+                    j = joints[instead * n_other + b]
                     now = payoffs[start + i] - payoffs[start + j]
                     later, terms = _value_gap(solver, moves, i, j, own_column)
                     total += solver.replies[b] * (present * now + discount * later)
                     size += solver.replies[b] * terms
-                total, size = slope * total, abs(slope) * discount * size
+                total = slope * total
+                size = abs(slope) * discount * size
                 result[a, 0] += intended[instead] * total
                 result[a, 1] += intended[instead] * size
                 result[instead, 0] -= intended[a] * total
@@ -389,15 +415,18 @@ def _value_gap(
 
 def _fill_rates(solver: AdaptiveGTH, seat: int, worst: Real) -> Real:
     """Returns the largest ratio so far of a result's terms to it, or to the payoffs' spread."""
-    chain, zero = solver.chain, _zero(solver)
-    rates, scale = chain.rates[seat], number(zero, chain.game.spreads[seat], 0.0)
+    chain = solver.chain
+    zero = _zero(solver)
+    rates = chain.rates[seat]
+    scale = number(zero, chain.game.spreads[seat], 0.0)
     for row in range(len(rates)):
         first, end = row_span(chain.game, seat, len(rates), row)
         for a in range(rates.shape[1]):
             rate = size = zero
             for i in range(first, end):
                 s = row_state(chain.game, seat, len(rates), i)
-                advantage, terms = solver.advantages[s, a, 0], solver.advantages[s, a, 1]
+                advantage = solver.advantages[s, a, 0]
+                terms = solver.advantages[s, a, 1]
                 chain.advantages[seat, s, a] = float(advantage)
                 rate += solver.stationary[s] * advantage
                 size += solver.stationary[s] * terms
@@ -410,12 +439,10 @@ def _fill_rates(solver: AdaptiveGTH, seat: int, worst: Real) -> Real:
 
 def _add_transient_rates(solver: AdaptiveGTH, n_classes: int, first: int, end: int) -> None:
     """Add the part of the gradient in transient states, where actions choose the class."""
-    chain, reduction, n, zero = (
-        solver.chain,
-        solver.reduction,
-        len(solver.recurrent_class),
-        _zero(solver),
-    )
+    chain = solver.chain
+    reduction = solver.reduction
+    n = len(solver.recurrent_class)
+    zero = _zero(solver)
     for s in range(n):
         solver.visits[s] = number(zero, chain.game.initial[s], 0.0)
         for t in range(n):

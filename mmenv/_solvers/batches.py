@@ -74,12 +74,14 @@ def for_each_profile(
     size = sum(np.prod(shape, dtype=object) for shape in shapes)
     checks.fits(f"the results of {n_profiles:,} profiles", size, "give fewer strategies at a time")
     results = [np.empty(shape) for shape in shapes]
-    halt, done = np.zeros(1, np.int64), np.zeros(-(-n_profiles // chunk), bool)
+    halt = np.zeros(1, np.int64)
+    done = np.zeros(-(-n_profiles // chunk), bool)
 
     def new_worker(caller: bool) -> Callable[[int, Tick], None]:
         tables, task = ready.pop() if caller else prepared()
         start = Snapshot(task.solve) if len(done) > 1 and (task.warm or is_large(game)) else None
-        span, solve = np.zeros(2, np.int64), task.solve
+        span = np.zeros(2, np.int64)
+        solve = task.solve
         for source, target in zip(task.results, results, strict=True):
             flat = source.reshape(-1, lanes) if lanes > 1 else source.reshape(-1)
             solve = BoundKernel(
@@ -123,13 +125,12 @@ def _work(batch: _Batch) -> None:
 
 
 def _load(batch: _Batch, seat: int, table: Array) -> None:
-    source, repeats, first, end = (
-        batch.sources[seat],
-        batch.repeats[seat],
-        batch.span[0],
-        batch.span[1],
-    )
-    i, repeat = first // repeats % len(source), first % repeats
+    source = batch.sources[seat]
+    repeats = batch.repeats[seat]
+    first = batch.span[0]
+    end = batch.span[1]
+    i = first // repeats % len(source)
+    repeat = first % repeats
     for lane in range(lanes_of(table)):
         copy_lane(source[i], 0, table, lane)
         if first + lane + 1 < end:  # lanes past the end get the last profile again
@@ -148,6 +149,7 @@ class _Output(Struct):
 @sized_kernel
 def _collect(output: _Output) -> None:
     invoke(output.before)
-    first, end = output.span[0], output.span[1]
+    first = output.span[0]
+    end = output.span[1]
     for lane in range(min(lanes_of(output.source), end - first)):
         copy_lane(output.source, lane, output.target[first + lane], 0)

@@ -183,7 +183,9 @@ def _fill_played(chain: Chain, seat: int, table: Array) -> None:
 
 def _join_side(chain: Chain, seat: int, table: Array) -> None:
     """Split each joint action of the earlier players on this side by this player's action."""
-    first, n_own, earlier = teammates(chain, seat)[0], table.shape[2], 1
+    first = teammates(chain, seat)[0]
+    n_own = table.shape[2]
+    earlier = 1
     side = chain.sides[1 if first else 0]
     for other in range(first, seat):
         earlier *= chain.tables[other].shape[2]

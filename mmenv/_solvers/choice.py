@@ -67,7 +67,8 @@ def check_solvable(game: Game) -> None:
 
 def solver_size(game: Game) -> int:
     """About how many numbers a solver holds, with its tables."""
-    n, players = game.n_states, game.n_players
+    n = game.n_states
+    players = game.n_players
     m = math.prod(game.n_actions[: players // 2])
     sides = 2 * max(m, game.n_joint // m) if players > 2 else 0
     for_a_state = 8 * players * (1 + max(game.n_actions)) + sides
@@ -167,7 +168,8 @@ def _run_by_run(chain: Chain) -> BoundKernel:
 
 @kernel
 def _solve_run_by_run(solver: _RunByRun) -> None:
-    chain, single = solver.chain, solver.single
+    chain = solver.chain
+    single = solver.single
     for lane in range(LANES):
         if of_lane(chain.unsolved[0], lane):
             for seat in range(len(chain.tables)):

@@ -54,9 +54,11 @@ def is_deterministic(chain: Chain) -> LaneFloat:
 
 @kernel
 def _solve(solver: Cycles) -> None:
-    chain, n = solver.chain, len(solver.after)
+    chain = solver.chain
+    n = len(solver.after)
     _fill_moves(solver)
-    n_transient, n_cycles = _list_transient_states(solver), 0
+    n_transient = _list_transient_states(solver)
+    n_cycles = 0
     for seat in range(len(chain.tables)):
         chain.payoffs[seat] = 0.0
     for s in range(n):
@@ -78,9 +80,11 @@ def _solve(solver: Cycles) -> None:
 
 
 def _fill_moves(solver: Cycles) -> None:
-    chain, (n, m, k) = solver.chain, sizes(solver.chain)
+    chain = solver.chain
+    (n, m, k) = sizes(solver.chain)
     for s in range(n):
-        solver.entering[s], solver.mass[s] = 0, chain.game.initial[s]
+        solver.entering[s] = 0
+        solver.mass[s] = chain.game.initial[s]
     for s in range(n):
         joint = 0
         for a in range(m):
@@ -112,26 +116,36 @@ def _list_transient_states(solver: Cycles) -> int:
 
 
 def _solve_cycle(solver: Cycles, start: int, n_recurrent: int) -> None:
-    chain, s, length, weight = solver.chain, start, 0, 0.0
+    chain = solver.chain
+    s = start
+    length = 0
+    weight = 0.0
     while solver.entering[s]:
         weight += solver.mass[s]
-        solver.entering[s], solver.mass[s] = 0, 0.0
-        s, length = solver.after[s], length + 1
+        solver.entering[s] = 0
+        solver.mass[s] = 0.0
+        s = solver.after[s]
+        length = length + 1
     weight = 1.0 if length == n_recurrent else weight
     for seat in range(len(chain.tables)):
         # Payoffs are measured from the first, so that equal ones cancel exactly.
-        first, above, value, mean = _payoff(solver, seat, start), 0.0, 0.0, 0.0
+        first = _payoff(solver, seat, start)
+        above = 0.0
+        value = 0.0
+        mean = 0.0
         for _ in range(length):
             above += _payoff(solver, seat, s) - first
             s = solver.after[s]
         above /= length
         for _ in range(length):
-            chain.values[seat, s], mean = value, mean + value
+            chain.values[seat, s] = value
+            mean = mean + value
             value -= _payoff(solver, seat, s) - first - above
             s = solver.after[s]
         for _ in range(length):
             chain.values[seat, s] -= mean / length
-            chain.stationary[s], chain.gains[seat, s] = weight / length, first + above
+            chain.stationary[s] = weight / length
+            chain.gains[seat, s] = first + above
             s = solver.after[s]
         chain.payoffs[seat] += weight * (first + above)
 

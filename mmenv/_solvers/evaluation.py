@@ -56,12 +56,14 @@ class Evaluation(_OfAGame):
     depends_on_start: bool | Array
 
     def _repr_html_(self) -> str:
-        names, most = player_names(self.payoffs.shape[-1]), html.MOST_ROWS
+        names = player_names(self.payoffs.shape[-1])
+        most = html.MOST_ROWS
         if self.payoffs.ndim > 1:
             rows = ([i, *payoffs] for i, payoffs in enumerate(self.payoffs[:most]))
             caption = f"Payoffs a round{html.first(most, len(self.payoffs), 'profiles')}"
             return html.table(caption, ["profile", *names], rows)
-        game, n = getattr(self, "_game", None), len(self.stationary)
+        game = getattr(self, "_game", None)
+        n = len(self.stationary)
         states = sorted(np.argsort(-self.stationary, kind="stable")[:most].tolist())
         rows = (
             [game.state_label(s) if game else s, self.stationary[s], *self.future_payoffs[:, s]]

@@ -31,7 +31,10 @@ from mmenv._solvers.rates import fill_rates
 from mmenv._solvers.transitions import Moves, expected, group_size, moves_from, stage, successor
 from mmenv._support.checks import Array
 
-TOLERANCE, PROBE_TOLERANCE, SWEEPS_PER_CHECK, MOST_CHECKS = 1e-12, 1e-8, 4, 100
+TOLERANCE = 1e-12
+PROBE_TOLERANCE = 1e-8
+SWEEPS_PER_CHECK = 4
+MOST_CHECKS = 100
 STALLED = 0.95
 """Sweeps give up if three checks leave this share of the change, since all would be too few."""
 LONG_SIDE = 8
@@ -76,7 +79,8 @@ def gauss_seidel(chain: Chain, fallback: BoundKernel) -> BoundKernel:
 @sized_kernel
 def _solve(solver: GaussSeidel) -> None:
     """Solve the chain, or hand it to the fallback."""
-    chain, p = solver.chain, solver.chain.stationary
+    chain = solver.chain
+    p = solver.chain.stationary
     fill_played(chain)
     if not chain.game.repeated or is_deterministic(chain) or not _iterate(solver):
         invoke(solver.fallback)
@@ -97,10 +101,14 @@ def _iterate(solver: GaussSeidel) -> bool:
         return False
     for seat in range(-1, 1 if solver.opposed else len(chain.tables)):
         if seat < 0:
-            values, rewards, tolerance = solver.probe, solver.probe_rewards, PROBE_TOLERANCE
+            values = solver.probe
+            rewards = solver.probe_rewards
+            tolerance = PROBE_TOLERANCE
             spread = 1.0
         else:
-            values, rewards, tolerance = solver.values[seat], solver.rewards, TOLERANCE
+            values = solver.values[seat]
+            rewards = solver.rewards
+            tolerance = TOLERANCE
             spread = chain.game.spreads[seat]
             _fill_rewards(solver, seat)
             if chain.level == PAYOFFS:
@@ -111,7 +119,8 @@ def _iterate(solver: GaussSeidel) -> bool:
 
 
 def _settle_stationary(solver: GaussSeidel) -> bool:
-    p, before = solver.stationary, solver.before
+    p = solver.stationary
+    before = solver.before
     _subtract(p, -1e-16 / len(p))  # the last solution may lie on states that are now transient
     earlier = math.inf
     for check in range(MOST_CHECKS):
@@ -138,7 +147,9 @@ def _settle_values(
     solver: GaussSeidel, values: Array, rewards: Array, tolerance: float, spread: float
 ) -> bool:
     """Values matter only up to a constant. They are left with a mean of 0."""
-    before, p, stakes = solver.before, solver.stationary, spread
+    before = solver.before
+    p = solver.stationary
+    stakes = spread
     for s in range(len(values)):
         stakes += p[s] * abs(rewards[s])
     if not abs(values[len(values) - 1]) < 1e6 * stakes:  # left by a chain that did not mix
@@ -149,7 +160,8 @@ def _settle_values(
             _backward(solver.chain, rewards, values)
         copy(values, before)
         _backward(solver.chain, rewards, values)
-        mean, strays = _dot(p, values), 0
+        mean = _dot(p, values)
+        strays = 0
         drift = mean - _dot(p, before)
         for s in range(len(values)):
             # A state that leads to a huge payoff has a huge value, with its own rounding error.

@@ -149,7 +149,9 @@ def rerooted(chain: Chain, fallback: BoundKernel) -> BoundKernel:
 
 @kernel
 def _try_again(second: _Rerooted) -> None:
-    chain, stationary, root = second.chain, second.chain.stationary, 0
+    chain = second.chain
+    stationary = second.chain.stationary
+    root = 0
     if chain.level >= ALL_DIGITS and has_tiny_probabilities(chain.tables):
         invoke(second.fallback)
         return
@@ -226,7 +228,9 @@ def _add_restarts(solver: GTH) -> None:
 
 
 def _reduce(solver: GTH) -> None:
-    counts, full, q = solver.plan.counts, solver.full, len(solver.matrix) - 1
+    counts = solver.plan.counts
+    full = solver.full
+    q = len(solver.matrix) - 1
     while not full and min(counts[SOURCES, q], counts[TARGETS, q]) < q:
         _remove(solver, q, 0, False)
         q -= 1
@@ -240,7 +244,9 @@ def _reduce(solver: GTH) -> None:
 
 def _remove(solver: GTH, q: int, first: int, full: bool) -> None:
     """Send the sources of `q`, from the `first` on, straight to its targets."""
-    matrix, plan, start = solver.matrix, solver.plan, _first_transition(solver)
+    matrix = solver.matrix
+    plan = solver.plan
+    start = _first_transition(solver)
     leave = 1e-250  # a state that is never left fails the test of time, but gives no NaN
     other = 0.0  # two sums take turns, which halves the wait for the division
     for j in range(q if full else plan.counts[TARGETS, q]):
@@ -250,8 +256,10 @@ def _remove(solver: GTH, q: int, first: int, full: bool) -> None:
     j = q if full else plan.counts[SOURCES, q]
     while j >= first + 4:  # four rows at once per_round the cost of the loop
         j -= 4
-        a, b = _source(solver, q, j + 3, stay, full), _source(solver, q, j + 2, stay, full)
-        c, d = _source(solver, q, j + 1, stay, full), _source(solver, q, j, stay, full)
+        a = _source(solver, q, j + 3, stay, full)
+        b = _source(solver, q, j + 2, stay, full)
+        c = _source(solver, q, j + 1, stay, full)
+        d = _source(solver, q, j, stay, full)
         add_multiples(matrix, (a, b, c, d), matrix[q], start + q)
     while j > first:
         j -= 1
@@ -260,7 +268,10 @@ def _remove(solver: GTH, q: int, first: int, full: bool) -> None:
 
 def _remove_four(solver: GTH, q: int) -> None:
     """`_remove` for `q` and the three before it, with one pass over each other row, not four."""
-    matrix, entering, left, start = solver.matrix, solver.entering, q - 3, _first_transition(solver)
+    matrix = solver.matrix
+    entering = solver.entering
+    left = q - 3
+    start = _first_transition(solver)
     for i in range(4):
         _remove(solver, q - i, left, True)
     for row in range(left):
@@ -273,8 +284,10 @@ def _remove_four(solver: GTH, q: int) -> None:
                 )
             entering[q - i, row] = probability * solver.solution[q - i, STAY]
     for row in range(left):
-        a, b = (q, entering[q, row]), (q - 1, entering[q - 1, row])
-        c, d = (q - 2, entering[q - 2, row]), (left, entering[left, row])
+        a = (q, entering[q, row])
+        b = (q - 1, entering[q - 1, row])
+        c = (q - 2, entering[q - 2, row])
+        d = (left, entering[left, row])
         add_combination(matrix[row], matrix, (a, b, c, d), start + left)
 
 
@@ -287,18 +300,21 @@ def _source(solver: GTH, q: int, j: int, stay: LaneFloat, full: bool) -> tuple[i
 
 def _fill_stationary(solver: GTH) -> LaneFloat:
     """Undo the removals, for the stationary distribution and payoffs. Nonzero if inaccurate."""
-    chain, plan, matrix, solution = solver.chain, solver.plan, solver.matrix, solver.solution
-    full, per_round, longest = solver.full, 1 / matrix[0, TIME], matrix[0, TIME]
+    chain = solver.chain
+    plan = solver.plan
+    matrix = solver.matrix
+    solution = solver.solution
+    full = solver.full
+    per_round = 1 / matrix[0, TIME]
+    longest = matrix[0, TIME]
     solution[0, VISITS] = 1.0
     for q in range(1, len(matrix)):
         visits = 0.0
         for j in range(q if full else plan.counts[SOURCES, q]):
             source = j if full else plan.lists[SOURCES, q, j]
             visits = multiply_add(solution[source, VISITS], solver.entering[q, j], visits)
-        solution[q, VISITS], longest = (
-            visits,
-            multiply_add(matrix[q, TIME], solution[q, STAY], longest),
-        )
+        solution[q, VISITS] = visits
+        longest = multiply_add(matrix[q, TIME], solution[q, STAY], longest)
     for s in range(len(matrix)):
         unvectorised()
         chain.stationary[s] = solution[plan.place[s], VISITS] * per_round
@@ -309,7 +325,10 @@ def _fill_stationary(solver: GTH) -> LaneFloat:
 
 def _fill_values(solver: GTH) -> LaneFloat:
     """The time to the root and the players' values. Nonzero if that time is too long."""
-    chain, plan, matrix, solution = solver.chain, solver.plan, solver.matrix, solver.solution
+    chain = solver.chain
+    plan = solver.plan
+    matrix = solver.matrix
+    solution = solver.solution
     together = 1 if lanes_of(matrix) > 1 else 4  # the columns of one run per_round vectors
     for i in range((_first_transition(solver) + together - 1) // together):
         _substitute(solver, i * together)
@@ -332,9 +351,14 @@ def _fill_values(solver: GTH) -> LaneFloat:
 
 def _substitute(solver: GTH, column: int) -> None:
     """From each state, the sum of a column until the root, less the gain; and last, its mean."""
-    plan, matrix, solution, full = solver.plan, solver.matrix, solver.solution, solver.full
-    start, sums = _first_transition(solver), SUMS + column
-    per_round, mean = 1 / matrix[0, TIME], load_four(solution[0], sums)
+    plan = solver.plan
+    matrix = solver.matrix
+    solution = solver.solution
+    full = solver.full
+    start = _first_transition(solver)
+    sums = SUMS + column
+    per_round = 1 / matrix[0, TIME]
+    mean = load_four(solution[0], sums)
     loss = -(load_four(matrix[0], column) * per_round * load_four(solver.payoff_columns, column))
     for q in range(1, len(matrix)):
         total = multiply_add(loss, matrix[q, TIME], load_four(matrix[q], column))

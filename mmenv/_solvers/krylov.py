@@ -34,7 +34,9 @@ from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError, NumericalError
 
-LARGEST_ERROR, RESTART, MOST_RESTARTS = 1e-7, 30, 40
+LARGEST_ERROR = 1e-7
+RESTART = 30
+MOST_RESTARTS = 40
 FEWEST_FOR_PRODUCTS = 64
 """With so many joint actions, products of dense matrices are quicker than a sparse P."""
 _ADVICE = "use a smaller memory, a discount, or execution errors"
@@ -43,7 +45,8 @@ _ADVICE = "use a smaller memory, a discount, or execution errors"
 def solve_slow_chain(chain: Chain) -> None:
     """Solve `chain`, whose `played` is filled in, or raise `NumericalError`."""
     n, m, k = sizes(chain)
-    left, right = chain.sides[0, :, :m], chain.sides[1, :, :k]
+    left = chain.sides[0, :, :m]
+    right = chain.sides[1, :, :k]
     system = LinearSystem(chain.game, left, right)
     if system.n_classes > 1 and any(table[1].any() for table in chain.tables):
         raise NumericalError(
@@ -100,7 +103,10 @@ class LinearSystem:
         from scipy import sparse
         from scipy.sparse.linalg import LinearOperator, splu
 
-        (n, m), k, self._arrays, discount = left.shape, right.shape[1], game, game.discount
+        (n, m) = left.shape
+        k = right.shape[1]
+        self._arrays = game
+        discount = game.discount
         irreducible = game.repeated and min(left.min(), right.min()) > 1e-150
         as_products = irreducible and m * k >= FEWEST_FOR_PRODUCTS
         n_moves = m * k * n_branches(game, moves_from(game, 0), 0)
@@ -116,7 +122,8 @@ class LinearSystem:
             )
         else:
             self._P = _sparse_matrix(game, discount * left, right)
-        self._transposed, self.recurrent_class = self._P.T, np.zeros(n, int)
+        self._transposed = self._P.T
+        self.recurrent_class = np.zeros(n, int)
         if discount == 1 and not as_products:
             self.recurrent_class = _recurrent_classes(self._P)
         self.n_classes = int(self.recurrent_class.max()) + 1
@@ -145,9 +152,12 @@ class LinearSystem:
         def rough(vector: Array) -> Array:
             return self._rough.solve(vector, "T" if transposed else "N")
 
-        n, norm = len(target), 1 if transposed else np.inf
+        n = len(target)
+        norm = 1 if transposed else np.inf
         operator = LinearOperator((n, n), lambda v: self._times(rough(v), transposed), dtype=float)
-        result, residual, size = np.zeros(n), target, np.linalg.norm(target, norm)
+        result = np.zeros(n)
+        residual = target
+        size = np.linalg.norm(target, norm)
         sizes_so_far = [size]
         for _ in range(MOST_RESTARTS):
             if sizes_so_far[-1] <= 1e-14 * (size + np.linalg.norm(result, norm)):

@@ -12,7 +12,8 @@ from mmenv._solvers.game_arrays import GameArrays
 from mmenv._solvers.transitions import all_successors
 from mmenv._support.checks import Array
 
-SOURCES, TARGETS = 0, 1
+SOURCES = 0
+TARGETS = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +76,10 @@ def _new_plan(game: GameArrays) -> Plan:
 @kernel
 def make_lists(plan: Plan) -> None:
     """Fill in the plan for its `root`."""
-    n, place, pattern, root = len(plan.order), plan.place, plan.pattern, plan.root[0]
+    n = len(plan.order)
+    place = plan.place
+    pattern = plan.pattern
+    root = plan.root[0]
     for s in range(n):
         place[s] = plan.order[s]
     place[0], place[root] = place[root], place[0]
@@ -87,13 +91,15 @@ def make_lists(plan: Plan) -> None:
         for move in range(plan.successors.shape[1]):
             pattern[place[s], place[plan.successors[s, move]]] = 1
     for q in range(n - 1, -1, -1):
-        sources, targets = plan.lists[SOURCES, q], plan.lists[TARGETS, q]
+        sources = plan.lists[SOURCES, q]
+        targets = plan.lists[TARGETS, q]
         n_sources = n_targets = 0
         for i in range(q):
             sources[n_sources] = targets[n_targets] = i
             n_sources += pattern[i, q]
             n_targets += pattern[q, i]
-        plan.counts[SOURCES, q], plan.counts[TARGETS, q] = n_sources, n_targets
+        plan.counts[SOURCES, q] = n_sources
+        plan.counts[TARGETS, q] = n_targets
         for i in range(n_sources):
             row = pattern[sources[i]]
             for j in range(n_targets):

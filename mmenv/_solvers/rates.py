@@ -76,7 +76,8 @@ def _fill_joint_values(chain: Chain, seat: int, s: int) -> None:
 
 def _average_over_teammates(chain: Chain, seat: int, s: int, length: int) -> None:
     """Shrink `chain.side_values` from a side's joint actions to one player's actions."""
-    (first_seat, end), q = teammates(chain, seat), chain.side_values
+    (first_seat, end) = teammates(chain, seat)
+    q = chain.side_values
     for other in range(end - 1, seat, -1):  # the last digits
         n_other = chain.tables[other].shape[2]
         length //= n_other
@@ -97,8 +98,11 @@ def _average_over_teammates(chain: Chain, seat: int, s: int, length: int) -> Non
 
 def _centre_and_weigh(chain: Chain, seat: int, rates: Array) -> None:
     """Turn the values Q of played actions into advantages of intended ones, and into rates."""
-    q, played, noisy = chain.advantages[seat], chain.played[seat], chain.game.noisy
-    slope, floor = chain.game.execution[seat, 0], chain.game.execution[seat, 1]
+    q = chain.advantages[seat]
+    played = chain.played[seat]
+    noisy = chain.game.noisy
+    slope = chain.game.execution[seat, 0]
+    floor = chain.game.execution[seat, 1]
     n_rows, n_actions = rates.shape
     for row in range(n_rows):
         first, end = row_span(chain.game, seat, n_rows, row)

@@ -58,30 +58,42 @@ def new_reduction(n: int, one: Array, interrupt: Array) -> Reduction:
         Links(np.zeros(n + 1, int), np.zeros(most, np.uint16), numbers(most)) for _ in range(2)
     ]
     # Rows are padded because a power of two would put a column in few of the cache's sets.
-    matrix, gaps = numbers(n, n + 1), numbers(n + 1, padded(COLUMNS * n) + 8)
+    matrix = numbers(n, n + 1)
+    gaps = numbers(n + 1, padded(COLUMNS * n) + 8)
     return Reduction(one, interrupt, matrix, *np.zeros((2, n), int), *numbers(3, n), *links, gaps)  # type: ignore[call-arg]
 
 
 def reduce(reduction: Reduction) -> tuple[int, Real]:
     """Remove states until only roots are left. Returns their number, and the lowest speed."""
-    order, place, speed, one = reduction.order, reduction.place, reduction.speed, reduction.one[0]
-    left, slowest = len(order), one
+    order = reduction.order
+    place = reduction.place
+    speed = reduction.speed
+    one = reduction.one[0]
+    left = len(order)
+    slowest = one
     for s in range(left):
         order[s] = place[s] = s
     for s in range(left):
         _sum_exits(reduction, s, left)
-        reduction.time[s], speed[s] = one, reduction.leave[s]
+        reduction.time[s] = one
+        speed[s] = reduction.leave[s]
     while left > 1:
-        best, fastest = 0, speed[0]
+        best = 0
+        fastest = speed[0]
         for other in range(1, left):
             if speed[other] > fastest:
-                best, fastest = other, speed[other]
+                best = other
+                fastest = speed[other]
         if not fastest > one - one:
             break
         left -= 1
-        q, last = order[best], order[left]
-        order[best], place[last], speed[best] = last, best, speed[left]
-        order[left], place[q] = q, left
+        q = order[best]
+        last = order[left]
+        order[best] = last
+        place[last] = best
+        speed[best] = speed[left]
+        order[left] = q
+        place[q] = left
         slowest = fastest if slowest > fastest else slowest
         _remove(reduction, q, left)
         _check_interrupt(reduction)
@@ -94,7 +106,8 @@ def _check_interrupt(reduction: Reduction) -> None:
 
 
 def _sum_exits(reduction: Reduction, s: int, left: int) -> None:
-    row, total = reduction.matrix[s], reduction.one[0] - reduction.one[0]
+    row = reduction.matrix[s]
+    total = reduction.one[0] - reduction.one[0]
     row[s] = total
     for other in range(left):
         total += row[reduction.order[other]]
@@ -103,14 +116,20 @@ def _sum_exits(reduction: Reduction, s: int, left: int) -> None:
 
 def _remove(reduction: Reduction, q: int, left: int) -> None:
     """Send each source of `q` straight to its targets."""
-    matrix, sources, targets = reduction.matrix, reduction.sources, reduction.targets
-    one, leave, time = reduction.one[0], reduction.leave, reduction.time
-    source_end, target_end = sources.ends[left + 1], targets.ends[left + 1]
+    matrix = reduction.matrix
+    sources = reduction.sources
+    targets = reduction.targets
+    one = reduction.one[0]
+    leave = reduction.leave
+    time = reduction.time
+    source_end = sources.ends[left + 1]
+    target_end = targets.ends[left + 1]
     for other in range(left):  # without branches, which the processor could not predict
         s = sources.states[source_end] = targets.states[target_end] = reduction.order[other]
         source_end += bool(matrix[s, q])
         target_end += bool(matrix[q, s])
-    sources.ends[left], targets.ends[left] = source_end, target_end
+    sources.ends[left] = source_end
+    targets.ends[left] = target_end
     leave[q] = one - one
     for j in range(targets.ends[left + 1], target_end):
         leave[q] += matrix[q, targets.states[j]]
@@ -119,7 +138,8 @@ def _remove(reduction: Reduction, q: int, left: int) -> None:
         targets.weights[j] = matrix[q, targets.states[j]] * stay
     for i in range(sources.ends[left + 1], source_end):
         s = sources.states[i]
-        row, entering = matrix[s], matrix[s, q]
+        row = matrix[s]
+        entering = matrix[s, q]
         for j in range(targets.ends[left + 1], target_end):
             row[targets.states[j]] += entering * targets.weights[j]
         sources.weights[i] = entering * stay
@@ -132,9 +152,12 @@ def _remove(reduction: Reduction, q: int, left: int) -> None:
 
 def fill_absorption(reduction: Reduction, n_roots: int, absorption: Array) -> None:
     """`absorption[c, s]`: the probability that play from s ends in class c."""
-    order, targets, one = reduction.order, reduction.targets, reduction.one[0]
+    order = reduction.order
+    targets = reduction.targets
+    one = reduction.one[0]
     for place in range(len(order)):
-        q, total = order[place], one - one
+        q = order[place]
+        total = one - one
         for c in range(n_roots):
             probability = one if c == place or n_roots == 1 else one - one
             if place >= n_roots > 1:
@@ -150,14 +173,17 @@ def fill_class_distributions(
     reduction: Reduction, n_roots: int, within_class: Array, recurrent_class: Array
 ) -> None:
     """Each state's stationary probability within its class, and that class, or -1 if transient."""
-    order, sources, one = reduction.order, reduction.sources, reduction.one[0]
+    order = reduction.order
+    sources = reduction.sources
+    one = reduction.one[0]
     for place in range(len(order)):
         weight, own = (one, place) if place < n_roots else (one - one, -1)
         if place >= n_roots:
             for i in range(sources.ends[place + 1], sources.ends[place]):
                 weight += within_class[sources.states[i]] * sources.weights[i]
                 own = max(own, recurrent_class[sources.states[i]])
-        within_class[order[place]], recurrent_class[order[place]] = weight, own
+        within_class[order[place]] = weight
+        recurrent_class[order[place]] = own
     for c in range(n_roots):
         total = one - one
         for s in range(len(order)):
@@ -170,12 +196,15 @@ def fill_class_distributions(
 
 def count_visits(reduction: Reduction, n_roots: int, mass: Array) -> None:
     """Turn `mass` from a starting distribution into the expected visits to transient states."""
-    order, sources, targets = reduction.order, reduction.sources, reduction.targets
+    order = reduction.order
+    sources = reduction.sources
+    targets = reduction.targets
     for place in range(len(order) - 1, n_roots - 1, -1):
         for j in range(targets.ends[place + 1], targets.ends[place]):
             mass[targets.states[j]] += mass[order[place]] * targets.weights[j]
     for place in range(len(order)):
-        q, visits = order[place], reduction.one[0] - reduction.one[0]
+        q = order[place]
+        visits = reduction.one[0] - reduction.one[0]
         if place >= n_roots:
             visits = mass[q] / reduction.leave[q]
             for i in range(sources.ends[place + 1], sources.ends[place]):
@@ -188,9 +217,12 @@ def carry(reduction: Reduction, n_roots: int, excess: Array) -> None:
 
     A root gets 0, its value for now.
     """
-    order, sources, one = reduction.order, reduction.sources, reduction.one[0]
+    order = reduction.order
+    sources = reduction.sources
+    one = reduction.one[0]
     for place in range(len(order) - 1, -1, -1):
-        q, stay = order[place], one - one
+        q = order[place]
+        stay = one - one
         if place >= n_roots:
             stay = one / reduction.leave[q]
             for i in range(sources.ends[place + 1], sources.ends[place]):
@@ -202,9 +234,13 @@ def carry(reduction: Reduction, n_roots: int, excess: Array) -> None:
 
 def fill_gaps(reduction: Reduction, n_roots: int, carried: Array) -> None:
     """The differences of the values v = excess + P v, where a root's value is its `carried`."""
-    order, targets, gaps, one = reduction.order, reduction.targets, reduction.gaps, reduction.one[0]
+    order = reduction.order
+    targets = reduction.targets
+    gaps = reduction.gaps
+    one = reduction.one[0]
     for place in range(len(order)):
-        row, own = gaps[place], carried[order[place]]
+        row = gaps[place]
+        own = carried[order[place]]
         _check_interrupt(reduction)
         fill_fours(row, own[0], own[1], own[2], own[3], place)
         if place < n_roots:
@@ -216,9 +252,17 @@ def fill_gaps(reduction: Reduction, n_roots: int, carried: Array) -> None:
                 target = reduction.place[targets.states[j]]
                 add_row(targets.weights[j], gaps, target, place, COLUMNS * place)
         for other in range(place):
-            i, mirror, j = COLUMNS * other, gaps[other], COLUMNS * place
-            x, y, size_x, size_y = row[i], row[i + 1], row[i + 2], row[i + 3]
-            mirror[j], mirror[j + 1], mirror[j + 2], mirror[j + 3] = -x, -y, size_x, size_y
+            i = COLUMNS * other
+            mirror = gaps[other]
+            j = COLUMNS * place
+            x = row[i]
+            y = row[i + 1]
+            size_x = row[i + 2]
+            size_y = row[i + 3]
+            mirror[j] = -x
+            mirror[j + 1] = -y
+            mirror[j + 2] = size_x
+            mirror[j + 3] = size_y
         for column in range(COLUMNS):
             row[COLUMNS * place + column] = one - one
 
@@ -226,7 +270,10 @@ def fill_gaps(reduction: Reduction, n_roots: int, carried: Array) -> None:
 def fill_fours(row: Array, a: Real, b: Real, c: Real, d: Real, count: int) -> None:
     """Begin `row` with `count` copies of the four numbers."""
     for i in range(0, COLUMNS * count, COLUMNS):
-        row[i], row[i + 1], row[i + 2], row[i + 3] = a, b, c, d
+        row[i] = a
+        row[i + 1] = b
+        row[i + 2] = c
+        row[i + 3] = d
 
 
 @singledispatch

@@ -51,25 +51,32 @@ class Responder(Struct):
 
 def new_responder(game: Game, seat: int, others: Sequence[Array]) -> Responder:
     """A responder to the tables of the `others`, with a row for every state of the chain."""
-    n, n_actions, lanes = game.n_states, game.n_actions[seat], lanes_of(others[0])
+    n = game.n_states
+    n_actions = game.n_actions[seat]
+    lanes = lanes_of(others[0])
     own = zeros((2, n, n_actions), lanes)
     solver = new_solver(game, [*others[:seat], own, *others[seat:]], ADVANTAGES)
     policy, better, direction = (zeros(shape, lanes) for shape in ((n,), (n,), (n, n_actions)))
-    weights, seen = 2 + np.sin(np.arange(n) ** 1.5), zeros((MOST_ITERATIONS,), lanes)
+    weights = 2 + np.sin(np.arange(n) ** 1.5)
+    seen = zeros((MOST_ITERATIONS,), lanes)
     return Responder(*solver, seat, own, policy, better, direction, weights, seen)
 
 
 @kernel
 def respond(responder: Responder) -> None:
     """Improve the policy until it is best, and leave its chain solved."""
-    own, policy, better, seen = responder.own, responder.policy, responder.better, responder.seen
+    own = responder.own
+    policy = responder.policy
+    better = responder.better
+    seen = responder.seen
     for iteration in range(len(seen)):
         for s in range(len(policy)):
             for a in range(own.shape[2]):
                 own[0, s, a] = where(policy[s] == a, 1.0, 0.0)
         invoke(responder.solve)
         _improve(responder)
-        seen[iteration], proposal = _hash(responder, policy), _hash(responder, better)
+        seen[iteration] = _hash(responder, policy)
+        proposal = _hash(responder, better)
         new = 1.0
         for earlier in range(iteration + 1):  # unchanged, or changed among equals by rounding
             new = where(seen[earlier] == proposal, 0.0, new)
@@ -89,26 +96,34 @@ def _hash(responder: Responder, policy: Array) -> LaneFloat:
 
 def _improve(responder: Responder) -> None:
     """Move towards a better class if there is one. Otherwise improve among equal classes."""
-    chain, direction, escapes = responder.chain, responder.direction, 0.0
+    chain = responder.chain
+    direction = responder.direction
+    escapes = 0.0
     seat = responder.seat
     spread = chain.game.spreads[seat] + abs(chain.payoffs[seat])
     several = chain.n_classes[0] > 1
     if anywhere(several):
         escapes = where(several, _fill_directions(responder), 0.0)
     for s in range(len(direction)):
-        best, action = where(escapes > 0, 0.0, TIE * spread), responder.policy[s]
+        best = where(escapes > 0, 0.0, TIE * spread)
+        action = responder.policy[s]
         for a in range(direction.shape[1]):
             worse = several & (direction[s, a] < 0)
             score = where(worse, 0.0, chain.advantages[seat, s, a])
             score = where(escapes > 0, direction[s, a], score)
-            best, action = max(best, score), where(score > best, a, action)
+            action = where(score > best, a, action)
+            best = max(best, score)
         responder.better[s] = action
 
 
 def _fill_directions(responder: Responder) -> LaneFloat:
     """Returns 1 if some action raises the long-run payoff."""
-    chain, seat, n_own = responder.chain, responder.seat, responder.direction.shape[1]
-    (n, m, k), gains, highest = sizes(chain), chain.gains[seat], 0.0
+    chain = responder.chain
+    seat = responder.seat
+    n_own = responder.direction.shape[1]
+    (n, m, k) = sizes(chain)
+    gains = chain.gains[seat]
+    highest = 0.0
     n_other = m * k // n_own
     for s in range(n):
         moves = moves_from(chain.game, s)
@@ -126,7 +141,8 @@ def _fill_directions(responder: Responder) -> LaneFloat:
                         total += term
                         size += abs(term)
             sign = where(abs(total) > 1e-10 * size, where(total > 0, 1.0, -1.0), 0.0)
-            responder.direction[s, a], highest = sign, max(highest, sign)
+            responder.direction[s, a] = sign
+            highest = max(highest, sign)
     return highest
 
 
@@ -135,10 +151,12 @@ def _weight(chain: Chain, seat: int, s: int, joint: int) -> LaneFloat:
 
     However rare a reply is, it decides between actions that are otherwise equal.
     """
-    game, result = chain.game, 1.0
+    game = chain.game
+    result = 1.0
     for other in range(len(chain.tables)):
         if other != seat:
-            table, action = chain.tables[other], game.actions[other, joint]
+            table = chain.tables[other]
+            action = game.actions[other, joint]
             row = row_of(game, other, table.shape[1], s)
             meant = where(
                 table[0, row, action] > 0, max(probability(table, row, action), 1e-260), 0.0

@@ -55,7 +55,9 @@ def sherman_morrison(chain: Chain, fallback: BoundKernel) -> BoundKernel:
 @sized_kernel
 def _solve(solver: ShermanMorrison) -> None:
     """Bring the stationary distribution, payoffs and values up to date."""
-    chain, life, n = solver.chain, solver.life, len(solver.changed)
+    chain = solver.chain
+    life = solver.life
+    n = len(solver.changed)
     fill_played(chain)
     count = _list_changes(solver)
     if life[0] < 0:
@@ -83,9 +85,12 @@ def _solve(solver: ShermanMorrison) -> None:
 
 
 def _list_changes(solver: ShermanMorrison) -> int:
-    played, known, count = sides_of(solver.chain), solver.known, 0
+    played = sides_of(solver.chain)
+    known = solver.known
+    count = 0
     for s in range(played.shape[1]):
-        solver.changed[count], moved = s, False
+        solver.changed[count] = s
+        moved = False
         for a in range(played.shape[2]):
             moved |= (played[0, s, a] != known[0, s, a]) | (played[1, s, a] != known[1, s, a])
         count += moved
@@ -93,24 +98,29 @@ def _list_changes(solver: ShermanMorrison) -> int:
 
 
 def _start_again(solver: ShermanMorrison) -> None:
-    inverse, n = solver.inverse, len(solver.changed)
+    inverse = solver.inverse
+    n = len(solver.changed)
     for i in range(n + 1):
         for j in range(inverse.shape[1]):
             inverse[i, j] = 0.0
     for s in range(n):
-        inverse[s, s], inverse[n, s] = 1.0, solver.chain.game.initial[s]
+        inverse[s, s] = 1.0
+        inverse[n, s] = solver.chain.game.initial[s]
 
 
 def _take_in(solver: ShermanMorrison, s: int, fresh: bool) -> bool:
     """Update Z for the new row of state `s`, which was μ if `fresh`. False if that is unsafe."""
-    chain, inverse, known = solver.chain, solver.inverse, solver.known
+    chain = solver.chain
+    inverse = solver.inverse
+    known = solver.known
     change = inverse[len(inverse) - 1]
     n, m, k = sizes(chain)
     game = chain.game
     moves = moves_from(game, s)
     for j in range(len(change)):
         change[j] = -game.discount * inverse[n, j] if fresh else 0.0
-    played, width = sides_of(chain), n + len(chain.tables)
+    played = sides_of(chain)
+    width = n + len(chain.tables)
     for a in range(m):
         for b in range(k):
             more = played[0, s, a] * played[1, s, b]
@@ -135,16 +145,21 @@ def _take_in(solver: ShermanMorrison, s: int, fresh: bool) -> bool:
 
 
 def _read_off(solver: ShermanMorrison) -> None:
-    chain, inverse, n = solver.chain, solver.inverse, len(solver.changed)
+    chain = solver.chain
+    inverse = solver.inverse
+    n = len(solver.changed)
     for s in range(n):
         chain.stationary[s] = inverse[n, s]
     for first in range(0, len(chain.tables), 2):  # two sums take turns, so neither waits
-        second, mean_first, mean_second = min(first + 1, len(chain.tables) - 1), 0.0, 0.0
+        second = min(first + 1, len(chain.tables) - 1)
+        mean_first = 0.0
+        mean_second = 0.0
         for s in range(n):
             mean_first += inverse[n, s] * inverse[s, n + first]
             mean_second += inverse[n, s] * inverse[s, n + second]
         for s in range(n):
             chain.values[first, s] = inverse[s, n + first] - mean_first
             chain.values[second, s] = inverse[s, n + second] - mean_second
-        chain.payoffs[first], chain.payoffs[second] = inverse[n, n + first], inverse[n, n + second]
+        chain.payoffs[first] = inverse[n, n + first]
+        chain.payoffs[second] = inverse[n, n + second]
     chain.n_classes[0] = 1.0

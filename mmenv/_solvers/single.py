@@ -86,7 +86,9 @@ def _solve_single(single: _Single) -> None:
     invoke(single.solve)
     chain = single.chain
     for seat in range(len(chain.tables) if chain.level == RATES else 0):
-        table, rates, velocities = chain.tables[seat], chain.rates[seat], single.velocities[seat]
+        table = chain.tables[seat]
+        rates = chain.rates[seat]
+        velocities = single.velocities[seat]
         for row in range(table.shape[1]):
             for a in range(table.shape[2]):
                 meant = probability(table, row, a)  # if it is 0, the rate may be infinite

@@ -25,7 +25,8 @@ def flushed_probability(table: Array, row: LaneInt, action: LaneInt) -> LaneFloa
 
 def probability(table: Array, row: LaneInt, action: LaneInt) -> LaneFloat:
     """A probability, rounded to a float."""
-    result, exponent = table[0, row, action], table[1, row, action]
+    result = table[0, row, action]
+    exponent = table[1, row, action]
     for step in range(3):
         result *= where(exponent < -step, 1 / RADIX, 1.0)
     return result
@@ -43,7 +44,8 @@ def has_tiny_probabilities(tables: tuple[Array, ...]) -> LaneFloat:
 
 
 def _has_exponents(unused: int, seat: int, table: Array) -> LaneFloat:
-    exponents, found = table[1].flat, 0.0
+    exponents = table[1].flat
+    found = 0.0
     for i in range(table.size // 2):
         found = where(exponents[i] == 0, found, 1.0)
     return found
@@ -56,13 +58,15 @@ def log_probability(table: Array, row: LaneInt, action: LaneInt) -> LaneFloat:
 
 def softmax(table: Array, row: LaneInt) -> None:
     """Make a proper row of one whose mantissas hold logits."""
-    largest, total = -math.inf, 0.0
+    largest = -math.inf
+    total = 0.0
     for a in range(table.shape[2]):
         largest = max(largest, table[0, row, a])
     for a in range(table.shape[2]):
         shifted = table[0, row, a] - largest
         exponent = where(shifted > -math.inf, floor(shifted * (1 / LOG_RADIX) + 0.5), 0.0)
-        table[0, row, a], table[1, row, a] = math.exp(shifted - exponent * LOG_RADIX), exponent
+        table[0, row, a] = math.exp(shifted - exponent * LOG_RADIX)
+        table[1, row, a] = exponent
         total += flushed_probability(table, row, a)
     scale = 1 / total
     for a in range(table.shape[2]):
@@ -108,14 +112,16 @@ def _out_of_range(mantissa: LaneFloat) -> LaneBool:
 def _may_be_out_of_range(table: Array) -> bool:
     lowest = highest = 1.0
     for i in range(table.size // 2):
-        lowest, highest = smaller(lowest, table.flat[i]), larger(highest, table.flat[i])
+        lowest = smaller(lowest, table.flat[i])
+        highest = larger(highest, table.flat[i])
     return anywhere((lowest < 1 / SPAN) | (highest >= SPAN))
 
 
 def _rescale(table: Array, row: LaneInt, a: int) -> None:
     """Move factors of `RADIX` between a mantissa and its exponent. Two span the floats."""
     for _ in range(2):
-        mantissa, exponent = table[0, row, a], table[1, row, a]
+        mantissa = table[0, row, a]
+        exponent = table[1, row, a]
         rises = (mantissa >= SPAN) & (exponent < 0)
         sinks = (mantissa < 1 / SPAN) & (mantissa > 0)
         table[0, row, a] = mantissa * where(rises, 1 / RADIX, where(sinks, RADIX, 1.0))

@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
-MOST_ROWS, MOST_COLUMNS = 32, 16
+MOST_ROWS = 32
+MOST_COLUMNS = 16
 
 
 def table(caption: str, header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:

@@ -13,7 +13,8 @@ TRIFLE = 2**26
 """So many bytes are not worth the time that it takes to look up the limits."""
 
 _confined = ContextVar("confined", default=False)
-_MEMBERSHIPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+_MEMBERSHIPS = Path("/proc/self/cgroup")
+_GROUPS = Path("/sys/fs/cgroup")
 
 
 def cores() -> int:
@@ -39,7 +40,8 @@ def usable_memory() -> int:
     """The bytes that a job may take. A quarter of each limit is left for what is not counted."""
     import psutil
 
-    process, room = psutil.Process(), 0.75 * psutil.virtual_memory().total
+    process = psutil.Process()
+    room = 0.75 * psutil.virtual_memory().total
     used = process.memory_info()
     per_cpu = _variable("SLURM_MEM_PER_CPU") * _variable("SLURM_CPUS_ON_NODE", 1)
     limits = [(2**20 * min(_variable("SLURM_MEM_PER_NODE"), per_cpu), used.rss)]

@@ -11,7 +11,8 @@ compiling = logging.getLogger("mmenv.compiling")
 @contextmanager
 def announcing(say: Callable[[str], object]) -> Iterator[None]:
     """`say` so before the first compilation from source, which always takes a second or more."""
-    said, level = False, compiling.level
+    said = False
+    level = compiling.level
 
     def first_only(record: logging.LogRecord) -> bool:
         nonlocal said

@@ -75,7 +75,8 @@ def bar(title: str) -> Iterator[Progress]:
 
     from mmenv._support.terminal import fitted, new_console
 
-    console, ended = new_console(stderr=True), threading.Event()
+    console = new_console(stderr=True)
+    ended = threading.Event()
     if console.is_jupyter:
         with _bar_in_notebook(title) as report:
             yield report

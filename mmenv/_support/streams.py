@@ -50,11 +50,13 @@ class _Hashed(ISeedSequence):
 
 def _hashed(seeds: Array, stream_id: int) -> Array:
     """The four words that `SeedSequence` gives PCG64, by O'Neill's `seed_seq_fe`, for each seed."""
-    key, factor = 0x43B0D7E5, 0x931E8875
+    key = 0x43B0D7E5
+    factor = 0x931E8875
 
     def scrambled(words: Array) -> Array:
         nonlocal key
-        words, key = words ^ np.uint32(key), key * factor % 2**32
+        words = words ^ np.uint32(key)
+        key = key * factor % 2**32
         words *= np.uint32(key)
         return words ^ words >> 16
 
@@ -72,6 +74,7 @@ def _hashed(seeds: Array, stream_id: int) -> Array:
             mix_into(place, pool[source])
     for place in range(4):
         mix_into(place, nothing + stream_id)
-    key, factor = 0x8B51F9DD, 0x58F38DED
+    key = 0x8B51F9DD
+    factor = 0x58F38DED
     words = np.stack([scrambled(pool[i % 4]) for i in range(8)], axis=1).astype(np.uint64)
     return words[:, ::2] | words[:, 1::2] << 32

@@ -29,7 +29,8 @@ def for_csv(text: object) -> str:
 
 def distinct(names: Sequence[str]) -> list[str]:
     """`names`, with its number added to each that is empty or repeated."""
-    counts, result = Counter(names), []
+    counts = Counter(names)
+    result = []
     taken = {name for name in names if name and counts[name] == 1}
     for number, name in enumerate(names, 1):
         if not name or counts[name] > 1:

@@ -31,7 +31,9 @@ def run_all(
         aside: Keep the calling thread free, for jobs that may not tick for seconds. Otherwise it
             works too, so that a short job starts no thread.
     """
-    jobs, errors, due = iter(range(n_jobs)), [], time.monotonic() + INTERVAL
+    jobs = iter(range(n_jobs))
+    errors = []
+    due = time.monotonic() + INTERVAL
 
     def tick() -> None:
         nonlocal due

@@ -26,7 +26,8 @@ class Arrays:
         others = [value for value in leaves(given) if jax and isinstance(value, jax.Array)]
         if tensors and others:
             raise InputError("there are arrays of both torch and JAX; give those of one")
-        self._jax, self._own = jax if others else None, tensors or others
+        self._jax = jax if others else None
+        self._own = tensors or others
         self.xp: Any = torch if tensors else jax.numpy if others else np
         kinds = [value.dtype for value in self._own] or [np.float64]
         self.dtype = self._callers_dtype = reduce(self.xp.promote_types, kinds, self.xp.float32)

@@ -83,7 +83,8 @@ def differentiable_payoffs(
 
 
 def _payoffs(game: Game, x: Any, y: Any) -> Any:
-    strategies, n = per_player(game, x, y), game.n_states
+    strategies = per_player(game, x, y)
+    n = game.n_states
     checks.fits(f"a differentiable solve of {n:,} states", n * (8 * n + 2 * game.payoffs.size))
     arrays = Arrays([s.values if isinstance(s, Logits) else s for s in strategies])
     constant = arrays.constant
@@ -100,8 +101,10 @@ def _rows(game: Game, seat: int, strategy: Any, arrays: Arrays) -> Any:
     values, form = (strategy.values, LOGITS) if isinstance(strategy, Logits) else (strategy, ROWS)
     if not (own := arrays.own_in(values)):
         return arrays.constant(to_probabilities(as_table(game, seat, strategy)))
-    xp, name = arrays.xp, strategy_name(game, seat)
-    shape, values = (game.n_rows[seat], game.n_actions[seat]), arrays.stacked(name, values)
+    xp = arrays.xp
+    name = strategy_name(game, seat)
+    shape = (game.n_rows[seat], game.n_actions[seat])
+    values = arrays.stacked(name, values)
     form = form_for(name, values, shape, form)
     if form == FIRST_ACTION:
         values = xp.stack([values, 1 - values], -1)
@@ -121,8 +124,11 @@ def _rows(game: Game, seat: int, strategy: Any, arrays: Arrays) -> Any:
 
 def _stationary(game: Game, joint: Any, arrays: Arrays) -> Any:
     """The stationary distribution, from the `joint` actions' probabilities in each state."""
-    n, xp, constant = game.n_states, arrays.xp, arrays.constant
-    start, discount = game.initial_distribution(), game.discount
+    n = game.n_states
+    xp = arrays.xp
+    constant = arrays.constant
+    start = game.initial_distribution()
+    discount = game.discount
     matrix = transitions_of(game).matrix(joint, constant)
 
     # It is the p with p (I - δ P) = (1 - δ) start. Adding δ start times the sum of p, which is 1,
@@ -153,7 +159,8 @@ def _limit(matrix: Any, arrays: Arrays) -> Any:
     That never subtracts, so the rarest transitions keep all their digits. Unlike an elimination,
     which does not either, it takes few calls and keeps few arrays for the derivatives.
     """
-    xp, tolerance = arrays.xp, 100 * arrays.epsilon(matrix)
+    xp = arrays.xp
+    tolerance = 100 * arrays.epsilon(matrix)
 
     def squared(power: Any) -> Any:
         power = arrays.product(power, power)

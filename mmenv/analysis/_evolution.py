@@ -48,7 +48,8 @@ def evolutionary_shares(
     """
     check_solvable(game)
     game = with_seats_drawn(game, "evolution")
-    order, xs = mirrored(game, "evolution"), as_tables(game, 0, strategies, "strategies")
+    order = mirrored(game, "evolution")
+    xs = as_tables(game, 0, strategies, "strategies")
     checked_rates(population, selection)
     with reporting(progress, "the evolutionary shares", unasked=True) as report:
         batches = [xs, np.ascontiguousarray(xs[:, :, order])]
@@ -79,10 +80,13 @@ def shares_under(
     payoffs: Array, population: int, selection: float, report: Progress = lambda share: None
 ) -> Array:
     """The shares, where `payoffs[i, j]` is what strategy i earns against j."""
-    (population, selection), n = checked_rates(population, selection), len(payoffs)
+    (population, selection) = checked_rates(population, selection)
+    n = len(payoffs)
     checks.fits(f"a population of {population:,}", 6 * n * population, "use a smaller one")
     # moves[r, m] is the log of the probability that a mutant m takes over from the residents r.
-    moves, own, mutants = np.empty((n, n)), payoffs.diagonal()[:, None], np.arange(population)
+    moves = np.empty((n, n))
+    own = payoffs.diagonal()[:, None]
+    mutants = np.arange(population)
     for r in range(n):
         four = own, payoffs[:, r, None], payoffs[r, :, None], own[r]
         moves[r] = -logsumexp(-selection * summed_lead(four, mutants, population), axis=1)

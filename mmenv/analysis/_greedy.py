@@ -59,9 +59,11 @@ class GreedyPlay:
         states = np.arange(game.n_states)
         chosen = [own[transitions_of(game).row(seat, states)] for seat, own in enumerate(greedy)]
         self._joints = joint_of(chosen, game.n_actions)
-        state, seen = run.last_state, dict[int, int]()
+        state = run.last_state
+        seen = dict[int, int]()
         while state not in seen:
-            seen[state], state = len(seen), int(self._after(state, self._joints[state]))
+            seen[state] = len(seen)
+            state = int(self._after(state, self._joints[state]))
         self.cycle = np.array(list(seen)[seen[state] :])
         self.actions = np.stack([own[self.cycle] for own in chosen], axis=1)
         paid = in_each_state(game, game.payoffs)[:, self.cycle, self._joints[self.cycle]]
@@ -79,7 +81,8 @@ class GreedyPlay:
             The actions, shape (cycle, rounds + 1, players), for a deviation in each state of the
             cycle. Round 0 is the one before the deviation.
         """
-        game, seat = self._game, seat_index(self._game, seat)
+        game = self._game
+        seat = seat_index(self._game, seat)
         options = self._options(seat)
         if action is None:
             forced = in_each_state(game, game.payoffs)[seat, self.cycle[:, None], options].argmax(
@@ -103,7 +106,8 @@ class GreedyPlay:
         """
         gains = []
         for seat, discount in enumerate(self._discounts):
-            values, options = self._values(seat, self._joints), self._options(seat)
+            values = self._values(seat, self._joints)
+            options = self._options(seat)
             now = (1 - discount) * self._rewards(seat)[self.cycle[:, None], options]
             worth = now + discount * values[self._after(self.cycle[:, None], options)]
             gains.append(self._gain(seat, worth.max(axis=1) - values[self.cycle]))
@@ -116,7 +120,8 @@ class GreedyPlay:
         If all are 0, play on the cycle is an equilibrium. This test is stricter than that of
         `one_deviation_gains`, since a deviation may pay only if later play changes too.
         """
-        game, gains = self._game, []
+        game = self._game
+        gains = []
         for seat, discount in enumerate(self._discounts):
             own = self._values(seat, self._joints)
             exact = game.replace(discount=discount or 1e-300, errors=0, initial=None)
@@ -150,7 +155,9 @@ class GreedyPlay:
         values = (1 - weight) * self._rewards(seat)[np.arange(len(joints)), joints]
         ahead = self._after(np.arange(len(joints)), joints)
         while weight > 1e-20:
-            values, ahead, weight = values + weight * values[ahead], ahead[ahead], weight**2
+            values = values + weight * values[ahead]
+            ahead = ahead[ahead]
+            weight = weight**2
         return values
 
     def _gain(self, seat: int, gains: Array) -> float:

@@ -61,10 +61,13 @@ def itinerary(run: Run, radius: float = 0.05, *, all_states: bool = False) -> li
     Returns:
         The stays, in order of time.
     """
-    game, radius = single_run(run).game, checks.positive("radius", radius, 0.5)
+    game = single_run(run).game
+    radius = checks.positive("radius", radius, 0.5)
     counted = np.ones((len(run.t), game.n_states), bool) if all_states else _in_play(run, radius)
     # Each record's profile, as the joint action in every state that counts, and otherwise -1.
-    states, joints, near = np.arange(game.n_states), 0, True
+    states = np.arange(game.n_states)
+    joints = 0
+    near = True
     for seat, logs in enumerate(run.log_strategies):
         rows = transitions_of(game).row(seat, states)
         joints = joints * logs.shape[2] + logs.argmax(axis=2)[:, rows]
@@ -89,7 +92,8 @@ def _in_play(run: Run, radius: float) -> Array:
 
     with reporting(None, "the itinerary", unasked=True) as report:
         stationary = for_each_record(run, new_task, report)
-    order, result = np.argsort(stationary, axis=1), np.empty(stationary.shape, bool)
+    order = np.argsort(stationary, axis=1)
+    result = np.empty(stationary.shape, bool)
     rising = np.take_along_axis(stationary, order, axis=1).cumsum(axis=1)
     np.put_along_axis(result, order, rising >= radius, axis=1)
     return result

@@ -18,7 +18,8 @@ from mmenv._support.checks import Array
 from mmenv._support.progress import Progress, part
 
 NUDGE = 1e-3
-STEPS, WEIGHTS = np.array([-2, -1, 1, 2]), np.array([1, -8, 8, -1]) / 12
+STEPS = np.array([-2, -1, 1, 2])
+WEIGHTS = np.array([1, -8, 8, -1]) / 12
 
 
 class Linearisation:
@@ -26,11 +27,13 @@ class Linearisation:
 
     def __init__(self, game: Game) -> None:
         shapes = table_shapes(checked_game(game))
-        self._game, self.size = game, sum(rows * (n - 1) for rows, n in shapes)
+        self._game = game
+        self.size = sum(rows * (n - 1) for rows, n in shapes)
         checks.fits(f"a Jacobian of {self.size:,} variables", 4 * self.size**2)
         widths = np.repeat(game.n_actions, game.n_rows)
         self._row = np.repeat(np.arange(len(widths)), widths - 1)  # of each logit
-        self._own, self._last = np.arange(self.size) + self._row, (widths.cumsum() - 1)[self._row]
+        self._own = np.arange(self.size) + self._row
+        self._last = (widths.cumsum() - 1)[self._row]
         self._length = int(widths.sum())
 
     def logits_of(self, vectors: Array) -> Array:
@@ -62,19 +65,19 @@ class Linearisation:
 
         The change of coordinates itself changes along the orbit.
         """
-        rates, probabilities = (
-            self._rates(vectors, lambda share: None),
-            np.exp(vectors[:, self._own]),
-        )
+        rates = self._rates(vectors, lambda share: None)
+        probabilities = np.exp(vectors[:, self._own])
         same_row = self._row[:, None] == self._row
         across = same_row * self.logits_of(rates)[:, :, None] * probabilities[:, None, :]
         return np.eye(self.size) * rates[:, None, self._own] - across
 
     def in_probabilities(self, vector: Array, similar: Array) -> Array:
         """The Jacobian in the probabilities of all but the last action, from a `similar` one."""
-        own, last = np.exp(vector[self._own]), np.exp(vector[self._last])
+        own = np.exp(vector[self._own])
+        last = np.exp(vector[self._last])
         member = sparse.csr_array((np.ones(self.size), (self._row, np.arange(self.size))))
-        same_row, diagonal = member.T @ member, sparse.diags_array
+        same_row = member.T @ member
+        diagonal = sparse.diags_array
         forward = diagonal(own) - diagonal(own) @ same_row @ diagonal(own)
         return forward @ similar @ (diagonal(1 / own) + diagonal(1 / last) @ same_row)
 

@@ -27,7 +27,8 @@ def kl_divergence(run: Run, reference: Profile | None = None) -> Array:
     Returns:
         Shape (samples, players), after any axis for the runs.
     """
-    game, result = checked_run(run).game, []
+    game = checked_run(run).game
+    result = []
     if reference is None:
         require_two_players(game, "the KL divergence without a reference")
         reference = equilibrium(game)

@@ -91,12 +91,17 @@ def mutant_process(
     """
     check_solvable(game)
     game = with_seats_drawn(game, "evolution")
-    mutants, seed = checks.integer("mutants", mutants, 1), checks.seed(seed)
+    mutants = checks.integer("mutants", mutants, 1)
+    seed = checks.seed(seed)
     first = as_table(game, 0, np.eye(game.n_actions[0])[-1:] if start is None else start, "start")
     process = _new_process(game, first, *checked_rates(population, selection))
-    advance, at_once = BoundKernel(_advance, process), len(process.luck)
-    residents, arrivals, met = [to_probabilities(first)[None]], [np.zeros(1, np.int64)], 0
-    strategies, fortunes = stream(seed, 0), stream(seed, 1)
+    advance = BoundKernel(_advance, process)
+    at_once = len(process.luck)
+    residents = [to_probabilities(first)[None]]
+    arrivals = [np.zeros(1, np.int64)]
+    met = 0
+    strategies = stream(seed, 0)
+    fortunes = stream(seed, 1)
     with (
         reporting(progress, "the mutants", unasked=True) as told,
         halting(halt := np.zeros(1, int)),
@@ -152,20 +157,17 @@ class _Process(Struct):
 
 
 def _new_process(game: Game, first: Array, population: int, selection: float) -> _Process:
-    order, lanes = (
-        mirrored(game, "evolution"),
-        lanes_for(game),
-    )
+    order = mirrored(game, "evolution")
+    lanes = lanes_for(game)
     x, y, resident = (zeros(first.shape, lanes) for _ in range(3))
-    by_run(x)[:], by_run(resident)[:] = first, first[:, order]
+    by_run(x)[:] = first
+    by_run(resident)[:] = first[:, order]
     among, against = (
         new_solver(game, [x, other], PAYOFFS, patient=True) for other in (y, resident)
     )
     against.solve()
-    payoff, n = (
-        by_run(against.chain.payoffs)[0].mean(keepdims=True),
-        max(2**18 // game.n_states**2, 1),
-    )
+    payoff = by_run(against.chain.payoffs)[0].mean(keepdims=True)
+    n = max(2**18 // game.n_states**2, 1)
     scratch = zeros(first.shape), zeros(first.shape), order, np.array(payoff)
     draws = np.zeros((n, *first.shape[1:])), np.zeros(n), np.zeros(n, np.int64)
     return _Process(
@@ -175,8 +177,11 @@ def _new_process(game: Game, first: Array, population: int, selection: float) ->
 
 @sized_kernel
 def _advance(process: _Process) -> None:
-    among, against = process.among, process.against
-    lanes, i, end = lanes_of(among.tables[0]), 0, process.count[0]
+    among = process.among
+    against = process.against
+    lanes = lanes_of(among.tables[0])
+    i = 0
+    end = process.count[0]
     while i < end:
         for lane in range(lanes):
             _lay_out(process, min(i + lane, end - 1))
@@ -190,7 +195,8 @@ def _advance(process: _Process) -> None:
             won = _takes_over(
                 process, (own, pair[0], pair[1], process.resident[0]), process.luck[i]
             )
-            process.won[i], i = won, i + 1
+            process.won[i] = won
+            i = i + 1
             if won:
                 _lay_out(process, i - 1)
                 process.resident[0] = own
@@ -200,7 +206,8 @@ def _advance(process: _Process) -> None:
 
 
 def _lay_out(process: _Process, mutant: int) -> None:
-    x, y = process.as_x, process.as_y
+    x = process.as_x
+    y = process.as_y
     for row in range(x.shape[1]):
         total = 0.0
         for a in range(x.shape[2]):
@@ -211,7 +218,8 @@ def _lay_out(process: _Process, mutant: int) -> None:
 
 def _takes_over(process: _Process, payoffs: tuple[float, float, float, float], luck: float) -> bool:
     """Whether `luck` is below 1 over a sum, which for most mutants a few terms settle."""
-    total, population = 1.0, process.population
+    total = 1.0
+    population = process.population
     for mutants in range(population - 1, 0, -1):
         exponent = -process.selection * summed_lead(payoffs, mutants, population)
         if exponent > -40:

@@ -75,7 +75,8 @@ def pure_equilibria(
         pure = [first, first[:, order]]
     else:
         pure = [pure_strategies(game, seat) for seat in range(game.n_players)]
-    batches, parts = as_batches(game, pure), game.n_players + 1
+    batches = as_batches(game, pure)
+    parts = game.n_players + 1
     with reporting(progress, "the pure equilibria", unasked=True) as report:
         if symmetric:
             (payoffs,) = for_each_profile(
@@ -87,7 +88,8 @@ def pure_equilibria(
         for seat, scale in enumerate(scales(game)):
             # A best response does not depend on the player's own strategy, so one of those will do.
             tried = [own if symmetric or i != seat else own[:1] for i, own in enumerate(batches)]
-            task, told = partial(response_task, game, seat), part(report, seat + 1, parts)
+            task = partial(response_task, game, seat)
+            told = part(report, seat + 1, parts)
             (best,) = for_each_profile(game, tried, task, told, crossed=not symmetric)
             best = best[:, seat].reshape(-1 if symmetric else tuple(map(len, tried)))
             stable &= best - payoffs[..., seat] <= TIE * (scale.spread + np.abs(best))

@@ -17,7 +17,8 @@ def for_each_record(
     """The task's one result, with the axes of the records in front. Memory stays bounded."""
     logs = [own.reshape(-1, *own.shape[-2:]) for own in run.log_strategies]
     at_once = max(MOST_HELD // sum(own[0].size for own in logs), 32)
-    firsts, results = range(0, len(logs[0]), at_once), []
+    firsts = range(0, len(logs[0]), at_once)
+    results = []
     for number, first in enumerate(firsts):
         batches = [tables_of(own[first : first + at_once]) for own in logs]
         results += for_each_profile(run.game, batches, new_task, part(report, number, len(firsts)))

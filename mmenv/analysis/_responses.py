@@ -81,9 +81,11 @@ def exploitability(game: Game, x: Strategy | Profile, y: Strategy | None = None)
     >>> exploitability(Game.named("matching-pennies"), 0.5, 0.75)    # X could always play heads
     0.5
     """
-    solver, strategies = borrow(SingleSolver, game, PAYOFFS), per_player(game, x, y)
+    solver = borrow(SingleSolver, game, PAYOFFS)
+    strategies = per_player(game, x, y)
     solver.solve(strategies)
-    payoffs, total = solver.chain.payoffs.tolist(), 0.0
+    payoffs = solver.chain.payoffs.tolist()
+    total = 0.0
     give_back(solver, game, PAYOFFS)
     for seat, payoff in enumerate(payoffs):
         best = _respond(game, [*strategies[:seat], *strategies[seat + 1 :]], seat)[1]
@@ -102,7 +104,8 @@ def regrets(run: Run, *, progress: Progress | bool | None = None) -> Array:
         Shape (samples, players), after any axis for the runs. The sum over the players is the
         exploitability.
     """
-    game, best = checked_run(run).game, np.zeros(run.payoffs.shape)
+    game = checked_run(run).game
+    best = np.zeros(run.payoffs.shape)
 
     with reporting(progress, "the regrets", unasked=True) as report:
         for seat in range(game.n_players):

@@ -55,7 +55,8 @@ def jacobian(
         rows in turn.
     """
     checks.choice("coordinates", coordinates, COORDINATES)
-    linear, vectors = Linearisation(game), System(game).pack(x, y)[None]
+    linear = Linearisation(game)
+    vectors = System(game).pack(x, y)[None]
     with reporting(progress, "the Jacobian", unasked=True) as report:
         matrix = linear.in_logits(vectors, report)[0]
     if coordinates == "logit" or not linear.size:
@@ -82,7 +83,8 @@ def eigenvalues(
     for record in np.flatnonzero(np.isinf(vectors).any(axis=1)):
         System(run.game).pack([Logits(logs[record]) for logs in run.log_strategies])  # refuses it
     at_once = max(MOST_HELD // (len(STEPS) * vectors.shape[1] ** 2), 1)
-    firsts, found = range(0, len(vectors), at_once), []
+    firsts = range(0, len(vectors), at_once)
+    found = []
     with reporting(progress, "the eigenvalues", unasked=True) as report:
         for number, first in enumerate(firsts):
             some = vectors[first : first + at_once]
@@ -126,14 +128,17 @@ def lyapunov_spectrum(
     if interval is None:
         interval = 4 / min(game.payoff_range, max(scale.spread for scale in scales(game)))
     interval = checks.positive("interval", interval, math.inf)
-    n, nudge = math.ceil(t_end / interval), 1e-4
+    n = math.ceil(t_end / interval)
+    nudge = 1e-4
     tables = [table[None] for table in as_profile(game, strategies)]
     record_times = np.array([0, t_end / n])
     flow = Integration(Records(game, 1, 2), tables, Scheme(tolerance=1e-12), record_times)
     flow.begin(slice(0, 1))
-    basis, growth = np.eye(linear.size), np.zeros(linear.size)
+    basis = np.eye(linear.size)
+    growth = np.zeros(linear.size)
     with reporting(progress, "the Lyapunov spectrum", unasked=True) as unthrottled:
-        report, images = throttled(unthrottled), np.empty((linear.size, len(vector)))
+        report = throttled(unthrottled)
+        images = np.empty((linear.size, len(vector)))
         for i in range(n):
             try:
                 for j, move in enumerate(linear.moves_for(nudge * basis.T)):

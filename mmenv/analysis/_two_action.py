@@ -71,7 +71,8 @@ def two_action_step(
     gamma = None if gamma is None else checks.positive("gamma", gamma)
     x, y = first_action_vectors(game, x, y)
     dx, dy = _velocities(game, x, y, gamma)
-    x, y = x + lr * dx, y + lr * dy
+    x = x + lr * dx
+    y = y + lr * dy
     if min(x.min(), y.min()) < 0 or max(x.max(), y.max()) > 1:
         raise InputError(f"lr is {lr:g}, and the step leaves the simplex; use a smaller one")
     return x, y
@@ -80,7 +81,8 @@ def two_action_step(
 def _velocities(game: Game, x: Array, y: Array, gamma: float | None) -> tuple[Array, Array]:
     # An imaginary step gives the derivative with no rounding error.
     step = 1e-30j if gamma is None else gamma
-    nudges, base = step * np.eye(4), _stationary(x, y)
+    nudges = step * np.eye(4)
+    base = _stationary(x, y)
     changes = [_stationary(x + e, y) for e in nudges], [_stationary(x, y + e) for e in nudges]
     du, dv = (
         np.real((change - base) @ W.ravel() / step)
@@ -90,7 +92,8 @@ def _velocities(game: Game, x: Array, y: Array, gamma: float | None) -> tuple[Ar
 
 
 def _stationary(x: Any, y: Any) -> Array:
-    (x1, x2, x3, x4), (y1, y2, y3, y4) = x, y
+    (x1, x2, x3, x4) = x
+    (y1, y2, y3, y4) = y
     weights = np.array(
         [
             (x4 + (x3 - x4) * y3) * (y4 + (y2 - y4) * x2) - x3 * y2 * (x2 - x4) * (y3 - y4),

@@ -38,7 +38,8 @@ def approximation(game: Game, order: int) -> Callable[..., tuple[Array, Array]]:
     if not has_no_saddle(game.U):
         raise InputError(f"game is {game}, which has a pure equilibrium; give one that has none")
     centre = np.array(minimax_rows(game))[:, :1]
-    U, rate = centred_payoffs(game)[0], exchange_rate(game)
+    U = centred_payoffs(game)[0]
+    rate = exchange_rate(game)
 
     def approximate_field(x: Strategy | Profile, y: Strategy | None = None) -> tuple[Array, Array]:
         dx, dy = expanded_field(U, centre, np.array(first_action_vectors(game, x, y)), order)
@@ -52,10 +53,12 @@ def expanded_field(U: Array, centre: Array, probabilities: Array, order: int) ->
     series = np.zeros((order + 1, 2, 4, 2))  # power, player, state, action
     series[0] = np.stack([centre, 1 - centre], axis=-1)
     series[1] = (probabilities - centre)[..., None] * [1, -1]
-    x, y = series[:, 0], series[:, 1]
+    x = series[:, 0]
+    y = series[:, 1]
     P = _product(x[..., :, None], y[..., None, :]).reshape(-1, 4, 4)
     p, h = np.zeros((2, order + 1, 4))
-    p[0], h[0] = P[0, 0], U.ravel()  # constants in h cancel below
+    p[0] = P[0, 0]
+    h[0] = U.ravel()  # constants in h cancel below
     for k in range(1, order + 1):
         for j in range(1, min(k, 2) + 1):
             p[k] += p[k - j] @ P[j]

@@ -66,17 +66,21 @@ class Integration:
         record_times: Array,
         lanes: int = 1,
     ) -> None:
-        game, (weights, estimators) = records.game, _tableau(scheme.method)
+        game = records.game
+        (weights, estimators) = _tableau(scheme.method)
         size = sum(table[0, 0].size for table in tables)
         checks.fits(f"integrating {size:,} probabilities", (len(weights) + 8) * size * lanes)
-        self._records, self._starts, self._runs = records, tables, slice(0, 0)
+        self._records = records
+        self._starts = tables
+        self._runs = slice(0, 0)
         self._tables = [zeros(table.shape[1:], lanes) for table in tables]
         self._recording = records.recording(self._tables)
         self._pace = Pace(4 * game.n_states)  # a step is a dozen solves
         logs, possible, trial = (zeros((size,), lanes) for _ in range(3))
         time, step, status, target, checkpoint = (zeros((1,), lanes) for _ in range(5))
         adaptive = scheme.method != "RK4"
-        possible[...], status[...] = 1, runge_kutta.DONE
+        possible[...] = 1
+        status[...] = runge_kutta.DONE
         step[...] = 0.01 / game.payoff_range if adaptive else scheme.dt
         self.state = runge_kutta.Stepper(
             *new_solver(game, self._tables),
@@ -103,7 +107,9 @@ class Integration:
 
     def begin(self, runs: slice) -> None:
         """Take in the starts of `runs`."""
-        stepper, n, self._runs = self.state, runs.stop - runs.start, runs
+        stepper = self.state
+        n = runs.stop - runs.start
+        self._runs = runs
         self._recording.begin(runs)
         logs = np.hstack([to_logs(t[runs].swapaxes(0, 1)).reshape(n, -1) for t in self._starts])
         by_run(stepper.possible)[:n] = possible = np.isfinite(logs)
@@ -117,7 +123,8 @@ class Integration:
 
     def run(self, tick: Tick) -> None:
         """Integrate, and say in the records why each run stopped."""
-        stepper, statuses = self.state, by_run(self.state.status)[:, 0]
+        stepper = self.state
+        statuses = by_run(self.state.status)[:, 0]
         while True:
             stepper.attempts[1] = stepper.attempts[0] + self._pace.steps
             self._pace.take(self._pace.steps, self._advance)
@@ -131,7 +138,8 @@ class Integration:
     def end_from(self, logs: Array, tick: Tick) -> Array:
         """Integrate a single run again from the flat log-probabilities `logs`, to its end."""
         stepper = self.state
-        stepper.logs[:], stepper.status[0] = logs, runge_kutta.RUNNING
+        stepper.logs[:] = logs
+        stepper.status[0] = runge_kutta.RUNNING
         stepper.time[0] = stepper.target[0] = stepper.checkpoint[0] = 0
         stepper.attempts[0] = self._records.count[0] = 0
         self.run(tick)

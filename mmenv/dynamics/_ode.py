@@ -128,7 +128,8 @@ class System:
 
     def __init__(self, game: Game) -> None:
         check_solvable(game)
-        self._game, self._solver = game, SingleSolver(game, RATES)
+        self._game = game
+        self._solver = SingleSolver(game, RATES)
         self._rates = self._solver.chain.rates
 
     def __call__(self, t: float, vector: ArrayLike) -> Array:

@@ -92,7 +92,8 @@ def integrate_q(
         return np.concatenate(learners.field(split_vectors(game, values)), axis=None)
 
     # The maximum has corners, so a method of higher order would gain nothing.
-    records, floor = [np.concatenate(start, axis=None)], 1e-9 * min(learners.temperatures)
+    records = [np.concatenate(start, axis=None)]
+    floor = 1e-9 * min(learners.temperatures)
     stepper = RK45(velocity, 0, records[0], t[-1], rtol=1e-9, atol=floor)
     with reporting(progress, "the ODE", unasked=True) as told, halting(halt := np.zeros(1, int)):
         report = throttled(told)
@@ -103,7 +104,8 @@ def integrate_q(
                 stepper.dense_output()(t[len(records) :][t[len(records) :] <= stepper.t]).T
             )
             report(stepper.t / t[-1])
-    values, n = split_vectors(game, np.array(records)), len(records)
+    values = split_vectors(game, np.array(records))
+    n = len(records)
     logs = learners.logs(values)
     settings = {"method": "RK45", "agents": ["the ODE of Boltzmann Q-learning"]}
     run = Run(
@@ -148,7 +150,9 @@ class _Learners:
         return list(map(boltzmann_logs, values, self.temperatures))
 
     def field(self, values: Sequence[Array]) -> list[Array]:
-        game, logs, result = self._game, self.logs(values), []
+        game = self._game
+        logs = self.logs(values)
+        result = []
         stationary = evaluate(game, [Logits(own) for own in logs]).stationary
         probabilities = [played(game, seat, np.exp(own)) for seat, own in enumerate(logs)]
         for seat, (q, rows) in enumerate(zip(values, self._rows, strict=True)):

@@ -25,7 +25,11 @@ from mmenv._solvers.chain import Chain
 from mmenv._solvers.tables import softmax
 from mmenv._support.checks import Array
 
-RUNNING, DONE, SINGULAR, STIFF, TOO_DEEP = 0.0, 1.0, 2.0, 3.0, 4.0
+RUNNING = 0.0
+DONE = 1.0
+SINGULAR = 2.0
+STIFF = 3.0
+TOO_DEEP = 4.0
 LONGEST_MOVE = 100.0
 """No step changes a log-probability by more than this and a tenth of its size. Rates from
 farther away say nothing about the orbit, and can be very costly."""
@@ -62,7 +66,10 @@ class Stepper(Struct):
 @sized_kernel
 def advance(stepper: Stepper) -> None:
     """Integrate until every run has stopped, it is time to pause, or `halt` is set."""
-    logs, slopes, trial, status = stepper.logs, stepper.slopes, stepper.trial, stepper.status
+    logs = stepper.logs
+    slopes = stepper.slopes
+    trial = stepper.trial
+    status = stepper.status
     attempts = stepper.attempts
     if attempts[0] == 0:
         copy(logs, trial)
@@ -71,7 +78,8 @@ def advance(stepper: Stepper) -> None:
     while anywhere(status[0] == RUNNING) and attempts[0] < attempts[1] and not stepper.halt[0]:
         attempts[0] += 1
         target = stepper.target[0]
-        running, left = status[0] == RUNNING, target - stepper.time[0]
+        running = status[0] == RUNNING
+        left = target - stepper.time[0]
         arrives = left <= stepper.step[0] * (1 + 1e-9)
         h = where(running, where(arrives, left, stepper.step[0]), 0.0)
         error = _try_step(stepper, h)
@@ -101,7 +109,9 @@ def advance(stepper: Stepper) -> None:
 
 def _record_arrivals(stepper: Stepper) -> None:
     """Record the runs that are at their target time, and give them the next."""
-    recorder, status, target = stepper.recorder, stepper.status, stepper.target
+    recorder = stepper.recorder
+    status = stepper.status
+    target = stepper.target
     due = (status[0] == RUNNING) & (stepper.time[0] >= target[0])
     if anywhere(due):
         recorder.when[0] = where(due, target[0], NOT_DUE)
@@ -116,7 +126,9 @@ def _record_arrivals(stepper: Stepper) -> None:
 
 def _try_step(stepper: Stepper, h: LaneFloat) -> LaneFloat:
     """Leave the step's end in `trial`, and return its error over the tolerance."""
-    logs, slopes, trial = stepper.logs, stepper.slopes, stepper.trial
+    logs = stepper.logs
+    slopes = stepper.slopes
+    trial = stepper.trial
     wild = where(h > 0, 0.0, 1.0)
     for stage in range(1, len(slopes)):
         if not anywhere(wild == 0):
@@ -153,7 +165,8 @@ def _error(stepper: Stepper, h: LaneFloat) -> LaneFloat:
 
 def _slope(stepper: Stepper, stage: int) -> None:
     """Put the growth rates at `trial` in `slopes[stage]`."""
-    chain, i = stepper.chain, 0
+    chain = stepper.chain
+    i = 0
     for table in chain.tables:
         for row in range(table.shape[1]):
             for a in range(table.shape[2]):

@@ -56,10 +56,12 @@ def strategies(
     Returns:
         The axes.
     """
-    game, seat = single_run(run).game, _seat(run.game, seat, player)
+    game = single_run(run).game
+    seat = _seat(run.game, seat, player)
     _style.check_line(line)
     action = checks.place("action", action, game.actions[seat])
-    ax, logs = _style.axes_or_new(ax), run.log_strategies[seat][..., action]
+    ax = _style.axes_or_new(ax)
+    logs = run.log_strategies[seat][..., action]
     rows = _rows(game, seat, states)
     for row, style in rows:
         ax.plot(run.t, logs[:, row] / np.log(10) if log else np.exp(logs[:, row]), **style | line)
@@ -94,7 +96,8 @@ def phase_portrait(
     Returns:
         The axes.
     """
-    game, ax = single_run(run).game, _style.axes_or_new(ax)
+    game = single_run(run).game
+    ax = _style.axes_or_new(ax)
     _style.check_line(line)
     action = checks.place("action", action, game.actions[0][: game.n_actions[1]])
     # Rows that forget different actions meet only in whole states.
@@ -138,14 +141,16 @@ def simplex(
     Returns:
         The axes.
     """
-    game, seat = single_run(run).game, _seat(run.game, seat, player)
+    game = single_run(run).game
+    seat = _seat(run.game, seat, player)
     _style.check_line(line)
     if game.n_actions[seat] != 3:
         raise InputError(
             f"{_name(game, seat)} has {game.n_actions[seat]} actions, and the simplex shows 3; "
             "use strategies or phase_portrait"
         )
-    ax, corners = _style.axes_or_new(ax), np.array([[0, 0], [1, 0], [0.5, np.sqrt(3) / 2]])
+    ax = _style.axes_or_new(ax)
+    corners = np.array([[0, 0], [1, 0], [0.5, np.sqrt(3) / 2]])
     ax.fill(*corners.T, fill=False, linewidth=0.8)
     for corner, action in zip(corners, game.actions[seat], strict=True):
         outside = corner + 0.11 * (corner - corners.mean(axis=0))
@@ -224,7 +229,8 @@ def overview(
     >>> plots.overview(run).axes[0].get_ylabel()
     'P(X plays H)'
     """
-    game, one = checked_run(run).game, run[0] if run.n_runs else run
+    game = checked_run(run).game
+    one = run[0] if run.n_runs else run
     seat = seat if player is None else _seat(game, seat or 0, player)
     seats = range(min(game.n_players, 4)) if seat is None else [seat_index(game, seat)]
     chosen: dict[str, Any] = {"action": action, "states": states}

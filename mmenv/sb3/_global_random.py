@@ -17,7 +17,8 @@ class GlobalRandomState:
     """States of the global generators, which are put in place only while SB3 is at work."""
 
     def __init__(self, match: Any) -> None:
-        self._states, self.match = _global_states(), match
+        self._states = _global_states()
+        self.match = match
         self.seats: set[int] = set()
 
     @contextmanager

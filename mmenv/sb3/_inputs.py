@@ -30,7 +30,8 @@ def model_inputs(
     mirrored = trained[1] if own_first is None else own_first
     encode = encoders(game, observation or trained[0], mirrored)[seat]
     if encode.space() != base_space:
-        inner, base_space = [], model.observation_space  # the caller names what the wrappers give
+        inner = []
+        base_space = model.observation_space  # the caller names what the wrappers give
     n = game.n_actions[seat]
     if base_space != encode.space() or getattr(model.action_space, "n", 0) != n:
         raise InputError(

@@ -54,7 +54,8 @@ def strategy_table(
         raise InputError(f"model is a {type(model).__name__}; give a PPO, A2C or DQN of SB3")
     seat = seat_index(checked_game(game), seat)
     encode = model_inputs(model, game, seat, observation, own_first)
-    n, width = game.n_actions[seat], flatdim(model.observation_space)  # SB3 one-hots an index
+    n = game.n_actions[seat]
+    width = flatdim(model.observation_space)  # SB3 one-hots an index
     scores = for_each_row(game, seat, lambda states: _scores(model, encode(states)), width)
     if deterministic or hasattr(model, "q_net"):
         epsilon = 0 if deterministic else _exploration(model)
@@ -64,7 +65,8 @@ def strategy_table(
 
 def _scores(model: BaseAlgorithm, observations: Array) -> Array:
     """Action values for DQN, and otherwise action probabilities."""
-    policy, training = model.policy, model.policy.training
+    policy = model.policy
+    training = model.policy.training
     policy.set_training_mode(False)
     with torch.no_grad():
         tensor = policy.obs_to_tensor(observations)[0]
@@ -110,8 +112,10 @@ class RevealStrategy(BaseCallback):
 
     def _on_rollout_start(self) -> None:
         if self._revealed != policy_version(self.model):
-            self._revealed, env = policy_version(self.model), self.training_env
-            game, seat = env.get_attr("game", 0)[0], env.get_attr("seat", 0)[0]
+            self._revealed = policy_version(self.model)
+            env = self.training_env
+            game = env.get_attr("game", 0)[0]
+            seat = env.get_attr("seat", 0)[0]
             env.env_method("reveal", strategy_table(self.model, game, seat, **self._options))
 
     def _on_step(self) -> bool:

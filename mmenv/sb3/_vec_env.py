@@ -174,7 +174,8 @@ class VecEnv(_Games):
         finals = _by_game(info["final_info"]) if "final_info" in info else infos
         for i, over in enumerate(truncated.tolist()):
             if over:
-                self.reset_infos[i], infos[i] = infos[i], finals[i]
+                self.reset_infos[i] = infos[i]
+                infos[i] = finals[i]
                 infos[i]["terminal_observation"] = info["final_obs"][i]
             infos[i]["TimeLimit.truncated"] = over
         return observations, rewards.astype(np.float32), truncated, infos

@@ -29,7 +29,8 @@ from mmenv._jit.lanes import LANES
 from mmenv._jit.numbers import NUMBER_TYPES
 from mmenv._jit.structs import ArrayKind
 
-POINTER, WORD = ir.PointerType(), ir.IntType(64)
+POINTER = ir.PointerType()
+WORD = ir.IntType(64)
 
 
 class _Address(types.Type):
@@ -48,7 +49,8 @@ class View(types.Type):
     ADDRESS = _Address("Address")
 
     def __init__(self, stored: Any, ndim: int) -> None:
-        self.stored, self.ndim = stored, ndim
+        self.stored = stored
+        self.ndim = ndim
         self.entry = types.int64 if isinstance(stored, types.Integer) else stored
         super().__init__(f"View{ndim}_{stored}")
 
@@ -81,7 +83,8 @@ class _Attributes(AttributeTemplate):
     key = View
 
     def generic_resolve(self, view: View, name: str) -> Any:
-        shape, flat = types.UniTuple(types.int64, view.ndim), View(view.stored, 1)
+        shape = types.UniTuple(types.int64, view.ndim)
+        flat = View(view.stored, 1)
         return {"shape": shape, "size": types.int64, "flat": flat}.get(name)
 
 
@@ -120,7 +123,8 @@ type_callable(operator.setitem)(
 
 def _places(context: Any, builder: Any, kinds: Any, values: Any) -> tuple[list[Any], list[Any]]:
     """The address that an index leads to, or one for each run, and the lengths that are left."""
-    view, parts = kinds[0], _parts(kinds[1])
+    view = kinds[0]
+    parts = _parts(kinds[1])
     data, *shape = cgutils.unpack_tuple(builder, values[0])
     several = isinstance(kinds[1], types.BaseTuple)
     index = cgutils.unpack_tuple(builder, values[1]) if several else [values[1]]
@@ -128,7 +132,8 @@ def _places(context: Any, builder: Any, kinds: Any, values: Any) -> tuple[list[A
     index = cast_all(context, builder, parts, index, common)
     if checks_indices():
         _check(context, builder, index, shape)
-    left, stored = shape[len(index) :], context.get_data_type(view.stored)
+    left = shape[len(index) :]
+    stored = context.get_data_type(view.stored)
     if common == types.int64:
         flat = index[0]
         for length, position in zip(shape[1:], index[1:], strict=False):
@@ -139,7 +144,8 @@ def _places(context: Any, builder: Any, kinds: Any, values: Any) -> tuple[list[A
     for length, position in zip(shape[1:], index[1:], strict=True):
         length = context.cast(builder, length, types.int64, common)
         flat = builder.fadd(builder.fmul(flat, length), position)
-    flat, addresses = builder.fptosi(flat, ir.VectorType(INT32, LANES)), []
+    flat = builder.fptosi(flat, ir.VectorType(INT32, LANES))
+    addresses = []
     for lane in range(LANES):
         row = builder.gep(data, [builder.extract_element(flat, INT32(lane))], source_etype=stored)
         own = WORD(lane if isinstance(view.stored, Vector) else 0)
@@ -183,7 +189,8 @@ def _store(builder: Any, view: View, address: Any, value: Any) -> None:
 
 @lower_builtin(operator.getitem, View, types.Any)
 def _get(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    view, (addresses, left) = signature.args[0], _places(context, builder, signature.args, values)
+    view = signature.args[0]
+    (addresses, left) = _places(context, builder, signature.args, values)
     if left:
         return make_view(builder, addresses[0], left)
     if len(addresses) == 1:
@@ -200,7 +207,8 @@ def _get(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 @lower_builtin(operator.setitem, View, types.Any, types.Any)
 def _set(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    view, (addresses, _) = signature.args[0], _places(context, builder, signature.args, values)
+    view = signature.args[0]
+    (addresses, _) = _places(context, builder, signature.args, values)
     wanted = view.stored if len(addresses) == 1 else Vector(LANES)
     value = context.cast(builder, values[2], signature.args[2], wanted)
     for lane, address in enumerate(addresses):

@@ -95,13 +95,12 @@ def translated(function: FunctionType, kinds: tuple[Any, ...]) -> Translation:
         raise KeyboardInterrupt
     flags = compiler.Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.forceinline = True
-    flags.nrt, flags.error_model = False, "numpy"
-    library, contexts = (
-        _Library(function.__name__),
-        (
-            cpu_target.typing_context,
-            cpu_target.target_context,
-        ),
+    flags.nrt = False
+    flags.error_model = "numpy"
+    library = _Library(function.__name__)
+    contexts = (
+        cpu_target.typing_context,
+        cpu_target.target_context,
     )
     result = compiler.compile_extra(
         *contexts, _for_numba(function), kinds, None, flags, {}, library, _Pipeline
@@ -125,7 +124,8 @@ def _for_numba(function: FunctionType) -> FunctionType:
 @cache
 def _caller(function: Any) -> Any:
     def call(typing: Any, *kinds: Any) -> Any:
-        kinds, chosen = tuple(map(types.unliteral, kinds)), function
+        kinds = tuple(map(types.unliteral, kinds))
+        chosen = function
         if hasattr(function, "dispatch"):  # of `singledispatch`
             chosen = function.dispatch(getattr(kinds[0], "python_type", float))
         callee = translated(chosen, kinds)

@@ -34,7 +34,8 @@ class _NumberModel(models.StructModel):
 @cache
 def type_of_number(number_type: Any) -> Any:
     """Numba's type for `number_type`, which kernels can call from now on."""
-    kind, names = _Number(number_type), list(number_type._fields)
+    kind = _Number(number_type)
+    names = list(number_type._fields)
 
     def construct(typing: Any, *kinds: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -79,7 +79,8 @@ def _field(context: Any, builder: Any, struct: Any, kind: Any, first: int) -> An
         return loaded
 
     def constant_or_word(place: int) -> Any:
-        constant, word = load(constants, place, WORD), load(words, place, WORD)
+        constant = load(constants, place, WORD)
+        word = load(words, place, WORD)
         word.set_metadata("range", builder.module.add_metadata([WORD(0), WORD(2**48)]))
         return builder.select(builder.icmp_signed("==", constant, WORD(UNKNOWN)), word, constant)
 
@@ -117,7 +118,8 @@ def _for_each(typing: Any, function: Any, subject: Any, items: Any) -> Any:
     result = types.unliteral(call.return_type)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        callee, total = context.get_function(function, call), None
+        callee = context.get_function(function, call)
+        total = None
         for index, item in enumerate(cgutils.unpack_tuple(builder, values[2], len(items))):
             value = callee(builder, (values[1], WORD(index), item))
             if index and result != types.none:

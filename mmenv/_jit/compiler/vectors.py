@@ -21,7 +21,8 @@ from mmenv._jit import lanes
 from mmenv._jit.compiler.functions import primitive
 from mmenv._jit.lanes import LANES
 
-DOUBLE, INT32 = ir.DoubleType(), ir.IntType(32)
+DOUBLE = ir.DoubleType()
+INT32 = ir.IntType(32)
 
 
 class Vector(types.Type):

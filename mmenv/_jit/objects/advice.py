@@ -125,7 +125,8 @@ def explained(name: str, failures: Sequence[Failure], refused: Mapping[str, str]
     place = line_at(failures[first].place)
     if first and not ours[first - 1]:  # the line calls a library that is not for compiling
         called = failures[first - 1].function
-        cause, remedy = f"compiled code has no {modules[first - 1]}.{called.__name__}", _WITH_LOOPS
+        cause = f"compiled code has no {modules[first - 1]}.{called.__name__}"
+        remedy = _WITH_LOOPS
     else:
         errors = "\n".join(str(failure.error) for failure in failures[: first + 1][::-1])
         cause, remedy = _cause(name, f"{_plain(errors)}\n{place}", refused)

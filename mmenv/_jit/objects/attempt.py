@@ -47,14 +47,17 @@ class Attempt:
         fields: Mapping[str, Any],
         options: Mapping[str, Any],
     ) -> None:
-        self.uses, self.attributes, self.options = uses, attributes, options
+        self.uses = uses
+        self.attributes = attributes
+        self.options = options
         self.fields = dict(fields)
         self.python_numbers = {name for name, a in attributes.items() if a.python_number}
         self.failures: list[Failure] = []
         self._helpers: dict[Any, Any] = {}
 
     def __enter__(self) -> Self:
-        Attempt.current, self._warnings = self, warnings.catch_warnings()
+        Attempt.current = self
+        self._warnings = warnings.catch_warnings()
         self._warnings.__enter__()
         warnings.simplefilter("ignore", errors.NumbaWarning)
         return self
@@ -72,7 +75,8 @@ class Attempt:
     def compiled(self, function: Any, kind: Any) -> Any:
         """Numba's result for `function` of a struct of this `kind`, or None."""
         wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-        dispatcher, earlier = numba.njit(function, **wrappers, **self.options), self.failures[:]
+        dispatcher = numba.njit(function, **wrappers, **self.options)
+        earlier = self.failures[:]
         try:
             dispatcher.compile((kind,))
         except Exception:

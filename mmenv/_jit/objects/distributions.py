@@ -67,8 +67,10 @@ def sampler(name: str) -> Any:
     """The method `name` as a function of a generator, the parameters and `size`."""
     if name in _OF_VECTORS:
         return _dirichlet() if name == "dirichlet" else _multinomial()
-    distribution, unchecked = _DISTRIBUTIONS[name], _c_function(name)
-    allows, message = register_jitable(distribution.allows), f"{name}'s parameters are out of range"
+    distribution = _DISTRIBUTIONS[name]
+    unchecked = _c_function(name)
+    allows = register_jitable(distribution.allows)
+    message = f"{name}'s parameters are out of range"
     dtype = np.dtype(str(distribution.signature.return_type)).type
 
     @register_jitable
@@ -133,7 +135,8 @@ def _c_function(name: str) -> Any:
 
 
 def _dirichlet() -> Any:
-    gamma, beta = _c_function("gamma"), _c_function("beta")
+    gamma = _c_function("gamma")
+    beta = _c_function("beta")
 
     @register_jitable
     def dirichlet(rng: Any, alpha: Any, size: None) -> Any:
@@ -145,10 +148,12 @@ def _dirichlet() -> Any:
                 shares[i] = gamma(rng, alpha[i], 1.0)
             return shares * (1 / shares.sum())
         # Every gamma might underflow, so NumPy breaks a stick instead.
-        later, stick = np.cumsum(alpha[::-1])[::-1], 1.0
+        later = np.cumsum(alpha[::-1])[::-1]
+        stick = 1.0
         for i in range(len(alpha) - 1 if later[0] > 0 else 0):
             broken = beta(rng, alpha[i], later[i + 1])
-            shares[i], stick = stick * broken, stick * (1 - broken)
+            shares[i] = stick * broken
+            stick = stick * (1 - broken)
             if later[i + 1] == 0:
                 break
         shares[-1] = stick if later[0] > 0 else 0.0
@@ -164,10 +169,13 @@ def _multinomial() -> Any:
     def multinomial(rng: Any, n: int, pvals: Any, size: None) -> Any:
         if size is not None or n < 0 or not np.all(pvals >= 0) or pvals[:-1].sum() > 1 + 1e-12:
             raise ValueError("multinomial takes a count and chances, and in compiled code no size")
-        counts, left, rest = np.zeros(len(pvals), np.int64), n, 1.0
+        counts = np.zeros(len(pvals), np.int64)
+        left = n
+        rest = 1.0
         for i in range(len(pvals) - 1):
             counts[i] = binomial(rng, left, pvals[i] / rest)
-            left, rest = left - counts[i], rest - pvals[i]
+            left = left - counts[i]
+            rest = rest - pvals[i]
             if left <= 0:
                 return counts
         counts[-1] = left
@@ -183,12 +191,15 @@ def _chosen(rng: Any, n: int, replace: bool, p: Any) -> int:
         raise ValueError("compiled code has no replace=False; take from rng.permutation(n)")
     if p is None:
         return rng.integers(0, n)
-    total, lowest = 0.0, 0.0
+    total = 0.0
+    lowest = 0.0
     for chance in p:
-        total, lowest = total + chance, min(lowest, chance)
+        total = total + chance
+        lowest = min(lowest, chance)
     if len(p) != n or lowest < 0 or not abs(total - 1) <= 1.5e-8:
         raise ValueError("p must have a probability for each choice, and sum to 1")
-    draw, below = rng.random(), 0.0
+    draw = rng.random()
+    below = 0.0
     for index in range(n - 1):
         below += p[index]
         if draw < below / total:

@@ -19,7 +19,8 @@ def assigner(name: str) -> Any:
 
     @intrinsic
     def store(typing: Any, struct: Any, value: Any) -> Any:
-        held, wanted = struct.field_dict[name], Attempt.current.fields
+        held = struct.field_dict[name]
+        wanted = Attempt.current.fields
         wide = typing.unify_pairs(wanted[name], types.unliteral(value))
         if wide is not None and _is_storable(wide):
             wanted[name] = wide
@@ -62,7 +63,8 @@ def _is_storable(kind: Any) -> bool:
 def fields_of(context: Any, builder: Any, kind: Any, struct: Any) -> Any:
     """Emit access to the fields of a `struct`."""
     meminfo = cgutils.create_struct_proxy(kind)(context, builder, struct).meminfo
-    payload, data = kind.get_data_type(), context.nrt.meminfo_data(builder, meminfo)
+    payload = kind.get_data_type()
+    data = context.nrt.meminfo_data(builder, meminfo)
     place = builder.bitcast(data, context.get_value_type(payload).as_pointer())
     return cgutils.create_struct_proxy(payload)(context, builder, ref=place)
 
@@ -71,8 +73,10 @@ def put(
     context: Any, builder: Any, kind: Any, struct: Any, name: str, given: Any, value: Any
 ) -> None:
     """Emit the storing of a `value` of the `given` type in a field."""
-    fields, held = fields_of(context, builder, kind, struct), kind.field_dict[name]
-    value, old = context.cast(builder, value, given, held), getattr(fields, name)
+    fields = fields_of(context, builder, kind, struct)
+    held = kind.field_dict[name]
+    value = context.cast(builder, value, given, held)
+    old = getattr(fields, name)
     context.nrt.incref(builder, held, value)
     context.nrt.decref(builder, held, old)
     setattr(fields, name, value)

@@ -81,7 +81,8 @@ def _reduction(whole: Any) -> Any:
         return along(array, place).reshape(tuple_setitem(array.shape, place, 1))
 
     def with_axis_dropped(array: Any, axis: Any = None, keepdims: Any = False) -> Any:
-        place, shape = _checked_axis(array, axis), array.shape[1:]
+        place = _checked_axis(array, axis)
+        shape = array.shape[1:]
         for earlier in range(place):
             shape = tuple_setitem(shape, earlier, array.shape[earlier])
         return along(array, place).reshape(shape)
@@ -108,7 +109,8 @@ def _average(a: Any, axis: Any = None, weights: Any = None) -> Any:
 
 @overload(_average, strict=False)
 def _average_of(a: Any, axis: Any = None, weights: Any = None) -> Any:
-    total, mean = _reduction(np.sum), _reduction(np.mean)
+    total = _reduction(np.sum)
+    mean = _reduction(np.mean)
     if is_none(weights):
         return lambda a, axis=None, weights=None: mean(a, axis)
     if is_none(axis) or a.ndim == 1:

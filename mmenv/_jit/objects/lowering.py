@@ -66,7 +66,8 @@ class CheckedLower(lowering.Lower):
             return super().lower_setitem(target, index, value, signature)
 
     def _check_integers(self, op: Any, left: Any, right: Any) -> None:
-        builder, reason = self.builder, _TOO_LARGE
+        builder = self.builder
+        reason = _TOO_LARGE
         if op in _WITH_OVERFLOW:
             wrong = builder.extract_value(getattr(builder, _WITH_OVERFLOW[op])(left, right), 1)
         elif op in (operator.lshift, operator.rshift):
@@ -87,7 +88,8 @@ class CheckedLower(lowering.Lower):
     @contextmanager
     def _indexing(self, container: Any, index: Any) -> Iterator[None]:
         """Numba checks an index into an array, but not one into its `flat`."""
-        kind, builder = self.typeof(container.name), self.builder
+        kind = self.typeof(container.name)
+        builder = self.builder
         if isinstance(kind, types.NumpyFlatType):
             flat = cgutils.create_struct_proxy(kind)(
                 self.context, builder, self.loadvar(container.name)
@@ -119,8 +121,11 @@ class CheckedLower(lowering.Lower):
 
     def _apart(self, source: Any, target: Any) -> Any:
         """A new reference to `source`, or to a copy if it may share memory with `target`."""
-        context, builder, kind = self.context, self.builder, self._array_type(source)
-        (own_shape, own_extent), (shape, extent) = self._geometry(source), self._geometry(target)
+        context = self.context
+        builder = self.builder
+        kind = self._array_type(source)
+        (own_shape, own_extent) = self._geometry(source)
+        (shape, extent) = self._geometry(target)
         for own, wanted in zip(own_shape[::-1], shape[::-1], strict=False):
             differs = (builder.icmp_signed("!=", own, size) for size in (wanted, own.type(1)))
             self._raise_if(builder.and_(*differs), ValueError, "the shapes cannot be broadcast")
@@ -139,7 +144,9 @@ class CheckedLower(lowering.Lower):
 
     def _geometry(self, variable: Any) -> tuple[list[Any], Any]:
         """An array's shape, and the addresses between which it lies."""
-        context, builder, kind = self.context, self.builder, self._array_type(variable)
+        context = self.context
+        builder = self.builder
+        kind = self._array_type(variable)
         array = context.make_array(kind)(context, builder, self._as(variable, kind))
         shape, strides = (cgutils.unpack_tuple(builder, t) for t in (array.shape, array.strides))
         return shape, arrayobj.get_array_memory_extents(

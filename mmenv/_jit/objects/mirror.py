@@ -38,7 +38,8 @@ class Mirror:
         extras: Mapping[str, Any],
     ) -> None:
         self._uses = Uses(type(example), entries, substitutes)
-        self._entries, self._extras = entries, dict(extras)
+        self._entries = entries
+        self._extras = dict(extras)
         self._sketch: Any = None
         self.methods = [ForeignCode(self) for _ in entries]
         self.load(example)
@@ -60,7 +61,9 @@ class Mirror:
                 setattr(target, name, value)
 
     def _values(self, source: Any) -> dict[str, Any]:
-        uses, own, values = self._uses, vars(source), {}
+        uses = self._uses
+        own = vars(source)
+        values = {}
         for name in sorted(uses.names - self._extras.keys()):
             member = uses.members.get(name)
             is_own = name in own and not isinstance(member, property)
@@ -70,7 +73,8 @@ class Mirror:
         return values
 
     def _use(self, attributes: dict[str, Attribute]) -> None:
-        kind, key = self._uses.kind, (self._uses.key, *attributes.items())
+        kind = self._uses.kind
+        key = (self._uses.key, *attributes.items())
         with numba_to_ourselves():
             known = _programs.setdefault(kind, {})
             if key not in known:

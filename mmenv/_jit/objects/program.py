@@ -62,7 +62,9 @@ class Program:
             struct = structref.new(kind)
             return struct, _address_of(struct)
 
-        self.new, self.load, self.read = new, _load, _read
+        self.new = new
+        self.load = _load
+        self.read = _read
 
 
 class _Struct(types.StructRef):

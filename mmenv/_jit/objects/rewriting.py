@@ -22,7 +22,9 @@ class Rewriter:
     """Rewrites a `function` that is in Numba's intermediate form."""
 
     def __init__(self, function: Any) -> None:
-        self._function, self._origins, self._attempt = function, Origins(function), Attempt.current
+        self._function = function
+        self._origins = Origins(function)
+        self._attempt = Attempt.current
         self._methods: list[Any] = []  # the variables of those whose calls may have been replaced
 
     def rewrite(self) -> None:
@@ -33,7 +35,9 @@ class Rewriter:
                 if not self._origins.is_python_number(assignment.value, arguments_are=True):
                     self._attempt.python_numbers.discard(assignment.attr)
         for block in blocks:
-            self._block, statements, block.body = block, block.body, []
+            self._block = block
+            statements = block.body
+            block.body = []
             for statement in statements:
                 self._place = statement.loc
                 block.body.append(self._statement(statement))
@@ -83,15 +87,18 @@ class Rewriter:
         return value
 
     def _attribute(self, value: Any) -> Any:
-        owner, name = value.value, value.attr
+        owner = value.value
+        name = value.attr
         if self._is_super(call := self._origins.definition(owner)):
             # `super().name` is a member of the struct, under a name that says where to look.
             if call.args:
-                caller, owner = self._origins.constant(call.args[0]), call.args[1]
+                caller = self._origins.constant(call.args[0])
+                owner = call.args[1]
             else:
                 function = self._function.func_id.func
                 cells = dict(zip(function.__code__.co_freevars, function.__closure__, strict=True))
-                caller, owner = cells["__class__"].cell_contents, self._first_argument()
+                caller = cells["__class__"].cell_contents
+                owner = self._first_argument()
             name = inherited_name(name, self._attempt.uses.kind.__mro__.index(caller) + 1)
         return ir.Expr.getattr(owner, spelt(name), self._place)
 
@@ -105,7 +112,9 @@ class Rewriter:
         return self._variable(self._call(conversions.as_index, index))
 
     def _operator(self, value: Any) -> Any:
-        origins, left, right = self._origins, value.lhs, value.rhs
+        origins = self._origins
+        left = value.lhs
+        right = value.rhs
         if value.fn is operator.pow and origins.looks_negative(right):
             return self._call(arithmetic.negative_power, left, right)
         if value.fn is operator.matmul:
@@ -122,7 +131,8 @@ class Rewriter:
         return value
 
     def _rewritten_call(self, call: Any) -> Any:
-        callee, arguments = self._origins.constant(call.func), list(call.args)
+        callee = self._origins.constant(call.func)
+        arguments = list(call.args)
         keywords = dict(call.kws)
         if callee is UNKNOWN and self._origins.operation(call.func) == "getattr":
             method = self._origins.definition(call.func)

@@ -26,11 +26,13 @@ class Uses:
     """
 
     def __init__(self, kind: type, entries: Sequence[Any], substitutes: Mapping[Any, Any]) -> None:
-        self.kind, self.substitutes = kind, substitutes
+        self.kind = kind
+        self.substitutes = substitutes
         self.names: set[str] = set()
         self.assigned: set[str] = set()
         self.members: dict[str, Any] = {}
-        self._functions, parts = list(entries), []
+        self._functions = list(entries)
+        parts = []
         for function in self._functions:  # the list grows
             parts.append((function.__code__, *map(self._key_of, self._named_by(function))))
         self.key = tuple(parts)
@@ -109,7 +111,9 @@ def is_library(value: Any) -> bool:
 @lru_cache(maxsize=1024)
 def _names_in(code: CodeType) -> tuple[list[str], set[str]]:
     """The names in `code` and in its comprehensions, and the attributes that they assign."""
-    codes, names, assigned = [code], set(), set()
+    codes = [code]
+    names = set()
+    assigned = set()
     for each in codes:
         codes += [inner for inner in each.co_consts if isinstance(inner, CodeType)]
         names |= set(each.co_names)
