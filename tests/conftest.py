@@ -7,6 +7,10 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from mmenv import Game
+from mmenv._jit import building, kernels
+from mmenv._solvers import cache as solver_cache
+from mmenv._solvers import plan
+from mmenv.agents import _rehearsal
 from mmenv.experiments._cli import main
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # small networks, and tests run side by side
@@ -19,6 +23,21 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def no_past():
+    """Forget what earlier tests left in memory, so that their order cannot matter.
+
+    Compiled code on disk stays, as do Numba's translations. Both depend on nothing but their key.
+    """
+    solver_cache._cache.entries.clear()
+    plan._plans_of_repeated_games.clear()
+    kernels._variants.clear()
+    kernels._general_in_use.clear()
+    building._loaded.clear()
+    building._bitcode.cache_clear()
+    _rehearsal._findings.clear()
 
 
 @pytest.fixture

@@ -21,6 +21,7 @@ REPAID_AFTER = 1.0
 
 _Handle = ctypes.c_size_t * 3
 _NO_CODE = ctypes.c_size_t(0)
+_variants: dict[Any, "_Variant"] = {}
 _general_in_use: set["_Variant"] = set()
 
 
@@ -32,16 +33,14 @@ class Kernel:
         self.__doc__ = function.__doc__
         self.function = function
         self._sized = sized
-        self._variants: dict[Any, _Variant] = {}
 
     def __call__(self, struct: Struct) -> None:
         BoundKernel(self, struct)()
 
     def variant(self, layout: Layout, constants: Any) -> "_Variant":
         """The code that serves structs like this one."""
-        key = layout, constants if self._sized else None
-        found = self._variants.get(key)
-        return found or self._variants.setdefault(key, _Variant(self.function, *key))
+        key = self.function, layout, constants if self._sized else None
+        return _variants.get(key) or _variants.setdefault(key, _Variant(*key))
 
     def __reduce__(self) -> str:
         return self.function.__name__

@@ -31,8 +31,3 @@ def store(game: Game, key: tuple[Any, ...], value: Any) -> None:
     entries[id(game), key] = value, game  # while the game lives, no other can have its id
     if len(entries) > MOST_ENTRIES:
         del entries[next(iter(entries))]
-
-
-def clear() -> None:
-    """Forget this thread's entries."""
-    _cache.entries.clear()
