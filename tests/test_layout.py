@@ -1,6 +1,7 @@
-"""Imports run one way, and the compiler's libraries stay in one folder."""
+"""Imports run one way and in no circle, and what is hard to change has few readers."""
 
 import ast
+import graphlib
 import inspect
 import traceback
 from pathlib import Path
@@ -49,3 +50,59 @@ def test_public_classes_show_their_public_module():
     classes = {name: value for name, value in released.public_objects() if inspect.isclass(value)}
     assert [f"{kind.__module__}.{kind.__name__}" for kind in classes.values()] == list(classes)
     assert traceback.format_exception_only(mmenv.InputError("no")) == ["mmenv.InputError: no\n"]
+
+
+def source_files():
+    """By module name, each file that ships. A package with a stub loads its names from there."""
+    files = {}
+    for folder in ("mmenv", "agents", "experiments"):
+        for path in sorted((ROOT / folder).rglob("*.py*")):
+            if path.suffix in (".py", ".pyi"):
+                parts = path.relative_to(ROOT).with_suffix("").parts
+                name = ".".join(parts if folder == "mmenv" else ("mmenv", *parts))
+                files[name.removesuffix(".__init__")] = path
+    return files
+
+
+FILES = source_files()
+
+
+def imported_names(module):
+    """(module, name or None) for each import, also in functions and for type checkers."""
+    package = module if FILES[module].stem == "__init__" else module.rpartition(".")[0]
+    for node in ast.walk(ast.parse(FILES[module].read_bytes())):
+        if isinstance(node, ast.Import):
+            yield from ((alias.name, None) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            source = ".".join(filter(None, [package if node.level else "", node.module]))
+            yield from ((source, alias.name) for alias in node.names)
+
+
+def file_behind(module, name):
+    if f"{module}.{name}" in FILES:
+        return f"{module}.{name}"
+    if module in FILES and FILES[module].suffix == ".pyi":  # only the name's own file is loaded
+        return next((source for source, own in imported_names(module) if own == name), module)
+    return module
+
+
+def files_imported_by(module):
+    if FILES[module].suffix == ".pyi":
+        return set()
+    return {file_behind(*each) for each in imported_names(module)} & FILES.keys()
+
+
+def test_there_is_no_import_circle_between_files():
+    graph = {module: files_imported_by(module) for module in FILES}
+    assert "mmenv._jit.compiler" in graph["mmenv._jit.building"]  # inside a function
+    assert "mmenv.agents._mmga" in graph["mmenv.experiments._matches.ensemble"]  # through a stub
+    graphlib.TopologicalSorter(graph).prepare()  # raises CycleError, which lists the circle
+
+
+def test_only_transitions_and_labels_know_how_states_are_numbered():
+    readers = {module for module in FILES if "mmenv._model.histories" in files_imported_by(module)}
+    assert readers == {
+        "mmenv._model.labels",
+        "mmenv._model.transitions",
+        "mmenv._solvers.transitions",
+    }
