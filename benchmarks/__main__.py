@@ -18,6 +18,7 @@ NAMES += [
     "crossover",
     "growth",
     "envs",
+    "speedups",
 ]
 
 os.environ.setdefault("MMENV_SPECIALISE", "always")

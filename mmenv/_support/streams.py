@@ -8,6 +8,8 @@ from numpy.random.bit_generator import ISeedSequence
 
 from mmenv._support.checks import Array
 
+FEWEST_TO_HASH = 17
+
 
 def seat_stream_id(seat: int) -> int:
     """The id of the stream of the agent in `seat`. Those from 2 to 99 have other uses."""
@@ -32,7 +34,7 @@ class Streams:
 
     def of(self, run: int, stream_id: int) -> np.random.Generator:
         """A new generator that equals `stream(seeds[run], stream_id)`."""
-        if len(self._seeds) <= 16:
+        if len(self._seeds) < FEWEST_TO_HASH:
             return stream(self._seeds[run], stream_id)
         if stream_id not in self._states:
             self._states[stream_id] = _hashed(np.array(self._seeds, np.uint64), stream_id)

@@ -1,0 +1,165 @@
+"""seconds for a job with one speed-up, and with that one switched off"""
+
+import importlib
+import multiprocessing
+import tempfile
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
+from itertools import cycle, islice
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.timing import once, table
+from mmenv import Game, evaluate, parallel_env
+from mmenv.agents import MMGA, QLearning
+from mmenv.experiments import ensemble, play, sweep
+
+NEVER = 10**9
+Job = Callable[[], object]
+
+
+class Speedup(NamedTuple):
+    """A speed-up, a job that it helps, and the attribute whose other value switches it off."""
+
+    name: str
+    job: str
+    new_job: Callable[[], Job]
+    attribute: str
+    off: object
+
+
+def learning(actions: int, memory: int, steps: int) -> Job:
+    """MMGA in a random game."""
+    game = Game(*np.random.default_rng(0).normal(size=(2, actions, actions)), memory)
+    return partial(play, game, MMGA(), MMGA(), steps, 0, 2)
+
+
+def three_firms(epsilon: float) -> Job:
+    """Evaluating ε-greedy firms with random greedy prices."""
+    game = Game.pricing(3)
+    greedy = np.eye(15)[np.random.default_rng(0).integers(15, size=(3, game.n_states))]
+    return partial(evaluate, game, list((1 - epsilon) * greedy + epsilon / 15))
+
+
+def runs(agent: object, count: int, steps: int) -> Job:
+    """An ensemble in matching pennies."""
+    game = Game.named("matching-pennies")
+    return partial(ensemble, game, agent, agent, steps=steps, seed=0, samples=2, runs=count)
+
+
+def stepping() -> Job:
+    """Steps of the PettingZoo environment."""
+    env = parallel_env("rock-paper-scissors", None)
+    env.reset(seed=0)
+    actions = [{"player_0": a, "player_1": b} for a, b in np.ndindex(3, 3)]
+    return lambda: all(map(env.step, islice(cycle(actions), 100_000)))
+
+
+def resuming() -> Job:
+    """A sweep, which the first call finishes."""
+    folder = tempfile.TemporaryDirectory()
+    spec = {"learning_rates": np.linspace(0.01, 0.02, 50).tolist(), "steps": 100}
+    return lambda: sweep(spec, folder.name, workers=1)
+
+
+SPEEDUPS = [
+    Speedup(
+        "Hashing seeds together",
+        "20,000 runs of 1,000 MMGA steps",
+        partial(runs, MMGA(), 20_000, 1000),
+        "_support.streams.FEWEST_TO_HASH",
+        NEVER,
+    ),
+    Speedup(
+        "Gauss–Seidel along vectors",
+        "`evaluate`, three firms that play at random",
+        partial(three_firms, 1),
+        "_solvers.gauss_seidel.LONG_SIDE",
+        NEVER,
+    ),
+    Speedup(
+        "Gauss–Seidel in registers",
+        "500 MMGA steps, 1,024 states",
+        partial(learning, 2, 5, 500),
+        "_solvers.gauss_seidel.LONG_SIDE",
+        1,
+    ),
+    Speedup(
+        "GMRES by dense products",
+        "`evaluate`, three firms with ε = 0.001",
+        partial(three_firms, 1e-3),
+        "_solvers.krylov.FEWEST_FOR_PRODUCTS",
+        NEVER,
+    ),
+    Speedup(
+        "GTH removes four states at once",
+        "500 MMGA steps, 16 actions",
+        partial(learning, 16, 1, 500),
+        "_solvers.gth.FEWEST_FOR_FOURS",
+        NEVER,
+    ),
+    Speedup(
+        "GTH pays the newest round",
+        "200,000 MMGA steps, 4 actions",
+        partial(learning, 4, 1, 200_000),
+        "_solvers.gth._pays_newest",
+        lambda chain: False,
+    ),
+    Speedup(
+        "Q-learning in lanes",
+        "1,024 runs of 20,000 rounds",
+        partial(runs, QLearning(), 1024, 20_000),
+        "experiments._matches.ensemble.MOST_ACTIONS_IN_LANES",
+        0,
+    ),
+    Speedup(
+        "The environment keeps its rounds",
+        "100,000 steps",
+        stepping,
+        "_envs.parallel.MOST_KEPT_ROUNDS",
+        0,
+    ),
+    Speedup(
+        "A finished sweep is read back",
+        "Calling it again, 50 cells",
+        resuming,
+        "experiments._sweep.run.ended_before",
+        lambda grid, folder: None,
+    ),
+]
+
+
+@cache
+def _prepared(index: int, switched_off: bool) -> Job:
+    speedup = SPEEDUPS[index]
+    if switched_off:
+        path, _, name = speedup.attribute.rpartition(".")
+        module = importlib.import_module(f"mmenv.{path}")
+        getattr(module, name)  # it must exist, or nothing would be switched off
+        setattr(module, name, speedup.off)
+    job = speedup.new_job()
+    job()
+    return job
+
+
+def _seconds(index: int, switched_off: bool) -> float:
+    return once(_prepared(index, switched_off))
+
+
+def measure(index: int) -> list[object]:
+    """A row of the table. Kernels take in their constants, so each way has a process of its own."""
+    new_process = partial(ProcessPoolExecutor, 1, multiprocessing.get_context("spawn"))
+    with new_process() as on, new_process() as off:
+        turns = [
+            [pool.submit(_seconds, index, pool is off).result() for pool in (on, off)]
+            for _ in range(7)
+        ]
+    quick, plain = np.min(turns, axis=0)
+    return [*SPEEDUPS[index][:2], quick, plain, plain / quick]
+
+
+def main() -> None:
+    """Print the table."""
+    table(["Speed-up", "Job", "With", "Without", "Ratio"], map(measure, range(len(SPEEDUPS))))
