@@ -21,13 +21,13 @@ def minimax_rows(game: Game) -> tuple[Array, Array]:
     require_two_players(game, "the minimax equilibrium of Theorem 4")
     if not exchange_rate(game):
         raise InputError(f"game is {game}, which is not zero-sum; give one with V = -U")
-    slips_x, slips_y = (
+    errors_x, errors_y = (
         slope * np.eye(n) + floor
         for n, (slope, floor) in zip(
             game.n_actions, [execution(game, i) for i in (0, 1)], strict=True
         )
     )
-    U = slips_x @ _standardised(game) @ slips_y
+    U = errors_x @ _standardised(game) @ errors_y
     if has_no_saddle(U):
         (u1, u2), (u3, u4) = U
         total = (u1 - u2) + (u4 - u3)

@@ -111,7 +111,7 @@ class Records:
 
 
 class Recording:
-    """A `recorder`, the method that kernels invoke to `record`, and its use from Python."""
+    """A `recorder`, the bound kernel that loops invoke to `record`, and its use from Python."""
 
     def __init__(self, recorder: Recorder) -> None:
         self.recorder = recorder
