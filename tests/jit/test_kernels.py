@@ -11,6 +11,7 @@ from helpers import in_new_process, random_tables
 
 from mmenv import Game, InputError, NumericalError, analysis, dynamics, evaluate
 from mmenv._jit import (
+    LANES,
     BoundKernel,
     LazyKernel,
     Shared,
@@ -20,6 +21,7 @@ from mmenv._jit import (
     kernel,
     kernels,
     sized_kernel,
+    zeros,
 )
 from mmenv.agents import MMGA, MMRD
 from mmenv.experiments import ensemble, play
@@ -194,3 +196,38 @@ def test_a_kind_of_number_is_known_before_any_struct_has_it(tmp_path):
         "import late, numpy; late.square(box := late.Box(numpy.array([3.0]))); print(box.values)"
     )
     assert in_new_process(script, tmp_path, NUMBA_CACHE_DIR=tmp_path).strip() == "[9.]"
+
+
+@dataclass(frozen=True, eq=False)
+class Mixed(Struct):
+    by_run: np.ndarray
+    shared: np.ndarray
+
+
+@kernel
+def write_at_each_runs_index(mixed):
+    mixed.shared[mixed.by_run[0]] = 1.0
+
+
+@kernel
+def write_each_runs_value(mixed):
+    mixed.shared[0] = mixed.by_run[0]
+
+
+@kernel
+def branch(mixed):
+    if mixed.by_run[0] > 0:
+        mixed.shared[0] = 1.0
+
+
+@pytest.mark.parametrize(
+    ("mistake", "message"),
+    [
+        (write_at_each_runs_index, "index writes for each run to an array that all runs share"),
+        (write_each_runs_value, "value writes for each run to an array that all runs share"),
+        (branch, "branch branches on a number that differs between the runs"),
+    ],
+)
+def test_mistakes_with_lanes_are_named(mistake, message):
+    with pytest.raises(TypeError, match=message):
+        mistake(Mixed(zeros((1,), LANES), np.zeros(1)))

@@ -190,7 +190,7 @@ def _store(builder: Any, view: View, address: Any, value: Any) -> None:
 @lower_builtin(operator.getitem, View, types.Any)
 def _get(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     view = signature.args[0]
-    (addresses, left) = _places(context, builder, signature.args, values)
+    addresses, left = _places(context, builder, signature.args, values)
     if left:
         return make_view(builder, addresses[0], left)
     if len(addresses) == 1:
@@ -208,7 +208,14 @@ def _get(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 @lower_builtin(operator.setitem, View, types.Any, types.Any)
 def _set(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     view = signature.args[0]
-    (addresses, _) = _places(context, builder, signature.args, values)
+    addresses, _ = _places(context, builder, signature.args, values)
+    if vector_among(*_parts(signature.args[1]), signature.args[2]) and not isinstance(
+        view.stored, Vector
+    ):
+        raise TypeError(
+            f"{context.fndesc.qualname} writes for each run to an array that all runs share; "
+            "make the array with zeros(shape, lanes_of(...))"
+        )
     wanted = view.stored if len(addresses) == 1 else Vector(LANES)
     value = context.cast(builder, values[2], signature.args[2], wanted)
     for lane, address in enumerate(addresses):

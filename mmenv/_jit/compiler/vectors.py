@@ -72,6 +72,20 @@ def _broadcast(context: Any, builder: Any, source: Any, target: Vector, value: A
     return _repeated(builder, context.cast(builder, value, source, types.float64), target.width)
 
 
+type_callable(bool)(
+    lambda _: lambda value: types.boolean if isinstance(value, Vector | Mask) else None
+)
+
+
+@lower_builtin(bool, Vector)
+@lower_builtin(bool, Mask)
+def _refuse_to_branch(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    raise TypeError(
+        f"{context.fndesc.qualname} branches on a number that differs between the runs in "
+        "its lanes; use where or anywhere"
+    )
+
+
 @lower_cast(types.Boolean, Mask)
 def _for_all_runs(context: Any, builder: Any, source: Any, target: Mask, value: Any) -> Any:
     return _repeated(builder, value, LANES)
