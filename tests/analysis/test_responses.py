@@ -62,3 +62,13 @@ def test_regrets_over_a_run_sum_to_the_exploitability(lopsided):
     run = play(lopsided, MMGA(), MMGA(), 2000, 0, 5)
     expected = [analysis.exploitability(lopsided, x, y) for x, y in zip(run.x, run.y, strict=True)]
     np.testing.assert_allclose(analysis.regrets(run).sum(axis=1), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("U", "y"), [([[0, 5], [3, 4]], [1, 1, 1, 0]), ([[-2, 1], [-4, 5]], [1, 0, 1, 1])]
+)
+def test_a_good_round_does_not_tempt_a_response_into_a_worse_class(U, y):
+    game, table = Game(U), np.eye(2)[1 - np.array(y)]
+    pure = (np.eye(2)[list(actions)] for actions in itertools.product((0, 1), repeat=4))
+    best = max(oracles.payoffs(game, x, table)[0] for x in pure)
+    assert analysis.best_response(game, y).payoff == pytest.approx(best, abs=1e-9)

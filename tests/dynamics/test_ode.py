@@ -6,7 +6,7 @@ from hypothesis import given
 from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 
-from mmenv import Game, InputError, analysis, dynamics, evaluate
+from mmenv import Game, InputError, Logits, analysis, dynamics, evaluate
 
 
 @given(matches(most_states=16))
@@ -108,3 +108,11 @@ def test_a_list_and_a_number_that_can_be_read_two_ways(pennies):
     assert_allclose(ends([0.3, 0.6], 1, 11), (1, 0.6))
     assert_allclose(ends([[0.3] * 4, [0.6] * 4], 0.5, 11), (0.5, 0.6))
     assert_allclose(ends([0.3] * 4, 0.5, 11), (11, 0.5))
+
+
+def test_steps_into_a_sudden_turn_are_rejected(pennies):
+    """Near the boundary steps grow long, and then play turns. Without memory, KL is conserved."""
+    run = dynamics.integrate(
+        pennies.replace(memory=0), Logits([0, -30]), 0.5, 600, 2, tolerance=1e-9
+    )
+    assert np.ptp(analysis.kl_divergence(run).sum(axis=1)) < 1e-7

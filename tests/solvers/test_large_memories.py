@@ -1,3 +1,5 @@
+from contextlib import nullcontext, suppress
+
 import numpy as np
 import oracles
 import pytest
@@ -7,6 +9,7 @@ from numpy.testing import assert_allclose
 from mmenv import Game, Logits, NumericalError, analysis, dynamics, evaluate
 from mmenv._solvers import choice as solver
 from mmenv._solvers.chain import RATES
+from mmenv._solvers.transitions import repeated_products
 from mmenv.agents import MMGA, MMRD, Fixed, TitForTat
 from mmenv.experiments import play
 
@@ -110,3 +113,37 @@ def test_rank_one_updates_equal_solving_afresh(dilemma, rng, options, tables):
     assert tables is not random_tables or not np.array_equal(tracked.x, afresh.x)
     match = game, MMRD(x), Fixed(y), 700, 0, 3
     assert_same_run(play(*match), play(*match, compiled=False))
+
+
+def test_gauss_seidel_reaches_its_tolerance(dilemma):
+    x, y = np.array([[0.95, 0.3, 0.6, 0.1], [0.9, 0.5, 0.2, 0.05]])
+    game = dilemma.replace(memory=6)
+    found = evaluate(game, lifted(x, game), lifted(y, game)).future_payoffs
+    assert_allclose(found, lifted(evaluate(dilemma, x, y).future_payoffs.T, game).T, 0, 1e-10)
+
+
+def test_payoffs_alone_are_not_fooled_by_a_small_residual(dilemma):
+    """Two states are hardly ever left, so every split between them seems to be at rest."""
+    logits, game = np.array([[0, -35], [0, 0], [0, 0], [-38, 0]]), dilemma.replace(memory=5)
+    found = analysis.payoff_matrix(game, *[Logits(lifted(logits, game)[None])] * 2)
+    assert_allclose(found[0, 0], evaluate(dilemma, *[Logits(logits)] * 2).payoffs, 1e-9)
+
+
+@pytest.mark.parametrize("depth", [16, 20, 24, 28])
+def test_gmres_is_accurate_or_gives_up(dilemma, depth):
+    logits, game = (
+        np.array([[0, -depth], [0, 0], [0, 0], [-depth - 1, 0]]),
+        dilemma.replace(memory=6),
+    )
+    with suppress(NumericalError) if depth > 16 else nullcontext():
+        found = analysis.payoff_matrix(game, *[Logits(lifted(logits, game)[None])] * 2)
+        assert_allclose(found[0, 0], evaluate(dilemma, *[Logits(logits)] * 2).payoffs, 1e-7)
+
+
+def test_products_without_the_matrix(lopsided, rng):
+    game = lopsided.replace(memory=2)
+    x, y = random_tables(game, rng)
+    P, vector = oracles.chain(game, x, y)[0], rng.random(game.n_states)
+    backward, forward = repeated_products(x, y)
+    assert_allclose(backward(vector), P @ vector)
+    assert_allclose(forward(vector), vector @ P)

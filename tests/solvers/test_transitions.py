@@ -158,3 +158,15 @@ def test_rank_one_updates(rng):
 def test_there_is_no_one_next_state():
     with pytest.raises(InputError, match="transitions are random"):
         listed_game(6).next_state(0, 0, 0)
+
+
+def test_branches_so_rare_that_two_in_a_row_underflow():
+    """States 0 and 1 reach each other only through 2 and 3, and 1 is left twice as readily."""
+    game, rare = listed_game(4, branches=2), 1e-200
+    listed = game._transitions
+    listed.rows[1] = np.arange(4)
+    listed.stages[:] = 0, 1, 0, 1
+    listed.after[:] = np.array([[0, 2], [1, 3], [0, 1], [1, 0]])[:, None]
+    listed.weights[:] = np.array([[1, rare], [1, rare], [1, rare], [1, 2 * rare]])[:, None]
+    found = analysis.payoff_matrix(game, [[[1, 0]]], [[[1, 0, 0]]])[0, 0]
+    assert_allclose(found, game.payoffs[:, :, 0, 0] @ [2 / 3, 1 / 3])
