@@ -42,7 +42,7 @@ class FictitiousPlay(Learner):
             for a in (payoffs, rounding)
         )
         replies = others_part(np.arange(game.n_joint), game.n_actions, seat.index)
-        (n_own, n_other) = payoffs.shape
+        n_own, n_other = payoffs.shape
         lanes = lanes_of(seat.table)
         counts = zeros((seat.table.shape[1], n_other), lanes)
         highest = zeros((n_own,), lanes)

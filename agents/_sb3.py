@@ -137,7 +137,7 @@ class SB3(Agent):
         elif self._outcome is None:
             raise InputError(f"{self!r} was asked to act twice; call learn() after each round")
         else:
-            (reward, reached) = self._outcome
+            reward, reached = self._outcome
             self._outcome = None
             info: dict[str, Any] = {"TimeLimit.truncated": reached != row}
             if reached != row:

@@ -88,7 +88,7 @@ class CompiledMatch:
 
     def begin(self, runs: slice) -> None:
         """Take in the starts of `runs`."""
-        (tables, generator, users_agents) = self._starts(runs)
+        tables, generator, users_agents = self._starts(runs)
         n = runs.stop - runs.start
         self._runs = runs
         self._recording.begin(runs)

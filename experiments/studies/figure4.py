@@ -40,7 +40,7 @@ def run(progress: Progress = quiet, panels: dict[tuple[int, int], int] = PANELS)
         zip(panels.items(), axes.flat, strict=False)
     ):
         game = Game.named(GAMES[actions], memory)
-        (x, y) = start(actions)
+        x, y = start(actions)
         report = part(progress, i, len(panels))
         learned = play(game, MMGA(x, 0.01), MMGA(y, 0.01), 100 * t_end, 0, 2001, progress=report)
         ode = dynamics.integrate(game, x, y, t_end, 2001)

@@ -36,7 +36,7 @@ def run(progress: Progress = quiet, t_end: int = 5000) -> Study:
             ax.set_title(name + (" (the four states coincide)" if name != "exact" else ""))
     _style.legend(axes[0, 2], "after")
 
-    (first, last) = radii["exact"]
+    first, last = radii["exact"]
     drift = np.ptp(radii["first order"])
     claim = Claim(
         "Figure A1: the divergence is no numerical error",

@@ -11,7 +11,7 @@ def exact_minimax(U: Array) -> tuple[Array, Array]:
     With A the payoffs made positive, Y's row is the largest q with A q <= 1, renormalised, and X's
     is its dual. Each pivot divides by the one before it, which is always exact (Bareiss).
     """
-    (m, k) = U.shape
+    m, k = U.shape
     ratios = [payoff.as_integer_ratio() for payoff in U.ravel().tolist()]
     common = max(below for _, below in ratios)  # a power of two, as they all are
     A = np.array([above * (common // below) for above, below in ratios], object).reshape(m, k)

@@ -98,8 +98,8 @@ def adaptive_gth(chain: Chain, kind: type = float) -> BoundKernel:
 
 
 def _new_solver(chain: Chain, one: Array, bits: int, wider: Any, finer: Any) -> AdaptiveGTH:
-    (n, m, k) = sizes(chain)
-    (players, _, most) = chain.played.shape
+    n, m, k = sizes(chain)
+    players, _, most = chain.played.shape
     n_outcomes = chain.game.payoffs[0].size
     shapes = {
         "payoffs": (players, n_outcomes),
@@ -213,7 +213,7 @@ def _fill_matrix(solver: AdaptiveGTH) -> None:
     chain = solver.chain
     matrix = solver.reduction.matrix
     one = solver.reduction.one[0]
-    (n, m, k) = sizes(chain)
+    n, m, k = sizes(chain)
     discount = number(one, chain.game.discount, 0.0)
     for t in range(n):
         matrix[0, t] = (one - discount) * number(one, chain.game.initial[t], 0.0)
@@ -278,7 +278,7 @@ def _fill_payoffs(solver: AdaptiveGTH, n_classes: int, first: int, end: int) -> 
     The gain is an average of payoffs, so payoffs are subtracted first: ties then cancel exactly.
     """
     chain = solver.chain
-    (n, n_joint) = solver.joint.shape
+    n, n_joint = solver.joint.shape
     zero = _zero(solver)
     frequency = solver.outcomes[0]
     above = solver.outcomes[1]
@@ -358,7 +358,7 @@ def _fill_advantages(solver: AdaptiveGTH, seat: int, present: Real) -> None:
     """
     chain = solver.chain
     zero = _zero(solver)
-    (n, m, k) = sizes(chain)
+    n, m, k = sizes(chain)
     payoffs = solver.payoffs[seat]
     n_own = chain.tables[seat].shape[2]
     joints = chain.game.joints[seat]

@@ -81,7 +81,7 @@ def _solve(solver: Cycles) -> None:
 
 def _fill_moves(solver: Cycles) -> None:
     chain = solver.chain
-    (n, m, k) = sizes(solver.chain)
+    n, m, k = sizes(solver.chain)
     for s in range(n):
         solver.entering[s] = 0
         solver.mass[s] = chain.game.initial[s]

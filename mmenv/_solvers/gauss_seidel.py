@@ -6,8 +6,9 @@
 `TOLERANCE`. A small residual proves nothing on a chain that hardly mixes, so the values of random
 rewards, the *probe*, must converge too. They cannot while two parts of the chain keep apart.
 
-**Gives up** if the sweeps stall or have not converged after 500, if play is deterministic, and if
-the game is not a repeated one: the forward sweep needs each state to be entered from one group.
+**Gives up** if the sweeps stall, or have not converged at `MOST_CHECKS` checks. It takes neither
+deterministic play, nor a game that is not a repeated one, since its forward sweep needs each state
+to be entered from one group.
 """
 
 import math

@@ -139,7 +139,7 @@ class _Rerooted(Struct):
 
 
 def rerooted(chain: Chain, fallback: BoundKernel) -> BoundKernel:
-    """A second try after `gth`, with the state that it solution most visited as the root."""
+    """A second try after `gth`, with the state that it found most visited as the root."""
     plan = copy_of(usual_plan(chain.game))
     replan = BoundKernel(make_lists, plan)
     return BoundKernel(
@@ -254,7 +254,7 @@ def _remove(solver: GTH, q: int, first: int, full: bool) -> None:
         leave, other = other, leave + step
     solver.solution[q, STAY] = stay = 1 / (leave + other)
     j = q if full else plan.counts[SOURCES, q]
-    while j >= first + 4:  # four rows at once per_round the cost of the loop
+    while j >= first + 4:  # four rows at once share the cost of the loop
         j -= 4
         a = _source(solver, q, j + 3, stay, full)
         b = _source(solver, q, j + 2, stay, full)
@@ -329,7 +329,7 @@ def _fill_values(solver: GTH) -> LaneFloat:
     plan = solver.plan
     matrix = solver.matrix
     solution = solver.solution
-    together = 1 if lanes_of(matrix) > 1 else 4  # the columns of one run per_round vectors
+    together = 1 if lanes_of(matrix) > 1 else 4  # the columns of one run share vectors
     for i in range((_first_transition(solver) + together - 1) // together):
         _substitute(solver, i * together)
     failed = where(matrix[0, TIME] <= LONGEST_TIME, 0.0, 1.0)

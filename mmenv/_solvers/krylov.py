@@ -103,7 +103,7 @@ class LinearSystem:
         from scipy import sparse
         from scipy.sparse.linalg import LinearOperator, splu
 
-        (n, m) = left.shape
+        n, m = left.shape
         k = right.shape[1]
         self._arrays = game
         discount = game.discount

@@ -135,8 +135,8 @@ def _exact_sum(a: float, b: float) -> tuple[float, float]:
 
 def _exact_product(a: float, b: float) -> tuple[float, float]:
     """The rounded product, and its rounding error."""
-    (a_high, a_low) = _halves(a)
-    (b_high, b_low) = _halves(b)
+    a_high, a_low = _halves(a)
+    b_high, b_low = _halves(b)
     product = a * b
     return product, a_high * b_high - product + a_high * b_low + a_low * b_high + a_low * b_low
 

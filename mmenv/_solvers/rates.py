@@ -76,7 +76,7 @@ def _fill_joint_values(chain: Chain, seat: int, s: int) -> None:
 
 def _average_over_teammates(chain: Chain, seat: int, s: int, length: int) -> None:
     """Shrink `chain.side_values` from a side's joint actions to one player's actions."""
-    (first_seat, end) = teammates(chain, seat)
+    first_seat, end = teammates(chain, seat)
     q = chain.side_values
     for other in range(end - 1, seat, -1):  # the last digits
         n_other = chain.tables[other].shape[2]

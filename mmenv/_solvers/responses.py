@@ -121,7 +121,7 @@ def _fill_directions(responder: Responder) -> LaneFloat:
     chain = responder.chain
     seat = responder.seat
     n_own = responder.direction.shape[1]
-    (n, m, k) = sizes(chain)
+    n, m, k = sizes(chain)
     gains = chain.gains[seat]
     highest = 0.0
     n_other = m * k // n_own

@@ -80,7 +80,7 @@ def shares_under(
     payoffs: Array, population: int, selection: float, report: Progress = lambda share: None
 ) -> Array:
     """The shares, where `payoffs[i, j]` is what strategy i earns against j."""
-    (population, selection) = checked_rates(population, selection)
+    population, selection = checked_rates(population, selection)
     n = len(payoffs)
     checks.fits(f"a population of {population:,}", 6 * n * population, "use a smaller one")
     # moves[r, m] is the log of the probability that a mutant m takes over from the residents r.

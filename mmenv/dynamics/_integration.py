@@ -67,7 +67,7 @@ class Integration:
         lanes: int = 1,
     ) -> None:
         game = records.game
-        (weights, estimators) = _tableau(scheme.method)
+        weights, estimators = _tableau(scheme.method)
         size = sum(table[0, 0].size for table in tables)
         checks.fits(f"integrating {size:,} probabilities", (len(weights) + 8) * size * lanes)
         self._records = records

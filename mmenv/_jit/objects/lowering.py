@@ -124,8 +124,8 @@ class CheckedLower(lowering.Lower):
         context = self.context
         builder = self.builder
         kind = self._array_type(source)
-        (own_shape, own_extent) = self._geometry(source)
-        (shape, extent) = self._geometry(target)
+        own_shape, own_extent = self._geometry(source)
+        shape, extent = self._geometry(target)
         for own, wanted in zip(own_shape[::-1], shape[::-1], strict=False):
             differs = (builder.icmp_signed("!=", own, size) for size in (wanted, own.type(1)))
             self._raise_if(builder.and_(*differs), ValueError, "the shapes cannot be broadcast")
