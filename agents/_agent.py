@@ -9,6 +9,7 @@ from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from itertools import accumulate
+from operator import attrgetter
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -25,6 +26,9 @@ from mmenv._support.streams import seat_stream_id, stream
 
 OtherPlayers: TypeAlias = Strategy | Sequence[Strategy]
 """The other player, as an agent or a strategy. With more players, a list of the others."""
+
+_IN_A_ROUND = "setup", "watch", "act", "learn", "strategy"
+_methods_in_a_round = attrgetter(*_IN_A_ROUND)
 
 
 class Agent:
@@ -266,10 +270,8 @@ class TableAgent(Agent):
 
 def overrides_a_round(agent: Agent, base: type[Agent]) -> bool:
     """Whether `agent` does anything in a match otherwise than its `base` class does."""
-    return any(
-        name in vars(agent) or getattr(type(agent), name) is not getattr(base, name)
-        for name in ("setup", "watch", "act", "learn", "strategy")
-    )
+    patched = not vars(agent).keys().isdisjoint(_IN_A_ROUND)
+    return patched or _methods_in_a_round(type(agent)) != _methods_in_a_round(base)
 
 
 def is_marked_compiled(agent: Agent) -> bool:

@@ -110,7 +110,8 @@ class parallel_env(Settings, ParallelEnv):
         self._generator = seeded_generator(game, None)
         self._state = -1
         self._cycle = 0
-        self._rounds: dict[tuple[int, int], _Round] = {}
+        self._rounds: dict[int, _Round] = {}  # by outcome: the stage game and the joint action
+        self._several_stages = stage_payoffs(game).shape[1] > 1
         self._transitions = transitions_of(game)
         self._flags = [dict.fromkeys(self._players, flag) for flag in (False, True)]
 
@@ -187,11 +188,13 @@ class parallel_env(Settings, ParallelEnv):
             )
             joint = joint_of(list(played), game.n_actions)
         transitions = self._transitions
-        outcome = transitions.stage(self._state), joint
+        outcome = joint
+        if self._several_stages:
+            outcome += transitions.stage(self._state) * game.n_joint
         draw = self._generator.branches(1)[0] if transitions.random else None
         self._state = transitions.next_state(self._state, joint, draw)
         self._cycle += 1
-        self._last = last = self._rounds.get(outcome) or self._describe(*outcome)
+        self._last = last = self._rounds.get(outcome) or self._describe(outcome)
         over = self._random_length and bool(self._generator.ends(1)[0])
         if over := over or (self._max_cycles is not None and self._cycle >= self._max_cycles):
             self.agents = []
@@ -239,10 +242,11 @@ class parallel_env(Settings, ParallelEnv):
             self.render()
         return observations, infos
 
-    def _describe(self, stage: int, joint: int) -> _Round:
+    def _describe(self, outcome: int) -> _Round:
         """Work a round out and keep it, since that takes as long as all the rest of a step."""
         n_actions = self._game.n_actions
         players = self._players
+        stage, joint = divmod(outcome, self._game.n_joint)
         actions = actions_in(joint, n_actions)
         rewards = dict(
             zip(players, stage_payoffs(self._game)[:, stage, joint].tolist(), strict=True)
@@ -250,7 +254,7 @@ class parallel_env(Settings, ParallelEnv):
         views = [(p, actions[i], others_part(joint, n_actions, i)) for i, p in enumerate(players)]
         if len(self._rounds) > MOST_KEPT_ROUNDS:
             self._rounds.clear()
-        return self._rounds.setdefault((stage, joint), _Round(actions, rewards, views))
+        return self._rounds.setdefault(outcome, _Round(actions, rewards, views))
 
     def _refuse(self, actions: Any) -> None:
         given = actions if isinstance(actions, Mapping) else ()

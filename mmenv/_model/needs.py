@@ -73,10 +73,10 @@ def is_agent(value: Any) -> TypeGuard[Any]:
 
 def needs_of(agent: Any) -> Needs:
     """What `agent` needs. A user's agent says so by its `information` alone."""
-    needs = Needs()
-    if is_agent(agent):
-        needs = agent._declare_needs()._replace(code=agent._code_that_plays())
-    return needs._replace(
-        strategies=needs.strategies or agent.information == "strategy",
+    ours = is_agent(agent)
+    declared = agent._declare_needs() if ours else Needs()
+    return declared._replace(
+        strategies=declared.strategies or agent.information == "strategy",
         learns=agent.information != "none",
+        code=agent._code_that_plays() if ours else Code.PYTHON,
     )

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from mmenv._model.game import Game, checked_game
 from mmenv._model.needs import AgentLike, is_agent
-from mmenv._model.tables import LOG_LIMIT, from_logs, from_probabilities, log_softmax
+from mmenv._model.tables import LOG_LIMIT, from_logs, from_weights, log_softmax
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
@@ -25,6 +25,7 @@ ROWS, FIRST_ACTION, LOGITS = range(3)
 """What the numbers of a strategy are: rows of probabilities, the probabilities of the first of
 two actions, or rows of logits."""
 ROW_TOLERANCE = 1e-6
+_FLOAT = np.dtype(float)
 
 
 @dataclass(frozen=True)
@@ -78,17 +79,22 @@ def form_of(game: Game, seat: int, strategy: Any, name: str) -> tuple[Array, int
     """
     values = strategy
     form = ROWS
-    if type(values) is not np.ndarray and is_agent(values):
-        if isinstance(values, type):
-            raise InputError(f"{name} is a class; give an agent, such as {values.__name__}()")
-        values = values._as_strategy(game, seat)
-    if isinstance(values, Logits):
-        values = values.values
-        form = LOGITS
-    if type(values) is not np.ndarray or values.dtype.type is not np.float64:
+    if type(values) is not np.ndarray:
+        if is_agent(values):
+            values = _strategy_of(values, game, seat, name)
+        if isinstance(values, Logits):
+            values = values.values
+            form = LOGITS
+    if type(values) is not np.ndarray or values.dtype is not _FLOAT:
         values = checks.floats(name, values)
     shape = game.n_rows[seat], game.n_actions[seat]
     return values, form if values.shape == shape else form_for(name, values, shape, form)
+
+
+def _strategy_of(agent: Any, game: Game, seat: int, name: str) -> Array | Logits:
+    if isinstance(agent, type):
+        raise InputError(f"{name} is a class; give an agent, such as {agent.__name__}()")
+    return agent._as_strategy(game, seat)
 
 
 def as_tables(game: Game, seat: int, strategies: Any, name: str) -> Array:
@@ -131,10 +137,11 @@ def _parsed(name: str, values: Array, form: int) -> Array:
     if form == LOGITS:
         return from_logs(_checked_logits(name, values))
     rows = _with_complements(name, values) if form == FIRST_ACTION else values
-    return from_probabilities(_checked_rows(name, rows))
+    return from_weights(rows, _checked_totals(name, rows))
 
 
-def _checked_rows(name: str, rows: Array) -> Array:
+def _checked_totals(name: str, rows: Array) -> Array:
+    """The sum of each of `rows`, if they are probabilities that sum to 1."""
     checks.refuse_entries(name, rows, ~(rows >= 0), "give probabilities from 0 to 1")
     totals = np.einsum("...a->...", rows)[..., None]  # far faster than sum on short rows
     if (wrong := np.abs(totals[..., 0] - 1) > ROW_TOLERANCE).any():
@@ -143,7 +150,7 @@ def _checked_rows(name: str, rows: Array) -> Array:
             f"{name}{where} is {checks.shown(rows[tuple(where)])}, which sums to "
             f"{totals[tuple(where)][0]:.8g}; make every row sum to 1"
         )
-    return rows / totals
+    return totals
 
 
 def form_for(name: str, values: Any, shape: tuple[int, int], form: int) -> int:

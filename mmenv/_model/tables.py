@@ -17,10 +17,10 @@ LOWEST_LOGIT = -LOG_LIMIT / 2
 """An action that is further behind the best is impossible under a Boltzmann rule."""
 
 
-def from_probabilities(rows: Array) -> Array:
-    """The table of `rows` of probabilities, which may have any leading axes."""
+def from_weights(rows: Array, totals: Array) -> Array:
+    """The table of the probabilities `rows / totals`, which may have any leading axes."""
     table = np.zeros((2, *rows.shape))
-    table[0] = rows
+    np.divide(rows, totals, out=table[0])
     while (small := (table[0] < 1 / SPAN) & (table[0] > 0)).any():
         table[0, small] *= RADIX
         table[1, small] -= 1

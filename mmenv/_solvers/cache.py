@@ -20,14 +20,14 @@ class _Cache(threading.local):
 _cache = _Cache()
 
 
-def take(game: Game, key: tuple[Any, ...]) -> Any:
-    """Remove and return what was stored for this very `game` under `key`, or None."""
-    return _cache.entries.pop((id(game), key), (None,))[0]
+def take(game: Game, kind: object, option: object) -> Any:
+    """Remove and return what was stored for this very `game`, `kind` and `option`, or None."""
+    return _cache.entries.pop((id(game), kind, option), (None,))[0]
 
 
-def store(game: Game, key: tuple[Any, ...], value: Any) -> None:
+def store(game: Game, kind: object, option: object, value: Any) -> None:
     """Keep `value` for the next `take`."""
     entries = _cache.entries
-    entries[id(game), key] = value, game  # while the game lives, no other can have its id
+    entries[id(game), kind, option] = value, game  # while the game lives, no other can have its id
     if len(entries) > MOST_ENTRIES:
         del entries[next(iter(entries))]

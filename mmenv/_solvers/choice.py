@@ -103,12 +103,11 @@ def new_solver(
         seen_by: The seat whose rows all the tables have.
     """
     check_solvable(game)
-    key = GameArrays, patient, seen_by
-    arrays = cache.take(game, key) or game_arrays(
-        game, _NEVER_PRESSED if patient else pressed, seen_by
-    )
+    arrays = cache.take(game, GameArrays, (patient, seen_by))
+    if arrays is None:
+        arrays = game_arrays(game, _NEVER_PRESSED if patient else pressed, seen_by)
     if game.n_states <= MOST_ADAPTIVE_STATES:
-        cache.store(game, key, arrays)
+        cache.store(game, GameArrays, (patient, seen_by), arrays)
     chain = new_chain(arrays, tables, level)
     return Solver(chain, _first_choice(chain))
 

@@ -65,7 +65,8 @@ def game_arrays(game: Game, interrupt: Array, seen_by: int | None = None) -> Gam
         rows = np.array([transitions.all_rows(i if seen_by is None else seen_by) for i in seats])
     newest = np.zeros(0, np.int64)
     if repeated and max(game.memory):
-        (newest,) = transitions.remembered(np.arange(game.n_states), 1)
+        everyone = list(seats)
+        newest = transitions.history_index(np.arange(game.n_states), 1, everyone)
     payoffs = centred_payoffs(game)
     fields: dict[str, Any] = {
         "raw_payoffs": game.payoffs.reshape(by_sides),

@@ -21,7 +21,7 @@ T = TypeVar("T")
 
 def borrow(make: Callable[[Game, int], T], game: Game, option: int) -> T:
     """`make(game, option)`, or such a solver that was made before and given back."""
-    solver = cache.take(game, (make, option))
+    solver = cache.take(game, make, option)
     if solver is None:
         check_solvable(game)
         return make(game, option)
@@ -31,7 +31,7 @@ def borrow(make: Callable[[Game, int], T], game: Game, option: int) -> T:
 def give_back(solver: Any, game: Game, option: int) -> None:
     """Cache `solver`, unless it is a large game's, whose results would depend on its past."""
     if not is_large(game):
-        cache.store(game, (type(solver), option), solver)
+        cache.store(game, type(solver), option, solver)
 
 
 def interruptible(game: Game, solve: BoundKernel) -> Callable[[], None]:
@@ -115,8 +115,8 @@ def with_future_payoffs(solver: Solver) -> tuple[BoundKernel, Array]:
 def _fill_future(task: _Future) -> None:
     invoke(task.solve)
     chain = task.chain
+    newest = chain.game.newest_rewards
     for seat in range(len(chain.tables)):
         for s in range(len(chain.stationary)):
-            task.future[seat, s] = chain.game.discount * chain.values[seat, s]
-        for s in range(chain.game.newest_rewards.shape[1]):
-            task.future[seat, s] += chain.game.newest_rewards[seat, s] - gain_from(chain, seat, s)
+            above = newest[seat, s] - gain_from(chain, seat, s) if newest.size else 0.0
+            task.future[seat, s] = above + chain.game.discount * chain.values[seat, s]
