@@ -14,9 +14,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from mmenv._model.game import Game, checked_game, seat_index
+from mmenv._model.game import Game, checked_game
 from mmenv._model.needs import Code, Needs, needs_of
 from mmenv._model.players import others_of
+from mmenv._model.states import seat_index
 from mmenv._model.strategies import Logits, Strategy, as_table
 from mmenv._model.tables import to_logs, to_probabilities
 from mmenv._support import checks

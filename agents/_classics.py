@@ -12,9 +12,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmenv._model.game import Game, remembered_by, require_two_players, transitions_of
+from mmenv._model.game import Game, require_two_players
 from mmenv._model.joint_actions import actions_in
 from mmenv._model.payoffs import scales
+from mmenv._model.states import remembered_by, transitions_of
 from mmenv._model.strategies import as_table
 from mmenv._model.transitions import RepeatedTransitions
 from mmenv._support import checks

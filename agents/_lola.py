@@ -7,9 +7,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from mmenv._model.game import Game, transitions_of
+from mmenv._model.game import Game
 from mmenv._model.markov import Successors, execution, joint_probabilities, played
 from mmenv._model.payoffs import centred_payoffs, in_each_state
+from mmenv._model.states import transitions_of
 from mmenv._model.strategies import Strategy
 from mmenv._model.tables import from_logs, log_softmax, to_logs, to_probabilities
 from mmenv._solvers.choice import MOST_GTH_STATES, check_solvable

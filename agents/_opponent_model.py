@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mmenv._jit import BoundKernel, Struct, by_run, for_each, invoke, lanes_of, sized_kernel, zeros
-from mmenv._model.game import Game, transitions_of
+from mmenv._model.game import Game
+from mmenv._model.states import transitions_of
 from mmenv._solvers.choice import Solver
 from mmenv._solvers.tables import normalise
 from mmenv._support.checks import Array

@@ -17,8 +17,8 @@ import numpy as np
 
 from mmenv._envs.settings import PLAYERS
 from mmenv._jit import zeros
-from mmenv._model.game import table_shapes
 from mmenv._model.needs import needs_of
+from mmenv._model.states import table_shapes
 from mmenv._support.checks import Array, shown
 from mmenv.agents._agent import Agent
 from mmenv.agents._compiled import CompiledAgent, stand_ins

@@ -14,7 +14,7 @@ import numpy as np
 from gymnasium import spaces
 
 from mmenv._envs.observations import MODES, encoders
-from mmenv._model.game import transitions_of
+from mmenv._model.states import transitions_of
 from mmenv._model.strategies import Strategy
 from mmenv._support import checks
 from mmenv._support.checks import Array

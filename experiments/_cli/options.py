@@ -6,7 +6,8 @@ from typing import Annotated, Any
 from typer import Argument, Option
 from typer.core import TyperCommand
 
-from mmenv._model.game import Game, state_from_text
+from mmenv._model.game import Game
+from mmenv._model.states import state_from_text
 from mmenv._support.errors import InputError
 from mmenv.experiments._cli import console
 from mmenv.experiments._cli.values import numbers, real, whole

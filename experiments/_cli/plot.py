@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from mmenv._model.game import Game, state_from_text
+from mmenv._model.game import Game
 from mmenv._model.names import player_names
+from mmenv._model.states import state_from_text
 from mmenv._runs.run import Run
 from mmenv._support import checks
 from mmenv._support.errors import InputError

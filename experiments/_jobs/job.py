@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from mmenv import analysis
-from mmenv._model.game import Game, game_arguments, table_shapes
+from mmenv._model.game import Game, game_arguments
 from mmenv._model.payoffs import exchange_rate
+from mmenv._model.states import table_shapes
 from mmenv._model.strategies import Logits
 from mmenv._runs.layout import Content, run_content
 from mmenv._runs.records import record_size

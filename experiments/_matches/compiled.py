@@ -8,7 +8,7 @@ import numpy as np
 
 from mmenv._envs.generator import EnvironmentGenerator
 from mmenv._jit import BoundKernel, by_run, lanes_of, zeros
-from mmenv._model.game import transitions_of
+from mmenv._model.states import transitions_of
 from mmenv._runs.records import Records
 from mmenv._runs.run import FINISHED, STABLE
 from mmenv._support.checks import Array

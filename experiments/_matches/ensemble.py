@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from mmenv._jit import zeros
-from mmenv._model.game import Game, table_shapes
+from mmenv._model.game import Game
 from mmenv._model.needs import Code, needs_of
 from mmenv._model.players import batches_per_player
+from mmenv._model.states import table_shapes
 from mmenv._model.strategies import Batch, as_tables, batch_name
 from mmenv._runs.blocks import run_blocks
 from mmenv._runs.records import Records, check_room

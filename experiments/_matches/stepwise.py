@@ -6,9 +6,9 @@ from contextlib import suppress
 from mmenv._envs.parallel import parallel_env
 from mmenv._envs.settings import PLAYERS
 from mmenv._jit import zeros
-from mmenv._model.game import table_shapes
 from mmenv._model.needs import needs_of
 from mmenv._model.players import one_or_list
+from mmenv._model.states import table_shapes
 from mmenv._runs.records import Records
 from mmenv._runs.run import FINISHED, STABLE
 from mmenv._support.checks import Array

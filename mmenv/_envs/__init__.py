@@ -28,7 +28,7 @@ def make_parallel(max_cycles: int | None = None, **options: Any) -> Any:
 
 
 def make_aec(max_cycles: int | None = None, **options: Any) -> Any:
-    """The same for `env`."""
+    """The AEC `env`, with no limit unless one is given."""
     from mmenv._envs.aec import env
 
     return env(max_cycles=max_cycles, **options)

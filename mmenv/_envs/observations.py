@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from mmenv._model.game import Game, remembered_by, transitions_of
+from mmenv._model.game import Game
 from mmenv._model.joint_actions import actions_in
+from mmenv._model.states import remembered_by, transitions_of
 from mmenv._support import checks
 from mmenv._support.checks import Indices
 

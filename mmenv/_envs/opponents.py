@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._model.game import Game, transitions_of
+from mmenv._model.game import Game
 from mmenv._model.joint_actions import joint_of, others_part
 from mmenv._model.needs import Needs, needs_of
 from mmenv._model.payoffs import stage_payoffs
 from mmenv._model.players import one_or_list, others_of
+from mmenv._model.states import transitions_of
 from mmenv._model.strategies import Strategy, as_table
 from mmenv._model.tables import to_probabilities
 from mmenv._support import checks

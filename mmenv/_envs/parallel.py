@@ -21,10 +21,11 @@ from mmenv._envs.settings import (
     given_state,
     not_running,
 )
-from mmenv._model.game import Game, transitions_of
+from mmenv._model.game import Game
 from mmenv._model.joint_actions import actions_in, joint_of, others_part
 from mmenv._model.names import listed
 from mmenv._model.payoffs import stage_payoffs
+from mmenv._model.states import transitions_of
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError

@@ -14,9 +14,10 @@ from mmenv._envs import render
 from mmenv._envs.batched import Games, checked_actions, reset_request
 from mmenv._envs.settings import Wrapper
 from mmenv._envs.vector_opponents import VectorOpponents
-from mmenv._model.game import Game, seat_index
+from mmenv._model.game import Game
 from mmenv._model.joint_actions import joint_of
 from mmenv._model.needs import AgentLike
+from mmenv._model.states import seat_index
 from mmenv._model.strategies import Strategy
 from mmenv._support import checks
 from mmenv._support.checks import Array

@@ -8,7 +8,8 @@ import numpy as np
 
 from mmenv._envs.opponents import Opponents
 from mmenv._envs.settings import PLAYERS, checked_action
-from mmenv._model.game import Game, table_shapes
+from mmenv._model.game import Game
+from mmenv._model.states import table_shapes
 from mmenv._support import checks
 from mmenv._support.checks import Array
 

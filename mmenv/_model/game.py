@@ -1,4 +1,4 @@
-"""The repeated game: payoffs, memories and the states that they give rise to."""
+"""The repeated game: the ways to make one, and its payoffs. `states.py` has its states."""
 
 from __future__ import annotations
 
@@ -14,12 +14,10 @@ from numpy.typing import ArrayLike
 
 from mmenv._model import arguments
 from mmenv._model.display import payoffs_in_html
-from mmenv._model.joint_actions import actions_in, joint_of
-from mmenv._model.labels import Labels
 from mmenv._model.named import NAMED, named_key
-from mmenv._model.names import Names, action_names, from_frames
+from mmenv._model.names import action_names, from_frames
 from mmenv._model.scale import Scale, scale_of, sum_is_constant
-from mmenv._model.transitions import RepeatedTransitions, Transitions
+from mmenv._model.states import States, remembered_by
 from mmenv._support import checks
 from mmenv._support.checks import Array, shown
 from mmenv._support.errors import InputError
@@ -36,7 +34,7 @@ class _NoSuchMatrix(InputError, AttributeError):
     """Also an `AttributeError`, so that `hasattr` and editors can ask."""
 
 
-class Game:
+class Game(States):
     """A game, repeated for ever by players who remember the last rounds.
 
     This makes one of two players, X and Y. `Game.from_payoffs` takes any number.
@@ -81,18 +79,10 @@ class Game:
     __module__ = "mmenv"
 
     payoffs: Array
-    memory: tuple[int, ...]
-    recall: tuple[str, ...]
-    actions: Names
     name: str
-    initial: int | Array | None
     errors: tuple[float, ...]
     discount: float
-    n_players: int
-    n_actions: tuple[int, ...]
     n_joint: int
-    n_states: int
-    n_rows: tuple[int, ...]
 
     def __init__(
         self,
@@ -337,129 +327,6 @@ class Game:
         """The largest of the players' ranges of payoffs, or 1 if all are 0."""
         return float(max(map(np.ptp, self.payoffs))) or 1.0
 
-    def next_state(self, state: int, a: int, b: int, *more: int) -> int:
-        """Follow one round.
-
-        Args:
-            state: The state before it.
-            a, b, more: The indices of the actions of X, of Y and of any further players.
-
-        Returns:
-            The index of the state after it.
-        """
-        if 2 + len(more) != self.n_players:
-            raise InputError(f"there are {2 + len(more)} actions; give {self.n_players}")
-        names = ["a", "b", *["an action"] * len(more)]
-        actions = [a, b, *more]
-        for seat, n in enumerate(self.n_actions):
-            actions[seat] = checks.integer(names[seat], actions[seat], 0, n - 1)
-        joint = joint_of(actions, self.n_actions)
-        return int(self._transitions.next_state(self.state_index(state), joint))
-
-    def row(self, state: int | str, seat: int) -> int:
-        """Find what a player makes of a state.
-
-        Args:
-            state: An index or a label.
-            seat: The player: 0 for X, 1 for Y, and so on.
-
-        Returns:
-            The row of its strategy that it uses there.
-        """
-        return int(self._transitions.row(seat_index(self, seat), self.state_index(state)))
-
-    def history(self, state: int, seat: int | None = None) -> list[tuple[int, ...]]:
-        """List the rounds that a state holds.
-
-        Args:
-            state: Its index.
-            seat: If given, `state` is a row of that player's strategy, with what it recalls.
-
-        Returns:
-            A tuple of the players' actions for each round, newest first.
-        """
-        state = self._checked_index(state, seat)
-        players, memory = remembered_by(self, seat)
-        if seat is not None:
-            state = self._transitions.state_with_row(seat_index(self, seat), state)
-        joints = self._transitions.remembered(state, memory)
-        rounds = [actions_in(joint, self.n_actions) for joint in joints]
-        return [tuple(actions[player] for player in players) for actions in rounds]
-
-    def state_label(self, state: int, seat: int | None = None) -> str:
-        """Name a state.
-
-        Args:
-            state: Its index.
-            seat: If given, `state` is a row of that player's strategy, with what it recalls.
-
-        Returns:
-            The actions of each round, newest first, such as "CD DC". Without memory it is "any".
-        """
-        return labels_of(self, seat).of(self._checked_index(state, seat))
-
-    def state_labels(self, seat: int | None = None) -> list[str]:
-        """Name all states.
-
-        Args:
-            seat: If given, the rows of that player's strategy are named instead.
-
-        Returns:
-            Each `state_label`, in order.
-        """
-        return labels_of(self, seat).all()
-
-    def state_index(self, state: int | str, seat: int | None = None) -> int:
-        """Look up a state.
-
-        Args:
-            state: Its label, or its index, which is then only checked.
-            seat: If given, `state` is a row of that player's strategy, with what it recalls.
-
-        Returns:
-            Its index.
-        """
-        if not isinstance(state, str):
-            return self._checked_index(state, seat)
-        index = labels_of(self, seat).find(state)
-        if index is None:
-            example = self.state_label(0, seat)
-            raise InputError(f"state is {state!r}; give an index, or a label such as {example!r}")
-        return index
-
-    def initial_distribution(self) -> Array:
-        """Spell out `initial`.
-
-        Returns:
-            The probability of starting in each state, shape (states,).
-        """
-        checks.fits(f"a distribution over {self.n_states:,} states", self.n_states)
-        if self.initial is None:
-            return np.full(self.n_states, 1 / self.n_states)
-        if isinstance(self.initial, int):
-            return np.eye(1, self.n_states, self.initial)[0]
-        return self.initial.copy()
-
-    def _initial(self, initial: Any) -> int | Array | None:
-        if initial is None:
-            return None
-        if isinstance(initial, str) or checks.floats("initial", initial).ndim == 0:
-            return self.state_index(initial)
-        return arguments.distribution(initial, self.n_states)
-
-    def _checked_index(self, state: int, seat: int | None) -> int:
-        count = self.n_states if seat is None else self.n_rows[seat_index(self, seat)]
-        return checks.integer("state", state, 0, count - 1)
-
-    @cached_property
-    def _transitions(self) -> Transitions:
-        recalled = [remembered_by(self, seat)[0] for seat in range(self.n_players)]
-        return RepeatedTransitions(self.n_actions, self.memory, recalled)
-
-    @cached_property
-    def _labels(self) -> dict[tuple[Names, int], Labels]:
-        return {}
-
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"a Game cannot be changed; use game.replace({name}=...)")
 
@@ -496,59 +363,11 @@ def game_arguments(game: Game) -> dict[str, Any]:
     return {name: getattr(game, name) for name in names + ["recall"] * ("others" in game.recall)}
 
 
-def table_shapes(game: Game) -> list[tuple[int, int]]:
-    """The rows and actions of each player's strategy."""
-    return list(zip(game.n_rows, game.n_actions, strict=True))
-
-
-def transitions_of(game: Game) -> Transitions:
-    """What to ask about the states of `game`."""
-    return game._transitions
-
-
-def remembered_by(game: Game, seat: int | None) -> tuple[list[int], int]:
-    """The players whose actions `seat` remembers, and for how many rounds. None is the state."""
-    everyone = list(range(game.n_players))
-    if seat is None:
-        return everyone, max(game.memory)
-    seat = seat_index(game, seat)
-    return [i for i in everyone if i != seat or game.recall[seat] == "all"], game.memory[seat]
-
-
-def labels_of(game: Game, seat: int | None = None) -> Labels:
-    """The labels of the states, or of the rows of the player in `seat`."""
-    players, memory = remembered_by(game, seat)
-    names = tuple(game.actions[player] for player in players)
-    if (names, memory) not in game._labels:
-        game._labels[names, memory] = Labels(names, memory, max(game.memory))
-    return game._labels[names, memory]
-
-
 def checked_game(game: Any) -> Game:
     """`game`, if it is one."""
     if not isinstance(game, Game):
         raise InputError(f"game is {shown(game)}; give a Game, such as Game.named('chicken')")
     return game
-
-
-def state_from_text(game: Game, text: str) -> int:
-    """The state that `text` names, where digits could be an index as well as a label."""
-    if not (text.isdecimal() and len(text) < 20):
-        return game.state_index(text)
-    index = int(text)
-    labelled = labels_of(game).find(text)
-    if labelled is not None and index != labelled and index < game.n_states:
-        meanings = ("/".join(game.state_label(state)) for state in (labelled, index))
-        raise InputError(
-            "{} could be the label of the state {}, or the index of the state {}; "
-            "give one of those two".format(text, *meanings)
-        )
-    return game.state_index(index if labelled is None else labelled)
-
-
-def seat_index(game: Game, seat: Any) -> int:
-    """`seat`, if `game` has it: 0 for X, 1 for Y, and so on."""
-    return checks.integer("seat", seat, 0, game.n_players - 1)
 
 
 def require_two_players(game: Game, subject: str) -> None:

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from mmenv._model.game import Game, transitions_of
+from mmenv._model.game import Game
 from mmenv._model.scale import Scale, are_opposed
+from mmenv._model.states import transitions_of
 from mmenv._support.checks import Array
 
 

@@ -7,7 +7,8 @@ above `1 / SPAN` (about 1e-77) has exponent 0 and is its own mantissa, and so is
 
 import numpy as np
 
-from mmenv._model.game import Game, table_shapes
+from mmenv._model.game import Game
+from mmenv._model.states import table_shapes
 from mmenv._support.checks import Array
 from mmenv._support.radix import LOG_RADIX, RADIX, SPAN
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from mmenv._jit import BoundKernel, by_run, in_turn, lanes_of, zeros
-from mmenv._model.game import Game, table_shapes
+from mmenv._model.game import Game
+from mmenv._model.states import table_shapes
 from mmenv._runs.recorder import NOT_DUE, Recorder, record
 from mmenv._runs.run import COMPLETED, INTERRUPTED, Run, log_fields
 from mmenv._solvers.chain import PAYOFFS

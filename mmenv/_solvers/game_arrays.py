@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from mmenv._jit import Shared, Struct
-from mmenv._model.game import Game, transitions_of
+from mmenv._model.game import Game
 from mmenv._model.markov import execution
 from mmenv._model.payoffs import centred_payoffs, offsets, scales
+from mmenv._model.states import transitions_of
 from mmenv._model.transitions import RepeatedTransitions
 from mmenv._support.checks import Array
 

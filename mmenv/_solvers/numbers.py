@@ -40,7 +40,7 @@ class ExtendedRange(NamedTuple):
     def __truediv__(self, other: Real) -> Real:
         return _extended(self.mantissa / other.mantissa, self.exponent - other.exponent)
 
-    def __gt__(self, other: Any) -> bool:
+    def __gt__(self, other: Real) -> bool:
         return (self - other).mantissa > 0
 
     def __neg__(self) -> Real:
@@ -103,7 +103,7 @@ class DoubleDouble(NamedTuple):
         low = (self.high - product - error + self.low - high * other.low) / other.high
         return _double(high, low, self.exponent - other.exponent)
 
-    def __gt__(self, other: Any) -> bool:
+    def __gt__(self, other: Real) -> bool:
         return (self - other).high > 0
 
     def __neg__(self) -> Real:

@@ -159,10 +159,10 @@ def _listed_successor(
 def _listed_expected(
     game: TabulatedGameArrays, moves: Moves, joint: int, values: Array
 ) -> LaneFloat:
-    total: Any = 0.0
+    total = 0.0
     for branch in range(n_branches(game, moves, joint)):
-        after, probability = successor(game, moves, joint, branch)
-        total += probability * values[after]
+        after: int = game.successors[moves, joint, branch]
+        total += game.probabilities[moves, joint, branch] * values[after]
     return total
 
 

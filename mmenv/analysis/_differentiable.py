@@ -9,10 +9,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from mmenv._model.game import Game, transitions_of
+from mmenv._model.game import Game
 from mmenv._model.markov import joint_probabilities, played
 from mmenv._model.payoffs import centred_payoffs, in_each_state, offsets
 from mmenv._model.players import per_player
+from mmenv._model.states import transitions_of
 from mmenv._model.strategies import (
     FIRST_ACTION,
     LOGITS,

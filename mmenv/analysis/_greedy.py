@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from mmenv._model.game import seat_index, transitions_of
 from mmenv._model.joint_actions import actions_in, joint_of, others_part, with_own
 from mmenv._model.payoffs import centred_payoffs, in_each_state, scales
 from mmenv._model.starts import learning_discount
+from mmenv._model.states import seat_index, transitions_of
 from mmenv._runs.run import Run, single_run
 from mmenv._support import checks
 from mmenv._support.checks import Array, Indices

@@ -9,8 +9,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from mmenv._model.game import Game, labels_of, transitions_of
+from mmenv._model.game import Game
 from mmenv._model.joint_actions import actions_in
+from mmenv._model.states import labels_of, transitions_of
 from mmenv._runs.run import Run, single_run
 from mmenv._solvers.batches import Task
 from mmenv._solvers.chain import PAYOFFS

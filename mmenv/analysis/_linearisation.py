@@ -9,7 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from mmenv._model.game import Game, checked_game, table_shapes
+from mmenv._model.game import Game, checked_game
+from mmenv._model.states import table_shapes
 from mmenv._model.tables import log_softmax, split_vectors, tables_of
 from mmenv._solvers.batches import MOST_HELD, Task, for_each_profile
 from mmenv._solvers.choice import new_solver

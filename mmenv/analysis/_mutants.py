@@ -19,8 +19,9 @@ from mmenv._jit import (
     sized_kernel,
     zeros,
 )
-from mmenv._model.game import Game, transitions_of
+from mmenv._model.game import Game
 from mmenv._model.markov import execution
+from mmenv._model.states import transitions_of
 from mmenv._model.strategies import Strategy, as_table
 from mmenv._model.symmetry import mirrored, with_seats_drawn
 from mmenv._model.tables import to_probabilities

@@ -51,7 +51,7 @@ def payoff_matrix(
 
 
 def crossed_payoffs(game: Game, batches: Sequence[Array], report: Progress) -> Array:
-    """The same from each player's tables, less the game's `offsets`."""
+    """`payoff_matrix` from each player's tables, less the game's `offsets`."""
     (payoffs,) = for_each_profile(game, batches, partial(payoff_task, game), report, crossed=True)
     return payoffs.reshape(*map(len, batches), game.n_players)
 

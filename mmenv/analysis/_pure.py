@@ -9,8 +9,9 @@ from itertools import islice
 
 import numpy as np
 
-from mmenv._model.game import Game, checked_game, seat_index, table_shapes
+from mmenv._model.game import Game, checked_game
 from mmenv._model.payoffs import scales
+from mmenv._model.states import seat_index, table_shapes
 from mmenv._model.strategies import as_batches
 from mmenv._model.symmetry import mirrored
 from mmenv._solvers.batches import for_each_profile

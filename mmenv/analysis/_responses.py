@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mmenv._jit import BoundKernel
-from mmenv._model.game import Game, checked_game, seat_index
+from mmenv._model.game import Game, checked_game
 from mmenv._model.payoffs import offsets, scales
 from mmenv._model.players import others_of, per_player
+from mmenv._model.states import seat_index
 from mmenv._model.strategies import Profile, Strategy, strategy_name
 from mmenv._runs.run import Run, checked_run
 from mmenv._solvers.batches import Task

@@ -15,11 +15,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmenv._model.arguments import for_everyone
-from mmenv._model.game import Game, checked_game, transitions_of
+from mmenv._model.game import Game, checked_game
 from mmenv._model.markov import Successors, execution, joint_probabilities, played
 from mmenv._model.payoffs import in_each_state
 from mmenv._model.players import per_player
 from mmenv._model.starts import checked_initial_value, first_values, learning_discount
+from mmenv._model.states import transitions_of
 from mmenv._model.strategies import Logits
 from mmenv._model.tables import boltzmann_logs, split_vectors
 from mmenv._runs.records import check_room

@@ -11,9 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mmenv import analysis
-from mmenv._model.game import Game, seat_index, title_of, transitions_of
+from mmenv._model.game import Game, title_of
 from mmenv._model.names import player_names
 from mmenv._model.payoffs import exchange_rate, scales
+from mmenv._model.states import seat_index, transitions_of
 from mmenv._model.strategies import Strategy
 from mmenv._runs.run import Run, checked_run, single_run
 from mmenv._support import checks

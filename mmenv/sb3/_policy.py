@@ -10,7 +10,8 @@ from gymnasium.spaces import flatdim
 from stable_baselines3.common.callbacks import BaseCallback
 
 from mmenv._envs.policies import for_each_row
-from mmenv._model.game import Game, checked_game, seat_index
+from mmenv._model.game import Game, checked_game
+from mmenv._model.states import seat_index
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv.sb3._inputs import inputs_version, model_inputs
