@@ -101,13 +101,6 @@ SPEEDUPS = [
         NEVER,
     ),
     Speedup(
-        "GTH pays the newest round",
-        "200,000 MMGA steps, 4 actions",
-        partial(learning, 4, 1, 200_000),
-        "_solvers.gth._pays_newest",
-        lambda chain: False,
-    ),
-    Speedup(
         "Q-learning in lanes",
         "1,024 runs of 20,000 rounds",
         partial(runs, QLearning(), 1024, 20_000),

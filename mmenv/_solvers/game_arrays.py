@@ -35,7 +35,6 @@ class GameArrays(Struct):
     row_states: Array  # the states, in order of those rows
     row_starts: Array  # where each row begins in that order
     initial: Array  # (states,)
-    newest_rewards: Array  # those of the round that led to each state; empty if it does not tell
     discount: float
     repeated: bool  # whether the next state is the history with one round more and one less
     random: bool  # whether a state and a joint action can have several successors
@@ -64,10 +63,6 @@ def game_arrays(game: Game, interrupt: Array, seen_by: int | None = None) -> Gam
     rows = np.zeros((game.n_players, 0), np.int64)
     if lists_rows:
         rows = np.array([transitions.all_rows(i if seen_by is None else seen_by) for i in seats])
-    newest = np.zeros(0, np.int64)
-    if repeated and max(game.memory):
-        everyone = list(seats)
-        newest = transitions.history_index(np.arange(game.n_states), 1, everyone)
     payoffs = centred_payoffs(game)
     fields: dict[str, Any] = {
         "raw_payoffs": game.payoffs.reshape(by_sides),
@@ -83,7 +78,6 @@ def game_arrays(game: Game, interrupt: Array, seen_by: int | None = None) -> Gam
         "row_states": rows.argsort(axis=1, kind="stable"),
         "row_starts": _row_starts(rows) if lists_rows else rows,
         "initial": game.initial_distribution(),
-        "newest_rewards": payoffs.reshape(game.n_players, -1).take(newest, axis=1),
         "discount": game.discount,
         "repeated": repeated,
         "random": transitions.random,

@@ -69,7 +69,6 @@ class GTH(Struct):
     chain: Chain
     plan: Plan
     full: bool  # whether each joint action leads to a state of its own, from every state
-    pays_newest: bool
     matrix: Array
     entering: Array  # the expected visits to a state for each one to a source, at its removal
     solution: Array  # with one more row, for totals
@@ -89,7 +88,6 @@ def gth(chain: Chain, fallback: BoundKernel, plan: Plan | None = None) -> BoundK
         chain=chain,
         plan=plan or usual_plan(chain.game),
         full=chain.game.repeated and n == m * k,
-        pays_newest=_pays_newest(chain),
         matrix=zeros((n, padded(PAY + players + n)), lanes),
         entering=zeros((n, n), lanes),
         solution=zeros((n + 1, width), lanes),
@@ -97,15 +95,6 @@ def gth(chain: Chain, fallback: BoundKernel, plan: Plan | None = None) -> BoundK
         fallback=fallback,
     )
     return BoundKernel(_solve, solver)
-
-
-def _pays_newest(chain: Chain) -> bool:
-    """Whether a state can pay the round that led to it, in place of the mean of its next round.
-
-    That needs no sum over joint actions. In the long run it comes to the same payoffs, and
-    `_fill_values` takes the round out of the values again.
-    """
-    return chain.game.discount == 1 and chain.game.newest_rewards.shape[1] > 0
 
 
 @sized_kernel
@@ -170,7 +159,7 @@ def _first_transition(solver: GTH) -> int:
 
 
 def _build(solver: GTH) -> None:
-    """Fill each state's row: one round's time, its rewards, and where it leads."""
+    """Fill each state's row: one round's time, its expected rewards, and where it leads."""
     chain = solver.chain
     game = chain.game
     if not solver.full:
@@ -181,10 +170,7 @@ def _build(solver: GTH) -> None:
         _fill_transitions(solver, s, row)
         row[TIME] = 1.0
         for seat in range(len(chain.tables)):
-            if solver.pays_newest:
-                row[PAY + seat] = game.newest_rewards[seat, s]
-            else:
-                row[PAY + seat] = mean_in_state(chain, s, game.payoffs[seat, stage(game, s)])
+            row[PAY + seat] = mean_in_state(chain, s, game.payoffs[seat, stage(game, s)])
     if solver.full and solver.plan.root[0]:
         _swap_in_root(solver)
     if game.discount < 1:
@@ -338,13 +324,9 @@ def _fill_values(solver: GTH) -> LaneFloat:
         failed = where(solution[q, SUMS + TIME] <= LONGEST_TIME, failed, 1.0)
     for seat in range(len(chain.tables)):
         mean = solution[len(matrix), SUMS + PAY + seat]
-        if solver.pays_newest:
-            mean -= chain.payoffs[seat]
         for s in range(len(matrix)):
             unvectorised()
             own = solution[plan.place[s], SUMS + PAY + seat]
-            if solver.pays_newest:
-                own -= chain.game.newest_rewards[seat, s]
             chain.values[seat, s] = own - mean
     return failed
 
