@@ -108,9 +108,10 @@ def test_a_first_evaluation_leaves_the_package_alone_and_an_edit_to_the_encoding
     variables = {"PYTHONDONTWRITEBYTECODE": 1, "NUMBA_CACHE_DIR": tmp_path, "NUMBA_DISABLE_JIT": 1}
     assert float(in_new_process(script, copy.parent, **variables)) == pytest.approx(0.9 * 0.2)
     assert sorted(copy.rglob("*")) == files
-    assert not [entry for entry in (tmp_path / "mmenv").iterdir() if "careful" in entry.name]
-    states = copy / "_model/states.py"
-    states.write_text(states.read_text().replace("return joint *", "return 0 *"))  # to state 0
+    compiled = {entry.name.partition("-")[0] for entry in (tmp_path / "mmenv").iterdir()}
+    assert compiled == {"inputs", "gth", "single"}  # and none of the fallback solvers
+    encoding = copy / "_model/histories.py"
+    encoding.write_text(encoding.read_text().replace("return joint *", "return 0 *"))  # to state 0
     assert float(in_new_process(script, copy.parent, **variables)) == 0
 
 
