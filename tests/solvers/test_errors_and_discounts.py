@@ -27,9 +27,9 @@ OPTIONS = {
 @given(matches(16, **OPTIONS))
 def test_payoffs_and_gradients(match):
     assert_allclose(evaluate(*match).payoffs, oracles.payoffs(*match), atol=1e-12)
-    pair = SingleSolver(match[0], ALL_DIGITS)
-    pair.solve(match[1:])
-    chain = pair.chain
+    solver = SingleSolver(match[0], ALL_DIGITS)
+    solver.solve(match[1:])
+    chain = solver.chain
     fast = [array.copy() for array in (*chain.rates, chain.values)]
     adaptive_gth(chain)()
     assert_allclose(chain.values, fast[2], atol=1e-10)

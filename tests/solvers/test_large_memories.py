@@ -7,7 +7,7 @@ from helpers import assert_same_run, pure_tables, random_tables
 from numpy.testing import assert_allclose
 
 from mmenv import Game, Logits, NumericalError, analysis, dynamics, evaluate
-from mmenv._solvers import choice as solver
+from mmenv._solvers import choice
 from mmenv._solvers.chain import RATES
 from mmenv._solvers.transitions import repeated_products
 from mmenv.agents import MMGA, MMRD, Fixed, TitForTat
@@ -43,9 +43,9 @@ def lifted(table, game):
 def test_matrix_free_results_equal_direct_ones(lopsided, rng, tables, options, monkeypatch):
     x, y = tables(lopsided.replace(**{"memory": 3, **options}), rng)
     results = []
-    for most_dense in (256, 0):
-        monkeypatch.setattr(solver, "MOST_GTH_STATES", most_dense)
-        monkeypatch.setattr(solver, "MOST_ADAPTIVE_STATES", most_dense)
+    for most_states in (256, 0):
+        monkeypatch.setattr(choice, "MOST_GTH_STATES", most_states)
+        monkeypatch.setattr(choice, "MOST_ADAPTIVE_STATES", most_states)
         game = lopsided.replace(**{"memory": 3, **options})  # a game keeps its first solver
         results.append([*vars(evaluate(game, x, y)).values(), *dynamics.field(game, x, y)])
     assert not np.array_equal(results[0][-1], results[1][-1]) or tables is pure_tables

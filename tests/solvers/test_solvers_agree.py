@@ -26,41 +26,42 @@ def solution(chain):
     return {name: array.copy() for name, array in arrays(chain).items()}
 
 
-def assert_careful_solvers_agree(game, *strategies, kinds):
-    pair = SingleSolver(game, ALL_DIGITS)
-    pair.solve(strategies)
-    first = solution(pair.chain)
+def assert_adaptive_gth_agrees(game, *strategies, kinds):
+    solver = SingleSolver(game, ALL_DIGITS)
+    solver.solve(strategies)
+    first = solution(solver.chain)
     for kind in kinds:
-        for array in arrays(pair.chain).values():
+        for array in arrays(solver.chain).values():
             array[...] = 0
-        adaptive_gth.adaptive_gth(pair.chain, kind)() if kind else adaptive_gth._solve_with_mpmath(
-            pair.chain
-        )
-        for name, found in solution(pair.chain).items():
+        if kind:
+            adaptive_gth.adaptive_gth(solver.chain, kind)()
+        else:
+            adaptive_gth._solve_with_mpmath(solver.chain)
+        for name, found in solution(solver.chain).items():
             size = max(np.abs(found).max(), 1)
             assert_allclose(first[name] / size, found / size, atol=1e-9, err_msg=name)
 
 
 @given(matches(tables=pure_tables, initial=st.sampled_from([None, 0])))
-def test_paths_equal_state_reduction(match):
-    assert_careful_solvers_agree(*match, kinds=[float])
+def test_cycles_equal_adaptive_gth(match):
+    assert_adaptive_gth_agrees(*match, kinds=[float])
 
 
 @given(crowds(16, tables=partly_pure, errors=st.sampled_from([0, 0, 0.1])))
 @pytest.mark.slow
 def test_every_kind_of_number_gives_the_same_for_more_players(crowd):
     game, tables = crowd
-    assert_careful_solvers_agree(game, *tables, kinds=[float, ExtendedRange, None])
+    assert_adaptive_gth_agrees(game, *tables, kinds=[float, ExtendedRange, None])
 
 
 @given(crowds(tables=pure_tables))
-def test_paths_equal_state_reduction_for_more_players(crowd):
-    assert_careful_solvers_agree(crowd[0], *crowd[1], kinds=[float])
+def test_cycles_equal_adaptive_gth_for_more_players(crowd):
+    assert_adaptive_gth_agrees(crowd[0], *crowd[1], kinds=[float])
 
 
 @given(matches(16, tables=partly_pure, errors=st.sampled_from([0, 0, (0, 0.1)])))
 def test_every_kind_of_number_gives_the_same(match):
-    assert_careful_solvers_agree(*match, kinds=[float, ExtendedRange, DoubleDouble, None])
+    assert_adaptive_gth_agrees(*match, kinds=[float, ExtendedRange, DoubleDouble, None])
     assert_allclose(evaluate(*match).payoffs, oracles.payoffs(*match), atol=1e-9)
 
 
@@ -68,12 +69,12 @@ def test_every_kind_of_number_gives_the_same(match):
 def test_floats_hand_over_before_underflow_matters(pennies, rng, spread):
     game = pennies.replace(memory=3)
     for logits in -spread * rng.random((25, 2, 64, 2)):
-        pair = SingleSolver(game, ALL_DIGITS)
-        pair.solve(list(map(Logits, logits)))
-        first = solution(pair.chain)
-        adaptive_gth.adaptive_gth(pair.chain, DoubleDouble)()
-        assert_allclose(first["stationary"], pair.chain.stationary, rtol=1e-11, atol=1e-300)
-        assert_allclose(first["rates 0"], pair.chain.rates[0], rtol=1e-8, atol=1e-8)
+        solver = SingleSolver(game, ALL_DIGITS)
+        solver.solve(list(map(Logits, logits)))
+        first = solution(solver.chain)
+        adaptive_gth.adaptive_gth(solver.chain, DoubleDouble)()
+        assert_allclose(first["stationary"], solver.chain.stationary, rtol=1e-11, atol=1e-300)
+        assert_allclose(first["rates 0"], solver.chain.rates[0], rtol=1e-8, atol=1e-8)
 
 
 def test_a_tie_at_a_depth_of_40_needs_no_mpmath(pennies, rng, monkeypatch):
@@ -90,7 +91,7 @@ def test_removing_four_states_at_once(rng, actions, memory, discount):
     game = Game(*rng.random((2, actions, actions)), memory, discount=discount)
     x, y = random_tables(game, rng)
     assert_allclose(evaluate(game, x, y).payoffs, oracles.payoffs(game, x, y), atol=1e-13)
-    assert_careful_solvers_agree(game, x, y, kinds=[float])
+    assert_adaptive_gth_agrees(game, x, y, kinds=[float])
 
 
 def test_deterministic_strategies_at_any_size(rng):
