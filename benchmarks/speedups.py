@@ -36,6 +36,12 @@ def learning(actions: int, memory: int, steps: int) -> Job:
     return partial(play, game, MMGA(), MMGA(), steps, 0, 2)
 
 
+def six_learners() -> Job:
+    """MMGA in a random game of six players with two actions each."""
+    game = Game.from_payoffs(np.random.default_rng(0).random((6, *[2] * 6)))
+    return partial(play, game, [MMGA(lr=1e-4)] * 6, steps=10_000, seed=0, samples=2)
+
+
 def three_firms(epsilon: float) -> Job:
     """Evaluating ε-greedy firms with random greedy prices."""
     game = Game.pricing(3)
@@ -99,6 +105,13 @@ SPEEDUPS = [
         partial(learning, 16, 1, 500),
         "_solvers.gth.FEWEST_FOR_FOURS",
         NEVER,
+    ),
+    Speedup(
+        "GTH pays the newest round",
+        "10,000 MMGA steps, six players",
+        six_learners,
+        "_solvers.gth._pays_newest",
+        lambda chain, rewards: False,
     ),
     Speedup(
         "Q-learning in lanes",

@@ -155,7 +155,7 @@ def evaluate_many(
 
     def new_task(tables: Sequence[Array]) -> Task:
         chain, _ = solver = new_solver(game, tables, ALL_DIGITS)
-        solve, future = with_future_payoffs(game, solver)
+        solve, future = with_future_payoffs(solver)
         return Task(solve, (chain.stationary, chain.payoffs, future, chain.n_classes))
 
     with reporting(progress, f"{len(batches[0]):,} evaluations", unasked=True) as report:

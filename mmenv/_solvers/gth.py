@@ -47,7 +47,7 @@ from mmenv._solvers.cycles import is_deterministic
 from mmenv._solvers.plan import SOURCES, TARGETS, Plan, copy_of, make_lists, usual_plan
 from mmenv._solvers.rates import fill_rates
 from mmenv._solvers.tables import has_tiny_probabilities
-from mmenv._solvers.transitions import moves_from, n_branches, stage, successor
+from mmenv._solvers.transitions import moves_from, n_branches, newest_rewards, stage, successor
 from mmenv._support.checks import Array
 
 LONGEST_TIME = 1e5
@@ -69,6 +69,8 @@ class GTH(Struct):
     chain: Chain
     plan: Plan
     full: bool  # whether each joint action leads to a state of its own, from every state
+    pays_newest: bool
+    newest_rewards: Array
     matrix: Array
     entering: Array  # the expected visits to a state for each one to a source, at its removal
     solution: Array  # with one more row, for totals
@@ -84,10 +86,13 @@ def gth(chain: Chain, fallback: BoundKernel, plan: Plan | None = None) -> BoundK
     width = padded(SUMS + PAY + players)
     payoff_columns = zeros((width - SUMS,), lanes)
     payoff_columns[PAY : PAY + players] = 1
+    rewards = newest_rewards(chain.game)
     solver = GTH(
         chain=chain,
         plan=plan or usual_plan(chain.game),
         full=chain.game.repeated and n == m * k,
+        pays_newest=_pays_newest(chain, rewards),
+        newest_rewards=rewards,
         matrix=zeros((n, padded(PAY + players + n)), lanes),
         entering=zeros((n, n), lanes),
         solution=zeros((n + 1, width), lanes),
@@ -95,6 +100,15 @@ def gth(chain: Chain, fallback: BoundKernel, plan: Plan | None = None) -> BoundK
         fallback=fallback,
     )
     return BoundKernel(_solve, solver)
+
+
+def _pays_newest(chain: Chain, rewards: Array) -> bool:
+    """Whether a state can pay the round that led to it, in place of the mean of its next round.
+
+    That needs no sum over joint actions. In the long run it comes to the same payoffs, and
+    `_fill_values` takes the round out of the values again.
+    """
+    return chain.game.discount == 1 and rewards.size > 0
 
 
 @sized_kernel
@@ -159,7 +173,7 @@ def _first_transition(solver: GTH) -> int:
 
 
 def _build(solver: GTH) -> None:
-    """Fill each state's row: one round's time, its expected rewards, and where it leads."""
+    """Fill each state's row: one round's time, its rewards, and where it leads."""
     chain = solver.chain
     game = chain.game
     if not solver.full:
@@ -170,7 +184,10 @@ def _build(solver: GTH) -> None:
         _fill_transitions(solver, s, row)
         row[TIME] = 1.0
         for seat in range(len(chain.tables)):
-            row[PAY + seat] = mean_in_state(chain, s, game.payoffs[seat, stage(game, s)])
+            if solver.pays_newest:
+                row[PAY + seat] = solver.newest_rewards[seat, s]
+            else:
+                row[PAY + seat] = mean_in_state(chain, s, game.payoffs[seat, stage(game, s)])
     if solver.full and solver.plan.root[0]:
         _swap_in_root(solver)
     if game.discount < 1:
@@ -324,9 +341,13 @@ def _fill_values(solver: GTH) -> LaneFloat:
         failed = where(solution[q, SUMS + TIME] <= LONGEST_TIME, failed, 1.0)
     for seat in range(len(chain.tables)):
         mean = solution[len(matrix), SUMS + PAY + seat]
+        if solver.pays_newest:
+            mean -= chain.payoffs[seat]
         for s in range(len(matrix)):
             unvectorised()
             own = solution[plan.place[s], SUMS + PAY + seat]
+            if solver.pays_newest:
+                own -= solver.newest_rewards[seat, s]
             chain.values[seat, s] = own - mean
     return failed
 

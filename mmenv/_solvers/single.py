@@ -4,17 +4,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-import numpy as np
-
 from mmenv._jit import BoundKernel, Struct, invoke, kernel, lanes_of, zeros
 from mmenv._model.game import Game
-from mmenv._model.states import transitions_of
 from mmenv._model.strategies import Strategy, strategy_name
 from mmenv._solvers import cache
 from mmenv._solvers.chain import ALL_DIGITS, RATES, Chain, gain_from
 from mmenv._solvers.choice import Solver, check_solvable, is_large, new_solver
 from mmenv._solvers.inputs import InputBuffer
 from mmenv._solvers.tables import probability
+from mmenv._solvers.transitions import newest_rewards
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv._support.workers import run_aside
@@ -64,7 +62,7 @@ class SingleSolver:
         solver = new_solver(game, [buffer.table for buffer in self._buffers], level)
         self.chain, solve = solver
         if level == ALL_DIGITS:
-            solve, self.future_payoffs = with_future_payoffs(game, solver)
+            solve, self.future_payoffs = with_future_payoffs(solver)
         self.velocities = tuple(zeros(rates.shape) for rates in self.chain.rates)
         parsers = tuple(buffer.parse for buffer in self._buffers)
         single = _Single(parsers, self.chain, solve, self.velocities)
@@ -102,30 +100,26 @@ def _solve_single(single: _Single) -> None:
 class _Future(Struct):
     chain: Chain
     solve: BoundKernel
-    newest: Array  # the joint action of each state's newest round; empty if a state does not tell
+    newest_rewards: Array
     future: Array
 
 
-def with_future_payoffs(game: Game, solver: Solver) -> tuple[BoundKernel, Array]:
+def with_future_payoffs(solver: Solver) -> tuple[BoundKernel, Array]:
     """A kernel that solves the chain and then fills an array with Definition 1's π, and that array.
 
     If a state does not tell what its newest round paid, as without memory, only later rounds count.
     """
-    newest = np.zeros(0, np.int64)
-    if solver.chain.game.repeated and max(game.memory):
-        everyone = list(range(game.n_players))
-        newest = transitions_of(game).history_index(np.arange(game.n_states), 1, everyone)
     future = zeros(solver.chain.values.shape[:2], lanes_of(solver.chain.values))
-    return BoundKernel(_fill_future, _Future(*solver, newest, future)), future
+    task = _Future(*solver, newest_rewards(solver.chain.game), future)
+    return BoundKernel(_fill_future, task), future
 
 
 @kernel
 def _fill_future(task: _Future) -> None:
     invoke(task.solve)
     chain = task.chain
+    newest = task.newest_rewards
     for seat in range(len(chain.tables)):
         for s in range(len(chain.stationary)):
-            above = 0.0
-            if len(task.newest):
-                above = chain.game.payoffs[seat].flat[task.newest[s]] - gain_from(chain, seat, s)
+            above = newest[seat, s] - gain_from(chain, seat, s) if newest.size else 0.0
             task.future[seat, s] = above + chain.game.discount * chain.values[seat, s]

@@ -78,6 +78,16 @@ def all_successors(game: GameArrays) -> tuple[Array, Array]:
     return np.asarray(after), np.broadcast_to(probabilities, np.shape(after))
 
 
+def newest_rewards(game: GameArrays) -> Array:
+    """For Python, what the round that led to each state paid, by seat and state.
+
+    It is empty if a state does not tell, as without memory.
+    """
+    rewards = game.payoffs.reshape(len(game.payoffs), -1)
+    states_per_joint = len(game.initial) // game.actions.shape[1] if game.repeated else 0
+    return rewards.repeat(states_per_joint, axis=1)  # the newest round leads a state's number
+
+
 def group_size(game: GameArrays) -> int:
     """So many states in a row, from a multiple of it on, have the same successors and rewards.
 
