@@ -109,8 +109,9 @@ def as_tables(game: Game, seat: int, strategies: Any, name: str) -> Array:
     shape = (game.n_rows[seat], game.n_actions[seat])
     checks.fits(f"{n:,} strategies", 6 * n * math.prod(shape), "give fewer at a time")
     form = form_for(f"{name}[0]", values[0], shape, LOGITS if logs else ROWS)
+    tables = _parsed(name, values, form).reshape(2, n, -1, shape[1])
     result = np.empty((n, 2, *shape))
-    result[...] = _parsed(name, values, form).reshape(2, n, -1, shape[1]).swapaxes(0, 1)
+    result[...] = tables.swapaxes(0, 1)
     return result
 
 
