@@ -15,7 +15,7 @@ from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError, Interrupted
 from mmenv._support.files import made_for
-from mmenv._support.interrupts import hearing_sigterm
+from mmenv._support.interrupts import deferring_interrupts, hearing_sigterm
 from mmenv._support.limits import cores, threads_that_fit
 from mmenv._support.progress import Progress
 from mmenv.experiments._jobs.executors import Results, in_this_process, on_cluster, on_cores
@@ -72,7 +72,8 @@ class Work:
     def _fill(self) -> None:
         for job in self._remaining() if self.folder else ():
             with suppress(InputError, OSError, KeyError):  # missing or damaged: it is done again
-                self.outcomes[job.key] = _read(self._path(job), job)
+                with deferring_interrupts():
+                    self.outcomes[job.key] = _read(self._path(job), job)
                 self._report(0)
         if self.local_seconds and not self.scheduler:
             seconds = self.local_seconds if self._workers > 1 else np.inf

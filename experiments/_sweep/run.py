@@ -15,7 +15,7 @@ from mmenv._runs.checksum import verify_checksum
 from mmenv._runs.layout import format_attributes
 from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike, unused
-from mmenv._support.interrupts import halting
+from mmenv._support.interrupts import deferring_interrupts, halting
 from mmenv._support.progress import Progress, reporting
 from mmenv.experiments._jobs.work import Work, raise_with
 from mmenv.experiments._sweep.spec import Grid, read_spec
@@ -104,7 +104,7 @@ def ended_before(grid: Grid, folder: Path) -> list[str] | None:
             return None
     except (InputError, OSError):
         return None
-    with h5py.File(result) as file:
+    with deferring_interrupts(), h5py.File(result) as file:
         reasons = file["stop_reason"].asstr()[...].ravel().tolist()
     return None if any(r.startswith(("failed", "not run")) for r in set(reasons)) else reasons
 

@@ -11,8 +11,10 @@ from mmenv._runs.layout import FORMAT_VERSION
 from mmenv._support import checks
 from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike, atomic, check_stored
+from mmenv._support.interrupts import deferring_interrupts
 
 
+@deferring_interrupts()
 def write(dataset: xarray.Dataset, path: PathLike, overwrite: bool, wait: bool = True) -> None:
     """Write `dataset` atomically, with a checksum. With `wait`, return once it is on the disk."""
     with atomic(path, overwrite, wait) as temporary:
@@ -24,6 +26,7 @@ def write(dataset: xarray.Dataset, path: PathLike, overwrite: bool, wait: bool =
         temporary.write_bytes(content.getbuffer())
 
 
+@deferring_interrupts()
 def read(path: PathLike, *kinds: str) -> xarray.Dataset:
     """Read a stored result of one of these `kinds`, whole."""
     check_stored(Path(path))

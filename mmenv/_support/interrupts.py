@@ -37,6 +37,21 @@ def halting(halt: Array) -> Iterator[None]:
 
 
 @contextmanager
+def deferring_interrupts() -> Iterator[None]:
+    """Raise Ctrl-C only at the end of the block. A second one raises at once.
+
+    Python discards an exception that is raised in a finaliser, and h5py runs many of those.
+    """
+    halt = np.zeros(1, np.int64)
+    try:
+        with halting(halt):
+            yield
+    finally:
+        if halt[0]:
+            raise KeyboardInterrupt
+
+
+@contextmanager
 def _handling(handler: Callable[..., Any]) -> Iterator[bool]:
     """Take over the signals that have their usual handlers, and say if there were any."""
     replaced = {}

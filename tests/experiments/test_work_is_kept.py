@@ -1,15 +1,20 @@
 """Commands under SIGTERM, on a full disk and with little memory."""
 
+import pkgutil
 import re
 import signal
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 from helpers import COMMAND
 
 import mmenv
-from mmenv.experiments import Comparison
+from mmenv.agents import MMGA
+from mmenv.experiments import Comparison, play
+from mmenv.experiments._compare import RoundRobin
+from mmenv.experiments._jobs.work import Work
 
 resource = pytest.importorskip("resource")
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limits")
@@ -92,3 +97,46 @@ def test_too_much_for_ulimit_is_refused_before_any_work(tmp_path, line):
 def test_what_is_let_through_runs(tmp_path):
     done = limited(resource.RLIMIT_AS, 2**31, "run --memory 9 --steps 3", tmp_path)
     assert done.returncode == 0, done.stderr
+
+
+class Finalised:
+    """Gets a signal while it is being freed, when Python discards any exception."""
+
+    def __init__(self, number):
+        self.number = number
+
+    def __del__(self):
+        signal.raise_signal(self.number)
+
+
+def signal_in_a_finaliser_of(monkeypatch, function, number=signal.SIGINT):
+    plain = pkgutil.resolve_name(function)
+
+    def with_signal(*arguments):
+        Finalised(number)
+        return plain(*arguments)
+
+    monkeypatch.setattr(function, with_signal)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("resumed", [False, True])
+def test_a_signal_while_a_job_is_written_or_read_is_heard(tmp_path, monkeypatch, resumed, number):
+    work = Work(tmp_path, None, 1, lambda share: None, local_seconds=1)
+    matches = RoundRobin(mmenv.Game.named("chicken"), ["q-learning"], 10, 3, 0)
+    function = "mmenv._runs.storage.append_checksum"
+    if resumed:
+        matches.play(replace(work, outcomes={}))
+        function = "mmenv.experiments._jobs.work.verify_checksum"
+    signal_in_a_finaliser_of(monkeypatch, function, number)
+    matches.play(work)
+    assert isinstance(work.stop, KeyboardInterrupt)
+    [key] = work.outcomes
+    assert (tmp_path / f"{key}.nc").exists()
+
+
+def test_a_signal_while_a_run_is_loaded_is_heard(tmp_path, monkeypatch):
+    play(mmenv.Game.named("chicken"), MMGA(), MMGA(), 10).save(tmp_path / "run.nc")
+    signal_in_a_finaliser_of(monkeypatch, "mmenv._runs.storage.verify_checksum")
+    with pytest.raises(KeyboardInterrupt):
+        mmenv.load(tmp_path / "run.nc")
