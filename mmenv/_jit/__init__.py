@@ -31,10 +31,13 @@ from mmenv._jit.lanes import (
 )
 from mmenv._jit.numbers import dtype_of, number_type
 from mmenv._jit.rows import (
+    BLOCK,
     add_combination,
     add_multiples,
     copy,
     copy_lane,
+    dot,
+    load_block,
     load_four,
     padded,
     store,
@@ -43,6 +46,7 @@ from mmenv._jit.snapshot import Snapshot
 from mmenv._jit.structs import Shared, Struct, for_each, invoke
 
 __all__ = [
+    "BLOCK",
     "LANES",
     "BoundKernel",
     "LaneBool",
@@ -58,6 +62,7 @@ __all__ = [
     "by_run",
     "copy",
     "copy_lane",
+    "dot",
     "dtype_of",
     "floor",
     "for_each",
@@ -66,6 +71,7 @@ __all__ = [
     "kernel",
     "lanes_of",
     "larger",
+    "load_block",
     "load_four",
     "multiply_add",
     "number_type",

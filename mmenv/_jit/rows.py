@@ -2,15 +2,19 @@
 
 from typing import Any
 
+import numpy as np
+
 from mmenv._jit.lanes import LaneFloat, lanes_of, multiply_add, unvectorised
 from mmenv._support.checks import Array
 
 WIDTH = 8
+BLOCK = 64
+"""In single precision so many numbers fill 8 registers, whose sums keep the processor busy."""
 
 
-def padded(length: int) -> int:
-    """`length`, rounded up to whole vectors."""
-    return -(-length // WIDTH) * WIDTH
+def padded(length: int, width: int = WIDTH) -> int:
+    """`length`, rounded up to whole vectors of that `width`."""
+    return -(-length // width) * width
 
 
 def add_multiples(
@@ -79,6 +83,16 @@ def load_four(row: Array, start: int) -> Any:
     return row[start : start + 4].copy()
 
 
-def store(row: Array, start: int, vector: Any) -> None:
+def load_block(row: "Array | np.flatiter[Array]", start: int) -> Any:
+    """`BLOCK` entries from `start` on, as one vector in the row's precision. It has no lanes."""
+    return row[start : start + BLOCK].copy()
+
+
+def dot(a: Any, b: Any) -> float:
+    """The inner product of two vectors."""
+    return a @ b
+
+
+def store(row: "Array | np.flatiter[Array]", start: int, vector: Any) -> None:
     """Write `vector` to `row` from `start` on."""
     row[start : start + len(vector)] = vector

@@ -227,7 +227,7 @@ def _set(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 def _define_loader(function: Any, width: int) -> None:
     @primitive(function)
     def load(typing: Any, row: View, start: Any) -> Any:
-        vector = Vector(LANES if isinstance(row.stored, Vector) else width)
+        vector = row.stored if isinstance(row.stored, Vector) else Vector(width, row.stored)
 
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             (address,), _ = _places(context, builder, signature.args, values)
@@ -238,6 +238,7 @@ def _define_loader(function: Any, width: int) -> None:
 
 _define_loader(rows.load_strip, rows.WIDTH)
 _define_loader(rows.load_four, 4)
+_define_loader(rows.load_block, rows.BLOCK)
 
 
 @primitive(rows.strip_length)

@@ -17,20 +17,20 @@ from numba.extending import (
     type_callable,
 )
 
-from mmenv._jit import lanes
+from mmenv._jit import lanes, rows
 from mmenv._jit.compiler.functions import primitive
-from mmenv._jit.lanes import LANES
 
 DOUBLE = ir.DoubleType()
 INT32 = ir.IntType(32)
 
 
 class Vector(types.Type):
-    """Numba's type for `width` floats."""
+    """Numba's type for `width` floats of the type `entry`."""
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, entry: Any = types.float64) -> None:
         self.width = width
-        super().__init__(f"Vector{width}")
+        self.entry = entry
+        super().__init__(f"Vector{width}_{entry}")
 
     def unify(self, context: Any, other: Any) -> Any:
         return self if isinstance(other, types.Number) else None
@@ -40,10 +40,11 @@ class Vector(types.Type):
 
 
 class Mask(types.Type):
-    """Numba's type for a comparison of vectors."""
+    """Numba's type for a comparison of two of that `vector`."""
 
-    def __init__(self) -> None:
-        super().__init__("Mask")
+    def __init__(self, vector: Vector) -> None:
+        self.vector = vector
+        super().__init__(f"Mask_{vector}")
 
     def unify(self, context: Any, other: Any) -> Any:
         return self if isinstance(other, types.Boolean) else None
@@ -52,13 +53,14 @@ class Mask(types.Type):
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Vector) -> None:
-        super().__init__(manager, kind, ir.VectorType(DOUBLE, kind.width))
+        entry = manager.lookup(kind.entry).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(entry, kind.width))
 
 
 @register_model(Mask)
 class _MaskModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Mask) -> None:
-        super().__init__(manager, kind, ir.VectorType(ir.IntType(1), LANES))
+        super().__init__(manager, kind, ir.VectorType(ir.IntType(1), kind.vector.width))
 
 
 def _repeated(builder: Any, value: Any, width: int) -> Any:
@@ -69,7 +71,7 @@ def _repeated(builder: Any, value: Any, width: int) -> Any:
 
 @lower_cast(types.Number, Vector)
 def _broadcast(context: Any, builder: Any, source: Any, target: Vector, value: Any) -> Any:
-    return _repeated(builder, context.cast(builder, value, source, types.float64), target.width)
+    return _repeated(builder, context.cast(builder, value, source, target.entry), target.width)
 
 
 type_callable(bool)(
@@ -88,7 +90,7 @@ def _refuse_to_branch(context: Any, builder: Any, signature: Any, values: Any) -
 
 @lower_cast(types.Boolean, Mask)
 def _for_all_runs(context: Any, builder: Any, source: Any, target: Mask, value: Any) -> Any:
-    return _repeated(builder, value, LANES)
+    return _repeated(builder, value, target.vector.width)
 
 
 def vector_among(*kinds: Any) -> Vector | None:
@@ -107,7 +109,8 @@ def cast_all(context: Any, builder: Any, kinds: Any, values: Any, target: Any) -
 def _llvm(builder: Any, name: str, *values: Any) -> Any:
     """Call LLVM's function `name` on floats or vectors."""
     kind = values[0].type
-    suffix = f"v{kind.count}f64" if isinstance(kind, ir.VectorType) else "f64"
+    is_vector = isinstance(kind, ir.VectorType)
+    suffix = f"v{kind.count}{kind.element.intrinsic_name}" if is_vector else "f64"
     signature = ir.FunctionType(kind, [kind] * len(values))
     function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}")
     return builder.call(function, values)
@@ -116,7 +119,7 @@ def _llvm(builder: Any, name: str, *values: Any) -> Any:
 def _binary(function: Any, emit: Callable[..., Any], compares: bool = False) -> None:
     def typer(a: Any, b: Any) -> Any:
         vector = vector_among(a, b)
-        return Mask() if vector and compares else vector
+        return Mask(vector) if vector and compares else vector
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         vector = vector_among(*signature.args)
@@ -168,7 +171,7 @@ _define_operators()
 
 @primitive(lanes.where)
 def _where(typing: Any, condition: Any, a: Any, b: Any) -> Any:
-    result = Vector(LANES) if isinstance(condition, Mask) else typing.unify_types(a, b)
+    result = condition.vector if isinstance(condition, Mask) else typing.unify_types(a, b)
     result = types.unliteral(result)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -182,7 +185,7 @@ def _anywhere(typing: Any, condition: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         if not isinstance(condition, Mask):
             return values[0]
-        bits = builder.bitcast(values[0], ir.IntType(LANES))
+        bits = builder.bitcast(values[0], ir.IntType(condition.vector.width))
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
     return types.boolean(condition), emit
@@ -196,6 +199,19 @@ def _multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
         return _llvm(builder, "fmuladd", *cast_all(context, builder, (a, b, c), values, result))
 
     return result(a, b, c), emit
+
+
+@primitive(rows.dot)
+def _dot(typing: Any, a: Vector, b: Vector) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        terms = builder.fmul(*values, flags=["contract"])
+        while (half := terms.type.count // 2) > 0:
+            places = (ir.VectorType(INT32, half)(list(range(i, i + half))) for i in (0, half))
+            halves = [builder.shuffle_vector(terms, terms, each) for each in places]
+            terms = builder.fadd(*halves, flags=["contract"])
+        return builder.extract_element(terms, INT32(0))
+
+    return a.entry(a, b), emit
 
 
 def _define_extreme(function: Any, name: str) -> None:
