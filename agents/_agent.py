@@ -67,6 +67,7 @@ class Agent:
     seed: int
     rng: np.random.Generator
     steps: int | None
+    _always_shown = "lr"  # the argument that a repr has even at its default
     _start: Any = None
     _strategy: Array | None = None
 
@@ -162,7 +163,7 @@ class Agent:
         arguments = (
             f"{name}={value!r}"
             for name, value in self._arguments().items()
-            if name == "lr" or name not in defaults or value != defaults[name].default
+            if name == self._always_shown or name not in defaults or value != defaults[name].default
         )
         return f"{type(self).__name__}({', '.join(arguments)})"
 

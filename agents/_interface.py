@@ -57,7 +57,7 @@ def check_start(agent: Agent) -> None:
     """Refuse to give `agent` a strategy to start from, if it has one by its own arguments."""
     if needs_of(agent).start == "own":
         raise InputError(
-            f"{agent!r} starts from its values and its ε; give it no starting strategy"
+            f"{agent!r} makes its first strategy from its own arguments; give it no starting one"
         )
 
 
@@ -115,7 +115,7 @@ def take_action_as_index(agent: Any) -> None:
 
 
 class Lineup:
-    """Compilable agents as the compiled loop sees them, learning in `tables`.
+    """Compilable agents as the compiled loop sees them, learning in `tables` for `steps` rounds.
 
     Attributes:
         seats: Where the loop tells each player the round that it has played.
@@ -128,12 +128,14 @@ class Lineup:
         idle: A kernel that does nothing, in place of any that a match does not need.
     """
 
-    def __init__(self, game: Game, agents: Sequence[Agent], tables: Sequence[Array]) -> None:
+    def __init__(
+        self, game: Game, agents: Sequence[Agent], tables: Sequence[Array], steps: int
+    ) -> None:
         needs = list(map(needs_of, agents))
         self._learners = {i: agent for i, agent in enumerate(agents) if isinstance(agent, Learner)}
         self._sharing = [i for i in self._learners if solves_true_chain(needs[i])]
         self._rehearsed: set[tuple[int, Any]] = set()
-        self.seats = tuple(map(new_seat, range(len(agents)), tables, needs))
+        self.seats = tuple(new_seat(i, table, needs[i], steps) for i, table in enumerate(tables))
         self.plays_rounds = any(each.rounds for each in needs)
         self.idle = BoundKernel(_nothing, self.seats[0])
 

@@ -18,6 +18,7 @@ from mmenv._solvers.choice import Solver, new_solver
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
+from mmenv._support.streams import private_stream_id, stream
 from mmenv.agents._agent import (
     Agent,
     OtherPlayers,
@@ -27,7 +28,7 @@ from mmenv.agents._agent import (
     unwatched,
 )
 from mmenv.agents._opponent_model import imagined_match, with_model
-from mmenv.agents._seat import Rule, Seat, new_seat
+from mmenv.agents._seat import ROW, Rule, Seat, new_seat
 
 
 class Learner(TableAgent):
@@ -94,6 +95,8 @@ class Learner(TableAgent):
         """The rule for the agent's own seat, which is made when it is first used."""
         if self._seated_rule is None:
             self._seated_rule = self._full_rule(self.game, self._seat, self._solver)
+            if self._seated_rule.begin:
+                self._seated_rule.begin(stream(self.seed, private_stream_id(self.seat)))
         return self._seated_rule
 
     def _full_rule(self, game: Game, seat: Seat, solver: Solver | None) -> Rule:
@@ -110,9 +113,22 @@ class Learner(TableAgent):
     def _begin(self) -> None:
         self._needs = needs_of(self)
         super()._begin()
-        self._seat = new_seat(self.seat, self._table, self._needs)
+        self._seat = new_seat(self.seat, self._table, self._needs, self.steps)
         self._seated_rule = None
         self._solver = None
+        if self._needs.start == "own":
+            self._own_rule()
+
+    def _current_table(self) -> Array:
+        if self._seated_rule and self._seated_rule.show:
+            self._seated_rule.show()
+        return self._table
+
+    def _probabilities(self, row: int) -> list[float]:
+        if self._seated_rule and self._seated_rule.act:
+            self._seat.round[ROW] = row
+            self._seated_rule.act()
+        return super()._probabilities(row)
 
     def _first_table(self, game: Game, seat: int, rng: np.random.Generator) -> Array:
         if draws_start(self):

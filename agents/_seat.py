@@ -1,5 +1,6 @@
 """A player as the compiled loop and its learning rule see it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,14 +21,15 @@ class Seat(Struct):
     """A player's table, and the round that it has just played."""
 
     index: int
+    steps: int  # the length of the match, or 0 if that is not known
     table: Array
     round: Array
     reward: Array
     guarded: Array  # the steps in which a probability was halved to keep it positive
     chooses_actions: bool  # whether `Rule.act` does, in place of a draw from the table
-    # The rest is for learners of action values; see `_exploration.py`.
     lazy_rows: bool
-    greedy: Array  # each row's greedy action, if the rows are lazy
+    # The rest is for learners of action values; see `_exploration.py`.
+    greedy: Array  # each lazy row's greedy action; if it is negative, `Rule.act` is called
     epsilon: Array
     greedy_changed: Array  # the step in which a greedy action last changed
 
@@ -43,13 +45,16 @@ class Rule(NamedTuple):
     watch: BoundKernel | None = None
     values: Array | None = None
     """The action values that it learns."""
+    begin: Callable[[np.random.Generator], None] | None = None
+    """Draws what a run starts from besides the table, from the seat's private stream."""
 
 
-def new_seat(index: int, table: Array, needs: Needs) -> Seat:
+def new_seat(index: int, table: Array, needs: Needs, steps: int | None = None) -> Seat:
     """A seat around `table`, for an agent with these `needs`."""
     lanes = lanes_of(table)
     return Seat(
         index=index,
+        steps=steps or 0,
         table=table,
         round=zeros((5,), lanes, np.int64),
         reward=zeros((1,), lanes),

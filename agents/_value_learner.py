@@ -24,7 +24,7 @@ from mmenv.agents._action_values import (
 )
 from mmenv.agents._exploration import write_all_rows, write_current_row
 from mmenv.agents._learner import Learner
-from mmenv.agents._seat import ROW, Rule, Seat
+from mmenv.agents._seat import Rule, Seat
 
 
 class ValueLearner(Learner):
@@ -94,25 +94,9 @@ class ValueLearner(Learner):
             return from_logs(boltzmann_logs(self._first_values(game, seat), self.temperature))
         return table  # lazy rows replace it when they are read
 
-    def _begin(self) -> None:
-        super()._begin()
-        if self._needs.start == "own":
-            self._own_rule()
-
     def _arguments(self) -> dict[str, Any]:
         """A sweep's cells are named after these, so a decay of 0 is left out."""
         return {n: v for n, v in super()._arguments().items() if v or n != "epsilon_decay"}
-
-    def _current_table(self) -> Array:
-        if self._seated_rule and self._seated_rule.show:
-            self._seated_rule.show()
-        return self._table
-
-    def _probabilities(self, row: int) -> list[float]:
-        if self._seated_rule and self._seated_rule.act:
-            self._seat.round[ROW] = row
-            self._seated_rule.act()
-        return super()._probabilities(row)
 
     def _replace_table(self, table: Array) -> None:
         super()._replace_table(table)

@@ -12,7 +12,7 @@ from mmenv._model.states import transitions_of
 from mmenv._runs.records import Records
 from mmenv._runs.run import FINISHED, STABLE
 from mmenv._support.checks import Array
-from mmenv._support.streams import seat_stream_id
+from mmenv._support.streams import private_stream_id, seat_stream_id
 from mmenv._support.workers import Pace, Tick
 from mmenv.agents._agent import Agent
 from mmenv.agents._interface import Lineup
@@ -52,7 +52,7 @@ class CompiledMatch:
         self._starts = starts
         self._pace = Pace(game.n_states)
         self._tables = [by_run(table) for table in tables]
-        self.lineup = lineup = Lineup(game, agents, tables)
+        self.lineup = lineup = Lineup(game, agents, tables, int(record_times[-1]))
         self._recording = records.recording(tables, lineup.shows)
         self._guarded = [by_run(seat.guarded)[:, 0] for seat in lineup.seats]
         rounds = 0
@@ -97,6 +97,9 @@ class CompiledMatch:
             if n < len(own):
                 own[n:] = given[0]  # spare lanes need some table to work on
         self.lineup.play_as(users_agents)
+        for seat, rule in enumerate(self.lineup.rules):
+            if rule.begin:
+                rule.begin(generator(0, private_stream_id(seat)))
         self._sources = []
         for lane in range(n if self.state.plays_rounds else 0):
             environment = EnvironmentGenerator(self._records.game, partial(generator, lane))

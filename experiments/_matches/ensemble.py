@@ -75,9 +75,10 @@ def ensemble(
 ) -> Run:
     """`play` from many starts or seeds; or with `t_end` and no agents, `dynamics.integrate`.
 
-    Built-in agents and the ODE use vector instructions across runs, and all cores. `@compiled`
-    agents use all cores, and others play one run after another. Run i is exactly what `play` gives
-    with its start and with the seed `result.seed[i]`, whatever the other runs and the threads.
+    Built-in agents, `@compiled` ones and the ODE use all cores, and others play one run after
+    another. Tabular learners and the ODE also use vector instructions across runs. Run i is exactly
+    what `play` gives with its start and with the seed `result.seed[i]`, whatever the other runs and
+    the threads.
 
     Args:
         game: The game.
@@ -151,7 +152,7 @@ def ensemble(
 def _in_lanes(game: Game, agents: Sequence[Agent], until_stable: int | None) -> bool:
     """Whether runs can share vectors, and gain by it."""
     needs = list(map(needs_of, agents))
-    if until_stable or any(each.code is not Code.KERNEL for each in needs):
+    if until_stable or not all(each.code is Code.KERNEL and each.lanes for each in needs):
         return False
     if any(each.solution is not None for each in needs):
         return lanes_for(game) > 1

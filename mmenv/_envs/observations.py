@@ -9,7 +9,7 @@ from mmenv._model.game import Game
 from mmenv._model.joint_actions import actions_in
 from mmenv._model.states import remembered_by, transitions_of
 from mmenv._support import checks
-from mmenv._support.checks import Indices
+from mmenv._support.checks import Array, Indices
 
 MODES = ("index", "one-hot", "rounds")
 
@@ -33,17 +33,18 @@ class Encoder:
         self._n_rows = game.n_states if seat is None else game.n_rows[seat]
         self.plain = mode == "index" and self._n_rows == game.n_states and not self._reordered
         """Whether the observation is the state itself."""
-        self._width = max(self._memory * sum(game.n_actions[i] for i in recalled), 1)
+        n_remembered = self._memory * sum(game.n_actions[i] for i in recalled)
+        self.width = max(n_remembered, 1) if mode == "rounds" else self._n_rows
+        """The length of the observation as a vector."""
         if mode == "one-hot":
-            self._width = self._n_rows
             job = f"one-hot observations of {self._n_rows:,} states"
-            checks.fits(job, 4 * self._width, "use observation='rounds'")
+            checks.fits(job, 4 * self.width, "use observation='rounds'")
 
     def space(self) -> spaces.Space[Any]:
         """A new space that holds the observations, and tells their `encoding_of`."""
         space: spaces.Space[Any] = spaces.Discrete(self._n_rows)
         if self._mode != "index":
-            space = spaces.Box(0, 1, (self._width,), np.float32)
+            space = spaces.Box(0, 1, (self.width,), np.float32)
         vars(space)["mmenv_encoding"] = self._encoding
         return space
 
@@ -51,11 +52,14 @@ class Encoder:
         """The observation of a state, or of each in an array. It is always a new object."""
         if self._mode == "index":
             return np.int64(self._index(state))
-        ones = [self._index(state)] if self._mode == "one-hot" else self._places_of_actions(state)
-        result = np.zeros((*np.shape(state), self._width), np.float32)
-        if ones:
-            np.put_along_axis(result, np.stack(ones, axis=-1), 1, axis=-1)
+        result = np.zeros((*np.shape(state), self.width), np.float32)
+        np.put_along_axis(result, self.ones(state), 1, axis=-1)
         return result
+
+    def ones(self, state: Indices) -> Array:
+        """Along a new last axis, where the observation has ones. An index counts as one-hot."""
+        places = self._places_of_actions(state) if self._mode == "rounds" else [self._index(state)]
+        return np.stack(places, axis=-1) if places else np.zeros((*np.shape(state), 0), np.int64)
 
     def _index(self, state: Indices) -> Indices:
         if self._seat is None:

@@ -11,7 +11,7 @@ class Code(Enum):
     """The code that plays an agent's rounds."""
 
     KERNEL = auto()
-    """A built-in rule, which runs in the compiled loop and in lanes."""
+    """A built-in rule, which runs in the compiled loop."""
     COMPILED_CLASS = auto()
     """The methods of a `@compiled` class, which run in the compiled loop."""
     PYTHON = auto()
@@ -32,6 +32,7 @@ class Needs(NamedTuple):
             "random". "own" follows from its other arguments, so that it can be given none.
         action_values: Whether it learns action values, which a result then has.
         lazy_rows: Whether it writes a row of its table only when that is about to be read.
+        lanes: Whether its rule can advance several runs at once, in lanes.
         learns: Whether its strategy can change. `needs_of` fills this in.
         code: `needs_of` fills this in too, since a user's subclass can change it.
     """
@@ -43,6 +44,7 @@ class Needs(NamedTuple):
     start: Literal["uniform", "random", "own"] = "uniform"
     action_values: bool = False
     lazy_rows: bool = False
+    lanes: bool = True
     learns: bool = True
     code: Code = Code.PYTHON
 

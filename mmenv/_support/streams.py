@@ -16,6 +16,11 @@ def seat_stream_id(seat: int) -> int:
     return seat if seat < 2 else 100 + seat
 
 
+def private_stream_id(seat: int) -> int:
+    """The id of a second stream for that agent, for the draws that choose no action."""
+    return 10_000 + seat
+
+
 def stream(seed: int | None, stream_id: int) -> np.random.Generator:
     """One of the independent generators of `seed`."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream_id,)))
