@@ -1,0 +1,1 @@
+"""What PPO, A2C and DQN share: a small network, its optimiser and their settings."""
