@@ -1,3 +1,4 @@
+from ._a2c import A2C as A2C
 from ._agent import Agent as Agent
 from ._anchored import AnchoredMMGA as AnchoredMMGA
 from ._axelrod import FromAxelrod as FromAxelrod
@@ -12,11 +13,13 @@ from ._classics import WinStayLoseShift as WinStayLoseShift
 from ._classics import ZeroDeterminant as ZeroDeterminant
 from ._compiled import compiled as compiled
 from ._deterministic import DeterministicTD as DeterministicTD
+from ._dqn import DQN as DQN
 from ._fictitious import FictitiousPlay as FictitiousPlay
 from ._fixed import Fixed as Fixed
 from ._lola import LOLA as LOLA
 from ._mmga import MMGA as MMGA
 from ._mmrd import MMRD as MMRD
+from ._ppo import PPO as PPO
 from ._q_learning import QLearning as QLearning
 from ._sarsa import SARSA as SARSA
 from ._sb3 import SB3 as SB3

@@ -28,7 +28,8 @@ def public_calls():
     for name in studies.NAMES:
         found[f"{name}.run"] = importlib.import_module(f"{studies.__name__}.{name}").run
     seen = set()
-    for name, kind in [item for item in found.items() if inspect.isclass(item[1])]:
+    classes = [item for item in found.items() if inspect.isclass(item[1])]
+    for name, kind in sorted(classes, key=lambda item: len(item[1].__mro__)):  # bases first
         for member in [*released.members(kind), "__call__", "__getitem__"]:
             method = getattr(kind, member, None) if member in dir(kind) else None
             function = getattr(method, "__func__", method)
