@@ -12,11 +12,11 @@ import xarray
 
 from mmenv._model.game import Game, require_two_players
 from mmenv._runs import storage
-from mmenv._support import html
+from mmenv._support import checks, html
 from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike, atomic, check_free
 from mmenv._support.text import for_csv
-from mmenv.experiments._comparison_tables import ComparisonTables
+from mmenv.experiments._comparison_tables import MEASURES, ComparisonTables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -68,12 +68,38 @@ class Comparison:
 
         Returns:
             A row for each agent, best payoff first, with its `information` and the four measures.
-            The `_ci` columns are half-widths of 95% t-intervals over the seeds.
+            The `_ci` columns are half-widths of 95% t-intervals over the seeds. Whether two of
+            them overlap is no test: `differences` has that.
         """
-        tables = self._tables()
-        if tables.imbalance:
-            warnings.warn(tables.imbalance, stacklevel=2)
-        return tables.ranking
+        return self._tables_or_warn().ranking
+
+    def differences(self, measure: str = "payoff") -> pandas.DataFrame:
+        """Test for each pair of agents whether one scores higher, by a paired t-test.
+
+        Each seed gives one difference: of the two agents' means over the last fifth of their
+        matches. If some matches are missing there is a warning, and a pair is compared only on the
+        opponents, seats and seeds that both finished.
+
+        Args:
+            measure: "payoff", "regret", "exploitability" or "best_reply".
+
+        Returns:
+            A row for each `agent` and each `other`, in the order of `summary`. `difference` is the
+            agent's mean less the other's, and `low` and `high` bound its 95% t-interval. `p` has
+            Holm's correction for the number of pairs, and the interval has none. With one seed
+            those three are NaN. If the difference is the same for all seeds, `p` is 0, or 1 if
+            there is none.
+
+        >>> from mmenv.experiments import compare
+        >>> game = Game.named("prisoners-dilemma")
+        >>> result = compare(game, ["always-cooperate", "always-defect"], 10, 2, workers=1)
+        >>> result.differences()
+                      agent             other  difference  low  high    p
+        0     always-defect  always-cooperate         1.5  1.5   1.5  0.0
+        1  always-cooperate     always-defect        -1.5 -1.5  -1.5  0.0
+        """
+        measure = checks.choice("measure", measure, MEASURES)
+        return self._tables_or_warn().differences(measure)
 
     def cross_play(self) -> pandas.DataFrame:
         """What each agent earns against each opponent.
@@ -111,6 +137,7 @@ class Comparison:
 
         Returns:
             A Matplotlib figure with the cross-play heat map, and learning curves with 95% bands.
+            Agents that `differences` cannot tell apart by payoff share a letter beside the map.
         """
         from mmenv.experiments._comparison_figure import comparison_figure
 
@@ -140,12 +167,18 @@ class Comparison:
 
     def _repr_html_(self) -> str:
         tables = self._tables()
-        caption = f"{tables.caption()}. {tables.imbalance or ''}"
+        caption = f"{tables.caption()}. {tables.groups_in_words()} {tables.imbalance or ''}"
         return html.table(caption, *tables.ranking_in_words())
 
     def _tables(self) -> ComparisonTables:
         """New tables for each call, since a user may change them or the dataset."""
         return ComparisonTables(self.dataset)
+
+    def _tables_or_warn(self) -> ComparisonTables:
+        tables = self._tables()
+        if tables.imbalance:
+            warnings.warn(tables.imbalance, stacklevel=3)
+        return tables
 
 
 def save_comparison(tables: ComparisonTables, folder: Path, overwrite: bool) -> None:
@@ -156,6 +189,7 @@ def save_comparison(tables: ComparisonTables, folder: Path, overwrite: bool) -> 
     summary = tables.ranking.reset_index()
     if tables.imbalance:
         summary["note"] = tables.imbalance
+    summary["group"] = tables.groups.to_numpy()
     if not overwrite:
         check_free(*(folder / name for name in _FILES))
     storage.write(tables.dataset, folder / "comparison.nc", overwrite)

@@ -22,9 +22,10 @@ def comparison_figure(tables: ComparisonTables) -> Figure:
     names = list(map(for_figure, abbreviated(information.index, NAME_WIDTH)))
     margin = 0.09 * max(map(len, names))
     side = max(3.6, 0.52 * len(names) + 1) + margin
-    figure = Figure(figsize=(side + 7.4 + margin, max(side, 5.6) + 0.4), layout="constrained")
+    figure = Figure(figsize=(side + 8.6 + margin, max(side, 5.6) + 0.4), layout="constrained")
     axes = figure.subplot_mosaic("ABL;ACL", width_ratios=[side - margin, 4.8, 0.1])
     _heat_map(axes["A"], tables.cross_play, names, game.payoff_range)
+    _means_and_groups(axes["A"], tables)
     by_seed = tables.tidy.groupby(["agent", "step", "seed"])[list(MEASURES)].mean()
     for measure, ax in (("payoff", axes["B"]), ("exploitability", axes["C"])):
         styles = _style.line_styles(len(names))
@@ -47,6 +48,20 @@ def comparison_figure(tables: ComparisonTables) -> Figure:
     axes["L"].set_axis_off()
     _style.legend(axes["L"], "agent (information)", handles=axes["B"].lines, bbox_to_anchor=(0, 1))
     return _style.titled(figure, title_of(game), *filter(None, [tables.imbalance]))
+
+
+def _means_and_groups(heat_map: Axes, tables: ComparisonTables) -> None:
+    """To the right of each row, the agent's mean payoff and its letters."""
+    places = decimal_places(tables.game.payoff_range, 3)
+    texts = {
+        name: f"{round(tables.ranking.payoff[name], places) + 0.0:.{places}f}  {letters}"
+        for name, letters in tables.groups.items()
+    }
+    names = tables.cross_play.index
+    side = heat_map.secondary_yaxis("right")
+    side.set_yticks(range(len(names)), [texts.get(name, "") for name in names], size=9)
+    side.tick_params(length=0)
+    side.set_ylabel("mean; agents that share a letter\ncannot be told apart", size=9)
 
 
 def _heat_map(ax: Axes, table: pandas.DataFrame, names: list[str], payoff_range: float) -> None:

@@ -2,7 +2,9 @@
 
 import math
 from functools import cached_property
+from itertools import combinations
 
+import numpy as np
 import pandas
 import xarray
 
@@ -10,9 +12,13 @@ from mmenv._model.game import Game, title_of
 from mmenv._runs import layout
 from mmenv._runs.run import FINISHED
 from mmenv._support.checks import Array
-from mmenv._support.statistics import decimal_places, half_width
+from mmenv._support.statistics import decimal_places, group_letters, half_width, holm, t_test
 
 MEASURES = ("payoff", "regret", "exploitability", "best_reply")
+LEVEL = 0.05
+"""Two agents are told apart if their p-value is below this."""
+ROUNDING = 1e-12
+"""As a share of the largest payoff, a difference that is only the solvers' rounding."""
 
 
 class ComparisonTables:
@@ -87,6 +93,46 @@ class ComparisonTables:
         means = self._late_rows.groupby(["agent", "opponent"]).payoff.mean()
         return means.unstack().reindex(index=names, columns=names).astype(float)
 
+    def differences(self, measure: str) -> pandas.DataFrame:
+        """The table of `Comparison.differences`, in the order of the `ranking`."""
+        names = self.ranking.index
+        cells = self._late_rows.groupby(["seed", "opponent", "seat", "agent"])[measure].mean()
+        scores = cells.unstack("agent")
+        seeds = pandas.factorize(scores.index.get_level_values("seed"))[0]
+        values = scores.reindex(columns=names).to_numpy()
+        noise = ROUNDING * np.abs(self.game.payoffs).max()
+        tests = np.full((3, len(names), len(names)), np.nan)
+        for i, j in combinations(range(len(names)), 2):
+            gaps = _means_by_seed(values[:, i] - values[:, j], seeds)
+            gaps[np.abs(gaps) <= noise] = 0
+            if gaps.size:
+                tests[:, i, j] = gaps.mean(), half_width(gaps), t_test(gaps)
+        tests[2].flat = holm(tests[2].ravel())
+        agent, other = np.nonzero(~np.eye(len(names), dtype=bool))
+        mean, margin, p = tests[:, np.minimum(agent, other), np.maximum(agent, other)]
+        mean = np.sign(other - agent) * mean + 0.0
+        pairs = {"agent": names[agent], "other": names[other]}
+        return pandas.DataFrame(
+            pairs | {"difference": mean, "low": mean - margin, "high": mean + margin, "p": p}
+        )
+
+    @cached_property
+    def groups(self) -> pandas.Series:
+        """For each ranked agent, letters. Those whose payoffs cannot be told apart share one."""
+        names = self.ranking.index
+        alike = np.eye(len(names), dtype=bool)
+        alike[~alike] = ~(self.differences("payoff").p.to_numpy() < LEVEL)
+        return pandas.Series(group_letters(alike), names, str, "group")
+
+    def groups_in_words(self) -> str:
+        """A sentence that explains the `groups`."""
+        if self.dataset.sizes["seed"] == 1:
+            return "With one seed, no agents can be told apart."
+        return (
+            "Agents that share a group's letter cannot be told apart by payoff (paired t-tests "
+            f"with Holm's correction, p ≥ {LEVEL})."
+        )
+
     def caption(self) -> str:
         """A line to put above the ranking, which names the game and says what was averaged."""
         sizes = self.dataset.sizes
@@ -105,7 +151,19 @@ class ComparisonTables:
             return text if math.isnan(margin) else f"{text} ± {margin:.{places}f}"
 
         rows = [
-            [name, row.information, *(interval(row[m], row[f"{m}_ci"]) for m in MEASURES)]
-            for name, row in self.ranking.iterrows()
+            [
+                name,
+                row.group,
+                row.information,
+                *(interval(row[m], row[f"{m}_ci"]) for m in MEASURES),
+            ]
+            for name, row in self.ranking.join(self.groups).iterrows()
         ]
-        return ["agent", "information", *(m.replace("_", " ") for m in MEASURES)], rows
+        return ["agent", "group", "information", *(m.replace("_", " ") for m in MEASURES)], rows
+
+
+def _means_by_seed(values: Array, seeds: Array) -> Array:
+    """The mean of the `values` that are known, for each of the `seeds` that has any."""
+    known = ~np.isnan(values)
+    counts = np.bincount(seeds[known])
+    return np.bincount(seeds[known], values[known])[counts > 0] / counts[counts > 0]

@@ -13,6 +13,7 @@ from mmenv.experiments._cli.results import new_results
 
 DEFAULT_AGENTS = ["mmrd", "mmga", "q-learning", "wolf-phc"]
 COLUMNS = options.columns(
+    group="agents that share a letter cannot be told apart by payoff, at the 5% level",
     information="what the agent learns from; only 'strategy' reads its opponent's table",
     payoff="what it earns a round, exactly, over the last fifth of its matches (± a 95% interval)",
     regret="what it would gain by a best response to its opponent",
@@ -74,8 +75,10 @@ def compare(
                     (results.folder / "cells").rmdir()
                 (results.folder / marker).unlink()
         console.say(tables.caption() + (" (unbalanced)" if tables.imbalance else ""))
-        records = tables.ranking.reset_index().to_dict("records")
+        records = tables.ranking.join(tables.groups).reset_index().to_dict("records")
         console.data("ranking", records, tables.ranking_in_words())
+        console.say(tables.groups_in_words())
+        console.data("differences", tables.differences("payoff").to_dict("records"))
         console.data("balanced", not tables.imbalance)
         if tables.imbalance and not results.failure:
             remedy = "; the same command resumes it" if failed or work.stop else ""

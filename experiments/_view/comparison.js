@@ -9,6 +9,36 @@ const rankingPart = section(
     "agent would earn. Information is what the agent learns from.",
 );
 table(rankingPart, "ranking", data.ranking);
+add(rankingPart, "p", { className: "hint" }, data.groups_in_words);
+
+const testPart = section(
+  "Differences",
+  "The agent's mean less each other's, with the seeds paired. The p-values have Holm's correction " +
+    "for the number of pairs, and the intervals have none.",
+);
+const testRow = controls(testPart);
+const testedMeasure = menu(testRow, "tested-measure", "Measure", data.measures, showDifferences);
+const best = Math.max(agents.indexOf(data.ranking[1]?.[0]), 0);
+const testedAgent = menu(testRow, "tested-agent", "Agent", agents, showDifferences, best);
+const tests = add(testPart, "div");
+
+function showDifferences() {
+  const agent = testedAgent.selectedIndex;
+  const rows = range(agents.length)
+    .filter((other) => other !== agent)
+    .map((other) => {
+      const [difference, low, high, p] = range(4).map((i) =>
+        data.differences.at(testedMeasure.selectedIndex, agent, other, i),
+      );
+      const verdict = p < data.level ? (difference > 0 ? "higher" : "lower") : "cannot be told apart";
+      const shownP = p < 0.001 ? "< 0.001" : Number.isNaN(p) ? "–" : p.toFixed(3);
+      return [agents[other], verdict, rounded(difference), `${rounded(low)} to ${rounded(high)}`, shownP];
+    });
+  tests.replaceChildren();
+  table(tests, "differences", [["other", "verdict", "difference", "95% interval", "p"], ...rows]);
+}
+
+showDifferences();
 
 const matchPart = section(
   "Matches",

@@ -14,7 +14,7 @@ from mmenv._runs.run import COMPLETED, Run
 from mmenv._support.checks import Array
 from mmenv._support.statistics import median_and_band
 from mmenv.experiments._comparison import Comparison
-from mmenv.experiments._comparison_tables import MEASURES, ComparisonTables
+from mmenv.experiments._comparison_tables import LEVEL, MEASURES, ComparisonTables
 from mmenv.experiments._sweep.collect import MEASURE_NAMES, settings_of, sum_over_players
 from mmenv.plots._style import COLOURS, evenly_spaced
 
@@ -104,11 +104,24 @@ def of_comparison(comparison: Comparison, room: int) -> dict[str, Any]:
         "steps": steps[records].tolist(),
         "measures": [name.replace("_", " ") for name in MEASURES],
         "ranking": [header, *ranking],
+        "groups_in_words": tables.groups_in_words(),
+        "differences": _differences(tables, names),
+        "level": LEVEL,
         "least_span": tables.game.payoff_range / 10,
         "late": _mean_of_played(scores[..., tables.late_steps], axis=(3, 4, 5)),
         "means": _mean_of_played(scores[..., records], axis=(3, 4)),
         "curves": scores[..., :seeds, :][..., records],
     }
+
+
+def _differences(tables: ComparisonTables, names: list[str]) -> Array:
+    """Along (measure, agent, other), the difference, its interval's two ends, and p."""
+    result = np.full((len(MEASURES), len(names), len(names), 4), np.nan)
+    for own, measure in zip(result, MEASURES, strict=True):
+        table = tables.differences(measure)
+        agent, other = (pandas.Index(names).get_indexer(table[side]) for side in ("agent", "other"))
+        own[agent, other] = table[["difference", "low", "high", "p"]]
+    return result
 
 
 def of_sweep(dataset: xarray.Dataset, room: int) -> dict[str, Any]:

@@ -1,4 +1,7 @@
-"""Confidence intervals, quantiles, and how many digits to print."""
+"""Confidence intervals, tests, quantiles, and how many digits to print."""
+
+import string
+from itertools import combinations
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +17,49 @@ def half_width(samples: ArrayLike) -> float:
     if values.size < 2:
         return float("nan")
     return float(stdtrit(values.size - 1, 0.975) * values.std(ddof=1) / np.sqrt(values.size))
+
+
+def t_test(samples: Array) -> float:
+    """The two-sided p-value for a mean of 0. It is NaN for fewer than two samples.
+
+    Samples that do not vary give 1 if they are 0, and otherwise 0.
+    """
+    from scipy.special import stdtr
+
+    if samples.size < 2:
+        return float("nan")
+    if not (error := samples.std(ddof=1) / np.sqrt(samples.size)):
+        return float(samples[0] == 0)
+    return float(2 * stdtr(samples.size - 1, -abs(samples.mean()) / error))
+
+
+def holm(p_values: Array) -> Array:
+    """`p_values` with Holm's correction for their number. NaN is no test, and stays NaN."""
+    order = np.argsort(p_values)[: np.count_nonzero(~np.isnan(p_values))]  # NaN is last
+    corrected = np.full(len(p_values), np.nan)
+    corrected[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
+    return np.minimum(corrected, 1)
+
+
+def group_letters(alike: Array) -> list[str]:
+    """Letters for each item, such that two share one exactly if the matrix `alike` says so.
+
+    This is the compact letter display of multiple comparisons. The first item has "a".
+    """
+    n = len(alike)
+    groups = [{i} for i in range(n) if not np.delete(alike[i], i).any()]
+    for pair in combinations(range(n), 2):
+        if alike[pair] and not any(group.issuperset(pair) for group in groups):
+            groups.append(group := set(pair))
+            for other in range(n):
+                if all(alike[other, member] for member in group):
+                    group.add(other)
+    groups.sort(key=sorted)
+    letters = [string.ascii_lowercase[k % 26] + str(k // 26 or "") for k in range(len(groups))]
+    return [
+        "".join(letter for letter, group in zip(letters, groups, strict=True) if i in group)
+        for i in range(n)
+    ]
 
 
 def median_and_band(values: Array, axis: int) -> Array:

@@ -33,9 +33,7 @@ def shuffle_each(numbers):
 
 
 def test_tanh_is_right_to_single_precision():
-    sizes = np.concatenate(
-        [np.linspace(0, 12, 1000 * BLOCK), np.geomspace(1e-15, 1e38, BLOCK)]
-    )
+    sizes = np.concatenate([np.linspace(0, 12, 1000 * BLOCK), np.geomspace(1e-15, 1e38, BLOCK)])
     x = np.concatenate([sizes, -sizes]).astype(np.float32)
     apply_tanh(numbers := Numbers(x.copy(), new_experience(1)))
     np.testing.assert_allclose(numbers.values, np.tanh(x.astype(float)), rtol=5e-7)

@@ -112,6 +112,14 @@ def test_the_page_of_a_comparison(opened, lopsided):
         assert (
             page.locator("#ranking tbody th").all_inner_texts() == result.summary().index.tolist()
         )
+        assert page.locator("#ranking thead th").nth(1).inner_text() == "group"
+        page.select_option("#tested-measure", label="regret")
+        page.select_option("#tested-agent", index=1)
+        test = result.differences("regret").set_index(["agent", "other"]).loc[NAMES[1], NAMES[2]]
+        verdict, difference, interval, p = page.locator("#differences td").all_inner_texts()[4:]
+        shown = [difference, *interval.split(" to "), p]
+        assert_allclose([float(text) for text in shown], test, rtol=1e-3, atol=5e-4)
+        assert (verdict == "cannot be told apart") == (test.p >= 0.05)
         assert page.locator("#heat g.ytick").all_text_contents()[2] == NAMES[2]
         assert_allclose(drawn(page, "heat", "heatmap")[0], result.cross_play(), atol=1e-6)
         page.mouse.click(*pixel(page, "heat", 1 / 6, 5 / 6))
