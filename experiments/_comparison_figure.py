@@ -1,5 +1,7 @@
 """The figure of a round robin."""
 
+from typing import Any
+
 import numpy as np
 import pandas
 from matplotlib.axes import Axes
@@ -15,15 +17,25 @@ from mmenv.plots._text import abbreviated, fitted
 NAME_WIDTH = 24
 
 
-def comparison_figure(tables: ComparisonTables) -> Figure:
-    """The heat map, with two panels of curves beside it."""
-    information = tables.dataset.information.to_series()
-    game = tables.game
-    names = list(map(for_figure, abbreviated(information.index, NAME_WIDTH)))
+def comparison_figure(*comparisons: ComparisonTables) -> Figure:
+    """A heat map and learning curves for each of some `comparisons` of the same agents."""
+    labels = comparisons[0].dataset.agent_x.values
+    names = list(map(for_figure, abbreviated(labels, NAME_WIDTH)))
     margin = 0.09 * max(map(len, names))
     side = max(3.6, 0.52 * len(names) + 1) + margin
-    figure = Figure(figsize=(side + 8.6 + margin, max(side, 5.6) + 0.4), layout="constrained")
-    axes = figure.subplot_mosaic("ABL;ACL", width_ratios=[side - margin, 4.8, 0.1])
+    size = side + 8.6 + margin, len(comparisons) * (max(side, 5.6) + 0.4)
+    figure = Figure(figsize=size, layout="constrained")
+    parts: Any = figure.subfigures(len(comparisons)) if len(comparisons) > 1 else [figure]
+    for part, tables in zip(parts, comparisons, strict=True):
+        axes = part.subplot_mosaic("ABL;ACL", width_ratios=[side - margin, 4.8, 0.1])
+        _draw(axes, tables, names)
+        _style.titled(part, title_of(tables.game), *filter(None, [tables.imbalance]))
+    return figure
+
+
+def _draw(axes: dict[str, Axes], tables: ComparisonTables, names: list[str]) -> None:
+    information = tables.dataset.information.to_series()
+    game = tables.game
     _heat_map(axes["A"], tables.cross_play, names, game.payoff_range)
     _means_and_groups(axes["A"], tables)
     by_seed = tables.tidy.groupby(["agent", "step", "seed"])[list(MEASURES)].mean()
@@ -47,7 +59,6 @@ def comparison_figure(tables: ComparisonTables) -> Figure:
         _style.ensure_height(ax, 1e-3 * game.payoff_range)
     axes["L"].set_axis_off()
     _style.legend(axes["L"], "agent (information)", handles=axes["B"].lines, bbox_to_anchor=(0, 1))
-    return _style.titled(figure, title_of(game), *filter(None, [tables.imbalance]))
 
 
 def _means_and_groups(heat_map: Axes, tables: ComparisonTables) -> None:

@@ -32,6 +32,8 @@ NAMES = (
     "three_players",
     "collusion",
     "cooperation",
+    "baselines",
+    "deep_self_play",
 )
 
 

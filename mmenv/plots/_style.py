@@ -1,12 +1,12 @@
 """What all figures share."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
 
 from mmenv._support.checks import Array
@@ -14,6 +14,8 @@ from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike, atomic
 from mmenv._support.statistics import median_and_band
 from mmenv.plots._text import find_fonts, fitted
+
+AnyFigure = TypeVar("AnyFigure", Figure, SubFigure)
 
 COLOURS = (
     *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999"),
@@ -55,9 +57,9 @@ def ensure_height(ax: Axes, height: float) -> None:
         ax.set_ylim((low + high - height) / 2, (low + high + height) / 2)
 
 
-def titled(figure: Figure, *lines: str) -> Figure:
+def titled(figure: AnyFigure, *lines: str) -> AnyFigure:
     """`figure`, with `lines` as its title and with the fonts that its texts need."""
-    width = int(10.5 * figure.get_figwidth())
+    width = int(10.5 * figure.bbox.width / figure.dpi)
     figure.suptitle("\n".join(fitted(line, width, 2) for line in lines))
     find_fonts(figure)
     return figure
