@@ -1,14 +1,22 @@
 """The longer studies, cut short."""
 
 import dataclasses
+import json
 
+import numpy as np
 import pytest
 import xarray
 
+from mmenv.agents import MMGA, Random
+from mmenv.experiments import Comparison
+from mmenv.experiments._specs import agent_from
 from mmenv.experiments.studies import (
+    _tuning,
     anchored,
+    baselines,
     collusion,
     cooperation,
+    deep_self_play,
     figure2,
     figure4,
     figure_a1,
@@ -35,6 +43,7 @@ from mmenv.experiments.studies import (
         (many_orbits, {"starts": 2, "t_end": 500, "pairs": 2}, True),
         (three_players, {"starts": 2, "t_end": 20}, False),
         (cooperation, {"mutants": 100}, False),
+        (deep_self_play, {"steps": 2000, "seeds": 3}, True),
     ],
 )
 @pytest.mark.slow
@@ -45,6 +54,34 @@ def test_a_study_runs_and_saves(module, options, verdict, tmp_path):
     assert (tmp_path / "study.png").exists()
     for piece in study.data:
         assert xarray.load_dataset(tmp_path / f"study-{piece}.nc").format_version == 2
+
+
+@pytest.mark.slow
+def test_the_baselines_play_with_what_tuning_chose_on_other_seeds(tmp_path):
+    study = baselines.run(steps=2000, seeds=2, candidates=3, tuning_seeds=1)
+    study.save(tmp_path, "study")
+    for game in baselines.GAMES:
+        comparison = Comparison.load(tmp_path / f"study-{game}.nc")
+        tuning = xarray.load_dataset(tmp_path / f"study-{game}-tuning.nc")
+        assert comparison.imbalance is None
+        assert comparison.dataset.seed.max() < _tuning.FIRST_SEED
+        assert dict(tuning.regret.sizes) == {"learner": 10, "candidate": 3, "opponent": 4}
+        for learner, settings in comparison.dataset.settings.to_series().items():
+            own = tuning.sel(learner=learner)
+            spec = own.spec.values[own.regret.values.mean(axis=1).argmin()]
+            assert json.loads(settings) == agent_from(str(spec))._arguments()
+
+
+@pytest.mark.parametrize("learner", _tuning.SPACES)
+def test_each_learner_gets_as_many_different_candidates(learner):
+    specs = _tuning.candidates(learner, baselines.FULL["candidates"])
+    assert len({repr(agent_from(spec)) for spec in specs}) == 24
+
+
+def test_tuning_does_not_reward_standing_still(dilemma):
+    agents = MMGA(lr=0.03), MMGA(lr=1e-6), Random()
+    learning, *still = (np.mean(_tuning.late_regrets(dilemma, a, 5000, range(4))) for a in agents)
+    assert learning < min(still) / 2
 
 
 @pytest.mark.slow
