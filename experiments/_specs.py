@@ -5,6 +5,8 @@ import importlib
 import inspect
 import re
 import sys
+import warnings
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -70,6 +72,16 @@ def agent_from(spec: str, **defaults: Any) -> Agent:
 def agent_takes(spec: str, argument: str) -> bool:
     """Whether the agent `spec` has such an argument, and does not set it."""
     return _parse_agent(spec).takes(argument)
+
+
+def warn_if_lr_is_unused(option: str, specs: Collection[str]) -> None:
+    """Warn if the `option` that sets `lr` reaches no agent, and seems meant for a neural one."""
+    neural = sorted(spec for spec in specs if agent_takes(spec, "learning_rate"))
+    if neural and not any(agent_takes(spec, "lr") for spec in specs):
+        warnings.warn(
+            f"{option} has no effect on {neural[0]!r}, whose argument is learning_rate; set that",
+            stacklevel=2,
+        )
 
 
 def game_takes(spec: Any, argument: str, folder: Path = Path()) -> bool:
@@ -155,6 +167,11 @@ def _literal(node: ast.expr) -> Any:
             return list(map(_literal, node.elts))
         case ast.Tuple():
             return tuple(map(_literal, node.elts))
+        case ast.Dict() if all(node.keys):
+            pairs = zip(node.keys, node.values, strict=True)
+            return {_literal(key): _literal(value) for key, value in pairs if key}
+        case ast.Call(func=ast.Name(id="dict"), args=[]) if all(k.arg for k in node.keywords):
+            return {keyword.arg: _literal(keyword.value) for keyword in node.keywords}
     return ast.literal_eval(node)
 
 

@@ -20,7 +20,7 @@ from mmenv.agents import MMGA, MMRD
 from mmenv.agents._agent import Agent
 from mmenv.agents._interface import given_start
 from mmenv.experiments._matches.play import play
-from mmenv.experiments._specs import agent_from, agent_label
+from mmenv.experiments._specs import agent_from, agent_label, warn_if_lr_is_unused
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -60,6 +60,8 @@ class Demonstration:
         self._game = game
         self.runs: dict[str, Run] = {}
         self.simulations: dict[str, Callable[..., Run]] = {}
+        if specs and lr is not None:
+            warn_if_lr_is_unused("--lr", specs)
         for match in [specs] if specs else [[name] * game.n_players for name in ("MMRD", "MMGA")]:
             agents = [_agent(game, i, spec, *starts[i], lr, seed) for i, spec in enumerate(match)]
             name = " vs ".join(map(agent_label, match))

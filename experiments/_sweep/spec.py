@@ -28,6 +28,7 @@ from mmenv.experiments._specs import (
     game_from,
     game_takes,
     names_a_file,
+    warn_if_lr_is_unused,
 )
 from mmenv.experiments._sweep.arguments import Arguments, listed, real
 
@@ -102,6 +103,8 @@ def _grid(given: dict[str, Any], folder: Path) -> Grid:
         _positive("learning_rates", r) for r in listed("learning_rates", spec["learning_rates"])
     ]
     entries = {entry for lineup in lineups for entry in lineup}
+    if rates != [DEFAULTS["learning_rates"]]:
+        warn_if_lr_is_unused("learning_rates", entries)
     of_agents = Arguments("agent", spec, lambda name: any(agent_takes(e, name) for e in entries))
     of_games = Arguments("game", spec, lambda name: any(game_takes(g, name, folder) for g in games))
     samples = checks.integer("samples", real("samples", spec["samples"]), 2, 10**6)

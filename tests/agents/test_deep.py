@@ -3,6 +3,7 @@
 import copy
 import json
 import pickle
+import warnings
 
 import gymnasium
 import numpy as np
@@ -12,6 +13,7 @@ from helpers import assert_same_run, in_new_process
 from mmenv import Game, InputError
 from mmenv.agents import A2C, DQN, MMGA, PPO, Always, Fixed, QLearning, TitForTat
 from mmenv.experiments import ensemble, play, sweep
+from mmenv.experiments._specs import agent_from
 
 QUICK = {
     PPO: {"n_steps": 64, "batch_size": 16, "n_epochs": 3},
@@ -122,6 +124,22 @@ def test_a_sweep_varies_hyperparameters_and_layer_sizes(tmp_path):
     gain = payoff.isel(record=-1) - payoff.isel(record=0)
     assert (gain.sel(learning_rate=0) == 0).all()
     assert len(np.unique(gain.sel(learning_rate=1e-3))) == 4
+
+
+def test_an_lr_that_reaches_nobody_gives_a_warning(cli, tmp_path):
+    with pytest.warns(UserWarning, match="learning_rates has no effect on 'fast-dqn'"):
+        sweep({"agents": "fast-dqn", "learning_rates": 0.1, "steps": 1}, tmp_path, workers=1)
+    with warnings.catch_warnings(action="always"):
+        assert "--lr has no effect" in cli("run --agents fast-a2c --lr 0.1 --steps 1")
+        assert "warning" not in cli("run --agents fast-a2c mmga --lr 0.1 --steps 1")
+
+
+@pytest.mark.parametrize(
+    "text", ["{net_arch: [8], 'activation_fn': relu}", "dict(net_arch=[8], activation_fn=relu)"]
+)
+def test_a_spec_can_give_policy_kwargs(text):
+    agent = agent_from(f"fast-ppo(policy_kwargs={text})")
+    assert agent.policy_kwargs == {"net_arch": [8], "activation_fn": "relu"}
 
 
 def test_a_result_stores_the_arguments(dilemma):
