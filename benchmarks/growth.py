@@ -1,13 +1,10 @@
 """time and peak memory of MMGA in the prisoner's dilemma, each row in a process of its own"""
 
 import multiprocessing
-import resource
-import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
-from benchmarks.timing import table
+from benchmarks.timing import peak_mebibytes, table
 
 SIZES = [
     *[(6, 1000, 1), (7, 300, 1), (8, 100, 1), (9, 30, 1), (10, 10, 1)],
@@ -30,16 +27,7 @@ def measure(memory: int, steps: int, runs: int) -> list[object]:
     taken = time.perf_counter() - start
     evaluate(game, result.x[0, -1], result.y[0, -1])
     each = 1e9 * taken / (steps * runs * game.n_states)
-    return [f"{game.n_states:,}", f"{steps:,}", f"{runs:,}", taken, each, _peak_mebibytes()]
-
-
-def _peak_mebibytes() -> float:
-    status = Path("/proc/self/status")
-    if status.exists():  # Linux's getrusage would count the parent's peak too
-        return int(status.read_text().partition("VmHWM:")[2].split()[0]) / 2**10
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        2**20 if sys.platform == "darwin" else 2**10
-    )
+    return [f"{game.n_states:,}", f"{steps:,}", f"{runs:,}", taken, each, peak_mebibytes()]
 
 
 def main() -> None:
