@@ -81,7 +81,7 @@ def test_each_learner_gets_as_many_different_candidates(learner):
 def test_tuning_does_not_reward_standing_still(dilemma):
     agents = MMGA(lr=0.03), MMGA(lr=1e-6), Random()
     learning, *still = (np.mean(_tuning.late_regrets(dilemma, a, 5000, range(4))) for a in agents)
-    assert learning < min(still) / 2
+    assert 0 <= learning < min(still) / 2
 
 
 @pytest.mark.slow

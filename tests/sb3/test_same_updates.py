@@ -107,7 +107,13 @@ CASES = {
         | {"normalize_advantage": False, "observation": "rounds"}
         | policy(net_arch={"pi": [70, 9, 5], "vf": [130]}, activation_fn=torch.nn.ReLU),
     ),
-    "PPO that stops early": ("PPO", THREE, 1, 450, SHORT | {"target_kl": 1e-4}),
+    "PPO that stops early": (
+        "PPO",
+        THREE,
+        1,
+        450,
+        SHORT | {"target_kl": 1e-3, "learning_rate": 3e-3},
+    ),
     "PPO with a minibatch of one": ("PPO", DILEMMA, 0, 33, SHORT | {"n_steps": 33}),
     "PPO without hidden layers": (
         "PPO",
@@ -167,6 +173,8 @@ def test_updates_end_at_sb3s_weights(monkeypatch, case):
     assert largest_difference(ours.policy.state_dict(), theirs) < 1e-5
     assert largest_difference(start, theirs) > 1e-3
     assert (teacher.restarts > 0) == (teacher.game is RESTARTING)
+    if "target_kl" in CASES[case][-1]:
+        assert 3 < teacher.model._n_updates < 3 * SHORT["n_epochs"]  # in three rollouts
     assert ours.num_timesteps == teacher.model.num_timesteps
     np.testing.assert_allclose(teacher.pupil.strategy, teacher.strategy, atol=1e-5)
 
