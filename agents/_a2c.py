@@ -86,14 +86,14 @@ class A2C(ActorCriticLearner):
             observation,
             total_timesteps,
             options,
+            n_steps=n_steps,
+            gae_lambda=gae_lambda,
+            normalize_advantage=normalize_advantage,
+            ent_coef=ent_coef,
+            vf_coef=vf_coef,
         )
-        self.n_steps = checks.integer("n_steps", n_steps, 1)
-        self.gae_lambda = checks.number("gae_lambda", gae_lambda, 0, 1)
-        self.ent_coef = checks.number("ent_coef", ent_coef)
-        self.vf_coef = checks.number("vf_coef", vf_coef, 0)
         self.rms_prop_eps = checks.number("rms_prop_eps", rms_prop_eps, 1e-12)
         self.use_rms_prop = flag("use_rms_prop", use_rms_prop)
-        self.normalize_advantage = flag("normalize_advantage", normalize_advantage)
         if self.normalize_advantage and self.n_steps == 1:
             raise InputError("one advantage cannot be normalised; give n_steps of 2 or more")
 

@@ -27,7 +27,7 @@ from mmenv.agents._deep.actor_critic import (
     value,
 )
 from mmenv.agents._deep.experience import shuffle
-from mmenv.agents._deep.settings import DEFAULT_GAMMA, constant, flag
+from mmenv.agents._deep.settings import DEFAULT_GAMMA, constant
 from mmenv.agents._seat import Rule, Seat
 
 
@@ -104,20 +104,20 @@ class PPO(ActorCriticLearner):
             observation,
             total_timesteps,
             options,
+            n_steps=n_steps,
+            gae_lambda=gae_lambda,
+            normalize_advantage=normalize_advantage,
+            ent_coef=ent_coef,
+            vf_coef=vf_coef,
         )
-        self.n_steps = checks.integer("n_steps", n_steps, 1)
         self.batch_size = checks.integer("batch_size", batch_size, 1)
         self.n_epochs = checks.integer("n_epochs", n_epochs, 1)
-        self.gae_lambda = checks.number("gae_lambda", gae_lambda, 0, 1)
         self.clip_range = constant("clip_range", clip_range)
         self.clip_range_vf = (
             None
             if clip_range_vf is None
             else checks.positive("clip_range_vf", constant("clip_range_vf", clip_range_vf))
         )
-        self.normalize_advantage = flag("normalize_advantage", normalize_advantage)
-        self.ent_coef = checks.number("ent_coef", ent_coef)
-        self.vf_coef = checks.number("vf_coef", vf_coef, 0)
         self.target_kl = None if target_kl is None else checks.positive("target_kl", target_kl)
         if self.normalize_advantage and min(self.n_steps, self.batch_size) == 1:
             raise InputError(

@@ -13,11 +13,13 @@ from mmenv._jit import BoundKernel, kernel
 from mmenv._jit.kernels import Kernel
 from mmenv._model.game import Game
 from mmenv._solvers.tables import flushed_probability, softmax
+from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv.agents._deep.experience import remember, seed_order
 from mmenv.agents._deep.learner import DeepLearner
 from mmenv.agents._deep.network import Network, add_gradient, backpropagate, outputs, parameters_of
 from mmenv.agents._deep.optimiser import Optimiser, descend
+from mmenv.agents._deep.settings import flag
 from mmenv.agents._deep.training import Training
 from mmenv.agents._deep.weights import draw_orthogonal, draw_uniform
 from mmenv.agents._seat import ROW, Rule, Seat
@@ -49,11 +51,22 @@ class ActorCriticLearner(DeepLearner):
         "rollout_buffer_class": (None,),
         "rollout_buffer_kwargs": (None, {}),
     }
-    n_steps: int
-    gae_lambda: float
-    normalize_advantage: bool
-    ent_coef: float
-    vf_coef: float
+
+    def __init__(
+        self,
+        *of_deep_learner: Any,
+        n_steps: int,
+        gae_lambda: float,
+        normalize_advantage: bool,
+        ent_coef: float,
+        vf_coef: float,
+    ) -> None:
+        super().__init__(*of_deep_learner)
+        self.n_steps = checks.integer("n_steps", n_steps, 1)
+        self.gae_lambda = checks.number("gae_lambda", gae_lambda, 0, 1)
+        self.normalize_advantage = flag("normalize_advantage", normalize_advantage)
+        self.ent_coef = checks.number("ent_coef", ent_coef)
+        self.vf_coef = checks.number("vf_coef", vf_coef, 0)
 
     def _shared_fields(self, game: Game, seat: Seat, adam: bool, epsilon: float) -> dict[str, Any]:
         """The fields of an `ActorCritic` whose optimiser is Adam or RMSprop, with that ε."""
