@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mmenv._model.game import title_of
-from mmenv._support.statistics import decimal_places, half_width
+from mmenv._support.statistics import decimal_places, half_width, with_places
 from mmenv._support.text import for_figure
 from mmenv.experiments._comparison_tables import MEASURES, ComparisonTables
 from mmenv.plots import _style
@@ -65,7 +65,7 @@ def _means_and_groups(heat_map: Axes, tables: ComparisonTables) -> None:
     """To the right of each row, the agent's mean payoff and its letters."""
     places = decimal_places(tables.game.payoff_range, 3)
     texts = {
-        name: f"{round(tables.ranking.payoff[name], places) + 0.0:.{places}f}  {letters}"
+        name: f"{with_places(tables.ranking.payoff[name], places)}  {letters}"
         for name, letters in tables.groups.items()
     }
     names = tables.cross_play.index
@@ -88,6 +88,6 @@ def _heat_map(ax: Axes, table: pandas.DataFrame, names: list[str], payoff_range:
     places = decimal_places(reach, 2)
     for (row, column), value in np.ndenumerate(values):
         if np.isfinite(value):
-            text = f"{round(value, places) + 0.0:.{places}f}"
+            text = with_places(value, places)
             colour = "k" if value > middle else "w"
             ax.text(column, row, text, color=colour, ha="center", va="center", size=8)

@@ -12,11 +12,17 @@ from mmenv._model.game import Game, title_of
 from mmenv._runs import layout
 from mmenv._runs.run import FINISHED
 from mmenv._support.checks import Array
-from mmenv._support.statistics import decimal_places, group_letters, half_width, holm, t_test
+from mmenv._support.statistics import (
+    LEVEL,
+    decimal_places,
+    group_letters,
+    half_width,
+    holm,
+    t_test,
+    with_places,
+)
 
 MEASURES = ("payoff", "regret", "exploitability", "best_reply")
-LEVEL = 0.05
-"""Two agents are told apart if their p-value is below this."""
 ROUNDING = 1e-12
 """As a share of the largest payoff, a difference that is only the solvers' rounding."""
 
@@ -147,7 +153,7 @@ class ComparisonTables:
         places = decimal_places(self.game.payoffs, 3)
 
         def interval(mean: float, margin: float) -> str:
-            text = f"{round(mean, places) + 0.0:.{places}f}"
+            text = with_places(mean, places)
             return text if math.isnan(margin) else f"{text} ± {margin:.{places}f}"
 
         rows = [

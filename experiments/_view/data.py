@@ -12,9 +12,9 @@ from mmenv._model.game import title_of
 from mmenv._model.names import player_names
 from mmenv._runs.run import COMPLETED, Run
 from mmenv._support.checks import Array
-from mmenv._support.statistics import median_and_band
+from mmenv._support.statistics import LEVEL, median_and_band
 from mmenv.experiments._comparison import Comparison
-from mmenv.experiments._comparison_tables import LEVEL, MEASURES, ComparisonTables
+from mmenv.experiments._comparison_tables import MEASURES, ComparisonTables
 from mmenv.experiments._sweep.collect import MEASURE_NAMES, settings_of, sum_over_players
 from mmenv.plots._style import COLOURS, evenly_spaced
 

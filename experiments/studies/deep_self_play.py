@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from mmenv import Game, Logits, analysis
 from mmenv._support.checks import Array
 from mmenv._support.progress import Progress, part
-from mmenv._support.statistics import half_width, holm, t_test
+from mmenv._support.statistics import LEVEL, half_width, holm, t_test
 from mmenv.agents import A2C, DQN, MMGA, PPO, Agent
 from mmenv.experiments import ensemble
 from mmenv.experiments.studies._study import Claim, Study, mean, quiet
@@ -93,7 +93,7 @@ def run(progress: Progress = quiet, steps: int = 40_000, seeds: int = 4) -> Stud
 def _memory_is_the_cause(learner: str, late: Array) -> Claim:
     """`late` has a row for each memory. The seeds are paired, and Holm corrects for the three."""
     gaps = np.round(late[1:] - late[0], 12)  # beyond that they are the solvers' rounding
-    clear = holm(np.array([t_test(gap) for gap in gaps])) < 0.05
+    clear = holm(np.array([t_test(gap) for gap in gaps])) < LEVEL
     signs = np.sign(gaps.mean(axis=1)) * clear
     changes = [
         f"{word} at {', '.join(map(str, np.array(MEMORIES[1:])[signs == sign]))}"

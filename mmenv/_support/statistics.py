@@ -8,6 +8,9 @@ from numpy.typing import ArrayLike
 
 from mmenv._support.checks import Array
 
+LEVEL = 0.05
+"""A difference counts as found if its p-value is below this."""
+
 
 def half_width(samples: ArrayLike) -> float:
     """Half the width of the 95% t-interval for the mean. It is NaN for fewer than two samples."""
@@ -82,6 +85,11 @@ def decimal_places(values: ArrayLike, usual: int) -> int:
     sizes = np.abs(np.asarray(values, float))
     largest = sizes[np.isfinite(sizes)].max(initial=0)
     return usual if not 1e-14 < largest < 0.1 else usual - 1 - int(np.floor(np.log10(largest)))
+
+
+def with_places(value: float, places: int) -> str:
+    """`value` to so many decimal `places`, with no minus sign on a zero."""
+    return f"{round(value, places) + 0.0:.{places}f}"
 
 
 def share_interval(count: int, n: int) -> tuple[float, float]:
