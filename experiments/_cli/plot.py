@@ -77,7 +77,7 @@ def plot(
 
 def _of_run(run: Run, kind: str, given: dict[str, Any]) -> "Figure":
     from mmenv import plots
-    from mmenv.plots import _runs, _style
+    from mmenv.plots import _overview, _style
 
     game = run.game
     draw = getattr(plots, kind)
@@ -96,9 +96,9 @@ def _of_run(run: Run, kind: str, given: dict[str, Any]) -> "Figure":
     one_run = "states" in takes  # strategies are not averaged
     draw(run[0] if run.n_runs and one_run else run, axes[0, 0], **given)
     if not run.n_runs:
-        return _runs.with_title(figure, run)
-    note = f"run 0 of {run.n_runs:,} runs" if one_run else _runs.bands_of(run)
-    return _runs.with_title(figure, run, [note])
+        return _overview.with_title(figure, run)
+    note = f"run 0 of {run.n_runs:,} runs" if one_run else _overview.bands_of(run)
+    return _overview.with_title(figure, run, [note])
 
 
 def _row(game: Game, seat: int, text: str) -> int | str:

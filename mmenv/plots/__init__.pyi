@@ -1,7 +1,7 @@
-from ._runs import divergence as divergence
-from ._runs import exploitability as exploitability
-from ._runs import overview as overview
-from ._runs import payoffs as payoffs
-from ._runs import phase_portrait as phase_portrait
-from ._runs import simplex as simplex
-from ._runs import strategies as strategies
+from ._overview import overview as overview
+from ._scores import divergence as divergence
+from ._scores import exploitability as exploitability
+from ._scores import payoffs as payoffs
+from ._strategies import phase_portrait as phase_portrait
+from ._strategies import simplex as simplex
+from ._strategies import strategies as strategies

@@ -1,0 +1,36 @@
+"""Choosing and naming the players in a plot."""
+
+from __future__ import annotations
+
+from matplotlib.axes import Axes
+
+from mmenv._model.game import Game
+from mmenv._model.names import player_names
+from mmenv._model.states import seat_index
+from mmenv._runs.run import Run
+from mmenv._support import checks
+from mmenv._support.checks import Array
+from mmenv._support.errors import InputError
+from mmenv.plots import _style
+
+
+def chosen_seat(game: Game, seat: int, player: int | str | None) -> int:
+    if player is None:
+        return seat_index(game, seat)
+    chosen = checks.place("player", player, player_names(game.n_players))
+    if seat not in (0, chosen):
+        raise InputError(f"seat is {seat} and player is {player!r}; give one of the two")
+    return chosen
+
+
+def player_name(game: Game, seat: int) -> str:
+    return player_names(game.n_players)[seat]
+
+
+def by_player(run: Run, values: Array, label: str, ax: Axes | None) -> Axes:
+    ax = _style.axes_or_new(ax)
+    for seat, colour in enumerate(_style.colours(run.game.n_players)):
+        _style.curve(ax, run.t, values[..., seat], color=colour, label=player_name(run.game, seat))
+    ax.set(xlabel="time", ylabel=label)
+    _style.legend(ax)
+    return ax

@@ -1,0 +1,73 @@
+"""Plots of how good a run's strategies are: their payoffs, and their distance from equilibrium."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from mmenv import analysis
+from mmenv._model.game import Game
+from mmenv._model.payoffs import scales
+from mmenv._model.strategies import Strategy
+from mmenv._runs.run import Run, checked_run
+from mmenv.plots import _style
+from mmenv.plots._players import by_player
+
+
+def payoffs(run: Run, ax: Axes | None = None) -> Axes:
+    """Draw each player's exact payoff over time.
+
+    Args:
+        run: A run, or an ensemble, of which the median and the central 80% are drawn.
+        ax: The axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+    """
+    ax = by_player(run, checked_run(run).payoffs, "payoff a round", ax)
+    _style.ensure_height(ax, 1e-9 * _smallest_payoff_range(run.game))
+    return ax
+
+
+def exploitability(run: Run, ax: Axes | None = None, **line: Any) -> Axes:
+    """Draw what the players would gain by best responses, summed, over time.
+
+    Args:
+        run: A run, or an ensemble, of which the median and the central 80% are drawn.
+        ax: The axes to draw on. By default, those of a new figure.
+        **line: Passed to Matplotlib's `plot`, such as `linewidth`.
+
+    Returns:
+        The axes.
+    """
+    _style.check_line(line)
+    ax = _style.axes_or_new(ax)
+    _style.curve(
+        ax, run.t, analysis.regrets(run).sum(axis=-1), **{"color": _style.COLOURS[0]} | line
+    )
+    ax.set(xlabel="time", ylabel="exploitability")
+    _style.ensure_height(ax, 1e-9 * _smallest_payoff_range(run.game))
+    return ax
+
+
+def divergence(
+    run: Run, ax: Axes | None = None, *, reference: Sequence[Strategy] | None = None
+) -> Axes:
+    """Draw each player's `analysis.kl_divergence` over time.
+
+    Args:
+        run: A run, or an ensemble, of which the median and the central 80% are drawn.
+        ax: The axes to draw on. By default, those of a new figure.
+        reference: A strategy for each player to measure from. The default is the equilibrium.
+
+    Returns:
+        The axes.
+    """
+    source = "the equilibrium" if reference is None else "the reference"
+    return by_player(run, analysis.kl_divergence(run, reference), f"KL from {source}", ax)
+
+
+def _smallest_payoff_range(game: Game) -> float:
+    return min(scale.spread for scale in scales(game))
