@@ -141,8 +141,8 @@ def simplex(
     _style.check_line(line)
     if game.n_actions[seat] != 3:
         raise InputError(
-            f"{player_name(game, seat)} has {game.n_actions[seat]} actions, and the simplex shows 3; "
-            "use strategies or phase_portrait"
+            f"{player_name(game, seat)} has {game.n_actions[seat]} actions, and the simplex "
+            "shows 3; use strategies or phase_portrait"
         )
     ax = _style.axes_or_new(ax)
     corners = np.array([[0, 0], [1, 0], [0.5, np.sqrt(3) / 2]])
@@ -178,7 +178,8 @@ def _rows(game: Game, seat: int | None, states: States) -> list[tuple[int, dict[
 
 
 def _probability_label(game: Game, seat: int, action: int) -> str:
-    return f"P({player_name(game, seat)} plays {for_figure(abbreviated(game.actions[seat], 16)[action])})"
+    name = for_figure(abbreviated(game.actions[seat], 16)[action])
+    return f"P({player_name(game, seat)} plays {name})"
 
 
 def _with_legend(ax: Axes, legend: bool, game: Game, seat: int | None, shown: int) -> Axes:
