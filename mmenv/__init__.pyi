@@ -9,8 +9,8 @@ from ._envs.batched import batched_env as batched_env
 from ._envs.parallel import parallel_env as parallel_env
 from ._envs.policies import strategy_table as strategy_table
 from ._model.game import Game as Game
+from ._model.market import Market as Market
 from ._model.markov import markov_matrix as markov_matrix
-from ._model.pricing import Market as Market
 from ._model.strategies import Logits as Logits
 from ._runs.run import Run as Run
 from ._runs.run import load as load

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from mmenv._model import arguments
 from mmenv._model.display import payoffs_in_html
+from mmenv._model.market import Market
 from mmenv._model.named import NAMED, named_key
 from mmenv._model.names import action_names, from_frames
 from mmenv._model.scale import Scale, scale_of, sum_is_constant
@@ -62,6 +63,8 @@ class Game(States):
         n_joint: The number of joint actions: the ways in which a round can go.
         n_states: The number of states, which hold as many rounds as the longest memory.
         n_rows: The rows of each player's strategy: the states that its own memory tells apart.
+        market: The `Market` of a pricing game, and None for any other.
+        prices: In a pricing game, each firm's exact prices, which its actions' names round.
 
     The arguments are attributes too, with an entry for each player where they can differ.
     A state lists joint actions newest first, and in each the players in order. It indexes all
@@ -83,6 +86,8 @@ class Game(States):
     errors: tuple[float, ...]
     discount: float
     n_joint: int
+    market: Market | None = None
+    prices: tuple[Array, ...] | None = None
 
     def __init__(
         self,
@@ -184,25 +189,38 @@ class Game(States):
         own = inspect.signature(make).parameters
         for option in options:
             checks.choice(f"an argument of {key}", option, [*own, *OPTIONS])
-        payoffs, actions = make(**{name: options.pop(name) for name in own if name in options})
-        return cls._from_any(
+        parameters = {name: options.pop(name) for name in own if name in options}
+        payoffs, actions, *market_and_prices = make(**parameters)
+        game = cls._from_any(
             payoffs=payoffs, memory=memory, **{"actions": actions, "name": key} | options
         )
+        if market_and_prices:
+            set_market(game, *market_and_prices)
+        return game
 
     @classmethod
     def pricing(
-        cls, firms: int = 2, prices: int = 15, memory: int | Sequence[int] = 1, **options: Any
+        cls,
+        firms: int = 2,
+        prices: int | ArrayLike = 15,
+        memory: int | Sequence[int] = 1,
+        **options: Any,
     ) -> Self:
-        """Firms that each choose among evenly spaced prices, which name their actions.
+        """Firms that each choose among some prices, which name their actions.
 
         Args:
             firms: The number of firms.
-            prices: The number of prices.
+            prices: The number of prices, which `Market.grid` spaces evenly for each firm. Or the
+                prices themselves: one list, or a list for each firm.
             memory: Rounds remembered, by all players or as one number for each.
             options: The arguments of `Market`, the `margin` of its grid, and those of `Game`.
 
         Returns:
-            The game, whose payoffs are the firms' profits.
+            The game, whose payoffs are the firms' profits. It knows its `market` and `prices`.
+
+        >>> game = Game.pricing(prices=[1.2, 1.5, 1.9], cost=[1, 0.75])
+        >>> game.actions[0], game.market.cost
+        (('1.200', '1.500', '1.900'), (1.0, 0.75))
         """
         return cls.named("pricing", memory, firms=firms, prices=prices, **options)
 
@@ -286,14 +304,17 @@ class Game(States):
             changes: Arguments of `Game`, or `payoffs`.
 
         Returns:
-            The new game.
+            The new game. With new payoffs, it has no `market`.
         """
         given = game_arguments(self)
         if "payoffs" in changes:
             given = {name: value for name, value in given.items() if name not in ("U", "V")}
         elif "U" in changes or "V" in changes:
             require_two_players(self, "a new U or V")
-        return self._from_any(**given | changes)
+        game = self._from_any(**given | changes)
+        if self.market and self.prices and not changes.keys() & {"payoffs", "U", "V"}:
+            set_market(game, self.market, self.prices)
+        return game
 
     @cached_property
     def U(self) -> Array:
@@ -332,7 +353,11 @@ class Game(States):
 
     def __reduce__(self) -> tuple[Any, ...]:
         make = type(self) if self.n_players == 2 else type(self).from_payoffs
-        return partial(make, **game_arguments(self)), ()
+        state = (self.market, self.prices) if self.market else None
+        return partial(make, **game_arguments(self)), (), state
+
+    def __setstate__(self, state: tuple[Market, Sequence[Array]]) -> None:
+        set_market(self, *state)
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -363,6 +388,14 @@ def game_arguments(game: Game) -> dict[str, Any]:
     return {name: getattr(game, name) for name in names + ["recall"] * ("others" in game.recall)}
 
 
+def set_market(game: Game, market: Market, prices: Sequence[Array]) -> None:
+    """Tell a game that was just made where its payoffs came from.
+
+    That changes nothing in play, so it is not among the `game_arguments`, and `==` ignores it.
+    """
+    vars(game).update(market=market, prices=tuple(map(arguments.frozen, prices)))
+
+
 def checked_game(game: Any) -> Game:
     """`game`, if it is one."""
     if not isinstance(game, Game):
@@ -385,6 +418,9 @@ def title_of(game: Game) -> str:
     parts = [game.name]
     if game.n_players > 2:
         parts.append(f"{game.n_players} players")
+    for name in ("cost", "quality"):
+        if isinstance(by_firm := getattr(game.market, name, None), tuple):
+            parts.append(f"{name} {each([f'{value:g}' for value in by_firm])}")
     parts.append(f"memory {each(game.memory)}")
     if "others" in game.recall:
         parts.append(f"recall {each(game.recall)}")

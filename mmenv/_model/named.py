@@ -1,4 +1,7 @@
-"""The named games. Each is a function of its parameters that gives (payoffs, actions)."""
+"""The named games. Each is a function of its parameters that gives (payoffs, actions).
+
+The pricing game adds its market and its prices.
+"""
 
 import re
 from collections.abc import Callable, Sequence
@@ -63,7 +66,7 @@ def _table(about: str, U: Any, V: Any, actions: Sequence[str]) -> Callable[[], S
 
 
 # Each has two players by default, so that a program can loop over them all and read U and V.
-NAMED: dict[str, Callable[..., Stage]] = {
+NAMED: dict[str, Callable[..., tuple[Any, ...]]] = {
     "matching-pennies": _matching_pennies,
     # The action order follows the authors' matrix, in which each action beats the next.
     "rock-paper-scissors": _table(

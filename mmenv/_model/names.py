@@ -3,10 +3,14 @@
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from fractions import Fraction
 from string import ascii_lowercase
-from typing import Any
+from typing import Any, Protocol
 
-from mmenv._support.checks import shown
+import numpy as np
+
+from mmenv._support.checks import Array, shown
 from mmenv._support.errors import InputError
 from mmenv._support.text import distinct
 
@@ -40,6 +44,34 @@ def action_names(actions: Any, shape: tuple[int, ...]) -> Names:
         wanted[0] = wanted[0].replace("for", "different names for")
         raise InputError(f"actions is {shown(actions)}; give {listed(wanted)}")
     return tuple(names)
+
+
+class _WithActions(Protocol):
+    """What `action_numbers` reads of a `Game`, whose module imports this one."""
+
+    actions: Names
+    prices: tuple[Array, ...] | None
+
+
+def action_numbers(game: _WithActions) -> tuple[Array, ...] | None:
+    """The number that each action of each player stands for, or None if some action has none.
+
+    They are the exact prices of a pricing game, and otherwise names such as "3", "0.5" or "1/3".
+    """
+    if game.prices:
+        return game.prices
+    with suppress(ValueError, ArithmeticError):
+        numbers = tuple(np.array(list(map(_number, own))) for own in game.actions)
+        if all(np.isfinite(own).all() for own in numbers):
+            return numbers
+    return None
+
+
+def _number(name: str) -> float:
+    name = name.replace("\N{MINUS SIGN}", "-")
+    if "_" in name:  # Python would read the label "1_2" as twelve
+        raise ValueError(name)
+    return float(Fraction(name) if "/" in name else name)
 
 
 def _sides(actions: Any, n_players: int) -> list[Any]:

@@ -1,20 +1,23 @@
 """Where each part of a result goes in its dataset. `docs/formats.md` describes it for users."""
 
+import dataclasses
 import json
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from mmenv._model.game import Game
-from mmenv._model.names import player_names
+from mmenv._model.game import Game, set_market
+from mmenv._model.market import Market
+from mmenv._model.names import action_numbers, player_names
+from mmenv._model.pricing import even_prices, profit_table
 from mmenv._support.checks import Array
 from mmenv._support.version import VERSION
 
 if TYPE_CHECKING:
     import xarray
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MOST_LABELS = 4096
 """Past this many states, a file numbers them instead of naming them."""
 
@@ -96,6 +99,10 @@ def with_game(content: Content, game: Game, kind: str) -> Content:
         arguments["initial"] = game.initial
     actions = dict(zip(action_dimensions, map(list, game.actions), strict=True))
     attributes = content.attributes | format_attributes(kind) | {"game": json.dumps(arguments)}
+    if game.market and game.prices:
+        attributes["market"] = json.dumps(dataclasses.asdict(game.market))
+        for suffix, prices in zip(_suffixes(game.n_players), game.prices, strict=True):
+            variables[f"price_{suffix}"] = (f"action_{suffix}",), prices
     return Content(variables, content.coordinates | actions, attributes)
 
 
@@ -110,7 +117,31 @@ def game_of(dataset: "xarray.Dataset") -> Game:
     else:
         payoffs = dataset["game_payoffs"].transpose("player", *action_dimensions).values
     actions = [dataset[name].values.tolist() for name in action_dimensions]
-    return Game.from_payoffs(payoffs, actions=actions, **arguments)
+    game = Game.from_payoffs(payoffs, actions=actions, **arguments)
+    _restore_market(game, dataset)
+    return game
+
+
+def _restore_market(game: Game, dataset: "xarray.Dataset") -> None:
+    """Give `game` its market, if that yields the stored payoffs.
+
+    Files before version 3 have none, so for what looks like a pricing game the default is tried.
+    """
+    if "market" in dataset.attrs:
+        market = Market(**json.loads(dataset.attrs["market"]))
+        prices = [dataset[f"price_{suffix}"].values for suffix in _suffixes(game.n_players)]
+    elif dataset.attrs["format_version"] < 3 and _looks_like_pricing(game):
+        market = Market(game.n_players)
+        prices = even_prices(market, game.n_actions[0])
+    else:
+        return
+    if np.allclose(profit_table(market, prices), game.payoffs, rtol=1e-10, atol=0):
+        set_market(game, market, prices)
+
+
+def _looks_like_pricing(game: Game) -> bool:
+    one_grid = len(set(game.n_actions)) == 1 and 2 <= game.n_actions[0] <= 2**12
+    return one_grid and (game.name == "pricing" or action_numbers(game) is not None)
 
 
 def run_fields(dataset: "xarray.Dataset") -> dict[str, Any]:

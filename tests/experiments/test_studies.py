@@ -53,7 +53,7 @@ def test_a_study_runs_and_saves(module, options, verdict, tmp_path):
     assert study.claims[0].agrees == verdict
     assert (tmp_path / "study.png").exists()
     for piece in study.data:
-        assert xarray.load_dataset(tmp_path / f"study-{piece}.nc").format_version == 2
+        assert xarray.load_dataset(tmp_path / f"study-{piece}.nc").format_version == 3
 
 
 @pytest.mark.slow
