@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._jit import BoundKernel, in_turn, kernel
+from mmenv._jit import in_turn
 from mmenv._model.game import Game
 from mmenv._model.needs import Code, Needs, needs_of
 from mmenv._model.strategies import Logits
@@ -27,7 +27,7 @@ from mmenv.agents._learner import (
     solves_true_chain,
 )
 from mmenv.agents._rehearsal import warn_if_different
-from mmenv.agents._seat import Rule, Seat, new_seat
+from mmenv.agents._seat import Rule, new_seat
 from mmenv.agents._value_learner import ValueLearner
 
 
@@ -137,7 +137,7 @@ class Lineup:
         self._rehearsed: set[tuple[int, Any]] = set()
         self.seats = tuple(new_seat(i, table, needs[i], steps) for i, table in enumerate(tables))
         self.plays_rounds = any(each.rounds for each in needs)
-        self.idle = BoundKernel(_nothing, self.seats[0])
+        self.idle = in_turn()
 
         solver = self._shared_solver(game, tables, needs)
         self.solve = solver.solve if solver else None
@@ -180,8 +180,3 @@ class Lineup:
                 learner._seated_rule = self.rules[i]
         for compiled in self.compiled_agents.values():
             compiled.leave()
-
-
-@kernel
-def _nothing(seat: Seat) -> None:
-    """The rule of a fixed strategy, and whatever else a match does not need."""

@@ -115,7 +115,7 @@ def _compute(job: Job, progress: Progress | None) -> Content:
     with nullcontext() if all(map(compilable, agents)) else _python_agents_lock:
         warnings.filterwarnings("ignore", ".* stopped at t = ", RuntimeWarning)  # see stop_reason
         runs = ensemble(job.game, agents or None, progress=progress, **arguments)
-    content = run_content(vars(runs))
+    content = run_content(vars(runs))  # with the payoffs that the measures go on to fill in
     for name in job.measures:
         content.variables[name] = ("run", "t", "player"), MEASURES[name](runs)
     return content

@@ -11,6 +11,7 @@ from mmenv._jit import BoundKernel, by_run, lanes_of, zeros
 from mmenv._model.states import transitions_of
 from mmenv._runs.records import Records
 from mmenv._runs.run import FINISHED, STABLE
+from mmenv._solvers.choice import arrays_of
 from mmenv._support.checks import Array
 from mmenv._support.streams import private_stream_id, seat_stream_id
 from mmenv._support.workers import Pace, Tick
@@ -61,6 +62,7 @@ class CompiledMatch:
                 NUMBERS_DRAWN_AT_ONCE // (len(agents) if lanes == 1 else lanes), record_times[-1]
             )
         self.state = Loop(
+            game=arrays_of(game),
             seats=lineup.seats,
             prepares=lineup.prelude is not None,
             prelude=lineup.prelude or lineup.idle,

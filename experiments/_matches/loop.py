@@ -16,6 +16,7 @@ from mmenv._jit import (
     where,
 )
 from mmenv._runs.recorder import Recorder
+from mmenv._solvers.game_arrays import GameArrays
 from mmenv._solvers.tables import flushed_probability
 from mmenv._solvers.transitions import next_state, row_of, stage
 from mmenv._support.checks import Array
@@ -27,6 +28,7 @@ from mmenv.agents._seat import ACTION, JOINT, NEXT_ROW, NEXT_STATE, ROW, Seat
 class Loop(Struct):
     """A match in progress."""
 
+    game: GameArrays
     seats: tuple[Seat, ...]
     prepares: bool
     prelude: BoundKernel
@@ -92,7 +94,7 @@ def _record_if_due(loop: Loop) -> int:
 
 
 def _play_round(loop: Loop, i: int) -> None:
-    game = loop.recorder.chain.game
+    game = loop.game
     joint = for_each(_choose, (loop, loop.state[0], i), loop.seats)
     state = next_state(game, loop.state[0], joint, loop.branches[i] if game.random else 0.0)
     for_each(_tell, (loop, state, joint), loop.seats)
@@ -104,7 +106,7 @@ def _play_round(loop: Loop, i: int) -> None:
 def _choose(now: tuple[Loop, LaneInt, int], index: int, seat: Seat) -> LaneInt:
     """Draw a player's action. Returns what it adds to the joint action."""
     loop, state, i = now
-    game = loop.recorder.chain.game
+    game = loop.game
     n_actions = seat.table.shape[2]
     seat.round[ROW] = row = row_of(game, index, seat.table.shape[1], state)
     draw = loop.draws[index, i]
@@ -134,7 +136,7 @@ def _draw(table: Array, row: LaneInt, draw: LaneFloat) -> LaneInt:
 def _tell(now: tuple[Loop, LaneInt, LaneInt], index: int, seat: Seat) -> None:
     """Put in a seat how the round ended."""
     loop, state, joint = now
-    game = loop.recorder.chain.game
+    game = loop.game
     outcome = stage(game, loop.state[0]) * game.actions.shape[1] + joint
     seat.reward[0] = game.raw_payoffs[index].flat[outcome]
     seat.round[NEXT_STATE] = state

@@ -158,7 +158,8 @@ def checked_patience(until_stable: int | None, agents: Sequence[Agent]) -> int |
 def new_records(game: Game, agents: Sequence[Agent], n_runs: int, record_times: Array) -> Records:
     """Room for the results of matches of these `agents`."""
     with_values = [seat for seat, agent in enumerate(agents) if needs_of(agent).action_values]
-    return Records(game, n_runs, len(record_times), with_values)
+    solving = any(needs_of(agent).solution is not None for agent in agents)
+    return Records(game, n_runs, len(record_times), with_values, solving)
 
 
 def match_settings(

@@ -1,7 +1,6 @@
 """Matches of any agents, step by step in the PettingZoo environment."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 
 from mmenv._envs.parallel import parallel_env
 from mmenv._envs.settings import PLAYERS
@@ -71,8 +70,7 @@ def play_stepwise(
         records.reasons[run] = str(error)
     except KeyboardInterrupt:
         records.halt[0] = 1
-    with suppress(NumericalError):
-        record()
+    record()
     records.guarded[run] = [guarded_steps(agent) for agent in agents]
     for seat, values in records.q_values.items():
         values[run] = values_of(agents[seat])

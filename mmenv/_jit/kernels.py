@@ -198,14 +198,26 @@ class _Turns(Struct):
     kernels: tuple[BoundKernel, ...]
 
 
+@dataclass(frozen=True, eq=False)
+class _Nothing(Struct):
+    unused: int  # a struct has at least one word
+
+
 @kernel
 def _take_turns(turns: _Turns) -> None:
     for bound in turns.kernels:
         invoke(bound)
 
 
+@kernel
+def _do_nothing(struct: Struct) -> None:
+    pass
+
+
 def in_turn(*kernels: BoundKernel) -> BoundKernel:
-    """One bound kernel that calls these in order."""
+    """One bound kernel that calls these in order. There may be none."""
+    if not kernels:
+        return BoundKernel(_do_nothing, _Nothing(0))
     return kernels[0] if len(kernels) == 1 else BoundKernel(_take_turns, _Turns(kernels))
 
 

@@ -1,7 +1,6 @@
 """Splitting runs into blocks for the compiled loops, and seeing each block to its end."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any, Protocol
 
 import numpy as np
@@ -86,6 +85,5 @@ def _finish(records: Records, block: Block, runs: slice, tick: Tick, alone: bool
         records.reasons[runs.start] = str(error)
     except KeyboardInterrupt:
         records.halt[0] = 1
-    with suppress(NumericalError):  # tables that cannot be evaluated leave the record before
-        block.record_ends()
+    block.record_ends()
     return True

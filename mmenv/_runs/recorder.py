@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from mmenv._jit import BoundKernel, Shared, Struct, invoke, kernel, of_lane
-from mmenv._solvers.chain import Chain
 from mmenv._solvers.tables import log_probability
 from mmenv._support.checks import Array
 
@@ -14,25 +13,27 @@ NOT_DUE = -1.0
 class Recorder(Struct):
     """What the runs of one block need to be recorded. The records have all runs of the job."""
 
-    chain: Chain  # reads the runs' tables in place
-    solve: BoundKernel
+    tables: tuple[Array, ...]
+    prepare: BoundKernel  # brings the tables up to date, and with `scores` solves their chain
+    scores: bool
+    solved: Array  # the payoffs that it finds, less the `offsets`
+    offsets: Array
     runs: Array  # the block's first run, and how many it has
     when: Array  # for each run, the step or time to record, or NOT_DUE
     logs: tuple[Shared, ...]
     payoffs: Shared
     count: Shared
-    last: Shared  # the step or time of each run's newest record
+    times: Shared  # the step or time of each record
 
 
 @kernel
 def record(recorder: Recorder) -> None:
-    """Add the tables of the runs that are due, and their payoffs, to their records."""
-    chain = recorder.chain
+    """Add the tables of the runs that are due to their records, with any payoffs."""
     first = recorder.runs[0]
     when = recorder.when[0]
-    invoke(recorder.solve)
-    for seat in range(len(chain.tables)):
-        table = chain.tables[seat]
+    invoke(recorder.prepare)
+    for seat in range(len(recorder.tables)):
+        table = recorder.tables[seat]
         logs = recorder.logs[seat]
         for row in range(table.shape[1]):
             for a in range(table.shape[2]):
@@ -44,8 +45,8 @@ def record(recorder: Recorder) -> None:
     for lane in range(recorder.runs[1]):
         if of_lane(when, lane) != NOT_DUE:
             run = first + lane
-            for seat in range(len(chain.tables)):
-                payoff = of_lane(chain.payoffs[seat], lane) + chain.game.offsets[seat]
+            for seat in range(len(recorder.tables) if recorder.scores else 0):
+                payoff = of_lane(recorder.solved[seat], lane) + recorder.offsets[seat]
                 recorder.payoffs[run, recorder.count[run], seat] = payoff
-            recorder.last[run] = of_lane(when, lane)
+            recorder.times[run, recorder.count[run]] = of_lane(when, lane)
             recorder.count[run] += 1

@@ -8,11 +8,12 @@ import numpy as np
 
 from mmenv._jit import BoundKernel, by_run, in_turn, lanes_of, zeros
 from mmenv._model.game import Game
+from mmenv._model.payoffs import offsets
 from mmenv._model.states import table_shapes
 from mmenv._runs.recorder import NOT_DUE, Recorder, record
 from mmenv._runs.run import COMPLETED, INTERRUPTED, Run, log_fields
 from mmenv._solvers.chain import PAYOFFS
-from mmenv._solvers.choice import check_solvable, new_solver, solver_size
+from mmenv._solvers.choice import check_solvable, is_large, new_solver, solver_size
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import Interrupted, NumericalError
@@ -37,28 +38,56 @@ def check_room(game: Game, n_runs: int, samples: int, more: int = 0) -> None:
 
 
 class Records:
-    """Room for `samples` records of each of `n_runs` runs, and the values of `learning` seats."""
+    """Room for `samples` records of each of `n_runs` runs, and the values of `learning` seats.
 
-    def __init__(self, game: Game, n_runs: int, samples: int, learning: Sequence[int] = ()) -> None:
+    With `solving`, the learners solve the chain in every step. If it is small, one more solve for
+    a record costs nothing, so the payoffs are recorded too. Otherwise they are left as NaN.
+    """
+
+    def __init__(
+        self,
+        game: Game,
+        n_runs: int,
+        samples: int,
+        learning: Sequence[int] = (),
+        solving: bool = False,
+    ) -> None:
         check_room(game, n_runs, samples + bool(learning))
         self.game = game
         self.logs = tuple(np.zeros((n_runs, samples, *shape)) for shape in table_shapes(game))
-        self.payoffs = np.zeros((n_runs, samples, game.n_players))
+        self.payoffs = np.full((n_runs, samples, game.n_players), np.nan)
         self.count = np.zeros(n_runs, np.int64)
-        self.last = np.zeros(n_runs)
+        self.times = np.zeros((n_runs, samples))
         self.guarded = np.zeros((n_runs, game.n_players), np.int64)
         self.q_values = {seat: np.zeros((n_runs, *table_shapes(game)[seat])) for seat in learning}
         self.last_states = np.zeros(n_runs, np.int64)
         self.reasons = [INTERRUPTED] * n_runs
         self.halt = np.zeros(1, np.int64)
         """Set to 1, it stops every run after its current step."""
+        self._scores = solving and not is_large(game)
 
     def recording(self, tables: Sequence[Array], shows: Sequence[BoundKernel] = ()) -> "Recording":
         """The recording of runs that learn in `tables`, which `shows` bring up to date."""
-        chain, solve = new_solver(self.game, tables, PAYOFFS, patient=True)
-        block = np.zeros(2, np.int64), zeros((1,), lanes_of(tables[0]))
-        arrays: Any = self.logs, self.payoffs, self.count, self.last
-        return Recording(Recorder(chain, in_turn(*shows, solve), *block, *arrays))
+        lanes = lanes_of(tables[0])
+        solved = zeros((self.game.n_players,), lanes)
+        if self._scores:
+            chain, solve = new_solver(self.game, tables, PAYOFFS, patient=True)
+            shows = [*shows, solve]
+            solved = chain.payoffs
+        recorder = Recorder(
+            tables=tuple(tables),
+            prepare=in_turn(*shows),
+            scores=self._scores,
+            solved=solved,
+            offsets=offsets(self.game),
+            runs=np.zeros(2, np.int64),
+            when=zeros((1,), lanes),
+            logs=self.logs,
+            payoffs=self.payoffs,
+            count=self.count,
+            times=self.times,
+        )
+        return Recording(recorder)
 
     def result(
         self,
@@ -90,7 +119,7 @@ class Records:
             **log_fields([logs[kept] for logs in self.logs]),
             payoffs=self.payoffs[kept],
             stop_reason=np.array(self.reasons)[kept],
-            t_stop=self.last[kept] * unit,
+            t_stop=self.times[np.arange(len(begun)), self.count - 1][kept] * unit,
             n_records=self.count[kept],
             guarded=self.guarded[kept],
             seed=None if seeds is None else seeds[kept],
@@ -128,7 +157,7 @@ class Recording:
         """Record the runs at the step or times `when`, but not again, and not if they are full."""
         recorder = self.recorder
         count = recorder.count[self._runs]
-        last = recorder.last[self._runs]
+        last = recorder.times[self._runs][np.arange(len(count)), count - 1]
         room = count < recorder.payoffs.shape[1]
         if room.any() and (due := room & ((count == 0) | (last < when))).any():
             by_run(recorder.when)[: len(due), 0] = np.where(due, when, NOT_DUE)

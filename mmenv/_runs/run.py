@@ -15,7 +15,8 @@ from mmenv._runs.layout import log_fields, run_content, run_fields
 from mmenv._support import checks, html
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
-from mmenv._support.files import PathLike, check_stored
+from mmenv._support.files import PathLike, check_free, check_stored
+from mmenv._support.progress import Progress
 
 if TYPE_CHECKING:
     import xarray
@@ -33,6 +34,20 @@ FloatOrArray: TypeAlias = Any
 StrOrArray: TypeAlias = Any
 
 
+class _ScoredWhenRead:
+    """The field `Run.payoffs`. What a run is given for it may be NaN, which reading fills in."""
+
+    def __get__(self, run: Run | None, owner: object = None) -> Any:
+        if run is None:
+            return self
+        if "_scored" not in vars(run):
+            run.score()
+        return vars(run)["payoffs"]
+
+    def __set__(self, run: Run, payoffs: Array) -> None:
+        vars(run)["payoffs"] = payoffs
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Run:
     """Evenly spaced records of the players' strategies as they learn.
@@ -48,7 +63,8 @@ class Run:
             rounds to 0.
         log_y: Y's log-probabilities, shape (samples, states, actions).
         log_others: The log-probabilities of each further player. `log_strategies` has everyone's.
-        payoffs: The exact payoffs of each record's strategies, shape (samples, players).
+        payoffs: The exact payoffs of each record's strategies, shape (samples, players). They
+            are worked out when they are first read; see `score`.
         stop_reason: "finished", "stable", "interrupted", or why the run could not go on.
         t_stop: The time of the last record.
         n_records: The number of records.
@@ -121,6 +137,25 @@ class Run:
         """The size of an ensemble, or None for a single run."""
         return len(self.log_x) if self.log_x.ndim == 4 else None
 
+    def score(self, progress: Progress | bool | None = None) -> Array:
+        """Work out the exact payoffs of the records that have none yet, on all cores.
+
+        Reading `payoffs` does this too. A record whose payoffs cannot be had gets NaN, with a
+        warning. After Ctrl-C, the next call goes on with the records that are left.
+
+        Args:
+            progress: True for a bar, or a function to call now and then with the share that is
+                done.
+
+        Returns:
+            `payoffs`.
+        """
+        from mmenv._runs.scores import score
+
+        score(self, progress)
+        vars(self)["_scored"] = True
+        return self.payoffs
+
     def __getitem__(self, index: int) -> Run:
         """One run of an ensemble.
 
@@ -134,11 +169,11 @@ class Run:
             raise InputError("this is a single run, not an ensemble; index its arrays instead")
         index = range(self.n_runs)[checks.integer("index", index, -(2**63))]
         n = int(self.n_records[index])
-        return replace(
+        run = replace(
             self,
             t=np.append(self.t[: n - 1], self.t_stop[index]),
             **log_fields([logs[index, :n] for logs in self.log_strategies]),
-            payoffs=self.payoffs[index, :n],
+            payoffs=vars(self)["payoffs"][index, :n],
             stop_reason=str(self.stop_reason[index]),
             t_stop=float(self.t_stop[index]),
             n_records=n,
@@ -147,6 +182,9 @@ class Run:
             q_values=self.q_values and tuple(q if q is None else q[index] for q in self.q_values),
             last_state=None if self.last_state is None else int(self.last_state[index]),
         )
+        if scores := vars(self).get("_scores"):  # views, so that no record is scored twice
+            vars(run)["_scores"] = scores._make(array[index, :n] for array in scores)
+        return run
 
     def to_xarray(self) -> xarray.Dataset:
         """The run with labelled dimensions.
@@ -154,18 +192,27 @@ class Run:
         Returns:
             The dataset that `save` writes. `docs/formats.md` lists its variables.
         """
+        self.score()
         return run_content(vars(self)).dataset()
 
-    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+    def save(self, path: PathLike, *, overwrite: bool = False, score: bool = True) -> None:
         """Write a NetCDF file, atomically. `mmenv.load` reads it.
 
         Args:
             path: The file to write. Missing folders are made.
             overwrite: Whether to replace an existing file, instead of raising `FileExistsError`.
+            score: Whether to work out the payoffs first. Those that are left out, also after
+                Ctrl-C, are NaN in the file, and the loaded run works them out when they are read.
         """
         from mmenv._runs.storage import write
 
-        write(self.to_xarray(), path, overwrite)
+        if not (overwrite or Path(path).is_dir()):
+            check_free(Path(path))
+        try:
+            if score:
+                self.score()
+        finally:
+            write(run_content(vars(self)).dataset(), path, overwrite)
 
     def _repr_html_(self) -> str:
         game = self.game
@@ -176,7 +223,10 @@ class Run:
         caption = f"{title_of(game)}: {' vs '.join(who)}. How it ended"
         caption += html.first(most, self.n_runs or 1, "runs")
         header = ["run", "seed", "status", "time", *(f"payoff of {name}" for name in names)]
-        rows = ([i, r.seed, r.stop_reason, r.t_stop, *r.payoffs[-1]] for i, r in enumerate(runs))
+        rows = (
+            [i, r.seed, r.stop_reason, r.t_stop, *last_record(r).payoffs[-1]]
+            for i, r in enumerate(runs)
+        )
         tables = [html.table(caption, header, rows)]
         for seat, logs in enumerate(() if self.n_runs else self.log_strategies):
             caption = (
@@ -194,6 +244,15 @@ class Run:
         runs = "" if self.n_runs is None else f"{self.n_runs} runs, "
         reasons = "; ".join(np.unique(self.stop_reason))
         return f"<Run: {runs}{len(self.t)} records to t = {self.t[-1]:g}, {self.game}, {reasons}>"
+
+
+Run.payoffs = _ScoredWhenRead()  # type: ignore[assignment]  # in the class it would be a default
+
+
+def last_record(run: Run) -> Run:
+    """A single `run` with its last record alone, so that scoring it takes one solve."""
+    logs = log_fields([own[-1:] for own in run.log_strategies])
+    return replace(run, t=run.t[-1:], **logs, payoffs=vars(run)["payoffs"][-1:], n_records=1)
 
 
 def load(path: PathLike) -> Run:

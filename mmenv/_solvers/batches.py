@@ -24,6 +24,7 @@ from mmenv._model.game import Game
 from mmenv._solvers.choice import check_solvable, is_large, lanes_for, solver_size
 from mmenv._support import checks
 from mmenv._support.checks import Array
+from mmenv._support.errors import NumericalError
 from mmenv._support.limits import cores, threads_that_fit
 from mmenv._support.progress import Progress
 from mmenv._support.workers import Tick, run_all
@@ -52,11 +53,16 @@ def for_each_profile(
     report: Progress,
     *,
     crossed: bool = False,
+    failures: list[str] | None = None,
 ) -> list[Array]:
     """The results of a task, each with an axis for the profiles in front.
 
     `batches` has many tables for each player. Profile i has the i-th of each; or if `crossed`, the
     profiles are all their combinations. No result depends on the number of threads.
+
+    Given a list for the `failures`, a profile that cannot be solved adds its error there and gets
+    NaN. Then a large game's profiles are solved apart unless the task is `warm`, so that no result
+    depends on which others are asked for.
     """
     check_solvable(game)
     lengths = [len(batch) if crossed else 1 for batch in batches]
@@ -70,6 +76,8 @@ def for_each_profile(
         return tables, new_task(tables)
 
     ready = [prepared()]
+    if failures is not None and is_large(game) and not ready[0][1].warm:
+        chunk = 1
     shapes = [(n_profiles, *r.shape[: -1 if lanes > 1 else None]) for r in ready[0][1].results]
     size = sum(np.prod(shape, dtype=object) for shape in shapes)
     checks.fits(f"the results of {n_profiles:,} profiles", size, "give fewer strategies at a time")
@@ -93,7 +101,16 @@ def for_each_profile(
             if start:
                 start.restore()
             span[:] = index * chunk, min((index + 1) * chunk, n_profiles)
-            batch()
+            while span[0] < span[1] and not halt[0]:
+                try:
+                    batch()
+                except NumericalError as error:
+                    if failures is None:
+                        raise
+                    failures.append(str(error))
+                    for result in results:
+                        result[span[0] : span[0] + lanes] = np.nan
+                    span[0] += lanes
             done[index] = True
 
         return work

@@ -103,13 +103,18 @@ def new_solver(
         seen_by: The seat whose rows all the tables have.
     """
     check_solvable(game)
+    chain = new_chain(arrays_of(game, patient, seen_by), tables, level)
+    return Solver(chain, _first_choice(chain))
+
+
+def arrays_of(game: Game, patient: bool = False, seen_by: int | None = None) -> GameArrays:
+    """`game` for kernels, with the options of `new_solver`. A small game's are kept."""
     arrays = cache.take(game, GameArrays, (patient, seen_by))
     if arrays is None:
         arrays = game_arrays(game, _NEVER_PRESSED if patient else pressed, seen_by)
     if game.n_states <= MOST_ADAPTIVE_STATES:
         cache.store(game, GameArrays, (patient, seen_by), arrays)
-    chain = new_chain(arrays, tables, level)
-    return Solver(chain, _first_choice(chain))
+    return arrays
 
 
 def _first_choice(chain: Chain) -> BoundKernel:

@@ -12,6 +12,7 @@ import numpy as np
 from mmenv._model.game import Game
 from mmenv._model.joint_actions import actions_in
 from mmenv._model.states import labels_of, transitions_of
+from mmenv._runs.each_record import for_each_record
 from mmenv._runs.run import Run, single_run
 from mmenv._solvers.batches import Task
 from mmenv._solvers.chain import PAYOFFS
@@ -19,7 +20,6 @@ from mmenv._solvers.choice import new_solver
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.progress import reporting
-from mmenv.analysis._records import for_each_record
 
 PureProfile = tuple[tuple[int, ...], ...]
 
@@ -92,7 +92,7 @@ def _in_play(run: Run, radius: float) -> Array:
         return Task(solve, [chain.stationary])
 
     with reporting(None, "the itinerary", unasked=True) as report:
-        stationary = for_each_record(run, new_task, report)
+        stationary = for_each_record(run.game, run.log_strategies, new_task, report)
     order = np.argsort(stationary, axis=1)
     result = np.empty(stationary.shape, bool)
     rising = np.take_along_axis(stationary, order, axis=1).cumsum(axis=1)

@@ -14,6 +14,7 @@ from mmenv._model.payoffs import offsets, scales
 from mmenv._model.players import others_of, per_player
 from mmenv._model.states import seat_index
 from mmenv._model.strategies import Profile, Strategy, strategy_name
+from mmenv._runs.each_record import for_each_record, warn_of
 from mmenv._runs.run import Run, checked_run
 from mmenv._solvers.batches import Task
 from mmenv._solvers.chain import PAYOFFS
@@ -23,7 +24,6 @@ from mmenv._solvers.single import SingleSolver, borrow, give_back, interruptible
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv._support.progress import Progress, part, reporting
-from mmenv.analysis._records import for_each_record
 
 
 class BestResponse(NamedTuple):
@@ -103,17 +103,18 @@ def regrets(run: Run, *, progress: Progress | bool | None = None) -> Array:
 
     Returns:
         Shape (samples, players), after any axis for the runs. The sum over the players is the
-        exploitability.
+        exploitability. A regret that cannot be had is NaN, with a warning.
     """
     game = checked_run(run).game
-    best = np.zeros(run.payoffs.shape)
-
+    failures: list[str] = []
     with reporting(progress, "the regrets", unasked=True) as report:
+        best = np.zeros(run.score(part(report, 0, game.n_players + 1)).shape)
         for seat in range(game.n_players):
-            payoffs = for_each_record(
-                run, partial(response_task, game, seat), part(report, seat, game.n_players)
-            )
+            task = partial(response_task, game, seat)
+            share = part(report, seat + 1, game.n_players + 1)
+            payoffs = for_each_record(game, run.log_strategies, task, share, failures)
             best[..., seat] = payoffs[..., seat]
+    warn_of(failures, "regrets")
     return np.maximum(best + offsets(game) - run.payoffs, 0)
 
 

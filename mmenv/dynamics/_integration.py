@@ -179,7 +179,7 @@ def integrate_all(
     progress: Progress | bool | None,
 ) -> Run:
     """The orbits from `tables`, which have a run axis. Without `threads` it is a single `Run`."""
-    records = Records(game, len(tables[0]), checks.integer("samples", samples, 2))
+    records = Records(game, len(tables[0]), checks.integer("samples", samples, 2), solving=True)
     record_times = np.linspace(0, checks.positive("t_end", t_end), int(samples))
     new_block = partial(Integration, records, tables, scheme, record_times)
     with reporting(progress, "the ODE") as report:
