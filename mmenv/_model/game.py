@@ -396,6 +396,16 @@ def set_market(game: Game, market: Market, prices: Sequence[Array]) -> None:
     vars(game).update(market=market, prices=tuple(map(arguments.frozen, prices)))
 
 
+def market_of(game: Game) -> Market:
+    """The market of `game`, against which a gain is measured."""
+    if game.market is None:
+        raise InputError(
+            f"a gain needs a market, and {game} has none; use a game from Game.pricing, or give "
+            "your profits to Market.industry_gain"
+        )
+    return game.market
+
+
 def checked_game(game: Any) -> Game:
     """`game`, if it is one."""
     if not isinstance(game, Game):

@@ -10,6 +10,10 @@ from ._measures import kl_divergence as kl_divergence
 from ._mutants import Lineage as Lineage
 from ._mutants import mutant_process as mutant_process
 from ._payoffs import payoff_matrix as payoff_matrix
+from ._play import action_frequencies as action_frequencies
+from ._play import gain as gain
+from ._play import mean_action as mean_action
+from ._play import stable_round as stable_round
 from ._pure import pure_equilibria as pure_equilibria
 from ._pure import pure_strategies as pure_strategies
 from ._responses import BestResponse as BestResponse

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from mmenv._model.game import market_of
 from mmenv._model.joint_actions import actions_in, joint_of, others_part, with_own
 from mmenv._model.payoffs import centred_payoffs, in_each_state, scales
 from mmenv._model.starts import learning_discount
@@ -68,6 +69,15 @@ class GreedyPlay:
         self.actions = np.stack([own[self.cycle] for own in chosen], axis=1)
         paid = in_each_state(game, game.payoffs)[:, self.cycle, self._joints[self.cycle]]
         self.payoffs = paid.mean(axis=1)
+
+    @property
+    def gain(self) -> float:
+        """In a pricing game, the industry's gain on the cycle, as Calvano and others report it.
+
+        It is 0 at the Nash profits and 1 at the joint maximum. `game.market.gain(self.payoffs)` is
+        each firm's.
+        """
+        return float(market_of(self._game).industry_gain(self.payoffs))
 
     def after_deviation(self, seat: int = 0, action: int | None = None, rounds: int = 15) -> Array:
         """Force a player to deviate for one round, and follow play from there.
