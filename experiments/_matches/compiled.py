@@ -36,7 +36,7 @@ class Starts(NamedTuple):
 
 
 class CompiledMatch:
-    """Runs that learn in `tables` from `starts(runs)`. Their `record_times` count steps."""
+    """Runs that learn in `tables` from `starts(runs)`."""
 
     def __init__(
         self,
@@ -44,7 +44,6 @@ class CompiledMatch:
         agents: Sequence[Agent],
         tables: Sequence[Array],
         starts: Callable[[slice], Starts],
-        record_times: Array,
         until_stable: int | None,
     ) -> None:
         game = records.game
@@ -53,14 +52,13 @@ class CompiledMatch:
         self._starts = starts
         self._pace = Pace(game.n_states)
         self._tables = [by_run(table) for table in tables]
-        self.lineup = lineup = Lineup(game, agents, tables, int(record_times[-1]))
+        self._end = int(records.schedule.end)
+        self.lineup = lineup = Lineup(game, agents, tables, self._end)
         self._recording = records.recording(tables, lineup.shows)
         self._guarded = [by_run(seat.guarded)[:, 0] for seat in lineup.seats]
         rounds = 0
         if lineup.plays_rounds:
-            rounds = min(
-                NUMBERS_DRAWN_AT_ONCE // (len(agents) if lanes == 1 else lanes), record_times[-1]
-            )
+            rounds = min(NUMBERS_DRAWN_AT_ONCE // (len(agents) if lanes == 1 else lanes), self._end)
         self.state = Loop(
             game=arrays_of(game),
             seats=lineup.seats,
@@ -77,7 +75,7 @@ class CompiledMatch:
             pause=np.zeros(1, np.int64),
             patience=min(until_stable or NEVER, NEVER),
             state=zeros((1,), lanes, np.int64),
-            record_times=record_times,
+            record_times=np.zeros(len(records.schedule.times) + 1, np.int64),
             halt=records.halt,
             draws=zeros((game.n_players, rounds), lanes),
             execution_errors=zeros((game.n_players, rounds * any(game.errors)), lanes, np.int64),
@@ -94,6 +92,7 @@ class CompiledMatch:
         n = runs.stop - runs.start
         self._runs = runs
         self._recording.begin(runs)
+        self._plan_records(0)
         for own, given in zip(self._tables, tables, strict=True):
             own[:n] = given
             if n < len(own):
@@ -113,16 +112,17 @@ class CompiledMatch:
 
     def done(self) -> float:
         """How many runs' worth of the work is done."""
-        loop = self.state
-        return (self._runs.stop - self._runs.start) * loop.step[0] / (loop.record_times[-1] or 1)
+        return (self._runs.stop - self._runs.start) * self.state.step[0] / (self._end or 1)
 
     def run(self, tick: Tick) -> None:
         """Play to the end, or until halted."""
         loop = self.state
         step = 0
-        end = int(self.state.record_times[-1])
+        end = self._end
         while True:
-            steps = min(end - step, self._pace.steps)
+            if step == self._last_planned < end:
+                self._plan_records(step + 1)
+            steps = min(self._last_planned - step, self._pace.steps)
             if loop.plays_rounds:
                 steps = min(steps, loop.draws.shape[1])
                 self._draw(steps)
@@ -154,6 +154,15 @@ class CompiledMatch:
             records.last_states[runs] = by_run(self.state.state)[:n, 0]
         if records.reasons[runs.start] != FINISHED:
             self._recording.add(self.state.step[0])
+
+    def _plan_records(self, reached: int) -> None:
+        """Space the records, those so far too, as for runs that come to the step `reached`."""
+        times = self._records.schedule.covering(reached)
+        self.state.record_times[:] = NEVER
+        self.state.record_times[: len(times)] = times
+        self._last_planned = int(times[-1])
+        for run in range(self._runs.start, self._runs.stop) if reached else ():
+            self._records.keep_only(run, times)
 
     def _draw(self, n: int) -> None:
         game = self._records.game

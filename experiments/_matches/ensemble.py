@@ -19,6 +19,7 @@ from mmenv._model.strategies import Batch, as_tables, batch_name
 from mmenv._runs.blocks import run_blocks
 from mmenv._runs.records import Records, check_room
 from mmenv._runs.run import Run
+from mmenv._runs.schedule import schedule_of_steps
 from mmenv._solvers.choice import check_solvable, lanes_for
 from mmenv._support import checks
 from mmenv._support.checks import Array
@@ -43,7 +44,6 @@ from mmenv.experiments._matches.play import (
     line_up,
     match_settings,
     new_records,
-    record_steps,
     seated,
 )
 from mmenv.experiments._matches.stepwise import play_stepwise
@@ -90,7 +90,8 @@ def ensemble(
         samples: The number of evenly spaced records of each run, the first and last included.
         runs: The number of runs, if `xs`, `ys` and `seed` do not give it.
         t_end: In place of agents and `steps`, the time up to which the ODE is followed.
-        until_stable: As for `play`. Each run ends by itself.
+        until_stable: As for `play`. Each run ends by itself. All take the spacing of the
+            longest one's records, so a shorter run keeps fewer than `play` would.
         threads: The default is one for each core.
         progress: True for a bar, or a function to call now and then with the share that is done.
         options: For the ODE, `integrate`'s `method`, `tolerance` and `dt`.
@@ -120,33 +121,29 @@ def ensemble(
         raise InputError("give ensemble agents and steps, or for the ODE, t_end and its options")
 
     agents = line_up(game, agent_x, agent_y)
-    record_times = record_steps(steps, samples)
     until_stable = checked_patience(until_stable, agents)
+    schedule = schedule_of_steps(steps, samples, until_stable)
     for agent, starts in zip(agents, given, strict=True):
         if starts is not None:
             check_start(agent)
-    records = new_records(game, agents, len(seeds), record_times)
+    records = new_records(game, agents, len(seeds), schedule)
     with reporting(progress, "the runs") as report:
         if all(map(compilable, agents)):
-            starter = _Starter(game, agents, given, seeds, int(record_times[-1]))
+            starter = _Starter(game, agents, given, seeds, int(schedule.end))
 
             def new_block(lanes: int) -> CompiledMatch:
                 tables = [zeros((2, *shape), lanes) for shape in table_shapes(game)]
                 examples = dict(enumerate(agents)) | starter.seated_copies(0)
-                return CompiledMatch(
-                    records, [*examples.values()], tables, starter, record_times, until_stable
-                )
+                return CompiledMatch(records, [*examples.values()], tables, starter, until_stable)
 
             with closing(starter):
                 run_blocks(
                     records, new_block, report, threads, _in_lanes(game, agents, until_stable)
                 )
         else:
-            _one_by_one(
-                records, agents, given, seeds, record_times, until_stable, throttled(report)
-            )
-    settings = match_settings(agents, record_times, until_stable)
-    return records.result(record_times, settings["lr"], np.array(seeds), settings, single=False)
+            _one_by_one(records, agents, given, seeds, until_stable, throttled(report))
+    settings = match_settings(agents, schedule, until_stable)
+    return records.result(settings["lr"], np.array(seeds), settings, single=False)
 
 
 def _in_lanes(game: Game, agents: Sequence[Agent], until_stable: int | None) -> bool:
@@ -242,7 +239,6 @@ def _one_by_one(
     patterns: Sequence[Agent],
     given: Given,
     seeds: list[int],
-    record_times: Array,
     until_stable: int | None,
     progress: Progress,
 ) -> None:
@@ -252,13 +248,12 @@ def _one_by_one(
                 return
             agents = copy.deepcopy(patterns)
             starts = [None if tables is None else tables[run] for tables in given]
-            with seated(records.game, agents, seed, int(record_times[-1]), starts):
+            with seated(records.game, agents, seed, int(records.schedule.end), starts):
                 play_stepwise(
                     records,
                     run,
                     agents,
                     seed,
-                    record_times,
                     until_stable,
                     part(progress, run, len(seeds)),
                 )

@@ -43,7 +43,7 @@ class Loop(Struct):
     pause: Array  # the step at which `advance` returns
     patience: int  # it also returns after so many steps in which no greedy action changed
     state: Array
-    record_times: Shared  # the steps after which a record is due
+    record_times: Shared  # the steps after which a record is due, and then one that never comes
     halt: Shared
     draws: Shared  # (players, rounds): their uniform numbers
     execution_errors: Shared  # (players, rounds), if there are errors
@@ -90,7 +90,7 @@ def _record_if_due(loop: Loop) -> int:
         recorder.when[0] = loop.step[0]
         invoke(loop.record)
         count += 1
-    return loop.record_times[min(count, len(loop.record_times) - 1)]
+    return loop.record_times[count]
 
 
 def _play_round(loop: Loop, i: int) -> None:

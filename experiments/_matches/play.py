@@ -16,6 +16,7 @@ from mmenv._model.players import per_player, taking_one_list
 from mmenv._runs.blocks import run_blocks
 from mmenv._runs.records import Records
 from mmenv._runs.run import Run
+from mmenv._runs.schedule import Schedule, schedule_of_steps
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
@@ -59,7 +60,8 @@ def play(
         steps: The number of rounds.
         seed: Fixes the whole run. By default one is drawn, and kept as `run.seed`.
         samples: The number of evenly spaced records, the first and last included. There is at
-            most one for each step.
+            most one for each step. A run that ends early by `until_stable` has from half as many
+            up to so many, over the rounds that it played.
         until_stable: End the run once no greedy action has changed, in any state, for so many
             rounds. It is for learners of action values.
         compiled: Whether to use the compiled loop, as built-in and `@compiled` agents can, or to
@@ -69,7 +71,7 @@ def play(
 
     Returns:
         The records. `x` and `y` have shape (samples, rows, actions), and `payoffs`, which are
-        exact for those strategies, (samples, players).
+        exact for those strategies and worked out when first read, (samples, players).
 
     Raises:
         Interrupted: On Ctrl-C. Its `result` is the run so far.
@@ -82,28 +84,26 @@ def play(
     """
     agents = line_up(game, agent_x, agent_y)
     seed = checks.seed(seed)
-    record_times = record_steps(steps, samples)
+    until_stable = checked_patience(until_stable, agents)
+    schedule = schedule_of_steps(steps, samples, until_stable)
     slow = [agent for agent in agents if not compilable(agent)]
     if compiled and slow and not any(map(is_being_debugged, slow)):
         raise InputError(
             f"compiled is True, but {slow[0]!r} is not built in; leave compiled out, or mark "
             "its class @compiled"
         )
-    until_stable = checked_patience(until_stable, agents)
-    records = new_records(game, agents, 1, record_times)
+    records = new_records(game, agents, 1, schedule)
     with (
         reporting(progress, "the match") as report,
-        seated(game, agents, seed, int(record_times[-1])),
+        seated(game, agents, seed, int(schedule.end)),
     ):
         if slow or not (compiled is None or compiled):
             with halting(records.halt):
-                play_stepwise(
-                    records, 0, agents, seed, record_times, until_stable, throttled(report)
-                )
+                play_stepwise(records, 0, agents, seed, until_stable, throttled(report))
         else:
-            _play_compiled(records, agents, seed, record_times, until_stable, report)
-    settings = match_settings(agents, record_times, until_stable)
-    return records.result(record_times, settings["lr"], np.array([seed]), settings, single=True)
+            _play_compiled(records, agents, seed, until_stable, report)
+    settings = match_settings(agents, schedule, until_stable)
+    return records.result(settings["lr"], np.array([seed]), settings, single=True)
 
 
 def line_up(game: Game, agent_x: Any, agent_y: Any) -> list[Agent]:
@@ -115,14 +115,6 @@ def line_up(game: Game, agent_x: Any, agent_y: Any) -> list[Agent]:
         checked_agent(f"agent {seat}" if agent_y is None else f"agent_{'xy'[seat]}", agent)
         agents.append(copy.deepcopy(agent) if any(agent is a for a in agents) else agent)
     return agents
-
-
-def record_steps(steps: int | None, samples: int) -> Array:
-    """The steps after which a record is taken."""
-    steps = checks.integer("steps", steps, 0, 2**53)
-    samples = min(checks.integer("samples", samples, 2), steps + 1)
-    checks.fits(f"{samples:,} records", 8 * samples, "use fewer samples")
-    return np.linspace(0, steps, samples).round().astype(np.int64)
 
 
 @contextmanager
@@ -149,21 +141,21 @@ def checked_patience(until_stable: int | None, agents: Sequence[Agent]) -> int |
         needs = needs_of(agent)
         if needs.learns and not needs.action_values:
             raise InputError(
-                f"until_stable watches greedy actions, and {agent!r} has no action values; use it "
-                "with QLearning, SARSA, WoLFPHC and fixed agents"
+                f"until_stable watches greedy actions, and {agent!r} keeps no table of action "
+                "values; use it with QLearning, SARSA, WoLFPHC and fixed agents"
             )
     return checks.integer("until_stable", until_stable, 1)
 
 
-def new_records(game: Game, agents: Sequence[Agent], n_runs: int, record_times: Array) -> Records:
+def new_records(game: Game, agents: Sequence[Agent], n_runs: int, schedule: Schedule) -> Records:
     """Room for the results of matches of these `agents`."""
     with_values = [seat for seat, agent in enumerate(agents) if needs_of(agent).action_values]
     solving = any(needs_of(agent).solution is not None for agent in agents)
-    return Records(game, n_runs, len(record_times), with_values, solving)
+    return Records(game, n_runs, schedule, with_values, solving)
 
 
 def match_settings(
-    agents: Sequence[Agent], record_times: Array, until_stable: int | None
+    agents: Sequence[Agent], schedule: Schedule, until_stable: int | None
 ) -> dict[str, Any]:
     """What a result stores about a match."""
     lr = next((agent.lr for agent in agents if agent.lr is not None), 1.0)
@@ -171,7 +163,7 @@ def match_settings(
         "agents": [repr(agent) for agent in agents],
         "arguments": [arguments_of(agent) for agent in agents],
         "information": [str(agent.information) for agent in agents],
-        "steps": int(record_times[-1]),
+        "steps": schedule.end,
         "lr": checks.positive("lr", lr),
     } | ({"until_stable": until_stable} if until_stable else {})
 
@@ -180,7 +172,6 @@ def _play_compiled(
     records: Records,
     agents: Sequence[Agent],
     seed: int,
-    record_times: Array,
     until_stable: int | None,
     progress: Progress,
 ) -> None:
@@ -191,7 +182,7 @@ def _play_compiled(
         return own[stream_id] if stream_id in own else stream(seed, stream_id)
 
     starts = Starts([table[None] for table in tables], generator, users_compiled(agents))
-    match = CompiledMatch(records, agents, tables, lambda runs: starts, record_times, until_stable)
+    match = CompiledMatch(records, agents, tables, lambda runs: starts, until_stable)
     try:
         run_blocks(records, lambda lanes: match, progress)
     finally:

@@ -10,7 +10,6 @@ from mmenv._model.players import one_or_list
 from mmenv._model.states import table_shapes
 from mmenv._runs.records import Records
 from mmenv._runs.run import FINISHED, STABLE
-from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
 from mmenv._support.progress import Progress
 from mmenv.agents._agent import Agent
@@ -22,16 +21,15 @@ def play_stepwise(
     run: int,
     agents: Sequence[Agent],
     seed: int,
-    record_times: Array,
     until_stable: int | None,
     progress: Progress,
 ) -> None:
-    """Play the seated `agents` to the last of `record_times`, until stable, or until halted."""
+    """Play the seated `agents` to the end of the schedule, until stable, or until halted."""
     game = records.game
-    steps = int(record_times[-1])
+    steps = int(records.schedule.end)
     tables = [zeros((2, *shape)) for shape in table_shapes(game)]
     recording = records.recording(tables)
-    due = set(record_times.tolist())
+    times = records.schedule.covering(0)
     recording.begin(slice(run, run + 1))
     env = parallel_env(game, None, random_length=game.discount < 1)
     players = list(zip(PLAYERS, agents, strict=False))
@@ -52,6 +50,8 @@ def play_stepwise(
     try:
         record()
         while step < steps and not (records.halt[0] or stable):
+            if step == times[-1]:
+                records.keep_only(run, times := records.schedule.covering(step + 1))
             for agent, opponent in readers:
                 agent.watch(opponent)
             actions = {name: agent.act(seen[name]) for name, agent in players}
@@ -61,7 +61,7 @@ def play_stepwise(
             seen, infos = (after, infos) if env.agents else env.reset()
             step += 1
             stable = until_stable is not None and step - last_change(agents) >= until_stable
-            if step in due:
+            if step == times[records.count[run]]:
                 record()
             progress(step / steps)
         if stable or step == steps:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mmenv._jit import BoundKernel, Shared, Struct, invoke, kernel, of_lane
+from mmenv._jit import BoundKernel, LaneBool, Shared, Struct, anywhere, invoke, kernel, of_lane
 from mmenv._solvers.tables import log_probability
 from mmenv._support.checks import Array
 
@@ -36,8 +36,10 @@ def record(recorder: Recorder) -> None:
         table = recorder.tables[seat]
         logs = recorder.logs[seat]
         for row in range(table.shape[1]):
+            log = 0.0
             for a in range(table.shape[2]):
-                log = log_probability(table, row, a)
+                if a == 0 or anywhere(_differs(table, row, a)):  # in an ε-greedy row, few do
+                    log = log_probability(table, row, a)
                 for lane in range(recorder.runs[1]):
                     if of_lane(when, lane) != NOT_DUE:
                         run = first + lane
@@ -50,3 +52,8 @@ def record(recorder: Recorder) -> None:
                 recorder.payoffs[run, recorder.count[run], seat] = payoff
             recorder.times[run, recorder.count[run]] = of_lane(when, lane)
             recorder.count[run] += 1
+
+
+def _differs(table: Array, row: int, a: int) -> LaneBool:
+    """Whether an action has another probability than the one before it."""
+    return (table[0, row, a] != table[0, row, a - 1]) | (table[1, row, a] != table[1, row, a - 1])

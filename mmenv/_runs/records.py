@@ -12,6 +12,7 @@ from mmenv._model.payoffs import offsets
 from mmenv._model.states import table_shapes
 from mmenv._runs.recorder import NOT_DUE, Recorder, record
 from mmenv._runs.run import COMPLETED, INTERRUPTED, Run, log_fields
+from mmenv._runs.schedule import Schedule
 from mmenv._solvers.chain import PAYOFFS
 from mmenv._solvers.choice import check_solvable, is_large, new_solver, solver_size
 from mmenv._support import checks
@@ -38,7 +39,7 @@ def check_room(game: Game, n_runs: int, samples: int, more: int = 0) -> None:
 
 
 class Records:
-    """Room for `samples` records of each of `n_runs` runs, and the values of `learning` seats.
+    """Room for the records of `n_runs` runs, and for the action values of `learning` seats.
 
     With `solving`, the learners solve the chain in every step. If it is small, one more solve for
     a record costs nothing, so the payoffs are recorded too. Otherwise they are left as NaN.
@@ -48,12 +49,14 @@ class Records:
         self,
         game: Game,
         n_runs: int,
-        samples: int,
+        schedule: Schedule,
         learning: Sequence[int] = (),
         solving: bool = False,
     ) -> None:
+        samples = len(schedule.times)
         check_room(game, n_runs, samples + bool(learning))
         self.game = game
+        self.schedule = schedule
         self.logs = tuple(np.zeros((n_runs, samples, *shape)) for shape in table_shapes(game))
         self.payoffs = np.full((n_runs, samples, game.n_players), np.nan)
         self.count = np.zeros(n_runs, np.int64)
@@ -89,15 +92,19 @@ class Records:
         )
         return Recording(recorder)
 
+    def keep_only(self, run: int, times: Array, and_last: bool = False) -> None:
+        """Drop the records of a `run` that are not at these `times`, but perhaps for its last."""
+        wanted = np.isin(self.times[run, : self.count[run]], times)
+        wanted[-1:] |= and_last
+        for place, old in enumerate(np.flatnonzero(wanted).tolist()):
+            for array in (*self.logs, self.payoffs, self.times) if place < old else ():
+                array[run, place] = array[run, old]
+        self.count[run] = wanted.sum()
+
     def result(
-        self,
-        record_times: Array,
-        unit: float,
-        seeds: Array | None,
-        settings: dict[str, Any],
-        single: bool,
+        self, unit: float, seeds: Array | None, settings: dict[str, Any], single: bool
     ) -> Run:
-        """The `Run`, whose records were due at `record_times`, in steps of `unit` time.
+        """The `Run`, in which a step takes `unit` time.
 
         After Ctrl-C it is raised inside `Interrupted`, without the runs that had not begun.
         """
@@ -108,18 +115,25 @@ class Records:
             if not begun.any():
                 raise KeyboardInterrupt
         kept = slice(None) if begun.all() else begun
-        for i in np.flatnonzero(begun & (self.count < len(record_times)) & (not single)):
+        ends = self.times[np.arange(len(begun)), self.count - 1]
+        times = self.schedule.times
+        if self.schedule.first_spacing:  # all runs take the spacing of the longest
+            times = self.schedule.covering(longest := ends[kept].max())
+            times = np.append(times[times < longest], longest)
+            for i in np.flatnonzero(begun).tolist():
+                self.keep_only(i, times, and_last=True)
+        for i in np.flatnonzero(begun & (self.count < len(times)) & (not single)):
             for array in (*self.logs, self.payoffs):
-                array[i, self.count[i] :] = array[i, self.count[i] - 1]
+                array[i, self.count[i] : len(times)] = array[i, self.count[i] - 1]
         values = self.q_values
         seats = range(self.game.n_players)
         runs = Run(
             game=self.game,
-            t=record_times * unit,
-            **log_fields([logs[kept] for logs in self.logs]),
-            payoffs=self.payoffs[kept],
+            t=times * unit,
+            **log_fields([logs[kept, : len(times)] for logs in self.logs]),
+            payoffs=self.payoffs[kept, : len(times)],
             stop_reason=np.array(self.reasons)[kept],
-            t_stop=self.times[np.arange(len(begun)), self.count - 1][kept] * unit,
+            t_stop=ends[kept] * unit,
             n_records=self.count[kept],
             guarded=self.guarded[kept],
             seed=None if seeds is None else seeds[kept],

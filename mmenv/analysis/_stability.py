@@ -17,6 +17,7 @@ from mmenv._model.players import per_player, second_and_number, taking_one_list
 from mmenv._model.strategies import Logits, Profile, Strategy, as_profile
 from mmenv._runs.records import Records
 from mmenv._runs.run import Run, single_run
+from mmenv._runs.schedule import Schedule
 from mmenv._solvers.batches import MOST_HELD
 from mmenv._support import checks
 from mmenv._support.checks import Array
@@ -132,7 +133,7 @@ def lyapunov_spectrum(
     nudge = 1e-4
     tables = [table[None] for table in as_profile(game, strategies)]
     record_times = np.array([0, t_end / n])
-    flow = Integration(Records(game, 1, 2), tables, Scheme(tolerance=1e-12), record_times)
+    flow = Integration(Records(game, 1, Schedule(record_times)), tables, Scheme(tolerance=1e-12))
     flow.begin(slice(0, 1))
     basis = np.eye(linear.size)
     growth = np.zeros(linear.size)

@@ -10,8 +10,9 @@ from mmenv._jit import BoundKernel, by_run, zeros
 from mmenv._model.game import Game
 from mmenv._model.tables import LOG_LIMIT, log_softmax, split_vectors, tables_of, to_logs
 from mmenv._runs.blocks import run_blocks
-from mmenv._runs.records import Records
+from mmenv._runs.records import Records, check_room
 from mmenv._runs.run import FINISHED, Run
+from mmenv._runs.schedule import Schedule
 from mmenv._solvers.choice import lanes_for, new_solver
 from mmenv._support import checks
 from mmenv._support.checks import Array
@@ -56,15 +57,10 @@ class Scheme:
 
 
 class Integration:
-    """Orbits from the start `tables`, which have a run axis, with records at `record_times`."""
+    """Orbits from the start `tables`, which have a run axis."""
 
     def __init__(
-        self,
-        records: Records,
-        tables: Sequence[Array],
-        scheme: Scheme,
-        record_times: Array,
-        lanes: int = 1,
+        self, records: Records, tables: Sequence[Array], scheme: Scheme, lanes: int = 1
     ) -> None:
         game = records.game
         weights, estimators = _tableau(scheme.method)
@@ -90,7 +86,7 @@ class Integration:
             estimators=estimators,
             speed=game.payoff_range,
             tolerance=float(scheme.tolerance if adaptive else 0),
-            record_times=record_times,
+            record_times=records.schedule.times,
             halt=records.halt,
             logs=logs,
             possible=possible,
@@ -179,10 +175,11 @@ def integrate_all(
     progress: Progress | bool | None,
 ) -> Run:
     """The orbits from `tables`, which have a run axis. Without `threads` it is a single `Run`."""
-    records = Records(game, len(tables[0]), checks.integer("samples", samples, 2), solving=True)
-    record_times = np.linspace(0, checks.positive("t_end", t_end), int(samples))
-    new_block = partial(Integration, records, tables, scheme, record_times)
+    check_room(game, len(tables[0]), checks.integer("samples", samples, 2))
+    schedule = Schedule(np.linspace(0, checks.positive("t_end", t_end), int(samples)))
+    records = Records(game, len(tables[0]), schedule, solving=True)
+    new_block = partial(Integration, records, tables, scheme)
     with reporting(progress, "the ODE") as report:
         run_blocks(records, new_block, report, threads or 1, lanes_for(game) > 1)
     settings = {**scheme.settings(), "t_end": float(t_end)}
-    return records.result(record_times, 1.0, None, settings, single=threads is None)
+    return records.result(1.0, None, settings, single=threads is None)

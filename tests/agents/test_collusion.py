@@ -66,7 +66,7 @@ def test_each_run_of_an_ensemble_ends_by_itself_and_is_stored(tmp_path):
     single = play(SMALL, FIRM, other, 10**9, runs.seed[3], 2, until_stable=500)
     assert_same_run(runs[3], single)
     assert np.array_equal(runs[3].q_values, single.q_values)
-    with pytest.raises(InputError, match="has no action values"):
+    with pytest.raises(InputError, match="keeps no table of action values"):
         play(SMALL, FIRM, MMGA(), 10, until_stable=5)
 
 
