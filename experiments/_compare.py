@@ -17,6 +17,7 @@ from mmenv._model.names import player_names
 from mmenv._runs.layout import Content, with_game
 from mmenv._runs.records import check_room
 from mmenv._runs.run import FINISHED
+from mmenv._runs.schedule import schedule_of_steps
 from mmenv._solvers.choice import check_solvable
 from mmenv._support import checks
 from mmenv._support.errors import InputError
@@ -27,7 +28,7 @@ from mmenv.agents._interface import arguments_of
 from mmenv.experiments._jobs.job import Job
 from mmenv.experiments._jobs.pickling import digest, fingerprint
 from mmenv.experiments._jobs.work import Work, raise_with
-from mmenv.experiments._matches.play import record_steps, seated
+from mmenv.experiments._matches.play import seated
 from mmenv.experiments._specs import agent_from, agent_label
 
 if TYPE_CHECKING:
@@ -105,9 +106,8 @@ class RoundRobin:
         self._game = game
         self._entrants = _labelled(agents)
         n = game.n_players
-        recorded_steps = self._recorded_steps = record_steps(
-            checks.integer("steps", steps, 1), samples
-        )
+        schedule = schedule_of_steps(checks.integer("steps", steps, 1), samples, None)
+        recorded_steps = self._recorded_steps = schedule.times
         check_room(game, 1, len(recorded_steps))
         first = checks.integer("seed", seed)
         names = list(self._entrants)
