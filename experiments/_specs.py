@@ -21,6 +21,7 @@ from mmenv.agents._interface import take_action_as_index
 from mmenv.experiments._names import BUILT_IN
 
 _FOR_FILES = "encoding", "decimal", "layout"
+_IMPORTED = {"agent": ("Class", "a subclass of Agent"), "measure": ("function", "one of a run")}
 _SPEC = re.compile(
     r"(?:(?P<label>.+?)=)??\s*(?P<name>[\w.:-]+)\s*(?P<arguments>\(.*\))?", re.DOTALL
 )
@@ -119,7 +120,7 @@ def _parse_agent(spec: str) -> _AgentSpec:
     parts = _parts(spec)
     implied: dict[str, Any] = {}
     if ":" in parts["name"]:
-        factory = _imported(parts["name"])
+        factory = imported("agent", parts["name"])
     else:
         name, implied, _ = BUILT_IN[checks.choice("agent", parts["name"].lower(), BUILT_IN)]
         factory = getattr(agents, name)
@@ -175,7 +176,9 @@ def _literal(node: ast.expr) -> Any:
     return ast.literal_eval(node)
 
 
-def _imported(path: str) -> Any:
+def imported(kind: str, path: str) -> Any:
+    """The class of an "agent", or the function of a "measure", that `module:name` stands for."""
+    what, wanted = _IMPORTED[kind]
     module, _, name = path.partition(":")
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
@@ -183,9 +186,9 @@ def _imported(path: str) -> Any:
         factory = getattr(importlib.import_module(module), name)
     except (ImportError, AttributeError, ValueError, TypeError) as error:
         raise InputError(
-            f"agent is {path!r}: {error}; give module:Class, for a module that is installed or "
+            f"{kind} is {path!r}: {error}; give module:{what}, for a module that is installed or "
             "in the current folder"
         ) from None
     if not callable(factory):
-        raise InputError(f"agent is {path!r}, which is not a class; give a subclass of Agent")
+        raise InputError(f"{kind} is {path!r}, which is not a {what.lower()}; give {wanted}")
     return factory

@@ -43,6 +43,7 @@ def compare(
 ) -> None:
     """Play a round robin, and score every agent exactly. If it is cut short, run it again."""
     from mmenv.experiments._compare import LOCAL_SECONDS, RoundRobin
+    from mmenv.experiments._jobs.job import FAILURES
     from mmenv.experiments._jobs.work import Work
 
     played = options.game(
@@ -66,7 +67,7 @@ def compare(
             results.interrupted = isinstance(work.stop, KeyboardInterrupt)
             results.failure = work.stop if isinstance(work.stop, OSError) else None
             results.keep(lambda: save_comparison(tables, results.folder, overwrite=True))
-            failed = any(isinstance(outcome, str) for outcome in work.outcomes.values())
+            failed = any(isinstance(o, str) or FAILURES in o for o in work.outcomes.values())
             if not (failed or work.stop or results.failure):
                 (results.folder / marker).unlink()
         finally:

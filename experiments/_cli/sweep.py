@@ -27,6 +27,7 @@ def sweep(
     as_json: options.Json = False,
 ) -> None:
     """Run a grid of games, agents, their arguments and seeds. Run it again to resume."""
+    from mmenv.experiments._jobs.job import FAILURES
     from mmenv.experiments._jobs.work import Work
     from mmenv.experiments._sweep.run import resume_grid
     from mmenv.experiments._sweep.spec import read_spec
@@ -50,4 +51,5 @@ def sweep(
     console.say(f"{done.format(f'{grid.name}.nc, its .png and the cells')} {folder}")
     console.data("dataset", str(folder / f"{grid.name}.nc"))
     failed = any(reason.startswith("failed") for reason, _ in counts)
+    failed |= dataset is not None and FAILURES in dataset.attrs
     raise typer.Exit(INTERRUPTED_STATUS if stop else int(failed))

@@ -1,11 +1,12 @@
 """One unit of work: an ensemble over a few seeds, with its measures."""
 
+import json
 import pickle
 import threading
 import warnings
-from collections.abc import Sequence
-from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -18,6 +19,7 @@ from mmenv._model.states import table_shapes
 from mmenv._model.strategies import Logits
 from mmenv._runs.layout import Content, run_content
 from mmenv._runs.records import record_size
+from mmenv._runs.run import Run, load
 from mmenv._solvers.choice import solver_size
 from mmenv._support.errors import InputError
 from mmenv._support.limits import on_one_core
@@ -26,14 +28,14 @@ from mmenv._support.streams import stream
 from mmenv._support.version import VERSION
 from mmenv.agents._agent import Agent
 from mmenv.agents._interface import compilable
-from mmenv.experiments._jobs.pickling import digest, pickle_agents
+from mmenv.experiments._jobs.measures import DIMENSIONS, OwnMeasure, measure, stored_name
+from mmenv.experiments._jobs.pickling import digest, pickle_with_code
 from mmenv.experiments._matches.ensemble import ensemble
 
-MEASURES = {
-    "payoff": lambda run: run.payoffs,
-    "kl_divergence": lambda run: analysis.kl_divergence(run),
-    "regret": lambda run: analysis.regrets(run, progress=False),
-}
+FAILURES = "failed_measures"
+"""The attribute of a result that has the errors of its measures, if there were any."""
+RUNS_KEY = "runs_key"
+"""The attribute of a job's file that has its `Job.runs_key`."""
 
 _python_agents_lock = threading.Lock()  # they may use global random state, as SB3 does
 
@@ -50,9 +52,13 @@ class Job:
         agent_identity: Text that tells these agents from any others. It is part of `key`.
         seeds: A seed for each run.
         length: `ensemble`'s `samples`, and its `steps`, `t_end` or `until_stable`.
-        measures: Which of `MEASURES` to compute.
+        measures: The names of what to compute, from `MEASURES` and `own_measures`.
         start_spread: The standard deviation of the starting logits. With None, each agent makes
             its own start.
+        own_measures: The user's functions by name, which are pickled as the agents are.
+        measure_identity: Text for what else the measures depend on. It is part of `key`.
+        saved_runs: The file of a job with the same `runs_key`. A process that can read it measures
+            the runs in it, and does not play them again.
         version: The version of mmenv that must compute the job.
     """
 
@@ -64,20 +70,24 @@ class Job:
     length: dict[str, Any]
     measures: tuple[str, ...]
     start_spread: float | None = None
+    own_measures: Mapping[str, OwnMeasure] | bytes = field(default_factory=dict)
+    measure_identity: tuple[str, ...] = ()
+    saved_runs: str | None = None
     version: str = VERSION
 
     @cached_property
     def key(self) -> str:
         """A digest of all that the result depends on, which names the job's saved file."""
-        parts = (
-            self.agent_identity,
-            self.seeds,
-            self.length,
-            self.start_spread,
-            self.measures,
-            self.version,
-        )
-        return digest([_as_json(self.game), *parts])
+        return self._digest((*self.measures, *self.measure_identity))
+
+    @cached_property
+    def runs_key(self) -> str:
+        """A digest of all that the runs depend on, whatever is measured in them."""
+        return self._digest(())
+
+    def _digest(self, measures: tuple[str, ...]) -> str:
+        parts = self.agent_identity, self.seeds, self.length, self.start_spread
+        return digest([_as_json(self.game), *parts, measures, self.version])
 
     @property
     def size(self) -> int:
@@ -85,12 +95,21 @@ class Job:
         records = len(self.seeds) * self.length["samples"] * record_size(self.game)
         return 4 * records + 3 * solver_size(self.game)
 
-    def with_pickled_agents(self) -> "Job":
+    def with_pickled_code(self) -> "Job":
         """A copy of the job that can be sent to another process."""
+        own = self.own_measures
         assert not isinstance(self.agents, bytes)
-        sent = replace(self, agents=pickle_agents(self.agents))
-        vars(sent)["key"] = self.key  # it is cached, and slow to compute for a large game
-        return sent
+        assert not isinstance(own, bytes)
+        return self.with_changes(
+            agents=pickle_with_code(self.agents, self.agents),
+            own_measures=pickle_with_code(own, list(own.values())),
+        )
+
+    def with_changes(self, **changes: Any) -> "Job":
+        """A copy that gives the same result. It keeps `key`, which is slow for a large game."""
+        changed = replace(self, **changes)
+        vars(changed)["key"] = self.key
+        return changed
 
 
 @lru_cache(maxsize=8)
@@ -110,15 +129,39 @@ def compute(job: Job, progress: Progress | None = None) -> Content | str:
 def _compute(job: Job, progress: Progress | None) -> Content:
     if job.version != VERSION:
         raise InputError(f"a worker has mmenv {VERSION}; install {job.version} on it")
-    agents = pickle.loads(job.agents) if isinstance(job.agents, bytes) else job.agents
+    own = _unpickled(job.own_measures)
+    runs = _saved_runs(job) or _play(job, progress)
+    content = run_content(vars(runs))  # with the payoffs that the measures go on to fill in
+    content.attributes[RUNS_KEY] = job.runs_key
+    failures = []
+    for name in job.measures:
+        values, error = measure(name, own.get(name), runs)
+        content.variables[stored_name(name)] = DIMENSIONS[: values.ndim], values
+        failures += [f"the measure {name} failed with {error}"] if error else []
+    if failures:
+        content.attributes[FAILURES] = json.dumps(failures)
+    return content
+
+
+def _unpickled(value: Any) -> Any:
+    return pickle.loads(value) if isinstance(value, bytes) else value
+
+
+def _saved_runs(job: Job) -> Run | None:
+    if job.saved_runs:
+        with suppress(InputError, OSError):  # it is damaged, or on another machine
+            runs = load(job.saved_runs)
+            # The job's game may know a market that the saved one does not.
+            return replace(runs, game=job.game, payoffs=vars(runs)["payoffs"])
+    return None
+
+
+def _play(job: Job, progress: Progress | None) -> Run:
+    agents = _unpickled(job.agents)
     arguments = {"xs": _starts(job), "seed": job.seeds, **job.length}
     with nullcontext() if all(map(compilable, agents)) else _python_agents_lock:
         warnings.filterwarnings("ignore", ".* stopped at t = ", RuntimeWarning)  # see stop_reason
-        runs = ensemble(job.game, agents or None, progress=progress, **arguments)
-    content = run_content(vars(runs))  # with the payoffs that the measures go on to fill in
-    for name in job.measures:
-        content.variables[name] = ("run", "t", "player"), MEASURES[name](runs)
-    return content
+        return ensemble(job.game, agents or None, progress=progress, **arguments)
 
 
 def _starts(job: Job) -> list[Logits] | None:

@@ -1,4 +1,7 @@
-"""Pickling agents for other processes, and the digests under which saved jobs are found."""
+"""Pickling users' code for other processes, and the digests under which saved jobs are found.
+
+The *parts* that may bring such code are agents, and the functions that a sweep takes as measures.
+"""
 
 import ast
 import hashlib
@@ -11,7 +14,7 @@ import secrets
 import sys
 from collections.abc import Iterator, Sequence, Set
 from contextlib import contextmanager, suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from types import ModuleType
 from typing import Any
 
@@ -26,32 +29,32 @@ def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def pickle_agents(agents: Sequence[Agent]) -> bytes:
-    """`agents` pickled together with the user's own modules, so workers need no shared disk."""
-    with _by_value(agents):
-        return cloudpickle.dumps(agents)
+def pickle_with_code(value: Any, parts: Sequence[object]) -> bytes:
+    """`value` pickled with the user's modules for its `parts`, so workers need no shared disk."""
+    with _by_value(parts):
+        return cloudpickle.dumps(value)
 
 
-def source_digest(agents: Sequence[Agent]) -> str:
-    """A digest of the source of the user's modules that define `agents`, and that those import."""
-    own = _own_modules(agents)
+def source_digest(parts: Sequence[object]) -> str:
+    """A digest of the source of the user's modules that define `parts`, and that those import."""
+    own = _own_modules(parts)
     sources = [_source(module) for module in own]
     if not all(sources):  # as in a notebook
-        sources += map(fingerprint, agents)
+        sources += map(fingerprint, parts)
     return digest([*filter(None, sources), *_imported_sources(own)])
 
 
-def fingerprint(agent: Agent) -> str:
-    """A digest of all that `agent` holds, and of the user's code for it.
+def fingerprint(part: object) -> str:
+    """A digest of all that `part` holds, and of the user's code for it.
 
-    It is the same in another process. An agent that cannot be pickled gets a new one each time.
+    It is the same in another process. A part that cannot be pickled gets a new one each time.
     """
     try:
-        with _by_value([agent]):
-            _RepeatablePickler(pickled := io.BytesIO()).dump(agent)
+        with _by_value([part]):
+            _RepeatablePickler(pickled := io.BytesIO()).dump(part)
     except Exception:
         return secrets.token_hex(8)
-    imported = "".join(_imported_sources(_own_modules([agent])))  # which are pickled by name
+    imported = "".join(_imported_sources(_own_modules([part])))  # which are pickled by name
     return hashlib.sha256(pickled.getvalue() + imported.encode()).hexdigest()[:16]
 
 
@@ -69,10 +72,10 @@ class _RepeatablePickler(cloudpickle.Pickler):
 
 
 @contextmanager
-def _by_value(agents: Sequence[Agent]) -> Iterator[None]:
-    """Within this context, cloudpickle includes the code of the user's modules for `agents`."""
+def _by_value(parts: Sequence[object]) -> Iterator[None]:
+    """Within this context, cloudpickle includes the code of the user's modules for `parts`."""
     registered = cloudpickle.list_registry_pickle_by_value()
-    modules = [module for module in _own_modules(agents) if module.__name__ not in registered]
+    modules = [module for module in _own_modules(parts) if module.__name__ not in registered]
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
@@ -82,12 +85,17 @@ def _by_value(agents: Sequence[Agent]) -> Iterator[None]:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-def _own_modules(agents: Sequence[Agent]) -> list[ModuleType]:
-    """The modules outside mmenv that define the classes of `agents`."""
-    kinds = {kind for agent in agents for kind in type(agent).__mro__[:-1]}
+def _own_modules(parts: Sequence[object]) -> list[ModuleType]:
+    """The modules outside mmenv that define `parts` if they are functions, or their classes."""
+    parts = [part.func if isinstance(part, partial) else part for part in parts]
+    kinds = {kind for part in parts for kind in type(part).__mro__[:-1]}
     kinds = {k for k in kinds if k.__module__.partition(".")[0] != "mmenv"}
     # A library that a class only builds on, such as torch, is for the workers to import.
     names = {k.__module__ for k in kinds if issubclass(k, Agent) or not is_installed(k.__module__)}
+    homes = {str(part.__module__) for part in parts if inspect.isroutine(part)}
+    names |= {
+        name for name in homes if name.partition(".")[0] != "mmenv" and not is_installed(name)
+    }
     return [sys.modules[name] for name in sorted(names) if name in sys.modules]
 
 

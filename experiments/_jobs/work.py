@@ -1,5 +1,6 @@
 """Running many jobs: loading those that are saved, and computing and saving the others."""
 
+import json
 import warnings
 from collections.abc import Iterable
 from contextlib import closing, nullcontext, suppress
@@ -19,13 +20,14 @@ from mmenv._support.interrupts import deferring_interrupts, hearing_sigterm
 from mmenv._support.limits import cores, threads_that_fit
 from mmenv._support.progress import Progress
 from mmenv.experiments._jobs.executors import Results, in_this_process, on_cluster, on_cores
-from mmenv.experiments._jobs.job import Job
+from mmenv.experiments._jobs.job import FAILURES, RUNS_KEY, Job
+from mmenv.experiments._jobs.measures import stored_name
 
 PROCESS_SIZE = 25 * 10**6
 """The memory of an idle worker, in numbers of eight bytes."""
 
 Outcome = dict[str, Array] | str
-"""A job's measures, `t`, `stop_reason` and `n_records`; or its error."""
+"""A job's measures, `t`, `t_stop`, `stop_reason`, `n_records` and any `FAILURES`; or its error."""
 Stop = KeyboardInterrupt | OSError | None
 
 
@@ -75,19 +77,32 @@ class Work:
                 with deferring_interrupts():
                     self.outcomes[job.key] = _read(self._path(job), job)
                 self._report(0)
+        self._find_saved_runs()
         if self.local_seconds and not self.scheduler:
             seconds = self.local_seconds if self._workers > 1 else np.inf
             self._collect(in_this_process(self._remaining(), self._report, seconds))
         sent = []
         for job in self._remaining():
-            with suppress(Exception):  # an agent that cannot be pickled plays here
-                sent.append(job.with_pickled_agents())
+            with suppress(Exception):  # what cannot be pickled is computed here
+                sent.append(job.with_pickled_code())
         if self.scheduler:
             self._collect(on_cluster(sent, self.scheduler))
         else:
             size = PROCESS_SIZE + max((job.size for job in sent), default=0)
             self._collect(on_cores(sent, threads_that_fit(self._workers, size)))
         self._collect(in_this_process(self._remaining(), self._report))
+
+    def _find_saved_runs(self) -> None:
+        """Tell each remaining job of a file with its runs, so that a new measure replays none."""
+        if not (self.folder and (remaining := self._remaining())):
+            return
+        files = {}
+        for path in self.folder.glob("*.nc"):
+            if path.stem not in self.outcomes:
+                with suppress(InputError, OSError, KeyError), deferring_interrupts():
+                    files[_runs_key_of(path)] = str(path.absolute())
+        for job in remaining if files else ():
+            self._jobs[job.key] = job.with_changes(saved_runs=files.get(job.runs_key))
 
     def _collect(self, results: Results) -> None:
         with closing(results):
@@ -96,9 +111,11 @@ class Work:
                     warnings.warn(f"{job.label} failed: {result}", stacklevel=6)
                     self.outcomes[job.key] = result
                 else:
-                    self.outcomes[job.key] = _outcome(result, job)
+                    self.outcomes[job.key] = outcome = _outcome(result, job)
                     if self.folder:
                         _write(self._path(job), result)
+                    for failure in outcome.get(FAILURES, ()):
+                        warnings.warn(f"{job.label} is kept, but {failure}", stacklevel=6)
                 self._report(0)
 
     def _remaining(self) -> list[Job]:
@@ -120,9 +137,12 @@ def raise_with(stop: Stop, result: Any) -> None:
         raise Interrupted(result)
 
 
-def _outcome(content: Content, job: Job) -> Outcome:
-    names = *job.measures, "stop_reason", "n_records"
-    return {name: content.variables[name][1] for name in names} | {"t": content.coordinates["t"]}
+def _outcome(content: Content, job: Job) -> dict[str, Array]:
+    outcome = {name: content.variables[stored_name(name)][1] for name in job.measures}
+    outcome |= {name: content.variables[name][1] for name in ("t_stop", "stop_reason", "n_records")}
+    if FAILURES in content.attributes:
+        outcome[FAILURES] = np.array(json.loads(content.attributes[FAILURES]))
+    return outcome | {"t": content.coordinates["t"]}
 
 
 def _write(path: Path, content: Content) -> None:
@@ -138,5 +158,16 @@ def _read(path: Path, job: Job) -> Outcome:
 
     verify_checksum(path)
     with h5py.File(path) as file:
-        numbers = {name: file[name][...] for name in (*job.measures, "t", "n_records")}
+        if FAILURES in file.attrs:
+            raise InputError("a measure failed, and is to be tried again")
+        numbers = {name: file[stored_name(name)][...] for name in job.measures}
+        numbers |= {name: file[name][...] for name in ("t", "t_stop", "n_records")}
         return numbers | {"stop_reason": file["stop_reason"].asstr()[...].astype(str)}
+
+
+def _runs_key_of(path: Path) -> str:
+    import h5py
+
+    verify_checksum(path)
+    with h5py.File(path) as file:
+        return str(file.attrs[RUNS_KEY])

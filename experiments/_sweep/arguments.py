@@ -3,7 +3,7 @@
 import itertools
 import json
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -13,7 +13,7 @@ from mmenv._formats import text
 from mmenv._support.checks import shown
 from mmenv._support.errors import InputError
 
-_RESERVED_NAMES = (
+RESERVED_NAMES = (
     *("game", "memory", "agents", "lr", "seed", "record", "player", "t", "stop_reason"),
     *("payoff", "kl_divergence", "regret", "name"),
 )
@@ -51,12 +51,11 @@ class Arguments:
             values = zip(self.values, (value for _, value in chosen), strict=True)
             yield tuple(index for index, _ in chosen), dict(values)
 
-    def axes(self, other: "Arguments") -> dict[str, list[Any]]:
+    def axes(self, taken: Iterable[str]) -> dict[str, list[Any]]:
         """The dimensions and their labels. A name in use elsewhere gets the kind as a prefix."""
+        taken = {*RESERVED_NAMES, *taken}
         return {
-            f"{self._kind}_{name}" if name in (*_RESERVED_NAMES, *other.values) else name: _labels(
-                values
-            )
+            f"{self._kind}_{name}" if name in taken else name: _labels(values)
             for name, values in self.values.items()
         }
 

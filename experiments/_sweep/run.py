@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
@@ -12,11 +11,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mmenv._runs.checksum import verify_checksum
-from mmenv._runs.layout import format_attributes
 from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike, unused
 from mmenv._support.interrupts import deferring_interrupts, halting
 from mmenv._support.progress import Progress, reporting
+from mmenv.experiments._jobs.job import FAILURES
 from mmenv.experiments._jobs.work import Work, raise_with
 from mmenv.experiments._sweep.spec import Grid, read_spec
 
@@ -36,7 +35,8 @@ def sweep(
 
     Each cell of the grid is saved in `out/cells` as it finishes, under a digest of all that it
     depends on. So calling again resumes, and computes only what is missing or has changed. A cell
-    that fails gives a warning, and has NaN measures and its error as `stop_reason`.
+    that fails gives a warning, and has NaN measures and its error as `stop_reason`. If only a
+    measure fails, the runs and the other measures are kept.
 
     Args:
         spec: The grid, as a TOML file or a dict. `docs/sweeps.md` lists the keys.
@@ -48,7 +48,8 @@ def sweep(
 
     Returns:
         A dataset with each measure along (game, memory, agents, lr, any swept arguments, seed,
-        record, player), the records' times `t`, and each run's `stop_reason`.
+        record, player), the records' times `t`, and each run's `stop_reason`. A measure of a whole
+        run ends at seed, and one of all players together at record.
 
     Raises:
         Interrupted: On Ctrl-C. Its `result` is the dataset so far.
@@ -105,6 +106,8 @@ def ended_before(grid: Grid, folder: Path) -> list[str] | None:
     except (InputError, OSError):
         return None
     with deferring_interrupts(), h5py.File(result) as file:
+        if FAILURES in file.attrs:
+            return None
         reasons = file["stop_reason"].asstr()[...].ravel().tolist()
     return None if any(r.startswith(("failed", "not run")) for r in set(reasons)) else reasons
 
@@ -119,8 +122,7 @@ def _run_grid(grid: Grid, folder: Path, work: Work) -> xarray.Dataset:
         from mmenv.experiments._sweep.figure import sweep_figure
         from mmenv.plots import _style
 
-        attributes = {"name": grid.name, "spec": json.dumps(grid.settings)}
-        dataset = collect(grid, work.outcomes).assign_attrs(format_attributes("sweep") | attributes)
+        dataset = collect(grid, work.outcomes)
         try:
             _set_aside_if_changed(result := folder / f"{grid.name}.nc")
             storage.write(dataset, result, overwrite=True)

@@ -4,7 +4,7 @@ import itertools
 import json
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,13 +12,12 @@ from typing import Any
 
 from mmenv._formats import structured, text
 from mmenv._model.game import Game
-from mmenv._model.payoffs import exchange_rate
 from mmenv._support import checks
 from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike
 from mmenv.agents._agent import Agent
 from mmenv.agents._interface import arguments_of
-from mmenv.experiments._jobs.job import MEASURES, Job
+from mmenv.experiments._jobs.job import Job
 from mmenv.experiments._jobs.pickling import digest, source_digest
 from mmenv.experiments._matches.play import checked_patience
 from mmenv.experiments._specs import (
@@ -31,6 +30,7 @@ from mmenv.experiments._specs import (
     warn_if_lr_is_unused,
 )
 from mmenv.experiments._sweep.arguments import Arguments, listed, real
+from mmenv.experiments._sweep.measures import DEFAULT_MEASURES, Measures
 
 ODE = "ode"
 SEEDS_IN_A_JOB = 16
@@ -45,7 +45,7 @@ DEFAULTS: dict[str, Any] = {
     "steps": None,
     "t_end": None,
     "samples": 51,
-    "measures": list(MEASURES),
+    "measures": list(DEFAULT_MEASURES),
     "start_spread": None,
     "errors": None,
     "discount": None,
@@ -65,6 +65,8 @@ class Grid:
     jobs: list[tuple[tuple[Any, ...], Job]]
     files: dict[str, Game]
     """The games that were read from files, by their entries in the spec."""
+    uses_lr: bool
+    """Whether the learning rates reach any agent, or the ODE."""
 
     @cached_property
     def key(self) -> str:
@@ -112,9 +114,7 @@ def _grid(given: dict[str, Any], folder: Path) -> Grid:
         math.prod(map(len, (games, memories, lineups, rates))) * len(of_agents) * len(of_games)
     )
     seeds = _seeds(real("seeds", spec["seeds"]), n_others, samples)
-    measures = [
-        checks.choice("a measure", m, MEASURES) for m in listed("measures", spec["measures"])
-    ]
+    measures = Measures(spec["measures"])
     spread = (
         None if spec["start_spread"] is None else _positive("start_spread", spec["start_spread"])
     )
@@ -123,6 +123,12 @@ def _grid(given: dict[str, Any], folder: Path) -> Grid:
         for (i, game), (j, memory), (k, options) in itertools.product(
             enumerate(games), enumerate(memories), of_games
         )
+    }
+    measures.warn_of_idle(played.values(), spec["until_stable"])
+    if "action_frequencies" in measures.names:
+        _check_room_for_frequencies(played.values(), n_others * len(seeds) * samples)
+    measuring = {
+        place: (measures.of(game), measures.identity(game)) for place, game in played.items()
     }
     fewest = min(game.n_players for game in played.values())
     axes: dict[str, list[Any]] = {
@@ -133,7 +139,8 @@ def _grid(given: dict[str, Any], folder: Path) -> Grid:
         "agents": [" vs ".join(map(agent_label, _seated(e, fewest))) or ODE for e in lineups],
         "lr": rates,
     }
-    axes |= of_agents.axes(of_games) | of_games.axes(of_agents) | {"seed": seeds}
+    axes |= of_agents.axes([*of_games.values, *measures.taken_names])
+    axes |= of_games.axes([*of_agents.values, *measures.taken_names]) | {"seed": seeds}
     for name, labels in axes.items():
         if (repeat := Counter(labels).most_common(1)[0])[1] > 1:
             raise InputError(f"the {name} {repeat[0]!r} is listed twice; keep one")
@@ -153,16 +160,21 @@ def _grid(given: dict[str, Any], folder: Path) -> Grid:
             label = f"the cell ({', '.join(words)}, seeds from {seeds[first]})"
             agents, identity = teams[game.n_players]
             length = {"samples": samples} | _length(spec, lr, agents)
-            wanted = tuple(m for m in measures if m != "kl_divergence" or exchange_rate(game))
-            job = Job(label, game, agents, identity, tuple(seeds[block]), length, wanted, spread)
+            wanted, measure_identity = measuring[i, j, k]
+            job = Job(
+                *(label, game, agents, identity, tuple(seeds[block]), length, wanted, spread),
+                own_measures=measures.own,
+                measure_identity=measure_identity,
+            )
             jobs.append(((*place, block), job))
-    settings = json.loads(json.dumps(spec, default=str)) | {"measures": measures}
+    settings = json.loads(json.dumps(spec | {"measures": measures.names}, default=str))
     files = {
         str(games[i]): game
         for (i, j, k), game in played.items()
         if not (j or any(k) or isinstance(games[i], Game)) and names_a_file(str(games[i]), folder)
     }
-    return Grid(settings, axes, jobs, files)
+    uses_lr = () in lineups or any(agent_takes(entry, "lr") for entry in entries)
+    return Grid(settings, axes, jobs, files, uses_lr)
 
 
 def _with_own_keys(given: dict[str, Any]) -> dict[str, Any]:
@@ -230,6 +242,12 @@ def _seeds(seeds: Any, n_others: int, samples: int) -> list[int]:
         f"a grid of {runs:,} runs", runs * (24 * samples + 300), "use fewer seeds or samples"
     )
     return [checks.integer("a seed", seed) for seed in (seeds if each else range(count))]
+
+
+def _check_room_for_frequencies(games: Collection[Game], n_records: int) -> None:
+    size = max(game.n_players for game in games) * max(max(game.n_actions) for game in games)
+    remedy = "use fewer seeds or samples, or measure mean_action"
+    checks.fits(f"the action frequencies of {n_records:,} records", 4 * n_records * size, remedy)
 
 
 def _game(

@@ -12,10 +12,10 @@ from mmenv._model.game import title_of
 from mmenv._model.names import player_names
 from mmenv._runs.run import COMPLETED, Run
 from mmenv._support.checks import Array
-from mmenv._support.statistics import LEVEL, median_and_band
+from mmenv._support.statistics import LEVEL, mean_and_interval, median_and_band
 from mmenv.experiments._comparison import Comparison
 from mmenv.experiments._comparison_tables import MEASURES, ComparisonTables
-from mmenv.experiments._sweep.collect import MEASURE_NAMES, settings_of, sum_over_players
+from mmenv.experiments._sweep import reading
 from mmenv.plots._style import COLOURS, evenly_spaced
 
 ENOUGH_RECORDS, MOST_RECORDS, MOST_STATES = 101, 4001, 1024
@@ -126,10 +126,11 @@ def _differences(tables: ComparisonTables, names: list[str]) -> Array:
 
 def of_sweep(dataset: xarray.Dataset, room: int) -> dict[str, Any]:
     """The data of the page of a sweep."""
-    names = [name for name in MEASURE_NAMES if name in dataset]
-    axes = settings_of(dataset)
+    axes = reading.settings_of(dataset)
     sizes = {axis: dataset.sizes[axis] for axis in [*axes, "record"]}
-    each = len(names) * (dataset.sizes["player"] + 1) * 3 + 1  # a median and its band
+    actions = evenly_spaced(dataset.sizes["action"], 32) if "action_frequencies" in dataset else []
+    n_measures = len(reading.measure_titles(dataset)) + len(actions)
+    each = n_measures * (dataset.sizes["player"] + 1) * 6 + 1  # a median and a mean, with bands
     while each * math.prod(sizes.values()) > room and max(sizes.values()) > 1:
         longest = "record" if sizes["record"] > 11 else max(sizes, key=sizes.__getitem__)
         sizes[longest] = sizes[longest] * 9 // 10
@@ -141,39 +142,72 @@ def of_sweep(dataset: xarray.Dataset, room: int) -> dict[str, Any]:
             n, dataset.sizes[axis], "records" if axis == "record" else f"values of {axis}"
         )
     ]
+    measures = _sweep_measures(kept, actions)
     content = _common_content(
         "A sweep of "
         + ", ".join(map(str, dataset.game.values[:4]))
         + ", …" * (dataset.sizes["game"] > 4),
-        f"{dataset.stop_reason.size:,} runs; medians and the central 80% of their seeds",
+        f"{dataset.stop_reason.size:,} runs, with {dataset.sizes['seed']:,} seeds for each setting",
         left_out,
     )
     if missing := int((~np.isin(dataset.stop_reason, COMPLETED)).sum()):
         content["notes"].append(
             f"{missing:,} runs did not finish, and count only as far as they got."
         )
+    content["notes"] += [f"{note}." for note in reading.instability_note(dataset)]
+    if actions:
+        shown = _thinning_note(len(actions), dataset.sizes["action"], "actions")
+        content["notes"] += [f"The frequencies are those of {note}." for note in shown]
+    numbers = {number.dimension: number for number in reading.swept_numbers(kept)}
     return content | {
-        "axes": [
-            {
-                "name": axis,
-                "values": [
-                    v if isinstance(v, str) or math.isfinite(v) else str(v)
-                    for v in kept[axis].values.tolist()
-                ],
-            }
-            for axis in axes
-        ],
+        "axes": [_sweep_axis(kept, axis, numbers.get(axis)) for axis in axes],
+        "swept": [axes.index(axis) for axis in numbers],
         "players": [*dataset.player.values.tolist(), "all, summed"],
-        "measures": [MEASURE_NAMES[name] for name in names],
+        "measures": [
+            {"title": title, "by_record": "record" in own.dims, "by_player": "player" in own.dims}
+            for title, own in measures
+        ],
         "t": kept.t.values,
-        "bands": np.stack([_bands(kept[name].values) for name in names]),
+        "bands": [_bands(own) for _, own in measures],
     }
 
 
-def _bands(values: Array) -> Array:
-    """From (..., seed, record, player) to (..., record, player or their sum, quantile)."""
-    summed = sum_over_players(values)[..., None]
-    return median_and_band(np.concatenate([values, summed], axis=-1), -3)
+def _sweep_axis(
+    dataset: xarray.Dataset, axis: str, number: reading.SweptNumber | None
+) -> dict[str, Any]:
+    values = (number or dataset[axis]).values.tolist()
+    return {
+        "name": number.name if number else axis,
+        "values": [v if isinstance(v, str) or math.isfinite(v) else str(v) for v in values],
+        "unused": reading.is_unused(dataset, axis),
+    }
+
+
+def _sweep_measures(
+    dataset: xarray.Dataset, actions: list[int]
+) -> list[tuple[str, xarray.DataArray]]:
+    """Each measure after its title. The frequency of each of `actions` counts as one."""
+    measures = []
+    for name, title in reading.measure_titles(dataset).items():
+        if name == "action_frequencies":
+            each = (dataset[name].isel(action=action) for action in actions)
+            measures += [(f"{title} of action {own.action.item()}", own) for own in each]
+        else:
+            measures.append((title, dataset[name]))
+    return measures
+
+
+def _bands(measure: xarray.DataArray) -> Array:
+    """From (..., seed, record, player) to (..., record, player or their sum, summary).
+
+    The summaries are the median and the mean, each between the ends of its band. A measure without
+    records or players loses those axes here too.
+    """
+    values = measure.values
+    if "player" in measure.dims:
+        values = np.concatenate([values, reading.sum_over_players(values)[..., None]], axis=-1)
+    seeds = measure.dims.index("seed")
+    return np.concatenate([median_and_band(values, seeds), mean_and_interval(values, seeds)], -1)
 
 
 def _common_content(title: str, subtitle: str, left_out: list[str]) -> dict[str, Any]:

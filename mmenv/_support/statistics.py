@@ -80,6 +80,24 @@ def median_and_band(values: Array, axis: int) -> Array:
         return np.where(below == above, below, (1 - places % 1) * below + places % 1 * above)
 
 
+def mean_and_interval(values: Array, axis: int) -> Array:
+    """The mean along `axis` between the ends of its 95% t-interval, on a new last axis.
+
+    NaN is passed over. Fewer than two values have no interval, nor have infinite ones.
+    """
+    from scipy.special import stdtrit
+
+    values = np.moveaxis(values, axis, -1)
+    known = ~np.isnan(values)
+    count = known.sum(axis=-1)
+    with np.errstate(all="ignore"):
+        mean = values.sum(axis=-1, where=known) / count
+        variance = ((values - mean[..., None]) ** 2).sum(axis=-1, where=known) / (count - 1)
+        quantiles = stdtrit(np.arange(values.shape[-1] + 1) - 1, 0.975)
+        reach = quantiles[count] * np.sqrt(variance / count)
+        return np.stack([mean - reach, mean, mean + reach], axis=-1)
+
+
 def decimal_places(values: ArrayLike, usual: int) -> int:
     """The `usual` number of decimal places, or more for `values` in a small unit."""
     sizes = np.abs(np.asarray(values, float))

@@ -150,6 +150,31 @@ def test_the_page_of_a_sweep(opened, tmp_path):
         assert_allclose(drawn(page, "plot", "heatmap")[0], medians[..., 2], atol=1e-6)
 
 
+def test_the_page_of_a_sweep_opens_with_the_gain_against_the_cost(opened, tmp_path):
+    spec = {
+        "games": "pricing(prices=[1.4, 1.9])",
+        "agents": "q-learning",
+        "seeds": 3,
+        "steps": 10**6,
+        "until_stable": 200,
+        "measures": ["cycle_gain", "action_frequencies", "gain"],
+        "game_arguments": {"cost": [[1, 1], [1, 0.5]]},
+    }
+    dataset = sweep(spec, tmp_path, workers=1).squeeze()
+    with opened(tmp_path) as page:
+        means = dataset.cycle_gain.mean("seed")[::-1]
+        assert_allclose(drawn(page, "plot")[2], [[0.5, 1], means], atol=1e-6)
+        assert page.locator("#across option:checked").inner_text() == "cost of Y"
+        page.select_option("#measure", label="frequency of action 1.900")
+        page.select_option("#player", label="Y")
+        page.select_option("#across", label="time")
+        shares = dataset.action_frequencies.sel(player="Y", action="1.900").mean("seed")
+        assert_allclose(drawn(page, "plot")[5], [dataset.t[1], shares[1]], rtol=1e-5)
+        page.select_option("#measure", label="gain")
+        page.select_option("#summary", index=0)
+        assert_allclose(drawn(page, "plot")[2][1], dataset.gain[0].median("seed"), atol=1e-6)
+
+
 def test_a_large_result_is_thinned_and_says_so(opened, tmp_path):
     game = Game.named("public-goods", 2, players=3)
     runs = ensemble(game, [QLearning()] * 3, steps=200, runs=24, seed=0)
