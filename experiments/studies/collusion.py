@@ -33,9 +33,7 @@ def sessions(
 
 def gains(plays: list[GreedyPlay]) -> np.ndarray:
     """Profits on a scale from the Nash profit, 0, to the monopoly profit, 1."""
-    return np.asarray(
-        Market(len(plays[0].payoffs)).gain(np.mean([p.payoffs for p in plays], axis=1))
-    )
+    return np.array([play.gain for play in plays])
 
 
 def run(
