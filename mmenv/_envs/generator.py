@@ -6,6 +6,7 @@ same values as drawing them one by one.
 
 from collections.abc import Callable
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -48,6 +49,16 @@ class EnvironmentGenerator:
     def branches(self, n: int) -> Array:
         """`n` uniform numbers, which choose among the branches of random transitions."""
         return self._branches.random(n)
+
+    def saved(self) -> dict[str, Any]:
+        """The state of each stream that has been drawn from."""
+        streams = vars(self).items()
+        return {n: s.bit_generator.state for n, s in streams if isinstance(s, np.random.Generator)}
+
+    def go_on_from(self, saved: dict[str, Any]) -> None:
+        """Put back such a state."""
+        for name, state in saved.items():
+            getattr(self, name).bit_generator.state = state
 
     @cached_property
     def _starts(self) -> np.random.Generator:

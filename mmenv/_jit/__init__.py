@@ -42,7 +42,7 @@ from mmenv._jit.rows import (
     padded,
     store,
 )
-from mmenv._jit.snapshot import Snapshot
+from mmenv._jit.snapshot import Snapshot, state_arrays, take_state
 from mmenv._jit.structs import Shared, Struct, for_each, invoke
 
 __all__ = [
@@ -79,7 +79,9 @@ __all__ = [
     "padded",
     "sized_kernel",
     "smaller",
+    "state_arrays",
     "store",
+    "take_state",
     "unvectorised",
     "where",
     "whole",

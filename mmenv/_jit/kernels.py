@@ -221,12 +221,12 @@ def in_turn(*kernels: BoundKernel) -> BoundKernel:
     return kernels[0] if len(kernels) == 1 else BoundKernel(_take_turns, _Turns(kernels))
 
 
-def reachable(*roots: Any) -> list[Any]:
+def reachable(*roots: Any, into_lazy: bool = True) -> list[Any]:
     """`roots`, and all that their bound kernels and structs hold, each once."""
     found = list(roots)
     seen = set(map(id, roots))
     for part in found:
-        if isinstance(part, BoundKernel | Struct):
+        if isinstance(part, BoundKernel | Struct) and (into_lazy or type(part) is not LazyKernel):
             for inner in [part.struct] if isinstance(part, BoundKernel) else parts(part):
                 if id(inner) not in seen:
                     seen.add(id(inner))

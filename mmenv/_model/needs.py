@@ -33,6 +33,7 @@ class Needs(NamedTuple):
         action_values: Whether it learns action values, which a result then has.
         lazy_rows: Whether it writes a row of its table only when that is about to be read.
         lanes: Whether its rule can advance several runs at once, in lanes.
+        can_go_on: Whether a checkpoint can save it in mid-match.
         learns: Whether its strategy can change. `needs_of` fills this in.
         code: `needs_of` fills this in too, since a user's subclass can change it.
     """
@@ -45,6 +46,7 @@ class Needs(NamedTuple):
     action_values: bool = False
     lazy_rows: bool = False
     lanes: bool = True
+    can_go_on: bool = True
     learns: bool = True
     code: Code = Code.PYTHON
 

@@ -6,7 +6,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from mmenv._jit import LANES, Snapshot
+from mmenv._runs.checkpoint import Checkpoint
 from mmenv._runs.records import Records
+from mmenv._runs.run import INTERRUPTED
 from mmenv._solvers.choice import is_large, solver_size
 from mmenv._support.errors import NumericalError
 from mmenv._support.limits import cores, threads_that_fit
@@ -32,6 +34,12 @@ class Block(Protocol):
     def record_ends(self) -> None:
         """Record the runs that stopped between two records."""
 
+    def saved(self) -> Any:
+        """The state of its runs between two steps, for a checkpoint. It may hold views."""
+
+    def go_on_from(self, saved: Any) -> None:
+        """After `begin`, take in such a state."""
+
 
 def run_blocks(
     records: Records,
@@ -39,8 +47,9 @@ def run_blocks(
     progress: Progress,
     threads: int = 1,
     in_lanes: bool = False,
+    checkpoint: Checkpoint | None = None,
 ) -> None:
-    """Fill `records` by blocks that `new_block(lanes)` makes."""
+    """Fill `records` by blocks that `new_block(lanes)` makes, from and to any `checkpoint`."""
     n_runs = len(records.count)
     lanes = LANES if n_runs > 1 and in_lanes else 1
     active: dict[int, Block] = {}
@@ -52,16 +61,37 @@ def run_blocks(
 
         def see_through(index: int, tick: Tick) -> None:
             runs = slice(index * lanes, min((index + 1) * lanes, n_runs))
-            if fresh:
-                fresh.restore()
-            active[index] = block
-            if not _finish(records, block, runs, tick, alone=lanes == 1):
+            ended, saved = checkpoint.load(records, runs) if checkpoint else (False, None)
+            if not ended:
+                if fresh:
+                    fresh.restore()
+                block.begin(runs)
+                if saved is not None:
+                    block.go_on_from(saved)
+                active[index] = block
+                play(runs, tick)
+                del active[index]
+            finished[runs] = True
+
+        def play(runs: slice, tick: Tick) -> None:
+            save_if_due = checkpoint and checkpoint.saver(records, runs, block.saved)
+
+            def between_steps() -> None:
+                if save_if_due:
+                    save_if_due()
+                tick()
+
+            error = _finish(records, block, runs, between_steps)
+            if isinstance(error, NumericalError) and lanes > 1:
                 # One run's failure must not touch the others, so each starts again by itself.
                 records.count[runs] = 0
                 for run in range(runs.start, runs.stop):
-                    _finish(records, new_block(1), slice(run, run + 1), tick, alone=True)
-            del active[index]
-            finished[runs] = True
+                    records.reasons[run] = INTERRUPTED
+                    (alone := new_block(1)).begin(slice(run, run + 1))
+                    _finish(records, alone, slice(run, run + 1), tick)
+            # An error leaves the block in the middle of a step, from where it cannot go on.
+            if checkpoint and not (error and records.halt[0]):
+                checkpoint.save(records, runs, None if error else block.saved)
 
         return see_through
 
@@ -75,15 +105,17 @@ def run_blocks(
     run_all(new_worker, -(-n_runs // lanes), threads, records.halt, report, is_large(records.game))
 
 
-def _finish(records: Records, block: Block, runs: slice, tick: Tick, alone: bool) -> bool:
-    block.begin(runs)
+def _finish(records: Records, block: Block, runs: slice, tick: Tick) -> BaseException | None:
+    """Run `block` and record how it ends. Returns the error that cut a step short, if any."""
     try:
         block.run(tick)
     except NumericalError as error:
-        if not alone:
-            return False
         records.reasons[runs.start] = str(error)
-    except KeyboardInterrupt:
+        cause: BaseException | None = error
+    except KeyboardInterrupt as error:
         records.halt[0] = 1
+        cause = error
+    else:
+        cause = None
     block.record_ends()
-    return True
+    return cause

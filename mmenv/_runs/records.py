@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from mmenv._solvers.chain import PAYOFFS
 from mmenv._solvers.choice import check_solvable, is_large, new_solver, solver_size
 from mmenv._support import checks
 from mmenv._support.checks import Array
-from mmenv._support.errors import Interrupted, NumericalError
+from mmenv._support.errors import Interrupted
 
 
 def record_size(game: Game) -> int:
@@ -36,6 +36,15 @@ def check_room(game: Game, n_runs: int, samples: int, more: int = 0) -> None:
         2 * (n_runs * samples * record_size(game) + solver_size(game)) + more,
         "use fewer samples or a smaller memory",
     )
+
+
+class RecordsOfRun(NamedTuple):
+    """All that `Records` has of one run."""
+
+    reason: str
+    times: Array
+    by_record: list[Array]
+    at_end: list[Any]
 
 
 class Records:
@@ -92,6 +101,26 @@ class Records:
         )
         return Recording(recorder)
 
+    def of_run(self, run: int) -> RecordsOfRun:
+        """Views of what there is of a `run`, for a checkpoint."""
+        n = self.count[run]
+        by_record = [array[run, :n] for array in (*self.logs, self.payoffs)]
+        at_end = [array[run] for array in self._at_end()] * (self.reasons[run] != INTERRUPTED)
+        return RecordsOfRun(self.reasons[run], self.times[run, :n], by_record, at_end)
+
+    def restore(self, run: int, saved: RecordsOfRun) -> None:
+        """Put back what `of_run` gave."""
+        self.count[run] = n = len(saved.times)
+        self.reasons[run] = saved.reason
+        self.times[run, :n] = saved.times
+        for array, own in zip((*self.logs, self.payoffs), saved.by_record, strict=True):
+            array[run, :n] = own
+        for array, own in zip(self._at_end(), saved.at_end, strict=False):
+            array[run] = own
+
+    def _at_end(self) -> list[Array]:
+        return [self.guarded, self.last_states, *self.q_values.values()]
+
     def keep_only(self, run: int, times: Array, and_last: bool = False) -> None:
         """Drop the records of a `run` that are not at these `times`, but perhaps for its last."""
         wanted = np.isin(self.times[run, : self.count[run]], times)
@@ -109,11 +138,8 @@ class Records:
         After Ctrl-C it is raised inside `Interrupted`, without the runs that had not begun.
         """
         begun = self.count > 0
-        if not begun.all():
-            if (failure := self.reasons[begun.argmin()]) != INTERRUPTED:
-                raise NumericalError(failure)
-            if not begun.any():
-                raise KeyboardInterrupt
+        if not begun.any():
+            raise KeyboardInterrupt
         kept = slice(None) if begun.all() else begun
         ends = self.times[np.arange(len(begun)), self.count - 1]
         times = self.schedule.times
@@ -122,7 +148,7 @@ class Records:
             times = np.append(times[times < longest], longest)
             for i in np.flatnonzero(begun).tolist():
                 self.keep_only(i, times, and_last=True)
-        for i in np.flatnonzero(begun & (self.count < len(times)) & (not single)):
+        for i in np.flatnonzero(begun & (self.count < len(times)) & (not single)).tolist():
             for array in (*self.logs, self.payoffs):
                 array[i, self.count[i] : len(times)] = array[i, self.count[i] - 1]
         values = self.q_values

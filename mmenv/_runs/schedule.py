@@ -39,6 +39,22 @@ class Schedule:
         times = np.round(np.arange(len(self.times)) * spacing).astype(np.int64)
         return np.append(times[times < self.end], self.end) if times[-1] >= self.end else times
 
+    def extending(self, earlier: "Schedule") -> "Schedule":
+        """This schedule, for runs that may have records by an `earlier` one that is no longer.
+
+        Where they have, each time moves to the nearest of theirs. If this length is a multiple of
+        the earlier one, none needs to move.
+        """
+        if self.first_spacing is not None:
+            return replace(self, first_spacing=earlier.first_spacing or self.first_spacing)
+        if not earlier.end:
+            return self
+        spacings = np.arange(len(self.times)) * (self.end / (len(self.times) - 1))
+        places = np.floor(spacings * (len(earlier.times) - 1) / earlier.end + 0.5).astype(np.int64)
+        moved = earlier.times[np.minimum(places, len(earlier.times) - 1)]
+        times = np.where(self.times <= earlier.end, moved, self.times)
+        return Schedule(np.append(times[:-1], self.end))
+
 
 def schedule_of_steps(steps: int | None, samples: int, until_stable: int | None) -> Schedule:
     """The schedule of a match. With `until_stable`, it lasts at least so many steps."""

@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
-from mmenv._jit import BoundKernel, by_run, zeros
+from mmenv._jit import BoundKernel, by_run, state_arrays, take_state, zeros
 from mmenv._model.game import Game
 from mmenv._model.tables import LOG_LIMIT, log_softmax, split_vectors, tables_of, to_logs
 from mmenv._runs.blocks import run_blocks
+from mmenv._runs.checkpoint import Arguments, checkpointing, described, game_described
 from mmenv._runs.records import Records, check_room
 from mmenv._runs.run import FINISHED, Run
 from mmenv._runs.schedule import Schedule
@@ -17,6 +19,7 @@ from mmenv._solvers.choice import lanes_for, new_solver
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
+from mmenv._support.files import PathLike
 from mmenv._support.progress import Progress, reporting
 from mmenv._support.workers import Pace, Tick
 from mmenv.dynamics import _runge_kutta as runge_kutta
@@ -100,6 +103,7 @@ class Integration:
             attempts=np.zeros(2, np.int64),
         )
         self._advance = BoundKernel(runge_kutta.advance, self.state)
+        self._state_arrays = state_arrays(self.state)
 
     def begin(self, runs: slice) -> None:
         """Take in the starts of `runs`."""
@@ -130,6 +134,20 @@ class Integration:
         for run, status in zip(range(self._runs.start, self._runs.stop), statuses, strict=False):
             if status != runge_kutta.RUNNING:
                 self._records.reasons[run] = _REASONS[status]
+
+    def saved(self) -> list[Array]:
+        """The state of the runs."""
+        return self._state_arrays
+
+    def go_on_from(self, saved: list[Array]) -> None:
+        """Take in such a state. Runs that had reached their end may now have a later one."""
+        stepper = self.state
+        take_state(self._state_arrays, saved)
+        count = self._records.count[self._runs]
+        statuses = by_run(stepper.status)[: len(count), 0]
+        unfinished = count < len(stepper.record_times)
+        statuses[unfinished & (statuses == runge_kutta.DONE)] = runge_kutta.RUNNING
+        by_run(stepper.target)[: len(count), 0] = stepper.record_times[count - ~unfinished]
 
     def end_from(self, logs: Array, tick: Tick) -> Array:
         """Integrate a single run again from the flat log-probabilities `logs`, to its end."""
@@ -173,13 +191,28 @@ def integrate_all(
     scheme: Scheme,
     threads: int | None,
     progress: Progress | bool | None,
+    path: PathLike | None = None,
+    seed: Any = None,
 ) -> Run:
-    """The orbits from `tables`, which have a run axis. Without `threads` it is a single `Run`."""
+    """The orbits from `tables`, which have a run axis. Without `threads` it is a single `Run`.
+
+    `path` is that of a checkpoint, which keeps the `seed` of any starts that were drawn.
+    """
     check_room(game, len(tables[0]), checks.integer("samples", samples, 2))
     schedule = Schedule(np.linspace(0, checks.positive("t_end", t_end), int(samples)))
-    records = Records(game, len(tables[0]), schedule, solving=True)
-    new_block = partial(Integration, records, tables, scheme)
-    with reporting(progress, "the ODE") as report:
-        run_blocks(records, new_block, report, threads or 1, lanes_for(game) > 1)
+
+    def arguments() -> Arguments:
+        given = {"the call": "the ODE", "seed": seed, "samples": int(samples), **scheme.settings()}
+        given |= {f"player {seat}'s start": table for seat, table in enumerate(tables)}
+        return {name: described(value) for name, value in given.items()} | game_described(game)
+
+    with (
+        reporting(progress, "the ODE") as report,
+        checkpointing(path, arguments, schedule) as checkpoint,
+    ):
+        schedule = checkpoint.schedule if checkpoint else schedule
+        records = Records(game, len(tables[0]), schedule, solving=True)
+        new_block = partial(Integration, records, tables, scheme)
+        run_blocks(records, new_block, report, threads or 1, lanes_for(game) > 1, checkpoint)
     settings = {**scheme.settings(), "t_end": float(t_end)}
     return records.result(1.0, None, settings, single=threads is None)

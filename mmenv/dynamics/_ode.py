@@ -18,6 +18,7 @@ from mmenv._solvers.single import SingleSolver, borrow, give_back
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
+from mmenv._support.files import PathLike
 from mmenv._support.progress import Progress
 from mmenv.dynamics._integration import Scheme, integrate_all
 
@@ -74,6 +75,7 @@ def integrate(
     tolerance: float = 1e-11,
     dt: float = 0.01,
     progress: Progress | bool | None = None,
+    checkpoint: PathLike | None = None,
 ) -> Run:
     """Follow the learning dynamics from given strategies.
 
@@ -88,6 +90,8 @@ def integrate(
         tolerance: DOP853's error a step in each log-probability.
         dt: RK4's step.
         progress: True for a bar, or a function to call now and then with the share that is done.
+        checkpoint: A folder to save in as it goes. The same call then goes on from there, also
+            with a later `t_end`. Going on runs the folder's pickles, so use only your own.
 
     Returns:
         The orbit. Its `x` and `y` have shape (samples, rows, actions).
@@ -104,7 +108,7 @@ def integrate(
     y, t_end = second_and_number(y, t_end)
     tables = [table[None] for table in as_profile(game, per_player(game, x, y))]
     return integrate_all(
-        game, tables, t_end, samples, Scheme(method, tolerance, dt), None, progress
+        game, tables, t_end, samples, Scheme(method, tolerance, dt), None, progress, checkpoint
     )
 
 
