@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._jit import in_turn
+from mmenv._jit import in_turn, state_arrays, take_state
 from mmenv._model.game import Game
 from mmenv._model.needs import Code, Needs, needs_of
 from mmenv._model.strategies import Logits
@@ -29,6 +29,11 @@ from mmenv.agents._learner import (
 from mmenv.agents._rehearsal import warn_if_different
 from mmenv.agents._seat import Rule, new_seat
 from mmenv.agents._value_learner import ValueLearner
+
+_OF_A_SEAT = (
+    *("game", "seat", "seed", "rng", "steps", "_strategy"),
+    *("_table", "_needs", "_seat", "_seated_rule", "_solver"),
+)
 
 
 def compilable(agent: Agent) -> bool:
@@ -107,6 +112,33 @@ def reset_from(
         agent._table[:] = table
     else:
         agent._strategy = to_probabilities(table)
+
+
+def settings_of(agent: Agent) -> dict[str, Any]:
+    """The attributes of `agent` that it would pickle, without those that a seat gives it."""
+    state = agent.__getstate__()
+    if isinstance(state, tuple) and not hasattr(agent, "__setstate__"):  # it has slots
+        state = (state[0] or {}) | state[1]
+    named = state if isinstance(state, dict) else {"state": state} if state else {}
+    return {name: value for name, value in named.items() if name not in _OF_A_SEAT}
+
+
+def go_on_from(agent: Agent, state: Any) -> None:
+    """Give a newly seated `agent` the `__getstate__` that it had in mid-match."""
+    steps = agent.steps
+    if isinstance(agent, Learner) and needs_of(agent).solution is None and state["_seated_rule"]:
+        # Its new rule is made for this match's length, as a replay buffer is.
+        saved = state_arrays(state["_seated_rule"].learn)
+        take_state(state_arrays(agent._own_rule().learn), saved)
+        state = {n: v for n, v in state.items() if n not in ("_table", "_seat", "_seated_rule")}
+    if hasattr(agent, "__setstate__"):
+        agent.__setstate__(state)
+    else:
+        own, in_slots = state if isinstance(state, tuple) else (state, {})
+        vars(agent).update(own)
+        for name, value in in_slots.items():
+            setattr(agent, name, value)
+    agent.steps = steps
 
 
 def take_action_as_index(agent: Any) -> None:

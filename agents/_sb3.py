@@ -14,6 +14,7 @@ import numpy as np
 from gymnasium import spaces
 
 from mmenv._envs.observations import MODES, encoders
+from mmenv._model.needs import Needs
 from mmenv._model.states import transitions_of
 from mmenv._model.strategies import Strategy
 from mmenv._support import checks
@@ -129,6 +130,9 @@ class SB3(Agent):
             self._relay.outcomes.put(None)
             self._thread.join()
             self._thread = None
+
+    def _declare_needs(self) -> Needs:
+        return Needs(can_go_on=False)
 
     def _resume(self, row: int) -> int | None:
         """The next action, or None if the training is over."""

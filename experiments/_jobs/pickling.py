@@ -58,6 +58,12 @@ def fingerprint(part: object) -> str:
     return hashlib.sha256(pickled.getvalue() + imported.encode()).hexdigest()[:16]
 
 
+def value_digest(value: Any) -> str:
+    """A digest of any object that can be pickled. It is the same in another process."""
+    _PicklerOfSettings(pickled := io.BytesIO()).dump(value)
+    return hashlib.sha256(pickled.getvalue()).hexdigest()[:16]
+
+
 class _RepeatablePickler(cloudpickle.Pickler):
     """Leaves out the random tag that each class gets, and the addresses in a tensor's pickle."""
 
@@ -69,6 +75,17 @@ class _RepeatablePickler(cloudpickle.Pickler):
             return reduced
         kept = (a for a in reduced[1] if not (type(a) is str and re.fullmatch("[0-9a-f]{32}", a)))
         return reduced[0], tuple(kept), *reduced[2:]
+
+
+class _PicklerOfSettings(_RepeatablePickler):
+    """Also leaves out what changes when a script is edited elsewhere, and the order of a set."""
+
+    def persistent_id(self, value: Any) -> Any:
+        if inspect.iscode(value):
+            return repr(value.co_code), value.co_names, value.co_consts
+        if isinstance(value, set | frozenset):
+            return sorted(map(value_digest, value))
+        return None
 
 
 @contextmanager

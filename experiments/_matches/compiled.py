@@ -1,13 +1,13 @@
 """Matches in the compiled loop."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
-from typing import NamedTuple
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mmenv._envs.generator import EnvironmentGenerator
-from mmenv._jit import BoundKernel, by_run, lanes_of, zeros
+from mmenv._jit import BoundKernel, by_run, lanes_of, state_arrays, take_state, zeros
 from mmenv._model.states import transitions_of
 from mmenv._runs.records import Records
 from mmenv._runs.run import FINISHED, STABLE
@@ -18,6 +18,7 @@ from mmenv._support.workers import Pace, Tick
 from mmenv.agents._agent import Agent
 from mmenv.agents._interface import Lineup
 from mmenv.experiments._matches.loop import Loop, advance, stable_at
+from mmenv.experiments._matches.saved_agents import restore_agents, save_agents
 
 NUMBERS_DRAWN_AT_ONCE = 2**16
 """Enough to repay the calls, and few enough to stay in the processor's cache."""
@@ -33,6 +34,13 @@ class Starts(NamedTuple):
     """From a run's place among these and a stream's id, its stream as the tables have left it."""
     users_agents: Mapping[int, Agent]
     """By seat, the users' agents, seated. With those there is one run."""
+
+
+class _Saved(NamedTuple):
+    arrays: list[Array]
+    drawn: list[Array]  # random numbers that were drawn and not yet used
+    streams: list[tuple[list[Any], dict[str, Any]]]  # for each run, the players' and the rest
+    users_agents: bytes
 
 
 class CompiledMatch:
@@ -84,6 +92,10 @@ class CompiledMatch:
             restarts=zeros((rounds * (game.discount < 1),), lanes, np.int64),
         )
         self._advance = BoundKernel(advance, self.state)
+        loop = self.state
+        self._drawn = [
+            *map(by_run, (loop.draws, loop.execution_errors, loop.branches, loop.restarts))
+        ]
         self._runs = slice(0, 0)
 
     def begin(self, runs: slice) -> None:
@@ -93,6 +105,9 @@ class CompiledMatch:
         self._runs = runs
         self._recording.begin(runs)
         self._plan_records(0)
+        self._users_agents = users_agents
+        self._n_drawn = 0
+        self._share = 0.0
         for own, given in zip(self._tables, tables, strict=True):
             own[:n] = given
             if n < len(own):
@@ -112,35 +127,81 @@ class CompiledMatch:
 
     def done(self) -> float:
         """How many runs' worth of the work is done."""
-        return (self._runs.stop - self._runs.start) * self.state.step[0] / (self._end or 1)
+        return (self._runs.stop - self._runs.start) * self._share
 
     def run(self, tick: Tick) -> None:
         """Play to the end, or until halted."""
+        try:
+            self._recording.add(0)
+            while not (reason := self._reason_to_end()):
+                if self.state.halt[0]:
+                    return
+                tick()
+                self._take_steps()
+        except Exception as error:
+            for compiled in self.lineup.compiled_agents.values():
+                compiled.explain(error)
+            raise
+        self._records.reasons[self._runs] = [reason] * (self._runs.stop - self._runs.start)
+
+    def _reason_to_end(self) -> str | None:
         loop = self.state
-        step = 0
-        end = self._end
-        while True:
-            if step == self._last_planned < end:
-                self._plan_records(step + 1)
-            steps = min(self._last_planned - step, self._pace.steps)
-            if loop.plays_rounds:
-                steps = min(steps, loop.draws.shape[1])
-                self._draw(steps)
-            loop.pause[0] = step + steps
-            try:
-                self._pace.take(steps, self._advance)
-            except Exception as error:
-                for compiled in self.lineup.compiled_agents.values():
-                    compiled.explain(error)
-                raise
-            step = int(loop.step[0])
-            if (stable := step >= loop.patience and step == stable_at(loop)) or step == end:
-                for run in range(self._runs.start, self._runs.stop):
-                    self._records.reasons[run] = STABLE if stable else FINISHED
-                return
-            if loop.halt[0]:
-                return
-            tick()
+        step = int(loop.step[0])
+        calm = loop.patience - (stable_at(loop) - step)
+        # Nobody knows when play will be stable, but the longest calm so far shows how near it is.
+        self._share = max(self._share, step / (self._end or 1), calm / loop.patience)
+        return STABLE if calm == loop.patience else FINISHED if step == self._end else None
+
+    def _take_steps(self) -> None:
+        """Advance for some milliseconds."""
+        loop = self.state
+        step = int(loop.step[0])
+        if step == self._last_planned < self._end:
+            self._plan_records(step + 1)
+        steps = min(self._last_planned - step, self._pace.steps)
+        if loop.plays_rounds:
+            if not self._n_drawn:
+                self._draw(min(steps, loop.draws.shape[1]))
+            steps = min(steps, self._n_drawn)
+        loop.pause[0] = step + steps
+        self._pace.take(steps, self._advance)
+        if loop.plays_rounds:
+            self._use_up(int(loop.step[0]) - step)
+
+    def saved(self) -> _Saved:
+        """The state of the runs."""
+        for compiled in self.lineup.compiled_agents.values():
+            compiled.leave()
+        return _Saved(
+            self._state_arrays,
+            [drawn[..., : self._n_drawn] for drawn in self._drawn],
+            [
+                ([own.bit_generator.state for own in generators.values()], environment.saved())
+                for generators, environment in self._sources
+            ],
+            save_agents(list(self._users_agents.values())) if self._users_agents else b"",
+        )
+
+    def go_on_from(self, saved: _Saved) -> None:
+        """Take in such a state."""
+        take_state(self._state_arrays, saved.arrays)
+        self._n_drawn = saved.drawn[0].shape[-1]
+        for drawn, left in zip(self._drawn, saved.drawn, strict=True):
+            drawn[..., : left.shape[-1]] = left
+        for (generators, environment), (states, of_environment) in zip(
+            self._sources, saved.streams, strict=True
+        ):
+            environment.go_on_from(of_environment)
+            for generator, state in zip(generators.values(), states, strict=True):
+                generator.bit_generator.state = state
+        if self._users_agents:
+            restore_agents(list(self._users_agents.values()), saved.users_agents)
+            self.lineup.play_as(self._users_agents)
+        self._plan_records(int(self.state.step[0]))
+
+    @cached_property
+    def _state_arrays(self) -> list[Array]:
+        return state_arrays(self.state)
 
     def record_ends(self) -> None:
         """Record what the runs end with, and where those that stopped between two records are."""
@@ -164,11 +225,17 @@ class CompiledMatch:
         for run in range(self._runs.start, self._runs.stop) if reached else ():
             self._records.keep_only(run, times)
 
+    def _use_up(self, n: int) -> None:
+        """Drop the draws of `n` rounds. After a halt some are left, and those come next."""
+        self._n_drawn -= n
+        for drawn in self._drawn if self._n_drawn else ():
+            left = drawn[..., n : n + self._n_drawn]
+            drawn[..., : left.shape[-1]] = left
+
     def _draw(self, n: int) -> None:
         game = self._records.game
-        draws, execution_errors, all_restarts = map(
-            by_run, (self.state.draws, self.state.execution_errors, self.state.restarts)
-        )
+        draws, execution_errors, branches, all_restarts = self._drawn
+        self._n_drawn = n
         for lane, (generators, environment) in enumerate(self._sources):
             for seat, generator in generators.items():
                 if len(draws) == 1:
@@ -178,7 +245,7 @@ class CompiledMatch:
             if any(game.errors):
                 execution_errors[lane, :, :n] = environment.execution_errors(n).T
             if transitions_of(game).random:
-                by_run(self.state.branches)[lane, :n] = environment.branches(n)
+                branches[lane, :n] = environment.branches(n)
             if game.discount < 1:
                 ends = environment.ends(n)
                 restarts = all_restarts[lane, :n]

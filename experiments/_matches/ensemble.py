@@ -17,6 +17,7 @@ from mmenv._model.players import batches_per_player
 from mmenv._model.states import table_shapes
 from mmenv._model.strategies import Batch, as_tables, batch_name
 from mmenv._runs.blocks import run_blocks
+from mmenv._runs.checkpoint import Arguments, Checkpoint, checkpointing, seed_for
 from mmenv._runs.records import Records, check_room
 from mmenv._runs.run import Run
 from mmenv._runs.schedule import schedule_of_steps
@@ -24,6 +25,7 @@ from mmenv._solvers.choice import check_solvable, lanes_for
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
+from mmenv._support.files import PathLike
 from mmenv._support.interrupts import halting
 from mmenv._support.limits import cores
 from mmenv._support.progress import Progress, part, reporting, throttled
@@ -42,10 +44,12 @@ from mmenv.experiments._matches.compiled import CompiledMatch, Starts
 from mmenv.experiments._matches.play import (
     checked_patience,
     line_up,
+    match_described,
     match_settings,
     new_records,
     seated,
 )
+from mmenv.experiments._matches.saved_agents import check_savable
 from mmenv.experiments._matches.stepwise import play_stepwise
 
 MOST_UNSOLVED_STATES_IN_LANES = 4096
@@ -71,6 +75,7 @@ def ensemble(
     until_stable: int | None = None,
     threads: int | None = None,
     progress: Progress | bool | None = None,
+    checkpoint: PathLike | None = None,
     **options: Any,
 ) -> Run:
     """`play` from many starts or seeds; or with `t_end` and no agents, `dynamics.integrate`.
@@ -94,6 +99,8 @@ def ensemble(
             longest one's records, so a shorter run keeps fewer than `play` would.
         threads: The default is one for each core.
         progress: True for a bar, or a function to call now and then with the share that is done.
+        checkpoint: A folder to save in as it goes. The same call then goes on from there, also
+            with longer runs. Going on runs the folder's pickles, so use only your own.
         options: For the ODE, `integrate`'s `method`, `tolerance` and `dt`.
 
     Returns:
@@ -111,12 +118,17 @@ def ensemble(
     """
     check_solvable(game)
     given = _given_starts(game, xs, ys)
-    seeds = _seeds(game, seed, runs, given)
+    seeds = _seeds(game, seed := seed_for(checkpoint, seed), runs, given)
+    if checkpoint is not None:
+        seed = seeds if np.ndim(seed) else checks.seed(seed)
     threads = cores() if threads is None else checks.integer("threads", threads, 1)
     if t_end is not None and agent_x is agent_y is steps is until_stable is None:
         check_room(game, len(seeds), 6)  # refuse too many runs before their starts are drawn
         tables = _Starter(game, [MMGA()] * len(given), given, seeds, 0)(slice(0, len(seeds))).tables
-        return integrate_all(game, tables, t_end, samples, Scheme(**options), threads, progress)
+        scheme = Scheme(**options)
+        return integrate_all(
+            game, tables, t_end, samples, scheme, threads, progress, checkpoint, seed
+        )
     if agent_x is None or steps is None or t_end is not None or options:
         raise InputError("give ensemble agents and steps, or for the ODE, t_end and its options")
 
@@ -126,8 +138,25 @@ def ensemble(
     for agent, starts in zip(agents, given, strict=True):
         if starts is not None:
             check_start(agent)
-    records = new_records(game, agents, len(seeds), schedule)
-    with reporting(progress, "the runs") as report:
+
+    def arguments() -> Arguments:
+        own = {
+            "seed": seed,
+            "runs": len(seeds),
+            "samples": int(samples),
+            "until_stable": until_stable,
+        }
+        own |= {batch_name(game, seat): starts for seat, starts in enumerate(given)}
+        return match_described("ensemble", game, agents, own)
+
+    with (
+        reporting(progress, "the runs") as report,
+        checkpointing(checkpoint, arguments, schedule) as saving,
+    ):
+        records = new_records(game, agents, len(seeds), saving.schedule if saving else schedule)
+        if saving and any(needs_of(agent).code is not Code.KERNEL for agent in agents):
+            with seated(game, trial := copy.deepcopy(agents), seeds[0], int(schedule.end)):
+                check_savable(trial)
         if all(map(compilable, agents)):
             starter = _Starter(game, agents, given, seeds, int(schedule.end))
 
@@ -137,11 +166,10 @@ def ensemble(
                 return CompiledMatch(records, [*examples.values()], tables, starter, until_stable)
 
             with closing(starter):
-                run_blocks(
-                    records, new_block, report, threads, _in_lanes(game, agents, until_stable)
-                )
+                in_lanes = _in_lanes(game, agents, until_stable)
+                run_blocks(records, new_block, report, threads, in_lanes, saving)
         else:
-            _one_by_one(records, agents, given, seeds, until_stable, throttled(report))
+            _one_by_one(records, agents, given, seeds, until_stable, throttled(report), saving)
     settings = match_settings(agents, schedule, until_stable)
     return records.result(settings["lr"], np.array(seeds), settings, single=False)
 
@@ -241,6 +269,7 @@ def _one_by_one(
     seeds: list[int],
     until_stable: int | None,
     progress: Progress,
+    checkpoint: Checkpoint | None,
 ) -> None:
     with halting(records.halt):
         for run, seed in enumerate(seeds):
@@ -256,4 +285,5 @@ def _one_by_one(
                     seed,
                     until_stable,
                     part(progress, run, len(seeds)),
+                    checkpoint,
                 )

@@ -14,12 +14,21 @@ from mmenv._model.game import Game
 from mmenv._model.needs import needs_of
 from mmenv._model.players import per_player, taking_one_list
 from mmenv._runs.blocks import run_blocks
+from mmenv._runs.checkpoint import (
+    Arguments,
+    Checkpoint,
+    checkpointing,
+    described,
+    game_described,
+    seed_for,
+)
 from mmenv._runs.records import Records
 from mmenv._runs.run import Run
 from mmenv._runs.schedule import Schedule, schedule_of_steps
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
+from mmenv._support.files import PathLike
 from mmenv._support.interrupts import halting
 from mmenv._support.progress import Progress, reporting, throttled
 from mmenv._support.streams import seat_stream_id, stream
@@ -32,6 +41,7 @@ from mmenv.agents._interface import (
     users_compiled,
 )
 from mmenv.experiments._matches.compiled import CompiledMatch, Starts
+from mmenv.experiments._matches.saved_agents import agents_described, check_savable
 from mmenv.experiments._matches.stepwise import play_stepwise
 
 
@@ -47,6 +57,7 @@ def play(
     until_stable: int | None = None,
     compiled: bool | None = None,
     progress: Progress | bool | None = None,
+    checkpoint: PathLike | None = None,
 ) -> Run:
     """Reset two agents, or a list with one for each player, and let them learn for `steps` rounds.
 
@@ -68,6 +79,8 @@ def play(
             step through the environment. The default is the faster one. Both give built-in
             agents the same run; for your own, see `agents.compiled`.
         progress: True for a bar, or a function to call now and then with the share that is done.
+        checkpoint: A folder to save in as it goes. The same call then goes on from there, also
+            with more `steps`. Going on runs the folder's pickles, so use only your own.
 
     Returns:
         The records. `x` and `y` have shape (samples, rows, actions), and `payoffs`, which are
@@ -83,7 +96,7 @@ def play(
     ((11, 4, 2), (11, 2))
     """
     agents = line_up(game, agent_x, agent_y)
-    seed = checks.seed(seed)
+    seed = checks.seed(seed_for(checkpoint, seed))
     until_stable = checked_patience(until_stable, agents)
     schedule = schedule_of_steps(steps, samples, until_stable)
     slow = [agent for agent in agents if not compilable(agent)]
@@ -92,16 +105,26 @@ def play(
             f"compiled is True, but {slow[0]!r} is not built in; leave compiled out, or mark "
             "its class @compiled"
         )
-    records = new_records(game, agents, 1, schedule)
+    stepwise = bool(slow) or not (compiled is None or compiled)
+
+    def arguments() -> Arguments:
+        options = {"seed": seed, "samples": int(samples), "until_stable": until_stable}
+        given = per_player(game, agent_x, agent_y)
+        return match_described("play", game, given, options | {"compiled": not stepwise})
+
     with (
         reporting(progress, "the match") as report,
-        seated(game, agents, seed, int(schedule.end)),
+        checkpointing(checkpoint, arguments, schedule) as saving,
     ):
-        if slow or not (compiled is None or compiled):
-            with halting(records.halt):
-                play_stepwise(records, 0, agents, seed, until_stable, throttled(report))
-        else:
-            _play_compiled(records, agents, seed, until_stable, report)
+        records = new_records(game, agents, 1, saving.schedule if saving else schedule)
+        with seated(game, agents, seed, int(schedule.end)):
+            if saving:
+                check_savable(agents)
+            if stepwise:
+                with halting(records.halt):
+                    play_stepwise(records, 0, agents, seed, until_stable, throttled(report), saving)
+            else:
+                _play_compiled(records, agents, seed, until_stable, report, saving)
     settings = match_settings(agents, schedule, until_stable)
     return records.result(settings["lr"], np.array([seed]), settings, single=True)
 
@@ -168,12 +191,21 @@ def match_settings(
     } | ({"until_stable": until_stable} if until_stable else {})
 
 
+def match_described(
+    call: str, game: Game, agents: Sequence[Agent], options: dict[str, Any]
+) -> Arguments:
+    """What a checkpoint must find unchanged."""
+    own = {name: described(value) for name, value in ({"the call": call} | options).items()}
+    return own | game_described(game) | agents_described(agents)
+
+
 def _play_compiled(
     records: Records,
     agents: Sequence[Agent],
     seed: int,
     until_stable: int | None,
     progress: Progress,
+    checkpoint: Checkpoint | None,
 ) -> None:
     tables = [current_table(agent) for agent in agents]  # the agents learn in place
     own = {seat_stream_id(seat): agent.rng for seat, agent in enumerate(agents)}
@@ -184,6 +216,6 @@ def _play_compiled(
     starts = Starts([table[None] for table in tables], generator, users_compiled(agents))
     match = CompiledMatch(records, agents, tables, lambda runs: starts, until_stable)
     try:
-        run_blocks(records, lambda lanes: match, progress)
+        run_blocks(records, lambda lanes: match, progress, checkpoint=checkpoint)
     finally:
         match.lineup.leave_with_agents()

@@ -1,6 +1,7 @@
 """Matches of any agents, step by step in the PettingZoo environment."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from mmenv._envs.parallel import parallel_env
 from mmenv._envs.settings import PLAYERS
@@ -8,12 +9,19 @@ from mmenv._jit import zeros
 from mmenv._model.needs import needs_of
 from mmenv._model.players import one_or_list
 from mmenv._model.states import table_shapes
+from mmenv._runs.checkpoint import Checkpoint
 from mmenv._runs.records import Records
 from mmenv._runs.run import FINISHED, STABLE
 from mmenv._support.errors import NumericalError
 from mmenv._support.progress import Progress
 from mmenv.agents._agent import Agent
 from mmenv.agents._interface import current_table, guarded_steps, last_change, values_of
+from mmenv.experiments._matches.saved_agents import (
+    global_random_state,
+    restore_agents,
+    save_agents,
+    set_global_random_state,
+)
 
 
 def play_stepwise(
@@ -23,14 +31,14 @@ def play_stepwise(
     seed: int,
     until_stable: int | None,
     progress: Progress,
+    checkpoint: Checkpoint | None = None,
 ) -> None:
     """Play the seated `agents` to the end of the schedule, until stable, or until halted."""
     game = records.game
     steps = int(records.schedule.end)
     tables = [zeros((2, *shape)) for shape in table_shapes(game)]
     recording = records.recording(tables)
-    times = records.schedule.covering(0)
-    recording.begin(slice(run, run + 1))
+    recording.begin(runs := slice(run, run + 1))
     env = parallel_env(game, None, random_length=game.discount < 1)
     players = list(zip(PLAYERS, agents, strict=False))
     readers = [
@@ -40,16 +48,33 @@ def play_stepwise(
     ]
     seen, infos = env.reset(seed)
     step = 0
-    stable = False
+
+    def state() -> Any:
+        return save_agents(agents, (env, seen, infos, step, global_random_state()))
+
+    if checkpoint:
+        ended, saved = checkpoint.load(records, runs)
+        if ended:
+            return
+        if saved:
+            env, seen, infos, step, global_state = restore_agents(agents, saved)
+            set_global_random_state(global_state)
+    save_if_due = checkpoint and checkpoint.saver(records, runs, state)
+    times = records.schedule.covering(step)
+
+    def is_stable() -> bool:
+        return until_stable is not None and step - last_change(agents) >= until_stable
 
     def record() -> None:
         for table, agent in zip(tables, agents, strict=True):
             table[:] = current_table(agent)
         recording.add(step)
 
+    between_steps = False
     try:
-        record()
-        while step < steps and not (records.halt[0] or stable):
+        if not step:
+            record()
+        while not (stable := is_stable()) and step < steps and not records.halt[0]:
             if step == times[-1]:
                 records.keep_only(run, times := records.schedule.covering(step + 1))
             for agent, opponent in readers:
@@ -60,12 +85,14 @@ def play_stepwise(
                 agent.learn(seen[name], actions[name], rewards[name], after[name], infos[name])
             seen, infos = (after, infos) if env.agents else env.reset()
             step += 1
-            stable = until_stable is not None and step - last_change(agents) >= until_stable
             if step == times[records.count[run]]:
                 record()
+            if save_if_due:
+                save_if_due()
             progress(step / steps)
         if stable or step == steps:
             records.reasons[run] = STABLE if stable else FINISHED
+        between_steps = True
     except NumericalError as error:
         records.reasons[run] = str(error)
     except KeyboardInterrupt:
@@ -75,3 +102,5 @@ def play_stepwise(
     for seat, values in records.q_values.items():
         values[run] = values_of(agents[seat])
         records.last_states[run] = infos[PLAYERS[0]]["state"]
+    if checkpoint and (between_steps or not records.halt[0]):
+        checkpoint.save(records, runs, state if between_steps else None)
