@@ -29,8 +29,8 @@ def plot(
     kind: Annotated[
         str,
         Option(
-            help="For a run: overview, strategies, phase-portrait, simplex, divergence, payoffs or "
-            "exploitability."
+            help="For a run: overview, strategies, phase-portrait, simplex, divergence, payoffs, "
+            "exploitability, action-frequencies, mean-action, gain or greedy-actions."
         ),
     ] = "overview",
     out: Annotated[
@@ -91,13 +91,15 @@ def _of_run(run: Run, kind: str, given: dict[str, Any]) -> "Figure":
     if "states" in given:
         given["states"] = [_row(game, seat, text) for text in given["states"]]
     if kind == "overview":
-        return plots.overview(run, **given)
+        return (_overview.of_strategies if "action" in given else draw)(run, **given)
     figure, axes = _style.grid(1, 1, (9, 5))
-    one_run = "states" in takes  # strategies are not averaged
+    one_run = "states" in takes or "record" in takes  # strategies are not averaged
     draw(run[0] if run.n_runs and one_run else run, axes[0, 0], **given)
     if not run.n_runs:
         return _overview.with_title(figure, run)
     note = f"run 0 of {run.n_runs:,} runs" if one_run else _overview.bands_of(run)
+    if kind == "action_frequencies":
+        note = f"the mean of {run.n_runs:,} runs"
     return _overview.with_title(figure, run, [note])
 
 

@@ -1,3 +1,7 @@
+from ._greedy import greedy_actions as greedy_actions
+from ._measures import action_frequencies as action_frequencies
+from ._measures import gain as gain
+from ._measures import mean_action as mean_action
 from ._overview import overview as overview
 from ._scores import divergence as divergence
 from ._scores import exploitability as exploitability

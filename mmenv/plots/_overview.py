@@ -10,15 +10,23 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mmenv._model.game import title_of
+from mmenv._model.game import Game, title_of
+from mmenv._model.names import action_numbers
 from mmenv._model.payoffs import exchange_rate
 from mmenv._model.states import seat_index
 from mmenv._runs.run import Run, checked_run
 from mmenv.plots import _style
+from mmenv.plots._greedy import greedy_actions
+from mmenv.plots._measures import action_frequencies, gain, mark_stability, mean_action
 from mmenv.plots._players import chosen_seat
 from mmenv.plots._scores import divergence, exploitability, payoffs
+from mmenv.plots._size import is_large
 from mmenv.plots._strategies import States, phase_portrait, simplex, strategies
 from mmenv.plots._text import abbreviated
+
+Panel = Callable[[Axes], Axes]
+MOST_FOR_RESPONSES = 200_000
+"""Best responses to records with more probabilities than this would keep the reader waiting."""
 
 
 def overview(
@@ -30,6 +38,10 @@ def overview(
     states: States = None,
 ) -> Figure:
     """Make a figure with every plot that suits a run.
+
+    A small game gets a line for each state. One with more than four actions or 100 states gets
+    the gain or else the payoffs, the mean action, and each player's action frequencies and greedy
+    actions. To have its lines instead, choose `states` or another `action`.
 
     Args:
         run: A run or an ensemble. Of an ensemble, the strategies drawn are those of run 0.
@@ -48,13 +60,69 @@ def overview(
     'P(X plays H)'
     """
     game = checked_run(run).game
-    one = run[0] if run.n_runs else run
     seat = seat if player is None else chosen_seat(game, seat or 0, player)
-    seats = range(min(game.n_players, 4)) if seat is None else [seat_index(game, seat)]
+    if is_large(game) and states is None and action == 0:
+        return of_measures(run, seat)
+    return of_strategies(run, seat, action, states)
+
+
+def of_measures(run: Run, seat: int | None = None) -> Figure:
+    """The overview of a large game: its measures, and then a row for each player."""
+    game = run.game
+    seats = shown_seats(game, seat)
+    panels = measure_panels(run)
+    if game.market is None and run.log_x.size <= MOST_FOR_RESPONSES:
+        panels.append(partial(exploitability, run))
+    if exchange_rate(game):
+        panels.append(partial(divergence, run))
+    rows: list[Panel | None] = [*panels, *[None] * (len(panels) % 2)]
+    for i in seats:
+        rows += player_panels(run, i)
+    figure, axes = _style.grid(len(rows) // 2, 2, (6.4, 3.7), gridspec_kw={"hspace": 0.1})
+    if len(panels) % 2:  # the last measure has its row to itself
+        axes[len(panels) // 2, 0].set_subplotspec(axes[0, 0].get_gridspec()[len(panels) // 2, :])
+    for panel, ax in zip(rows, axes.flat, strict=True):
+        if panel:
+            panel(ax)
+        else:
+            ax.remove()
+    notes = _style.left_out(len(seats), game.n_players, "players' actions")
+    if run.n_runs:
+        notes.insert(0, f"maps of run 0, mean frequencies, and otherwise {bands_of(run)}")
+    return with_title(figure, run, notes + unscored(run))
+
+
+def measure_panels(run: Run) -> list[Panel]:
+    """The plots of all players together that suit `run`. The first marks the round of stability."""
+
+    def payoffs_and_stability(ax: Axes) -> Axes:
+        mark_stability(payoffs(run, ax), run)
+        return ax
+
+    means = [] if action_numbers(run.game) is None else [partial(mean_action, run)]
+    return [payoffs_and_stability if run.game.market is None else partial(gain, run), *means]
+
+
+def player_panels(run: Run, seat: int) -> list[Panel]:
+    """What one player does over time, and in each state at the end."""
+    one = run[0] if run.n_runs else run
+    return [partial(action_frequencies, run, seat=seat), partial(greedy_actions, one, seat=seat)]
+
+
+def shown_seats(game: Game, seat: int | None = None) -> Sequence[int]:
+    """The players that get panels of their own: the one in `seat`, or else the first four."""
+    return range(min(game.n_players, 4)) if seat is None else [seat_index(game, seat)]
+
+
+def of_strategies(
+    run: Run, seat: int | None = None, action: int | str = 0, states: States = None
+) -> Figure:
+    """The overview of a small game, which has a line for each state."""
+    game = run.game
+    one = run[0] if run.n_runs else run
+    seats = shown_seats(game, seat)
     chosen: dict[str, Any] = {"action": action, "states": states}
-    panels: list[Callable[[Axes], Axes]] = [
-        partial(strategies, one, seat=i, **chosen) for i in seats
-    ]
+    panels: list[Panel] = [partial(strategies, one, seat=i, **chosen) for i in seats]
     logs = one.log_strategies[seats[0]]
     if np.min(logs, initial=0, where=np.isfinite(logs)) < -10:
         panels.append(partial(strategies, one, seat=seats[0], log=True, **chosen))
@@ -70,7 +138,7 @@ def overview(
         if (most := max(game.n_actions[i] for i in seats)) > 3
         else []
     )
-    if run.log_x.size <= 200_000:  # best responses to more records would keep the reader waiting
+    if run.log_x.size <= MOST_FOR_RESPONSES:
         panels.append(partial(exploitability, run))
     else:
         notes.append("exploitability left out")
@@ -86,7 +154,17 @@ def overview(
         axes[-1, -1].remove()
     if run.n_runs:
         notes.insert(0, f"strategies of run 0; otherwise {bands_of(run)}")
-    return with_title(figure, run, notes)
+    return with_title(figure, run, notes + unscored(run))
+
+
+def unscored(run: Run) -> list[str]:
+    """A note on the gaps in the curves, if there are any."""
+    missing = np.isnan(run.payoffs[..., 0]) & (
+        np.arange(len(run.t)) < np.expand_dims(run.n_records, -1)
+    )
+    return [f"{missing.sum():,} of {np.sum(run.n_records):,} records have no score"] * bool(
+        missing.any()
+    )
 
 
 def bands_of(run: Run) -> str:
@@ -94,9 +172,16 @@ def bands_of(run: Run) -> str:
     return f"the median and central 80% of {run.n_runs:,} runs"
 
 
+def agent_names(run: Run) -> list[str]:
+    """Who played. A long name that all the players have is given once."""
+    names = run.settings.get("agents", ["the ODE"])
+    if len(set(names)) == 1 and len(" vs ".join(names)) > 100:
+        return [f"every player is {names[0]}"]
+    return names
+
+
 def with_title(figure: Figure, run: Run, notes: Sequence[str] = ()) -> Figure:
     """`figure`, with a title that names the game and the agents of `run`, and has any `notes`."""
-    who = " vs ".join(
-        abbreviated([name], 60)[0] for name in run.settings.get("agents", ["the ODE"])
-    )
+    names = agent_names(run)
+    who = names[0] if len(names) == 1 else " vs ".join(abbreviated([n], 60)[0] for n in names)
     return _style.titled(figure, title_of(run.game), who, *filter(None, ["; ".join(notes)]))

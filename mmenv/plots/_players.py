@@ -11,10 +11,11 @@ from mmenv._runs.run import Run
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
-from mmenv.plots import _style
+from mmenv.plots import _style, _time
 
 
 def chosen_seat(game: Game, seat: int, player: int | str | None) -> int:
+    """The seat that a plot's arguments `seat` and `player` choose."""
     if player is None:
         return seat_index(game, seat)
     chosen = checks.place("player", player, player_names(game.n_players))
@@ -24,13 +25,16 @@ def chosen_seat(game: Game, seat: int, player: int | str | None) -> int:
 
 
 def player_name(game: Game, seat: int) -> str:
+    """What figures call the player in `seat`."""
     return player_names(game.n_players)[seat]
 
 
 def by_player(run: Run, values: Array, label: str, ax: Axes | None) -> Axes:
+    """Draw `values` over time, with a line for each player along their last axis."""
     ax = _style.axes_or_new(ax)
     for seat, colour in enumerate(_style.colours(run.game.n_players)):
-        _style.curve(ax, run.t, values[..., seat], color=colour, label=player_name(run.game, seat))
-    ax.set(xlabel="time", ylabel=label)
+        _time.curve(ax, run, values[..., seat], color=colour, label=player_name(run.game, seat))
+    ax.set_ylabel(label)
+    _time.label_axis(ax, run)
     _style.legend(ax)
     return ax

@@ -12,7 +12,7 @@ from mmenv._model.game import Game
 from mmenv._model.payoffs import scales
 from mmenv._model.strategies import Strategy
 from mmenv._runs.run import Run, checked_run
-from mmenv.plots import _style
+from mmenv.plots import _style, _time
 from mmenv.plots._players import by_player
 
 
@@ -44,10 +44,9 @@ def exploitability(run: Run, ax: Axes | None = None, **line: Any) -> Axes:
     """
     _style.check_line(line)
     ax = _style.axes_or_new(ax)
-    _style.curve(
-        ax, run.t, analysis.regrets(run).sum(axis=-1), **{"color": _style.COLOURS[0]} | line
-    )
-    ax.set(xlabel="time", ylabel="exploitability")
+    _time.curve(ax, run, analysis.regrets(run).sum(axis=-1), **{"color": _style.COLOURS[0]} | line)
+    ax.set_ylabel("exploitability")
+    _time.label_axis(ax, run)
     _style.ensure_height(ax, 1e-9 * _smallest_payoff_range(run.game))
     return ax
 

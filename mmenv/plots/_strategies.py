@@ -14,7 +14,7 @@ from mmenv._runs.run import Run, single_run
 from mmenv._support import checks
 from mmenv._support.errors import InputError
 from mmenv._support.text import for_figure
-from mmenv.plots import _style
+from mmenv.plots import _style, _time
 from mmenv.plots._players import chosen_seat, player_name
 from mmenv.plots._text import abbreviated, find_fonts, fitted
 
@@ -60,7 +60,8 @@ def strategies(
     rows = _rows(game, seat, states)
     for row, style in rows:
         ax.plot(run.t, logs[:, row] / np.log(10) if log else np.exp(logs[:, row]), **style | line)
-    ax.set(xlabel="time", ylabel=("log₁₀ " if log else "") + _probability_label(game, seat, action))
+    ax.set_ylabel(("log₁₀ " if log else "") + _probability_label(game, seat, action))
+    _time.label_axis(ax, run)
     if not log:
         ax.set_ylim(-0.02, 1.02)
     return _with_legend(ax, legend, game, seat, len(rows))

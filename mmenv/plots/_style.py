@@ -6,6 +6,8 @@ from typing import Any, TypeVar
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
 
@@ -13,7 +15,8 @@ from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike, atomic
 from mmenv._support.statistics import median_and_band
-from mmenv.plots._text import find_fonts, fitted
+from mmenv._support.text import for_figure
+from mmenv.plots._text import abbreviated, find_fonts, fitted
 
 AnyFigure = TypeVar("AnyFigure", Figure, SubFigure)
 
@@ -22,6 +25,8 @@ COLOURS = (
     *("#882255", "#999933"),
 )
 """Okabe and Ito's palette, which colour-blind readers can tell apart, and two of Paul Tol's."""
+SHARES = matplotlib.colormaps["Blues"].with_extremes(bad="#bbbbbb")
+"""The colours of frequencies. Grey is for those that are not known."""
 
 
 def colours(n: int) -> Sequence[Any]:
@@ -97,11 +102,35 @@ def check_line(line: Mapping[str, Any]) -> None:
 def curve(ax: Axes, t: Array, values: Array, **line: Any) -> None:
     """A line, or for the rows of many runs their median and central 80%."""
     if values.ndim == 1:
-        ax.plot(t, values, **line)
+        ax.plot(t, values, **_lone_points(values) | line)
         return
     low, median, high = median_and_band(values, 0).T
-    (drawn,) = ax.plot(t, median, **line)
+    (drawn,) = ax.plot(t, median, **_lone_points(median) | line)
     ax.fill_between(t, low, high, color=drawn.get_color(), alpha=0.2, linewidth=0)
+
+
+def _lone_points(values: Array) -> dict[str, Any]:
+    """Markers for the values that have no neighbour but NaN, which a line alone would not show."""
+    known = np.pad(np.isfinite(values), 1)
+    lone = known[1:-1] & ~known[:-2] & ~known[2:]
+    return {"marker": ".", "markevery": lone} if lone.any() else {}
+
+
+def colour_bar(ax: Axes, image: ScalarMappable) -> Axes:
+    """The axes of a new key to the colours of `image`, to the right of `ax`."""
+    key = ax.inset_axes((1.03, 0, 0.04, 1))
+    ax.figure.colorbar(image, cax=key)
+    return key
+
+
+def name_ticks(axis: Axis, names: Sequence[str]) -> None:
+    """Put `names` at 0, 1, 2 and so on along `axis`, or as many of them as there is room for."""
+    across = axis.axis_name == "x"  # type: ignore[attr-defined]
+    places = range(0, len(names), -(-len(names) // 8))
+    labels = [for_figure(name) for name in abbreviated((names[i] for i in places), 14)]
+    slanted = across and sum(map(len, labels)) > 40
+    style: dict[str, Any] = {"rotation": 40, "ha": "right"} if slanted else {}
+    axis.set_ticks(places, labels, fontsize="small", **style)
 
 
 def legend(ax: Axes, title: str | None = None, **options: Any) -> None:

@@ -1,0 +1,145 @@
+"""Plots of the measures that sum up a whole strategy: what is played, and what it gains."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from mmenv import analysis
+from mmenv._model.game import Game
+from mmenv._model.names import player_names
+from mmenv._runs.run import Run, checked_run
+from mmenv._support.checks import Array
+from mmenv._support.statistics import median_and_band
+from mmenv._support.text import for_figure
+from mmenv.plots import _style, _time
+from mmenv.plots._greedy_map import action_word, limit_cycle
+from mmenv.plots._players import by_player, chosen_seat, player_name
+from mmenv.plots._size import MOST_ACTIONS
+from mmenv.plots._text import abbreviated, find_fonts
+
+_BENCHMARKS = {"Nash": "--", "joint profit": ":"}
+_GREY = "#555555"
+_STABLE = _style.COLOURS[8]  # which none of the first players has
+
+
+def action_frequencies(
+    run: Run, ax: Axes | None = None, *, seat: int = 0, player: int | str | None = None
+) -> Axes:
+    """Draw a player's `analysis.action_frequencies` over time.
+
+    Up to four actions get a line each, and more get a row each in a heat map.
+
+    Args:
+        run: A run, or an ensemble, of which the mean is drawn.
+        ax: The axes to draw on. By default, those of a new figure.
+        seat: The player's seat, from 0.
+        player: The player by name, such as "Y", or by seat. Give this or `seat`.
+
+    Returns:
+        The axes.
+    """
+    game = checked_run(run).game
+    seat = chosen_seat(game, seat, player)
+    t = _time.played_times(run)
+    frequencies = analysis.action_frequencies(run)[seat][..., : len(t), :]
+    if run.n_runs:  # medians would not sum to 1
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # all are NaN
+            frequencies = np.nanmean(frequencies, axis=0)
+    name = player_name(game, seat)
+    actions = game.actions[seat]
+    label = "mean frequency" if run.n_runs else "frequency"
+    ax = _style.axes_or_new(ax)
+    if len(actions) <= MOST_ACTIONS:
+        lines = zip(abbreviated(actions, 16), frequencies.T, _style.COLOURS, strict=False)
+        for action, values, colour in lines:
+            _style.curve(ax, t, values, color=colour, label=for_figure(action))
+        ax.set(ylabel=f"{label} of {name}'s {action_word(game)}s", ylim=(-0.02, 1.02))
+        _style.legend(ax)
+    else:
+        edges = _time.cell_edges(t), np.arange(len(actions) + 1) - 0.5
+        mesh = ax.pcolormesh(*edges, frequencies.T, cmap=_style.SHARES, rasterized=True)
+        mesh.set_clim(0, np.nanmax(frequencies, initial=0) or 1)
+        _style.colour_bar(ax, mesh).set_ylabel(label)
+        _style.name_ticks(ax.yaxis, actions)
+        ax.set_ylabel(f"{name}'s {action_word(game)}")
+    _time.label_axis(ax, run)
+    find_fonts(ax)
+    return ax
+
+
+def mean_action(run: Run, ax: Axes | None = None) -> Axes:
+    """Draw each player's `analysis.mean_action` over time, in a game whose actions are numbers.
+
+    In a pricing game, level lines mark the Nash prices and those of the highest joint profit.
+
+    Args:
+        run: A run, or an ensemble, of which the median and the central 80% are drawn.
+        ax: The axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+    """
+    game = checked_run(run).game
+    ax = by_player(run, analysis.mean_action(run), f"mean {action_word(game)}", ax)
+    colours = _style.colours(game.n_players)
+    for name, prices in benchmark_prices(game).items():
+        style = _BENCHMARKS[name]
+        if len(prices) == 1:
+            ax.axhline(prices[0], color=_GREY, linestyle=style, linewidth=1, label=name)
+            continue
+        for price, colour, firm in zip(prices, colours, player_names(len(prices)), strict=True):
+            ax.axhline(price, color=colour, linestyle=style, linewidth=1, label=f"{name}, {firm}")
+    _style.legend(ax)
+    return ax
+
+
+def gain(run: Run, ax: Axes | None = None) -> Axes:
+    """Draw the `analysis.gain` of a pricing game over time.
+
+    Level lines mark the Nash profit, 0, and the highest joint profit, 1. An upright line marks
+    `analysis.stable_round`, and for a single run a dot marks the gain on the limit cycle.
+
+    Args:
+        run: A run, or an ensemble, of which the median and the central 80% are drawn.
+        ax: The axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+    """
+    gains = analysis.gain(run)
+    ax = _style.axes_or_new(ax)
+    _time.curve(ax, run, gains, color=_style.COLOURS[0], label="gain")
+    for level, (name, style) in enumerate(_BENCHMARKS.items()):
+        ax.axhline(level, color=_GREY, linestyle=style, linewidth=1, label=name)
+    if not run.n_runs and (greedy := limit_cycle(run)):
+        label = f"limit cycle:\n{greedy.gain:.3f}"
+        ax.plot(run.t_stop, greedy.gain, "o", color="white", markeredgecolor="black", label=label)
+    mark_stability(ax, run)
+    ax.set_ylabel("gain")
+    _time.label_axis(ax, run)
+    _style.legend(ax)
+    return ax
+
+
+def mark_stability(ax: Axes, run: Run) -> None:
+    """Mark the round from which play was stable. Of an ensemble, the median of those that were."""
+    rounds = np.ravel(analysis.stable_round(run))
+    if not (n_stable := np.isfinite(rounds).sum()):
+        return
+    middle = median_and_band(rounds, 0)[1]
+    label = f"stable from\nround {middle:,.0f}"
+    if run.n_runs:
+        label += f"\n(median of {n_stable:,})"
+    ax.axvline(middle * run.settings["lr"], color=_STABLE, linewidth=1, label=label)
+    _style.legend(ax)
+
+
+def benchmark_prices(game: Game) -> dict[str, Array]:
+    """A market's Nash and joint-profit prices: one for all firms, or one for each."""
+    if game.market is None:
+        return {}
+    prices = game.market.nash_price, game.market.monopoly_price
+    return dict(zip(_BENCHMARKS, map(np.atleast_1d, prices), strict=True))
