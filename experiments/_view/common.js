@@ -3,12 +3,12 @@
 
 /** An array with several axes. */
 class Grid {
-  constructor({ shape, float32 }) {
-    const text = atob(float32);
+  constructor({ shape, float32, uint8 }) {
+    const text = atob(float32 ?? uint8);
     const bytes = new Uint8Array(text.length);
     for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
     this.shape = shape;
-    this.numbers = new Float32Array(bytes.buffer);
+    this.numbers = float32 === undefined ? bytes : new Float32Array(bytes.buffer);
   }
 
   at(...index) {
@@ -17,7 +17,7 @@ class Grid {
 }
 
 const data = JSON.parse(document.getElementById("data").textContent, (key, value) =>
-  value?.float32 === undefined ? value : new Grid(value),
+  (value?.float32 ?? value?.uint8) === undefined ? value : new Grid(value),
 );
 const main = document.querySelector("main");
 
@@ -45,8 +45,8 @@ function add(parent, tag, properties = {}, ...children) {
   return parent.appendChild(element);
 }
 
-function section(title, hint) {
-  const element = add(main, "section");
+function section(title, hint, parent = main) {
+  const element = add(parent, "section");
   add(element, "h2", {}, title);
   add(element, "p", { className: "hint" }, hint);
   return element;
@@ -102,6 +102,13 @@ function axis(title, more = {}) {
 function namedAxis(title, names, width, more = {}) {
   const tickvals = range(names.length).filter((i) => i % Math.ceil(names.length / 24) === 0);
   const ticktext = tickvals.map((i) => literal(names[i], width));
+  return axis(title, { tickvals, ticktext, showgrid: false, ...more });
+}
+
+/** The same with at most `most` ticks, for a panel that is low or narrow. */
+function sparseAxis(title, names, most, more = {}) {
+  const tickvals = range(names.length).filter((i) => i % Math.ceil(names.length / most) === 0);
+  const ticktext = tickvals.map((i) => literal(names[i], isNarrow() ? 8 : 22));
   return axis(title, { tickvals, ticktext, showgrid: false, ...more });
 }
 

@@ -16,57 +16,73 @@ from mmenv._support.statistics import LEVEL, mean_and_interval, median_and_band
 from mmenv.experiments._comparison import Comparison
 from mmenv.experiments._comparison_tables import MEASURES, ComparisonTables
 from mmenv.experiments._sweep import reading
+from mmenv.experiments._view import run_data
+from mmenv.plots._greedy_map import GreedyMap, action_word
+from mmenv.plots._overview import agent_names, unscored
+from mmenv.plots._size import MOST_ACTIONS, is_large
 from mmenv.plots._style import COLOURS, evenly_spaced
+from mmenv.plots._time import played_times, time_of_a_round
 
 ENOUGH_RECORDS, MOST_RECORDS, MOST_STATES = 101, 4001, 1024
 """A curve is thinned to no fewer than `ENOUGH_RECORDS`. Past that, runs and states are left out."""
 
 
 def of_run(run: Run, room: int) -> dict[str, Any]:
-    """The data of the page of a run or an ensemble."""
+    """The data of the page of a run or an ensemble.
+
+    In a large game the measures are far smaller than the strategies. So they get room of their own,
+    which holds more records and more runs.
+    """
     game = run.game
     n_runs = run.n_runs or 1
-    n_records = len(run.t)
-    logs = list(run.log_strategies)
-    payoffs = run.payoffs
-    if not run.n_runs:
-        logs = [own[None] for own in logs]
-        payoffs = payoffs[None]
+    n_records = len(played_times(run))
+    maps = [GreedyMap(game, seat) for seat in range(game.n_players) if is_large(game)]
+    size = run_data.measures_size(run, maps)
     enough = min(n_records, ENOUGH_RECORDS)
+    if maps:
+        fewest = min(enough, max(room // 4 // size, 2))
+        measured = _selection(n_runs, n_records, room // 4 // size, fewest)
+        room -= size * measured.n_runs * len(measured.records)
+        size = 0
     most_rows = min(max(room // (enough * sum(game.n_actions)) - 4, 1), MOST_STATES)
     rows = [evenly_spaced(n, most_rows) for n in game.n_rows]
-    size = sum(len(own) * n + 1 for own, n in zip(rows, game.n_actions, strict=True))
-    records = evenly_spaced(n_records, min(max(room // (size * n_runs), enough), MOST_RECORDS))
-    kept = min(n_runs, max(room // (size * len(records)), 1))
-    left_out = _thinning_note(len(records), n_records, "records")
-    left_out += [f"the first {kept:,} of {n_runs:,} runs, though the payoffs' band is of all"] * (
-        kept < n_runs
-    )
-    left_out += _thinning_note(max(map(len, rows)), max(game.n_rows), "states")
-    players = [
-        {
-            "name": name,
-            "actions": game.actions[seat],
-            "states": [game.state_label(row, seat) for row in rows[seat]],
-            "logs": logs[seat][np.ix_(range(kept), records, rows[seat])],
-        }
-        for seat, name in enumerate(player_names(game.n_players))
-    ]
-    reasons = np.ravel(run.stop_reason)
-    ends = np.ravel(run.t_stop)
-    middle = np.median(payoffs[0], axis=0)  # single precision would lose what an offset dwarfs
-    return _common_content(
-        title_of(game), " vs ".join(run.settings.get("agents", ["the ODE"])), left_out
-    ) | {
-        "t": run.t[records].tolist(),
-        "players": players,
-        "offsets": middle.tolist(),
-        "payoffs": payoffs[:kept, records] - middle,
-        "band": np.moveaxis(median_and_band(payoffs[:, records] - middle, 0), -1, 0)
-        if n_runs > 1
-        else None,
-        "endings": [f"{reasons[i]} at t = {ends[i]:g}" for i in range(kept)],
+    size += sum(len(own) * n for own, n in zip(rows, game.n_actions, strict=True))
+    detailed = _selection(measured.n_runs if maps else n_runs, n_records, room // size, enough)
+    if not maps:
+        measured = detailed
+    left_out = _thinning_note(len(measured.records), n_records, "records")
+    if measured.n_runs < n_runs:
+        left_out += [f"the first {measured.n_runs:,} of {n_runs:,} runs, though bands are of all"]
+    in_detail = _thinning_note(max(map(len, rows)), max(game.n_rows), "states")
+    if len(detailed.records) < len(measured.records):
+        in_detail += _thinning_note(len(detailed.records), n_records, "records")
+    if detailed.n_runs < measured.n_runs:
+        in_detail += [f"the first {detailed.n_runs:,} of {n_runs:,} runs"]
+    if maps and in_detail:
+        in_detail[0] = f"for the probabilities by state, {in_detail[0]}"
+    who = " vs ".join(agent_names(run))
+    content: dict[str, Any] = _common_content(title_of(game), who, left_out + in_detail) | {
+        "n_runs": n_runs,
+        "players": [
+            {"name": name, "actions": actions}
+            for name, actions in zip(player_names(game.n_players), game.actions, strict=True)
+        ],
+        "action_word": action_word(game),
+        "most_lines": MOST_ACTIONS,
+        "time_of_a_round": time_of_a_round(run),
+        "endings": run_data.endings(run, measured.n_runs),
+        "measures": run_data.measures(run, measured, maps),
+        "strategies": run_data.strategies(run, detailed, rows),
+        "summary": run_data.summary(run) if maps or "until_stable" in run.settings else [],
     }
+    content["notes"] += [f"{note}, and are gaps in the curves." for note in unscored(run)]
+    return content
+
+
+def _selection(n_runs: int, n_records: int, room: int, fewest: int) -> run_data.Selection:
+    """The runs and records that fit in `room` records. Runs give way to keep the `fewest` each."""
+    records = evenly_spaced(n_records, min(max(room // n_runs, fewest), MOST_RECORDS))
+    return run_data.Selection(min(n_runs, max(room // len(records), 1)), records)
 
 
 def of_comparison(comparison: Comparison, room: int) -> dict[str, Any]:

@@ -23,6 +23,8 @@ from mmenv.experiments._stored import Result, load_result, result_file
 
 LEAST_ROOM = 100_000
 """The bytes that the data must have, beside the plotting library."""
+PARTS = {"run": ("timeline", "measures", "strategies")}
+"""The scripts that the script of a kind of page builds on, beside the common one."""
 
 
 def view(
@@ -91,11 +93,14 @@ def _page(kind: str, content: dict[str, Any], library: str) -> str:
         # No text can end the script element, or begin a comment in it, without a "<".
         data=json.dumps(content, default=_as_base64, allow_nan=False).replace("<", "\\u003c"),
         library=library,
-        script=read("common.js") + read(f"{kind}.js"),
+        script="".join(read(f"{name}.js") for name in ("common", *PARTS.get(kind, ()), kind)),
     )
 
 
 def _as_base64(array: Any) -> dict[str, Any]:
     with np.errstate(over="ignore"):
-        numbers = np.asarray(array, "<f4")
-    return {"shape": numbers.shape, "float32": base64.b64encode(numbers.tobytes()).decode()}
+        numbers = array if array.dtype == np.uint8 else np.asarray(array, "<f4")
+    return {
+        "shape": numbers.shape,
+        numbers.dtype.name: base64.b64encode(numbers.tobytes()).decode(),
+    }

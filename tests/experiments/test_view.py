@@ -5,12 +5,13 @@ from contextlib import contextmanager
 import browser
 import numpy as np
 import pytest
+from drawing import FIRM, stopped_long_before_its_end, without_scores
 from helpers import DATA
 from numpy.testing import assert_allclose
 from playwright.sync_api import sync_playwright
 
-from mmenv import Game, InputError
-from mmenv.agents import MMGA, QLearning
+from mmenv import Game, InputError, analysis
+from mmenv.agents import MMGA, Fixed, QLearning, TitForTat
 from mmenv.experiments import compare, ensemble, play, sweep, view
 
 NAMES = ["</script><b>$x$", "協力 & <!--", "%{x}"]
@@ -52,6 +53,13 @@ def drawn(page, plot, kind="scatter"):
     """The x and y of each line, or the z of each heat map."""
     traces = [trace for trace in page.evaluate(SHOWN, plot) if trace[0] == kind]
     return [np.array(t[2:4] if kind == "scatter" else t[4], float) for t in traces]
+
+
+def named(page, plot, name):
+    """The x and y of each line with this name."""
+    return [
+        np.array(t[2:4], float) for t in page.evaluate(SHOWN, plot) if t[:2] == ["scatter", name]
+    ]
 
 
 def pixel(page, plot, across, down):
@@ -184,6 +192,86 @@ def test_a_large_result_is_thinned_and_says_so(opened, tmp_path):
             drawn(page, "panels", "heatmap")[2], runs.strategies[2][0, ..., 0].T, rtol=1e-5
         )
     assert (tmp_path / "page.html").stat().st_size <= 6e6
+
+
+def test_a_small_game_has_its_action_frequencies(opened, dilemma):
+    run = play(dilemma, TitForTat(), Fixed(0.3), 10, 0, 3)
+    with opened(run, width=390) as page:
+        cooperates, defects = named(page, "panels", "C")[0], named(page, "panels", "D")[0]
+        assert_allclose([cooperates[1], defects[1]], [[0.3] * 3, [0.7] * 3], rtol=1e-6)
+        assert not page.locator("details").count()
+
+
+@pytest.mark.parametrize("width", [390, 1280])
+def test_a_large_game_opens_with_its_measures_and_maps(opened, width):
+    game = Game.pricing(prices=5, cost=[1, 0.75])
+    runs = ensemble(game, FIRM, FIRM, steps=10**6, runs=3, seed=0, samples=400, until_stable=2000)
+    shortest = int(runs.rounds.argmin())
+    run = runs[shortest]
+    assert len(run.t) < runs.n_records.max()
+    with opened(runs, width) as page:
+        assert page.locator("input, select, button").count() < 20
+        page.select_option("#run", index=shortest)
+        ((rounds, gains),) = named(page, "measures", "gain")
+        assert_allclose(rounds, run.t / 0.25)
+        nash, most = game.market.nash_profit.sum(), game.market.monopoly_profit.sum()
+        assert_allclose(gains, (run.payoffs.sum(axis=1) - nash) / (most - nash), atol=1e-5)
+        frequencies = drawn(page, "measures", "heatmap")[1]
+        assert_allclose(named(page, "measures", "Y")[0][1], game.prices[1] @ frequencies, rtol=1e-5)
+        layout = page.evaluate("document.getElementById('measures').layout")
+        assert layout["xaxis"]["range"] == [0, runs.rounds.max()]
+        assert layout["shapes"][1]["x0"] == run.rounds - 2000
+        levels = [0, 1, *game.market.nash_price, *game.market.monopoly_price]
+        assert_allclose([shape["y0"] for shape in layout["shapes"][2:]], levels)
+        shown = page.locator("#summary dd").all_inner_texts()
+        assert shown[1].startswith(f"{runs.rounds.mean() - 2000:,.0f} ± ")
+
+        assert_allclose(
+            drawn(page, "map-1", "heatmap")[0], run.q_values[1].argmax(1).reshape(5, 5).T
+        )
+        cycle = analysis.GreedyPlay(run).actions
+        assert set(map(tuple, drawn(page, "map-1")[0].T)) == set(map(tuple, cycle))
+        page.fill("#map-time", "2")
+        assert_allclose(drawn(page, "map-0", "heatmap")[0], run.x[2].argmax(1).reshape(5, 5))
+        assert drawn(page, "map-0") == []
+        page.fill("#map-time", "0")  # where all is exploration
+        assert np.isnan(drawn(page, "map-0", "heatmap")[0]).all()
+
+        page.click("summary")
+        page.wait_for_selector("#table-1")
+        assert_allclose(drawn(page, "panels", "heatmap")[0], run.x[..., 0].T, rtol=1e-5)
+
+
+def test_a_large_game_keeps_the_measures_of_more_runs_than_the_strategies(opened, tmp_path):
+    runs = ensemble(Game.pricing(prices=8), FIRM, FIRM, steps=1000, runs=6, seed=0, samples=101)
+    with opened(runs, megabytes=6) as page:
+        assert "by state, the first 1 of 6 runs" in page.locator(".note").first.inner_text()
+        page.click("summary")
+        page.wait_for_selector("#table-1")
+        page.select_option("#run", index=5)
+        assert_allclose(named(page, "measures", "gain")[0][1], analysis.gain(runs)[5], atol=1e-5)
+        assert page.locator("#table-1").is_hidden()
+        assert "no room" in page.locator("details .note").inner_text()
+    assert (tmp_path / "page.html").stat().st_size <= 6e6
+
+
+def test_a_large_game_with_hostile_names_and_missing_scores(opened, rng):
+    names = [*NAMES, "d", "e"]
+    run = play(Game(*rng.normal(size=(2, 5, 5)), actions=names), FIRM, FIRM, 100, 0, 4)
+    without_scores(run, [0, 2, 3])
+    with opened(run) as page:
+        assert "3 of 4 records have no score" in page.locator(".note").first.inner_text()
+        assert page.locator("#map-0 g.ytick").all_text_contents() == names
+        assert page.locator("#summary dd").all_inner_texts() == ["100", "–", "–"]
+        payoffs = named(page, "measures", "payoff of X")[0][1]
+        assert_allclose(payoffs, run.payoffs[:, 0], atol=1e-6)
+
+
+def test_an_old_ensemble_is_drawn_for_the_time_that_was_played(opened, dilemma):
+    runs = stopped_long_before_its_end(dilemma)
+    with opened(runs) as page:
+        assert page.evaluate("document.getElementById('panels')._fullLayout.xaxis.range") == [0, 80]
+        assert drawn(page, "panels")[0][0].tolist() == [0, 40]
 
 
 @pytest.mark.parametrize("kind", ["run", "comparison", "sweep"])
