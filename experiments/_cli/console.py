@@ -47,24 +47,35 @@ def complain(kind: str, text: object) -> None:
     console.print(f"{kind}: {fitted(text, console)}", soft_wrap=True)
 
 
-def data(name: str, value: Any, words: Words | None = None) -> None:
-    """With `--json`, add `value` to the document as `name`. Otherwise print any table `words`."""
+def data(name: str, value: Any, shown_as: Words | None = None) -> None:
+    """With `--json`, add `value` to the document as `name`. Otherwise print any table for it."""
     if (document := _document.get()) is not None:
         document[name] = value
-    elif words:
+    elif shown_as:
+        words(shown_as)
+
+
+def words(content: Words) -> None:
+    """Print a table that is only for a reader, and so not with `--json`."""
+    if _document.get() is None:
         console = new_console()
         result = Table(box=box.SIMPLE_HEAD, pad_edge=False)
-        for title in words[0]:
+        for title in content[0]:
             result.add_column(fitted(title, console), overflow="fold")
-        for row in words[1]:
+        for row in content[1]:
             result.add_row(*(fitted(_cell(cell), console) for cell in row))
         console.print(result)
 
 
 def table(name: str, records: Sequence[Mapping[str, Any]]) -> None:
     """Output `records` through `data`, as a table whose header is their keys."""
+    data(name, records, in_words(records))
+
+
+def in_words(records: Sequence[Mapping[str, Any]]) -> Words:
+    """`records` as a table whose header is their keys."""
     header = [key.replace("_", " ") for key in records[0]] if records else []
-    data(name, records, (header, [list(record.values()) for record in records]))
+    return header, [list(record.values()) for record in records]
 
 
 def show_game(game: Game, opening: str) -> None:
@@ -76,8 +87,8 @@ def show_game(game: Game, opening: str) -> None:
         first, *rest = zip(player_names(game.n_players), map(shown, game.actions), strict=True)
         others = "".join(", and {}'s {}".format(*own) for own in rest)
         say("{}'s actions are {}".format(*first) + others)
-    elif _document.get() is None:
-        data("", None, payoff_rows(game.payoffs, game.actions))
+    else:
+        words(payoff_rows(game.payoffs, game.actions))
 
 
 def _cell(value: object) -> object:

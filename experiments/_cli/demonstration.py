@@ -8,18 +8,19 @@ import numpy as np
 
 from mmenv import dynamics, plots
 from mmenv._model.game import Game, title_of
-from mmenv._model.names import player_names
+from mmenv._model.needs import needs_of
 from mmenv._model.strategies import Logits, as_table
 from mmenv._runs.records import check_room, record_size
 from mmenv._runs.run import Run
+from mmenv._runs.scores import frequencies_of, scores_of
 from mmenv._solvers.choice import check_solvable
 from mmenv._support import checks
 from mmenv._support.errors import InputError
-from mmenv._support.progress import Progress
+from mmenv._support.progress import Progress, bar
 from mmenv.agents import MMGA, MMRD
 from mmenv.agents._agent import Agent
 from mmenv.agents._interface import given_start
-from mmenv.experiments._matches.play import play
+from mmenv.experiments._matches.play import checked_patience, play
 from mmenv.experiments._specs import agent_from, agent_label, warn_if_lr_is_unused
 
 if TYPE_CHECKING:
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
 ODE = "ODE"
 DEFAULT_LR = 0.001
 MOST_RECORDED = 10**7  # probabilities in one result, unless more samples are asked for
+MOST_SCORED = 10**6  # the same for records times states, since each record is a chain to solve
+SCORED_AT_ONCE = 6 * 10**7  # records times states squared that take only a moment
 
 
 class Demonstration:
@@ -46,26 +49,41 @@ class Demonstration:
         steps: int,
         samples: int | None,
         seed: int,
+        until_stable: int | None = None,
     ) -> None:
         check_solvable(game)
         checks.integer("--steps", steps, 1)
+        if specs and lr is not None:
+            warn_if_lr_is_unused("--lr", specs)
+        matches = {}
+        for match in [specs] if specs else [[name] * game.n_players for name in ("MMRD", "MMGA")]:
+            agents = [_agent(game, i, spec, *starts[i], lr, seed) for i, spec in enumerate(match)]
+            matches[" vs ".join(map(agent_label, match))] = agents
+        length = f"{steps:,} steps"
+        if until_stable is not None:
+            checks.integer("--until-stable", until_stable, 1)
+            if not specs:
+                raise InputError(
+                    "--until-stable watches greedy actions, which MMRD and MMGA do not have; add "
+                    "--agents q-learning, or another learner of action values"
+                )
+            checked_patience(until_stable, agents)
+            length = f"until stable for {until_stable:,} rounds, at most {length}"
         if samples is None:
-            samples = min(max(MOST_RECORDED // (game.n_states * sum(game.n_actions)), 2), 1001)
+            solving = any(needs_of(agent).solution is not None for agent in agents)
+            samples = default_samples(game, solving, until_stable is not None)
         # Beside the runs, the figure needs room for its lines and the ODE for its slopes.
         n_runs = 2 if specs else 3
         samples = checks.integer("--samples", samples, 2)
         kept = min(samples, steps + 1)
         check_room(game, n_runs, kept, 250 * n_runs * kept + 24 * record_size(game))
-        self.title = f"{title_of(game)}, {steps:,} steps, seed {seed}"
+        self.title = f"{title_of(game)}, {length}, seed {seed}"
         self._game = game
         self.runs: dict[str, Run] = {}
-        self.simulations: dict[str, Callable[..., Run]] = {}
-        if specs and lr is not None:
-            warn_if_lr_is_unused("--lr", specs)
-        for match in [specs] if specs else [[name] * game.n_players for name in ("MMRD", "MMGA")]:
-            agents = [_agent(game, i, spec, *starts[i], lr, seed) for i, spec in enumerate(match)]
-            name = " vs ".join(map(agent_label, match))
-            self.simulations[name] = partial(play, game, agents, None, steps, seed, samples)
+        self.simulations: dict[str, Callable[..., Run]] = {
+            name: partial(play, game, own, None, steps, seed, samples, until_stable=until_stable)
+            for name, own in matches.items()
+        }
         if all(isinstance(agent, MMRD | MMGA) and agent.lr == agents[0].lr for agent in agents):
             self.simulations[ODE] = self._integrate
 
@@ -77,6 +95,33 @@ class Demonstration:
         return dynamics.integrate(match.game, start, None, t_end, samples, progress=progress)
 
     def figure(self) -> "Figure":
+        """The figure of the runs so far."""
+        from mmenv.plots._size import is_large
+
+        return self._measures_figure() if is_large(self._game) else self._strategies_figure()
+
+    def _measures_figure(self) -> "Figure":
+        """The overview of the only run, or its panels in a column for each of several."""
+        from mmenv.plots import _overview, _style
+        from mmenv.plots._text import fitted
+
+        if len(self.runs) == 1:
+            return _overview.of_measures(next(iter(self.runs.values())))
+        seats = _overview.shown_seats(self._game)
+        columns = [
+            _overview.measure_panels(run)
+            + [panel for seat in seats for panel in _overview.player_panels(run, seat)]
+            for run in self.runs.values()
+        ]
+        figure, axes = _style.grid(len(columns[0]), len(columns), (5.8, 3.2))
+        for name, panels, column in zip(self.runs, columns, axes.T, strict=True):
+            for panel, ax in zip(panels, column, strict=True):
+                panel(ax)
+            column[0].set_title(fitted(name, 42, 3))
+        notes = _style.left_out(len(seats), self._game.n_players, "players' actions")
+        return _style.titled(figure, self.title, *notes)
+
+    def _strategies_figure(self) -> "Figure":
         """A column for each run: each player's strategy, and the payoffs."""
         from mmenv.plots import _style
         from mmenv.plots._text import fitted
@@ -98,22 +143,33 @@ class Demonstration:
             column[0].set_title(fitted(name + (" (ODE dotted)" if beside else ""), 42, 3))
         return _style.titled(figure, self.title)
 
-    def summary(self) -> list[dict[str, Any]]:
-        """How each run ended."""
-        ode = self.runs.get(ODE)
-        names = player_names(self._game.n_players)
-        records = []
-        for name, run in self.runs.items():
-            gap = None
-            if ode and run is not ode and run.finished and ode.finished:
-                pairs = zip(run.strategies, ode.strategies, strict=True)
-                gap = max(np.abs(own - predicted).max() for own, predicted in pairs)
-            payoffs = {f"payoff_{n}": u for n, u in zip(names, run.payoffs[-1], strict=True)}
-            ending = {"guarded": run.guarded.sum(), "status": run.stop_reason}
-            records.append(
-                {"run": name, "time": run.t_stop, **payoffs, "largest_gap_to_ODE": gap, **ending}
-            )
-        return records
+
+def default_samples(game: Game, solving: bool, until_stable: bool) -> int:
+    """As many records as make a file of reasonable size, and a reasonable wait for their scores.
+
+    Agents that are `solving` the chain in every step spend far longer on that than on the records.
+    """
+    size = game.n_states * sum(game.n_actions)
+    samples = MOST_RECORDED // size
+    if until_stable:  # it keeps as few as half of them, and should still have a learning curve
+        samples = max(samples, min(5 * MOST_RECORDED // size, 11))
+    if not solving:
+        samples = min(samples, MOST_SCORED // game.n_states)
+    return min(max(samples, 2), 1001)
+
+
+def score(run: Run, name: str, hurried: bool) -> None:
+    """Work out the payoffs and action frequencies of `run`, with a progress bar.
+
+    After Ctrl-C, or if it is `hurried` and they would take more than a moment, those that are left
+    stay NaN: the figure and the summary then do not wait for them.
+    """
+    try:
+        if not hurried or len(run.t) * run.game.n_states**2 <= SCORED_AT_ONCE:
+            with bar(f"scoring {name}") as progress:
+                frequencies_of(run, progress)
+    finally:
+        scores_of(run).tried[:] = True
 
 
 def _agent(

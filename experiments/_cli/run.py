@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Annotated
 
-from typer import Option
+from typer import Context, Option
 
 from mmenv._support.errors import Interrupted
 from mmenv._support.progress import bar
@@ -18,17 +18,25 @@ _START = (
     "actions the first one's probability (overall, or in each state), or 'random'. By default one "
     "action has 0.7."
 )
+STEPS_UNTIL_STABLE = 10**9
 COLUMNS = options.columns(
     run="the agents, or the ODE: the differential equation that MMRD and MMGA follow",
-    time="the learning rate times the steps",
+    rounds="how many were played",
+    time="the learning rate times the rounds",
     payoff="what that player earns a round with the last strategies, exactly",
     largest_gap_to_ODE="the most that any probability differed from the ODE's at the same time",
     guarded="the steps that would have made a probability negative, and halved it instead",
-    status="finished, interrupted, or why the run stopped",
+    status="finished, stable, interrupted, or why the run stopped",
+    stable_round="with --until-stable, the round after which no greedy action changed",
+    gain="in a pricing game, the firms' profit from 0 at the Nash prices to 1 at its maximum",
+    limit_cycle_gain="the same once the learners stop exploring, which is what papers report",
+    mean_action="where actions are numbers, such as prices, the player's long-run mean",
+    action_frequencies="how often the player takes each action in the long run",
 )
 
 
 def run(
+    context: Context,
     game: options.GameName = "matching-pennies",
     memory: options.Memory = "1",
     recall: options.Recall = None,
@@ -61,7 +69,18 @@ def run(
             help="The learning rate. By default 0.001 for MMRD and MMGA, and others' own.", **REAL
         ),
     ] = None,
-    steps: Annotated[int, Option(help="Rounds to play.", **WHOLE)] = 50_000,
+    steps: Annotated[
+        int,
+        Option(help="Rounds to play. With --until-stable it is a cap, by default 1e9.", **WHOLE),
+    ] = 50_000,
+    until_stable: Annotated[
+        int | None,
+        Option(
+            help="Stop once no greedy action has changed for so many rounds. It is for learners "
+            "of action values, such as q-learning.",
+            **WHOLE,
+        ),
+    ] = None,
     samples: Annotated[
         int | None, Option(help="Records to keep: 1001, or fewer if large.", **WHOLE)
     ] = None,
@@ -70,7 +89,7 @@ def run(
     as_json: options.Json = False,
 ) -> None:
     """Let agents learn a game, beside the ODE that predicts MMRD and MMGA."""
-    from mmenv.experiments._cli.demonstration import Demonstration
+    from mmenv.experiments._cli.demonstration import ODE, Demonstration, score
 
     played = options.game(
         game, memory, initial, errors, recall, discount, encoding, decimal, layout
@@ -80,11 +99,15 @@ def run(
         texts[seat] = texts[seat] if text is None else (flag, text)
     starts = [(f, t if t in (None, "random") else numbers(f, t)) for f, t in texts]
     specs = options.for_each_player("--agents", agents, played) if agents else None
-    demonstration = Demonstration(played, specs, starts, lr, steps, samples, seed)
+    source = context.get_parameter_source("steps")
+    if until_stable is not None and source and source.name == "DEFAULT":
+        steps = STEPS_UNTIL_STABLE
+    demonstration = Demonstration(played, specs, starts, lr, steps, samples, seed, until_stable)
     # These slow imports come after the checks, so that bad flags are refused quickly, and before
     # the work, so that saving after Ctrl-C is quick.
     from mmenv._runs import storage  # noqa: F401
-    from mmenv.plots import _style
+    from mmenv.experiments._cli.summary import print_summary
+    from mmenv.plots import _overview, _style
 
     runs = demonstration.runs
     with new_results(out, "run") as results:
@@ -100,9 +123,17 @@ def run(
                     raise
                 results.interrupted = True
                 break
-            results.keep(partial(runs[name].save, results.folder / f"{file_stem(name)}.nc"))
+            try:
+                score(runs[name], name, hurried=results.interrupted)
+            except KeyboardInterrupt:
+                results.interrupted = True
+            finally:  # whatever happens to the scores, the tables are kept
+                path = results.folder / f"{file_stem(name)}.nc"
+                results.keep(partial(runs[name].save, path, score=False))
             if results.interrupted:
                 break
         results.keep(lambda: _style.save(demonstration.figure(), results.folder / "run.png"))
         console.say(demonstration.title)
-        console.table("runs", demonstration.summary())
+        print_summary(runs, runs.get(ODE))
+        if results.interrupted and any(map(_overview.unscored, runs.values())):
+            console.say("The strategies are kept. Their missing scores are worked out when read.")

@@ -1,4 +1,5 @@
 import json
+import os
 import signal
 import subprocess
 import time
@@ -9,6 +10,11 @@ from helpers import COMMAND, mmenv_command
 from PIL import Image
 
 import mmenv
+from mmenv import analysis
+from mmenv._runs import scores
+from mmenv.experiments._cli.demonstration import default_samples
+
+FIRM = "q-learning(lr=0.25,epsilon=1,epsilon_decay=1e-3,discount=0.9)"
 
 
 def test_the_demonstration_never_overwrites(tmp_path):
@@ -55,6 +61,9 @@ def test_flags(cli, tmp_path):
         ("--agents fixed mmga", "strategy"),
         ("--agents fixed(0.2) mmga --x 0.5", "leave --x out"),
         ("--agents nowhere:Agent mmga", "No module named 'nowhere'"),
+        ("--until-stable 100", "add --agents q-learning"),
+        ("--until-stable 0 --agents sarsa", "--until-stable is 0"),
+        ("--until-stable 100 --agents sarsa mmga", "watches greedy actions"),
         ("--out file/below", "file"),
     ],
 )
@@ -114,3 +123,73 @@ def test_fractions_go_wherever_a_number_does(cli):
     cli("run --steps 2 --game chicken(errors=[1/10,0]) --agents mmga(lr=1/8) mmga")
     for flags in ("--lr 1/0", "--errors 1/0", "--game donation(cost=1/0)", "--x 1/0"):
         assert "1/0" in cli(f"run {flags}", fails=True)
+
+
+def test_until_stable_reports_the_measures(cli, tmp_path, monkeypatch):
+    figures = []
+    monkeypatch.setattr("mmenv.plots._style.save", lambda figure, *_: figures.append(figure))
+    line = f"run --game pricing(prices=5) --agents {FIRM} --until-stable 6e4"
+    printed = cli(line, "--json")
+    (record,) = json.loads(printed[: printed.index("\n}") + 2])["runs"]
+    run = mmenv.load(next(tmp_path.glob("results/run/*.nc")))
+    assert (run.settings["steps"], record["status"]) == (10**9, "stable")
+    assert record["stable_round"] + 60_000 == record["rounds"] == record["time"] / 0.25
+    market = mmenv.Market()
+    greedy = analysis.GreedyPlay(run)
+    assert record["gain"] == pytest.approx(market.gain(run.payoffs[-1].mean()))
+    assert record["limit_cycle_gain"] == pytest.approx(market.gain(greedy.payoffs.mean()))
+    shares = record["action_frequencies_Y"]
+    stationary = mmenv.evaluate(run.game, run.x[-1], run.y[-1]).stationary
+    assert tuple(shares) == run.game.actions[1]
+    np.testing.assert_allclose(list(shares.values()), stationary @ run.y[-1], atol=1e-9)
+    assert record["mean_action_Y"] == pytest.approx(stationary @ run.y[-1] @ market.grid(5))
+    assert [ax.get_ylabel() for ax in figures[0].axes[:2]] == ["gain", "mean price"]
+
+    printed = cli(line)
+    likeliest = max(shares, key=shares.get)
+    for part in (
+        record["stable_round"],
+        f"{record['gain']:.6g}",
+        f"{likeliest}: {shares[likeliest]:.1%}",
+    ):
+        assert str(part) in printed
+    capped = cli(line, "--steps", 50_000)  # given, though it is the default without --until-stable
+    assert ("not stable after 50,000" in capped, "at most 50,000 steps" in capped) == (True, True)
+
+
+def test_several_runs_of_a_large_game_get_a_column_each(cli, monkeypatch):
+    figures = []
+    monkeypatch.setattr("mmenv.plots._style.save", lambda figure, *_: figures.append(figure))
+    cli("run --game pricing(prices=5) --steps 10")
+    titles = [(ax.get_title(), ax.get_ylabel()) for ax in figures[0].axes[:3]]
+    assert titles == [("MMRD vs MMRD", "gain"), ("MMGA vs MMGA", "gain"), ("ODE", "gain")]
+
+
+def test_the_default_number_of_records():
+    assert default_samples(mmenv.Game.pricing(), False, True) == 1001
+    assert default_samples(mmenv.Game.pricing(firms=4), False, True) == 11
+    long_memory = mmenv.Game.named("chicken", 7)
+    assert (
+        default_samples(long_memory, False, False) < 100 < default_samples(long_memory, True, False)
+    )
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_while_scoring_keeps_the_tables_and_scores_no_more(
+    cli, tmp_path, monkeypatch, number
+):
+    calls = []
+    for_records = scores.for_records
+
+    def signalled(game, logs, wanted, *rest):
+        if wanted.any():
+            calls.append("scoring")
+            os.kill(os.getpid(), number)
+        yield from for_records(game, logs, wanted, *rest)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(scores, "for_records", signalled)
+        printed = cli(f"run --game pricing(prices=5) --agents {FIRM} --steps 1000", fails=True)
+    assert (calls, "missing scores" in printed) == (["scoring"], True)
+    run = mmenv.load(next(tmp_path.glob("results/run/*.nc")))
+    assert (run.rounds, np.isfinite(run.payoffs).all()) == (1000, True)
