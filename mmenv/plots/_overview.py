@@ -25,8 +25,8 @@ from mmenv.plots._strategies import States, phase_portrait, simplex, strategies
 from mmenv.plots._text import abbreviated
 
 Panel = Callable[[Axes], Axes]
-MOST_FOR_RESPONSES = 200_000
-"""Best responses to records with more probabilities than this would keep the reader waiting."""
+MOST_FOR_RESPONSES, MOST_STATES_FOR_RESPONSES = 200_000, 1024
+"""Best responses to more recorded probabilities, or more states, would keep the reader waiting."""
 
 
 def overview(
@@ -71,7 +71,8 @@ def of_measures(run: Run, seat: int | None = None) -> Figure:
     game = run.game
     seats = shown_seats(game, seat)
     panels = measure_panels(run)
-    if game.market is None and run.log_x.size <= MOST_FOR_RESPONSES:
+    quick = game.n_states <= MOST_STATES_FOR_RESPONSES and run.log_x.size <= MOST_FOR_RESPONSES
+    if game.market is None and quick:
         panels.append(partial(exploitability, run))
     if exchange_rate(game):
         panels.append(partial(divergence, run))
