@@ -21,8 +21,13 @@ def played_times(run: Run) -> Array:
 
 
 def time_of_a_round(run: Run) -> float | None:
-    """The time that one round takes, if `run` is better read in rounds than in time."""
-    counts_rounds = "until_stable" in run.settings or is_large(run.game)
+    """The time that one round takes, if `run` is better read in rounds than in time.
+
+    Gradient learners are read in time, which they share with their ODE. Studies of Q-learning and
+    of pricing count rounds.
+    """
+    in_such_a_study = run.q_values is not None or run.game.market is not None
+    counts_rounds = "until_stable" in run.settings or (in_such_a_study and is_large(run.game))
     return run.settings.get("lr") if counts_rounds else None
 
 

@@ -13,7 +13,7 @@ from matplotlib import pyplot
 from numpy.testing import assert_allclose
 
 from mmenv import Game, InputError, analysis, evaluate, plots
-from mmenv.agents import Fixed, TitForTat
+from mmenv.agents import MMGA, Fixed, TitForTat
 from mmenv.experiments import ensemble, play
 
 UNEQUAL = Game.pricing(prices=5, cost=[1, 0.75])
@@ -88,6 +88,13 @@ def test_the_gain_with_its_scale_and_the_round_of_stability(run):
     (top,) = plots.gain(run, ax).child_axes  # a second run on the same axes adds no second axis
     assert (ax.get_xlim()[0], top.get_xlabel()) == (0, "rounds")
     assert_allclose(top.get_xlim(), np.array(ax.get_xlim()) / 0.25)
+
+
+def test_gradient_learners_are_read_in_time_alone():
+    game = Game.named("chicken", 4)
+    gradients, values = (plots.payoffs(play(game, a, a, 2)) for a in (MMGA(), FIRM))
+    assert (gradients.get_xlabel(), gradients.child_axes) == ("time", [])
+    assert values.get_xlabel() == "time (0.25 × rounds)"
 
 
 def test_the_map_has_own_actions_up_the_side(run, rng):
