@@ -22,6 +22,7 @@ from mmenv.experiments._names import BUILT_IN
 
 _FOR_FILES = "encoding", "decimal", "layout"
 _IMPORTED = {"agent": ("Class", "a subclass of Agent"), "measure": ("function", "one of a run")}
+_QUOTED_OR_SPACE = re.compile(r"""(?P<quoted>'[^']*'|"[^"]*")|[\u00a0\u202f]""")
 _SPEC = re.compile(
     r"(?:(?P<label>.+?)=)??\s*(?P<name>[\w.:-]+)\s*(?P<arguments>\(.*\))?", re.DOTALL
 )
@@ -146,6 +147,7 @@ def _parts(spec: str) -> dict[str, Any]:
 
 
 def _arguments(kind: str, spec: str, text: str) -> tuple[list[Any], dict[str, Any]]:
+    text = _QUOTED_OR_SPACE.sub(lambda found: found["quoted"] or " ", text)
     try:
         call: Any = ast.parse("f" + text, mode="eval").body
         keywords = {keyword.arg: _literal(keyword.value) for keyword in call.keywords}

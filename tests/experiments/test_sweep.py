@@ -129,6 +129,12 @@ def test_what_an_agents_spec_sets_is_kept():
     assert (positional.lr, overriding.lr, overriding.temperature) == (0.3, 0.01, 2)
 
 
+def test_pasted_arguments_may_have_no_break_spaces():
+    game = "pricing(cost=[1,\u00a00.5],\u202fprices=2, actions=['a\u00a0b', c])"
+    ((_, job),) = read_spec({"games": game, "steps": 1}).jobs
+    assert (job.game.market.cost, job.game.actions[0][0]) == ((1, 0.5), "a\u00a0b")
+
+
 def test_failing_cells_are_reported_and_the_others_go_on(cli, own_agents, tmp_path):
     names = ["sweep_agents:Fatal", "mmga", "sweep_agents:Broken", "tit-for-two-tats", "mmrd"]
     (tmp_path / "a.toml").write_text(f"agents = {json.dumps(names)}\nsteps = 5\nseeds = 1")
