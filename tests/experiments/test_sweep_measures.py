@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pytest
 import xarray
-from helpers import in_new_process
+from helpers import DATA, in_new_process
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
@@ -107,6 +107,14 @@ def test_the_figure_has_the_mean_gain_against_one_firms_cost(costs):
     assert_allclose(np.array(bars.get_segments())[..., 1].T, wanted)
     curves = next(ax for ax in axes if ax.get_xlabel() == "time")
     assert [line.get_xdata().max() for line in curves.lines] == [*dataset.t.squeeze().max("record")]
+
+
+def test_a_stored_sweep_with_each_kind_of_measure_is_still_drawn(cli):
+    dataset = xarray.load_dataset(DATA / "sweep-v3.nc")
+    assert_allclose(dataset.action_frequencies.sel(player="X", action="1.500"), 1)
+    labels = [ax.get_ylabel() for ax in sweep_figure(dataset).axes]
+    assert labels == ["gain on the cycle", "gain", "gain", "last frequency"]
+    cli("view", DATA / "sweep-v3.nc", "--out", "page.html")
 
 
 def test_the_title_has_the_learning_rate_only_if_an_agent_takes_it(tmp_path):
