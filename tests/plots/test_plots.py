@@ -3,6 +3,7 @@ import warnings
 
 import numpy as np
 import pytest
+import xarray
 from helpers import DATA
 from matplotlib import pyplot
 from matplotlib.legend import Legend
@@ -113,7 +114,8 @@ def test_a_median_is_the_middle_of_the_two_middle_runs():
     values = np.array([[1.26, 1.48, 2.35, 2.37], [1, 2, 3, np.inf], [np.nan, 1, 2, 6]]).T
     _style.curve(ax := pyplot.subplots()[1], np.arange(3), values)
     assert_allclose(ax.lines[0].get_ydata(), [1.915, 2.5, 2])
-    bands = _bands(values[..., None])[:, 0]
+    measure = xarray.DataArray(values[..., None], dims=["seed", "record", "player"])
+    bands = _bands(measure)[:, 0, :3]
     assert_allclose(bands[[0, 2]], np.nanquantile(values[:, [0, 2]], [0.1, 0.5, 0.9], 0).T)
     assert bands[1].tolist()[1:] == [2.5, np.inf]
 
