@@ -1,4 +1,4 @@
-"""The kinds of number that adaptive-precision GTH runs on, beyond plain floats.
+"""The kinds of number that the careful solvers run on, beyond plain floats.
 
 `ExtendedRange` has an unbounded exponent, and `DoubleDouble` also has twice the digits. In both,
 most operations are a few float operations and a test. `number` and `magnitude` serve these, floats
@@ -9,7 +9,10 @@ import math
 from functools import singledispatch
 from typing import Any, NamedTuple, TypeAlias
 
-from mmenv._jit import number_type
+import numpy as np
+
+from mmenv._jit import dtype_of, number_type
+from mmenv._support.checks import Array
 from mmenv._support.radix import RADIX, SPAN
 
 Real: TypeAlias = Any
@@ -64,6 +67,24 @@ def _extended(mantissa: float, exponent: float) -> ExtendedRange:
     if size >= SPAN:
         return ExtendedRange(mantissa / RADIX, exponent + 1)
     return ExtendedRange(mantissa, exponent)
+
+
+def extended(mantissa: float, exponent: float) -> ExtendedRange:
+    """`mantissa * RADIX**exponent`, for any float `mantissa`."""
+    nearer = _extended(mantissa, exponent)  # a second step reaches the smallest floats
+    return _extended(nearer.mantissa, nearer.exponent)
+
+
+def extended_zeros(shape: Any) -> Array:
+    """For Python, an array of `ExtendedRange` zeros."""
+    zeros = np.zeros(shape, dtype_of(ExtendedRange))
+    zeros["exponent"] = -math.inf
+    return zeros
+
+
+def rounded(numbers: Array) -> Array:
+    """For Python, an array of `ExtendedRange` numbers as floats."""
+    return np.ldexp(numbers["mantissa"], 512 * np.clip(numbers["exponent"], -4, 4).astype(np.int32))
 
 
 def as_float(mantissa: float, exponent: float) -> float:
@@ -161,8 +182,7 @@ def _float_number(like: float, mantissa: float, exponent: float) -> float:
 
 @number.register
 def _extended_number(like: ExtendedRange, mantissa: float, exponent: float) -> ExtendedRange:
-    nearer = _extended(mantissa, exponent)  # a second step reaches the smallest floats
-    return _extended(nearer.mantissa, nearer.exponent)
+    return extended(mantissa, exponent)
 
 
 @number.register
