@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mmenv._jit import BoundKernel, LaneFloat, Struct, anywhere, kernel, where
-from mmenv._solvers.chain import RATES, Chain, sides_of, sizes
+from mmenv._solvers.chain import RATES, VALUES, Chain, new_chain, sides_of, sizes
 from mmenv._solvers.rates import add_transient_rates, fill_rates
 from mmenv._solvers.transitions import moves_from, stage, successor
 from mmenv._support.checks import Array
@@ -37,6 +37,16 @@ def cycles(chain: Chain) -> BoundKernel:
     n = len(chain.stationary)
     joint, after, entering, transient = np.zeros((4, n), int)
     return BoundKernel(_solve, Cycles(chain, joint, after, entering, transient, mass=np.zeros(n)))
+
+
+def likeliest_play(chain: Chain) -> Cycles:
+    """The solved paths on which each side of `chain` always takes its likeliest actions."""
+    n, m, k = sizes(chain)
+    pure = new_chain(chain.game, chain.tables, VALUES)
+    for side, length in enumerate((m, k)):
+        pure.sides[side, np.arange(n), chain.sides[side, :, :length].argmax(axis=1)] = 1
+    (solve := cycles(pure))()
+    return solve.struct
 
 
 def is_deterministic(chain: Chain) -> LaneFloat:
