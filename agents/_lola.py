@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 
 import numpy as np
 
@@ -17,12 +17,16 @@ from mmenv._solvers.choice import MOST_GTH_STATES, check_solvable
 from mmenv._solvers.game_arrays import game_arrays
 from mmenv._solvers.krylov import LinearSystem
 from mmenv._support import checks
+from mmenv._support.blas import one_blas_thread
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
 from mmenv._support.interrupts import pressed
 from mmenv.agents._agent import OtherPlayers, TableAgent, opponent_tables, unwatched
 
 LONGEST_TIME = 1e8
+
+FEWEST_FOR_THREADS = 64
+"""With fewer states BLAS starts no threads, and forbidding them would only cost time."""
 
 
 class LOLA(TableAgent):
@@ -106,6 +110,10 @@ class _Derivatives:
         self._rows = [transitions_of(game).all_rows(i) for i in range(game.n_players)]
 
     def __call__(self, tables: list[Array]) -> tuple[Array, Array]:
+        with one_blas_thread() if self._game.n_states >= FEWEST_FOR_THREADS else nullcontext():
+            return self._terms(tables)
+
+    def _terms(self, tables: list[Array]) -> tuple[Array, Array]:
         me = self._seat
         discount = self._game.discount
         probabilities = [played(self._game, seat, table) for seat, table in enumerate(tables)]
@@ -158,14 +166,12 @@ class _Derivatives:
                 joint_probabilities(probabilities[:half]),
                 joint_probabilities(probabilities[half:]),
             )
-            if system.n_classes == 1:
-                return system.solve, system.solve(system.weights, True)
-        else:
-            matrix = np.eye(n) + discount * (start - transitions_of(self._game).matrix(joint))
-            with suppress(np.linalg.LinAlgError):
-                Z = np.linalg.inv(matrix)
-                if np.abs(Z).max() < LONGEST_TIME:
-                    return lambda b, transposed=False: b @ Z if transposed else Z @ b, start @ Z
+            return system.solve, system.solve(start, True)
+        matrix = np.eye(n) + discount * (start - transitions_of(self._game).matrix(joint))
+        with suppress(np.linalg.LinAlgError):
+            Z = np.linalg.inv(matrix)
+            if np.abs(Z).max() < LONGEST_TIME:
+                return lambda b, transposed=False: b @ Z if transposed else Z @ b, start @ Z
         raise NumericalError(
             "play mixes too slowly for LOLA's derivatives; give the game a discount"
         )

@@ -42,9 +42,13 @@ def six_learners() -> Job:
     return partial(play, game, [MMGA(lr=1e-4)] * 6, steps=10_000, seed=0, samples=2)
 
 
-def three_firms(epsilon: float) -> Job:
-    """Evaluating ε-greedy firms with random greedy prices."""
+def three_firms(epsilon: float | None) -> Job:
+    """Evaluating ε-greedy firms with random greedy prices, or without an ε, random strategies."""
     game = Game.pricing(3)
+    if epsilon is None:
+        return partial(
+            evaluate, game, list(np.random.default_rng(0).dirichlet([1] * 15, (3, 3375)))
+        )
     greedy = np.eye(15)[np.random.default_rng(0).integers(15, size=(3, game.n_states))]
     return partial(evaluate, game, list((1 - epsilon) * greedy + epsilon / 15))
 
@@ -80,8 +84,8 @@ SPEEDUPS = [
     ),
     Speedup(
         "Gauss–Seidel along vectors",
-        "`evaluate`, three firms that play at random",
-        partial(three_firms, 1),
+        "`evaluate`, three firms with random strategies",
+        partial(three_firms, None),
         "_solvers.gauss_seidel.LONG_SIDE",
         NEVER,
     ),
@@ -93,10 +97,10 @@ SPEEDUPS = [
         1,
     ),
     Speedup(
-        "GMRES by dense products",
+        "ε-greedy rows as few moves",
         "`evaluate`, three firms with ε = 0.001",
         partial(three_firms, 1e-3),
-        "_solvers.krylov.FEWEST_FOR_PRODUCTS",
+        "_solvers.multilevel.moves.FEWEST_TO_POOL",
         NEVER,
     ),
     Speedup(

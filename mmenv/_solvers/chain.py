@@ -47,7 +47,8 @@ RATES = 2
 ADVANTAGES = 3
 """Advantages that are accurate also in states that are hardly ever visited."""
 ALL_DIGITS = 4
-"""Stationary probabilities with all their digits, however small they are."""
+"""Stationary probabilities with all their digits, however small they are. Nobody reads the rates
+at this level, so a solver may leave them out, and values that it cannot vouch for are NaN."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,9 @@ Each solver knows when it is not accurate, and then invokes its fallback:
     up to 256 states      gth → cycles, or gth with another root → adaptive_gth
       ... for MMRD        sherman_morrison first, from 17 states on
     up to 1,024 states    gauss_seidel first, and then as above
-    more states           gauss_seidel → cycles, or krylov
+    more states           gauss_seidel → cycles, or multilevel
+      ... ε-greedy        multilevel at once, if there are many joint actions
+      ... too many moves  krylov, in place of multilevel
 
 `cycles` takes deterministic play. A fallback is a `LazyKernel`, so one that is never needed costs
 neither memory nor compiling. Runs in lanes share `gth`, and take their fallbacks one by one.
@@ -33,12 +35,13 @@ from mmenv._jit import (
 from mmenv._model.game import Game, checked_game
 from mmenv._solvers import cache
 from mmenv._solvers.adaptive_gth import adaptive_gth
-from mmenv._solvers.chain import RATES, VALUES, Chain, copy_solution, new_chain, sizes
+from mmenv._solvers.chain import RATES, VALUES, Chain, copy_solution, fill_played, new_chain, sizes
 from mmenv._solvers.cycles import cycles, is_deterministic
 from mmenv._solvers.game_arrays import GameArrays, game_arrays
 from mmenv._solvers.gauss_seidel import gauss_seidel
 from mmenv._solvers.gth import gth, rerooted
-from mmenv._solvers.krylov import solve_slow_chain
+from mmenv._solvers.multilevel.moves import Choices, moves_by_node, new_choices, read_tables
+from mmenv._solvers.multilevel.solver import solve_by_levels
 from mmenv._solvers.sherman_morrison import sherman_morrison
 from mmenv._support import checks
 from mmenv._support.checks import Array
@@ -49,6 +52,9 @@ MOST_STATES_IN_LANES = 16
 MOST_GTH_STATES = 256
 MOST_ADAPTIVE_STATES = 1024
 """Up to here, GTH takes a chain that mixes too slowly for Gauss-Seidel."""
+MANY_JOINT_ACTIONS = 64
+LEAST_SAVING = 16
+"""With that many, Gauss-Seidel is skipped if it would visit so many for each move of the graph."""
 
 _NEVER_PRESSED = np.zeros(1, np.int64)
 
@@ -123,12 +129,14 @@ def _first_choice(chain: Chain) -> BoundKernel:
         if n > MOST_STATES_IN_LANES:
             return _run_by_run(chain)
         return gth(chain, LazyKernel(_run_by_run, chain))
+    if n > MOST_ADAPTIVE_STATES:
+        slow = LazyKernel(_cycles_or, chain, LazyKernel(_multilevel, chain))
+        sweeps = gauss_seidel(chain, slow)
+        if chain.game.actions.shape[1] < MANY_JOINT_ACTIONS:
+            return sweeps
+        return BoundKernel(_solve_by_moves, _ByMoves(new_choices(chain), slow, sweeps))
     if n > MOST_GTH_STATES:
-        if n > MOST_ADAPTIVE_STATES:
-            slow = BoundKernel(solve_slow_chain, chain)
-        else:
-            slow = LazyKernel(_direct, chain)
-        return gauss_seidel(chain, LazyKernel(_cycles_or, chain, slow))
+        return gauss_seidel(chain, LazyKernel(_cycles_or, chain, LazyKernel(_direct, chain)))
     if chain.level == VALUES and n > MOST_STATES_IN_LANES:
         return sherman_morrison(chain, LazyKernel(_direct, chain))
     return _direct(chain)
@@ -138,6 +146,34 @@ def _direct(chain: Chain) -> BoundKernel:
     last_resort = LazyKernel(adaptive_gth, chain)
     second_try = LazyKernel(rerooted, chain, last_resort)
     return gth(chain, LazyKernel(_cycles_or, chain, second_try))
+
+
+def _multilevel(chain: Chain) -> BoundKernel:
+    return BoundKernel(solve_by_levels, new_choices(chain))
+
+
+@dataclass(frozen=True, eq=False)
+class _ByMoves(Struct):
+    choices: Choices
+    if_few: BoundKernel
+    if_many: BoundKernel
+
+
+def _solve_by_moves(fork: _ByMoves) -> None:
+    """Spare a chain with few moves the sweeps of Gauss-Seidel, which visit every joint action."""
+    chain = fork.choices.chain
+    n, m, k = sizes(chain)
+    read_tables(fork.choices)
+    if LEAST_SAVING * moves_by_node(fork.choices).sum() > n * m * k:
+        fork.if_many()
+    else:
+        _fill_played(chain)
+        fork.if_few()
+
+
+@kernel
+def _fill_played(chain: Chain) -> None:
+    fill_played(chain)
 
 
 @dataclass(frozen=True, eq=False)

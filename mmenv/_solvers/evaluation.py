@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +17,7 @@ from mmenv._model.players import per_player
 from mmenv._model.strategies import Batch, Profile, Strategy, as_batches, batch_name
 from mmenv._solvers.batches import Task, for_each_profile
 from mmenv._solvers.chain import ALL_DIGITS
-from mmenv._solvers.choice import check_solvable, new_solver
+from mmenv._solvers.choice import check_solvable, is_large, new_solver
 from mmenv._solvers.single import SingleSolver, borrow, give_back, with_future_payoffs
 from mmenv._support import html
 from mmenv._support.checks import Array
@@ -111,7 +112,7 @@ def evaluate(
     result = Evaluation(chain.stationary.copy(), payoffs, solver.future_payoffs.copy(), depends)
     give_back(solver, game, ALL_DIGITS)
     object.__setattr__(result, "_game", game)
-    return result
+    return _with_warning(result) if is_large(game) else result
 
 
 def evaluate_many(
@@ -161,7 +162,19 @@ def evaluate_many(
     with reporting(progress, f"{len(batches[0]):,} evaluations", unasked=True) as report:
         stationary, payoffs, future, classes = for_each_profile(game, batches, new_task, report)
     payoffs += offsets(game)
-    return Evaluation(stationary, payoffs, future, (classes[:, 0] > 1) | _discounted(game))
+    result = Evaluation(stationary, payoffs, future, (classes[:, 0] > 1) | _discounted(game))
+    return _with_warning(result) if is_large(game) else result
+
+
+def _with_warning(result: Evaluation) -> Evaluation:
+    if np.isnan(result.future_payoffs).any():
+        warnings.warn(
+            "some future_payoffs are NaN: two long-lived cycles of play tie more closely than can "
+            "be told apart at this size. The payoffs and the stationary distribution are exact",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+    return result
 
 
 def _discounted(game: Game) -> bool:

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from mmenv import Game, Logits, NumericalError, analysis, dynamics, evaluate
 from mmenv._solvers import choice
 from mmenv._solvers.chain import RATES
+from mmenv._solvers.multilevel import solver
 from mmenv._solvers.transitions import repeated_products
 from mmenv.agents import MMGA, MMRD, Fixed, TitForTat
 from mmenv.experiments import play
@@ -76,15 +77,14 @@ def test_slow_and_reducible_chains_at_memory_7(dilemma):
 
 
 @pytest.mark.parametrize("depth", [32, 60, 900])
-def test_a_chain_that_hardly_mixes_is_exact_or_an_error(dilemma, depth):
+def test_a_chain_that_hardly_mixes_is_exact(dilemma, depth):
     logits = np.array([[0, -depth], [0, 0], [0, 0], [-depth - 1, 0]])
 
     def payoffs(game):
         return evaluate(game, *[Logits(lifted(logits, game))] * 2).payoffs
 
     assert_allclose(payoffs(dilemma.replace(memory=5)), payoffs(dilemma), 1e-9)
-    with pytest.raises(NumericalError, match="4,096 states"):
-        payoffs(dilemma.replace(memory=6))
+    assert_allclose(payoffs(dilemma.replace(memory=6)), payoffs(dilemma), 1e-11)
 
 
 def test_learning_at_memory_5_follows_the_ode_on_both_paths(rng):
@@ -130,7 +130,8 @@ def test_payoffs_alone_are_not_fooled_by_a_small_residual(dilemma):
 
 
 @pytest.mark.parametrize("depth", [16, 20, 24, 28])
-def test_gmres_is_accurate_or_gives_up(dilemma, depth):
+def test_without_room_for_the_moves_gmres_is_accurate_or_gives_up(dilemma, depth, monkeypatch):
+    monkeypatch.setattr(solver, "NUMBERS_FOR_A_MOVE", 10**12)
     logits, game = (
         np.array([[0, -depth], [0, 0], [0, 0], [-depth - 1, 0]]),
         dilemma.replace(memory=6),
