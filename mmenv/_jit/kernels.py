@@ -70,6 +70,8 @@ class _Variant:
     def prepare(self) -> Callable[[int], int]:
         """Find or compile code to begin with."""
         with building.lock:
+            if self.enter:  # another thread was first, and may have found the sized code
+                return self.enter
             code = None
             if not self._final:
                 code = building.code_for(*self._source, self._constants, _specialise_at_once())

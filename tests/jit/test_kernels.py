@@ -117,6 +117,15 @@ def test_a_size_is_compiled_only_once_its_work_repays_it(compiled, monkeypatch):
     assert set(method.struct.counts) == {2001}
 
 
+def test_a_thread_that_comes_second_keeps_the_sized_code(monkeypatch):
+    monkeypatch.setenv("MMENV_SPECIALISE", "always")
+    variant = BoundKernel(count, counter(n=13))._variant
+    variant.prepare()
+    sized = variant.slot.value
+    variant.prepare()  # as a thread does that waited for the first one's lock
+    assert variant.slot.value == sized
+
+
 def test_always_compiles_a_size_at_once(compiled, monkeypatch):
     monkeypatch.setenv("MMENV_SPECIALISE", "always")
     count(counter(n=11))
