@@ -17,6 +17,7 @@ import numpy as np
 
 from mmenv._model.game import Game, game_arguments
 from mmenv._runs.checkpoint_folder import CheckpointFolder, read_call
+from mmenv._runs.packing import packed
 from mmenv._runs.records import Records
 from mmenv._runs.run import COMPLETED, FINISHED, INTERRUPTED, STABLE
 from mmenv._runs.schedule import Schedule
@@ -166,9 +167,9 @@ class Checkpoint:
         if len(records.count) > 1 and set(records.reasons[runs]) == {STABLE}:
             state = None
         with self._surviving():
-            saved = [records.of_run(run) for run in range(runs.start, runs.stop)]
+            saved = [records.of_run(run, not state) for run in range(runs.start, runs.stop)]
             content = self.schedule.end, saved, state and state()
-            self._folder.put(_name(runs), pickle.dumps(content, pickle.HIGHEST_PROTOCOL))
+            self._folder.put(_name(runs), packed(content))
             self._folder.write_if_due(at_once)
 
     def finish(self) -> None:

@@ -101,11 +101,11 @@ class Records:
         )
         return Recording(recorder)
 
-    def of_run(self, run: int) -> RecordsOfRun:
-        """Views of what there is of a `run`, for a checkpoint."""
+    def of_run(self, run: int, with_end: bool) -> RecordsOfRun:
+        """Views of a `run`'s records for a checkpoint, perhaps with what it ended with."""
         n = self.count[run]
         by_record = [array[run, :n] for array in (*self.logs, self.payoffs)]
-        at_end = [array[run] for array in self._at_end()] * (self.reasons[run] != INTERRUPTED)
+        at_end = [array[run] for array in self._at_end() if with_end]
         return RecordsOfRun(self.reasons[run], self.times[run, :n], by_record, at_end)
 
     def restore(self, run: int, saved: RecordsOfRun) -> None:

@@ -360,6 +360,14 @@ def test_a_folder_with_other_files_or_in_use_is_left_alone(pennies, tmp_path):
         match(progress=lambda share: match())
 
 
+def test_tables_of_many_actions_are_packed_without_loss(tmp_path):
+    match = partial(play, Game.pricing(), FIRM(initial_value="uniform"), FIRM(), seed=0, samples=41)
+    first = match(steps=4000, checkpoint=tmp_path)
+    size = sum(path.stat().st_size for path in tmp_path.iterdir())
+    assert size < first.log_x.nbytes / 2
+    assert_same(match(steps=8000, checkpoint=tmp_path), match(steps=8000))
+
+
 def test_a_damaged_part_is_played_again(tmp_path):
     match = partial(play, NOISY, FIRM(), FIRM(), 100, 0, 3, checkpoint=tmp_path)
     first = match()
