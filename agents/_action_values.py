@@ -61,6 +61,11 @@ def set_value(values: ActionValues, row: LaneInt, action: LaneInt, value: LaneFl
     ranks = values.ranks
     seat = values.seat
     values.q[row, action] = value
+    if seat.lazy_rows and not anywhere(action != seat.greedy[row]):  # as in most rounds
+        ranks[row, TOP] = value
+        if anywhere(value <= ranks[row, SECOND]):
+            _rank_again(values, row)
+        return
     leads = action == ranks[row, LEADER]
     top = where(leads, value, ranks[row, TOP])
     second = max(ranks[row, SECOND], where(leads, -math.inf, value))

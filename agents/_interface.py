@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._jit import in_turn, state_arrays, take_state
+from mmenv._jit import in_turn, lanes_of, state_arrays, take_state
 from mmenv._model.game import Game
 from mmenv._model.needs import Code, Needs, needs_of
 from mmenv._model.strategies import Logits
@@ -26,6 +26,7 @@ from mmenv.agents._learner import (
     shared_solver,
     solves_true_chain,
 )
+from mmenv.agents._q_learning import epsilon_greedy_values
 from mmenv.agents._rehearsal import warn_if_different
 from mmenv.agents._seat import Rule, new_seat
 from mmenv.agents._value_learner import ValueLearner
@@ -157,6 +158,7 @@ class Lineup:
         shows: To be called before the tables are read.
         prelude: To be called before each round, if there is one.
         compiled_agents: The users' agents, by seat. The `agents` in those seats must be seated.
+        q_learners: Each player's action values, if all are ε-greedy Q-learners without lanes.
         idle: A kernel that does nothing, in place of any that a match does not need.
     """
 
@@ -181,6 +183,8 @@ class Lineup:
             self.compiled_agents[i] = CompiledAgent(agent, self.seats[i], tables)
             self.rules[i] = self.compiled_agents[i].rule
 
+        values = tuple(filter(None, (epsilon_greedy_values(rule.learn) for rule in self.rules)))
+        self.q_learners = values if len(values) == len(agents) and lanes_of(tables[0]) == 1 else ()
         self.shows = [rule.show for rule in self.rules if rule.show]
         watches = [rule.watch for rule in self.rules if rule.watch]
         calls = [*self.shows, *watches] if solver or watches else []

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from numpy.typing import ArrayLike
 
-from mmenv._jit import BoundKernel, sized_kernel
+from mmenv._jit import BoundKernel, LaneFloat, LaneInt, sized_kernel
 from mmenv._model.starts import checked_initial_value
 from mmenv._support import checks
 from mmenv._support.errors import InputError
@@ -65,9 +65,21 @@ class QLearning(ValueLearner):
         return BoundKernel(_step, values)
 
 
+def epsilon_greedy_values(learn: BoundKernel) -> ActionValues | None:
+    """The values in which a rule learns, if it is that of `QLearning` without a temperature."""
+    return learn.struct if learn.function is _step and learn.struct.seat.lazy_rows else None
+
+
 def q_learning_update(values: ActionValues) -> None:
     """Move the value of the action just played towards its target."""
     row, action, reward, next_row = last_round(values.seat)
+    learn_from(values, row, action, reward, next_row)
+
+
+def learn_from(
+    values: ActionValues, row: LaneInt, action: LaneInt, reward: LaneFloat, next_row: LaneInt
+) -> None:
+    """`q_learning_update`, for a round that is given."""
     old = values.q[row, action]
     target = reward + values.discount * best_value(values, next_row)
     set_value(values, row, action, old + values.lr * (target - old))

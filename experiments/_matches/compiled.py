@@ -18,9 +18,11 @@ from mmenv._support.workers import Pace, Tick
 from mmenv.agents._agent import Agent
 from mmenv.agents._interface import Lineup
 from mmenv.experiments._matches.loop import Loop, advance, stable_at
+from mmenv.experiments._matches.q_loop import QLoop, advance_q_learners
 from mmenv.experiments._matches.saved_agents import restore_agents, save_agents
+from mmenv.experiments._matches.uniforms import Uniforms
 
-NUMBERS_DRAWN_AT_ONCE = 2**16
+NUMBERS_DRAWN_AT_ONCE = 2**17
 """Enough to repay the calls, and few enough to stay in the processor's cache."""
 NEVER = 2**60
 
@@ -66,7 +68,8 @@ class CompiledMatch:
         self._guarded = [by_run(seat.guarded)[:, 0] for seat in lineup.seats]
         rounds = 0
         if lineup.plays_rounds:
-            rounds = min(NUMBERS_DRAWN_AT_ONCE // (len(agents) if lanes == 1 else lanes), self._end)
+            numbers = len(agents) if lanes == 1 else 2 * lanes
+            rounds = min(NUMBERS_DRAWN_AT_ONCE // numbers, self._end)
         self.state = Loop(
             game=arrays_of(game),
             seats=lineup.seats,
@@ -91,11 +94,15 @@ class CompiledMatch:
             restarting=game.discount < 1,
             restarts=zeros((rounds * (game.discount < 1),), lanes, np.int64),
         )
-        self._advance = BoundKernel(advance, self.state)
+        if lineup.q_learners:
+            self._advance = BoundKernel(advance_q_learners, QLoop(self.state, lineup.q_learners))
+        else:
+            self._advance = BoundKernel(advance, self.state)
         loop = self.state
         self._drawn = [
             *map(by_run, (loop.draws, loop.execution_errors, loop.branches, loop.restarts))
         ]
+        self._uniforms = Uniforms(loop.draws)
         self._runs = slice(0, 0)
 
     def begin(self, runs: slice) -> None:
@@ -239,7 +246,7 @@ class CompiledMatch:
         for lane, (generators, environment) in enumerate(self._sources):
             for seat, generator in generators.items():
                 if len(draws) == 1:
-                    generator.random(out=draws[0, seat, :n])
+                    self._uniforms.fill(generator, seat, n)
                 else:
                     draws[lane, seat, :n] = generator.random(n)
             if any(game.errors):

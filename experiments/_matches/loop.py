@@ -55,7 +55,7 @@ class Loop(Struct):
 @sized_kernel
 def advance(loop: Loop) -> None:
     """Take steps until the pause, or until `halt` is set."""
-    due = min(_record_if_due(loop), stable_at(loop))
+    due = min(record_if_due(loop), stable_at(loop))
     for i in range(loop.pause[0] - loop.step[0]):
         if loop.halt[0]:
             return
@@ -69,7 +69,7 @@ def advance(loop: Loop) -> None:
             invoke(rule)
         loop.step[0] += 1
         if loop.step[0] == due:
-            due = min(_record_if_due(loop), stable_at(loop))
+            due = min(record_if_due(loop), stable_at(loop))
             if loop.step[0] == due:
                 return
 
@@ -82,7 +82,7 @@ def stable_at(loop: Loop) -> int:
     return latest + loop.patience
 
 
-def _record_if_due(loop: Loop) -> int:
+def record_if_due(loop: Loop) -> int:
     """Returns the step after which the next record is due."""
     recorder = loop.recorder
     count = recorder.count[recorder.runs[0]]
@@ -95,7 +95,7 @@ def _record_if_due(loop: Loop) -> int:
 
 def _play_round(loop: Loop, i: int) -> None:
     game = loop.game
-    joint = for_each(_choose, (loop, loop.state[0], i), loop.seats)
+    joint = for_each(choose, (loop, loop.state[0], i), loop.seats)
     state = next_state(game, loop.state[0], joint, loop.branches[i] if game.random else 0.0)
     for_each(_tell, (loop, state, joint), loop.seats)
     loop.state[0] = (
@@ -103,7 +103,7 @@ def _play_round(loop: Loop, i: int) -> None:
     )
 
 
-def _choose(now: tuple[Loop, LaneInt, int], index: int, seat: Seat) -> LaneInt:
+def choose(now: tuple[Loop, LaneInt, int], index: int, seat: Seat) -> LaneInt:
     """Draw a player's action. Returns what it adds to the joint action."""
     loop, state, i = now
     game = loop.game

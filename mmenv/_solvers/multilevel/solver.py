@@ -33,7 +33,7 @@ NOISE, LARGEST_ERROR = 1e-14, 1e-9
 
 
 def solve_by_levels(choices: Choices) -> None:
-    """Solve the chain of these `choices`, whose `played` is filled in, or raise `NumericalError`."""
+    """Solve the chain of `choices`, whose `played` is filled in, or raise `NumericalError`."""
     chain = choices.chain
     read_tables(choices)
     counts = moves_by_node(choices)

@@ -1,0 +1,57 @@
+"""The run loop for matches in which every player is an ε-greedy `QLearning`.
+
+Their rule takes so little time that calling it by address, and handing it the round through the
+seat, would double the time of a step. So here it is compiled into the loop. The arithmetic is that
+of `loop.py` and the agent, and so are the results, to the last bit.
+"""
+
+from dataclasses import dataclass
+
+from mmenv._jit import Struct, for_each, sized_kernel
+from mmenv._solvers.transitions import next_state, row_of, stage
+from mmenv.agents._action_values import ActionValues
+from mmenv.agents._exploration import end_round
+from mmenv.agents._q_learning import learn_from
+from mmenv.agents._seat import ACTION
+from mmenv.experiments._matches.loop import Loop, choose, record_if_due, stable_at
+
+
+@dataclass(frozen=True, eq=False)
+class QLoop(Struct):
+    """A match of Q-learners in progress."""
+
+    loop: Loop
+    learners: tuple[ActionValues, ...]
+
+
+@sized_kernel
+def advance_q_learners(match: QLoop) -> None:
+    """Take steps until the pause, or until play is stable."""
+    loop = match.loop
+    game = loop.game
+    state = loop.state[0]
+    first = step = loop.step[0]
+    while step < loop.pause[0] and step < stable_at(loop):
+        due = min(min(record_if_due(loop), stable_at(loop)), loop.pause[0])
+        for i in range(step - first, due - first):
+            joint = for_each(_choose, (loop, state, i), match.learners)
+            after = next_state(game, state, joint, loop.branches[i] if game.random else 0.0)
+            for_each(_learn, (loop, state, joint, after), match.learners)
+            state = loop.restarts[i] if loop.restarting and loop.restarts[i] >= 0 else after
+        loop.step[0] = step = due
+    loop.state[0] = state
+    record_if_due(loop)
+
+
+def _choose(now: tuple[Loop, int, int], index: int, learner: ActionValues) -> int:
+    return choose(now, index, learner.seat)
+
+
+def _learn(now: tuple[Loop, int, int, int], index: int, learner: ActionValues) -> None:
+    loop, state, joint, after = now
+    game = loop.game
+    reward = game.raw_payoffs[index].flat[stage(game, state) * game.actions.shape[1] + joint]
+    row = row_of(game, index, len(learner.q), state)
+    next_row = row_of(game, index, len(learner.q), after)
+    learn_from(learner, row, learner.seat.round[ACTION], reward, next_row)
+    end_round(learner)
