@@ -1,7 +1,9 @@
 """What `mmenv run` computes and draws: matches, and the ODE from the same start."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,12 +17,16 @@ from mmenv._runs.run import Run
 from mmenv._runs.scores import frequencies_of, scores_of
 from mmenv._solvers.choice import check_solvable
 from mmenv._support import checks
-from mmenv._support.errors import InputError
-from mmenv._support.progress import Progress, bar
+from mmenv._support.errors import InputError, UnsavableError
+from mmenv._support.progress import bar
+from mmenv._support.version import VERSION
 from mmenv.agents import MMGA, MMRD
 from mmenv.agents._agent import Agent
 from mmenv.agents._interface import given_start
-from mmenv.experiments._matches.play import checked_patience, play
+from mmenv.experiments._cli import console
+from mmenv.experiments._jobs.pickling import digest
+from mmenv.experiments._matches.play import checked_patience, match_described, play
+from mmenv.experiments._matches.saved_agents import reads_length
 from mmenv.experiments._specs import agent_from, agent_label, warn_if_lr_is_unused
 
 if TYPE_CHECKING:
@@ -38,6 +44,10 @@ class Demonstration:
 
     Call each of `simulations` in order, and put its result in `runs` under the same name. The ODE
     comes last, because it starts where the first match did.
+
+    Attributes:
+        key: A digest of all that the runs depend on but their `steps`. It is empty if no checkpoint
+            can save the agents.
     """
 
     def __init__(
@@ -78,21 +88,35 @@ class Demonstration:
         kept = min(samples, steps + 1)
         check_room(game, n_runs, kept, 250 * n_runs * kept + 24 * record_size(game))
         self.title = f"{title_of(game)}, {length}, seed {seed}"
+        self.steps = steps
         self._game = game
+        self._agents = [agent for own in matches.values() for agent in own]
+        try:
+            options = {"seed": seed, "samples": samples, "until_stable": until_stable}
+            described = match_described("run", game, self._agents, options)
+            self.key = digest([VERSION, *matches, described])[:8]
+        except UnsavableError:
+            self.key = ""
         self.runs: dict[str, Run] = {}
         self.simulations: dict[str, Callable[..., Run]] = {
-            name: partial(play, game, own, None, steps, seed, samples, until_stable=until_stable)
+            name: partial(_play, game, own, None, steps, seed, samples, until_stable=until_stable)
             for name, own in matches.items()
         }
         if all(isinstance(agent, MMRD | MMGA) and agent.lr == agents[0].lr for agent in agents):
             self.simulations[ODE] = self._integrate
 
-    def _integrate(self, progress: Progress) -> Run:
+    def can_extend(self, steps: int) -> bool:
+        """Whether going on from a run of so many `steps` gives what starting afresh would."""
+        # Only a multiple has all its records at the times of the ODE's.
+        on_time = self.steps % steps == 0 or ODE not in self.simulations
+        return steps < self.steps and on_time and not any(map(reads_length, self._agents))
+
+    def _integrate(self, **options: Any) -> Run:
         match = next(iter(self.runs.values()))
         start = [Logits(logs[0]) for logs in match.log_strategies]
         t_end = match.settings["lr"] * match.settings["steps"]
         samples = max(len(match.t), 2)
-        return dynamics.integrate(match.game, start, None, t_end, samples, progress=progress)
+        return dynamics.integrate(match.game, start, None, t_end, samples, **options)
 
     def figure(self) -> "Figure":
         """The figure of the runs so far."""
@@ -142,6 +166,15 @@ class Demonstration:
             plots.payoffs(run, column[-1]).get_legend().set_visible(last)  # type: ignore[union-attr]
             column[0].set_title(fitted(name + (" (ODE dotted)" if beside else ""), 42, 3))
         return _style.titled(figure, self.title)
+
+
+def _play(*arguments: Any, checkpoint: Path | None, **options: Any) -> Run:
+    """`play`, without a checkpoint if its agents cannot have one."""
+    if checkpoint:
+        with suppress(UnsavableError):
+            return play(*arguments, checkpoint=checkpoint, **options)
+    console.say("These agents cannot be saved as they go, so a run that is cut short starts over.")
+    return play(*arguments, **options)
 
 
 def default_samples(game: Game, solving: bool, until_stable: bool) -> int:

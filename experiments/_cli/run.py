@@ -1,7 +1,7 @@
 """`mmenv run`."""
 
 from functools import partial
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Context, Option
 
@@ -10,8 +10,12 @@ from mmenv._support.progress import bar
 from mmenv._support.text import file_stem
 from mmenv.experiments._cli import console, options
 from mmenv.experiments._cli.options import REAL, WHOLE
-from mmenv.experiments._cli.results import new_results
+from mmenv.experiments._cli.results import Results, new_results
 from mmenv.experiments._cli.values import numbers
+
+if TYPE_CHECKING:
+    from mmenv.experiments._cli.demonstration import Demonstration
+    from mmenv.experiments._cli.going_on import Earlier
 
 _START = (
     "{}'s starting strategy: a row such as 0.5,0.3,0.2 or 1/3,2/3, a table in brackets, for two "
@@ -88,8 +92,11 @@ def run(
     out: options.Out = options.RESULTS,
     as_json: options.Json = False,
 ) -> None:
-    """Let agents learn a game, beside the ODE that predicts MMRD and MMGA."""
-    from mmenv.experiments._cli.demonstration import ODE, Demonstration, score
+    """Let agents learn a game, beside the ODE that predicts MMRD and MMGA.
+
+    If it is cut short, run it again. With more --steps, it goes on from where a shorter run ended.
+    """
+    from mmenv.experiments._cli.demonstration import ODE, Demonstration
 
     played = options.game(
         game, memory, initial, errors, recall, discount, encoding, decimal, layout
@@ -106,34 +113,54 @@ def run(
     # These slow imports come after the checks, so that bad flags are refused quickly, and before
     # the work, so that saving after Ctrl-C is quick.
     from mmenv._runs import storage  # noqa: F401
+    from mmenv.experiments._cli.going_on import Earlier
     from mmenv.experiments._cli.summary import print_summary
     from mmenv.plots import _overview, _style
 
     runs = demonstration.runs
-    with new_results(out, "run") as results:
-        for name, simulate in demonstration.simulations.items():
-            try:
-                with bar(name) as progress:
-                    runs[name] = simulate(progress=progress)
-            except Interrupted as stop:
-                runs[name] = stop.result
-                results.interrupted = True
-            except KeyboardInterrupt:
-                if not runs:
-                    raise
-                results.interrupted = True
-                break
-            try:
-                score(runs[name], name, hurried=results.interrupted)
-            except KeyboardInterrupt:
-                results.interrupted = True
-            finally:  # whatever happens to the scores, the tables are kept
-                path = results.folder / f"{file_stem(name)}.nc"
-                results.keep(partial(runs[name].save, path, score=False))
-            if results.interrupted:
-                break
-        results.keep(lambda: _style.save(demonstration.figure(), results.folder / "run.png"))
+    earlier = Earlier(demonstration, out)
+    with new_results(out, "run", earlier.unfinished) as results:
+        finished = False
+        try:
+            earlier.begin_in(results.folder)
+            _simulate(demonstration, earlier, results)
+            path = results.folder / "run.png"
+            results.keep(lambda: _style.save(demonstration.figure(), path, overwrite=True))
+            finished = not (results.interrupted or results.failure)
+        finally:
+            earlier.end_in(results.folder, finished)
         console.say(demonstration.title)
         print_summary(runs, runs.get(ODE))
         if results.interrupted and any(map(_overview.unscored, runs.values())):
             console.say("The strategies are kept. Their missing scores are worked out when read.")
+        if results.interrupted and demonstration.key:
+            console.say("The same command goes on from here.")
+
+
+def _simulate(demonstration: "Demonstration", earlier: "Earlier", results: Results) -> None:
+    """Compute, score and save each run, until Ctrl-C."""
+    from mmenv.experiments._cli.demonstration import score
+
+    runs = demonstration.runs
+    for name, simulate in demonstration.simulations.items():
+        try:
+            with bar(name) as progress:
+                checkpoint = earlier.checkpoint(results.folder, name)
+                runs[name] = simulate(progress=progress, checkpoint=checkpoint)
+        except Interrupted as stop:
+            runs[name] = stop.result
+            results.interrupted = True
+        except KeyboardInterrupt:
+            if not runs:
+                raise
+            results.interrupted = True
+            return
+        try:
+            score(runs[name], name, hurried=results.interrupted)
+        except KeyboardInterrupt:
+            results.interrupted = True
+        finally:  # whatever happens to the scores, the tables are kept
+            path = results.folder / f"{file_stem(name)}.nc"
+            results.keep(partial(runs[name].save, path, overwrite=True, score=False))
+        if results.interrupted:
+            return

@@ -14,8 +14,9 @@ import numpy as np
 
 from mmenv._model.needs import Code, needs_of
 from mmenv._runs.checkpoint import Arguments, described
-from mmenv._support.errors import InputError
+from mmenv._support.errors import UnsavableError
 from mmenv.agents._agent import Agent
+from mmenv.agents._dqn import DQN
 from mmenv.agents._interface import go_on_from, settings_of
 from mmenv.experiments._jobs.pickling import digest, value_digest
 
@@ -27,7 +28,7 @@ def agents_described(agents: Sequence[Agent]) -> Arguments:
     arguments = {}
     for seat, agent in enumerate(agents):
         if not needs_of(agent).can_go_on:
-            raise InputError(
+            raise UnsavableError(
                 f"{agent!r} trains in a thread, from which no checkpoint can go on; use "
                 "mmenv.agents.PPO, A2C or DQN, or leave checkpoint out"
             )
@@ -38,8 +39,17 @@ def agents_described(agents: Sequence[Agent]) -> Arguments:
             try:
                 arguments[f"agent {seat}'s {name}"] = _attribute_described(value)
             except Exception as error:
-                raise InputError(f"{agent!r} cannot save its {name} ({error}); {_REMEDY}") from None
+                raise UnsavableError(
+                    f"{agent!r} cannot save its {name} ({error}); {_REMEDY}"
+                ) from None
     return arguments
+
+
+def reads_length(agent: Agent) -> bool:
+    """Whether `agent` may play its first rounds otherwise in a longer match."""
+    if isinstance(agent, DQN) and agent.total_timesteps is None:
+        return True
+    return any(".steps" in source for source in _sources(type(agent)))
 
 
 def _sources(kind: type) -> list[str]:
@@ -73,7 +83,7 @@ def save_agents(agents: Sequence[Agent], beside: Any = None) -> bytes:
         except Exception as error:
             cause = error
     names = " or ".join(dict.fromkeys(map(repr, agents)))
-    raise InputError(f"an attribute of {names} cannot be saved ({cause}); {_REMEDY}")
+    raise UnsavableError(f"an attribute of {names} cannot be saved ({cause}); {_REMEDY}")
 
 
 def restore_agents(agents: Sequence[Agent], saved: bytes) -> Any:

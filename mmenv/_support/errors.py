@@ -15,6 +15,10 @@ class IntegerRangeError(InputError):
     """A user's compiled code needs an int that only Python has, so Python would have gone on."""
 
 
+class UnsavableError(InputError):
+    """An agent holds what a checkpoint cannot save."""
+
+
 class NumericalError(ArithmeticError):
     """A result could not be computed to an accuracy that can be trusted."""
 
