@@ -15,12 +15,13 @@ from mmenv._support import checks
 from mmenv._support.errors import InputError
 from mmenv._support.progress import bar
 from mmenv.experiments._cli import console, options
-from mmenv.experiments._cli.results import new_file
+from mmenv.experiments._cli.results import new_file, score_with_bar
 from mmenv.experiments._stored import load_result, result_file
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_KINDS_WITH_SCORES = "overview", "gain", "mean_action", "action_frequencies"
 _FLAGS = {"seat": "--player", "action": "--action", "states": "--states"}
 
 
@@ -47,6 +48,7 @@ def plot(
 ) -> None:
     """Draw a saved run, ensemble, comparison or sweep."""
     from mmenv import plots
+    from mmenv.plots._size import is_large
 
     kind = checks.choice("--kind", kind.replace("-", "_"), dir(plots))
     path = result_file(result)
@@ -54,8 +56,11 @@ def plot(
     ending = checks.choice("the ending of --out", out.suffix.lower(), (".png", ".pdf", ".svg"))
     given = {"seat": player, "action": action, "states": states}
     given = {name: value for name, value in given.items() if value is not None}
-    with bar("drawing"):
+    with bar("reading"):
         loaded = load_result(path)
+    if kind in _KINDS_WITH_SCORES and isinstance(loaded, Run) and is_large(loaded.game):
+        score_with_bar(loaded)
+    with bar("drawing"):
         from mmenv.experiments._comparison import Comparison
         from mmenv.experiments._sweep.figure import sweep_figure
         from mmenv.plots import _style

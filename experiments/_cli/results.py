@@ -11,6 +11,7 @@ import typer
 from mmenv._support.errors import InputError
 from mmenv._support.files import made_for, new_folder, unused
 from mmenv._support.interrupts import halting
+from mmenv._support.progress import bar
 from mmenv.experiments._cli import console
 
 INTERRUPTED_STATUS = 130
@@ -53,6 +54,16 @@ def new_results(out: Path, name: str, resumed: Path | None = None) -> Iterator[R
             raise results.failure
     if results.interrupted:
         raise typer.Exit(INTERRUPTED_STATUS)
+
+
+def score_with_bar(result: object) -> None:
+    """If `result` is a run, work out its scores now, so that the wait has a bar that moves."""
+    from mmenv._runs.run import Run
+    from mmenv._runs.scores import frequencies_of
+
+    if isinstance(result, Run):
+        with bar("scoring") as progress:
+            frequencies_of(result, progress)
 
 
 def new_file(out: Path | None, usual: Path) -> Path:

@@ -8,8 +8,8 @@ from typer import Option
 from mmenv._support.progress import bar
 from mmenv.experiments._cli import console, options
 from mmenv.experiments._cli.options import REAL
-from mmenv.experiments._cli.results import new_file
-from mmenv.experiments._stored import result_file
+from mmenv.experiments._cli.results import new_file, score_with_bar
+from mmenv.experiments._stored import load_result, result_file
 
 
 def view(
@@ -24,8 +24,11 @@ def view(
 
     path = result_file(result)
     out = new_file(out, path.parent / f"{path.stem}.html")
+    with bar("reading"):
+        loaded = load_result(path)
+    score_with_bar(loaded)
     with bar("writing the page"):
-        notes = experiments.view(path, out, megabytes=megabytes)
+        notes = experiments.view(loaded, out, megabytes=megabytes)
     for note in notes:
         console.say(note)
     console.say(f"Wrote {out} ({out.stat().st_size / 1e6:.1f} MB); open it in a browser")

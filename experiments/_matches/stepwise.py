@@ -62,8 +62,9 @@ def play_stepwise(
     save_if_due = checkpoint and checkpoint.saver(records, runs, state)
     times = records.schedule.covering(step)
 
-    def is_stable() -> bool:
-        return until_stable is not None and step - last_change(agents) >= until_stable
+    def calm() -> float:
+        """For how long no greedy action has changed, as a share of `until_stable`."""
+        return (step - last_change(agents)) / until_stable if until_stable else 0.0
 
     def record() -> None:
         for table, agent in zip(tables, agents, strict=True):
@@ -71,10 +72,11 @@ def play_stepwise(
         recording.add(step)
 
     between_steps = False
+    share = 0.0
     try:
         if not step:
             record()
-        while not (stable := is_stable()) and step < steps and not records.halt[0]:
+        while (nearness := calm()) < 1 and step < steps and not records.halt[0]:
             if step == times[-1]:
                 records.keep_only(run, times := records.schedule.covering(step + 1))
             for agent, opponent in readers:
@@ -89,9 +91,9 @@ def play_stepwise(
                 record()
             if save_if_due:
                 save_if_due()
-            progress(step / steps)
-        if stable or step == steps:
-            records.reasons[run] = STABLE if stable else FINISHED
+            progress(share := max(share, step / steps, nearness))
+        if nearness == 1 or step == steps:
+            records.reasons[run] = STABLE if nearness == 1 else FINISHED
         between_steps = True
     except NumericalError as error:
         records.reasons[run] = str(error)
