@@ -11,6 +11,8 @@ NAMES = ["first", "calls", "mmga", "ensembles", "many", "boundary"]
 NAMES += [
     "players",
     "collusion",
+    "long",
+    "slow",
     "deep",
     "curves",
     "evolution",

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.collusion import FIRM
 from benchmarks.timing import once, table
 from mmenv import Game, evaluate, parallel_env
 from mmenv.agents import MMGA, QLearning
@@ -57,6 +58,11 @@ def runs(agent: object, count: int, steps: int) -> Job:
     """An ensemble in matching pennies."""
     game = Game.named("matching-pennies")
     return partial(ensemble, game, agent, agent, steps=steps, seed=0, samples=2, runs=count)
+
+
+def two_firms() -> Job:
+    """Ten runs of Q-learning firms, which is long enough for sized kernels to be made."""
+    return lambda: [play(Game.pricing(), FIRM, FIRM, 2 * 10**6, seed, 2) for seed in range(10)]
 
 
 def stepping() -> Job:
@@ -123,6 +129,20 @@ SPEEDUPS = [
         partial(runs, QLearning(), 1024, 20_000),
         "experiments._matches.ensemble.MOST_ACTIONS_IN_LANES",
         0,
+    ),
+    Speedup(
+        "Q-learning compiled into the loop",
+        "Two firms, 10 runs of 2,000,000 rounds",
+        two_firms,
+        "agents._interface.epsilon_greedy_values",
+        lambda learn: None,
+    ),
+    Speedup(
+        "Drawing along vectors",
+        "The same",
+        two_firms,
+        "experiments._matches.uniforms.FEWEST",
+        NEVER,
     ),
     Speedup(
         "The environment keeps its rounds",
