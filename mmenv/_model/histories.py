@@ -12,7 +12,8 @@ from mmenv._support.checks import Indices
 def extended(history: Indices, joint: Indices, n_joint: int, n_histories: int) -> Indices:
     """The history after `joint` is played: that round goes in front, and the oldest drops out."""
     # With one round remembered nothing is kept, and saying so spares compiled code a division.
-    return joint * (n_histories // n_joint) + history // n_joint * (n_histories > n_joint)
+    kept = history // n_joint * (1 if n_histories > n_joint else 0)
+    return joint * (n_histories // n_joint) + kept
 
 
 def rounds_in(history: Indices, n_joint: int, memory: int) -> list[Indices]:
