@@ -99,7 +99,9 @@ class Demonstration:
             self.key = ""
         self.runs: dict[str, Run] = {}
         self.simulations: dict[str, Callable[..., Run]] = {
-            name: partial(_play, game, own, None, steps, seed, samples, until_stable=until_stable)
+            name: partial(
+                _saving, play, game, own, None, steps, seed, samples, until_stable=until_stable
+            )
             for name, own in matches.items()
         }
         if all(isinstance(agent, MMRD | MMGA) and agent.lr == agents[0].lr for agent in agents):
@@ -116,7 +118,7 @@ class Demonstration:
         start = [Logits(logs[0]) for logs in match.log_strategies]
         t_end = match.settings["lr"] * match.settings["steps"]
         samples = max(len(match.t), 2)
-        return dynamics.integrate(match.game, start, None, t_end, samples, **options)
+        return _saving(dynamics.integrate, match.game, start, None, t_end, samples, **options)
 
     def figure(self) -> "Figure":
         """The figure of the runs so far."""
@@ -168,13 +170,15 @@ class Demonstration:
         return _style.titled(figure, self.title)
 
 
-def _play(*arguments: Any, checkpoint: Path | None, **options: Any) -> Run:
-    """`play`, without a checkpoint if its agents cannot have one."""
+def _saving(
+    call: Callable[..., Run], *arguments: Any, checkpoint: Path | None, **options: Any
+) -> Run:
+    """Make the call, without a checkpoint if none can be kept."""
     if checkpoint:
         with suppress(UnsavableError):
-            return play(*arguments, checkpoint=checkpoint, **options)
-    console.say("These agents cannot be saved as they go, so a run that is cut short starts over.")
-    return play(*arguments, **options)
+            return call(*arguments, checkpoint=checkpoint, **options)
+    console.say("This run cannot be saved as it goes, so if it is cut short it starts over.")
+    return call(*arguments, **options)
 
 
 def default_samples(game: Game, solving: bool, until_stable: bool) -> int:

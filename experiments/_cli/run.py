@@ -125,7 +125,7 @@ def run(
             earlier.begin_in(results.folder)
             _simulate(demonstration, earlier, results)
             path = results.folder / "run.png"
-            results.keep(lambda: _style.save(demonstration.figure(), path, overwrite=True))
+            results.keep(lambda: _style.save(demonstration.figure(), path, "png", True))
             finished = not (results.interrupted or results.failure)
         finally:
             earlier.end_in(results.folder, finished)

@@ -10,7 +10,7 @@ import pickle
 import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ from mmenv._runs.records import Records
 from mmenv._runs.run import COMPLETED, FINISHED, INTERRUPTED, STABLE
 from mmenv._runs.schedule import Schedule
 from mmenv._support import checks
-from mmenv._support.errors import InputError
+from mmenv._support.errors import InputError, UnsavableError
 from mmenv._support.files import PathLike
 from mmenv._support.interrupts import deferring_interrupts
 from mmenv._support.version import VERSION
@@ -69,8 +69,14 @@ def checkpointing(
     if path is None:
         yield None
         return
-    with closing(CheckpointFolder(path)) as folder:
-        checkpoint = Checkpoint(folder, arguments, schedule)
+    with ExitStack() as stack:
+        try:
+            folder = stack.enter_context(closing(CheckpointFolder(path)))
+            checkpoint = Checkpoint(folder, arguments, schedule)
+        except OSError as error:
+            raise UnsavableError(
+                f"the checkpoint {path} cannot be written ({error.strerror}); give another folder"
+            ) from None
         try:
             yield checkpoint
         finally:

@@ -16,7 +16,7 @@ class IntegerRangeError(InputError):
 
 
 class UnsavableError(InputError):
-    """An agent holds what a checkpoint cannot save."""
+    """No checkpoint can be kept of a call, because of an agent or of the folder. Nothing ran."""
 
 
 class NumericalError(ArithmeticError):

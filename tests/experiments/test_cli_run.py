@@ -21,13 +21,15 @@ def test_the_demonstration_never_overwrites(tmp_path):
     (tmp_path / "agents").mkdir()
     (tmp_path / "agents/__init__.py").write_text("raise SystemExit('the wrong agents')")
     assert "MMRD vs MMRD" in mmenv_command("run", cwd=tmp_path).stdout
-    first = {path.name: path.read_bytes() for path in (tmp_path / "results/run").iterdir()}
+    first = {path.name: path.read_bytes() for path in (tmp_path / "results/run").glob("*.*")}
     assert set(first) == {"mmrd-vs-mmrd.nc", "mmga-vs-mmga.nc", "ode.nc", "run.png"}
     assert Image.open(tmp_path / "results/run/run.png").width > 1000
     learned, ode = (mmenv.load(tmp_path / f"results/run/{n}.nc") for n in ("mmga-vs-mmga", "ode"))
     np.testing.assert_allclose(learned.x, ode.x, atol=0.01)
     assert "run-2" in mmenv_command("run", "--steps", 10, cwd=tmp_path).stdout
-    assert first == {path.name: path.read_bytes() for path in (tmp_path / "results/run").iterdir()}
+    assert first == {
+        path.name: path.read_bytes() for path in (tmp_path / "results/run").glob("*.*")
+    }
 
 
 def test_flags(cli, tmp_path):

@@ -350,6 +350,7 @@ def test_a_folder_with_other_files_or_in_use_is_left_alone(pennies, tmp_path):
     for path, message in [
         (tmp_path, "something else"),
         (tmp_path / "thesis.tex", "else"),
+        (tmp_path / "thesis.tex" / "inside", "cannot be written"),
         (True, "path"),
     ]:
         with pytest.raises(InputError, match=message):
