@@ -26,7 +26,7 @@ from mmenv.agents._learner import (
     shared_solver,
     solves_true_chain,
 )
-from mmenv.agents._q_learning import epsilon_greedy_values
+from mmenv.agents._q_learning import is_epsilon_greedy_q
 from mmenv.agents._rehearsal import warn_if_different
 from mmenv.agents._seat import Rule, new_seat
 from mmenv.agents._value_learner import ValueLearner
@@ -40,6 +40,11 @@ _OF_A_SEAT = (
 def compilable(agent: Agent) -> bool:
     """Whether `agent` can play in the compiled loop."""
     return needs_of(agent).code is not Code.PYTHON
+
+
+def only_q_learners(agents: Sequence[Agent]) -> bool:
+    """Whether all `agents` are ε-greedy Q-learners, for whom there is a quicker loop."""
+    return all(map(is_epsilon_greedy_q, agents))
 
 
 def users_compiled(agents: Sequence[Agent]) -> dict[int, Agent]:
@@ -183,8 +188,8 @@ class Lineup:
             self.compiled_agents[i] = CompiledAgent(agent, self.seats[i], tables)
             self.rules[i] = self.compiled_agents[i].rule
 
-        values = tuple(filter(None, (epsilon_greedy_values(rule.learn) for rule in self.rules)))
-        self.q_learners = values if len(values) == len(agents) and lanes_of(tables[0]) == 1 else ()
+        quick = only_q_learners(agents) and lanes_of(tables[0]) == 1
+        self.q_learners = tuple(rule.learn.struct for rule in self.rules) if quick else ()
         self.shows = [rule.show for rule in self.rules if rule.show]
         watches = [rule.watch for rule in self.rules if rule.watch]
         calls = [*self.shows, *watches] if solver or watches else []

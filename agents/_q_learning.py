@@ -5,6 +5,7 @@ from __future__ import annotations
 from numpy.typing import ArrayLike
 
 from mmenv._jit import BoundKernel, LaneFloat, LaneInt, sized_kernel
+from mmenv._model.needs import needs_of
 from mmenv._model.starts import checked_initial_value
 from mmenv._support import checks
 from mmenv._support.errors import InputError
@@ -65,9 +66,10 @@ class QLearning(ValueLearner):
         return BoundKernel(_step, values)
 
 
-def epsilon_greedy_values(learn: BoundKernel) -> ActionValues | None:
-    """The values in which a rule learns, if it is that of `QLearning` without a temperature."""
-    return learn.struct if learn.function is _step and learn.struct.seat.lazy_rows else None
+def is_epsilon_greedy_q(agent: object) -> bool:
+    """Whether `agent` has the rule of `QLearning` itself, without a temperature."""
+    same_rule = isinstance(agent, QLearning) and type(agent)._update is QLearning._update
+    return same_rule and needs_of(agent).lazy_rows
 
 
 def q_learning_update(values: ActionValues) -> None:

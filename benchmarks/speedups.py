@@ -45,13 +45,14 @@ def six_learners() -> Job:
 
 def three_firms(epsilon: float | None) -> Job:
     """Evaluating ε-greedy firms with random greedy prices, or without an ε, random strategies."""
-    game = Game.pricing(3)
     if epsilon is None:
+        game = Game.pricing(3)
         return partial(
             evaluate, game, list(np.random.default_rng(0).dirichlet([1] * 15, (3, 3375)))
         )
-    greedy = np.eye(15)[np.random.default_rng(0).integers(15, size=(3, game.n_states))]
-    return partial(evaluate, game, list((1 - epsilon) * greedy + epsilon / 15))
+    game = Game.pricing(3, 11)
+    greedy = np.eye(11)[np.random.default_rng(0).integers(11, size=(3, game.n_states))]
+    return partial(evaluate, game, list((1 - epsilon) * greedy + epsilon / 11))
 
 
 def runs(agent: object, count: int, steps: int) -> Job:
@@ -104,7 +105,7 @@ SPEEDUPS = [
     ),
     Speedup(
         "ε-greedy rows as few moves",
-        "`evaluate`, three firms with ε = 0.001",
+        "`evaluate`, three firms with 11 prices and ε = 0.001",
         partial(three_firms, 1e-3),
         "_solvers.multilevel.moves.FEWEST_TO_POOL",
         NEVER,
@@ -125,8 +126,8 @@ SPEEDUPS = [
     ),
     Speedup(
         "Q-learning in lanes",
-        "1,024 runs of 20,000 rounds",
-        partial(runs, QLearning(), 1024, 20_000),
+        "1,024 runs of 5,000 rounds",
+        partial(runs, QLearning(), 1024, 5000),
         "experiments._matches.ensemble.MOST_ACTIONS_IN_LANES",
         0,
     ),
@@ -134,8 +135,8 @@ SPEEDUPS = [
         "Q-learning compiled into the loop",
         "Two firms, 10 runs of 2,000,000 rounds",
         two_firms,
-        "agents._interface.epsilon_greedy_values",
-        lambda learn: None,
+        "agents._interface.only_q_learners",
+        lambda agents: False,
     ),
     Speedup(
         "Drawing along vectors",

@@ -36,6 +36,7 @@ from mmenv.agents._interface import (
     check_start,
     compilable,
     first_tables,
+    only_q_learners,
     reset_from,
     users_compiled,
 )
@@ -56,6 +57,8 @@ MOST_UNSOLVED_STATES_IN_LANES = 4096
 """The limit for learners that solve no chain."""
 MOST_ACTIONS_IN_LANES = 4
 """A learner of action values touches few entries of a row, but in lanes it must pass over all."""
+MOST_Q_STEPS_IN_LANES = 10_000
+"""In longer runs, the loop of Q-learners gains more than lanes save in setting runs up."""
 
 Given = Sequence[Array | None]
 
@@ -166,7 +169,9 @@ def ensemble(
                 return CompiledMatch(records, [*examples.values()], tables, starter, until_stable)
 
             with closing(starter):
-                in_lanes = _in_lanes(game, agents, until_stable)
+                # A checkpoint's runs may grow long, and their blocks must then stay the same.
+                is_long = saving is not None or schedule.end > MOST_Q_STEPS_IN_LANES
+                in_lanes = _in_lanes(game, agents, until_stable, is_long)
                 run_blocks(records, new_block, report, threads, in_lanes, saving)
         else:
             _one_by_one(records, agents, given, seeds, until_stable, throttled(report), saving)
@@ -174,10 +179,12 @@ def ensemble(
     return records.result(settings["lr"], np.array(seeds), settings, single=False)
 
 
-def _in_lanes(game: Game, agents: Sequence[Agent], until_stable: int | None) -> bool:
+def _in_lanes(game: Game, agents: Sequence[Agent], until_stable: int | None, is_long: bool) -> bool:
     """Whether runs can share vectors, and gain by it."""
     needs = list(map(needs_of, agents))
     if until_stable or not all(each.code is Code.KERNEL and each.lanes for each in needs):
+        return False
+    if is_long and only_q_learners(agents):
         return False
     if any(each.solution is not None for each in needs):
         return lanes_for(game) > 1

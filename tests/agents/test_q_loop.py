@@ -47,7 +47,7 @@ def test_the_loop_of_q_learners_equals_the_general_one(
     with monkeypatch.context() as patch:
         patch.setattr(compiled, "advance", None)
         quick = match()
-    monkeypatch.setattr(_interface, "epsilon_greedy_values", lambda learn: None)
+    monkeypatch.setattr(_interface, "only_q_learners", lambda agents: False)
     general = match()
     assert_same_run(quick, general)
     np.testing.assert_equal(

@@ -183,7 +183,7 @@ def test_an_orbit_goes_on_to_a_later_time(pennies, tmp_path):
 CALLS = {
     "match": lambda **more: play(NOISY, FIRM(), MMRD(), 400_000, 0, 11, **more),
     "stepwise": lambda **more: play(NOISY, FIRM(), Counter(), 2000, 0, 11, **more),
-    "lanes": lambda **more: ensemble(NOISY, FIRM(), FIRM(), steps=60_000, runs=40, seed=0, **more),
+    "lanes": lambda **more: ensemble(NOISY, FIRM(), SARSA(), steps=60_000, runs=40, seed=0, **more),
     "ode": lambda **more: integrate(Game.named("matching-pennies", 2), 0.7, 0.6, 2000, 11, **more),
 }
 
