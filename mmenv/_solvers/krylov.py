@@ -38,7 +38,7 @@ LARGEST_ERROR = 1e-7
 RESTART = 30
 MOST_RESTARTS = 40
 FEWEST_FOR_PRODUCTS = 64
-"""With so many joint actions, products of dense matrices are quicker than a sparse P."""
+"""With so many joint actions, P is applied by products of dense matrices, and is never stored."""
 _ADVICE = "use a smaller memory, a discount, or execution errors"
 
 
