@@ -28,6 +28,8 @@ from mmenv._support.interrupts import deferring_interrupts
 from mmenv._support.version import VERSION
 from mmenv._support.workers import Tick
 
+LAYOUT = 1
+"""Raise it when a loop's state changes its arrays. Unlike results, checkpoints are not migrated."""
 LEAST_SECONDS = 1.0
 PLAY_FOR_EACH_SAVE = 50
 """Between two saves, a block plays for a second and for this many times as long as saving took."""
@@ -97,7 +99,10 @@ class Checkpoint:
         self._folder = folder
         self._arguments = arguments
         self._has_warned = False
-        self._call: dict[str, Any] = {"mmenv": VERSION, "arguments": arguments()}
+        self._call: dict[str, Any] = {
+            "mmenv": f"{VERSION} (layout {LAYOUT})",
+            "arguments": arguments(),
+        }
         # Without a saved run there is nothing to mix, and a call that was refused leaves no claim.
         if folder.parts and (saved := read_call(folder.path)):
             self._check_against(saved, schedule)
@@ -111,9 +116,9 @@ class Checkpoint:
         opening = f"the checkpoint {self._folder.path}"
         now = self._call["arguments"]
         then = saved["arguments"]
-        if saved["mmenv"] != VERSION:
+        if saved["mmenv"] != (version := self._call["mmenv"]):
             raise InputError(
-                f"{opening} was written by mmenv {saved['mmenv']}, and this is {VERSION}; go on "
+                f"{opening} was written by mmenv {saved['mmenv']}, and this is {version}; go on "
                 "with that version, or give another folder"
             )
         if now not in (then, saved.get("arguments_afterwards")):

@@ -18,6 +18,7 @@ from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike, atomic
 
 FORMAT = "mmenv checkpoint"
+_FIELDS: dict[str, Any] = {"mmenv": str, "arguments": dict, "times": list, "spacing": float | None}
 SECONDS_BETWEEN_PARTS = 1.0
 LARGEST_WAITING = 2**24
 """Members wait for a part until they have this many bytes, since a file for each would be slow."""
@@ -37,7 +38,7 @@ def read_call(path: PathLike) -> dict[str, Any] | None:
     folder = folder_path(path)
     with suppress(OSError, ValueError, KeyError, TypeError):
         call = json.loads((folder / "call.json").read_bytes())
-        if call["format"] == FORMAT:
+        if call["format"] == FORMAT and all(isinstance(call[n], t) for n, t in _FIELDS.items()):
             return call
     if folder.is_file() or (folder.is_dir() and any(p.name[0] != "." for p in folder.iterdir())):
         raise InputError(
