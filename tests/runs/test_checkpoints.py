@@ -20,6 +20,7 @@ from mmenv._runs import checkpoint, checkpoint_folder
 from mmenv._support import workers
 from mmenv.agents import DQN, MMGA, MMRD, PPO, SARSA, Agent, QLearning, WoLFPHC, compiled
 from mmenv.dynamics import integrate
+from mmenv.dynamics._integration import Integration
 from mmenv.experiments import ensemble, play
 from mmenv.experiments._matches.compiled import CompiledMatch
 
@@ -167,13 +168,19 @@ def test_the_same_agent_objects_may_be_given_again(tmp_path):
         play(NOISY, own, own, 200, 0, 3, checkpoint=tmp_path)
 
 
-def test_an_orbit_goes_on_to_a_later_time(pennies, tmp_path):
+def test_an_orbit_goes_on_to_a_later_time(pennies, tmp_path, monkeypatch):
+    def run(block, tick):
+        first_times.append(block.state.time.max())
+        real(block, tick)
+
+    first_times, real = [], Integration.run
+    monkeypatch.setattr(Integration, "run", run)
     integrate(pennies, 0.7, 0.6, 5, 11, checkpoint=tmp_path / "one")
     extended = integrate(pennies, 0.7, 0.6, 15, 11, checkpoint=tmp_path / "one")
     whole = integrate(pennies, 0.7, 0.6, 15, 11)
     assert_allclose(extended.t, whole.t)
     assert_allclose(extended.x, whole.x, atol=1e-9)
-    assert not np.array_equal(extended.x, whole.x)  # its first steps landed on other records
+    assert first_times == [0, 5, 0]
     orbits = partial(ensemble, pennies, runs=20, samples=5, checkpoint=tmp_path / "many")
     starts = orbits(t_end=2)
     last = integrate(pennies, starts.x[19, 0], starts.y[19, 0], 4, 5)
