@@ -174,6 +174,34 @@ def test_a_tie_between_long_lived_cycles_is_resolved_or_nan():
     assert_allclose(found[0], exact[0].repeat(1024), atol=1e-12)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_two_halves_that_each_mix_well_and_hardly_meet(seed):
+    """X keeps to its first two actions or its last two, and strays once in 1e25 rounds."""
+    rng = np.random.default_rng(seed)
+    game = Game(*rng.random((2, 4, 4)), 3)
+    x, y = random_tables(game, rng)
+    x[:2048, 2:] *= 1e-25
+    x[2048:, :2] *= 1e-24
+    x /= x.sum(axis=1, keepdims=True)
+    states = np.arange(4096)
+    P = sparse.csr_array(
+        (
+            (x[:, :, None] * y[:, None]).ravel(),
+            (states.repeat(16), (256 * np.arange(16) + states[:, None] // 16).ravel()),
+        )
+    )
+    halves = np.array([states < 2048, states >= 2048])
+    within = halves / 2048
+    for _ in range(1000):
+        within = (within @ P) * halves
+    leaving = within[0] @ x[:, 2:].sum(axis=1), within[1] @ x[:, :2].sum(axis=1)
+    gains = within @ np.einsum("sa,ab,sb->s", x, game.U, y)
+    found = evaluate(game, x, y)
+    assert found.payoffs[0] == pytest.approx(np.average(gains, weights=leaving[::-1]), abs=1e-12)
+    gap = found.future_payoffs[0, 0] - found.future_payoffs[0, -1]
+    assert gap == pytest.approx((gains[0] - gains[1]) / sum(leaving), rel=1e-8)
+
+
 def test_sweeps_that_do_not_converge_are_an_error(dilemma, monkeypatch):
     monkeypatch.setattr(stationary, "MOST_ITERATIONS", 1)
     with pytest.raises(NumericalError, match="4,096 states could not be evaluated"):

@@ -101,8 +101,8 @@ class _Solution:
         chain.values[seat] = baseline[:n] + self._of_states(values)
         if chain.level not in (VALUES, ALL_DIGITS):
             self._add_advantages(seat, values, baseline, self._mass, chain.rates[seat], True)
-        if self._solver.longest_stay * NOISE > LARGEST_ERROR / 100:
-            self._check_for_ties(seat, baseline)
+        if self._solver.is_rough or self._solver.longest_stay * NOISE > LARGEST_ERROR / 100:
+            self._check_rounding(seat, baseline)
 
     def _take_out_gains(self, seat: int, payoffs: Array, rewards: Array, baseline: Array) -> None:
         """A transient state's gain is a mix of those of the classes, and actions can change it."""
@@ -117,12 +117,17 @@ class _Solution:
         if chain.level not in (VALUES, ALL_DIGITS):
             self._add_advantages(seat, gains, baseline, visits, chain.rates[seat])
 
-    def _check_for_ties(self, seat: int, baseline: Array) -> None:
+    def _check_rounding(self, seat: int, baseline: Array) -> None:
         """Solve again with rounding errors for the rewards, to see what they can do."""
         chain = self._chain
         spread = chain.game.spreads[seat]
         errors = self._solver.sizes
         errors["mantissa"] *= np.random.default_rng(0).choice([-1.0, 1.0], len(errors))
+        if self._solver.is_rough:
+            left = self._solver.residuals
+            larger = np.abs(rounded(left)) > NOISE * np.abs(rounded(errors))
+            errors[larger] = left[larger]
+            errors["mantissa"][larger] /= NOISE
         noise = self._solver.solve(errors, np.zeros(self._n_classes))
         if chain.level in (VALUES, ALL_DIGITS):
             effects = self._of_states(noise)

@@ -14,9 +14,12 @@ import numpy as np
 from mmenv._jit import BoundKernel, Struct, kernel
 from mmenv._solvers.multilevel.levels import Level, blocks_of, is_last, new_level
 from mmenv._solvers.multilevel.moves import Graph
-from mmenv._solvers.multilevel.stationary import has_converged
+from mmenv._solvers.multilevel.stationary import TOLERANCE, has_converged
 from mmenv._solvers.numbers import ExtendedRange, extended, extended_zeros
 from mmenv._support.checks import Array
+
+PATIENCE = 50
+"""Iteration has stalled if so many iterations have not halved the largest error."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +64,8 @@ class _Equations(Struct):
     graph: Graph
     classes: Classes
     values: Values
-    rewards: Array  # for each visit to a node. Each class's mean a round is taken out
+    given: Array  # the rewards for each visit to a node
+    rewards: Array  # those, less each class's mean a round
     means: Array  # what each class's values are to average
     least_term: float  # what a difference of values counts as in a size, however small it is
     residuals: Array  # for the whole series
@@ -70,7 +74,7 @@ class _Equations(Struct):
     largest_block: Array  # for each node, the largest that has it as its root, or else itself
     weighted_sizes: Array  # for the whole series: the sizes times the masses, summed
     by_class: Array
-    error: Array  # the largest residual, as a share of its size
+    error: Array  # the largest residual as a share of its size, and the same for their means
 
 
 class ValueSolver:
@@ -78,6 +82,9 @@ class ValueSolver:
 
     Attributes:
         sizes: After `solve`, the size of the terms in each node's equation.
+        residuals: What is then left of each equation.
+        is_rough: Whether those are small only on average. The rounding of a rare node's large
+            value can keep its neighbours' residuals from falling, and may or may not matter.
         longest_stay: In the block that is left latest, if it is left at all.
     """
 
@@ -117,6 +124,7 @@ class ValueSolver:
             graph=self._graph,
             classes=self._classes,
             values=values,
+            given=rewards,
             rewards=rewards.copy(),
             means=means,
             least_term=0.0 if rewards["mantissa"].any() else 1e-3 * float(np.ptp(means)),
@@ -126,14 +134,17 @@ class ValueSolver:
             largest_block=self._largest_block,
             weighted_sizes=extended_zeros(n),
             by_class=extended_zeros(len(means)),
-            error=np.zeros(1),
+            error=np.zeros(2),
         )
         corrections = [self._correction(equations, i) for i in range(len(self._levels) - 1)]
         errors: list[float] = []
         while True:
             _fill_residuals(equations)
             errors.append(equations.error[0])
-            if has_converged(errors):
+            self.is_rough = len(errors) > PATIENCE and errors[-1] > errors[-PATIENCE] / 2
+            self.is_rough &= bool(equations.error[1] <= TOLERANCE and not equations.least_term)
+            if self.is_rough or has_converged(errors):
+                self.residuals = equations.residuals[: len(rewards)]
                 return values
             for correct in corrections:
                 self._listen()
@@ -177,7 +188,7 @@ def _fill_residuals(equations: _Equations) -> None:
     _set_means(equations)
     for node in range(len(equations.rewards)):
         residual = equations.rewards[node]
-        size = abs(residual)
+        size = abs(residual) + abs(equations.given[node])
         for move in range(graph.starts[node], graph.starts[node + 1]):
             if bool(graph.rates[move]) and graph.targets[move] != node:
                 gap, terms = _difference_and_terms(equations.values, graph.targets[move], node)
@@ -186,10 +197,10 @@ def _fill_residuals(equations: _Equations) -> None:
         equations.residuals[node] = residual
         equations.sizes[node] = size
     _remove_drift(equations)
-    equations.error[0] = _largest_error(equations)
+    _fill_errors(equations)
 
 
-def _largest_error(equations: _Equations) -> float:
+def _fill_errors(equations: _Equations) -> None:
     """A root's equation takes up the rounding of its whole block, so it is measured by that."""
     weighted = equations.weighted_sizes
     n = len(equations.rewards)
@@ -200,12 +211,15 @@ def _largest_error(equations: _Equations) -> float:
     for node in range(len(weighted) - 1):
         weighted[equations.values.holder[node]] += weighted[node]
     largest = 0.0
+    total = extended(0.0, 0.0)
     for node in range(n):
         if bool(equations.residuals[node]):
             residual = equations.mass[node] * abs(equations.residuals[node])
             error = float(residual / weighted[equations.largest_block[node]])
             largest = largest if error <= largest else error
-    return largest
+            total += residual
+    equations.error[0] = largest
+    equations.error[1] = float(total / weighted[len(weighted) - 1])
 
 
 def _difference_and_terms(
