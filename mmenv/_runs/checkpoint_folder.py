@@ -38,7 +38,8 @@ def read_call(path: PathLike) -> dict[str, Any] | None:
     folder = folder_path(path)
     with suppress(OSError, ValueError, KeyError, TypeError):
         call = json.loads((folder / "call.json").read_bytes())
-        if call["format"] == FORMAT and all(isinstance(call[n], t) for n, t in _FIELDS.items()):
+        whole = all(isinstance(call[name], kind) for name, kind in _FIELDS.items())
+        if call["format"] == FORMAT and whole and set(map(type, call["times"])) in ({int}, {float}):
             return call
     if folder.is_file() or (folder.is_dir() and any(p.name[0] != "." for p in folder.iterdir())):
         raise InputError(

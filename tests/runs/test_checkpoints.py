@@ -325,9 +325,11 @@ def test_another_call_or_version_is_an_error(pennies, tmp_path, monkeypatch):
     monkeypatch.setattr(checkpoint, "VERSION", "99")
     with pytest.raises(InputError, match="and this is 99"):
         integrate(pennies, 0.7, 0.6, 1, 3, checkpoint=tmp_path)
-    (tmp_path / "call.json").write_text('{"format": "mmenv checkpoint"}')
-    with pytest.raises(InputError, match="damaged call"):
-        integrate(pennies, 0.7, 0.6, 1, 3, checkpoint=tmp_path)
+    call = tmp_path / "call.json"
+    for damaged in (call.read_text().replace("0.5,", "null,"), '{"format": "mmenv checkpoint"}'):
+        call.write_text(damaged)
+        with pytest.raises(InputError, match="damaged call"):
+            integrate(pennies, 0.7, 0.6, 1, 3, checkpoint=tmp_path)
 
 
 @pytest.mark.parametrize("call", [play, partial(ensemble, runs=2)])
