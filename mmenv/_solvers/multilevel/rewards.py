@@ -132,6 +132,7 @@ def _action_value(task: Advantages, s: int, action: int, n_listed: int) -> Exten
         for branch in range(branches_of(choices, s)):
             after, probability = node_after(choices, s, choice, branch)
             plain += game.discount * probability * task.baseline[after]
-            worth += extended(game.discount * probability, 0.0) * difference(task.values, after, s)
+            gap = difference(task.values, after, s)[0]
+            worth += extended(game.discount * probability, 0.0) * gap
         total += choices.listed_chances[i] * (worth + extended(plain * task.with_payoffs, 0.0))
     return total

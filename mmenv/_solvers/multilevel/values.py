@@ -30,14 +30,15 @@ class Values(Struct):
     offsets: Array
 
 
-def difference(values: Values, node: int, other: int) -> ExtendedRange:
-    """The value of `node` less that of an `other` on its level."""
-    total = extended(0.0, 0.0)
+def difference(values: Values, node: int, other: int) -> tuple[ExtendedRange, ExtendedRange]:
+    """The value of `node` less that of an `other` on its level, and the size of its terms."""
+    total = terms = extended(0.0, 0.0)
     while node != other:
         total += values.offsets[node] - values.offsets[other]
+        terms += abs(values.offsets[node]) + abs(values.offsets[other])
         node = values.holder[node]
         other = values.holder[other]
-    return total
+    return total, terms
 
 
 def value_of(values: Values, node: int) -> ExtendedRange:
@@ -191,7 +192,7 @@ def _fill_residuals(equations: _Equations) -> None:
         size = abs(residual) + abs(equations.given[node])
         for move in range(graph.starts[node], graph.starts[node + 1]):
             if bool(graph.rates[move]) and graph.targets[move] != node:
-                gap, terms = _difference_and_terms(equations.values, graph.targets[move], node)
+                gap, terms = difference(equations.values, graph.targets[move], node)
                 residual += graph.rates[move] * gap
                 size += graph.rates[move] * (terms + extended(equations.least_term, 0.0))
         equations.residuals[node] = residual
@@ -220,19 +221,6 @@ def _fill_errors(equations: _Equations) -> None:
             total += residual
     equations.error[0] = largest
     equations.error[1] = float(total / weighted[len(weighted) - 1])
-
-
-def _difference_and_terms(
-    values: Values, node: int, other: int
-) -> tuple[ExtendedRange, ExtendedRange]:
-    """`difference`, and the size of its terms."""
-    total = terms = extended(0.0, 0.0)
-    while node != other:
-        total += values.offsets[node] - values.offsets[other]
-        terms += abs(values.offsets[node]) + abs(values.offsets[other])
-        node = values.holder[node]
-        other = values.holder[other]
-    return total, terms
 
 
 def _set_means(equations: _Equations) -> None:
