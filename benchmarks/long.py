@@ -6,11 +6,11 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from scipy import stats
 
 from benchmarks.collusion import FIRM, PATIENCE
 from benchmarks.timing import once, table
 from mmenv import Game
+from mmenv._support.statistics import half_width
 from mmenv.analysis import GreedyPlay
 from mmenv.experiments import ensemble, play
 
@@ -40,8 +40,7 @@ def gains() -> None:
         game = Game.pricing(firms, memory=memory)
         runs = ensemble(game, [FIRM] * firms, runs=100, samples=2, **UNTIL_STABLE)
         found = np.array([GreedyPlay(runs[i]).gain for i in range(100)])
-        interval = stats.t.ppf(0.975, 99) * stats.sem(found)
-        gain = f"{found.mean():.3f} ± {interval:.3f}"
+        gain = f"{found.mean():.3f} ± {half_width(found):.3f}"
         rows.append([firms, memory, runs.rounds.mean(), gain, time.perf_counter() - start])
         del runs
     table(["Firms", "Memory", "Mean rounds", "Gain", "Seconds"], rows)
