@@ -122,9 +122,11 @@ class Demonstration:
 
     def figure(self) -> "Figure":
         """The figure of the runs so far."""
-        from mmenv.plots._size import is_large
+        from mmenv.plots._size import is_large_to_draw
 
-        return self._measures_figure() if is_large(self._game) else self._strategies_figure()
+        return (
+            self._measures_figure() if is_large_to_draw(self._game) else self._strategies_figure()
+        )
 
     def _measures_figure(self) -> "Figure":
         """The overview of the only run, or its panels in a column for each of several."""

@@ -48,7 +48,7 @@ def plot(
 ) -> None:
     """Draw a saved run, ensemble, comparison or sweep."""
     from mmenv import plots
-    from mmenv.plots._size import is_large
+    from mmenv.plots._size import is_large_to_draw
 
     kind = checks.choice("--kind", kind.replace("-", "_"), dir(plots))
     path = result_file(result)
@@ -58,7 +58,7 @@ def plot(
     given = {name: value for name, value in given.items() if value is not None}
     with bar("reading"):
         loaded = load_result(path)
-    if kind in _KINDS_WITH_SCORES and isinstance(loaded, Run) and is_large(loaded.game):
+    if kind in _KINDS_WITH_SCORES and isinstance(loaded, Run) and is_large_to_draw(loaded.game):
         score_with_bar(loaded)
     with bar("drawing"):
         from mmenv.experiments._comparison import Comparison

@@ -19,7 +19,7 @@ from mmenv.experiments._sweep import reading
 from mmenv.experiments._view import run_data
 from mmenv.plots._greedy_map import GreedyMap, action_word
 from mmenv.plots._overview import agent_names, unscored
-from mmenv.plots._size import MOST_ACTIONS, is_large
+from mmenv.plots._size import MOST_ACTIONS, is_large_to_draw
 from mmenv.plots._style import COLOURS, evenly_spaced
 from mmenv.plots._time import played_times, time_of_a_round
 
@@ -36,7 +36,7 @@ def of_run(run: Run, room: int) -> dict[str, Any]:
     game = run.game
     n_runs = run.n_runs or 1
     n_records = len(played_times(run))
-    maps = [GreedyMap(game, seat) for seat in range(game.n_players) if is_large(game)]
+    maps = [GreedyMap(game, seat) for seat in range(game.n_players) if is_large_to_draw(game)]
     size = run_data.measures_size(run, maps)
     enough = min(n_records, ENOUGH_RECORDS)
     if maps:

@@ -20,7 +20,7 @@ from mmenv.plots._greedy import greedy_actions
 from mmenv.plots._measures import action_frequencies, gain, mark_stability, mean_action
 from mmenv.plots._players import chosen_seat
 from mmenv.plots._scores import divergence, exploitability, payoffs
-from mmenv.plots._size import is_large
+from mmenv.plots._size import is_large_to_draw
 from mmenv.plots._strategies import States, phase_portrait, simplex, strategies
 from mmenv.plots._text import abbreviated
 
@@ -61,7 +61,7 @@ def overview(
     """
     game = checked_run(run).game
     seat = seat if player is None else chosen_seat(game, seat or 0, player)
-    if is_large(game) and states is None and action == 0:
+    if is_large_to_draw(game) and states is None and action == 0:
         return of_measures(run, seat)
     return of_strategies(run, seat, action, states)
 

@@ -9,7 +9,7 @@ from matplotlib.ticker import EngFormatter, Formatter
 from mmenv._runs.run import Run
 from mmenv._support.checks import Array
 from mmenv.plots import _style
-from mmenv.plots._size import is_large
+from mmenv.plots._size import is_large_to_draw
 
 
 def played_times(run: Run) -> Array:
@@ -27,7 +27,9 @@ def time_of_a_round(run: Run) -> float | None:
     of pricing count rounds.
     """
     in_such_a_study = run.q_values is not None or run.game.market is not None
-    counts_rounds = "until_stable" in run.settings or (in_such_a_study and is_large(run.game))
+    counts_rounds = "until_stable" in run.settings or (
+        in_such_a_study and is_large_to_draw(run.game)
+    )
     return run.settings.get("lr") if counts_rounds else None
 
 
