@@ -94,6 +94,25 @@ def crowds(draw, most_states=64, tables=random_tables, **options):
     return game, tables(game, rng)
 
 
+def stochastic_game(rng, n=3, shape=(2, 3), branches=3, traps=0, sparse=False, **options):
+    """A random game of `n` environment states, each cell with up to so many `branches`.
+
+    Its payoffs depend on the next state. The last `traps` states absorb, and with any, no move
+    leads to state 0.
+    """
+    transitions = np.zeros((n, *shape, n))
+    for cell in np.ndindex(n, *shape):
+        count = rng.integers(1, branches + 1)
+        after = [cell[0]] * count if cell[0] >= n - traps else rng.integers(traps > 0, n, count)
+        np.add.at(transitions[cell], after, rng.dirichlet(np.ones(count)))
+    payoffs = rng.integers(-3, 4, (len(shape), *transitions.shape))
+    if sparse:
+        from scipy.sparse import csr_array
+
+        transitions = csr_array(transitions.reshape(-1, n))
+    return Game.stochastic(payoffs, transitions, **options)
+
+
 def partly_pure(game, rng):
     pairs = zip(pure_tables(game, rng), random_tables(game, rng), strict=True)
     return [np.where(rng.random((len(pure), 1)) < 0.8, pure, mixed) for pure, mixed in pairs]

@@ -1,30 +1,78 @@
 """The paper's definitions, written plainly and with none of the package's code."""
 
+import functools
 import itertools
 
 import mpmath
 import numpy as np
 
 
-def transitions(game):
-    """Each (state, every player's row, every player's action, next state), from histories."""
-    rounds = list(itertools.product(*map(range, game.payoffs.shape[1:])))
-    states = list(itertools.product(rounds, repeat=max(game.memory)))
+def states_of(game):
+    """Each (environment state, history), in order. A history has its newest round first."""
+    rounds = list(itertools.product(*map(range, game.n_actions)))
+    lengths = range(max(game.memory), -1, -1) if game.opening else [max(game.memory)]
+    histories = [h for length in lengths for h in itertools.product(rounds, repeat=length)]
+    return list(itertools.product(range(game.n_environment_states), histories))
 
-    def seen(history, seat):
+
+def outcomes(game, e, joint):
+    """Each (next environment state, its chance, every player's reward)."""
+    if game.transitions is None:
+        return [(0, 1.0, game.payoffs[:, *joint])]
+
+    def row_of(table):
+        if isinstance(table, np.ndarray):
+            return table[e, *joint]
+        return table[[np.ravel_multi_index((e, *joint), game.payoffs.shape[1:])]].toarray()[0]
+
+    chances, paid = row_of(game.transitions), game.realised_payoffs
+    return [
+        (
+            f,
+            chances[f],
+            game.payoffs[:, e, *joint] if paid is None else [row_of(u)[f] for u in paid],
+        )
+        for f in np.flatnonzero(chances)
+    ]
+
+
+def moves(game):
+    """Each (state, every player's row, every player's action, next state, chance, rewards)."""
+    states = states_of(game)
+
+    def seen(state, seat):
+        e, history = state
         forgets = game.recall[seat] == "others"
         recent = history[: game.memory[seat]]
-        return tuple(r[:seat] + r[seat + 1 :] if forgets else r for r in recent)
+        label = e if game.sees is None else game.sees[seat][e]
+        return (
+            label,
+            -len(recent),
+            tuple(r[:seat] + r[seat + 1 :] if forgets else r for r in recent),
+        )
 
     def numbered(items):
-        return {item: i for i, item in enumerate(sorted(set(items)))}
+        return {item: i for i, item in enumerate(items)}
 
     index = numbered(states)
-    rows = [numbered(seen(h, seat) for h in states) for seat in range(len(game.payoffs))]
-    for history, state in index.items():
-        own = [row[seen(history, seat)] for seat, row in enumerate(rows)]
-        for joint in rounds:
-            yield state, *own, *joint, index[(joint, *history)[: len(history)]]
+    rows = [numbered(sorted({seen(s, seat) for s in states})) for seat in range(game.n_players)]
+    for (e, history), state in index.items():
+        own = [row[seen((e, history), seat)] for seat, row in enumerate(rows)]
+        for joint in itertools.product(*map(range, game.n_actions)):
+            later = (joint, *history)[: max(game.memory)]
+            for f, chance, rewards in outcomes(game, e, joint):
+                yield state, *own, *joint, index[f, later], chance, rewards
+
+
+def transitions(game):
+    """The `moves` of a repeated game, without their chances and rewards."""
+    return (move[:-2] for move in moves(game))
+
+
+@functools.lru_cache(maxsize=1)
+def listed_moves(game):
+    *steps, chances, rewards = map(np.array, zip(*moves(game), strict=True))
+    return np.array(steps), chances, rewards
 
 
 def with_errors(table, chance):
@@ -37,13 +85,14 @@ def with_errors(table, chance):
 def chain(game, *tables):
     """The transition matrix, and each player's expected payoff from the next round."""
     tables, n = list(map(with_errors, tables, game.errors)), len(tables)
-    steps = np.array(list(transitions(game))).T
+    steps, branches, paid = listed_moves(game)
     states, rows, actions, after = steps[0], steps[1 : n + 1], steps[n + 1 : -1], steps[-1]
-    chances = np.prod([t[i, a] for t, i, a in zip(tables, rows, actions, strict=True)], axis=0)
+    own = [t[i, a] for t, i, a in zip(tables, rows, actions, strict=True)]
+    chances = branches * np.prod(own, axis=0)
     P = np.zeros((game.n_states,) * 2, chances.dtype)
     rewards = np.zeros((game.n_states, n), P.dtype)
     np.add.at(P, (states, after), chances)
-    np.add.at(rewards, states, (chances * game.payoffs[:, *actions]).T)
+    np.add.at(rewards, states, chances[:, None] * paid)
     return P, rewards.T
 
 
@@ -59,6 +108,10 @@ def limit(P):
 def payoffs(game, *tables):
     P, rewards = chain(game, *tables)
     start, delta = game.initial_distribution(), game.discount
+    if game.horizon:
+        weights = delta ** np.arange(game.horizon)
+        later = [start @ np.linalg.matrix_power(P, t) for t in range(game.horizon)]
+        return rewards @ (weights @ later) / weights.sum()
     if delta < 1:
         return (1 - delta) * rewards @ np.linalg.solve(np.eye(len(P)) - delta * P.T, start)
     return rewards @ (start @ limit(P))

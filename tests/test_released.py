@@ -13,8 +13,14 @@ from mmenv.agents import Fixed
 from mmenv.experiments import play
 
 RELEASES = {path.stem: json.loads(path.read_text()) for path in DATA.glob("released-*.json")}
-# These defaults became None: "as the model was trained", of which they were one case.
-WIDENED = {"mmenv.sb3.strategy_table", "mmenv.sb3.RevealStrategy"}, {"observation", "own_first"}
+# These defaults became None, of which they were one case: "as the model was trained", and "the
+# game's own memory".
+WIDENED = {
+    "mmenv.sb3.strategy_table": {"observation", "own_first"},
+    "mmenv.sb3.RevealStrategy": {"observation", "own_first"},
+    "mmenv.Game.named": {"memory"},
+    "mmenv.Game.from_file": {"memory"},
+}
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
@@ -56,7 +62,7 @@ def test_the_check_tells_additions_from_breaks(now, compatible):
 def test_names_and_arguments(release):
     now, then = released.names(), RELEASES[release]["names"]
     assert [name for name in then if name not in now] == []
-    for parameter in (p for name in WIDENED[0] for p in then[name] if p[0] in WIDENED[1]):
+    for parameter in (p for name in WIDENED for p in then[name] if p[0] in WIDENED[name]):
         parameter[2] = "None"
     assert [name for name in then if then[name] and not accepts(now[name], then[name])] == []
 

@@ -18,7 +18,7 @@ from mmenv._jit import (
 from mmenv._runs.recorder import Recorder
 from mmenv._solvers.game_arrays import GameArrays
 from mmenv._solvers.tables import flushed_probability
-from mmenv._solvers.transitions import next_state, row_of, stage
+from mmenv._solvers.transitions import outcome_of, row_of, state_after
 from mmenv._support.checks import Array
 from mmenv.agents._exploration import draw_epsilon_greedy
 from mmenv.agents._seat import ACTION, JOINT, NEXT_ROW, NEXT_STATE, ROW, Seat
@@ -96,8 +96,9 @@ def record_if_due(loop: Loop) -> int:
 def _play_round(loop: Loop, i: int) -> None:
     game = loop.game
     joint = for_each(choose, (loop, loop.state[0], i), loop.seats)
-    state = next_state(game, loop.state[0], joint, loop.branches[i] if game.random else 0.0)
-    for_each(_tell, (loop, state, joint), loop.seats)
+    outcome = outcome_of(game, loop.state[0], joint, loop.branches[i] if game.random else 0.0)
+    state = state_after(game, loop.state[0], joint, outcome)
+    for_each(_tell, (loop, state, joint, outcome), loop.seats)
     loop.state[0] = (
         where(loop.restarts[i] < 0, state, loop.restarts[i]) if loop.restarting else state
     )
@@ -133,12 +134,11 @@ def _draw(table: Array, row: LaneInt, draw: LaneFloat) -> LaneInt:
     return action
 
 
-def _tell(now: tuple[Loop, LaneInt, LaneInt], index: int, seat: Seat) -> None:
+def _tell(now: tuple[Loop, LaneInt, LaneInt, LaneInt], index: int, seat: Seat) -> None:
     """Put in a seat how the round ended."""
-    loop, state, joint = now
+    loop, state, joint, outcome = now
     game = loop.game
-    outcome = stage(game, loop.state[0]) * game.actions.shape[1] + joint
-    seat.reward[0] = game.raw_payoffs[index].flat[outcome]
+    seat.reward[0] = game.rewards[index, outcome]
     seat.round[NEXT_STATE] = state
     seat.round[JOINT] = joint
     seat.round[NEXT_ROW] = row_of(game, index, seat.table.shape[1], state)

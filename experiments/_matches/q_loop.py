@@ -8,7 +8,7 @@ of `loop.py` and the agent, and so are the results, to the last bit.
 from dataclasses import dataclass
 
 from mmenv._jit import Struct, for_each, sized_kernel
-from mmenv._solvers.transitions import next_state, row_of, stage
+from mmenv._solvers.transitions import outcome_of, row_of, state_after
 from mmenv.agents._action_values import ActionValues
 from mmenv.agents._exploration import end_round
 from mmenv.agents._q_learning import learn_from
@@ -35,8 +35,9 @@ def advance_q_learners(match: QLoop) -> None:
         due = min(min(record_if_due(loop), stable_at(loop)), loop.pause[0])
         for i in range(step - first, due - first):
             joint = for_each(_choose, (loop, state, i), match.learners)
-            after = next_state(game, state, joint, loop.branches[i] if game.random else 0.0)
-            for_each(_learn, (loop, state, joint, after), match.learners)
+            outcome = outcome_of(game, state, joint, loop.branches[i] if game.random else 0.0)
+            after = state_after(game, state, joint, outcome)
+            for_each(_learn, (loop, state, outcome, after), match.learners)
             state = loop.restarts[i] if loop.restarting and loop.restarts[i] >= 0 else after
         loop.step[0] = step = due
     loop.state[0] = state
@@ -48,9 +49,9 @@ def _choose(now: tuple[Loop, int, int], index: int, learner: ActionValues) -> in
 
 
 def _learn(now: tuple[Loop, int, int, int], index: int, learner: ActionValues) -> None:
-    loop, state, joint, after = now
+    loop, state, outcome, after = now
     game = loop.game
-    reward = game.raw_payoffs[index].flat[stage(game, state) * game.actions.shape[1] + joint]
+    reward = game.rewards[index, outcome]
     row = row_of(game, index, len(learner.q), state)
     next_row = row_of(game, index, len(learner.q), after)
     learn_from(learner, row, learner.seat.round[ACTION], reward, next_row)

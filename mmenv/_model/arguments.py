@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mmenv._model.transitions import longest_memory
 from mmenv._support import checks
 from mmenv._support.checks import Array, shown
 from mmenv._support.errors import InputError
@@ -22,13 +23,20 @@ _BY_OUTCOME = (
 
 def frozen(array: Array) -> Array:
     """A copy of `array` over immutable bytes, which cannot be made writable again."""
-    return np.frombuffer(array.tobytes()).reshape(array.shape)
+    return np.frombuffer(array.tobytes(), array.dtype).reshape(array.shape)
 
 
 def check_room_for(n_actions: Sequence[int]) -> None:
     """Refuse a table of payoffs that, with its copies, would not fit in memory."""
     size = len(n_actions) * math.prod(n_actions)
     checks.fits(f"a table of {size:,} payoffs", 8 * size, "use fewer players or actions")
+
+
+def two_actions_each(players: int) -> Array:
+    """Each player's action in every cell of a game in which so many `players` have two."""
+    players = checks.integer("players", players, 2, MOST_PLAYERS)
+    check_room_for((2,) * players)
+    return np.indices((2,) * players, float)
 
 
 def matrix(name: str, value: ArrayLike) -> Array:
@@ -41,7 +49,7 @@ def matrix(name: str, value: ArrayLike) -> Array:
             f"{name} has shape {payoffs.shape}; give a matrix with a row for each of X's actions "
             f"and a column for each of Y's{more}"
         )
-    return _finite(name, payoffs)
+    return finite(name, payoffs)
 
 
 def all_payoffs(value: ArrayLike) -> Array:
@@ -59,7 +67,7 @@ def all_payoffs(value: ArrayLike) -> Array:
             f"payoffs[0] was read as the first player's table. {_BY_OUTCOME}; if not, give lists",
             stacklevel=3,
         )
-    return _finite("payoffs", payoffs)
+    return finite("payoffs", payoffs)
 
 
 def _may_be_by_outcome(payoffs: Array) -> bool:
@@ -74,7 +82,8 @@ def _innermost(value: Any) -> Any:
     return value
 
 
-def _finite(name: str, payoffs: Array) -> Array:
+def finite(name: str, payoffs: Array) -> Array:
+    """`payoffs`, if none is too large to compute with."""
     remedy = f"payoffs must be finite, and at most {checks.LARGEST:g} in size"
     checks.refuse_entries(name, payoffs, ~(np.abs(payoffs) <= checks.LARGEST), remedy)
     return payoffs
@@ -90,11 +99,13 @@ def for_everyone(name: str, value: Any, n_players: int) -> tuple[Any, ...]:
     return tuple(value)
 
 
-def memories(memory: Any, n_actions: Sequence[int]) -> tuple[int, ...]:
-    """Each player's memory, if the states can be counted."""
+def memories(
+    memory: Any, n_actions: Sequence[int], n_stages: int, opening: bool
+) -> tuple[int, ...]:
+    """Each player's memory, if the states can be counted for `n_stages` environment states."""
     each = [checks.integer("memory", n) for n in for_everyone("memory", memory, len(n_actions))]
     n_joint = math.prod(n_actions)
-    longest = max(n for n in range(64) if n_joint**n < 2**63)
+    longest = longest_memory(n_joint, n_stages, opening)
     if max(each) > longest:
         raise InputError(
             f"memory is {shown(memory)}, which gives {n_joint}^{max(each)} states: more than "
@@ -103,12 +114,21 @@ def memories(memory: Any, n_actions: Sequence[int]) -> tuple[int, ...]:
     return tuple(each)
 
 
-def distribution(initial: ArrayLike, n_states: int) -> Array:
-    """The probability of starting in each state."""
+def flag(name: str, value: Any) -> bool:
+    """`value`, if it is true or false. A word or a number might mean something else."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} is {shown(value)}; give True or False")
+    return bool(value)
+
+
+def distribution(initial: ArrayLike, n_states: int, n_stages: int) -> Array:
+    """The probability of starting in each state, or in each of `n_stages` environment states."""
     probabilities = checks.floats("initial", initial)
-    if probabilities.shape != (n_states,):
+    if probabilities.shape not in [(n_states,), *[(n_stages,)] * (n_stages > 1)]:
+        more = f", or {n_stages} for the environment states" * (1 < n_stages < n_states)
         raise InputError(
             f"initial has shape {probabilities.shape}; give a state, or {n_states} probabilities"
+            f"{more}"
         )
     checks.refuse_entries("initial", probabilities, ~(probabilities >= 0), "give probabilities")
     if not (miss := abs(probabilities.sum() - 1)) <= 1e-6:

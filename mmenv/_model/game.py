@@ -1,4 +1,4 @@
-"""The repeated game: the ways to make one, and its payoffs. `states.py` has its states."""
+"""The game: the ways to make one, and its payoffs. `states.py` has its states."""
 
 from __future__ import annotations
 
@@ -16,9 +16,11 @@ from mmenv._model import arguments
 from mmenv._model.display import payoffs_in_html
 from mmenv._model.market import Market
 from mmenv._model.named import NAMED, named_key
+from mmenv._model.named_stochastic import STOCHASTIC
 from mmenv._model.names import action_names, from_frames
 from mmenv._model.scale import Scale, scale_of, sum_is_constant
-from mmenv._model.states import States, remembered_by
+from mmenv._model.states import States
+from mmenv._model.stochastic import read_stochastic
 from mmenv._support import checks
 from mmenv._support.checks import Array, shown
 from mmenv._support.errors import InputError
@@ -26,9 +28,17 @@ from mmenv._support.files import PathLike
 
 if TYPE_CHECKING:
     import nashpy
+    from scipy.sparse import sparray, spmatrix
 
-OPTIONS = ("recall", "actions", "name", "initial", "errors", "discount")
-_PLAIN_ARGUMENTS = ("memory", "recall", "actions", "name", "errors", "discount")
+OPTIONS = ("recall", "actions", "name", "initial", "errors", "discount", "opening", "horizon")
+_PLAIN_ARGUMENTS = (
+    *("memory", "recall", "actions", "name", "errors", "discount"),
+    *("opening", "horizon", "environment_states"),
+)
+_STOCHASTIC_FIELDS = (
+    *("environment_states", "transitions", "realised_payoffs", "sees"),
+    *("_branches", "_outcome_payoffs"),
+)
 
 
 class _NoSuchMatrix(InputError, AttributeError):
@@ -36,9 +46,10 @@ class _NoSuchMatrix(InputError, AttributeError):
 
 
 class Game(States):
-    """A game, repeated for ever by players who remember the last rounds.
+    """A game, repeated by players who remember the last rounds.
 
-    This makes one of two players, X and Y. `Game.from_payoffs` takes any number.
+    This makes one of two players, X and Y. `Game.from_payoffs` takes any number, and
+    `Game.stochastic` makes a game that has a state of its own.
 
     Args:
         U: X's payoffs. `U[a, b]` is paid when X plays a and Y plays b.
@@ -50,18 +61,27 @@ class Game(States):
             labels of `U` or `V`, if that is a DataFrame.
         name: A title for figures and results.
         initial: The first state, as an index or a label, or a distribution over the states.
-            The default is uniform.
+            The default is uniform, or with an `opening`, the empty history.
         errors: The probability, up to 0.5, that an action is replaced by another, drawn uniformly.
             One number, or a pair. Payoffs and memories follow the actions really played.
         discount: Below 1, payoffs are the discounted average `(1 - δ) Σ δ^t u_t` from the
             initial state. 1 gives the paper's long-run average.
+        opening: Whether play starts with no round remembered. Strategies then have rows for the
+            shorter histories, after the full ones. At memory 1 that is CC, CD, DC, DD, start.
+        horizon: If given, play ends after so many rounds. Payoffs are their mean, in which round t
+            has the weight δ^t. Strategies do not see the clock.
 
     Attributes:
         payoffs: `payoffs[i, a, b, ...]` is what player i gets when the players take those actions.
+            With environment states it is `payoffs[i, e, a, b, ...]`, the mean over the next one.
+        realised_payoffs: The payoffs as given, if they depend on the next environment state.
+        transitions, sees, environment_states: Those of `Game.stochastic`. A repeated game has
+            None, None and (). `sees` is None whenever all see the environment state.
         n_players: The number of players.
         n_actions: The number of each player's actions.
         n_joint: The number of joint actions: the ways in which a round can go.
-        n_states: The number of states, which hold as many rounds as the longest memory.
+        n_states: The number of states, which hold the environment state and as many rounds as
+            the longest memory.
         n_rows: The rows of each player's strategy: the states that its own memory tells apart.
         market: The `Market` of a pricing game, and None for any other.
         prices: In a pricing game, each firm's exact prices, which its actions' names round.
@@ -86,6 +106,8 @@ class Game(States):
     errors: tuple[float, ...]
     discount: float
     n_joint: int
+    transitions: Any = None
+    realised_payoffs: Any = None
     market: Market | None = None
     prices: tuple[Array, ...] | None = None
 
@@ -101,6 +123,8 @@ class Game(States):
         initial: int | str | ArrayLike | None = None,
         errors: float | Sequence[float] = 0.0,
         discount: float = 1.0,
+        opening: bool = False,
+        horizon: int | None = None,
     ) -> None:
         V, labels = from_frames(U, V)
         U = arguments.matrix("U", U)
@@ -108,7 +132,8 @@ class Game(States):
         if V.shape != U.shape:
             raise InputError(f"V has shape {V.shape} and U {U.shape}; give them the same shape")
         actions = labels if actions is None else actions
-        self._define(np.array([U, V]), memory, recall, actions, name, initial, errors, discount)
+        options = recall, actions, name, initial, errors, discount, opening, horizon
+        self._define(np.array([U, V]), memory, *options)
 
     @classmethod
     def from_payoffs(
@@ -122,6 +147,8 @@ class Game(States):
         initial: int | str | ArrayLike | None = None,
         errors: float | Sequence[float] = 0.0,
         discount: float = 1.0,
+        opening: bool = False,
+        horizon: int | None = None,
     ) -> Self:
         """A game of two or more players.
 
@@ -129,7 +156,7 @@ class Game(States):
             payoffs: `payoffs[i, a, b, ...]` is what player i gets when the players take those
                 actions. The shape is (players, player 0's actions, player 1's actions, ...).
             memory, recall, actions, errors: As for `Game`, once for all or one for each player.
-            name, initial, discount: As for `Game`.
+            name, initial, discount, opening, horizon: As for `Game`.
 
         Returns:
             The game.
@@ -139,44 +166,105 @@ class Game(States):
         (8, (8, 8, 4))
         """
         game = cls.__new__(cls)
-        payoffs = arguments.all_payoffs(payoffs)
-        game._define(payoffs, memory, recall, actions, name, initial, errors, discount)
+        options = recall, actions, name, initial, errors, discount, opening, horizon
+        game._define(arguments.all_payoffs(payoffs), memory, *options)
+        return game
+
+    @classmethod
+    def stochastic(
+        cls,
+        payoffs: ArrayLike | Sequence[spmatrix | sparray],
+        transitions: ArrayLike | spmatrix | sparray,
+        memory: int | Sequence[int] = 0,
+        sees: ArrayLike | Sequence[ArrayLike | None] | None = None,
+        *,
+        environment_states: Iterable[object] | None = None,
+        recall: str | Sequence[str] = "all",
+        actions: Iterable[object] | None = None,
+        name: str = "game",
+        initial: int | str | ArrayLike | None = None,
+        errors: float | Sequence[float] = 0.0,
+        discount: float = 1.0,
+        opening: bool = False,
+        horizon: int | None = None,
+    ) -> Self:
+        """A game with an *environment state*, which sets the payoffs and which the actions change.
+
+        A state is `e * H + history`, for the environment state e and one of H histories. A player
+        whose action changes nothing is idle, which is how players take turns. With one environment
+        state, this makes a repeated game.
+
+        Args:
+            payoffs: `payoffs[i, e, a, b, ...]` is what player i gets in e for those actions. It may
+                have a last axis for the next environment state. With sparse `transitions`, it may
+                instead list a sparse matrix like them for each player; then give `actions` too.
+            transitions: `transitions[e, a, b, ..., f]` is the chance that f follows e. Or a SciPy
+                sparse matrix, with a row for each e and joint action, in that order.
+            memory, recall, actions, errors: As for `Game`, once for all or one for each player.
+            sees: `sees[i][e]` is what player i makes of e: a label from 0 up. Its row is
+                `label * H_i + its own history`. One list serves all, and None sees e itself.
+            environment_states: Their names.
+            initial: As for `Game`. Or an environment state's name, or a distribution over them.
+            name, discount, opening, horizon: As for `Game`.
+
+        Returns:
+            The game.
+
+        >>> payoffs = np.zeros((2, 2, 2, 2))
+        >>> transitions = np.full((2, 2, 2, 2), 0.5)
+        >>> names = {"actions": "CD", "environment_states": ["rich", "poor"]}
+        >>> game = Game.stochastic(payoffs, transitions, 1, sees=[[0, 1], [0, 0]], **names)
+        >>> game.n_rows, game.state_label(5)
+        ((8, 4), 'poor: CD')
+        """
+        game = cls.__new__(cls)
+        means, actions, part = read_stochastic(
+            payoffs, transitions, sees, environment_states, actions
+        )
+        if len(part.environment_states) > 1:
+            vars(game).update(zip(_STOCHASTIC_FIELDS, part, strict=True))
+        else:
+            means = means[:, 0]
+            if isinstance(initial, str) and initial in part.environment_states:
+                initial = None
+        options = recall, actions, name, initial, errors, discount, opening, horizon
+        game._define(means, memory, *options)
         return game
 
     def _define(self, payoffs: Array, *rest: Any) -> None:
-        memory, recall, actions, name, initial, errors, discount = rest
+        memory, recall, actions, name, initial, errors, discount, opening, horizon = rest
         n_players = len(payoffs)
-        n_actions = payoffs.shape[1:]
-        n_joint = math.prod(n_actions)
+        n_actions = payoffs.shape[-n_players:]
+        opening = arguments.flag("opening", opening)
         recall = arguments.for_everyone("recall", recall, n_players)
         errors = arguments.for_everyone("errors", errors, n_players)
         fields = vars(self)  # since attributes cannot be set
         fields.update(
             payoffs=arguments.frozen(payoffs),
-            memory=arguments.memories(memory, n_actions),
+            memory=arguments.memories(memory, n_actions, self.n_environment_states, opening),
             recall=tuple(str(checks.choice("recall", each, arguments.RECALLS)) for each in recall),
             actions=action_names(actions, n_actions),
             name=str(name),
             errors=tuple(checks.number("errors", each, 0, 0.5) for each in errors),
             discount=checks.positive("discount", discount, 1),
+            opening=opening,
+            horizon=None if horizon is None else checks.integer("horizon", horizon, 1),
             n_players=n_players,
             n_actions=n_actions,
-            n_joint=n_joint,
+            n_joint=math.prod(n_actions),
         )
-        fields["n_states"] = n_joint ** max(self.memory)
-        fields["n_rows"] = tuple(
-            math.prod(n_actions[player] for player in players) ** rounds
-            for players, rounds in (remembered_by(self, seat) for seat in range(n_players))
-        )
+        fields["n_states"] = self._transitions.n_states
+        fields["n_rows"] = tuple(map(self._transitions.n_rows, range(n_players)))
         fields["initial"] = self._initial(initial)
 
     @classmethod
-    def named(cls, name: str, memory: int | Sequence[int] = 1, **options: Any) -> Self:
+    def named(cls, name: str, memory: int | Sequence[int] | None = None, **options: Any) -> Self:
         """A well-known game.
 
         Args:
-            name: One of `Game.names()`. Capitals, spaces and apostrophes do not matter.
-            memory: Rounds remembered, by all players or as one number for each.
+            name: One that `Game.names` lists. Capitals, spaces and apostrophes do not matter.
+            memory: Rounds remembered, by all players or as one number for each. The default is 1
+                for a repeated game, and a game with environment states has its own.
             options: The game's own parameters, such as `players`, and the keywords of `Game`.
 
         Returns:
@@ -190,10 +278,9 @@ class Game(States):
         for option in options:
             checks.choice(f"an argument of {key}", option, [*own, *OPTIONS])
         parameters = {name: options.pop(name) for name in own if name in options}
-        payoffs, actions, *market_and_prices = make(**parameters)
-        game = cls._from_any(
-            payoffs=payoffs, memory=memory, **{"actions": actions, "name": key} | options
-        )
+        given = make(**parameters) | {"name": key} | _with_memory(options, memory)
+        market_and_prices = given.pop("market_and_prices", None)
+        game = cls._from_any(**given)
         if market_and_prices:
             set_market(game, *market_and_prices)
         return game
@@ -227,6 +314,10 @@ class Game(States):
     @classmethod
     def _from_any(cls, **given: Any) -> Self:
         """The game with these `payoffs`, or with this `U`. Two players go through `__init__`."""
+        if "transitions" in given:
+            return cls.stochastic(**given)
+        for argument in given.keys() & {"sees", "environment_states"}:
+            raise InputError(f"{argument} is for games with environment states; give transitions")
         if "payoffs" not in given:
             return cls(**given)
         payoffs = arguments.all_payoffs(given.pop("payoffs"))
@@ -236,7 +327,7 @@ class Game(States):
     def from_file(
         cls,
         path: PathLike,
-        memory: int | Sequence[int] = 1,
+        memory: int | Sequence[int] | None = None,
         *,
         encoding: str | None = None,
         decimal: str | None = None,
@@ -249,7 +340,8 @@ class Game(States):
 
         Args:
             path: The file. Its ending says which kind it is.
-            memory: As for `Game`.
+            memory: As for `Game`. The default is the file's, or else that of `Game` or of
+                `Game.stochastic`.
             encoding: That of a text file, if it is neither UTF-8 nor UTF-16.
             decimal: A table's decimal mark, "." or ",".
             layout: A table's: "zero-sum" for a matrix of X's payoffs, "pairs" for one with both
@@ -263,9 +355,8 @@ class Game(States):
         from mmenv._formats.games import read_game
 
         try:
-            return cls._from_any(
-                memory=memory, **read_game(Path(path), encoding, decimal, layout) | options
-            )
+            given = read_game(Path(path), encoding, decimal, layout)
+            return cls._from_any(**given | _with_memory(options, memory))
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 
@@ -289,19 +380,23 @@ class Game(States):
         return cls(U, V, memory, **options)
 
     @staticmethod
-    def names() -> list[str]:
+    def names(stochastic: bool = False) -> list[str]:
         """List the games that `Game.named` knows.
+
+        Args:
+            stochastic: Whether to list those with environment states, in place of the repeated
+                games, each of which has a `U` and a `V`.
 
         Returns:
             Their names.
         """
-        return list(NAMED)
+        return [name for name in NAMED if (name in STOCHASTIC) == bool(stochastic)]
 
     def replace(self, **changes: Any) -> Self:
         """Copy the game with some changes, as in `game.replace(memory=2)`.
 
         Args:
-            changes: Arguments of `Game`, or `payoffs`.
+            changes: Arguments of `Game`, `Game.from_payoffs` or `Game.stochastic`.
 
         Returns:
             The new game. With new payoffs, it has no `market`.
@@ -311,7 +406,14 @@ class Game(States):
             given = {name: value for name, value in given.items() if name not in ("U", "V")}
         elif "U" in changes or "V" in changes:
             require_two_players(self, "a new U or V")
+            require_repeated(self, "a new U or V")
         game = self._from_any(**given | changes)
+        kept = isinstance(self.initial, int) and "initial" not in changes
+        if kept and self.environment_states and game.n_states != self.n_states:
+            raise InputError(
+                f"initial is {self.initial}, which would be another state in the new game; give "
+                "initial again, or name an environment state"
+            )
         if self.market and self.prices and not changes.keys() & {"payoffs", "U", "V"}:
             set_market(game, self.market, self.prices)
         return game
@@ -327,6 +429,11 @@ class Game(States):
         return self._matrix("V", 1)
 
     def _matrix(self, name: str, seat: int) -> Array:
+        if self.environment_states:
+            raise _NoSuchMatrix(
+                f"{name} is for repeated games, and this one has a matrix for each environment "
+                f"state; use game.payoffs[{seat}]"
+            )
         if self.n_players > 2:
             raise _NoSuchMatrix(
                 f"{name} is for games of two players, and this one has {self.n_players}; "
@@ -352,7 +459,9 @@ class Game(States):
         raise AttributeError(f"a Game cannot be changed; use game.replace({name}=...)")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        make = type(self) if self.n_players == 2 else type(self).from_payoffs
+        make: Any = type(self) if self.n_players == 2 else type(self).from_payoffs
+        if self.environment_states:
+            make = type(self).stochastic
         state = (self.market, self.prices) if self.market else None
         return partial(make, **game_arguments(self)), (), state
 
@@ -363,9 +472,16 @@ class Game(States):
         return (
             isinstance(other, Game)
             and np.array_equal(self.payoffs, other.payoffs)
-            and np.array_equal(np.array(self.initial, object), np.array(other.initial, object))
             and all(getattr(self, name) == getattr(other, name) for name in _PLAIN_ARGUMENTS)
+            and all(map(np.array_equal, self._arrays(), other._arrays()))
         )
+
+    def _arrays(self) -> list[Any]:
+        """What else tells two games apart. It is the same for dense and for sparse transitions."""
+        arrays = [self.initial, self.sees, self._outcome_payoffs]
+        if table := self._branches:
+            arrays += table.starts, table.targets, table.probabilities
+        return arrays
 
     def __hash__(self) -> int:
         return hash((self.name, self.memory, self.actions))
@@ -377,15 +493,42 @@ class Game(States):
     def __repr__(self) -> str:
         size = "×".join(map(str, self.n_actions))
         recall = f", recall {self.recall}" if "others" in self.recall else ""
-        return f"<Game {self.name!r}: {size} actions, memory {self.memory}{recall}>"
+        more = "".join(f", {part}" for part in _wider_parts(self))
+        return f"<Game {self.name!r}: {size} actions, memory {self.memory}{recall}{more}>"
+
+
+def _with_memory(options: dict[str, Any], memory: Any) -> dict[str, Any]:
+    return options if memory is None else options | {"memory": memory}
+
+
+def _wider_parts(game: Game) -> list[str]:
+    """In words, how `game` differs from one that is repeated for ever."""
+    parts = []
+    if game.environment_states:
+        hidden = any(own.max() + 1 < len(own) for own in (() if game.sees is None else game.sees))
+        parts.append(f"{game.n_environment_states:,} {'hidden ' * hidden}environment states")
+    if game.opening:
+        parts.append("opening")
+    if game.horizon:
+        parts.append(f"horizon {game.horizon}")
+    return parts
 
 
 def game_arguments(game: Game) -> dict[str, Any]:
-    """The arguments that make `game`. A sweep's cells are named after them, so `recall` is left
-    out where it is as it always was."""
-    names = ["U", "V"] if game.n_players == 2 else ["payoffs"]
+    """The arguments that make `game`. A sweep's cells are named after them, so those that
+    later releases added are left out where they have their defaults."""
+    names = ["U", "V"] if game.n_players == 2 and not game.environment_states else ["payoffs"]
     names += "memory", "actions", "name", "initial", "errors", "discount"
-    return {name: getattr(game, name) for name in names + ["recall"] * ("others" in game.recall)}
+    added = {
+        "recall": "others" in game.recall,
+        "transitions": game.environment_states,
+        "environment_states": game.environment_states,
+        "sees": game.sees is not None,
+        "opening": game.opening,
+        "horizon": game.horizon,
+    }
+    given = {name: getattr(game, name) for name in names + [n for n in added if added[n]]}
+    return given if game.realised_payoffs is None else given | {"payoffs": game.realised_payoffs}
 
 
 def set_market(game: Game, market: Market, prices: Sequence[Array]) -> None:
@@ -419,6 +562,24 @@ def require_two_players(game: Game, subject: str) -> None:
         raise InputError(f"{subject} is for games of two players, and {game} has {game.n_players}")
 
 
+def require_repeated(game: Game, subject: str) -> None:
+    """Refuse a game with environment states, for which `subject` makes no sense."""
+    if checked_game(game).environment_states:
+        raise InputError(f"{subject} is for games without environment states, and not for {game}")
+
+
+def require_endless(game: Game, subject: str) -> None:
+    """Refuse a game with a horizon, for which `subject` makes no sense."""
+    if checked_game(game).horizon:
+        raise InputError(f"{subject} is for games without a horizon, and not for {game}")
+
+
+def require_no_opening(game: Game, subject: str) -> None:
+    """Refuse a game with an opening, for which `subject` makes no sense."""
+    if checked_game(game).opening:
+        raise InputError(f"{subject} is for games without an opening, and not for {game}")
+
+
 def title_of(game: Game) -> str:
     """The game's name, with the settings that tell it from others of that name."""
 
@@ -438,4 +599,4 @@ def title_of(game: Game) -> str:
         parts.append(f"errors {each(game.errors)}")
     if game.discount < 1:
         parts.append(f"discount {game.discount}")
-    return ", ".join(parts)
+    return ", ".join(parts + _wider_parts(game))

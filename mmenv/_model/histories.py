@@ -1,10 +1,14 @@
 """How histories are numbered. Only transitions and labels need to know.
 
 A history is the last n joint actions, as the digits of a number in base K, the count of joint
-actions. The newest round leads. The functions serve Python integers, arrays and kernels alike.
+actions. The newest round leads. The functions serve Python integers, arrays and kernels alike, and
+`Histories` adds the shorter ones of a game with an opening.
 """
 
 from collections.abc import Sequence
+from itertools import accumulate
+
+import numpy as np
 
 from mmenv._support.checks import Indices
 
@@ -27,3 +31,46 @@ def history_of(rounds: Sequence[Indices], n_joint: int) -> Indices:
     for joint in rounds:
         history = history * n_joint + joint
     return history
+
+
+class Histories:
+    """The histories of `memory` rounds, each of which is one of `n_joint` joint actions.
+
+    With an `opening`, play starts with none remembered. The shorter histories then follow the full
+    ones, longest first. A history's *rounds* are numbered as those of a full one, with 0 in place
+    of the rounds before the opening.
+
+    Attributes:
+        count: The number of histories.
+    """
+
+    def __init__(self, n_joint: int, memory: int, opening: bool = False) -> None:
+        self.n_joint = n_joint
+        self.memory = memory
+        self.opening = opening
+        lengths = range(memory, -1, -1) if opening else [memory]
+        *self._firsts, self.count = accumulate((n_joint**n for n in lengths), initial=0)
+
+    def split(self, history: Indices) -> tuple[Indices, Indices]:
+        """How many rounds `history` holds, and the number of those rounds."""
+        if not self.opening:
+            return self.memory, history
+        missing = sum(history >= first for first in self._firsts[1:])
+        return self.memory - missing, (history - self._first(missing)) * self.n_joint**missing
+
+    def join(self, length: Indices, rounds: Indices) -> Indices:
+        """The history of this `length` with these `rounds`, which undoes `split`."""
+        if not self.opening:
+            return rounds
+        missing = self.memory - length
+        return self._first(missing) + rounds // self.n_joint**missing
+
+    def extended(self, history: Indices, joint: Indices) -> Indices:
+        """The history after `joint` is played."""
+        length, rounds = self.split(history)
+        rounds = extended(rounds, joint, self.n_joint, self.n_joint**self.memory)
+        return self.join(length + (length < self.memory), rounds)
+
+    def _first(self, missing: Indices) -> Indices:
+        """The first history that lacks so many rounds."""
+        return self._firsts[missing] if isinstance(missing, int) else np.take(self._firsts, missing)

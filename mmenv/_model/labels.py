@@ -1,59 +1,125 @@
-"""The labels of histories, such as "CD DC", which name states and the rows of strategies."""
+"""The labels of states and of the rows of strategies, such as "CD DC" or "degraded: CD start"."""
 
 import json
+from collections.abc import Sequence
+from functools import cached_property
 from itertools import chain, product
 
-from mmenv._model.histories import history_of, rounds_in
+import numpy as np
+
+from mmenv._model.histories import Histories, history_of, rounds_in
 from mmenv._model.names import Names
 from mmenv._support import checks
+from mmenv._support.checks import Array
+
+MOST_NAMES_JOINED = 3
 
 
 class Labels:
     """The labels of all histories of `memory` rounds, in which players have these action `names`.
 
+    With an `opening`, a shorter history ends in "start". Each of the `prefixes`, which name what is
+    seen of the environment state, goes before every history.
+
     Attributes:
         rounds: The label of each joint action. It is the same at any memory up to the `longest`.
     """
 
-    def __init__(self, names: Names, memory: int, longest: int) -> None:
+    def __init__(
+        self, names: Names, memory: int, longest: int, opening: bool, prefixes: Sequence[str]
+    ) -> None:
         self._names = names
         self._memory = memory
+        self._prefixes = prefixes
         self.rounds = _round_labels(names, longest)
+        self._histories = Histories(len(self.rounds), memory, opening)
+        self._start = "start"
+        while opening and any(label.endswith(self._start) for label in self.rounds):
+            self._start = f"({self._start})"
 
-    def of(self, history: int) -> str:
-        """The label of one history."""
-        joints = rounds_in(history, len(self.rounds), self._memory)
-        return " ".join(self.rounds[joint] for joint in joints) or "any"
+    def of(self, index: int) -> str:
+        """The label of one state or row."""
+        prefix, history = divmod(index, self._histories.count)
+        length, rounds = self._histories.split(history)
+        joints = rounds_in(rounds, len(self.rounds), self._memory)[:length]
+        words = [self.rounds[joint] for joint in joints] + [self._start] * (length < self._memory)
+        return self._joined(self._prefixes[prefix] if self._prefixes else None, " ".join(words))
 
     def all(self) -> list[str]:
-        """The label of every history, in order."""
-        checks.fits(f"labels for memory {self._memory}", 32 * len(self.rounds) ** self._memory)
-        labels = list(self.rounds) if self._memory else ["any"]
-        for _ in range(self._memory - 1):
-            labels = [f"{newer} {oldest}" for newer in labels for oldest in self.rounds]
-        return labels
+        """Every label, in order."""
+        count = self._histories.count * max(len(self._prefixes), 1)
+        checks.fits(f"labels for memory {self._memory}", 32 * count)
+        full = [""]
+        shorter: list[str] = []
+        for _ in range(self._memory):
+            if self._histories.opening:
+                shorter[:0] = (newer + self._start for newer in full)
+            full = [f"{newer}{oldest} " for newer in full for oldest in self.rounds]
+        histories = [label[:-1] for label in full] + shorter
+        prefixes: Sequence[str | None] = list(self._prefixes) or (None,)
+        return [self._joined(prefix, history) for prefix in prefixes for history in histories]
+
+    def _joined(self, prefix: str | None, history: str) -> str:
+        if prefix is None:
+            return history or "any"
+        return f"{prefix}: {history}" if self._memory else prefix
 
     def find(self, label: str) -> int | None:
-        """The history with this label, or None. "C/D" is a longer way to write "CD"."""
+        """The state or row with this label, or None. "C/D" is a longer way to write "CD"."""
+        if not self._prefixes:
+            return self._find_history(label)
+        if not self._memory:
+            return self._places.get(label)
+        parts = label.split(": ")
+        for cut in range(1, len(parts)):  # names may hold the separator too
+            place = self._places.get(": ".join(parts[:cut]))
+            history = self._find_history(": ".join(parts[cut:]))
+            if place is not None and history is not None:
+                return place * self._histories.count + history
+        return None
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {prefix: place for place, prefix in enumerate(self._prefixes)}
+
+    def _find_history(self, label: str) -> int | None:
+        if not self._memory:
+            return 0 if label == "any" else None
         history = self._read(label, self.rounds)
         if history is None and all(len(text) == len(self._names) for text in self.rounds):
             return self._read(label, list(map("/".join, product(*self._names))))
         return history
 
     def _read(self, label: str, spellings: list[str]) -> int | None:
-        if not self._memory:
-            return 0 if label == "any" else None
         # Names may hold spaces, so all readings are followed, by where their rounds so far end.
         readings: dict[int, list[int]] = {0: []}
-        for _ in range(self._memory):
+        for length in range(self._memory):
+            for start, joints in readings.items():
+                if self._histories.opening and label[start:] == self._start:
+                    rounds = history_of(joints + [0] * (self._memory - length), len(spellings))
+                    return self._histories.join(length, rounds)
             readings = {
                 start + len(text) + 1: [*joints, joint]
                 for start, joints in readings.items()
                 for joint, text in enumerate(spellings)
                 if f"{label} ".startswith(f"{text} ", start)
             }
-        joints = readings.get(len(label) + 1)
-        return None if joints is None else history_of(joints, len(spellings))
+        full = readings.get(len(label) + 1)
+        return None if full is None else history_of(full, len(spellings))
+
+
+def signal_names(environment_states: Sequence[str], labels: Array) -> list[str]:
+    """A name for each of a player's `labels`: its environment states, if they are few."""
+    counts = np.bincount(labels)
+    if len(counts) == 1:
+        return []
+    groups: list[list[str]] = [[] for _ in counts]
+    for name, label in zip(environment_states, labels.tolist(), strict=True):
+        groups[label].append(name)
+    names = ["|".join(group) for group in groups]
+    if counts.max() <= MOST_NAMES_JOINED and len(set(names)) == len(names):
+        return names
+    return [f"signal {label}" for label in range(len(counts))]
 
 
 def _round_labels(names: Names, memory: int) -> list[str]:

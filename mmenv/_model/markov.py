@@ -45,16 +45,17 @@ class Successors:
     """All successors of a game in one table, for formulas over states and joint actions."""
 
     def __init__(self, game: Game) -> None:
-        self._after, self._probabilities = transitions_of(game).all_successors()
+        self._pairs, self._after, self._probabilities = transitions_of(game).all_branches()
 
     def expected(self, values: Array) -> Array:
         """By state and joint action, the expected entry of `values` for the next state."""
-        return (self._probabilities * values[self._after]).sum(axis=2)
+        means = np.bincount(self._pairs, self._probabilities * values[self._after])
+        return means.reshape(len(values), -1)
 
     def inflow(self, flows: Array) -> Array:
         """What each state receives, when `flows[state, joint action]` move on."""
-        branches = self._probabilities * flows[:, :, None]
-        return np.bincount(self._after.ravel(), branches.ravel(), len(flows))
+        branches = self._probabilities * flows.ravel()[self._pairs]
+        return np.bincount(self._after, branches, len(flows))
 
 
 def joint_probabilities(probabilities: Sequence[Any]) -> Any:

@@ -1,6 +1,6 @@
-"""The named games. Each is a function of its parameters that gives (payoffs, actions).
+"""The named games. Each is a function of its parameters that gives the arguments of a `Game`.
 
-The pricing game adds its market and its prices.
+The pricing game adds its `market_and_prices`.
 """
 
 import re
@@ -9,64 +9,57 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._model.arguments import check_room_for
+from mmenv._model.arguments import two_actions_each
+from mmenv._model.named_stochastic import STOCHASTIC
 from mmenv._model.pricing import pricing
 from mmenv._support import checks
-from mmenv._support.checks import Array
-from mmenv._support.limits import MOST_PLAYERS
 
-Stage = tuple[Any, Sequence[str]]
+Arguments = dict[str, Any]
 
 
-def _matching_pennies(players: int = 2) -> Stage:
+def _matching_pennies(players: int = 2) -> Arguments:
     """Each player wins by matching the next, and the last by not matching the first.
 
     With three it is Jordan's game (1993).
     """
-    actions = _two_actions_each(players)
+    actions = two_actions_each(players)
     payoffs = np.where(actions == np.roll(actions, -1, axis=0), 1.0, -1.0)
     payoffs[-1] *= -1
-    return payoffs, "HT"
+    return {"payoffs": payoffs, "actions": "HT"}
 
 
-def _public_goods(players: int = 2, multiplier: float = 1.6, cost: float = 1.0) -> Stage:
+def _public_goods(players: int = 2, multiplier: float = 1.6, cost: float = 1.0) -> Arguments:
     """A cooperator pays `cost` into a pot, which grows by `multiplier` and is shared by all."""
-    paid = checks.number("cost", cost) * (1 - _two_actions_each(players))
-    return checks.number("multiplier", multiplier) * paid.mean(axis=0) - paid, "CD"
+    paid = checks.number("cost", cost) * (1 - two_actions_each(players))
+    shared = checks.number("multiplier", multiplier) * paid.mean(axis=0)
+    return {"payoffs": shared - paid, "actions": "CD"}
 
 
-def _volunteers_dilemma(players: int = 2, benefit: float = 2.0, cost: float = 1.0) -> Stage:
+def _volunteers_dilemma(players: int = 2, benefit: float = 2.0, cost: float = 1.0) -> Arguments:
     """All get `benefit` if anyone volunteers, and a volunteer pays `cost` (Diekmann, 1985)."""
-    volunteers = 1 - _two_actions_each(players)
+    volunteers = 1 - two_actions_each(players)
     gained = checks.number("benefit", benefit) * volunteers.any(axis=0)
-    return gained - checks.number("cost", cost) * volunteers, ["Volunteer", "Wait"]
+    payoffs = gained - checks.number("cost", cost) * volunteers
+    return {"payoffs": payoffs, "actions": ["Volunteer", "Wait"]}
 
 
-def _donation(benefit: float = 3.0, cost: float = 1.0) -> Stage:
+def _donation(benefit: float = 3.0, cost: float = 1.0) -> Arguments:
     """A cooperator pays `cost` to give the other `benefit`."""
-    gives = 1 - _two_actions_each(2)
-    return checks.number("benefit", benefit) * gives[::-1] - checks.number(
-        "cost", cost
-    ) * gives, "CD"
+    gives = 1 - two_actions_each(2)
+    received = checks.number("benefit", benefit) * gives[::-1]
+    return {"payoffs": received - checks.number("cost", cost) * gives, "actions": "CD"}
 
 
-def _two_actions_each(players: int) -> Array:
-    """Each player's action in every cell."""
-    players = checks.integer("players", players, 2, MOST_PLAYERS)
-    check_room_for((2,) * players)
-    return np.indices((2,) * players, float)
-
-
-def _table(about: str, U: Any, V: Any, actions: Sequence[str]) -> Callable[[], Stage]:
-    def make() -> Stage:
-        return [U, 0.0 - np.array(U) if V is None else V], actions
+def _table(about: str, U: Any, V: Any, actions: Sequence[str]) -> Callable[[], Arguments]:
+    def make() -> Arguments:
+        return {"payoffs": [U, 0.0 - np.array(U) if V is None else V], "actions": actions}
 
     make.__doc__ = about
     return make
 
 
-# Each has two players by default, so that a program can loop over them all and read U and V.
-NAMED: dict[str, Callable[..., tuple[Any, ...]]] = {
+# Each has two players by default, so that a program can loop over `Game.names()` and read U and V.
+NAMED: dict[str, Callable[..., Arguments]] = {
     "matching-pennies": _matching_pennies,
     # The action order follows the authors' matrix, in which each action beats the next.
     "rock-paper-scissors": _table(
@@ -103,6 +96,7 @@ NAMED: dict[str, Callable[..., tuple[Any, ...]]] = {
     "pricing": pricing,
     "public-goods": _public_goods,
     "volunteers-dilemma": _volunteers_dilemma,
+    **STOCHASTIC,
 }
 
 

@@ -1,8 +1,8 @@
-"""The names of players and actions."""
+"""The names of players, actions and environment states."""
 
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sized
 from contextlib import suppress
 from fractions import Fraction
 from string import ascii_lowercase
@@ -46,6 +46,23 @@ def action_names(actions: Any, shape: tuple[int, ...]) -> Names:
     return tuple(names)
 
 
+def action_counts(actions: Any, n_players: int) -> tuple[int, ...] | None:
+    """How many names `actions` has for each player, or None if it leaves a player out."""
+    sides = _sides(actions, n_players)
+    complete = len(sides) == n_players and all(isinstance(side, Sized) for side in sides)
+    return tuple(map(len, sides)) if complete else None
+
+
+def environment_state_names(names: Any, count: int) -> tuple[str, ...]:
+    """The names of `count` environment states. None numbers them."""
+    if names is None:
+        return tuple(f"e{i}" for i in range(count))
+    result = tuple(map(str, names)) if _is_sequence(names) else ()
+    if (len(result), len(set(result))) != (count, count):
+        raise InputError(f"environment_states is {shown(names)}; give {count:,} different names")
+    return result
+
+
 class _WithActions(Protocol):
     """What `action_numbers` reads of a `Game`, whose module imports this one."""
 
@@ -74,19 +91,20 @@ def _number(name: str) -> float:
     return float(Fraction(name) if "/" in name else name)
 
 
-def _sides(actions: Any, n_players: int) -> list[Any]:
-    def is_sequence(value: Any) -> bool:
-        ordered = isinstance(value, Iterable) and not isinstance(value, set | frozenset)
-        return ordered and getattr(value, "ndim", 1) > 0
+def _is_sequence(value: Any) -> bool:
+    ordered = isinstance(value, Iterable) and not isinstance(value, set | frozenset)
+    return ordered and getattr(value, "ndim", 1) > 0
 
-    if not is_sequence(actions):
+
+def _sides(actions: Any, n_players: int) -> list[Any]:
+    if not _is_sequence(actions):
         return []
     by_number = isinstance(actions, Mapping) and set(actions) == set(range(n_players))
     items = list(actions)
-    if by_number and is_sequence(actions[0]):
+    if by_number and _is_sequence(actions[0]):
         items = [actions[seat] for seat in range(n_players)]
-    if items and (items[0] is None or (is_sequence(items[0]) and not isinstance(items[0], str))):
-        return items if all(side is None or is_sequence(side) for side in items) else []
+    if items and (items[0] is None or (_is_sequence(items[0]) and not isinstance(items[0], str))):
+        return items if all(side is None or _is_sequence(side) for side in items) else []
     return [items] * n_players
 
 

@@ -21,8 +21,15 @@ def offsets(game: Game) -> Array:
 
 
 def stage_payoffs(game: Game) -> Array:
-    """The payoffs by seat, stage game and joint action. A repeated game has one stage game."""
+    """The expected payoffs by seat, environment state and joint action."""
     return game.payoffs.reshape(game.n_players, -1, game.n_joint)
+
+
+def outcome_payoffs(game: Game) -> Array:
+    """What each player is really paid, by seat and by the `outcome` of a round."""
+    if game._outcome_payoffs is None:
+        return game.payoffs.reshape(game.n_players, -1)
+    return game._outcome_payoffs
 
 
 def centred_payoffs(game: Game) -> Array:
@@ -36,8 +43,9 @@ def exchange_rate(game: Game) -> float | None:
         return None
     if game.zero_sum:
         return 1.0
-    rate = float(np.ptp(game.V) / (np.ptp(game.U) or math.inf))
-    return rate if rate and are_opposed(game.U, game.V, game._scales, rate) else None
+    U, V = game.payoffs
+    rate = float(np.ptp(V) / (np.ptp(U) or math.inf))
+    return rate if rate and are_opposed(U, V, game._scales, rate) else None
 
 
 def in_each_state(game: Game, payoffs: Array) -> Array:

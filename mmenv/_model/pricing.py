@@ -24,11 +24,8 @@ def pricing(
     quality: float | Sequence[float] = 2.0,
     outside: float = 0.0,
     mu: float = 0.25,
-) -> tuple[Array, list[list[str]], Market, list[Array]]:
-    """Firms choose among prices, in a `Market` with logit demand.
-
-    After the payoffs and the actions' names come the market and each firm's exact prices.
-    """
+) -> dict[str, Any]:
+    """Firms choose among prices, in a `Market` with logit demand."""
     market = Market(firms, cost, quality, outside, mu)
     if _is_list(prices):
         if margin != MARGIN:
@@ -36,7 +33,11 @@ def pricing(
         lists = _own_prices(prices, market.firms)
     else:
         lists = even_prices(market, prices, margin)
-    return profit_table(market, lists), list(map(_names, lists)), market, lists
+    return {
+        "payoffs": profit_table(market, lists),
+        "actions": list(map(price_names, lists)),
+        "market_and_prices": (market, lists),
+    }
 
 
 def even_prices(market: Market, count: Any, margin: float = MARGIN) -> list[Array]:
@@ -71,7 +72,7 @@ def _own_prices(given: Any, firms: int) -> list[Array]:
     return prices
 
 
-def _names(prices: Array) -> list[str]:
+def price_names(prices: Array) -> list[str]:
     """The prices with three decimals, or with as many more as tell them apart."""
     spellings = ([f"{price:.{digits}f}" for price in prices] for digits in range(3, 18))
     names = next((names for names in spellings if len(set(names)) == len(prices)), None)

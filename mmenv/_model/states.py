@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from mmenv._model import arguments
+from mmenv._model.branches import Branches
 from mmenv._model.joint_actions import actions_in, joint_of
-from mmenv._model.labels import Labels
+from mmenv._model.labels import Labels, signal_names
 from mmenv._model.names import Names
 from mmenv._model.transitions import RepeatedTransitions, Transitions
 from mmenv._support import checks
@@ -28,9 +31,31 @@ class States:
     n_states: int
     n_rows: tuple[int, ...]
     initial: int | Array | None
+    opening: bool
+    horizon: int | None
+    environment_states: tuple[str, ...] = ()
+    sees: Array | None = None
+    _branches: Branches | None = None
+    _outcome_payoffs: Any = None
+
+    @property
+    def n_environment_states(self) -> int:
+        """The number of environment states, of which a repeated game has one."""
+        return len(self.environment_states) or 1
+
+    def environment_state(self, state: int | str) -> int:
+        """Find the environment state that a state holds.
+
+        Args:
+            state: An index or a label.
+
+        Returns:
+            The index of the environment state.
+        """
+        return self._transitions.stage(self.state_index(state))
 
     def next_state(self, state: int, a: int, b: int, *more: int) -> int:
-        """Follow one round.
+        """Follow one round, in a game whose transitions are not random.
 
         Args:
             state: The state before it.
@@ -68,14 +93,15 @@ class States:
             seat: If given, `state` is a row of that player's strategy, with what it recalls.
 
         Returns:
-            A tuple of the players' actions for each round, newest first.
+            A tuple of the players' actions for each round, newest first. Soon after an opening
+            there are fewer rounds than the memory holds.
         """
         state = self._checked_index(state, seat)
         players, memory = remembered_by(self, seat)
         if seat is not None:
-            state = self._transitions.state_with_row(seat_index(self, seat), state)
+            state = int(self._transitions.state_with_row(seat_index(self, seat), state))
         joints = self._transitions.remembered(state, memory)
-        rounds = [actions_in(joint, self.n_actions) for joint in joints]
+        rounds = [actions_in(joint, self.n_actions) for joint in joints if joint >= 0]
         return [tuple(actions[player] for player in players) for actions in rounds]
 
     def state_label(self, state: int, seat: int | None = None) -> str:
@@ -87,6 +113,7 @@ class States:
 
         Returns:
             The actions of each round, newest first, such as "CD DC". Without memory it is "any".
+            The environment state goes first, as in "degraded: CD", and an opening is "start".
         """
         return labels_of(self, seat).of(self._checked_index(state, seat))
 
@@ -126,18 +153,27 @@ class States:
             The probability of starting in each state, shape (states,).
         """
         checks.fits(f"a distribution over {self.n_states:,} states", self.n_states)
-        if self.initial is None:
-            return np.full(self.n_states, 1 / self.n_states)
         if isinstance(self.initial, int):
             return np.eye(1, self.n_states, self.initial)[0]
-        return self.initial.copy()
+        if self.initial is not None and len(self.initial) == self.n_states:
+            return self.initial.copy()
+        result = np.zeros((self.n_environment_states, self._transitions.n_histories))
+        first = result[:, -1:] if self.opening else result  # the empty history is the last
+        first[:] = (
+            1 / first.size if self.initial is None else self.initial[:, None] / first.shape[1]
+        )
+        return result.ravel()
 
     def _initial(self, initial: Any) -> int | Array | None:
         if initial is None:
             return None
+        if isinstance(initial, str) and initial in self.environment_states:
+            initial = np.eye(1, self.n_environment_states, self.environment_states.index(initial))[
+                0
+            ]
         if isinstance(initial, str) or checks.floats("initial", initial).ndim == 0:
             return self.state_index(initial)
-        return arguments.distribution(initial, self.n_states)
+        return arguments.distribution(initial, self.n_states, self.n_environment_states)
 
     def _checked_index(self, state: int, seat: int | None) -> int:
         count = self.n_states if seat is None else self.n_rows[seat_index(self, seat)]
@@ -146,10 +182,11 @@ class States:
     @cached_property
     def _transitions(self) -> Transitions:
         recalled = [remembered_by(self, seat)[0] for seat in range(self.n_players)]
-        return RepeatedTransitions(self.n_actions, self.memory, recalled)
+        kind = Transitions if self.opening or self._branches else RepeatedTransitions
+        return kind(self.n_actions, self.memory, recalled, self.opening, self._branches, self.sees)
 
     @cached_property
-    def _labels(self) -> dict[tuple[Names, int], Labels]:
+    def _labels(self) -> dict[int | None, Labels]:
         return {}
 
 
@@ -175,10 +212,37 @@ def remembered_by(game: States, seat: int | None) -> tuple[list[int], int]:
 def labels_of(game: States, seat: int | None = None) -> Labels:
     """The labels of the states, or of the rows of the player in `seat`."""
     players, memory = remembered_by(game, seat)
-    names = tuple(game.actions[player] for player in players)
-    if (names, memory) not in game._labels:
-        game._labels[names, memory] = Labels(names, memory, max(game.memory))
-    return game._labels[names, memory]
+    if seat not in game._labels:
+        names = tuple(game.actions[player] for player in players)
+        prefixes: Sequence[str] = game.environment_states
+        if seat is not None and game.sees is not None:
+            prefixes = signal_names(prefixes, game.sees[seat])
+        game._labels[seat] = Labels(names, memory, max(game.memory), game.opening, prefixes)
+    return game._labels[seat]
+
+
+def sees_everything(game: States, seat: int) -> bool:
+    """Whether the player in `seat` tells all states apart. With a horizon, none sees the clock."""
+    return game.n_rows[seat] == game.n_states and game.horizon is None
+
+
+def idle_rows(game: States, seat: int) -> Array:
+    """For each of a player's rows, whether its action changes nothing in any state of that row.
+
+    An action that somebody remembers changes the next state. In a repeated game nobody is idle.
+    """
+    remembered = (remembered_by(game, other) for other in range(game.n_players))
+    if game._branches is None or any(rounds and seat in players for players, rounds in remembered):
+        return np.zeros(game.n_rows[seat], bool)
+    transitions = game._transitions
+    cells = np.arange(len(game._branches.counts))
+    shape = game.n_environment_states, *game.n_actions
+    with_first_action = cells - actions_in(cells, shape)[1 + seat] * math.prod(shape[2 + seat :])
+    same = game._branches.are_alike(with_first_action, game._outcome_payoffs)
+    matters = ~same.reshape(shape[0], -1).all(axis=1)
+    labels = transitions.label(seat, np.arange(shape[0]) * transitions.n_histories)
+    idle = np.bincount(labels, matters) == 0
+    return idle.repeat(game.n_rows[seat] // len(idle))
 
 
 def state_from_text(game: States, text: str) -> int:

@@ -98,6 +98,7 @@ def new_solver(
     *,
     patient: bool = False,
     seen_by: int | None = None,
+    informed: int | None = None,
 ) -> Solver:
     """A solver that reads the players' `tables` in place.
 
@@ -107,19 +108,23 @@ def new_solver(
         level: How much of the solution is wanted: one of the levels in `chain.py`.
         patient: Finish a solve in spite of Ctrl-C.
         seen_by: The seat whose rows all the tables have.
+        informed: A seat whose table has a row for each state.
     """
     check_solvable(game)
-    chain = new_chain(arrays_of(game, patient, seen_by), tables, level)
+    chain = new_chain(arrays_of(game, patient, seen_by, informed), tables, level)
     return Solver(chain, _first_choice(chain))
 
 
-def arrays_of(game: Game, patient: bool = False, seen_by: int | None = None) -> GameArrays:
+def arrays_of(
+    game: Game, patient: bool = False, seen_by: int | None = None, informed: int | None = None
+) -> GameArrays:
     """`game` for kernels, with the options of `new_solver`. A small game's are kept."""
-    arrays = cache.take(game, GameArrays, (patient, seen_by))
+    options = patient, seen_by, informed
+    arrays = cache.take(game, GameArrays, options)
     if arrays is None:
-        arrays = game_arrays(game, _NEVER_PRESSED if patient else pressed, seen_by)
+        arrays = game_arrays(game, _NEVER_PRESSED if patient else pressed, seen_by, informed)
     if game.n_states <= MOST_ADAPTIVE_STATES:
-        cache.store(game, GameArrays, (patient, seen_by), arrays)
+        cache.store(game, GameArrays, options, arrays)
     return arrays
 
 

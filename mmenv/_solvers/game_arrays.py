@@ -10,9 +10,8 @@ import numpy as np
 from mmenv._jit import Shared, Struct
 from mmenv._model.game import Game
 from mmenv._model.markov import execution
-from mmenv._model.payoffs import centred_payoffs, offsets, scales
+from mmenv._model.payoffs import centred_payoffs, offsets, outcome_payoffs, scales
 from mmenv._model.states import transitions_of
-from mmenv._model.transitions import RepeatedTransitions
 from mmenv._support.checks import Array
 
 
@@ -22,7 +21,8 @@ class GameArrays(Struct):
 
     scratch = True
 
-    raw_payoffs: Array  # (players, stage games, m, k), by the joint actions of the two sides
+    raw_payoffs: Array  # (players, environment states, m, k), by the joint actions of the sides
+    rewards: Array  # (players, outcomes): what play pays, of which those are the means
     offsets: Array
     payoffs: Array  # less the offsets, as are all payoffs in a `Chain`
     spreads: Array  # what each player's tolerances are measured against
@@ -31,11 +31,13 @@ class GameArrays(Struct):
     actions: Array  # the player's action in each joint action
     joints: Array  # the joint actions, in order of the player's action and then of the others'
     lists_rows: bool  # if not, each row covers equally many consecutive states, and no list is made
+    reorders_rows: bool  # whether some player has a row for each state, but in another order
     rows: Array  # the player's row in each state
     row_states: Array  # the states, in order of those rows
     row_starts: Array  # where each row begins in that order
     initial: Array  # (states,)
     discount: float
+    horizon: int  # 0 if play has no last round
     repeated: bool  # whether the next state is the history with one round more and one less
     random: bool  # whether a state and a joint action can have several successors
     rarest_branch: float  # the least probability above 0 among those successors
@@ -44,28 +46,42 @@ class GameArrays(Struct):
 
 @dataclass(frozen=True, eq=False)
 class TabulatedGameArrays(GameArrays):
-    """A game with any other `Transitions`, whose answers are listed."""
+    """A game with environment states or an opening, whose outcomes are listed as in `Branches`."""
 
-    successors: Array  # (states, joint actions, branches)
+    starts: Array
+    targets: Array  # the first state with each outcome's environment state
     probabilities: Array
+    below: Array
+    first_step: int
     stages: Array  # (states,)
+    firsts: Array  # (states,): the history that follows joint action 0
+    strides: Array  # (states,): and what each further joint action adds to it
 
 
-def game_arrays(game: Game, interrupt: Array, seen_by: int | None = None) -> GameArrays:
-    """`game` for kernels. With `seen_by`, every player has the rows of the one in that seat."""
+def game_arrays(
+    game: Game, interrupt: Array, seen_by: int | None = None, informed: int | None = None
+) -> GameArrays:
+    """`game` for kernels.
+
+    With `seen_by`, every player has the rows of the one in that seat. The player in the `informed`
+    seat has a row for each state.
+    """
     transitions = transitions_of(game)
-    repeated = isinstance(transitions, RepeatedTransitions)
+    repeated = transitions.repeated
     seats = range(game.n_players)
     m = math.prod(game.n_actions[: game.n_players // 2])
     by_sides = game.n_players, -1, m, game.n_joint // m
     actions, joints = _joint_actions(game.n_actions)
     lists_rows = not repeated or "others" in game.recall
-    rows = np.zeros((game.n_players, 0), np.int64)
-    if lists_rows:
-        rows = np.array([transitions.all_rows(i if seen_by is None else seen_by) for i in seats])
+    states = np.arange(game.n_states if lists_rows else 0)
+    rows = np.array([transitions.row(i if seen_by is None else seen_by, states) for i in seats])
+    if informed is not None:
+        rows[informed] = states
+    reordered = (rows.max(axis=1, initial=0) == len(states) - 1) & (rows != states).any(axis=1)
     payoffs = centred_payoffs(game)
     fields: dict[str, Any] = {
         "raw_payoffs": game.payoffs.reshape(by_sides),
+        "rewards": outcome_payoffs(game),
         "offsets": offsets(game),
         "payoffs": payoffs.reshape(by_sides),
         "spreads": np.array([scale.spread for scale in scales(game)]),
@@ -74,24 +90,33 @@ def game_arrays(game: Game, interrupt: Array, seen_by: int | None = None) -> Gam
         "actions": actions,
         "joints": joints,
         "lists_rows": lists_rows,
+        "reorders_rows": bool(reordered.any()),
         "rows": rows,
         "row_states": rows.argsort(axis=1, kind="stable"),
         "row_starts": _row_starts(rows) if lists_rows else rows,
         "initial": game.initial_distribution(),
         "discount": game.discount,
+        "horizon": game.horizon or 0,
         "repeated": repeated,
         "random": transitions.random,
         "interrupt": interrupt,
     }
     if repeated:
         return GameArrays(**fields, rarest_branch=1.0)
-    successors, probabilities = transitions.all_successors()
+    table = transitions.table
+    histories = states % transitions.n_histories
+    firsts, seconds = (transitions.histories.extended(histories, joint) for joint in (0, 1))
     return TabulatedGameArrays(
         **fields,
-        rarest_branch=float(probabilities[probabilities > 0].min()),
-        successors=np.ascontiguousarray(successors, np.int64),
-        probabilities=np.ascontiguousarray(probabilities, np.float64),
-        stages=np.full(game.n_states, transitions.stage(np.arange(game.n_states)), np.int64),
+        rarest_branch=float(table.probabilities.min()),
+        starts=table.starts,
+        targets=table.targets * transitions.n_histories,
+        probabilities=table.probabilities,
+        below=table.below,
+        first_step=table.first_step,
+        stages=transitions.stage(states),
+        firsts=firsts,
+        strides=seconds - firsts,
     )
 
 

@@ -108,7 +108,7 @@ def _pays_newest(chain: Chain, rewards: Array) -> bool:
     That needs no sum over joint actions. In the long run it comes to the same payoffs, and
     `_fill_values` takes the round out of the values again.
     """
-    return chain.game.discount == 1 and rewards.size > 0
+    return chain.game.repeated and chain.game.discount == 1 and rewards.size > 0
 
 
 @sized_kernel
@@ -161,10 +161,11 @@ def _try_again(second: _Rerooted) -> None:
     for s in range(len(stationary)):
         if stationary[s] > stationary[root]:
             root = s
-    if root and root != second.plan.root[0]:
+    is_new = root != second.plan.usual_root
+    if is_new and root != second.plan.root[0]:
         second.plan.root[0] = root
         invoke(second.replan)
-    invoke(second.solve if root else second.fallback)
+    invoke(second.solve if is_new else second.fallback)
 
 
 def _first_transition(solver: GTH) -> int:

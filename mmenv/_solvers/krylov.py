@@ -22,12 +22,11 @@ from mmenv._solvers.chain import PAYOFFS, Chain, sizes
 from mmenv._solvers.game_arrays import GameArrays
 from mmenv._solvers.rates import fill_rates
 from mmenv._solvers.transitions import (
-    all_successors,
-    moves_from,
-    n_branches,
+    all_branches,
+    branches,
+    count_branches,
     repeated_products,
     stage,
-    successor,
 )
 from mmenv._support import checks
 from mmenv._support.blas import one_blas_thread
@@ -79,9 +78,9 @@ class LinearSystem:
         self._arrays = game
         discount = game.discount
         as_products = game.repeated and m * k >= FEWEST_FOR_PRODUCTS
-        n_moves = m * k * n_branches(game, moves_from(game, 0), 0)
         try:
-            size = n * ((2 * (m + k) if as_products else 5 * n_moves) + 2 * RESTART + 30)
+            size = n * (2 * RESTART + 30)
+            size += 2 * n * (m + k) if as_products else 7 * count_branches(game)
             checks.fits(f"a chain of {n:,} states that mixes slowly", size)
         except InputError as error:  # as this, it stops a run and keeps its records
             raise NumericalError(str(error)) from None
@@ -153,24 +152,21 @@ def _likeliest_moves(game: GameArrays, left: Array, right: Array) -> Any:
     from scipy import sparse
 
     n, k = right.shape
-    states = np.arange(n)[:, None]
-    a = left.argmax(axis=1, keepdims=True)
-    b = right.argmax(axis=1, keepdims=True)
-    moves = moves_from(game, states)
-    after, probabilities = successor(game, moves, a * k + b, np.arange(n_branches(game, moves, 0)))
-    entries = left[states, a] * right[states, b] * probabilities
-    sources = np.broadcast_to(states, entries.shape)
-    return sparse.csc_array((entries.ravel(), (sources.ravel(), np.ravel(after))), (n, n))
+    a = left.argmax(axis=1)
+    b = right.argmax(axis=1)
+    states, after, probabilities = branches(game, np.arange(n), a * k + b)
+    entries = (left.max(axis=1) * right.max(axis=1))[states] * probabilities
+    return sparse.csc_array((entries, (states, after)), (n, n))
 
 
 def _sparse_matrix(game: GameArrays, left: Array, right: Array) -> Any:
     from scipy import sparse
 
     n = len(left)
-    after, probabilities = all_successors(game)
-    entries = joint_probabilities([left, right])[:, :, None] * probabilities
-    starts = np.arange(n + 1) * entries[0].size
-    P = sparse.csr_array((entries.ravel(), after.ravel(), starts), (n, n))
+    pairs, after, probabilities = all_branches(game)
+    entries = joint_probabilities([left, right]).ravel()[pairs] * probabilities
+    starts = pairs.searchsorted(np.arange(n + 1) * game.actions.shape[1])
+    P = sparse.csr_array((entries, after, starts), (n, n))
     if not game.repeated:  # two moves may lead to one state
         P.sum_duplicates()
     P.eliminate_zeros()

@@ -9,11 +9,12 @@ import numpy as np
 
 from mmenv._jit import Struct, kernel
 from mmenv._solvers.game_arrays import GameArrays
-from mmenv._solvers.transitions import all_successors
+from mmenv._solvers.transitions import all_branches
 from mmenv._support.checks import Array
 
 SOURCES = 0
 TARGETS = 1
+ROUNDS_TO_FIND_A_ROOT = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +24,8 @@ class Plan(Struct):
     scratch = True
 
     complete: bool  # whether any state can follow any other, so that the order does not matter
-    successors: Array  # (states, moves): otherwise, the states that can follow each
+    moves: Array  # (moves, 2): otherwise, each pair of a state and one that can follow it
+    usual_root: int
     order: Array  # the usual place of each state
     root: Array
     place: Array  # the place of each state, with `root` swapped into place 0
@@ -36,7 +38,7 @@ _plans_of_repeated_games: dict[tuple[int, int, bool], Plan] = {}
 
 
 def usual_plan(game: GameArrays) -> Plan:
-    """A plan with state 0 as its root. Solvers share it, so they do not change it."""
+    """A plan with the usual root. Solvers share it, so they do not change it."""
     if not game.repeated:
         return _new_plan(game)
     key = game.actions.shape[1], len(game.initial), game.discount < 1
@@ -54,13 +56,21 @@ def copy_of(plan: Plan) -> Plan:
 def _new_plan(game: GameArrays) -> Plan:
     n = len(game.initial)
     complete = game.discount < 1 or (game.repeated and n <= game.actions.shape[1])
-    successors = np.zeros((n, 0)) if complete else all_successors(game)[0].reshape(n, -1)
-    order = np.arange(n) if complete else _markowitz_order(successors)
+    linked = np.zeros((0, 0) if complete else (n, n), bool)
+    if not complete:
+        pairs, after, _ = all_branches(game)
+        linked[pairs // game.actions.shape[1], after] = True
+    moves = np.argwhere(linked)
+    root = 0 if game.repeated else _often_visited(game)
+    order = np.arange(n) if complete else _markowitz_order(linked, root)
+    if complete:
+        order[[0, root]] = root, 0
     plan = Plan(
         complete=complete,
-        successors=successors.astype(np.uint16),
+        moves=np.ascontiguousarray(moves, np.uint16),
+        usual_root=root,
         order=order.astype(np.uint16),
-        root=np.zeros(1, np.uint16),
+        root=np.full(1, root, np.uint16),
         place=order.astype(np.uint16),
         pattern=np.zeros((n, n + 1), np.uint8),
         counts=np.zeros((2, n), np.uint16),
@@ -82,14 +92,13 @@ def make_lists(plan: Plan) -> None:
     root = plan.root[0]
     for s in range(n):
         place[s] = plan.order[s]
-    place[0], place[root] = place[root], place[0]
+    place[plan.usual_root], place[root] = place[root], place[plan.usual_root]
     if plan.complete:
         return
     for i in range(pattern.size):
         pattern.flat[i] = 0
-    for s in range(n):
-        for move in range(plan.successors.shape[1]):
-            pattern[place[s], place[plan.successors[s, move]]] = 1
+    for move in range(len(plan.moves)):
+        pattern[place[plan.moves[move, 0]], place[plan.moves[move, 1]]] = 1
     for q in range(n - 1, -1, -1):
         sources = plan.lists[SOURCES, q]
         targets = plan.lists[TARGETS, q]
@@ -106,16 +115,29 @@ def make_lists(plan: Plan) -> None:
                 row[targets[j]] = 1
 
 
-def _markowitz_order(successors: Array) -> Array:
+def _often_visited(game: GameArrays) -> int:
+    """The state that uniform play visits most. State 0 may be one that play leaves for good."""
+    if game.discount < 1:
+        return int(game.initial.argmax())
+    n = len(game.initial)
+    pairs, after, probabilities = all_branches(game)
+    sources = pairs // game.actions.shape[1]
+    shares = np.full(n, 1 / n)
+    for _ in range(ROUNDS_TO_FIND_A_ROOT):  # half of each share stays, since play may be periodic
+        moved = np.bincount(after, shares[sources] * probabilities, n) / game.actions.shape[1]
+        shares = (shares + moved) / 2
+    return int(shares.argmax())
+
+
+def _markowitz_order(linked: Array, root: int) -> Array:
     """Each state's place, if the one whose sources times its targets are fewest goes first."""
-    n = len(successors)
+    n = len(linked)
     order = np.zeros(n, int)
-    linked = np.zeros((n, n), bool)
-    linked[np.arange(n)[:, None], successors] = True
     for place in range(n - 1, 0, -1):
         np.fill_diagonal(linked, False)
         cost = np.where(order == 0, linked.sum(axis=0) * linked.sum(axis=1), n**2)
-        q = n - 1 - cost[:0:-1].argmin()
+        cost[root] = n**2
+        q = n - 1 - cost[::-1].argmin()
         order[q] = place
         linked[linked[:, q]] |= linked[q]
         linked[q] = linked[:, q] = False

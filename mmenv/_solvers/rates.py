@@ -12,6 +12,7 @@ from mmenv._solvers.chain import (
 from mmenv._solvers.transitions import (
     expected,
     group_size,
+    has_row_for_each_state,
     moves_from,
     n_branches,
     row_of,
@@ -120,7 +121,7 @@ def _centre_and_weigh(chain: Chain, seat: int, rates: Array) -> None:
 def row_advantage(chain: Chain, seat: int, table: Array, row: int, a: int) -> LaneFloat:
     """The advantages of `a` in the states of `row`, averaged by visits, or evenly without any."""
     n_rows = table.shape[1]
-    if n_rows == len(chain.stationary):
+    if has_row_for_each_state(chain.game, n_rows):
         return chain.advantages[seat, row, a]
     total = weights = 0.0
     first, end = row_span(chain.game, seat, n_rows, row)

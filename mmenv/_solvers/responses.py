@@ -55,7 +55,7 @@ def new_responder(game: Game, seat: int, others: Sequence[Array]) -> Responder:
     n_actions = game.n_actions[seat]
     lanes = lanes_of(others[0])
     own = zeros((2, n, n_actions), lanes)
-    solver = new_solver(game, [*others[:seat], own, *others[seat:]], ADVANTAGES)
+    solver = new_solver(game, [*others[:seat], own, *others[seat:]], ADVANTAGES, informed=seat)
     policy, better, direction = (zeros(shape, lanes) for shape in ((n,), (n,), (n, n_actions)))
     weights = 2 + np.sin(np.arange(n) ** 1.5)
     seen = zeros((MOST_ITERATIONS,), lanes)

@@ -107,7 +107,8 @@ class _Future(Struct):
 def with_future_payoffs(solver: Solver) -> tuple[BoundKernel, Array]:
     """A kernel that solves the chain and then fills an array with Definition 1's π, and that array.
 
-    If a state does not tell what its newest round paid, as without memory, only later rounds count.
+    If a state does not tell what its newest round paid, as without memory or at the opening, only
+    later rounds count.
     """
     future = zeros(solver.chain.values.shape[:2], lanes_of(solver.chain.values))
     task = _Future(*solver, newest_rewards(solver.chain.game), future)
@@ -121,5 +122,6 @@ def _fill_future(task: _Future) -> None:
     newest = task.newest_rewards
     for seat in range(len(chain.tables)):
         for s in range(len(chain.stationary)):
-            above = newest[seat, s] - gain_from(chain, seat, s) if newest.size else 0.0
+            told = newest.size > 0 and newest[seat, s] == newest[seat, s]  # which NaN is not
+            above = newest[seat, s] - gain_from(chain, seat, s) if told else 0.0
             task.future[seat, s] = above + chain.game.discount * chain.values[seat, s]

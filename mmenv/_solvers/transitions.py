@@ -17,7 +17,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from mmenv._jit import LaneFloat, LaneInt, where
+from mmenv._jit import LaneFloat, LaneInt, multiply_add, where
+from mmenv._model.branches import outcomes_in
 from mmenv._model.histories import extended
 from mmenv._solvers.game_arrays import GameArrays, TabulatedGameArrays
 from mmenv._support.checks import Array, Indices
@@ -58,34 +59,63 @@ def expected(game: GameArrays, moves: Moves, joint: int, values: Array) -> LaneF
 
 
 @singledispatch
-def next_state(game: GameArrays, state: LaneInt, joint: LaneInt, draw: LaneFloat) -> LaneInt:
-    """The state that follows in play. If the game is `random`, the uniform `draw` chooses it."""
+def outcome_of(game: GameArrays, state: LaneInt, joint: LaneInt, draw: LaneFloat) -> LaneInt:
+    """How a round ends in play. If the game is `random`, the uniform `draw` chooses that.
+
+    It pays `game.rewards[seat, outcome]`.
+    """
+    return joint
+
+
+@singledispatch
+def state_after(game: GameArrays, state: Indices, joint: Indices, outcome: Indices) -> LaneInt:
+    """The state that follows that `outcome`."""
     return extended(state, joint, game.actions.shape[1], len(game.initial))
 
 
 @singledispatch
 def stage(game: GameArrays, state: Indices) -> LaneInt:
-    """The stage game of `state`, whose rewards are `game.payoffs[seat, stage]`."""
+    """The environment state, whose expected rewards are `game.payoffs[seat, stage]`."""
     return 0
 
 
-def all_successors(game: GameArrays) -> tuple[Array, Array]:
-    """For Python, each `successor` and its probability, by state, joint action and branch."""
-    states, joints = np.ogrid[: len(game.initial), : game.actions.shape[1]]
-    moves = moves_from(game, states[..., None])
-    branches = np.arange(n_branches(game, moves, 0))
-    after, probabilities = successor(game, moves, joints[..., None], branches)
-    return np.asarray(after), np.broadcast_to(probabilities, np.shape(after))
+@singledispatch
+def branches(game: GameArrays, states: Array, joints: Array) -> tuple[Array, Array, Array]:
+    """For Python, each `successor` of some pairs: its pair's place, the state, its probability."""
+    after = np.asarray(state_after(game, states, joints, joints))
+    return np.arange(len(after)), after, np.broadcast_to(1.0, after.shape)
+
+
+def all_branches(game: GameArrays) -> tuple[Array, Array, Array]:
+    """For Python, the `branches` of every pair, whose place is `state * n_joint + joint`."""
+    n_joint = game.actions.shape[1]
+    return branches(game, *divmod(np.arange(len(game.initial) * n_joint), n_joint))
+
+
+def count_branches(game: GameArrays) -> int:
+    """For Python, how many of those there are."""
+    per_stage = len(game.initial) // game.payoffs.shape[1]
+    return per_stage * game.rewards.shape[1]
 
 
 def newest_rewards(game: GameArrays) -> Array:
     """For Python, what the round that led to each state paid, by seat and state.
 
-    It is empty if a state does not tell, as without memory.
+    It is empty if a state does not tell, as without memory or with several environment states.
+    It is NaN in an opening state, which no round leads to.
     """
-    rewards = game.payoffs.reshape(len(game.payoffs), -1)
-    states_per_joint = len(game.initial) // game.actions.shape[1] if game.repeated else 0
-    return rewards.repeat(states_per_joint, axis=1)  # the newest round leads a state's number
+    n_players, n_stages = game.payoffs.shape[:2]
+    n_states = len(game.initial)
+    n_joint = game.actions.shape[1]
+    rewards = game.payoffs.reshape(n_players, -1)
+    if game.repeated:  # the newest round leads a state's number
+        return rewards.repeat(n_states // n_joint, axis=1)
+    if n_stages > 1 or n_states == 1:
+        return rewards[:, :0].copy()
+    pairs, after, _ = all_branches(game)
+    newest = np.full((n_players, n_states), np.nan)
+    newest[:, after] = rewards[:, pairs % n_joint]
+    return newest
 
 
 def group_size(game: GameArrays) -> int:
@@ -123,46 +153,57 @@ def repeated_products(
 # Rows. `n_rows` is that of the table at hand, since a best response has a row for every state.
 
 
+def has_row_for_each_state(game: GameArrays, n_rows: int) -> bool:
+    """Whether a table of `n_rows` has the states themselves for its rows."""
+    return n_rows == len(game.initial) and not game.reorders_rows
+
+
+def _is_listed(game: GameArrays, n_rows: int) -> bool:
+    return game.lists_rows and not has_row_for_each_state(game, n_rows)
+
+
 def row_of(game: GameArrays, seat: int, n_rows: int, state: LaneInt) -> LaneInt:
     """The row that the player in `seat` uses in `state`."""
-    n_states = len(game.initial)
-    if game.lists_rows and n_rows < n_states:
+    if _is_listed(game, n_rows):
         return game.rows[seat, state]
-    return state // (n_states // n_rows)
+    return state // (len(game.initial) // n_rows)
 
 
 def row_span(game: GameArrays, seat: int, n_rows: int, row: int) -> tuple[int, int]:
     """The states that use `row` are `row_state(..., i)` for i in this range."""
-    n_states = len(game.initial)
-    if game.lists_rows and n_rows < n_states:
+    if _is_listed(game, n_rows):
         return game.row_starts[seat, row], game.row_starts[seat, row + 1]
-    size = n_states // n_rows
+    size = len(game.initial) // n_rows
     return row * size, (row + 1) * size
 
 
 def row_state(game: GameArrays, seat: int, n_rows: int, i: int) -> int:
     """State `i`, when the states are sorted by the row that the player in `seat` uses."""
-    return game.row_states[seat, i] if game.lists_rows and n_rows < len(game.initial) else i
+    return game.row_states[seat, i] if _is_listed(game, n_rows) else i
 
 
-# The same questions of a game whose transitions are listed. Its `Moves` are just the state.
+# The same questions of a game whose outcomes are listed. Its `Moves` are its first cell, and the
+# first history that can follow with the step to that of the next joint action.
 
 
 @moves_from.register
 def _listed_moves(game: TabulatedGameArrays, state: Indices) -> Moves:
-    return state
+    return game.stages[state] * game.actions.shape[1], game.firsts[state], game.strides[state]
 
 
 @n_branches.register
 def _listed_branches(game: TabulatedGameArrays, moves: Moves, joint: int) -> int:
-    return game.successors.shape[2]
+    cell = moves[0] + joint
+    return game.starts[cell + 1] - game.starts[cell]
 
 
 @successor.register
 def _listed_successor(
     game: TabulatedGameArrays, moves: Moves, joint: int, branch: int
 ) -> tuple[int, float]:
-    return game.successors[moves, joint, branch], game.probabilities[moves, joint, branch]
+    first_cell, first, stride = moves
+    outcome = game.starts[first_cell + joint] + branch
+    return game.targets[outcome] + first + joint * stride, game.probabilities[outcome]
 
 
 @expected.register
@@ -171,23 +212,43 @@ def _listed_expected(
 ) -> LaneFloat:
     total = 0.0
     for branch in range(n_branches(game, moves, joint)):
-        after: int = game.successors[moves, joint, branch]
-        total += game.probabilities[moves, joint, branch] * values[after]
+        after, probability = successor(game, moves, joint, branch)
+        value: Any = values[after]
+        total = multiply_add(value, probability, total)
     return total
 
 
-@next_state.register
-def _listed_next_state(
+@outcome_of.register
+def _listed_outcome(
     game: TabulatedGameArrays, state: LaneInt, joint: LaneInt, draw: LaneFloat
 ) -> LaneInt:
-    after = game.successors[state, joint, 0]
-    below = 0.0
-    for branch in range(1, game.successors.shape[2]):
-        below += game.probabilities[state, joint, branch - 1]
-        after = where(draw >= below, game.successors[state, joint, branch], after)
-    return after
+    cell = game.stages[state] * game.actions.shape[1] + joint
+    outcome = game.starts[cell]
+    last = game.starts[cell + 1] - 1
+    step = game.first_step
+    while step:  # a binary search, with the same steps in every lane
+        further = where(outcome + step < last, outcome + step, last)
+        outcome = where(draw >= game.below[further], further, outcome)
+        step //= 2
+    return outcome
+
+
+@state_after.register
+def _listed_state_after(
+    game: TabulatedGameArrays, state: LaneInt, joint: LaneInt, outcome: LaneInt
+) -> LaneInt:
+    return game.targets[outcome] + game.firsts[state] + joint * game.strides[state]
 
 
 @stage.register
 def _listed_stage(game: TabulatedGameArrays, state: LaneInt) -> LaneInt:
     return game.stages[state]
+
+
+@branches.register
+def _listed_branches_of_pairs(
+    game: TabulatedGameArrays, states: Array, joints: Array
+) -> tuple[Array, Array, Array]:
+    which, outcomes = outcomes_in(game.starts, game.stages[states] * game.actions.shape[1] + joints)
+    after = state_after(game, states[which], joints[which], outcomes)
+    return which, np.asarray(after), game.probabilities[outcomes]

@@ -118,13 +118,31 @@ def moves_by_node(choices: Choices) -> Array:
     game = chain.game
     n = len(game.initial)
     n_actions = np.array([table.shape[2] for table in chain.tables])
-    of_states = np.full(n, n_branches(game, moves_from(game, 0), 0))
-    states: Any = np.arange(n)
-    for seat, table in enumerate(chain.tables):
-        of_states *= choices.counts[seat][row_of(game, seat, table.shape[1], states)]
+    of_states = np.ones(n, np.int64)
+    if game.random:
+        _count_branches(_Counting(choices, of_states))
+    else:  # one move for each joint choice, which need not be listed to be counted
+        states: Any = np.arange(n)
+        for seat, table in enumerate(chain.tables):
+            of_states *= choices.counts[seat][row_of(game, seat, table.shape[1], states)]
     drawing = np.transpose(np.unravel_index(choices.pools, tuple(choices.radices))) == n_actions
     of_pools = np.tile(n_actions[drawing.argmax(axis=1)], n // group_size(game))
     return np.concatenate([of_states + 1, of_pools + 1, [n + len(of_pools) + 1]])
+
+
+@dataclass(frozen=True, eq=False)
+class _Counting(Struct):
+    choices: Choices
+    counts: Array
+
+
+@kernel
+def _count_branches(task: _Counting) -> None:
+    choices = task.choices
+    for s in range(len(task.counts)):
+        task.counts[s] = 0
+        for i in range(list_choices(choices, s, EVERYONE)):
+            task.counts[s] += branches_of(choices, s, choices.listed[i])
 
 
 def graph_of(choices: Choices, counts: Array) -> Graph:
@@ -160,9 +178,10 @@ def list_choices(choices: Choices, s: int, fixed_seat: int) -> int:
     return n_listed
 
 
-def branches_of(choices: Choices, s: int) -> int:
-    """How many nodes can follow a joint choice in state `s`."""
-    return n_branches(choices.chain.game, moves_from(choices.chain.game, s), 0)
+def branches_of(choices: Choices, s: int, choice: int) -> int:
+    """How many nodes can follow a joint `choice` in state `s`."""
+    game = choices.chain.game
+    return n_branches(game, moves_from(game, s), max(choices.meanings[choice], 0))
 
 
 def node_after(choices: Choices, s: int, choice: int, branch: int) -> tuple[int, float]:
@@ -199,7 +218,7 @@ def _fill_graph(filling: _Filling) -> None:
     for s in range(n):
         move = graph.starts[s]
         for i in range(list_choices(choices, s, EVERYONE)):
-            for branch in range(branches_of(choices, s)):
+            for branch in range(branches_of(choices, s, choices.listed[i])):
                 graph.targets[move], probability = node_after(choices, s, choices.listed[i], branch)
                 going_on = extended(game.discount * probability, 0.0)
                 graph.rates[move] = choices.listed_chances[i] * going_on

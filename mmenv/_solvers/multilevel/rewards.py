@@ -70,7 +70,7 @@ def fill_rewards(task: Rewards) -> None:
         for i in range(list_choices(choices, s, EVERYONE)):
             choice = choices.listed[i]
             later = 0.0
-            for branch in range(branches_of(choices, s)):
+            for branch in range(branches_of(choices, s, choice)):
                 after, probability = node_after(choices, s, choice, branch)
                 later += probability * task.baseline[after]
             reward = choices.payoffs[task.seat, stage(game, s), choice] + later - present
@@ -129,7 +129,7 @@ def _action_value(task: Advantages, s: int, action: int, n_listed: int) -> Exten
         choice = choices.listed[i] + own_part
         plain = choices.payoffs[task.seat, stage(game, s), choice]
         worth = extended(0.0, 0.0)
-        for branch in range(branches_of(choices, s)):
+        for branch in range(branches_of(choices, s, choice)):
             after, probability = node_after(choices, s, choice, branch)
             plain += game.discount * probability * task.baseline[after]
             gap = difference(task.values, after, s)[0]
