@@ -6,9 +6,8 @@
 `TOLERANCE`. A small residual proves nothing on a chain that hardly mixes, so the values of random
 rewards, the *probe*, must converge too. They cannot while two parts of the chain keep apart.
 
-**Gives up** if the sweeps stall, or have not converged at `MOST_CHECKS` checks. It takes neither
-deterministic play, nor a game that is not a repeated one, since its forward sweep needs each state
-to be entered from one group.
+**Gives up** if the sweeps stall, or have not converged at `MOST_CHECKS` checks. It leaves
+deterministic play to `cycles.py`.
 """
 
 import math
@@ -29,7 +28,8 @@ from mmenv._solvers.chain import (
 )
 from mmenv._solvers.cycles import is_deterministic
 from mmenv._solvers.rates import fill_rates
-from mmenv._solvers.transitions import Moves, expected, group_size, moves_from, stage, successor
+from mmenv._solvers.rounds import next_value, send_on
+from mmenv._solvers.transitions import expected, group_size, moves_from, stage, successor
 from mmenv._support.checks import Array
 
 TOLERANCE = 1e-12
@@ -52,6 +52,7 @@ class GaussSeidel(Struct):
     values: Array
     rewards: Array
     before: Array
+    inflow: Array  # what each state has received since the sweep last passed it
     probe_rewards: Array
     probe: Array
     opposed: bool  # whether two players' payoffs sum to exactly 0, so one value function will do
@@ -69,6 +70,7 @@ def gauss_seidel(chain: Chain, fallback: BoundKernel) -> BoundKernel:
         values=chain.values,
         rewards=zeros((n,)),
         before=zeros((n,)),
+        inflow=zeros((0 if chain.game.repeated else n,)),
         probe_rewards=np.random.default_rng(0).random(n),
         probe=zeros((n,)),
         opposed=len(payoffs) == 2 and np.array_equal(payoffs[0], -payoffs[1]),
@@ -83,7 +85,7 @@ def _solve(solver: GaussSeidel) -> None:
     chain = solver.chain
     p = solver.chain.stationary
     fill_played(chain)
-    if not chain.game.repeated or is_deterministic(chain) or not _iterate(solver):
+    if is_deterministic(chain) or not _iterate(solver):
         invoke(solver.fallback)
         return
     if solver.opposed:
@@ -123,18 +125,22 @@ def _settle_stationary(solver: GaussSeidel) -> bool:
     p = solver.stationary
     before = solver.before
     _subtract(p, -1e-16 / len(p))  # the last solution may lie on states that are now transient
+    if not solver.chain.game.repeated:
+        _fill_inflow(solver)
     earlier = math.inf
     for check in range(MOST_CHECKS):
         for _ in range(SWEEPS_PER_CHECK):
-            _forward(solver.chain, p)
+            _forward(solver)
         total = moved = 0.0
         copy(p, before)
-        _forward(solver.chain, p)
+        _forward(solver)
         for s in range(len(p)):
             total += p[s]
             moved += abs(p[s] - before[s])
         for s in range(len(p)):
             p[s] *= 1 / total
+        for s in range(len(solver.inflow)):
+            solver.inflow[s] *= 1 / total
         if moved <= TOLERANCE * total:
             return True
         if check % 3 == 0:
@@ -174,8 +180,31 @@ def _settle_values(
     return False
 
 
-def _forward(chain: Chain, p: Array) -> None:
+def _forward(solver: GaussSeidel) -> None:
     """One sweep of `p = p P`."""
+    if solver.chain.game.repeated:
+        _forward_by_groups(solver.chain, solver.stationary)
+        return
+    # Between two visits to a state, each of its sources sends on once, with its latest probability.
+    chain = solver.chain
+    game = chain.game
+    p = solver.stationary
+    for s in range(len(p)):
+        check_interrupt(chain)
+        p[s] = game.discount * solver.inflow[s] + (1 - game.discount) * game.initial[s]
+        solver.inflow[s] = 0.0
+        send_on(chain, s, p[s], solver.inflow)
+
+
+def _fill_inflow(solver: GaussSeidel) -> None:
+    """Make it what a sweep would have left that found the present stationary distribution."""
+    for s in range(len(solver.inflow)):
+        solver.inflow[s] = 0.0
+        send_on(solver.chain, s, solver.stationary[s], solver.inflow)
+
+
+def _forward_by_groups(chain: Chain, p: Array) -> None:
+    """The sweep of a repeated game, in which each state is entered from one group."""
     game = chain.game
     n, m, k = sizes(chain)
     for start in range(0, n, group_size(game)):
@@ -230,22 +259,8 @@ def _backward(chain: Chain, rewards: Array, values: Array) -> None:
             if k >= LONG_SIDE:
                 later = _mean_along_vectors(chain, s, chain.joint_values)
             else:
-                later = _next_value(chain, s, moves, values)
+                later = next_value(chain, s, moves, values)
             values[s] = multiply_add(game.discount, later, rewards[s])
-
-
-def _next_value(chain: Chain, s: int, moves: Moves, values: Array) -> float:
-    """The expected entry of `values` for the state after `s`."""
-    _, m, k = sizes(chain)
-    sides = sides_of(chain)
-    mean = 0.0
-    for a in range(m):
-        given_a = 0.0
-        for b in range(k):
-            later = expected(chain.game, moves, a * k + b, values)
-            given_a = multiply_add(sides[1, s, b], later, given_a)
-        mean = multiply_add(sides[0, s, a], given_a, mean)
-    return mean
 
 
 def _mean_along_vectors(chain: Chain, s: int, by_joint: Array) -> float:
