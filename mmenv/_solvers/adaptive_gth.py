@@ -275,7 +275,7 @@ def _fill_stationary(solver: AdaptiveGTH, n_classes: int) -> None:
 def _fill_payoffs(solver: AdaptiveGTH, n_classes: int, first: int, end: int) -> None:
     """Each state's gain, and its `excess`: the next round's payoff less the gain.
 
-    The gain is an average of payoffs, so payoffs are subtracted first: ties then cancel exactly.
+    The gain is an average of payoffs, so the commonest is subtracted first: ties cancel exactly.
     """
     chain = solver.chain
     n, n_joint = solver.joint.shape
@@ -288,17 +288,22 @@ def _fill_payoffs(solver: AdaptiveGTH, n_classes: int, first: int, end: int) -> 
         fill_fours(solver.excess[s], zero, zero, zero, zero, 1)
     for c in range(n_classes):
         _fill_frequencies(solver, c, frequency)
+        commonest = 0
+        for j in range(len(frequency)):
+            commonest = j if frequency[j] > frequency[commonest] else commonest
         for seat in range(first, end):
             payoffs = solver.payoffs[seat]
             gain = zero
             offset = number(zero, chain.game.offsets[seat], 0.0)
+            lead = lead_size = zero
             for j in range(len(payoffs)):
                 gain += frequency[j] * (payoffs[j] - offset)
-                above[j] = size[j] = zero
-                for other in range(len(payoffs)):
-                    term = frequency[other] * (payoffs[j] - payoffs[other])
-                    above[j] += term
-                    size[j] += abs(term)
+                term = frequency[j] * (payoffs[j] - payoffs[commonest])
+                lead += term
+                lead_size += abs(term)
+            for j in range(len(payoffs)):
+                above[j] = payoffs[j] - payoffs[commonest] - lead
+                size[j] = abs(payoffs[j] - payoffs[commonest]) + lead_size
             for s in range(n):
                 excess = terms = zero
                 start = stage(chain.game, s) * n_joint
@@ -398,18 +403,33 @@ def _value_gap(
     """The next value after `joint` less that after `other_joint`, and the size of its terms."""
     game = solver.chain.game
     place = solver.reduction.place
+    gaps = solver.reduction.gaps
+    if not game.random:
+        entry = COLUMNS * place[successor(game, moves, other_joint, 0)[0]] + column
+        row = place[successor(game, moves, joint, 0)[0]]
+        return gaps[row, entry], gaps[row, entry + 2]
+    # Both are measured from the likeliest next state, so no pair of branches need be visited.
+    likeliest, most = successor(game, moves, joint, 0)
+    for branch in range(1, n_branches(game, moves, joint)):
+        after, probability = successor(game, moves, joint, branch)
+        likeliest = after if probability > most else likeliest
+        most = max(most, probability)
+    entry = COLUMNS * place[likeliest] + column
+    gap, size = _mean_gap(solver, moves, joint, entry)
+    other_gap, other_size = _mean_gap(solver, moves, other_joint, entry)
+    return gap - other_gap, size + other_size
+
+
+def _mean_gap(solver: AdaptiveGTH, moves: Moves, joint: int, entry: int) -> tuple[Real, Real]:
+    """The mean of an `entry` of the gaps, and of its size, over the states that follow `joint`."""
+    game = solver.chain.game
     gap = size = zero = _zero(solver)
     for branch in range(n_branches(game, moves, joint)):
         after, probability = successor(game, moves, joint, branch)
-        gaps = solver.reduction.gaps[place[after]]
-        for other_branch in range(n_branches(game, moves, other_joint)):
-            other_after, other_probability = successor(game, moves, other_joint, other_branch)
-            entry = COLUMNS * place[other_after] + column
-            if not game.random:
-                return gaps[entry], gaps[entry + 2]
-            weight = number(zero, probability, 0.0) * number(zero, other_probability, 0.0)
-            gap += weight * gaps[entry]
-            size += weight * gaps[entry + 2]
+        gaps = solver.reduction.gaps[solver.reduction.place[after]]
+        weight = number(zero, probability, 0.0)
+        gap += weight * gaps[entry]
+        size += weight * gaps[entry + 2]
     return gap, size
 
 
