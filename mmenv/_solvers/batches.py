@@ -21,7 +21,7 @@ from mmenv._jit import (
     zeros,
 )
 from mmenv._model.game import Game
-from mmenv._solvers.choice import check_solvable, is_large, lanes_for, solver_size
+from mmenv._solvers.choice import check_solvable, is_large, lanes_for, solver_size, takes_long
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
@@ -32,7 +32,8 @@ from mmenv._support.workers import Tick, run_all
 MOST_HELD = 2**21
 """How many probabilities a caller should hand in at once, where it has the choice."""
 WORK_IN_A_CHUNK = 2**17
-"""In profiles times states squared. It takes a millisecond or less, which repays handing it out."""
+"""In profiles times states squared, times any horizon. It takes a millisecond or less, which repays
+handing it out."""
 
 
 class Task(NamedTuple):
@@ -69,7 +70,7 @@ def for_each_profile(
     repeats = tuple(math.prod(lengths[seat + 1 :]) for seat in range(len(batches)))
     n_profiles = len(batches[0]) * repeats[0]
     lanes = lanes_for(game)
-    chunk = max(WORK_IN_A_CHUNK // (game.n_states**2 * LANES), 1) * LANES
+    chunk = max(WORK_IN_A_CHUNK // (game.n_states**2 * (game.horizon or 1) * LANES), 1) * LANES
 
     def prepared() -> tuple[tuple[Array, ...], Task]:
         tables = tuple(zeros(batch.shape[1:], lanes) for batch in batches)
@@ -116,7 +117,9 @@ def for_each_profile(
         return work
 
     threads = threads_that_fit(cores(), solver_size(game))
-    run_all(new_worker, len(done), threads, halt, lambda: report(done.mean()), aside=is_large(game))
+    run_all(
+        new_worker, len(done), threads, halt, lambda: report(done.mean()), aside=takes_long(game)
+    )
     if halt[0]:
         raise KeyboardInterrupt
     return results

@@ -10,6 +10,8 @@ p[s] times that, summed over the states that share a row. By Theorem 3 the rate 
 of the replicator dynamics and Algorithm 2's Δ.
 
 Discounting is a chain that returns to the initial distribution with probability 1 - δ each round.
+With a horizon, p is the share of its rounds, v sums all of them, and an advantage is the mean over
+the visits to its state.
 
 The players stand on two *sides*: the first half of them, and the rest. A joint action is
 `a * k + b` for the sides' own joint actions a and b, of which there are m and k, and its
@@ -32,7 +34,7 @@ from mmenv._jit import (
     zeros,
 )
 from mmenv._solvers.game_arrays import GameArrays
-from mmenv._solvers.tables import flushed_probability
+from mmenv._solvers.tables import flushed_probability, probability
 from mmenv._solvers.transitions import row_span, row_state
 from mmenv._support.checks import Array
 from mmenv._support.errors import Halted
@@ -163,12 +165,18 @@ def copy_solution(single: Chain, chain: Chain, lane: int) -> None:
 
 def fill_played(chain: Chain) -> None:
     """Fill `chain.played` and `chain.sides` from the tables."""
-    for_each(_fill_played, chain, chain.tables)
+    fill_played_as(chain, True)
+
+
+def fill_played_as(chain: Chain, flushed: bool) -> None:
+    """The same, in which probabilities below 1e-77 are 0 only if they are `flushed`."""
+    for_each(_fill_played, (chain, flushed), chain.tables)
     if len(chain.tables) > 2:
         for_each(_join_side, chain, chain.tables)
 
 
-def _fill_played(chain: Chain, seat: int, table: Array) -> None:
+def _fill_played(task: tuple[Chain, bool], seat: int, table: Array) -> None:
+    chain, flushed = task
     game = chain.game
     n_rows = table.shape[1]
     slope = game.execution[seat, 0]
@@ -176,7 +184,7 @@ def _fill_played(chain: Chain, seat: int, table: Array) -> None:
     for row in range(n_rows):
         first, end = row_span(game, seat, n_rows, row)
         for a in range(table.shape[2]):
-            meant = flushed_probability(table, row, a)
+            meant = flushed_probability(table, row, a) if flushed else probability(table, row, a)
             played = multiply_add(slope, meant, floor) if game.noisy else meant
             for i in range(first, end):
                 chain.played[seat, row_state(game, seat, n_rows, i), a] = played

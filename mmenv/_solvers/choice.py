@@ -8,6 +8,7 @@ Each solver knows when it is not accurate, and then invokes its fallback:
     more states           gauss_seidel → cycles, or multilevel
       ... ε-greedy        multilevel at once, if there are many joint actions
       ... too many moves  krylov, in place of multilevel
+    with a horizon        horizon, at any size
 
 `cycles` takes deterministic play. A fallback is a `LazyKernel`, so one that is never needed costs
 neither memory nor compiling. Runs in lanes share `gth`, and take their fallbacks one by one.
@@ -40,6 +41,7 @@ from mmenv._solvers.cycles import cycles, is_deterministic
 from mmenv._solvers.game_arrays import GameArrays, game_arrays
 from mmenv._solvers.gauss_seidel import gauss_seidel
 from mmenv._solvers.gth import gth, rerooted
+from mmenv._solvers.horizon import counted_rounds, round_by_round
 from mmenv._solvers.multilevel.moves import Choices, moves_by_node, new_choices, read_tables
 from mmenv._solvers.multilevel.solver import solve_by_levels
 from mmenv._solvers.sherman_morrison import sherman_morrison
@@ -78,12 +80,19 @@ def solver_size(game: Game) -> int:
     m = math.prod(game.n_actions[: players // 2])
     sides = 2 * max(m, game.n_joint // m) if players > 2 else 0
     for_a_state = 8 * players * (1 + max(game.n_actions)) + sides
+    if game.horizon:
+        for_a_state += 2 * lanes_for(game) * math.isqrt(counted_rounds(game.horizon, game.discount))
     return n * for_a_state + 4 * players * game.n_joint + (0 if is_large(game) else 8 * n * n)
 
 
 def is_large(game: Game) -> bool:
     """Whether `game` gets Gauss-Seidel, which starts from its last solution and can take long."""
     return game.n_states > MOST_GTH_STATES
+
+
+def takes_long(game: Game) -> bool:
+    """Whether one solve can take seconds, so that Ctrl-C must be heard during it."""
+    return is_large(game) or (game.horizon or 0) * game.n_states * game.n_joint > 2**20
 
 
 def lanes_for(game: Game) -> int:
@@ -130,6 +139,8 @@ def arrays_of(
 
 def _first_choice(chain: Chain) -> BoundKernel:
     n = sizes(chain)[0]
+    if chain.game.horizon:
+        return round_by_round(chain)
     if lanes_of(chain.played) > 1:
         if n > MOST_STATES_IN_LANES:
             return _run_by_run(chain)

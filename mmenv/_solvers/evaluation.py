@@ -40,13 +40,16 @@ class Evaluation(_OfAGame):
 
     Attributes:
         stationary: The stationary distribution, shape (states,): the long-run share of the rounds
-            in each state. With a discount, later rounds count less.
+            in each state. With a discount, later rounds count less. With a horizon, it is the share
+            of its rounds.
         payoffs: Each player's average payoff a round, shape (players,).
         future_payoffs: Definition 1's π for each player and state, shape (players, states): the
-            payoff of the state's newest round and of all later ones, each less the average.
+            payoff of the state's newest round and of all later ones, each less the average. Only
+            later rounds count if a state does not tell the newest payoff: without memory, at the
+            opening, or with environment states. With a horizon, there are as many later rounds.
         depends_on_start: Whether the result rests on the game's initial distribution. It does with
-            a discount, or if play can end in more than one recurrent class of states. In the latter
-            case each future payoff is measured against the average from its own state.
+            a discount or a horizon, or if play can end in more than one recurrent class of states.
+            In the last case each future payoff is measured against the average from its own state.
     """
 
     __module__ = "mmenv"
@@ -107,7 +110,7 @@ def evaluate(
     solver = borrow(SingleSolver, game, ALL_DIGITS)
     solver.solve(per_player(game, x, y))
     chain = solver.chain
-    depends = chain.n_classes.item() > 1 or _discounted(game)
+    depends = chain.n_classes.item() > 1 or _early_rounds_count(game)
     payoffs = chain.payoffs + chain.game.offsets
     result = Evaluation(chain.stationary.copy(), payoffs, solver.future_payoffs.copy(), depends)
     give_back(solver, game, ALL_DIGITS)
@@ -162,7 +165,9 @@ def evaluate_many(
     with reporting(progress, f"{len(batches[0]):,} evaluations", unasked=True) as report:
         stationary, payoffs, future, classes = for_each_profile(game, batches, new_task, report)
     payoffs += offsets(game)
-    result = Evaluation(stationary, payoffs, future, (classes[:, 0] > 1) | _discounted(game))
+    result = Evaluation(
+        stationary, payoffs, future, (classes[:, 0] > 1) | _early_rounds_count(game)
+    )
     return _with_warning(result) if is_large(game) else result
 
 
@@ -177,5 +182,5 @@ def _with_warning(result: Evaluation) -> Evaluation:
     return result
 
 
-def _discounted(game: Game) -> bool:
-    return game.discount < 1 and game.n_states > 1
+def _early_rounds_count(game: Game) -> bool:
+    return (game.discount < 1 or game.horizon is not None) and game.n_states > 1

@@ -9,7 +9,7 @@ from mmenv._model.game import Game
 from mmenv._model.strategies import Strategy, strategy_name
 from mmenv._solvers import cache
 from mmenv._solvers.chain import ALL_DIGITS, RATES, Chain, gain_from
-from mmenv._solvers.choice import Solver, check_solvable, is_large, new_solver
+from mmenv._solvers.choice import Solver, check_solvable, is_large, new_solver, takes_long
 from mmenv._solvers.inputs import InputBuffer
 from mmenv._solvers.tables import probability
 from mmenv._solvers.transitions import newest_rewards
@@ -37,7 +37,7 @@ def give_back(solver: Any, game: Game, option: int) -> None:
 
 def interruptible(game: Game, solve: BoundKernel) -> Callable[[], None]:
     """`solve`, called so that Ctrl-C is heard even if it takes seconds."""
-    return (lambda: run_aside(solve, f"{game.n_states:,} states")) if is_large(game) else solve
+    return (lambda: run_aside(solve, f"{game.n_states:,} states")) if takes_long(game) else solve
 
 
 @dataclass(frozen=True, eq=False)
