@@ -1,7 +1,7 @@
-"""Everything works from the four answers of a `Transitions`, also where no repeated game goes.
+"""Every solver on games with environment states, an opening or a horizon, against the oracle.
 
-The games here have random transitions, branches that meet, two stage games, and rows that cover
-unequal numbers of states. The expected values come from their arrays alone.
+The games have random transitions with unequal numbers of branches, payoffs that depend on the next
+state, and rows that cover unequal numbers of states.
 """
 
 import itertools
@@ -9,75 +9,36 @@ import itertools
 import numpy as np
 import oracles
 import pytest
-from helpers import assert_same_run, partly_pure, pure_tables, random_tables, slow
+from helpers import assert_same_run, partly_pure, pure_tables, random_tables, slow, stochastic_game
 from numpy.testing import assert_allclose
 
 import mmenv
-from mmenv import Game, InputError, analysis, dynamics, evaluate
-from mmenv._model.transitions import Transitions
+from mmenv import Game, Logits, analysis, dynamics, evaluate
 from mmenv._solvers.chain import RATES
 from mmenv.agents import LOLA, MMGA, MMRD, QLearning
 from mmenv.experiments import ensemble, play
 
-M, K = 2, 3
+
+def hidden_game(n, **options):
+    rng = np.random.default_rng(n)
+    sees = [rng.permutation([*range(r), *rng.integers(r, size=n - r)]) for r in (3, 4)]
+    return stochastic_game(rng, n, sees=sees, **options)
 
 
-class Listed(Transitions):
-    def __init__(self, n, branches, traps):
-        super().__init__(n, (M, K))
-        rng = np.random.default_rng(n)
-        self.random = branches > 1
-        self.after = rng.integers(n, size=(n, M * K, branches))
-        self.after[n - traps :] = np.arange(n - traps, n)[:, None, None]
-        self.weights = rng.dirichlet(np.ones(branches), (n, M * K))
-        self.stages = rng.integers(2, size=n)
-        self.rows = [rng.permutation([*range(r), *rng.integers(r, size=n - r)]) for r in (3, 4)]
-
-    def successors(self, states, joints):
-        return self.after[states, joints], self.weights[states, joints]
-
-    def stage(self, states):
-        return self.stages[states]
-
-    def row(self, seat, states):
-        return self.rows[seat][states]
-
-    def remembered(self, states, rounds):
-        return []
-
-
-def listed_game(n, branches=3, traps=0, **options):
-    game = Game(np.zeros((M, K)), memory=0, **options)
-    payoffs = np.random.default_rng(1).normal(size=(2, 2, M, K))
-    vars(game).update(payoffs=payoffs, n_states=n, n_rows=(3, 4))
-    vars(game).update(_transitions=Listed(n, branches, traps))
-    return game
-
-
-def chain(game, x, y):
-    """P, and each player's expected reward, for strategies with a row for each state."""
-    listed, n = game._transitions, game.n_states
-    x, y = map(oracles.with_errors, (x, y), game.errors)
-    joint = np.einsum("sa,sb->sab", x, y).reshape(n, -1)
-    P = np.zeros((n, n), joint.dtype)
-    np.add.at(P, (np.arange(n)[:, None, None], listed.after), joint[..., None] * listed.weights)
-    return P, (game.payoffs.reshape(2, 2, -1)[:, listed.stages] * joint).sum(axis=2)
-
-
-def by_state(game, *tables):
-    return [table[rows] for table, rows in zip(tables, game._transitions.rows, strict=True)]
-
-
-@pytest.fixture(autouse=True)
-def oracles_of_listed_games(monkeypatch):
-    monkeypatch.setattr(oracles, "chain", lambda game, *t: chain(game, *by_state(game, *t)))
+def assert_agrees(game, tables, rates=True):
+    assert_allclose(mmenv.markov_matrix(game, tables), oracles.chain(game, *tables)[0], atol=1e-15)
+    assert_allclose(evaluate(game, tables).payoffs, oracles.payoffs(game, *tables), 0, 1e-9)
+    for seat, velocity in enumerate(dynamics.field(game, tables) if rates else []):
+        assert_allclose(velocity, tables[seat] * oracles.gradient(game, *tables, seat), 0, 1e-9)
 
 
 CASES = {
     "mixing": ({}, random_tables),
-    "discounted, with errors": ({"discount": 0.9, "errors": 0.1}, random_tables),
-    "several classes": ({"traps": 2}, partly_pure),
+    "discounted, with errors": ({"discount": 0.9, "errors": 0.1, "sparse": True}, random_tables),
+    "absorbing and unreachable": ({"traps": 2}, partly_pure),
+    "the same, discounted": ({"traps": 2, "discount": 0.95, "initial": 1}, partly_pure),
     "deterministic": ({"branches": 1, "traps": 1}, pure_tables),
+    "with a horizon": ({"traps": 1, "horizon": 11}, partly_pure),
 }
 
 
@@ -85,31 +46,94 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_every_solver(rng, case, n):
     options, tables = CASES[case]
-    game = listed_game(n, **options)
-    x, y = tables(game, rng)
-    assert_allclose(mmenv.markov_matrix(game, x, y), oracles.chain(game, x, y)[0], atol=1e-15)
-    assert_allclose(evaluate(game, x, y).payoffs, oracles.payoffs(game, x, y), atol=1e-9)
-    if n <= 40:
-        for seat, velocity in enumerate(dynamics.field(game, x, y)):
-            expected = (x, y)[seat] * oracles.gradient(game, x, y, seat)
-            assert_allclose(velocity, expected, atol=1e-9)
+    game = hidden_game(n, **options)
+    assert_agrees(game, tables(game, rng), rates=n <= 300)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_all_options_together(seed):
+    rng = np.random.default_rng(seed)
+
+    def one_of(*values):
+        return values[rng.integers(len(values))]
+
+    shape, longest = one_of(((2, 2), 2), ((3, 2), 1), ((2, 2, 2), 1), ((2, 1, 3), 1))
+    n = one_of(1, 2, 3)
+    game = stochastic_game(
+        rng,
+        n,
+        shape,
+        traps=one_of(0, n - 1),
+        sparse=one_of(False, True),
+        memory=rng.integers(longest + 1, size=len(shape)),
+        sees=[one_of(None, rng.permutation(n), rng.permutation(n) // 2) for _ in shape],
+        recall=[one_of("all", "others") for _ in shape],
+        errors=[one_of(0, 0, 0.1) for _ in shape],
+        discount=one_of(1, 0.8),
+        opening=one_of(False, True),
+        horizon=one_of(None, None, 1, 4, 10),
+    )
+    assert_agrees(game, one_of(random_tables, partly_pure)(game, rng))
+
+
+@pytest.mark.parametrize("options", [{}, {"opening": True, "horizon": 5}])
+def test_profiles_in_lanes_get_the_results_of_single_calls(rng, options):
+    game = stochastic_game(rng, 2, (2, 2), memory=1, sees=[[1, 0], [0, 0]], **options)
+    xs, ys = random_tables(game, rng, 20)
+    many = mmenv.evaluate_many(game, xs, ys)
+    for i in (0, 19):
+        one = evaluate(game, xs[i], ys[i])
+        for name in ("payoffs", "stationary", "future_payoffs", "depends_on_start"):
+            assert_allclose(getattr(many, name)[i], getattr(one, name), rtol=1e-13)
+
+
+def test_two_environment_states_that_are_alike_change_nothing(rng):
+    repeated = Game(*rng.normal(size=(2, 2, 3)), memory=(1, 0), errors=0.1, discount=0.9)
+    payoffs = repeated.payoffs[:, None].repeat(2, axis=1)
+    transitions = rng.dirichlet([1, 1], (2, 2, 3))
+    game = Game.stochastic(payoffs, transitions, (1, 0), [0, 0], errors=0.1, discount=0.9)
+    tables = random_tables(game, rng)
+    assert_allclose(evaluate(game, tables).payoffs, evaluate(repeated, tables).payoffs)
+    for mine, theirs in zip(*(dynamics.field(g, tables) for g in (game, repeated)), strict=True):
+        assert_allclose(mine, theirs, atol=1e-14)
+
+
+def test_an_opening_changes_no_future_payoff_of_a_full_history(rng):
+    game = Game.named("prisoners-dilemma")
+    opened = game.replace(opening=True)
+    x, y = random_tables(opened, rng)
+    future = evaluate(opened, x, y).future_payoffs
+    assert_allclose(future[:, :4], evaluate(game, x[:4], y[:4]).future_payoffs)
+    assert_allclose(future[:, 4], future[:, :4] @ np.outer(x[4], y[4]).ravel())
+
+
+def test_a_long_discounted_horizon_is_as_good_as_none(rng):
+    game = hidden_game(6, discount=0.5)
+    tables = random_tables(game, rng)
+    ending = game.replace(horizon=10**15)
+    assert_allclose(evaluate(ending, tables).stationary, evaluate(game, tables).stationary)
+    assert_allclose(dynamics.field(ending, tables)[0], dynamics.field(game, tables)[0], atol=1e-15)
+
+
+def test_a_horizon_keeps_the_digits_of_rare_states():
+    game = Game.named("prisoners-dilemma", opening=True, horizon=2)
+    result = evaluate(game, Logits([0, -300]), Logits([0, -200]))
+    assert_allclose(np.log(2 * result.stationary), [0, -200, -300, -500, 0], atol=1e-12)
+    assert result.depends_on_start
 
 
 @pytest.mark.parametrize("traps", [0, 2])
 def test_a_best_response_beats_every_pure_strategy(rng, traps):
-    game = listed_game(6, traps=traps)
+    game = hidden_game(6, traps=traps)
     y = random_tables(game, rng)[1]
-
-    def payoff(actions):
-        P, rewards = chain(game, np.eye(M)[list(actions)], y[game._transitions.rows[1]])
-        return rewards[0] @ oracles.limit(P).mean(axis=0)
-
-    best = max(map(payoff, itertools.product(range(M), repeat=6)))
+    informed = game.replace(sees=[None, game.sees[1]])
+    pure = (np.eye(2)[list(actions)] for actions in itertools.product(range(2), repeat=6))
+    best = max(oracles.payoffs(informed, x, y)[0] for x in pure)
     assert analysis.best_response(game, y).payoff == pytest.approx(best, abs=1e-10)
 
 
 def test_derivatives_outside_the_solvers(rng):
-    game = listed_game(6, discount=0.9)
+    game = hidden_game(6, discount=0.9)
     x, y = random_tables(game, rng)
     assert_allclose(analysis.differentiable_payoffs(game, x, y), oracles.payoffs(game, x, y))
     moved = play(game, LOLA(x, lr=1, lookahead=0), MMGA(y), 1).x[-1]
@@ -117,24 +141,9 @@ def test_derivatives_outside_the_solvers(rng):
     assert_allclose(moved, expected / expected.sum(axis=1, keepdims=True))
 
 
-def test_a_long_rollout_earns_the_exact_payoffs(rng):
-    game = listed_game(6)
-    x, y = random_tables(game, rng)
-    env = mmenv.batched_env(game, 2000, None)
-    seen, rewards = env.reset(seed=0), []
-    for _ in range(120):
-        rows = x[seen[0]], y[seen[1]]
-        step = env.step([(rng.random((2000, 1)) > own.cumsum(1)).sum(1) for own in rows])
-        seen = step.observations
-        rewards.append(step.rewards)
-    means = np.mean(rewards[20:], axis=0)
-    error = np.abs(means.mean(axis=1) - oracles.payoffs(game, x, y))
-    assert (error < 4 * means.std(axis=1) / np.sqrt(2000)).all()
-
-
 @pytest.mark.slow
 def test_the_loops_agree():
-    game = listed_game(6, errors=0.05)
+    game = hidden_game(6, errors=0.05)
     agents = MMRD(), QLearning()
     runs = ensemble(game, *agents, steps=300, seed=[5, 6], samples=3)
     assert_same_run(play(game, *agents, 300, 6, 3), runs[1])
@@ -147,26 +156,16 @@ def test_rank_one_updates(rng):
         def _declare_needs(self):
             return super()._declare_needs()._replace(solution=RATES)
 
-    game = listed_game(64)
-    vars(game).update(n_rows=(64, 64))
-    game._transitions.rows = [np.arange(64)] * 2
+    game = stochastic_game(rng, 64)
     updated, afresh = (play(game, kind(), kind(), 300, 0, 3) for kind in (MMRD, Afresh))
     assert_allclose(updated.x, afresh.x, rtol=0, atol=1e-10)
     assert not np.array_equal(updated.x, afresh.x)
 
 
-def test_there_is_no_one_next_state():
-    with pytest.raises(InputError, match="transitions are random"):
-        listed_game(6).next_state(0, 0, 0)
-
-
-def test_branches_so_rare_that_two_in_a_row_underflow():
+def test_branches_so_rare_that_two_in_a_row_underflow(rng):
     """States 0 and 1 reach each other only through 2 and 3, and 1 is left twice as readily."""
-    game, rare = listed_game(4, branches=2), 1e-200
-    listed = game._transitions
-    listed.rows[1] = np.arange(4)
-    listed.stages[:] = 0, 1, 0, 1
-    listed.after[:] = np.array([[0, 2], [1, 3], [0, 1], [1, 0]])[:, None]
-    listed.weights[:] = np.array([[1, rare], [1, rare], [1, rare], [1, 2 * rare]])[:, None]
-    found = analysis.payoff_matrix(game, [[[1, 0]]], [[[1, 0, 0]]])[0, 0]
-    assert_allclose(found, game.payoffs[:, :, 0, 0] @ [2 / 3, 1 / 3])
+    rare = 1e-200
+    P = np.array([[1, 0, rare, 0], [0, 1, 0, rare], [1, rare, 0, 0], [2 * rare, 1, 0, 0]])
+    game = Game.stochastic(rng.normal(size=(2, 4, 1, 1)), P[:, None, None])
+    found = analysis.payoff_matrix(game, [[[1]]], [[[1]]])[0, 0]
+    assert_allclose(found, game.payoffs[:, :2, 0, 0] @ [2 / 3, 1 / 3])
