@@ -38,7 +38,7 @@ class Network(Struct):
 
     layers: tuple[Layer, ...]
     relu: bool  # the activation, which is otherwise tanh
-    ones: Array  # for each row, the inputs that are 1
+    ones: Array  # for each row, the inputs that are 1; a negative entry stands for none
     version: Array  # a count that rises whenever the weights change
     computed: Array  # for each row, the version that its outputs are for
     output_gradients: Array  # (rows, outputs): the loss's derivatives
@@ -102,7 +102,8 @@ def _sum_rows(layer: Layer, ones: Array, sums: Array) -> None:
     for start in range(0, len(sums), BLOCK):
         total = load_block(layer.bias.value[0], start)
         for i in range(len(ones)):
-            total += load_block(layer.weight.value[ones[i]], start)
+            if ones[i] >= 0:
+                total += load_block(layer.weight.value[ones[i]], start)
         store(sums, start, total)
 
 
@@ -148,7 +149,8 @@ def _backward(network: Network, row: int) -> None:
     first = network.layers[0]
     _add(first.bias.gradient[0], first.error)
     for i in range(network.ones.shape[1]):
-        _add(first.weight.gradient[network.ones[row, i]], first.error)
+        if network.ones[row, i] >= 0:
+            _add(first.weight.gradient[network.ones[row, i]], first.error)
 
 
 def _pass_error_down(layer: Layer, below: Layer, row: int, relu: bool) -> None:

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
+from mmenv._envs.cycles import DEFAULT_CYCLES
 from mmenv._envs.generator import BatchGenerator, EnvironmentGenerator, executed, seeded_generator
 from mmenv._envs.observations import encoders
 from mmenv._envs.settings import PLAYERS, Settings, Wrapper, checked_seed, given_state, not_running
 from mmenv._model.game import Game
 from mmenv._model.joint_actions import joint_of
-from mmenv._model.payoffs import stage_payoffs
+from mmenv._model.payoffs import outcome_payoffs
 from mmenv._model.players import per_player
 from mmenv._model.states import transitions_of
 from mmenv._support import checks
@@ -23,17 +25,24 @@ from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 
 
-class Step(NamedTuple):
-    """One round of every game. A tuple has an array for each player, with an entry a game."""
-
+class _StepFields(NamedTuple):
     observations: tuple[Array, ...]
-    """What to act on next. For a truncated game, the start of its new episode."""
+    """What to act on next. For a game that has ended, the start of its new episode."""
     rewards: tuple[Array, ...]
     truncated: Array
     final_observations: tuple[Array, ...]
     """What the round led to, before any restart: the observations to bootstrap from."""
     actions: tuple[Array, ...]
     """The actions really played."""
+
+
+class Step(_StepFields):
+    """One round of every game. A tuple has an array for each player, with an entry a game."""
+
+    @cached_property
+    def terminated(self) -> Array:
+        """The games that reached their horizon. It is no field, so a step unpacks into five."""
+        return np.zeros(len(self.truncated), bool)
 
 
 class Games(Settings):
@@ -60,8 +69,7 @@ class Games(Settings):
         width = sum(int(np.prod(space.shape or ())) for space in self.observation_spaces)
         checks.fits(f"{self.n_envs:,} games", self.n_envs * (16 + width), "use a smaller n_envs")
         self._transitions = transitions_of(game)
-        self._payoffs = [own.ravel() for own in stage_payoffs(game)]
-        self._several_stages = len(self._payoffs[0]) > game.n_joint
+        self._payoffs = list(outcome_payoffs(game))
         self._plain = all(encoder.plain for encoder in self._encoders)
         self._noisy = any(game.errors)
         self._random_length = random_length
@@ -106,14 +114,13 @@ class Games(Settings):
             actions = list(map(executed, actions, execution_errors.T, game.n_actions))
         joint = joint_of(actions, game.n_actions)
         transitions = self._transitions
-        stage = transitions.stage(self._states)
-        outcome = joint + stage * game.n_joint if self._several_stages else joint
         draws = (
             self._generator.draw(EnvironmentGenerator.branches, resting)
             if transitions.random
             else None
         )
-        self._states = transitions.next_state(self._states, joint, draws)
+        outcome = transitions.outcome(self._states, joint, draws)
+        self._states = transitions.state_after(self._states, joint, outcome)
         self._cycle += 1
         over = (
             self._generator.draw(EnvironmentGenerator.ends, resting)
@@ -128,7 +135,21 @@ class Games(Settings):
         if resting is not None:
             for array in (over, *rewards):
                 array[resting] = 0
-        return Step(observations, rewards, over, observations, tuple(actions))
+        step = Step(observations, rewards, over, observations, tuple(actions))
+        if game.horizon is not None:
+            step.terminated = self.at_horizon()
+            if resting is not None:
+                step.terminated[resting] = False
+            over[step.terminated] = False
+        return step
+
+    def at_horizon(self) -> Array:
+        """Which games have played their last round, and not yet restarted."""
+        return self._cycle - self._began == (self._game.horizon or -1)
+
+    def ended_in(self, step: Step) -> Array:
+        """Which games are over after `step`, for either reason."""
+        return step.truncated if self._game.horizon is None else step.truncated | step.terminated
 
     def state(self) -> Array:
         """The index of each game's whole state."""
@@ -151,11 +172,11 @@ class Games(Settings):
 class batched_env(Wrapper):
     """`n_envs` independent copies of `parallel_env`, with its arguments, for your own loop.
 
-    A truncated game restarts within the same step.
+    A game that ends restarts within the same step.
 
     Args:
         game: A `Game`, or the name of one.
-        max_cycles: The length of an episode. None is no limit.
+        max_cycles: As for `parallel_env`.
         n_envs: The number of games.
         observation, own_first, random_length: As for `parallel_env`.
 
@@ -171,7 +192,7 @@ class batched_env(Wrapper):
         self,
         game: Game | str = "matching-pennies",
         n_envs: int = 1,
-        max_cycles: int | None = 1000,
+        max_cycles: int | None = DEFAULT_CYCLES,
         *,
         observation: str = "index",
         own_first: bool = False,
@@ -213,7 +234,8 @@ class batched_env(Wrapper):
 
         Returns:
             A named tuple. `observations`, `rewards` and the `actions` really played have an array
-            for each player. `truncated` marks the games that ended and have restarted, and
+            for each player. `truncated` marks the games that were cut short, and the further
+            attribute `terminated` those that reached their horizon. Both kinds have restarted, and
             `final_observations` are those from before that restart.
         """
         given: Sequence[Any] = actions_x, actions_y, *more
@@ -223,13 +245,16 @@ class batched_env(Wrapper):
             given = per_player(self.game, given, None, "actions", "list of actions")
         step = self._inner.play(given, None)
         self._final_states = None
-        if not step.truncated[step.truncated.argmax()]:  # quicker than any()
+        ended = self._inner.ended_in(step)
+        if not ended[ended.argmax()]:  # quicker than any()
             return step
         self._final_states = self._inner.state()
-        return step._replace(observations=self._inner.restart(step.truncated))
+        restarted = step._replace(observations=self._inner.restart(ended))
+        restarted.terminated = step.terminated
+        return restarted
 
     def state(self, final: bool = False) -> Array:
-        """Show each game's whole state.
+        """Show each game's whole state, with all that is hidden from the players.
 
         Args:
             final: Give the states as they were before any restart in the last step.

@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from mmenv._model.game import Game
+from mmenv._model.states import transitions_of
 from mmenv._support.checks import Array, Indices
 from mmenv._support.streams import stream
 
-STARTS, EXECUTION_ERRORS, ENDS, BRANCHES = range(2, 6)
+STARTS, EXECUTION_ERRORS, ENDS, BRANCHES, HISTORIES = range(2, 7)
 """The ids of the streams. A seed keeps its draws, so they never change."""
 
 
@@ -27,12 +28,22 @@ class EnvironmentGenerator:
 
     def starts(self, n: int) -> Array:
         """`n` initial states."""
-        initial = self._game.initial
-        if initial is None:
-            return self._starts.integers(self._game.n_states, size=n)
+        game = self._game
+        initial = game.initial
         if isinstance(initial, int):
             return np.full(n, initial)
-        return self._starts.choice(len(initial), size=n, p=initial)
+        if initial is None and not game.opening:
+            return self._starts.integers(game.n_states, size=n)
+        if initial is None:
+            drawn = self._starts.integers(game.n_environment_states, size=n)
+        else:  # the draws of `choice`, which would check and sum all of `initial` each time
+            drawn = self._cumulative_initial.searchsorted(self._starts.random(n), "right")
+            if len(initial) == game.n_states:
+                return drawn
+        # Only the environment state has been drawn. The empty history is its last.
+        count = transitions_of(game).n_histories
+        history = count - 1 if game.opening else self._histories.integers(count, size=n)
+        return drawn * count + history
 
     def execution_errors(self, n: int) -> Array:
         """(n, players): how many places each player's action is moved on. 0 is no error."""
@@ -61,6 +72,11 @@ class EnvironmentGenerator:
             getattr(self, name).bit_generator.state = state
 
     @cached_property
+    def _cumulative_initial(self) -> Array:
+        sums = np.cumsum(self._game.initial)  # type: ignore[arg-type]
+        return sums / sums[-1]
+
+    @cached_property
     def _starts(self) -> np.random.Generator:
         return self._stream(STARTS)
 
@@ -75,6 +91,10 @@ class EnvironmentGenerator:
     @cached_property
     def _branches(self) -> np.random.Generator:
         return self._stream(BRANCHES)
+
+    @cached_property
+    def _histories(self) -> np.random.Generator:
+        return self._stream(HISTORIES)
 
 
 def seeded_generator(game: Game, seed: int | None) -> EnvironmentGenerator:

@@ -1,4 +1,4 @@
-"""How a player's memory is shown to it."""
+"""How a player is shown its memory, and what it sees of the environment state."""
 
 from typing import Any
 
@@ -12,6 +12,8 @@ from mmenv._support import checks
 from mmenv._support.checks import Array, Indices
 
 MODES = ("index", "one-hot", "rounds")
+NOWHERE = -1
+"""In `Encoder.ones`, the place of an action in a round before the opening."""
 
 
 class Encoder:
@@ -31,10 +33,15 @@ class Encoder:
         self._encoding = mode, bool(own_first), seat or 0
         self._mode = checks.choice("observation", mode, MODES)
         self._n_rows = game.n_states if seat is None else game.n_rows[seat]
-        self.plain = mode == "index" and self._n_rows == game.n_states and not self._reordered
+        relabelled = seat is not None and game.sees is not None
+        whole = self._n_rows == game.n_states and not (self._reordered or relabelled)
+        self.plain = mode == "index" and whole
         """Whether the observation is the state itself."""
         n_remembered = self._memory * sum(game.n_actions[i] for i in recalled)
-        self.width = max(n_remembered, 1) if mode == "rounds" else self._n_rows
+        n_labels = game.n_environment_states if seat is None else self._transitions.n_labels(seat)
+        self._label_width = n_labels if n_labels > 1 else 0
+        self._opening = game.opening
+        self.width = max(self._label_width + n_remembered, 1) if mode == "rounds" else self._n_rows
         """The length of the observation as a vector."""
         if mode == "one-hot":
             job = f"one-hot observations of {self._n_rows:,} states"
@@ -53,30 +60,41 @@ class Encoder:
         if self._mode == "index":
             return np.int64(self._index(state))
         result = np.zeros((*np.shape(state), self.width), np.float32)
-        np.put_along_axis(result, self.ones(state), 1, axis=-1)
+        ones = self.ones(state)
+        if self._opening:
+            *which, _ = found = np.nonzero(ones != NOWHERE)
+            result[(*which, ones[found])] = 1
+        else:
+            np.put_along_axis(result, ones, 1, axis=-1)
         return result
 
     def ones(self, state: Indices) -> Array:
         """Along a new last axis, where the observation has ones. An index counts as one-hot."""
-        places = self._places_of_actions(state) if self._mode == "rounds" else [self._index(state)]
+        places = self._places_in_rounds(state) if self._mode == "rounds" else [self._index(state)]
         return np.stack(places, axis=-1) if places else np.zeros((*np.shape(state), 0), np.int64)
 
     def _index(self, state: Indices) -> Indices:
         if self._seat is None:
             return np.array(state)
         if self._reordered:
-            return self._transitions.history_index(state, self._memory, self._players)
+            return self._transitions.view(self._seat, state, self._memory, self._players)
         return self._transitions.row(self._seat, state)
 
-    def _places_of_actions(self, state: Indices) -> list[Indices]:
-        """Where the ones are, if the remembered actions are one-hot vectors in a row."""
+    def _label(self, state: Indices) -> Indices:
+        if self._seat is None:
+            return self._transitions.stage(state)
+        return self._transitions.label(self._seat, state)
+
+    def _places_in_rounds(self, state: Indices) -> list[Indices]:
+        """Where the ones are, if the label and each remembered action are one-hot, in a row."""
         n_actions = self._transitions.n_actions
-        places = []
-        start = 0
+        places = [self._label(state)] if self._label_width else []
+        start = self._label_width
         for joint in self._transitions.remembered(state, self._memory):
             actions = actions_in(joint, n_actions)
             for player in self._players:
-                places.append(start + actions[player])
+                place = start + actions[player]
+                places.append(np.where(joint < 0, NOWHERE, place) if self._opening else place)
                 start += n_actions[player]
         return places
 

@@ -2,14 +2,14 @@
 
 import copy
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from mmenv._envs.infos import InfoFilter
 from mmenv._model.game import Game
 from mmenv._model.joint_actions import joint_of, others_part
 from mmenv._model.needs import Needs, needs_of
-from mmenv._model.payoffs import stage_payoffs
 from mmenv._model.players import one_or_list, others_of
 from mmenv._model.states import transitions_of
 from mmenv._model.strategies import Strategy, as_table
@@ -18,6 +18,16 @@ from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv._support.streams import seat_stream_id, stream
+
+
+class Round(NamedTuple):
+    """All that happened in a round, with an action as it was played and a reward for each seat."""
+
+    state: int
+    actions: Sequence[int]
+    rewards: Sequence[float]
+    next_state: int
+    terminated: bool
 
 
 class _Opponent:
@@ -33,6 +43,7 @@ class _Opponent:
         self._game = game
         self.seat = seat
         self._n_actions = game.n_actions[seat]
+        self._as_seen = InfoFilter(game, seat)
         needs = Needs(learns=False) if agent is None else needs_of(agent)
         self.learns = needs.learns
         self.reads = needs.strategies
@@ -62,6 +73,18 @@ class _Opponent:
             return int(self._rng.random() * self._n_actions)
         return self.agent.act(transitions_of(self._game).row(self.seat, state))
 
+    def learn(self, meant: int, played: Round) -> None:
+        seat = self.seat
+        n_actions = self._game.n_actions
+        transitions = transitions_of(self._game)
+        state, actions, rewards, after, terminated = played
+        others = others_part(joint_of(actions, n_actions), n_actions, seat)
+        info = {"state": after, "action": actions[seat], "opponent_action": others}
+        if not self._as_seen.plain:
+            self._as_seen(info, terminated)
+        row = transitions.row(seat, state)
+        self.agent.learn(row, meant, rewards[seat], transitions.row(seat, after), info)
+
     def act_in_all(self, states: Array) -> Array:
         draws = self._rng.random(len(states))
         if self.agent is None:
@@ -85,6 +108,7 @@ class Opponents:
         self._seat = seat
         self._members = [_Opponent(a, game, i) for i, a in others_of(game, seat, agents).items()]
         self._readers = [member for member in self._members if member.reads]
+        self.needs_rounds = any(member.learns or member.reads for member in self._members)
         self.shareable = all(member.shareable for member in self._members)
         self._revealed: Array | None = None
         self.reset(None)
@@ -131,24 +155,15 @@ class Opponents:
         """The actions in many `states` at once, of opponents that are `shareable`."""
         return [member.act_in_all(states) for member in self._members]
 
-    def learn(self, state: int, meant: Sequence[int], played: Sequence[int], after: int) -> None:
-        """Learn from a round: the opponents' choices, and all actions as they were played."""
-        game = self._game
-        transitions = transitions_of(game)
+    def learn(self, meant: Sequence[int], played: Round) -> None:
+        """Let each learn from its part of a round, in which they `meant` to play these actions."""
         for member, action in zip(self._members, meant, strict=True):
             if member.learns:
-                seat = member.seat
-                joint = joint_of(played, game.n_actions)
-                others = others_part(joint, game.n_actions, seat)
-                info = {"state": after, "action": played[seat], "opponent_action": others}
-                row = transitions.row(seat, state)
-                next_row = transitions.row(seat, after)
-                reward = stage_payoffs(game).item(seat, transitions.stage(state), joint)
-                member.agent.learn(row, action, reward, next_row, info)
+                member.learn(action, played)
         if self._readers:
-            counts = self._counts[transitions.row(self._seat, state)]
+            counts = self._counts[transitions_of(self._game).row(self._seat, played.state)]
             counts *= self.FORGETTING
-            counts[played[self._seat]] += 1
+            counts[played.actions[self._seat]] += 1
 
     def close(self) -> None:
         """Release what the agents hold."""

@@ -1,4 +1,4 @@
-"""The repeated game as a PettingZoo `ParallelEnv`."""
+"""A game as a PettingZoo `ParallelEnv`."""
 
 from __future__ import annotations
 
@@ -11,7 +11,9 @@ from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
 from mmenv._envs import render
+from mmenv._envs.cycles import DEFAULT_CYCLES
 from mmenv._envs.generator import executed, seeded_generator
+from mmenv._envs.infos import InfoFilter
 from mmenv._envs.observations import Encoder, encoders
 from mmenv._envs.settings import (
     PLAYERS,
@@ -24,7 +26,7 @@ from mmenv._envs.settings import (
 from mmenv._model.game import Game
 from mmenv._model.joint_actions import actions_in, joint_of, others_part
 from mmenv._model.names import listed
-from mmenv._model.payoffs import stage_payoffs
+from mmenv._model.payoffs import outcome_payoffs
 from mmenv._model.states import transitions_of
 from mmenv._support import checks
 from mmenv._support.checks import Array
@@ -35,29 +37,37 @@ MOST_KEPT_ROUNDS = 4096
 
 
 class _Round(NamedTuple):
-    """What the players are told of one joint action."""
+    """What one outcome brings. Before the first round, the `actions` are empty."""
 
-    actions: tuple[int, ...] | None
+    actions: tuple[int, ...]
     rewards: ByPlayer
     views: list[tuple[str, int, int]]  # each player, its action and its opponents'
 
 
 class parallel_env(Settings, ParallelEnv):
-    """A repeated game for the agents "player_0" (X), "player_1" (Y) and so on.
+    """A game for the agents "player_0" (X), "player_1" (Y) and so on.
 
-    Actions are indices into the game's `actions`. Rewards are the game's `payoffs`. The game
-    never terminates; it is truncated after `max_cycles` rounds.
+    Actions are indices into the game's `actions`. Rewards are the game's `payoffs`, or its
+    `realised_payoffs` if it has those. An episode is terminated by the game's `horizon`, or
+    truncated after `max_cycles` rounds if that comes first.
 
-    Each player observes the rounds that its own memory holds, newest first. Its info has the
-    index of the whole `"state"`, and the `"action"` and `"opponent_action"` really played in the
-    last round, which are -1 after a reset. With several opponents, the latter is their joint
-    action: `np.unravel_index` of it gives each one's.
+    Each player observes what it sees of the environment state, and the rounds that its own memory
+    holds, newest first. Its info has the index of the whole `"state"`, and the `"action"` and
+    `"opponent_action"` really played in the last round, which are -1 after a reset. With several
+    opponents, the latter is their joint action: `np.unravel_index` of it gives each one's.
+
+    With environment states, `"state"` is -1 for a player whose observation does not tell it, and
+    `"opponent_action"` is -1 for a player without memory. With a horizon, the info also has
+    `"terminated"`, for `Agent.learn`.
 
     Args:
         game: A `Game`, or the name of one.
-        max_cycles: The length of an episode. None is no limit.
+        max_cycles: The longest an episode can be. None is no limit. The default is 1000, or no
+            limit if the game has a horizon.
         observation: `"index"` is the row of the player's strategy. `"one-hot"` is that index as a
-            vector. `"rounds"` is, for each round, each player's action one-hot.
+            vector. `"rounds"` is the environment state's label one-hot, if the player tells several
+            apart, and then each player's action one-hot for each round. A round before the opening
+            is all zeros.
         own_first: Show each player its own action first, so that one policy fits all seats of a
             symmetric game. Strategy tables, and `mmenv.agents`, always have X's first.
         random_length: Also truncate after each round with probability `1 - game.discount`. The mean
@@ -83,7 +93,7 @@ class parallel_env(Settings, ParallelEnv):
     def __init__(
         self,
         game: Game | str = "matching-pennies",
-        max_cycles: int | None = 1000,
+        max_cycles: int | None = DEFAULT_CYCLES,
         *,
         observation: str = "index",
         own_first: bool = False,
@@ -109,11 +119,15 @@ class parallel_env(Settings, ParallelEnv):
         self._noisy = any(game.errors)
         self._random_length = random_length
         self._generator = seeded_generator(game, None)
+        self._filters = [InfoFilter(game, seat) for seat in range(game.n_players)]
+        self._public = all(each.plain for each in self._filters)
+        self._horizon = game.horizon
         self._state = -1
+        self._state_before = -1
         self._cycle = 0
-        self._rounds: dict[int, _Round] = {}  # by outcome: the stage game and the joint action
-        self._several_stages = stage_payoffs(game).shape[1] > 1
+        self._rounds: dict[int, _Round] = {}  # by outcome
         self._transitions = transitions_of(game)
+        self._repeated = self._transitions.repeated
         self._flags = [dict.fromkeys(self._players, flag) for flag in (False, True)]
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
@@ -157,7 +171,7 @@ class parallel_env(Settings, ParallelEnv):
         self._state = int(self._generator.starts(1)[0]) if state is None else state
         self._cycle = 0
         self.agents = list(self._players)
-        self._last = _Round(None, {}, [(player, -1, -1) for player in self._players])
+        self._last = _Round((), {}, [(player, -1, -1) for player in self._players])
         return self._show()
 
     def step(
@@ -189,25 +203,32 @@ class parallel_env(Settings, ParallelEnv):
             )
             joint = joint_of(list(played), game.n_actions)
         transitions = self._transitions
-        outcome = joint
-        if self._several_stages:
-            outcome += transitions.stage(self._state) * game.n_joint
-        draw = self._generator.branches(1)[0] if transitions.random else None
-        self._state = transitions.next_state(self._state, joint, draw)
+        self._state_before = state = self._state
+        if self._repeated:
+            outcome = joint
+            self._state = transitions.next_state(state, joint)
+        else:
+            draw = self._generator.branches(1)[0] if transitions.random else None
+            outcome = int(transitions.outcome(state, joint, draw))
+            self._state = int(transitions.state_after(state, joint, outcome))
         self._cycle += 1
-        self._last = last = self._rounds.get(outcome) or self._describe(outcome)
+        self._last = last = self._rounds.get(outcome) or self._describe(outcome, joint)
         over = self._random_length and bool(self._generator.ends(1)[0])
         if over := over or (self._max_cycles is not None and self._cycle >= self._max_cycles):
             self.agents = []
+        if ended := self._cycle == self._horizon:
+            self.agents = []
+            over = False
         observations, infos = self._show()
         flags = self._flags
-        return observations, last.rewards.copy(), flags[0].copy(), flags[over].copy(), infos
+        return observations, last.rewards.copy(), flags[ended].copy(), flags[over].copy(), infos
 
     def state(self) -> Array:
         """Show the whole state, for a central critic.
 
         Returns:
-            The longest memory, with X's action first, encoded as the observations are.
+            The environment state, even if it is hidden from the players, and the longest memory,
+            with X's action first. It is encoded as the observations are.
         """
         if self._state < 0:
             raise not_running("state()")
@@ -221,7 +242,8 @@ class parallel_env(Settings, ParallelEnv):
         """
         if self._state < 0:
             raise not_running("render()")
-        scene = self._game, self._cycle, self._state, self._last.actions
+        last = render.Played(self._state_before, self._last.actions, [*self._last.rewards.values()])
+        scene = self._game, self._cycle, self._state, last if self._cycle else None
         if self.render_mode == "rgb_array":
             return render.as_image(*scene)
         if self.render_mode == "human":
@@ -239,19 +261,19 @@ class parallel_env(Settings, ParallelEnv):
         if not self._plain:
             for player, encode in zip(self._players, self._encoders, strict=True):
                 observations[player] = encode(state)
+        if not self._public:
+            for info, as_seen in zip(infos.values(), self._filters, strict=True):
+                as_seen(info, self._cycle == self._horizon)
         if self.render_mode == "human":
             self.render()
         return observations, infos
 
-    def _describe(self, outcome: int) -> _Round:
+    def _describe(self, outcome: int, joint: int) -> _Round:
         """Work a round out and keep it, since that takes as long as all the rest of a step."""
         n_actions = self._game.n_actions
         players = self._players
-        stage, joint = divmod(outcome, self._game.n_joint)
         actions = actions_in(joint, n_actions)
-        rewards = dict(
-            zip(players, stage_payoffs(self._game)[:, stage, joint].tolist(), strict=True)
-        )
+        rewards = dict(zip(players, outcome_payoffs(self._game)[:, outcome].tolist(), strict=True))
         views = [(p, actions[i], others_part(joint, n_actions, i)) for i, p in enumerate(players)]
         if len(self._rounds) > MOST_KEPT_ROUNDS:
             self._rounds.clear()

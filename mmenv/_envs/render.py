@@ -1,9 +1,14 @@
-"""Pictures of a round, as text and as an image."""
+"""Pictures of a round, as text and as an image. They are a spectator's, and hide nothing."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from mmenv._model.game import Game
 from mmenv._model.names import player_names
+from mmenv._model.payoffs import stage_payoffs
+from mmenv._model.states import transitions_of
 from mmenv._support.checks import Array
 from mmenv._support.text import printable
 
@@ -13,22 +18,31 @@ _CELL_HEIGHT = 48
 _HEADER = 64
 
 
-def as_text(game: Game, cycle: int, state: int, last: tuple[int, ...] | None) -> str:
+class Played(NamedTuple):
+    """A round: the state that it began in, and each player's action and reward."""
+
+    state: int
+    actions: tuple[int, ...]
+    rewards: Sequence[float]
+
+
+def as_text(game: Game, cycle: int, state: int, last: Played | None) -> str:
     """The round's number, actions and payoffs, and on a second line the state."""
     news = "start"
     if last is not None:
         news = ", ".join(
-            f"{name} plays {game.actions[seat][last[seat]]} and gets {game.payoffs[seat][last]:g}"
+            f"{name} plays {game.actions[seat][last.actions[seat]]} and gets {last.rewards[seat]:g}"
             for seat, name in enumerate(player_names(game.n_players))
         )
     lines = f"round {cycle}: {news}", f"state {state}: {game.state_label(state)}"
     return "\n".join(map(printable, lines))
 
 
-def as_image(game: Game, cycle: int, state: int, last: tuple[int, ...] | None) -> Array:
+def as_image(game: Game, cycle: int, state: int, last: Played | None) -> Array:
     """The payoff matrix with the last round's cell lit, under `as_text`.
 
-    More than two players get a line each instead.
+    The matrix has the expected payoffs of that round's environment state. More than two players get
+    a line each instead.
     """
     from PIL import Image, ImageDraw
 
@@ -38,6 +52,8 @@ def as_image(game: Game, cycle: int, state: int, last: tuple[int, ...] | None) -
         ImageDraw.Draw(image).text((12, 12), text, "black", font_size=15, spacing=8)
         return np.array(image)
     m, k = game.n_actions
+    stage = transitions_of(game).stage(state if last is None else last.state)
+    payoffs = stage_payoffs(game)[:, stage].reshape(2, m, k)
     size = max(_CELL_WIDTH * (k + 1) + 16, 512), _HEADER + _CELL_HEIGHT * (m + 1) + 16
     image = Image.new("RGB", size, "white")
     draw = ImageDraw.Draw(image)
@@ -47,9 +63,9 @@ def as_image(game: Game, cycle: int, state: int, last: tuple[int, ...] | None) -
         top = _HEADER + a * _CELL_HEIGHT
         if a and b:
             cell = a - 1, b - 1
-            colour = "#f0e442" if cell == last else "#eeeeee"
+            colour = "#f0e442" if last and cell == last.actions else "#eeeeee"
             draw.rectangle((left, top, left + _CELL_WIDTH, top + _CELL_HEIGHT), colour, "white", 2)
-            text = f"{game.U[cell]:.3g}, {game.V[cell]:.3g}"
+            text = f"{payoffs[0][cell]:.3g}, {payoffs[1][cell]:.3g}"
         else:
             text = game.actions[0][a - 1] if a else game.actions[1][b - 1] if b else "X \\ Y"
         centre = left + _CELL_WIDTH / 2, top + _CELL_HEIGHT / 2

@@ -6,6 +6,7 @@ import operator
 from collections.abc import Mapping
 from typing import Any
 
+from mmenv._envs.cycles import DefaultCycles
 from mmenv._model.game import Game, checked_game
 from mmenv._model.markov import markov_matrix
 from mmenv._model.strategies import Profile, Strategy
@@ -36,7 +37,8 @@ class Settings:
 
     @max_cycles.setter
     def max_cycles(self, value: int | None) -> None:
-        unlimited = value is None or value == -1
+        yields = isinstance(value, DefaultCycles) and self._game.horizon is not None
+        unlimited = value is None or value == -1 or yields
         self._max_cycles = None if unlimited else checks.integer("max_cycles", value, 1)
 
     def markov_matrix(self, x: Strategy | Profile, y: Strategy | None = None) -> Array:

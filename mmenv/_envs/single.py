@@ -1,4 +1,4 @@
-"""One seat of the repeated game as a Gymnasium environment."""
+"""One seat of a game as a Gymnasium environment."""
 
 from __future__ import annotations
 
@@ -9,7 +9,8 @@ import gymnasium
 import numpy as np
 
 from mmenv._envs import render
-from mmenv._envs.opponents import Opponents
+from mmenv._envs.cycles import DEFAULT_CYCLES
+from mmenv._envs.opponents import Opponents, Round
 from mmenv._envs.parallel import parallel_env
 from mmenv._envs.settings import PLAYERS, Wrapper, checked_action, not_running
 from mmenv._model.game import Game
@@ -30,7 +31,7 @@ class SeatEnv(Wrapper, gymnasium.Env[Any, Any]):
 
     Args:
         game: A `Game`, or the name of one.
-        max_cycles: The length of an episode. None is no limit.
+        max_cycles: As for `parallel_env`.
         opponent: An agent. The default acts uniformly at random. With more players, a copy takes
             every other seat; or give a list with an agent for each.
         seat: Yours: 0 for X, 1 for Y, and so on.
@@ -43,7 +44,7 @@ class SeatEnv(Wrapper, gymnasium.Env[Any, Any]):
         self,
         game: Game | str = "matching-pennies",
         opponent: AgentLike | Sequence[AgentLike] | None = None,
-        max_cycles: int | None = 1000,
+        max_cycles: int | None = DEFAULT_CYCLES,
         *,
         seat: int = 0,
         render_mode: str | None = None,
@@ -88,7 +89,6 @@ class SeatEnv(Wrapper, gymnasium.Env[Any, Any]):
             super().reset(seed=int(seed))
             self._opponent.reset(int(seed))
         self._opponent.begin_episode()
-        self._state = infos[self._me]["state"]
         return observations[self._me], infos[self._me]
 
     def step(self, action: int) -> tuple[np.int64 | Array, float, bool, bool, dict[str, Any]]:
@@ -98,20 +98,24 @@ class SeatEnv(Wrapper, gymnasium.Env[Any, Any]):
             action: The index of your action.
 
         Returns:
-            Your observation, your reward, False for termination, the truncation and your info.
+            Your observation, your reward, the termination, the truncation and your info.
         """
         if not self._inner.agents:
             raise not_running("step()")
         me = self._me
         seat = self.seat
-        state = self._state
+        state = self._inner._state
         action = checked_action(me, action, self.game.n_actions[seat])
         replies = self._opponent.act(state)
         actions = dict(zip(PLAYERS, [*replies[:seat], action, *replies[seat:]], strict=False))
-        observations, rewards, _, truncated, infos = self._inner.step(actions)
-        self._state = infos[me]["state"]
-        self._opponent.learn(state, replies, [i["action"] for i in infos.values()], self._state)
-        return observations[me], rewards[me], False, truncated[me], infos[me]
+        observations, rewards, terminated, truncated, infos = self._inner.step(actions)
+        if self._opponent.needs_rounds:
+            played = [info["action"] for info in infos.values()]
+            after = self._inner._state
+            self._opponent.learn(
+                replies, Round(state, played, [*rewards.values()], after, terminated[me])
+            )
+        return observations[me], rewards[me], terminated[me], truncated[me], infos[me]
 
     def render(self) -> str | Array | None:
         """Show the last round and the state.

@@ -1,4 +1,4 @@
-"""One seat of many repeated games as a Gymnasium vector environment."""
+"""One seat of many games as a Gymnasium vector environment."""
 
 from __future__ import annotations
 
@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 
 from mmenv._envs import render
 from mmenv._envs.batched import Games, checked_actions, reset_request
+from mmenv._envs.cycles import DEFAULT_CYCLES
+from mmenv._envs.infos import InfoFilter
 from mmenv._envs.settings import Wrapper
 from mmenv._envs.vector_opponents import VectorOpponents
 from mmenv._model.game import Game
@@ -29,7 +31,7 @@ _OPTIONS = "observation", "own_first", "random_length"
 class VectorSeatEnv(Wrapper, VectorEnv[Any, Any, Any]):
     """`num_envs` copies of `mmenv/RepeatedGame-v0`, with its arguments.
 
-    By default a truncated game restarts in the same step, with its last observation in
+    By default a game that ends restarts in the same step, with its last observation in
     `info["final_obs"]`; `autoreset_mode` takes Gymnasium's other modes. Each game has its own copy
     of a learning opponent.
 
@@ -58,7 +60,7 @@ class VectorSeatEnv(Wrapper, VectorEnv[Any, Any, Any]):
         num_envs: int = 1,
         game: Game | str = "matching-pennies",
         opponent: AgentLike | Sequence[AgentLike] | None = None,
-        max_cycles: int | None = 1000,
+        max_cycles: int | None = DEFAULT_CYCLES,
         *,
         seat: int = 0,
         render_mode: str | None = None,
@@ -86,7 +88,9 @@ class VectorSeatEnv(Wrapper, VectorEnv[Any, Any, Any]):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._played = np.full((self.game.n_players, self.num_envs), -1)
-        self._over = np.zeros(self.num_envs, bool)  # truncated, and not yet restarted
+        self._over = np.zeros(self.num_envs, bool)  # ended, and not yet restarted
+        self._as_seen = InfoFilter(self.game, self.seat)
+        self._last_round: tuple[Array, list[Array]]  # its states and rewards, to render
 
     @property
     def opponents(self) -> list[Any]:
@@ -147,14 +151,16 @@ class VectorSeatEnv(Wrapper, VectorEnv[Any, Any, Any]):
         if resting is not None and self.autoreset_mode == AutoresetMode.DISABLED:
             raise InputError(
                 f"game {resting.argmax()} is over, and autoreset_mode is Disabled; "
-                "call reset(options={'reset_mask': truncated}) first"
+                "call reset(options={'reset_mask': terminated | truncated}) first"
             )
         replies = self._opponents.act(states, resting)
         step = games.play([*replies[:me], actions, *replies[me:]], resting)
         self._played = np.array(step.actions)
-        over = step.truncated
+        if self.render_mode:
+            self._last_round = states, [own.copy() for own in step.rewards]
+        over = games.ended_in(step)
         final = {}
-        self._opponents.learn(states, replies, self._played, games.state(), resting)
+        self._opponents.learn(states, replies, step, games.state(), resting)
         if self.autoreset_mode == AutoresetMode.SAME_STEP:
             restarting = over if over.any() else None
             if restarting is not None:
@@ -171,7 +177,7 @@ class VectorSeatEnv(Wrapper, VectorEnv[Any, Any, Any]):
             observations = games.restart(restarting)
             self._played[:, restarting] = -1
         info = self._info(self._played, np.ones(self.num_envs, bool)) | final
-        return observations[me], step.rewards[me], np.zeros_like(over), over, info
+        return observations[me], step.rewards[me], step.terminated, step.truncated, info
 
     def render(self) -> tuple[Any, ...] | None:
         """Show the last round of each game.
@@ -233,10 +239,11 @@ class VectorSeatEnv(Wrapper, VectorEnv[Any, Any, Any]):
     def _info(self, played: Array, mask: Array) -> dict[str, Any]:
         seats = [seat for seat in range(len(played)) if seat != self.seat]
         other = joint_of([played[i] for i in seats], [self.game.n_actions[i] for i in seats])
-        own = played[self.seat] * mask
-        other = np.maximum(other, -1) * mask  # -1 after a reset
-        info = {"state": self._inner.state() * mask, "action": own, "opponent_action": other}
-        return _masked(info, mask)
+        other = np.maximum(other, -1)  # -1 after a reset
+        info = {"state": self._inner.state(), "action": played[self.seat], "opponent_action": other}
+        if not self._as_seen.plain:
+            self._as_seen(info, self._inner.at_horizon())
+        return _masked({key: values * mask for key, values in info.items()}, mask)
 
 
 def _where_over(observations: Array, over: Array) -> Array:
@@ -278,7 +285,7 @@ class OneGame:
         i = self._index
         options = {**(options or {}), "reset_mask": np.arange(games.num_envs) == i}
         observations, info = games.reset(seed=[seed] * games.num_envs, options=options)
-        return observations[i], {key: int(info[key][i]) for key in info if key[0] != "_"}
+        return observations[i], {key: info[key].item(i) for key in info if key[0] != "_"}
 
     def step(self, action: Any) -> None:
         """Refuse: the games advance together."""
@@ -292,7 +299,11 @@ class OneGame:
             return None
         draw = render.as_text if games.render_mode == "ansi" else render.as_image
         state, cycles = games._inner.progress_of(i)
-        return draw(games.game, cycles, state, tuple(games._played[:, i]) if cycles else None)
+        if not cycles:
+            return draw(games.game, cycles, state, None)
+        states, rewards = games._last_round
+        last = render.Played(states[i], tuple(games._played[:, i]), [own[i] for own in rewards])
+        return draw(games.game, cycles, state, last)
 
     def close(self) -> None:
         """Release what this game's opponent holds."""

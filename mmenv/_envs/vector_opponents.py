@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._envs.opponents import Opponents
+from mmenv._envs.batched import Step
+from mmenv._envs.opponents import Opponents, Round
 from mmenv._envs.settings import PLAYERS, checked_action
 from mmenv._model.game import Game
 from mmenv._model.states import table_shapes
@@ -66,12 +67,14 @@ class VectorOpponents:
         return actions
 
     def learn(
-        self, states: Array, meant: Sequence[Array], played: Array, after: Array, resting: Any
+        self, states: Array, meant: Sequence[Array], step: Step, after: Array, resting: Any
     ) -> None:
         """Let each learn from the round that was played in `states`."""
         for i, opponents in self._active(resting):
-            choices = [int(own[i]) for own in meant]
-            opponents.learn(int(states[i]), choices, played[:, i].tolist(), int(after[i]))
+            actions = [own.item(i) for own in step.actions]
+            rewards = [own.item(i) for own in step.rewards]
+            played = Round(states.item(i), actions, rewards, after.item(i), step.terminated.item(i))
+            opponents.learn([own.item(i) for own in meant], played)
 
     def _active(self, resting: Array | None) -> list[tuple[int, Opponents]]:
         return [item for item in self._own.items() if resting is None or not resting[item[0]]]

@@ -169,16 +169,17 @@ class VecEnv(_Games):
             The observations, the rewards, whether each game ended, and the infos, each of length
             `n_envs`. The info of a game that ended has its "terminal_observation".
         """
-        observations, rewards, _, truncated, info = self._source.step(self._actions)
+        observations, rewards, terminated, truncated, info = self._source.step(self._actions)
         infos = _by_game(info)
         finals = _by_game(info["final_info"]) if "final_info" in info else infos
-        for i, over in enumerate(truncated.tolist()):
+        ended = terminated | truncated
+        for i, (over, cut_short) in enumerate(zip(ended.tolist(), truncated.tolist(), strict=True)):
             if over:
                 self.reset_infos[i] = infos[i]
                 infos[i] = finals[i]
                 infos[i]["terminal_observation"] = info["final_obs"][i]
-            infos[i]["TimeLimit.truncated"] = over
-        return observations, rewards.astype(np.float32), truncated, infos
+            infos[i]["TimeLimit.truncated"] = cut_short
+        return observations, rewards.astype(np.float32), ended, infos
 
     def get_images(self) -> Sequence[Array | None]:
         """Render every game.
@@ -229,6 +230,6 @@ class Relay(_Games):
 
 
 def _by_game(info: dict[str, Any]) -> list[dict[str, Any]]:
-    keys = "state", "action", "opponent_action"
+    keys = [key for key in ("state", "action", "opponent_action", "terminated") if key in info]
     rows = zip(*(info[key].tolist() for key in keys), strict=True)
     return [dict(zip(keys, row, strict=True)) for row in rows]
