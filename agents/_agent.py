@@ -152,7 +152,9 @@ class Agent:
             reward: The agent's payoff in the round.
             next_observation: The row that the round led to.
             info: The environment's info for this player: the index of the whole next "state", and
-                the "action" and "opponent_action" that were really played.
+                the "action" and "opponent_action" that were really played. With environment states,
+                those that the player does not see are -1. With a horizon, "terminated" says whether
+                the round was the last.
         """
 
     def close(self) -> None:
@@ -318,6 +320,19 @@ def _table_in(game: Game, seat: int, opponent: Any) -> Array:
             f"reset it with seat {seat} of {game}"
         )
     return opponent._current_table()
+
+
+def was_last_round(game: Game, info: Any) -> bool:
+    """Whether the `info` that `learn` is given says that the game has reached its horizon."""
+    if game.horizon is None:
+        return False
+    try:
+        return bool(info["terminated"])
+    except (LookupError, TypeError):
+        raise InputError(
+            f"info is {checks.shown(info)}, but with a horizon it must say whether the game has "
+            "'terminated'; give the environment's info for this player"
+        ) from None
 
 
 def unwatched(agent: Agent) -> InputError:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from mmenv._envs.infos import shows_actions
 from mmenv._jit import in_turn, lanes_of, state_arrays, take_state
 from mmenv._model.game import Game
 from mmenv._model.needs import Code, Needs, needs_of
@@ -19,6 +20,7 @@ from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv.agents._agent import Agent, TableAgent
 from mmenv.agents._compiled import CompiledAgent
+from mmenv.agents._idle_turns import has_idle_turns
 from mmenv.agents._learner import (
     Learner,
     draws_start,
@@ -45,6 +47,14 @@ def compilable(agent: Agent) -> bool:
 def only_q_learners(agents: Sequence[Agent]) -> bool:
     """Whether all `agents` are ε-greedy Q-learners, for whom there is a quicker loop."""
     return all(map(is_epsilon_greedy_q, agents))
+
+
+def has_lanes(agent: Agent, game: Game, seat: int) -> bool:
+    """Whether the rule of `agent` can advance several runs at once, in that seat."""
+    needs = needs_of(agent)
+    waits = needs.action_values and has_idle_turns(game)
+    infers = needs.replies and not shows_actions(game, seat)
+    return needs.code is Code.KERNEL and needs.lanes and not (waits or infers)
 
 
 def users_compiled(agents: Sequence[Agent]) -> dict[int, Agent]:

@@ -10,10 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from mmenv._envs.infos import shows_actions, shows_state
 from mmenv._jit import BoundKernel
 from mmenv._model.game import Game
 from mmenv._model.joint_actions import with_own
 from mmenv._model.needs import Code, Needs, needs_of
+from mmenv._solvers.chain import RATES, VALUES
 from mmenv._solvers.choice import Solver, new_solver
 from mmenv._support import checks
 from mmenv._support.checks import Array
@@ -26,6 +28,7 @@ from mmenv.agents._agent import (
     opponent_tables,
     overrides_a_round,
     unwatched,
+    was_last_round,
 )
 from mmenv.agents._opponent_model import imagined_match, with_model
 from mmenv.agents._seat import ROW, Rule, Seat, new_seat
@@ -105,7 +108,8 @@ class Learner(TableAgent):
         if needs.model_window is None or needs.solution is None:
             return _as_rule(self._rule(game, seat, solver))
         imagined, tables = imagined_match(game, seat)
-        solver = new_solver(imagined, tables, needs.solution, seen_by=seat.index)
+        level = _level_for(imagined, needs.solution)
+        solver = new_solver(imagined, tables, level, seen_by=seat.index)
         solver = self._adapt_solver(imagined, seat.index, solver)
         rule = _as_rule(self._rule(imagined, seat, solver))
         return rule._replace(learn=with_model(game, seat, solver, rule.learn, needs.model_window))
@@ -116,7 +120,8 @@ class Learner(TableAgent):
         self._seat = new_seat(self.seat, self._table, self._needs, self.steps)
         self._seated_rule = None
         self._solver = None
-        if self._needs.start == "own":
+        may_refuse = self._needs.replies and self.game.n_environment_states > 1
+        if self._needs.start == "own" or may_refuse:
             self._own_rule()
 
     def _current_table(self) -> Array:
@@ -138,16 +143,19 @@ class Learner(TableAgent):
     def _remember(
         self, observation: int, action: int, reward: float, next_observation: int, info: Any
     ) -> None:
+        game = self.game
+        is_told = shows_actions(game, self.seat)
         try:
-            state = info["state"]
-            reply = info["opponent_action"]
+            state = info["state"] if shows_state(game, self.seat) else 0
+            reply = info["opponent_action"] if is_told else 0
+            played = None if is_told else info["action"]  # only inference reads the own part
         except (LookupError, TypeError):
             raise InputError(
                 f"info is {checks.shown(info)}; give the environment's info for this player"
             ) from None
-        game = self.game
-        n_own = self.game.n_actions[self.seat]
+        n_own = game.n_actions[self.seat]
         action = checks.integer("action", action, 0, n_own - 1)
+        played = action if is_told else checks.integer("info['action']", played, 0, n_own - 1)
         reply = checks.integer("info['opponent_action']", reply, 0, game.n_joint // n_own - 1)
         self._seat.reward[0] = checks.number("reward", reward)
         self._seat.round[:] = (
@@ -155,7 +163,8 @@ class Learner(TableAgent):
             action,
             self._row("next_observation", next_observation),
             checks.integer("info['state']", state, 0, game.n_states - 1),
-            with_own(reply, action, game.n_actions, self.seat),  # no rule reads the own part
+            with_own(reply, played, game.n_actions, self.seat),
+            was_last_round(game, info),
         )
 
 
@@ -174,7 +183,22 @@ def shared_solver(game: Game, tables: Sequence[Array], needs: Sequence[Needs]) -
     It is the same whether they share it or have one each, so that they learn the same either way.
     """
     levels = [each.solution or 0 for each in needs if solves_true_chain(each)]
-    return new_solver(game, tables, max(levels))
+    return new_solver(game, tables, _level_for(game, max(levels)))
+
+
+def knows_next_value(game: Game, seat: int) -> bool:
+    """Whether a player can look up the value of what follows a round.
+
+    For that it must be told the next state, and the value must not depend on the clock.
+    """
+    return shows_state(game, seat) and game.horizon is None
+
+
+def _level_for(game: Game, level: int) -> int:
+    """The `level` that a rule asks for. One that cannot look up values reads the rates instead."""
+    if level == VALUES and not all(knows_next_value(game, seat) for seat in range(game.n_players)):
+        return RATES
+    return level
 
 
 def draws_start(agent: Agent) -> bool:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import singledispatch
+
 from numpy.typing import ArrayLike
 
 from mmenv._jit import BoundKernel, LaneFloat, LaneInt, sized_kernel
@@ -11,7 +13,16 @@ from mmenv._support import checks
 from mmenv._support.errors import InputError
 from mmenv.agents._action_values import ActionValues, best_value, set_value
 from mmenv.agents._exploration import end_round, update_strategy
-from mmenv.agents._seat import ROW, last_round
+from mmenv.agents._idle_turns import (
+    WaitingValues,
+    add_round,
+    end_wait,
+    is_idle,
+    is_waiting,
+    learn_idle_value,
+    waits_through,
+)
+from mmenv.agents._seat import NEXT_ROW, ROW, discount_after, last_round
 from mmenv.agents._value_learner import ValueLearner
 
 
@@ -20,14 +31,20 @@ class QLearning(ValueLearner):
 
         Q[s, a] += lr * (reward + discount * max Q[s'] - Q[s, a])
 
+    After a game's last round, the target is the reward alone. If the player is idle in s', the
+    update waits for its next turn, and adds up the discounted rewards until then. With one idle
+    round the target is `reward + discount * reward' + discount**2 * max Q[s'']` (Klein, 2021).
+
     Args:
         lr: The step size.
         epsilon: The probability of a uniformly random action. Ties for the best are split evenly.
         epsilon_decay: With this as β, that probability is `epsilon * exp(-β t)` in round t.
+            Idle rounds count too.
         temperature: If given, act by the Boltzmann rule `softmax(Q / temperature)` instead.
         discount: By default the game's, or 0.95 if the game has none.
         initial_value: Q at the start: a number, a row, a table, or "uniform" for what each action
-            would earn for ever against opponents who play uniformly at random.
+            would earn against opponents who play uniformly at random, if the row's stage game were
+            played in every round.
 
     >>> from mmenv import Game
     >>> from mmenv.experiments import play
@@ -75,16 +92,35 @@ def is_epsilon_greedy_q(agent: object) -> bool:
 def q_learning_update(values: ActionValues) -> None:
     """Move the value of the action just played towards its target."""
     row, action, reward, next_row = last_round(values.seat)
-    learn_from(values, row, action, reward, next_row)
+    learn_from(values, row, action, reward, discount_after(values.seat, values.discount), next_row)
 
 
+@singledispatch
 def learn_from(
-    values: ActionValues, row: LaneInt, action: LaneInt, reward: LaneFloat, next_row: LaneInt
+    values: ActionValues,
+    row: LaneInt,
+    action: LaneInt,
+    reward: LaneFloat,
+    discount: LaneFloat,
+    next_row: LaneInt,
 ) -> None:
-    """`q_learning_update`, for a round that is given."""
+    """`q_learning_update`, for a round that is given. The `discount` is 0 after the last."""
     old = values.q[row, action]
-    target = reward + values.discount * best_value(values, next_row)
+    target = reward + discount * best_value(values, next_row)
     set_value(values, row, action, old + values.lr * (target - old))
+
+
+@learn_from.register
+def _learn_across_idle_turns(
+    values: WaitingValues, row: int, action: int, reward: float, discount: float, next_row: int
+) -> None:
+    if is_waiting(values) and not waits_through(values, row):  # play has restarted
+        end_wait(values, best_value(values, values.move[NEXT_ROW]))
+    add_round(values, row, action, reward, discount, next_row)
+    if is_idle(values, row):
+        learn_idle_value(values, row, reward + discount * best_value(values, next_row))
+    if is_waiting(values) and not waits_through(values, next_row):
+        end_wait(values, best_value(values, next_row))
 
 
 @sized_kernel

@@ -18,8 +18,17 @@ from mmenv._jit import (
 from mmenv._support.checks import Array
 from mmenv.agents._action_values import ActionValues, set_value
 from mmenv.agents._exploration import end_round, expected_value, update_strategy
+from mmenv.agents._idle_turns import (
+    WaitingValues,
+    add_round,
+    end_wait,
+    is_idle,
+    is_waiting,
+    learn_idle_value,
+    waits_through,
+)
 from mmenv.agents._q_learning import QLearning
-from mmenv.agents._seat import ACTION, NEXT_ROW, ROW
+from mmenv.agents._seat import ACTION, NEXT_ROW, ROW, discount_after, last_round
 
 
 class SARSA(QLearning):
@@ -28,6 +37,7 @@ class SARSA(QLearning):
         Q[s, a] += lr * (reward + discount * Q[s', a'] - Q[s, a])
 
     The update waits a round for a'. If the game restarts meanwhile, a' is averaged over instead.
+    The last round and idle turns are treated as by `QLearning`.
 
     Args:
         lr, epsilon, epsilon_decay, temperature, discount, initial_value: As for `QLearning`.
@@ -36,8 +46,11 @@ class SARSA(QLearning):
     __module__ = "mmenv.agents"
 
     def _update(self, values: ActionValues) -> BoundKernel:
+        if isinstance(values, WaitingValues):
+            return BoundKernel(_step_across_idle_turns, values)
         lanes = lanes_of(values.q)
-        return BoundKernel(_step, _Sarsa(values, zeros((3,), lanes, np.int64), zeros((1,), lanes)))
+        rule = _Sarsa(values, zeros((3,), lanes, np.int64), zeros((1,), lanes), zeros((1,), lanes))
+        return BoundKernel(_step, rule)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +58,7 @@ class _Sarsa(Struct):
     values: ActionValues
     round: Array  # the round before, whose update is waiting: its ROW, ACTION and NEXT_ROW
     reward: Array
+    discount: Array
 
 
 @sized_kernel
@@ -54,12 +68,25 @@ def _step(rule: _Sarsa) -> None:
         row = rule.round[ROW]
         action = rule.round[ACTION]
         old = values.q[row, action]
-        target = rule.reward[0] + values.discount * _next_value(values, rule.round[NEXT_ROW])
+        target = rule.reward[0] + rule.discount[0] * _next_value(values, rule.round[NEXT_ROW])
         set_value(values, row, action, old + values.lr * (target - old))
         update_strategy(values, row)
     for entry in range(len(rule.round)):
         rule.round[entry] = values.seat.round[entry]
     rule.reward[0] = values.seat.reward[0]
+    rule.discount[0] = discount_after(values.seat, values.discount)
+    end_round(values)
+
+
+@sized_kernel
+def _step_across_idle_turns(values: WaitingValues) -> None:
+    row, action, reward, next_row = last_round(values.seat)
+    discount = discount_after(values.seat, values.discount)
+    if is_waiting(values) and not waits_through(values, row):
+        end_wait(values, _next_value(values, values.move[NEXT_ROW]))
+    add_round(values, row, action, reward, discount, next_row)
+    if is_idle(values, row):
+        learn_idle_value(values, row, reward + discount * expected_value(values, next_row))
     end_round(values)
 
 

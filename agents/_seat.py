@@ -6,12 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmenv._jit import BoundKernel, LaneFloat, LaneInt, Struct, lanes_of, zeros
+from mmenv._jit import BoundKernel, LaneFloat, LaneInt, Struct, lanes_of, where, zeros
 from mmenv._model.needs import Code, Needs
 from mmenv._support.checks import Array
 
-ROW, ACTION, NEXT_ROW, NEXT_STATE, JOINT = range(5)
-"""The entries of `Seat.round`. ACTION is the one that was meant, and JOINT has those played."""
+ROW, ACTION, NEXT_ROW, NEXT_STATE, JOINT, TERMINATED = range(6)
+"""The entries of `Seat.round`. ACTION is the one that was meant, and JOINT has those played.
+
+TERMINATED is 1 in the last round of a game with a horizon, and otherwise 0.
+"""
 LARGEST_CHANGE = 1e200
 """A rule raises `NumericalError` rather than multiply or add more."""
 
@@ -56,7 +59,7 @@ def new_seat(index: int, table: Array, needs: Needs, steps: int | None = None) -
         index=index,
         steps=steps or 0,
         table=table,
-        round=zeros((5,), lanes, np.int64),
+        round=zeros((6,), lanes, np.int64),
         reward=zeros((1,), lanes),
         guarded=zeros((1,), lanes),
         chooses_actions=needs.code is Code.COMPILED_CLASS,
@@ -70,3 +73,8 @@ def new_seat(index: int, table: Array, needs: Needs, steps: int | None = None) -
 def last_round(seat: Seat) -> tuple[LaneInt, LaneInt, LaneFloat, LaneInt]:
     """The row, the action, the reward and the next row of the round that was just played."""
     return seat.round[ROW], seat.round[ACTION], seat.reward[0], seat.round[NEXT_ROW]
+
+
+def discount_after(seat: Seat, discount: float) -> LaneFloat:
+    """The weight of what follows the round that was just played. Nothing follows the last."""
+    return where(seat.round[TERMINATED] == 0, discount, 0.0)

@@ -23,6 +23,7 @@ from mmenv.agents._action_values import (
     first_ranks,
 )
 from mmenv.agents._exploration import write_all_rows, write_current_row
+from mmenv.agents._idle_turns import has_idle_turns, with_waits
 from mmenv.agents._learner import Learner
 from mmenv.agents._seat import Rule, Seat
 
@@ -38,7 +39,7 @@ class ValueLearner(Learner):
     initial_value: float | str | Array
 
     def _update(self, values: ActionValues) -> BoundKernel:
-        """The kernel that learns from a round."""
+        """The kernel that learns from a round. With idle turns, `values` are `WaitingValues`."""
         raise NotImplementedError
 
     @property
@@ -83,7 +84,7 @@ class ValueLearner(Learner):
         if seat.lazy_rows:
             greedy = np.where(ranks[:, TOP] > ranks[:, SECOND], ranks[:, LEADER], TIED)
             by_run(seat.greedy)[:] = greedy if needs_of(self).start == "own" else AS_WRITTEN
-        return values
+        return with_waits(values, game) if has_idle_turns(game) else values
 
     def _first_values(self, game: Game, seat: int) -> Array:
         return first_values(game, seat, self.initial_value, learning_discount(game, self.discount))

@@ -21,6 +21,7 @@ from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv.agents._action_values import ActionValues, best_value, count_best
 from mmenv.agents._exploration import end_round
+from mmenv.agents._idle_turns import is_idle
 from mmenv.agents._q_learning import QLearning, q_learning_update
 from mmenv.agents._seat import ROW
 
@@ -30,6 +31,7 @@ class WoLFPHC(QLearning):
 
     It learns Q as `QLearning` does, and at each visit to a state its policy climbs towards the
     greedy action. It is *winning* there while the policy beats its own past average under Q.
+    It does not climb where it is idle.
 
     Args:
         lr: The step size of Q.
@@ -86,8 +88,9 @@ class _Climber(Struct):
 def _step(rule: _Climber) -> None:
     row = rule.values.seat.round[ROW]
     q_learning_update(rule.values)
-    _update_average(rule, row)
-    _climb(rule, row, where(_is_winning(rule, row), rule.winning, rule.losing))
+    if not is_idle(rule.values, row):
+        _update_average(rule, row)
+        _climb(rule, row, where(_is_winning(rule, row), rule.winning, rule.losing))
     end_round(rule.values)
 
 

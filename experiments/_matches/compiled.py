@@ -43,6 +43,7 @@ class _Saved(NamedTuple):
     drawn: list[Array]  # random numbers that were drawn and not yet used
     streams: list[tuple[list[Any], dict[str, Any]]]  # for each run, the players' and the rest
     users_agents: bytes
+    ages: Array
 
 
 class CompiledMatch:
@@ -70,6 +71,7 @@ class CompiledMatch:
         if lineup.plays_rounds:
             numbers = len(agents) if lanes == 1 else 2 * lanes
             rounds = min(NUMBERS_DRAWN_AT_ONCE // numbers, self._end)
+        restarting = game.discount < 1 or game.horizon is not None
         self.state = Loop(
             game=arrays_of(game),
             seats=lineup.seats,
@@ -91,17 +93,19 @@ class CompiledMatch:
             draws=zeros((game.n_players, rounds), lanes),
             execution_errors=zeros((game.n_players, rounds * any(game.errors)), lanes, np.int64),
             branches=zeros((rounds * transitions_of(game).random,), lanes),
-            restarting=game.discount < 1,
-            restarts=zeros((rounds * (game.discount < 1),), lanes, np.int64),
+            restarting=restarting,
+            restarts=zeros((rounds * restarting,), lanes, np.int64),
+            terminating=game.horizon is not None,
+            terminations=zeros((rounds * (game.horizon is not None),), lanes, np.int64),
         )
         if lineup.q_learners:
             self._advance = BoundKernel(advance_q_learners, QLoop(self.state, lineup.q_learners))
         else:
             self._advance = BoundKernel(advance, self.state)
         loop = self.state
-        self._drawn = [
-            *map(by_run, (loop.draws, loop.execution_errors, loop.branches, loop.restarts))
-        ]
+        drawn = loop.draws, loop.execution_errors, loop.branches, loop.restarts, loop.terminations
+        self._drawn = [*map(by_run, drawn)]
+        self._ages = np.zeros(lanes, np.int64)  # the rounds drawn of each run's latest episode
         self._uniforms = Uniforms(loop.draws)
         self._runs = slice(0, 0)
 
@@ -114,6 +118,7 @@ class CompiledMatch:
         self._plan_records(0)
         self._users_agents = users_agents
         self._n_drawn = 0
+        self._ages[:] = 0
         self._share = 0.0
         for own, given in zip(self._tables, tables, strict=True):
             own[:n] = given
@@ -187,12 +192,14 @@ class CompiledMatch:
                 for generators, environment in self._sources
             ],
             save_agents(list(self._users_agents.values())) if self._users_agents else b"",
+            self._ages,
         )
 
     def go_on_from(self, saved: _Saved) -> None:
         """Take in such a state."""
         take_state(self._state_arrays, saved.arrays)
         self._n_drawn = saved.drawn[0].shape[-1]
+        self._ages[:] = saved.ages
         for drawn, left in zip(self._drawn, saved.drawn, strict=True):
             drawn[..., : left.shape[-1]] = left
         for (generators, environment), (states, of_environment) in zip(
@@ -241,7 +248,7 @@ class CompiledMatch:
 
     def _draw(self, n: int) -> None:
         game = self._records.game
-        draws, execution_errors, branches, all_restarts = self._drawn
+        draws, execution_errors, branches, all_restarts, terminations = self._drawn
         self._n_drawn = n
         for lane, (generators, environment) in enumerate(self._sources):
             for seat, generator in generators.items():
@@ -253,8 +260,22 @@ class CompiledMatch:
                 execution_errors[lane, :, :n] = environment.execution_errors(n).T
             if transitions_of(game).random:
                 branches[lane, :n] = environment.branches(n)
-            if game.discount < 1:
-                ends = environment.ends(n)
+            if self.state.restarting:
+                ends = environment.ends(n) if game.discount < 1 else np.zeros(n, bool)
+                if game.horizon is not None:
+                    last, self._ages[lane] = _last_rounds(ends, self._ages[lane], game.horizon)
+                    terminations[lane, :n] = last
+                    ends |= last
                 restarts = all_restarts[lane, :n]
                 restarts[:] = -1
                 restarts[ends] = environment.starts(int(ends.sum()))
+
+
+def _last_rounds(truncations: Array, age: int, horizon: int) -> tuple[Array, int]:
+    """Which of some rounds reach the `horizon`, if an episode is `age` rounds old before them.
+
+    Returns those, and the age of the episode after them.
+    """
+    played = np.arange(1, len(truncations) + 1)
+    began = np.maximum.accumulate(np.append(-age, np.where(truncations, played, -age)))
+    return (played - began[:-1]) % horizon == 0, (played[-1] - began[-1]) % horizon

@@ -36,6 +36,7 @@ from mmenv.agents._interface import (
     check_start,
     compilable,
     first_tables,
+    has_lanes,
     only_q_learners,
     reset_from,
     users_compiled,
@@ -182,7 +183,7 @@ def ensemble(
 def _in_lanes(game: Game, agents: Sequence[Agent], until_stable: int | None, is_long: bool) -> bool:
     """Whether runs can share vectors, and gain by it."""
     needs = list(map(needs_of, agents))
-    if until_stable or not all(each.code is Code.KERNEL and each.lanes for each in needs):
+    if until_stable or not all(has_lanes(agent, game, i) for i, agent in enumerate(agents)):
         return False
     if is_long and only_q_learners(agents):
         return False

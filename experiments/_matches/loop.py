@@ -21,7 +21,7 @@ from mmenv._solvers.tables import flushed_probability
 from mmenv._solvers.transitions import outcome_of, row_of, state_after
 from mmenv._support.checks import Array
 from mmenv.agents._exploration import draw_epsilon_greedy
-from mmenv.agents._seat import ACTION, JOINT, NEXT_ROW, NEXT_STATE, ROW, Seat
+from mmenv.agents._seat import ACTION, JOINT, NEXT_ROW, NEXT_STATE, ROW, TERMINATED, Seat
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +50,8 @@ class Loop(Struct):
     branches: Shared  # for each round a uniform number, if the transitions are random
     restarting: bool
     restarts: Shared  # for each round, the state to restart in after it, or -1
+    terminating: bool
+    terminations: Shared  # for each round, whether it is the last of a game with a horizon
 
 
 @sized_kernel
@@ -99,6 +101,9 @@ def _play_round(loop: Loop, i: int) -> None:
     outcome = outcome_of(game, loop.state[0], joint, loop.branches[i] if game.random else 0.0)
     state = state_after(game, loop.state[0], joint, outcome)
     for_each(_tell, (loop, state, joint, outcome), loop.seats)
+    if loop.terminating:
+        for seat in loop.seats:
+            seat.round[TERMINATED] = loop.terminations[i]
     loop.state[0] = (
         where(loop.restarts[i] < 0, state, loop.restarts[i]) if loop.restarting else state
     )

@@ -37,7 +37,8 @@ def advance_q_learners(match: QLoop) -> None:
             joint = for_each(_choose, (loop, state, i), match.learners)
             outcome = outcome_of(game, state, joint, loop.branches[i] if game.random else 0.0)
             after = state_after(game, state, joint, outcome)
-            for_each(_learn, (loop, state, outcome, after), match.learners)
+            is_last = loop.terminating and loop.terminations[i] != 0
+            for_each(_learn, (loop, state, outcome, after, is_last), match.learners)
             state = loop.restarts[i] if loop.restarting and loop.restarts[i] >= 0 else after
         loop.step[0] = step = due
     loop.state[0] = state
@@ -48,11 +49,12 @@ def _choose(now: tuple[Loop, int, int], index: int, learner: ActionValues) -> in
     return choose(now, index, learner.seat)
 
 
-def _learn(now: tuple[Loop, int, int, int], index: int, learner: ActionValues) -> None:
-    loop, state, outcome, after = now
+def _learn(now: tuple[Loop, int, int, int, bool], index: int, learner: ActionValues) -> None:
+    loop, state, outcome, after, is_last = now
     game = loop.game
     reward = game.rewards[index, outcome]
     row = row_of(game, index, len(learner.q), state)
     next_row = row_of(game, index, len(learner.q), after)
-    learn_from(learner, row, learner.seat.round[ACTION], reward, next_row)
+    discount = 0.0 if is_last else learner.discount
+    learn_from(learner, row, learner.seat.round[ACTION], reward, discount, next_row)
     end_round(learner)

@@ -103,6 +103,6 @@ def play_stepwise(
     records.guarded[run] = [guarded_steps(agent) for agent in agents]
     for seat, values in records.q_values.items():
         values[run] = values_of(agents[seat])
-        records.last_states[run] = infos[PLAYERS[0]]["state"]
+        records.last_states[run] = env.state()
     if checkpoint and (between_steps or not records.halt[0]):
         checkpoint.save(records, runs, state if between_steps else None)

@@ -24,6 +24,7 @@ class Needs(NamedTuple):
     Attributes:
         rounds: Whether it reads the round that was played. If nobody does, no round is played.
         strategies: Whether it reads the other players' tables.
+        replies: Whether it counts the other players' actions. `needs_of` adds it to a model.
         solution: How much of the chain's solution its rule reads: a level in
             `mmenv._solvers.chain`, or None. It goes with `strategies` or with `model_window`.
         model_window: If given, the chain is solved for estimates of the others' tables, which
@@ -40,6 +41,7 @@ class Needs(NamedTuple):
 
     rounds: bool = True
     strategies: bool = False
+    replies: bool = False
     solution: int | None = None
     model_window: float | None = None
     start: Literal["uniform", "random", "own"] = "uniform"
@@ -81,6 +83,7 @@ def needs_of(agent: Any) -> Needs:
     declared = agent._declare_needs() if ours else Needs()
     return declared._replace(
         strategies=declared.strategies or agent.information == "strategy",
+        replies=declared.replies or declared.model_window is not None,
         learns=agent.information != "none",
         code=agent._code_that_plays() if ours else Code.PYTHON,
     )

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from mmenv._model.game import Game
+from mmenv._model.states import transitions_of
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
@@ -32,13 +33,37 @@ def first_values(game: Game, seat: int, value: float | str | Array, discount: fl
     """The table of values that a `checked_initial_value` stands for."""
     shape = game.n_rows[seat], game.n_actions[seat]
     if isinstance(value, str):
-        if discount == 1:
-            raise InputError("initial_value is 'uniform', which needs a discount below 1")
-        others = tuple(axis for axis in range(game.n_players) if axis != seat)
-        value = game.payoffs[seat].mean(axis=others) / (1 - discount)
+        value = _in_all_rounds(game, _against_uniform_play(game, seat), discount)
     if np.shape(value) not in ((), shape, shape[1:], (1, shape[1])):
         raise InputError(
             f"initial_value has shape {np.shape(value)}; give a number, a row of {shape[1]}, or a "
             f"table of shape {shape}"
         )
     return np.broadcast_to(value, shape)
+
+
+def _against_uniform_play(game: Game, seat: int) -> Array:
+    """What each action earns in a round, by row if there are environment states.
+
+    Those that the player cannot tell apart count equally.
+    """
+    others = tuple(axis - game.n_players for axis in range(game.n_players) if axis != seat)
+    means = game.payoffs[seat].mean(axis=others)
+    if game.n_environment_states == 1:
+        return means
+    labels = np.arange(len(means)) if game.sees is None else game.sees[seat]
+    by_label = np.array([np.bincount(labels, column) for column in means.T]) / np.bincount(labels)
+    transitions = transitions_of(game)
+    states = transitions.state_with_row(seat, np.arange(game.n_rows[seat]))
+    return by_label.T[transitions.label(seat, states)]
+
+
+def _in_all_rounds(game: Game, rewards: Array, discount: float) -> Array:
+    """The discounted sum of `rewards` that come in every round."""
+    if game.horizon is not None:
+        if discount == 1:
+            return rewards * game.horizon
+        return rewards * (1 - discount**game.horizon) / (1 - discount)
+    if discount == 1:
+        raise InputError("initial_value is 'uniform', which needs a discount below 1")
+    return rewards / (1 - discount)
