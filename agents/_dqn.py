@@ -15,7 +15,7 @@ from mmenv._solvers.tables import set_probability
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
-from mmenv.agents._deep.experience import random_place, remember, seed_order
+from mmenv.agents._deep.experience import NO_ROW, random_place, remember, seed_order
 from mmenv.agents._deep.learner import DeepLearner
 from mmenv.agents._deep.network import Network, add_gradient, backpropagate, outputs, parameters_of
 from mmenv.agents._deep.optimiser import Optimiser, Parameter, descend
@@ -36,7 +36,8 @@ class DQN(DeepLearner):
 
         Huber(Q(row, action) - reward - gamma max Q'(next row))
 
-    where Q' is the target network. The defaults are SB3's.
+    where Q' is the target network, which counts as 0 after a game's last round. The defaults are
+    SB3's.
 
     Args:
         learning_rate: Adam's step size, at most 1. It cannot be a schedule.
@@ -231,16 +232,22 @@ def _learn(training: _Training) -> None:
 def _add_loss(training: _Training) -> None:
     """The loss of a minibatch. Huber's has the error as its derivative, cut to ±1."""
     replay = training.experience
-    n_actions = training.seat.table.shape[2]
     share = 1 / training.batch_size
     for _ in range(training.batch_size):
         t = random_place(replay)
         row = replay.rows[t]
         action = replay.actions[t]
-        ahead = outputs(training.target, replay.next_rows[t])
-        target = replay.rewards[t] + training.gamma * ahead[_greedy(ahead, n_actions)]
+        target = replay.rewards[t] + training.gamma * _best_ahead(training, replay.next_rows[t])
         error = outputs(training.online, row)[action] - target
         add_gradient(training.online, row, action, min(max(error, -1.0), 1.0) * share)
+
+
+def _best_ahead(training: _Training, next_row: int) -> float:
+    """max Q'(next row)."""
+    if next_row == NO_ROW:
+        return 0.0
+    ahead = outputs(training.target, next_row)
+    return ahead[_greedy(ahead, training.seat.table.shape[2])]
 
 
 def _move_target(training: _Training) -> None:

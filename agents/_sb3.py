@@ -21,7 +21,7 @@ from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv._support.extras import require
-from mmenv.agents._agent import Agent
+from mmenv.agents._agent import Agent, was_last_round
 
 
 class SB3(Agent):
@@ -84,7 +84,7 @@ class SB3(Agent):
             raise InputError(f"{self.algorithm} refuses {self._options}: {error}") from None
         self._rounds = 0
         self._training = True
-        self._outcome: tuple[float, int] | None = None
+        self._outcome: tuple[float, int, bool] | None = None
         self._scored: Any = None
 
     @property
@@ -117,10 +117,11 @@ class SB3(Agent):
         info: Mapping[str, int],
     ) -> None:
         # Keep the outcome until the next `act` shows whether the game went on from it.
-        self._outcome = reward, self._row("next_observation", next_observation)
+        reached = self._row("next_observation", next_observation)
+        self._outcome = reward, reached, was_last_round(self.game, info)
         self._rounds += 1
         if self._training and self._rounds == self.steps:
-            self._resume(self._outcome[1])
+            self._resume(reached)
             self.close()
 
     def close(self) -> None:
@@ -141,13 +142,14 @@ class SB3(Agent):
         elif self._outcome is None:
             raise InputError(f"{self!r} was asked to act twice; call learn() after each round")
         else:
-            reward, reached = self._outcome
+            reward, reached, terminated = self._outcome
             self._outcome = None
-            info: dict[str, Any] = {"TimeLimit.truncated": reached != row}
-            if reached != row:
+            ended = terminated or reached != row
+            info: dict[str, Any] = {"TimeLimit.truncated": ended and not terminated}
+            if ended:
                 info["terminal_observation"] = self._observe(reached)
             seen = self._observe(np.array([row]))
-            done = np.array([reached != row])
+            done = np.array([ended])
             message = seen, np.array([reward], np.float32), done, [info]
         with self._random_state.in_place():
             if self._thread is None:

@@ -15,7 +15,7 @@ from mmenv._model.game import Game
 from mmenv._solvers.tables import flushed_probability, softmax
 from mmenv._support import checks
 from mmenv._support.checks import Array
-from mmenv.agents._deep.experience import remember, seed_order
+from mmenv.agents._deep.experience import NO_ROW, remember, seed_order
 from mmenv.agents._deep.learner import DeepLearner
 from mmenv.agents._deep.network import Network, add_gradient, backpropagate, outputs, parameters_of
 from mmenv.agents._deep.optimiser import Optimiser, descend
@@ -164,15 +164,17 @@ def estimate_advantages(training: ActorCritic) -> None:
     """A[t] = δ[t] + γ λ A[t + 1], where δ = reward + γ V(next row) - V(row).
 
     If play was restarted after a round, nothing later counts for it. That is a truncation, so δ
-    still has the value of the row that the round led to.
+    still has the value of the row that the round led to, unless it was the game's last.
     """
     rollout = training.experience
     advantage = 0.0
     following_row = -1
     for t in range(len(rollout.rows) - 1, -1, -1):
         now = value(training, rollout.rows[t])
-        delta = rollout.rewards[t] + training.gamma * value(training, rollout.next_rows[t]) - now
-        later = advantage if rollout.next_rows[t] == following_row else 0.0
+        next_row = rollout.next_rows[t]
+        ahead = 0.0 if next_row == NO_ROW else value(training, next_row)
+        delta = rollout.rewards[t] + training.gamma * ahead - now
+        later = advantage if next_row == following_row else 0.0
         advantage = delta + training.gamma * training.gae_lambda * later
         training.advantages[t] = advantage
         training.returns[t] = advantage + now

@@ -6,7 +6,10 @@ import numpy as np
 
 from mmenv._jit import Struct, whole
 from mmenv._support.checks import Array
-from mmenv.agents._seat import Seat, last_round
+from mmenv.agents._seat import TERMINATED, Seat, last_round
+
+NO_ROW = -1
+"""The next row of a game's last round. Nothing is bootstrapped from it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +43,7 @@ def remember(experience: Experience, seat: Seat) -> int:
     experience.rows[place] = row
     experience.actions[place] = action
     experience.rewards[place] = reward
-    experience.next_rows[place] = next_row
+    experience.next_rows[place] = NO_ROW if seat.round[TERMINATED] else next_row
     experience.n_rounds[0] += 1
     return experience.n_rounds[0]
 

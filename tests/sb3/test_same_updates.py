@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import torch
+from played_games import GAMES
 
 from mmenv import Game, agents
 from mmenv.agents import SB3, Fixed
@@ -12,6 +13,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:You have specified a mini-batch 
 
 DILEMMA = Game.named("prisoners-dilemma")
 RESTARTING = Game.named("prisoners-dilemma", 2, discount=0.9, errors=0.05)
+ENDING = GAMES["hidden"].replace(horizon=4)
 THREE = Game.from_payoffs(np.random.default_rng(0).normal(size=(3, 2, 3, 2)), memory=[0, 1, 1])
 
 
@@ -123,6 +125,9 @@ CASES = {
         SHORT | {"observation": "one-hot"} | policy(net_arch=[], ortho_init=False),
     ),
     "PPO that ends before the match": ("PPO", DILEMMA, 0, 600, SHORT | {"total_timesteps": 160}),
+    "PPO with a horizon": ("PPO", ENDING, 1, 300, SHORT | {"observation": "rounds"}),
+    "A2C with a horizon": ("A2C", ENDING, 0, 100, {"observation": "rounds"}),
+    "DQN with a horizon": ("DQN", ENDING, 1, 400, {"target_update_interval": 50}),
     "A2C with its defaults": ("A2C", DILEMMA, 0, 100, {}),
     "A2C across truncations": ("A2C", RESTARTING, 1, 100, {}),
     "A2C with other arguments": (
@@ -172,7 +177,7 @@ def test_updates_end_at_sb3s_weights(monkeypatch, case):
     theirs = teacher.model.policy.state_dict()
     assert largest_difference(ours.policy.state_dict(), theirs) < 1e-5
     assert largest_difference(start, theirs) > 1e-3
-    assert (teacher.restarts > 0) == (teacher.game is RESTARTING)
+    assert (teacher.restarts > 0) == (teacher.game.discount < 1)
     if "target_kl" in CASES[case][-1]:
         assert 3 < teacher.model._n_updates < 3 * SHORT["n_epochs"]  # in three rollouts
     assert ours.num_timesteps == teacher.model.num_timesteps
