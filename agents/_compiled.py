@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from mmenv._envs.infos import HIDDEN, shows_actions, shows_state
 from mmenv._envs.settings import PLAYERS, checked_action
 from mmenv._model.joint_actions import actions_in, others_part
 from mmenv._model.needs import needs_of
@@ -22,12 +23,15 @@ from mmenv._support.errors import InputError, IntegerRangeError
 from mmenv._support.radix import RADIX, SPAN
 from mmenv.agents._agent import Agent, TableAgent
 from mmenv.agents._fixed import Fixed
-from mmenv.agents._seat import ACTION, JOINT, NEXT_ROW, NEXT_STATE, ROW, Rule, Seat
+from mmenv.agents._seat import ACTION, JOINT, NEXT_ROW, NEXT_STATE, ROW, TERMINATED, Rule, Seat
 
 Kind = TypeVar("Kind", bound=type[Agent])
 
 _NOTHING, _ACTING, _LEARNING, _SHOWING, _WATCHING = range(5)
-_INFO = np.dtype([(name, np.int64) for name in ("state", "action", "opponent_action")])
+_INFO = np.dtype(
+    [*((name, np.int64) for name in ("state", "action", "opponent_action")), ("terminated", bool)],
+    align=True,
+)
 
 
 def compiled(kind: Kind) -> Kind:
@@ -78,6 +82,9 @@ class _Game(NamedTuple):
     errors: tuple[float, ...]
     discount: float
     payoff_range: float
+    n_environment_states: int
+    opening: bool
+    horizon: int | None
 
 
 class _Watched(NamedTuple):
@@ -99,12 +106,14 @@ class CompiledAgent:
         self._agent: Any = None
         self._infos = np.zeros(game.n_joint, _INFO)
         self._infos["action"] = actions_in(joints, game.n_actions)[seat.index]
-        self._infos["opponent_action"] = others_part(joints, game.n_actions, seat.index)
+        replies = others_part(joints, game.n_actions, seat.index)
+        self._infos["opponent_action"] = replies if shows_actions(game, seat.index) else HIDDEN
         extras = {
             "game": _Game(*(getattr(game, name, None) for name in _Game._fields)),  # type: ignore[arg-type]
             "_mmenv_round": seat.round,
             "_mmenv_reward": seat.reward,
             "_mmenv_infos": self._infos,
+            "_mmenv_shows_state": shows_state(game, seat.index),
             "_mmenv_stage": self._stage,
             "_mmenv_table": seat.table,
             "_mmenv_tables": tuple(tables),
@@ -139,6 +148,7 @@ class CompiledAgent:
         joint = np.argmax(np.logical_and(*same))
         self._seat.reward[0] = reward
         self._seat.round[[NEXT_ROW, NEXT_STATE, JOINT]] = next_observation, info["state"], joint
+        self._seat.round[TERMINATED] = info.get("terminated", False)
         for call in filter(None, (self.rule.learn, self.rule.show)):
             call()
         self.leave()
@@ -200,7 +210,8 @@ def _learn(agent: Any) -> None:
     played = agent._mmenv_round
     agent._mmenv_stage[0] = _LEARNING
     info = agent._mmenv_infos[played[JOINT]]
-    info["state"] = played[NEXT_STATE]
+    info["state"] = played[NEXT_STATE] if agent._mmenv_shows_state else HIDDEN
+    info["terminated"] = played[TERMINATED] != 0
     agent.learn(played[ROW], played[ACTION], agent._mmenv_reward[0], played[NEXT_ROW], info)
     agent._mmenv_stage[0] = _NOTHING
 

@@ -20,11 +20,20 @@ from mmenv._model.strategies import Strategy
 from mmenv._solvers.chain import VALUES, Chain, gain_from
 from mmenv._solvers.choice import Solver
 from mmenv._solvers.tables import flushed_probability, normalise
+from mmenv._solvers.transitions import row_of
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
-from mmenv.agents._learner import Learner
-from mmenv.agents._seat import ACTION, LARGEST_CHANGE, NEXT_STATE, ROW, Seat, last_round
+from mmenv.agents._learner import Learner, knows_next_value
+from mmenv.agents._seat import (
+    ACTION,
+    LARGEST_CHANGE,
+    NEXT_STATE,
+    ROW,
+    Seat,
+    discount_after,
+    last_round,
+)
 
 
 class MMRD(Learner):
@@ -35,6 +44,10 @@ class MMRD(Learner):
         x[s, a] += lr * π(s'),    and the row is renormalised.
 
     If that would make `x[s, a]` non-positive it is halved instead, and `Run.guarded` counts it.
+
+    With a horizon, or with environment states that the player's rows do not tell, it cannot know
+    π(s'). It then uses the mean advantage of a over its visits to the row, so that the expected
+    step is still the ODE's.
 
     Args:
         strategy: The strategy to start from. By default each row is drawn uniformly at random.
@@ -93,7 +106,8 @@ class MMRD(Learner):
                 discount=game.discount,
             )
             return BoundKernel(_critic_step, critic)
-        return BoundKernel(_exact_step, _Exact(seat, solver.chain, lr))
+        step = _exact_step if knows_next_value(game, seat.index) else _mean_step
+        return BoundKernel(step, _Exact(seat, solver.chain, lr))
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +129,20 @@ def _exact_step(rule: _Exact) -> None:
     _reinforce(rule.seat, rule.lr * future)
 
 
+@sized_kernel
+def _mean_step(rule: _Exact) -> None:
+    """The update with the action's rate over the row's share of the rounds in place of π."""
+    chain = rule.chain
+    me = rule.seat.index
+    rates = chain.rates[me]
+    row = rule.seat.round[ROW]
+    share = 0.0
+    for s in range(len(chain.stationary)):
+        share += where(row_of(chain.game, me, len(rates), s) == row, chain.stationary[s], 0.0)
+    advantage = rates[row, rule.seat.round[ACTION]] / where(share > 0, share, 1.0)
+    _reinforce(rule.seat, where(share > 0, rule.lr * advantage, 0.0))
+
+
 @dataclass(frozen=True, eq=False)
 class _Critic(Struct):
     seat: Seat
@@ -131,7 +159,8 @@ def _critic_step(rule: _Critic) -> None:
     """The update with π from average-reward TD(0). The means move ten times more slowly."""
     values = rule.values
     row, _, reward, next_row = last_round(rule.seat)
-    future = reward - rule.mean_reward[0] + rule.discount * values[next_row]
+    discount = discount_after(rule.seat, rule.discount)
+    future = reward - rule.mean_reward[0] + discount * values[next_row]
     _reinforce(rule.seat, rule.lr * (future - rule.mean_value[0]))
     td_error = future - values[row]
     values[row] += rule.critic_lr * td_error

@@ -1,20 +1,33 @@
 """The opponents' strategies, estimated from play, for learners that may not read them.
 
 An estimate has a row for each of the learner's own. It is the count of each action there, with old
-visits fading and with one imagined visit that is spread evenly.
+visits fading and with one imagined visit that is spread evenly. A learner that is not told the
+others' actions counts those that it infers.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from mmenv._jit import BoundKernel, Struct, by_run, for_each, invoke, lanes_of, sized_kernel, zeros
+from mmenv._envs.infos import shows_actions, shows_state
+from mmenv._jit import (
+    BoundKernel,
+    LaneInt,
+    Struct,
+    by_run,
+    for_each,
+    invoke,
+    lanes_of,
+    sized_kernel,
+    zeros,
+)
 from mmenv._model.game import Game
 from mmenv._model.states import transitions_of
 from mmenv._solvers.choice import Solver
 from mmenv._solvers.tables import normalise
 from mmenv._support.checks import Array
-from mmenv.agents._seat import JOINT, NEXT_STATE, ROW, Seat
+from mmenv.agents._inference import Inference, infer, new_inference
+from mmenv.agents._seat import JOINT, NEXT_ROW, NEXT_STATE, ROW, Seat
 
 
 def imagined_match(game: Game, seat: Seat) -> tuple[Game, list[Array]]:
@@ -37,7 +50,11 @@ def imagined_match(game: Game, seat: Seat) -> tuple[Game, list[Array]]:
 def _imagined_states(game: Game, seat: int) -> Array:
     """For each state of `game`, that of the `imagined_match`, which may have a shorter memory."""
     everyone = list(range(game.n_players))
-    return transitions_of(game).history_index(np.arange(game.n_states), game.memory[seat], everyone)
+    transitions = transitions_of(game)
+    states = np.arange(game.n_states)
+    n_histories = transitions.count_histories(game.memory[seat], everyone)
+    history = transitions.history_index(states, game.memory[seat], everyone)
+    return transitions.stage(states) * n_histories + history
 
 
 def with_model(
@@ -49,6 +66,11 @@ def with_model(
         for other, table in enumerate(solver.chain.tables)
         if other != seat.index
     )
+    states = _imagined_states(game, seat.index)
+    is_told = shows_state(game, seat.index)
+    if not is_told:
+        rows = np.arange(game.n_rows[seat.index])
+        states = states[transitions_of(game).state_with_row(seat.index, rows)]
     model = _Model(
         seat=seat,
         solve=solver.solve,
@@ -56,9 +78,13 @@ def with_model(
         estimates=estimates,
         fading=1 - 1 / window,
         shorter=len(solver.chain.stationary) < game.n_states,
-        states=_imagined_states(game, seat.index),
+        known=NEXT_STATE if is_told else NEXT_ROW,
+        states=states,
     )
-    return BoundKernel(_step, model)
+    if shows_actions(game, seat.index):
+        return BoundKernel(_step, model)
+    inference = new_inference(game, seat, "information='model'")
+    return BoundKernel(_step_by_inference, _InferringModel(model, inference))
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,24 +102,69 @@ class _Model(Struct):
     estimates: tuple[_Estimate, ...]
     fading: float
     shorter: bool  # whether the imagined game has a shorter memory
-    states: Array  # its state for each of the real game's
+    known: int  # the entry of the seat's round that tells the player where play has gone
+    states: Array  # for each value of that, a state of the imagined game
 
 
 @sized_kernel
 def _step(model: _Model) -> None:
+    _learn(model)
+    for_each(_count, model, model.estimates)
+
+
+def _learn(model: _Model) -> None:
     if model.shorter:
-        model.seat.round[NEXT_STATE] = model.states[model.seat.round[NEXT_STATE]]
+        model.seat.round[NEXT_STATE] = model.states[model.seat.round[model.known]]
     invoke(model.solve)
     invoke(model.learn)
-    for_each(_count, model, model.estimates)
 
 
 def _count(model: _Model, index: int, estimate: _Estimate) -> None:
     row = model.seat.round[ROW]
+    _fade(estimate, row, model.fading)
+    estimate.counts[row, estimate.actions[model.seat.round[JOINT]]] += 1
+    _write_row(estimate, row)
+
+
+def _fade(estimate: _Estimate, row: LaneInt, fading: float) -> None:
+    for b in range(estimate.counts.shape[1]):
+        estimate.counts[row, b] *= fading
+
+
+def _write_row(estimate: _Estimate, row: LaneInt) -> None:
     counts = estimate.counts
-    for b in range(counts.shape[1]):
-        counts[row, b] *= model.fading
-    counts[row, estimate.actions[model.seat.round[JOINT]]] += 1
     for b in range(counts.shape[1]):
         estimate.table[0, row, b] = counts[row, b] + 1 / counts.shape[1]
     normalise(estimate.table, row)
+
+
+@dataclass(frozen=True, eq=False)
+class _InferringModel(Struct):
+    model: _Model
+    inference: Inference
+
+
+@sized_kernel
+def _step_by_inference(rule: _InferringModel) -> None:
+    _learn(rule.model)
+    for reply in range(len(rule.inference.beliefs)):
+        rule.inference.beliefs[reply] = 1.0
+    for_each(_weigh_replies, rule, rule.model.estimates)
+    infer(rule.inference)
+    for_each(_count_beliefs, rule, rule.model.estimates)
+
+
+def _weigh_replies(rule: _InferringModel, index: int, estimate: _Estimate) -> None:
+    row = rule.model.seat.round[ROW]
+    for reply in range(len(rule.inference.beliefs)):
+        action = estimate.actions[rule.inference.joints[0, reply]]
+        rule.inference.beliefs[reply] *= estimate.table[0, row, action]
+
+
+def _count_beliefs(rule: _InferringModel, index: int, estimate: _Estimate) -> None:
+    row = rule.model.seat.round[ROW]
+    _fade(estimate, row, rule.model.fading)
+    for reply in range(len(rule.inference.beliefs)):
+        action = estimate.actions[rule.inference.joints[0, reply]]
+        estimate.counts[row, action] += rule.inference.beliefs[reply]
+    _write_row(estimate, row)

@@ -123,6 +123,8 @@ class _Rehearsal:
         self._seen, rewards, _, _, infos = self._env.step(actions)
         played = _Round(observation, actions[me], rewards[me], self._seen[me], infos[me])
         compiled.learn_alone(played.reward, played.next_observation, played.info)
+        if not self._env.agents:
+            self._seen = self._env.reset()[0]
         return played
 
     def _replay_compiled(self, agent: Agent, played: _Round) -> Results:
