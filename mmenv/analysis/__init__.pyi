@@ -26,3 +26,6 @@ from ._stability import lyapunov_spectrum as lyapunov_spectrum
 from ._two_action import closed_form_stationary as closed_form_stationary
 from ._two_action import two_action_field as two_action_field
 from ._two_action import two_action_step as two_action_step
+from ._values import Values as Values
+from ._values import values as values
+from ._views import regret_is_bound as regret_is_bound

@@ -12,14 +12,15 @@ from mmenv._jit import BoundKernel
 from mmenv._model.game import Game, checked_game
 from mmenv._model.payoffs import offsets, scales
 from mmenv._model.players import others_of, per_player
-from mmenv._model.states import seat_index
+from mmenv._model.states import seat_index, sees_everything, transitions_of
 from mmenv._model.strategies import Profile, Strategy, strategy_name
 from mmenv._runs.each_record import for_each_record, warn_of
 from mmenv._runs.run import Run, checked_run
 from mmenv._solvers.batches import Task
 from mmenv._solvers.chain import PAYOFFS
+from mmenv._solvers.induction import Induction, new_induction, respond_backwards
 from mmenv._solvers.inputs import InputBuffer
-from mmenv._solvers.responses import new_responder, respond
+from mmenv._solvers.responses import Responder, new_responder, respond
 from mmenv._solvers.single import SingleSolver, borrow, give_back, interruptible
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
@@ -30,15 +31,34 @@ class BestResponse(NamedTuple):
     """A best response.
 
     Attributes:
-        strategy: A pure strategy with a row for every state, shape (states, actions).
+        strategy: A pure strategy with a row for every state, shape (states, actions). With a
+            horizon there is one for each round, shape (rounds, states, actions).
         payoff: What it earns a round.
     """
 
     strategy: Array
     payoff: float
 
+    @property
+    def is_bound(self) -> bool:
+        """Whether the response knows more than the player, so that `payoff` is an upper bound."""
+        return False
+
 
 BestResponse.__module__ = "mmenv.analysis"
+
+
+class _Bound(BestResponse):
+    """A third field would break `strategy, payoff = best_response(...)`, so a class is the mark."""
+
+    __slots__ = ()
+
+    @property
+    def is_bound(self) -> bool:
+        return True
+
+    def __repr__(self) -> str:
+        return f"BestResponse(strategy={self.strategy!r}, payoff={self.payoff!r}, is_bound=True)"
 
 
 def best_response(
@@ -47,8 +67,11 @@ def best_response(
     """The best that the player in `seat` can do against `opponent`, from every start at once.
 
     The response may use the whole state, and no strategy of any memory does better. So for a player
-    who recalls less, the payoff is an upper bound on what its own recall allows, and the strategy
-    belongs to `game.replace(memory=max(game.memory), recall="all")`.
+    who sees or recalls less, the payoff is an upper bound on what its own strategies can earn, and
+    the result's `is_bound` is true. The strategy's rows are then in the order of the states, as for
+    a player with the longest memory, `recall="all"` and no `sees`.
+
+    With a horizon the response also knows the round, which no player does. That is a bound too.
 
     Args:
         game: The game.
@@ -62,14 +85,18 @@ def best_response(
     3.0
     """
     seat = seat_index(checked_game(game), seat)
-    strategy, payoff = _respond(game, [*others_of(game, seat, opponent).values()], seat)
-    return BestResponse(strategy, payoff + scales(game)[seat].offset)
+    others = [*others_of(game, seat, opponent).values()]
+    responses = borrow(Responses, game, seat)
+    result = responses.described(responses.to(others))
+    give_back(responses, game, seat)
+    return result
 
 
 def exploitability(game: Game, x: Strategy | Profile, y: Strategy | None = None) -> float:
     """What the players would gain by their `best_response`s, summed. 0 at an equilibrium.
 
     Gains below about 1e-12 of a player's ordinary payoffs count as ties, so they may read as 0.
+    Where `regret_is_bound(game)`, the result is an upper bound.
 
     Args:
         game: The game.
@@ -89,13 +116,17 @@ def exploitability(game: Game, x: Strategy | Profile, y: Strategy | None = None)
     total = 0.0
     give_back(solver, game, PAYOFFS)
     for seat, payoff in enumerate(payoffs):
-        best = _respond(game, [*strategies[:seat], *strategies[seat + 1 :]], seat)[1]
+        responses = borrow(_BestPayoffs, game, seat)
+        best = responses.to([*strategies[:seat], *strategies[seat + 1 :]])
+        give_back(responses, game, seat)
         total += max(best - payoff, 0.0)
     return total
 
 
 def regrets(run: Run, *, progress: Progress | bool | None = None) -> Array:
     """What each player would gain by a best response, at each record of a run.
+
+    For a player whose `regret_is_bound`, it is an upper bound.
 
     Args:
         run: A single run or an ensemble.
@@ -120,20 +151,28 @@ def regrets(run: Run, *, progress: Progress | bool | None = None) -> Array:
 
 def response_task(game: Game, seat: int, tables: Sequence[Array]) -> Task:
     """The payoffs, less their offsets, when the player in `seat` responds best to the others."""
-    responder = new_responder(game, seat, [*tables[:seat], *tables[seat + 1 :]])
-    return Task(BoundKernel(respond, responder), [responder.chain.payoffs], warm=True)
+    responder, solve = _new_responder(game, seat, [*tables[:seat], *tables[seat + 1 :]], False)
+    return Task(solve, [responder.chain.payoffs], warm=game.horizon is None)
 
 
-def _respond(game: Game, others: Sequence[Strategy], seat: int) -> tuple[Array, float]:
-    """The best response, and its payoff less the offset."""
-    responses = borrow(_Responses, game, seat)
-    result = responses.to(others)
-    give_back(responses, game, seat)
-    return result
+def _new_responder(
+    game: Game, seat: int, others: Sequence[Array], with_strategy: bool
+) -> tuple[Responder | Induction, BoundKernel]:
+    if game.horizon is None:
+        responder = new_responder(game, seat, others)
+        return responder, BoundKernel(respond, responder)
+    induction = new_induction(game, seat, others, with_strategy)
+    return induction, BoundKernel(respond_backwards, induction)
 
 
-class _Responses:
-    """Best responses of one seat to strategies as callers give them."""
+class Responses:
+    """Best responses of one seat to strategies as callers give them.
+
+    Attributes:
+        chain: That of the last response. Without a horizon it is solved for all players.
+    """
+
+    with_strategy = True
 
     def __init__(self, game: Game, seat: int) -> None:
         names = {
@@ -141,10 +180,20 @@ class _Responses:
             for i in range(game.n_players)
         }
         self._buffers = [InputBuffer(game, i, name) for i, name in names.items() if i != seat]
-        self._responder = new_responder(game, seat, [buffer.table for buffer in self._buffers])
-        self._respond = interruptible(game, BoundKernel(respond, self._responder))
+        tables = [buffer.table for buffer in self._buffers]
+        self._responder, solve = _new_responder(game, seat, tables, self.with_strategy)
+        self._respond = interruptible(game, solve)
+        self.chain = self._responder.chain
+        self._seat = seat
+        self._offset = scales(game)[seat].offset
+        self._result = BestResponse if sees_everything(game, seat) else _Bound
+        # A player who sees everything may still number its rows otherwise than the states.
+        self._order = None
+        if game.sees is not None and self._result is BestResponse:
+            self._order = transitions_of(game).state_with_row(seat, np.arange(game.n_states))
 
-    def to(self, others: Sequence[Strategy]) -> tuple[Array, float]:
+    def to(self, others: Sequence[Strategy]) -> float:
+        """Find the best response, and return its payoff less the offset."""
         for place, buffer in enumerate(self._buffers):
             buffer.put(strategy := others[place])
             try:
@@ -152,7 +201,22 @@ class _Responses:
             except InputError:
                 buffer.explain(strategy)
                 raise
-        responder = self._responder
-        responder.policy.fill(0)
+        self._responder.policy.fill(0)
         self._respond()
-        return responder.own[0].copy(), responder.chain.payoffs.item(responder.seat)
+        return self.chain.payoffs.item(self._seat)
+
+    def described(self, payoff: float) -> BestResponse:
+        """The last response, for which `to` returned this `payoff`."""
+        responder = self._responder
+        if isinstance(responder, Induction):
+            strategy = np.eye(len(responder.played_values))[responder.policy.astype(int)]
+        else:
+            own = responder.own[0]
+            strategy = own.copy() if self._order is None else own[self._order]
+        return self._result(strategy, payoff + self._offset)
+
+
+class _BestPayoffs(Responses):
+    """Responses that keep no table for each round of a horizon."""
+
+    with_strategy = False
