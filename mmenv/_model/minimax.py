@@ -7,27 +7,21 @@ import numpy as np
 from mmenv._model.game import Game, require_two_players
 from mmenv._model.markov import execution
 from mmenv._model.payoffs import exchange_rate, scales
-from mmenv._model.simplex import exact_minimax
+from mmenv._model.simplex import exact_minimax, rounded_minimax
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError, NumericalError
 
 LARGEST_GAP = 1e-11
 """What a reply may gain against the result, as a share of the payoffs that are at stake."""
 MOST_EXACT_CELLS = 4096
+ROUNDING = 1e-13
+"""The same share in `minimax_of_each`, whose errors add up over the rounds."""
 
 
 def minimax_rows(game: Game) -> tuple[Array, Array]:
     """What X and Y should intend in a zero-sum `game`, given their execution errors."""
-    require_two_players(game, "the minimax equilibrium of Theorem 4")
-    if not exchange_rate(game):
-        raise InputError(f"game is {game}, which is not zero-sum; give one with V = -U")
-    errors_x, errors_y = (
-        slope * np.eye(n) + floor
-        for n, (slope, floor) in zip(
-            game.n_actions, [execution(game, i) for i in (0, 1)], strict=True
-        )
-    )
-    U = errors_x @ _standardised(game) @ errors_y
+    require_zero_sum(game)
+    U = as_intended(game, _standardised(game))
     if has_no_saddle(U):
         (u1, u2), (u3, u4) = U
         total = (u1 - u2) + (u4 - u3)
@@ -44,6 +38,42 @@ def minimax_rows(game: Game) -> tuple[Array, Array]:
     return exact_minimax(U)
 
 
+def minimax_of_each(games: Array) -> tuple[Array, Array]:
+    """X's and Y's minimax rows in each of many matrix `games`.
+
+    A player mixes evenly among its best replies to the other's row, if that is minimax too.
+    """
+    low = games.min(axis=(1, 2), keepdims=True)
+    ranges = games.max(axis=(1, 2), keepdims=True) - low
+    standard = (games - low) / np.where(ranges > 0, ranges, 1)
+    x, y = rounded_minimax(standard)
+    earned = np.einsum("gab,gb->ga", games, y)
+    conceded = np.einsum("ga,gab->gb", x, games)
+    # A huge payoff that is never played must not widen the tolerance.
+    room = ROUNDING * np.einsum("ga,gab,gb->g", x, np.abs(games), y)
+    for spoilt in np.flatnonzero(~(earned.max(axis=1) - conceded.min(axis=1) <= room)):
+        x[spoilt], y[spoilt] = exact_minimax(games[spoilt])
+    return _evened(games, x, y, room), _evened(-games.swapaxes(1, 2), y, x, room)
+
+
+def require_zero_sum(game: Game) -> None:
+    """Refuse a game that has no minimax equilibrium."""
+    require_two_players(game, "the minimax equilibrium of Theorem 4")
+    if not exchange_rate(game):
+        raise InputError(f"game is {game}, which is not zero-sum; give one with V = -U")
+
+
+def as_intended(game: Game, payoffs: Array) -> Array:
+    """Matrices of `payoffs` by the actions that X and Y intend, from those by the played ones."""
+    errors_x, errors_y = (
+        slope * np.eye(n) + floor
+        for n, (slope, floor) in zip(
+            game.n_actions, [execution(game, i) for i in (0, 1)], strict=True
+        )
+    )
+    return errors_x @ payoffs @ errors_y
+
+
 def has_no_saddle(U: Array) -> bool:
     """Assumption 1's condition: `U` is 2×2, and one diagonal lies wholly above the other."""
     if U.shape != (2, 2):
@@ -51,6 +81,15 @@ def has_no_saddle(U: Array) -> bool:
     main = np.diag(U)
     other = np.diag(U[::-1])
     return bool(main.min() > other.max() or main.max() < other.min())
+
+
+def _evened(games: Array, x: Array, y: Array, room: Array) -> Array:
+    """`x`, or the even mix of the best replies to `y` where that guarantees as much."""
+    earned = np.einsum("gab,gb->ga", games, y)
+    replies = earned >= (earned.max(axis=1) - room)[:, None]
+    even = replies / replies.sum(axis=1, keepdims=True)
+    usual, evenly = (np.einsum("ga,gab->gb", rows, games).min(axis=1) for rows in (x, even))
+    return np.where((evenly >= usual - room / 100)[:, None], even, x)
 
 
 def _standardised(game: Game) -> Array:

@@ -1,8 +1,48 @@
-"""The simplex method in whole numbers, for games whose payoffs defeat floating point."""
+"""The simplex method for zero-sum games: in floats for many at once, and in whole numbers for one
+whose payoffs defeat floating point."""
 
 import numpy as np
 
 from mmenv._support.checks import Array
+
+
+def rounded_minimax(games: Array) -> tuple[Array, Array]:
+    """X's and Y's rows in each of many `games`, whose payoffs run from 0 to 1.
+
+    The tables are those of `exact_minimax`. Rounding can spoil a row, so the caller checks them.
+    """
+    n, m, k = games.shape
+    tables = np.ones((n, m + 1, k + 1))
+    tables[:, :m, :k] += games
+    tables[:, m, :k] = -1
+    tables[:, m, k] = 0
+    basic = np.tile(np.arange(k, k + m), (n, 1))
+    free = np.tile(np.arange(k), (n, 1))
+    for _ in range(10 * (m + k)):
+        unsolved = np.flatnonzero(tables[:, m, :k].min(axis=1) < -1e-14)
+        if not len(unsolved):
+            break
+        table = tables[unsolved]
+        each = np.arange(len(unsolved))
+        j = table[:, m, :k].argmin(axis=1)
+        column = table[each, :, j]
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            ratios = np.where(column[:, :m] > 1e-11, table[:, :m, k] / column[:, :m], np.inf)
+            i = ratios.argmin(axis=1)
+            pivot = column[each, i, None]
+            row = table[each, i] / pivot
+            table -= column[:, :, None] * row[:, None, :]
+            table[each, i] = row
+            table[each, :, j] = -column / pivot
+            table[each, i, j] = 1 / pivot[:, 0]
+        tables[unsolved] = table
+        basic[unsolved, i], free[unsolved, j] = free[unsolved, j], basic[unsolved, i]
+    values, duals = np.zeros((2, n, k + m))
+    np.put_along_axis(values, basic, tables[:, :m, k].clip(0), axis=1)
+    np.put_along_axis(duals, free, tables[:, m, :k].clip(0), axis=1)
+    with np.errstate(invalid="ignore"):
+        x, y = (own / own.sum(axis=1, keepdims=True) for own in (duals[:, k:], values[:, :k]))
+    return x, y
 
 
 def exact_minimax(U: Array) -> tuple[Array, Array]:

@@ -2,7 +2,13 @@
 
 from __future__ import annotations
 
-from mmenv._model.game import Game, require_two_players
+from mmenv._model.game import (
+    Game,
+    require_endless,
+    require_no_opening,
+    require_repeated,
+    require_two_players,
+)
 from mmenv._model.players import per_player
 from mmenv._model.strategies import Profile, Strategy, as_profile
 from mmenv._model.tables import to_probabilities
@@ -12,7 +18,8 @@ from mmenv._support.errors import InputError
 
 def require_two_actions(game: Game) -> None:
     """Refuse a game that the appendix's formulas are not about."""
-    require_two_players(game, "this formula")
+    for require in (require_two_players, require_repeated, require_no_opening, require_endless):
+        require(game, "this formula")
     if (game.n_actions, game.n_rows, game.errors, game.discount) != (
         (2, 2),
         (4, 4),

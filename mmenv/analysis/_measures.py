@@ -16,10 +16,13 @@ from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv.analysis._equilibrium import equilibrium
+from mmenv.analysis._views import mean_over_rows
 
 
 def kl_divergence(run: Run, reference: Profile | None = None) -> Array:
     """Each player's KL(x* ‖ x) at each record, averaged over the rows of its strategy.
+
+    Rows in which the player is idle are left out.
 
     Args:
         run: A single run or an ensemble.
@@ -36,14 +39,15 @@ def kl_divergence(run: Run, reference: Profile | None = None) -> Array:
     for seat, strategy in enumerate(per_player(game, reference, None, "reference")):
         star = to_probabilities(as_table(game, seat, strategy, "reference"))
         logs = np.where(star > 0, run.log_strategies[seat], 0)
-        result.append(np.maximum((xlogy(star, star) - star * logs).sum(axis=-1).mean(axis=-1), 0))
+        by_row = (xlogy(star, star) - star * logs).sum(axis=-1)
+        result.append(np.maximum(mean_over_rows(game, seat, by_row), 0))
     return np.stack(result, axis=-1)
 
 
 def distance(run: Run, other: Run, seat: int = 0) -> Array:
     """The paper's D at each record: the mean gap between two runs' logits, log x - log(1 - x).
 
-    The mean is over one player's states and actions.
+    The mean is over one player's rows and actions, without the rows in which it is idle.
 
     Args:
         run, other: Runs with the same times and states.
@@ -61,7 +65,8 @@ def distance(run: Run, other: Run, seat: int = 0) -> Array:
         )
     a, b = map(_logits, logs)
     same = a == b  # also where both are infinite
-    return np.abs(np.where(same, 0, a) - np.where(same, 0, b)).mean(axis=(-2, -1))
+    gaps = np.abs(np.where(same, 0, a) - np.where(same, 0, b))
+    return mean_over_rows(run.game, seat, gaps.mean(axis=-1))
 
 
 def approximation_error(

@@ -22,7 +22,7 @@ def closed_form_stationary(game: Game, x: Strategy | Profile, y: Strategy | None
     It subtracts, so it loses accuracy near the boundary, where `mmenv.evaluate` does not.
 
     Args:
-        game: One with two actions and memory 1, and no errors or discount.
+        game: A repeated one with two actions and memory 1, and none of the other options.
         x, y: X's and Y's strategies. Or `x` lists every player's, and `y` is left out.
 
     Returns:
@@ -37,7 +37,7 @@ def two_action_field(
     """The vectors x ∘ (1 - x) ∘ ∂u/∂x and y ∘ (1 - y) ∘ ∂v/∂y, through the closed form.
 
     Args:
-        game: One with two actions and memory 1, and no errors or discount.
+        game: A repeated one with two actions and memory 1, and none of the other options.
         x, y: X's and Y's strategies. Or `x` lists every player's, and `y` is left out.
 
     Returns:
@@ -58,7 +58,7 @@ def two_action_step(
     With the exact gradient, the default, it is a step of `MMGA`.
 
     Args:
-        game: One with two actions and memory 1, and no errors or discount.
+        game: A repeated one with two actions and memory 1, and none of the other options.
         x, y: X's and Y's strategies. Or `x` lists every player's, and `y` is left out.
         lr: The paper's η.
         gamma: The paper's γ, the step of the finite difference.
