@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mmenv._model.counterparts import counterparts
 from mmenv._model.game import Game, require_two_players
 from mmenv._model.payoffs import scales
 from mmenv._model.states import transitions_of
@@ -11,28 +12,50 @@ from mmenv._support.errors import InputError
 
 def mirrored(game: Game, subject: str) -> Array:
     """For each row of Y's strategy in a symmetric game, the row of X's that means the same."""
-    require_two_players(game, subject)
-    alike = all(
-        len(set(own)) == 1 for own in (game.n_actions, game.memory, game.recall, game.errors)
-    )
-    if not (alike and (np.abs(game.V - game.U.T) <= 4 * scales(game)[1].rounding).all()):
-        raise InputError(
-            f"{subject} needs a symmetric game, and {game} is not; V must be U transposed, and "
-            "both players must have the same memory, recall and errors"
-        )
-    return np.arange(game.n_rows[0]) if game.recall[0] == "others" else _with_seats_swapped(game)
+    stages = _swapped_stages(game, subject)
+    transitions = transitions_of(game)
+    rows = np.arange(game.n_rows[1])
+    if game.recall[0] == "others" and game.n_environment_states == 1:
+        return rows
+    swapped = _with_seats_swapped(game, stages, transitions.state_with_row(1, rows))
+    return transitions.row(0, swapped)
 
 
 def with_seats_drawn(game: Game, subject: str) -> Game:
     """A symmetric `game` in which a coin decides who is X, so that its first state favours none."""
-    mirrored(game, subject)
+    stages = _swapped_stages(game, subject)
     if game.initial is None:
         return game
     start = game.initial_distribution()
-    swapped = start[_with_seats_swapped(game)]
+    swapped = start[_with_seats_swapped(game, stages, np.arange(game.n_states))]
     return game if np.array_equal(start, swapped) else game.replace(initial=(start + swapped) / 2)
 
 
-def _with_seats_swapped(game: Game) -> Array:
-    """For each state, the one in which X did what Y did, and Y what X did."""
-    return transitions_of(game).history_index(np.arange(game.n_states), game.memory[0], [1, 0])
+def _swapped_stages(game: Game, subject: str) -> Array:
+    """For each environment state, the one that is to Y what it is to X."""
+    require_two_players(game, subject)
+    alike = all(
+        len(set(own)) == 1 for own in (game.n_actions, game.memory, game.recall, game.errors)
+    )
+    if game.n_environment_states == 1:
+        if alike and (np.abs(game.V - game.U.T) <= 4 * scales(game)[1].rounding).all():
+            return np.zeros(1, np.int64)
+        needed = "V must be U transposed"
+    else:
+        if alike and (stages := counterparts(game)) is not None:
+            return stages
+        needed = (
+            "with the players swapped, each environment state must have the payoffs, the "
+            "transitions and the `sees` of itself or of one other"
+        )
+    raise InputError(
+        f"{subject} needs a symmetric game, and {game} is not; {needed}, and both players must "
+        "have the same memory, recall and errors"
+    )
+
+
+def _with_seats_swapped(game: Game, stages: Array, states: Array) -> Array:
+    """For each of the `states`, the one in which X did what Y did, and Y what X did."""
+    transitions = transitions_of(game)
+    history = transitions.history_index(states, game.memory[0], [1, 0])
+    return stages[transitions.stage(states)] * transitions.n_histories + history

@@ -20,6 +20,8 @@ from ._responses import BestResponse as BestResponse
 from ._responses import best_response as best_response
 from ._responses import exploitability as exploitability
 from ._responses import regrets as regrets
+from ._self_play import SelfPlay as SelfPlay
+from ._self_play import self_play as self_play
 from ._stability import eigenvalues as eigenvalues
 from ._stability import jacobian as jacobian
 from ._stability import lyapunov_spectrum as lyapunov_spectrum

@@ -32,6 +32,9 @@ def evolutionary_shares(
     The game must be symmetric, and each strategy is given as X would play it. In each meeting a
     coin decides who is X, which matters if the game starts in a state such as CD.
 
+    With environment states, swapping the players may swap states too, as where they take turns.
+    `self_play` gives what each strategy does once it has taken over.
+
     Args:
         game: A symmetric game of two players.
         strategies: The strategies that mutants are drawn from.

@@ -20,14 +20,11 @@ from mmenv._jit import (
     zeros,
 )
 from mmenv._model.game import Game
-from mmenv._model.markov import execution
-from mmenv._model.states import transitions_of
 from mmenv._model.strategies import Strategy, as_table
 from mmenv._model.symmetry import mirrored, with_seats_drawn
 from mmenv._model.tables import to_probabilities
 from mmenv._solvers.chain import PAYOFFS, Chain
 from mmenv._solvers.choice import check_solvable, lanes_for, new_solver
-from mmenv._solvers.evaluation import evaluate_many
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import Interrupted
@@ -35,6 +32,7 @@ from mmenv._support.interrupts import halting
 from mmenv._support.progress import Progress, reporting, throttled
 from mmenv._support.streams import stream
 from mmenv.analysis._evolution import checked_rates, summed_lead
+from mmenv.analysis._self_play import self_play
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +44,7 @@ class Lineage:
         durations: How many mutants each one met. `np.average(..., weights=durations)` gives means
             over time.
         payoffs: What each earns against itself.
-        frequencies: How often it then plays each action, shape (residents, actions).
+        frequencies: How often it then plays each action in its turns, shape (residents, actions).
         seed: The seed that repeats the process.
     """
 
@@ -127,11 +125,7 @@ def mutant_process(
 
 
 def _described(game: Game, residents: Array, arrivals: Array, seed: int) -> Lineage:
-    result = evaluate_many(game, residents, residents[:, mirrored(game, "evolution")])
-    rows = transitions_of(game).all_rows(0)
-    slope, floor = execution(game, 0)
-    frequencies = slope * np.einsum("is,isa->ia", result.stationary, residents[:, rows]) + floor
-    return Lineage(residents, np.diff(arrivals), result.payoffs.mean(axis=1), frequencies, seed)
+    return Lineage(residents, np.diff(arrivals), *self_play(game, residents), seed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +141,7 @@ class _Process(Struct):
     solve_against: BoundKernel
     as_x: Array  # one mutant's table
     as_y: Array
-    order: Array  # for each of Y's rows, X's
+    order: Array  # for each of X's rows, Y's
     resident: Array  # the residents' payoff against themselves
     population: int
     selection: float
@@ -169,7 +163,7 @@ def _new_process(game: Game, first: Array, population: int, selection: float) ->
     against.solve()
     payoff = by_run(against.chain.payoffs)[0].mean(keepdims=True)
     n = max(2**18 // game.n_states**2, 1)
-    scratch = zeros(first.shape), zeros(first.shape), order, np.array(payoff)
+    scratch = zeros(first.shape), zeros(first.shape), order.argsort(), np.array(payoff)
     draws = np.zeros((n, *first.shape[1:])), np.zeros(n), np.zeros(n, np.int64)
     return _Process(
         *among, *against, *scratch, population, selection, np.zeros(1, np.int64), *draws
@@ -213,7 +207,7 @@ def _lay_out(process: _Process, mutant: int) -> None:
         total = 0.0
         for a in range(x.shape[2]):
             total += process.weights[mutant, row, a]
-        for a in range(x.shape[2]):  # swapping the players twice gives the row back
+        for a in range(x.shape[2]):
             x[0, row, a] = y[0, process.order[row], a] = process.weights[mutant, row, a] / total
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from mmenv._model.game import Game, checked_game
 from mmenv._model.payoffs import scales
-from mmenv._model.states import seat_index, table_shapes
+from mmenv._model.states import idle_rows, seat_index
 from mmenv._model.strategies import as_batches
 from mmenv._model.symmetry import mirrored
 from mmenv._solvers.batches import for_each_profile
@@ -22,6 +22,7 @@ from mmenv._support.errors import InputError
 from mmenv._support.progress import Progress, part, reporting
 from mmenv.analysis._payoffs import crossed_payoffs, payoff_task
 from mmenv.analysis._responses import response_task
+from mmenv.analysis._views import require_visible
 
 MOST_PROFILES = 2**25
 TIE = 1e-11
@@ -36,13 +37,18 @@ def pure_strategies(game: Game, seat: int = 0) -> Array:
 
     Returns:
         Shape (strategies, rows, actions). They count up with the first row slowest, so the first
-        strategy always plays the first action.
+        strategy always plays the first action. All play that where the player is idle.
     """
-    n_rows, n = table_shapes(checked_game(game))[seat_index(game, seat)]
+    seat = seat_index(checked_game(game), seat)
+    n = game.n_actions[seat]
+    n_rows = _n_choices(game, seat)
     if n_rows * math.log2(n) > math.log2(MOST_PROFILES):
         raise InputError(f"there are {n}^{n_rows} pure strategies; use a smaller memory")
-    checks.fits(f"{n**n_rows:,} strategies", 5 * n**n_rows * n_rows * n)
-    return np.eye(n)[np.arange(n**n_rows)[:, None] // n ** np.arange(n_rows)[::-1] % n]
+    checks.fits(f"{n**n_rows:,} strategies", 5 * n**n_rows * game.n_rows[seat] * n)
+    actions = np.zeros((n**n_rows, game.n_rows[seat]), np.int64)
+    digits = np.arange(n**n_rows)[:, None] // n ** np.arange(n_rows)[::-1] % n
+    actions[:, ~idle_rows(game, seat)] = digits
+    return np.eye(n)[actions]
 
 
 def pure_equilibria(
@@ -51,10 +57,11 @@ def pure_equilibria(
     """All profiles of `pure_strategies` in which nobody gains by a strategy of any memory.
 
     By default play starts in a random state, so each strategy must be best from every state. With
-    the game's `initial` set, it need be best only from there.
+    the game's `initial` set, or with an opening, it need be best only from there. With a horizon,
+    nobody may gain by counting the rounds either.
 
     Args:
-        game: A game with at most 2²⁵ profiles to try.
+        game: A game with at most 2²⁵ profiles to try, and no hidden environment states.
         symmetric: Try each strategy only against itself, which reaches longer memories.
         progress: True for a bar, or a function to call now and then with the share that is done.
 
@@ -66,6 +73,7 @@ def pure_equilibria(
     [[1.0, 0.0, 0.0, 0.0], [0.0, 0.0, 0.0, 0.0]]
     """
     check_solvable(game)
+    require_visible(game, "an exact test of equilibrium")
     order = mirrored(game, "symmetric=True") if symmetric else None
     if (digits := _digits(game, symmetric)) > math.log10(MOST_PROFILES):
         raise InputError(
@@ -100,7 +108,15 @@ def pure_equilibria(
 
 def _digits(game: Game, symmetric: bool) -> float:
     """The base-10 logarithm of the number of profiles to try."""
-    return sum(rows * math.log10(n) for rows, n in table_shapes(game)[: 1 if symmetric else None])
+    seats = range(1 if symmetric else game.n_players)
+    return sum(_n_choices(game, seat) * math.log10(game.n_actions[seat]) for seat in seats)
+
+
+def _n_choices(game: Game, seat: int) -> int:
+    """The number of rows in which a player is not idle."""
+    n_rows = game.n_rows[seat]
+    too_many = n_rows > MOST_PROFILES  # to list, and for any count to matter
+    return n_rows if too_many else n_rows - int(idle_rows(game, seat).sum())
 
 
 def _remedy(game: Game, symmetric: bool) -> str:
