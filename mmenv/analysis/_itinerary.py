@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import pairwise
@@ -12,14 +11,11 @@ import numpy as np
 from mmenv._model.game import Game
 from mmenv._model.joint_actions import actions_in
 from mmenv._model.states import labels_of, transitions_of
-from mmenv._runs.each_record import for_each_record
 from mmenv._runs.run import Run, single_run
-from mmenv._solvers.batches import Task
-from mmenv._solvers.chain import PAYOFFS
-from mmenv._solvers.choice import new_solver
 from mmenv._support import checks
 from mmenv._support.checks import Array
-from mmenv._support.progress import reporting
+from mmenv.analysis._play import stationary_by_record
+from mmenv.analysis._views import acting_states
 
 PureProfile = tuple[tuple[int, ...], ...]
 
@@ -52,7 +48,7 @@ def itinerary(run: Run, radius: float = 0.05, *, all_states: bool = False) -> li
 
     A state that play no longer reaches stops learning, often at a mixed row. So by default only the
     states that play is in count: all but the rarest, which together have less than `radius` of the
-    rounds.
+    rounds. A player learns nothing where it is idle, and is listed there with its first action.
 
     Args:
         run: A single run.
@@ -71,8 +67,9 @@ def itinerary(run: Run, radius: float = 0.05, *, all_states: bool = False) -> li
     near = True
     for seat, logs in enumerate(run.log_strategies):
         rows = transitions_of(game).row(seat, states)
-        joints = joints * logs.shape[2] + logs.argmax(axis=2)[:, rows]
-        near &= ((logs > np.log1p(-radius)).any(axis=2)[:, rows] | ~counted).all(axis=1)
+        acting = acting_states(game, seat)
+        joints = joints * logs.shape[2] + logs.argmax(axis=2)[:, rows] * acting
+        near &= ((logs > np.log1p(-radius)).any(axis=2)[:, rows] | ~(counted & acting)).all(axis=1)
     profiles = np.where(counted & np.reshape(near, (-1, 1)), joints, -1)
     changes = 1 + np.flatnonzero((profiles[1:] != profiles[:-1]).any(axis=1))
     edges = np.concatenate([run.t[:1], (run.t[1:] + run.t[:-1]) / 2, run.t[-1:]]).tolist()
@@ -86,13 +83,7 @@ def itinerary(run: Run, radius: float = 0.05, *, all_states: bool = False) -> li
 
 def _in_play(run: Run, radius: float) -> Array:
     """By record and state, whether it is not among the rarest, which have less than `radius`."""
-
-    def new_task(tables: Sequence[Array]) -> Task:
-        chain, solve = new_solver(run.game, tables, PAYOFFS)
-        return Task(solve, [chain.stationary])
-
-    with reporting(None, "the itinerary", unasked=True) as report:
-        stationary = for_each_record(run.game, run.log_strategies, new_task, report)
+    stationary = stationary_by_record(run, None, "the itinerary")
     order = np.argsort(stationary, axis=1)
     result = np.empty(stationary.shape, bool)
     rising = np.take_along_axis(stationary, order, axis=1).cumsum(axis=1)
