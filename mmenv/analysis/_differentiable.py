@@ -27,8 +27,10 @@ from mmenv._model.strategies import (
 )
 from mmenv._model.tables import to_probabilities
 from mmenv._support import checks
+from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv.analysis._arrays import Arrays, truth
+from mmenv.dynamics._chains import closed_sets, has_several_endings
 
 Tensor: TypeAlias = Any
 """An array of torch, JAX or NumPy."""
@@ -68,9 +70,10 @@ def differentiable_payoffs(
         Each player's payoff, shape (players,), in the arrays' precision and at least in single.
 
     Raises:
-        InputError: If a row is not probabilities. Also if play can settle in several closed sets of
-            states, where the long-run payoff has no derivative, or leaves some so rarely that the
-            precision cannot tell. Where `jit` or `vmap` hides the values, the result is NaN.
+        InputError: If a row is not probabilities. Also if the strategies close off sets of states
+            that the game does not, where the long-run payoff has no derivative, or leave some so
+            rarely that the precision cannot tell. Where `jit` or `vmap` hides the values, the
+            result is NaN.
 
     >>> import torch
     >>> x = torch.tensor([0.9, 0.2, 0.8, 0.1], requires_grad=True)
@@ -86,14 +89,49 @@ def differentiable_payoffs(
 def _payoffs(game: Game, x: Any, y: Any) -> Any:
     strategies = per_player(game, x, y)
     n = game.n_states
-    checks.fits(f"a differentiable solve of {n:,} states", n * (8 * n + 2 * game.payoffs.size))
+    checks.fits(f"a differentiable solve of {n:,} states", _size(game))
     arrays = Arrays([s.values if isinstance(s, Logits) else s for s in strategies])
     constant = arrays.constant
     tables = [_rows(game, seat, strategy, arrays) for seat, strategy in enumerate(strategies)]
     joint = joint_probabilities([played(game, seat, rows) for seat, rows in enumerate(tables)])
     rewards = (joint * constant(in_each_state(game, centred_payoffs(game)))).sum(2).T
-    payoffs = rewards[0] if n == 1 else arrays.product(_stationary(game, joint, arrays), rewards)
+    if n == 1:
+        payoffs = rewards[0]
+    elif game.horizon is not None:
+        payoffs = _mean_to_horizon(game, game.horizon, joint, rewards, arrays)
+    else:
+        payoffs = arrays.product(_stationary(game, joint, arrays), rewards)
     return arrays.for_caller(payoffs + constant(offsets(game)))
+
+
+def _size(game: Game) -> int:
+    """About how many numbers the work holds, with what is kept for the derivatives."""
+    matrices = 8 + 3 * (game.horizon or 0).bit_length()
+    if not transitions_of(game).repeated:
+        matrices += 3 * game.n_joint
+    return game.n_states * (matrices * game.n_states + 2 * game.n_players * game.n_joint)
+
+
+def _mean_to_horizon(game: Game, horizon: int, joint: Any, rewards: Any, arrays: Arrays) -> Any:
+    """The weighted mean of the `rewards` over the rounds, in blocks of 1, 2, 4, ... rounds."""
+    power = transitions_of(game).matrix(joint, arrays.constant)  # from one block to the next
+    block = rewards  # its mean reward, by the state in which it begins
+    distribution = arrays.constant(game.initial_distribution())
+    total = 0
+    weights = 0.0
+    block_weight = 1.0
+    for bit in range(horizon.bit_length()):
+        if horizon >> bit & 1:
+            weight = block_weight * game.discount ** (horizon % 2**bit)
+            total = total + weight * arrays.product(distribution, block)
+            weights += weight
+            distribution = arrays.product(distribution, power)
+        if horizon >> bit > 1:
+            fading = game.discount ** (2**bit)
+            block = (block + fading * arrays.product(power, block)) / (1 + fading)
+            block_weight *= 1 + fading
+            power = _squared(power, arrays)
+    return total / weights
 
 
 def _rows(game: Game, seat: int, strategy: Any, arrays: Arrays) -> Any:
@@ -139,6 +177,9 @@ def _stationary(game: Game, joint: Any, arrays: Arrays) -> Any:
     most_rounds = MOST_ROUNDS_TO_SOLVE[xp.finfo(arrays.dtype).bits]
     if (1 - discount) * most_rounds >= 1:
         return xp.linalg.solve(system, constant(start))
+    if has_several_endings(game):
+        lazy = (matrix + constant(np.eye(n))) / 2
+        return arrays.product(constant(start), _limit(lazy, arrays, closed_sets(game)))
     if truth(joint.min() >= 0) is not None:  # the values are not hidden
         # The solutions for random right-hand sides are about as large as those rounds are many.
         sides = np.column_stack([start, np.random.default_rng(0).normal(size=(n, 3))])
@@ -151,11 +192,14 @@ def _stationary(game: Game, joint: Any, arrays: Arrays) -> Any:
     matrix = (discount * matrix + constant(np.eye(n) + (1 - discount) * start)) / 2
     if truth((joint == 0).any()) and truth(~_has_one_class(matrix, xp)):
         raise InputError(_SEVERAL_CLASSES)
-    return _limit(matrix, arrays)
+    return _limit(matrix, arrays)[0]
 
 
-def _limit(matrix: Any, arrays: Arrays) -> Any:
-    """The row that all rows of a transition matrix's powers tend to, by repeated squaring.
+def _limit(matrix: Any, arrays: Arrays, sets: Array | None = None) -> Any:
+    """The limit of a transition matrix's powers, by repeated squaring.
+
+    All its rows must agree. Or if the game has several closed `sets`, each row must be a mixture
+    of one row from each set.
 
     That never subtracts, so the rarest transitions keep all their digits. Unlike an elimination,
     which does not either, it takes few calls and keeps few arrays for the derivatives.
@@ -164,19 +208,28 @@ def _limit(matrix: Any, arrays: Arrays) -> Any:
     tolerance = 100 * arrays.epsilon(matrix)
 
     def squared(power: Any) -> Any:
-        power = arrays.product(power, power)
-        return power / power.sum(1)[:, None]  # or the sums' rounding would double at each step
+        return _squared(power, arrays)
 
     def rows_agree(power: Any) -> Any:
-        return ~(abs(power - power[0]).sum(1).max() > tolerance)  # NaN has nothing to wait for
+        wanted = power[0]
+        if sets is not None:
+            members = sets[:, None] == np.arange(sets.max() + 1)
+            absorbed = arrays.product(power, arrays.constant(members))
+            wanted = arrays.product(absorbed, power[members.argmax(axis=0)])
+        return ~(abs(power - wanted).sum(1).max() > tolerance)  # NaN has nothing to wait for
 
     # Transitions that underflowed would begin to matter after 1 / tiny rounds.
     most = int(-math.log2(xp.finfo(arrays.dtype).tiny)) - 6
     if truth(rows_agree(matrix)) is None:
         most = min(most, MOST_HIDDEN_SQUARINGS)
     power = arrays.repeated(squared, matrix, rows_agree, most)
-    stationary = squared(squared(power))[0]  # derivatives settle a little later than values
-    return _only_if(rows_agree(power), stationary, _SEVERAL_CLASSES, arrays)
+    limit = squared(squared(power))  # derivatives settle a little later than values
+    return _only_if(rows_agree(power), limit, _SEVERAL_CLASSES, arrays)
+
+
+def _squared(power: Any, arrays: Arrays) -> Any:
+    power = arrays.product(power, power)
+    return power / power.sum(1)[:, None]  # or the sums' rounding would double at each step
 
 
 def _has_one_class(steps: Any, xp: Any) -> Any:

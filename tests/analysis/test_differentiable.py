@@ -5,6 +5,7 @@ import pytest
 import torch
 from helpers import random_tables, slow
 from numpy.testing import assert_allclose
+from small_games import VARIANTS, random_game
 
 from mmenv import Game, InputError, Logits, dynamics, evaluate, parallel_env, strategy_table
 from mmenv.agents import LOLA, TitForTat
@@ -41,6 +42,45 @@ def test_gradients_are_the_field(game, library, rng):
         )
         assert_allclose(slope(*(own[1] for own in logits)), expected, rtol=0, atol=1e-10)
         assert_allclose(mapped(slope)(*logits)[1], expected, rtol=0, atol=1e-10)
+
+
+WITH_STATES = VARIANTS | {
+    "several endings": {"absorbing": 2, "n": 4},
+    "undiscounted opening": VARIANTS["opening"] | {"discount": 1},
+    "one round": {"horizon": 1},
+    "a long horizon": {"horizon": 1000, "discount": 0.999},
+}
+
+
+@pytest.mark.parametrize(
+    ("library", "name"),
+    [
+        *(("torch", name) for name in WITH_STATES),
+        *(("jax", name) for name in ("hidden", "horizon and discount", "several endings")),
+    ],
+)
+def test_gradients_are_the_field_with_states_an_opening_or_a_horizon(rng, library, name):
+    array, grad, mapped = LIBRARIES[library]
+    game = random_game(rng, **WITH_STATES[name])
+    x, *others = tables = random_tables(game, rng)
+
+    def payoffs(logits):
+        return differentiable_payoffs(game, [Logits(logits), *others])
+
+    slope = grad(lambda logits: payoffs(logits)[0])
+    logits = array(np.log(x))
+    expected = dynamics.field(game, tables)[0]
+    assert_allclose(mapped(payoffs)(logits[None])[0], evaluate(game, tables).payoffs, atol=1e-11)
+    assert_allclose(mapped(slope)(logits[None])[0], expected, rtol=0, atol=1e-10)
+    if library == "torch":
+        assert_allclose(slope(logits), expected, rtol=0, atol=1e-10)
+
+
+def test_never_daring_in_the_undiscounted_big_match_has_no_derivative():
+    game = Game.named("big-match", discount=1)
+    assert_allclose(differentiable_payoffs(game, torch.tensor(0.999), 0.3), [0.7, -0.7], atol=1e-6)
+    with pytest.raises(InputError, match="has no derivative"):
+        differentiable_payoffs(game, torch.tensor(1.0), 0.3)
 
 
 def test_torch_compiles_it(dilemma, rng):
