@@ -29,6 +29,7 @@ from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
 from mmenv.agents._learner import Learner
 from mmenv.agents._seat import LARGEST_CHANGE, Seat
+from mmenv.dynamics._chains import require_one_ending
 
 
 class AnchoredMMGA(Learner):
@@ -80,6 +81,7 @@ class AnchoredMMGA(Learner):
         return Needs(solution=ADVANTAGES, strategies=True, rounds=False, start="random")
 
     def _rule(self, game: Game, seat: Seat, solver: Solver) -> BoundKernel:
+        require_one_ending(game, "AnchoredMMGA")
         rule = _Anchored(
             seat=seat,
             chain=solver.chain,

@@ -18,6 +18,7 @@ from mmenv._support import checks
 from mmenv._support.errors import NumericalError
 from mmenv.agents._learner import Learner
 from mmenv.agents._seat import Seat
+from mmenv.dynamics._chains import require_one_ending
 
 
 class DeterministicTD(Learner):
@@ -28,7 +29,8 @@ class DeterministicTD(Learner):
         "actor-critic":  log x += lr * beta * A
         "sarsa":         log x += lr * (beta * A - log x)
 
-    and the rows are renormalised. Unlike MMGA's gradient, A is not weighted by visits.
+    and the rows are renormalised. Unlike MMGA's gradient, A is not weighted by visits. Where a row
+    covers several states, or with a horizon several rounds, A is its mean over the visits to them.
 
     Args:
         strategy: The strategy to start from. By default each row is drawn uniformly at random.
@@ -59,6 +61,7 @@ class DeterministicTD(Learner):
         return Needs(solution=ADVANTAGES, strategies=True, rounds=False, start="random")
 
     def _rule(self, game: Game, seat: Seat, solver: Solver) -> BoundKernel:
+        require_one_ending(game, "DeterministicTD")
         kept = 1.0 - self.lr if self.rule == "sarsa" else 1.0
         return BoundKernel(_step, _Step(seat, solver.chain, float(self.lr * self.beta), kept))
 

@@ -2,28 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from contextlib import nullcontext, suppress
+from collections.abc import Mapping
+from contextlib import nullcontext
 
 import numpy as np
 
 from mmenv._model.game import Game
-from mmenv._model.markov import Successors, execution, joint_probabilities, played
+from mmenv._model.markov import execution, joint_probabilities, played
 from mmenv._model.payoffs import centred_payoffs, in_each_state
 from mmenv._model.states import transitions_of
 from mmenv._model.strategies import Strategy
 from mmenv._model.tables import from_logs, log_softmax, to_logs, to_probabilities
-from mmenv._solvers.choice import MOST_GTH_STATES, check_solvable
+from mmenv._solvers.choice import check_solvable
 from mmenv._solvers.game_arrays import game_arrays
-from mmenv._solvers.krylov import LinearSystem
 from mmenv._support import checks
 from mmenv._support.blas import one_blas_thread
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
 from mmenv._support.interrupts import pressed
 from mmenv.agents._agent import OtherPlayers, TableAgent, opponent_tables, unwatched
-
-LONGEST_TIME = 1e8
+from mmenv.agents._lola_play import EndlessPlay, FinitePlay
+from mmenv.dynamics._chains import require_one_ending
 
 FEWEST_FOR_THREADS = 64
 """With fewer states BLAS starts no threads, and forbidding them would only cost time."""
@@ -39,7 +38,7 @@ class LOLA(TableAgent):
     The second term shapes the opponent's next gradient step, and with more players there is one
     for each opponent. Payoffs are averages a round, so rates for summed returns are multiplied
     by 1 / (1 - δ): at δ = 0.96, their 1 is 25 here.
-    There is no separate opening move; play starts from the game's initial distribution.
+    The published experiments learn an opening move too, which is the game's `opening=True`.
 
     Args:
         strategy: The strategy to start from. By default the logits are drawn at random.
@@ -88,9 +87,10 @@ class LOLA(TableAgent):
 
     def _first_table(self, game: Game, seat: int, rng: np.random.Generator) -> Array:
         check_solvable(game)
-        checks.fits(
-            f"LOLA on {game.n_states:,} states", game.n_states * (8 * game.payoffs.size + 100)
-        )
+        size = game.n_states * (8 * game.n_players * game.n_joint + 100) * (game.horizon or 1)
+        remedy = "use a smaller memory" + " or horizon" * bool(game.horizon)
+        checks.fits(f"LOLA on {game.n_states:,} states", size, remedy)
+        require_one_ending(game, "LOLA")
         if self._start is not None:
             return super()._first_table(game, seat, rng)
         # Differences of two logits are standard normal, as in the published experiments.
@@ -99,13 +99,17 @@ class LOLA(TableAgent):
 
 
 class _Derivatives:
-    """LOLA's two terms. Axes are the state, and then an action or a joint action."""
+    """LOLA's two terms.
+
+    Axes are the state, and then an action or a joint action. With a horizon, the visits p and the
+    values q have an axis for the round in front.
+    """
 
     def __init__(self, game: Game, seat: int) -> None:
         self._game = game
         self._seat = seat
         self._arrays = game_arrays(game, pressed)
-        self._successors = Successors(game)
+        self._play = EndlessPlay(game, self._arrays) if game.horizon is None else FinitePlay(game)
         self._rewards = in_each_state(game, centred_payoffs(game))
         self._rows = [transitions_of(game).all_rows(i) for i in range(game.n_players)]
 
@@ -115,12 +119,11 @@ class _Derivatives:
 
     def _terms(self, tables: list[Array]) -> tuple[Array, Array]:
         me = self._seat
-        discount = self._game.discount
+        play = self._play
         probabilities = [played(self._game, seat, table) for seat, table in enumerate(tables)]
         joint = joint_probabilities(probabilities)
-        solve, p = self._linear_system(probabilities, joint)
-        expected = self._successors.expected
-        q = [W + discount * expected(solve((joint * W).sum(axis=1))) for W in self._rewards]
+        p = play.solve(probabilities, joint)
+        q = [W + play.later((joint * W).sum(axis=1)) for W in self._rewards]
 
         def gradient(seat: int, probabilities: list[Array], weighted: Array) -> Array:
             """In a player's logits, of `weighted` times the joint actions' probabilities."""
@@ -133,45 +136,21 @@ class _Derivatives:
             np.add.at(slopes, self._rows[seat], terms.reshape(shape).sum(axis=2))
             return self._to_logits(seat, tables[seat], slopes)
 
-        mine = p[:, None] * q[me]
+        mine = play.weighted(p, q[me])
         shaping = np.zeros(tables[me].shape)
         for other in (seat for seat in range(len(tables)) if seat != me):
             # Move the opponent's logits along ∇φ u, and follow the change in ∇θ v.
             move = self._to_logits(other, tables[other], gradient(other, probabilities, mine))
             moved = [*probabilities[:other], move[self._rows[other]], *probabilities[other + 1 :]]
             d_joint = joint_probabilities(moved)
-            inflow = self._successors.inflow(p[:, None] * d_joint)
-            dp = solve(discount * inflow, True)
-            dq = discount * expected(solve((d_joint * q[other]).sum(axis=1)))
-            shaping += gradient(me, probabilities, dp[:, None] * q[other] + p[:, None] * dq)
-            shaping += gradient(me, moved, p[:, None] * q[other])
+            dp = play.visits_after(p[..., None] * d_joint)
+            dq = play.later((d_joint * q[other]).sum(axis=-1))
+            change = play.weighted(dp, q[other]) + play.weighted(p, dq)
+            shaping += gradient(me, probabilities, change)
+            shaping += gradient(me, moved, play.weighted(p, q[other]))
         return gradient(me, probabilities, mine), shaping
 
     def _to_logits(self, seat: int, rows: Array, slopes: Array) -> Array:
         """The chain rule between played probabilities and logits. Its matrix is symmetric."""
         centred = slopes - (rows * slopes).sum(axis=1, keepdims=True)
         return execution(self._game, seat)[0] * rows * centred
-
-    def _linear_system(
-        self, probabilities: list[Array], joint: Array
-    ) -> tuple[Callable[..., Array], Array]:
-        """A solver for I - δP + δ1μ or its transpose, and the stationary distribution."""
-        n = len(joint)
-        discount = self._game.discount
-        start = self._arrays.initial
-        if n > MOST_GTH_STATES:
-            half = len(probabilities) // 2
-            system = LinearSystem(
-                self._arrays,
-                joint_probabilities(probabilities[:half]),
-                joint_probabilities(probabilities[half:]),
-            )
-            return system.solve, system.solve(start, True)
-        matrix = np.eye(n) + discount * (start - transitions_of(self._game).matrix(joint))
-        with suppress(np.linalg.LinAlgError):
-            Z = np.linalg.inv(matrix)
-            if np.abs(Z).max() < LONGEST_TIME:
-                return lambda b, transposed=False: b @ Z if transposed else Z @ b, start @ Z
-        raise NumericalError(
-            "play mixes too slowly for LOLA's derivatives; give the game a discount"
-        )

@@ -43,7 +43,7 @@ def test_lola_matches_finite_differences(lopsided, rng, seat, options):
 def test_lola_is_the_same_matrix_free(lopsided, monkeypatch, discount):
     match = lopsided.replace(memory=2, discount=discount), LOLA(), LOLA(), 2, 0
     dense = play(*match)
-    monkeypatch.setattr("mmenv.agents._lola.MOST_GTH_STATES", 0)
+    monkeypatch.setattr("mmenv.agents._lola_play.MOST_GTH_STATES", 0)
     assert_allclose(play(*match).log_y, dense.log_y, atol=1e-10)
 
 
