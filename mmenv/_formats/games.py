@@ -4,16 +4,19 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from mmenv._formats import structured
+from mmenv._formats import stochastic, structured
 from mmenv._formats.nfg import read_nfg
 from mmenv._formats.spreadsheet import LAYOUTS, read_text_table
-from mmenv._formats.text import check_size, number, read_text
+from mmenv._formats.text import MOST_BYTES_OF_DOCUMENTS, check_size, number, read_text
 from mmenv._formats.workbook import read_workbook
 from mmenv._support import checks
 from mmenv._support.errors import InputError
 
 ENDINGS = (".nfg", ".csv", ".tsv", ".txt", ".md", ".dat", ".xlsx", ".json", ".toml")
-KEYS = ("U", "V", "payoffs", "recall", "actions", "name", "errors", "discount", "initial")
+KEYS = (
+    *("U", "V", "payoffs", "memory", "recall", "actions", "name", "errors", "discount", "initial"),
+    *("opening", "horizon", *stochastic.KEYS),
+)
 
 
 def read_game(
@@ -32,7 +35,8 @@ def read_game(
     if ending == ".nfg":
         arguments = read_nfg(read_text(path, encoding))
     elif ending in (".json", ".toml"):
-        arguments = _from_document(structured.parse(read_text(path, encoding), ending[1:].upper()))
+        text = read_text(path, encoding, MOST_BYTES_OF_DOCUMENTS)
+        arguments = _from_document(structured.parse(text, ending[1:].upper()))
     elif ending == ".xlsx":
         arguments, doubts = read_workbook(path, marks, layout)
     else:
@@ -45,7 +49,11 @@ def read_game(
 def _from_document(document: Any) -> dict[str, Any]:
     given = structured.known_keys({"U": document} if isinstance(document, list) else document, KEYS)
     given = {key: value for key, value in given.items() if value is not None}
-    if "payoffs" in given:
+    if "transitions" in given:
+        given = stochastic.read_stochastic(given)
+    elif key := next((key for key in stochastic.KEYS if key in given), None):
+        raise InputError(f"there is {key}, but no transitions; give those too")
+    elif "payoffs" in given:
         if "U" in given or "V" in given:
             raise InputError("there are payoffs, and also U or V; keep one of the two")
         given["payoffs"] = _array(given["payoffs"])
@@ -57,7 +65,9 @@ def _from_document(document: Any) -> dict[str, Any]:
         given["U"], given["V"] = (_matrix("U", cells, seat) for seat in (0, 1))
     else:
         given |= {key: _matrix(key, _cells(key, given[key])) for key in "UV" if key in given}
-    for key in ("errors", "discount"):
+    if "opening" in given:
+        given["opening"] = structured.truth(given["opening"])
+    for key in ("errors", "discount", "memory", "horizon"):
         if isinstance(value := given.get(key), list):
             given[key] = [number(each, key) for each in value]
         elif value is not None:
@@ -69,26 +79,14 @@ def _from_document(document: Any) -> dict[str, Any]:
 
 def _array(payoffs: Any) -> Any:
     """The numbers in lists that have a level for the players, and then one for each player."""
-    shape = []
-    first = payoffs
-    while isinstance(first, list) and first:
-        shape.append(len(first))
-        first = first[0]
+    shape = structured.shape_of(payoffs)
     if len(shape) < 3 or shape[0] != len(shape) - 1:
         raise InputError(
             f"payoffs has shape {checks.shown(tuple(shape))}; give a list with a table for each "
             "player, in which there is a level of lists for each player's actions"
         )
     check_size(*shape[1:])
-
-    def read(part: Any, lengths: list[int], place: str) -> Any:
-        if not lengths:
-            return number(part, place)
-        if not isinstance(part, list) or len(part) != lengths[0]:
-            raise InputError(f"{place} is {checks.shown(part)}; give a list of {lengths[0]}")
-        return [read(item, lengths[1:], f"{place}[{i}]") for i, item in enumerate(part)]
-
-    return read(payoffs, shape, "payoffs")
+    return structured.numbers_in(payoffs, shape, "payoffs")
 
 
 def _cells(key: str, rows: Any) -> list[list[Any]]:

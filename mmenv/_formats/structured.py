@@ -3,10 +3,10 @@
 import json
 import re
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-from mmenv._formats.text import MINUS_SIGNS, line_of
+from mmenv._formats.text import MINUS_SIGNS, line_of, number
 from mmenv._support import checks
 from mmenv._support.errors import InputError
 
@@ -52,6 +52,30 @@ def known_keys(document: Any, keys: Iterable[str]) -> dict[str, Any]:
             raise InputError(f"the key {spelt!r} is given twice; keep one")
         result[spelt] = value
     return result
+
+
+def shape_of(nested: Any) -> list[int]:
+    """The length of the list `nested`, of its first item, of that one's first item, and so on."""
+    shape = []
+    while isinstance(nested, list) and nested:
+        shape.append(len(nested))
+        nested = nested[0]
+    return shape
+
+
+def numbers_in(nested: Any, shape: Sequence[int], place: str) -> Any:
+    """The numbers in lists that must have this `shape`. `place` says where they stand."""
+    if not shape:
+        return number(nested, place)
+    if not isinstance(nested, list) or len(nested) != shape[0]:
+        raise InputError(f"{place} is {checks.shown(nested)}; give a list of {shape[0]}")
+    return [numbers_in(item, shape[1:], f"{place}[{i}]") for i, item in enumerate(nested)]
+
+
+def truth(value: Any) -> Any:
+    """`value`, or True or False if it spells one of those, as a word in quotes does."""
+    words = {"true": True, "yes": True, "false": False, "no": False}
+    return words.get(value.strip().lower(), value) if isinstance(value, str) else value
 
 
 def _repaired(token: re.Match[str]) -> str:

@@ -16,6 +16,8 @@ from mmenv._support.errors import InputError
 from mmenv._support.limits import MOST_PLAYERS
 
 MOST_BYTES = 2**20
+MOST_BYTES_OF_DOCUMENTS = 16 * 2**20
+"""The limit of a game in JSON or TOML, which may list the transitions of many states."""
 MOST_ACTIONS = 256
 CURRENCIES = "$€£¥₹₩₽₺₪¢"
 MINUS_SIGNS = "−–‒‐‑﹣－"
@@ -34,15 +36,15 @@ _SYMBOLS = str.maketrans(
 )
 
 
-def read_text(path: Path, encoding: str | None = None) -> str:
+def read_text(path: Path, encoding: str | None = None, most_bytes: int = MOST_BYTES) -> str:
     """The text in a file, with "\\n" for every line end.
 
     A byte-order mark decides the encoding, then `encoding`, then UTF-8. Other bytes are read as
     Windows-1252, with a warning.
     """
-    check_file(path)
+    check_file(path, most_bytes)
     with path.open("rb") as file:
-        data = file.read(MOST_BYTES)
+        data = file.read(most_bytes)
     marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
     name = marked or encoding or _unmarked_encoding(data)
     try:
@@ -68,12 +70,12 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     return unicodedata.normalize("NFC", text)
 
 
-def check_file(path: Path) -> None:
+def check_file(path: Path, most_bytes: int = MOST_BYTES) -> None:
     """Refuse a path that is not a file of a size that a game or a spec could have."""
     if not path.is_file():
         raise InputError("there is no such file; check the path")
-    if path.stat().st_size > MOST_BYTES:
-        raise InputError(f"the file is larger than {MOST_BYTES // 2**20} MiB, which is the limit")
+    if path.stat().st_size > most_bytes:
+        raise InputError(f"the file is larger than {most_bytes // 2**20} MiB, which is the limit")
 
 
 def _unmarked_encoding(data: bytes) -> str:
