@@ -17,6 +17,7 @@ from mmenv._model.game import Game, game_arguments
 from mmenv._model.payoffs import exchange_rate
 from mmenv._model.states import table_shapes
 from mmenv._model.strategies import Logits
+from mmenv._runs.checkpoint import described
 from mmenv._runs.layout import Content, run_content
 from mmenv._runs.records import record_size
 from mmenv._runs.run import Run, load
@@ -114,7 +115,10 @@ class Job:
 
 @lru_cache(maxsize=8)
 def _as_json(game: Game) -> dict[str, Any]:
-    return {name: np.asarray(v, object).tolist() for name, v in game_arguments(game).items()}
+    arguments = game_arguments(game)
+    if game.transitions is not None:  # its arrays may be sparse, and far too long to spell out
+        return {name: described(value) for name, value in arguments.items()}
+    return {name: np.asarray(value, object).tolist() for name, value in arguments.items()}
 
 
 def compute(job: Job, progress: Progress | None = None) -> Content | str:

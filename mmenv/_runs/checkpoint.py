@@ -42,8 +42,19 @@ def described(value: Any) -> str:
     """An argument as text that is the same in every process. A long one becomes a digest."""
     if isinstance(value, np.ndarray) and value.dtype != object:
         return f"an array with the digest {_digest(repr(value.shape).encode() + value.tobytes())}"
+    if (parts := _sparse_parts(value)) is not None:
+        return f"a matrix with the digest {_digest(repr(list(map(described, parts))).encode())}"
     text = repr(value)
     return text if len(text) <= 80 else f"a value with the digest {_digest(text.encode())}"
+
+
+def _sparse_parts(value: Any) -> list[Any] | None:
+    """All that is in a sparse matrix or in a tuple of them, whose `repr` leaves out the entries."""
+    if isinstance(value, tuple) and value and all(hasattr(each, "indptr") for each in value):
+        return list(value)
+    if not hasattr(value, "indptr"):
+        return None
+    return [value.shape, value.indptr.astype(np.int64), value.indices.astype(np.int64), value.data]
 
 
 def game_described(game: Game) -> Arguments:

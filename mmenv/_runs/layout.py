@@ -11,6 +11,7 @@ from mmenv._model.game import Game, set_market
 from mmenv._model.market import Market
 from mmenv._model.names import action_numbers, player_names
 from mmenv._model.pricing import even_prices, profit_table
+from mmenv._runs import stochastic_layout as stochastic
 from mmenv._support.checks import Array
 from mmenv._support.version import VERSION
 
@@ -87,14 +88,20 @@ def with_game(content: Content, game: Game, kind: str) -> Content:
     """`content` with all of `game` in it, and the format attributes of this `kind` of result."""
     action_dimensions = tuple(f"action_{suffix}" for suffix in _suffixes(game.n_players))
     variables = dict(content.variables)
-    if game.n_players == 2:
+    coordinates = dict(content.coordinates)
+    if game.environment_states:
+        variables |= stochastic.stochastic_variables(game, action_dimensions)
+        coordinates |= stochastic.stochastic_coordinates(game, variables)
+    elif game.n_players == 2:
         variables |= {"U": (action_dimensions, game.U), "V": (action_dimensions, game.V)}
     else:
         variables["game_payoffs"] = ("player", *action_dimensions), game.payoffs
     names = "name", "memory", "recall", "errors", "discount"
     arguments = {name: getattr(game, name) for name in names}
+    arguments |= {name: own for name in ("opening", "horizon") if (own := getattr(game, name))}
     if isinstance(game.initial, np.ndarray):
-        variables["initial"] = ("state",), game.initial
+        by_state = len(game.initial) == game.n_states
+        variables["initial"] = ("state" if by_state else stochastic.STATE,), game.initial
     else:
         arguments["initial"] = game.initial
     actions = dict(zip(action_dimensions, map(list, game.actions), strict=True))
@@ -103,7 +110,7 @@ def with_game(content: Content, game: Game, kind: str) -> Content:
         attributes["market"] = json.dumps(dataclasses.asdict(game.market))
         for suffix, prices in zip(_suffixes(game.n_players), game.prices, strict=True):
             variables[f"price_{suffix}"] = (f"action_{suffix}",), prices
-    return Content(variables, content.coordinates | actions, attributes)
+    return Content(variables, coordinates | actions, attributes)
 
 
 def game_of(dataset: "xarray.Dataset") -> Game:
@@ -112,11 +119,14 @@ def game_of(dataset: "xarray.Dataset") -> Game:
     if "initial" in dataset:
         arguments["initial"] = dataset["initial"].values
     action_dimensions = [f"action_{suffix}" for suffix in _suffixes(len(arguments["memory"]))]
+    actions = [dataset[name].values.tolist() for name in action_dimensions]
+    if stochastic.STATE in dataset.dims:
+        arguments |= stochastic.stochastic_arguments(dataset, action_dimensions)
+        return Game.stochastic(actions=actions, **arguments)
     if len(action_dimensions) == 2:
         payoffs = np.array([dataset[name].transpose(*action_dimensions).values for name in "UV"])
     else:
         payoffs = dataset["game_payoffs"].transpose("player", *action_dimensions).values
-    actions = [dataset[name].values.tolist() for name in action_dimensions]
     game = Game.from_payoffs(payoffs, actions=actions, **arguments)
     _restore_market(game, dataset)
     return game
