@@ -20,16 +20,20 @@ from mmenv._jit import (
 from mmenv._model.game import Game
 from mmenv._model.needs import Needs
 from mmenv._model.strategies import Strategy
-from mmenv._solvers.chain import ADVANTAGES, Chain
+from mmenv._solvers.chain import ADVANTAGES, Chain, sizes
 from mmenv._solvers.choice import Solver
 from mmenv._solvers.rates import row_advantage
 from mmenv._solvers.tables import log_probability, softmax
+from mmenv._solvers.transitions import expected, moves_from, row_span, row_state, stage
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
 from mmenv.agents._learner import Learner
 from mmenv.agents._seat import LARGEST_CHANGE, Seat
 from mmenv.dynamics._chains import require_one_ending
+
+LEAST_STAKES = 1e-6
+"""As a share of the range of the payoffs. Where nothing is at stake, rounding must move no row."""
 
 
 class AnchoredMMGA(Learner):
@@ -41,6 +45,10 @@ class AnchoredMMGA(Learner):
 
     `scale` is the range of the player's payoffs, or the largest |A| if that is larger. Unlike
     MMGA's gradient, A is not weighted by how often s is visited.
+
+    With environment states, one action can decide far more than a round's payoff, or far less. So
+    there each row has its own `scale`: the range, over the joint actions, of the reward plus the
+    discounted value of the next state.
 
     Every `period` steps the anchor moves to x, but no lower than `exp(-descent * t) / actions`,
     where t is lr times the step. That bound starts the anchor at uniform play, keeps it from
@@ -89,6 +97,7 @@ class AnchoredMMGA(Learner):
             clock=np.zeros(1, np.int64),
             period=int(self.period),
             scale=float(np.ptp(game.payoffs[seat.index])) or 1.0,
+            has_states=game.n_environment_states > 1,
             lr=float(self.lr),
             pull=float(self.pull),
             descent=float(self.descent),
@@ -104,6 +113,7 @@ class _Anchored(Struct):
     clock: Array
     period: int
     scale: float
+    has_states: bool
     lr: float
     pull: float
     descent: float
@@ -117,6 +127,8 @@ def _step(rule: _Anchored) -> None:
     if rule.clock[0] % rule.period == 0:
         _move_anchor(rule)
     for row in range(table.shape[1]):
+        if rule.has_states:
+            push = rule.lr / _stakes(rule, row)
         for a in range(table.shape[2]):
             log_x = log_probability(table, row, a)
             advantage = row_advantage(rule.chain, rule.seat.index, table, row, a)
@@ -137,6 +149,37 @@ def _scale(rule: _Anchored) -> LaneFloat:
     if anywhere(largest > LARGEST_CHANGE):
         raise NumericalError("an advantage is too large for a step of AnchoredMMGA")
     return largest
+
+
+def _stakes(rule: _Anchored, row: int) -> LaneFloat:
+    """The widest range of reward plus next value over the joint actions, in a state of `row`.
+
+    With a horizon the values are those of the first round, so an advantage can be larger still.
+    """
+    chain = rule.chain
+    game = chain.game
+    seat = rule.seat.index
+    table = rule.seat.table
+    n_rows = table.shape[1]
+    _, m, k = sizes(chain)
+    widest = LEAST_STAKES * rule.scale
+    for a in range(table.shape[2]):
+        widest = max(widest, abs(row_advantage(chain, seat, table, row, a)))
+    first, end = row_span(game, seat, n_rows, row)
+    for i in range(first, end):
+        s = row_state(game, seat, n_rows, i)
+        moves = moves_from(game, s)
+        rewards = game.payoffs[seat, stage(game, s)]
+        low = math.inf
+        high = -math.inf
+        for a in range(m):
+            for b in range(k):
+                later = expected(game, moves, a * k + b, chain.values[seat])
+                worth = rewards[a, b] + game.discount * later
+                low = min(low, worth)
+                high = max(high, worth)
+        widest = max(widest, high - low)
+    return widest
 
 
 def _move_anchor(rule: _Anchored) -> None:

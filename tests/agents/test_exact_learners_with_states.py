@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from helpers import cases, random_tables
+from helpers import assert_same_run, cases, random_tables
 from numpy.testing import assert_allclose
 from small_games import VARIANTS, random_game
 
-from mmenv import Game, InputError, Logits, dynamics, evaluate
+from mmenv import Game, InputError, Logits, analysis, dynamics, evaluate
 from mmenv.agents import LOLA, AnchoredMMGA, DeterministicTD, Fixed
-from mmenv.experiments import play
+from mmenv.experiments import ensemble, play
 
 
 def slope(function, point, h=1e-5):
@@ -75,9 +75,44 @@ def test_deterministic_td_climbs_the_gradient_for_each_visit(rng, name):
         assert_allclose(run.strategies[seat][1, seen], moved / moved.sum(axis=1, keepdims=True))
 
 
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"memory": 1, "opening": True}, {"sees": [[2, 0, 1], [1, 2, 0]], "errors": 0.05}],
+    ids=str,
+)
+def test_anchored_mmga_converges_with_states(rng, options):
+    for game in (
+        Game.named("big-match").replace(**options),
+        random_game(rng, zero_sum=True, discount=0.9, **options),
+    ):
+        run = play(game, AnchoredMMGA(), AnchoredMMGA(), 30_000, 0, 2)
+        first, last = analysis.regrets(run).sum(axis=1)
+        assert first > 0.01
+        assert last < 1e-8
+
+
+def test_an_anchored_step_is_scaled_by_what_is_at_stake_in_each_state(rng):
+    game = random_game(rng, n=4, absorbing=1, discount=0.95)
+    tables = random_tables(game, rng)
+    run = play(game, [AnchoredMMGA(own, 0.3, pull=0) for own in tables], steps=1)
+    states, actions = analysis.values(game, tables)
+    for seat, own in enumerate(tables):
+        stakes = np.ptp(game.payoffs[seat] + 0.95 * game.transitions @ states[seat], axis=(1, 2))
+        moved = own * np.exp(0.3 * actions[seat] / stakes[:, None])
+        assert_allclose(run.strategies[seat][1], moved / moved.sum(axis=1, keepdims=True))
+
+
 @pytest.mark.parametrize("learner", [LOLA, DeterministicTD, AnchoredMMGA])
 def test_infinite_advantages_are_refused(learner):
     game = Game.named("big-match", discount=1)
     with pytest.raises(InputError, match=f"{learner.__name__} needs finite advantages"):
         play(game, learner(), learner(), 2)
     assert play(game.replace(horizon=5), learner(), learner(), 2).finished
+
+
+@pytest.mark.parametrize("learner", [DeterministicTD(), AnchoredMMGA(period=5)], ids=str)
+def test_exact_learners_with_states_are_the_same_on_every_path(rng, learner):
+    game = random_game(rng, sees=[[0, 1, 0], [2, 0, 1]], discount=0.9)
+    run = ensemble(game, learner, learner, steps=30, seed=0, runs=9, samples=4)[1]
+    for compiled in (True, False):
+        assert_same_run(run, play(game, learner, learner, 30, run.seed, 4, compiled=compiled))
