@@ -3,7 +3,11 @@
     dQ[s, a]/dt = p[s] x[s, a] (E[reward + discount * max Q[s']] - Q[s, a]),
 
 where x = softmax(Q / temperature), and p is the stationary distribution. So each entry moves at
-the rate at which it is visited.
+the rate at which it is visited. The last round of a horizon has only its reward.
+
+Where a player is idle in s', the learner waits for its next turn. So in place of max Q[s'] stand
+the discounted rewards until then, and max Q of that turn. An idle row has one value for all
+actions, which learns from one round at a time. It ends any wait that a restart of play cuts short.
 """
 
 from __future__ import annotations
@@ -15,12 +19,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmenv._model.arguments import for_everyone
-from mmenv._model.game import Game, checked_game
-from mmenv._model.markov import Successors, execution, joint_probabilities, played
+from mmenv._model.game import Game, checked_game, require_endless
+from mmenv._model.markov import Successors, joint_probabilities, played
 from mmenv._model.payoffs import in_each_state
 from mmenv._model.players import per_player
 from mmenv._model.starts import checked_initial_value, first_values, learning_discount
-from mmenv._model.states import transitions_of
+from mmenv._model.states import idle_rows, transitions_of
 from mmenv._model.strategies import Logits
 from mmenv._model.tables import boltzmann_logs, split_vectors
 from mmenv._runs.records import check_room
@@ -28,9 +32,10 @@ from mmenv._runs.run import FINISHED, INTERRUPTED, Run, log_fields
 from mmenv._solvers.evaluation import evaluate, evaluate_many
 from mmenv._support import checks
 from mmenv._support.checks import Array
-from mmenv._support.errors import Interrupted, NumericalError
+from mmenv._support.errors import InputError, Interrupted, NumericalError
 from mmenv._support.interrupts import halting
 from mmenv._support.progress import Progress, reporting, throttled
+from mmenv.dynamics._chains import SparseMoves, by_own_action, total_weight
 
 
 def q_field(
@@ -41,8 +46,10 @@ def q_field(
 ) -> list[Array]:
     """The velocity of the action values when all players are `QLearning(temperature=...)`.
 
+    Like those learners, it passes over a player's idle turns.
+
     Args:
-        game: The game.
+        game: Any game but one that has both idle turns and a horizon.
         q_values: For each player a table of shape (rows, actions), or any `initial_value`.
         temperature: That of the Boltzmann rule: one for all, or a list with one for each player.
         discount: The learners' discount, given likewise. The default is that of `QLearning`.
@@ -67,7 +74,7 @@ def integrate_q(
     """Follow `q_field` from `q_values`, or from zeros. The result is a `Run` like the learners'.
 
     Args:
-        game: The game.
+        game: Any game but one that has both idle turns and a horizon.
         t_end: The time to stop at, which is `lr` times the steps.
         temperature: That of the Boltzmann rule: one for all, or a list with one for each player.
         discount: The learners' discount, given likewise. The default is that of `QLearning`.
@@ -140,6 +147,16 @@ class _Learners:
         self._successors = Successors(game)
         self._rewards = in_each_state(game, game.payoffs)
         self._rows = [transitions_of(game).all_rows(seat) for seat in range(n)]
+        self._idle = [idle_rows(game, seat) for seat in range(n)]
+        if any(idle.any() for idle in self._idle):
+            require_endless(game, "the ODE of Q-learners with idle turns")
+            if max(self.discounts) == 1:
+                raise InputError(
+                    f"the ODE of Q-learners with idle turns, as in {game}, needs a discount below 1"
+                )
+            self._moves = SparseMoves(game)
+        rounds = game.horizon or 0
+        self._shorter = game.replace(horizon=rounds - 1) if rounds > 1 else None
 
     def tables(self, given: Sequence[Any]) -> list[Array]:
         return [
@@ -154,24 +171,47 @@ class _Learners:
         game = self._game
         logs = self.logs(values)
         result = []
-        stationary = evaluate(game, [Logits(own) for own in logs]).stationary
+        profile = [Logits(own) for own in logs]
+        stationary = evaluate(game, profile).stationary[:, None]
+        continuing = stationary if game.horizon is None else self._before_last_round(profile)
         probabilities = [played(game, seat, np.exp(own)) for seat, own in enumerate(logs)]
         for seat, (q, rows) in enumerate(zip(values, self._rows, strict=True)):
-            later = self.discounts[seat] * self._successors.expected(q.max(axis=1)[rows])
-            others = joint_probabilities(
-                [
-                    *probabilities[:seat],
-                    np.ones_like(probabilities[seat]),
-                    *probabilities[seat + 1 :],
-                ]
-            )
-            weighted = (others * (self._rewards[seat] + later)).reshape(-1, *game.n_actions)
-            by_played = (
-                np.moveaxis(weighted, seat + 1, 1).reshape(len(rows), q.shape[1], -1).sum(axis=2)
-            )
-            slope, floor = execution(game, seat)
-            by_meant = slope * by_played + floor * by_played.sum(axis=1, keepdims=True)
+            idle = self._idle[seat]
+            best = q.max(axis=1)[rows]
+            later = self._successors.expected(best)
+            if idle.any():
+                waited = self._successors.expected(self._after_waits(seat, best, probabilities))
+                later = np.where(idle[rows, None], later, waited)
+            worth = stationary * self._rewards[seat] + continuing * self.discounts[seat] * later
+            old = np.where(idle[rows, None], best[:, None], q[rows])
             moves = np.zeros(q.shape)
-            np.add.at(moves, rows, stationary[:, None] * (by_meant - q[rows]))
-            result.append(np.exp(logs[seat]) * moves)
+            np.add.at(
+                moves, rows, by_own_action(game, seat, probabilities, worth) - stationary * old
+            )
+            result.append(np.where(idle[:, None], 1, np.exp(logs[seat])) * moves)
         return result
+
+    def _before_last_round(self, profile: Sequence[Logits]) -> Array:
+        """The part of each state's share that is not in the last round of the horizon."""
+        if self._shorter is None:
+            return np.zeros((1, 1))
+        share = total_weight(self._shorter) / total_weight(self._game)
+        return share * evaluate(self._shorter, profile).stationary[:, None]
+
+    def _after_waits(self, seat: int, best: Array, probabilities: Sequence[Array]) -> Array:
+        """What a target counts for arriving in each state, where `best` is max Q of its row."""
+        from scipy import sparse
+        from scipy.sparse.linalg import spsolve
+
+        game = self._game
+        rows = self._rows[seat]
+        joint = joint_probabilities(probabilities)
+        identity = sparse.eye_array(len(rows))
+        in_row = sparse.csr_array((np.ones(len(rows)), (np.arange(len(rows)), rows)))
+        # The wait goes on unless play restarts. A restart in the same row goes unnoticed.
+        restarts = in_row @ (in_row.T @ sparse.diags_array(game.initial_distribution()))
+        next_round = game.discount * identity + (1 - game.discount) * restarts
+        waits = sparse.diags_array(1.0 * self._idle[seat][rows]) @ next_round
+        earned = waits @ (joint * self._rewards[seat]).sum(axis=1) + (1 - waits.sum(axis=1)) * best
+        system = identity - self.discounts[seat] * waits @ self._moves.matrix(joint)
+        return spsolve(system.tocsc(), earned)

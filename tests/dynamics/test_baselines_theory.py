@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from helpers import cases
 from numpy.testing import assert_allclose
+from small_games import random_game
 
-from mmenv import Game, dynamics
+from mmenv import Game, InputError, dynamics
 from mmenv.agents import DeterministicTD, QLearning
 from mmenv.experiments import ensemble, play
 
@@ -55,3 +56,43 @@ def test_sampled_boltzmann_q_learning_approaches_its_ode_as_the_root_of_its_step
         errors.append(np.sqrt(np.mean((runs.q_values[1] - ode.q_values[1]) ** 2)))
     assert np.polyfit(np.log(rates), np.log(errors), 1)[0] == pytest.approx(0.5, abs=0.05)
     assert_allclose(runs.y.mean(axis=0), ode.y, atol=1e-3)
+
+
+def with_idle_turns(rng, **options):
+    """X is idle in the states 1 and 2, and Y in state 0. A wait can last any number of rounds."""
+    game = random_game(rng, (2, 2))
+    T, R = game.transitions.copy(), game.realised_payoffs.copy()
+    T[0], R[:, 0] = T[0, :, :1], R[:, 0, :, :1]
+    T[1:], R[:, 1:] = T[1:, :1], R[:, 1:, :1]
+    return Game.stochastic(R, T, **options)
+
+
+@pytest.mark.parametrize(
+    ("make", "options"),
+    [
+        (random_game, {"sees": [[0, 1, 0], [2, 0, 1]], "errors": 0.1}),
+        (random_game, {"n": 1, "memory": 1, "opening": True, "horizon": 3, "discount": 0.7}),
+        (random_game, {"horizon": 1}),
+        (with_idle_turns, {}),
+        (with_idle_turns, {"discount": 0.5, "sees": [[0, 1, 1], [0, 1, 2]]}),
+    ],
+    ids=["hidden", "horizon", "one round", "idle", "idle with restarts"],
+)
+def test_learners_with_a_tiny_step_move_along_the_q_field(rng, make, options):
+    game = make(rng, **options)
+    start = [rng.normal(size=shape) for shape in zip(game.n_rows, game.n_actions, strict=True)]
+    if make is with_idle_turns:
+        start[0][1:], start[1][0] = start[0][1:, :1], 3.0
+    agents = [QLearning(1e-10, temperature=1.0, discount=0.9, initial_value=q) for q in start]
+    run = play(game, agents, steps=4 * 10**6, seed=0, samples=2)
+    fields = dynamics.q_field(game, start, 1.0, 0.9)
+    for first, last, field in zip(start, run.q_values, fields, strict=True):
+        # Five standard errors, for changes of up to 4 in a round
+        assert_allclose((last - first) / 4e-4, field, rtol=0, atol=0.01)
+
+
+def test_the_q_ode_refuses_waits_that_it_cannot_sum(rng):
+    with pytest.raises(InputError, match="idle turns is for games without a horizon"):
+        dynamics.q_field(with_idle_turns(rng, horizon=3), [0, 0], 1.0)
+    with pytest.raises(InputError, match="needs a discount below 1"):
+        dynamics.integrate_q(with_idle_turns(rng), 1.0, 1.0, discount=1)
