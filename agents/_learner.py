@@ -158,10 +158,11 @@ class Learner(TableAgent):
         played = action if is_told else checks.integer("info['action']", played, 0, n_own - 1)
         reply = checks.integer("info['opponent_action']", reply, 0, game.n_joint // n_own - 1)
         self._seat.reward[0] = checks.number("reward", reward)
+        last_row = game.n_rows[self.seat] - 1
         self._seat.round[:] = (
-            self._row("observation", observation),
+            checks.integer("observation", observation, 0, last_row),
             action,
-            self._row("next_observation", next_observation),
+            checks.integer("next_observation", next_observation, 0, last_row),
             checks.integer("info['state']", state, 0, game.n_states - 1),
             with_own(reply, played, game.n_actions, self.seat),
             was_last_round(game, info),

@@ -44,6 +44,11 @@ class Step(_StepFields):
         """The games that reached their horizon. It is no field, so a step unpacks into five."""
         return np.zeros(len(self.truncated), bool)
 
+    def _replace(self, **fields: Any) -> Step:
+        step = super()._replace(**fields)
+        step.terminated = self.terminated
+        return step
+
 
 class Games(Settings):
     """Many games that advance together, and restart when they are told to."""
@@ -249,9 +254,7 @@ class batched_env(Wrapper):
         if not ended[ended.argmax()]:  # quicker than any()
             return step
         self._final_states = self._inner.state()
-        restarted = step._replace(observations=self._inner.restart(ended))
-        restarted.terminated = step.terminated
-        return restarted
+        return step._replace(observations=self._inner.restart(ended))
 
     def state(self, final: bool = False) -> Array:
         """Show each game's whole state, with all that is hidden from the players.
