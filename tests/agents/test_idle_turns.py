@@ -47,13 +47,13 @@ def test_firms_that_take_turns_learn_by_kleins_rule():
         assert_allclose(firm.strategy[own].min(), np.exp(-2e-3 * 600) / 4)
 
 
-def true_values(game, y, on_policy, goes_on=1.0):
+def true_values(game, y, on_policy):
     """X's action values against `y` by value iteration, for a uniform or for the best policy."""
     rewards = np.einsum("sab,sb->sa", game.payoffs[0], y)
     moves = np.einsum("sabt,sb->sat", game.transitions, y)
     q = np.zeros(rewards.shape)
     for _ in range(500):
-        q = rewards + 0.8 * goes_on * moves @ (q.mean(axis=1) if on_policy else q.max(axis=1))
+        q = rewards + 0.8 * moves @ (q.mean(axis=1) if on_policy else q.max(axis=1))
     return q
 
 
@@ -124,6 +124,17 @@ def test_only_the_rows_that_matter_decide_when_play_is_stable():
     assert np.array_equal(greedy(run.rounds - 3000), greedy(run.rounds))
     assert not np.array_equal(greedy(run.rounds - 3001), greedy(run.rounds))
     assert not np.ptp(run.q_values[0][4:], axis=1).any()
+
+
+@pytest.mark.parametrize("learner", [FIRM, partial(SARSA, epsilon_decay=1e-2), WoLFPHC])
+def test_the_loops_find_play_stable_at_the_same_round(learner):
+    game = Game.named("alternating-pricing", prices=3, horizon=11)
+    quick, plain = (
+        play(game, learner(), learner(), 10**5, 0, 2, until_stable=100, compiled=loop)
+        for loop in (True, False)
+    )
+    assert quick.stop_reason == "stable"
+    assert_same_run(quick, plain)
 
 
 @pytest.mark.parametrize("name", GAMES)

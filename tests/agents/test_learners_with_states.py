@@ -46,6 +46,17 @@ def test_a_model_of_fixed_opponents_leads_along_the_ode(game, learner, rng):
     assert error < 0.2 * np.linalg.norm(velocity)
 
 
+@pytest.mark.parametrize("y", [0.1, 0.7])
+def test_a_model_sees_through_a_noisy_signal(y):
+    """The next state is Y's action with chance 0.8, and X is paid for guessing it."""
+    payoffs = np.zeros((2, 2, 2, 2, 2))
+    payoffs[0] = np.eye(2)[:, None]
+    game = Game.stochastic(payoffs, np.broadcast_to([[0.8, 0.2], [0.2, 0.8]], (2, 2, 2, 2)))
+    learner = MMGA(0.5, 1e-9, information="model", window=2000)
+    x = play(game, learner, Fixed(y), 400_000, seed=0, samples=3).x
+    assert_allclose((x[2] - x[1]) / 2e-4, dynamics.field(game, 0.5, y)[0], rtol=0.1)
+
+
 def test_a_model_with_a_shorter_memory_needs_no_state():
     game = random_game((2, 2), memory=(1, 2), sees=[[2, 0, 1], [0, 1, 2]])
     whole = game.replace(memory=1)
