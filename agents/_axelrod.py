@@ -23,15 +23,17 @@ from mmenv.agents._classics import Classic
 
 AxelrodPlayer: TypeAlias = Any
 """An `axelrod.Player`, or its class. The library is optional, so it is not imported for this."""
-History = Sequence[tuple[int, int]]
+History = Sequence[Sequence[int]]
 """(own action, opponent's action) for each round, oldest first."""
+_ROUNDS = list(product((0, 1), repeat=2))
 
 
 class FromAxelrod(Classic):
     """A player of the Axelrod library that remembers at most two rounds.
 
-    It plays as it would in an Axelrod match with the game's payoffs, but for its opening moves. One
-    whose choice depends on more than those rounds is refused.
+    It plays as it would in an Axelrod match with the game's payoffs. In a game with an `opening` it
+    makes its own first moves, and a vector opens by cooperating. One whose choice depends on more
+    than those rounds is refused.
 
     Args:
         vector: The player, its class, or its probabilities of cooperating. Four are those after CC,
@@ -43,6 +45,7 @@ class FromAxelrod(Classic):
 
     _player: Any = None
     _two_players = True
+    _reads_payoffs = True
 
     def __init__(self, vector: AxelrodPlayer | ArrayLike) -> None:
         super().__init__()
@@ -68,6 +71,28 @@ class FromAxelrod(Classic):
             self._vector = self._known[payoffs]
         return np.atleast_1d(self._vector[(*own[::-1], *others[::-1, 0])])
 
+    def _opening(self, own: Array, others: Array, game: Game, missing: int) -> ArrayLike:
+        if self._player is None:
+            return [1]
+        payoffs = tuple(game.U.ravel().tolist())
+        if not len(own):
+            self._check_opening_ends(game, missing)
+        histories = np.stack([own, others[:, 0]])[:, ::-1].T.tolist()
+        return [_read(self._player, payoffs, history) for history in histories]
+
+    def _check_opening_ends(self, game: Game, depth: int) -> None:
+        """Refuse a player who is still opening when its memory is full."""
+        payoffs = tuple(game.U.ravel().tolist())
+        for length in (depth, depth + 1):
+            for history in product(_ROUNDS, repeat=length):
+                own, other = np.transpose(history[::-1][:depth])[..., None]
+                usual = np.asarray(self._choice(own, other[:, None], game))
+                if abs(_read(self._player, payoffs, history) - usual[0]) > 1e-12:
+                    raise InputError(
+                        f"Axelrod's {self._player} opens with more than {depth} moves, which its "
+                        "memory cannot count; give a vector or a table"
+                    )
+
 
 def _depth(player: Any) -> int:
     depth = player.classifier.get("memory_depth", np.inf)
@@ -83,27 +108,31 @@ def _depth(player: Any) -> int:
 
 def _vector(player: Any, payoffs: tuple[float, ...], depth: int) -> Array:
     """The probability to cooperate, by own actions and then the opponent's, oldest first."""
-    rounds = list(product((0, 1), repeat=2))
     rng = np.random.default_rng(0)
-    histories: list[Any] = list(product(rounds, repeat=depth + 2))
+    histories: list[Any] = list(product(_ROUNDS, repeat=depth + 2))
     histories += [rng.integers(2, size=(length, 2)).tolist() for length in range(5, 40)]
     vector = np.full((2, 2) * depth, np.nan)
     for history in histories:
         recent = history[len(history) - depth :]
         place = tuple(actions[side] for side in (0, 1) for actions in recent)
-        try:
-            probability = _cooperation_probability(player, payoffs, history, ())
-        except (AttributeError, TypeError, ValueError, ArithmeticError) as error:
-            raise InputError(
-                f"Axelrod's {player} cannot be read with the payoffs {payoffs} "
-                f"({type(error).__name__}: {error}); give its vector instead"
-            ) from None
+        probability = _read(player, payoffs, history)
         if abs(probability - vector[place]) > 1e-12:
             raise InputError(
                 f"Axelrod's {player} depends on more than the last {depth} rounds; give a vector"
             )
         vector[place] = probability
     return vector
+
+
+def _read(player: Any, payoffs: tuple[float, ...], history: History) -> float:
+    """The probability that it cooperates after `history`."""
+    try:
+        return _cooperation_probability(player, payoffs, history, ())
+    except (AttributeError, TypeError, ValueError, ArithmeticError) as error:
+        raise InputError(
+            f"Axelrod's {player} cannot be read with the payoffs {payoffs} "
+            f"({type(error).__name__}: {error}); give its vector instead"
+        ) from None
 
 
 def _cooperation_probability(

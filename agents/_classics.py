@@ -1,23 +1,25 @@
 """Well-known fixed strategies.
 
 Each is defined from its owner's side, and works in any seat at any memory that is long enough.
-Action 0 is to cooperate and action 1 to defect. None has an opening move: play begins in the
-game's initial state, so pass `initial="CC"` to the game for the usual friendly start.
+Action 0 is to cooperate and action 1 to defect. In a game with an `opening`, each opens as if all
+had cooperated before. Without one, play begins in the game's initial state.
 
-Several opponents count as one, who defects if any of them does.
+Several opponents count as one, who defects if any of them does. None heeds the environment state.
 """
 
 from __future__ import annotations
+
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mmenv._model.game import Game, require_two_players
 from mmenv._model.joint_actions import actions_in
-from mmenv._model.payoffs import scales
+from mmenv._model.payoffs import scales, stage_payoffs
 from mmenv._model.states import remembered_by, transitions_of
 from mmenv._model.strategies import as_table
-from mmenv._model.transitions import RepeatedTransitions
+from mmenv._model.transitions import Transitions
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
@@ -32,6 +34,7 @@ class Classic(TableAgent):
     """How many rounds it needs. None is all that the player remembers."""
     _two_actions = True
     _two_players = False
+    _reads_payoffs = False
 
     def __init__(self) -> None:
         super().__init__()
@@ -43,6 +46,14 @@ class Classic(TableAgent):
         owner is X.
         """
         raise NotImplementedError
+
+    def _opening(self, own: Array, others: Array, game: Game, missing: int) -> ArrayLike:
+        """The same for histories that lack so many rounds, since play has only just begun."""
+        own, others = (
+            np.concatenate([actions, np.zeros((missing, *actions.shape[1:]), int)])
+            for actions in (own, others)
+        )
+        return self._choice(own, others, game)
 
     def _first_table(self, game: Game, seat: int, rng: np.random.Generator) -> Array:
         rounds = game.memory[seat] if self._rounds is None else self._rounds
@@ -60,29 +71,50 @@ class Classic(TableAgent):
         size = 4 * max(n_histories, game.n_rows[seat]) * width
         checks.fits(f"a strategy for memory {game.memory[seat]}", size)
         recalled = remembered_by(game, seat)[0]
-        short = RepeatedTransitions(
-            game.n_actions, [rounds] * game.n_players, [recalled] * game.n_players
+        short = Transitions(
+            game.n_actions, [rounds] * game.n_players, [recalled] * game.n_players, game.opening
         )
-        rows = self._rows_by_history(game, seat, short.remembered(np.arange(n_histories), rounds))
-        if game.recall[seat] == "others":
-            rows = self._reactive(
-                rows, short.history_index(np.arange(n_histories), rounds, recalled)
+        histories = np.arange(short.n_states)
+        joints = np.reshape(short.remembered(histories, rounds), (rounds, len(histories)))
+        rows, *others = (
+            self._rows_by_history(stage, seat, joints.astype(int))
+            for stage in self._stage_games(game, seat)
+        )
+        if not all(np.allclose(rows, other, rtol=0, atol=1e-12) for other in others):
+            raise InputError(
+                f"{self!r} depends on the payoffs, which differ between the environment states of "
+                f"{game}; give its arguments or its table"
             )
+        if game.recall[seat] == "others":
+            rows = self._reactive(rows, short.history_index(histories, rounds, recalled))
         transitions = transitions_of(game)
         states = transitions.state_with_row(seat, np.arange(game.n_rows[seat]))
         recent = transitions.history_index(states, rounds, recalled)
         return as_table(game, seat, rows[recent], self._name)
 
-    def _rows_by_history(self, game: Game, seat: int, joints: list[Array]) -> Array:
-        """The owner's row after each history, whose rounds have these `joints`, newest first."""
-        seats = np.roll(np.arange(game.n_players), -seat)  # the owner first
-        by_age = np.array(joints, int).reshape(len(joints), game.n_joint ** len(joints))
-        actions = np.stack(actions_in(by_age, game.n_actions), axis=1)[:, seats]
-        if seat:
-            payoffs = game.payoffs[seats].transpose(0, *(1 + seats))
-            game = Game.from_payoffs(payoffs, 0, actions=[game.actions[i] for i in seats])
-        rows = np.asarray(self._choice(actions[:, 0], actions[:, 1:], game), float)
-        return np.stack([rows, 1 - rows], axis=1) if rows.ndim == 1 else rows
+    def _stage_games(self, game: Game, seat: int) -> Iterator[Game]:
+        """Those of `game` that may give different choices, with the owner as X."""
+        seats = np.roll(np.arange(game.n_players), -seat)
+        stages = stage_payoffs(game)
+        stages = np.unique(stages, axis=1) if self._reads_payoffs else stages[:, :1]
+        for payoffs in stages.swapaxes(0, 1).reshape(-1, game.n_players, *game.n_actions):
+            payoffs = payoffs[seats].transpose(0, *(1 + seats))
+            yield Game.from_payoffs(payoffs, 0, actions=[game.actions[i] for i in seats])
+
+    def _rows_by_history(self, stage: Game, seat: int, joints: Array) -> Array:
+        """The owner's row after each history, which has `joints[age]`, or -1 before the opening."""
+        by_seat = np.roll(stage.n_actions, seat).tolist()
+        actions = np.roll(np.stack(actions_in(joints, by_seat), axis=1), -seat, axis=1)
+        lengths = (joints >= 0).sum(axis=0)
+        result = np.empty((len(lengths), stage.n_actions[0]))
+        for length in np.unique(lengths):
+            known = actions[:length, :, lengths == length]
+            situation = known[:, 0], known[:, 1:], stage
+            missing = len(joints) - length
+            choice = self._opening(*situation, missing) if missing else self._choice(*situation)
+            rows = np.asarray(choice, float)
+            result[lengths == length] = np.stack([rows, 1 - rows], 1) if rows.ndim == 1 else rows
+        return result
 
     def _reactive(self, rows: Array, places: Array) -> Array:
         """`rows` in their `places` among the others' histories, if they depend on nothing else."""
@@ -169,6 +201,7 @@ class GenerousTitForTat(Classic):
         self.generosity = (
             None if generosity is None else checks.number("generosity", generosity, 0, 1)
         )
+        self._reads_payoffs = generosity is None
 
     def _choice(self, own: Array, others: Array, game: Game) -> ArrayLike:
         generosity = self.generosity
@@ -235,7 +268,8 @@ class AllOrNone(Classic):
 class ZeroDeterminant(Classic):
     """Enforces `other - baseline = slope * (own - baseline)` (Press and Dyson, 2012).
 
-    `own` and `other` are the long-run payoffs, without errors or a discount.
+    `own` and `other` are the long-run payoffs, without errors or a discount. It opens by
+    cooperating.
 
     Args:
         slope: That of the line. 0 fixes the other's payoff.
@@ -247,12 +281,16 @@ class ZeroDeterminant(Classic):
     __module__ = "mmenv.agents"
 
     _two_players = True
+    _reads_payoffs = True
 
     def __init__(self, slope: float, baseline: float, phi: float | None = None) -> None:
         super().__init__()
         self.slope = checks.number("slope", slope)
         self.baseline = checks.number("baseline", baseline)
         self.phi = None if phi is None else checks.number("phi", phi)
+
+    def _opening(self, own: Array, others: Array, game: Game, missing: int) -> ArrayLike:
+        return [1]
 
     def _choice(self, own: Array, others: Array, game: Game) -> ArrayLike:
         relation = self.slope * (game.U - self.baseline) - (game.V - self.baseline)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from axelrod.strategy_transformers import FlipTransformer, GrudgeTransformer, NoisyTransformer
 
-from mmenv import Game, InputError
+from mmenv import Game, InputError, evaluate
 from mmenv.agents import FromAxelrod
 
 GAME = Game([[4, 0], [5, 1]], [[4, 5], [0, 1]])
@@ -46,3 +46,31 @@ def test_players_that_remember_more_are_refused():
         FromAxelrod(axl.Grudger())
     with pytest.raises(InputError, match="more than the last 1 rounds"):
         chances(GrudgeTransformer(5)(axl.GTFT)())
+
+
+@pytest.mark.parametrize("seat", [0, 1])
+@pytest.mark.parametrize(
+    "player",
+    [axl.SuspiciousTitForTat, axl.WinShiftLoseStay, axl.TitFor2Tats, axl.AON2, axl.Alternator],
+)
+def test_a_match_with_a_last_round_scores_as_in_axelrod(player, seat):
+    players = [player(), axl.SuspiciousTitForTat()][:: 1 - 2 * seat]
+    match = axl.Match(players, 5, game=axl.Game(r=4, s=0, t=5, p=1))
+    match.play()
+    game = GAME.replace(memory=2, opening=True, horizon=5)
+    found = evaluate(game, [FromAxelrod(each) for each in players]).payoffs
+    assert found == pytest.approx(match.final_score_per_turn())
+
+
+def test_a_vector_opens_by_cooperating():
+    assert chances([0, 0, 0.5, 0], GAME.replace(opening=True)).tolist() == [0, 0, 0.5, 0, 1]
+
+
+def test_an_opening_that_outlasts_the_memory_is_refused():
+    class SlowToStart(axl.TitForTat):
+        def strategy(self, opponent):
+            return axl.Action.D if len(self.history) < 2 else opponent.history[-1]
+
+    assert chances(SlowToStart).tolist() == [1, 0, 1, 0]
+    with pytest.raises(InputError, match="opens with more than 1 moves"):
+        chances(SlowToStart, GAME.replace(opening=True))

@@ -86,3 +86,31 @@ def test_axelrod_vectors(dilemma, seat):
     assert counting.strategy[game.state_index("CD DC" if seat else "DC CD"), 0] == 6 / 16
     with pytest.raises(InputError, match="4 or 16"):
         FromAxelrod([1, 0, 1])
+
+
+@pytest.mark.parametrize("seat", [0, 1])
+@pytest.mark.parametrize("agent", CLASSICS, ids=repr)
+def test_openings(agent, seat):
+    """A strategy plays as if all had cooperated before, and a ZD strategy opens with C."""
+    game = Game.named("prisoners-dilemma", 2, opening=True)
+    agent.reset(game, seat)
+    for row, chance in enumerate(agent.strategy[:, 0]):
+        rounds = [["CD"[action] for action in joint] for joint in game.history(row, seat)]
+        mine, theirs = ("".join(r[i] for r in rounds).ljust(2, "C") for i in (seat, 1 - seat))
+        opens = isinstance(agent, agents.ZeroDeterminant) and not rounds
+        assert chance == pytest.approx(1 if opens else float(CLASSICS[agent](mine, theirs)))
+
+
+def test_a_strategy_does_not_heed_the_environment_state():
+    game = Game.named("changing-donation", opening=True, recall=["all", "others"])
+    agent = TitForTat()
+    agent.reset(game, 1)
+    assert agent.strategy[:, 0].tolist() == [1, 0, 1] * 2
+
+
+def test_a_strategy_that_reads_payoffs_needs_them_to_agree():
+    agent = agents.GenerousTitForTat()
+    agent.reset(Game.named("changing-donation", benefits=[2, 2]), 0)
+    assert agent.strategy[:, 0].tolist() == [1, 0.5] * 4
+    with pytest.raises(InputError, match="differ between the environment states"):
+        agent.reset(Game.named("changing-donation"), 0)
