@@ -36,8 +36,9 @@ TOLERANCE = 1e-12
 PROBE_TOLERANCE = 1e-8
 SWEEPS_PER_CHECK = 4
 MOST_CHECKS = 100
-STALLED = 0.95
-"""Sweeps give up if three checks leave this share of the change, since all would be too few."""
+STALLED, STALLED_IF_LISTED = 0.95, 0.6
+"""Sweeps give up if three checks leave this share of the change, since all would be too few. They
+do so sooner where outcomes are listed, since that fallback is quick."""
 LONG_SIDE = 8
 """From so many joint actions of side 1 on, sums go along them with vectors. With fewer, it is
 quicker to finish each sum in a register."""
@@ -144,7 +145,7 @@ def _settle_stationary(solver: GaussSeidel) -> bool:
         if moved <= TOLERANCE * total:
             return True
         if check % 3 == 0:
-            if moved > STALLED * earlier:
+            if moved > (STALLED if solver.chain.game.repeated else STALLED_IF_LISTED) * earlier:
                 break
             earlier = moved
     return False

@@ -17,16 +17,14 @@ from typing import Any
 import numpy as np
 
 from mmenv._jit import kernel
-from mmenv._model.markov import joint_probabilities
 from mmenv._solvers.chain import PAYOFFS, Chain, sizes
 from mmenv._solvers.game_arrays import GameArrays
+from mmenv._solvers.matrices import expected_rewards, sparse_matrix
 from mmenv._solvers.rates import fill_rates
 from mmenv._solvers.transitions import (
-    all_branches,
     branches,
     count_branches,
     repeated_products,
-    stage,
 )
 from mmenv._support import checks
 from mmenv._support.blas import one_blas_thread
@@ -44,15 +42,15 @@ _ADVICE = "use a smaller memory, a discount, or execution errors"
 @one_blas_thread()
 def solve_by_gmres(chain: Chain) -> None:
     """Solve `chain`, whose `played` is filled in, or raise `NumericalError`."""
-    n, m, k = sizes(chain)
+    _, m, k = sizes(chain)
     left = chain.sides[0, :, :m]
     right = chain.sides[1, :, :k]
     system = LinearSystem(chain.game, left, right)
     chain.stationary[:] = np.maximum(system.solve(chain.game.initial, transposed=True), 0)
     chain.stationary[:] /= chain.stationary.sum()
     chain.n_classes[0] = 1
-    for seat, payoffs in enumerate(chain.game.payoffs):
-        rewards = _expected_rewards(payoffs[stage(chain.game, np.arange(n))], left, right)
+    for seat in range(len(chain.tables)):
+        rewards = expected_rewards(chain.game, seat, left, right)
         chain.payoffs[seat] = chain.stationary @ rewards
         if chain.level > PAYOFFS:
             values = system.solve(rewards - chain.payoffs[seat])
@@ -90,7 +88,7 @@ class LinearSystem:
                 (n, n), *repeated_products(discount * left, right), dtype=float
             )
         else:
-            self._P = _sparse_matrix(game, discount * left, right)
+            self._P = sparse_matrix(game, discount * left, right)
         self._transposed = self._P.T
         diagonal = np.full(n, 1 + 1e-14)
         diagonal[0] += discount == 1
@@ -141,12 +139,6 @@ class LinearSystem:
         return v - self._P @ v + returning @ v
 
 
-def _expected_rewards(payoffs: Array, left: Array, right: Array) -> Array:
-    """By state, the mean of `payoffs`: one matrix for all states, or one for each."""
-    given_b = left @ payoffs if payoffs.ndim == 2 else np.einsum("sa,sab->sb", left, payoffs)
-    return np.einsum("sb,sb->s", given_b, right)
-
-
 def _likeliest_moves(game: GameArrays, left: Array, right: Array) -> Any:
     """The part of P that each state's likeliest joint action makes."""
     from scipy import sparse
@@ -157,17 +149,3 @@ def _likeliest_moves(game: GameArrays, left: Array, right: Array) -> Any:
     states, after, probabilities = branches(game, np.arange(n), a * k + b)
     entries = (left.max(axis=1) * right.max(axis=1))[states] * probabilities
     return sparse.csc_array((entries, (states, after)), (n, n))
-
-
-def _sparse_matrix(game: GameArrays, left: Array, right: Array) -> Any:
-    from scipy import sparse
-
-    n = len(left)
-    pairs, after, probabilities = all_branches(game)
-    entries = joint_probabilities([left, right]).ravel()[pairs] * probabilities
-    starts = pairs.searchsorted(np.arange(n + 1) * game.actions.shape[1])
-    P = sparse.csr_array((entries, after, starts), (n, n))
-    if not game.repeated:  # two moves may lead to one state
-        P.sum_duplicates()
-    P.eliminate_zeros()
-    return P

@@ -8,6 +8,7 @@ from mmenv._jit import Struct, kernel
 from mmenv._solvers.chain import ALL_DIGITS, PAYOFFS, VALUES, check_interrupt
 from mmenv._solvers.cycles import likeliest_play
 from mmenv._solvers.krylov import solve_by_gmres
+from mmenv._solvers.matrices import recurrent_classes
 from mmenv._solvers.multilevel.moves import Choices, Graph, graph_of, moves_by_node, read_tables
 from mmenv._solvers.multilevel.rewards import (
     Advantages,
@@ -171,18 +172,13 @@ class _Solution:
 def _recurrent_classes(graph: Graph) -> Array:
     """Each node's recurrent class, or -1."""
     from scipy import sparse
-    from scipy.sparse.csgraph import connected_components
 
     n = len(graph.starts) - 1
     possible = sparse.csr_array(
         (graph.rates["mantissa"] > 0, graph.targets, graph.starts), (n, n), copy=True
     )
     possible.eliminate_zeros()
-    count, component = connected_components(possible, connection="strong")
-    sources, targets = (component[nodes] for nodes in possible.nonzero())
-    closed = np.ones(count, bool)
-    closed[sources[sources != targets]] = False
-    return np.where(closed, closed.cumsum() - 1, -1)[component]
+    return recurrent_classes(possible)
 
 
 @dataclass(frozen=True, eq=False)
