@@ -73,6 +73,7 @@ class Chain(Struct):
     n_classes: Array  # the number of recurrent classes
     gains: Array  # (players, states): the payoffs from each start, if there are several classes
     joint_values: Array  # (m, k): room for the payoff and the value that each joint action brings
+    next_values: Array  # in a dense game, room for the value after each state and joint action
     side_values: Array  # room for a value of each joint action of one side
 
 
@@ -92,6 +93,7 @@ def new_chain(game: GameArrays, tables: Sequence[Array], level: int) -> Chain:
         "n_classes": (1,),
         "gains": (players, n),
         "joint_values": (m, k),
+        "next_values": (game.by_target.shape[1],),
         "side_values": (max(m, k),),
     }
     arrays = {name: zeros(shape, lanes) for name, shape in shapes.items()}

@@ -7,12 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._jit import Shared, Struct
+from mmenv._jit import Shared, Struct, zeros
 from mmenv._model.game import Game
 from mmenv._model.markov import execution
 from mmenv._model.payoffs import centred_payoffs, offsets, outcome_payoffs, scales
 from mmenv._model.states import transitions_of
+from mmenv._model.transitions import Transitions
 from mmenv._support.checks import Array
+
+MOST_DENSE_STATES = 64
+MOST_ENTRIES_FOR_A_BRANCH = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +44,9 @@ class GameArrays(Struct):
     horizon: int  # 0 if play has no last round
     repeated: bool  # whether the next state is the history with one round more and one less
     random: bool  # whether a state and a joint action can have several successors
+    dense: bool  # whether the next two are filled. Vectors then beat following the branches
+    by_source: Array  # (states, joint actions, states): the probability of each successor
+    by_target: Array  # (states, states × joint actions): the same, with the successor first
     rarest_branch: float  # the least probability above 0 among those successors
     interrupt: Shared  # set on Ctrl-C
 
@@ -101,6 +108,7 @@ def game_arrays(
         "random": transitions.random,
         "interrupt": interrupt,
     }
+    fields |= _dense_fields(transitions)
     if repeated:
         return GameArrays(**fields, rarest_branch=1.0)
     table = transitions.table
@@ -118,6 +126,21 @@ def game_arrays(
         firsts=firsts,
         strides=seconds - firsts,
     )
+
+
+def _dense_fields(transitions: Transitions) -> dict[str, Any]:
+    n = transitions.n_states
+    dense = transitions.random and n <= MOST_DENSE_STATES
+    if dense:
+        n_branches = len(transitions.table.targets) * transitions.n_histories
+        dense = n * n * transitions.n_joint <= MOST_ENTRIES_FOR_A_BRANCH * n_branches
+    n *= dense
+    by_source = zeros((n, transitions.n_joint, n))
+    by_target = zeros((n, n * transitions.n_joint))
+    if dense:
+        pairs, after, probabilities = transitions.all_branches()
+        by_source.reshape(-1, n)[pairs, after] = by_target[after, pairs] = probabilities
+    return {"dense": dense, "by_source": by_source, "by_target": by_target}
 
 
 def _row_starts(rows: Array) -> Array:

@@ -68,7 +68,7 @@ class GTH(Struct):
 
     chain: Chain
     plan: Plan
-    full: bool  # whether each joint action leads to a state of its own, from every state
+    full: bool  # whether the game is dense, or each joint action leads to a state of its own
     pays_newest: bool
     newest_rewards: Array
     matrix: Array
@@ -90,7 +90,7 @@ def gth(chain: Chain, fallback: BoundKernel, plan: Plan | None = None) -> BoundK
     solver = GTH(
         chain=chain,
         plan=plan or usual_plan(chain.game),
-        full=chain.game.repeated and n == m * k,
+        full=chain.game.dense or (chain.game.repeated and n == m * k),
         pays_newest=_pays_newest(chain, rewards),
         newest_rewards=rewards,
         matrix=zeros((n, padded(PAY + players + n)), lanes),
@@ -182,7 +182,10 @@ def _build(solver: GTH) -> None:
             solver.matrix.flat[i] = 0.0
     for s in range(len(solver.matrix)):
         row = solver.matrix[solver.plan.place[s]]
-        _fill_transitions(solver, s, row)
+        if game.dense:
+            _fill_dense_transitions(solver, s, row)
+        else:
+            _fill_transitions(solver, s, row)
         row[TIME] = 1.0
         for seat in range(len(chain.tables)):
             if solver.pays_newest:
@@ -210,6 +213,19 @@ def _fill_transitions(solver: GTH, s: int, row: Array) -> None:
                     row[start + after] = own * sides[1, s, b]
                 else:
                     row[start + solver.plan.place[after]] += own * sides[1, s, b] * probability
+
+
+def _fill_dense_transitions(solver: GTH, s: int, row: Array) -> None:
+    by_source = solver.chain.game.by_source
+    n, m, k = sizes(solver.chain)
+    sides = sides_of(solver.chain)
+    for after in range(n):
+        total = 0.0
+        for a in range(m):
+            for b in range(k):
+                joint = sides[0, s, a] * sides[1, s, b]
+                total = multiply_add(joint, by_source[s, a * k + b, after], total)
+        row[_first_transition(solver) + after] = total
 
 
 def _swap_in_root(solver: GTH) -> None:

@@ -55,7 +55,7 @@ def copy_of(plan: Plan) -> Plan:
 
 def _new_plan(game: GameArrays) -> Plan:
     n = len(game.initial)
-    complete = game.discount < 1 or (game.repeated and n <= game.actions.shape[1])
+    complete = game.discount < 1 or game.dense or (game.repeated and n <= game.actions.shape[1])
     linked = np.zeros((0, 0) if complete else (n, n), bool)
     if not complete:
         pairs, after, _ = all_branches(game)
@@ -63,8 +63,6 @@ def _new_plan(game: GameArrays) -> Plan:
     moves = np.argwhere(linked)
     root = 0 if game.repeated else _often_visited(game)
     order = np.arange(n) if complete else _markowitz_order(linked, root)
-    if complete:
-        order[[0, root]] = root, 0
     plan = Plan(
         complete=complete,
         moves=np.ascontiguousarray(moves, np.uint16),
@@ -78,6 +76,7 @@ def _new_plan(game: GameArrays) -> Plan:
     )
     if complete:
         plan.counts[:] = plan.lists[:] = np.arange(n)
+        plan.place[[0, root]] = root, 0
     else:
         make_lists(plan)
     return plan
@@ -92,7 +91,8 @@ def make_lists(plan: Plan) -> None:
     root = plan.root[0]
     for s in range(n):
         place[s] = plan.order[s]
-    place[plan.usual_root], place[root] = place[root], place[plan.usual_root]
+    first = 0 if plan.complete else plan.usual_root  # the state to which `order` gives place 0
+    place[first], place[root] = place[root], place[first]
     if plan.complete:
         return
     for i in range(pattern.size):

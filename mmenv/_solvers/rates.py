@@ -37,6 +37,8 @@ def _fill_action_values(chain: Chain, seat: int, rates: Array) -> None:
     first_seat, end_seat = teammates(chain, seat)
     alone = end_seat - first_seat == 1
     size = group_size(chain.game)
+    if chain.game.dense:
+        _fill_next_values(chain, chain.values[seat])
     for group in range(n // size):
         if n * m * k > 2**20:
             check_interrupt(chain)
@@ -63,6 +65,16 @@ def _fill_action_values(chain: Chain, seat: int, rates: Array) -> None:
                     chain.advantages[seat, s, a] = q[a]
 
 
+def _fill_next_values(chain: Chain, values: Array) -> None:
+    """The `expected` value after every state and joint action at once."""
+    by_target = chain.game.by_target
+    for pair in range(by_target.shape[1]):
+        total = 0.0
+        for after in range(len(by_target)):
+            total = multiply_add(values[after], by_target[after, pair], total)
+        chain.next_values[pair] = total
+
+
 def _fill_joint_values(chain: Chain, seat: int, s: int) -> None:
     """For each joint action in state `s`, a player's reward plus the discounted next value."""
     game = chain.game
@@ -71,7 +83,10 @@ def _fill_joint_values(chain: Chain, seat: int, s: int) -> None:
     rewards = game.payoffs[seat, stage(game, s)]
     for a in range(m):
         for b in range(k):
-            later = expected(game, moves, a * k + b, chain.values[seat])
+            if game.dense:
+                later = chain.next_values[(s * m + a) * k + b]
+            else:
+                later = expected(game, moves, a * k + b, chain.values[seat])
             chain.joint_values[a, b] = multiply_add(game.discount, later, rewards[a, b])
 
 
