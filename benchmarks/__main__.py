@@ -10,6 +10,7 @@ from benchmarks.timing import processor
 NAMES = ["first", "calls", "mmga", "ensembles", "many", "boundary"]
 NAMES += [
     "players",
+    "states",
     "collusion",
     "long",
     "slow",
