@@ -7,8 +7,8 @@ Its values v are the fixed point of
 and the minimax rows of those matrix games are the equilibrium. Repeating that map would take
 thousands of steps at δ = 0.999. So each step here is Newton's (Pollatschek and Avi-Itzhak, 1969):
 the next v is what the present rows earn against each other. Newton's steps alone can go in circles.
-They are kept between what X can guarantee and what Y can, and these two bounds close in by the
-steps of Hoffman and Karp (1966), which always converge.
+So v is kept between what X can guarantee and what Y can. Whenever a step makes no progress, these
+two bounds close in by a step of Hoffman and Karp (1966). Those always converge, but cost far more.
 """
 
 import math
@@ -18,7 +18,7 @@ import numpy as np
 from mmenv._model.game import Game
 from mmenv._model.markov import Successors
 from mmenv._model.minimax import as_intended, minimax_of_each, require_zero_sum
-from mmenv._model.payoffs import centred_payoffs, scales, stage_payoffs
+from mmenv._model.payoffs import centred_payoffs, exchange_rate, scales, stage_payoffs
 from mmenv._model.states import transitions_of
 from mmenv._solvers.chain import ADVANTAGES
 from mmenv._solvers.single import SingleSolver
@@ -33,6 +33,8 @@ LARGEST_GAP = 1e-10
 """What replies may gain a round against the result, as a share of the payoffs that are at stake."""
 ROUNDING_GAP = 1e-14
 """Below this no further step is tried."""
+PROGRESS = 0.75
+"""A step makes progress if it leaves less than this share of the least gap so far."""
 
 
 def shapley_tables(game: Game) -> tuple[Array, Array]:
@@ -81,20 +83,22 @@ class _Search:
         best = x, y = self._rows(np.zeros(game.n_states))
         least_gap = math.inf
         for _ in range(MOST_STEPS):
-            guaranteed = self._against_reply(1, x)
-            conceded = self._against_reply(0, y)
-            at_stake = scales(game)[0].spread / (1 - game.discount) + np.abs(conceded)
-            gap = ((conceded - guaranteed) / at_stake).max()
-            stalled = gap > least_gap / 2
+            values, gains = self._solved(x, y)
+            at_stake = scales(game)[0].spread + (1 - game.discount) * np.abs(values)
+            gap = gains / at_stake.min()
+            if gap > PROGRESS * least_gap and least_gap > LARGEST_GAP:
+                guaranteed = self._against_reply(1, x)
+                conceded = self._against_reply(0, y)
+                gap = (1 - game.discount) * ((conceded - guaranteed) / at_stake).max()
+                lower = self._against_reply(1, self._rows(np.maximum(lower, guaranteed))[0])
+                upper = self._against_reply(0, self._rows(np.minimum(upper, conceded))[1])
+            stalled = gap > PROGRESS * least_gap
             if gap < least_gap:
                 best = x, y
                 least_gap = gap
             if least_gap <= (LARGEST_GAP if stalled else ROUNDING_GAP):
                 return best
-            lower = self._against_reply(1, self._rows(np.maximum(lower, guaranteed))[0])
-            upper = self._against_reply(0, self._rows(np.minimum(upper, conceded))[1])
-            self._solver.solve([x, y])
-            x, y = self._rows(np.clip(summed_values(game, self._solver.chain)[0], lower, upper))
+            x, y = self._rows(np.clip(values, lower, upper))
         raise NumericalError(
             f"Shapley's method came no closer to an equilibrium than {least_gap:.1g} of the "
             "payoffs; use a discount that is further from 1"
@@ -105,6 +109,17 @@ class _Search:
         game = self._game
         worth = self._rewards + game.discount * self._successors.expected(values)
         return minimax_of_each(as_intended(game, worth.reshape(-1, *game.n_actions)))
+
+    def _solved(self, x: Array, y: Array) -> tuple[Array, float]:
+        """The values of these rows, and a bound on what replies to them gain a round.
+
+        No reply gains more in any round than the largest advantage.
+        """
+        chain = self._solver.chain
+        self._solver.solve([x, y])
+        of_x, of_y = (chain.advantages[i, :, :n].max() for i, n in enumerate(self._game.n_actions))
+        gains = of_x + of_y / (exchange_rate(self._game) or 1)
+        return summed_values(self._game, chain)[0], gains
 
     def _against_reply(self, seat: int, opponent: Array) -> Array:
         """The values when the player in `seat` responds best to the `opponent`."""
