@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from helpers import assert_same_run, cases, random_tables
+from helpers import assert_same_run, cases, random_tables, stochastic_game
 from numpy.testing import assert_allclose
-from small_games import VARIANTS, random_game
+from small_games import VARIANTS, zero_sum_game
 
 from mmenv import Game, InputError, Logits, analysis, dynamics, evaluate
 from mmenv.agents import LOLA, AnchoredMMGA, DeterministicTD, Fixed
@@ -19,7 +19,7 @@ def slope(function, point, h=1e-5):
 
 @pytest.mark.parametrize("name", VARIANTS)
 def test_lola_matches_finite_differences(rng, name):
-    game = random_game(rng, **VARIANTS[name])
+    game = stochastic_game(rng, **VARIANTS[name])
     tables = random_tables(game, rng)
     logits = [np.log(table) for table in tables]
 
@@ -47,7 +47,7 @@ def test_lola_matches_finite_differences(rng, name):
 
 @pytest.mark.parametrize("name", ["sparse", "opening", "horizon and discount"])
 def test_lola_is_the_same_with_sparse_matrices(rng, monkeypatch, name):
-    match = random_game(rng, **VARIANTS[name]), LOLA(), LOLA(), 2, 0
+    match = stochastic_game(rng, **VARIANTS[name]), LOLA(), LOLA(), 2, 0
     dense = play(*match)
     monkeypatch.setattr("mmenv.agents._lola_play.MOST_GTH_STATES", 0)
     assert_allclose(play(*match).log_y, dense.log_y, atol=1e-10)
@@ -64,7 +64,7 @@ def test_deterministic_td_matches_pycrld(case, rule):
 
 @pytest.mark.parametrize("name", VARIANTS)
 def test_deterministic_td_climbs_the_gradient_for_each_visit(rng, name):
-    game = random_game(rng, **VARIANTS[name])
+    game = stochastic_game(rng, **VARIANTS[name])
     tables = random_tables(game, rng)
     run = play(game, [DeterministicTD(own, 0.3) for own in tables], steps=1)
     stationary = evaluate(game, tables).stationary
@@ -83,7 +83,7 @@ def test_deterministic_td_climbs_the_gradient_for_each_visit(rng, name):
 def test_anchored_mmga_converges_with_states(rng, options):
     for game in (
         Game.named("big-match").replace(**options),
-        random_game(rng, zero_sum=True, discount=0.9, **options),
+        zero_sum_game(rng, discount=0.9, **options),
     ):
         run = play(game, AnchoredMMGA(), AnchoredMMGA(), 30_000, 0, 2)
         first, last = analysis.regrets(run).sum(axis=1)
@@ -92,7 +92,7 @@ def test_anchored_mmga_converges_with_states(rng, options):
 
 
 def test_an_anchored_step_is_scaled_by_what_is_at_stake_in_each_state(rng):
-    game = random_game(rng, n=4, absorbing=1, discount=0.95)
+    game = stochastic_game(rng, n=4, traps=1, discount=0.95)
     tables = random_tables(game, rng)
     run = play(game, [AnchoredMMGA(own, 0.3, pull=0) for own in tables], steps=1)
     states, actions = analysis.values(game, tables)
@@ -112,7 +112,7 @@ def test_infinite_advantages_are_refused(learner):
 
 @pytest.mark.parametrize("learner", [DeterministicTD(), AnchoredMMGA(period=5)], ids=str)
 def test_exact_learners_with_states_are_the_same_on_every_path(rng, learner):
-    game = random_game(rng, sees=[[0, 1, 0], [2, 0, 1]], discount=0.9)
+    game = stochastic_game(rng, sees=[[0, 1, 0], [2, 0, 1]], discount=0.9)
     run = ensemble(game, learner, learner, steps=30, seed=0, runs=9, samples=4)[1]
     for compiled in (True, False):
         assert_same_run(run, play(game, learner, learner, 30, run.seed, 4, compiled=compiled))

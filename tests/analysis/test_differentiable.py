@@ -3,9 +3,9 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 import torch
-from helpers import random_tables, slow
+from helpers import random_tables, slow, stochastic_game
 from numpy.testing import assert_allclose
-from small_games import VARIANTS, random_game
+from small_games import VARIANTS
 
 from mmenv import Game, InputError, Logits, dynamics, evaluate, parallel_env, strategy_table
 from mmenv.agents import LOLA, TitForTat
@@ -45,7 +45,7 @@ def test_gradients_are_the_field(game, library, rng):
 
 
 WITH_STATES = VARIANTS | {
-    "several endings": {"absorbing": 2, "n": 4},
+    "several endings": {"traps": 2, "n": 4},
     "undiscounted opening": VARIANTS["opening"] | {"discount": 1},
     "one round": {"horizon": 1},
     "a long horizon": {"horizon": 1000, "discount": 0.999},
@@ -61,7 +61,7 @@ WITH_STATES = VARIANTS | {
 )
 def test_gradients_are_the_field_with_states_an_opening_or_a_horizon(rng, library, name):
     array, grad, mapped = LIBRARIES[library]
-    game = random_game(rng, **WITH_STATES[name])
+    game = stochastic_game(rng, **WITH_STATES[name])
     x, *others = tables = random_tables(game, rng)
 
     def payoffs(logits):

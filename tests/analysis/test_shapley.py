@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from helpers import random_tables
+from helpers import random_tables, stochastic_game
 from numpy.testing import assert_allclose
 from scipy import sparse
-from small_games import random_game
+from small_games import zero_sum_game
 
 from mmenv import Game, InputError, analysis, dynamics, evaluate
 from mmenv._model.minimax import minimax_of_each
@@ -40,12 +40,12 @@ def test_the_big_match(discount):
 @pytest.mark.parametrize("discount", [0.5, 0.999])
 @pytest.mark.parametrize(
     "options",
-    [{}, {"n": 6, "absorbing": 3}, {"n_actions": (5, 4), "n": 20, "as_sparse": True}],
+    [{}, {"n": 6, "traps": 3}, {"shape": (5, 4), "n": 20, "sparse": True}],
     ids=str,
 )
 def test_no_reply_gains_against_the_equilibrium(rng, options, discount):
     for _ in range(5):
-        game = random_game(rng, zero_sum=True, discount=discount, **options)
+        game = zero_sum_game(rng, discount=discount, **options)
         assert largest_gain(game, *analysis.equilibrium(game)) < 1e-10
 
 
@@ -73,14 +73,14 @@ def test_a_game_in_which_newtons_steps_alone_go_in_circles():
     ids=str,
 )
 def test_with_errors_memory_and_other_labels(rng, options):
-    game = random_game(rng, zero_sum=True, discount=0.95, **options)
+    game = zero_sum_game(rng, discount=0.95, **options)
     x, y = analysis.equilibrium(game)
     assert (x.shape, y.shape) == tuple(zip(game.n_rows, game.n_actions, strict=True))
     assert analysis.exploitability(game, x, y) < 1e-11
 
 
 def test_units_and_offsets_change_nothing(rng):
-    game = random_game(rng, zero_sum=True, discount=0.99)
+    game = zero_sum_game(rng, discount=0.99)
     U = game.payoffs[0]
     other = game.replace(payoffs=[1e-6 * U + 1e-3, 7 - 50 * U])
     for own, same in zip(analysis.equilibrium(game), analysis.equilibrium(other), strict=True):
@@ -129,7 +129,7 @@ def test_divergence_and_distance_leave_out_idle_rows(rng):
 
 @pytest.mark.parametrize("options", [{}, {"horizon": 4}, {"memory": 1, "opening": True}], ids=str)
 def test_the_jacobian_is_the_slope_of_the_growth_rates(rng, options):
-    game = random_game(rng, (2, 2), 2, sees=[[1, 0], [0, 0]], discount=0.9, **options)
+    game = stochastic_game(rng, 2, (2, 2), sees=[[1, 0], [0, 0]], discount=0.9, **options)
     logits = rng.normal(size=sum(game.n_rows))
 
     def tables(logits):
@@ -150,7 +150,7 @@ def test_the_jacobian_is_the_slope_of_the_growth_rates(rng, options):
     [
         (Game.named("matching-pennies", horizon=3), "horizon"),
         (Game.named("matching-pennies", opening=True), "opening"),
-        (random_game(np.random.default_rng(0), (2, 2), 4, zero_sum=True), "environment states"),
+        (zero_sum_game(np.random.default_rng(0), n=4, shape=(2, 2)), "environment states"),
     ],
 )
 def test_the_appendixs_formulas_refuse_such_games(game, cause):

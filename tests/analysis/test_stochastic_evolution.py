@@ -4,9 +4,9 @@ import itertools
 
 import numpy as np
 import pytest
-from helpers import random_tables
+from helpers import random_tables, stochastic_game
 from numpy.testing import assert_allclose
-from small_games import alternating_donation, random_game
+from small_games import alternating_donation
 
 from mmenv import Game, InputError, analysis, evaluate
 from mmenv._model.symmetry import mirrored, with_seats_drawn
@@ -26,7 +26,7 @@ def test_kleshninas_rates_of_cooperation(known, count, rate):
 
 def swapping_game(rng, counterparts, **options):
     """A random game in which each state is to Y what its counterpart is to X."""
-    game = random_game(rng, (2, 2), len(counterparts))
+    game = stochastic_game(rng, len(counterparts), (2, 2))
     T = game.transitions
     T = (T + T[counterparts][..., counterparts].swapaxes(1, 2)) / 2
     U = game.payoffs[0]
@@ -87,7 +87,7 @@ def test_games_that_favour_a_seat_are_refused(rng):
     T = fair.transitions.copy()
     T[2, 0, 1] = T[2, 0, 1, ::-1]
     for game in (
-        random_game(rng, (2, 2)),
+        stochastic_game(rng, shape=(2, 2)),
         Game.stochastic(fair.payoffs, T),
         fair.replace(sees=[[0, 1, 1], [0, 1, 1]]),
         private_signals([[0, 0, 1, 1], [0, 1, 2, 3]]),
@@ -107,7 +107,7 @@ def test_idle_turns_count_neither_as_choices_nor_as_play():
 
 @pytest.mark.parametrize("options", [{}, {"sees": [[1, 2, 0], [2, 1, 0]]}], ids=str)
 def test_pure_equilibria_are_those_that_no_pure_strategy_beats(rng, options):
-    game = random_game(rng, (2, 2), discount=0.9, **options)
+    game = stochastic_game(rng, shape=(2, 2), discount=0.9, **options)
     game = game.replace(payoffs=game.payoffs[[0, 0]])  # common interests, so there is one
     pure = analysis.pure_strategies(game)
     u, v = np.moveaxis(analysis.payoff_matrix(game, pure, pure), -1, 0)

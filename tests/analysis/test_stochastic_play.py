@@ -4,9 +4,9 @@ import dataclasses
 
 import numpy as np
 import pytest
-from helpers import random_tables
+from helpers import random_tables, stochastic_game
 from numpy.testing import assert_allclose
-from small_games import VARIANTS, random_game
+from small_games import VARIANTS
 
 from mmenv import Game, InputError, analysis, dynamics, evaluate
 
@@ -57,7 +57,7 @@ def test_firms_that_match_any_price_are_in_no_equilibrium():
 
 @pytest.mark.parametrize("name", [name for name in VARIANTS if "horizon" not in name])
 def test_greedy_play_against_a_long_walk_and_exact_values(rng, name):
-    game = random_game(rng, **VARIANTS[name])
+    game = stochastic_game(rng, **VARIANTS[name])
     game = game.replace(payoffs=game.payoffs + 1000)
     greedy = analysis.GreedyPlay(ended_with(game, random_tables(game, rng), 1))
     tables = list(greedy.strategies)

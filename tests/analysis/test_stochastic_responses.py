@@ -5,15 +5,15 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import cases, pure_tables, random_tables
+from helpers import cases, pure_tables, random_tables, stochastic_game
 from numpy.testing import assert_allclose
-from small_games import VARIANTS, alternating_donation, random_game
+from small_games import VARIANTS, alternating_donation
 
 from mmenv import Game, InputError, analysis, evaluate, evaluate_many, markov_matrix
 from mmenv.dynamics import integrate
 
 ENDLESS = {name: options for name, options in VARIANTS.items() if "horizon" not in options}
-ENDLESS["several endings"] = {"absorbing": 2, "n": 4}
+ENDLESS["several endings"] = {"traps": 2, "n": 4}
 
 
 def informed(game, tables, seat):
@@ -27,7 +27,7 @@ def informed(game, tables, seat):
 @pytest.mark.parametrize("tables", [random_tables, pure_tables])
 @pytest.mark.parametrize("name", ENDLESS)
 def test_best_responses_match_enumeration(rng, name, tables):
-    game = random_game(rng, **ENDLESS[name])
+    game = stochastic_game(rng, **ENDLESS[name])
     profile = tables(game, rng)
     for seat, n in enumerate(game.n_actions):
         response = analysis.best_response(game, profile, seat)
@@ -55,11 +55,11 @@ def earned_by_round(game, tables, seat, plan):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"discount": 0.6, "errors": 0.2, "sees": [[0, 0], [1, 0]]}, {"n_actions": (2, 2, 3)}],
+    [{}, {"discount": 0.6, "errors": 0.2, "sees": [[0, 0], [1, 0]]}, {"shape": (2, 2, 3)}],
     ids=str,
 )
 def test_backward_induction_matches_enumeration(rng, options):
-    game = random_game(rng, **{"n_actions": (2, 2), "n": 2, "horizon": 3} | options)
+    game = stochastic_game(rng, **{"shape": (2, 2), "n": 2, "horizon": 3} | options)
     profile = random_tables(game, rng)
     for seat in (0, 1):
         full, by_state = informed(game, profile, seat)
@@ -83,7 +83,7 @@ def test_a_response_to_tit_for_tat_defects_in_the_last_round_only():
 
 @pytest.mark.parametrize("name", VARIANTS)
 def test_regrets_and_exploitability_are_the_gains_of_best_responses(rng, name):
-    game = random_game(rng, **VARIANTS[name])
+    game = stochastic_game(rng, **VARIANTS[name])
     run = integrate(game, random_tables(game, rng), 3.0, 3)
     for record, regrets in enumerate(analysis.regrets(run)):
         profile = [own[record] for own in run.strategies]
@@ -140,7 +140,7 @@ def test_values_match_pycrld(case):
 @pytest.mark.parametrize("tables", [random_tables, pure_tables])
 @pytest.mark.parametrize("name", VARIANTS)
 def test_values_are_the_sums_from_each_state(rng, name, tables):
-    game = random_game(rng, **{"discount": 0.7, "initial": 0} | VARIANTS[name])
+    game = stochastic_game(rng, **{"discount": 0.7, "initial": 0} | VARIANTS[name])
     game = game.replace(payoffs=game.payoffs + 1000)
     profile = tables(game, rng)
     found = analysis.values(game, profile)

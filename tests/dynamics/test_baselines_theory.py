@@ -2,9 +2,8 @@
 
 import numpy as np
 import pytest
-from helpers import cases
+from helpers import cases, stochastic_game
 from numpy.testing import assert_allclose
-from small_games import random_game
 
 from mmenv import Game, InputError, dynamics
 from mmenv.agents import DeterministicTD, QLearning
@@ -60,7 +59,7 @@ def test_sampled_boltzmann_q_learning_approaches_its_ode_as_the_root_of_its_step
 
 def with_idle_turns(rng, **options):
     """X is idle in the states 1 and 2, and Y in state 0. A wait can last any number of rounds."""
-    game = random_game(rng, (2, 2))
+    game = stochastic_game(rng, shape=(2, 2))
     T, R = game.transitions.copy(), game.realised_payoffs.copy()
     T[0], R[:, 0] = T[0, :, :1], R[:, 0, :, :1]
     T[1:], R[:, 1:] = T[1:, :1], R[:, 1:, :1]
@@ -70,9 +69,9 @@ def with_idle_turns(rng, **options):
 @pytest.mark.parametrize(
     ("make", "options"),
     [
-        (random_game, {"sees": [[0, 1, 0], [2, 0, 1]], "errors": 0.1}),
-        (random_game, {"n": 1, "memory": 1, "opening": True, "horizon": 3, "discount": 0.7}),
-        (random_game, {"horizon": 1}),
+        (stochastic_game, {"sees": [[0, 1, 0], [2, 0, 1]], "errors": 0.1}),
+        (stochastic_game, {"n": 1, "memory": 1, "opening": True, "horizon": 3, "discount": 0.7}),
+        (stochastic_game, {"horizon": 1}),
         (with_idle_turns, {}),
         (with_idle_turns, {"discount": 0.5, "sees": [[0, 1, 1], [0, 1, 2]]}),
     ],
