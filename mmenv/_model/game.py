@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmenv._model import arguments
-from mmenv._model.display import payoffs_in_html
+from mmenv._model.display import payoffs_in_html, stages_in_html
 from mmenv._model.market import Market
 from mmenv._model.named import NAMED, named_key
 from mmenv._model.named_stochastic import STOCHASTIC
@@ -488,6 +488,8 @@ class Game(States):
 
     def _repr_html_(self) -> str:
         title = f"{title_of(self)}: {self.n_states:,} states"
+        if self.environment_states:
+            return stages_in_html(title, self)
         return payoffs_in_html(title, self.payoffs, self.actions)
 
     def __repr__(self) -> str:

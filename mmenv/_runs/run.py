@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
+from mmenv._model.display import row_heading
 from mmenv._model.game import Game, title_of
 from mmenv._model.names import player_names
 from mmenv._runs.layout import log_fields, run_content, run_fields
@@ -236,7 +237,9 @@ class Run:
             corner = np.exp(logs[-1, :most, : html.MOST_COLUMNS])
             rows = ([game.state_label(i, seat), *row] for i, row in enumerate(corner))
             tables.append(
-                html.table(caption, ["after", *game.actions[seat][: html.MOST_COLUMNS]], rows)
+                html.table(
+                    caption, [row_heading(game), *game.actions[seat][: html.MOST_COLUMNS]], rows
+                )
             )
         return "".join(tables)
 

@@ -5,6 +5,8 @@ from html import escape
 
 MOST_ROWS = 32
 MOST_COLUMNS = 16
+_OPENING = '<div class="tex2jax_ignore mathjax_ignore">'
+"""The classes keep MathJax from reading dollar signs in users' names as mathematics."""
 
 
 def table(caption: str, header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
@@ -15,11 +17,15 @@ def table(caption: str, header: Sequence[object], rows: Iterable[Sequence[object
         return "<tr>" + "".join(f"<{tag}>{text}</{tag}>" for tag, text in tags) + "</tr>"
 
     body = "".join(line(row, "th", "td") for row in rows)
-    # The classes keep MathJax from reading dollar signs in users' names as mathematics.
     return (
-        f'<div class="tex2jax_ignore mathjax_ignore"><p>{_text(caption)}</p>'
+        f"{_OPENING}<p>{_text(caption)}</p>"
         f"<table><thead>{line(header, 'th', 'th')}</thead><tbody>{body}</tbody></table></div>"
     )
+
+
+def paragraph(text: str) -> str:
+    """A paragraph to go between tables."""
+    return f"{_OPENING}<p>{_text(text)}</p></div>"
 
 
 def first(most: int, n: int, things: str) -> str:
