@@ -14,6 +14,7 @@ import numpy as np
 
 from mmenv._model.game import Game
 from mmenv._model.names import player_names
+from mmenv._runs import upper_bounds
 from mmenv._runs.layout import Content, with_game
 from mmenv._runs.records import check_room
 from mmenv._runs.run import FINISHED
@@ -162,6 +163,7 @@ class RoundRobin:
         axes = tuple(self._axes)
         variables = {
             **{name: ((*axes, "step", "player"), scores[i]) for i, name in enumerate(SCORES)},
+            upper_bounds.VARIABLE: (("player",), upper_bounds.bounded_seats(self._game)),
             "stop_reason": (axes, reasons.astype(str)),
             "information": (("agent_x",), [str(agent.information) for agent in entrants]),
             "settings": (("agent_x",), [json.dumps(arguments_of(agent)) for agent in entrants]),

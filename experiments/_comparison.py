@@ -32,10 +32,14 @@ class Comparison:
     response, `exploitability` all players' regrets summed, and `best_reply` what a best response
     to the agent would earn. A match that stopped early has no scores.
 
+    If a player does not see the whole state, or the game has a horizon, the last three are only
+    upper bounds. The tables then have a column `upper_bounds`, which lists them.
+
     Attributes:
         dataset: Every player's `payoff` and `regret` along (seed, agent_x, agent_y, step, player),
-            each match's `stop_reason`, and the game. With more than two players a dimension `seat`
-            follows `agent_y`: `agent_x` takes that seat, and `agent_y` all the others.
+            `regret_is_upper_bound` by player, each match's `stop_reason`, and the game. With more
+            than two players a dimension `seat` follows `agent_y`: `agent_x` takes that seat, and
+            `agent_y` all the others.
     """
 
     __module__ = "mmenv.experiments"
@@ -88,7 +92,7 @@ class Comparison:
             agent's mean less the other's, and `low` and `high` bound its 95% t-interval. `p` has
             Holm's correction for the number of pairs, and the interval has none. With one seed
             those three are NaN. If the difference is the same for all seeds, `p` is 0, or 1 if
-            there is none.
+            there is none. If the measure is an upper bound, a column `of_upper_bounds` says so.
 
         >>> from mmenv.experiments import compare
         >>> game = Game.named("prisoners-dilemma")

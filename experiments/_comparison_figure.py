@@ -55,7 +55,7 @@ def _draw(axes: dict[str, Axes], tables: ComparisonTables, names: list[str]) -> 
                     alpha=min(0.15, 0.6 / len(names)),
                 )
         _style.axes_or_new(ax).locator_params(axis="x", nbins=4)
-        ax.set(xlabel="environment steps", ylabel=f"{measure},\nover all opponents")
+        ax.set(xlabel="environment steps", ylabel=f"{tables.titles[measure]},\nover all opponents")
         _style.ensure_height(ax, 1e-3 * game.payoff_range)
     axes["L"].set_axis_off()
     _style.legend(axes["L"], "agent (information)", handles=axes["B"].lines, bbox_to_anchor=(0, 1))

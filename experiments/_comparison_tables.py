@@ -2,14 +2,14 @@
 
 import math
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, compress
 
 import numpy as np
 import pandas
 import xarray
 
 from mmenv._model.game import Game, title_of
-from mmenv._runs import layout
+from mmenv._runs import layout, upper_bounds
 from mmenv._runs.run import FINISHED
 from mmenv._support.checks import Array
 from mmenv._support.statistics import (
@@ -39,6 +39,27 @@ class ComparisonTables:
         return layout.game_of(self.dataset)
 
     @cached_property
+    def titles(self) -> dict[str, str]:
+        """By measure, what to call it. It is marked if it is an upper bound in any seat."""
+        return {
+            name: upper_bounds.marked(name.replace("_", " "), name in self._bounds())
+            for name in MEASURES
+        }
+
+    def _bounds(self, seat: int | None = None) -> list[str]:
+        """The measures that are only upper bounds for an agent in `seat`, or in any seat."""
+        bounded = upper_bounds.bounded_seats(self.game)
+        if seat is None:
+            return list(MEASURES[1:]) * any(bounded)
+        replying = 1 - seat if len(bounded) == 2 else seat
+        found = False, bounded[seat], any(bounded), bounded[replying]
+        return list(compress(MEASURES, found))
+
+    def _with_bounds(self, table: pandas.DataFrame, seat: int | None = None) -> pandas.DataFrame:
+        """`table`, with a column that lists the `_bounds` if the game has any."""
+        return table.assign(upper_bounds=" ".join(self._bounds(seat))) if self._bounds() else table
+
+    @cached_property
     def imbalance(self) -> str | None:
         """If some matches have no scores, a sentence that says so."""
         reasons = self.dataset.stop_reason
@@ -54,7 +75,7 @@ class ComparisonTables:
         """A row for each agent, opponent, seat, seed and step."""
         data = self.dataset
         sides = []
-        for seat in data.player.values:
+        for index, seat in enumerate(data.player.values):
             if "seat" in data.dims:
                 # A best response to the agent is that of a lone opponent among copies of it.
                 matches = data.sel(seat=seat, drop=True).rename(agent_x="agent", agent_y="opponent")
@@ -68,10 +89,12 @@ class ComparisonTables:
             side = matches[["payoff", "regret"]].sel(player=seat, drop=True)
             side["exploitability"] = matches.regret.sum("player", skipna=False)
             side["best_reply"] = other.payoff + other.regret
-            sides.append(side.to_dataframe().reset_index().assign(seat=seat))
+            rows = side.to_dataframe().reset_index().assign(seat=seat)
+            sides.append(self._with_bounds(rows, index))
         rows = pandas.concat(sides, ignore_index=True).dropna(subset="payoff")
         rows["information"] = rows.agent.map(data.information.to_series())
-        return rows[["agent", "information", "opponent", "seat", "seed", "step", *MEASURES]]
+        columns = ["agent", "information", "opponent", "seat", "seed", "step", *MEASURES]
+        return rows[columns + ["upper_bounds"] * ("upper_bounds" in rows)]
 
     @cached_property
     def late_steps(self) -> Array:
@@ -90,7 +113,8 @@ class ComparisonTables:
         groups = by_seed.groupby(["agent", "information"])
         table = groups.mean().join(groups.agg(half_width).add_suffix("_ci"))
         columns = [name + suffix for name in MEASURES for suffix in ("", "_ci")]
-        return table[columns].sort_values("payoff", ascending=False).reset_index("information")
+        table = table[columns].sort_values("payoff", ascending=False).reset_index("information")
+        return self._with_bounds(table)
 
     @cached_property
     def cross_play(self) -> pandas.DataFrame:
@@ -118,9 +142,10 @@ class ComparisonTables:
         mean, margin, p = tests[:, np.minimum(agent, other), np.maximum(agent, other)]
         mean = np.sign(other - agent) * mean + 0.0
         pairs = {"agent": names[agent], "other": names[other]}
-        return pandas.DataFrame(
+        table = pandas.DataFrame(
             pairs | {"difference": mean, "low": mean - margin, "high": mean + margin, "p": p}
         )
+        return table.assign(of_upper_bounds=True) if measure in self._bounds() else table
 
     @cached_property
     def groups(self) -> pandas.Series:
@@ -165,7 +190,7 @@ class ComparisonTables:
             ]
             for name, row in self.ranking.join(self.groups).iterrows()
         ]
-        return ["agent", "group", "information", *(m.replace("_", " ") for m in MEASURES)], rows
+        return ["agent", "group", "information", *self.titles.values()], rows
 
 
 def _means_by_seed(values: Array, seeds: Array) -> Array:
