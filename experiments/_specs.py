@@ -3,14 +3,16 @@
 import ast
 import importlib
 import inspect
+import math
 import re
 import sys
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from mmenv import agents
+from mmenv._formats.structured import truth
 from mmenv._model.game import OPTIONS, Game
 from mmenv._model.named import NAMED, named_key
 from mmenv._support import checks
@@ -20,6 +22,8 @@ from mmenv.agents._agent import Agent, checked_agent
 from mmenv.agents._interface import take_action_as_index
 from mmenv.experiments._names import BUILT_IN
 
+NO_HORIZON = ("none", "None", "inf", math.inf)
+"""What takes a game's horizon away in a flag or a spec, where None would leave it as it is."""
 _FOR_FILES = "encoding", "decimal", "layout"
 _IMPORTED = {"agent": ("Class", "a subclass of Agent"), "measure": ("function", "one of a run")}
 _QUOTED_OR_SPACE = re.compile(r"""(?P<quoted>'[^']*'|"[^"]*")|[\u00a0\u202f]""")
@@ -98,16 +102,29 @@ def game_takes(spec: Any, argument: str, folder: Path = Path()) -> bool:
 def game_from(spec: str, memory: Any, folder: Path = Path(), **options: Any) -> Game:
     """The file `spec` in `folder`, or a named game, perhaps as `public-goods(players=4)`.
 
-    Options that are None are left out.
+    A `memory` of None is the game's own, and `options` are as for `given_options`.
     """
-    options = {name: value for name, value in options.items() if value is not None}
+    options = given_options(options)
     if names_a_file(spec, folder):
         return Game.from_file(folder / spec, memory, **options)
     for name in _FOR_FILES:
         options.pop(name, None)
     name, keywords = _named_game(spec)
-    options |= keywords
+    options |= keywords | given_options(keywords)
+    for own in inspect.signature(NAMED[named_key(name)]).parameters.values():
+        if isinstance(own.default, bool) and own.name in options:
+            options[own.name] = truth(options[own.name])
     return Game.named(name, options.pop("memory", memory), **options)
+
+
+def given_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords of a game, from `options` in which None means that one was not given."""
+    given = {name: value for name, value in options.items() if value is not None}
+    if given.get("horizon") in NO_HORIZON:
+        given["horizon"] = None
+    if "opening" in given:
+        given["opening"] = truth(given["opening"])
+    return given
 
 
 def names_a_file(spec: str, folder: Path = Path()) -> bool:

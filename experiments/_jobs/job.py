@@ -14,11 +14,12 @@ import numpy as np
 
 from mmenv import analysis
 from mmenv._model.game import Game, game_arguments
-from mmenv._model.payoffs import exchange_rate
 from mmenv._model.states import table_shapes
 from mmenv._model.strategies import Logits
+from mmenv._runs import upper_bounds
 from mmenv._runs.checkpoint import described
 from mmenv._runs.layout import Content, run_content
+from mmenv._runs.measurable import has_equilibrium
 from mmenv._runs.records import record_size
 from mmenv._runs.run import Run, load
 from mmenv._solvers.choice import solver_size
@@ -142,6 +143,8 @@ def _compute(job: Job, progress: Progress | None) -> Content:
         values, error = measure(name, own.get(name), runs)
         content.variables[stored_name(name)] = DIMENSIONS[: values.ndim], values
         failures += [f"the measure {name} failed with {error}"] if error else []
+    if "regret" in job.measures:
+        content.variables[upper_bounds.VARIABLE] = ("player",), upper_bounds.bounded_seats(job.game)
     if failures:
         content.attributes[FAILURES] = json.dumps(failures)
     return content
@@ -169,13 +172,13 @@ def _play(job: Job, progress: Progress | None) -> Run:
 
 
 def _starts(job: Job) -> list[Logits] | None:
-    """Normal logits around the equilibrium, or in a general-sum game around uniform play."""
+    """Normal logits around the equilibrium, or if none is known, around uniform play."""
     if job.start_spread is None:
         return None
     game = job.game
+    centres = analysis.equilibrium(game) if has_equilibrium(game) else map(np.ones, game.n_actions)
     starts = []
-    for seat, shape in enumerate(table_shapes(game)):
-        centre = analysis.equilibrium(game)[seat] if exchange_rate(game) else np.ones(shape[1])
+    for seat, (shape, centre) in enumerate(zip(table_shapes(game), centres, strict=True)):
         if centre.min() < 1e-13:
             raise InputError(
                 "start_spread needs an equilibrium that uses every action; leave it out"

@@ -11,7 +11,7 @@ import numpy as np
 from mmenv import analysis
 from mmenv._model.game import Game
 from mmenv._model.names import action_numbers
-from mmenv._model.payoffs import exchange_rate
+from mmenv._runs.measurable import has_equilibrium
 from mmenv._runs.run import Run
 from mmenv._support import checks
 from mmenv._support.checks import Array
@@ -75,7 +75,7 @@ MEASURES = {
         "KL divergence",
         BY_PLAYER,
         lambda runs: analysis.kl_divergence(runs),
-        exchange_rate,
+        has_equilibrium,
         summed=True,
     ),
     "regret": Measure(

@@ -32,7 +32,7 @@ class Arguments:
             raise InputError(f"{key} is {shown(spec[key])}; give a table of names and their values")
         self._kind = kind
         self.values = {
-            name: [_plain(value) for value in listed(f"{key}.{name}", values)]
+            name: [plain(value) for value in listed(f"{key}.{name}", values)]
             for name, values in spec[key].items()
         }
         for name in self.values:
@@ -76,7 +76,8 @@ def real(name: str, value: Any) -> Any:
     return text.number(value, name) if isinstance(value, str) else value
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
+    """`value` in Python's own types, with any text that spells a number read as that."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     with suppress(InputError):  # a word stays a word

@@ -8,6 +8,7 @@ import numpy as np
 import xarray
 
 from mmenv._model.names import player_names
+from mmenv._runs import upper_bounds
 from mmenv._runs.layout import format_attributes
 from mmenv._runs.run import COMPLETED
 from mmenv._support.checks import Array
@@ -61,6 +62,8 @@ def collect(grid: Grid, outcomes: dict[str, Outcome]) -> xarray.Dataset:
         name: ((*axes, *inner)[: values.ndim], values) for name, values in measures.items()
     }
     variables["stop_reason"] = axes, reasons.astype(str)
+    if "regret" in kinds and (bounded := _bounded_seats(grid, inner["player"])).any():
+        variables[upper_bounds.VARIABLE] = (*axes[:-1], "player"), bounded
     coordinates = grid.axes | {"player": player_names(inner["player"])}
     coordinates["t"] = (*axes[:-1], "record"), t  # type: ignore[assignment]
     if BY_ACTION in kinds.values():
@@ -74,6 +77,14 @@ def collect(grid: Grid, outcomes: dict[str, Outcome]) -> xarray.Dataset:
     if failures:
         attributes[FAILURES] = "\n".join(list(failures)[:20])
     return xarray.Dataset(variables, coordinates, attributes)
+
+
+def _bounded_seats(grid: Grid, n_players: int) -> Array:
+    """For each setting and player, whether its regret is only an upper bound."""
+    bounded = np.zeros((*map(len, list(grid.axes.values())[:-1]), n_players), bool)
+    for index, job in grid.jobs:
+        bounded[index[:-1]][: job.game.n_players] = upper_bounds.bounded_seats(job.game)
+    return bounded
 
 
 def _own_times(job: Job, outcome: dict[str, Array]) -> Array:

@@ -221,7 +221,7 @@ def _of_player(
     own = values.isel(player=seat or 0)
     if seat is None and _is_summed(name):
         summed = reading.sum_over_players(values.values)
-        return own.copy(data=summed), f"{title} of all players, summed"
+        return own.copy(data=summed), fitted(f"{title} of all players, summed", 40, 2)
     return own, f"{title} of {own.player.item()}"
 
 

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from mmenv._model.game import Game
+from mmenv._runs import upper_bounds
 from mmenv._support import checks
 from mmenv._support.checks import shown
 from mmenv._support.errors import InputError
@@ -15,7 +16,8 @@ from mmenv.experiments._specs import imported
 from mmenv.experiments._sweep.arguments import RESERVED_NAMES, listed
 
 DEFAULT_MEASURES = ("payoff", "kl_divergence", "regret")
-_OTHER_NAMES = ("action", "t_stop", "n_records", FAILURES)  # in the dataset or a job's outcome
+# These are in the dataset, or in a job's outcome.
+_OTHER_NAMES = ("action", "t_stop", "n_records", FAILURES, upper_bounds.VARIABLE)
 
 
 class Measures:

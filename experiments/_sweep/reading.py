@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray
 
+from mmenv._runs import upper_bounds
 from mmenv._runs.run import FINISHED
 from mmenv._support.checks import Array
 from mmenv.experiments._jobs.measures import MEASURES
@@ -36,11 +37,14 @@ def is_unused(dataset: xarray.Dataset, setting: str) -> bool:
 def measure_titles(dataset: xarray.Dataset) -> dict[str, str]:
     """By the name of each measure, what to call it."""
     names = json.loads(dataset.attrs.get("spec", "{}")).get("measures", MEASURES)
-    return {
+    titles = {
         name: MEASURES[name].title if name in MEASURES else name.replace("_", " ")
         for name in names
         if name in dataset
     }
+    if "regret" in titles and upper_bounds.VARIABLE in dataset:
+        titles["regret"] = upper_bounds.marked("regret", dataset[upper_bounds.VARIABLE].any())
+    return titles
 
 
 def instability_note(dataset: xarray.Dataset) -> list[str]:

@@ -4,7 +4,7 @@ import itertools
 import json
 import math
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -26,10 +26,11 @@ from mmenv.experiments._specs import (
     agent_takes,
     game_from,
     game_takes,
+    given_options,
     names_a_file,
     warn_if_lr_is_unused,
 )
-from mmenv.experiments._sweep.arguments import Arguments, listed, real
+from mmenv.experiments._sweep.arguments import Arguments, listed, plain, real
 from mmenv.experiments._sweep.measures import DEFAULT_MEASURES, Measures
 
 ODE = "ode"
@@ -38,7 +39,7 @@ SEEDS_IN_A_JOB = 16
 MOST_RUNS = 10**7
 DEFAULTS: dict[str, Any] = {
     "games": "matching-pennies",
-    "memories": 1,
+    "memories": None,
     "agents": "mmga",
     "learning_rates": 0.01,
     "seeds": 16,
@@ -50,6 +51,8 @@ DEFAULTS: dict[str, Any] = {
     "errors": None,
     "discount": None,
     "initial": None,
+    "opening": None,
+    "horizon": None,
     "until_stable": None,
     "agent_arguments": {},
     "game_arguments": {},
@@ -124,6 +127,10 @@ def _grid(given: dict[str, Any], folder: Path) -> Grid:
             enumerate(games), enumerate(memories), of_games
         )
     }
+    if spec["memories"] is None:
+        entries_and_games = ((games[i], game) for (i, _, _), game in played.items())
+        spec["memories"] = _own_memory(entries_and_games, folder)
+        memories = [spec["memories"]]
     measures.warn_of_idle(played.values(), spec["until_stable"])
     if "action_frequencies" in measures.names:
         _check_room_for_frequencies(played.values(), n_others * len(seeds) * samples)
@@ -179,6 +186,12 @@ def _grid(given: dict[str, Any], folder: Path) -> Grid:
 
 def _with_own_keys(given: dict[str, Any]) -> dict[str, Any]:
     """`given`, with `lr` and `memory` moved from its tables of arguments to their own keys."""
+    for key in ("opening", "horizon"):
+        if isinstance(given.get(key), list | tuple | range):
+            raise InputError(
+                f"{key} is {checks.shown(given[key])}; give one value, or to sweep several, put "
+                "them in game_arguments"
+            )
     for table, name, key in (
         ("agent_arguments", "lr", "learning_rates"),
         ("game_arguments", "memory", "memories"),
@@ -254,11 +267,33 @@ def _game(
     entry: Any, memory: Any, swept: dict[str, Any], spec: dict[str, Any], folder: Path
 ) -> Game:
     options = {name: real(name, spec[name]) for name in ("errors", "discount")}
-    options["initial"] = spec["initial"]
+    options |= {"initial": spec["initial"], "opening": spec["opening"]}
+    options["horizon"] = plain(spec["horizon"])
     options |= {name: value for name, value in swept.items() if game_takes(entry, name, folder)}
+    # Swept text that spells a number has become a float, which would be taken for an index.
+    if isinstance(swept.get("initial"), float):
+        game = _game(entry, memory, swept | {"initial": None}, spec, folder)
+        if (name := f"{swept['initial']:.15g}") in game.environment_states:
+            return game.replace(initial=name)
     if isinstance(entry, Game):
-        return entry.replace(memory=memory, **{n: v for n, v in options.items() if v is not None})
+        if memory is None and entry.transitions is None:
+            memory = 1
+        return entry.replace(**given_options({"memory": memory} | options))
     return game_from(str(entry), memory, folder, **options)
+
+
+def _own_memory(games: Iterable[tuple[Any, Game]], folder: Path) -> Any:
+    """The entry of `memories` that stands for the default, given each game after its entry."""
+    memories = {
+        game.memory
+        if game.transitions is not None
+        or (not isinstance(entry, Game) and names_a_file(str(entry), folder))
+        else (1,)
+        for entry, game in games
+    }
+    if len(numbers := {number for own in memories for number in own}) == 1:
+        return numbers.pop()
+    return list(memories.pop()) if len(memories) == 1 else "own"
 
 
 def _length(spec: dict[str, Any], lr: float, agents: list[Agent]) -> dict[str, Any]:
