@@ -10,6 +10,7 @@ import xarray
 
 from mmenv._model.game import title_of
 from mmenv._model.names import player_names
+from mmenv._runs import upper_bounds
 from mmenv._runs.run import COMPLETED, Run
 from mmenv._support.checks import Array
 from mmenv._support.statistics import LEVEL, mean_and_interval, median_and_band
@@ -19,6 +20,7 @@ from mmenv.experiments._sweep import reading
 from mmenv.experiments._view import run_data
 from mmenv.plots._greedy_map import GreedyMap, action_word
 from mmenv.plots._overview import agent_names, unscored
+from mmenv.plots._rows import acting_rows, has_idle_rows
 from mmenv.plots._size import MOST_ACTIONS, is_large_to_draw
 from mmenv.plots._style import COLOURS, evenly_spaced
 from mmenv.plots._time import played_times, time_of_a_round
@@ -45,7 +47,8 @@ def of_run(run: Run, room: int) -> dict[str, Any]:
         room -= size * measured.n_runs * len(measured.records)
         size = 0
     most_rows = min(max(room // (enough * sum(game.n_actions)) - 4, 1), MOST_STATES)
-    rows = [evenly_spaced(n, most_rows) for n in game.n_rows]
+    acting = [acting_rows(game, seat) for seat in range(game.n_players)]
+    rows = [own[evenly_spaced(len(own), most_rows)].tolist() for own in acting]
     size += sum(len(own) * n for own, n in zip(rows, game.n_actions, strict=True))
     detailed = _selection(measured.n_runs if maps else n_runs, n_records, room // size, enough)
     if not maps:
@@ -53,7 +56,7 @@ def of_run(run: Run, room: int) -> dict[str, Any]:
     left_out = _thinning_note(len(measured.records), n_records, "records")
     if measured.n_runs < n_runs:
         left_out += [f"the first {measured.n_runs:,} of {n_runs:,} runs, though bands are of all"]
-    in_detail = _thinning_note(max(map(len, rows)), max(game.n_rows), "states")
+    in_detail = _thinning_note(max(map(len, rows)), max(map(len, acting)), "states")
     if len(detailed.records) < len(measured.records):
         in_detail += _thinning_note(len(detailed.records), n_records, "records")
     if detailed.n_runs < measured.n_runs:
@@ -68,6 +71,9 @@ def of_run(run: Run, room: int) -> dict[str, Any]:
             for name, actions in zip(player_names(game.n_players), game.actions, strict=True)
         ],
         "action_word": action_word(game),
+        "has_environment": game.transitions is not None,
+        "span": f"over the {game.horizon:,} rounds" if game.horizon else "in the long run",
+        "has_memory": any(game.memory),
         "most_lines": MOST_ACTIONS,
         "time_of_a_round": time_of_a_round(run),
         "endings": run_data.endings(run, measured.n_runs),
@@ -76,6 +82,11 @@ def of_run(run: Run, room: int) -> dict[str, Any]:
         "summary": run_data.summary(run) if maps or "until_stable" in run.settings else [],
     }
     content["notes"] += [f"{note}, and are gaps in the curves." for note in unscored(run)]
+    if has_idle_rows(game):
+        content["notes"].append(
+            "A player is idle where its action changes nothing. Those states are left out of its "
+            "strategy and its frequencies."
+        )
     return content
 
 
@@ -113,12 +124,13 @@ def of_comparison(comparison: Comparison, room: int) -> dict[str, Any]:
     header, ranking = tables.ranking_in_words()
     content = _common_content(title_of(tables.game), tables.caption().rpartition(": ")[2], left_out)
     content["notes"] += [f"{tables.imbalance}."] * bool(tables.imbalance)
+    content["notes"] += filter(None, [upper_bounds.explanation(tables.game)])
     return content | {
         "agents": names,
         "seats": seats,
         "seeds": data.seed.values[:seeds].tolist(),
         "steps": steps[records].tolist(),
-        "measures": [name.replace("_", " ") for name in MEASURES],
+        "measures": list(tables.titles.values()),
         "ranking": [header, *ranking],
         "groups_in_words": tables.groups_in_words(),
         "differences": _differences(tables, names),

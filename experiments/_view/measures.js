@@ -72,16 +72,16 @@ function payoffPanel() {
 }
 
 function drawGreedyMap(element, seat, record) {
-  const [{ title, own, rivals, colours, actions, cycles }, names] = [measures.maps[seat], players[seat].actions];
+  const [{ title, own, rivals, colours, actions, cycles, is_graph }, names] = [measures.maps[seat], players[seat].actions];
   const z = own.labels.map((_, row) =>
     rivals.labels.map((_, column) => {
       const action = actions.at(chosenRun, record, row, column);
       return action < names.length ? action : NaN; // one past the last stands for a tie
     }),
   );
-  const text = z.map((row, i) =>
-    row.map((a, j) => `${literal(names[a] ?? "")} after ${literal(own.labels[i])} against ${literal(rivals.labels[j])}`),
-  );
+  const place = (i, j) =>
+    is_graph ? `in ${literal(rivals.labels[j])}` : `after ${literal(own.labels[i])} against ${literal(rivals.labels[j])}`;
+  const text = z.map((row, i) => row.map((a, j) => `${literal(names[a] ?? "")} ${place(i, j)}`));
   const colorscale = colours.flatMap((shade, a) => [[a / names.length, shade], [(a + 1) / names.length, shade]]);
   const { tickvals, ticktext } = sparseAxis("", names, 8);
   const look = { colorscale, zmin: -0.5, zmax: names.length - 0.5, text, hoverinfo: "text" };

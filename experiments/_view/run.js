@@ -29,7 +29,7 @@ function showMeasures() {
   const columns = add(main, "div", { className: "columns" });
   const overTime = section(
     "Over time",
-    "What each record's strategies would do in the long run. " +
+    `What each record's strategies would do ${data.span}. ` +
       (data.n_runs > 1 ? "Lines are of the chosen run, and bands hold 80% of all runs. " : "") +
       "Drag to zoom, double-click to zoom out, and click to choose the time of the maps.",
     columns,
@@ -37,8 +37,8 @@ function showMeasures() {
   const panels = add(overTime, "div", { id: "measures" });
   const greedy = section(
     `Greedy ${data.action_word}s`,
-    "What a player prefers after its own and its rivals' last moves. A cell is blank where the best " +
-      "actions tie. Any rings at the end mark the limit cycle.",
+    `What a player prefers ${data.has_environment ? "in each state" : "after its own and its rivals' last moves"}. ` +
+      "A cell is blank where the best actions tie. Any rings at the end mark the limit cycle.",
     columns,
   );
   const clock = new Clock(controls(greedy), "map-time", measures.t, drawMaps);

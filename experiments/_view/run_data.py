@@ -81,7 +81,8 @@ def summary(run: Run) -> list[list[str]]:
         found["gain"] = analysis.gain(run)[..., -1]
         if run.last_state is not None:
             cycles = [limit_cycle(one) for one in _single_runs(run, run.n_runs or 1)]
-            found["gain on the limit cycle"] = [greedy.gain for greedy in cycles if greedy]
+            where = "of greedy play" if game.horizon else "on the limit cycle"
+            found[f"gain {where}"] = [greedy.gain for greedy in cycles if greedy]
     word, values = "payoff", run.payoffs
     if action_numbers(game) is not None:
         word, values = "mean price" if game.market else "mean action", analysis.mean_action(run)
@@ -121,17 +122,15 @@ def _curves(run: Run, values: Array, kept: Selection) -> dict[str, Any]:
 def _map(run: Run, seat: int, grid: GreedyMap, kept: Selection) -> dict[str, Any]:
     runs = _single_runs(run, kept.n_runs)
     actions = [[grid.actions(one, min(i, len(one.t) - 1)) for i in kept.records] for one in runs]
-    cycles = [limit_cycle(one) for one in runs]
+    cycles = [grid.rings(one) for one in runs]
     return {
         "title": grid.title,
         "own": {"title": grid.own.title, "labels": grid.own.labels},
         "rivals": {"title": grid.rivals.title, "labels": grid.rivals.labels},
         "colours": action_colours(run.game, seat),
         "actions": np.array(actions, np.min_scalar_type(grid.tied)),
-        "cycles": [
-            greedy and np.array([*grid.places(greedy.cycle), greedy.actions[:, seat]]).tolist()
-            for greedy in cycles
-        ],
+        "is_graph": grid.is_graph,
+        "cycles": [None if rings is None else rings.tolist() for rings in cycles],
     }
 
 

@@ -2,6 +2,7 @@
 
 const FIRST_STATES = 9;
 const { strategies } = data;
+const [WHEN, ROW, ROWS] = data.has_environment ? ["in", "state", "states"] : ["after", "history", "histories"];
 
 class StrategiesPart {
   /** With `withMeasures`, this is the whole page, and also has the menu of runs and the measures. */
@@ -9,9 +10,10 @@ class StrategiesPart {
     this.withMeasures = withMeasures;
     const overTime = section(
       withMeasures ? "Over time" : "Probabilities over time",
-      "A line is a player's probability of the chosen action after one history, newest round first. " +
-        "The strip below it has all histories at once. " +
-        (withMeasures ? "Its frequencies say how often it takes each action in the long run. " : "") +
+      `A line is a player's probability of the chosen action ${WHEN} one ${ROW}` +
+        (data.has_memory ? ", newest round first. " : ". ") +
+        `The strip below it has all ${ROWS} at once. ` +
+        (withMeasures ? `Its frequencies say how often it takes each action ${data.span}. ` : "") +
         "Drag to zoom every panel, double-click to zoom out, and click to choose the time of the tables.",
       parent,
     );
@@ -27,7 +29,7 @@ class StrategiesPart {
     const portraitPart = section("Phase portrait", hint, columns);
     this.coordinates = ["Across", "Up"].map((label, seat) => this.coordinate(portraitPart, label, seat));
     this.portrait = add(portraitPart, "div", { id: "portrait" });
-    const tablePart = section("Strategies", "Each action's probability after each history, at the chosen time.", columns);
+    const tablePart = section("Strategies", `Each action's probability ${WHEN} each ${ROW}, at the chosen time.`, columns);
     this.clock = new Clock(controls(tablePart), "time", strategies.t, () => this.drawMoment());
     this.tables = add(tablePart, "div");
     this.draw();
@@ -66,7 +68,7 @@ class StrategiesPart {
     };
     const player = menu(row, `${id}-player`, label, players.map((p) => p.name), changePlayer, first);
     const action = menu(row, `${id}-action`, "plays", players[first].actions, redraw);
-    const state = menu(row, `${id}-state`, "after", strategies.states[first], redraw);
+    const state = menu(row, `${id}-state`, WHEN, strategies.states[first], redraw);
     return () => [player, state, action].map((select) => select.selectedIndex);
   }
 
@@ -136,7 +138,7 @@ class StrategiesPart {
       const [states, all] = [strategies.states[seat], strategies.logs[seat]];
       const logs = states.map((_, state) => actions.map((_, a) => all.at(chosenRun, record, state, a)));
       const rows = logs.map((row, state) => [states[state], ...row.map((log) => this.spelt(log))]);
-      const element = table(this.tables, `table-${seat}`, [["after", ...actions], ...rows]);
+      const element = table(this.tables, `table-${seat}`, [[WHEN, ...actions], ...rows]);
       element.createCaption().append(`${name}'s ${this.logBox.checked ? "log₁₀ " : ""}probabilities`);
       const shades = logs.flat().map((log) => `rgba(0, 114, 178, ${(0.35 * Math.exp(log)).toFixed(3)})`);
       element.querySelectorAll("td").forEach((cell, i) => (cell.style.background = shades[i]));

@@ -12,7 +12,7 @@ from mmenv._model.names import action_numbers
 from mmenv._runs.run import Run, single_run
 from mmenv._support import checks
 from mmenv.plots import _style
-from mmenv.plots._greedy_map import GreedyMap, limit_cycle
+from mmenv.plots._greedy_map import GreedyMap
 from mmenv.plots._players import chosen_seat
 from mmenv.plots._text import find_fonts, fitted
 
@@ -37,6 +37,10 @@ def greedy_actions(
     and so are rivals: by their lowest action if actions are numbers, and otherwise by how many
     took their first action. A cell then has the median of its states' numbers, or their commonest
     action.
+
+    The side also has what the player sees of the environment state. A player without memory gets
+    the graph of its reaction function instead: its action against the state. States in which it is
+    idle are left out, and where transitions are random, or with a horizon, there is no cycle.
 
     Args:
         run: A single run. Of an ensemble, give `runs[i]`.
@@ -65,12 +69,12 @@ def greedy_actions(
     )
     key = _style.colour_bar(ax, image)
     _style.name_ticks(key.yaxis, game.actions[seat])
-    _style.name_ticks(ax.yaxis, grid.own.labels)
+    _style.name_ticks(ax.yaxis, grid.own.labels, 28 if game.environment_states else 14)
     _style.name_ticks(ax.xaxis, grid.rivals.labels)
     title = fitted(grid.title, 56)
-    if record == n_records - 1 and (greedy := limit_cycle(run)):
-        fills = image.to_rgba(greedy.actions[:, seat])
-        ax.scatter(*grid.places(greedy.cycle), s=60, color=fills, edgecolors="white", linewidths=2)
+    if record == n_records - 1 and (rings := grid.rings(run)) is not None:
+        fills = image.to_rgba(rings[2])
+        ax.scatter(rings[0], rings[1], s=60, color=fills, edgecolors="white", linewidths=2)
         title += "\nwith rings on the limit cycle"
     ax.set_title(title, fontsize="medium")
     ax.set(xlabel=fitted(grid.rivals.title, 48), ylabel=fitted(grid.own.title, 36, 2))

@@ -15,7 +15,7 @@ from mmenv._support.checks import Array
 from mmenv._support.statistics import median_and_band
 from mmenv._support.text import for_figure
 from mmenv.plots import _style, _time
-from mmenv.plots._greedy_map import action_word, limit_cycle
+from mmenv.plots._greedy_map import action_word, greedy_word, limit_cycle
 from mmenv.plots._players import by_player, chosen_seat, player_name
 from mmenv.plots._size import MOST_ACTIONS
 from mmenv.plots._text import abbreviated, find_fonts
@@ -115,7 +115,7 @@ def gain(run: Run, ax: Axes | None = None) -> Axes:
     for level, (name, style) in enumerate(_BENCHMARKS.items()):
         ax.axhline(level, color=_GREY, linestyle=style, linewidth=1, label=name)
     if not run.n_runs and (greedy := limit_cycle(run)):
-        label = f"limit cycle:\n{greedy.gain:.3f}"
+        label = f"{greedy_word(greedy)}:\n{greedy.gain:.3f}"
         ax.plot(run.t_stop, greedy.gain, "o", color="white", markeredgecolor="black", label=label)
     mark_stability(ax, run)
     ax.set_ylabel("gain")

@@ -12,13 +12,14 @@ from matplotlib.figure import Figure
 
 from mmenv._model.game import Game, title_of
 from mmenv._model.names import action_numbers
-from mmenv._model.payoffs import exchange_rate
 from mmenv._model.states import seat_index
+from mmenv._runs.measurable import has_equilibrium
 from mmenv._runs.run import Run, checked_run
 from mmenv.plots import _style
 from mmenv.plots._greedy import greedy_actions
 from mmenv.plots._measures import action_frequencies, gain, mark_stability, mean_action
 from mmenv.plots._players import chosen_seat
+from mmenv.plots._rows import x_meets_y
 from mmenv.plots._scores import divergence, exploitability, payoffs
 from mmenv.plots._size import is_large_to_draw
 from mmenv.plots._strategies import States, phase_portrait, simplex, strategies
@@ -74,7 +75,7 @@ def of_measures(run: Run, seat: int | None = None) -> Figure:
     quick = game.n_states <= MOST_STATES_FOR_RESPONSES and run.log_x.size <= MOST_FOR_RESPONSES
     if game.market is None and quick:
         panels.append(partial(exploitability, run))
-    if exchange_rate(game):
+    if has_equilibrium(game):
         panels.append(partial(divergence, run))
     rows: list[Panel | None] = [*panels, *[None] * (len(panels) % 2)]
     for i in seats:
@@ -130,7 +131,7 @@ def of_strategies(
     panels += [
         partial(simplex, one, seat=i, states=states) for i in seats if game.n_actions[i] == 3
     ]
-    if seat is None and 3 not in game.n_actions[:2]:
+    if seat is None and 3 not in game.n_actions[:2] and x_meets_y(game):
         panels.append(partial(phase_portrait, one, **chosen))
     panels.append(partial(payoffs, run))
     notes = _style.left_out(len(seats), game.n_players, "players' strategies")
@@ -143,7 +144,7 @@ def of_strategies(
         panels.append(partial(exploitability, run))
     else:
         notes.append("exploitability left out")
-    if exchange_rate(game):
+    if has_equilibrium(game):
         panels.append(partial(divergence, run))
     figure, axes = _style.grid(-(-len(panels) // 2), 2, (5.6, 3.2))
     for panel, ax in zip(panels, axes.flat, strict=False):

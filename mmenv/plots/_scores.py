@@ -11,6 +11,7 @@ from mmenv import analysis
 from mmenv._model.game import Game
 from mmenv._model.payoffs import scales
 from mmenv._model.strategies import Strategy
+from mmenv._runs import upper_bounds
 from mmenv._runs.run import Run, checked_run
 from mmenv.plots import _style, _time
 from mmenv.plots._players import by_player
@@ -34,6 +35,8 @@ def payoffs(run: Run, ax: Axes | None = None) -> Axes:
 def exploitability(run: Run, ax: Axes | None = None, **line: Any) -> Axes:
     """Draw what the players would gain by best responses, summed, over time.
 
+    The label says "upper bound" if a player does not see the whole state, or there is a horizon.
+
     Args:
         run: A run, or an ensemble, of which the median and the central 80% are drawn.
         ax: The axes to draw on. By default, those of a new figure.
@@ -45,7 +48,8 @@ def exploitability(run: Run, ax: Axes | None = None, **line: Any) -> Axes:
     _style.check_line(line)
     ax = _style.axes_or_new(ax)
     _time.curve(ax, run, analysis.regrets(run).sum(axis=-1), **{"color": _style.COLOURS[0]} | line)
-    ax.set_ylabel("exploitability")
+    is_bound = any(upper_bounds.bounded_seats(run.game))
+    ax.set_ylabel(upper_bounds.marked("exploitability", is_bound, "\n"))
     _time.label_axis(ax, run)
     _style.ensure_height(ax, 1e-9 * _smallest_payoff_range(run.game))
     return ax

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from mmenv._model.display import row_heading
 from mmenv._model.game import Game
 from mmenv._model.states import transitions_of
 from mmenv._runs.run import Run, single_run
@@ -16,6 +17,7 @@ from mmenv._support.errors import InputError
 from mmenv._support.text import for_figure
 from mmenv.plots import _style, _time
 from mmenv.plots._players import chosen_seat, player_name
+from mmenv.plots._rows import acting_rows, x_meets_y
 from mmenv.plots._text import abbreviated, find_fonts, fitted
 
 States = Sequence[int | str] | None
@@ -42,8 +44,8 @@ def strategies(
         seat: The player's seat, from 0.
         player: The player by name, such as "Y", or by seat. Give this or `seat`.
         action: The action, by index or name.
-        states: The states to draw, by index or label. By default all are drawn, or eight evenly
-            spaced ones if there are more than nine.
+        states: The states to draw, by index or label. By default those in which no drawn player is
+            idle, or eight evenly spaced ones of them if there are more than nine.
         log: Whether to draw the base-10 logarithm, which also shows probabilities below 1e-308.
         legend: Whether to add a legend of the states.
         **line: Passed to Matplotlib's `plot`, such as `linewidth`.
@@ -84,8 +86,8 @@ def phase_portrait(
         run: A single run. Of an ensemble, give `runs[i]`.
         ax: The axes to draw on. By default, those of a new figure.
         action: The action, by index or name.
-        states: The states to draw, by index or label. By default all are drawn, or eight evenly
-            spaced ones if there are more than nine.
+        states: The states to draw, by index or label. By default those in which no drawn player is
+            idle, or eight evenly spaced ones of them if there are more than nine.
         legend: Whether to add a legend of the states.
         **line: Passed to Matplotlib's `plot`, such as `linewidth`.
 
@@ -96,8 +98,14 @@ def phase_portrait(
     ax = _style.axes_or_new(ax)
     _style.check_line(line)
     action = checks.place("action", action, game.actions[0][: game.n_actions[1]])
-    # Rows that forget different actions meet only in whole states.
-    longer = None if "others" in game.recall[:2] else int(game.memory[1] > game.memory[0])
+    # Rows that forget or see different things meet only in whole states.
+    apart = "others" in game.recall[:2] or game.transitions is not None
+    longer = None if apart else int(game.memory[1] > game.memory[0])
+    if states is None and not x_meets_y(game):
+        raise InputError(
+            f"a phase portrait needs states in which both X and Y act, and in {game} they take "
+            "turns; use strategies"
+        )
     rows = _rows(game, longer, states)
     for row, style in rows:
         state = row if longer is None else transitions_of(game).state_with_row(longer, row)
@@ -129,8 +137,8 @@ def simplex(
         ax: The axes to draw on. By default, those of a new figure.
         seat: The player's seat, from 0.
         player: The player by name, such as "Y", or by seat. Give this or `seat`.
-        states: The states to draw, by index or label. By default all are drawn, or eight evenly
-            spaced ones if there are more than nine.
+        states: The states to draw, by index or label. By default those in which no drawn player is
+            idle, or eight evenly spaced ones of them if there are more than nine.
         legend: Whether to add a legend of the states.
         **line: Passed to Matplotlib's `plot`, such as `linewidth`.
 
@@ -166,10 +174,11 @@ def simplex(
 
 def _rows(game: Game, seat: int | None, states: States) -> list[tuple[int, dict[str, Any]]]:
     """The rows to draw, each with its line's colour and label."""
-    n = game.n_states if seat is None else game.n_rows[seat]
-    chosen = _style.evenly_spaced(n, n if n <= 9 else 8) if states is None else states
-    rows = [game.state_index(state, seat) for state in chosen]
-    if any(len(name) > 6 for names in game.actions for name in names):
+    if states is None:
+        acting = acting_rows(game, seat)
+        states = acting[_style.evenly_spaced(len(acting), 9 if len(acting) <= 9 else 8)].tolist()
+    rows = [game.state_index(state, seat) for state in states]
+    if any(game.memory) and any(len(name) > 6 for names in game.actions for name in names):
         game = game.replace(actions=[abbreviated(names, 11) for names in game.actions])
     labels = abbreviated((game.state_label(row, seat) for row in rows), 48)
     return [
@@ -186,7 +195,13 @@ def _probability_label(game: Game, seat: int, action: int) -> str:
 def _with_legend(ax: Axes, legend: bool, game: Game, seat: int | None, shown: int) -> Axes:
     """`ax` with its fonts, and with any legend for the `shown` states of `seat`."""
     n = game.n_states if seat is None else game.n_rows[seat]
-    if legend and (max(game.memory) if seat is None else game.memory[seat]):
-        _style.legend(ax, "after" if shown >= n else f"after ({shown} of\n{n:,} states)")
+    remembers = max(game.memory) if seat is None else game.memory[seat]
+    if legend and (remembers or n > 1):
+        title = row_heading(game)
+        if shown < n and shown == len(acting_rows(game, seat)):
+            title += f"\n({n - shown:,} idle left out)"
+        elif shown < n:
+            title += f" ({shown} of\n{n:,}{'' if game.environment_states else ' states'})"
+        _style.legend(ax, title)
     find_fonts(ax)
     return ax

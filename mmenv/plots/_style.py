@@ -123,11 +123,11 @@ def colour_bar(ax: Axes, image: ScalarMappable) -> Axes:
     return key
 
 
-def name_ticks(axis: Axis, names: Sequence[str]) -> None:
+def name_ticks(axis: Axis, names: Sequence[str], width: int = 14) -> None:
     """Put `names` at 0, 1, 2 and so on along `axis`, or as many of them as there is room for."""
     across = axis.axis_name == "x"  # type: ignore[attr-defined]
     places = range(0, len(names), -(-len(names) // 8))
-    labels = [for_figure(name) for name in abbreviated((names[i] for i in places), 14)]
+    labels = [for_figure(name) for name in abbreviated((names[i] for i in places), width)]
     slanted = across and sum(map(len, labels)) > 40
     style: dict[str, Any] = {"rotation": 40, "ha": "right"} if slanted else {}
     axis.set_ticks(places, labels, fontsize="small", **style)

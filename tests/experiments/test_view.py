@@ -289,3 +289,26 @@ def test_the_command_overwrites_nothing(cli, pennies, tmp_path):
     assert "megabytes is 1" in cli("view a.nc --megabytes 1", fails=True)
     with pytest.raises(InputError, match="give a Run"):
         view(3, "b.html")
+
+
+def test_the_page_of_firms_that_take_turns(opened):
+    game = Game.named("alternating-pricing", horizon=6)
+    run = play(game, QLearning(epsilon=0.5), QLearning(epsilon=0.5), 5000, seed=0, samples=3)
+    with opened(run) as page:
+        assert "idle" in page.locator(".note").first.inner_text()
+        assert "over the 6 rounds" in page.locator("main").inner_text()
+        (cells,) = drawn(page, "map-1", "heatmap")
+        assert_allclose(np.nanmax(cells, axis=0), run.q_values[1][7:].argmax(axis=1))
+        page.click("#strategies summary")
+        rows = page.locator("#table-1 tbody th")
+        rows.first.wait_for()
+        assert rows.all_inner_texts() == game.state_labels()[7:]
+
+
+def test_pages_mark_upper_bounds(opened, dilemma, tmp_path):
+    with opened(compare(dilemma.replace(horizon=2), ["fixed(1)"], 1, 1, workers=1)) as page:
+        assert "regret (upper bound)" in page.locator("#ranking").inner_text()
+        assert "exploitability (upper bound)" in page.locator("#tested-measure").inner_text()
+    spec = {"agents": "fixed(1)", "horizon": 2, "steps": 1, "seeds": 1, "measures": "regret"}
+    with opened(sweep(spec, tmp_path, workers=1)) as page:
+        assert page.locator("#plot .ytitle").text_content() == "regret (upper bound) of X"
