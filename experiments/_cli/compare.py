@@ -6,12 +6,14 @@ from typing import Annotated
 import typer
 from typer import Option
 
+from mmenv._model.game import Game
+from mmenv._runs import upper_bounds
 from mmenv._support.progress import bar
 from mmenv.experiments._cli import console, options
 from mmenv.experiments._cli.options import WHOLE
 from mmenv.experiments._cli.results import new_results
 
-DEFAULT_AGENTS = ["mmrd", "mmga", "q-learning", "wolf-phc"]
+USUAL_RATE = 0.01
 COLUMNS = options.columns(
     group="agents that share a letter cannot be told apart by payoff, at the 5% level",
     information="what the agent learns from; only 'strategy' reads its opponent's table",
@@ -30,6 +32,8 @@ def compare(
     initial: options.Initial = None,
     errors: options.Errors = None,
     discount: options.Discount = None,
+    opening: options.Opening = None,
+    horizon: options.Horizon = None,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
     layout: options.Layout = None,
@@ -47,9 +51,14 @@ def compare(
     from mmenv.experiments._jobs.work import Work
 
     played = options.game(
-        game, memory, initial, errors, recall, discount, encoding, decimal, layout
+        *(game, memory, initial, errors, recall, horizon),
+        discount=discount,
+        opening=opening,
+        encoding=encoding,
+        decimal=decimal,
+        layout=layout,
     )
-    matches = RoundRobin(played, agents or DEFAULT_AGENTS, steps, seeds, seed)
+    matches = RoundRobin(played, agents or _default_agents(played), steps, seeds, seed)
     from mmenv.experiments._comparison import save_comparison
     from mmenv.experiments._comparison_tables import ComparisonTables
 
@@ -79,9 +88,18 @@ def compare(
         records = tables.ranking.join(tables.groups).reset_index().to_dict("records")
         console.data("ranking", records, tables.ranking_in_words())
         console.say(tables.groups_in_words())
+        if reason := upper_bounds.explanation(played):
+            console.say(reason)
         console.data("differences", tables.differences("payoff").to_dict("records"))
         console.data("balanced", not tables.imbalance)
         if tables.imbalance and not results.failure:
             remedy = "; the same command resumes it" if failed or work.stop else ""
             console.complain("warning", tables.imbalance + remedy)
     raise typer.Exit(int(failed))
+
+
+def _default_agents(game: Game) -> list[str]:
+    """Learners that need no memory, and no particular meaning of the actions."""
+    rate = options.default_rate(game, USUAL_RATE)
+    arguments = f"(lr={rate:g})" * (rate != USUAL_RATE)
+    return [f"mmrd{arguments}", f"mmga{arguments}", "q-learning", "wolf-phc"]

@@ -11,12 +11,14 @@ import numpy as np
 from rich import box
 from rich.table import Table
 
-from mmenv._model.display import is_small, payoff_rows
+from mmenv._model.display import is_small, notes_on, payoff_rows, stages_of
 from mmenv._model.game import Game
 from mmenv._model.names import player_names
+from mmenv._model.stage_tables import stage_tables
 from mmenv._support.checks import shown
 from mmenv._support.terminal import fitted, new_console
 
+MOST_ROWS_UNASKED = 32
 Words = tuple[Sequence[str], Iterable[Sequence[object]]]
 """A table's header and rows."""
 
@@ -78,17 +80,37 @@ def in_words(records: Sequence[Mapping[str, Any]]) -> Words:
     return header, [list(record.values()) for record in records]
 
 
-def show_game(game: Game, opening: str) -> None:
-    """Print a game, with its payoffs if they are few, so that a misread file is seen at once."""
+def show_game(game: Game, opening: str, in_full: bool = False) -> None:
+    """Print a game, with its payoffs if they are few, so that a misread file is seen at once.
+
+    `in_full`, a game with environment states gets its tables even if they are long.
+    """
     size = "×".join(map(str, game.n_actions))
     kind = "zero-sum" if game.zero_sum else "not zero-sum"
     say(f"{opening}: {size} actions, {kind}")
-    if not is_small(game.payoffs):
+    if game.environment_states:
+        _show_stages(game, in_full)
+    elif not is_small(game.payoffs):
         first, *rest = zip(player_names(game.n_players), map(shown, game.actions), strict=True)
         others = "".join(", and {}'s {}".format(*own) for own in rest)
         say("{}'s actions are {}".format(*first) + others)
     else:
         words(payoff_rows(game.payoffs, game.actions))
+
+
+def _show_stages(game: Game, in_full: bool) -> None:
+    tables, left_out = stage_tables(stages_of(game))
+    if not in_full and (left_out or sum(len(table.rows) for table in tables) > MOST_ROWS_UNASKED):
+        names = shown(game.environment_states)
+        say(f"Its {game.n_environment_states:,} environment states are {names}")
+    elif _document.get() is None:
+        for caption, header, rows in tables:
+            say(f"{caption}:")
+            words((header, rows))
+        if left_out:
+            say(f"{left_out:,} more environment states are not shown; --json has them all.")
+    for sentence in notes_on(game):
+        say(sentence)
 
 
 def _cell(value: object) -> object:

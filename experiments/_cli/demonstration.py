@@ -24,6 +24,7 @@ from mmenv.agents import MMGA, MMRD
 from mmenv.agents._agent import Agent
 from mmenv.agents._interface import given_start
 from mmenv.experiments._cli import console
+from mmenv.experiments._cli.options import default_rate
 from mmenv.experiments._jobs.pickling import digest
 from mmenv.experiments._matches.play import checked_patience, match_described, play
 from mmenv.experiments._matches.saved_agents import reads_length
@@ -232,4 +233,4 @@ def _agent(
         # As in the authors' scripts: with more than two actions the players favour different ones.
         start = np.full((1, n), 0.3 / (n - 1) if n > 1 else 0.0)
         start[0, seat % n * (n > 2)] += 1 - start.sum()
-    return agent_from(spec, strategy=start, lr=lr or DEFAULT_LR)
+    return agent_from(spec, strategy=start, lr=lr or default_rate(game, DEFAULT_LR))

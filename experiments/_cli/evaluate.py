@@ -10,8 +10,11 @@ import mmenv
 from mmenv._model.game import Game, title_of
 from mmenv._model.names import player_names
 from mmenv._model.payoffs import scales
+from mmenv._model.states import idle_rows, transitions_of
 from mmenv._model.strategies import Logits, as_table
 from mmenv._model.tables import to_logs
+from mmenv._runs import upper_bounds
+from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv._support.progress import bar
 from mmenv.experiments._cli import console, options
@@ -21,10 +24,12 @@ MOST_STATES_SHOWN = 16
 COLUMNS = options.columns(
     payoff="what the player earns a round, exactly",
     best_response="what it could earn against the same opponents",
-    regret="the difference, which is 0 for all players at an equilibrium",
-    state="the last rounds, newest first, with X's action first in each",
+    regret="the difference, which is 0 for all players at an equilibrium. 'at most' marks an upper "
+    "bound, for a player who sees less than its best response does",
+    state="any environment state, and the last rounds, newest first, with X's action first in each",
     share="how much of the time play is in that state",
-    reply_of_X="the action of X's best response in that state, and so for each player",
+    reply_of_X="the action of X's best response in that state, or '-' if X is idle; and so for "
+    "each player",
 )
 
 
@@ -43,6 +48,8 @@ def evaluate(
     initial: options.Initial = None,
     errors: options.Errors = None,
     discount: options.Discount = None,
+    opening: options.Opening = None,
+    horizon: options.Horizon = None,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
     layout: options.Layout = None,
@@ -50,7 +57,12 @@ def evaluate(
 ) -> None:
     """Score strategies or fixed agents against each other exactly, with their best responses."""
     played = options.game(
-        game, memory, initial, errors, recall, discount, encoding, decimal, layout
+        *(game, memory, initial, errors, recall, horizon),
+        discount=discount,
+        opening=opening,
+        encoding=encoding,
+        decimal=decimal,
+        layout=layout,
     )
     texts = options.for_each_player("STRATEGIES", strategies, played)
     names = player_names(played.n_players)
@@ -65,26 +77,49 @@ def evaluate(
         best = reply.payoff
         values = {"payoff": payoff, "best_response": best, "regret": max(best - payoff, 0)}
         tidy = {key: float(value) * (abs(value) > noise) for key, value in values.items()}
-        players.append({"player": name, "strategy": text, **tidy})
+        players.append({"player": name, "strategy": text, **tidy, "upper_bound": reply.is_bound})
     console.say(title_of(played))
-    console.table("players", players)
+    console.data("players", players, console.in_words(list(map(_with_marks, players))))
+    if reason := upper_bounds.explanation(played):
+        console.say(reason)
     likeliest = np.argsort(-result.stationary, kind="stable")[
         : None if as_json else MOST_STATES_SHOWN
     ]
-    states = [
-        {"state": played.state_label(state), "share": result.stationary[state]}
-        | {
-            f"reply_of_{name}": actions[reply.strategy[state].argmax()]
-            for name, actions, reply in zip(names, played.actions, replies, strict=True)
-        }
-        for state in sorted(likeliest)
-    ]
+    shown = np.sort(likeliest)
+    columns = {
+        "state": [played.state_label(state) for state in shown],
+        "share": result.stationary[shown],
+    }
+    for seat, (name, reply) in enumerate(zip(names, replies, strict=True)):
+        columns[f"reply_of_{name}"] = _actions_of(played, seat, reply, shown)
+    states = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
     console.table("states", states)
+    if played.horizon:
+        console.say("A best response changes from round to round. The replies are for the first.")
     console.data("depends_on_start", result.depends_on_start)
     if len(states) < played.n_states:
         console.say(f"These are the likeliest of {played.n_states:,} states; --json has them all.")
     if result.depends_on_start and played.initial is None:
         console.say("The result depends on the first state, which is random; --initial sets it.")
+
+
+def _with_marks(player: dict[str, Any]) -> dict[str, Any]:
+    """A player's record for a reader, with its upper bounds marked as such."""
+    marked = ("best_response", "regret") if player["upper_bound"] else ()
+    return {
+        key: f"at most {value + 0:.6g}" if key in marked else value
+        for key, value in player.items()
+        if key != "upper_bound"
+    }
+
+
+def _actions_of(game: Game, seat: int, reply: Any, states: Array) -> list[str | None]:
+    """What a best response does in some `states`, in the first round. None is for an idle turn."""
+    table = reply.strategy[0] if game.horizon else reply.strategy
+    rows = transitions_of(game).row(seat, states)
+    idle = idle_rows(game, seat)[rows]
+    taken = table[states if reply.is_bound else rows].argmax(axis=1)
+    return [None if skip else game.actions[seat][a] for skip, a in zip(idle, taken, strict=True)]
 
 
 def _strategy(game: Game, seat: int, text: str) -> Logits:
@@ -96,9 +131,23 @@ def _strategy(game: Game, seat: int, text: str) -> Logits:
         if run.n_runs or not np.array_equal(run.game.payoffs, game.payoffs):
             found = "an ensemble" if run.n_runs else f"a run of {title_of(run.game)}"
             raise InputError(f"{text} has {found}; give a single run, and its game as --game")
+        _check_rows(text, run.game, game, seat)
         given = Logits(run.log_strategies[seat][-1])
     else:
         given = numbers("a strategy", text) if re.match(r"[-\d.[]", text) else agent_from(text)
     return Logits(
         to_logs(as_table(game, seat, given, f"{player_names(game.n_players)[seat]}'s strategy"))
     )
+
+
+def _check_rows(path: str, saved: Game, game: Game, seat: int) -> None:
+    """Refuse a saved strategy whose rows stand for other environment states than they do here."""
+
+    def labels(own: Game) -> Array:
+        return np.arange(own.n_environment_states) if own.sees is None else own.sees[seat]
+
+    if not np.array_equal(labels(saved), labels(game)):
+        raise InputError(
+            f"in {path}, {player_names(game.n_players)[seat]} sees the environment states "
+            "otherwise than in this game; give the run's game as --game"
+        )

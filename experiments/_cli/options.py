@@ -1,5 +1,6 @@
 """Flags that several commands share."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -27,12 +28,34 @@ GAME_HELP = (
 )
 
 GameName = Annotated[str, Option(help=GAME_HELP)]
-Memory = Annotated[str, Option(help="Rounds remembered: N for all players, or N,N,... for each.")]
+Memory = Annotated[
+    str | None,
+    Option(
+        help="Rounds remembered: N for all players, or N,N,... for each.",
+        show_default="the game's own, which for a repeated game is 1",
+    ),
+]
 Recall = Annotated[
     str | None, Option(help="Whose actions are remembered: all, others, or one of those for each.")
 ]
 Initial = Annotated[
-    str | None, Option(help="The first state, as a label or an index. By default it is random.")
+    str | None,
+    Option(
+        help="The first state, as a label or an index, or the name of an environment state. By "
+        "default it is the game's own, or random."
+    ),
+]
+Opening = Annotated[
+    bool | None,
+    Option(
+        "--opening/--no-opening",
+        help="Start with an empty history, so that a strategy has an opening move.",
+        show_default=False,
+    ),
+]
+Horizon = Annotated[
+    str | None,
+    Option(metavar="N", help="Average the payoffs over the first N rounds. 'none' is for ever."),
 ]
 Errors = Annotated[
     str | None, Option(help="The probability of an execution error: E, or E,E,... for each.")
@@ -65,30 +88,43 @@ def columns(**meanings: str) -> str:
 
 def game(
     name: str,
-    memory: str,
+    memory: str | None,
     initial: str | None,
     errors: str | None,
     recall: str | None,
-    discount: float | None,
-    encoding: str | None,
-    decimal: str | None,
-    layout: str | None,
+    horizon: str | None,
+    announce: bool = True,
+    **more: Any,
 ) -> Game:
-    """The game that the shared flags describe."""
-    from mmenv.experiments._specs import game_from, names_a_file
+    """The game that the shared flags describe. `more` has those that need no parsing.
 
-    errors = errors and numbers("--errors", errors)
-    more: dict[str, Any] = {
-        "discount": discount,
-        "encoding": encoding,
-        "decimal": decimal,
-        "layout": layout,
-    }
+    With `announce`, the game of a file is shown.
+    """
+    from mmenv.experiments._specs import NO_HORIZON, game_from, names_a_file
+
+    more["errors"] = errors and numbers("--errors", errors)
     more["recall"] = [r.strip() for r in recall.split(",")] if recall and "," in recall else recall
-    played = game_from(name, numbers("--memory", memory), errors=errors, **more)
-    if names_a_file(name):
+    if horizon is not None:
+        more["horizon"] = horizon if horizon in NO_HORIZON else numbers("--horizon", horizon)
+    played = game_from(name, None if memory is None else numbers("--memory", memory), **more)
+    if announce and names_a_file(name):
         console.show_game(played, f"Read {name}")
-    return played if initial is None else played.replace(initial=state_from_text(played, initial))
+    return played if initial is None else played.replace(initial=_initial(played, initial))
+
+
+def _initial(game: Game, text: str) -> int | str:
+    """The `initial` that `text` gives. An environment state's name comes before an index."""
+    return text if text in game.environment_states else state_from_text(game, text)
+
+
+def default_rate(game: Game, usual: float) -> float:
+    """A learning rate for MMRD and MMGA, whose `usual` one suits payoffs that differ by below 100.
+
+    For larger ones it falls by powers of ten. Repeated games keep it, and so their seeds' results.
+    """
+    if not game.environment_states or game.payoff_range < 100:
+        return usual
+    return float(f"{usual / 10 ** math.floor(math.log10(game.payoff_range)):g}")
 
 
 def for_each_player(flag: str, values: list[str] | None, game: Game) -> list[Any]:
@@ -102,11 +138,19 @@ def for_each_player(flag: str, values: list[str] | None, game: Game) -> list[Any
     return given * (game.n_players // len(given))
 
 
+def is_default(context: Any, name: str) -> bool:
+    """Whether the flag for the parameter `name` was left out."""
+    source = context.get_parameter_source(name)
+    return bool(source) and source.name == "DEFAULT"
+
+
 class Command(TyperCommand):
     """A command that obeys `--json`, and whose repeatable options take several values in a row."""
 
     def invoke(self, ctx: Any) -> Any:
         """Run the command, and with `--json` print its data as one document."""
+        if "memory" in ctx.params and is_default(ctx, "memory"):
+            ctx.params["memory"] = None  # the game's own
         with console.as_json(ctx.params.get("as_json", False)):
             return super().invoke(ctx)
 

@@ -47,6 +47,8 @@ def run(
     initial: options.Initial = None,
     errors: options.Errors = None,
     discount: options.Discount = None,
+    opening: options.Opening = None,
+    horizon: options.Horizon = None,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
     layout: options.Layout = None,
@@ -70,7 +72,9 @@ def run(
     lr: Annotated[
         float | None,
         Option(
-            help="The learning rate. By default 0.001 for MMRD and MMGA, and others' own.", **REAL
+            help="The learning rate. By default others' own, and 0.001 for MMRD and MMGA, or less "
+            "in a game with environment states and large payoffs.",
+            **REAL,
         ),
     ] = None,
     steps: Annotated[
@@ -99,15 +103,19 @@ def run(
     from mmenv.experiments._cli.demonstration import ODE, Demonstration
 
     played = options.game(
-        game, memory, initial, errors, recall, discount, encoding, decimal, layout
+        *(game, memory, initial, errors, recall, horizon),
+        discount=discount,
+        opening=opening,
+        encoding=encoding,
+        decimal=decimal,
+        layout=layout,
     )
     texts = [("--start", text) for text in options.for_each_player("--start", start, played)]
     for seat, (flag, text) in enumerate((("--x", x), ("--y", y))):
         texts[seat] = texts[seat] if text is None else (flag, text)
     starts = [(f, t if t in (None, "random") else numbers(f, t)) for f, t in texts]
     specs = options.for_each_player("--agents", agents, played) if agents else None
-    source = context.get_parameter_source("steps")
-    if until_stable is not None and source and source.name == "DEFAULT":
+    if until_stable is not None and options.is_default(context, "steps"):
         steps = STEPS_UNTIL_STABLE
     demonstration = Demonstration(played, specs, starts, lr, steps, samples, seed, until_stable)
     # These slow imports come after the checks, so that bad flags are refused quickly, and before

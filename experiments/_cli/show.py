@@ -1,22 +1,31 @@
 """`mmenv show`."""
 
-from typing import Annotated
+from collections.abc import Sequence
+from typing import Annotated, Any
 
+import numpy as np
 import typer
 
-from mmenv._model.game import title_of
+from mmenv._model.display import stages_of
+from mmenv._model.game import Game, title_of
 from mmenv._model.names import player_names
-from mmenv._model.payoffs import exchange_rate
+from mmenv._model.states import idle_rows, transitions_of
+from mmenv._runs.measurable import has_equilibrium
+from mmenv._support.checks import Array
 from mmenv.experiments._cli import console, options
 
+MOST_LISTED = 16
 COLUMNS = options.columns(
     payoffs="a row for each action of X, a column for each of the last player, and in a cell what "
     "each player gets",
+    next_environment_state="each one that can follow, with its probability and any payoffs that "
+    "depend on it",
     memory="the rounds that the player remembers",
     recall="whose actions it remembers",
     errors="its probability of playing another action than it meant",
     states="the histories that it tells apart, each of which is a row of its strategy",
-    equilibrium="in a zero-sum game, its probability of each action at the one-shot equilibrium",
+    equilibrium="in a zero-sum game, its probability of each action at the one-shot equilibrium, "
+    "or with environment states at Shapley's",
 )
 
 
@@ -26,29 +35,82 @@ def show(
     recall: options.Recall = None,
     errors: options.Errors = None,
     discount: options.Discount = None,
+    opening: options.Opening = None,
+    horizon: options.Horizon = None,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
     layout: options.Layout = None,
     as_json: options.Json = False,
 ) -> None:
-    """Show a game: its payoffs, its players and their states."""
+    """Show a game: its payoffs, any transitions, its players and their states."""
     from mmenv import analysis
     from mmenv.experiments._specs import names_a_file
 
-    played = options.game(game, memory, None, errors, recall, discount, encoding, decimal, layout)
-    if not names_a_file(game):  # a file's game was shown as it was read
-        console.show_game(played, title_of(played))
+    played = options.game(
+        *(game, memory, None, errors, recall, horizon),
+        announce=False,
+        discount=discount,
+        opening=opening,
+        encoding=encoding,
+        decimal=decimal,
+        layout=layout,
+    )
+    heading = f"Read {game}" if names_a_file(game) else title_of(played)
+    console.show_game(played, heading, in_full=True)
+    if names_a_file(game) and (played.environment_states or played.opening or played.horizon):
+        console.say(f"It is {title_of(played)}.")
     for name in ("name", "actions", "payoffs", "zero_sum", "discount", "n_states"):
         console.data(name, getattr(played, name))
+    for name in ("opening", "horizon", "environment_states", "sees"):
+        console.data(name, getattr(played, name))
+    if played.environment_states and as_json:
+        console.data("transitions", _transitions(played))
     columns = {"player": player_names(played.n_players), "memory": played.memory}
     columns |= {"recall": played.recall, "errors": played.errors, "states": played.n_rows}
     rows = [list(row) for row in zip(*columns.values(), strict=True)]
     records = [dict(zip(columns, row, strict=True)) for row in rows]
-    mixes = analysis.equilibrium(played) if exchange_rate(played) else ()
+    mixes = analysis.equilibrium(played) if has_equilibrium(played) else ()
     for mix, actions, row, record in zip(mixes, played.actions, rows, records, strict=False):
         record["equilibrium"] = mix
-        row.append(", ".join(f"{a} {x:.4g}" for a, x in zip(actions, mix, strict=True) if x))
-    console.data("players", records, (list(records[0]), rows))
-    first = [played.state_label(state) for state in range(min(played.n_states, 16))]
+        row += [_in_words(mix, actions)] if mix.ndim == 1 else []
+    console.data("players", records, (list(records[0])[: len(rows[0])], rows))
+    if mixes and played.environment_states:
+        console.words(_equilibrium_by_state(played, mixes))
+    first = [played.state_label(state) for state in range(min(played.n_states, MOST_LISTED))]
     rest = f", and {played.n_states - len(first):,} more" * (played.n_states > len(first))
-    console.say(f"The states, newest round first: {', '.join(first)}{rest}")
+    order = ", newest round first" * (any(played.memory) or not played.environment_states)
+    console.say(f"The states{order}: {', '.join(first)}{rest}")
+
+
+def _in_words(mix: Array, actions: Sequence[str]) -> str:
+    return ", ".join(f"{a} {x:.4g}" for a, x in zip(actions, mix, strict=True) if x)
+
+
+def _equilibrium_by_state(game: Game, tables: Sequence[Array]) -> console.Words:
+    """A row for each of the first environment states, on which alone an equilibrium depends."""
+    names = game.environment_states[:MOST_LISTED]
+    transitions = transitions_of(game)
+    states = np.arange(len(names)) * transitions.n_histories
+    columns = []
+    for seat, (table, actions) in enumerate(zip(tables, game.actions, strict=True)):
+        idle = idle_rows(game, seat)
+        rows = transitions.row(seat, states)
+        columns.append(["idle" if idle[row] else _in_words(table[row], actions) for row in rows])
+    header = ["environment state", "equilibrium of X", "equilibrium of Y"]
+    return header, list(zip(names, *columns, strict=True))
+
+
+def _transitions(game: Game) -> list[dict[str, Any]]:
+    """Every transition, as a game file would list it."""
+    states, actions, branches, payoffs = stages_of(game)
+    now, *taken = np.unravel_index(branches.cells, (len(states), *game.n_actions))
+    return [
+        {
+            "state": states[now[i]],
+            "actions": [names[own[i]] for names, own in zip(actions, taken, strict=True)],
+            "next": states[branches.targets[i]],
+            "probability": branches.probabilities[i],
+            "payoffs": payoffs[:, i],
+        }
+        for i in range(len(now))
+    ]

@@ -46,7 +46,7 @@ def test_show_and_list(as_json, cli, tmp_path):
     found = as_json("list")
     assert [[entry["name"] for entry in found[kind]] for kind in found] == [
         [*BUILT_IN],
-        mmenv.Game.names(),
+        mmenv.Game.names() + mmenv.Game.names(stochastic=True),
     ]
     assert all(entry["about"] for entries in found.values() for entry in entries)
     assert "sarsa" not in cli("list games")
