@@ -215,9 +215,12 @@ class GreedyPlay:
 
     def _standing(self, states: Array, joints: Array) -> Array:
         """Each player's action in rounds that lie along the last axis. Idle players keep theirs."""
+        chosen = actions_in(joints, self._game.n_actions)
+        if self._game.n_environment_states == 1:  # so nobody is idle
+            return np.stack(chosen, axis=-1)
         rounds = np.arange(states.shape[-1])
         result = []
-        for seat, own in enumerate(actions_in(joints, self._game.n_actions)):
+        for seat, own in enumerate(chosen):
             turns = np.where(acting_states(self._game, seat)[states], rounds, 0)
             result.append(np.take_along_axis(own, np.maximum.accumulate(turns, axis=-1), axis=-1))
         return np.stack(result, axis=-1)

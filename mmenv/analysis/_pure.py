@@ -43,7 +43,8 @@ def pure_strategies(game: Game, seat: int = 0) -> Array:
     n = game.n_actions[seat]
     n_rows = _n_choices(game, seat)
     if n_rows * math.log2(n) > math.log2(MOST_PROFILES):
-        raise InputError(f"there are {n}^{n_rows} pure strategies; use a smaller memory")
+        remedy = "a smaller memory" if game.memory[seat] else "fewer environment states"
+        raise InputError(f"there are {n}^{n_rows} pure strategies; use {remedy}")
     checks.fits(f"{n**n_rows:,} strategies", 5 * n**n_rows * game.n_rows[seat] * n)
     actions = np.zeros((n**n_rows, game.n_rows[seat]), np.int64)
     digits = np.arange(n**n_rows)[:, None] // n ** np.arange(n_rows)[::-1] % n
