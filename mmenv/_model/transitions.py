@@ -17,6 +17,9 @@ from mmenv._model.joint_actions import actions_in, joint_of, with_own
 from mmenv._support.checks import Array, Indices
 from mmenv._support.errors import InputError
 
+MOST_KEPT = 1024
+"""With so few pairs of a state and a joint action, listing their branches outlasts using them."""
+
 
 @cache
 def longest_memory(n_joint: int, n_stages: int, opening: bool) -> int:
@@ -66,6 +69,10 @@ class Transitions:
         self._everyone = list(range(len(n_actions)))
         self._branches = branches
         self._sees = sees
+        self._rows_are_states = [
+            sees is None and rounds == self._longest and players == self._everyone
+            for rounds, players in zip(memory, recalled, strict=True)
+        ]
 
     # Where play goes.
 
@@ -108,7 +115,16 @@ class Transitions:
 
     def all_branches(self) -> tuple[Array, Array, Array]:
         """The `branches` of every pair, whose place is `state * n_joint + joint`."""
-        return self.branches(*np.ogrid[: self.n_states, : self.n_joint])
+        if self.n_states * self.n_joint > MOST_KEPT:
+            return self.branches(*np.ogrid[: self.n_states, : self.n_joint])
+        return self._kept_branches
+
+    @cached_property
+    def _kept_branches(self) -> tuple[Array, Array, Array]:
+        lists = self.branches(*np.ogrid[: self.n_states, : self.n_joint])
+        for each in lists:
+            each.flags.writeable = False
+        return lists
 
     def matrix(self, joint: Any, as_array: Callable[[Array], Any] = np.asarray) -> Any:
         """The matrix P[state, next state], from each `joint` action's probability in each state.
@@ -166,6 +182,8 @@ class Transitions:
 
         Each row covers at least one state, and rows may cover unequal numbers of them.
         """
+        if self._rows_are_states[seat]:
+            return states + 0  # a copy, if it is an array
         return self.view(seat, states, self._memory[seat], self._recalled[seat])
 
     def n_rows(self, seat: int) -> int:
