@@ -183,16 +183,19 @@ def _settle_values(
 
 def _forward(solver: GaussSeidel) -> None:
     """One sweep of `p = p P`."""
-    if solver.chain.game.repeated:
-        _forward_by_groups(solver.chain, solver.stationary)
-        return
-    # Between two visits to a state, each of its sources sends on once, with its latest probability.
     chain = solver.chain
     game = chain.game
     p = solver.stationary
+    restarts = 0.0
+    for s in range(len(p) if game.discount < 1 else 0):
+        restarts += (1 - game.discount) * p[s]
+    if game.repeated:
+        _forward_by_groups(chain, p, restarts)
+        return
+    # Between two visits to a state, each of its sources sends on once, with its latest probability.
     for s in range(len(p)):
         check_interrupt(chain)
-        p[s] = game.discount * solver.inflow[s] + (1 - game.discount) * game.initial[s]
+        p[s] = game.discount * solver.inflow[s] + restarts * game.initial[s]
         solver.inflow[s] = 0.0
         send_on(chain, s, p[s], solver.inflow)
 
@@ -204,7 +207,7 @@ def _fill_inflow(solver: GaussSeidel) -> None:
         send_on(solver.chain, s, solver.stationary[s], solver.inflow)
 
 
-def _forward_by_groups(chain: Chain, p: Array) -> None:
+def _forward_by_groups(chain: Chain, p: Array, restarts: float) -> None:
     """The sweep of a repeated game, in which each state is entered from one group."""
     game = chain.game
     n, m, k = sizes(chain)
@@ -218,7 +221,7 @@ def _forward_by_groups(chain: Chain, p: Array) -> None:
                 flow = chain.joint_values[a, b] if k >= LONG_SIDE else _flow(chain, p, start, a, b)
                 after = successor(game, moves, a * k + b, 0)[0]
                 if game.discount < 1:
-                    flow = game.discount * flow + (1 - game.discount) * game.initial[after]
+                    flow = game.discount * flow + restarts * game.initial[after]
                 p[after] = flow
 
 
@@ -247,9 +250,14 @@ def _fill_flows(chain: Chain, p: Array, start: int) -> None:
 
 
 def _backward(chain: Chain, rewards: Array, values: Array) -> None:
-    """One sweep of `values = rewards + δ P values`."""
+    """One sweep of `values = rewards + δ P values`, plus the value of a restart.
+
+    That only adds a constant to the solution. But without it, values that are right up to a
+    constant would go on changing, and never pass for converged.
+    """
     game = chain.game
     n, m, k = sizes(chain)
+    restart = (1 - game.discount) * _dot(game.initial, values) if game.discount < 1 else 0.0
     for start in range(0, n, group_size(game)):
         moves = moves_from(game, start)
         if k >= LONG_SIDE:
@@ -261,7 +269,7 @@ def _backward(chain: Chain, rewards: Array, values: Array) -> None:
                 later = _mean_along_vectors(chain, s, chain.joint_values)
             else:
                 later = next_value(chain, s, moves, values)
-            values[s] = multiply_add(game.discount, later, rewards[s])
+            values[s] = multiply_add(game.discount, later, rewards[s] + restart)
 
 
 def _mean_along_vectors(chain: Chain, s: int, by_joint: Array) -> float:

@@ -226,3 +226,14 @@ def test_two_wells_that_no_float_joins_go_to_the_multilevel_solver():
     found = analysis.payoff_matrix(walk(1200), [1 - up], [[0.5, 0.5]])[0, 0]
     logs = np.append(0, np.log(up[:-1] / (1 - up[1:])).cumsum())
     assert_allclose(found, softmax(logs) @ np.arange(1200) / 1200, 0, 1e-9)
+
+
+@pytest.mark.parametrize("discount", [1, 0.99])
+@pytest.mark.parametrize("repeated", [False, True])
+def test_sweeps_solve_a_chain_that_mixes_well(rng, monkeypatch, repeated, discount):
+    options = {"discount": discount, "initial": 5}
+    game = Game.named("chicken", 3, **options) if repeated else stochastic_game(rng, 64, **options)
+    tables = random_tables(game, rng)
+    monkeypatch.setattr(choice, "MOST_GTH_STATES", 0)
+    monkeypatch.setattr(choice, "_cycles_or", None)
+    assert_agrees(game, tables)
