@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from mmenv import Game
 from mmenv._support.progress import Progress
 from mmenv.agents import LOLA
@@ -11,7 +13,7 @@ from mmenv.plots import _style
 
 
 def run(progress: Progress = quiet, starts: int = 50) -> Study:
-    """Play the game of Foerster and others (2018), with their discount.
+    """Play the game of Foerster and others (2018), with their discount and a learned opening.
 
     Args:
         progress: Called with the fraction of the work that is done.
@@ -20,7 +22,8 @@ def run(progress: Progress = quiet, starts: int = 50) -> Study:
     Returns:
         The figure, an ensemble for each kind of pair, and the claim.
     """
-    game = Game([[-1, -3], [0, -2]], [[-1, 0], [-3, -2]], actions="CD", discount=0.96)
+    U = [[-1, -3], [0, -2]]
+    game = Game(U, np.transpose(U), actions="CD", discount=0.96, opening=True)
     figure, ((ax,),) = _style.grid(1, 1, (8, 3.4))
     agents = {"LOLA": LOLA(), "LOLA-25": LOLA(lr=25), "gradient": LOLA(lookahead=0)}
     data = {}
