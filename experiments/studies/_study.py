@@ -34,6 +34,11 @@ NAMES = (
     "cooperation",
     "baselines",
     "deep_self_play",
+    "zero_sum_states",
+    "turn_taking",
+    "noisy_prices",
+    "changing_games",
+    "ecology",
 )
 
 

@@ -6,6 +6,7 @@ import json
 import numpy as np
 import pytest
 import xarray
+from scipy.optimize import brentq
 
 from mmenv.agents import MMGA, Random
 from mmenv.experiments import Comparison
@@ -14,18 +15,23 @@ from mmenv.experiments.studies import (
     _tuning,
     anchored,
     baselines,
+    changing_games,
     collusion,
     cooperation,
     deep_self_play,
+    ecology,
     figure2,
     figure4,
     figure_a1,
     long_orbit,
     many_orbits,
+    noisy_prices,
     shaping,
     small_steps,
     three_players,
+    turn_taking,
     unequal_memories,
+    zero_sum_states,
 )
 
 
@@ -44,6 +50,9 @@ from mmenv.experiments.studies import (
         (three_players, {"starts": 2, "t_end": 20}, False),
         (cooperation, {"mutants": 100}, False),
         (deep_self_play, {"steps": 2000, "seeds": 3}, True),
+        (changing_games, {}, True),
+        (zero_sum_states, {"games": 1, "t_end": 500}, True),
+        (noisy_prices, {"runs": 4}, True),
     ],
 )
 @pytest.mark.slow
@@ -94,6 +103,28 @@ def test_the_collusion_study(monkeypatch, tmp_path):
     assert abs(data.gain.mean() - 0.849) < 3 * 0.112 / 4  # the published deviation of one run
     assert (data.one_deviation >= data.best_response).all()
     assert study.claims[-1].agrees
+
+
+@pytest.mark.slow
+def test_kleins_firms():
+    data = turn_taking.run().data["runs"]
+    assert data.sizes["run"] == 1000
+    assert data.profit.mean() == pytest.approx(0.109, abs=0.002)
+    assert data.equilibrium.mean() == pytest.approx(0.67, abs=0.05)
+
+
+@pytest.mark.slow
+def test_cooperation_in_the_ecological_public_good_begins_where_defecting_stops_paying():
+    def temptation(discount):
+        cooperating = 1 / (1 - discount)
+        degraded = (-5 + 0.01 * discount * cooperating) / (1 - 0.99 * discount)
+        return 0.9 * (3 + discount * cooperating) + 0.1 * (-5 + discount * degraded) - cooperating
+
+    for discount in (0.5, 0.9):
+        assert ecology.temptation(discount) == pytest.approx(temptation(discount))
+    claims = ecology.run(starts=20).claims
+    assert f"from {brentq(temptation, 0.1, 0.99):.4f} on" in claims[0].measured
+    assert all(claim.agrees for claim in claims)
 
 
 @pytest.mark.slow
