@@ -99,7 +99,8 @@ def evaluate(
     console.data("depends_on_start", result.depends_on_start)
     if len(states) < played.n_states:
         console.say(f"These are the likeliest of {played.n_states:,} states; --json has them all.")
-    if result.depends_on_start and played.initial is None:
+    is_random = played.initial is None and np.count_nonzero(played.initial_distribution()) > 1
+    if result.depends_on_start and is_random:
         console.say("The result depends on the first state, which is random; --initial sets it.")
 
 

@@ -85,6 +85,7 @@ def test_evaluate_marks_upper_bounds(cli):
     # Against tit-for-tat that opens with C, a response that sees the clock defects only at the end.
     command = "evaluate 1,0,1,0,1 1,1,0,0,1 --game prisoners-dilemma --opening --horizon 4"
     assert "X 1,0,1,0,1 3 at most 3.5 at most 0.5" in lines(cli(command))
+    assert "random" not in cli(command)  # an opening is where play starts
     assert document(cli(command, "--json"))["players"][0]["upper_bound"]
     unequal = cli("evaluate 0.5 --game chicken --memory 1,0")
     assert ["at most" in line for line in lines(unequal) if line[:2] in ("X ", "Y ")] == [0, 1]
