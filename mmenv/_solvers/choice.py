@@ -200,7 +200,7 @@ def _fill_played(chain: Chain) -> None:
 @dataclass(frozen=True, eq=False)
 class _Fork(Struct):
     chain: Chain
-    cycles: BoundKernel
+    if_deterministic: BoundKernel
     otherwise: BoundKernel
 
 
@@ -210,7 +210,7 @@ def _cycles_or(chain: Chain, otherwise: BoundKernel) -> BoundKernel:
 
 @kernel
 def _take_fork(fork: _Fork) -> None:
-    invoke(fork.cycles if is_deterministic(fork.chain) else fork.otherwise)
+    invoke(fork.if_deterministic if is_deterministic(fork.chain) else fork.otherwise)
 
 
 @dataclass(frozen=True, eq=False)

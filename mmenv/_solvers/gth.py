@@ -70,7 +70,7 @@ class GTH(Struct):
     plan: Plan
     full: bool  # whether the game is dense, or each joint action leads to a state of its own
     pays_newest: bool
-    newest_rewards: Array
+    newest: Array  # the `newest_rewards`
     matrix: Array
     entering: Array  # the expected visits to a state for each one to a source, at its removal
     solution: Array  # with one more row, for totals
@@ -92,7 +92,7 @@ def gth(chain: Chain, fallback: BoundKernel, plan: Plan | None = None) -> BoundK
         plan=plan or usual_plan(chain.game),
         full=chain.game.dense or (chain.game.repeated and n == m * k),
         pays_newest=_pays_newest(chain, rewards),
-        newest_rewards=rewards,
+        newest=rewards,
         matrix=zeros((n, padded(PAY + players + n)), lanes),
         entering=zeros((n, n), lanes),
         solution=zeros((n + 1, width), lanes),
@@ -189,7 +189,7 @@ def _build(solver: GTH) -> None:
         row[TIME] = 1.0
         for seat in range(len(chain.tables)):
             if solver.pays_newest:
-                row[PAY + seat] = solver.newest_rewards[seat, s]
+                row[PAY + seat] = solver.newest[seat, s]
             else:
                 row[PAY + seat] = mean_in_state(chain, s, game.payoffs[seat, stage(game, s)])
     if solver.full and solver.plan.root[0]:
@@ -364,7 +364,7 @@ def _fill_values(solver: GTH) -> LaneFloat:
             unvectorised()
             own = solution[plan.place[s], SUMS + PAY + seat]
             if solver.pays_newest:
-                own -= solver.newest_rewards[seat, s]
+                own -= solver.newest[seat, s]
             chain.values[seat, s] = own - mean
     return failed
 

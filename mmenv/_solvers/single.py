@@ -100,7 +100,7 @@ def _solve_single(single: _Single) -> None:
 class _Future(Struct):
     chain: Chain
     solve: BoundKernel
-    newest_rewards: Array
+    newest: Array
     future: Array
 
 
@@ -119,7 +119,7 @@ def with_future_payoffs(solver: Solver) -> tuple[BoundKernel, Array]:
 def _fill_future(task: _Future) -> None:
     invoke(task.solve)
     chain = task.chain
-    newest = task.newest_rewards
+    newest = task.newest
     for seat in range(len(chain.tables)):
         for s in range(len(chain.stationary)):
             told = newest.size > 0 and newest[seat, s] == newest[seat, s]  # which NaN is not

@@ -155,3 +155,24 @@ def test_the_users_files_in_the_folder_are_neither_deleted_nor_counted(tmp_path,
     before = set(folder.iterdir())
     cache.write("another" + DIGEST, b"")
     assert set(folder.iterdir()) == before | {folder / f"another{DIGEST}"}
+
+
+def test_every_kernel_has_the_same_fingerprint_in_each_process():
+    """A field that is named as a function of Python's would bring in that function's addresses."""
+    script = """
+import importlib, pathlib, mmenv
+from mmenv._jit.fingerprint import fingerprint
+from mmenv._jit.kernels import Kernel
+
+for package in ("", ".agents", ".experiments"):
+    folder = pathlib.Path(importlib.import_module("mmenv" + package).__file__).parent
+    for path in sorted(folder.rglob("*.py")):
+        if "kernel\\n" in path.read_text(encoding="utf-8") and path.stem != "__init__":
+            name = ".".join(["mmenv" + package, *path.relative_to(folder).with_suffix("").parts])
+            for value in vars(importlib.import_module(name)).values():
+                if isinstance(value, Kernel):
+                    print(name, value.function.__name__, fingerprint(value.function))
+"""
+    first, second = (set(in_new_process(script).splitlines()) for _ in range(2))
+    assert any("_solvers.gth" in line for line in first)
+    assert first == second
