@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import pairwise
@@ -11,10 +12,14 @@ import numpy as np
 from mmenv._model.game import Game
 from mmenv._model.joint_actions import actions_in
 from mmenv._model.states import labels_of, transitions_of
+from mmenv._runs.each_record import for_each_record
 from mmenv._runs.run import Run, single_run
+from mmenv._solvers.batches import Task
+from mmenv._solvers.chain import PAYOFFS
+from mmenv._solvers.choice import new_solver
 from mmenv._support import checks
 from mmenv._support.checks import Array
-from mmenv.analysis._play import stationary_by_record
+from mmenv._support.progress import reporting
 from mmenv.analysis._views import acting_states
 
 PureProfile = tuple[tuple[int, ...], ...]
@@ -83,7 +88,13 @@ def itinerary(run: Run, radius: float = 0.05, *, all_states: bool = False) -> li
 
 def _in_play(run: Run, radius: float) -> Array:
     """By record and state, whether it is not among the rarest, which have less than `radius`."""
-    stationary = stationary_by_record(run, None, "the itinerary")
+
+    def new_task(tables: Sequence[Array]) -> Task:
+        chain, solve = new_solver(run.game, tables, PAYOFFS)
+        return Task(solve, [chain.stationary])
+
+    with reporting(None, "the itinerary", unasked=True) as report:
+        stationary = for_each_record(run.game, run.log_strategies, new_task, report)
     order = np.argsort(stationary, axis=1)
     result = np.empty(stationary.shape, bool)
     rising = np.take_along_axis(stationary, order, axis=1).cumsum(axis=1)

@@ -2,23 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from mmenv._model.game import market_of
 from mmenv._model.names import action_numbers
-from mmenv._model.states import idle_rows
-from mmenv._runs.each_record import for_each_record, warn_of
 from mmenv._runs.run import STABLE, FloatOrArray, Run, checked_run
 from mmenv._runs.scores import frequencies_of
-from mmenv._solvers.batches import Task
-from mmenv._solvers.chain import PAYOFFS
-from mmenv._solvers.choice import new_solver
 from mmenv._support.checks import Array, shown
 from mmenv._support.errors import InputError
-from mmenv._support.progress import Progress, reporting
-from mmenv.analysis._views import action_shares
+from mmenv._support.progress import Progress
 
 
 def action_frequencies(run: Run, *, progress: Progress | bool | None = None) -> tuple[Array, ...]:
@@ -26,6 +18,7 @@ def action_frequencies(run: Run, *, progress: Progress | bool | None = None) -> 
 
     The shares are exact for the record's strategies, and weigh the rounds as its payoffs do: they
     count errors, and in a game with a discount they are discounted from the initial state.
+    Rounds in which a player is idle do not count for it, so one who is idle in all has NaN.
     Rounds in which a player is idle do not count for it, so one who is idle in all has NaN.
 
     Args:
@@ -43,29 +36,13 @@ def action_frequencies(run: Run, *, progress: Progress | bool | None = None) -> 
     >>> action_frequencies(run)[0][-1].round(6).tolist()
     [0.3, 0.7]
     """
-    game = checked_run(run).game
-    if not any(idle_rows(game, seat).any() for seat in range(game.n_players)):
-        return frequencies_of(run, progress)
-    stationary = stationary_by_record(run, progress, "the action frequencies")
-    return tuple(action_shares(game, i, stationary, own) for i, own in enumerate(run.strategies))
-
-
-def stationary_by_record(run: Run, progress: Progress | bool | None, title: str) -> Array:
-    """The stationary distribution of each record's strategies, or NaN with a warning."""
-
-    def new_task(tables: Sequence[Array]) -> Task:
-        chain, solve = new_solver(run.game, tables, PAYOFFS)
-        return Task(solve, [chain.stationary])
-
-    failures: list[str] = []
-    with reporting(progress, title, unasked=True) as report:
-        stationary = for_each_record(run.game, run.log_strategies, new_task, report, failures)
-    warn_of(failures, "shares of the states")
-    return stationary
+    return frequencies_of(checked_run(run), progress)
 
 
 def mean_action(run: Run, *, progress: Progress | bool | None = None) -> Array:
     """Each player's long-run mean action at each record, such as a firm's mean price.
+
+    It weighs the actions by their `action_frequencies`, and so leaves out a player's idle turns.
 
     It weighs the actions by their `action_frequencies`, and so leaves out a player's idle turns.
 
