@@ -168,9 +168,13 @@ class States:
         if initial is None:
             return None
         if isinstance(initial, str) and initial in self.environment_states:
-            initial = np.eye(1, self.n_environment_states, self.environment_states.index(initial))[
-                0
-            ]
+            initial = [float(name == initial) for name in self.environment_states]
+        if isinstance(initial, str) and labels_of(self).find(initial) is None:
+            examples = dict.fromkeys([self.state_label(0), *self.environment_states[:1]])
+            raise InputError(
+                f"initial is {initial!r}; give a state's index, or a label such as "
+                + " or ".join(map(repr, examples))
+            )
         if isinstance(initial, str) or checks.floats("initial", initial).ndim == 0:
             return self.state_index(initial)
         return arguments.distribution(initial, self.n_states, self.n_environment_states)

@@ -104,6 +104,7 @@ def test_bad_chances_are_named_by_state_and_actions(form, row, message):
         ({"sees": [[0, 1, 2], [0, 0.5, 1]]}, r"sees\[1, 1\] is 0.5"),
         ({"environment_states": "aab"}, "3 different names"),
         ({"memory": 1, "initial": [0.5, 0.5]}, "or 3 for the environment states"),
+        ({"memory": 1, "initial": "e9"}, "initial is 'e9'.* 'e0: a1/b1' or 'e0'"),
         ({"memory": 31}, "at most 30"),
         ({"opening": "CC"}, "True or False"),
         ({"horizon": 0}, "horizon is 0"),
