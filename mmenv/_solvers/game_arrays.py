@@ -80,11 +80,11 @@ def game_arrays(
     by_sides = game.n_players, -1, m, game.n_joint // m
     actions, joints = _joint_actions(game.n_actions)
     lists_rows = not repeated or "others" in game.recall
-    states = np.arange(game.n_states if lists_rows else 0)
-    rows = np.array([transitions.row(i if seen_by is None else seen_by, states) for i in seats])
-    if informed is not None:
-        rows[informed] = states
-    reordered = (rows.max(axis=1, initial=0) == len(states) - 1) & (rows != states).any(axis=1)
+    rows = np.zeros((game.n_players, 0), np.int64)
+    if lists_rows:
+        rows = np.array([transitions.all_rows(i if seen_by is None else seen_by) for i in seats])
+        if informed is not None:
+            rows[informed] = np.arange(game.n_states)
     payoffs = centred_payoffs(game)
     fields: dict[str, Any] = {
         "raw_payoffs": game.payoffs.reshape(by_sides),
@@ -97,7 +97,7 @@ def game_arrays(
         "actions": actions,
         "joints": joints,
         "lists_rows": lists_rows,
-        "reorders_rows": bool(reordered.any()),
+        "reorders_rows": lists_rows and any(map(_is_reordered, rows)),
         "rows": rows,
         "row_states": rows.argsort(axis=1, kind="stable"),
         "row_starts": _row_starts(rows) if lists_rows else rows,
@@ -112,6 +112,7 @@ def game_arrays(
     if repeated:
         return GameArrays(**fields, rarest_branch=1.0)
     table = transitions.table
+    states = np.arange(game.n_states)
     histories = states % transitions.n_histories
     firsts, seconds = (transitions.histories.extended(histories, joint) for joint in (0, 1))
     return TabulatedGameArrays(
@@ -134,13 +135,17 @@ def _dense_fields(transitions: Transitions) -> dict[str, Any]:
     if dense:
         n_branches = len(transitions.table.targets) * transitions.n_histories
         dense = n * n * transitions.n_joint <= MOST_ENTRIES_FOR_A_BRANCH * n_branches
-    n *= dense
+    if not dense:
+        return {"dense": False, "by_source": np.zeros((0, 0, 0)), "by_target": np.zeros((0, 0))}
     by_source = zeros((n, transitions.n_joint, n))
     by_target = zeros((n, n * transitions.n_joint))
-    if dense:
-        pairs, after, probabilities = transitions.all_branches()
-        by_source.reshape(-1, n)[pairs, after] = by_target[after, pairs] = probabilities
-    return {"dense": dense, "by_source": by_source, "by_target": by_target}
+    pairs, after, probabilities = transitions.all_branches()
+    by_source.reshape(-1, n)[pairs, after] = by_target[after, pairs] = probabilities
+    return {"dense": True, "by_source": by_source, "by_target": by_target}
+
+
+def _is_reordered(rows: Array) -> bool:
+    return bool(rows.max() == len(rows) - 1 and (np.diff(rows) != 1).any())
 
 
 def _row_starts(rows: Array) -> Array:
