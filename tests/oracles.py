@@ -1,5 +1,6 @@
 """The paper's definitions, written plainly and with none of the package's code."""
 
+import collections
 import functools
 import itertools
 
@@ -134,22 +135,29 @@ def precise_rates(game, log_x, log_y, digits):
     with mpmath.workdps(digits):
         weights = [[[mpmath.exp(v) for v in row] for row in t.tolist()] for t in (log_x, log_y)]
         x, y = ([[w / sum(row) for w in row] for row in table] for table in weights)
-        n, steps = game.n_states, list(transitions(game))
+        n, steps = game.n_states, list(moves(game))
+        totals = collections.Counter()  # in floats, a cell's chances only nearly sum to 1
+        for s, _, _, a, b, _, chance, _ in steps:
+            totals[s, a, b] += mpmath.mpf(chance)
+        steps = [
+            (s, i, j, a, b, after, float(chance) / totals[s, a, b], list(map(float, paid)))
+            for s, i, j, a, b, after, chance, paid in steps
+        ]
         A = mpmath.eye(n) + mpmath.ones(n) / n
-        for s, i, j, a, b, after in steps:
-            A[s, after] -= x[i][a] * y[j][b]
+        for s, i, j, a, b, after, chance, _ in steps:
+            A[s, after] -= x[i][a] * y[j][b] * chance
         Z = A**-1
         p = [sum(Z[:, s]) / n for s in range(n)]
         result = []
-        for seat, W in enumerate((game.U.tolist(), game.V.tolist())):
+        for seat in (0, 1):
             rewards = mpmath.zeros(n, 1)
-            for s, i, j, a, b, _ in steps:
-                rewards[s] += x[i][a] * y[j][b] * W[a][b]
+            for s, i, j, a, b, _, chance, paid in steps:
+                rewards[s] += x[i][a] * y[j][b] * chance * paid[seat]
             h, own = Z * rewards, (x, y)[seat]
             Q = [[mpmath.mpf(0)] * len(row) for row in own]
-            for s, i, j, a, b, after in steps:
+            for s, i, j, a, b, after, chance, paid in steps:
                 row, action, other = (j, b, x[i][a]) if seat else (i, a, y[j][b])
-                Q[row][action] += p[s] * other * (W[a][b] + h[after])
+                Q[row][action] += p[s] * other * chance * (paid[seat] + h[after])
             rows = zip(own, Q, strict=True)
             result.append(np.array([[float(q - mpmath.fdot(r, qs)) for q in qs] for r, qs in rows]))
         return result

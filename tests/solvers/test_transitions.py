@@ -79,6 +79,19 @@ def test_all_options_together(seed):
     assert_agrees(game, one_of(random_tables, partly_pure)(game, rng))
 
 
+@pytest.mark.parametrize("depth", [40, 400])
+def test_rates_at_the_boundary(rng, depth):
+    """Each pair of first actions keeps play in its half of the states, so only errors mix them."""
+    transitions = rng.dirichlet(np.ones(4), (4, 2, 2))
+    transitions[:, 0, 0] = np.kron(np.eye(2), [[0.25, 0.75], [0.5, 0.5]])
+    game = Game.stochastic(rng.normal(size=(2, 4, 2, 2, 4)), transitions, sees=[None, [0, 1, 1, 0]])
+    for _ in range(5):
+        logs = [np.outer(-depth - 5 * rng.random(rows), [0, 1]) for rows in game.n_rows]
+        expected = oracles.precise_rates(game, *logs, digits=60 + depth)
+        for found, right in zip(dynamics.growth_rates(game, *logs), expected, strict=True):
+            assert_allclose(found, right, 0, 1e-9 * np.abs(right).max())
+
+
 @pytest.mark.parametrize("options", [{}, {"opening": True, "horizon": 5}])
 def test_profiles_in_lanes_get_the_results_of_single_calls(rng, options):
     game = stochastic_game(rng, 2, (2, 2), memory=1, sees=[[1, 0], [0, 0]], **options)
