@@ -14,9 +14,10 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmenv._model.game import Game, require_two_players
+from mmenv._model.game import Game
 from mmenv._model.joint_actions import actions_in
 from mmenv._model.payoffs import scales, stage_payoffs
+from mmenv._model.requirements import require_two_players
 from mmenv._model.states import remembered_by, transitions_of
 from mmenv._model.strategies import as_table
 from mmenv._model.transitions import Transitions

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Self
 import pandas
 import xarray
 
-from mmenv._model.game import Game, require_two_players
+from mmenv._model.game import Game
+from mmenv._model.requirements import require_two_players
 from mmenv._runs import storage
 from mmenv._support import checks, html
 from mmenv._support.errors import InputError

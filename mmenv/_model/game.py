@@ -405,8 +405,7 @@ class Game(States):
         if "payoffs" in changes:
             given = {name: value for name, value in given.items() if name not in ("U", "V")}
         elif "U" in changes or "V" in changes:
-            require_two_players(self, "a new U or V")
-            require_repeated(self, "a new U or V")
+            self._matrix("a new U or V", 0)  # which refuses a game that has none
         game = self._from_any(**given | changes)
         kept = isinstance(self.initial, int) and "initial" not in changes
         if kept and self.environment_states and game.n_states != self.n_states:
@@ -541,45 +540,11 @@ def set_market(game: Game, market: Market, prices: Sequence[Array]) -> None:
     vars(game).update(market=market, prices=tuple(map(arguments.frozen, prices)))
 
 
-def market_of(game: Game) -> Market:
-    """The market of `game`, against which a gain is measured."""
-    if game.market is None:
-        raise InputError(
-            f"a gain needs a market, and {game} has none; use a game from Game.pricing, or give "
-            "your profits to Market.industry_gain"
-        )
-    return game.market
-
-
 def checked_game(game: Any) -> Game:
     """`game`, if it is one."""
     if not isinstance(game, Game):
         raise InputError(f"game is {shown(game)}; give a Game, such as Game.named('chicken')")
     return game
-
-
-def require_two_players(game: Game, subject: str) -> None:
-    """Refuse a game of more players, for which `subject` makes no sense."""
-    if checked_game(game).n_players > 2:
-        raise InputError(f"{subject} is for games of two players, and {game} has {game.n_players}")
-
-
-def require_repeated(game: Game, subject: str) -> None:
-    """Refuse a game with environment states, for which `subject` makes no sense."""
-    if checked_game(game).environment_states:
-        raise InputError(f"{subject} is for games without environment states, and not for {game}")
-
-
-def require_endless(game: Game, subject: str) -> None:
-    """Refuse a game with a horizon, for which `subject` makes no sense."""
-    if checked_game(game).horizon:
-        raise InputError(f"{subject} is for games without a horizon, and not for {game}")
-
-
-def require_no_opening(game: Game, subject: str) -> None:
-    """Refuse a game with an opening, for which `subject` makes no sense."""
-    if checked_game(game).opening:
-        raise InputError(f"{subject} is for games without an opening, and not for {game}")
 
 
 def title_of(game: Game) -> str:

@@ -4,9 +4,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from mmenv._model.game import Game, require_two_players
+from mmenv._model.game import Game
 from mmenv._model.markov import execution
 from mmenv._model.payoffs import exchange_rate, scales
+from mmenv._model.requirements import require_two_players
 from mmenv._model.simplex import exact_minimax, rounded_minimax
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError, NumericalError

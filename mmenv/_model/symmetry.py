@@ -3,8 +3,9 @@
 import numpy as np
 
 from mmenv._model.counterparts import counterparts
-from mmenv._model.game import Game, require_two_players
+from mmenv._model.game import Game
 from mmenv._model.payoffs import scales
+from mmenv._model.requirements import require_two_players
 from mmenv._model.states import transitions_of
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError

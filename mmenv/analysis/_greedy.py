@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from mmenv._model.game import Game, market_of, require_endless
+from mmenv._model.game import Game
 from mmenv._model.joint_actions import actions_in, joint_of, others_part, with_own
 from mmenv._model.payoffs import centred_payoffs, in_each_state, offsets, scales
+from mmenv._model.requirements import market_of, require_endless
 from mmenv._model.starts import learning_discount
 from mmenv._model.states import seat_index, transitions_of
 from mmenv._runs.run import Run, single_run

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp, xlogy
 
-from mmenv._model.game import require_two_players
 from mmenv._model.players import per_player
+from mmenv._model.requirements import require_two_players
 from mmenv._model.states import seat_index
 from mmenv._model.strategies import Profile, as_table
 from mmenv._model.tables import to_probabilities
