@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import time
+import zipfile
 from functools import partial
 
 import numpy as np
@@ -228,7 +229,9 @@ def test_a_copy_taken_at_any_save_goes_on(name, tmp_path, monkeypatch):
         patch.setattr(checkpoint, "PLAY_FOR_EACH_SAVE", 2)
         patch.setattr(checkpoint.Checkpoint, "save", save)
         whole = CALLS[name](checkpoint=tmp_path / "a")
-    assert len(list((tmp_path / "a").glob("part-*"))) <= 3
+    parts = list((tmp_path / "a").glob("part-*"))
+    blocks = {block for part in parts for block in zipfile.ZipFile(part).namelist()}
+    assert len(parts) <= len(blocks)  # a part goes when all its blocks have later saves
     for folder in (copies[0], copies[-1]):
         assert_same(CALLS[name](checkpoint=folder), whole)
 
