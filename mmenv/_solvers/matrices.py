@@ -3,7 +3,7 @@
 `left` and `right` have the probabilities of each side's joint actions, by state.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,3 +44,35 @@ def recurrent_classes(moves: Any) -> Array:
     closed = np.ones(count, bool)
     closed[sources[sources != targets]] = False
     return np.where(closed, closed.cumsum() - 1, -1)[component]
+
+
+def without_diagonal(P: Any) -> Any:
+    """A copy of the sparse `P` that has only the moves from one state to another."""
+    P = P.tocsr(copy=True)
+    P.indices, P.indptr = P.indices.astype(np.int32), P.indptr.astype(np.int32)
+    P.data[P.indices == np.arange(P.shape[0]).repeat(np.diff(P.indptr))] = 0
+    P.eliminate_zeros()
+    return P
+
+
+class Band(NamedTuple):
+    """Each state's place in a line, and the length of the longest move along it."""
+
+    places: Array
+    width: int
+
+
+def band_of(moves: Any, widest: float) -> Band | None:
+    """A line along which none of the sparse `moves` is longer than `widest`, if one is found."""
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    links = (moves + moves.T).tocsr()
+    if np.diff(links.indptr).max() > 2 * widest + 1:
+        return None  # and the search would be slow
+    sources, targets = links.nonzero()
+    lines = np.arange(moves.shape[0]), reverse_cuthill_mckee(links, symmetric_mode=True).argsort()
+    bands = [
+        Band(line, int(np.abs(line[sources] - line[targets]).max(initial=0))) for line in lines
+    ]
+    narrowest = min(bands, key=lambda band: band.width)
+    return narrowest if narrowest.width <= widest else None

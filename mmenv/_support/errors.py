@@ -41,3 +41,7 @@ class Interrupted(KeyboardInterrupt):
 
 class Halted(Exception):
     """Stands for KeyboardInterrupt, which a kernel cannot raise."""
+
+
+class UnsuitedError(Exception):
+    """A method cannot solve this chain accurately or in time, so the next one is to try."""
