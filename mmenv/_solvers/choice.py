@@ -6,7 +6,7 @@ Each solver knows when it is not accurate, and then invokes its fallback:
       ... for MMRD        sherman_morrison first, from 17 states on
     up to 1,024 states    gauss_seidel first, and then as above
     more states           gauss_seidel → cycles, or multilevel
-      ... with states     sparse_gth before multilevel, if there are environment states
+      ... with states     sparse_chain before multilevel, if there are environment states
       ... ε-greedy        multilevel at once, if there are many joint actions
       ... too many moves  krylov, in place of multilevel
     with a horizon        horizon, at any size
@@ -46,7 +46,7 @@ from mmenv._solvers.horizon import counted_rounds, round_by_round
 from mmenv._solvers.multilevel.moves import Choices, moves_by_node, new_choices, read_tables
 from mmenv._solvers.multilevel.solver import solve_by_levels
 from mmenv._solvers.sherman_morrison import sherman_morrison
-from mmenv._solvers.sparse_gth import sparse_gth
+from mmenv._solvers.sparse_chain import sparse_chain
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.interrupts import pressed
@@ -150,7 +150,7 @@ def _first_choice(chain: Chain) -> BoundKernel:
     if n > MOST_ADAPTIVE_STATES:
         last = LazyKernel(_multilevel, chain)
         if chain.game.payoffs.shape[1] > 1:
-            last = LazyKernel(sparse_gth, chain, last)
+            last = LazyKernel(sparse_chain, chain, last)
         slow = LazyKernel(_cycles_or, chain, last)
         sweeps = gauss_seidel(chain, slow)
         if chain.game.actions.shape[1] < MANY_JOINT_ACTIONS:
