@@ -6,12 +6,14 @@ give each price a probability of its own. LOLA also solves with it above 256 sta
 **Method.** With P the chain and u the initial distribution, the matrix A = I - P + 1u is invertible
 if there is one recurrent class, and everything wanted is a solve with A or its transpose. The
 preconditioner is the chain that keeps only each state's likeliest move. That is cheap to factor,
-and holds the long cycles that make sweeps slow.
+and holds the long cycles that make sweeps slow. With random transitions a move has many ends, and
+the factors would fill. `multigrid.py` takes their place.
 
 **Gives up** with a `NumericalError`, as no solver follows it: if it cannot bound its error by
 `LARGEST_ERROR`, or if memory is short.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,7 @@ from mmenv._jit import kernel
 from mmenv._solvers.chain import PAYOFFS, Chain, sizes
 from mmenv._solvers.game_arrays import GameArrays
 from mmenv._solvers.matrices import expected_rewards, sparse_matrix
+from mmenv._solvers.multigrid import Multigrid
 from mmenv._solvers.rates import fill_rates
 from mmenv._solvers.transitions import (
     branches,
@@ -37,6 +40,9 @@ MOST_RESTARTS = 40
 FEWEST_FOR_PRODUCTS = 64
 """With so many joint actions, P is applied by products of dense matrices, and is never stored."""
 _ADVICE = "use a smaller memory, a discount, or execution errors"
+
+Preconditioner = Callable[[Array, bool], Array]
+"""From a vector, and whether A is transposed, to a rough solution."""
 
 
 @one_blas_thread()
@@ -68,8 +74,7 @@ class LinearSystem:
     """The matrix A, from the probabilities of the `left` and `right` side's actions, by state."""
 
     def __init__(self, game: GameArrays, left: Array, right: Array) -> None:
-        from scipy import sparse
-        from scipy.sparse.linalg import LinearOperator, splu
+        from scipy.sparse.linalg import LinearOperator
 
         n, m = left.shape
         k = right.shape[1]
@@ -82,7 +87,6 @@ class LinearSystem:
             checks.fits(f"a chain of {n:,} states that mixes slowly", size)
         except InputError as error:  # as this, it stops a run and keeps its records
             raise NumericalError(str(error)) from None
-        likeliest = _likeliest_moves(game, discount * left, right)
         if as_products:
             self._P = LinearOperator(
                 (n, n), *repeated_products(discount * left, right), dtype=float
@@ -90,9 +94,7 @@ class LinearSystem:
         else:
             self._P = sparse_matrix(game, discount * left, right)
         self._transposed = self._P.T
-        diagonal = np.full(n, 1 + 1e-14)
-        diagonal[0] += discount == 1
-        self._rough = splu((sparse.diags_array(diagonal) - likeliest).tocsc())
+        self._rough = _by_multigrid(self._P) if game.random else _by_likeliest(game, left, right)
         self._amplification = 1.0
         probe = np.random.default_rng(0).random(n)
         self._amplification = np.abs(self.solve(np.asarray(probe))).max()
@@ -102,7 +104,7 @@ class LinearSystem:
         from scipy.sparse.linalg import LinearOperator, gmres
 
         def rough(vector: Array) -> Array:
-            return self._rough.solve(vector, "T" if transposed else "N")
+            return self._rough(vector, transposed)
 
         n = len(target)
         norm = 1 if transposed else np.inf
@@ -139,13 +141,25 @@ class LinearSystem:
         return v - self._P @ v + returning @ v
 
 
-def _likeliest_moves(game: GameArrays, left: Array, right: Array) -> Any:
-    """The part of P that each state's likeliest joint action makes."""
+def _by_likeliest(game: GameArrays, left: Array, right: Array) -> Preconditioner:
+    """The inverse for the part of P that each state's likeliest joint action makes."""
     from scipy import sparse
+    from scipy.sparse.linalg import splu
 
     n, k = right.shape
     a = left.argmax(axis=1)
     b = right.argmax(axis=1)
-    states, after, probabilities = branches(game, np.arange(n), a * k + b)
-    entries = (left.max(axis=1) * right.max(axis=1))[states] * probabilities
-    return sparse.csc_array((entries, (states, after)), (n, n))
+    states, after, _ = branches(game, np.arange(n), a * k + b)
+    entries = game.discount * left.max(axis=1) * right.max(axis=1)
+    diagonal = np.full(n, 1 + 1e-14)
+    diagonal[0] += game.discount == 1
+    likeliest = sparse.csc_array((entries, (states, after)), (n, n))
+    factors = splu((sparse.diags_array(diagonal) - likeliest).tocsc())
+    return lambda vector, transposed: factors.solve(vector, "T" if transposed else "N")
+
+
+def _by_multigrid(P: Any) -> Preconditioner:
+    """A rough inverse for the chain that ends a little more often, so that it has one."""
+    from scipy import sparse
+
+    return Multigrid((sparse.eye_array(P.shape[0]) * (1 + 1e-6) - P).tocsr()).solve

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,13 @@ import numpy as np
 from mmenv._model.game import Game
 from mmenv._model.markov import execution, joint_probabilities
 from mmenv._model.states import transitions_of
+from mmenv._solvers.first_passage import AbsorbingChain
+from mmenv._solvers.matrices import without_diagonal
+from mmenv._solvers.multigrid import MOST_FACTORED
+from mmenv._solvers.refinement import Refinement
+from mmenv._support.blas import one_blas_thread
 from mmenv._support.checks import Array
-from mmenv._support.errors import InputError
+from mmenv._support.errors import InputError, UnsuitedError
 
 
 def total_weight(game: Game) -> float:
@@ -54,6 +60,22 @@ class SparseMoves:
 
         starts = np.arange(len(joint) + 1) * joint.shape[1]
         return sparse.csr_array((joint.ravel(), np.arange(joint.size), starts)) @ self.by_joint
+
+
+def sums_until_end(P: Any, rewards: Array) -> Array:
+    """From each state, the expected sum of `rewards` in a sparse chain whose rows sum to below 1.
+
+    Exact factors of a large matrix can fill, so those are the last resort.
+    """
+    from scipy import sparse
+    from scipy.sparse.linalg import spsolve
+
+    n = len(rewards)
+    if n > MOST_FACTORED and rewards.any():
+        chain = AbsorbingChain(without_diagonal(P), 1 - P.sum(axis=1), np.full(n, -1), lambda: None)
+        with suppress(UnsuitedError), one_blas_thread():
+            return Refinement(chain).solve(rewards, False)
+    return spsolve((sparse.eye_array(n) - P).tocsc(), rewards)
 
 
 def closed_sets(game: Game) -> Array:

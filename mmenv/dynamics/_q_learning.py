@@ -36,7 +36,7 @@ from mmenv._support.checks import Array
 from mmenv._support.errors import InputError, Interrupted, NumericalError
 from mmenv._support.interrupts import halting
 from mmenv._support.progress import Progress, reporting, throttled
-from mmenv.dynamics._chains import SparseMoves, by_own_action, total_weight
+from mmenv.dynamics._chains import SparseMoves, by_own_action, sums_until_end, total_weight
 
 
 def q_field(
@@ -202,7 +202,6 @@ class _Learners:
     def _after_waits(self, seat: int, best: Array, probabilities: Sequence[Array]) -> Array:
         """What a target counts for arriving in each state, where `best` is max Q of its row."""
         from scipy import sparse
-        from scipy.sparse.linalg import spsolve
 
         game = self._game
         rows = self._rows[seat]
@@ -214,5 +213,4 @@ class _Learners:
         next_round = game.discount * identity + (1 - game.discount) * restarts
         waits = sparse.diags_array(1.0 * self._idle[seat][rows]) @ next_round
         earned = waits @ (joint * self._rewards[seat]).sum(axis=1) + (1 - waits.sum(axis=1)) * best
-        system = identity - self.discounts[seat] * waits @ self._moves.matrix(joint)
-        return spsolve(system.tocsc(), earned)
+        return sums_until_end(self.discounts[seat] * waits @ self._moves.matrix(joint), earned)
