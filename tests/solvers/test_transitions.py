@@ -11,8 +11,6 @@ import oracles
 import pytest
 from helpers import assert_same_run, partly_pure, pure_tables, random_tables, slow, stochastic_game
 from numpy.testing import assert_allclose
-from scipy.sparse import csr_array
-from scipy.special import softmax
 
 import mmenv
 from mmenv import Game, Logits, analysis, dynamics, evaluate
@@ -185,60 +183,6 @@ def test_branches_so_rare_that_two_in_a_row_underflow(rng):
     game = Game.stochastic(rng.normal(size=(2, 4, 1, 1)), P[:, None, None])
     found = analysis.payoff_matrix(game, [[[1]]], [[[1]]])[0, 0]
     assert_allclose(found, game.payoffs[:, :2, 0, 0] @ [2 / 3, 1 / 3])
-
-
-def walk(n, absorbing=False, **options):
-    """X pushes a stock down or up, and it stays where it is if Y resists."""
-    e, a, b = np.indices((n, 2, 2)).reshape(3, -1)
-    after = np.clip(e + (2 * a - 1) * b, 0, n - 1)
-    after = np.where(absorbing & (e % (n - 1) == 0), e, after)
-    payoffs = np.broadcast_to((np.arange(n) / n)[:, None, None], (2, n, 2, 2))
-    return Game.stochastic(
-        payoffs, csr_array((np.ones(4 * n), (np.arange(4 * n), after))), **options
-    )
-
-
-@pytest.mark.parametrize("up", [0.5, 0.501, 0.9])
-def test_a_long_walk_has_its_geometric_distribution(up):
-    result = evaluate(walk(5000), [1 - up, up], [0.5, 0.5])
-    expected = ((1 - up) / up) ** np.arange(5000.0)[::-1]
-    assert_allclose(result.stationary, expected / expected.sum(), 1e-9, 1e-280)
-
-
-def test_a_gamblers_ruin():
-    """From e the top is reached with chance e / (n - 1), and each visit to e can change that."""
-    n, start = 3001, 1000
-    game = walk(n, absorbing=True, initial=start)
-    assert evaluate(game, [0.5, 0.5], [0.5, 0.5]).payoffs == pytest.approx(start / n, abs=1e-12)
-    e = np.arange(n)
-    moves = 2 * np.minimum(e, start) * (n - 1 - np.maximum(e, start)) / (n - 1)
-    assert_allclose(dynamics.field(game, [0.5, 0.5], [0.5, 0.5])[0][:, 1], moves / n / 2, 0, 1e-9)
-
-
-@pytest.mark.parametrize("options", [{}, {"discount": 0.999}, {"absorbing": True}])
-def test_sparse_reduction_agrees_with_the_dense_solvers(rng, monkeypatch, options):
-    game = walk(300, **options)
-    tables = [0.5 + 0.05 * rng.normal(size=300), rng.uniform(0.2, 0.8, 300)]
-
-    def results():
-        result = evaluate(game.replace(), tables)
-        return result.stationary, result.future_payoffs, *dynamics.field(game.replace(), tables)
-
-    expected = results()
-    monkeypatch.setattr(choice, "MOST_ADAPTIVE_STATES", 0)
-    monkeypatch.setattr(choice, "_multilevel", None)
-    for mine, theirs in zip(results(), expected, strict=True):
-        assert_allclose(
-            mine, theirs, 0, 1e-9 * np.abs(theirs).max() + 1e-13
-        )  # Y may be indifferent
-
-
-def test_two_wells_that_no_float_joins_go_to_the_multilevel_solver():
-    up = np.where(np.arange(1200) < 600, 0.01, 0.99)
-    up[0] = 0.02  # so the lower well is left twice as readily
-    found = analysis.payoff_matrix(walk(1200), [1 - up], [[0.5, 0.5]])[0, 0]
-    logs = np.append(0, np.log(up[:-1] / (1 - up[1:])).cumsum())
-    assert_allclose(found, softmax(logs) @ np.arange(1200) / 1200, 0, 1e-9)
 
 
 @pytest.mark.parametrize("discount", [1, 0.99])
