@@ -13,6 +13,8 @@ from mmenv.experiments._cli import console, options
 from mmenv.experiments._cli.results import new_results
 from mmenv.experiments.studies import NAMES, Claim, Study, claims_table
 
+LONG = ("deep_self_play", "zero_sum_states", "noisy_prices")
+"""These run by name or with --full, so that the bare command takes about five minutes."""
 COLUMNS = options.columns(
     claim="a published statement, or one of ours",
     measured="what was found when it was tested",
@@ -22,7 +24,11 @@ COLUMNS = options.columns(
 
 def reproduce(
     names: Annotated[
-        list[str] | None, typer.Argument(help=f"Any of: {', '.join(NAMES)}. By default, all.")
+        list[str] | None,
+        typer.Argument(
+            help=f"Any of: {', '.join(NAMES)}. By default all, but without --full not "
+            f"{', '.join(LONG)}."
+        ),
     ] = None,
     out: options.Out = options.RESULTS,
     full: Annotated[
@@ -31,7 +37,8 @@ def reproduce(
     as_json: options.Json = False,
 ) -> None:
     """Draw the paper's figures and our own, and test each claim."""
-    chosen = dict.fromkeys(checks.choice("name", _spelt(name), NAMES) for name in names or NAMES)
+    names = names or [name for name in NAMES if full or name not in LONG]
+    chosen = dict.fromkeys(checks.choice("name", _spelt(name), NAMES) for name in names)
     claims: list[Claim] = []
     with new_results(out, "reproduce") as results:
 

@@ -9,20 +9,18 @@ import xarray
 
 from mmenv import Game
 from mmenv._support.progress import Progress, part
-from mmenv._support.statistics import half_width
 from mmenv.agents import QLearning
 from mmenv.analysis import GreedyPlay
 from mmenv.experiments import ensemble
 from mmenv.experiments.studies._study import Claim, Study, mean, quiet
 from mmenv.plots import _style
 
-FULL = {"runs": 1000}
 MARKETS = {"uncertain": ((290, 310), 0.7625), "certain": (300, 0.8960)}
 """The levels of demand, and the published gain."""
 COURNOT_PROFIT, MONOPOLY_PROFIT = 10_000, 11_250
 
 
-def run(progress: Progress = quiet, runs: int = 48) -> Study:
+def run(progress: Progress = quiet, runs: int = 1000) -> Study:
     """Let two firms choose outputs until their greedy play is stable, with and without shocks.
 
     Args:
@@ -47,7 +45,7 @@ def run(progress: Progress = quiet, runs: int = 48) -> Study:
             Claim(
                 f"With {name} demand, firms that see only the price gain {published:.4f}",
                 f"{mean(gains[name], 3)} in {runs:,} runs",
-                abs(gains[name].mean() - published) <= max(0.025, 2 * half_width(gains[name])),
+                abs(gains[name].mean() - published) <= 0.025,
             )
         )
         prices = [float(state.removeprefix("price ")) for state in game.environment_states]

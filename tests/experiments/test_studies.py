@@ -52,7 +52,6 @@ from mmenv.experiments.studies import (
         (deep_self_play, {"steps": 2000, "seeds": 3}, True),
         (changing_games, {}, True),
         (zero_sum_states, {"games": 1, "t_end": 500}, True),
-        (noisy_prices, {"runs": 4}, True),
     ],
 )
 @pytest.mark.slow
@@ -63,6 +62,22 @@ def test_a_study_runs_and_saves(module, options, verdict, tmp_path):
     assert (tmp_path / "study.png").exists()
     for piece in study.data:
         assert xarray.load_dataset(tmp_path / f"study-{piece}.nc").format_version == 3
+
+
+@pytest.mark.slow
+def test_firms_that_see_only_the_price_gain_what_was_published():
+    """With 200 runs, 0.025 is nearly three standard errors."""
+    gains = noisy_prices.run(runs=200).data["runs"].gain.mean("run")
+    assert gains.values == pytest.approx([0.7625, 0.8960], abs=0.025)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "runs_long_study"), [("", False), ("--full", True), ("changing_games", True)]
+)
+def test_a_long_study_runs_only_on_request(cli, monkeypatch, arguments, runs_long_study):
+    monkeypatch.setattr("mmenv.experiments._cli.reproduce.NAMES", ("theorems", "changing_games"))
+    monkeypatch.setattr("mmenv.experiments._cli.reproduce.LONG", ("changing_games",))
+    assert ("Finished changing_games" in cli(f"reproduce {arguments}")) == runs_long_study
 
 
 @pytest.mark.slow
