@@ -236,8 +236,8 @@ def test_blas_has_one_thread_while_we_solve(dilemma, monkeypatch, request):
         seen.append(threads())
         return real(*arguments)
 
-    seen, real = [], krylov._likeliest_moves
-    monkeypatch.setattr(krylov, "_likeliest_moves", counting)
+    seen, real = [], krylov._by_likeliest
+    monkeypatch.setattr(krylov, "_by_likeliest", counting)
     monkeypatch.setattr(solver, "NUMBERS_FOR_A_MOVE", 10**12)
     for library in ThreadpoolController().select(user_api="blas").lib_controllers:
         request.addfinalizer(partial(library.set_num_threads, library.num_threads))
