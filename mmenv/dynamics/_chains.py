@@ -11,7 +11,7 @@ from mmenv._model.game import Game
 from mmenv._model.markov import execution, joint_probabilities
 from mmenv._model.states import transitions_of
 from mmenv._solvers.first_passage import AbsorbingChain
-from mmenv._solvers.matrices import without_diagonal
+from mmenv._solvers.matrices import recurrent_classes, without_diagonal
 from mmenv._solvers.multigrid import MOST_FACTORED
 from mmenv._solvers.refinement import Refinement
 from mmenv._support.blas import one_blas_thread
@@ -84,15 +84,7 @@ def closed_sets(game: Game) -> Array:
     A *closed set* is a recurrent class of play in which every action is possible. So no strategies
     lead out of it. Without environment states there is just one.
     """
-    from scipy.sparse.csgraph import connected_components
-
-    graph = _possible_moves(game).tocoo()
-    _, parts = connected_components(graph, connection="strong")
-    leaving = parts[graph.row] != parts[graph.col]
-    closed = ~np.isin(parts, parts[graph.row[leaving]])
-    result = np.full(game.n_states, -1)
-    result[closed] = np.unique(parts[closed], return_inverse=True)[1]
-    return result
+    return recurrent_classes(SparseMoves(game).matrix(np.ones((game.n_states, game.n_joint))))
 
 
 def has_several_endings(game: Game) -> bool:
@@ -111,7 +103,3 @@ def require_one_ending(game: Game, subject: str) -> None:
             f"{subject} needs finite advantages, and {game} has several sets of states that play "
             "can never leave; give the game a discount or a horizon"
         )
-
-
-def _possible_moves(game: Game) -> Any:
-    return SparseMoves(game).matrix(np.ones((game.n_states, game.n_joint)))
