@@ -15,7 +15,7 @@ from mmenv._solvers.first_passage import AbsorbingChain
 from mmenv._solvers.matrices import band_of
 from mmenv._support.checks import Array
 from mmenv._support.errors import UnsuitedError
-from mmenv._support.limits import TRIFLE, usable_memory
+from mmenv._support.limits import has_room
 
 MOST_STEPS = 1e200
 """If play can take longer to end, a probability that underflows could matter."""
@@ -28,7 +28,7 @@ class BandedGTH:
     def __init__(self, chain: AbsorbingChain, widest: float) -> None:
         n = len(chain.exits)
         band = band_of(chain.moves, widest)
-        if band is None or 16 * n * band.width > max(usable_memory(), TRIFLE):
+        if band is None or not has_room(2 * n * band.width):
             raise UnsuitedError
         self._places, width = band
         self._lower, self._upper = np.zeros((2, n, width + 1))

@@ -46,7 +46,7 @@ from mmenv._solvers.transitions import count_branches
 from mmenv._support.blas import one_blas_thread
 from mmenv._support.checks import Array
 from mmenv._support.errors import UnsuitedError
-from mmenv._support.limits import TRIFLE, usable_memory
+from mmenv._support.limits import has_room
 
 NOISE, LARGEST_ERROR = 1e-16, 1e-9
 """A value has an error of `NOISE` for each round until the root. Errors count as a share of the
@@ -87,8 +87,8 @@ def _suits(chain: Chain) -> bool:
     for played in chain.played:
         rarest *= played[played > 0].min()
     is_flushed = any(table[1].any() for table in chain.tables)
-    size = 8 * NUMBERS_FOR_A_BRANCH * count_branches(chain.game)
-    return rarest > 1e-250 and not is_flushed and size <= max(usable_memory(), TRIFLE)
+    size = NUMBERS_FOR_A_BRANCH * count_branches(chain.game)
+    return rarest > 1e-250 and not is_flushed and has_room(size)
 
 
 class _Solution:

@@ -17,6 +17,11 @@ _MEMBERSHIPS = Path("/proc/self/cgroup")
 _GROUPS = Path("/sys/fs/cgroup")
 
 
+def has_room(n_floats: int) -> bool:
+    """Whether so many numbers fit in the memory that may be used."""
+    return 8 * n_floats <= TRIFLE or 8 * n_floats <= usable_memory()
+
+
 def cores() -> int:
     """The cores that this process may keep busy."""
     if _confined.get():

@@ -23,7 +23,7 @@ from mmenv._solvers.multilevel.values import Classes, Values, ValueSolver, value
 from mmenv._solvers.numbers import extended, extended_zeros, rounded
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
-from mmenv._support.limits import TRIFLE, usable_memory
+from mmenv._support.limits import has_room
 
 NUMBERS_FOR_A_MOVE = 16
 """About so many are held, on all levels together."""
@@ -38,7 +38,7 @@ def solve_by_levels(choices: Choices) -> None:
     chain = choices.chain
     read_tables(choices)
     counts = moves_by_node(choices)
-    if 8 * NUMBERS_FOR_A_MOVE * counts.sum() > max(usable_memory(), TRIFLE):
+    if not has_room(NUMBERS_FOR_A_MOVE * counts.sum()):
         solve_by_gmres(chain)
         return
     try:
