@@ -19,7 +19,6 @@ def action_frequencies(run: Run, *, progress: Progress | bool | None = None) -> 
     The shares are exact for the record's strategies, and weigh the rounds as its payoffs do: they
     count errors, and in a game with a discount they are discounted from the initial state.
     Rounds in which a player is idle do not count for it, so one who is idle in all has NaN.
-    Rounds in which a player is idle do not count for it, so one who is idle in all has NaN.
 
     Args:
         run: A single run or an ensemble.
@@ -41,8 +40,6 @@ def action_frequencies(run: Run, *, progress: Progress | bool | None = None) -> 
 
 def mean_action(run: Run, *, progress: Progress | bool | None = None) -> Array:
     """Each player's long-run mean action at each record, such as a firm's mean price.
-
-    It weighs the actions by their `action_frequencies`, and so leaves out a player's idle turns.
 
     It weighs the actions by their `action_frequencies`, and so leaves out a player's idle turns.
 
