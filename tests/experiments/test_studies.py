@@ -56,7 +56,10 @@ from mmenv.experiments.studies import (
 )
 @pytest.mark.slow
 def test_a_study_runs_and_saves(module, options, verdict, tmp_path):
-    study = module.run(**options)
+    assert_saved_with_verdict(module.run(**options), verdict, tmp_path)
+
+
+def assert_saved_with_verdict(study, verdict, tmp_path):
     study.save(tmp_path, "study")
     assert study.claims[0].agrees == verdict
     assert (tmp_path / "study.png").exists()
@@ -65,10 +68,12 @@ def test_a_study_runs_and_saves(module, options, verdict, tmp_path):
 
 
 @pytest.mark.slow
-def test_firms_that_see_only_the_price_gain_what_was_published():
+def test_firms_that_see_only_the_price_gain_what_was_published(tmp_path):
     """With 200 runs, 0.025 is nearly three standard errors."""
-    gains = noisy_prices.run(runs=200).data["runs"].gain.mean("run")
+    study = noisy_prices.run(runs=200)
+    gains = study.data["runs"].gain.mean("run")
     assert gains.values == pytest.approx([0.7625, 0.8960], abs=0.025)
+    assert_saved_with_verdict(study, True, tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -50,6 +50,24 @@ def test_a_gamblers_ruin():
     assert_allclose(dynamics.field(game, [0.5, 0.5], [0.5, 0.5])[0][:, 1], moves / n / 2, 0, 1e-9)
 
 
+@pytest.mark.parametrize("options", [{}, {"discount": 0.999}, {"absorbing": True}])
+def test_a_walk_agrees_with_the_dense_solvers(rng, monkeypatch, options):
+    game = walk(300, **options)
+    tables = [0.5 + 0.05 * rng.normal(size=300), rng.uniform(0.2, 0.8, 300)]
+
+    def results():
+        result = evaluate(game.replace(), tables)
+        return result.stationary, result.future_payoffs, *dynamics.field(game.replace(), tables)
+
+    expected = results()
+    monkeypatch.setattr(choice, "MOST_ADAPTIVE_STATES", 0)
+    monkeypatch.setattr(choice, "_multilevel", None)
+    for mine, theirs in zip(results(), expected, strict=True):
+        assert_allclose(
+            mine, theirs, 0, 1e-9 * np.abs(theirs).max() + 1e-13
+        )  # Y may be indifferent
+
+
 def test_two_wells_that_no_float_joins_go_to_the_multilevel_solver():
     up = np.where(np.arange(1200) < 600, 0.01, 0.99)
     up[0] = 0.02  # so the lower well is left twice as readily
@@ -165,7 +183,7 @@ def test_sums_until_the_end_need_no_factors_of_a_large_matrix(rng, monkeypatch):
 LARGE = """
 import numpy as np
 from sparse_games import sparse_game
-from mmenv import analysis, evaluate
+from mmenv import evaluate
 from mmenv._solvers import choice
 choice._multilevel = None  # it would take minutes
 game = sparse_game({shape!r}, 100_000, discount={discount})
