@@ -39,6 +39,9 @@ def recurrent_classes(moves: Any) -> Array:
     """Each state's recurrent class, or -1, if the entries of the sparse `moves` are possible."""
     from scipy.sparse.csgraph import connected_components
 
+    if not moves.has_canonical_format:  # SciPy 1.14 gives wrong components if an entry repeats
+        moves = moves.copy()
+        moves.sum_duplicates()
     count, component = connected_components(moves, connection="strong")
     sources, targets = (component[states] for states in moves.nonzero())
     closed = np.ones(count, bool)
