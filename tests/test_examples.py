@@ -10,6 +10,7 @@ import nbformat
 import pytest
 
 import mmenv
+from mmenv._support.notice import NOTICE
 from mmenv.experiments import compare, play
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
@@ -35,7 +36,8 @@ def test_the_notebook_shows_tables_a_figure_and_a_bar(tmp_path):
     )
     client.execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert [output for output in outputs if output.output_type == "stream"] == []
+    printed = [output.text for output in outputs if output.output_type == "stream"]
+    assert printed in ([], [f"mmenv is {NOTICE}\n"])  # the latter with an empty cache
     tables = [o.data["text/html"] for o in outputs if "<table>" in o.data.get("text/html", "")]
     assert [
         word in table for word, table in zip(("0, 5", "CD", "MMGA", "±"), tables, strict=True)

@@ -1,28 +1,20 @@
 """Where jobs are computed. Each executor yields (job, its content or its error) as jobs finish."""
 
-import logging
 import math
-import os
-import signal
-import sys
-import threading
 import time
 import warnings
 from collections.abc import Generator
 from concurrent.futures import BrokenExecutor, as_completed
-from contextlib import ExitStack, suppress
-from functools import partial
+from contextlib import suppress
 from typing import Any
 
 from mmenv._support.errors import InputError
 from mmenv._support.extras import require
-from mmenv._support.notice import announcing, compiling
 from mmenv._support.progress import Progress
 from mmenv.experiments._jobs.job import Job, compute
+from mmenv.experiments._jobs.pool import local_pool
 
 Results = Generator[tuple[Job, Any], None, None]
-
-_worker_contexts = ExitStack()
 
 
 class _OutOfTime(BaseException):
@@ -60,40 +52,11 @@ def on_cores(jobs: list[Job], workers: int) -> Results:
 
 def _until_a_process_dies(left: dict[str, Job], jobs: list[Job], workers: int) -> Results:
     """Compute `jobs` on a new pool, and remove each one that finishes from `left`."""
-    import loky
-
-    pool = loky.ProcessPoolExecutor(
-        min(workers, len(jobs)),
-        initializer=_initialise_worker,
-        initargs=(os.getpid(), compiling.isEnabledFor(logging.INFO)),
-        env={"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
-    )
-    try:
+    with local_pool(min(workers, len(jobs))) as pool, suppress(BrokenExecutor):
         futures = {pool.submit(compute, job): job.key for job in jobs}
         for future in as_completed(futures):
             outcome = future.result()
             yield left.pop(futures.pop(future)), outcome
-    except BrokenExecutor:
-        pass
-    finally:
-        pool.shutdown(kill_workers=True)
-
-
-def _initialise_worker(parent: int, announce: bool) -> None:
-    """Leave Ctrl-C and SIGTERM to the parent, and do not outlive it."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    if announce:
-        say = partial(print, "note: a worker is", file=sys.stderr)
-        _worker_contexts.enter_context(announcing(say))
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.SIG_IGN)
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
 
 
 def on_cluster(jobs: list[Job], address: str) -> Results:

@@ -22,9 +22,7 @@ from mmenv._support.progress import Progress
 from mmenv.experiments._jobs.executors import Results, in_this_process, on_cluster, on_cores
 from mmenv.experiments._jobs.job import FAILURES, RUNS_KEY, Job
 from mmenv.experiments._jobs.measures import stored_name
-
-PROCESS_SIZE = 25 * 10**6
-"""The memory of an idle worker, in numbers of eight bytes."""
+from mmenv.experiments._jobs.pool import PROCESS_SIZE
 
 Outcome = dict[str, Array] | str
 """A job's measures, `t`, `t_stop`, `stop_reason`, `n_records` and any `FAILURES`; or its error."""

@@ -19,7 +19,7 @@ from mmenv._jit import machine
 from mmenv._jit.fingerprint import digest, fingerprint
 from mmenv._jit.structs import Layout
 from mmenv._support.errors import Halted
-from mmenv._support.notice import compiling
+from mmenv._support.notice import compiling, waiting
 
 lock = threading.RLock()
 """Held while code is made or loaded."""
@@ -49,9 +49,10 @@ def code_for(
             if code is None and not compile:
                 return None
             if code is None:
-                bitcode = _bitcode(function, layout)
-                compiling.debug("optimising %s", name)
-                disk.write(name, code := machine.compiled(name, bitcode, constants, sized))
+                with waiting():
+                    bitcode = _bitcode(function, layout)
+                    compiling.debug("optimising %s", name)
+                    disk.write(name, code := machine.compiled(name, bitcode, constants, sized))
             _loaded[name] = machine.loaded(name, code)
         return _loaded[name]
     finally:
