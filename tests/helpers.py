@@ -1,13 +1,16 @@
 """Generators and data shared by the tests."""
 
+import importlib.util
 import json
 import os
+import re
 import subprocess
 import sys
 import warnings
 from pathlib import Path
 
 import numpy as np
+import pettingzoo
 import pytest
 from hypothesis import strategies as st
 
@@ -15,6 +18,10 @@ from mmenv import Game, InputError
 
 DATA = Path(__file__).parent / "data"
 COMMAND = [sys.executable, "-m", "mmenv"]
+HAS_TORCH = importlib.util.find_spec("torch") is not None
+needs_torch = pytest.mark.skipif(not HAS_TORCH, reason="`make test-newest` installs no torch")
+HAS_REGISTRY = hasattr(pettingzoo, "make")
+needs_registry = pytest.mark.skipif(not HAS_REGISTRY, reason="this PettingZoo has no `make`")
 
 
 def slow(value):
@@ -61,6 +68,10 @@ def in_new_process(script, folder=None, **variables):
     done = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True, timeout=600)
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+def python_examples(page):
+    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
 def outcome(path, **options):

@@ -15,6 +15,7 @@ from mmenv._support.interrupts import hearing_sigterm
 from mmenv._support.notice import announcing
 from mmenv.experiments._cli import (
     compare,
+    compiling,
     evaluate,
     listing,
     plot,
@@ -33,9 +34,11 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in (run, compare, sweep, reproduce, listing, show, evaluate, plot, view):
+_NOT_NAMED_AS_MODULES = {"listing": "list", "compiling": "compile"}  # those are Python's words
+for module in (run, compare, sweep, reproduce, listing, show, evaluate, plot, view, compiling):
     name = module.__name__.rpartition(".")[2]
-    add = app.command(name.removesuffix("ing"), cls=Command, epilog=vars(module).get("COLUMNS"))
+    command = _NOT_NAMED_AS_MODULES.get(name, name)
+    add = app.command(command, cls=Command, epilog=vars(module).get("COLUMNS"))
     add(getattr(module, name))
 
 

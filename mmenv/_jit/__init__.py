@@ -9,7 +9,14 @@ This package knows no game, and it is the only one that knows Numba and llvmlite
 only when something must be compiled from source. `objects/` does the same for users' classes.
 """
 
-from mmenv._jit.kernels import BoundKernel, LazyKernel, in_turn, kernel, sized_kernel
+from mmenv._jit.kernels import (
+    BoundKernel,
+    LazyKernel,
+    cache_kernels_in_use,
+    in_turn,
+    kernel,
+    sized_kernel,
+)
 from mmenv._jit.lanes import (
     LANES,
     LaneBool,
@@ -60,6 +67,7 @@ __all__ = [
     "add_multiples",
     "anywhere",
     "by_run",
+    "cache_kernels_in_use",
     "copy",
     "copy_lane",
     "dot",

@@ -59,6 +59,15 @@ def code_for(
         seconds += time.perf_counter() - start
 
 
+def check_all_is_kept() -> None:
+    """Raise `OSError` if some loaded code is not on disk. The cache itself hides failed writes."""
+    if any(disk.read(name) is None for name in _loaded):
+        raise OSError(
+            f"compiled code could not be kept in {disk.folder()}; set NUMBA_CACHE_DIR to a folder "
+            "that can be written and has room"
+        )
+
+
 @cache
 def _source_name(function: Callable[[Any], None], layout: Layout) -> str:
     parts = fingerprint(function, *layout.number_types), str(layout), machine.system()

@@ -94,9 +94,23 @@ class _Variant:
             finally:
                 building.lock.release()
 
+    def compile_both_forms(self) -> None:
+        """Find or compile the general code, and any sized code too."""
+        with building.lock:
+            for constants in (None, self._constants):
+                building.code_for(*self._source, constants, True)
+
     def _use(self, code: Any) -> Callable[[int], int]:
         self.slot.value, self.enter = code
         return code.enter
+
+
+def cache_kernels_in_use() -> None:
+    """Put both forms of each kernel that this process has run on disk, or raise `OSError`."""
+    for variant in list(_variants.values()):
+        if variant.enter:
+            variant.compile_both_forms()
+    building.check_all_is_kept()
 
 
 def _specialise_at_once() -> bool:
