@@ -16,7 +16,7 @@ from mmenv._runs import storage
 from mmenv._support import checks, html
 from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike, atomic, check_free
-from mmenv._support.text import for_csv
+from mmenv._support.text import aligned, for_csv, printable
 from mmenv.experiments._comparison_tables import MEASURES, ComparisonTables
 
 if TYPE_CHECKING:
@@ -28,6 +28,8 @@ _FILES = "comparison.nc", "comparison.png", "matches.csv", "summary.csv"
 @dataclass(frozen=True, eq=False)
 class Comparison:
     """Exact scores of every match. `dataset` holds them; the methods arrange them.
+
+    `print` shows the verdict: the ranking, and which agents the tests cannot tell apart.
 
     For an agent in a match, `payoff` is what it earns, `regret` what it would gain by a best
     response, `exploitability` all players' regrets summed, and `best_reply` what a best response
@@ -169,6 +171,13 @@ class Comparison:
             The comparison.
         """
         return cls(storage.read(path, "comparison"))
+
+    def __str__(self) -> str:
+        """The verdict, as `mmenv compare` prints it."""
+        tables = self._tables()
+        ranking = aligned(*tables.ranking_in_words())
+        lines = printable(tables.caption()), ranking, tables.groups_in_words(), tables.imbalance
+        return "\n".join(filter(None, lines))
 
     def _repr_html_(self) -> str:
         tables = self._tables()

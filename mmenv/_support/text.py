@@ -10,6 +10,13 @@ def printable(text: object) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
 
 
+def aligned(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    """A table as lines of plain text."""
+    lines = [list(map(printable, line)) for line in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
 def for_figure(text: object) -> str:
     """`text` as Matplotlib must get it to show it literally, legends included."""
     escaped = printable(text).replace("$", r"\$")
