@@ -1,24 +1,39 @@
 # Each target sets up what it needs in .venv.
 PYTHON ?= python3
-BIN := .venv/bin
+VENV := .venv
+TOOLS := test
+BIN := $(VENV)/bin
 
 # A strict editable install is one that editors can follow. It is a link in build/ for each source
 # file, so it is made again when the list of files changes.
 INSTALL := $(BIN)/pip install --quiet --config-settings editable_mode=strict --editable
 FILES := $(shell find mmenv agents experiments -type f ! -name '*.pyc' | sort | cksum)
-STAMP := build/installed-$(firstword $(FILES))
-DONE = find build -maxdepth 1 -name 'installed-*' ! -path '$(STAMP).*' -delete; touch $@
+INSTALLED := build/installed-$(firstword $(FILES))
+STAMP := $(INSTALLED)$(VENV)
+DONE = find build -maxdepth 1 -name 'installed-*' ! -path '$(INSTALLED).*' -delete; touch $@
 
-.PHONY: run test test-slow lint bench stacks
+.PHONY: run test test-slow test-oldest test-newest lint bench stacks
 
 run: $(STAMP).core
 	$(BIN)/mmenv run $(ARGS)
 
-test: $(STAMP).test
+test: $(STAMP).$(TOOLS)
 	$(BIN)/pytest -n 2 --dist worksteal -m 'not slow' $(ARGS)
 
 test-slow: $(STAMP).test
 	$(BIN)/pytest -n 2 --dist worksteal -m slow $(ARGS)
+
+# Every requirement that has a lower bound is installed at that bound.
+test-oldest:
+	mkdir -p build
+	sed '1,/^\[project\]/d' pyproject.toml | grep -oE '[a-z0-9-]+>=[0-9.]+' | tr '>' '=' > build/oldest.txt
+	$(MAKE) test VENV=.venv-oldest PINS='--requirement build/oldest.txt'
+
+# NEWEST=/path/to/python chooses another. torch comes late to a new Python, so it is left out.
+NEWEST = $(shell $(PYTHON) tests/newest_python.py)
+
+test-newest:
+	$(MAKE) test PYTHON=$(NEWEST) VENV=.venv-$(word 2,$(shell $(NEWEST) -V)) TOOLS=test-without-torch
 
 # mypy follows the links in mmenv/, so it sees the tree as it ships.
 lint: $(STAMP).test
@@ -40,7 +55,7 @@ stack-%:
 	RAY_USAGE_STATS_ENABLED=0 WANDB_MODE=disabled .venv-$*/bin/python tests/stacks/check.py $*
 
 $(BIN)/pip:
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv $(VENV)
 
 $(STAMP).core: pyproject.toml $(BIN)/pip
 	$(INSTALL) .
@@ -49,7 +64,11 @@ $(STAMP).core: pyproject.toml $(BIN)/pip
 # torch is pinned for development only, and first, so that Stable-Baselines3 does not choose one.
 $(STAMP).test: pyproject.toml $(BIN)/pip
 	$(BIN)/pip install --quiet torch==2.13.0
-	$(INSTALL) '.[test]'
+	$(INSTALL) '.[test]' torch==2.13.0 $(PINS)
+	$(DONE)
+
+$(STAMP).test-without-torch $(STAMP).docs: pyproject.toml $(BIN)/pip
+	$(INSTALL) '.[$(subst .,,$(suffix $@))]'
 	$(DONE)
 
 $(STAMP).bench: pyproject.toml $(BIN)/pip

@@ -1,9 +1,11 @@
 import os
 import sys
 
+import browser
 import matplotlib
 import numpy as np
 import pytest
+from helpers import HAS_TORCH
 from hypothesis import HealthCheck, settings
 
 from mmenv import Game
@@ -12,6 +14,11 @@ from mmenv._solvers import cache as solver_cache
 from mmenv._solvers import plan
 from mmenv.agents import _rehearsal
 from mmenv.experiments._cli import main
+
+# Axelrod requires torch too.
+collect_ignore = (
+    [] if HAS_TORCH else ["sb3", "agents/test_axelrod.py", "analysis/test_differentiable.py"]
+)
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # small networks, and tests run side by side
 matplotlib.use("Agg")
@@ -59,6 +66,15 @@ def dilemma():
 def lopsided():
     """A general-sum 2×3 game in which no two cells pay alike."""
     return Game([[1, -2, 3], [0.5, 4, -1]], [[2, 0, -3], [-0.5, 1.5, 5]])
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    with browser.sync_playwright() as playwright:
+        if not (path := browser.find(playwright)):
+            pytest.skip(browser.MISSING)
+        offline = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
+        yield playwright.chromium.launch(executable_path=path, args=offline)
 
 
 @pytest.fixture

@@ -13,6 +13,7 @@ from pathlib import Path
 import gymnasium
 import numpy as np
 import typer
+from helpers import HAS_TORCH
 
 import mmenv
 from mmenv import Game, Logits, agents, analysis, dynamics
@@ -28,7 +29,7 @@ MODULES = [
     "experiments",
     "experiments.studies",
     "plots",
-    "sb3",
+    *["sb3"] * HAS_TORCH,
 ]
 
 

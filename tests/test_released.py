@@ -6,7 +6,7 @@ import pickle
 import numpy as np
 import pytest
 import released
-from helpers import DATA
+from helpers import DATA, needs_torch
 
 import mmenv
 from mmenv.agents import Fixed
@@ -59,6 +59,7 @@ def test_the_check_tells_additions_from_breaks(now, compatible):
 
 
 @pytest.mark.parametrize("release", RELEASES)
+@needs_torch
 def test_names_and_arguments(release):
     now, then = released.names(), RELEASES[release]["names"]
     assert [name for name in then if name not in now] == []

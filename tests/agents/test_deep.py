@@ -8,7 +8,7 @@ import warnings
 import gymnasium
 import numpy as np
 import pytest
-from helpers import assert_same_run, in_new_process
+from helpers import assert_same_run, in_new_process, needs_torch
 
 from mmenv import Game, InputError
 from mmenv.agents import A2C, DQN, MMGA, PPO, Always, Fixed, QLearning, TitForTat
@@ -72,6 +72,7 @@ def test_only_the_patient_cooperate_with_tit_for_tat(dilemma, agent, payoff):
 
 
 @each_algorithm
+@needs_torch
 def test_gamma_is_the_games_discount_unless_it_is_given(kind):
     game = Game.named("prisoners-dilemma", discount=0.6)
 

@@ -4,11 +4,12 @@ import gymnasium
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
+from helpers import needs_torch
 from numpy.testing import assert_allclose
 from pettingzoo.test import api_test, parallel_api_test, parallel_seed_test, seed_test
 
 import mmenv
-from mmenv import Game, InputError, sb3
+from mmenv import Game, InputError
 from mmenv.agents import MMGA, MMRD, SB3, Always, Fixed, QLearning, TitForTat
 from mmenv.experiments import play
 
@@ -100,8 +101,11 @@ def test_the_vector_environment_equals_single_ones(opponent):
     np.testing.assert_array_equal(*results)
 
 
+@needs_torch
 def test_stable_baselines():
     from stable_baselines3 import A2C
+
+    from mmenv import sb3
 
     game = Game.named("public-goods", recall="others", players=3)
     model = A2C("MlpPolicy", sb3.VecEnv(game, MMGA(), 2, seat=2, observation="rounds"), seed=0)

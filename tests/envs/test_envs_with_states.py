@@ -9,7 +9,7 @@ import pettingzoo
 import pytest
 from gymnasium.utils.env_checker import check_env
 from gymnasium.vector import AutoresetMode
-from helpers import in_new_process, random_tables
+from helpers import HAS_REGISTRY, in_new_process, random_tables
 from pettingzoo import test as official
 from played_games import GAMES, random_game
 from scipy.sparse import csr_array
@@ -164,7 +164,8 @@ def test_a_horizon_terminates_unless_a_given_limit_comes_first(horizon, limit, l
     game = Game.named("chicken", opening=True, horizon=horizon)
     options = {"game": game} | ({"max_cycles": limit} if limit else {})
     expected = [(False, False)] * (length - 1) + [(terminates, not terminates)]
-    for env in (mmenv.parallel_env(**options), pettingzoo.make("parallel", ID, **options)):
+    registered = [pettingzoo.make("parallel", ID, **options)] if HAS_REGISTRY else []
+    for env in (mmenv.parallel_env(**options), *registered):
         env.reset()
         steps = [env.step({X: 0, Y: 0}) for _ in range(length)]
         assert [(step[2][Y], step[3][Y]) for step in steps] == expected

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pettingzoo
 import pytest
-from helpers import random_tables
+from helpers import needs_registry, random_tables
 from pettingzoo import test as official
 
 import mmenv
@@ -31,6 +31,7 @@ def test_pettingzoo_suite(lopsided, observation, memory, own_first):
     official.max_cycles_test(mmenv)
 
 
+@needs_registry
 def test_registry(dilemma):
     for kind, made in (("parallel", mmenv.parallel_env), ("aec", mmenv.env)):
         env = pettingzoo.make(kind, "mmenv/RepeatedGame-v0", game=dilemma, max_cycles=7)

@@ -4,8 +4,8 @@ import gymnasium
 import jax
 import numpy as np
 import pytest
-import torch
 from gymnasium import wrappers
+from helpers import needs_torch
 from numpy.testing import assert_allclose
 from scipy.special import softmax
 
@@ -41,7 +41,10 @@ def test_each_row_is_what_the_policy_says_there(mode, own_first, rng):
             )
 
 
+@needs_torch
 def test_torch_and_jax(dilemma):
+    import torch
+
     env = mmenv.parallel_env(dilemma, observation="one-hot")
     layer = torch.nn.Linear(4, 2, bias=False)
     net = torch.nn.Sequential(layer, torch.nn.Dropout(0.5), torch.nn.Softmax(-1))

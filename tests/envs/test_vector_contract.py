@@ -5,13 +5,19 @@ import numpy as np
 import pettingzoo
 import pytest
 from gymnasium.vector import AutoresetMode
-from stable_baselines3.common.vec_env import DummyVecEnv
+from helpers import needs_registry, needs_torch
 
 import mmenv
-from mmenv import InputError, sb3
+from mmenv import InputError
 from mmenv.agents import MMGA, MMRD, Agent, Fixed
 
 ID = "mmenv/RepeatedGame-v0"
+
+
+def sb3_env(**options):
+    from mmenv.sb3 import VecEnv
+
+    return VecEnv(**options)
 
 
 class Alternator(Agent):
@@ -69,9 +75,12 @@ def test_a_mask_leaves_the_other_games_and_their_shared_streams_alone():
         assert np.array_equal(*(env.step([0] * 4)[0][~mask] for env in (plain, masked)))
 
 
+@needs_torch
 def test_calls_for_one_game_as_in_sb3(dilemma):
+    from stable_baselines3.common.vec_env import DummyVecEnv
+
     options = {"game": dilemma.replace(initial=0), "opponent": MMGA(0.5, lr=0.5), "max_cycles": 3}
-    ours = sb3.VecEnv(n_envs=2, **options)
+    ours = sb3_env(n_envs=2, **options)
     theirs = DummyVecEnv([lambda: gymnasium.make(ID, **options)] * 2)
     seen = []
     for env in (ours, theirs):
@@ -88,6 +97,7 @@ def test_calls_for_one_game_as_in_sb3(dilemma):
     assert not np.allclose(*seen[0][2])
 
 
+@needs_registry
 def test_no_limit_through_the_registry():
     for kind in ("parallel", "aec"):
         limits = [pettingzoo.make(kind, ID, max_cycles=n).max_cycles for n in (None, -1, 7)]
@@ -99,8 +109,14 @@ def test_no_limit_through_the_registry():
     [
         (lambda env: gymnasium.make_vec(ID, 2, observation_mode="same"), "'observation_mode'"),
         (lambda env: gymnasium.make_vec(ID, 2, autoreset_mode="never"), "autoreset_mode"),
-        (lambda env: sb3.VecEnv(autoreset_mode="NextStep"), "autoreset_mode"),
-        (lambda env: sb3.VecEnv().env_method("reveal", 0.5, indices=[1]), "an index is 1"),
+        pytest.param(
+            lambda env: sb3_env(autoreset_mode="NextStep"), "autoreset_mode", marks=needs_torch
+        ),
+        pytest.param(
+            lambda env: sb3_env().env_method("reveal", 0.5, indices=[1]),
+            "an index is 1",
+            marks=needs_torch,
+        ),
         (lambda env: env.reset(seed=[1, 2, 3]), "a list of 2"),
         (lambda env: env.reset(options={"reset_mask": [0, 1]}), "2 booleans"),
         (

@@ -7,7 +7,7 @@ import time
 import numpy as np
 import pytest
 import xarray
-from helpers import COMMAND, DATA
+from helpers import COMMAND, DATA, needs_torch
 from scipy import stats
 
 import mmenv
@@ -64,7 +64,9 @@ def test_the_command_with_a_users_agent_and_awkward_names(cli, tmp_path):
     assert len(loaded.figure().axes[2].get_legend().get_texts()) == 3
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[needs_torch] * (BUILT_IN[n][0] == "SB3")) for n in BUILT_IN]
+)
 def test_run_accepts_every_agent(cli, name, tmp_path, monkeypatch):
     monkeypatch.setattr("mmenv.plots._style.save", lambda *_: None)
     spec = name + {"fixed": "(0.3)", "axelrod": "([1,0,1,0])", "zero-determinant": "(0.5,1)"}.get(
@@ -128,6 +130,7 @@ def test_with_more_players_an_agent_meets_copies_of_its_opponent():
 
 
 @pytest.mark.slow
+@needs_torch
 def test_workers_give_the_same_scores_and_what_cannot_travel_plays_here(dilemma, monkeypatch):
     lock = threading.Lock()
 

@@ -6,7 +6,7 @@ import time
 import numpy as np
 import pytest
 import xarray
-from helpers import COMMAND, DATA, assert_same_run, in_new_process
+from helpers import COMMAND, DATA, assert_same_run, in_new_process, needs_torch
 
 import mmenv
 from mmenv import Game, InputError, analysis
@@ -252,6 +252,7 @@ class Net(Agent, torch.nn.Module):
 """
 
 
+@needs_torch
 def test_an_agent_that_is_also_a_torch_module(own_agents, tmp_path):
     (tmp_path / "sweep_agents.py").write_text(NETWORK)
     spec = {"agents": [["sweep_agents:Net", "always(0)"]], "seeds": 1, "steps": 2, "samples": 2}

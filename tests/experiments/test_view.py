@@ -8,7 +8,6 @@ import pytest
 from drawing import FIRM, stopped_long_before_its_end, without_scores
 from helpers import DATA
 from numpy.testing import assert_allclose
-from playwright.sync_api import sync_playwright
 
 from mmenv import Game, InputError, analysis
 from mmenv.agents import MMGA, Fixed, QLearning, TitForTat
@@ -18,33 +17,13 @@ NAMES = ["</script><b>$x$", "協力 & <!--", "%{x}"]
 SHOWN = "id => document.getElementById(id)._fullData.map(t => [t.type, t.name, t.x, t.y, t.z])"
 
 
-@pytest.fixture(scope="module")
-def chromium():
-    with sync_playwright() as playwright:
-        if not (path := browser.find(playwright)):
-            pytest.skip(browser.MISSING)
-        offline = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
-        yield playwright.chromium.launch(executable_path=path, args=offline)
-
-
 @pytest.fixture
 def opened(chromium, tmp_path):
     @contextmanager
     def open_page(result, width=1280, **options):
         view(result, path := tmp_path / "page.html", overwrite=True, **options)
-        with chromium.new_context(
-            offline=True, viewport={"width": width, "height": 900}
-        ) as context:
-            page, faults = context.new_page(), []
-            page.on("pageerror", faults.append)
-            page.on("console", lambda said: said.type == "error" and faults.append(said.text))
-            page.on(
-                "request", lambda r: r.url.startswith(("file:", "data:")) or faults.append(r.url)
-            )
-            page.goto(path.as_uri())
+        with browser.offline_page(chromium, path, width) as page:
             yield page
-            assert page.evaluate("document.documentElement.scrollWidth") <= width
-        assert faults == []
 
     return open_page
 

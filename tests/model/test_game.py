@@ -5,6 +5,7 @@ import numpy as np
 import oracles
 import pandas as pd
 import pytest
+from helpers import needs_torch
 from hypothesis import example, given
 from hypothesis import strategies as st
 
@@ -147,6 +148,7 @@ def test_each_state_has_a_label_of_its_own(names):
         assert list(map(game.state_index, game.state_labels())) == list(range(game.n_states))
 
 
+@needs_torch
 def test_tensors_that_require_a_gradient(dilemma):
     import torch
 
