@@ -36,6 +36,9 @@ class SB3(Agent):
         observation: How the model sees its memory, as in `parallel_env`.
         total_timesteps: What schedules run over. The default is the length of the match.
         options: Passed to the algorithm. `gamma` defaults to the game's discount, if it has one.
+
+    Attributes:
+        model: The SB3 model of the last match, or None before the first.
     """
 
     __module__ = "mmenv.agents"

@@ -33,10 +33,15 @@ class ValueLearner(Learner):
 
     lr: float
     epsilon: float
+    """The probability of a uniformly random action, before any decay."""
     epsilon_decay = 0.0
+    """The rate at which that probability falls."""
     temperature: float | None
+    """That of the Boltzmann rule, or None for ε-greedy play."""
     discount: float | None
+    """The learner's own discount, or None for the default."""
     initial_value: float | str | Array
+    """The action values at the start."""
 
     def _update(self, values: ActionValues) -> BoundKernel:
         """The kernel that learns from a round. With idle turns, `values` are `WaitingValues`."""

@@ -53,7 +53,7 @@ class Claim(NamedTuple):
 
     statement: str
     measured: str
-    agrees: bool | np.bool_
+    agrees: bool | np.bool
 
 
 Claim.__module__ = "mmenv.experiments.studies"

@@ -74,6 +74,9 @@ class parallel_env(Settings, ParallelEnv):
             reward over all rounds is then the discounted payoff. Rewards are never scaled.
         render_mode: `"ansi"`, `"human"` or `"rgb_array"`.
 
+    Attributes:
+        metadata: The environment's name and render modes, as PettingZoo asks for them.
+
     >>> env = parallel_env(Game.named("prisoners-dilemma", memory=2))
     >>> _ = env.reset(options={"state": "CC CC"})
     >>> observations, rewards, *_ = env.step({"player_0": 0, "player_1": 1})

@@ -72,6 +72,9 @@ class Game(States):
             has the weight δ^t. Strategies do not see the clock.
 
     Attributes:
+        memory, recall, actions, errors: Those arguments, with an entry for each player.
+        name, discount, opening, horizon: Those arguments.
+        initial: The first state's index, or a distribution, if one was given. Otherwise None.
         payoffs: `payoffs[i, a, b, ...]` is what player i gets when the players take those actions.
             With environment states it is `payoffs[i, e, a, b, ...]`, the mean over the next one.
         realised_payoffs: The payoffs as given, if they depend on the next environment state.
@@ -86,7 +89,6 @@ class Game(States):
         market: The `Market` of a pricing game, and None for any other.
         prices: In a pricing game, each firm's exact prices, which its actions' names round.
 
-    The arguments are attributes too, with an entry for each player where they can differ.
     A state lists joint actions newest first, and in each the players in order. It indexes all
     the strategies. A game is immutable; `replace` makes a changed copy.
 
@@ -198,8 +200,8 @@ class Game(States):
             payoffs: `payoffs[i, e, a, b, ...]` is what player i gets in e for those actions. It may
                 have a last axis for the next environment state. With sparse `transitions`, it may
                 instead list a sparse matrix like them for each player; then give `actions` too.
-            transitions: `transitions[e, a, b, ..., f]` is the chance that f follows e. Or a SciPy
-                sparse matrix, with a row for each e and joint action, in that order.
+            transitions: `transitions[e, a, b, ..., f]` is the probability that f follows e. Or a
+                SciPy sparse matrix, with a row for each e and joint action, in that order.
             memory, recall, actions, errors: As for `Game`, once for all or one for each player.
             sees: `sees[i][e]` is what player i makes of e: a label from 0 up. Its row is
                 `label * H_i + its own history`. One list serves all, and None sees e itself.

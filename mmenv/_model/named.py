@@ -66,7 +66,7 @@ NAMED: dict[str, Callable[..., Arguments]] = {
         "Each of three actions beats the next", [[0, 1, -1], [-1, 0, 1], [1, -1, 0]], None, "RSP"
     ),
     "extended-rock-paper-scissors": _table(
-        "Each of four actions beats the next",
+        "Each of four actions beats the next, as in the paper",
         [[0, 1, 0, -1], [-1, 0, 1, 0], [0, -1, 0, 1], [1, 0, -1, 0]],
         None,
         "ABCD",

@@ -66,8 +66,9 @@ def _changing_donation(
 ) -> dict[str, Any]:
     """The actions decide which of two donation games comes next (Kleshnina and others, 2023).
 
-    The `chances` are those of the first game: after itself with 2, 1 and 0 cooperators, and then
-    after the second. The players remember a round, and see which game it is only if it is `known`.
+    The six `chances` are the probabilities that the first game comes next: three for after the
+    first game with 2, 1 and 0 cooperators, and three likewise for after the second game. The
+    players remember a round, and see which game is on only if it is `known`.
     """
     defects = two_actions_each(2)
     gives = 1 - defects
@@ -94,9 +95,9 @@ def _ecological_public_good(
 ) -> dict[str, Any]:
     """Defectors can tip a prosperous environment into a degraded one (Barfuss and others, 2020).
 
-    The chance of that is `collapse` times their share. A round that begins and ends prosperous pays
-    a public goods game, and any other costs everyone the `damage`. The environment comes back with
-    the chance `recovery`, which with `restoration` is scaled by the share of cooperators.
+    The probability of that is `collapse` times their share. A round that begins and ends prosperous
+    pays a public goods game, and any other costs everyone the `damage`. The environment recovers
+    with the probability `recovery`, which with `restoration` is scaled by the share of cooperators.
     """
     cooperates = 1 - two_actions_each(players)
     share = cooperates.mean(axis=0)
