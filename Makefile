@@ -12,7 +12,7 @@ INSTALLED := build/installed-$(firstword $(FILES))
 STAMP := $(INSTALLED)$(VENV)
 DONE = find build -maxdepth 1 -name 'installed-*' ! -path '$(INSTALLED).*' -delete; touch $@
 
-.PHONY: run test test-slow test-oldest test-newest lint bench stacks
+.PHONY: run test test-slow test-oldest test-newest docs lint bench stacks
 
 run: $(STAMP).core
 	$(BIN)/mmenv run $(ARGS)
@@ -34,6 +34,11 @@ NEWEST = $(shell $(PYTHON) tests/newest_python.py)
 
 test-newest:
 	$(MAKE) test PYTHON=$(NEWEST) VENV=.venv-$(word 2,$(shell $(NEWEST) -V)) TOOLS=test-without-torch
+
+# Any warning fails the build, and a broken link is one.
+docs: $(STAMP).docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --doctree-dir build/doctrees docs build/site
+	@echo 'Open build/site/index.html'
 
 # mypy follows the links in mmenv/, so it sees the tree as it ships.
 lint: $(STAMP).test

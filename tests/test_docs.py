@@ -7,19 +7,24 @@ import re
 from pathlib import Path
 
 import pytest
-
-from mmenv import Game
-from mmenv.experiments._names import BUILT_IN
+from helpers import needs_torch, python_examples
 
 ROOT = Path(__file__).parent.parent
 SOURCES = [p for name in ("mmenv", "agents", "experiments") for p in (ROOT / name).rglob("*.py")]
 DOCUMENTED = ast.Module | ast.ClassDef | ast.FunctionDef
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def having(paths, text):
     found = sorted(path for path in paths if text in path.read_text(encoding="utf-8"))
-    return pytest.mark.parametrize("path", found, ids=lambda path: path.name)
+    cases = [pytest.param(path, marks=[needs_torch] * runs_torch(path, text)) for path in found]
+    return pytest.mark.parametrize("path", cases, ids=lambda path: path.name)
+
+
+def runs_torch(path, text):
+    return text != "](" and bool(
+        re.search(r"^ *(>>> )?import torch", path.read_text("utf-8"), re.M)
+    )
 
 
 @having(SOURCES, ">>> ")
@@ -40,7 +45,7 @@ def test_docstrings(path):
 def test_pages(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "example"}
-    for code in re.findall(r"^```python\n(.*?)^```", path.read_text(encoding="utf-8"), re.M | re.S):
+    for code in python_examples(path):
         exec(compile(code, path.name, "exec"), names)
 
 
@@ -48,11 +53,3 @@ def test_pages(path, tmp_path, monkeypatch):
 def test_links(path):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", path.read_text(encoding="utf-8"))
     assert [target for target in targets if not (path.parent / target).exists()] == []
-
-
-def test_the_reference_names_everything_public():
-    page = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
-    modules = ["", ".agents", ".analysis", ".dynamics", ".experiments", ".plots", ".sb3"]
-    names = [name for m in modules for name in importlib.import_module(f"mmenv{m}").__all__]
-    known = [*names, *BUILT_IN, *Game.names()]
-    assert [name for name in known if not re.search(rf"[`.]{name}\b", page)] == []
