@@ -23,7 +23,8 @@ def write(dataset: xarray.Dataset, path: PathLike, overwrite: bool, wait: bool =
         content = io.BytesIO()
         dataset.drop_encoding().to_netcdf(content, engine="h5netcdf")
         append_checksum(content)
-        temporary.write_bytes(content.getbuffer())
+        with content.getbuffer() as view:  # released at once, even if an error is kept
+            temporary.write_bytes(view)
 
 
 @deferring_interrupts()

@@ -23,14 +23,20 @@ LARGEST = 1e30
 """The bound on payoffs and learning rates, which keeps their products far from overflow."""
 
 
+class _ShortForm(reprlib.Repr):
+    def repr_int(self, x: int, level: int) -> str:
+        """Python refuses to spell integers of thousands of digits."""
+        return "a huge number" if x.bit_length() > 2000 else super().repr_int(x, level)
+
+
+_short = _ShortForm().repr
+
+
 def shown(value: Any) -> str:
     """A short form of `value` for a message."""
     if isinstance(value, np.ndarray) and value.size > 10_000:  # the rest would be cut anyway
         value = value[(slice(8),) * value.ndim]
-    try:
-        return reprlib.repr(value.tolist() if isinstance(value, np.ndarray | np.generic) else value)
-    except ValueError:  # Python refuses to spell integers of thousands of digits
-        return "a huge number"
+    return _short(value.tolist() if isinstance(value, np.ndarray | np.generic) else value)
 
 
 def integer(name: str, value: Any, low: int = 0, high: int = 2**63 - 1) -> int:

@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 import time
+from functools import partial
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ import mmenv
 from mmenv import Game, InputError, analysis
 from mmenv.agents import MMRD, QLearning
 from mmenv.experiments import play, sweep
+from mmenv.experiments._jobs.job import Job
 from mmenv.experiments._sweep.spec import read_spec
 
 SPEC = {
@@ -260,7 +262,9 @@ def test_an_agent_that_is_also_a_torch_module(own_agents, tmp_path):
     np.testing.assert_allclose(payoffs, -np.tanh(0.5), rtol=1e-6)
 
 
-def test_cells_of_the_first_release_are_found_again():
+def test_only_the_version_sets_cells_apart_from_those_of_the_first_release(monkeypatch):
+    assert read_spec(SPEC).key != "69c50128"
+    monkeypatch.setattr("mmenv.experiments._sweep.spec.Job", partial(Job, version="0.1.0"))
     assert read_spec(SPEC).key == "69c50128"
 
 

@@ -4,6 +4,7 @@ import threading
 from functools import partial
 
 import pytest
+from helpers import HAS_TORCH
 from resumable import FIRM, NOISY, Counter, assert_same
 
 from mmenv import InputError, agents
@@ -73,8 +74,9 @@ def test_what_cannot_go_on_is_refused_at_the_start(pennies, tmp_path, call):
 
     with pytest.raises(InputError, match=r"Locked.* cannot be saved .*lock.*__getstate__"):
         call(pennies, Locked(), MMGA(), steps=5, checkpoint=tmp_path)
-    with pytest.raises(InputError, match=r"trains in a thread.*agents.PPO"):
-        call(pennies, agents.SB3("PPO"), MMGA(), steps=5, checkpoint=tmp_path)
+    if HAS_TORCH:
+        with pytest.raises(InputError, match=r"trains in a thread.*agents.PPO"):
+            call(pennies, agents.SB3("PPO"), MMGA(), steps=5, checkpoint=tmp_path)
     for steps in (5, 10):
         assert call(NOISY, Unlocked(), MMGA(), steps=steps, checkpoint=tmp_path).finished
 
