@@ -108,6 +108,15 @@ class Comparison:
         measure = checks.choice("measure", measure, MEASURES)
         return self._tables_or_warn().differences(measure)
 
+    def groups(self) -> pandas.Series:
+        """Say which agents the tests of `differences` cannot tell apart by payoff.
+
+        Returns:
+            Letters for each agent, in the order of `summary`. Two agents share a letter exactly if
+            their corrected p-value is not below 0.05. So those with an "a" may each be the best.
+        """
+        return self._tables_or_warn().groups
+
     def cross_play(self) -> pandas.DataFrame:
         """What each agent earns against each opponent.
 

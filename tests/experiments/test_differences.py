@@ -121,7 +121,12 @@ def test_the_command_and_the_figure_show_who_cannot_be_told_apart(cli, tmp_path)
     assert (rows["one"], rows["two"]) == ("a", "a")
     folder = tmp_path / "results/compare"
     assert pandas.read_csv(folder / "summary.csv").group.tolist() == ["a", "a", "b"]
-    (side,) = Comparison.load(folder / "comparison.nc").figure().axes[0].child_axes
+    loaded = Comparison.load(folder / "comparison.nc")
+    assert loaded.groups().to_dict() == {"one": "a", "two": "a", "always-cooperate": "b"}
+    in_python = [line.split() for line in str(loaded).splitlines()]
+    assert len(in_python) == 6  # the caption, the header, three agents and a note
+    assert [line for line in map(str.split, printed.splitlines()) if line in in_python] == in_python
+    (side,) = loaded.figure().axes[0].child_axes
     assert [text.get_text() for text in side.get_yticklabels()] == ["2.333  a"] * 2 + ["1.000  b"]
     document = json.JSONDecoder().raw_decode(cli(line + " --steps 5 --seeds 2 --json"))[0]
     assert [row["group"] for row in document["ranking"]] == ["a", "a", "b"]
