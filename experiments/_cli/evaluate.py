@@ -27,19 +27,21 @@ COLUMNS = options.columns(
     regret="the difference, which is 0 for all players at an equilibrium. 'at most' marks an upper "
     "bound, for a player who sees less than its best response does",
     state="any environment state, and the last rounds, newest first, with X's action first in each",
-    share="how much of the time play is in that state",
+    share="how much of the time play is in that state; with a discount, later rounds count less",
     reply_of_X="the action of X's best response in that state, or '-' if X is idle; and so for "
     "each player",
 )
 
 
 def evaluate(
+    context: typer.Context,
     strategies: Annotated[
         list[str],
         typer.Argument(
             help="One for each player, or one for all: a fixed agent such as tit-for-tat, a row "
             "such as 1/3,2/3, a table in brackets, or for two actions the first one's probability "
-            "(overall, or in each state). A run's .nc file gives that player's last strategy."
+            "(overall, or in each state). A run's .nc file gives that player's last strategy. "
+            "Without any of the game's flags, it also gives the game."
         ),
     ],
     game: options.GameName = "matching-pennies",
@@ -56,7 +58,7 @@ def evaluate(
     as_json: options.Json = False,
 ) -> None:
     """Score strategies or fixed agents against each other exactly, with their best responses."""
-    played = options.game(
+    played = _game_of_a_run(context, strategies) or options.game(
         *(game, memory, initial, errors, recall, horizon),
         discount=discount,
         opening=opening,
@@ -104,6 +106,19 @@ def evaluate(
         console.say("The result depends on the first state, which is random; --initial sets it.")
 
 
+def _is_run(text: str) -> bool:
+    return text.lower().endswith(".nc")
+
+
+def _game_of_a_run(context: typer.Context, strategies: list[str]) -> Game | None:
+    """The game of the first saved run among `strategies`, unless a flag describes the game."""
+    flags = context.params.keys() - {"strategies", "as_json"}
+    path = next(filter(_is_run, strategies), None)
+    if path and all(options.is_default(context, flag) for flag in flags):
+        return mmenv.load(path).game
+    return None
+
+
 def _with_marks(player: dict[str, Any]) -> dict[str, Any]:
     """A player's record for a reader, with its upper bounds marked as such."""
     marked = ("best_response", "regret") if player["upper_bound"] else ()
@@ -127,11 +142,15 @@ def _strategy(game: Game, seat: int, text: str) -> Logits:
     from mmenv.experiments._specs import agent_from
 
     given: Any
-    if text.lower().endswith(".nc"):
+    if _is_run(text):
         run = mmenv.load(text)
-        if run.n_runs or not np.array_equal(run.game.payoffs, game.payoffs):
-            found = "an ensemble" if run.n_runs else f"a run of {title_of(run.game)}"
-            raise InputError(f"{text} has {found}; give a single run, and its game as --game")
+        if run.n_runs:
+            raise InputError(f"{text} has an ensemble; give a single run")
+        if not np.array_equal(run.game.payoffs, game.payoffs):
+            raise InputError(
+                f"{text} has a run of {title_of(run.game)!r}, whose payoffs are not this game's; "
+                "give that game as --game, or leave out all the game's flags"
+            )
         _check_rows(text, run.game, game, seat)
         given = Logits(run.log_strategies[seat][-1])
     else:
@@ -142,7 +161,7 @@ def _strategy(game: Game, seat: int, text: str) -> Logits:
 
 
 def _check_rows(path: str, saved: Game, game: Game, seat: int) -> None:
-    """Refuse a saved strategy whose rows stand for other environment states than they do here."""
+    """Refuse a saved strategy whose rows stand for other states than they do here."""
 
     def labels(own: Game) -> Array:
         return np.arange(own.n_environment_states) if own.sees is None else own.sees[seat]
@@ -151,4 +170,9 @@ def _check_rows(path: str, saved: Game, game: Game, seat: int) -> None:
         raise InputError(
             f"in {path}, {player_names(game.n_players)[seat]} sees the environment states "
             "otherwise than in this game; give the run's game as --game"
+        )
+    if saved.n_rows[seat] not in (1, game.n_rows[seat]):
+        raise InputError(
+            f"{path} has a run of {title_of(saved)!r}, and this is {title_of(game)!r}; give the "
+            "run's --memory, --recall and --opening, or leave out all the game's flags"
         )

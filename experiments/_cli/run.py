@@ -72,8 +72,8 @@ def run(
     lr: Annotated[
         float | None,
         Option(
-            help="The learning rate. By default others' own, and 0.001 for MMRD and MMGA, or less "
-            "in a game with environment states and large payoffs.",
+            help="The learning rate. For MMRD and MMGA the default is 0.001, or less in a game "
+            "with environment states and large payoffs. Other agents keep their own default.",
             **REAL,
         ),
     ] = None,

@@ -8,6 +8,7 @@ import typer
 
 from mmenv._model.display import stages_of
 from mmenv._model.game import Game, title_of
+from mmenv._model.market import Market
 from mmenv._model.names import player_names
 from mmenv._model.states import idle_rows, transitions_of
 from mmenv._runs.measurable import has_equilibrium
@@ -26,6 +27,8 @@ COLUMNS = options.columns(
     states="the histories that it tells apart, each of which is a row of its strategy",
     equilibrium="in a zero-sum game, its probability of each action at the one-shot equilibrium, "
     "or with environment states at Shapley's",
+    nash_price="in a pricing game, the firm's price at the one-shot equilibrium; and so for profit",
+    monopoly_price="its price where the firms' total profit is highest; and so for profit",
 )
 
 
@@ -74,12 +77,24 @@ def show(
         record["equilibrium"] = mix
         row += [_in_words(mix, actions)] if mix.ndim == 1 else []
     console.data("players", records, (list(records[0])[: len(rows[0])], rows))
+    if played.market:
+        console.table("market", _benchmarks(played.market))
     if mixes and played.environment_states:
         console.words(_equilibrium_by_state(played, mixes))
     first = [played.state_label(state) for state in range(min(played.n_states, MOST_LISTED))]
     rest = f", and {played.n_states - len(first):,} more" * (played.n_states > len(first))
     order = ", newest round first" * (any(played.memory) or not played.environment_states)
     console.say(f"The states{order}: {', '.join(first)}{rest}")
+
+
+def _benchmarks(market: Market) -> list[dict[str, Any]]:
+    """Each firm's Nash and monopoly price and profit."""
+    names = "nash_price", "monopoly_price", "nash_profit", "monopoly_profit"
+    columns = {name: np.broadcast_to(getattr(market, name), market.firms) for name in names}
+    return [
+        {"player": firm} | {name: float(values[seat]) for name, values in columns.items()}
+        for seat, firm in enumerate(player_names(market.firms))
+    ]
 
 
 def _in_words(mix: Array, actions: Sequence[str]) -> str:

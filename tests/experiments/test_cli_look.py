@@ -37,6 +37,23 @@ def test_evaluate_takes_fractions_agents_and_runs(as_json, cli):
     assert "give a number" in cli("evaluate 1/3/4", fails=True)
 
 
+def test_a_saved_run_brings_its_game(as_json, cli, lopsided):
+    game = lopsided.replace(memory=2, discount=0.8)
+    run = mmenv.experiments.play(game, mmenv.agents.MMGA(), mmenv.agents.MMGA(), 5, seed=0)
+    run.save("run.nc")
+    assert_allclose([p["payoff"] for p in as_json("evaluate run.nc")["players"]], run.payoffs[-1])
+    assert "whose payoffs are not this game's" in cli("evaluate run.nc --memory 2", fails=True)
+    mmenv.dynamics.integrate(mmenv.Game.named("chicken", 2), 0.5, 0.5, 1, 2).save("two.nc")
+    assert "give the run's --memory" in cli("evaluate two.nc --game chicken", fails=True)
+
+
+def test_show_has_a_markets_benchmarks(as_json):
+    firms = as_json("show pricing(cost=[1,0.75])")["market"]
+    assert [round(firm["nash_profit"], 3) for firm in firms] == [0.164, 0.325]
+    equal = as_json("show pricing")["market"]
+    assert [round(firm["monopoly_price"], 3) for firm in equal] == [1.925, 1.925]
+
+
 def test_show_and_list(as_json, cli, tmp_path):
     (tmp_path / "a.csv").write_text("3,-1\n-2,1")
     found = as_json("show a.csv --memory 2")
