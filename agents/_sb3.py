@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Mapping
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,12 @@ from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv._support.extras import require
 from mmenv.agents._agent import Agent, was_last_round
+
+
+def stable_baselines() -> ModuleType:
+    """The library. A user who lacks it may well have meant our own PPO, A2C or DQN."""
+    otherwise = ", or use the agents fast-ppo, fast-a2c and fast-dqn, which do without it"
+    return require("stable_baselines3", "sb3", otherwise)
 
 
 class SB3(Agent):
@@ -56,7 +63,7 @@ class SB3(Agent):
         **options: Any,
     ) -> None:
         super().__init__()
-        require("stable_baselines3", "sb3")
+        stable_baselines()
         self.algorithm = checks.choice("algorithm", algorithm, ("PPO", "A2C", "DQN"))
         self.observation = checks.choice("observation", observation, MODES)
         self.total_timesteps = total_timesteps and checks.integer(
@@ -78,7 +85,7 @@ class SB3(Agent):
         self._relay = Relay(self._encode.space(), spaces.Discrete(game.n_actions[seat]))
         options = {"policy": "MlpPolicy", "seed": (self.seed + seat) % 2**32, "device": "cpu"}
         options |= {"gamma": game.discount} if game.discount < 1 else {}
-        algorithm = getattr(require("stable_baselines3", "sb3"), self.algorithm)
+        algorithm = getattr(stable_baselines(), self.algorithm)
         self._random_state = random_state_for((id(game), self.seed), seat)
         try:
             with self._random_state.in_place():

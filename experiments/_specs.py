@@ -17,9 +17,9 @@ from mmenv._model.game import OPTIONS, Game
 from mmenv._model.named import NAMED, named_key
 from mmenv._support import checks
 from mmenv._support.errors import InputError
-from mmenv._support.extras import require
 from mmenv.agents._agent import Agent, checked_agent
 from mmenv.agents._interface import take_action_as_index
+from mmenv.agents._sb3 import stable_baselines
 from mmenv.experiments._names import BUILT_IN
 
 NO_HORIZON = ("none", "None", "inf", math.inf)
@@ -44,7 +44,7 @@ class _AgentSpec(NamedTuple):
         """Whether the agent has such an argument, and the spec does not set it."""
         names = list(inspect.signature(self.factory).parameters)
         if self.factory is agents.SB3 and "algorithm" in self.implied:
-            algorithm = getattr(require("stable_baselines3", "sb3"), self.implied["algorithm"])
+            algorithm = getattr(stable_baselines(), self.implied["algorithm"])
             names += inspect.signature(algorithm).parameters
         is_set = argument in self.implied or argument in self.keywords
         return argument in names[len(self.positional) :] and not is_set

@@ -91,7 +91,7 @@ def ensemble(
 
     Args:
         game: The game.
-        agent_x, agent_y: Patterns for the players, or one list of them. They are not changed.
+        agent_x, agent_y: The agents, or one list of them. Each run plays with copies of these.
         xs, ys: A starting strategy for each run. By default each agent makes its own, and the
             ODE draws one as `MMGA` does. `xs` may also list those of each player, or None.
         steps: The number of rounds of each run.

@@ -71,8 +71,8 @@ def play(
         steps: The number of rounds.
         seed: Fixes the whole run. By default one is drawn, and kept as `run.seed`.
         samples: The number of evenly spaced records, the first and last included. There is at
-            most one for each step. A run that ends early by `until_stable` has from half as many
-            up to so many, over the rounds that it played.
+            most one for each step. A run that ends early by `until_stable` has at least half as
+            many, spread over the rounds that it played.
         until_stable: End the run once no greedy action has changed, in any state, for so many
             rounds. It is for learners of action values.
         compiled: Whether to use the compiled loop, as built-in and `@compiled` agents can, or to

@@ -1,6 +1,6 @@
 // The measures of a run over time, and the maps of its greedy actions.
 
-const BENCHMARKS = [["Nash", "dash", "bottom"], ["joint profit", "dot", "top"]]; // labels face inwards
+const BENCHMARKS = [["Nash", "dash", "bottom"], ["monopoly", "dot", "top"]]; // labels face inwards
 
 /** A line for each of `names` in the chosen run, on the band of all runs. */
 function curves({ values, band: spread, offsets }, names, more = {}) {
@@ -19,7 +19,7 @@ function withLonePoints(trace) {
   return size.some(Boolean) ? { ...trace, mode: "lines+markers", marker: { size, opacity: 1 } } : trace;
 }
 
-/** Level lines for the Nash and the joint-profit values, each one for all firms or one for each. */
+/** Level lines for the Nash and the monopoly values, each one for all firms or one for each. */
 function benchmarkLines(benchmarks) {
   return benchmarks.flatMap((values, kind) =>
     values.map((y, seat) => {

@@ -114,7 +114,7 @@ def run(
         ),
         Claim(
             "In those runs, play on the cycle is an equilibrium",
-            f"both firms respond best in {proportion(fully)} of all runs",
+            f"of all runs, both firms play best responses in {proportion(fully)}",
             fully.sum() > once.sum() / 2,
         ),
         Claim(

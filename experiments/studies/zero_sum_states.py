@@ -99,8 +99,8 @@ def run(progress: Progress = quiet, games: int = 8, t_end: float = 50_000) -> St
             Claim(
                 f"If the actions of {kind} move it, MMGA's ODE leaves the equilibrium",
                 f"by t = {t_end:,.0f} the divergence has grown tenfold from {proportion(far > 10)} "
-                f"far starts and {proportion(near > 10)} near ones. It has fallen tenfold from "
-                f"{np.sum(far < 0.1) + np.sum(near < 0.1)}",
+                f"far starts and {proportion(near > 10)} near ones. It has fallen tenfold in "
+                f"{np.sum(far < 0.1) + np.sum(near < 0.1)} orbits",
                 np.mean(far > 10) > 0.5,
             )
             for kind, (far, near) in zip(list(KINDS)[1:], late[1:], strict=True)

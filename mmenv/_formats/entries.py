@@ -154,6 +154,11 @@ def _entry(given: Any, place: str) -> _Entry:
     actions = fields["actions"]
     if not isinstance(actions, list) or len(actions) < 2:
         raise InputError(f"{place} has the actions {shown(actions)}; give one for each player")
+    if isinstance(fields["next"], dict | list):
+        raise InputError(
+            f"the next state in {place} is {shown(fields['next'])}; give a name, and write an "
+            "entry for each state that can follow, with its probability"
+        )
     probability = number(fields.get("probability", 1), f"the probability in {place}")
     checks.number(f"the probability in {place}", probability, 0, 1)
     if (payoffs := fields.get("payoffs")) is not None:

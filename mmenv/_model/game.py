@@ -203,8 +203,9 @@ class Game(States):
             transitions: `transitions[e, a, b, ..., f]` is the probability that f follows e. Or a
                 SciPy sparse matrix, with a row for each e and joint action, in that order.
             memory, recall, actions, errors: As for `Game`, once for all or one for each player.
-            sees: `sees[i][e]` is what player i makes of e: a label from 0 up. Its row is
-                `label * H_i + its own history`. One list serves all, and None sees e itself.
+            sees: `sees[i][e]` is the label, from 0 up, that player i observes in e. It cannot tell
+                apart states with the same label. One list serves all players, and with None they
+                observe e itself.
             environment_states: Their names.
             initial: As for `Game`. Or an environment state's name, or a distribution over them.
             name, discount, opening, horizon: As for `Game`.

@@ -120,7 +120,7 @@ class Market:
     def gain(self, profit: Array | float) -> Array | float:
         """Measure how much of the reward of collusion a firm gets.
 
-        The joint maximum moves sales to the better firm, and may leave a weak one with little more
+        The monopoly prices move sales to the better firm, and may leave a weak one with little more
         than its Nash profit, or with less. Its scale is then too short to mean much, or does not
         exist, and there is a warning. `industry_gain` has no such trouble.
 
@@ -140,7 +140,7 @@ class Market:
         rise = monopoly - nash
         for firm in np.flatnonzero(rise * nash.sum() <= SLIGHT_RISE * rise.sum() * nash):
             warnings.warn(
-                f"firm {firm} earns {monopoly[firm]:.4g} at the joint maximum and {nash[firm]:.4g} "
+                f"firm {firm} earns {monopoly[firm]:.4g} at monopoly prices and {nash[firm]:.4g} "
                 f"in the Nash equilibrium, so its own gain "
                 f"{'magnifies small differences' if rise[firm] > 0 else 'is NaN'}; use the "
                 "industry's gain",

@@ -20,7 +20,7 @@ from mmenv.plots._players import by_player, chosen_seat, player_name
 from mmenv.plots._size import MOST_ACTIONS
 from mmenv.plots._text import abbreviated, find_fonts
 
-_BENCHMARKS = {"Nash": "--", "joint profit": ":"}
+_BENCHMARKS = {"Nash": "--", "monopoly": ":"}
 _GREY = "#555555"
 _STABLE = _style.COLOURS[8]  # which none of the first players has
 
@@ -73,7 +73,7 @@ def action_frequencies(
 def mean_action(run: Run, ax: Axes | None = None) -> Axes:
     """Draw each player's `analysis.mean_action` over time, in a game whose actions are numbers.
 
-    In a pricing game, level lines mark the Nash prices and those of the highest joint profit.
+    In a pricing game, level lines mark the Nash prices and the monopoly prices.
 
     Args:
         run: A run, or an ensemble, of which the median and the central 80% are drawn.
@@ -99,7 +99,7 @@ def mean_action(run: Run, ax: Axes | None = None) -> Axes:
 def gain(run: Run, ax: Axes | None = None) -> Axes:
     """Draw the `analysis.gain` of a pricing game over time.
 
-    Level lines mark the Nash profit, 0, and the highest joint profit, 1. An upright line marks
+    Level lines mark the Nash profit, 0, and the monopoly profit, 1. An upright line marks
     `analysis.stable_round`, and for a single run a dot marks the gain on the limit cycle.
 
     Args:
@@ -138,7 +138,7 @@ def mark_stability(ax: Axes, run: Run) -> None:
 
 
 def benchmark_prices(game: Game) -> dict[str, Array]:
-    """A market's Nash and joint-profit prices: one for all firms, or one for each."""
+    """A market's Nash and monopoly prices: one for all firms, or one for each."""
     if game.market is None:
         return {}
     prices = game.market.nash_price, game.market.monopoly_price

@@ -229,5 +229,11 @@ try:
     players[0].to_sb3()
 except ImportError as error:
     print(error)
+try:
+    agents.SB3("PPO")
+except ImportError as error:
+    print(error)
 """
-    assert in_new_process(script).startswith("200.0\nstable_baselines3 is not installed")
+    printed = in_new_process(script)
+    assert printed.startswith("200.0\nstable_baselines3 is not installed")
+    assert "use the agents fast-ppo" in printed.splitlines()[2]

@@ -68,7 +68,7 @@ def test_mean_prices_and_each_firms_benchmarks(run, dilemma):
     drawn = lines(plots.mean_action(run))
     assert_allclose(drawn["Y"].get_ydata(), frequencies_of_y(run) @ UNEQUAL.prices[1])
     assert_allclose(drawn["Nash, Y"].get_ydata(), 1.325, atol=1e-3)
-    assert_allclose(drawn["joint profit, X"].get_ydata(), UNEQUAL.market.monopoly_price[0])
+    assert_allclose(drawn["monopoly, X"].get_ydata(), UNEQUAL.market.monopoly_price[0])
     equal = lines(plots.mean_action(play(Game.pricing(prices=5), FIRM, FIRM, 1)))
     assert_allclose(equal["Nash"].get_ydata(), 1.472927, atol=1e-6)
     with pytest.raises(InputError, match="actions that are numbers"):
@@ -80,7 +80,7 @@ def test_the_gain_with_its_scale_and_the_round_of_stability(run):
     drawn = lines(ax)
     nash, most = UNEQUAL.market.nash_profit.sum(), UNEQUAL.market.monopoly_profit.sum()
     assert_allclose(drawn["gain"].get_ydata(), (run.payoffs.sum(axis=1) - nash) / (most - nash))
-    assert [drawn[name].get_ydata()[0] for name in ("Nash", "joint profit")] == [0, 1]
+    assert [drawn[name].get_ydata()[0] for name in ("Nash", "monopoly")] == [0, 1]
     assert drawn["stable from"].get_xdata()[0] == run.t_stop - 0.25 * 2000
     on_cycle = analysis.GreedyPlay(run).payoffs.sum()
     assert_allclose(drawn["limit cycle:"].get_ydata(), (on_cycle - nash) / (most - nash))
