@@ -56,6 +56,7 @@ def test_every_public_name_has_its_entry(site):
         n for n in missing if re.sub(r"^mmenv\.agents\.\w+\.", "", n) not in of_all_agents
     ] == []
     assert "_SupportsArray" not in text_of(site, "api/mmenv")  # an alias that was spelt out
+    assert "&lt;function" not in text_of(site, "api/studies")  # a default by its address
 
     listed = text_of(site, "api/names")
     short_names = [*BUILT_IN, *Game.names(), *Game.names(stochastic=True)]

@@ -37,13 +37,17 @@ def _as_written(annotation: Any) -> Any:
     return _Verbatim(text) if isinstance(text, str) else annotation
 
 
+def _named(default: Any) -> Any:
+    return _Verbatim(default.__name__) if inspect.isfunction(default) else default
+
+
 def _signature(app: Sphinx, what: str, name: str, call: Any, *_: Any) -> tuple[str, str] | None:
     """The signature with aliases such as `Strategy`, which autodoc would spell out at length."""
     if what not in ("function", "class", "method"):
         return None
     signature = inspect.signature(call.__init__ if _has_constructor(call) else call)
     parameters = [
-        each.replace(annotation=_as_written(each.annotation))
+        each.replace(annotation=_as_written(each.annotation), default=_named(each.default))
         for each in signature.parameters.values()
         if each.name not in ("self", "cls")
     ]

@@ -36,8 +36,10 @@ def _table(header: list[str], rows: list[list[str]]) -> str:
 
 
 def _entry(path: str, value: Any) -> str:
+    if not callable(value):  # autodoc would describe its type
+        return f".. data:: {path}\n   :value: {value!r}"
     if not inspect.isclass(value):
-        return f".. auto{'function' if callable(value) else 'data'}:: {path}"
+        return f".. autofunction:: {path}"
     if issubclass(value, BaseException):
         return f".. autoexception:: {path}"
     bases = value.__mro__[1:]
@@ -57,7 +59,7 @@ def module(name: str) -> Lines:
     values = {each: getattr(imported, each) for each in sorted(imported.__all__, key=str.lower)}
     values = {each: value for each, value in values.items() if not inspect.ismodule(value)}
     yield _rst(f".. module:: {name}")
-    summary = (f"   {each}" for each in values)
+    summary = (f"   {each}" for each, value in values.items() if callable(value))
     yield _rst(
         f".. currentmodule:: {name}", ".. autosummary::", "   :signatures: none", "", *summary
     )
