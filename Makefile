@@ -20,20 +20,21 @@ run: $(STAMP).core
 test: $(STAMP).$(TOOLS)
 	$(BIN)/pytest -n 2 --dist worksteal -m 'not slow' $(ARGS)
 
-test-slow: $(STAMP).test
+test-slow: $(STAMP).$(TOOLS)
 	$(BIN)/pytest -n 2 --dist worksteal -m slow $(ARGS)
 
 # Every requirement that has a lower bound is installed at that bound.
 test-oldest:
 	mkdir -p build
 	sed '1,/^\[project\]/d' pyproject.toml | grep -oE '[a-z0-9-]+>=[0-9.]+' | tr '>' '=' > build/oldest.txt
-	$(MAKE) test VENV=.venv-oldest PINS='--requirement build/oldest.txt'
+	$(MAKE) test test-slow VENV=.venv-oldest PINS='--requirement build/oldest.txt'
 
 # NEWEST=/path/to/python chooses another. torch comes late to a new Python, so it is left out.
 NEWEST = $(shell $(PYTHON) tests/newest_python.py)
 
 test-newest:
-	$(MAKE) test PYTHON=$(NEWEST) VENV=.venv-$(word 2,$(shell $(NEWEST) -V)) TOOLS=test-without-torch
+	$(MAKE) test test-slow TOOLS=test-without-torch \
+		PYTHON=$(NEWEST) VENV=.venv-$(word 2,$(shell $(NEWEST) -V))
 
 # Any warning fails the build, and a broken link is one.
 docs: $(STAMP).docs

@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 
@@ -30,6 +31,11 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """torch, JAX and the tests are millions of objects, which no later search for cycles needs."""
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

@@ -24,8 +24,8 @@ HAS_REGISTRY = hasattr(pettingzoo, "make")
 needs_registry = pytest.mark.skipif(not HAS_REGISTRY, reason="this PettingZoo has no `make`")
 
 
-def slow(value):
-    return pytest.param(value, marks=pytest.mark.slow)
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 def cases(name, *kinds):

@@ -15,16 +15,14 @@ DOCUMENTED = ast.Module | ast.ClassDef | ast.FunctionDef
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-def having(paths, text):
-    found = sorted(path for path in paths if text in path.read_text(encoding="utf-8"))
-    cases = [pytest.param(path, marks=[needs_torch] * runs_torch(path, text)) for path in found]
+def having(paths, text, runs=True):
+    """A case for each file with this `text`. If it `runs` its examples, those may need torch."""
+    cases = []
+    for path in sorted(paths):
+        if text in (content := path.read_text(encoding="utf-8")):
+            uses_torch = runs and re.search(r"^ *(>>> )?import torch", content, re.M)
+            cases.append(pytest.param(path, marks=[needs_torch] if uses_torch else []))
     return pytest.mark.parametrize("path", cases, ids=lambda path: path.name)
-
-
-def runs_torch(path, text):
-    return text != "](" and bool(
-        re.search(r"^ *(>>> )?import torch", path.read_text("utf-8"), re.M)
-    )
 
 
 @having(SOURCES, ">>> ")
@@ -49,7 +47,7 @@ def test_pages(path, tmp_path, monkeypatch):
         exec(compile(code, path.name, "exec"), names)
 
 
-@having(PAGES, "](")
+@having(PAGES, "](", runs=False)
 def test_links(path):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", path.read_text(encoding="utf-8"))
     assert [target for target in targets if not (path.parent / target).exists()] == []

@@ -8,6 +8,7 @@ from pathlib import Path
 import nbclient
 import nbformat
 import pytest
+from helpers import needs_torch
 
 import mmenv
 from mmenv._support.notice import NOTICE
@@ -18,6 +19,7 @@ EXAMPLES = Path(__file__).parent.parent / "examples"
 
 @pytest.mark.parametrize("name", ["torch_loop", "supersuit_sb3", "torchrl_ppo"])
 @pytest.mark.slow
+@needs_torch
 def test_the_exact_score_agrees_with_a_long_rollout(name, tmp_path):
     command = [sys.executable, EXAMPLES / f"{name}.py"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=600)

@@ -22,6 +22,7 @@ BIASED = {
 @pytest.mark.parametrize("name", BIASED)
 @pytest.mark.parametrize("memory", [1, 2])
 @pytest.mark.parametrize(("scale", "offset"), [(1, 0), (100, 0), (1e-3, 5)])
+@pytest.mark.slow
 def test_anchored_mmga_converges(name, memory, scale, offset):
     U, x, y = BIASED[name]
     game, agent = Game(scale * np.array(U) + offset, memory=memory), AnchoredMMGA()

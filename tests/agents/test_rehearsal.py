@@ -5,7 +5,7 @@ import math
 import numba
 import numpy as np
 import pytest
-from helpers import assert_same_run, slow
+from helpers import assert_same_run
 
 from mmenv import Game
 from mmenv.agents import Agent, Fixed, QLearning, compiled
@@ -110,7 +110,8 @@ def tie(self, forwards, backwards):
     self.rises += forwards > backwards
 
 
-@pytest.mark.parametrize("magnify", [slow(chaos), slow(cancellation), tie])
+@pytest.mark.parametrize("magnify", [chaos, cancellation, tie])
+@pytest.mark.slow
 def test_rounding_raises_no_alarm(pennies, magnify):
     kind = compiled(type("Mine", (Rounder,), {"magnify": magnify}))
     ends = []

@@ -307,6 +307,7 @@ def test_any_argument_of_an_agent_or_a_game(tmp_path):
     assert (tmp_path / f"{dataset.name}.nc").stat().st_mtime_ns == before
 
 
+@pytest.mark.slow
 def test_an_edit_to_a_module_that_the_agent_imports_counts(tmp_path):
     (tmp_path / "mine.py").write_text(
         "from mmenv.agents import Agent\nfrom settings import CHANCE\n"

@@ -183,6 +183,7 @@ def test_an_own_measure_is_part_of_the_key():
         assert key(make(1)) == key(make(1)) != key(make(2))
 
 
+@pytest.mark.slow
 def test_an_edited_measure_is_taken_again_from_the_saved_runs(folder):
     (folder / "my_agent.py").write_text(NOTING_AGENT)
     script = (

@@ -13,6 +13,7 @@ from mmenv import Game, InputError, analysis
 from mmenv.agents import MMGA, Fixed, QLearning, TitForTat
 from mmenv.experiments import compare, ensemble, play, sweep, view
 
+pytestmark = pytest.mark.slow
 NAMES = ["</script><b>$x$", "協力 & <!--", "%{x}"]
 SHOWN = "id => document.getElementById(id)._fullData.map(t => [t.type, t.name, t.x, t.y, t.z])"
 

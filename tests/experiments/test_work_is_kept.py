@@ -61,6 +61,7 @@ def test_sigterm_keeps_the_finished_matches(tmp_path):
         ("sweep spec.toml", "finished"),
     ],
 )
+@pytest.mark.slow
 def test_a_full_disk_costs_one_line_and_leaves_nothing(tmp_path, line, summary):
     (tmp_path / "spec.toml").write_text("steps = 10\nseeds = 1")
     done = limited(resource.RLIMIT_FSIZE, 100, line, tmp_path)

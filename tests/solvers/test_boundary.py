@@ -32,6 +32,7 @@ def test_reference_rates(case):
         ("matching-pennies", (1, 2), 3),
     ],
 )
+@pytest.mark.slow
 def test_random_rates_against_mpmath(name, memory, repeats, depth, rng):
     game = Game.named(name, memory)
     for _ in range(repeats):

@@ -5,7 +5,7 @@ from functools import partial
 import mpmath
 import numpy as np
 import pytest
-from helpers import pure_tables, random_tables
+from helpers import pure_tables, random_tables, slow
 from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.sparse.linalg import splu
@@ -137,7 +137,7 @@ def use_levels(monkeypatch):
         *[(tables, {}) for tables in (random_tables, deep, spread, epsilon_greedy)],
     ],
 )
-@pytest.mark.parametrize(("shape", "memory"), [((2, 2), 4), ((4, 3), (2, 1)), ((5, 6, 4), 1)])
+@pytest.mark.parametrize(("shape", "memory"), [((2, 2), 4), slow((4, 3), (2, 1)), ((5, 6, 4), 1)])
 def test_levels_equal_state_reduction(rng, shape, memory, tables, options, monkeypatch):
     game = Game.from_payoffs(rng.random((len(shape), *shape)), memory, **options)
     strategies = tables(game, rng)
@@ -175,6 +175,7 @@ def test_a_tie_between_long_lived_cycles_is_resolved_or_nan():
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_two_halves_that_each_mix_well_and_hardly_meet(seed):
     """X keeps to its first two actions or its last two, and strays once in 1e25 rounds."""
     rng = np.random.default_rng(seed)
