@@ -1,5 +1,6 @@
 """The pages of `mmenv view`, driven in headless Chromium with no network."""
 
+import re
 from contextlib import contextmanager
 
 import browser
@@ -225,7 +226,8 @@ def test_a_large_game_opens_with_its_measures_and_maps(opened, width):
 def test_a_large_game_keeps_the_measures_of_more_runs_than_the_strategies(opened, tmp_path):
     runs = ensemble(Game.pricing(prices=8), FIRM, FIRM, steps=1000, runs=6, seed=0, samples=101)
     with opened(runs, megabytes=6) as page:
-        assert "by state, the first 1 of 6 runs" in page.locator(".note").first.inner_text()
+        note = page.locator(".note").first.inner_text()  # the room depends on plotly's own size
+        assert re.search("by state, the first [12] of 6 runs", note)
         page.click("summary")
         page.wait_for_selector("#table-1")
         page.select_option("#run", index=5)

@@ -52,7 +52,7 @@ _KNOWN = (
         "Make it an array in setup(), or write x = x + y",
     ),
     (
-        r"Cannot bind .*\*, |(?s:tuple index out of range.*`[^`]*\([^`]*\w=)",  # the latter in 0.63
+        r"Cannot bind .*\*, |(?s:tuple index out of range.*`[^`]*\([^`]*\w=)",  # the latter in 0.66
         "compiled code has no keyword-only arguments",
         "Remove the * from the def",
     ),
