@@ -28,7 +28,7 @@ def offline_page(chromium, path, width):
         page.goto(path.as_uri())
         yield page
         assert page.evaluate("document.documentElement.scrollWidth") <= width, path
-    assert faults == []
+    assert faults == [], faults
 
 
 if __name__ == "__main__":

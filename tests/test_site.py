@@ -11,7 +11,7 @@ import pytest
 import released
 from sphinx.util.inventory import InventoryFile
 
-from mmenv import Game
+from mmenv import Game, __version__
 from mmenv.experiments._names import BUILT_IN
 
 ROOT = Path(__file__).parent.parent
@@ -74,7 +74,7 @@ def test_every_page_fits_and_needs_no_network(site, chromium, width):
     assert site / "api/agents.html" in pages
     for path in pages:
         with browser.offline_page(chromium, path, width) as page:
-            assert page.locator("h1").count() >= 1
+            assert page.title().endswith(f"mmenv {__version__}"), path
 
 
 def test_mathematics_is_typeset_and_names_lead_to_their_entries(site, chromium):

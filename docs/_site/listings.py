@@ -37,7 +37,7 @@ def _table(header: list[str], rows: list[list[str]]) -> str:
 
 def _entry(path: str, value: Any) -> str:
     if not callable(value):  # autodoc would describe its type
-        return f".. data:: {path}\n   :value: {value!r}"
+        return f".. data:: {path.rpartition('.')[2]}\n   :value: {value!r}"
     if not inspect.isclass(value):
         return f".. autofunction:: {path}"
     if issubclass(value, BaseException):
