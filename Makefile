@@ -1,5 +1,6 @@
 # Each target sets up what it needs in .venv.
 PYTHON ?= python3
+# The targets for other versions choose another environment, and the extra that has its tools.
 VENV := .venv
 TOOLS := test
 BIN := $(VENV)/bin
