@@ -1,13 +1,16 @@
 """seconds from starting Python to the answer, each in a process of its own"""
 
 import os
+import re
 import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
 from benchmarks.timing import table
 
+TUTORIAL = Path(__file__).parents[1] / "docs/tutorial.md"
 JOBS = {
     "`evaluate`": ["-c", "import mmenv; mmenv.evaluate(mmenv.Game.named('chicken'), 0.3, 0.6)"],
     "`mmenv run`": ["-m", "mmenv", "run"],
@@ -38,6 +41,17 @@ def measure(arguments: list[str]) -> list[float]:
     return [min(column) for column in zip(*times, strict=True)]
 
 
+def ahead_of_time() -> list[float]:
+    """The tutorial with an empty cache, `mmenv compile` likewise, and the tutorial after that."""
+    examples = re.findall(r"^```python\n(.*?)^```", TUTORIAL.read_text("utf-8"), re.M | re.S)
+    with tempfile.TemporaryDirectory() as cold, tempfile.TemporaryDirectory() as filled:
+        tutorial = ["-c", "\n".join([f"import os; os.chdir({cold!r})", *examples])]
+        jobs = [(tutorial, cold), (["-m", "mmenv", "compile"], filled), (tutorial, filled)]
+        return [timed(*job) for job in jobs]
+
+
 def main() -> None:
-    """Print the table."""
+    """Print the tables."""
     table(["Job", "Empty cache", "Later"], ([name, *measure(job)] for name, job in JOBS.items()))
+    print()
+    table(["The tutorial, empty cache", "`mmenv compile`", "The tutorial then"], [ahead_of_time()])
