@@ -41,7 +41,7 @@ def evaluate(
             help="One for each player, or one for all: a fixed agent such as tit-for-tat, a row "
             "such as 1/3,2/3, a table in brackets, or for two actions the first one's probability "
             "(overall, or in each state). A run's .nc file gives that player's last strategy. "
-            "Without any of the game's flags, it also gives the game."
+            "If the run does not fit the default game and no flag gives one, its own game is used."
         ),
     ],
     game: options.GameName = "matching-pennies",
@@ -58,7 +58,7 @@ def evaluate(
     as_json: options.Json = False,
 ) -> None:
     """Score strategies or fixed agents against each other exactly, with their best responses."""
-    played = _game_of_a_run(context, strategies) or options.game(
+    played = options.game(
         *(game, memory, initial, errors, recall, horizon),
         discount=discount,
         opening=opening,
@@ -66,6 +66,9 @@ def evaluate(
         decimal=decimal,
         layout=layout,
     )
+    flags = context.params.keys() - {"strategies", "as_json"}
+    if all(options.is_default(context, flag) for flag in flags):
+        played = _game_for(strategies, default=played)
     texts = options.for_each_player("STRATEGIES", strategies, played)
     names = player_names(played.n_players)
     profile = [_strategy(played, seat, text) for seat, text in enumerate(texts)]
@@ -110,13 +113,19 @@ def _is_run(text: str) -> bool:
     return text.lower().endswith(".nc")
 
 
-def _game_of_a_run(context: typer.Context, strategies: list[str]) -> Game | None:
-    """The game of the first saved run among `strategies`, unless a flag describes the game."""
-    flags = context.params.keys() - {"strategies", "as_json"}
+def _game_for(strategies: list[str], default: Game) -> Game:
+    """The default game, or that of the first saved run among `strategies` if it does not fit."""
     path = next(filter(_is_run, strategies), None)
-    if path and all(options.is_default(context, flag) for flag in flags):
-        return mmenv.load(path).game
-    return None
+    if path is None:
+        return default
+    own = mmenv.load(path).game
+    if not np.array_equal(own.payoffs, default.payoffs) or any(
+        rows not in (1, wanted) for rows, wanted in zip(own.n_rows, default.n_rows, strict=True)
+    ):
+        return own
+    if title_of(own) != title_of(default):
+        console.complain("note", f"{path} is a run of {title_of(own)!r}; give its flags for that")
+    return default
 
 
 def _with_marks(player: dict[str, Any]) -> dict[str, Any]:

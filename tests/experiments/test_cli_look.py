@@ -47,6 +47,15 @@ def test_a_saved_run_brings_its_game(as_json, cli, lopsided):
     assert "give the run's --memory" in cli("evaluate two.nc --game chicken", fails=True)
 
 
+def test_a_run_that_fits_the_default_game_is_scored_there(cli):
+    default = mmenv.Game.named("matching-pennies")
+    run = mmenv.dynamics.integrate(default.replace(discount=0.5), [0.9, 0.2, 0.4, 0.7], 0.3, 1, 2)
+    run.save("run.nc")
+    printed = cli("evaluate run.nc")
+    assert f"{mmenv.evaluate(default, run.x[-1], run.y[-1]).payoffs[0]:.6g}" in printed
+    assert "discount 0.5" in printed
+
+
 def test_show_has_a_markets_benchmarks(as_json):
     firms = as_json("show pricing(cost=[1,0.75])")["market"]
     assert [round(firm["nash_profit"], 3) for firm in firms] == [0.164, 0.325]
