@@ -1,5 +1,6 @@
 import gc
 import os
+import signal
 import sys
 
 import browser
@@ -22,6 +23,8 @@ collect_ignore = (
 )
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # small networks, and tests run side by side
+# A shell starts background jobs with Ctrl-C ignored, and many tests press it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 matplotlib.use("Agg")
 settings.register_profile(
     "seeded",
