@@ -81,6 +81,7 @@ def test_mathematics_is_typeset_and_names_lead_to_their_entries(site, chromium):
     with browser.offline_page(chromium, site / "model.html", 1280) as page:
         over, under = (page.locator("math mfrac > *").nth(n).bounding_box() for n in (0, 1))
         assert over["y"] + over["height"] <= under["y"]
+        assert page.locator('math[display="inline"]').first.is_visible()
         page.get_by_role("link", name="dynamics.field").first.click()
         assert page.locator(":target").inner_text().startswith("mmenv.dynamics.field(")
 
