@@ -23,8 +23,7 @@ def write(dataset: xarray.Dataset, path: PathLike, overwrite: bool, wait: bool =
         content = io.BytesIO()
         dataset.drop_encoding().to_netcdf(content, engine="h5netcdf")
         append_checksum(content)
-        with content.getbuffer() as view:  # released at once, even if an error is kept
-            temporary.write_bytes(view)
+        temporary.write_bytes(content.getvalue())  # which shares the memory, and copies nothing
 
 
 @deferring_interrupts()
