@@ -114,10 +114,13 @@ AS_IN_PYTHON = {
         self.result = np.array([self._q[0, a] for a in range(3)]), np.array([r * t for r in q])
         """,
     "masks": "q += 0.25; q[q > 2] = 2; low = q < 2; q[low] *= 0.5; self.result = (q[~low],)",
-    "base classes": """
+    "super": """
         super().learn(observation, action, reward, next_observation, info)
+        self.result = (self.level,)
+        """,
+    "base classes": """
         Base.learn(self, observation, action, reward, next_observation, info)
-        self.result = self.level, Base.SCALE
+        self.result = (Base.SCALE,)
         """,
     "Python's names": """
         for i in reversed(range(1, 8, 3)):
@@ -130,7 +133,7 @@ QUICK = "negative powers", "overlapping views", "division by an array's zero"
 
 @pytest.mark.parametrize("name", [name if name in QUICK else slow(name) for name in AS_IN_PYTHON])
 def test_compiled_code_does_as_python_does(learner, name):
-    if name == "base classes" and sys.version_info >= (3, 12):
+    if name == "super" and sys.version_info >= (3, 12):
         pytest.skip("Numba cannot read the bytecode of super()")
     kind = learner(AS_IN_PYTHON[name])
     plain, quick = played(kind, compiled=False), played(kind)

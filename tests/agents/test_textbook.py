@@ -1,5 +1,7 @@
 """Twenty learners that were written without regard to the compiler."""
 
+import sys
+
 import numpy as np
 import pytest
 import textbook
@@ -14,6 +16,8 @@ REMEDIES = {
     textbook.Reinforce: "self.episode is a list. Make it an array in setup",
     textbook.RegretMatchingPlus: "an array in one branch and a number in another. .*np.full",
 }
+if sys.version_info >= (3, 12):
+    REMEDIES[textbook.OptimisticHedge] = r"no super\(\) in this version of Python. Name the class"
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::UserWarning")]
 
