@@ -119,9 +119,10 @@ def _game_for(strategies: list[str], default: Game) -> Game:
     if path is None:
         return default
     own = mmenv.load(path).game
-    if not np.array_equal(own.payoffs, default.payoffs) or any(
-        rows not in (1, wanted) for rows, wanted in zip(own.n_rows, default.n_rows, strict=True)
-    ):
+    if own.n_players != default.n_players:
+        return own
+    texts = options.for_each_player("STRATEGIES", strategies, default)
+    if any(_misfit(path, own, default, seat) for seat, text in enumerate(texts) if text == path):
         return own
     if title_of(own) != title_of(default):
         console.complain("note", f"{path} is a run of {title_of(own)!r}; give its flags for that")
@@ -155,12 +156,8 @@ def _strategy(game: Game, seat: int, text: str) -> Logits:
         run = mmenv.load(text)
         if run.n_runs:
             raise InputError(f"{text} has an ensemble; give a single run")
-        if not np.array_equal(run.game.payoffs, game.payoffs):
-            raise InputError(
-                f"{text} has a run of {title_of(run.game)!r}, whose payoffs are not this game's; "
-                "give that game as --game, or leave out all the game's flags"
-            )
-        _check_rows(text, run.game, game, seat)
+        if reason := _misfit(text, run.game, game, seat):
+            raise InputError(reason)
         given = Logits(run.log_strategies[seat][-1])
     else:
         given = numbers("a strategy", text) if re.match(r"[-\d.[]", text) else agent_from(text)
@@ -169,19 +166,25 @@ def _strategy(game: Game, seat: int, text: str) -> Logits:
     )
 
 
-def _check_rows(path: str, saved: Game, game: Game, seat: int) -> None:
-    """Refuse a saved strategy whose rows stand for other states than they do here."""
+def _misfit(path: str, saved: Game, game: Game, seat: int) -> str | None:
+    """Why a seat's strategy from the `saved` game cannot play in `game`, or None if it can."""
 
     def labels(own: Game) -> Array:
         return np.arange(own.n_environment_states) if own.sees is None else own.sees[seat]
 
+    if not np.array_equal(saved.payoffs, game.payoffs):
+        return (
+            f"{path} has a run of {title_of(saved)!r}, whose payoffs are not this game's; "
+            "give that game as --game, or leave out all the game's flags"
+        )
     if not np.array_equal(labels(saved), labels(game)):
-        raise InputError(
+        return (
             f"in {path}, {player_names(game.n_players)[seat]} sees the environment states "
             "otherwise than in this game; give the run's game as --game"
         )
     if saved.n_rows[seat] not in (1, game.n_rows[seat]):
-        raise InputError(
+        return (
             f"{path} has a run of {title_of(saved)!r}, and this is {title_of(game)!r}; give the "
             "run's --memory, --recall and --opening, or leave out all the game's flags"
         )
+    return None

@@ -56,6 +56,15 @@ def test_a_run_that_fits_the_default_game_is_scored_there(cli):
     assert "discount 0.5" in printed
 
 
+def test_only_the_seats_that_a_run_fills_must_fit_the_default_game(cli):
+    default = mmenv.Game.named("matching-pennies")
+    run = mmenv.dynamics.integrate(default.replace(memory=(1, 2)), 0.8, 0.3, 1, 2)
+    run.save("run.nc")
+    expected = mmenv.evaluate(default, run.x[-1], [0.1, 0.2, 0.3, 0.4]).payoffs[0]
+    assert f"{expected:.6g}" in cli("evaluate run.nc 0.1,0.2,0.3,0.4")
+    assert cli("evaluate 0.5 run.nc").startswith("matching-pennies, memory (1, 2)")
+
+
 def test_show_has_a_markets_benchmarks(as_json):
     firms = as_json("show pricing(cost=[1,0.75])")["market"]
     assert [round(firm["nash_profit"], 3) for firm in firms] == [0.164, 0.325]
