@@ -13,7 +13,7 @@ from pathlib import Path
 import gymnasium
 import numpy as np
 import typer
-from helpers import HAS_TORCH
+from helpers import HAS_TORCH, stochastic_game
 
 import mmenv
 from mmenv import Game, Logits, agents, analysis, dynamics
@@ -71,9 +71,12 @@ def names():
             found |= {f"{name}.{m}": getattr(value, m, None) for m in members(value)}
             found[name] = value.__new__ if issubclass(value, tuple) else value.__init__
     result = {n: parameters(v) if callable(v) else None for n, v in found.items()}
-    return (
-        result | {f"agent {n}": None for n in BUILT_IN} | {f"game {n}": None for n in Game.names()}
-    )
+    others = [
+        *(f"mmenv.typing.{name}" for name in mmenv.typing.__all__),
+        *(f"agent {name}" for name in BUILT_IN),
+        *(f"game {name}" for name in Game.names() + Game.names(stochastic=True)),
+    ]
+    return result | dict.fromkeys(others)
 
 
 def flags():
@@ -91,6 +94,8 @@ LOPSIDED = Game([[1, -2, 3], [0.5, 4, -1]], [[2, 0, -3], [-0.5, 1.5, 5]])
 NOISY = LOPSIDED.replace(memory=(1, 0), errors=(0.1, 0.05), discount=0.9)
 PENNIES, DILEMMA = Game.named("matching-pennies"), Game.named("prisoners-dilemma")
 DEEP = [Logits(logits) for logits in -40 * np.random.default_rng(0).random((2, 16, 2))]
+STATES = stochastic_game(np.random.default_rng(0), discount=0.9, errors=(0.1, 0))
+HIDDEN = STATES.replace(sees=[[0, 1, 0], [0, 1, 2]], memory=(0, 1), opening=True, horizon=6)
 
 
 def _ends(run):
@@ -140,6 +145,16 @@ def _lineage():
     return lineage.residents, lineage.durations, lineage.payoffs
 
 
+def _episodes():
+    env = mmenv.parallel_env(HIDDEN)
+    rewards = []
+    for seed in (7, None, None):
+        env.reset(seed=seed)
+        while env.agents:
+            rewards += env.step({"player_0": 1, "player_1": len(rewards) % 3})[1].values()
+    return [rewards]
+
+
 RUNS = {
     "mmga": _match(PENNIES, agents.MMGA(), agents.MMGA(gamma=1e-2)),
     "mmrd": _match(LOPSIDED, agents.MMRD(), agents.MMRD(information="td")),
@@ -164,6 +179,15 @@ RUNS = {
     "three players": _crowd,
     "until stable": _until_stable,
     "mutants": _lineage,
+    "states": _match(STATES, agents.MMRD(), agents.QLearning()),
+    "hidden states": _match(HIDDEN, agents.SARSA(), agents.MMGA()),
+    "ensemble with states": _many(STATES, agents.WoLFPHC(), agents.MMRD(), steps=50),
+    "episodes": _episodes,
+    "values of states": lambda: analysis.values(STATES, 0.3, [0.2, 0.3, 0.5]).action_values,
+    "response with a horizon": lambda: analysis.best_response(HIDDEN, 0.3, seat=1),
+    "shapley": lambda: analysis.equilibrium(Game.named("big-match", discount=0.9)),
+    "policy gradients": _match(DILEMMA, agents.PPO(n_steps=32, batch_size=16), agents.A2C(), 70),
+    "dqn": _match(DILEMMA, agents.DQN(learning_starts=10), agents.TitForTat(), 70),
 }
 
 
