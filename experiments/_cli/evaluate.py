@@ -74,10 +74,13 @@ def evaluate(
     profile = [_strategy(played, seat, text) for seat, text in enumerate(texts)]
     with bar("evaluating"):
         result = mmenv.evaluate(played, profile)
-        replies = [mmenv.analysis.best_response(played, profile, i) for i in range(len(profile))]
+        replies = [
+            mmenv.analysis.best_response(played, [*profile[:i], None, *profile[i + 1 :]], i)
+            for i in range(len(profile))
+        ]
     players = []
     for seat, (name, text, reply) in enumerate(zip(names, texts, replies, strict=True)):
-        noise = 1e-13 * scales(played)[seat].spread
+        noise = 1e-13 * scales(played)[seat].small
         payoff = result.payoffs[seat]
         best = reply.payoff
         values = {"payoff": payoff, "best_response": best, "regret": max(best - payoff, 0)}

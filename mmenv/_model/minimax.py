@@ -6,7 +6,7 @@ import numpy as np
 
 from mmenv._model.game import Game
 from mmenv._model.markov import execution
-from mmenv._model.payoffs import exchange_rate, scales
+from mmenv._model.payoffs import centred_payoffs, exchange_rate, scales
 from mmenv._model.requirements import require_two_players
 from mmenv._model.simplex import exact_minimax, rounded_minimax
 from mmenv._support.checks import Array
@@ -22,21 +22,23 @@ ROUNDING = 1e-13
 def minimax_rows(game: Game) -> tuple[Array, Array]:
     """What X and Y should intend in a zero-sum `game`, given their execution errors."""
     require_zero_sum(game)
-    U = as_intended(game, _standardised(game))
-    if has_no_saddle(U):
-        (u1, u2), (u3, u4) = U
-        total = (u1 - u2) + (u4 - u3)
-        return np.array([u4 - u3, u1 - u2]) / total, np.array([u4 - u2, u1 - u3]) / total
-    x = _maximin(U)
-    y = _maximin(-U.T)
-    if x is not None and y is not None and _is_equilibrium(U, x, y):
+    x, y = _rounded_rows(as_intended(game, _standardised(game)))
+    if x is not None and y is not None and _is_equilibrium(game, x, y):
         return x, y
-    if U.size > MOST_EXACT_CELLS:
+    if game.U.size > MOST_EXACT_CELLS:
         raise NumericalError(
             "the payoffs differ too much in size for an accurate equilibrium of so large a game; "
             "make the largest smaller, or remove dominated actions"
         )
-    return exact_minimax(U)
+    return exact_minimax(as_intended(game, centred_payoffs(game)[0]))
+
+
+def _rounded_rows(U: Array) -> tuple[Array | None, Array | None]:
+    if has_no_saddle(U):
+        (u1, u2), (u3, u4) = U
+        total = (u1 - u2) + (u4 - u3)
+        return np.array([u4 - u3, u1 - u2]) / total, np.array([u4 - u2, u1 - u3]) / total
+    return _maximin(U), _maximin(-U.T)
 
 
 def minimax_of_each(games: Array) -> tuple[Array, Array]:
@@ -115,9 +117,16 @@ def _standardised(game: Game) -> Array:
     return U
 
 
-def _is_equilibrium(U: Array, x: Array, y: Array) -> bool:
-    at_stake = 1 + x @ np.abs(U) @ y
-    return bool((U @ y).max() - (x @ U).min() <= LARGEST_GAP * at_stake)
+def _is_equilibrium(game: Game, x: Array, y: Array) -> bool:
+    """Test the rows on the game's own payoffs, since standardising can lose the small ones."""
+    scale = scales(game)[0]
+    U = centred_payoffs(game)[0]
+    # A payoff may be meant as a number nearby, but a penalty elsewhere gives it no more room.
+    rounding = 8 * np.minimum(scale.rounding, np.finfo(np.float32).eps * np.abs(game.U))
+    earned = (as_intended(game, U - rounding) @ y).max()
+    conceded = (x @ as_intended(game, U + rounding)).min()
+    at_stake = scale.small + x @ as_intended(game, np.abs(U)) @ y
+    return bool(earned - conceded <= LARGEST_GAP * at_stake)
 
 
 def _maximin(U: Array) -> Array | None:

@@ -10,6 +10,9 @@ import numpy as np
 
 from mmenv._support.checks import Array
 
+SAME_ORDER = 1000
+"""Payoffs within this factor of the least are small ones."""
+
 
 class Scale(NamedTuple):
     """The measures of one player's payoffs."""
@@ -22,6 +25,10 @@ class Scale(NamedTuple):
     """The range, but at most a hundred times `typical`."""
     offset: float
     """`middle` if that dwarfs the spread, and otherwise 0. Sums lose no digits without it."""
+    small: float
+    """The size of the small payoffs, less the offset, or 1 if all are 0. Where rewards are sparse,
+    penalties are in the majority and set the spread. They cannot move this, so the solvers'
+    tolerances start from it, and grow only with what is really paid."""
     rounding: Array
     """How far each payoff may be from the number that was meant, as floats hold it."""
 
@@ -40,8 +47,16 @@ def scale_of(payoffs: Array) -> Scale:
         # They may have come from a tensor. But exact ones that lie close are not taken for equal.
         rounding = np.maximum(rounding, np.minimum(2**29 * rounding, 1e-4 * (distances + typical)))
     spread = min(float(np.ptp(payoffs)), 100 * typical) if real.size else 1.0
-    offset = middle if abs(middle) > 16 * spread or not real.size else 0.0
-    return Scale(middle, typical, spread, offset, rounding)
+    dwarfs = abs(middle) > 16 * spread or not real.size
+    # If `middle` is a penalty, subtracting it would round the ordinary payoffs away.
+    offset = middle if dwarfs and 2 * sizes.min() >= abs(middle) else 0.0
+    small = _small_size(np.abs(payoffs - offset)) if real.size else 1.0
+    return Scale(middle, typical, spread, offset, small, rounding)
+
+
+def _small_size(sizes: Array) -> float:
+    least = sizes[sizes > 0].min()
+    return float(sizes[sizes / SAME_ORDER <= least].max())
 
 
 def sum_is_constant(payoffs: Array, scales: tuple[Scale, ...]) -> bool:

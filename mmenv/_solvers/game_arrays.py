@@ -29,7 +29,8 @@ class GameArrays(Struct):
     rewards: Array  # (players, outcomes): what play pays, of which those are the means
     offsets: Array
     payoffs: Array  # less the offsets, as are all payoffs in a `Chain`
-    spreads: Array  # what each player's tolerances are measured against
+    spreads: Array  # as in `Scale`
+    small_payoffs: Array  # what tolerances are measured against, where play is paid less
     execution: Array  # each player's slope and floor
     noisy: bool  # whether any player makes execution errors
     actions: Array  # the player's action in each joint action
@@ -92,6 +93,7 @@ def game_arrays(
         "offsets": offsets(game),
         "payoffs": payoffs.reshape(by_sides),
         "spreads": np.array([scale.spread for scale in scales(game)]),
+        "small_payoffs": np.array([scale.small for scale in scales(game)]),
         "execution": np.array([execution(game, seat) for seat in seats]),
         "noisy": any(game.errors),
         "actions": actions,

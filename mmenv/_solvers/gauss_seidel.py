@@ -51,7 +51,7 @@ class GaussSeidel(Struct):
     chain: Chain
     stationary: Array  # the chain's, named here because the next solve starts from them
     values: Array
-    rewards: Array
+    rewards: Array  # (players, states): what each state's next round is expected to pay
     before: Array
     inflow: Array  # what each state has received since the sweep last passed it
     probe_rewards: Array
@@ -69,7 +69,7 @@ def gauss_seidel(chain: Chain, fallback: BoundKernel) -> BoundKernel:
         chain=chain,
         stationary=chain.stationary,
         values=chain.values,
-        rewards=zeros((n,)),
+        rewards=zeros((len(payoffs), n)),
         before=zeros((n,)),
         inflow=zeros((0 if chain.game.repeated else n,)),
         probe_rewards=np.random.default_rng(0).random(n),
@@ -101,25 +101,33 @@ def _solve(solver: GaussSeidel) -> None:
 def _iterate(solver: GaussSeidel) -> bool:
     """Whether the stationary distribution, the probe and the values all converge."""
     chain = solver.chain
+    for seat in range(_n_solved(solver)):
+        _fill_rewards(solver, seat)
     if not _settle_stationary(solver):
         return False
-    for seat in range(-1, 1 if solver.opposed else len(chain.tables)):
+    for seat in range(-1, _n_solved(solver)):
         if seat < 0:
             values = solver.probe
             rewards = solver.probe_rewards
             tolerance = PROBE_TOLERANCE
-            spread = 1.0
+            small = 1.0
         else:
             values = solver.values[seat]
-            rewards = solver.rewards
+            rewards = solver.rewards[seat]
             tolerance = TOLERANCE
-            spread = chain.game.spreads[seat]
-            _fill_rewards(solver, seat)
+            small = chain.game.small_payoffs[seat]
+            chain.payoffs[seat] = _dot(chain.stationary, rewards)
+            _subtract(rewards, chain.payoffs[seat])
             if chain.level == PAYOFFS:
                 continue
-        if not _settle_values(solver, values, rewards, tolerance, spread):
+        if not _settle_values(solver, values, rewards, tolerance, small):
             return False
     return True
+
+
+def _n_solved(solver: GaussSeidel) -> int:
+    """How many players' payoffs and values are found by sweeps."""
+    return 1 if solver.opposed else len(solver.chain.tables)
 
 
 def _settle_stationary(solver: GaussSeidel) -> bool:
@@ -138,11 +146,12 @@ def _settle_stationary(solver: GaussSeidel) -> bool:
         for s in range(len(p)):
             total += p[s]
             moved += abs(p[s] - before[s])
+        has_settled = moved <= TOLERANCE * total and _payoffs_have_settled(solver)
         for s in range(len(p)):
             p[s] *= 1 / total
         for s in range(len(solver.inflow)):
             solver.inflow[s] *= 1 / total
-        if moved <= TOLERANCE * total:
+        if has_settled:
             return True
         if check % 3 == 0:
             if moved > (STALLED if solver.chain.game.repeated else STALLED_IF_LISTED) * earlier:
@@ -151,13 +160,31 @@ def _settle_stationary(solver: GaussSeidel) -> bool:
     return False
 
 
+def _payoffs_have_settled(solver: GaussSeidel) -> bool:
+    """Whether the last sweep left them as they were.
+
+    A trace of the first guess in a state that play never reaches can outweigh all that is really
+    paid, if that state has a huge penalty.
+    """
+    p = solver.stationary
+    for seat in range(_n_solved(solver)):
+        moved = stakes = 0.0
+        for s in range(len(p)):
+            size = abs(solver.rewards[seat, s])
+            moved += size * abs(p[s] - solver.before[s])
+            stakes += (size + solver.chain.game.small_payoffs[seat]) * p[s]
+        if moved > TOLERANCE * stakes:
+            return False
+    return True
+
+
 def _settle_values(
-    solver: GaussSeidel, values: Array, rewards: Array, tolerance: float, spread: float
+    solver: GaussSeidel, values: Array, rewards: Array, tolerance: float, small: float
 ) -> bool:
     """Values matter only up to a constant. They are left with a mean of 0."""
     before = solver.before
     p = solver.stationary
-    stakes = spread
+    stakes = small
     for s in range(len(values)):
         stakes += p[s] * abs(rewards[s])
     if not abs(values[len(values) - 1]) < 1e6 * stakes:  # left by a chain that did not mix
@@ -290,17 +317,14 @@ def _mean_along_vectors(chain: Chain, s: int, by_joint: Array) -> float:
 
 
 def _fill_rewards(solver: GaussSeidel, seat: int) -> None:
-    """Fill the player's payoff, and by how much each state's next round is expected to beat it."""
     chain = solver.chain
-    for s in range(len(solver.rewards)):
+    for s in range(len(solver.stationary)):
         check_interrupt(chain)
         payoffs = chain.game.payoffs[seat, stage(chain.game, s)]
         if payoffs.shape[1] >= LONG_SIDE:
-            solver.rewards[s] = _mean_along_vectors(chain, s, payoffs)
+            solver.rewards[seat, s] = _mean_along_vectors(chain, s, payoffs)
         else:
-            solver.rewards[s] = mean_in_state(chain, s, payoffs)
-    chain.payoffs[seat] = _dot(chain.stationary, solver.rewards)
-    _subtract(solver.rewards, chain.payoffs[seat])
+            solver.rewards[seat, s] = mean_in_state(chain, s, payoffs)
 
 
 def _dot(a: Array, b: Array) -> float:

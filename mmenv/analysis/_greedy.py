@@ -282,4 +282,4 @@ class GreedyPlay:
     def _gain(self, seat: int, sums: Array) -> float:
         """The largest of some gains in discounted `sums`, as an average a round."""
         gain = float((1 - self._discounts[seat]) * sums.max())
-        return gain if gain > TIE * scales(self._game)[seat].spread else 0.0
+        return gain if gain > TIE * scales(self._game)[seat].small else 0.0

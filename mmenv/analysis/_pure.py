@@ -102,7 +102,7 @@ def pure_equilibria(
             told = part(report, seat + 1, parts)
             (best,) = for_each_profile(game, tried, task, told, crossed=not symmetric)
             best = best[:, seat].reshape(-1 if symmetric else tuple(map(len, tried)))
-            stable &= best - payoffs[..., seat] <= TIE * (scale.spread + np.abs(best))
+            stable &= best - payoffs[..., seat] <= TIE * (scale.small + np.abs(best))
     found = np.argwhere(stable).repeat(1 + symmetric, axis=1)
     return [tuple(own[i] for own, i in zip(pure, profile, strict=True)) for profile in found]
 

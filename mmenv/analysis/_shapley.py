@@ -84,7 +84,7 @@ class _Search:
         least_gap = math.inf
         for _ in range(MOST_STEPS):
             values, gains = self._solved(x, y)
-            at_stake = scales(game)[0].spread + (1 - game.discount) * np.abs(values)
+            at_stake = scales(game)[0].small + (1 - game.discount) * np.abs(values)
             gap = gains / at_stake.min()
             if gap > PROGRESS * least_gap and least_gap > LARGEST_GAP:
                 guaranteed = self._against_reply(1, x)
