@@ -52,6 +52,10 @@ from mmenv._support.errors import NumericalError
 KEPT_BITS = 30
 """So many bits must survive cancellation, which gives an error below 1e-9."""
 MOST_BITS = 2**18
+DOUBTFUL_BITS = 10
+"""So many of the last bits of a long sum may be wrong."""
+EQUAL_GAINS = 1e-14
+"""Classes whose gains differ by less than this share are equally good to end in."""
 SLOWEST_FOR_FLOATS, RAREST_FOR_FLOATS = 1e-130, 1e-160
 """Underflow changes a probability by less than 1e-307. With T the longest time to leave a set of
 states, that changes a stationary probability by T times as much, and a value by T² times."""
@@ -140,7 +144,7 @@ def _solve_with_mpmath(chain: Chain) -> None:
 
     context = mpmath.MPContext()
     context.prec = 256
-    solver = _new_solver(chain, np.array([context.one]), 0, None, None)
+    solver = _new_solver(chain, np.array([context.one]), context.prec, None, None)
     while context.prec <= MOST_BITS:
         if (lost := _solve(solver)) <= context.prec - 53:
             return
@@ -177,7 +181,7 @@ def _solve(solver: AdaptiveGTH) -> float:
             _fill_advantages(solver, seat, one)
             worst = _fill_rates(solver, seat, worst)
         if n_classes > 1:
-            _add_transient_rates(solver, n_classes, first, end)
+            worst = _add_transient_rates(solver, n_classes, first, end, worst)
     return 0.0 if chain.level == PAYOFFS else magnitude(worst)
 
 
@@ -215,8 +219,11 @@ def _fill_matrix(solver: AdaptiveGTH) -> None:
     one = solver.reduction.one[0]
     n, m, k = sizes(chain)
     discount = number(one, chain.game.discount, 0.0)
+    all_starts = one - one
     for t in range(n):
-        matrix[0, t] = (one - discount) * number(one, chain.game.initial[t], 0.0)
+        all_starts += number(one, chain.game.initial[t], 0.0)
+    for t in range(n):
+        matrix[0, t] = (one - discount) * number(one, chain.game.initial[t], 0.0) / all_starts
     for s in range(n - 1, -1, -1):
         for t in range(n):
             matrix[s, t] = matrix[0, t]
@@ -224,9 +231,20 @@ def _fill_matrix(solver: AdaptiveGTH) -> None:
         for c in range(m * k):
             own = solver.played[0, s, chain.game.actions[0, c]]
             solver.joint[s, c] = joint = own * _others_probability(solver, 0, s, c)
+            going_on = discount * joint
+            if chain.game.random:
+                going_on = going_on / _all_branches(solver, moves, c)
             for branch in range(n_branches(chain.game, moves, c)):
                 after, probability = successor(chain.game, moves, c, branch)
-                matrix[s, after] += discount * joint * number(one, probability, 0.0)
+                matrix[s, after] += going_on * number(one, probability, 0.0)
+
+
+def _all_branches(solver: AdaptiveGTH, moves: Moves, joint: int) -> Real:
+    """The sum of their probabilities, which is 1 only to the digits of a float."""
+    total = zero = _zero(solver)
+    for branch in range(n_branches(solver.chain.game, moves, joint)):
+        total += number(zero, successor(solver.chain.game, moves, joint, branch)[1], 0.0)
+    return total
 
 
 def _others_probability(solver: AdaptiveGTH, seat: int, s: int, joint: int) -> Real:
@@ -245,7 +263,7 @@ def _underflow_matters(
 ) -> bool:
     chain = solver.chain
     for seat in range(len(chain.tables)):
-        if chain.game.spreads[seat] < 1e-30:
+        if chain.game.small_payoffs[seat] < 1e-30:
             return True  # the payoffs take up the room that the probabilities need
     if chain.game.discount == 1 and rarest_move * len(solver.recurrent_class) > -800:
         return False  # no path that visits each state once is too rare
@@ -430,15 +448,15 @@ def _mean_gap(solver: AdaptiveGTH, moves: Moves, joint: int, entry: int) -> tupl
         weight = number(zero, probability, 0.0)
         gap += weight * gaps[entry]
         size += weight * gaps[entry + 2]
-    return gap, size
+    return gap / _all_branches(solver, moves, joint), size
 
 
 def _fill_rates(solver: AdaptiveGTH, seat: int, worst: Real) -> Real:
-    """Returns the largest ratio so far of a result's terms to it, or to the payoffs' spread."""
+    """Returns the largest ratio so far of a result's terms to it, or to a small payoff."""
     chain = solver.chain
     zero = _zero(solver)
     rates = chain.rates[seat]
-    scale = number(zero, chain.game.spreads[seat], 0.0)
+    scale = number(zero, chain.game.small_payoffs[seat], 0.0)
     for row in range(len(rates)):
         first, end = row_span(chain.game, seat, len(rates), row)
         for a in range(rates.shape[1]):
@@ -457,28 +475,67 @@ def _fill_rates(solver: AdaptiveGTH, seat: int, worst: Real) -> Real:
     return worst
 
 
-def _add_transient_rates(solver: AdaptiveGTH, n_classes: int, first: int, end: int) -> None:
-    """Add the part of the gradient in transient states, where actions choose the class."""
+def _add_transient_rates(
+    solver: AdaptiveGTH, n_classes: int, first: int, end: int, worst: Real
+) -> Real:
+    """Add the part of the gradient in transient states, where actions choose the class.
+
+    It returns `worst` as `_fill_rates` does.
+    """
     chain = solver.chain
-    reduction = solver.reduction
-    n = len(solver.recurrent_class)
     zero = _zero(solver)
-    for s in range(n):
+    for s in range(len(solver.visits)):
         solver.visits[s] = number(zero, chain.game.initial[s], 0.0)
-        for t in range(n):
-            for seat in range(first, end):
-                gap = solver.gains[seat, s] - solver.gains[seat, t]
-                reduction.gaps[reduction.place[s], COLUMNS * reduction.place[t] + seat - first] = (
-                    gap
-                )
-    count_visits(reduction, n_classes, solver.visits)
+    count_visits(solver.reduction, n_classes, solver.visits)
+    _fill_gaps_of_gains(solver, n_classes, first, end)
     for seat in range(first, end):
         _fill_advantages(solver, seat, zero)
         rates = chain.rates[seat]
-        for s in range(n):
+        scale = number(zero, chain.game.small_payoffs[seat], 0.0)
+        for s in range(len(solver.visits)):
             row = row_of(chain.game, seat, len(rates), s)
-            for a in range(rates.shape[1] if solver.recurrent_class[s] < 0 else 0):
-                rates[row, a] += float(solver.visits[s] * solver.advantages[s, a, 0])
+            for a in range(rates.shape[1]):
+                won = solver.advantages[s, a, 0]
+                terms = solver.advantages[s, a, 1]
+                if chain.level == ADVANTAGES:
+                    chain.directions[seat, s, a] = _direction(solver, won, terms)
+                if solver.recurrent_class[s] < 0:
+                    rate = solver.visits[s] * won
+                    rates[row, a] += float(rate)
+                    worst = _worse(worst, solver.visits[s] * terms, abs(rate) + scale)
+    return worst
+
+
+def _fill_gaps_of_gains(solver: AdaptiveGTH, n_classes: int, first: int, end: int) -> None:
+    """The differences of the states' gains, from those of the classes alone.
+
+    Subtracting two gains would lose a leak of 1e-20 to another class, which decides where play
+    ends if it lingers for long enough.
+    """
+    roots = solver.reduction.order
+    gains = solver.excess
+    zero = _zero(solver)
+    tie = number(zero, EQUAL_GAINS, 0.0)
+    for s in range(len(gains)):
+        fill_fours(gains[s], zero, zero, zero, zero, 1)
+    for seat in range(first, end):
+        scale = number(zero, solver.chain.game.small_payoffs[seat], 0.0)
+        for c in range(n_classes):
+            gain = solver.gains[seat, roots[c]]
+            for other in range(c):
+                earlier = gains[roots[other], seat - first]
+                gain = earlier if tie * (scale + abs(gain)) > abs(gain - earlier) else gain
+            gains[roots[c], seat - first] = gain
+    fill_gaps(solver.reduction, n_classes, gains)
+
+
+def _direction(solver: AdaptiveGTH, won: Real, terms: Real) -> float:
+    """The sign of `won`, or NaN if that could be the rounding error of its `terms`."""
+    if not terms:
+        return 0.0
+    if not won or magnitude(terms) - magnitude(won) > solver.bits - DOUBTFUL_BITS:
+        return math.nan
+    return 1.0 if won > _zero(solver) else -1.0
 
 
 def _worse(worst: Real, terms: Real, result: Real) -> Real:

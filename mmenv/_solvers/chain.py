@@ -47,7 +47,7 @@ VALUES = 1
 RATES = 2
 """The rates, and advantages that are accurate where play goes."""
 ADVANTAGES = 3
-"""Advantages that are accurate also in states that are hardly ever visited."""
+"""Advantages that are accurate also in states that are hardly ever visited, and `directions`."""
 ALL_DIGITS = 4
 """Stationary probabilities with all their digits, however small they are. Nobody reads the rates
 at this level, so a solver may leave them out, and values that it cannot vouch for are NaN."""
@@ -72,6 +72,9 @@ class Chain(Struct):
     rates: tuple[Array, ...]
     n_classes: Array  # the number of recurrent classes
     gains: Array  # (players, states): the payoffs from each start, if there are several classes
+    # If there are, for each advantage the sign of the action's effect on that gain. It is NaN if
+    # the effect is too slight to tell, and a solver with more digits might.
+    directions: Array
     joint_values: Array  # (m, k): room for the payoff and the value that each joint action brings
     next_values: Array  # in a dense game, room for the value after each state and joint action
     side_values: Array  # room for a value of each joint action of one side
@@ -92,6 +95,7 @@ def new_chain(game: GameArrays, tables: Sequence[Array], level: int) -> Chain:
         "advantages": (players, n, most),
         "n_classes": (1,),
         "gains": (players, n),
+        "directions": (players, n if level == ADVANTAGES else 0, most),
         "joint_values": (m, k),
         "next_values": (game.by_target.shape[1],),
         "side_values": (max(m, k),),
@@ -163,6 +167,7 @@ def copy_solution(single: Chain, chain: Chain, lane: int) -> None:
     for seat in range(len(chain.rates)):
         copy_lane(single.rates[seat], 0, chain.rates[seat], lane)
     copy_lane(single.gains, 0, chain.gains, lane)
+    copy_lane(single.directions, 0, chain.directions, lane)
 
 
 def fill_played(chain: Chain) -> None:

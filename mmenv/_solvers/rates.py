@@ -2,6 +2,7 @@
 
 from mmenv._jit import LaneFloat, for_each, multiply_add, unvectorised
 from mmenv._solvers.chain import (
+    ADVANTAGES,
     Chain,
     check_interrupt,
     others_probability,
@@ -9,6 +10,7 @@ from mmenv._solvers.chain import (
     sizes,
     teammates,
 )
+from mmenv._solvers.directions import fill_directions
 from mmenv._solvers.transitions import (
     expected,
     group_size,
@@ -154,6 +156,8 @@ def add_transient_rates(chain: Chain, visits: Array) -> None:
     Such a rate is the expected `visits` to the state, times the gain that the action wins.
     """
     game = chain.game
+    if chain.level == ADVANTAGES:
+        fill_directions(chain)
     for seat in range(len(chain.rates)):
         rates = chain.rates[seat]
         slope = game.execution[seat, 0]

@@ -247,6 +247,7 @@ def fill_gaps(reduction: Reduction, n_roots: int, carried: Array) -> None:
             for other in range(place):
                 for seat in range(2):
                     row[COLUMNS * other + seat] -= carried[order[other], seat]
+                    row[COLUMNS * other + 2 + seat] += abs(row[COLUMNS * other + seat])
         else:
             for j in range(targets.ends[place + 1], targets.ends[place]):
                 target = reduction.place[targets.states[j]]

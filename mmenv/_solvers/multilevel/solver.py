@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mmenv._jit import Struct, kernel
-from mmenv._solvers.chain import ALL_DIGITS, PAYOFFS, VALUES, check_interrupt
+from mmenv._solvers.chain import ADVANTAGES, ALL_DIGITS, PAYOFFS, VALUES, Chain, check_interrupt
 from mmenv._solvers.cycles import likeliest_play
+from mmenv._solvers.directions import fill_directions
 from mmenv._solvers.krylov import solve_by_gmres
 from mmenv._solvers.matrices import recurrent_classes
 from mmenv._solvers.multilevel.moves import Choices, Graph, graph_of, moves_by_node, read_tables
@@ -28,7 +29,7 @@ from mmenv._support.limits import has_room
 NUMBERS_FOR_A_MOVE = 16
 """About so many are held, on all levels together."""
 TIE = 1e-14
-"""Cycles whose gains differ by less than this share of the payoffs' spread count as equal."""
+"""Cycles whose gains differ by less than this share of the payoffs at stake count as equal."""
 NOISE, LARGEST_ERROR = 1e-14, 1e-9
 """Values are given up if errors of `NOISE` in their equations' terms could change them by more."""
 
@@ -79,17 +80,19 @@ class _Solution:
         self._skeleton = likeliest_play(chain)
         for seat, means in enumerate(task.means):
             self._fill_player(seat, means)
+        if chain.level == ADVANTAGES and self._n_classes > 1:
+            _fill_directions(chain)
 
     def _fill_player(self, seat: int, mean_payoffs: Array) -> None:
         chain = self._chain
         n = self._n
         skeleton = self._skeleton.chain
-        spread = chain.game.spreads[seat]
+        stakes = chain.game.small_payoffs[seat] + chain.stationary @ np.abs(mean_payoffs)
         baseline = np.zeros(len(self._mass))
         baseline[:n] = skeleton.values[seat]
         reference = skeleton.gains[seat, chain.stationary.argmax()]
         leads = skeleton.gains[seat] - reference
-        leads[np.abs(leads) < TIE * spread] = 0
+        leads[np.abs(leads) < TIE * stakes] = 0
         rewards = extended_zeros(len(self._mass))
         fill_rewards(
             Rewards(self._choices, self._graph, seat, self._skeleton, baseline, leads, rewards)
@@ -103,7 +106,7 @@ class _Solution:
         if chain.level not in (VALUES, ALL_DIGITS):
             self._add_advantages(seat, values, baseline, self._mass, chain.rates[seat], True)
         if self._solver.is_rough or self._solver.longest_stay * NOISE > LARGEST_ERROR / 100:
-            self._check_rounding(seat, baseline)
+            self._check_rounding(seat, baseline, stakes)
 
     def _take_out_gains(self, seat: int, payoffs: Array, rewards: Array, baseline: Array) -> None:
         """A transient state's gain is a mix of those of the classes, and actions can change it."""
@@ -118,10 +121,9 @@ class _Solution:
         if chain.level not in (VALUES, ALL_DIGITS):
             self._add_advantages(seat, gains, baseline, visits, chain.rates[seat])
 
-    def _check_rounding(self, seat: int, baseline: Array) -> None:
+    def _check_rounding(self, seat: int, baseline: Array, stakes: float) -> None:
         """Solve again with rounding errors for the rewards, to see what they can do."""
         chain = self._chain
-        spread = chain.game.spreads[seat]
         errors = self._solver.sizes
         errors["mantissa"] *= np.random.default_rng(0).choice([-1.0, 1.0], len(errors))
         if self._solver.is_rough:
@@ -139,7 +141,7 @@ class _Solution:
             effects = np.zeros_like(results)
             self._add_advantages(seat, noise, baseline, self._mass, effects)
             chain.advantages[seat] = kept
-        if (NOISE * np.abs(effects) <= LARGEST_ERROR * (results + spread)).all():
+        if (NOISE * np.abs(effects) <= LARGEST_ERROR * (results + stakes)).all():
             return
         if chain.level != ALL_DIGITS:
             raise NumericalError("rounding could swamp its values, as when long-lived cycles tie")
@@ -167,6 +169,11 @@ class _Solution:
     def _of_states(self, values: Values) -> Array:
         _add_up(task := _Sums(values, np.zeros(self._n)))
         return task.sums
+
+
+@kernel
+def _fill_directions(chain: Chain) -> None:
+    fill_directions(chain)
 
 
 def _recurrent_classes(graph: Graph) -> Array:

@@ -1,0 +1,68 @@
+"""Whether an action leads to better recurrent classes, judged by the states' gains in floats."""
+
+from mmenv._solvers.chain import Chain
+from mmenv._solvers.tables import probability
+from mmenv._solvers.transitions import moves_from, n_branches, row_of, successor
+
+EQUAL_GAINS = 1e-12
+"""Gains that differ by less than this share may do so by rounding alone."""
+CANCELLED = 1e-10
+"""A sum counts as 0 below this share of its terms."""
+RAREST = 1e-260
+
+
+def fill_directions(chain: Chain) -> None:
+    """Fill `chain.directions` from `chain.gains`."""
+    for seat in range(len(chain.tables)):
+        slope = chain.game.execution[seat, 0]
+        floor = chain.game.execution[seat, 1]
+        n_actions = chain.tables[seat].shape[2]
+        for s in range(len(chain.stationary)):
+            by_error = doubt_by_error = 0.0
+            for a in range(n_actions if floor else 0):
+                won, doubt = _gain_won(chain, seat, s, a)
+                by_error += floor * won
+                doubt_by_error += floor * doubt
+            for a in range(n_actions):
+                won, doubt = _gain_won(chain, seat, s, a)
+                won = slope * won + by_error
+                is_clear = abs(won) > slope * doubt + doubt_by_error
+                chain.directions[seat, s, a] = (1.0 if won > 0 else -1.0) if is_clear else 0.0
+
+
+def _gain_won(chain: Chain, seat: int, s: int, action: int) -> tuple[float, float]:
+    """What really playing `action` in state `s` adds to the gain, and how far off that may be."""
+    game = chain.game
+    gains = chain.gains[seat]
+    moves = moves_from(game, s)
+    n_others = game.joints.shape[1] // chain.tables[seat].shape[2]
+    noise = EQUAL_GAINS * (game.small_payoffs[seat] + abs(gains[s]))
+    won = doubt = 0.0
+    for others in range(n_others):
+        joint = game.joints[seat, action * n_others + others]
+        for branch in range(n_branches(game, moves, joint)):
+            after, likelihood = successor(game, moves, joint, branch)
+            change = gains[after] - gains[s]
+            if abs(change) >= noise:
+                term = _weight(chain, seat, s, joint) * likelihood * change
+                won += term
+                doubt += CANCELLED * abs(term)
+    return won, doubt
+
+
+def _weight(chain: Chain, seat: int, s: int, joint: int) -> float:
+    """The probability of the others' part of `joint`, kept from underflow.
+
+    However rare a reply is, it decides between actions that are otherwise equal.
+    """
+    game = chain.game
+    result = 1.0
+    for other in range(len(chain.tables)):
+        if other != seat:
+            table = chain.tables[other]
+            action = game.actions[other, joint]
+            row = row_of(game, other, table.shape[1], s)
+            meant = max(probability(table, row, action), RAREST) if table[0, row, action] else 0.0
+            played = game.execution[other, 0] * meant + game.execution[other, 1]
+            result = max(result * played, RAREST) if min(played, result) > 0 else 0.0
+    return result
