@@ -7,7 +7,7 @@ each round from those of the one after. A strategy does not see the clock, so a 
 those of all rounds. That sum needs the distributions backwards. Only every √T-th is kept, and those
 between are made again, so memory grows with √T and time with T.
 
-**Never gives up.**
+**Refuses** a horizon that would take hours.
 """
 
 import math
@@ -32,14 +32,18 @@ from mmenv._solvers.chain import (
     fill_played_as,
     mean_in_state,
 )
+from mmenv._solvers.game_arrays import GameArrays
 from mmenv._solvers.rates import fill_rates
 from mmenv._solvers.rounds import next_value, send_on
-from mmenv._solvers.transitions import moves_from, row_of, stage
+from mmenv._solvers.transitions import count_branches, moves_from, row_of, stage
 from mmenv._support.checks import Array
+from mmenv._support.errors import InputError
 
 LEAST_WEIGHT = 1e-250
 """Rounds that are discounted by more are left out. Each round also counts so much in every state,
 which gives an advantage to those that play never visits."""
+MOST_MOVES = 10**12
+"""Following so many moves of play, summed over the rounds, takes hours."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,8 +69,18 @@ def counted_rounds(horizon: int, discount: float) -> int:
     return min(horizon, math.ceil(math.log(LEAST_WEIGHT) / math.log(discount)))
 
 
+def check_rounds(game: GameArrays) -> None:
+    """Refuse a horizon that is too long to go through."""
+    if counted_rounds(game.horizon, game.discount) * count_branches(game) > MOST_MOVES:
+        raise InputError(
+            f"horizon is {game.horizon:,}, and exact scores go round by round, which would take "
+            "hours or days; use a shorter one, or horizon=None for play that never ends"
+        )
+
+
 def round_by_round(chain: Chain) -> BoundKernel:
     """The solver of `chain`."""
+    check_rounds(chain.game)
     n_rounds = counted_rounds(chain.game.horizon, chain.game.discount)
     length = math.isqrt(n_rounds - 1) + 1
     players, n, most = chain.played.shape[:3]
