@@ -16,7 +16,7 @@ neither memory nor compiling. Runs in lanes share `gth`, and take their fallback
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -45,6 +45,7 @@ from mmenv._solvers.gth import gth, rerooted
 from mmenv._solvers.horizon import counted_rounds, round_by_round
 from mmenv._solvers.multilevel.moves import Choices, moves_by_node, new_choices, read_tables
 from mmenv._solvers.multilevel.solver import solve_by_levels
+from mmenv._solvers.numbers import DoubleDouble
 from mmenv._solvers.sherman_morrison import sherman_morrison
 from mmenv._solvers.sparse_chain import sparse_chain
 from mmenv._support import checks
@@ -145,8 +146,8 @@ def _first_choice(chain: Chain) -> BoundKernel:
         return round_by_round(chain)
     if lanes_of(chain.played) > 1:
         if n > MOST_STATES_IN_LANES:
-            return _run_by_run(chain)
-        return gth(chain, LazyKernel(_run_by_run, chain))
+            return _run_by_run(chain, _first_choice)
+        return gth(chain, LazyKernel(_run_by_run, chain, _first_choice))
     if n > MOST_ADAPTIVE_STATES:
         last = LazyKernel(_multilevel, chain)
         if chain.game.payoffs.shape[1] > 1:
@@ -161,6 +162,13 @@ def _first_choice(chain: Chain) -> BoundKernel:
     if chain.level == VALUES and n > MOST_STATES_IN_LANES:
         return sherman_morrison(chain, LazyKernel(_direct, chain))
     return _direct(chain)
+
+
+def with_more_digits(chain: Chain) -> BoundKernel:
+    """A solver for the `unsolved` runs, if floats will not do. It takes `MOST_ADAPTIVE_STATES`."""
+    if lanes_of(chain.played) > 1:
+        return _run_by_run(chain, with_more_digits)
+    return adaptive_gth(chain, DoubleDouble)
 
 
 def _direct(chain: Chain) -> BoundKernel:
@@ -220,11 +228,11 @@ class _RunByRun(Struct):
     solve: BoundKernel
 
 
-def _run_by_run(chain: Chain) -> BoundKernel:
+def _run_by_run(chain: Chain, solver_of: Callable[[Chain], BoundKernel]) -> BoundKernel:
     """The solver that takes the `unsolved` runs of a chain with lanes one by one."""
     tables = [by_run(table)[0].copy() for table in chain.tables]
     single = new_chain(chain.game, tables, chain.level)
-    return BoundKernel(_solve_run_by_run, _RunByRun(chain, single, _first_choice(single)))
+    return BoundKernel(_solve_run_by_run, _RunByRun(chain, single, solver_of(single)))
 
 
 @kernel

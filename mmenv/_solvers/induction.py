@@ -2,6 +2,7 @@
 
 With V = 0 after the last round, each round's V[s] is the most that an action brings in s: the
 reward, and the discounted V of the next round. The best action depends on the round too.
+These are the optimality equations themselves, so there is nothing left to test.
 """
 
 from collections.abc import Sequence
@@ -19,7 +20,8 @@ from mmenv._solvers.chain import (
     sizes,
 )
 from mmenv._solvers.choice import arrays_of
-from mmenv._solvers.horizon import counted_rounds
+from mmenv._solvers.horizon import check_rounds, counted_rounds
+from mmenv._solvers.optimality import ROUNDING
 from mmenv._solvers.responses import TIE
 from mmenv._solvers.transitions import expected, moves_from, stage
 from mmenv._support import checks
@@ -51,6 +53,7 @@ def new_induction(game: Game, seat: int, others: Sequence[Array], with_policy: b
     )
     unread = zeros((2, game.n_rows[seat], n_actions), lanes)
     chain = new_chain(arrays_of(game), [*others[:seat], unread, *others[seat:]], PAYOFFS)
+    check_rounds(chain.game)
     arrays = (zeros(shape, lanes) for shape in ((rounds, n), (2, n), (n_actions,)))
     n_rounds = rounds or counted_rounds(game.horizon or 0, game.discount)
     return Induction(chain, seat, n_rounds, *arrays)
@@ -104,11 +107,11 @@ def _best_action(induction: Induction) -> tuple[LaneFloat, LaneFloat]:
     """The first of the best actions to intend, and its value after execution errors."""
     game = induction.chain.game
     played = induction.played_values
-    tie = TIE * game.spreads[induction.seat]
+    least_tie = TIE * game.small_payoffs[induction.seat]
     action = 0.0
     best = total = played[0]
     for a in range(1, len(played)):
-        better = played[a] > best + tie
+        better = played[a] > best + least_tie + ROUNDING * abs(best)
         action = where(better, 1.0 * a, action)
         best = where(better, played[a], best)
         total += played[a]

@@ -2,7 +2,8 @@
 
 Each iteration solves the chain of the current policy. An action that leads to a class with a higher
 gain comes first, and among equal gains, the one with the highest advantage. It stops when a policy
-comes again, and raises `NumericalError` after `MOST_ITERATIONS`.
+comes again. That policy must pass the test in `optimality.py`. If it does not, the iteration goes
+on with more digits, and if that fails too, it raises `NumericalError`.
 """
 
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ import numpy as np
 from mmenv._jit import (
     BoundKernel,
     LaneFloat,
+    LazyKernel,
     Struct,
     anywhere,
     invoke,
@@ -22,10 +24,19 @@ from mmenv._jit import (
     zeros,
 )
 from mmenv._model.game import Game
-from mmenv._solvers.chain import ADVANTAGES, Chain, sizes
-from mmenv._solvers.choice import new_solver
-from mmenv._solvers.tables import probability
-from mmenv._solvers.transitions import moves_from, n_branches, row_of, successor
+from mmenv._solvers.chain import ADVANTAGES, Chain
+from mmenv._solvers.choice import new_solver, with_more_digits
+from mmenv._solvers.optimality import (
+    ROUNDING,
+    Process,
+    average_from,
+    direction_of,
+    doubt,
+    fill_rewards,
+    new_process,
+    paid_sizes,
+    value_of_start,
+)
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
 
@@ -40,11 +51,10 @@ class Responder(Struct):
 
     chain: Chain
     solve: BoundKernel
-    seat: int
-    own: Array  # the table of `policy`
+    solve_with_more_digits: BoundKernel
+    process: Process
     policy: Array  # an action for each state
     better: Array
-    direction: Array  # by state and action, the sign of its effect on the long-run payoff
     weights: Array  # random numbers, which make a policy's weighted sum a hash of it
     seen: Array  # the hashes of the policies so far
 
@@ -52,20 +62,43 @@ class Responder(Struct):
 def new_responder(game: Game, seat: int, others: Sequence[Array]) -> Responder:
     """A responder to the tables of the `others`, with a row for every state of the chain."""
     n = game.n_states
-    n_actions = game.n_actions[seat]
     lanes = lanes_of(others[0])
-    own = zeros((2, n, n_actions), lanes)
-    solver = new_solver(game, [*others[:seat], own, *others[seat:]], ADVANTAGES, informed=seat)
-    policy, better, direction = (zeros(shape, lanes) for shape in ((n,), (n,), (n, n_actions)))
-    weights = 2 + np.sin(np.arange(n) ** 1.5)
-    seen = zeros((MOST_ITERATIONS,), lanes)
-    return Responder(*solver, seat, own, policy, better, direction, weights, seen)
+    own = zeros((2, n, game.n_actions[seat]), lanes)
+    chain, solve = new_solver(
+        game, [*others[:seat], own, *others[seat:]], ADVANTAGES, informed=seat
+    )
+    return Responder(
+        chain=chain,
+        solve=solve,
+        solve_with_more_digits=LazyKernel(with_more_digits, chain),
+        process=new_process(chain, seat),
+        policy=zeros((n,), lanes),
+        better=zeros((n,), lanes),
+        weights=2 + np.sin(np.arange(n) ** 1.5),
+        seen=zeros((MOST_ITERATIONS,), lanes),
+    )
 
 
 @kernel
 def respond(responder: Responder) -> None:
     """Improve the policy until it is best, and leave its chain solved."""
-    own = responder.own
+    process = responder.process
+    fill_rewards(process)
+    process.has_more_digits[0] = 0.0
+    for _ in range(2 if process.can_have_more_digits else 1):
+        _iterate(responder)
+        process.has_more_digits[0] = doubtful = doubt(process)
+        if not anywhere(doubtful != 0):
+            return
+    raise NumericalError(
+        "no response passed the test of being best, since rounding hides which action is; the "
+        "payoffs may differ too much in size, so make the largest smaller, or use a discount"
+    )
+
+
+def _iterate(responder: Responder) -> None:
+    own = responder.process.own
+    has_more_digits = responder.process.has_more_digits[0]
     policy = responder.policy
     better = responder.better
     seen = responder.seen
@@ -73,7 +106,11 @@ def respond(responder: Responder) -> None:
         for s in range(len(policy)):
             for a in range(own.shape[2]):
                 own[0, s, a] = where(policy[s] == a, 1.0, 0.0)
-        invoke(responder.solve)
+        if anywhere(has_more_digits == 0):
+            invoke(responder.solve)
+        if anywhere(has_more_digits != 0):
+            responder.chain.unsolved[0] = has_more_digits
+            invoke(responder.solve_with_more_digits)
         _improve(responder)
         seen[iteration] = _hash(responder, policy)
         proposal = _hash(responder, better)
@@ -97,70 +134,25 @@ def _hash(responder: Responder, policy: Array) -> LaneFloat:
 def _improve(responder: Responder) -> None:
     """Move towards a better class if there is one. Otherwise improve among equal classes."""
     chain = responder.chain
-    direction = responder.direction
+    process = responder.process
+    seat = process.seat
+    n, n_actions = process.rewards.shape
     escapes = 0.0
-    seat = responder.seat
-    spread = chain.game.spreads[seat] + abs(chain.payoffs[seat])
-    several = chain.n_classes[0] > 1
-    if anywhere(several):
-        escapes = where(several, _fill_directions(responder), 0.0)
-    for s in range(len(direction)):
-        best = where(escapes > 0, 0.0, TIE * spread)
-        action = responder.policy[s]
-        for a in range(direction.shape[1]):
-            worse = several & (direction[s, a] < 0)
-            score = where(worse, 0.0, chain.advantages[seat, s, a])
-            score = where(escapes > 0, direction[s, a], score)
-            action = where(score > best, a, action)
-            best = max(best, score)
-        responder.better[s] = action
-
-
-def _fill_directions(responder: Responder) -> LaneFloat:
-    """Returns 1 if some action raises the long-run payoff."""
-    chain = responder.chain
-    seat = responder.seat
-    n_own = responder.direction.shape[1]
-    n, m, k = sizes(chain)
-    gains = chain.gains[seat]
-    highest = 0.0
-    n_other = m * k // n_own
+    for s in range(n if anywhere(chain.n_classes[0] > 1) else 0):
+        for a in range(n_actions):
+            escapes = where(direction_of(process, s, a) > 0, 1.0, escapes)
+    mean_paid, most_paid = paid_sizes(process)
+    start = value_of_start(process)
     for s in range(n):
-        moves = moves_from(chain.game, s)
-        for a in range(n_own):
-            total = size = 0.0
-            for b in range(n_other):
-                joint = chain.game.joints[seat, a * n_other + b]
-                for branch in range(n_branches(chain.game, moves, joint)):
-                    after, likelihood = successor(chain.game, moves, joint, branch)
-                    change = gains[after] - gains[s]
-                    counts = abs(change) >= TIE * (chain.game.spreads[seat] + abs(gains[s]))
-                    if anywhere(counts):
-                        weight = _weight(chain, seat, s, joint) * likelihood
-                        term = where(counts, weight * change, 0.0)
-                        total += term
-                        size += abs(term)
-            sign = where(abs(total) > 1e-10 * size, where(total > 0, 1.0, -1.0), 0.0)
-            responder.direction[s, a] = sign
-            highest = max(highest, sign)
-    return highest
-
-
-def _weight(chain: Chain, seat: int, s: int, joint: int) -> LaneFloat:
-    """The probability of the others' part of `joint`, kept from underflow.
-
-    However rare a reply is, it decides between actions that are otherwise equal.
-    """
-    game = chain.game
-    result = 1.0
-    for other in range(len(chain.tables)):
-        if other != seat:
-            table = chain.tables[other]
-            action = game.actions[other, joint]
-            row = row_of(game, other, table.shape[1], s)
-            meant = where(
-                table[0, row, action] > 0, max(probability(table, row, action), 1e-260), 0.0
-            )
-            played = game.execution[other, 0] * meant + game.execution[other, 1]
-            result = where(min(played, result) > 0, max(result * played, 1e-260), 0.0)
-    return result
+        stakes = chain.game.small_payoffs[seat] + abs(average_from(process, s, start))
+        blur = ROUNDING * (mean_paid + min(abs(chain.values[seat, s]), most_paid))
+        tie = TIE * stakes + where(process.has_more_digits[0] == 0, blur, 0.0)
+        best = where(escapes > 0, 0.0, tie)
+        action = responder.policy[s]
+        for a in range(n_actions):
+            direction = direction_of(process, s, a)
+            score = where(direction < 0, 0.0, chain.advantages[seat, s, a])
+            score = where(escapes > 0, direction, score)
+            action = where(score > best, a, action)
+            best = where(score > best, score, best)
+        responder.better[s] = action

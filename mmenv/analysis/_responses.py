@@ -211,7 +211,7 @@ class Responses:
         if isinstance(responder, Induction):
             strategy = np.eye(len(responder.played_values))[responder.policy.astype(int)]
         else:
-            own = responder.own[0]
+            own = responder.process.own[0]
             strategy = own.copy() if self._order is None else own[self._order]
         return self._result(strategy, payoff + self._offset)
 
