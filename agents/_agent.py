@@ -304,7 +304,7 @@ def checked_agent(name: str, agent: Any) -> Agent:
 def opponent_tables(agent: Agent, opponents: Any) -> dict[int, Array]:
     """By seat, the tables of those whom `agent` is asked to watch."""
     agent._require_seat()
-    others = others_of(agent.game, agent.seat, opponents)
+    others = others_of(agent.game, agent.seat, opponents, could_be_population=False)
     return {seat: _table_in(agent.game, seat, opponent) for seat, opponent in others.items()}
 
 

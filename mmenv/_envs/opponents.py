@@ -103,10 +103,11 @@ class Opponents:
     FORGETTING = 0.995
 
     def __init__(self, agents: Any, game: Game, seat: int) -> None:
-        agents = agents if isinstance(agents, list | tuple) else [agents] * game.n_players
+        agents = agents if isinstance(agents, list | tuple) else [agents] * (game.n_players - 1)
+        others = others_of(game, seat, agents, could_be_population=True)
         self._game = game
         self._seat = seat
-        self._members = [_Opponent(a, game, i) for i, a in others_of(game, seat, agents).items()]
+        self._members = [_Opponent(a, game, i) for i, a in others.items()]
         self._readers = [member for member in self._members if member.reads]
         self.needs_rounds = any(member.learns or member.reads for member in self._members)
         self.shareable = all(member.shareable for member in self._members)

@@ -44,19 +44,27 @@ def per_player(
     )
 
 
-def others_of(game: Game, seat: int, given: Any, name: str = "opponent") -> dict[int, Any]:
+def others_of(game: Game, seat: int, given: Any, could_be_population: bool) -> dict[int, Any]:
     """By seat, the others' entries in `given`.
 
     That is a list of the others, or a list of all whose entry for `seat` is passed over. With two
-    players it may also be the other's entry itself.
+    players it may also be the other's entry itself, and if a list of two `could_be_population`,
+    passing over its entry gives a warning.
     """
     if game.n_players == 2 and not (_lists_whole_entries(given) and len(given) <= 2):
         return {1 - seat: given}
     seats = [other for other in range(game.n_players) if other != seat]
     if not _is_list(given) or len(given) not in (len(seats), game.n_players):
         raise InputError(
-            f"{name} is {shown(given)}; give a list with an entry for each of the {len(seats)} "
+            f"opponent is {shown(given)}; give a list with an entry for each of the {len(seats)} "
             f"other players, or for all {game.n_players}"
+        )
+    if could_be_population and len(given) == 2 == game.n_players and given[seat] is not None:
+        warnings.warn(
+            f"opponent is a list of two, which is read as an entry for each player, so entry "
+            f"{seat} is ignored. It is no population: give one opponent at a time, or None for "
+            "that entry",
+            stacklevel=3,
         )
     entries = given if len(given) == len(seats) else [given[other] for other in seats]
     return dict(zip(seats, entries, strict=True))

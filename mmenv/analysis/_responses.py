@@ -10,6 +10,7 @@ import numpy as np
 
 from mmenv._jit import BoundKernel
 from mmenv._model.game import Game, checked_game
+from mmenv._model.needs import is_agent
 from mmenv._model.payoffs import offsets, scales
 from mmenv._model.players import others_of, per_player
 from mmenv._model.states import seat_index, sees_everything, transitions_of
@@ -61,8 +62,15 @@ class _Bound(BestResponse):
         return f"BestResponse(strategy={self.strategy!r}, payoff={self.payoff!r}, is_bound=True)"
 
 
+class _UnsaidSeat(int):
+    """The default seat, told apart from a 0 that the caller gives."""
+
+
+_FIRST_SEAT = _UnsaidSeat(0)
+
+
 def best_response(
-    game: Game, opponent: Strategy | Sequence[Strategy | None], seat: int = 0
+    game: Game, opponent: Strategy | Sequence[Strategy | None], seat: int = _FIRST_SEAT
 ) -> BestResponse:
     """The best that the player in `seat` can do against `opponent`, from every start at once.
 
@@ -76,26 +84,36 @@ def best_response(
     Args:
         game: The game.
         opponent: The other player's strategy. With more players, a list of the others' or of all.
+            A list is never a population of opponents.
         seat: The player who responds.
 
     Returns:
         The response and its payoff.
 
+    Raises:
+        NumericalError: If the response fails the test of the optimality equations.
+
     >>> best_response(Game.named("prisoners-dilemma"), [1, 1, 0, 0]).payoff    # tit-for-tat
     3.0
     """
-    seat = seat_index(checked_game(game), seat)
-    others = [*others_of(game, seat, opponent).values()]
+    # Whoever names the seat and gives tables is going through a profile, and needs no warning.
+    could_be_population = seat is _FIRST_SEAT or _lists_agents(opponent)
+    seat = seat_index(checked_game(game), 0 if seat is _FIRST_SEAT else seat)
+    others = [*others_of(game, seat, opponent, could_be_population).values()]
     responses = borrow(Responses, game, seat)
     result = responses.described(responses.to(others))
     give_back(responses, game, seat)
     return result
 
 
+def _lists_agents(opponent: object) -> bool:
+    return isinstance(opponent, list | tuple) and all(map(is_agent, opponent))
+
+
 def exploitability(game: Game, x: Strategy | Profile, y: Strategy | None = None) -> float:
     """What the players would gain by their `best_response`s, summed. 0 at an equilibrium.
 
-    Gains below about 1e-12 of a player's ordinary payoffs count as ties, so they may read as 0.
+    Gains below about 1e-12 of what a player is paid count as ties, so they may read as 0.
     Where `regret_is_bound(game)`, the result is an upper bound.
 
     Args:
