@@ -44,6 +44,16 @@ class Logits:
     values: ArrayLike
 
 
+class OneRow(np.ndarray):
+    """Two numbers that are one row for all states, and not a probability for each of two states.
+
+    A caller's two numbers are ambiguous, but a row that we return must be accepted as it is.
+    """
+
+    def __repr__(self) -> str:
+        return repr(np.asarray(self))
+
+
 Strategy: TypeAlias = ArrayLike | Logits | AgentLike
 Profile: TypeAlias = Sequence[Strategy]
 Batch: TypeAlias = Sequence[Strategy] | ArrayLike | Logits
@@ -85,6 +95,8 @@ def form_of(game: Game, seat: int, strategy: Any, name: str) -> tuple[Array, int
         if isinstance(values, Logits):
             values = values.values
             form = LOGITS
+        if isinstance(values, OneRow):
+            values = np.atleast_2d(values)
     if type(values) is not np.ndarray or values.dtype is not _FLOAT:
         values = checks.floats(name, values)
     shape = game.n_rows[seat], game.n_actions[seat]
@@ -127,6 +139,8 @@ def as_batches(game: Game, batches: Sequence[Any]) -> list[Array]:
 
 def _alike(strategies: Any) -> bool:
     """Whether a list of strategies makes one array, though each could have a form of its own."""
+    if strategies and isinstance(strategies[0], OneRow):
+        return False
     try:
         return np.asarray(strategies).dtype != object
     except (ValueError, TypeError, RuntimeError):  # ragged, or tensors that NumPy cannot read

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from mmenv._model.game import Game, checked_game
 from mmenv._model.minimax import minimax_rows
+from mmenv._model.strategies import OneRow
 from mmenv._support.checks import Array
 from mmenv.analysis._shapley import shapley_tables
 
@@ -39,4 +40,8 @@ def equilibrium(game: Game) -> tuple[Array, Array]:
     """
     if checked_game(game).n_environment_states > 1:
         return shapley_tables(game)
-    return minimax_rows(game)
+    x, y = (
+        row.view(OneRow) if n_rows == 2 == len(row) else row
+        for row, n_rows in zip(minimax_rows(game), game.n_rows, strict=True)
+    )
+    return x, y
