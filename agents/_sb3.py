@@ -22,6 +22,7 @@ from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv._support.extras import require
+from mmenv._support.streams import private_stream_id, stream
 from mmenv.agents._agent import Agent, was_last_round
 
 
@@ -35,8 +36,8 @@ class SB3(Agent):
     """Trains a new SB3 model in each match. Afterwards it is `agent.model`.
 
     Against a fixed opponent this is exactly ordinary training with `max_cycles=None`. The model's
-    seed is the match's, plus its seat so that two learners explore differently. The caller's
-    global generators on the CPU are left as they were.
+    seed, `model.seed`, is drawn from the match's seed and the seat, so that no two learners of a
+    study share their luck. The caller's global generators on the CPU are left as they were.
 
     Args:
         algorithm: "PPO", "A2C" or "DQN".
@@ -83,7 +84,8 @@ class SB3(Agent):
             raise InputError("DQN's exploration needs a length here; give SB3 total_timesteps")
         self._encode = encoders(game, self.observation, False)[seat]
         self._relay = Relay(self._encode.space(), spaces.Discrete(game.n_actions[seat]))
-        options = {"policy": "MlpPolicy", "seed": (self.seed + seat) % 2**32, "device": "cpu"}
+        seed = int(stream(self.seed, private_stream_id(seat)).integers(2**32))
+        options = {"policy": "MlpPolicy", "seed": seed, "device": "cpu"}
         options |= {"gamma": game.discount} if game.discount < 1 else {}
         algorithm = getattr(stable_baselines(), self.algorithm)
         self._random_state = random_state_for((id(game), self.seed), seat)
@@ -193,4 +195,5 @@ class SB3(Agent):
 
 
 def _plain(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
     return value if type(value) in (bool, int, float, str) else repr(value)

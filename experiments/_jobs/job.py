@@ -26,7 +26,7 @@ from mmenv._solvers.choice import solver_size
 from mmenv._support.errors import InputError
 from mmenv._support.limits import on_one_core
 from mmenv._support.progress import Progress
-from mmenv._support.streams import stream
+from mmenv._support.streams import start_stream_id, stream
 from mmenv._support.version import VERSION
 from mmenv.agents._agent import Agent
 from mmenv.agents._interface import compilable
@@ -183,6 +183,7 @@ def _starts(job: Job) -> list[Logits] | None:
             raise InputError(
                 "start_spread needs an equilibrium that uses every action; leave it out"
             )
-        noise = [stream(seed, 5 + seat).normal(0, job.start_spread, shape) for seed in job.seeds]
+        streams = (stream(seed, start_stream_id(seat)) for seed in job.seeds)
+        noise = [own.normal(0, job.start_spread, shape) for own in streams]
         starts.append(Logits(np.log(centre) + noise))
     return starts

@@ -13,10 +13,7 @@ import numpy as np
 from mmenv._model.game import Game
 from mmenv._model.states import transitions_of
 from mmenv._support.checks import Array, Indices
-from mmenv._support.streams import stream
-
-STARTS, EXECUTION_ERRORS, ENDS, BRANCHES, HISTORIES = range(2, 7)
-"""The ids of the streams. A seed keeps its draws, so they never change."""
+from mmenv._support.streams import BRANCHES, ENDS, EXECUTION_ERRORS, HISTORIES, STARTS, stream
 
 
 class EnvironmentGenerator:

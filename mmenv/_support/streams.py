@@ -10,15 +10,26 @@ from mmenv._support.checks import Array
 
 FEWEST_TO_HASH = 17
 
+# All ids of streams are here, so that no two uses share one. A seed keeps its draws, so they never
+# change.
+
+STARTS, EXECUTION_ERRORS, ENDS, BRANCHES, HISTORIES = range(2, 7)
+"""The ids of an environment's streams."""
+
 
 def seat_stream_id(seat: int) -> int:
-    """The id of the stream of the agent in `seat`. Those from 2 to 99 have other uses."""
+    """The id of the stream of the agent in `seat`."""
     return seat if seat < 2 else 100 + seat
 
 
 def private_stream_id(seat: int) -> int:
     """The id of a second stream for that agent, for the draws that choose no action."""
     return 10_000 + seat
+
+
+def start_stream_id(seat: int) -> int:
+    """The id of the stream from which a sweep draws that agent's first strategy."""
+    return 20_000 + seat
 
 
 def stream(seed: int | None, stream_id: int) -> np.random.Generator:
