@@ -76,7 +76,8 @@ class Comparison:
         Returns:
             A row for each agent, best payoff first, with its `information` and the four measures.
             The `_ci` columns are half-widths of 95% t-intervals over the seeds. Whether two of
-            them overlap is no test: `differences` has that.
+            them overlap is no test: `differences` has that. If all seeds give the same mean, the
+            half-width is NaN, unless all agents are fixed strategies.
         """
         return self._tables_or_warn().ranking
 
@@ -94,8 +95,10 @@ class Comparison:
             A row for each `agent` and each `other`, in the order of `summary`. `difference` is the
             agent's mean less the other's, and `low` and `high` bound its 95% t-interval. `p` has
             Holm's correction for the number of pairs, and the interval has none. With one seed
-            those three are NaN. If the difference is the same for all seeds, `p` is 0, or 1 if
-            there is none. If the measure is an upper bound, a column `of_upper_bounds` says so.
+            those three are NaN. Among fixed strategies `p` is 0, or 1 if there is no difference.
+            With any learner, seeds can agree by luck: a difference that is the same for all has no
+            interval and the `p` of the sign test, and very few seeds give no small `p`. If the
+            measure is an upper bound, a column `of_upper_bounds` says so.
 
         >>> from mmenv.experiments import compare
         >>> game = Game.named("prisoners-dilemma")

@@ -35,8 +35,7 @@ def comparison_figure(*comparisons: ComparisonTables) -> Figure:
 
 def _draw(axes: dict[str, Axes], tables: ComparisonTables, names: list[str]) -> None:
     information = tables.dataset.information.to_series()
-    game = tables.game
-    _heat_map(axes["A"], tables.cross_play, names, game.payoff_range)
+    _heat_map(axes["A"], tables.cross_play, names, tables.ordinary_range)
     _means_and_groups(axes["A"], tables)
     by_seed = tables.tidy.groupby(["agent", "step", "seed"])[list(MEASURES)].mean()
     for measure, ax in (("payoff", axes["B"]), ("exploitability", axes["C"])):
@@ -56,14 +55,14 @@ def _draw(axes: dict[str, Axes], tables: ComparisonTables, names: list[str]) -> 
                 )
         _style.axes_or_new(ax).locator_params(axis="x", nbins=4)
         ax.set(xlabel="environment steps", ylabel=f"{tables.titles[measure]},\nover all opponents")
-        _style.ensure_height(ax, 1e-3 * game.payoff_range)
+        _style.ensure_height(ax, 1e-3 * tables.ordinary_range)
     axes["L"].set_axis_off()
     _style.legend(axes["L"], "agent (information)", handles=axes["B"].lines, bbox_to_anchor=(0, 1))
 
 
 def _means_and_groups(heat_map: Axes, tables: ComparisonTables) -> None:
     """To the right of each row, the agent's mean payoff and its letters."""
-    places = decimal_places(tables.game.payoff_range, 3)
+    places = decimal_places(tables.ordinary_range, 3)
     texts = {
         name: f"{with_places(tables.ranking.payoff[name], places)}  {letters}"
         for name, letters in tables.groups.items()

@@ -9,22 +9,24 @@ import pandas
 import xarray
 
 from mmenv._model.game import Game, title_of
+from mmenv._model.payoffs import offsets, scales
 from mmenv._runs import layout, upper_bounds
 from mmenv._runs.run import FINISHED
 from mmenv._support.checks import Array
 from mmenv._support.statistics import (
     LEVEL,
     decimal_places,
+    fewest_seeds,
     group_letters,
     half_width,
     holm,
-    t_test,
+    paired_test,
     with_places,
 )
 
 MEASURES = ("payoff", "regret", "exploitability", "best_reply")
 ROUNDING = 1e-12
-"""As a share of the largest payoff, a difference that is only the solvers' rounding."""
+"""As a share of what is earned, a difference that is only the solvers' rounding."""
 
 
 class ComparisonTables:
@@ -103,15 +105,49 @@ class ComparisonTables:
         return steps >= 0.8 * steps[-1]
 
     @cached_property
-    def _late_rows(self) -> pandas.DataFrame:
+    def late_rows(self) -> pandas.DataFrame:
+        """The rows of `tidy` for those steps."""
         return self.tidy[self.tidy.step.isin(self.dataset.step.values[self.late_steps])]
+
+    @cached_property
+    def _rounding(self) -> pandas.DataFrame:
+        """The `late_rows`, with how far each score may be off in its place.
+
+        That follows what is earned in the match, so an action that nobody plays has no part in it.
+        """
+        data = self.dataset
+        offset = xarray.DataArray(offsets(self.game), dims="player")
+        small = xarray.DataArray([scale.small for scale in scales(self.game)], dims="player")
+        stakes = abs(data.payoff - offset) + data.regret.fillna(0) + small
+        errors = ROUNDING * stakes + np.finfo(float).eps * abs(data.payoff)
+        return ComparisonTables(data.assign(payoff=errors, regret=errors)).late_rows
+
+    @cached_property
+    def _is_certain(self) -> bool:
+        """Whether all agents are fixed strategies, so that other seeds would give the same."""
+        if (self.dataset.information != "none").any():
+            return False
+        payoffs = self.dataset.payoff.isel(step=self.late_steps)
+        return not (payoffs.diff("seed").fillna(0) != 0).any()
+
+    @cached_property
+    def ordinary_range(self) -> float:
+        """The range of the game's payoffs without its huge ones, which is a scale for figures."""
+        return min(self.game.payoff_range, 2 * max(scale.small for scale in scales(self.game)))
 
     @cached_property
     def ranking(self) -> pandas.DataFrame:
         """Each agent's late means with their 95% intervals, best payoff first."""
-        by_seed = self._late_rows.groupby(["agent", "information", "seed"])[list(MEASURES)].mean()
+        by_seed = self.late_rows.groupby(["agent", "information", "seed"])[list(MEASURES)].mean()
         groups = by_seed.groupby(["agent", "information"])
-        table = groups.mean().join(groups.agg(half_width).add_suffix("_ci"))
+        margins = groups.agg(half_width)
+        if not self._is_certain:  # seeds that agree by chance give no interval
+            rounding = self._rounding.groupby(["agent", "information"])[list(MEASURES)].mean()
+            is_known = groups.max() - groups.min() > rounding
+            # The best reply to a fixed strategy does not depend on whom that has met.
+            is_known["best_reply"] |= is_known.index.get_level_values("information") == "none"
+            margins = margins.where(is_known)
+        table = groups.mean().join(margins.add_suffix("_ci"))
         columns = [name + suffix for name in MEASURES for suffix in ("", "_ci")]
         table = table[columns].sort_values("payoff", ascending=False).reset_index("information")
         return self._with_bounds(table)
@@ -120,23 +156,26 @@ class ComparisonTables:
     def cross_play(self) -> pandas.DataFrame:
         """The late payoff of each row's agent against each column's, over all seats."""
         names = self.dataset.agent_x.values
-        means = self._late_rows.groupby(["agent", "opponent"]).payoff.mean()
+        means = self.late_rows.groupby(["agent", "opponent"]).payoff.mean()
         return means.unstack().reindex(index=names, columns=names).astype(float)
 
     def differences(self, measure: str) -> pandas.DataFrame:
         """The table of `Comparison.differences`, in the order of the `ranking`."""
         names = self.ranking.index
-        cells = self._late_rows.groupby(["seed", "opponent", "seat", "agent"])[measure].mean()
-        scores = cells.unstack("agent")
+        scores, rounding = (
+            rows.groupby(["seed", "opponent", "seat", "agent"])[measure].mean().unstack("agent")
+            for rows in (self.late_rows, self._rounding)
+        )
         seeds = pandas.factorize(scores.index.get_level_values("seed"))[0]
-        values = scores.reindex(columns=names).to_numpy()
-        noise = ROUNDING * np.abs(self.game.payoffs).max()
+        values, errors = (table.reindex(columns=names).to_numpy() for table in (scores, rounding))
         tests = np.full((3, len(names), len(names)), np.nan)
         for i, j in combinations(range(len(names)), 2):
-            gaps = _means_by_seed(values[:, i] - values[:, j], seeds)
-            gaps[np.abs(gaps) <= noise] = 0
+            by_match = values[:, i] - values[:, j]
+            # Where the two score the same, what they score adds no error.
+            by_match_errors = (errors[:, i] + errors[:, j]) * np.abs(np.sign(by_match))
+            gaps, gap_errors = (_means_by_seed(each, seeds) for each in (by_match, by_match_errors))
             if gaps.size:
-                tests[:, i, j] = gaps.mean(), half_width(gaps), t_test(gaps)
+                tests[:, i, j] = self._tested(gaps, gap_errors, math.comb(len(names), 2))
         tests[2].flat = holm(tests[2].ravel())
         agent, other = np.nonzero(~np.eye(len(names), dtype=bool))
         mean, margin, p = tests[:, np.minimum(agent, other), np.maximum(agent, other)]
@@ -146,6 +185,17 @@ class ComparisonTables:
             pairs | {"difference": mean, "low": mean - margin, "high": mean + margin, "p": p}
         )
         return table.assign(of_upper_bounds=True) if measure in self._bounds() else table
+
+    def _tested(self, gaps: Array, errors: Array, n_pairs: int) -> tuple[float, float, float]:
+        """The mean of a pair's `gaps` by seed, the half-width of its interval, and its p-value."""
+        gaps = np.where(np.abs(gaps) > errors, gaps, 0)
+        mean = gaps.mean()
+        agree = np.ptp(gaps) <= 2 * errors.min()
+        if self._is_certain and agree and gaps.size > 1:
+            return mean, 0, float(mean == 0)
+        if agree:
+            return mean, math.nan, paired_test(np.full(gaps.size, mean), n_pairs)
+        return mean, half_width(gaps), paired_test(gaps, n_pairs)
 
     @cached_property
     def groups(self) -> pandas.Series:
@@ -159,9 +209,15 @@ class ComparisonTables:
         """A sentence that explains the `groups`."""
         if self.dataset.sizes["seed"] == 1:
             return "With one seed, no agents can be told apart."
+        needed = fewest_seeds(math.comb(len(self.ranking), 2))
+        if self.dataset.sizes["seed"] < needed and not self._is_certain:
+            return (
+                "These agents cannot be told apart, since so few seeds could agree by luck. It "
+                f"takes at least {needed} seeds."
+            )
         return (
             "Agents that share a group's letter cannot be told apart by payoff (paired t-tests "
-            f"with Holm's correction, p ≥ {LEVEL})."
+            f"with Holm's correction, at the level {LEVEL})."
         )
 
     def caption(self) -> str:
@@ -175,7 +231,9 @@ class ComparisonTables:
 
     def ranking_in_words(self) -> tuple[list[str], list[list[str]]]:
         """The header and rows of the `ranking`, as text."""
-        places = decimal_places(self.game.payoffs, 3)
+        places = decimal_places(
+            [*self.ranking.payoff, *(own.small for own in scales(self.game))], 3
+        )
 
         def interval(mean: float, margin: float) -> str:
             text = with_places(mean, places)

@@ -135,7 +135,7 @@ def of_comparison(comparison: Comparison, room: int) -> dict[str, Any]:
         "groups_in_words": tables.groups_in_words(),
         "differences": _differences(tables, names),
         "level": LEVEL,
-        "least_span": tables.game.payoff_range / 10,
+        "least_span": tables.ordinary_range / 10,
         "late": _mean_of_played(scores[..., tables.late_steps], axis=(3, 4, 5)),
         "means": _mean_of_played(scores[..., records], axis=(3, 4)),
         "curves": scores[..., :seeds, :][..., records],

@@ -1,5 +1,6 @@
 """Confidence intervals, tests, quantiles, and how many digits to print."""
 
+import math
 import string
 from itertools import combinations
 
@@ -34,6 +35,26 @@ def t_test(samples: Array) -> float:
     if not (error := samples.std(ddof=1) / np.sqrt(samples.size)):
         return float(samples[0] == 0)
     return float(2 * stdtr(samples.size - 1, -abs(samples.mean()) / error))
+
+
+def paired_test(gaps: Array, n_tests: int) -> float:
+    """The p-value of `t_test` for the `gaps` of random agents, but no surer than luck allows.
+
+    A learner often ends in one of a few outcomes, so a few seeds can agree by chance, and then
+    their spread says nothing. Gaps that are all equal get the sign test. And if each agent's
+    outcome were the toss of a coin, one would win and the other lose in all n seeds with
+    probability 2 / 4ⁿ. Where that could pass for a finding in one of `n_tests`, it is the least
+    p-value.
+    """
+    n = gaps.size
+    if n > 1 and gaps[0] and (gaps == gaps[0]).all():
+        return 2 * 0.5**n
+    return float(np.maximum(t_test(gaps), 2 * 0.25**n if n < fewest_seeds(n_tests) else 0))
+
+
+def fewest_seeds(n_tests: int) -> int:
+    """With fewer, none of so many `paired_test`s is below `LEVEL` after Holm's correction."""
+    return 1 + int(math.log(2 * max(n_tests, 1) / LEVEL, 4))
 
 
 def holm(p_values: Array) -> Array:

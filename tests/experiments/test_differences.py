@@ -27,6 +27,26 @@ class Drawn(Agent):
         self.strategy = np.random.default_rng([self.salt, self.seed, self.seat]).random(4)
 
 
+class Tossed(Drawn):
+    """Ends up cooperating or defecting, nearly so with a `jitter`, by a toss for each seed."""
+
+    def __init__(self, salt, jitter=0.0, by_seat=False):
+        super().__init__(salt)
+        self.jitter = jitter
+        self.by_seat = by_seat
+
+    def setup(self):
+        rng = np.random.default_rng([self.salt, self.seed, self.seat * self.by_seat])
+        self.strategy = abs(rng.integers(2) - self.jitter * rng.random())
+
+
+def false_findings(dataset, n_seeds):
+    """How many round robins of `n_seeds` the `dataset` makes, and how many report a difference."""
+    n = dataset.sizes["seed"] // n_seeds
+    pieces = (dataset.isel(seed=slice(n_seeds * i, n_seeds * (i + 1))) for i in range(n))
+    return sum((Comparison(piece).differences().p < 0.05).any() for piece in pieces), n
+
+
 def by_seed(result, measure="payoff"):
     rows = result.tidy()
     rows = rows[rows.step >= 0.8 * rows.step.max()]
@@ -61,11 +81,57 @@ def test_holms_correction_by_hand():
 
 @pytest.mark.slow
 def test_agents_that_do_not_differ_are_told_apart_in_5_percent_of_comparisons(dilemma):
-    n = 500
-    dataset = compare(dilemma, [Drawn(salt) for salt in range(3)], 1, 5 * n, workers=1).dataset
-    pieces = (Comparison(dataset.isel(seed=slice(5 * i, 5 * i + 5))) for i in range(n))
-    found = sum((piece.differences().p < 0.05).any() for piece in pieces)
-    assert stats.binomtest(found, n, 0.05).pvalue > 0.01
+    dataset = compare(dilemma, [Drawn(salt) for salt in range(3)], 1, 2500, workers=1).dataset
+    assert stats.binomtest(*false_findings(dataset, 5), 0.05).pvalue > 0.01
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("n_agents", [2, 4])
+@pytest.mark.parametrize("kind", [{}, {"jitter": 0.01}, {"jitter": 0.01, "by_seat": True}], ids=str)
+def test_agents_with_two_outcomes_are_told_apart_no_more_often(dilemma, kind, n_agents):
+    agents = [Tossed(salt, **kind) for salt in range(n_agents)]
+    dataset = compare(dilemma, agents, 1, 400, workers=1).dataset
+    for n_seeds in range(2, 6):
+        test = stats.binomtest(*false_findings(dataset, n_seeds), 0.05, alternative="greater")
+        assert test.pvalue > 0.01, n_seeds
+
+
+class Lucky(Agent):
+    """For all that a comparison knows, it ends up with its `strategy` by luck."""
+
+
+@pytest.mark.parametrize("n_seeds", [2, 5, 6])
+def test_learners_whose_seeds_agree_get_the_sign_test_and_no_interval(dilemma, n_seeds):
+    result = compare(dilemma, {"C": Lucky(1.0), "D": Lucky(0.0)}, 1, n_seeds)
+    row = result.differences().iloc[0]
+    assert (row.difference, row.p) == (1.5, stats.binomtest(n_seeds, n_seeds).pvalue)
+    assert np.isnan([row.low, row.high, *result.summary().payoff_ci]).all()
+    assert "±" not in str(result)
+    assert ("It takes at least 3 seeds" in str(result)) == (n_seeds == 2)
+
+
+def test_a_fixed_strategys_best_reply_is_certain_among_learners(dilemma):
+    summary = compare(dilemma, {"C": Lucky(1.0), "D": "always-defect"}, 1, 3).summary()
+    assert summary.best_reply_ci.fillna(-1).to_dict() == {"D": 0, "C": -1}
+
+
+@pytest.mark.parametrize(
+    ("penalty", "offset", "unit"), [(-1e13, 0, 1), (0, 1e13, 1), (-1, 0, 1e-13)]
+)
+def test_payoffs_that_nobody_earns_erase_no_difference(penalty, offset, unit):
+    U = unit * np.array([[3, 0, 0], [5, 1, 0], [0, 0, 0]], float) + offset
+    U[2] += penalty
+    result = compare(Game(U, U.T), {"C": Fixed([1, 0, 0]), "D": Fixed([0, 1, 0])}, 1, 2)
+    for measure in "payoff", "regret":
+        row = result.differences(measure).iloc[0]
+        assert (abs(row.difference) / unit, row.p) == (pytest.approx(1.5), 0)
+    printed = [float(line.split()[3]) for line in str(result).splitlines()[2:4]]
+    assert (np.array(printed) - offset) / unit == pytest.approx([3, 1.5])
+
+
+def test_the_verdict_can_be_printed_into_a_file_on_windows(dilemma):
+    printed = str(compare(dilemma, ["always-cooperate", "always-defect"], 1, 2))
+    assert "Holm" in printed.encode("cp1252").decode("cp1252")
 
 
 def test_overlapping_intervals_are_no_test(dilemma):
