@@ -57,7 +57,8 @@ class DQN(DeepLearner):
             `activation_fn` is "relu", the default, or "tanh", or torch's class for either.
         observation: How the network sees the memory, as in `parallel_env`.
         total_timesteps: If given, learning ends here. Otherwise it never ends, and exploration is
-            planned for the length of the match, or for 100,000 rounds if that is not known.
+            planned for the length of the match, or for 100,000 rounds if that is not known. So
+            give it if you may extend the match from a checkpoint, which otherwise warns.
         options: SB3's other arguments, which are refused unless they are at their defaults.
 
     >>> from mmenv import Game

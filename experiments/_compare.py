@@ -26,8 +26,8 @@ from mmenv._support.files import PathLike
 from mmenv._support.progress import Progress, reporting
 from mmenv.agents._agent import Agent, checked_agent
 from mmenv.agents._interface import arguments_of
+from mmenv.experiments._jobs.fingerprint import code_of, digest, identity_of
 from mmenv.experiments._jobs.job import Job
-from mmenv.experiments._jobs.pickling import digest, fingerprint
 from mmenv.experiments._jobs.work import Work, raise_with
 from mmenv.experiments._matches.play import seated
 from mmenv.experiments._specs import agent_from, agent_label
@@ -113,8 +113,12 @@ class RoundRobin:
         first = checks.integer("seed", seed)
         names = list(self._entrants)
         all_seeds = range(first, first + checks.integer("seeds", seeds, 1))
+        fingerprints = {name: identity_of(agent) for name, agent in self._entrants.items()}
         for agent in self._entrants.values():  # one that cannot take a seat fails before any match
-            with seated(game, [copy.deepcopy(agent) for _ in range(n)], first, steps):
+            with (
+                code_of([agent]).discounting_changes(),
+                seated(game, [copy.deepcopy(agent) for _ in range(n)], first, steps),
+            ):
                 pass
         n_matches = len(all_seeds) * len(names) ** 2 * (n if n > 2 else 1)
         checks.fits(
@@ -126,7 +130,6 @@ class RoundRobin:
             "agent_y": names,
         }
         self._axes |= {"seat": player_names(n)} if n > 2 else {}
-        fingerprints = {name: fingerprint(agent) for name, agent in self._entrants.items()}
         length = {"steps": int(recorded_steps[-1]), "samples": len(recorded_steps)}
         self._jobs = []
         for each, one, other, seat in product(all_seeds, names, names, range(n if n > 2 else 1)):

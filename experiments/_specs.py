@@ -75,6 +75,11 @@ def agent_from(spec: str, **defaults: Any) -> Agent:
     return agent
 
 
+def agent_factory(spec: str) -> Any:
+    """The class or the function that makes the agent `spec`."""
+    return _parse_agent(spec).factory
+
+
 def agent_takes(spec: str, argument: str) -> bool:
     """Whether the agent `spec` has such an argument, and does not set it."""
     return _parse_agent(spec).takes(argument)

@@ -25,9 +25,9 @@ from mmenv.agents._agent import Agent
 from mmenv.agents._interface import given_start
 from mmenv.experiments._cli import console
 from mmenv.experiments._cli.options import default_rate
-from mmenv.experiments._jobs.pickling import digest
+from mmenv.experiments._jobs.fingerprint import digest
 from mmenv.experiments._matches.play import checked_patience, match_described, play
-from mmenv.experiments._matches.saved_agents import reads_length
+from mmenv.experiments._matches.saved_agents import why_length_matters
 from mmenv.experiments._specs import agent_from, agent_label, warn_if_lr_is_unused
 
 if TYPE_CHECKING:
@@ -112,7 +112,7 @@ class Demonstration:
         """Whether going on from a run of so many `steps` gives what starting afresh would."""
         # Only a multiple has all its records at the times of the ODE's.
         on_time = self.steps % steps == 0 or ODE not in self.simulations
-        return steps < self.steps and on_time and not any(map(reads_length, self._agents))
+        return steps < self.steps and on_time and not why_length_matters(self._agents)
 
     def _integrate(self, **options: Any) -> Run:
         match = next(iter(self.runs.values()))

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,8 +30,9 @@ from mmenv._support.streams import start_stream_id, stream
 from mmenv._support.version import VERSION
 from mmenv.agents._agent import Agent
 from mmenv.agents._interface import compilable
+from mmenv.experiments._jobs.fingerprint import code_of, digest
 from mmenv.experiments._jobs.measures import DIMENSIONS, OwnMeasure, measure, stored_name
-from mmenv.experiments._jobs.pickling import digest, pickle_with_code
+from mmenv.experiments._jobs.pickling import left_to_import, pickle_with_code
 from mmenv.experiments._matches.ensemble import ensemble
 
 FAILURES = "failed_measures"
@@ -40,6 +41,12 @@ RUNS_KEY = "runs_key"
 """The attribute of a job's file that has its `Job.runs_key`."""
 
 _python_agents_lock = threading.Lock()  # they may use global random state, as SB3 does
+
+
+class OtherCode(NamedTuple):
+    """A worker's answer if this `part` of the user's code, as it imports it, is not the job's."""
+
+    part: str
 
 
 @dataclass(frozen=True)
@@ -62,6 +69,8 @@ class Job:
         saved_runs: The file of a job with the same `runs_key`. A process that can read it measures
             the runs in it, and does not play them again.
         version: The version of mmenv that must compute the job.
+        imported_code: The digests that the parts of the user's code must have, which the worker
+            imports for itself. They differ if a file was edited after this process loaded it.
     """
 
     label: str
@@ -76,6 +85,7 @@ class Job:
     measure_identity: tuple[str, ...] = ()
     saved_runs: str | None = None
     version: str = VERSION
+    imported_code: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property
     def key(self) -> str:
@@ -97,12 +107,17 @@ class Job:
         records = len(self.seeds) * self.length["samples"] * record_size(self.game)
         return 4 * records + 3 * solver_size(self.game)
 
-    def with_pickled_code(self) -> "Job":
-        """A copy of the job that can be sent to another process."""
+    def with_pickled_code(self, for_this_machine: bool = False) -> "Job":
+        """A copy of the job that can be sent to another process.
+
+        Only one `for_this_machine` has `imported_code`, since paths and devices differ elsewhere.
+        """
         own = self.own_measures
         assert not isinstance(self.agents, bytes)
         assert not isinstance(own, bytes)
+        parts = [*self.agents, *own.values()]
         return self.with_changes(
+            imported_code=left_to_import(parts) if for_this_machine else {},
             agents=pickle_with_code(self.agents, self.agents),
             own_measures=pickle_with_code(own, list(own.values())),
         )
@@ -122,7 +137,7 @@ def _as_json(game: Game) -> dict[str, Any]:
     return {name: np.asarray(value, object).tolist() for name, value in arguments.items()}
 
 
-def compute(job: Job, progress: Progress | None = None) -> Content | str:
+def compute(job: Job, progress: Progress | None = None) -> Content | OtherCode | str:
     """The job's runs with their measures, or an error message if it fails."""
     try:
         with on_one_core():
@@ -131,11 +146,20 @@ def compute(job: Job, progress: Progress | None = None) -> Content | str:
         return f"{type(error).__name__}: {error}"
 
 
-def _compute(job: Job, progress: Progress | None) -> Content:
+def _compute(job: Job, progress: Progress | None) -> Content | OtherCode:
     if job.version != VERSION:
         raise InputError(f"a worker has mmenv {VERSION}; install {job.version} on it")
+    agents = _unpickled(job.agents)
     own = _unpickled(job.own_measures)
-    runs = _saved_runs(job) or _play(job, progress)
+    code = code_of([*agents, *own.values()])
+    for part, expected in job.imported_code.items():
+        if code.parts.get(part, expected) != expected:
+            return OtherCode(part)
+    with code.discounting_changes():
+        return _measured(job, _saved_runs(job) or _play(job, agents, progress), own)
+
+
+def _measured(job: Job, runs: Run, own: Mapping[str, OwnMeasure]) -> Content:
     content = run_content(vars(runs))  # with the payoffs that the measures go on to fill in
     content.attributes[RUNS_KEY] = job.runs_key
     failures = []
@@ -163,8 +187,7 @@ def _saved_runs(job: Job) -> Run | None:
     return None
 
 
-def _play(job: Job, progress: Progress | None) -> Run:
-    agents = _unpickled(job.agents)
+def _play(job: Job, agents: Sequence[Agent], progress: Progress | None) -> Run:
     arguments = {"xs": _starts(job), "seed": job.seeds, **job.length}
     with nullcontext() if all(map(compilable, agents)) else _python_agents_lock:
         warnings.filterwarnings("ignore", ".* stopped at t = ", RuntimeWarning)  # see stop_reason

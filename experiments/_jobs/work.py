@@ -20,7 +20,7 @@ from mmenv._support.interrupts import deferring_interrupts, hearing_sigterm
 from mmenv._support.limits import cores, threads_that_fit
 from mmenv._support.progress import Progress
 from mmenv.experiments._jobs.executors import Results, in_this_process, on_cluster, on_cores
-from mmenv.experiments._jobs.job import FAILURES, RUNS_KEY, Job
+from mmenv.experiments._jobs.job import FAILURES, RUNS_KEY, Job, OtherCode
 from mmenv.experiments._jobs.measures import stored_name
 from mmenv.experiments._jobs.pool import PROCESS_SIZE
 
@@ -82,7 +82,7 @@ class Work:
         sent = []
         for job in self._remaining():
             with suppress(Exception):  # what cannot be pickled is computed here
-                sent.append(job.with_pickled_code())
+                sent.append(job.with_pickled_code(for_this_machine=not self.scheduler))
         if self.scheduler:
             self._collect(on_cluster(sent, self.scheduler))
         else:
@@ -105,6 +105,14 @@ class Work:
     def _collect(self, results: Results) -> None:
         with closing(results):
             for job, result in results:
+                if isinstance(result, OtherCode):
+                    warnings.warn(
+                        f"{result.part} is not what a new process finds on importing it, so the "
+                        "rest is computed in this process alone; to use all cores, set it in its "
+                        "file and start Python again",
+                        stacklevel=6,
+                    )
+                    return
                 if isinstance(result, str):
                     warnings.warn(f"{job.label} failed: {result}", stacklevel=6)
                     self.outcomes[job.key] = result

@@ -17,7 +17,7 @@ from mmenv._model.players import batches_per_player
 from mmenv._model.states import table_shapes
 from mmenv._model.strategies import Batch, as_tables, batch_name
 from mmenv._runs.blocks import run_blocks
-from mmenv._runs.checkpoint import Arguments, Checkpoint, checkpointing, seed_for
+from mmenv._runs.checkpoint import Arguments, Checkpoint, seed_for
 from mmenv._runs.records import Records, check_room
 from mmenv._runs.run import Run
 from mmenv._runs.schedule import schedule_of_steps
@@ -51,7 +51,7 @@ from mmenv.experiments._matches.play import (
     new_records,
     seated,
 )
-from mmenv.experiments._matches.saved_agents import check_savable
+from mmenv.experiments._matches.saved_agents import check_savable, checkpointing_match
 from mmenv.experiments._matches.stepwise import play_stepwise
 
 MOST_UNSOLVED_STATES_IN_LANES = 4096
@@ -155,7 +155,7 @@ def ensemble(
 
     with (
         reporting(progress, "the runs") as report,
-        checkpointing(checkpoint, arguments, schedule) as saving,
+        checkpointing_match(checkpoint, agents, arguments, schedule) as saving,
     ):
         records = new_records(game, agents, len(seeds), saving.schedule if saving else schedule)
         if saving and any(needs_of(agent).code is not Code.KERNEL for agent in agents):

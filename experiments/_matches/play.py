@@ -17,7 +17,6 @@ from mmenv._runs.blocks import run_blocks
 from mmenv._runs.checkpoint import (
     Arguments,
     Checkpoint,
-    checkpointing,
     described,
     game_described,
     seed_for,
@@ -41,7 +40,11 @@ from mmenv.agents._interface import (
     users_compiled,
 )
 from mmenv.experiments._matches.compiled import CompiledMatch, Starts
-from mmenv.experiments._matches.saved_agents import agents_described, check_savable
+from mmenv.experiments._matches.saved_agents import (
+    agents_described,
+    check_savable,
+    checkpointing_match,
+)
 from mmenv.experiments._matches.stepwise import play_stepwise
 
 
@@ -114,7 +117,7 @@ def play(
 
     with (
         reporting(progress, "the match") as report,
-        checkpointing(checkpoint, arguments, schedule) as saving,
+        checkpointing_match(checkpoint, agents, arguments, schedule) as saving,
     ):
         records = new_records(game, agents, 1, saving.schedule if saving else schedule)
         with seated(game, agents, seed, int(schedule.end)):

@@ -1,31 +1,35 @@
 """Agents in a checkpoint: what tells them from others, and their state in mid-match."""
 
-import inspect
 import io
 import pickle
+import platform
 import random
 import sys
-from collections.abc import Sequence
-from contextlib import suppress
+import sysconfig
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import cloudpickle
 import numpy as np
 
 from mmenv._model.needs import Code, needs_of
-from mmenv._runs.checkpoint import Arguments, described
+from mmenv._runs.checkpoint import Arguments, Checkpoint, checkpointing, described
+from mmenv._runs.schedule import Schedule
 from mmenv._support.errors import UnsavableError
+from mmenv._support.files import PathLike
 from mmenv.agents._agent import Agent
 from mmenv.agents._dqn import DQN
 from mmenv.agents._interface import go_on_from, settings_of
-from mmenv.experiments._jobs.pickling import digest, value_digest
+from mmenv.experiments._jobs.fingerprint import Fingerprint, code_of
 
 _REMEDY = "leave checkpoint out, or give the class a __getstate__ that leaves that attribute out"
 
 
 def agents_described(agents: Sequence[Agent]) -> Arguments:
-    """The class of each agent, the source of a user's class, and the agent's attributes."""
-    arguments = {}
+    """The class of each agent, its attributes, and each part of the user's code for them."""
+    arguments: Arguments = {}
+    python: Arguments = {}
     for seat, agent in enumerate(agents):
         if not needs_of(agent).can_go_on:
             raise UnsavableError(
@@ -33,38 +37,62 @@ def agents_described(agents: Sequence[Agent]) -> Arguments:
                 "mmenv.agents.PPO, A2C or DQN, or leave checkpoint out"
             )
         arguments[f"agent {seat}"] = type(agent).__name__
-        if sources := _sources(type(agent)):
-            arguments[f"the digest of agent {seat}'s code"] = digest(sources)
+        fingerprint = code_of([type(agent)])
         for name, value in settings_of(agent).items():
             try:
-                arguments[f"agent {seat}'s {name}"] = _attribute_described(value)
+                arguments[f"agent {seat}'s {name}"] = _attribute_described(value, fingerprint)
             except Exception as error:
                 raise UnsavableError(
                     f"{agent!r} cannot save its {name} ({error}); {_REMEDY}"
                 ) from None
-    return arguments
+        for name, own in fingerprint.parts.items():
+            arguments[f"the digest of {name} in agent {seat}'s code"] = own
+        if fingerprint.has_bytecode:
+            # A lambda is saved as bytecode, which crashes any other version that runs it.
+            version = f"{platform.python_implementation()} {sysconfig.get_python_version()}"
+            python = {"the Python that runs the agents' code": version}
+    return python | arguments
 
 
-def reads_length(agent: Agent) -> bool:
-    """Whether `agent` may play its first rounds otherwise in a longer match."""
-    if isinstance(agent, DQN) and agent.total_timesteps is None:
-        return True
-    return any(".steps" in source for source in _sources(type(agent)))
-
-
-def _sources(kind: type) -> list[str]:
-    sources = []
-    for each in kind.__mro__:
-        if issubclass(each, Agent) and each.__module__.partition(".")[0] != "mmenv":
-            with suppress(OSError, TypeError):  # as in a notebook
-                sources.append(inspect.getsource(each))
-    return sources
-
-
-def _attribute_described(value: Any) -> str:
+def _attribute_described(value: Any, fingerprint: Fingerprint) -> str:
     if value is None or type(value) in (bool, int, float, str):
         return described(value)
-    return f"a value with the digest {value_digest(value)}"
+    return f"a value with the digest {fingerprint.add(value)}"
+
+
+def why_length_matters(agents: Sequence[Agent]) -> str | None:
+    """Why these `agents` may play their first rounds otherwise in a longer match, if they may."""
+    for agent in agents:
+        if isinstance(agent, DQN) and agent.total_timesteps is None:
+            return (
+                f"{agent!r} has planned its exploration for the shorter match; give it "
+                "total_timesteps from the start"
+            )
+        if type(agent).reset is not Agent.reset or _code_for([agent]).reads("steps"):
+            return f"the code of {agent!r} may use steps, the length of the match"
+    return None
+
+
+@contextmanager
+def checkpointing_match(
+    path: PathLike | None,
+    agents: Sequence[Agent],
+    arguments: Callable[[], Arguments],
+    schedule: Schedule,
+) -> Iterator[Checkpoint | None]:
+    """As `checkpointing`, for matches of these `agents`."""
+    if path is None:
+        yield None
+        return
+    with (
+        checkpointing(path, arguments, schedule, why_length_matters(agents)) as checkpoint,
+        _code_for(agents).discounting_changes(),
+    ):
+        yield checkpoint
+
+
+def _code_for(agents: Sequence[Agent]) -> Fingerprint:
+    return code_of((type(agent), settings_of(agent)) for agent in agents)
 
 
 def check_savable(agents: Sequence[Agent]) -> None:

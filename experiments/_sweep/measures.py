@@ -9,9 +9,9 @@ from mmenv._runs import upper_bounds
 from mmenv._support import checks
 from mmenv._support.checks import shown
 from mmenv._support.errors import InputError
+from mmenv.experiments._jobs.fingerprint import digest, identity_of
 from mmenv.experiments._jobs.job import FAILURES
 from mmenv.experiments._jobs.measures import MEASURES, OwnMeasure
-from mmenv.experiments._jobs.pickling import digest, fingerprint, source_digest
 from mmenv.experiments._specs import imported
 from mmenv.experiments._sweep.arguments import RESERVED_NAMES, listed
 
@@ -38,8 +38,7 @@ class Measures:
                 self._add_own(label, entry)
         if not self.names:
             raise InputError("measures is empty; give at least one")
-        # A module's text does not tell two closures apart, and a pickle leaves out what it names.
-        self._code = [(source_digest([own]), fingerprint(own)) for own in self.own.values()]
+        self._code = [identity_of(own) for own in self.own.values()]
 
     @property
     def taken_names(self) -> list[str]:

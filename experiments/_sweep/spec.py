@@ -4,9 +4,9 @@ import itertools
 import json
 import math
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +17,11 @@ from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike
 from mmenv.agents._agent import Agent
 from mmenv.agents._interface import arguments_of
+from mmenv.experiments._jobs.fingerprint import code_of, digest
 from mmenv.experiments._jobs.job import Job
-from mmenv.experiments._jobs.pickling import digest, source_digest
 from mmenv.experiments._matches.play import checked_patience
 from mmenv.experiments._specs import (
+    agent_factory,
     agent_from,
     agent_label,
     agent_takes,
@@ -153,11 +154,12 @@ def _grid(given: dict[str, Any], folder: Path) -> Grid:
             raise InputError(f"the {name} {repeat[0]!r} is listed twice; keep one")
 
     jobs = []
+    code_digest = cache(_code_digest)  # once for each agent, not for each of its settings
     sizes = {game.n_players for game in played.values()}
     for (a, lineup), (r, lr), (o, options) in itertools.product(
         enumerate(lineups), enumerate(rates), of_agents
     ):
-        teams = {n: _agents(_seated(lineup, n), lr, options) for n in sizes}
+        teams = {n: _agents(_seated(lineup, n), lr, options, code_digest) for n in sizes}
         for ((i, j, k), game), first in itertools.product(
             played.items(), range(0, len(seeds), SEEDS_IN_A_JOB)
         ):
@@ -233,15 +235,29 @@ def _seated(lineup: tuple[str, ...], n_players: int) -> tuple[str, ...]:
 
 
 def _agents(
-    names: tuple[str, ...], lr: float, options: dict[str, Any]
+    names: tuple[str, ...],
+    lr: float,
+    options: dict[str, Any],
+    code_digest: Callable[[str, type], str | None],
 ) -> tuple[list[Agent], tuple[str, ...]]:
     """The agents, and their `Job.agent_identity`. Changing its text changes saved jobs' keys."""
-    made = {name: agent_from(name, lr=lr, **options) for name in set(names)}
+    made = {name: agent_from(name, lr=lr, **options) for name in dict.fromkeys(names)}
     agents = [made[name] for name in names]
     arguments = json.dumps([arguments_of(agent) for agent in agents])
     taken = {k: v for k, v in options.items() if any(agent_takes(name, k) for name in made)}
     more = [json.dumps(taken, default=repr)] if taken else []
-    return agents, (*names, arguments, source_digest(agents), str(names and lr), *more)
+    code = [own for name, agent in made.items() if (own := code_digest(name, type(agent)))]
+    return agents, (*names, arguments, digest(code), str(names and lr), *more)
+
+
+def _code_digest(name: str, kind: type) -> str | None:
+    """A digest of the user's code for the agent of this `name` and class, if there is any.
+
+    The agent's attributes follow from that code and its arguments. They are left out, since those
+    that its constructor draws, such as a network's weights, are other ones in every process.
+    """
+    code = code_of([agent_factory(name), kind])
+    return code.whole if code.parts else None
 
 
 def _seeds(seeds: Any, n_others: int, samples: int) -> list[int]:

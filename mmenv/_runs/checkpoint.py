@@ -76,16 +76,22 @@ def _digest(content: bytes) -> str:
 
 @contextmanager
 def checkpointing(
-    path: PathLike | None, arguments: Callable[[], Arguments], schedule: Schedule
+    path: PathLike | None,
+    arguments: Callable[[], Arguments],
+    schedule: Schedule,
+    why_length_matters: str | None = None,
 ) -> Iterator["Checkpoint | None"]:
-    """The checkpoint at `path` for a call, or None without a path."""
+    """The checkpoint at `path` for a call, or None without a path.
+
+    If an extended run may differ from a long one, `why_length_matters` is the warning's reason.
+    """
     if path is None:
         yield None
         return
     with ExitStack() as stack:
         try:
             folder = stack.enter_context(closing(CheckpointFolder(path)))
-            checkpoint = Checkpoint(folder, arguments, schedule)
+            checkpoint = Checkpoint(folder, arguments, schedule, why_length_matters)
         except OSError as error:
             raise UnsavableError(
                 f"the checkpoint {path} cannot be written ({error.strerror}); give another folder"
@@ -105,11 +111,15 @@ class Checkpoint:
     """
 
     def __init__(
-        self, folder: CheckpointFolder, arguments: Callable[[], Arguments], schedule: Schedule
+        self,
+        folder: CheckpointFolder,
+        arguments: Callable[[], Arguments],
+        schedule: Schedule,
+        why_length_matters: str | None,
     ) -> None:
         self._folder = folder
         self._arguments = arguments
-        self._has_warned = False
+        self._warned: set[str] = set()
         self._call: dict[str, Any] = {
             "mmenv": f"{VERSION} (layout {LAYOUT})",
             "arguments": arguments(),
@@ -117,6 +127,12 @@ class Checkpoint:
         # Without a saved run there is nothing to mix, and a call that was refused leaves no claim.
         if folder.parts and (saved := read_call(folder.path)):
             self._check_against(saved, schedule)
+            if why_length_matters and schedule.end > saved["times"][-1]:
+                self._warn(
+                    "is extended, which need not give what one long run would",
+                    why_length_matters,
+                    UserWarning,
+                )
             self._call["arguments"] = saved["arguments"]
             schedule = schedule.extending(Schedule(np.array(saved["times"]), saved["spacing"]))
         self.schedule = schedule
@@ -209,12 +225,14 @@ class Checkpoint:
         try:
             yield
         except (OSError, InputError, MemoryError) as error:
-            self._warn(f"could not be written, and the runs go on without: {error}")
+            self._warn("could not be written, and the runs go on without", str(error))
 
-    def _warn(self, what: str) -> None:
-        if not self._has_warned:
-            self._has_warned = True
-            warnings.warn(f"the checkpoint {self._folder.path} {what}", RuntimeWarning, 2)
+    def _warn(self, what: str, why: str = "", kind: type[Warning] = RuntimeWarning) -> None:
+        """Say `what` happened to the checkpoint, but only once."""
+        if what not in self._warned:
+            self._warned.add(what)
+            message = f"the checkpoint {self._folder.path} {what}"
+            warnings.warn(f"{message}: {why}" if why else message, kind, 2)
 
 
 def _name(runs: slice) -> str:
