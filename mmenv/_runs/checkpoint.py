@@ -125,7 +125,7 @@ class Checkpoint:
             "arguments": arguments(),
         }
         # Without a saved run there is nothing to mix, and a call that was refused leaves no claim.
-        if folder.parts and (saved := read_call(folder.path)):
+        if (folder.parts or folder.damaged) and (saved := read_call(folder.path)):
             self._check_against(saved, schedule)
             if why_length_matters and schedule.end > saved["times"][-1]:
                 self._warn(
@@ -137,6 +137,11 @@ class Checkpoint:
             schedule = schedule.extending(Schedule(np.array(saved["times"]), saved["spacing"]))
         self.schedule = schedule
         self._call |= {"spacing": schedule.first_spacing, "times": schedule.times.tolist()}
+        if folder.damaged:
+            self._warn(
+                "is damaged, so some runs may start over", f"{folder.damaged[0].name} is deleted"
+            )
+        folder.tidy()
         folder.write_call(self._call)
 
     def _check_against(self, saved: Mapping[str, Any], schedule: Schedule) -> None:
