@@ -45,6 +45,8 @@ class Earlier:
 
     def end_in(self, folder: Path, finished: bool) -> None:
         """Leave the mark only if there is something to go on from."""
+        if self.unfinished and not finished:
+            return  # the folder may be that of a command that is still running, and has yet to save
         saved = any(folder.glob(f"checkpoint-{self._ending}/*/part-*"))
         if not saved:
             shutil.rmtree(folder / f"checkpoint-{self._ending}", ignore_errors=True)

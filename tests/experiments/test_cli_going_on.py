@@ -66,3 +66,17 @@ def test_after_a_kill_the_same_command_goes_on(cli):
     cli(f"{line} --out fresh")
     assert_same_run(result("results/run"), result("fresh/run"))
     assert [path.name for path in Path("results").iterdir()] == ["run"]
+
+
+def test_the_same_command_at_the_same_time_leaves_the_first_its_checkpoint(cli, monkeypatch):
+    def run(match, tick):
+        monkeypatch.setattr(CompiledMatch, "run", real)
+        before = sorted(Path().rglob("*"))
+        assert "in use" in cli(f"{LINE} --steps 1000", fails=True)
+        assert sorted(Path().rglob("*")) == before
+        real(match, tick)
+
+    real = CompiledMatch.run
+    monkeypatch.setattr(CompiledMatch, "run", run)
+    cli(f"{LINE} --steps 1000")
+    assert "Extending" in cli(f"{LINE} --steps 2000")
