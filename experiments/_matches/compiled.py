@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -13,10 +13,12 @@ from mmenv._runs.records import Records
 from mmenv._runs.run import FINISHED, STABLE
 from mmenv._solvers.choice import arrays_of
 from mmenv._support.checks import Array
+from mmenv._support.errors import NumericalError
 from mmenv._support.streams import private_stream_id, seat_stream_id
 from mmenv._support.workers import Pace, Tick
 from mmenv.agents._agent import Agent
 from mmenv.agents._interface import Lineup
+from mmenv.experiments._matches.failures import divergence, note_place
 from mmenv.experiments._matches.loop import Loop, advance, stable_at
 from mmenv.experiments._matches.q_loop import QLoop, advance_q_learners
 from mmenv.experiments._matches.saved_agents import restore_agents, save_agents
@@ -120,6 +122,7 @@ class CompiledMatch:
         self._n_drawn = 0
         self._ages[:] = 0
         self._share = 0.0
+        self._diverged = False
         for own, given in zip(self._tables, tables, strict=True):
             own[:n] = given
             if n < len(own):
@@ -147,14 +150,31 @@ class CompiledMatch:
             self._recording.add(0)
             while not (reason := self._reason_to_end()):
                 if self.state.halt[0]:
-                    return
+                    break
                 tick()
                 self._take_steps()
+            if self._users_agents:  # whose tables are checked only as they are recorded
+                self._recording.add(self.state.step[0])
         except Exception as error:
+            self._raise_explained(error)
+        if reason:
+            self._records.reasons[self._runs] = [reason] * (self._runs.stop - self._runs.start)
+
+    def _raise_explained(self, error: Exception) -> NoReturn:
+        """Raise `error` with the user's line and the step, or as the reason to stop the run."""
+        try:
             for compiled in self.lineup.compiled_agents.values():
                 compiled.explain(error)
-            raise
-        self._records.reasons[self._runs] = [reason] * (self._runs.stop - self._runs.start)
+        except Exception as in_python:
+            error = in_python
+        if self._users_agents and not isinstance(error, NumericalError):
+            run, step = self._runs.start, int(self.state.step[0])
+            reason = divergence(error, self._users_agents.values(), step)
+            if reason and self._records.count[run]:
+                self._diverged = True
+                raise reason
+            note_place(error, run, len(self._records.count), step)
+        raise error
 
     def _reason_to_end(self) -> str | None:
         loop = self.state
@@ -227,7 +247,7 @@ class CompiledMatch:
         for seat, values in records.q_values.items():
             values[runs] = by_run(self.lineup.rules[seat].values)[:n]  # type: ignore[arg-type]
             records.last_states[runs] = by_run(self.state.state)[:n, 0]
-        if records.reasons[runs.start] != FINISHED:
+        if records.reasons[runs.start] != FINISHED and not self._diverged:
             self._recording.add(self.state.step[0])
 
     def _plan_records(self, reached: int) -> None:

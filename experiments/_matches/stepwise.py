@@ -16,6 +16,7 @@ from mmenv._support.errors import NumericalError
 from mmenv._support.progress import Progress
 from mmenv.agents._agent import Agent
 from mmenv.agents._interface import current_table, guarded_steps, last_change, values_of
+from mmenv.experiments._matches.failures import divergence, note_place
 from mmenv.experiments._matches.saved_agents import (
     global_random_state,
     restore_agents,
@@ -94,12 +95,19 @@ def play_stepwise(
             progress(share := max(share, step / steps, nearness))
         if nearness == 1 or step == steps:
             records.reasons[run] = STABLE if nearness == 1 else FINISHED
+        record()
         between_steps = True
-    except NumericalError as error:
-        records.reasons[run] = str(error)
     except KeyboardInterrupt:
         records.halt[0] = 1
-    record()
+        record()
+    except NumericalError as error:
+        records.reasons[run] = str(error)
+        record()
+    except Exception as error:
+        if not (records.count[run] and (reason := divergence(error, agents, step))):
+            note_place(error, run, len(records.count), step)
+            raise
+        records.reasons[run] = str(reason)  # the run ends with its last sound record
     records.guarded[run] = [guarded_steps(agent) for agent in agents]
     for seat, values in records.q_values.items():
         values[run] = values_of(agents[seat])

@@ -15,7 +15,7 @@ from mmenv._model.strategies import FIRST_ACTION, LOGITS, ROW_TOLERANCE, Strateg
 from mmenv._model.tables import LOG_LIMIT
 from mmenv._solvers.tables import normalise, softmax
 from mmenv._support.checks import Array
-from mmenv._support.errors import InputError
+from mmenv._support.errors import InputError, NotFiniteError
 
 
 class InputBuffer:
@@ -82,6 +82,8 @@ def parse_rows(rows: Array, strategy: Any) -> None:
     for row in range(n_rows):
         for a in range(n_actions):
             value = values.flat[(row if first_action else row * n_actions + a) % values.size]
+            if not abs(value) < math.inf:
+                raise NotFiniteError("a strategy has NaN or infinity")
             rows[row, a] = 1 - value if first_action and a else value
         total = _checked_sum(rows[row])
         for a in range(n_actions):

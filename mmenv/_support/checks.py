@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from mmenv._support.errors import InputError
+from mmenv._support.errors import InputError, NotFiniteError
 from mmenv._support.limits import TRIFLE, usable_memory
 
 Array = NDArray[Any]
@@ -126,7 +126,9 @@ def refuse_entries(name: str, array: Array, bad: Array, remedy: str) -> None:
     """Raise for the first entry of `array` where `bad` holds."""
     if bad.any():
         where = np.argwhere(bad)[0].tolist()
-        raise InputError(f"{name}{where or ''} is {array[tuple(where)]:g}; {remedy}")
+        entry = array[tuple(where)]
+        kind = InputError if np.isfinite(entry) else NotFiniteError
+        raise kind(f"{name}{where or ''} is {entry:g}; {remedy}")
 
 
 def seed(value: Any) -> int:

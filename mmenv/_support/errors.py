@@ -15,6 +15,10 @@ class IntegerRangeError(InputError):
     """A user's compiled code needs an int that only Python has, so Python would have gone on."""
 
 
+class NotFiniteError(InputError):
+    """An array has NaN or infinity where it must not. From an agent, that stops only its run."""
+
+
 class UnsavableError(InputError):
     """No checkpoint can be kept of a call, because of an agent or of the folder. Nothing ran."""
 
