@@ -114,12 +114,10 @@ class RoundRobin:
         names = list(self._entrants)
         all_seeds = range(first, first + checks.integer("seeds", seeds, 1))
         fingerprints = {name: identity_of(agent) for name, agent in self._entrants.items()}
-        for agent in self._entrants.values():  # one that cannot take a seat fails before any match
-            with (
-                code_of([agent]).discounting_changes(),
-                seated(game, [copy.deepcopy(agent) for _ in range(n)], first, steps),
-            ):
-                pass
+        with code_of(self._entrants.values()).discounting_changes():
+            for agent in self._entrants.values():  # one that cannot take a seat fails at once
+                with seated(game, [copy.deepcopy(agent) for _ in range(n)], first, steps):
+                    pass
         n_matches = len(all_seeds) * len(names) ** 2 * (n if n > 2 else 1)
         checks.fits(
             "the comparison", (50 * n * len(recorded_steps) + 200) * n_matches, "use fewer seeds"

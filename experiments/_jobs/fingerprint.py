@@ -19,7 +19,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from enum import Enum
-from functools import cached_property
+from functools import cached_property, partial
 from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any, NamedTuple
 
@@ -47,6 +47,8 @@ _CODE = type, FunctionType, CodeType, ModuleType
 _CACHES = weakref.WeakKeyDictionary, weakref.WeakValueDictionary, weakref.WeakSet
 _LEAST_DRAWN_SEED = 2**96
 """NumPy draws a seed of 128 bits for a generator that is given none."""
+_LONGEST_TEXT = 100
+"""An object's text is replaced by its digest only from here on, since digests take time."""
 _IMMUTABLE_TYPE = 1 << 8
 """The flag of a class that is written in C."""
 
@@ -194,11 +196,14 @@ class _Walk:
             return hex(value)  # `repr` refuses a very long one
         if value is None or type(value) in (bool, float, complex, str, bytes):
             return repr(value)
+        if isinstance(value, np.number):  # a long log of these would be slow as objects
+            return f"{type(value).__name__} {value.item()!r}"
         if id(value) not in self._met:
             self._met[id(value)] = value, f"the object at depth {self._depth}"  # for a cycle
             self._depth += 1
             try:
-                text = digest([self._text(each) for each in self._contents(value)])
+                text = f"({', '.join(map(self._text, self._contents(value)))})"
+                text = digest(text) if len(text) > _LONGEST_TEXT else text
             except Exception:
                 if self._strict or isinstance(value, _CODE):
                     raise
@@ -275,9 +280,10 @@ class _Walk:
             return kind, value.fget, value.fset, value.fdel
         if isinstance(value, cached_property):
             return kind, value.func
-        # Such as what `functools.cache` or `numba.njit` makes of a function.
+        # Such as what `functools.cache` or `numba.njit` makes of a function. A `partial` that
+        # has been given its function's name looks the same, but its arguments count too.
         wrapped = inspect.getattr_static(value, "__wrapped__", None)
-        if wrapped is not None and not self._is_users(kind.__module__):
+        if wrapped is not None and not (kind is partial or self._is_users(kind.__module__)):
             return kind, wrapped
         return _as_pickled(value)
 

@@ -30,9 +30,9 @@ from mmenv._support.streams import start_stream_id, stream
 from mmenv._support.version import VERSION
 from mmenv.agents._agent import Agent
 from mmenv.agents._interface import compilable
-from mmenv.experiments._jobs.fingerprint import code_of, digest
+from mmenv.experiments._jobs.fingerprint import digest
 from mmenv.experiments._jobs.measures import DIMENSIONS, OwnMeasure, measure, stored_name
-from mmenv.experiments._jobs.pickling import left_to_import, pickle_with_code
+from mmenv.experiments._jobs.pickling import imported_otherwise, pickle_with_code
 from mmenv.experiments._matches.ensemble import ensemble
 
 FAILURES = "failed_measures"
@@ -107,17 +107,17 @@ class Job:
         records = len(self.seeds) * self.length["samples"] * record_size(self.game)
         return 4 * records + 3 * solver_size(self.game)
 
-    def with_pickled_code(self, for_this_machine: bool = False) -> "Job":
-        """A copy of the job that can be sent to another process.
+    @property
+    def parts(self) -> list[Any]:
+        """The agents and the measures' functions, which may bring the user's code."""
+        return [*_unpickled(self.agents), *_unpickled(self.own_measures).values()]
 
-        Only one `for_this_machine` has `imported_code`, since paths and devices differ elsewhere.
-        """
+    def with_pickled_code(self) -> "Job":
+        """A copy of the job that can be sent to another process."""
         own = self.own_measures
         assert not isinstance(self.agents, bytes)
         assert not isinstance(own, bytes)
-        parts = [*self.agents, *own.values()]
         return self.with_changes(
-            imported_code=left_to_import(parts) if for_this_machine else {},
             agents=pickle_with_code(self.agents, self.agents),
             own_measures=pickle_with_code(own, list(own.values())),
         )
@@ -151,15 +151,9 @@ def _compute(job: Job, progress: Progress | None) -> Content | OtherCode:
         raise InputError(f"a worker has mmenv {VERSION}; install {job.version} on it")
     agents = _unpickled(job.agents)
     own = _unpickled(job.own_measures)
-    code = code_of([*agents, *own.values()])
-    for part, expected in job.imported_code.items():
-        if code.parts.get(part, expected) != expected:
-            return OtherCode(part)
-    with code.discounting_changes():
-        return _measured(job, _saved_runs(job) or _play(job, agents, progress), own)
-
-
-def _measured(job: Job, runs: Run, own: Mapping[str, OwnMeasure]) -> Content:
+    if part := imported_otherwise([*agents, *own.values()], job.imported_code):
+        return OtherCode(part)
+    runs = _saved_runs(job) or _play(job, agents, progress)
     content = run_content(vars(runs))  # with the payoffs that the measures go on to fill in
     content.attributes[RUNS_KEY] = job.runs_key
     failures = []

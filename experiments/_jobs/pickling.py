@@ -5,7 +5,7 @@ The *parts* that may bring such code are agents, and the functions that a sweep 
 
 import inspect
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from types import ModuleType
@@ -16,6 +16,8 @@ import cloudpickle
 from mmenv._support.modules import is_installed
 from mmenv.agents._agent import Agent
 from mmenv.experiments._jobs.fingerprint import code_of
+
+_checked: set[tuple[str, str]] = set()
 
 
 def pickle_with_code(value: Any, parts: Sequence[object]) -> bytes:
@@ -28,6 +30,20 @@ def left_to_import(parts: Sequence[object]) -> dict[str, str]:
     """The `Fingerprint.parts` of the user's code for `parts` that such a pickle only names."""
     pickled = ("__main__.", *(f"{module.__name__}." for module in _own_modules(parts)))
     return {name: own for name, own in code_of(parts).parts.items() if not name.startswith(pickled)}
+
+
+def imported_otherwise(parts: Sequence[object], expected: Mapping[str, str]) -> str | None:
+    """In a worker, the name of any code that differs from what `left_to_import` gave the caller.
+
+    Each piece is checked only once, since a log or a cache may change as the worker plays.
+    """
+    if unchecked := expected.items() - _checked:
+        found = code_of(parts).parts
+        for name, own in sorted(unchecked):
+            if found.get(name, own) != own:
+                return name
+        _checked.update(unchecked)
+    return None
 
 
 @contextmanager

@@ -20,8 +20,10 @@ from mmenv._support.interrupts import deferring_interrupts, hearing_sigterm
 from mmenv._support.limits import cores, threads_that_fit
 from mmenv._support.progress import Progress
 from mmenv.experiments._jobs.executors import Results, in_this_process, on_cluster, on_cores
+from mmenv.experiments._jobs.fingerprint import code_of
 from mmenv.experiments._jobs.job import FAILURES, RUNS_KEY, Job, OtherCode
 from mmenv.experiments._jobs.measures import stored_name
+from mmenv.experiments._jobs.pickling import left_to_import
 from mmenv.experiments._jobs.pool import PROCESS_SIZE
 
 Outcome = dict[str, Array] | str
@@ -59,8 +61,13 @@ class Work:
     def do(self, jobs: Iterable[Job]) -> None:
         """Load or compute each of `jobs`, and put what came of it in `outcomes`."""
         self._jobs = {job.key: job for job in jobs}
+        parts = {id(part): part for job in self._jobs.values() for part in job.parts}
         try:
-            with made_for(self.folder) if self.folder else nullcontext(), hearing_sigterm():
+            with (
+                made_for(self.folder) if self.folder else nullcontext(),
+                hearing_sigterm(),
+                code_of(parts.values()).discounting_changes(),
+            ):
                 self._fill()
         except KeyboardInterrupt as error:
             self.stop = error
@@ -79,16 +86,25 @@ class Work:
         if self.local_seconds and not self.scheduler:
             seconds = self.local_seconds if self._workers > 1 else np.inf
             self._collect(in_this_process(self._remaining(), self._report, seconds))
-        sent = []
-        for job in self._remaining():
-            with suppress(Exception):  # what cannot be pickled is computed here
-                sent.append(job.with_pickled_code(for_this_machine=not self.scheduler))
+        sent = self._ready_to_send()
         if self.scheduler:
             self._collect(on_cluster(sent, self.scheduler))
         else:
             size = PROCESS_SIZE + max((job.size for job in sent), default=0)
             self._collect(on_cores(sent, threads_that_fit(self._workers, size)))
         self._collect(in_this_process(self._remaining(), self._report))
+
+    def _ready_to_send(self) -> list[Job]:
+        """The remaining jobs, pickled. What cannot be pickled is left to be computed here."""
+        sent = []
+        imported: dict[tuple[int, ...], dict[str, str]] = {}  # many jobs have the same agents
+        for job in self._remaining():
+            with suppress(Exception):
+                if (lineup := tuple(map(id, job.parts))) not in imported:
+                    # On another machine a constant may rightly differ, as a path or a device does.
+                    imported[lineup] = {} if self.scheduler else left_to_import(job.parts)
+                sent.append(job.with_pickled_code().with_changes(imported_code=imported[lineup]))
+        return sent
 
     def _find_saved_runs(self) -> None:
         """Tell each remaining job of a file with its runs, so that a new measure replays none."""

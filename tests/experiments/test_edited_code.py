@@ -172,6 +172,15 @@ def test_workers_do_not_play_with_other_code_than_the_callers(write):
         assert last_payoff() == pytest.approx(0.5)
 
 
+def test_what_a_worker_logs_in_a_helper_module_is_no_other_code(write):
+    write("my_log", "REWARDS = []\ndef note(reward): REWARDS.append(reward)")
+    write("mine", "from my_log import note\n" + AGENT.replace("n CHANCE", "n note(1) or CHANCE"))
+    spec = SPEC | {"agents": "mine:Mine", "memories": [0, 1]}
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        assert (sweep(spec, "out", workers=1).stop_reason == "finished").all()
+    assert sys.modules["my_log"].REWARDS == []
+
+
 def test_saved_bytecode_is_not_run_by_another_python(tmp_path, monkeypatch):
     class Scaling(Agent):
         def setup(self):

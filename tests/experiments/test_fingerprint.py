@@ -49,6 +49,8 @@ USES = {
     "closure": ("def make(a, b): return lambda: a\nf = make(111, 999)", "f()"),
     "two closures": ("def make(a): return lambda: a\nf, g = make(1), make(111)", "f() - g()"),
     "partial": ("f = functools.partial(max, 111)", "f(1)"),
+    "named partial": ("f = functools.update_wrapper(functools.partial(max, 111), max)", "f(1)"),
+    "number of NumPy's": ("RATE = np.float32(111)", "RATE"),
     "cache": ("@functools.cache\ndef f(n): return 111\nf(999)", "f(1)"),
     "decorator": ("@contextlib.contextmanager\ndef f(): yield 111", "f()"),
     "dispatch": ("f = functools.singledispatch(abs)\nf.register(str, lambda s: 111)", "f('')"),
