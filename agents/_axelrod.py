@@ -58,8 +58,7 @@ class FromAxelrod(Classic):
         probabilities = checks.floats("vector", list(table.values()) if table else vector)
         if probabilities.shape not in ((4,), (16,)):
             raise InputError(f"vector has shape {probabilities.shape}; give 4 or 16 probabilities")
-        bad = ~((probabilities >= 0) & (probabilities <= 1))
-        checks.refuse_entries("vector", probabilities, bad, "give probabilities from 0 to 1")
+        probabilities = checks.probabilities("vector", probabilities)
         self._rounds = 1 if len(probabilities) == 4 else 2
         self._vector = probabilities.reshape((2, 2) * self._rounds)
 

@@ -200,7 +200,7 @@ class GenerousTitForTat(Classic):
     def __init__(self, generosity: float | None = None) -> None:
         super().__init__()
         self.generosity = (
-            None if generosity is None else checks.number("generosity", generosity, 0, 1)
+            None if generosity is None else checks.probability("generosity", generosity)
         )
         self._reads_payoffs = generosity is None
 

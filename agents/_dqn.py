@@ -120,11 +120,11 @@ class DQN(DeepLearner):
             "target_update_interval", target_update_interval, 1
         )
         self.exploration_fraction = checks.number("exploration_fraction", exploration_fraction, 0)
-        self.exploration_initial_eps = checks.number(
-            "exploration_initial_eps", exploration_initial_eps, 0, 1
+        self.exploration_initial_eps = checks.probability(
+            "exploration_initial_eps", exploration_initial_eps
         )
-        self.exploration_final_eps = checks.number(
-            "exploration_final_eps", exploration_final_eps, 0, 1
+        self.exploration_final_eps = checks.probability(
+            "exploration_final_eps", exploration_final_eps
         )
 
     def _training(self, game: Game, seat: Seat) -> _Training:

@@ -69,7 +69,7 @@ class QLearning(ValueLearner):
     ) -> None:
         super().__init__()
         self.lr = checks.positive("lr", lr, 1)
-        self.epsilon = checks.number("epsilon", epsilon, 0, 1)
+        self.epsilon = checks.probability("epsilon", epsilon)
         self.epsilon_decay = checks.number("epsilon_decay", epsilon_decay, 0)
         self.temperature = (
             None if temperature is None else checks.positive("temperature", temperature)

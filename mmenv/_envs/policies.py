@@ -140,6 +140,7 @@ def _evaluating(policy: Any) -> Iterator[None]:
 def _checked(policy: Any, seen: Array, n_actions: int) -> Array:
     answer = _answer(policy, seen)
     rows = checks.floats("policy's answer", getattr(answer, "probs", answer))
+    rows = checks.with_rounded_zeros(rows)
     if rows.shape != (len(seen), n_actions):
         raise InputError(
             f"policy answers {len(seen)} observations with the shape {rows.shape}; it must give a "

@@ -160,7 +160,7 @@ def _entry(given: Any, place: str) -> _Entry:
             "entry for each state that can follow, with its probability"
         )
     probability = number(fields.get("probability", 1), f"the probability in {place}")
-    checks.number(f"the probability in {place}", probability, 0, 1)
+    probability = checks.probability(f"the probability in {place}", probability)
     if (payoffs := fields.get("payoffs")) is not None:
         if not isinstance(payoffs, list) or len(payoffs) != len(actions):
             raise InputError(

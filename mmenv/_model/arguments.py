@@ -123,7 +123,7 @@ def flag(name: str, value: Any) -> bool:
 
 def distribution(initial: ArrayLike, n_states: int, n_stages: int) -> Array:
     """The probability of starting in each state, or in each of `n_stages` environment states."""
-    probabilities = checks.floats("initial", initial)
+    probabilities = checks.with_rounded_zeros(checks.floats("initial", initial))
     if probabilities.shape not in [(n_states,), *[(n_stages,)] * (n_stages > 1)]:
         more = f", or {n_stages} for the environment states" * (1 < n_stages < n_states)
         raise InputError(
@@ -131,6 +131,7 @@ def distribution(initial: ArrayLike, n_states: int, n_stages: int) -> Array:
             f"{more}"
         )
     checks.refuse_entries("initial", probabilities, ~(probabilities >= 0), "give probabilities")
-    if not (miss := abs(probabilities.sum() - 1)) <= 1e-6:
+    miss = abs(probabilities.sum() - 1)
+    if not miss <= checks.rounding_of_sum(np.count_nonzero(probabilities)):
         raise InputError(f"initial sums to {probabilities.sum():.8g}; make it sum to 1")
     return frozen(probabilities / probabilities.sum() if miss > 1e-9 else probabilities)

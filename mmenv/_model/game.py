@@ -248,7 +248,7 @@ class Game(States):
             recall=tuple(str(checks.choice("recall", each, arguments.RECALLS)) for each in recall),
             actions=action_names(actions, n_actions),
             name=str(name),
-            errors=tuple(checks.number("errors", each, 0, 0.5) for each in errors),
+            errors=tuple(checks.probability("errors", each, 0.5) for each in errors),
             discount=checks.positive("discount", discount, 1),
             opening=opening,
             horizon=None if horizon is None else checks.integer("horizon", horizon, 1),

@@ -73,7 +73,8 @@ def _changing_donation(
     defects = two_actions_each(2)
     gives = 1 - defects
     received = _numbers("benefits", benefits, 2)[:, None, None] * gives[::-1, None]
-    first = _numbers("chances", chances, 6, 0, 1).reshape(2, 3)[:, defects.sum(axis=0).astype(int)]
+    by_defectors = _numbers("chances", chances, 6, checks.probability).reshape(2, 3)
+    first = by_defectors[:, defects.sum(axis=0).astype(int)]
     return {
         "payoffs": received - checks.number("cost", cost) * gives[:, None],
         "transitions": np.stack([first, 1 - first], axis=-1),
@@ -105,8 +106,8 @@ def _ecological_public_good(
     payoffs = np.full((len(paid), 2, *share.shape, 2), -checks.number("damage", damage))
     payoffs[:, 1, ..., 1] = checks.number("multiplier", multiplier) * paid.mean(axis=0) - paid
     effort = share if flag("restoration", restoration) else np.ones_like(share)
-    recovers = checks.number("recovery", recovery, 0, 1) * effort
-    collapses = checks.number("collapse", collapse, 0, 1) * (1 - share)
+    recovers = checks.probability("recovery", recovery) * effort
+    collapses = checks.probability("collapse", collapse) * (1 - share)
     return {
         "payoffs": payoffs,
         "transitions": np.stack([[1 - recovers, collapses], [recovers, 1 - collapses]], axis=-1),
@@ -132,11 +133,13 @@ def _big_match() -> dict[str, Any]:
     }
 
 
-def _numbers(name: str, values: Any, count: int, *bounds: float) -> Array:
+def _numbers(
+    name: str, values: Any, count: int, check: Callable[[str, Any], float] = checks.number
+) -> Array:
     numbers = checks.floats(name, values)
     if numbers.shape != (count,):
         raise InputError(f"{name} is {shown(values)}; give {count} numbers")
-    return np.array([checks.number(f"one of the {name}", number, *bounds) for number in numbers])
+    return np.array([check(f"one of the {name}", number) for number in numbers])
 
 
 STOCHASTIC: dict[str, Callable[..., dict[str, Any]]] = {

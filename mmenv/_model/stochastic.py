@@ -15,9 +15,6 @@ from mmenv._support.checks import Array, shown
 from mmenv._support.errors import InputError
 from mmenv._support.limits import MOST_PLAYERS
 
-TOLERANCE = 1e-6
-"""Chances may miss a sum of 1 by so much, as those in single precision do."""
-
 
 class StochasticPart(NamedTuple):
     """The attributes that a repeated game lacks. `Game` explains the public ones."""
@@ -34,7 +31,7 @@ def read_stochastic(
     payoffs: Any, transitions: Any, sees: Any, names: Any, actions: Any
 ) -> tuple[Array, Names, StochasticPart]:
     """The expected payoffs, the actions' names, and the rest of a game with environment states."""
-    transitions = _table("transitions", transitions)
+    transitions = _table("transitions", transitions, are_chances=True)
     if isinstance(payoffs, list | tuple) and any(map(is_sparse, payoffs)):
         payoffs = _sparse_payoffs(payoffs, transitions)
         shape = transitions.shape[-1], *_counts_of(actions, len(payoffs), transitions)
@@ -64,10 +61,11 @@ def is_sparse(value: Any) -> bool:
     return hasattr(value, "tocsr")
 
 
-def _table(name: str, value: Any) -> Any:
+def _table(name: str, value: Any, are_chances: bool = False) -> Any:
     """A copy of a dense or a sparse array that cannot be written to."""
     if not is_sparse(value):
-        return arguments.frozen(checks.floats(name, value))
+        values = checks.floats(name, value)
+        return arguments.frozen(checks.with_rounded_zeros(values) if are_chances else values)
     from scipy import sparse
 
     if value.ndim != 2 or value.dtype.kind not in "biuf":
@@ -78,6 +76,8 @@ def _table(name: str, value: Any) -> Any:
     except ValueError as error:
         raise InputError(f"{name} is not a sound sparse matrix: {error}") from None
     matrix.sum_duplicates()
+    if are_chances:
+        matrix.data = checks.with_rounded_zeros(matrix.data)
     matrix.eliminate_zeros()
     for array in (matrix.data, matrix.indices, matrix.indptr):
         array.flags.writeable = False
@@ -165,7 +165,7 @@ def _branches(transitions: Any, cells: _Cells) -> Branches:
             "give chances from 0 to 1"
         )
     totals = np.bincount(given.cells, chances, len(given.counts))
-    for cell in np.flatnonzero(~(np.abs(totals - 1) <= TOLERANCE))[:1]:
+    for cell in np.flatnonzero(~(np.abs(totals - 1) <= checks.rounding_of_sum(given.counts)))[:1]:
         raise InputError(
             f"in transitions, the chances of leaving {cells.name(int(cell))} sum to "
             f"{totals[cell]:.8g}; make them sum to 1"

@@ -24,7 +24,6 @@ from mmenv._support.errors import InputError
 ROWS, FIRST_ACTION, LOGITS = range(3)
 """What the numbers of a strategy are: rows of probabilities, the probabilities of the first of
 two actions, or rows of logits."""
-ROW_TOLERANCE = 1e-6
 _FLOAT = np.dtype(float)
 
 
@@ -152,6 +151,7 @@ def _parsed(name: str, values: Array, form: int) -> Array:
     if form == LOGITS:
         return from_logs(_checked_logits(name, values))
     rows = _with_complements(name, values) if form == FIRST_ACTION else values
+    rows = checks.with_rounded_zeros(rows)
     return from_weights(rows, _checked_totals(name, rows))
 
 
@@ -159,7 +159,7 @@ def _checked_totals(name: str, rows: Array) -> Array:
     """The sum of each of `rows`, if they are probabilities that sum to 1."""
     checks.refuse_entries(name, rows, ~(rows >= 0), "give probabilities from 0 to 1")
     totals = np.einsum("...a->...", rows)[..., None]  # far faster than sum on short rows
-    if (wrong := np.abs(totals[..., 0] - 1) > ROW_TOLERANCE).any():
+    if (wrong := np.abs(totals[..., 0] - 1) > checks.rounding_of_sum(rows.shape[-1])).any():
         where = np.argwhere(wrong)[0].tolist()
         raise InputError(
             f"{name}{where} is {checks.shown(rows[tuple(where)])}, which sums to "
@@ -187,8 +187,7 @@ def form_for(name: str, values: Any, shape: tuple[int, int], form: int) -> int:
 
 
 def _with_complements(name: str, probabilities: Array) -> Array:
-    bad = ~((probabilities >= 0) & (probabilities <= 1))
-    checks.refuse_entries(name, probabilities, bad, "give probabilities from 0 to 1")
+    probabilities = checks.probabilities(name, probabilities)
     return np.stack([probabilities, 1 - probabilities], axis=-1)
 
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from mmenv._jit import BoundKernel, Struct, kernel, zeros
 from mmenv._model.game import Game
-from mmenv._model.strategies import FIRST_ACTION, LOGITS, ROW_TOLERANCE, Strategy, as_table, form_of
+from mmenv._model.strategies import FIRST_ACTION, LOGITS, Strategy, as_table, form_of
 from mmenv._model.tables import LOG_LIMIT
 from mmenv._solvers.tables import normalise, softmax
-from mmenv._support.checks import Array
+from mmenv._support.checks import ROUNDING, Array
 from mmenv._support.errors import InputError, NotFiniteError
 
 
@@ -91,10 +91,13 @@ def parse_rows(rows: Array, strategy: Any) -> None:
 
 
 def _checked_sum(probabilities: Array) -> float:
+    """The sum of a row, in which what only rounding made negative is set to 0."""
     total = 0.0
     for a in range(len(probabilities)):
+        if -ROUNDING <= probabilities[a] < 0:
+            probabilities[a] = 0.0
         total += probabilities[a] if probabilities[a] >= 0 else math.inf
-    if not abs(total - 1) <= ROW_TOLERANCE:
+    if not abs(total - 1) <= ROUNDING * math.sqrt(len(probabilities)):  # `rounding_of_sum`
         raise InputError("a strategy's rows must be probabilities that sum to 1")
     return total
 

@@ -21,6 +21,8 @@ Indices: TypeAlias = Any
 
 LARGEST = 1e30
 """The bound on payoffs and learning rates, which keeps their products far from overflow."""
+ROUNDING = 1e-6
+"""A probability may be wrong by so much, as one that was computed in single precision is."""
 
 
 class _ShortForm(reprlib.Repr):
@@ -67,6 +69,31 @@ def positive(name: str, value: Any, high: float = LARGEST) -> float:
     if not (_is_real(value) and 0 < value <= high):
         raise InputError(f"{name} is {shown(value)}; give a positive number, at most {high:g}")
     return float(value)
+
+
+def probability(name: str, value: Any, high: float = 1) -> float:
+    """`value` as a float from 0 to `high`. Rounding may have taken it just past either end."""
+    if _is_real(value) and -ROUNDING <= value <= high + ROUNDING:
+        value = min(max(value, 0), high)
+    return number(name, value, 0, high)
+
+
+def probabilities(name: str, values: Array) -> Array:
+    """`values`, if each is from 0 to 1. Those that rounding took just past an end are put at it."""
+    bad = ~((values >= -ROUNDING) & (values <= 1 + ROUNDING))
+    refuse_entries(name, values, bad, "give probabilities from 0 to 1")
+    return values.clip(0, 1)
+
+
+def with_rounded_zeros(values: Array) -> Array:
+    """`values`, with 0 for each that only rounding made negative, such as 1 - 0.9 - 0.1."""
+    negative = values < 0
+    return np.where(negative & (values >= -ROUNDING), 0.0, values) if negative.any() else values
+
+
+def rounding_of_sum(count: Indices) -> Any:
+    """How far a sum of so many probabilities may be from 1. Their errors partly cancel."""
+    return ROUNDING * count**0.5
 
 
 def _is_real(value: Any) -> bool:
