@@ -3,6 +3,7 @@
     {state = "rich", actions = ["C", "*"], next = "poor", probability = 0.1, payoffs = [1, 2]}
 
 The values may also stand in a list, in that order. "*" is every action of that player.
+Entries for the same transition are merged.
 """
 
 import difflib
@@ -15,6 +16,7 @@ import numpy as np
 
 from mmenv._formats.structured import known_keys
 from mmenv._formats.text import as_number, check_size, number
+from mmenv._model.branches import Branches
 from mmenv._support import checks
 from mmenv._support.checks import Array, shown
 from mmenv._support.errors import InputError
@@ -92,8 +94,13 @@ def names_in(names: Any, place: str) -> list[str]:
     return list(result)
 
 
-def read_entries(transitions: list[Any], states: list[str] | None, actions: Any) -> Listed:
-    """The game in `transitions`. Without `states` or `actions`, the entries give the names."""
+def read_entries(
+    transitions: list[Any], states: list[str] | None, actions: Any, doubts: list[str]
+) -> Listed:
+    """The game in `transitions`. Without `states` or `actions`, the entries give the names.
+
+    What the game cannot keep of them is added to `doubts`.
+    """
     from scipy.sparse import csr_array
 
     entries = [_entry(each, f"entry {i} of transitions") for i, each in enumerate(transitions, 1)]
@@ -111,13 +118,23 @@ def read_entries(transitions: list[Any], states: list[str] | None, actions: Any)
         names = ", ".join(own[action] for own, action in zip(actions, taken, strict=True))
         return f"the state {states[state]!r} with the actions ({names})"
 
-    if (repeats := np.flatnonzero((np.diff(rows) == 0) & (np.diff(following) == 0))).size:
-        i = repeats[0]
-        raise InputError(
-            f"entries {sources[i] + 1} and {sources[i + 1] + 1} of transitions both lead from "
-            f"{situation(rows[i])} to {states[following[i]]!r}; keep one"
+    def both(i: int) -> str:
+        return (
+            f"entries {sources[i - 1] + 1} and {sources[i] + 1} of transitions both lead from "
+            f"{situation(rows[i])} to {states[following[i]]!r}"
         )
-    counts = np.bincount(rows, minlength=n_rows)
+
+    chances = np.array([entry.probability for entry in entries])[sources]
+    is_repeat = np.append(False, (np.diff(rows) == 0) & (np.diff(following) == 0))
+    totals = np.bincount(rows, chances)
+    too_likely = totals - 1 > checks.rounding_of_sum(np.bincount(rows))
+    for i in np.flatnonzero(is_repeat & too_likely[rows])[:1]:
+        raise InputError(
+            f"{both(int(i))}, so the probabilities there sum to {totals[rows[i]]:.8g}; make them sum "
+            f"to 1. No entry replaces another, so in place of {ANY_ACTION!r} name the other actions"
+        )
+    firsts = np.flatnonzero(~is_repeat)
+    counts = np.bincount(rows[firsts], minlength=n_rows)
     if not counts.all():
         raise InputError(
             f"transitions has no entry for {situation(int(counts.argmin()))}; add one, in which "
@@ -126,16 +143,32 @@ def read_entries(transitions: list[Any], states: list[str] | None, actions: Any)
     starts = np.append(0, counts.cumsum())
 
     def matrix(values: Array) -> csr_array:
-        return csr_array((values, following.copy(), starts.copy()), (n_rows, len(states)))
+        return csr_array((values, following[firsts], starts.copy()), (n_rows, len(states)))
 
-    probabilities = matrix(np.array([entry.probability for entry in entries])[sources])
+    probabilities = matrix(np.add.reduceat(chances, firsts))
     if entries[0].payoffs is None:
         return Listed(states, actions, probabilities, None)
     paid = np.array([entry.payoffs for entry in entries])[sources].T
+    for i in np.flatnonzero(is_repeat & np.diff(paid, prepend=0).any(axis=0))[:1]:
+        doubts.append(
+            f"{both(int(i))} with different payoffs. The game pays the mean of such entries, which "
+            "keeps every expected payoff; for learners to feel the chance, let each lead to an "
+            "environment state of its own"
+        )
+    paid = _means(paid, chances, firsts)
     first = paid[:, starts[:-1]]
-    if (paid == first[:, rows]).all():  # they do not depend on the next state
+    if (paid == first[:, rows[firsts]]).all():  # they do not depend on the next state
         return Listed(states, actions, probabilities, first.reshape(-1, *shape))
     return Listed(states, actions, probabilities, tuple(matrix(own.copy()) for own in paid))
+
+
+def _means(paid: Array, chances: Array, firsts: Array) -> Array:
+    """Each player's expected payoff in each transition, whose entries begin at one of `firsts`."""
+    starts = np.append(firsts, len(chances))
+    totals = np.add.reduceat(chances, firsts).repeat(np.diff(starts))
+    shares = np.divide(chances, totals, out=np.zeros(len(chances)), where=totals > 0)
+    lotteries = Branches(starts, np.arange(len(chances)), shares)
+    return np.array([lotteries.mean(own) for own in paid])
 
 
 def _entry(given: Any, place: str) -> _Entry:

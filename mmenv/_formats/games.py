@@ -36,7 +36,7 @@ def read_game(
         arguments = read_nfg(read_text(path, encoding))
     elif ending in (".json", ".toml"):
         text = read_text(path, encoding, MOST_BYTES_OF_DOCUMENTS)
-        arguments = _from_document(structured.parse(text, ending[1:].upper()))
+        arguments = _from_document(structured.parse(text, ending[1:].upper()), doubts)
     elif ending == ".xlsx":
         arguments, doubts = read_workbook(path, marks, layout)
     else:
@@ -46,11 +46,11 @@ def read_game(
     return {"name": path.stem, **arguments}
 
 
-def _from_document(document: Any) -> dict[str, Any]:
+def _from_document(document: Any, doubts: list[str]) -> dict[str, Any]:
     given = structured.known_keys({"U": document} if isinstance(document, list) else document, KEYS)
     given = {key: value for key, value in given.items() if value is not None}
     if "transitions" in given:
-        given = stochastic.read_stochastic(given)
+        given = stochastic.read_stochastic(given, doubts)
     elif key := next((key for key in stochastic.KEYS if key in given), None):
         raise InputError(f"there is {key}, but no transitions; give those too")
     elif "payoffs" in given:

@@ -16,7 +16,7 @@ from mmenv._support.errors import InputError
 KEYS = ("transitions", "environment_states", "sees")
 
 
-def read_stochastic(given: dict[str, Any]) -> dict[str, Any]:
+def read_stochastic(given: dict[str, Any], doubts: list[str]) -> dict[str, Any]:
     """The keys of a document that has `transitions`, as the arguments of `Game.stochastic`."""
     if "U" in given or "V" in given:
         raise InputError("there are transitions, and U or V; give every player's as payoffs")
@@ -28,7 +28,7 @@ def read_stochastic(given: dict[str, Any]) -> dict[str, Any]:
     in_entries = None
     if entries.are_entries(given["transitions"]):
         states, actions, given["transitions"], in_entries = entries.read_entries(
-            given["transitions"], given.get("environment_states"), given.get("actions")
+            given["transitions"], given.get("environment_states"), given.get("actions"), doubts
         )
         given |= {"environment_states": states, "actions": actions}
         n_states = len(states)

@@ -1,6 +1,7 @@
 """Checks of the arguments that give a game its environment states."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -31,9 +32,16 @@ def read_stochastic(
     payoffs: Any, transitions: Any, sees: Any, names: Any, actions: Any
 ) -> tuple[Array, Names, StochasticPart]:
     """The expected payoffs, the actions' names, and the rest of a game with environment states."""
+    given_payoffs, given_transitions = payoffs, transitions
     transitions = _table("transitions", transitions, are_chances=True)
     if isinstance(payoffs, list | tuple) and any(map(is_sparse, payoffs)):
         payoffs = _sparse_payoffs(payoffs, transitions)
+        if _has_repeats(given_transitions) and any(map(_has_repeats, given_payoffs)):
+            warnings.warn(
+                "transitions and payoffs have several entries in one place. SciPy adds those, "
+                "which suits probabilities; give such a transition one payoff, its expected one",
+                stacklevel=3,
+            )
         shape = transitions.shape[-1], *_counts_of(actions, len(payoffs), transitions)
         realised = True
     else:
@@ -61,6 +69,13 @@ def is_sparse(value: Any) -> bool:
     return hasattr(value, "tocsr")
 
 
+def _has_repeats(matrix: Any) -> bool:
+    """Whether a sparse `matrix` has several entries in one place, other than zeros."""
+    entries = matrix.tocoo(copy=True)
+    entries.eliminate_zeros()
+    return bool(entries.nnz > entries.tocsr().nnz)
+
+
 def _table(name: str, value: Any, are_chances: bool = False) -> Any:
     """A copy of a dense or a sparse array that cannot be written to."""
     if not is_sparse(value):
@@ -70,7 +85,7 @@ def _table(name: str, value: Any, are_chances: bool = False) -> Any:
 
     if value.ndim != 2 or value.dtype.kind not in "biuf":
         raise InputError(f"{name} is {shown(value)}; give a matrix of real numbers")
-    matrix = sparse.csr_array(value.astype(float), copy=True)
+    matrix = sparse.csr_array(value.copy().astype(float))  # `astype` merges entries in place
     try:
         matrix.check_format()  # kernels trust its indices
     except ValueError as error:

@@ -1,6 +1,7 @@
 """JSON and TOML files of games with environment states, an opening or a horizon."""
 
 import json
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -111,6 +112,39 @@ def test_a_long_list_stays_sparse(read):
     assert (game.transitions.nnz, game.next_state(n - 1, 0, 1)) == (4 * n, 0)
 
 
+@pytest.mark.filterwarnings("error")
+def test_entries_for_one_next_state_are_added(read):
+    """A corner of FrozenLake, where two of three slips end at a wall."""
+    slips = [["corner", ["left", "*"], after, "1/3", [0, 0]] for after in ("corner", "goal") * 2]
+    slips[1][-1] = [1, -1]
+    rest = [["goal", ["*", "wait"], "goal", chance, [0, 0]] for chance in (0.9, 0.1, 0)]
+    game = read({"transitions": slips[:3] + rest})
+    np.testing.assert_allclose(game.transitions.toarray(), [[2 / 3, 1 / 3], [0, 1]])
+    assert game.realised_payoffs[0].toarray().tolist() == [[0, 1], [0, 0]]
+
+
+@pytest.mark.parametrize("states", [["only"], ["here", "there"]])
+def test_a_lottery_pays_its_mean_and_says_so(read, states):
+    lottery = [(0, [99, 99]), (0.75, [0, 4]), (0.25, [8, 0])]
+    entries = [[e, ["bet", "wait"], states[0], *ticket] for ticket in lottery for e in states]
+    with pytest.warns(UserWarning, match="game.json: entries 1 and .* pays the mean"):
+        game = read({"transitions": entries})
+    assert game.payoffs.reshape(2, -1).T.tolist() == [[2, 3]] * len(states)
+
+
+def test_sparse_payoffs_that_scipy_would_add_give_a_warning():
+    places = [0, 0, 1], [1, 1, 1]
+    transitions = sparse.coo_array(([0.5, 0.5, 1], places), (2, 2))
+    paid = sparse.coo_array(([3, 3, 0], places), (2, 2))
+    with pytest.warns(UserWarning, match="one payoff, its expected one"):
+        Game.stochastic([paid, paid], transitions, actions=["go"])
+    assert paid.data.tolist() == [3, 3, 0]
+    once = sparse.coo_array(([3, 0, 0], places), (2, 2))
+    with warnings.catch_warnings(action="error"):
+        game = Game.stochastic([once, once], transitions, actions=["go"])
+    assert game.payoffs[0].ravel().tolist() == [3, 0]
+
+
 DENSE = {"transitions": np.full((2, 1, 1, 2), 0.5).tolist(), "payoffs": [[[[1]], [[2]]]] * 2}
 
 
@@ -119,7 +153,7 @@ DENSE = {"transitions": np.full((2, 1, 1, 2), 0.5).tolist(), "payoffs": [[[[1]],
     [
         (with_entry(1, None), r"no entry for the state 'X moves' with the actions \(D, 1\)"),
         (with_entry(5, None), r"'Y moves'.*\('C', '1/3'\) sum to 0.25"),
-        (with_entry(1, ["X moves", ["*", 1], "Y moves", 1, [0, 0]]), "entries 1 and 2 .*keep one"),
+        (with_entry(1, ["X moves", ["*", 1], "Y moves", 1, [0, 0]]), "1 and 2 .* sum to 2; make"),
         (with_entry(1, ["X moves", ["D", "*"], "Y mvoes", 1, [0, 0]]), "entry 2.*mean 'Y moves'"),
         (with_entry(2, ["Y moves", ["*", 0], "X moves", 1, [0, 0]]), "action in entry 3 .* is 0"),
         (with_entry(1, ["X moves", ["D", "*"], "Y moves", 50, [0, 0]]), "probability in entry 2"),
