@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 
 from mmenv import agents
 from mmenv._formats.structured import truth
-from mmenv._model.game import OPTIONS, Game
+from mmenv._model.game import OPTIONS, STOCHASTIC_OPTIONS, Game
 from mmenv._model.named import NAMED, named_key
+from mmenv._model.named_stochastic import STOCHASTIC
 from mmenv._support import checks
 from mmenv._support.errors import InputError
 from mmenv.agents._agent import Agent, checked_agent
@@ -97,11 +98,14 @@ def warn_if_lr_is_unused(option: str, specs: Collection[str]) -> None:
 
 def game_takes(spec: Any, argument: str, folder: Path = Path()) -> bool:
     """Whether the game `spec`, a `Game` or text, has such an argument, and does not set it."""
-    if isinstance(spec, Game) or names_a_file(str(spec), folder):
-        return argument in OPTIONS or (argument in _FOR_FILES and not isinstance(spec, Game))
+    if isinstance(spec, Game):
+        return argument in OPTIONS + STOCHASTIC_OPTIONS * bool(spec.environment_states)
+    if names_a_file(str(spec), folder):
+        return argument in (*OPTIONS, *STOCHASTIC_OPTIONS, *_FOR_FILES)
     name, keywords = _named_game(str(spec))
-    own = inspect.signature(NAMED[named_key(name)]).parameters
-    return argument in (*own, *OPTIONS) and argument not in keywords
+    own = inspect.signature(NAMED[key := named_key(name)]).parameters
+    common = OPTIONS + STOCHASTIC_OPTIONS * (key in STOCHASTIC)
+    return argument in (*own, *common) and argument not in keywords
 
 
 def game_from(spec: str, memory: Any, folder: Path = Path(), **options: Any) -> Game:

@@ -65,6 +65,8 @@ def test_names_and_arguments(release):
     assert [name for name in then if name not in now] == []
     for parameter in (p for name in WIDENED for p in then[name] if p[0] in WIDENED[name]):
         parameter[2] = "None"
+    # Its first argument is now given by place or as `name`, which `model/test_game.py` tries.
+    then["mmenv.Game.named"][0] = ["game", "POSITIONAL_ONLY", "required"]
     assert [name for name in then if then[name] and not accepts(now[name], then[name])] == []
 
 

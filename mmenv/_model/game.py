@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from scipy.sparse import sparray, spmatrix
 
 OPTIONS = ("recall", "actions", "name", "initial", "errors", "discount", "opening", "horizon")
+STOCHASTIC_OPTIONS = ("sees", "environment_states")
 _PLAIN_ARGUMENTS = (
     *("memory", "recall", "actions", "name", "errors", "discount"),
     *("opening", "horizon", "environment_states"),
@@ -261,14 +262,24 @@ class Game(States):
         fields["initial"] = self._initial(initial)
 
     @classmethod
-    def named(cls, name: str, memory: int | Sequence[int] | None = None, **options: Any) -> Self:
+    def named(
+        cls,
+        game: str | None = None,
+        /,
+        memory: int | Sequence[int] | None = None,
+        *,
+        name: str | None = None,
+        **options: Any,
+    ) -> Self:
         """A well-known game.
 
         Args:
-            name: One that `Game.names` lists. Capitals, spaces and apostrophes do not matter.
+            game: One that `Game.names` lists. Capitals, spaces and apostrophes do not matter.
             memory: Rounds remembered, by all players or as one number for each. The default is 1
                 for a repeated game, and a game with environment states has its own.
-            options: The game's own parameters, such as `players`, and the keywords of `Game`.
+            name: A title in place of the game's own. Without a `game`, it says which to make.
+            options: The game's own parameters, such as `players`, and the keywords of `Game`. A
+                game with environment states also takes `sees` and `environment_states`.
 
         Returns:
             The game.
@@ -276,17 +287,18 @@ class Game(States):
         >>> Game.named("public-goods", players=4, multiplier=2)
         <Game 'public-goods': 2×2×2×2 actions, memory (1, 1, 1, 1)>
         """
-        make = NAMED[key := named_key(name)]
+        make = NAMED[key := named_key(name if game is None else game)]
+        title = key if game is None or name is None else name
         own = inspect.signature(make).parameters
         for option in options:
-            checks.choice(f"an argument of {key}", option, [*own, *OPTIONS])
-        parameters = {name: options.pop(name) for name in own if name in options}
-        given = make(**parameters) | {"name": key} | _with_memory(options, memory)
+            checks.choice(f"an argument of {key}", option, [*own, *OPTIONS, *STOCHASTIC_OPTIONS])
+        parameters = {each: options.pop(each) for each in own if each in options}
+        given = make(**parameters) | {"name": title} | _with_memory(options, memory)
         market_and_prices = given.pop("market_and_prices", None)
-        game = cls._from_any(**given)
+        result = cls._from_any(**given)
         if market_and_prices:
-            set_market(game, *market_and_prices)
-        return game
+            set_market(result, *market_and_prices)
+        return result
 
     @classmethod
     def pricing(
@@ -319,7 +331,7 @@ class Game(States):
         """The game with these `payoffs`, or with this `U`. Two players go through `__init__`."""
         if "transitions" in given:
             return cls.stochastic(**given)
-        for argument in given.keys() & {"sees", "environment_states"}:
+        for argument in given.keys() & STOCHASTIC_OPTIONS:
             raise InputError(f"{argument} is for games with environment states; give transitions")
         if "payoffs" not in given:
             return cls(**given)

@@ -100,7 +100,7 @@ NAMED: dict[str, Callable[..., Arguments]] = {
 }
 
 
-def named_key(name: str) -> str:
+def named_key(name: object) -> str:
     """The key in `NAMED` that `name` stands for, as "Prisoner's dilemma" does."""
     key = re.sub(r"[\s_]+", "-", re.sub("['’]", "", str(name)).strip().lower())
     return checks.choice("game", key, NAMED)

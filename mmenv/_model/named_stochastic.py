@@ -128,7 +128,7 @@ def _big_match() -> dict[str, Any]:
         "transitions": np.eye(3)[following],
         "environment_states": ["undecided", "lost", "won"],
         "actions": [["Wait", "Dare"], "HT"],
-        "initial": "undecided",
+        "initial": [1, 0, 0],
         "discount": 0.9,
     }
 

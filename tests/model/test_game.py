@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import mmenv
 from mmenv import Game, InputError, Logits, evaluate
+from mmenv.experiments import sweep
 
 
 @pytest.mark.parametrize("memory", [0, 1, 2, (2, 0), (1, 2)])
@@ -39,6 +40,30 @@ def test_named_games_are_zero_sum_or_fair(name):
 
 def test_names_are_forgiving():
     assert Game.named("Prisoner's Dilemma") == Game.named("prisoners_dilemma")
+
+
+@pytest.mark.parametrize("key", Game.names() + Game.names(stochastic=True))
+def test_a_named_game_takes_what_replace_does(key):
+    game = Game.named(key)
+    assert Game.named(name=key) == game
+    assert Game.named(name=key.upper(), memory=0) == Game.named(key, 0)
+    changes = {"name": "chicken"}
+    if n := len(game.environment_states):
+        changes |= {"sees": [None, [0] * n], "environment_states": range(n)}
+    changed = Game.named(key, **changes)
+    assert (changed, changed.market) == (game.replace(**changes), game.market)
+    assert changed.name == "chicken"
+
+
+def test_other_ways_to_a_named_game_take_them_too(cli, tmp_path):
+    assert Game.pricing(prices=2, name="shops").name == "shops"
+    assert "match" in cli("show big-match(name=match,sees=[0,0,0])")
+    spec = {"games": ["changing-donation", "donation"], "agents": "random", "steps": 1, "seeds": 1}
+    spec |= {"measures": "regret", "game_arguments": {"sees": [[0, 1], [0, 0]]}}
+    bounded = sweep(spec, tmp_path, workers=1).regret_is_upper_bound.all("player").squeeze()
+    assert bounded.values.tolist() == [[False, True], [False, False]]
+    with pytest.raises(InputError, match="sees is for games with environment states"):
+        Game.named("chicken", sees=[0])
 
 
 def test_a_game_cannot_change():
