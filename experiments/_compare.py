@@ -24,6 +24,7 @@ from mmenv._support import checks
 from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike
 from mmenv._support.progress import Progress, reporting
+from mmenv._support.text import storable
 from mmenv.agents._agent import Agent, checked_agent
 from mmenv.agents._interface import arguments_of
 from mmenv.experiments._jobs.fingerprint import code_of, digest, identity_of
@@ -183,6 +184,7 @@ def _labelled(agents: Entrants) -> dict[str, Agent]:
     else:
         labels = [agent_label(a) if isinstance(a, str) else repr(a) for a in agents]
         given = list(agents)
+    labels = list(map(storable, labels))
     label, count = Counter(labels).most_common(1)[0]
     if count > 1:
         raise InputError(f"{count} agents are called {label!r}; give each a label, as 'label=name'")

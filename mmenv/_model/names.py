@@ -12,7 +12,7 @@ import numpy as np
 
 from mmenv._support.checks import Array, shown
 from mmenv._support.errors import InputError
-from mmenv._support.text import distinct
+from mmenv._support.text import distinct, storable
 
 Names = tuple[tuple[str, ...], ...]
 
@@ -43,6 +43,8 @@ def action_names(actions: Any, shape: tuple[int, ...]) -> Names:
         ]
         wanted[0] = wanted[0].replace("for", "different names for")
         raise InputError(f"actions is {shown(actions)}; give {listed(wanted)}")
+    for side in names:
+        _check_storable("actions", side)
     return tuple(names)
 
 
@@ -60,7 +62,18 @@ def environment_state_names(names: Any, count: int) -> tuple[str, ...]:
     result = tuple(map(str, names)) if _is_sequence(names) else ()
     if (len(result), len(set(result))) != (count, count):
         raise InputError(f"environment_states is {shown(names)}; give {count:,} different names")
+    _check_storable("environment_states", result)
     return result
+
+
+def _check_storable(argument: str, names: Iterable[str]) -> None:
+    """Refuse a name now, if a saved result could not give it back."""
+    for name in names:
+        if storable(name) != name:
+            raise InputError(
+                f"{argument} has the name {shown(name)}, with a NUL or an undecoded byte, which no "
+                "result can store; remove that character"
+            )
 
 
 class _WithActions(Protocol):

@@ -2,6 +2,7 @@
 
 import io
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray
@@ -12,6 +13,7 @@ from mmenv._support import checks
 from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike, atomic, check_stored
 from mmenv._support.interrupts import deferring_interrupts
+from mmenv._support.text import storable
 
 
 @deferring_interrupts()
@@ -21,9 +23,25 @@ def write(dataset: xarray.Dataset, path: PathLike, overwrite: bool, wait: bool =
         # HDF5 can crash when a write fails. So it never sees the disk, and memory is tried first.
         np.empty(dataset.nbytes * 5 // 4, np.uint8)
         content = io.BytesIO()
-        dataset.drop_encoding().to_netcdf(content, engine="h5netcdf")
+        _with_storable_text(dataset.drop_encoding()).to_netcdf(content, engine="h5netcdf")
         append_checksum(content)
         temporary.write_bytes(content.getvalue())  # which shares the memory, and copies nothing
+
+
+def _with_storable_text(dataset: xarray.Dataset) -> xarray.Dataset:
+    """`dataset`, in which no label and no message of an error can fail the write."""
+
+    def cleaned(value: Any) -> Any:
+        return storable(value) if isinstance(value, str) else value
+
+    result = dataset.assign_attrs({name: cleaned(value) for name, value in dataset.attrs.items()})
+    for name, variable in dataset.variables.items():
+        if variable.dtype.kind not in "UO":
+            continue
+        texts = variable.values.ravel().tolist()
+        if any(cleaned(text) != text for text in set(texts)):
+            result[name] = variable.dims, np.reshape(list(map(cleaned, texts)), variable.shape)
+    return result
 
 
 @deferring_interrupts()

@@ -10,6 +10,11 @@ def printable(text: object) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
 
 
+def storable(text: str) -> str:
+    """`text` with what HDF5 cannot hold spelt out: a NUL, and bytes that were never decoded."""
+    return text.replace("\0", r"\x00").encode("utf-8", "backslashreplace").decode()
+
+
 def aligned(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     """A table as lines of plain text."""
     lines = [list(map(printable, line)) for line in (header, *rows)]

@@ -8,8 +8,8 @@ from helpers import DATA, assert_same_run
 
 import mmenv
 from mmenv import InputError, dynamics
-from mmenv.agents import MMGA, MMRD, Fixed
-from mmenv.experiments import play
+from mmenv.agents import MMGA, MMRD, Agent, Fixed
+from mmenv.experiments import compare, play, sweep
 
 
 @pytest.fixture
@@ -129,3 +129,44 @@ def test_format_2_with_three_players_and_action_values_still_loads():
     assert (run.game.recall, run.last_state) == (("all", "all", "others"), 3)
     assert (run.q_values[:2], run.q_values[2].max()) == ((None, None), 0.5)
     np.testing.assert_allclose(run.payoffs[0], [-0.25, 0.75, 0.25])
+
+
+UNSTORABLE = {"a\0b": r"a\x00b", "caf\udce9": r"caf\udce9"}  # as Python reads a Latin-1 file name
+
+
+@pytest.mark.parametrize("name", [*UNSTORABLE, "padded\0"])
+def test_a_name_that_no_file_can_hold_is_refused_when_the_game_is_made(name):
+    with pytest.raises(InputError, match=r"actions has the name .* no result can store"):
+        mmenv.Game(np.eye(2), actions=["C", name])
+    with pytest.raises(InputError, match=r"environment_states has the name .* no result can store"):
+        mmenv.Game.named("ecological-public-good").replace(environment_states=["fine", name])
+
+
+class Failing(Agent):
+    def __init__(self, why):
+        self.why = why
+
+    def learn(self, *_):
+        raise ValueError(self.why)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning", "ignore:.*failed")
+@pytest.mark.parametrize(("text", "stored"), UNSTORABLE.items(), ids=["NUL", "byte"])
+def test_other_such_text_is_stored_spelt_out(text, stored, pennies, tmp_path):
+    game = pennies.replace(name=text)
+    play(game, Fixed(1), Fixed(1), 1).save(tmp_path / "run.nc")
+    assert mmenv.load(tmp_path / "run.nc").game == game
+
+    compare(game, {text: "random", "other": Failing(text)}, 1, 1, workers=1).save(tmp_path)
+    saved = xarray.load_dataset(tmp_path / "comparison.nc")
+    assert saved.agent_x.values.tolist() == [stored, "other"]
+    assert saved.stop_reason.values[0, 1, 1].endswith(stored)
+
+    def failing(run):
+        raise ValueError(text)
+
+    spec = {"games": game, "agents": f"{text}=random", "steps": 1, "seeds": 1}
+    name = sweep(spec | {"measures": ["payoff", failing]}, tmp_path, workers=1).name
+    saved = xarray.load_dataset(tmp_path / f"{name}.nc")
+    assert (saved.game.item(), saved.agents.item()) == (stored, f"{stored} vs {stored}")
+    assert saved.failed_measures.endswith(stored)
