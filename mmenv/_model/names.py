@@ -116,7 +116,9 @@ def _sides(actions: Any, n_players: int) -> list[Any]:
     items = list(actions)
     if by_number and _is_sequence(actions[0]):
         items = [actions[seat] for seat in range(n_players)]
-    if items and (items[0] is None or (_is_sequence(items[0]) and not isinstance(items[0], str))):
+    first_is_a_side = bool(items) and _is_sequence(items[0]) and not isinstance(items[0], str)
+    has_a_list = any(isinstance(item, list) for item in items)  # as in ["HT", ["Wait", "Dare"]]
+    if first_is_a_side or (has_a_list and len(items) == n_players) or (items and items[0] is None):
         return items if all(side is None or _is_sequence(side) for side in items) else []
     return [items] * n_players
 

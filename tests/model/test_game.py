@@ -149,6 +149,11 @@ def test_any_sequence_of_names(actions):
     assert Game(np.eye(2), actions=(iter(actions), "LR")).actions == (names, ("L", "R"))
 
 
+def test_one_players_names_may_be_letters_and_anothers_a_list():
+    game = Game(np.eye(2), actions=["HT", ["Wait", "Dare"]])
+    assert game.actions == (("H", "T"), ("Wait", "Dare"))
+
+
 def test_dataframes_keep_their_labels():
     U = pd.DataFrame([[3, 0], [5, 1]], ["C", "D"], [1.5, 2.5])
     game = Game(U, (10 * U).iloc[::-1, ::-1])
