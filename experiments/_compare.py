@@ -22,7 +22,7 @@ from mmenv._runs.schedule import schedule_of_steps
 from mmenv._solvers.choice import check_solvable
 from mmenv._support import checks
 from mmenv._support.errors import InputError
-from mmenv._support.files import PathLike
+from mmenv._support.files import PathLike, warn_of_ending
 from mmenv._support.progress import Progress, reporting
 from mmenv._support.text import storable
 from mmenv.agents._agent import Agent, checked_agent
@@ -89,6 +89,7 @@ def compare(
     {'always-defect': 3.0, 'always-cooperate': 1.5}
     """
     matches = RoundRobin(game, agents, steps, seeds, seed, samples)
+    warn_of_ending(out or "")
     with reporting(progress, "the matches") as report:
         work = Work(
             None if out is None else Path(out, "cells"), scheduler, workers, report, LOCAL_SECONDS

@@ -15,7 +15,7 @@ from mmenv._model.requirements import require_two_players
 from mmenv._runs import storage
 from mmenv._support import checks, html
 from mmenv._support.errors import InputError
-from mmenv._support.files import PathLike, atomic, check_free
+from mmenv._support.files import PathLike, atomic, check_free, warn_of_ending
 from mmenv._support.text import aligned, for_csv, printable
 from mmenv.experiments._comparison_tables import MEASURES, ComparisonTables
 
@@ -170,6 +170,7 @@ class Comparison:
             overwrite: Whether to replace such files. Otherwise, if any exists, nothing is written
                 and `FileExistsError` is raised.
         """
+        warn_of_ending(folder)
         save_comparison(self._tables(), Path(folder), overwrite)
 
     @classmethod

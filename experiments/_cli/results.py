@@ -9,7 +9,7 @@ import numpy as np
 import typer
 
 from mmenv._support.errors import InputError
-from mmenv._support.files import made_for, new_folder, unused
+from mmenv._support.files import made_for, new_folder, unused, warn_of_ending
 from mmenv._support.interrupts import halting
 from mmenv._support.progress import bar
 from mmenv.experiments._cli import console
@@ -39,6 +39,7 @@ class Results:
 @contextmanager
 def new_results(out: Path, name: str, resumed: Path | None = None) -> Iterator[Results]:
     """A new folder in `out`, made before the work so that a bad path costs none of it."""
+    warn_of_ending(out)
     with made_for(out):
         results = Results(resumed or new_folder(out / name))
         try:

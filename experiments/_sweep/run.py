@@ -12,7 +12,7 @@ import numpy as np
 
 from mmenv._runs.checksum import verify_checksum
 from mmenv._support.errors import InputError
-from mmenv._support.files import PathLike, unused
+from mmenv._support.files import PathLike, unused, warn_of_ending
 from mmenv._support.interrupts import deferring_interrupts, halting
 from mmenv._support.progress import Progress, reporting
 from mmenv.experiments._jobs.job import FAILURES
@@ -86,6 +86,7 @@ def resume_grid(grid: Grid, folder: Path, work: Work) -> tuple[xarray.Dataset | 
         The dataset, and each run's `stop_reason`. If nothing was left to do, the dataset is None:
         it is in `folder`, and has not been read. Whatever cut the work short is in `work.stop`.
     """
+    warn_of_ending(folder)
     if (reasons := ended_before(grid, folder)) is not None:
         return None, reasons
     dataset = _run_grid(grid, folder, work)

@@ -16,7 +16,7 @@ import numpy as np
 from mmenv._runs.run import Run
 from mmenv._support import checks
 from mmenv._support.errors import InputError
-from mmenv._support.files import PathLike, atomic
+from mmenv._support.files import PathLike, atomic, warn_of_ending
 from mmenv._support.text import printable
 from mmenv._support.version import VERSION
 from mmenv.experiments._stored import Result, load_result, result_file
@@ -77,6 +77,7 @@ def view(
         raise InputError(
             f"megabytes is {size:g}, and this page needs {len(page) / 1e6:.1f}; give more"
         )
+    warn_of_ending(out, ".html", "a web page; end it in .html. For a picture use `mmenv plot`")
     with atomic(out, overwrite) as temporary:
         temporary.write_bytes(page)
     return content["notes"]

@@ -16,7 +16,7 @@ from mmenv._runs.layout import log_fields, run_content, run_fields
 from mmenv._support import checks, html
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
-from mmenv._support.files import PathLike, check_free, check_stored
+from mmenv._support.files import PathLike, check_free, check_stored, warn_of_ending
 from mmenv._support.progress import Progress
 
 if TYPE_CHECKING:
@@ -200,7 +200,8 @@ class Run:
         """Write a NetCDF file, atomically. `mmenv.load` reads it.
 
         Args:
-            path: The file to write. Missing folders are made.
+            path: The file to write. Missing folders are made. The ending of another format, such as
+                .csv, gives a warning.
             overwrite: Whether to replace an existing file, instead of raising `FileExistsError`.
             score: Whether to work out the payoffs first. Those that are left out, also after
                 Ctrl-C, are NaN in the file, and the loaded run works them out when they are read.
@@ -209,6 +210,8 @@ class Run:
 
         if not (overwrite or Path(path).is_dir()):
             check_free(Path(path))
+        remedy = "end it in .nc. For a table use to_xarray(), and for a figure mmenv.plots"
+        warn_of_ending(path, ".nc", f"a NetCDF file; {remedy}")
         try:
             if score:
                 self.score()

@@ -3,6 +3,7 @@
 import itertools
 import os
 import secrets
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -11,6 +12,13 @@ from mmenv._support import checks
 from mmenv._support.errors import InputError
 
 PathLike = str | os.PathLike[str]
+_KNOWN_ENDINGS = (
+    *(".csv", ".tsv", ".txt", ".md", ".tex", ".xls", ".xlsx", ".parquet", ".feather"),
+    *(".json", ".toml", ".yaml", ".yml", ".nc", ".html", ".zip", ".gz"),
+    *(".npy", ".npz", ".pkl", ".pickle", ".pt", ".pth", ".mat", ".zarr"),
+    *(".png", ".jpg", ".jpeg", ".gif", ".svg", ".eps", ".pdf"),
+)
+"""Those that promise a format. What follows the point in a name such as "lr0.1" does not."""
 
 
 @contextmanager
@@ -42,6 +50,16 @@ def atomic(path: PathLike, overwrite: bool = True, wait: bool = True) -> Iterato
         finally:
             with suppress(OSError):
                 temporary.unlink()
+
+
+def warn_of_ending(path: PathLike, own: str = "", what: str = "a folder of results") -> None:
+    """Warn if the name of `path` promises another format than it gets.
+
+    It gets `what`, for which the ending `own` is right.
+    """
+    ending = Path(path).suffix.lower()
+    if ending in _KNOWN_ENDINGS and ending != own and not Path(path).is_dir():
+        warnings.warn(f"{path} ends in {ending}, but it will be {what}", stacklevel=3)
 
 
 def check_free(*paths: Path, remedy: str = "choose another name, or pass overwrite=True") -> None:

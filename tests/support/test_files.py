@@ -1,13 +1,16 @@
 """Nothing is written over a file that the user did not give up."""
 
 import os
+import warnings
 
 import pytest
 import xarray
 from matplotlib.figure import Figure
 
+import mmenv
 from mmenv._support.files import atomic
-from mmenv.experiments import compare, sweep
+from mmenv.agents import Random
+from mmenv.experiments import compare, play, sweep, view
 from mmenv.experiments.studies import Study
 
 
@@ -62,3 +65,29 @@ def test_a_sweep_keeps_its_dataset_once_the_user_has_added_to_it(tmp_path):
     with pytest.warns(UserWarning, match="kept as changed-sweep"):
         sweep(spec, tmp_path, workers=1)
     assert xarray.load_dataset(next(tmp_path.glob("changed-*")), engine="h5netcdf").mine == 7
+
+
+def test_the_ending_of_another_format_gives_a_warning_and_costs_nothing(tmp_path, pennies):
+    run = play(pennies, Random(), Random(), 1)
+    for name in ("curve.csv", "curve.NPZ", "curve.png"):
+        with pytest.warns(UserWarning, match="will be a NetCDF file; end it in .nc") as said:
+            run.save(tmp_path / name)
+        assert said[0].filename == __file__
+        assert mmenv.load(tmp_path / name).game == pennies
+    with pytest.warns(UserWarning, match="page.pdf ends in .pdf, but it will be a web page"):
+        view(run, tmp_path / "page.pdf")
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        for name in ("run.NC", "run.h5", "run", "lr0.01"):
+            run.save(tmp_path / name)
+        view(run, tmp_path / "page.html")
+
+
+def test_a_folder_that_is_named_as_a_file_gives_a_warning(tmp_path, pennies, cli):
+    warning = "ends in .(csv|nc), but it will be a folder"
+    with pytest.warns(UserWarning, match=warning):
+        comparison = compare(pennies, ["random"], 1, 1, out=tmp_path / "matches.nc", workers=1)
+    with pytest.warns(UserWarning, match=warning):
+        comparison.save(tmp_path / "table.csv")
+    with pytest.warns(UserWarning, match=warning):
+        sweep({"agents": "random", "steps": 1, "seeds": 1}, tmp_path / "grid.nc", workers=1)
+    assert "will be a folder" in cli("run --agents random --steps 1 --out run.nc")
