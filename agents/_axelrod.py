@@ -2,14 +2,15 @@
 
 A player's attributes do not tell what it plays: a transformer can wrap it, and a match can refit it
 to the payoffs. So it is put through every recent history, with a generator that tries both
-outcomes of each coin.
+outcomes of each coin. The coins of earlier rounds must make no difference.
 """
 
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Sequence
-from itertools import product
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from itertools import cycle, product
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -26,6 +27,8 @@ AxelrodPlayer: TypeAlias = Any
 History = Sequence[Sequence[int]]
 """(own action, opponent's action) for each round, oldest first."""
 _ROUNDS = list(product((0, 1), repeat=2))
+_PAST_COINS = (0,), (1,), (0, 1, 1, 0, 0)
+"""Ways for the coins of the earlier rounds to fall, each over and over. Histories take turns."""
 
 
 class FromAxelrod(Classic):
@@ -33,7 +36,7 @@ class FromAxelrod(Classic):
 
     It plays as it would in an Axelrod match with the game's payoffs. In a game with an `opening` it
     makes its own first moves, and a vector opens by cooperating. One whose choice depends on more
-    than those rounds is refused.
+    than the actions in those rounds is refused. None is told when the match ends.
 
     Args:
         vector: The player, its class, or its probabilities of cooperating. Four are those after CC,
@@ -61,6 +64,16 @@ class FromAxelrod(Classic):
         probabilities = checks.probabilities("vector", probabilities)
         self._rounds = 1 if len(probabilities) == 4 else 2
         self._vector = probabilities.reshape((2, 2) * self._rounds)
+
+    def _first_table(self, game: Game, seat: int, rng: np.random.Generator) -> Array:
+        uses = self._player.classifier.get("makes_use_of", ()) if self._player is not None else ()
+        if game.horizon and "length" in uses:
+            warnings.warn(
+                f"Axelrod's {self._player} looks at the length of the match, and no strategy here "
+                "sees the clock; it plays as if the length were unknown",
+                stacklevel=2,
+            )
+        return super()._first_table(game, seat, rng)
 
     def _choice(self, own: Array, others: Array, game: Game) -> ArrayLike:
         if self._player is not None:
@@ -111,22 +124,25 @@ def _vector(player: Any, payoffs: tuple[float, ...], depth: int) -> Array:
     histories: list[Any] = list(product(_ROUNDS, repeat=depth + 2))
     histories += [rng.integers(2, size=(length, 2)).tolist() for length in range(5, 40)]
     vector = np.full((2, 2) * depth, np.nan)
-    for history in histories:
+    for history, past in zip(histories, cycle(_PAST_COINS)):
         recent = history[len(history) - depth :]
         place = tuple(actions[side] for side in (0, 1) for actions in recent)
-        probability = _read(player, payoffs, history)
+        probability = _read(player, payoffs, history, past)
         if abs(probability - vector[place]) > 1e-12:
             raise InputError(
-                f"Axelrod's {player} depends on more than the last {depth} rounds; give a vector"
+                f"Axelrod's {player} depends on more than the last {depth} rounds, such as on older "
+                "ones or on how its coins fell; give a vector"
             )
         vector[place] = probability
     return vector
 
 
-def _read(player: Any, payoffs: tuple[float, ...], history: History) -> float:
-    """The probability that it cooperates after `history`."""
+def _read(
+    player: Any, payoffs: tuple[float, ...], history: History, past: tuple[int, ...] = (0,)
+) -> float:
+    """The probability that it cooperates after `history`, in which its coins fell as in `past`."""
     try:
-        return _cooperation_probability(player, payoffs, history, ())
+        return _cooperation_probability(player, payoffs, history, past, ())
     except (AttributeError, TypeError, ValueError, ArithmeticError) as error:
         raise InputError(
             f"Axelrod's {player} cannot be read with the payoffs {payoffs} "
@@ -135,9 +151,13 @@ def _read(player: Any, payoffs: tuple[float, ...], history: History) -> float:
 
 
 def _cooperation_probability(
-    player: Any, payoffs: tuple[float, ...], history: History, outcomes: tuple[int, ...]
+    player: Any,
+    payoffs: tuple[float, ...],
+    history: History,
+    past: tuple[int, ...],
+    outcomes: tuple[int, ...],
 ) -> float:
-    """After `history`, given that the first coins of the next round have these `outcomes`."""
+    """After `history`, given how the `past` coins fell, and the first `outcomes` of this round's."""
     import axelrod
 
     actions = (axelrod.Action.C, axelrod.Action.D)
@@ -145,8 +165,8 @@ def _cooperation_probability(
     me = player.clone()
     opponent = axelrod.Player()
     me.set_match_attributes(game=axelrod.Game(r=r, s=s, t=t, p=p))
+    me._random = _Coins(actions, cycle(past))
     for own, other in history:
-        me._random = _Coins(actions, ())
         me.strategy(opponent)  # a player that keeps a state updates it here
         me.update_history(actions[own], actions[other])
         opponent.update_history(actions[other], actions[own])
@@ -156,7 +176,8 @@ def _cooperation_probability(
         return float(action == actions[0])
     heads = coins.probabilities[len(outcomes)]
     after = [
-        _cooperation_probability(player, payoffs, history, (*outcomes, side)) for side in (0, 1)
+        _cooperation_probability(player, payoffs, history, past, (*outcomes, side))
+        for side in (0, 1)
     ]
     return heads * after[0] + (1 - heads) * after[1]
 
@@ -164,7 +185,7 @@ def _cooperation_probability(
 class _Coins:
     """Axelrod's generator, as far as it tosses coins. They fall as `outcomes` say, then as C."""
 
-    def __init__(self, actions: Sequence[Any], outcomes: Sequence[int]) -> None:
+    def __init__(self, actions: Sequence[Any], outcomes: Iterable[int]) -> None:
         self._actions = actions
         self._outcomes = iter(outcomes)
         self.probabilities: list[float] = []

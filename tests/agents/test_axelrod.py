@@ -3,7 +3,12 @@
 import axelrod as axl
 import numpy as np
 import pytest
-from axelrod.strategy_transformers import FlipTransformer, GrudgeTransformer, NoisyTransformer
+from axelrod.strategy_transformers import (
+    FinalTransformer,
+    FlipTransformer,
+    GrudgeTransformer,
+    NoisyTransformer,
+)
 
 from mmenv import Game, InputError, evaluate
 from mmenv.agents import FromAxelrod
@@ -46,6 +51,31 @@ def test_players_that_remember_more_are_refused():
         FromAxelrod(axl.Grudger())
     with pytest.raises(InputError, match="more than the last 1 rounds"):
         chances(GrudgeTransformer(5)(axl.GTFT)())
+
+
+class Sulking(axl.TitForTat):
+    """It defects after a round in which its two coins fell differently."""
+
+    sulks = False
+
+    def strategy(self, opponent):
+        action = axl.Action.D if self.sulks else axl.Action.C
+        self.sulks = self._random.random_choice() != self._random.random_choice()
+        return action
+
+
+@pytest.mark.parametrize(
+    "player", [axl.RemorsefulProber, NoisyTransformer(0.2)(axl.RemorsefulProber), Sulking]
+)
+def test_players_that_remember_their_coins_are_refused(player):
+    with pytest.raises(InputError, match="how its coins fell"):
+        chances(player, GAME.replace(memory=2))
+
+
+def test_a_player_that_counts_down_to_the_end_gives_a_warning():
+    player = FinalTransformer([axl.Action.D])(axl.TitForTat)
+    with pytest.warns(UserWarning, match="as if the length were unknown"):
+        assert chances(player, GAME.replace(horizon=5)).tolist() == [1, 0, 1, 0]
 
 
 @pytest.mark.parametrize("seat", [0, 1])
