@@ -7,6 +7,7 @@ import inspect
 import os
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from functools import lru_cache
 from itertools import accumulate
 from operator import attrgetter
@@ -28,6 +29,8 @@ from mmenv._support.streams import seat_stream_id, stream
 OtherPlayers: TypeAlias = Strategy | Sequence[Strategy]
 """The other player, as an agent or a strategy. With more players, a list of the others."""
 
+MOST_RECORDED = 16
+"""A longer list among an agent's arguments is data, and no setting that a label could show."""
 _IN_A_ROUND = "setup", "watch", "act", "learn", "strategy"
 _methods_in_a_round = attrgetter(*_IN_A_ROUND)
 
@@ -165,14 +168,16 @@ class Agent:
         arguments = (
             f"{name}={value!r}"
             for name, value in self._arguments().items()
-            if name == self._always_shown or name not in defaults or value != defaults[name].default
+            if name == self._always_shown
+            or name not in defaults
+            or value != as_setting(defaults[name].default)
         )
         return f"{type(self).__name__}({', '.join(arguments)})"
 
     def _arguments(self) -> dict[str, Any]:
         """The constructor's arguments that the agent keeps under the same name, if simple."""
-        values = {n: vars(self).get(n) for n in _parameters(type(self).__init__)}
-        return {n: v for n, v in values.items() if type(v) in (bool, int, float, str)}
+        values = {n: as_setting(vars(self).get(n)) for n in _parameters(type(self).__init__)}
+        return {n: v for n, v in values.items() if v is not None}
 
     def _declare_needs(self) -> Needs:
         """What the loops must give this agent. They ask through `needs_of`."""
@@ -229,6 +234,18 @@ class Agent:
     def _require_seat(self) -> None:
         if "rng" not in vars(self):
             raise InputError(f"{self!r} has no game yet; call reset(game, seat) first")
+
+
+def as_setting(value: Any) -> Any:
+    """A number, a word or a short list of them in Python's own types, and otherwise None."""
+    if isinstance(value, np.floating | Fraction):
+        return float(value)
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist() if value.size <= MOST_RECORDED else None
+    if isinstance(value, list | tuple) and 0 < len(value) <= MOST_RECORDED:
+        items = list(map(as_setting, value))
+        return None if any(item is None or isinstance(item, list) for item in items) else items
+    return value if type(value) in (bool, int, float, str) else None
 
 
 @lru_cache(maxsize=256)

@@ -23,7 +23,7 @@ from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv._support.extras import require
 from mmenv._support.streams import private_stream_id, stream
-from mmenv.agents._agent import Agent, was_last_round
+from mmenv.agents._agent import Agent, as_setting, was_last_round
 
 
 def stable_baselines() -> ModuleType:
@@ -195,5 +195,4 @@ class SB3(Agent):
 
 
 def _plain(value: Any) -> Any:
-    value = value.item() if isinstance(value, np.generic) else value
-    return value if type(value) in (bool, int, float, str) else repr(value)
+    return repr(value) if (setting := as_setting(value)) is None else setting
