@@ -44,7 +44,8 @@ class _AgentSpec(NamedTuple):
     def takes(self, argument: str) -> bool:
         """Whether the agent has such an argument, and the spec does not set it."""
         names = list(inspect.signature(self.factory).parameters)
-        if self.factory is agents.SB3 and "algorithm" in self.implied:
+        # Loading Stable-Baselines3 is slow, and it calls its rate learning_rate.
+        if self.factory is agents.SB3 and "algorithm" in self.implied and argument != "lr":
             algorithm = getattr(stable_baselines(), self.implied["algorithm"])
             names += inspect.signature(algorithm).parameters
         is_set = argument in self.implied or argument in self.keywords
@@ -84,6 +85,11 @@ def agent_factory(spec: str) -> Any:
 def agent_takes(spec: str, argument: str) -> bool:
     """Whether the agent `spec` has such an argument, and does not set it."""
     return _parse_agent(spec).takes(argument)
+
+
+def is_built_in(spec: str) -> bool:
+    """Whether the agent `spec` is one of ours, which can be asked about without a user's code."""
+    return _parts(spec)["name"].lower() in BUILT_IN
 
 
 def warn_if_lr_is_unused(option: str, specs: Collection[str]) -> None:

@@ -10,7 +10,10 @@ import xarray
 from mmenv._runs import upper_bounds
 from mmenv._runs.run import FINISHED
 from mmenv._support.checks import Array
+from mmenv._support.errors import InputError
 from mmenv.experiments._jobs.measures import MEASURES
+from mmenv.experiments._specs import agent_takes, is_built_in
+from mmenv.experiments._sweep.arguments import listed
 
 _BY_PLAYER = ("cost", "quality", "errors")
 """The arguments whose lists have an entry for each player."""
@@ -31,7 +34,23 @@ def settings_of(dataset: xarray.Dataset) -> list[str]:
 
 def is_unused(dataset: xarray.Dataset, setting: str) -> bool:
     """Whether `setting` has one value, which reached no agent."""
-    return dataset.attrs.get("unused") == setting and dataset.sizes[setting] == 1
+    return setting == "lr" and dataset.sizes["lr"] == 1 and _nobody_takes_lr(dataset)
+
+
+def unused_rates_note(dataset: xarray.Dataset) -> list[str]:
+    """A note of learning rates that are told apart, although they reached no agent."""
+    return ["No agent takes lr"] * (dataset.sizes["lr"] > 1 and _nobody_takes_lr(dataset))
+
+
+def _nobody_takes_lr(dataset: xarray.Dataset) -> bool:
+    """Files of early releases do not say, so the agents in the spec are asked, if they are ours."""
+    if dataset.attrs.get("unused") == "lr":
+        return True
+    lineups = json.loads(dataset.attrs.get("spec", "{}")).get("agents", "mmga")
+    specs = [spec for lineup in listed("agents", lineups) for spec in listed("agents", lineup)]
+    with suppress(InputError):  # Python's array of specs is stored as it prints
+        return all(is_built_in(spec) and not agent_takes(spec, "lr") for spec in specs)
+    return False
 
 
 def measure_titles(dataset: xarray.Dataset) -> dict[str, str]:

@@ -182,7 +182,8 @@ def of_sweep(dataset: xarray.Dataset, room: int) -> dict[str, Any]:
         content["notes"].append(
             f"{missing:,} runs did not finish, and count only as far as they got."
         )
-    content["notes"] += [f"{note}." for note in reading.instability_note(dataset)]
+    notes = reading.unused_rates_note(dataset) + reading.instability_note(dataset)
+    content["notes"] += [f"{note}." for note in notes]
     if actions:
         shown = _thinning_note(len(actions), dataset.sizes["action"], "actions")
         content["notes"] += [f"The frequencies are those of {note}." for note in shown]

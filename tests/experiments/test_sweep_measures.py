@@ -13,7 +13,7 @@ from scipy import stats
 import mmenv
 from mmenv import Game, InputError, analysis
 from mmenv.agents import QLearning
-from mmenv.experiments import play, sweep
+from mmenv.experiments import play, sweep, view
 from mmenv.experiments._sweep.figure import sweep_figure
 from mmenv.experiments._sweep.spec import read_spec
 
@@ -121,6 +121,27 @@ def test_the_title_has_the_learning_rate_only_if_an_agent_takes_it(tmp_path):
     for agent, shown in (("random", False), ("q-learning", True), ("ode", True)):
         dataset = sweep(SHORT | {"agents": agent, "measures": "payoff"}, tmp_path, workers=1)
         assert ("lr 0.01" in sweep_figure(dataset).get_suptitle()) == shown
+
+
+@pytest.mark.parametrize(("version", "shown"), [(1, False), (2, False), (3, True)])
+def test_so_has_the_title_of_a_sweep_that_an_earlier_release_stored(version, shown):
+    dataset = xarray.load_dataset(DATA / f"sweep-v{version}.nc")
+    assert ("lr 0.01" in sweep_figure(dataset).get_suptitle()) == shown
+
+
+def test_drawing_a_sweep_imports_no_agent_of_the_users(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine.py").write_text("raise SystemExit")
+    dataset = xarray.load_dataset(DATA / "sweep-v2.nc")
+    dataset.attrs["spec"] = dataset.spec.replace("always-defect", "mine:Agent")
+    assert "lr 0.01" in sweep_figure(dataset).get_suptitle()
+
+
+def test_several_learning_rates_that_no_agent_takes_get_a_note(tmp_path):
+    spec = SHORT | {"agents": "random", "learning_rates": [0.1, 0.2], "measures": "payoff"}
+    dataset = sweep(spec, tmp_path, workers=1)
+    assert sweep_figure(dataset).get_suptitle().endswith("No agent takes lr")
+    assert view(dataset, tmp_path / "page.html") == ["No agent takes lr."]
 
 
 def test_what_makes_no_sense_for_a_game_or_an_agent_is_nan(tmp_path):
