@@ -75,7 +75,7 @@ class QLearning(ValueLearner):
             None if temperature is None else checks.positive("temperature", temperature)
         )
         if self.temperature and self.epsilon_decay:
-            raise InputError("epsilon_decay is for ε-greedy play; leave it or temperature out")
+            raise InputError("epsilon_decay is for play by epsilon; leave it or temperature out")
         self.discount = None if discount is None else checks.number("discount", discount, 0, 1)
         self.initial_value = checked_initial_value(initial_value)
 

@@ -39,7 +39,7 @@ BUILT_IN: dict[str, tuple[str, dict[str, Any], str]] = {
         {},
         "Temporal-difference learning in the limit of large batches",
     ),
-    "q-learning": ("QLearning", {}, "Tabular Q-learning with ε-greedy exploration"),
+    "q-learning": ("QLearning", {}, "Tabular Q-learning with epsilon-greedy exploration"),
     "boltzmann-q": (
         "QLearning",
         {"temperature": 0.5},

@@ -141,7 +141,7 @@ def run(
         ),
         Claim(
             "Figure 3: they part fastest near the boundary",
-            f"correlation with −log of the least probability: {mean(found.boundary)}, and "
+            f"correlation with -log of the least probability: {mean(found.boundary)}, and "
             f"above 0.3 in {proportion(found.boundary > 0.3)}",
             found.boundary.mean() > 0.3,
         ),

@@ -40,7 +40,7 @@ def run(progress: Progress = quiet, starts: int = 50) -> Study:
     _style.legend(ax, "both players")
 
     claim = Claim(
-        "LOLA pairs earn more than plain gradient pairs (published: about −1.06 and −1.98)",
+        "LOLA pairs earn more than plain gradient pairs (published: about -1.06 and -1.98)",
         f"over {starts} starts, {measured['LOLA']} and {measured['gradient']}; "
         f"with lr = 25, LOLA pairs earn {measured['LOLA-25']}",
         means["LOLA"] - means["gradient"] > 0.5,

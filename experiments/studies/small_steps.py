@@ -59,7 +59,7 @@ def run(progress: Progress = quiet, seeds: int = 32) -> Study:
         claims.append(
             Claim(
                 f"Theorem {i + 1}: {name} tends to the ODE",
-                f"error at t = 10 for η = 1e-2, 1e-3, 1e-4: {', '.join(f'{e:.2g}' for e in errors)}"
+                f"error at t = 10 for lr = 1e-2, 1e-3, 1e-4: {', '.join(f'{e:.2g}' for e in errors)}"
                 f", which is order {slope:.2f}",
                 abs(slope - order) < 0.1,
             )

@@ -250,7 +250,7 @@ class parallel_env(Settings, ParallelEnv):
         if self.render_mode == "rgb_array":
             return render.as_image(*scene)
         if self.render_mode == "human":
-            print(render.as_text(*scene))
+            render.show(*scene)
         return render.as_text(*scene) if self.render_mode == "ansi" else None
 
     def _show(self) -> tuple[ByPlayer, ByPlayer]:

@@ -1,5 +1,6 @@
 """Pictures of a round, as text and as an image. They are a spectator's, and hide nothing."""
 
+import sys
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from mmenv._model.names import player_names
 from mmenv._model.payoffs import stage_payoffs
 from mmenv._model.states import transitions_of
 from mmenv._support.checks import Array
-from mmenv._support.text import printable
+from mmenv._support.text import encodable, printable
 
 MODES = ("ansi", "human", "rgb_array")
 _CELL_WIDTH = 112
@@ -36,6 +37,12 @@ def as_text(game: Game, cycle: int, state: int, last: Played | None) -> str:
         )
     lines = f"round {cycle}: {news}", f"state {state}: {game.state_label(state)}"
     return "\n".join(map(printable, lines))
+
+
+def show(game: Game, cycle: int, state: int, last: Played | None) -> None:
+    """Print `as_text`, in whatever encoding the output has."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    print(encodable(as_text(game, cycle, state, last), encoding))
 
 
 def as_image(game: Game, cycle: int, state: int, last: Played | None) -> Array:

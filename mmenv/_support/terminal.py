@@ -2,7 +2,7 @@
 
 from rich.console import Console
 
-from mmenv._support.text import printable
+from mmenv._support.text import encodable, printable
 
 
 def new_console(stderr: bool = False) -> Console:
@@ -15,4 +15,4 @@ def new_console(stderr: bool = False) -> Console:
 
 def fitted(text: object, console: Console) -> str:
     """`text` with what `console` cannot show, or must not obey, spelt out."""
-    return printable(text).encode(console.encoding, "backslashreplace").decode(console.encoding)
+    return encodable(printable(text), console.encoding)

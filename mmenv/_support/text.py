@@ -10,9 +10,14 @@ def printable(text: object) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
 
 
+def encodable(text: str, encoding: str) -> str:
+    """`text` with what `encoding` lacks spelt out, as a file on Windows lacks Greek letters."""
+    return text.encode(encoding, "backslashreplace").decode(encoding)
+
+
 def storable(text: str) -> str:
     """`text` with what HDF5 cannot hold spelt out: a NUL, and bytes that were never decoded."""
-    return text.replace("\0", r"\x00").encode("utf-8", "backslashreplace").decode()
+    return encodable(text.replace("\0", r"\x00"), "utf-8")
 
 
 def aligned(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

@@ -47,6 +47,14 @@ class Visit:
         """The time spent near the profile."""
         return self.end - self.start
 
+    def __str__(self) -> str:
+        """The stay in words. Like the repr it has no arrow, which a file on Windows cannot hold."""
+        return f"{self.label.replace('→', '->')}: from t = {self.start:g} for {self.duration:g}"
+
+    def __repr__(self) -> str:
+        times = f"start={self.start}, end={self.end}"
+        return f"Visit({times}, profile={self.profile}, label={self.label!a})"
+
 
 def itinerary(run: Run, radius: float = 0.05, *, all_states: bool = False) -> list[Visit]:
     """Find the stays of a run near pure profiles. On a heteroclinic cycle they grow longer.
