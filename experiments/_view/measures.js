@@ -37,18 +37,20 @@ function summaryPanels() {
   const rows = [];
   if (measures.gain) {
     const traces = curves(measures.gain, ["gain"], { showlegend: false });
-    rows.push({ traces, height: 170, axis: axis("gain"), levels: benchmarkLines([[0], [1]]) });
+    rows.push({ key: "gain", traces, height: 170, axis: axis("gain"), levels: benchmarkLines([[0], [1]]) });
   }
   if (measures.means) {
     const traces = curves(measures.means, players.map((player) => player.name));
     const levels = benchmarkLines(measures.benchmarks);
-    rows.push({ traces, height: 170, axis: axis(`mean ${data.action_word}`), levels, ownLegend: true });
+    const look = axis(`mean ${data.action_word}`);
+    rows.push({ key: "means", traces, height: 170, axis: look, levels, ownLegend: true });
   }
   return rows;
 }
 
 function frequencyPanel(seat) {
   const [{ name, actions }, t] = [players[seat], played(measures.t)];
+  const key = `frequencies-${seat}`;
   const shares = actions.map((_, a) => t.map((_, i) => measures.frequencies[seat].at(chosenRun, i, a)));
   if (actions.length <= data.most_lines) {
     const traces = shares.map((y, a) => {
@@ -56,19 +58,19 @@ function frequencyPanel(seat) {
       return withLonePoints(line(t, y, actions[a], a, { name, showlegend: true }));
     });
     const look = axis(`${name}'s frequencies`, { range: [-0.03, 1.03] });
-    return { traces, height: 130, axis: look, ownLegend: true };
+    return { key, traces, height: 130, axis: look, ownLegend: true };
   }
   const colorscale = [[0, "#f7fbff"], [0.3, "#6baed6"], [1, "#08306b"]];
   const hovertemplate = "%{x}: %{z:.1%}<extra></extra>";
   const look = { x: edges(t), name, colorscale, hovertemplate, showscale: !isNarrow() };
   const traces = [heatMap(shares, { ...look, ...colourRange(shares), zmin: 0 })];
-  return { traces, height: 130, axis: sparseAxis(`${name}'s frequencies`, actions, 5) };
+  return { key, traces, height: 130, axis: sparseAxis(`${name}'s frequencies`, actions, 5) };
 }
 
 function payoffPanel() {
   const whose = measures.payoffs.band ? ` in run ${chosenRun} (band: 80% of all runs)` : "";
   const traces = curves(measures.payoffs, players.map(({ name }) => `payoff of ${name}${whose}`));
-  return { traces, height: 170, axis: axis("payoff a round") };
+  return { key: "payoffs", traces, height: 170, axis: axis("payoff a round") };
 }
 
 function drawGreedyMap(element, seat, record) {

@@ -95,8 +95,9 @@ class StrategiesPart {
     const lines = picked.map((state, i) => line(t, all[state], states[state], i, { showlegend: false }));
     const limits = this.logBox.checked ? colourRange(all) : { zmin: 0, zmax: 1 };
     return [
-      { traces: lines, height: 200, axis: this.probabilityAxis(seat, action) },
+      { key: `lines-${seat}`, traces: lines, height: 200, axis: this.probabilityAxis(seat, action) },
       {
+        key: `strip-${seat}`,
         traces: [heatMap(all, { x: edges(t), name: players[seat].name, showscale: !isNarrow(), ...limits })],
         height: Math.min(30 + 16 * states.length, 130),
         axis: sparseAxis("all states", states, 6, { autorange: "reversed" }),

@@ -68,7 +68,10 @@ function uprightLine(x, look, more = {}) {
 
 /**
  * Draw `rows` of panels above each other. They share one time axis, which is what links their zoom.
- * A row has `traces`, a `height` and an `axis`, and may have level lines and a legend of its own.
+ * A row has a `key`, `traces`, a `height` and an `axis`, and may have level lines and a legend of its own.
+ *
+ * Plotly carries an axis's direction and a hidden line over to the next drawing, by the axis's number
+ * and the line's `uid`. Rows and lines come and go, so both follow from the row's key, not its place.
  */
 function drawOverTime(element, rows, clock) {
   const gaps = rows.map((row) => (row.ownLegend ? (isNarrow() ? 48 : 36) : 22));
@@ -81,23 +84,27 @@ function drawOverTime(element, rows, clock) {
     shapes.push(uprightLine(stable, { color: colour(8), width: 1 }, { label }));
   }
   const layout = { height: total + 110, uirevision: "kept", shapes };
+  const keys = (element.rowKeys ??= []);
   let top = total;
   rows.forEach((row, i) => {
     top -= gaps[i];
-    const [number, domain] = [i ? i + 1 : "", [(top - row.height) / total, top / total]];
+    if (!keys.includes(row.key)) keys.push(row.key);
+    const index = keys.indexOf(row.key);
+    const [number, domain] = [index ? index + 1 : "", [(top - row.height) / total, top / total]];
     layout[`yaxis${number}`] = { ...row.axis, domain, fixedrange: true };
     const time = { anchor: `y${number}`, range: [0, clock.t.at(-1) || 1] };
     layout.xaxis = inRounds ? axis("rounds", { ...time, exponentformat: "SI" }) : axis("time", time);
     if (row.ownLegend) {
       const look = { orientation: "h", traceorder: "normal", font: { size: 11 }, bgcolor: "#fff0" };
-      layout[`legend${i + 2}`] = { ...look, x: 0, y: domain[1], yanchor: "bottom" };
+      layout[`legend${index + 2}`] = { ...look, x: 0, y: domain[1], yanchor: "bottom" };
     }
     for (const level of row.levels ?? []) {
       shapes.push({ type: "line", xref: "paper", x0: 0, x1: 1, yref: `y${number}`, ...level });
     }
-    for (const trace of row.traces) {
+    for (const [j, trace] of row.traces.entries()) {
+      trace.uid = `${row.key}-${j}`;
       trace.yaxis = `y${number}`;
-      if (row.ownLegend) trace.legend = `legend${i + 2}`;
+      if (row.ownLegend) trace.legend = `legend${index + 2}`;
       const place = { y: domain[0], yanchor: "bottom", len: row.height / total, ypad: 0, nticks: 3 };
       if (trace.colorbar) Object.assign(trace.colorbar, place);
     }

@@ -93,6 +93,49 @@ def test_the_page_of_an_ensemble(opened, rng):
         assert len(drawn(page, "panels", "heatmap")) == 1
 
 
+AXES = """id => {
+    const plot = document.getElementById(id);
+    const axes = plot._fullData.map(trace => plot._fullLayout["yaxis" + trace.yaxis.slice(1)]);
+    return Object.fromEntries(axes.map(axis => [axis.title.text, axis.range]));
+}"""
+HIDDEN = (
+    "id => document.getElementById(id)._fullData.filter(t => t.visible !== true).map(t => t.name)"
+)
+
+
+def hide(page, plot, name):
+    """Click on a line's entry in its legend."""
+    entry = page.locator(f"#{plot} .traces", has=page.get_by_text(name, exact=True))
+    entry.last.locator(".legendtoggle").click()
+    page.wait_for_function(f"({HIDDEN})('{plot}').includes('{name}')")
+
+
+def test_the_axes_stay_as_they_were_when_a_player_is_unticked(opened, dilemma):
+    with opened(play(dilemma, MMGA(), MMGA(), 500, seed=0, samples=11)) as page:
+        before = page.evaluate(AXES, "panels")
+        for click in ("#player-0", "#player-0", "#player-1", "#player-0", "#player-1", "#player-0"):
+            page.click(click)
+            now = page.evaluate(AXES, "panels")
+            for title in now:
+                assert_allclose(now[title], before[title], atol=0.02, err_msg=title)
+        page.check("#log")
+        assert page.evaluate(AXES, "panels")["log₁₀ P(X plays C)"][1] < 0.5
+        page.uncheck("#log")
+        assert page.evaluate(AXES, "panels")["P(X plays C)"] == before["P(X plays C)"]
+
+
+def test_a_hidden_line_stays_hidden_when_others_come_and_go(opened, dilemma):
+    with opened(play(dilemma, MMGA(), MMGA(), 500, seed=0, samples=11)) as page:
+        hide(page, "panels", "payoff of X")
+        for click in ("#state-0-1", "#player-0", "#none-1", "#player-0", "#log", "#all-1"):
+            page.click(click)
+            assert page.evaluate(HIDDEN, "panels") == ["payoff of X"], click
+    with opened(play(Game.pricing(prices=5), FIRM, FIRM, 500, seed=0, samples=11)) as page:
+        hide(page, "measures", "payoff of X")
+        page.uncheck("#shown-0")
+        assert page.evaluate(HIDDEN, "measures") == ["payoff of X"]
+
+
 def test_the_page_of_a_comparison(opened, lopsided):
     result = compare(
         lopsided, dict(zip(NAMES, ["mmga", "random", "sarsa"], strict=True)), 200, 2, workers=1
