@@ -17,6 +17,7 @@ _ORDERS = (
 )
 """The words by which people tell players apart."""
 _PAYOFF_WORD = re.compile(r"payoffs?|rewards?|utilit(?:y|ies)|profits?|scores?|pi|π")
+_OUTCOME_WORD = re.compile(r"joint|(?:outcome|profile|pair|combination|result)s?")
 
 
 class PlayerTag(NamedTuple):
@@ -47,6 +48,11 @@ def names_a_payoff(name: str) -> bool:
     """Whether a column's name is like "u", "u2" or "row profit"."""
     has_word = any(_PAYOFF_WORD.fullmatch(word.lower()) for word in words_in(name))
     return has_word or bool(re.fullmatch(r"(?i)v|u[ _]?(?:\d\d?|[xyzab]|row|col)?", plain(name)))
+
+
+def names_outcomes(name: str) -> bool:
+    """Whether a column's name is like "outcome", "joint action" or "strategy profile"."""
+    return any(_OUTCOME_WORD.fullmatch(word.lower()) for word in words_in(name))
 
 
 def player_tag(name: str) -> PlayerTag | None:

@@ -20,6 +20,7 @@ _COMMENT = re.compile(r"^ *#(?![,;\t|]|N/A|\S*[!?](?:[,;\t]|$)).*|(?<=[\d)]) +#(
 _RULE = re.compile(r"(?=.*[-=:─━═]{2})[-=:+| ─-╿]+|```\w*")
 _NOTE = re.compile(r"(?i)\W?(?:sources?|notes?|n\.?b\.?|legend):")
 _FRAMED = re.compile(r"^ *(?:\d+\. )?\|( [^|\n]*)\| *$", re.M)  # as Stata lists
+_CLOSES = re.compile(r"[^(\[]*[)\]] *")
 _BARE_PAIR = re.compile(r"(?<!\S)(?<!, )[^\s,(\[]{1,40}, [^\s,)\]]{1,40}(?!\S)")
 
 
@@ -157,12 +158,19 @@ def _split(text: str, separator: str, header: int | None) -> list[Row]:
     try:
         for fields in reader:
             texts: list[str] = []
-            for field in fields:
+            closing = max(
+                (i for i, field in enumerate(fields) if _CLOSES.fullmatch(field)), default=0
+            )
+            for i, field in enumerate(fields):
                 if (
                     texts
                     and texts[-1].startswith(("(", "["))
                     and re.fullmatch(r"[(\[][^)\]]{0,200}", texts[-1])
-                    and (field.rstrip().endswith((")", "]")) or as_number(field) is not None)
+                    and (
+                        field.rstrip().endswith((")", "]"))
+                        or as_number(field) is not None
+                        or i < closing
+                    )
                 ):
                     texts[-1] += separator + " " * (separator != " ") + field  # within brackets
                 elif separator == " " and texts and field in ("%", *CURRENCIES):

@@ -7,12 +7,14 @@ from itertools import combinations, product
 
 from mmenv._formats.headings import (
     names_a_payoff,
+    names_outcomes,
     own_words,
     player_groups,
     player_tag,
     players_order,
     seat_named,
 )
+from mmenv._formats.joint_names import unpacked
 from mmenv._formats.layouts import Arrangement, Evidence, Layout
 from mmenv._formats.lines import Row, TableError, texts_of
 from mmenv._formats.sections import Table, check_header, counts, is_index, only_table
@@ -95,13 +97,17 @@ class _OutcomeList:
 
 
 def _evidence(tables: list[Table]) -> Evidence:
+    found = unpacked(tables[0]) if len(tables) == 1 else None
+    if found and found.evidence is not Evidence.NONE:
+        return found.evidence
     listed = _OutcomeList(tables[0])
     if len(tables) > 1 or listed.width < 3 or len(listed.rows) < 2:
         return Evidence.NONE
     has_corner = listed.titles[:1] == [""]
     names_rows = listed.words[:1] == [0] and len(set(listed.texts[0])) == len(listed.rows)
     if names_rows and (has_corner or listed.words == [0]):
-        return Evidence.SOME if len(listed.named_payoffs) > 1 else Evidence.NONE
+        has_hint = len(listed.named_payoffs) > 1 or any(map(names_outcomes, listed.titles[:1]))
+        return Evidence.SOME if has_hint else Evidence.NONE
     if listed.words:
         return (
             Evidence.CLEAR
@@ -151,9 +157,14 @@ def _candidate_keys(listed: _OutcomeList) -> Iterator[bool]:
 
 
 def _parse(tables: list[Table], doubts: list[str]) -> Arrangement:
-    listed = _OutcomeList(table := only_table(tables))
+    table = only_table(tables)
+    if found := unpacked(table):
+        table = found.table
+    listed = _OutcomeList(table)
     check_header(table)
     rows = listed.rows
+    if listed.words == [0] and any(map(names_outcomes, listed.titles[:1])):
+        raise rows[0][0].error("name every player's action with one mark between them, as in C/D")
     n = len(listed.actions)
     if n < 2 or len(listed.payoffs) not in (1, n):
         raise TableError(_unequal_columns_message(listed), rows[-1][0].line)
@@ -222,6 +233,8 @@ def _by_player(listed: _OutcomeList, doubts: list[str]) -> tuple[list[int], list
 
 def could_be_a_matrix(tables: list[Table]) -> bool:
     """Whether only its numbers, and no word, made a table pass for a list of outcomes."""
+    if unpacked(tables[0]):
+        return False
     listed = _OutcomeList(tables[0])
     return not (
         listed.words or listed.named_payoffs or (len(listed.player_groups) > 1 and listed.is_tidy())

@@ -28,7 +28,6 @@ CAUSES = {
     "pd_noindex.csv": "numbers the columns",
     "unit_first_row.csv": "'2k'; line 1 already names the columns",
     "grand_total.csv": "'Grand Total' was read as an action",
-    "long_outcome.csv": "a row for each outcome",
     "csv_slash_pairs.csv": "read as a fraction",
     "latex.txt": "LaTeX",
     "side_gap.csv": "side by side",
