@@ -130,8 +130,8 @@ def _vector(player: Any, payoffs: tuple[float, ...], depth: int) -> Array:
         probability = _read(player, payoffs, history, past)
         if abs(probability - vector[place]) > 1e-12:
             raise InputError(
-                f"Axelrod's {player} depends on more than the last {depth} rounds, such as on older "
-                "ones or on how its coins fell; give a vector"
+                f"Axelrod's {player} depends on more than the last {depth} rounds, such as on "
+                "older ones or on how its coins fell; give a vector"
             )
         vector[place] = probability
     return vector
@@ -157,7 +157,7 @@ def _cooperation_probability(
     past: tuple[int, ...],
     outcomes: tuple[int, ...],
 ) -> float:
-    """After `history`, given how the `past` coins fell, and the first `outcomes` of this round's."""
+    """After `history`, given how the `past` coins fell, and this round's first `outcomes`."""
     import axelrod
 
     actions = (axelrod.Action.C, axelrod.Action.D)

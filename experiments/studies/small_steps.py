@@ -59,8 +59,8 @@ def run(progress: Progress = quiet, seeds: int = 32) -> Study:
         claims.append(
             Claim(
                 f"Theorem {i + 1}: {name} tends to the ODE",
-                f"error at t = 10 for lr = 1e-2, 1e-3, 1e-4: {', '.join(f'{e:.2g}' for e in errors)}"
-                f", which is order {slope:.2f}",
+                "error at t = 10 for lr = 1e-2, 1e-3, 1e-4: "
+                f"{', '.join(f'{e:.2g}' for e in errors)}, which is order {slope:.2f}",
                 abs(slope - order) < 0.1,
             )
         )

@@ -130,8 +130,9 @@ def read_entries(
     too_likely = totals - 1 > checks.rounding_of_sum(np.bincount(rows))
     for i in np.flatnonzero(is_repeat & too_likely[rows])[:1]:
         raise InputError(
-            f"{both(int(i))}, so the probabilities there sum to {totals[rows[i]]:.8g}; make them sum "
-            f"to 1. No entry replaces another, so in place of {ANY_ACTION!r} name the other actions"
+            f"{both(int(i))}, so the probabilities there sum to {totals[rows[i]]:.8g}; make them "
+            f"sum to 1. No entry replaces another, so in place of {ANY_ACTION!r} name the other "
+            "actions"
         )
     firsts = np.flatnonzero(~is_repeat)
     counts = np.bincount(rows[firsts], minlength=n_rows)

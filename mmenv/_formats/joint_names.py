@@ -46,9 +46,10 @@ def _by_rows(table: Table) -> Unpacked | None:
     header, *rows = (row[start:] for row in (header, *table.rows))
     words = [j for j in range(len(header)) if all(row[j].is_name for row in rows)]
     titled = [j for j, title in enumerate(header) if names_outcomes(title.text)]
-    place, *more = words or titled or [None]
-    if place is None or more or len(header) < 2:
+    places = words or titled
+    if len(places) != 1 or len(header) < 2:
         return None
+    place = places[0]
     corner = header.pop(place)
     names = [row.pop(place) for row in rows]
     if not all(cell.numeric or not cell.text for row in rows for cell in row):

@@ -60,9 +60,17 @@ def new_process(chain: Chain, seat: int) -> Process:
     """The process of the player in `seat`, whose table in `chain` has a row for each state."""
     own = chain.tables[seat]
     n, n_actions = own.shape[1:3]
-    shapes = (n, n_actions), (n, n_actions), (4, n_actions), (1,)
-    arrays = (zeros(shape, lanes_of(own)) for shape in shapes)
-    return Process(chain, seat, own, *arrays, can_have_more_digits=n <= MOST_ADAPTIVE_STATES)  # type: ignore[misc]
+    lanes = lanes_of(own)
+    return Process(
+        chain,
+        seat,
+        own,
+        rewards=zeros((n, n_actions), lanes),
+        reward_sizes=zeros((n, n_actions), lanes),
+        changes=zeros((4, n_actions), lanes),
+        has_more_digits=zeros((1,), lanes),
+        can_have_more_digits=n <= MOST_ADAPTIVE_STATES,
+    )
 
 
 def fill_rewards(process: Process) -> None:
