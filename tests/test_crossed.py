@@ -47,6 +47,23 @@ def check_gradients(game, tables, exact, rng):
             assert_close(found[row, action], velocity, sizes[seat] + abs(size), "field")
 
 
+def check_values(game, tables, exact, rng):
+    if game.discount == 1 and not game.horizon:
+        return False
+    rounds = range(game.horizon or 0)
+    weight = sum(game.discount**t for t in rounds) if rounds else 1 / (1 - game.discount)
+    found = analysis.values(game, tables)
+    payoffs, sizes = exact.payoffs_by_start(tables)
+    # If a player has no payoffs but 0 and penalties, those are its ordinary ones.
+    sizes += [[Decimal(min(abs(own[own != 0]), default=0))] for own in game.payoffs]
+    assert_close(found.state_values / weight, payoffs, sizes, "values")
+    for seat, by_action in enumerate(found.action_values):
+        own = tables[seat][[game.row(s, seat) for s in range(game.n_states)]]
+        mean = (own * by_action).sum(axis=1) / weight
+        assert_close(mean, payoffs[seat], sizes[seat], "action values")
+    return True
+
+
 def check_responses(game, tables, exact, rng):
     payoffs, sizes = exact.payoffs(tables)
     regrets = stakes = 0
@@ -115,7 +132,7 @@ def check_regrets(game, tables, exact, rng):
 
 
 AT_ANY_SIZE = [check_evaluation, check_gradients, check_responses]
-CHECKS = [*AT_ANY_SIZE, check_regrets, check_equilibrium, check_pure_equilibria]
+CHECKS = [*AT_ANY_SIZE, check_values, check_regrets, check_equilibrium, check_pure_equilibria]
 BLOCK = 50
 QUICK_BLOCKS, ALL_BLOCKS = 2, 100
 

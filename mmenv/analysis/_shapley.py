@@ -25,7 +25,7 @@ from mmenv._solvers.single import SingleSolver
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError, NumericalError
 from mmenv.analysis._responses import Responses
-from mmenv.analysis._values import summed_values
+from mmenv.analysis._values import is_blurred, summed_values
 from mmenv.analysis._views import require_visible
 
 MOST_STEPS = 500
@@ -86,7 +86,7 @@ class _Search:
             values, gains = self._solved(x, y)
             at_stake = scales(game)[0].small + (1 - game.discount) * np.abs(values)
             gap = gains / at_stake.min()
-            if gap > PROGRESS * least_gap and least_gap > LARGEST_GAP:
+            if gap >= PROGRESS * least_gap and least_gap > LARGEST_GAP:
                 guaranteed = self._against_reply(1, x)
                 conceded = self._against_reply(0, y)
                 gap = (1 - game.discount) * ((conceded - guaranteed) / at_stake).max()
@@ -113,15 +113,16 @@ class _Search:
     def _solved(self, x: Array, y: Array) -> tuple[Array, float]:
         """The values of these rows, and a bound on what replies to them gain a round.
 
-        No reply gains more in any round than the largest advantage.
+        No reply gains more in any round than the largest advantage. Blurred ones bound nothing.
         """
         chain = self._solver.chain
         self._solver.solve([x, y])
         of_x, of_y = (chain.advantages[i, :, :n].max() for i, n in enumerate(self._game.n_actions))
         gains = of_x + of_y / (exchange_rate(self._game) or 1)
+        gains = math.inf if is_blurred(self._game, chain) else gains
         return summed_values(self._game, chain)[0], gains
 
     def _against_reply(self, seat: int, opponent: Array) -> Array:
         """The values when the player in `seat` responds best to the `opponent`."""
         self._responses[seat].to([opponent])
-        return summed_values(self._game, self._responses[seat].chain)[0]
+        return summed_values(self._game, self._responses[seat].chain, seat)[0]

@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mmenv._model.game import Game, checked_game
-from mmenv._model.markov import Successors, joint_probabilities, played
-from mmenv._model.payoffs import in_each_state, offsets
+from mmenv._model.markov import Successors, execution, joint_probabilities, played
+from mmenv._model.payoffs import centred_payoffs, in_each_state, offsets, scales
 from mmenv._model.players import per_player
 from mmenv._model.strategies import Profile, Strategy, as_profile
 from mmenv._model.tables import to_probabilities
 from mmenv._solvers.chain import ADVANTAGES, Chain
+from mmenv._solvers.horizon import counted_rounds
 from mmenv._solvers.single import SingleSolver, borrow, give_back
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
-from mmenv.dynamics._chains import by_own_action, total_weight
+from mmenv.dynamics._chains import SparseMoves, by_own_action, total_weight
+
+WIDEST_SPAN = 1e4
+"""The ratio of two states' values beyond which the rounding of one may show in the other."""
 
 
 class Values(NamedTuple):
@@ -61,37 +65,95 @@ def values(game: Game, x: Strategy | Profile, y: Strategy | None = None) -> Valu
         )
     strategies = per_player(game, x, y)
     if game.horizon is not None:
-        return _of_first_round(game, game.horizon, strategies)
+        later = np.zeros((game.n_players, game.n_states))
+        if game.horizon > 1:
+            later = _solved(game.replace(horizon=game.horizon - 1), strategies)[0]
+        return _a_round_before(game, strategies, later)
     states, advantages = _solved(game, strategies)
+    if advantages is None:
+        return _a_round_before(game, strategies, states)
     actions = (states[i, :, None] + advantages[i, :, :n] for i, n in enumerate(game.n_actions))
     return Values(states, tuple(actions))
 
 
-def summed_values(game: Game, chain: Chain) -> Array:
-    """V by seat and state, of the payoffs less their offsets, from a solved chain of `game`."""
+def summed_values(game: Game, chain: Chain, informed: int | None = None) -> Array:
+    """V by seat and state, of the payoffs less their offsets, from a solved chain of `game`.
+
+    The table of the player in the `informed` seat has a row for each state, as a response has.
+    """
+    if not is_blurred(game, chain):
+        return _sums(game, chain)
+    probabilities = []
+    for seat, table in enumerate(chain.tables):
+        slope, floor = execution(game, seat)
+        rows = to_probabilities(table)
+        probabilities.append(slope * rows + floor if seat == informed else played(game, seat, rows))
+    return _solved_state_by_state(game, joint_probabilities(probabilities))
+
+
+def is_blurred(game: Game, chain: Chain) -> bool:
+    """Whether some states' values are so huge that the chain has lost the digits of the others.
+
+    A chain measures all values from the mean payoff. So a penalty that is paid from one state on
+    leaves its rounding in the values and advantages even of states that never lead there.
+    """
+    sizes = np.abs(_sums(game, chain))
+    ordinary = total_weight(game) * np.array([scale.small for scale in scales(game)])
+    return bool((sizes.max(axis=1) > WIDEST_SPAN * (sizes.min(axis=1) + ordinary)).any())
+
+
+def _sums(game: Game, chain: Chain) -> Array:
     relative = chain.values - (chain.values @ chain.game.initial)[:, None]
     return relative + total_weight(game) * chain.payoffs[:, None]
 
 
-def _solved(game: Game, strategies: Profile) -> tuple[Array, Array]:
-    """The state values, and the chain's advantages."""
+def _solved_state_by_state(game: Game, joint: Array) -> Array:
+    """V from V = r + δPV, in ways by which a state gets nothing from one that it never meets."""
+    rewards = (joint * in_each_state(game, centred_payoffs(game))).sum(axis=2).T
+    P = SparseMoves(game).matrix(joint)
+    if game.horizon is None:
+        return _discounted_sums(P, rewards, game.discount).T
+    sums = np.zeros_like(rewards)
+    for _ in range(counted_rounds(game.horizon, game.discount)):
+        sums = rewards + game.discount * (P @ sums)
+    return sums.T
+
+
+def _discounted_sums(P: Any, rewards: Array, discount: float) -> Array:
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    # The diagonal dominates, so no rows need be swapped, which would mix them.
+    system = (sparse.eye_array(len(rewards)) - discount * P).tocsc()
+    factors = splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    sums = factors.solve(rewards)
+    # A discount near 1 costs digits. A residual of differences between states wins them back.
+    moves = P.tocoo()
+    residual = rewards - (1 - discount) * sums
+    changes = discount * moves.data[:, None] * (sums[moves.col] - sums[moves.row])
+    np.add.at(residual, moves.row, changes)
+    return sums + factors.solve(residual)
+
+
+def _solved(game: Game, strategies: Profile) -> tuple[Array, Array | None]:
+    """The state values, and the chain's advantages unless they are blurred."""
     solver = borrow(SingleSolver, game, ADVANTAGES)
     solver.solve(strategies)
     states = summed_values(game, solver.chain) + total_weight(game) * offsets(game)[:, None]
-    advantages = solver.chain.advantages.copy()
+    advantages = None if is_blurred(game, solver.chain) else solver.chain.advantages.copy()
     give_back(solver, game, ADVANTAGES)
     return states, advantages
 
 
-def _of_first_round(game: Game, horizon: int, strategies: Profile) -> Values:
-    """The values with a horizon, where a chain's advantages are means over all rounds."""
+def _a_round_before(game: Game, strategies: Profile, later: Array) -> Values:
+    """The values of a round that the state values `later` follow.
+
+    With a horizon a chain's advantages would not do, since they are means over all rounds.
+    """
     n = game.n_states
     checks.fits(f"the values of {n:,} states", (game.n_players + 6) * n * game.n_joint)
     tables = as_profile(game, strategies)
     probabilities = [played(game, i, to_probabilities(table)) for i, table in enumerate(tables)]
-    later = np.zeros((game.n_players, n))
-    if horizon > 1:
-        later = _solved(game.replace(horizon=horizon - 1), strategies)[0]
     successors = Successors(game)
     joint = joint_probabilities(probabilities)
     states = []

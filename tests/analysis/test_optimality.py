@@ -191,3 +191,18 @@ def test_a_horizon_that_would_take_days_is_refused(dilemma, score):
     with pytest.raises(InputError, match=r"horizon is .* or horizon=None"):
         score(dilemma.replace(horizon=10**12), 0.5, 0.5)
     score(dilemma.replace(horizon=10**12, discount=0.9), 0.5, 0.5)  # whose late rounds count for 0
+
+
+@pytest.mark.parametrize("horizon", [None, 5, 10**12])
+def test_a_trap_leaves_the_values_of_other_states_alone(horizon):
+    # State 0 pays 1 for good, and state 1 is the trap. State 2 pays 0 to stay, or -2 to reach 0.
+    rewards = np.array([[1, 1], [-1e17, -1e17], [0, -2]])[:, :, None]
+    following = np.array([[0, 0], [1, 1], [2, 0]])[:, :, None]
+    game = Game.stochastic([rewards, -rewards], np.eye(3)[following], discount=0.9, horizon=horizon)
+    stay, only = np.tile([1, 0], (3, 1)), np.ones((3, 1))
+    found = analysis.values(game, stay, only)
+    for_good = 10 * (1 - 0.9 ** (horizon or np.inf))
+    assert found.state_values[0] == pytest.approx([for_good, -1e17 * for_good, 0])
+    assert found.action_values[0][2] == pytest.approx([0, for_good - 3])
+    if horizon is None:
+        assert analysis.equilibrium(game)[0][2].tolist() == [0, 1]
