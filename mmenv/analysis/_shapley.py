@@ -98,16 +98,21 @@ class _Search:
                 least_gap = gap
             if least_gap <= (LARGEST_GAP if stalled else ROUNDING_GAP):
                 return best
-            x, y = self._rows(np.clip(values, lower, upper))
+            x, y = self._rows(np.clip(values, lower, upper), sharply=stalled)
         raise NumericalError(
             f"Shapley's method came no closer to an equilibrium than {least_gap:.1g} of the "
             "payoffs; use a discount that is further from 1"
         )
 
-    def _rows(self, values: Array) -> tuple[Array, Array]:
-        """The minimax rows of the matrix games in which the next states have these `values`."""
+    def _rows(self, values: Array, sharply: bool = False) -> tuple[Array, Array]:
+        """The minimax rows of the matrix games in which the next states have these `values`.
+
+        Ties are relative to a matrix's entries, which are huge if the discount is near 1. To tell
+        actions apart `sharply`, each state's own value is taken out of its matrix.
+        """
         game = self._game
-        worth = self._rewards + game.discount * self._successors.expected(values)
+        later = self._successors.expected(values) - sharply * values[:, None]
+        worth = self._rewards + game.discount * later
         return minimax_of_each(as_intended(game, worth.reshape(-1, *game.n_actions)))
 
     def _solved(self, x: Array, y: Array) -> tuple[Array, float]:
