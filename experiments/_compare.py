@@ -20,6 +20,8 @@ from mmenv._runs.records import check_room
 from mmenv._runs.run import FINISHED
 from mmenv._runs.schedule import schedule_of_steps
 from mmenv._solvers.choice import check_solvable
+from mmenv._solvers.game_arrays import game_arrays
+from mmenv._solvers.horizon import check_rounds
 from mmenv._support import checks
 from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike, warn_of_ending
@@ -106,6 +108,8 @@ class RoundRobin:
         self, game: Game, agents: Entrants, steps: int, seeds: int, seed: int, samples: int = 51
     ) -> None:
         check_solvable(game)
+        if game.horizon:
+            check_rounds(game_arrays(game, interrupt=np.zeros(1)))
         self._game = game
         self._entrants = _labelled(agents)
         n = game.n_players

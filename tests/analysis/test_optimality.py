@@ -10,6 +10,7 @@ from mmenv import Game, InputError, NumericalError, analysis, evaluate
 from mmenv._jit import BoundKernel
 from mmenv._solvers import responses
 from mmenv.agents import Always, Fixed
+from mmenv.experiments import compare
 
 ID = "mmenv/RepeatedGame-v0"
 SIZES = [None, 260, 1030]
@@ -191,6 +192,11 @@ def test_a_horizon_that_would_take_days_is_refused(dilemma, score):
     with pytest.raises(InputError, match=r"horizon is .* or horizon=None"):
         score(dilemma.replace(horizon=10**12), 0.5, 0.5)
     score(dilemma.replace(horizon=10**12, discount=0.9), 0.5, 0.5)  # whose late rounds count for 0
+
+
+def test_a_comparison_refuses_such_a_horizon_before_it_plays(dilemma):
+    with pytest.raises(InputError, match=r"horizon is .* or horizon=None"):
+        compare(dilemma.replace(horizon=10**12), ["q-learning", "grim"], 10, 2)
 
 
 @pytest.mark.parametrize("horizon", [None, 5, 10**12])
