@@ -16,10 +16,10 @@ import numpy as np
 
 from mmenv._formats.structured import known_keys
 from mmenv._formats.text import as_number, check_size, number
-from mmenv._model.branches import Branches
 from mmenv._support import checks
 from mmenv._support.checks import Array, shown
 from mmenv._support.errors import InputError
+from mmenv._support.statistics import expected_values
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -168,8 +168,7 @@ def _means(paid: Array, chances: Array, firsts: Array) -> Array:
     starts = np.append(firsts, len(chances))
     totals = np.add.reduceat(chances, firsts).repeat(np.diff(starts))
     shares = np.divide(chances, totals, out=np.zeros(len(chances)), where=totals > 0)
-    lotteries = Branches(starts, np.arange(len(chances)), shares)
-    return np.array([lotteries.mean(own) for own in paid])
+    return np.array([expected_values(own, shares, firsts) for own in paid])
 
 
 def _entry(given: Any, place: str) -> _Entry:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mmenv._support.checks import Array, Indices
+from mmenv._support.statistics import expected_values
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +63,7 @@ class Branches:
 
     def mean(self, by_outcome: Array) -> Array:
         """Each cell's expected value. It is exact if all its outcomes have the same."""
-        first = by_outcome[self.starts[:-1]]
-        return first + np.bincount(
-            self.cells, self.probabilities * (by_outcome - first[self.cells])
-        )
+        return expected_values(by_outcome, self.probabilities, self.starts[:-1])
 
     def are_alike(self, others: Array, payoffs: Array) -> Array:
         """Whether each cell has the outcomes and `payoffs` of its entry in `others`, nearly."""

@@ -13,6 +13,17 @@ LEVEL = 0.05
 """A difference counts as found if its p-value is below this."""
 
 
+def expected_values(values: Array, probabilities: Array, starts: Array) -> Array:
+    """The mean of each lottery, whose outcomes run from one of `starts` to the next.
+
+    It is exact if all outcomes are alike, as it is measured from a point among them. That is the
+    point nearest to 0, so that an unlikely huge value leaves no rounding of its size.
+    """
+    origins = np.clip(0, np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts))
+    lotteries = np.arange(len(starts)).repeat(np.diff(starts, append=len(values)))
+    return origins + np.bincount(lotteries, probabilities * (values - origins[lotteries]))
+
+
 def half_width(samples: ArrayLike) -> float:
     """Half the width of the 95% t-interval for the mean. It is NaN for fewer than two samples."""
     from scipy.special import stdtrit

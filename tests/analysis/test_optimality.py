@@ -194,6 +194,12 @@ def test_a_horizon_that_would_take_days_is_refused(dilemma, score):
     score(dilemma.replace(horizon=10**12, discount=0.9), 0.5, 0.5)  # whose late rounds count for 0
 
 
+def test_an_unlikely_penalty_leaves_the_expected_payoff_its_digits():
+    payoffs = np.broadcast_to([-1e17, 1], (2, 2, 1, 1, 2))
+    game = Game.stochastic(payoffs, np.broadcast_to([1e-20, 1], (2, 1, 1, 2)))
+    assert game.payoffs == pytest.approx(0.999, rel=1e-14)
+
+
 def test_a_comparison_refuses_such_a_horizon_before_it_plays(dilemma):
     with pytest.raises(InputError, match=r"horizon is .* or horizon=None"):
         compare(dilemma.replace(horizon=10**12), ["q-learning", "grim"], 10, 2)
