@@ -79,7 +79,9 @@ def taught(monkeypatch, algorithm, game, seat, steps, options):
         monkeypatch.setattr(np.random, "randint", order.randint)
     elif algorithm == "PPO":
         monkeypatch.setattr(np.random, "permutation", order.permutation)
-    teacher = Teacher(pupil, algorithm, **options)
+    # The seed fixes the rounds. In about one match in six, PPO's clip is so near a probability
+    # ratio that rounding decides its side, and the weights then differ by up to 1e-4.
+    teacher = Teacher(pupil, algorithm, seed=seat, **options)
     rng = np.random.default_rng(1)
     players = [
         Fixed(rng.dirichlet(np.ones(n), rows))

@@ -94,8 +94,9 @@ def test_the_callers_global_generators_are_untouched(dilemma):
     assert next_draws(everything) == next_draws(lambda: None)
 
 
-def test_two_models_draw_as_they_did_in_the_first_release(dilemma):
-    run = play(dilemma, SB3("PPO", n_steps=16, batch_size=16), SB3("A2C"), 40, 3, 2)
+def test_models_with_the_seeds_of_the_first_release_draw_as_they_did(dilemma):
+    x, y = SB3("PPO", n_steps=16, batch_size=16, seed=3), SB3("A2C", seed=4)
+    run = play(dilemma, x, y, 40, 3, 2)
     np.testing.assert_allclose(run.payoffs[-1], [2.295129, 2.203989], atol=1e-4)
 
 

@@ -173,7 +173,7 @@ def test_two_players_take_a_list_too(lopsided, rng):
     assert np.array_equal(dynamics.integrate(lopsided, [x, y], t_end=1, samples=3).log_y, expected)
     assert analysis.jacobian(lopsided, [x, y], "probability").shape == (18, 18)
     payoff = analysis.best_response(lopsided, y).payoff
-    assert analysis.best_response(lopsided, [x, y]).payoff == payoff
+    assert analysis.best_response(lopsided, [x, y], seat=0).payoff == payoff
 
 
 THREE = Game.named("public-goods", players=3)
