@@ -69,7 +69,7 @@ def test_the_page_of_an_ensemble(opened, rng):
         assert page.locator("#panels .ytitle").text_content() == f"P(X plays {NAMES[1]})"
 
         page.mouse.click(*pixel(page, "panels", 0.5, 0.5))
-        page.wait_for_function("document.getElementById('time').value == 10")
+        page.wait_for_function("() => document.getElementById('time').value == 10")
         page.fill("#time", "7")
         assert page.locator("#table-0 thead th").all_inner_texts() == ["after", *NAMES]
         cells = np.array(page.locator("#table-0 td").all_inner_texts(), float)
@@ -84,7 +84,9 @@ def test_the_page_of_an_ensemble(opened, rng):
         page.mouse.down()
         page.mouse.move(*pixel(page, "panels", 0.5, 0.5), steps=4)
         page.mouse.up()
-        page.wait_for_function("document.getElementById('panels')._fullLayout.xaxis.range[0] > 1")
+        page.wait_for_function(
+            "() => document.getElementById('panels')._fullLayout.xaxis.range[0] > 1"
+        )
         page.check("#log")
         page.uncheck("#player-1")
         zoom = page.evaluate("document.getElementById('panels')._fullLayout.xaxis.range")
@@ -107,7 +109,7 @@ def hide(page, plot, name):
     """Click on a line's entry in its legend."""
     entry = page.locator(f"#{plot} .traces", has=page.get_by_text(name, exact=True))
     entry.last.locator(".legendtoggle").click()
-    page.wait_for_function(f"({HIDDEN})('{plot}').includes('{name}')")
+    page.wait_for_function(f"() => ({HIDDEN})('{plot}').includes('{name}')")
 
 
 def test_the_axes_stay_as_they_were_when_a_player_is_unticked(opened, dilemma):
@@ -155,7 +157,7 @@ def test_the_page_of_a_comparison(opened, lopsided):
         assert page.locator("#heat g.ytick").all_text_contents()[2] == NAMES[2]
         assert_allclose(drawn(page, "heat", "heatmap")[0], result.cross_play(), atol=1e-6)
         page.mouse.click(*pixel(page, "heat", 1 / 6, 5 / 6))
-        page.wait_for_function("document.getElementById('agent').selectedIndex == 2")
+        page.wait_for_function("() => document.getElementById('agent').selectedIndex == 2")
         page.select_option("#measure", label="regret")
         rows = result.tidy()
         rows = rows[(rows.agent == NAMES[2]) & (rows.opponent == NAMES[0])]

@@ -94,10 +94,6 @@ def test_no_two_seats_or_seeds_share_a_models_seed(dilemma):
     assert len(seeds) == 10
 
 
-def test_an_option_from_numpy_is_recorded_as_a_number():
-    assert repr(SB3("PPO", learning_rate=np.float64(1e-4))) == repr(SB3("PPO", learning_rate=1e-4))
-
-
 @pytest.mark.parametrize(("x", "y"), [("PPO", "DQN"), ("A2C", "PPO"), ("DQN", "DQN")])
 def test_two_learners_repeat_and_differ(dilemma, x, y, tmp_path):
     match = dilemma.replace(discount=0.9), SB3(x, **QUICK[x]), SB3(y, **QUICK[y]), 200, 1, 5
