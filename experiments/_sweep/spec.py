@@ -70,7 +70,7 @@ class Grid:
     files: dict[str, Game]
     """The games that were read from files, by their entries in the spec."""
     uses_lr: bool
-    """Whether the learning rates reach any agent, or the ODE."""
+    """Whether the learning rates reach any agent, or turn the ODE's steps into its time."""
 
     @cached_property
     def key(self) -> str:
@@ -182,7 +182,8 @@ def _grid(given: dict[str, Any], folder: Path) -> Grid:
         for (i, j, k), game in played.items()
         if not (j or any(k) or isinstance(games[i], Game)) and names_a_file(str(games[i]), folder)
     }
-    uses_lr = () in lineups or any(agent_takes(entry, "lr") for entry in entries)
+    sets_time = () in lineups and spec["steps"] is not None
+    uses_lr = sets_time or any(agent_takes(entry, "lr") for entry in entries)
     return Grid(settings, axes, jobs, files, uses_lr)
 
 

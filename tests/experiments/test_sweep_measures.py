@@ -121,6 +121,8 @@ def test_the_title_has_the_learning_rate_only_if_an_agent_takes_it(tmp_path):
     for agent, shown in (("random", False), ("q-learning", True), ("ode", True)):
         dataset = sweep(SHORT | {"agents": agent, "measures": "payoff"}, tmp_path, workers=1)
         assert ("lr 0.01" in sweep_figure(dataset).get_suptitle()) == shown
+    dataset = sweep({"agents": "ode", "t_end": 1, "seeds": 1}, tmp_path, workers=1)
+    assert "lr" not in sweep_figure(dataset).get_suptitle()
 
 
 @pytest.mark.parametrize(("version", "shown"), [(1, False), (2, False), (3, True)])
