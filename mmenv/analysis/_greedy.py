@@ -265,7 +265,7 @@ class GreedyPlay:
                 others = others_part(self._joints, n_actions, seat)
                 found.append(self._summed(seat, with_own(others, reply, n_actions, seat)))
             else:
-                found.append(summed_values(game, responses.chain, seat)[seat])
+                found.append(summed_values(game, responses.chain, seat).sums[seat])
         return np.array(found)
 
     def _summed(self, seat: int, joints: Array) -> Array:

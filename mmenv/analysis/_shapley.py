@@ -25,7 +25,7 @@ from mmenv._solvers.single import SingleSolver
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError, NumericalError
 from mmenv.analysis._responses import Responses
-from mmenv.analysis._values import is_blurred, summed_values
+from mmenv.analysis._values import summed_values
 from mmenv.analysis._views import require_visible
 
 MOST_STEPS = 500
@@ -124,10 +124,10 @@ class _Search:
         self._solver.solve([x, y])
         of_x, of_y = (chain.advantages[i, :, :n].max() for i, n in enumerate(self._game.n_actions))
         gains = of_x + of_y / (exchange_rate(self._game) or 1)
-        gains = math.inf if is_blurred(self._game, chain) else gains
-        return summed_values(self._game, chain)[0], gains
+        sums, is_blurred = summed_values(self._game, chain)
+        return sums[0], math.inf if is_blurred else gains
 
     def _against_reply(self, seat: int, opponent: Array) -> Array:
         """The values when the player in `seat` responds best to the `opponent`."""
         self._responses[seat].to([opponent])
-        return summed_values(self._game, self._responses[seat].chain, seat)[0]
+        return summed_values(self._game, self._responses[seat].chain, seat).sums[0]

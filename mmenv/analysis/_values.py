@@ -76,35 +76,43 @@ def values(game: Game, x: Strategy | Profile, y: Strategy | None = None) -> Valu
     return Values(states, tuple(actions))
 
 
-def summed_values(game: Game, chain: Chain, informed: int | None = None) -> Array:
-    """V by seat and state, of the payoffs less their offsets, from a solved chain of `game`.
+class SummedValues(NamedTuple):
+    """V by seat and state, of the payoffs less their offsets, and whether the chain was blurred.
+
+    If it was, the `sums` were worked out without it, and its advantages cannot be trusted.
+    """
+
+    sums: Array
+    is_blurred: bool
+
+
+def summed_values(game: Game, chain: Chain, informed: int | None = None) -> SummedValues:
+    """The values in a solved chain of `game`.
 
     The table of the player in the `informed` seat has a row for each state, as a response has.
     """
-    if not is_blurred(game, chain):
-        return _sums(game, chain)
+    relative = chain.values - (chain.values @ chain.game.initial)[:, None]
+    sums = relative + total_weight(game) * chain.payoffs[:, None]
+    if not _are_blurred(game, sums):
+        return SummedValues(sums, is_blurred=False)
     probabilities = []
     for seat, table in enumerate(chain.tables):
         slope, floor = execution(game, seat)
         rows = to_probabilities(table)
         probabilities.append(slope * rows + floor if seat == informed else played(game, seat, rows))
-    return _solved_state_by_state(game, joint_probabilities(probabilities))
+    sums = _solved_state_by_state(game, joint_probabilities(probabilities))
+    return SummedValues(sums, is_blurred=True)
 
 
-def is_blurred(game: Game, chain: Chain) -> bool:
-    """Whether some states' values are so huge that the chain has lost the digits of the others.
+def _are_blurred(game: Game, sums: Array) -> bool:
+    """Whether some states' values are so huge that a chain has lost the digits of the others.
 
     A chain measures all values from the mean payoff. So a penalty that is paid from one state on
     leaves its rounding in the values and advantages even of states that never lead there.
     """
-    sizes = np.abs(_sums(game, chain))
+    sizes = np.abs(sums)
     ordinary = total_weight(game) * np.array([scale.small for scale in scales(game)])
     return bool((sizes.max(axis=1) > WIDEST_SPAN * (sizes.min(axis=1) + ordinary)).any())
-
-
-def _sums(game: Game, chain: Chain) -> Array:
-    relative = chain.values - (chain.values @ chain.game.initial)[:, None]
-    return relative + total_weight(game) * chain.payoffs[:, None]
 
 
 def _solved_state_by_state(game: Game, joint: Array) -> Array:
@@ -124,6 +132,7 @@ def _discounted_sums(P: Any, rewards: Array, discount: float) -> Array:
     from scipy.sparse.linalg import splu
 
     # The diagonal dominates, so no rows need be swapped, which would mix them.
+    # These factors may fill, and then the settings of `multigrid.py` take twice as long.
     system = (sparse.eye_array(len(rewards)) - discount * P).tocsc()
     factors = splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
     sums = factors.solve(rewards)
@@ -139,8 +148,9 @@ def _solved(game: Game, strategies: Profile) -> tuple[Array, Array | None]:
     """The state values, and the chain's advantages unless they are blurred."""
     solver = borrow(SingleSolver, game, ADVANTAGES)
     solver.solve(strategies)
-    states = summed_values(game, solver.chain) + total_weight(game) * offsets(game)[:, None]
-    advantages = None if is_blurred(game, solver.chain) else solver.chain.advantages.copy()
+    sums, is_blurred = summed_values(game, solver.chain)
+    states = sums + total_weight(game) * offsets(game)[:, None]
+    advantages = None if is_blurred else solver.chain.advantages.copy()
     give_back(solver, game, ADVANTAGES)
     return states, advantages
 
