@@ -85,7 +85,7 @@ def checkpointing_match(
         yield None
         return
     with (
-        checkpointing(path, arguments, schedule, why_length_matters(agents)) as checkpoint,
+        checkpointing(path, arguments, schedule, lambda: why_length_matters(agents)) as checkpoint,
         _code_for(agents).discounting_changes(),
     ):
         yield checkpoint

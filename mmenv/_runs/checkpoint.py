@@ -79,11 +79,11 @@ def checkpointing(
     path: PathLike | None,
     arguments: Callable[[], Arguments],
     schedule: Schedule,
-    why_length_matters: str | None = None,
+    why_length_matters: Callable[[], str | None] = lambda: None,
 ) -> Iterator["Checkpoint | None"]:
     """The checkpoint at `path` for a call, or None without a path.
 
-    If an extended run may differ from a long one, `why_length_matters` is the warning's reason.
+    If an extended run may differ from a long one, `why_length_matters` gives the reason.
     """
     if path is None:
         yield None
@@ -115,7 +115,7 @@ class Checkpoint:
         folder: CheckpointFolder,
         arguments: Callable[[], Arguments],
         schedule: Schedule,
-        why_length_matters: str | None,
+        why_length_matters: Callable[[], str | None],
     ) -> None:
         self._folder = folder
         self._arguments = arguments
@@ -127,12 +127,9 @@ class Checkpoint:
         # Without a saved run there is nothing to mix, and a call that was refused leaves no claim.
         if (folder.parts or folder.damaged) and (saved := read_call(folder.path)):
             self._check_against(saved, schedule)
-            if why_length_matters and schedule.end > saved["times"][-1]:
-                self._warn(
-                    "is extended, which need not give what one long run would",
-                    why_length_matters,
-                    UserWarning,
-                )
+            if schedule.end > saved["times"][-1] and (why := why_length_matters()):
+                what = "is extended, which need not give what one long run would"
+                self._warn(what, why, UserWarning)
             self._call["arguments"] = saved["arguments"]
             schedule = schedule.extending(Schedule(np.array(saved["times"]), saved["spacing"]))
         self.schedule = schedule
