@@ -108,7 +108,7 @@ class Job:
         return 4 * records + 3 * solver_size(self.game)
 
     @property
-    def parts(self) -> list[Any]:
+    def users_objects(self) -> list[Any]:
         """The agents and the measures' functions, which may bring the user's code."""
         return [*_unpickled(self.agents), *_unpickled(self.own_measures).values()]
 

@@ -1,6 +1,6 @@
 """Pickling users' code for other processes.
 
-The *parts* that may bring such code are agents, and the functions that a sweep takes as measures.
+The `objects` that may bring such code are agents, and the functions that a sweep takes as measures.
 """
 
 import inspect
@@ -20,25 +20,26 @@ from mmenv.experiments._jobs.fingerprint import code_of
 _checked: set[tuple[str, str]] = set()
 
 
-def pickle_with_code(value: Any, parts: Sequence[object]) -> bytes:
-    """`value` pickled with the user's modules for its `parts`, so workers need no shared disk."""
-    with _by_value(parts):
+def pickle_with_code(value: Any, objects: Sequence[object]) -> bytes:
+    """`value` pickled with the user's modules for its `objects`, so workers need no shared disk."""
+    with _by_value(objects):
         return cloudpickle.dumps(value)
 
 
-def left_to_import(parts: Sequence[object]) -> dict[str, str]:
-    """The `Fingerprint.parts` of the user's code for `parts` that such a pickle only names."""
-    pickled = ("__main__.", *(f"{module.__name__}." for module in _own_modules(parts)))
-    return {name: own for name, own in code_of(parts).parts.items() if not name.startswith(pickled)}
+def left_to_import(objects: Sequence[object]) -> dict[str, str]:
+    """The `Fingerprint.parts` of the user's code for `objects` that such a pickle only names."""
+    pickled = ("__main__.", *(f"{module.__name__}." for module in _own_modules(objects)))
+    parts = code_of(objects).parts
+    return {name: own for name, own in parts.items() if not name.startswith(pickled)}
 
 
-def imported_otherwise(parts: Sequence[object], expected: Mapping[str, str]) -> str | None:
+def imported_otherwise(objects: Sequence[object], expected: Mapping[str, str]) -> str | None:
     """In a worker, the name of any code that differs from what `left_to_import` gave the caller.
 
-    Each piece is checked only once, since a log or a cache may change as the worker plays.
+    Each part is checked only once, since a log or a cache may change as the worker plays.
     """
     if unchecked := expected.items() - _checked:
-        found = code_of(parts).parts
+        found = code_of(objects).parts
         for name, own in sorted(unchecked):
             if found.get(name, own) != own:
                 return name
@@ -47,10 +48,10 @@ def imported_otherwise(parts: Sequence[object], expected: Mapping[str, str]) -> 
 
 
 @contextmanager
-def _by_value(parts: Sequence[object]) -> Iterator[None]:
-    """Within this context, cloudpickle includes the code of the user's modules for `parts`."""
+def _by_value(objects: Sequence[object]) -> Iterator[None]:
+    """Within this context, cloudpickle includes the code of the user's modules for `objects`."""
     registered = cloudpickle.list_registry_pickle_by_value()
-    modules = [module for module in _own_modules(parts) if module.__name__ not in registered]
+    modules = [module for module in _own_modules(objects) if module.__name__ not in registered]
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
@@ -60,14 +61,14 @@ def _by_value(parts: Sequence[object]) -> Iterator[None]:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-def _own_modules(parts: Sequence[object]) -> list[ModuleType]:
-    """The modules outside mmenv that define `parts` if they are functions, or their classes."""
-    parts = [part.func if isinstance(part, partial) else part for part in parts]
-    kinds = {kind for part in parts for kind in type(part).__mro__[:-1]}
+def _own_modules(objects: Sequence[object]) -> list[ModuleType]:
+    """The modules outside mmenv that define `objects` if they are functions, or their classes."""
+    objects = [each.func if isinstance(each, partial) else each for each in objects]
+    kinds = {kind for each in objects for kind in type(each).__mro__[:-1]}
     kinds = {k for k in kinds if k.__module__.partition(".")[0] != "mmenv"}
     # A library that a class only builds on, such as torch, is for the workers to import.
     names = {k.__module__ for k in kinds if issubclass(k, Agent) or not is_installed(k.__module__)}
-    homes = {str(part.__module__) for part in parts if inspect.isroutine(part)}
+    homes = {str(each.__module__) for each in objects if inspect.isroutine(each)}
     names |= {
         name for name in homes if name.partition(".")[0] != "mmenv" and not is_installed(name)
     }

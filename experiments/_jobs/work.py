@@ -61,12 +61,12 @@ class Work:
     def do(self, jobs: Iterable[Job]) -> None:
         """Load or compute each of `jobs`, and put what came of it in `outcomes`."""
         self._jobs = {job.key: job for job in jobs}
-        parts = {id(part): part for job in self._jobs.values() for part in job.parts}
+        objects = {id(each): each for job in self._jobs.values() for each in job.users_objects}
         try:
             with (
                 made_for(self.folder) if self.folder else nullcontext(),
                 hearing_sigterm(),
-                code_of(parts.values()).discounting_changes(),
+                code_of(objects.values()).discounting_changes(),
             ):
                 self._fill()
         except KeyboardInterrupt as error:
@@ -99,10 +99,11 @@ class Work:
         sent = []
         imported: dict[tuple[int, ...], dict[str, str]] = {}  # many jobs have the same agents
         for job in self._remaining():
+            objects = job.users_objects
             with suppress(Exception):
-                if (lineup := tuple(map(id, job.parts))) not in imported:
+                if (lineup := tuple(map(id, objects))) not in imported:
                     # On another machine a constant may rightly differ, as a path or a device does.
-                    imported[lineup] = {} if self.scheduler else left_to_import(job.parts)
+                    imported[lineup] = {} if self.scheduler else left_to_import(objects)
                 sent.append(job.with_pickled_code().with_changes(imported_code=imported[lineup]))
         return sent
 
