@@ -113,8 +113,12 @@ def test_a_penalty_that_play_never_reaches_is_not_paid(size):
     assert evaluate(game, [1.0], [1.0]).payoffs[0] == pytest.approx(1.5, rel=1e-10)
 
 
-def test_penalties_in_the_majority_are_no_offset():
-    game = Game([[0.1, 0.1], [-1e17, -1e17], [-1e17 - 64, -1e17]], np.zeros((3, 2)))
+@pytest.mark.parametrize(("penalty", "step"), [(-1e12, 1), (-1e17, 640)])
+def test_penalties_in_the_majority_are_no_offset(penalty, step):
+    # The penalties lie close together but differ, as ordinary payoffs beside an offset would.
+    U = penalty - step * np.arange(6.0).reshape(3, 2)
+    U[0, 0] = 0.1
+    game = Game(U, np.zeros((3, 2)))
     assert evaluate(game, [1, 0, 0], [1, 0]).payoffs[0] == pytest.approx(0.1)
 
 
