@@ -20,9 +20,9 @@ from mmenv._jit import zeros
 from mmenv._model.needs import needs_of
 from mmenv._model.states import table_shapes
 from mmenv._support.checks import Array, shown
+from mmenv._support.copies import copy_of, floats_in, take_floats
 from mmenv.agents._agent import Agent
 from mmenv.agents._compiled import CompiledAgent, stand_ins
-from mmenv.agents._copies import copy_of, floats_in, take_floats
 from mmenv.agents._seat import new_seat
 
 ROUNDS = 300

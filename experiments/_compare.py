@@ -19,6 +19,7 @@ from mmenv._runs.layout import Content, with_game
 from mmenv._runs.records import check_room
 from mmenv._runs.run import FINISHED
 from mmenv._runs.schedule import schedule_of_steps
+from mmenv._runs.users_code.fingerprint import code_of, digest, identity_of
 from mmenv._solvers.choice import check_solvable
 from mmenv._solvers.game_arrays import game_arrays
 from mmenv._solvers.horizon import check_rounds
@@ -29,7 +30,6 @@ from mmenv._support.progress import Progress, reporting
 from mmenv._support.text import storable
 from mmenv.agents._agent import Agent, checked_agent
 from mmenv.agents._interface import arguments_of
-from mmenv.experiments._jobs.fingerprint import code_of, digest, identity_of
 from mmenv.experiments._jobs.job import Job
 from mmenv.experiments._jobs.work import Work, raise_with
 from mmenv.experiments._matches.play import seated

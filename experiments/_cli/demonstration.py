@@ -15,6 +15,7 @@ from mmenv._model.strategies import Logits, as_table
 from mmenv._runs.records import check_room, record_size
 from mmenv._runs.run import Run
 from mmenv._runs.scores import frequencies_of, scores_of
+from mmenv._runs.users_code.fingerprint import digest
 from mmenv._solvers.choice import check_solvable
 from mmenv._support import checks
 from mmenv._support.errors import InputError, UnsavableError
@@ -25,7 +26,6 @@ from mmenv.agents._agent import Agent
 from mmenv.agents._interface import given_start
 from mmenv.experiments._cli import console
 from mmenv.experiments._cli.options import default_rate
-from mmenv.experiments._jobs.fingerprint import digest
 from mmenv.experiments._matches.play import checked_patience, match_described, play
 from mmenv.experiments._matches.saved_agents import why_length_matters
 from mmenv.experiments._specs import agent_from, agent_label, warn_if_lr_is_unused

@@ -22,6 +22,7 @@ from mmenv._runs.layout import Content, run_content
 from mmenv._runs.measurable import has_equilibrium
 from mmenv._runs.records import record_size
 from mmenv._runs.run import Run, load
+from mmenv._runs.users_code.fingerprint import digest
 from mmenv._solvers.choice import solver_size
 from mmenv._support.errors import InputError
 from mmenv._support.limits import on_one_core
@@ -30,7 +31,6 @@ from mmenv._support.streams import start_stream_id, stream
 from mmenv._support.version import VERSION
 from mmenv.agents._agent import Agent
 from mmenv.agents._interface import compilable
-from mmenv.experiments._jobs.fingerprint import digest
 from mmenv.experiments._jobs.measures import DIMENSIONS, OwnMeasure, measure, stored_name
 from mmenv.experiments._jobs.pickling import imported_otherwise, pickle_with_code
 from mmenv.experiments._matches.ensemble import ensemble

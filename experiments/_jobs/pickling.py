@@ -13,9 +13,9 @@ from typing import Any
 
 import cloudpickle
 
+from mmenv._runs.users_code.fingerprint import code_of
 from mmenv._support.modules import is_installed
 from mmenv.agents._agent import Agent
-from mmenv.experiments._jobs.fingerprint import code_of
 
 _checked: set[tuple[str, str]] = set()
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from mmenv._runs.checksum import verify_checksum
 from mmenv._runs.layout import Content
+from mmenv._runs.users_code.fingerprint import code_of
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError, Interrupted
@@ -20,7 +21,6 @@ from mmenv._support.interrupts import deferring_interrupts, hearing_sigterm
 from mmenv._support.limits import cores, threads_that_fit
 from mmenv._support.progress import Progress
 from mmenv.experiments._jobs.executors import Results, in_this_process, on_cluster, on_cores
-from mmenv.experiments._jobs.fingerprint import code_of
 from mmenv.experiments._jobs.job import FAILURES, RUNS_KEY, Job, OtherCode
 from mmenv.experiments._jobs.measures import stored_name
 from mmenv.experiments._jobs.pickling import left_to_import

@@ -16,12 +16,12 @@ import numpy as np
 from mmenv._model.needs import Code, needs_of
 from mmenv._runs.checkpoint import Arguments, Checkpoint, checkpointing, described
 from mmenv._runs.schedule import Schedule
+from mmenv._runs.users_code.fingerprint import Fingerprint, code_of
 from mmenv._support.errors import UnsavableError
 from mmenv._support.files import PathLike
 from mmenv.agents._agent import Agent
 from mmenv.agents._dqn import DQN
 from mmenv.agents._interface import go_on_from, settings_of
-from mmenv.experiments._jobs.fingerprint import Fingerprint, code_of
 
 _REMEDY = "leave checkpoint out, or give the class a __getstate__ that leaves that attribute out"
 

@@ -6,10 +6,10 @@ from typing import Any
 
 from mmenv._model.game import Game
 from mmenv._runs import upper_bounds
+from mmenv._runs.users_code.fingerprint import digest, identity_of
 from mmenv._support import checks
 from mmenv._support.checks import shown
 from mmenv._support.errors import InputError
-from mmenv.experiments._jobs.fingerprint import digest, identity_of
 from mmenv.experiments._jobs.job import FAILURES
 from mmenv.experiments._jobs.measures import MEASURES, OwnMeasure
 from mmenv.experiments._specs import imported

@@ -12,12 +12,12 @@ from typing import Any
 
 from mmenv._formats import structured, text
 from mmenv._model.game import Game
+from mmenv._runs.users_code.fingerprint import code_of, digest
 from mmenv._support import checks
 from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike
 from mmenv.agents._agent import Agent
 from mmenv.agents._interface import arguments_of
-from mmenv.experiments._jobs.fingerprint import code_of, digest
 from mmenv.experiments._jobs.job import Job
 from mmenv.experiments._matches.play import checked_patience
 from mmenv.experiments._specs import (

@@ -27,8 +27,8 @@ import cloudpickle
 import numpy as np
 
 from mmenv._model.needs import is_agent
-from mmenv.experiments._jobs import bytecode
-from mmenv.experiments._jobs.variables import (
+from mmenv._runs.users_code import bytecode
+from mmenv._runs.users_code.variables import (
     Variable,
     all_variables,
     enclosed_variables,

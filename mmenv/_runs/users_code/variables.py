@@ -13,9 +13,9 @@ from contextlib import suppress
 from types import FunctionType, MemberDescriptorType, ModuleType
 from typing import Any, NamedTuple
 
+from mmenv._runs.users_code import bytecode
+from mmenv._runs.users_code.bytecode import Import, Step
 from mmenv._support.modules import is_installed
-from mmenv.experiments._jobs import bytecode
-from mmenv.experiments._jobs.bytecode import Import, Step
 
 _READING_ANY_GLOBAL = "globals", "eval", "exec"
 _MISSING = "(missing)"

@@ -6,12 +6,13 @@ else the agent has, such as an open file, the copy shares with it.
 
 import copy
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from mmenv._support.checks import Array
-from mmenv.agents._agent import Agent
+
+Agent = TypeVar("Agent")
 
 
 def copy_of(
@@ -55,7 +56,7 @@ def copy_of(
     return twin
 
 
-def floats_in(agent: Agent, names: Sequence[str]) -> list[Any]:
+def floats_in(agent: object, names: Sequence[str]) -> list[Any]:
     """The floats and arrays of floats in these attributes."""
     values = [getattr(agent, name, None) for name in names]
     for value in values:  # the list grows
@@ -63,7 +64,7 @@ def floats_in(agent: Agent, names: Sequence[str]) -> list[Any]:
     return list(filter(_is_float, values))
 
 
-def take_floats(agent: Agent, source: Agent, names: Sequence[str]) -> None:
+def take_floats(agent: object, source: object, names: Sequence[str]) -> None:
     """Give `agent` the floats of a `source` with the same shapes. Its own types and views stay."""
 
     def taken(own: Any, theirs: Any) -> Any:

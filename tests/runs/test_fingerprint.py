@@ -7,7 +7,7 @@ import types
 import pytest
 from helpers import in_new_process, needs_torch
 
-from mmenv.experiments._jobs.fingerprint import Fingerprint
+from mmenv._runs.users_code.fingerprint import Fingerprint
 
 OPENING = """
 import abc, argparse, collections, contextlib, dataclasses, enum, functools, logging, threading
@@ -105,7 +105,7 @@ def test_a_docstring_does_not_count_and_the_reach_of_a_try_does():
 
 def test_every_process_gets_the_same_fingerprints():
     program = (
-        "from mmenv.experiments._jobs.fingerprint import Fingerprint\n"
+        "from mmenv._runs.users_code.fingerprint import Fingerprint\n"
         f"for source in {[script(*use) for use in USES.values()]!r}:\n"
         "    exec(source, namespace := {'__name__': '__main__'})\n"
         "    print(Fingerprint(namespace['Mine']()).whole)"
