@@ -19,7 +19,7 @@ from mmenv.agents._deep.actor_critic import (
     minimise,
     normalisation,
 )
-from mmenv.agents._deep.settings import DEFAULT_GAMMA, flag
+from mmenv.agents._deep.settings import DEFAULT_GAMMA
 from mmenv.agents._seat import Rule, Seat
 
 
@@ -93,7 +93,7 @@ class A2C(ActorCriticLearner):
             vf_coef=vf_coef,
         )
         self.rms_prop_eps = checks.number("rms_prop_eps", rms_prop_eps, 1e-12)
-        self.use_rms_prop = flag("use_rms_prop", use_rms_prop)
+        self.use_rms_prop = checks.flag("use_rms_prop", use_rms_prop)
         if self.normalize_advantage and self.n_steps == 1:
             raise InputError("one advantage cannot be normalised; give n_steps of 2 or more")
 

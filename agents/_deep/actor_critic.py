@@ -19,7 +19,6 @@ from mmenv.agents._deep.experience import NO_ROW, remember, seed_order
 from mmenv.agents._deep.learner import DeepLearner
 from mmenv.agents._deep.network import Network, add_gradient, backpropagate, outputs, parameters_of
 from mmenv.agents._deep.optimiser import Optimiser, descend
-from mmenv.agents._deep.settings import flag
 from mmenv.agents._deep.training import Training
 from mmenv.agents._deep.weights import draw_orthogonal, draw_uniform
 from mmenv.agents._seat import ROW, Rule, Seat
@@ -64,7 +63,7 @@ class ActorCriticLearner(DeepLearner):
         super().__init__(*of_deep_learner)
         self.n_steps = checks.integer("n_steps", n_steps, 1)
         self.gae_lambda = checks.number("gae_lambda", gae_lambda, 0, 1)
-        self.normalize_advantage = flag("normalize_advantage", normalize_advantage)
+        self.normalize_advantage = checks.flag("normalize_advantage", normalize_advantage)
         self.ent_coef = checks.number("ent_coef", ent_coef)
         self.vf_coef = checks.number("vf_coef", vf_coef, 0)
 

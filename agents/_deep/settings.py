@@ -5,8 +5,6 @@ import inspect
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from mmenv._support import checks
 from mmenv._support.errors import InputError
 
@@ -61,13 +59,6 @@ def constant(name: str, value: Any, high: float = checks.LARGEST) -> float:
     return checks.number(name, value, 0, high)
 
 
-def flag(name: str, value: Any) -> bool:
-    """`value`, if it is True or False."""
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} is {checks.shown(value)}; give True or False")
-    return bool(value)
-
-
 def checked_policy(policy_kwargs: Any, has_critic: bool) -> dict[str, Any]:
     """A copy of `policy_kwargs` in JSON's types."""
     if policy_kwargs is None:
@@ -80,7 +71,7 @@ def checked_policy(policy_kwargs: Any, has_critic: bool) -> dict[str, Any]:
     readers: dict[str, Any] = {
         "net_arch": _two_architectures if has_critic else _layer_sizes,
         "activation_fn": _activation_name,
-    } | ({"ortho_init": flag} if has_critic else {})
+    } | ({"ortho_init": checks.flag} if has_critic else {})
     for name in policy_kwargs:
         if name not in readers:
             raise InputError(

@@ -114,13 +114,6 @@ def memories(
     return tuple(each)
 
 
-def flag(name: str, value: Any) -> bool:
-    """`value`, if it is true or false. A word or a number might mean something else."""
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} is {shown(value)}; give True or False")
-    return bool(value)
-
-
 def distribution(initial: ArrayLike, n_states: int, n_stages: int) -> Array:
     """The probability of starting in each state, or in each of `n_stages` environment states."""
     probabilities = checks.with_rounded_zeros(checks.floats("initial", initial))

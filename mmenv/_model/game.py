@@ -239,7 +239,7 @@ class Game(States):
         memory, recall, actions, name, initial, errors, discount, opening, horizon = rest
         n_players = len(payoffs)
         n_actions = payoffs.shape[-n_players:]
-        opening = arguments.flag("opening", opening)
+        opening = checks.flag("opening", opening)
         recall = arguments.for_everyone("recall", recall, n_players)
         errors = arguments.for_everyone("errors", errors, n_players)
         fields = vars(self)  # since attributes cannot be set

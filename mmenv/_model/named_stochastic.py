@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._model.arguments import flag, two_actions_each
+from mmenv._model.arguments import two_actions_each
 from mmenv._model.pricing import price_names
 from mmenv._support import checks
 from mmenv._support.checks import Array, shown
@@ -81,7 +81,7 @@ def _changing_donation(
         "environment_states": ["first", "second"],
         "actions": "CD",
         "memory": 1,
-        "sees": None if flag("known", known) else [0, 0],
+        "sees": None if checks.flag("known", known) else [0, 0],
     }
 
 
@@ -105,7 +105,7 @@ def _ecological_public_good(
     paid = checks.number("cost", cost) * cooperates
     payoffs = np.full((len(paid), 2, *share.shape, 2), -checks.number("damage", damage))
     payoffs[:, 1, ..., 1] = checks.number("multiplier", multiplier) * paid.mean(axis=0) - paid
-    effort = share if flag("restoration", restoration) else np.ones_like(share)
+    effort = share if checks.flag("restoration", restoration) else np.ones_like(share)
     recovers = checks.probability("recovery", recovery) * effort
     collapses = checks.probability("collapse", collapse) * (1 - share)
     return {

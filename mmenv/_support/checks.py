@@ -100,6 +100,13 @@ def _is_real(value: Any) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
+def flag(name: str, value: Any) -> bool:
+    """`value`, if it is true or false. A word or a number might mean something else."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} is {shown(value)}; give True or False")
+    return bool(value)
+
+
 def choice(name: str, value: Any, options: Iterable[str]) -> str:
     """`value`, if it is one of `options`."""
     options = list(options)
