@@ -9,12 +9,14 @@ This package knows no game, and it is the only one that knows Numba and llvmlite
 only when something must be compiled from source. `objects/` does the same for users' classes.
 """
 
+from mmenv._jit.elementary import vector_exp, vector_log
 from mmenv._jit.kernels import (
     BoundKernel,
     LazyKernel,
     cache_kernels_in_use,
     in_turn,
     kernel,
+    reachable,
     sized_kernel,
 )
 from mmenv._jit.lanes import (
@@ -35,6 +37,7 @@ from mmenv._jit.lanes import (
     whole,
     with_lane,
     zeros,
+    zeros_like,
 )
 from mmenv._jit.numbers import dtype_of, number_type
 from mmenv._jit.rows import (
@@ -46,8 +49,10 @@ from mmenv._jit.rows import (
     dot,
     load_block,
     load_four,
+    load_strip,
     padded,
     store,
+    strip_length,
 )
 from mmenv._jit.snapshot import Snapshot, state_arrays, take_state
 from mmenv._jit.structs import Shared, Struct, for_each, invoke
@@ -81,18 +86,24 @@ __all__ = [
     "larger",
     "load_block",
     "load_four",
+    "load_strip",
     "multiply_add",
     "number_type",
     "of_lane",
     "padded",
+    "reachable",
     "sized_kernel",
     "smaller",
     "state_arrays",
     "store",
+    "strip_length",
     "take_state",
     "unvectorised",
+    "vector_exp",
+    "vector_log",
     "where",
     "whole",
     "with_lane",
     "zeros",
+    "zeros_like",
 ]  # fmt: skip

@@ -53,6 +53,11 @@ def zeros(shape: tuple[int, ...], lanes: int = 1, dtype: Any = np.float64) -> Ar
     return kind(shape, dtype, memory, -address_of(memory) % 64)
 
 
+def zeros_like(array: Array) -> Array:
+    """Floats of the same shape as `array`, for as many runs."""
+    return zeros(by_run(array).shape[1:], lanes_of(array))
+
+
 def lanes_of(array: Array) -> int:
     """How many runs `array` holds."""
     return LANES if isinstance(array, LaneArray) else 1
@@ -93,6 +98,16 @@ def smaller(a: LaneFloat, b: LaneFloat) -> LaneFloat:
 def floor(number: LaneFloat) -> LaneFloat:
     """`number` rounded down, as a float."""
     return np.floor(number)
+
+
+def power_of_two(exponent: LaneFloat) -> LaneFloat:
+    """2 to a whole `exponent` from -1022 to 1023."""
+    return float(np.exp2(exponent))
+
+
+def binary_exponent(number: LaneFloat) -> LaneFloat:
+    """The largest k for which 2ᵏ is at most `number`, which is positive and not subnormal."""
+    return math.frexp(number)[1] - 1.0
 
 
 def whole(number: LaneFloat) -> LaneInt:

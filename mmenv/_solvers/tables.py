@@ -10,8 +10,13 @@ from mmenv._jit import (
     floor,
     for_each,
     larger,
+    load_strip,
     smaller,
+    store,
+    strip_length,
     unvectorised,
+    vector_exp,
+    vector_log,
     where,
 )
 from mmenv._support.checks import Array
@@ -56,6 +61,44 @@ def log_probability(table: Array, row: LaneInt, action: LaneInt) -> LaneFloat:
     return math.log(table[0, row, action]) + LOG_RADIX * table[1, row, action]
 
 
+def fill_logs(table: Array, logs: Array) -> None:
+    """`log_probability` for every entry, faster: a vector at a time, and then the rest."""
+    mantissas = table[0].flat
+    exponents = table[1].flat
+    width = strip_length(mantissas)
+    in_strips = logs.size - logs.size % width
+    for i in range(0, in_strips, width):
+        store(logs.flat, i, _joined(load_strip(mantissas, i), load_strip(exponents, i)))
+    for i in range(in_strips, logs.size):
+        logs.flat[i] = _joined(mantissas[i], exponents[i])
+
+
+def _joined(mantissa: LaneFloat, exponent: LaneFloat) -> LaneFloat:
+    return where(mantissa > 0, vector_log(mantissa) + LOG_RADIX * exponent, -math.inf)
+
+
+def softmax_all(logits: Array, table: Array) -> None:
+    """`softmax` for every row, as fast. The largest of each row's `logits` must be 0."""
+    mantissas = table[0].flat
+    exponents = table[1].flat
+    width = strip_length(mantissas)
+    in_strips = logits.size - logits.size % width
+    for i in range(0, in_strips, width):
+        mantissa, exponent = _split(load_strip(logits.flat, i))
+        store(mantissas, i, mantissa)
+        store(exponents, i, exponent)
+    for i in range(in_strips, logits.size):
+        mantissas[i], exponents[i] = _split(logits.flat[i])
+    _divide_all(table)
+
+
+def _split(logit: LaneFloat) -> tuple[LaneFloat, LaneFloat]:
+    """The mantissa and the exponent of exp(`logit`)."""
+    exponent = floor(logit * (1 / LOG_RADIX) + 0.5)
+    mantissa = vector_exp(logit - exponent * LOG_RADIX)
+    return where(logit > -math.inf, mantissa, 0.0), where(logit > -math.inf, exponent, 0.0)
+
+
 def softmax(table: Array, row: LaneInt) -> None:
     """Make a proper row of one whose mantissas hold logits."""
     largest = -math.inf
@@ -85,15 +128,19 @@ def normalise(table: Array, row: LaneInt) -> None:
 
 def normalise_all(table: Array) -> None:
     """`normalise` for every row, faster. No mantissa may have more than doubled."""
-    for row in range(table.shape[1]):
-        if table.shape[2] % 2:  # rows of odd length fit vectors badly
-            unvectorised()
-        _divide(table, row)
+    _divide_all(table)
     if _may_be_out_of_range(table):
         for row in range(table.shape[1]):
             for a in range(table.shape[2]):
                 if anywhere(_out_of_range(table[0, row, a])):
                     _rescale(table, row, a)
+
+
+def _divide_all(table: Array) -> None:
+    for row in range(table.shape[1]):
+        if table.shape[2] % 2:  # rows of odd length fit vectors badly
+            unvectorised()
+        _divide(table, row)
 
 
 def _divide(table: Array, row: LaneInt) -> None:

@@ -22,6 +22,9 @@ from mmenv._jit.compiler.functions import primitive
 
 DOUBLE = ir.DoubleType()
 INT32 = ir.IntType(32)
+INT64 = ir.IntType(64)
+BIAS = 1023.0
+"""What a float keeps for the exponent 0."""
 
 
 class Vector(types.Type):
@@ -234,6 +237,35 @@ _define_extreme(lanes.smaller, "minnum")
 @primitive(lanes.floor)
 def _floor(typing: Any, number: Any) -> Any:
     return number(number), lambda _, builder, __, values: _llvm(builder, "floor", *values)
+
+
+def _like(value: Any, entry: Any) -> Any:
+    """LLVM's type for as many of `entry` as `value` has floats."""
+    return (
+        ir.VectorType(entry, value.type.count) if isinstance(value.type, ir.VectorType) else entry
+    )
+
+
+@primitive(lanes.power_of_two)
+def _power_of_two(typing: Any, exponent: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        real, word = values[0].type, _like(values[0], INT64)
+        # From 2⁵² on, a float's last bits count in ones. They move to where its exponent is kept.
+        biased = builder.bitcast(builder.fadd(values[0], real(2.0**52 + BIAS)), word)
+        return builder.bitcast(builder.shl(biased, word(52)), real)
+
+    return exponent(exponent), emit
+
+
+@primitive(lanes.binary_exponent)
+def _binary_exponent(typing: Any, number: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        real, word = values[0].type, _like(values[0], INT64)
+        biased = builder.lshr(builder.bitcast(values[0], word), word(52))
+        biased = builder.sitofp(builder.trunc(biased, _like(values[0], INT32)), real)
+        return builder.fsub(biased, real(BIAS))
+
+    return number(number), emit
 
 
 @primitive(lanes.whole)
