@@ -18,6 +18,8 @@ NEARLY_1 = Decimal("0." + "9" * 150)
 TIE = Decimal("1e-220")
 """Above the rounding, and below what one round's reward adds to the nearly undiscounted average."""
 NUDGE = Decimal("1e-100")
+NEVER = Decimal("1e-105")
+"""Above the share of the rounds that the discount leaves to a transient state."""
 
 decimals = np.frompyfunc(Decimal, 1, 1)
 
@@ -129,6 +131,44 @@ class BruteForce:
         nudged[row, action] *= 1 + NUDGE
         moved = self.payoffs([*tables[:seat], nudged, *tables[seat + 1 :]])
         return (moved - self.payoffs(tables))[:, seat] / NUDGE
+
+    @precisely
+    def advantages(self, tables, seat):
+        """By row, a player's advantages, and what is at stake in a round.
+
+        An advantage that lasts for ever comes out above 1e100.
+        """
+        game = self.game
+        P, rewards = self._round(tables)
+        columns = [seat, len(tables) + seat]
+        pure = np.eye(game.n_actions[seat])
+        by_action = [
+            self._round([*tables[:seat], np.tile(row, (len(P), 1)), *tables[seat + 1 :]], seat)
+            for row in pure
+        ]
+        moves, paid = map(np.array, zip(*by_action, strict=True))
+        rewards, paid = rewards[:, columns], paid[..., columns]
+        if game.horizon:
+            sums, visits = [0 * rewards], [self.start]
+            for _ in range(game.horizon - 1):
+                sums.insert(0, rewards + self.discount * P @ sums[0])
+                visits.append(self.discount * visits[-1] @ P)
+            visits = np.array(visits) / np.sum(visits)
+        else:
+            sums = [solve(np.eye(len(P), dtype=int) - self.discount * P, rewards)]
+            visits = self.shares(tables)[None]
+        gains = np.array(
+            [(paid - rewards + self.discount * (moves - P) @ later)[..., 0].T for later in sums]
+        )
+        rows = np.array([game.row(s, seat) for s in range(len(P))])
+        found = []
+        for row in range(game.n_rows[seat]):
+            weights = visits[:, rows == row]
+            share = weights.sum()
+            weights = weights if share > NEVER else 0 * weights + 1
+            own = (gains[:, rows == row] * weights[..., None]).sum(axis=(0, 1)) / weights.sum()
+            found.append((own, paid[:, rows == row, 1].max()))
+        return map(np.array, zip(*found, strict=True))
 
     @precisely
     def earned(self, tables, seat, plan):

@@ -7,7 +7,7 @@ from decimal import Decimal
 
 import numpy as np
 import pytest
-from brute_force import BruteForce
+from brute_force import NEARLY_1, BruteForce
 from crossed_games import FEATURES, crossed_case, enlarged
 from helpers import slow
 
@@ -45,6 +45,21 @@ def check_gradients(game, tables, exact, rng):
         for row, action in rng.permutation(mixed)[:GRADIENT_ENTRIES]:
             velocity, size = exact.velocity(tables, seat, row, action)
             assert_close(found[row, action], velocity, sizes[seat] + abs(size), "field")
+
+
+def check_advantages(game, tables, exact, rng):
+    sizes = exact.payoffs_by_start(tables)[1]
+    for seat, found in enumerate(analysis.advantages(game, tables)):
+        advantages, stakes = exact.advantages(tables, seat)
+        advantages = advantages.astype(float)
+        size = (stakes.astype(float) + float(sizes[seat].max()))[:, None]
+        lasting = abs(advantages) > 1e100
+        # Long-run payoffs that agree to 12 digits count as equal, as they do for best responses.
+        beyond_ties = abs(advantages) * float(1 - NEARLY_1) > 1e-11 * (1 + size)
+        assert (found == np.copysign(np.inf, advantages))[beyond_ties].all(), "lasting advantages"
+        finite = np.where(lasting, 0, advantages)
+        size = size + abs(finite).max(axis=1, keepdims=True)
+        assert_close(np.where(lasting, 0, found), finite, size, "advantages")
 
 
 def check_values(game, tables, exact, rng):
@@ -132,7 +147,14 @@ def check_regrets(game, tables, exact, rng):
 
 
 AT_ANY_SIZE = [check_evaluation, check_gradients, check_responses]
-CHECKS = [*AT_ANY_SIZE, check_values, check_regrets, check_equilibrium, check_pure_equilibria]
+CHECKS = [
+    *AT_ANY_SIZE,
+    check_advantages,
+    check_values,
+    check_regrets,
+    check_equilibrium,
+    check_pure_equilibria,
+]
 BLOCK = 50
 QUICK_BLOCKS, ALL_BLOCKS = 2, 100
 

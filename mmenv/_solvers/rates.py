@@ -168,14 +168,14 @@ def add_transient_rates(chain: Chain, visits: Array) -> None:
             row = row_of(game, seat, len(rates), s)
             mean = 0.0
             for a in range(rates.shape[1]):
-                won = _gain_won(chain, seat, s, a)
+                won = gain_won(chain, seat, s, a)
                 rates[row, a] += visits[s] * slope * won
                 mean += (chain.played[seat, s, a] - floor) * won
             for a in range(rates.shape[1]):
                 rates[row, a] -= visits[s] * mean
 
 
-def _gain_won(chain: Chain, seat: int, s: int, action: int) -> float:
+def gain_won(chain: Chain, seat: int, s: int, action: int) -> LaneFloat:
     """By how much playing `action` in state `s` is expected to raise the player's gain."""
     game = chain.game
     gains = chain.gains[seat]

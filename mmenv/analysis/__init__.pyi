@@ -1,3 +1,4 @@
+from ._advantages import advantages as advantages
 from ._differentiable import differentiable_payoffs as differentiable_payoffs
 from ._equilibrium import equilibrium as equilibrium
 from ._evolution import evolutionary_shares as evolutionary_shares
