@@ -1,5 +1,6 @@
 """What an agent needs from whatever runs it. The environments and loops read nothing else."""
 
+import os
 from collections.abc import Mapping
 from enum import Enum, auto
 from typing import Any, Literal, NamedTuple, Protocol, TypeGuard
@@ -14,6 +15,10 @@ class Code(Enum):
     """A built-in rule, which runs in the compiled loop."""
     COMPILED_CLASS = auto()
     """The methods of a `@compiled` class, which run in the compiled loop."""
+    COMPILED_RULE = auto()
+    """The `update` of a `@compiled` `GradientAgent`, which a built-in step calls in that loop."""
+    PYTHON_RULE = auto()
+    """The same step, which calls `update` as Python."""
     PYTHON = auto()
     """Its methods as they are, which need the stepwise loop."""
 
@@ -75,6 +80,11 @@ class AgentLike(Protocol):
 def is_agent(value: Any) -> TypeGuard[Any]:
     """Whether `value` is an `Agent`, or a subclass of it."""
     return hasattr(value, "_declare_needs")
+
+
+def is_debugging() -> bool:
+    """Whether Numba's switch asks for users' `@compiled` code to run as Python."""
+    return os.environ.get("NUMBA_DISABLE_JIT", "").strip() not in ("", "0")
 
 
 def needs_of(agent: Any) -> Needs:

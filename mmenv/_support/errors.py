@@ -29,6 +29,14 @@ class NumericalError(ArithmeticError):
     __module__ = "mmenv"
 
 
+class RuleError(NumericalError):
+    """A gradient rule returned what makes no strategy. That stops only its run."""
+
+
+class WrongShapeError(RuleError, InputError):
+    """It returned no array of the logits' shape."""
+
+
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C, carrying the work done so far.
 

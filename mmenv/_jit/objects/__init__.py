@@ -8,6 +8,7 @@ what shows once its types are known. `library`, `conversions` and `distributions
 parts of NumPy.
 """
 
+from mmenv._jit.objects.lending import fill_if_it_fits, lent_copy
 from mmenv._jit.objects.mirror import Mirror
 
-__all__ = ["Mirror"]
+__all__ = ["Mirror", "fill_if_it_fits", "lent_copy"]

@@ -46,7 +46,7 @@ class Mirror:
 
     def load(self, source: Any) -> None:
         """Take in the attributes of `source`. Its arrays are shared, not copied."""
-        values = self._values(source)
+        values = self._values_of(source)
         if (sketch := (*values, *map(_sketch, values.values()))) != self._sketch:
             self._use({name: _described(value) for name, value in (values | self._extras).items()})
             self._sketch = sketch
@@ -55,12 +55,16 @@ class Mirror:
 
     def store(self, target: Any) -> None:
         """Give `target` the attributes that compiled code may have replaced."""
-        for name, value in zip(self.program.names, self.program.read(self._struct), strict=True):
+        for name, value in self.values().items():
             assigned = name in self._uses.assigned and name not in self._extras
             if assigned and (value is not None or hasattr(target, name)):
                 setattr(target, name, value)
 
-    def _values(self, source: Any) -> dict[str, Any]:
+    def values(self) -> dict[str, Any]:
+        """The attributes and the extras, as compiled code has left them."""
+        return dict(zip(self.program.names, self.program.read(self._struct), strict=True))
+
+    def _values_of(self, source: Any) -> dict[str, Any]:
         uses = self._uses
         own = vars(source)
         values = {}
