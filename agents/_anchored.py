@@ -12,31 +12,26 @@ from mmenv._jit import (
     LaneFloat,
     Struct,
     anywhere,
-    lanes_of,
     sized_kernel,
     where,
-    zeros,
+    zeros_like,
 )
 from mmenv._model.game import Game
-from mmenv._model.needs import Needs
 from mmenv._model.strategies import Strategy
-from mmenv._solvers.chain import ADVANTAGES, Chain, sizes
-from mmenv._solvers.choice import Solver
-from mmenv._solvers.rates import row_advantage
-from mmenv._solvers.tables import log_probability, softmax
+from mmenv._solvers.chain import Chain, sizes
+from mmenv._solvers.feedback import Feedback
 from mmenv._solvers.transitions import expected, moves_from, row_span, row_state, stage
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
-from mmenv.agents._learner import Learner
+from mmenv.agents._gradient.learner import FeedbackLearner
 from mmenv.agents._seat import LARGEST_CHANGE, Seat
-from mmenv.dynamics._chains import require_one_ending
 
 LEAST_STAKES = 1e-6
 """As a share of the range of the payoffs. Where nothing is at stake, rounding must move no row."""
 
 
-class AnchoredMMGA(Learner):
+class AnchoredMMGA(FeedbackLearner):
     """Gradient ascent that is pulled towards a slowly moving anchor.
 
     With A[s, a] the advantage of a in s, every step does
@@ -54,8 +49,10 @@ class AnchoredMMGA(Learner):
     where t is lr times the step. That bound starts the anchor at uniform play, keeps it from
     dragging x to the boundary while x still swings, and then fades away.
 
-    This is the regularised dynamics of Perolat and others (arXiv 2002.08456), in each state. Its
-    convergence with memory is measured, not proved: see `docs/studies.md`.
+    This is the regularised dynamics of Perolat and others (arXiv 2002.08456), in each state. It has
+    the form of adaptively perturbed mirror descent with a KL term
+    (CyberAgentAILab/adaptively-perturbed-md). Its convergence with memory is measured, not proved:
+    see `docs/studies.md`.
 
     Args:
         strategy: The strategy to start from. By default each row is drawn uniformly at random.
@@ -63,11 +60,11 @@ class AnchoredMMGA(Learner):
         pull: The strength of the pull towards the anchor, from 0 to 1 / lr.
         period: The steps between two moves of the anchor.
         descent: How fast the bound on the anchor's log-probabilities falls.
+        noise, delay, information, window: As for `GradientAgent`.
     """
 
     __module__ = "mmenv.agents"
 
-    information = "strategy"
     lr: float
 
     def __init__(
@@ -78,22 +75,25 @@ class AnchoredMMGA(Learner):
         pull: float = 0.25,
         period: int = 15,
         descent: float = 0.002,
+        noise: float = 0.0,
+        delay: int = 0,
+        information: str = "strategy",
+        window: float = 200,
     ) -> None:
-        super().__init__(strategy)
+        super().__init__(strategy, noise, delay, information, window)
         self.lr = checks.positive("lr", lr)
         self.pull = checks.number("pull", pull, 0, 1 / self.lr)
         self.period = checks.integer("period", period, 1)
         self.descent = checks.positive("descent", descent)
 
-    def _declare_needs(self) -> Needs:
-        return Needs(solution=ADVANTAGES, strategies=True, rounds=False, start="random")
-
-    def _rule(self, game: Game, seat: Seat, solver: Solver) -> BoundKernel:
-        require_one_ending(game, "AnchoredMMGA")
+    def _update_kernel(
+        self, game: Game, seat: Seat, chain: Chain, feedback: Feedback
+    ) -> BoundKernel:
         rule = _Anchored(
-            seat=seat,
-            chain=solver.chain,
-            anchor=zeros(seat.table.shape[1:3], lanes_of(seat.table)),
+            seat=seat.index,
+            feedback=feedback,
+            chain=chain,
+            anchor=zeros_like(feedback.logits),
             clock=np.zeros(1, np.int64),
             period=int(self.period),
             scale=float(np.ptp(game.payoffs[seat.index])) or 1.0,
@@ -102,12 +102,13 @@ class AnchoredMMGA(Learner):
             pull=float(self.pull),
             descent=float(self.descent),
         )
-        return BoundKernel(_step, rule)
+        return BoundKernel(_update, rule)
 
 
 @dataclass(frozen=True, eq=False)
 class _Anchored(Struct):
-    seat: Seat
+    seat: int
+    feedback: Feedback
     chain: Chain
     anchor: Array  # log-probabilities
     clock: Array
@@ -120,32 +121,28 @@ class _Anchored(Struct):
 
 
 @sized_kernel
-def _step(rule: _Anchored) -> None:
-    table = rule.seat.table
+def _update(rule: _Anchored) -> None:
+    logits = rule.feedback.logits
     push = rule.lr / _scale(rule)
     pull = rule.lr * rule.pull
     if rule.clock[0] % rule.period == 0:
         _move_anchor(rule)
-    for row in range(table.shape[1]):
+    for row in range(len(logits)):
         if rule.has_states:
             push = rule.lr / _stakes(rule, row)
-        for a in range(table.shape[2]):
-            log_x = log_probability(table, row, a)
-            advantage = row_advantage(rule.chain, rule.seat.index, table, row, a)
-            logit = log_x + push * advantage + pull * (rule.anchor[row, a] - log_x)
-            table[0, row, a] = where(log_x > -math.inf, logit, log_x)
-        softmax(table, row)
+        for a in range(logits.shape[1]):
+            log_x = logits[row, a]
+            advantage = rule.feedback.advantages[row, a]
+            logits[row, a] = log_x + push * advantage + pull * (rule.anchor[row, a] - log_x)
     rule.clock[0] += 1
 
 
 def _scale(rule: _Anchored) -> LaneFloat:
     """The range of the payoffs, or the largest advantage of a possible action if that is larger."""
-    table = rule.seat.table
     largest = rule.scale
-    for row in range(table.shape[1]):
-        for a in range(table.shape[2]):
-            advantage = row_advantage(rule.chain, rule.seat.index, table, row, a)
-            largest = max(largest, where(table[0, row, a] > 0, abs(advantage), 0.0))
+    for i in range(rule.anchor.size):
+        is_possible = rule.feedback.logits.flat[i] > -math.inf
+        largest = max(largest, where(is_possible, abs(rule.feedback.advantages.flat[i]), 0.0))
     if anywhere(largest > LARGEST_CHANGE):
         raise NumericalError("an advantage is too large for a step of AnchoredMMGA")
     return largest
@@ -158,13 +155,12 @@ def _stakes(rule: _Anchored, row: int) -> LaneFloat:
     """
     chain = rule.chain
     game = chain.game
-    seat = rule.seat.index
-    table = rule.seat.table
-    n_rows = table.shape[1]
+    seat = rule.seat
+    n_rows, n_actions = rule.anchor.shape
     _, m, k = sizes(chain)
     widest = LEAST_STAKES * rule.scale
-    for a in range(table.shape[2]):
-        widest = max(widest, abs(row_advantage(chain, seat, table, row, a)))
+    for a in range(n_actions):
+        widest = max(widest, abs(rule.feedback.advantages[row, a]))
     first, end = row_span(game, seat, n_rows, row)
     for i in range(first, end):
         s = row_state(game, seat, n_rows, i)
@@ -183,8 +179,6 @@ def _stakes(rule: _Anchored, row: int) -> LaneFloat:
 
 
 def _move_anchor(rule: _Anchored) -> None:
-    table = rule.seat.table
-    lowest = -math.log(table.shape[2]) - rule.descent * rule.lr * rule.clock[0]
-    for row in range(table.shape[1]):
-        for a in range(table.shape[2]):
-            rule.anchor[row, a] = max(lowest, log_probability(table, row, a))
+    lowest = -math.log(rule.anchor.shape[1]) - rule.descent * rule.lr * rule.clock[0]
+    for i in range(rule.anchor.size):
+        rule.anchor.flat[i] = max(lowest, rule.feedback.logits.flat[i])

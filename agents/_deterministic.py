@@ -2,26 +2,19 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
-from mmenv._jit import BoundKernel, Struct, anywhere, sized_kernel, where
+from mmenv._jit import BoundKernel, Struct, sized_kernel
 from mmenv._model.game import Game
-from mmenv._model.needs import Needs
 from mmenv._model.strategies import Strategy
-from mmenv._model.tables import LOG_LIMIT
-from mmenv._solvers.chain import ADVANTAGES, Chain
-from mmenv._solvers.choice import Solver
-from mmenv._solvers.rates import row_advantage
-from mmenv._solvers.tables import log_probability, softmax
+from mmenv._solvers.chain import Chain
+from mmenv._solvers.feedback import Feedback
 from mmenv._support import checks
-from mmenv._support.errors import NumericalError
-from mmenv.agents._learner import Learner
+from mmenv.agents._gradient.learner import FeedbackLearner
 from mmenv.agents._seat import Seat
-from mmenv.dynamics._chains import require_one_ending
 
 
-class DeterministicTD(Learner):
+class DeterministicTD(FeedbackLearner):
     """TD learning in the limit of large batches (Barfuss, Donges and Kurths, 2019).
 
     With A[s, a] the exact advantage of a in s, in rewards summed with the game's discount:
@@ -32,16 +25,19 @@ class DeterministicTD(Learner):
     and the rows are renormalised. Unlike MMGA's gradient, A is not weighted by visits. Where a row
     covers several states, or with a horizon several rounds, A is its mean over the visits to them.
 
+    The first rule is natural policy gradient for a table of logits, and also multiplicative weights
+    in each row. The second adds an entropy bonus to it.
+
     Args:
         strategy: The strategy to start from. By default each row is drawn uniformly at random.
         lr: The learning rate. For "sarsa" it is at most 1.
         beta: The intensity of choice, 1 over the temperature.
         rule: "actor-critic" or "sarsa".
+        noise, delay, information, window: As for `GradientAgent`.
     """
 
     __module__ = "mmenv.agents"
 
-    information = "strategy"
     lr: float
 
     def __init__(
@@ -51,48 +47,32 @@ class DeterministicTD(Learner):
         *,
         beta: float = 1.0,
         rule: str = "actor-critic",
+        noise: float = 0.0,
+        delay: int = 0,
+        information: str = "strategy",
+        window: float = 200,
     ) -> None:
-        super().__init__(strategy)
+        super().__init__(strategy, noise, delay, information, window)
         self.rule = checks.choice("rule", rule, ("actor-critic", "sarsa"))
         self.lr = checks.positive("lr", lr, 1 if rule == "sarsa" else checks.LARGEST)
         self.beta = checks.number("beta", beta, 0)
 
-    def _declare_needs(self) -> Needs:
-        return Needs(solution=ADVANTAGES, strategies=True, rounds=False, start="random")
-
-    def _rule(self, game: Game, seat: Seat, solver: Solver) -> BoundKernel:
-        require_one_ending(game, "DeterministicTD")
+    def _update_kernel(
+        self, game: Game, seat: Seat, chain: Chain, feedback: Feedback
+    ) -> BoundKernel:
         kept = 1.0 - self.lr if self.rule == "sarsa" else 1.0
-        return BoundKernel(_step, _Step(seat, solver.chain, float(self.lr * self.beta), kept))
+        return BoundKernel(_update, _Rule(feedback, float(self.lr * self.beta), kept))
 
 
 @dataclass(frozen=True, eq=False)
-class _Step(Struct):
-    seat: Seat
-    chain: Chain
+class _Rule(Struct):
+    feedback: Feedback
     push: float  # lr * beta
     kept: float  # the share of its logits that the player does not forget
 
 
 @sized_kernel
-def _step(rule: _Step) -> None:
-    _check_digits(rule)
-    table = rule.seat.table
-    for row in range(table.shape[1]):
-        for a in range(table.shape[2]):
-            log_x = log_probability(table, row, a)
-            advantage = row_advantage(rule.chain, rule.seat.index, table, row, a)
-            logit = rule.kept * log_x + rule.push * advantage
-            table[0, row, a] = where(log_x > -math.inf, logit, log_x)
-        softmax(table, row)
-
-
-def _check_digits(rule: _Step) -> None:
-    """Stop before the table changes, if the step could take a log-probability past its limit."""
-    table = rule.seat.table
-    for row in range(table.shape[1]):
-        for a in range(table.shape[2]):
-            move = rule.push * row_advantage(rule.chain, rule.seat.index, table, row, a)
-            size = abs(move) + abs(log_probability(table, row, a))
-            if anywhere((table[0, row, a] > 0) & (size > LOG_LIMIT / 2)):
-                raise NumericalError("a log-probability of DeterministicTD has no digits left")
+def _update(rule: _Rule) -> None:
+    logits = rule.feedback.logits.flat
+    for i in range(rule.feedback.logits.size):
+        logits[i] = rule.kept * logits[i] + rule.push * rule.feedback.advantages.flat[i]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
@@ -204,7 +204,8 @@ class _Training(Training):
     target_update_interval: int
 
 
-def _begin(training: _Training, generator: np.random.Generator) -> None:
+def _begin(training: _Training, generators: Sequence[np.random.Generator]) -> None:
+    (generator,) = generators
     seed_order(training.experience, generator)
     draw_uniform(training.online, generator)
     for target, online in zip(

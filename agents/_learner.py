@@ -99,7 +99,7 @@ class Learner(TableAgent):
         if self._seated_rule is None:
             self._seated_rule = self._full_rule(self.game, self._seat, self._solver)
             if self._seated_rule.begin:
-                self._seated_rule.begin(stream(self.seed, private_stream_id(self.seat)))
+                self._seated_rule.begin([stream(self.seed, private_stream_id(self.seat))])
         return self._seated_rule
 
     def _full_rule(self, game: Game, seat: Seat, solver: Solver | None) -> Rule:

@@ -1,8 +1,8 @@
 """A player as the compiled loop and its learning rule see it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,8 +48,10 @@ class Rule(NamedTuple):
     watch: BoundKernel | None = None
     values: Array | None = None
     """The action values that it learns."""
-    begin: Callable[[np.random.Generator], None] | None = None
-    """Draws what a run starts from besides the table, from the seat's private stream."""
+    begin: Callable[[Sequence[np.random.Generator]], None] | None = None
+    """Draws what each run starts from besides the table, from the seat's private stream in it."""
+    users: Any = None
+    """The `AgentsRule` by which `learn` calls a user's code, if it does."""
 
 
 def new_seat(index: int, table: Array, needs: Needs, steps: int | None = None) -> Seat:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
@@ -111,7 +112,10 @@ class ActorCriticLearner(DeepLearner):
         }
 
 
-def _begin(training: ActorCritic, orthogonal: bool, generator: np.random.Generator) -> None:
+def _begin(
+    training: ActorCritic, orthogonal: bool, generators: Sequence[np.random.Generator]
+) -> None:
+    (generator,) = generators
     seed_order(training.experience, generator)
     for network, output_gain in (training.actor, 0.01), (training.critic, 1.0):
         if orthogonal:

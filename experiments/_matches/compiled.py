@@ -13,7 +13,7 @@ from mmenv._runs.records import Records
 from mmenv._runs.run import FINISHED, STABLE
 from mmenv._solvers.choice import arrays_of
 from mmenv._support.checks import Array
-from mmenv._support.errors import NumericalError
+from mmenv._support.errors import NumericalError, RuleError
 from mmenv._support.streams import private_stream_id, seat_stream_id
 from mmenv._support.workers import Pace, Tick
 from mmenv.agents._agent import Agent
@@ -130,7 +130,7 @@ class CompiledMatch:
         self.lineup.play_as(users_agents)
         for seat, rule in enumerate(self.lineup.rules):
             if rule.begin:
-                rule.begin(generator(0, private_stream_id(seat)))
+                rule.begin([generator(lane, private_stream_id(seat)) for lane in range(n)])
         self._sources = []
         for lane in range(n if self.state.plays_rounds else 0):
             environment = EnvironmentGenerator(self._records.game, partial(generator, lane))
@@ -163,11 +163,13 @@ class CompiledMatch:
     def _raise_explained(self, error: Exception) -> NoReturn:
         """Raise `error` with the user's line and the step, or as the reason to stop the run."""
         try:
-            for compiled in self.lineup.compiled_agents.values():
-                compiled.explain(error)
+            for code in self.lineup.users.values():
+                code.explain(error)
         except Exception as in_python:
             error = in_python
-        if self._users_agents and not isinstance(error, NumericalError):
+        if isinstance(error, RuleError) or (
+            self._users_agents and not isinstance(error, NumericalError)
+        ):
             run, step = self._runs.start, int(self.state.step[0])
             reason = divergence(error, self._users_agents.values(), step)
             if reason and self._records.count[run]:

@@ -9,12 +9,14 @@ from contextlib import suppress
 
 import numpy as np
 
-from mmenv._support.errors import NotFiniteError, NumericalError
+from mmenv._support.errors import NotFiniteError, NumericalError, RuleError
 from mmenv.agents._agent import Agent
 
 
 def divergence(error: Exception, agents: Iterable[Agent], step: int) -> NumericalError | None:
-    """The reason to stop the run, if `error` came of a strategy that is no longer finite."""
+    """The reason to stop the run, if `error` came of a strategy that is no longer one."""
+    if isinstance(error, RuleError):
+        return NumericalError(f"in step {step + 1:,}, {error}")
     if isinstance(error, NotFiniteError):
         return NumericalError(f"by step {step:,}, {str(error).partition(';')[0]}")
     for agent in agents:  # NaN may first show as another error, such as that of `rng.choice`

@@ -12,7 +12,7 @@ from mmenv._model.states import table_shapes
 from mmenv._runs.checkpoint import Checkpoint
 from mmenv._runs.records import Records
 from mmenv._runs.run import FINISHED, STABLE
-from mmenv._support.errors import NumericalError
+from mmenv._support.errors import NumericalError, RuleError
 from mmenv._support.progress import Progress
 from mmenv.agents._agent import Agent
 from mmenv.agents._interface import current_table, guarded_steps, last_change, values_of
@@ -100,6 +100,8 @@ def play_stepwise(
     except KeyboardInterrupt:
         records.halt[0] = 1
         record()
+    except RuleError as error:  # some players have moved, so the last sound record is the end
+        records.reasons[run] = str(divergence(error, agents, step))
     except NumericalError as error:
         records.reasons[run] = str(error)
         record()

@@ -14,7 +14,6 @@ from mmenv._solvers.directions import fill_directions
 from mmenv._solvers.transitions import (
     expected,
     group_size,
-    has_row_for_each_state,
     moves_from,
     n_branches,
     row_of,
@@ -133,21 +132,6 @@ def _centre_and_weigh(chain: Chain, seat: int, rates: Array) -> None:
             for a in range(n_actions):
                 q[s, a] = advantage = (slope * q[s, a] if noisy else q[s, a]) - mean
                 rates[row, a] = rates[row, a] + p * advantage if i > first else p * advantage
-
-
-def row_advantage(chain: Chain, seat: int, table: Array, row: int, a: int) -> LaneFloat:
-    """The advantages of `a` in the states of `row`, averaged by visits, or evenly without any."""
-    n_rows = table.shape[1]
-    if has_row_for_each_state(chain.game, n_rows):
-        return chain.advantages[seat, row, a]
-    total = weights = 0.0
-    first, end = row_span(chain.game, seat, n_rows, row)
-    for i in range(first, end):
-        s = row_state(chain.game, seat, n_rows, i)
-        weight = chain.stationary[s] + 1e-250
-        total += weight * chain.advantages[seat, s, a]
-        weights += weight
-    return total / weights
 
 
 def add_transient_rates(chain: Chain, visits: Array) -> None:

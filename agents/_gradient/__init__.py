@@ -1,0 +1,1 @@
+"""Rules that learn from exact advantages: users' own, and the standard ones."""
