@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import inspect
-import os
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
@@ -16,7 +15,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from mmenv._model.game import Game, checked_game
-from mmenv._model.needs import Code, Needs, needs_of
+from mmenv._model.needs import Code, Needs, is_debugging, needs_of
 from mmenv._model.players import others_of
 from mmenv._model.states import seat_index
 from mmenv._model.strategies import Logits, Strategy, as_table
@@ -31,8 +30,7 @@ OtherPlayers: TypeAlias = Strategy | Sequence[Strategy]
 
 MOST_RECORDED = 16
 """A longer list among an agent's arguments is data, and no setting that a label could show."""
-_IN_A_ROUND = "setup", "watch", "act", "learn", "strategy"
-_methods_in_a_round = attrgetter(*_IN_A_ROUND)
+IN_A_ROUND = "watch", "act", "learn", "strategy"
 
 
 class Agent:
@@ -137,7 +135,7 @@ class Agent:
             The index of the action.
         """
         probabilities = self._probabilities(self._row("observation", observation))
-        return bisect_right(list(accumulate(probabilities[:-1])), self.rng.random())
+        return bisect_right(list(accumulate(probabilities[:-1])), self._action_rng.random())
 
     def learn(
         self,
@@ -164,7 +162,7 @@ class Agent:
         """Release what the match needed. `play` always calls it."""
 
     def __repr__(self) -> str:
-        defaults = _parameters(type(self).__init__)
+        defaults = self._constructor_parameters()
         arguments = (
             f"{name}={value!r}"
             for name, value in self._arguments().items()
@@ -176,8 +174,17 @@ class Agent:
 
     def _arguments(self) -> dict[str, Any]:
         """The constructor's arguments that the agent keeps under the same name, if simple."""
-        values = {n: as_setting(vars(self).get(n)) for n in _parameters(type(self).__init__)}
+        values = {n: as_setting(vars(self).get(n)) for n in self._constructor_parameters()}
         return {n: v for n, v in values.items() if v is not None}
+
+    @classmethod
+    def _constructor_parameters(cls) -> Mapping[str, inspect.Parameter]:
+        return _parameters(cls.__init__)
+
+    @property
+    def _action_rng(self) -> np.random.Generator:
+        """The generator from which actions are drawn."""
+        return self.rng
 
     def _declare_needs(self) -> Needs:
         """What the loops must give this agent. They ask through `needs_of`."""
@@ -289,10 +296,12 @@ class TableAgent(Agent):
         return [0.0 if exponent else mantissa for mantissa, exponent in pairs]
 
 
-def overrides_a_round(agent: Agent, base: type[Agent]) -> bool:
-    """Whether `agent` does anything in a match otherwise than its `base` class does."""
-    patched = not vars(agent).keys().isdisjoint(_IN_A_ROUND)
-    return patched or _methods_in_a_round(type(agent)) != _methods_in_a_round(base)
+def overrides_a_round(
+    agent: Agent, base: type[Agent], names: Sequence[str] = ("setup", *IN_A_ROUND)
+) -> bool:
+    """Whether `agent` has other members of these `names` than its `base` class has."""
+    members = attrgetter(*names)
+    return not vars(agent).keys().isdisjoint(names) or members(type(agent)) != members(base)
 
 
 def is_marked_compiled(agent: Agent) -> bool:
@@ -301,11 +310,8 @@ def is_marked_compiled(agent: Agent) -> bool:
 
 
 def is_being_debugged(agent: Agent) -> bool:
-    """Whether `agent` is `compiled`, and Numba's switch asks for users' code to run as Python."""
-    return is_marked_compiled(agent) and os.environ.get("NUMBA_DISABLE_JIT", "").strip() not in (
-        "",
-        "0",
-    )
+    """Whether `agent` is `compiled`, but is to run as Python."""
+    return is_marked_compiled(agent) and is_debugging()
 
 
 def checked_agent(name: str, agent: Any) -> Agent:

@@ -6,7 +6,8 @@ with those, by `mmenv._jit.objects`.
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from types import FunctionType
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -21,11 +22,13 @@ from mmenv._solvers.inputs import parse_rows
 from mmenv._support.checks import Array, shown
 from mmenv._support.errors import InputError, IntegerRangeError
 from mmenv._support.radix import RADIX, SPAN
-from mmenv.agents._agent import Agent, TableAgent
+from mmenv.agents._agent import IN_A_ROUND, Agent, TableAgent
+from mmenv.agents._compiled_game import game_view, probabilities_in
 from mmenv.agents._fixed import Fixed
+from mmenv.agents._gradient.agent import GradientAgent, StandardRule
 from mmenv.agents._seat import ACTION, JOINT, NEXT_ROW, NEXT_STATE, ROW, TERMINATED, Rule, Seat
 
-Kind = TypeVar("Kind", bound=type[Agent])
+Kind = TypeVar("Kind", bound=Callable[..., Any])
 
 _NOTHING, _ACTING, _LEARNING, _SHOWING, _WATCHING = range(5)
 _INFO = np.dtype(
@@ -43,11 +46,14 @@ def compiled(kind: Kind) -> Kind:
     your own agent lists the other differences. So up to 300 rounds are first played both ways on
     copies, and a warning tells if they part.
 
+    Of a `GradientAgent`, `update` is compiled. So is a function that is given to the ODE's tools as
+    their `rule`.
+
     Args:
-        kind: The class. Its subclasses are compiled only if they are marked too.
+        kind: The class or the function. Subclasses are compiled only if they are marked too.
 
     Returns:
-        The same class, which `play(..., compiled=False)` still runs as Python.
+        The same class or function. `play(..., compiled=False)` still runs a class as Python.
 
     >>> from mmenv.agents import Agent, compiled
     >>> @compiled
@@ -56,35 +62,36 @@ def compiled(kind: Kind) -> Kind:
     ...         self.strategy[observation] = 0
     ...         self.strategy[observation, info["opponent_action"]] = 1
     """
-    if not (isinstance(kind, type) and issubclass(kind, Agent)):
-        raise InputError(f"@compiled is given {shown(kind)}; put it above a subclass of Agent")
-    if issubclass(kind, TableAgent):
+    if isinstance(kind, type) and issubclass(kind, Agent):
+        _check_class(kind)
+    elif not (isinstance(kind, FunctionType) and _could_be_a_rule(kind)):
         raise InputError(
-            f"{kind.__name__} extends a built-in agent, whose rule is compiled already; for a rule "
-            "of your own, subclass Agent"
+            f"@compiled is given {shown(kind)}; put it above a subclass of Agent, or a function "
+            "of logits, advantages and visits"
         )
     setattr(kind, "_mmenv_compiled", True)  # noqa: B010
     return kind
 
 
-class _Game(NamedTuple):
-    """What compiled code sees of a game."""
+def _could_be_a_rule(function: FunctionType) -> bool:
+    """A method cannot: its class is to be marked."""
+    names = function.__code__.co_varnames[: function.__code__.co_argcount]
+    return len(names) >= 3 and names[0] != "self"
 
-    payoffs: Array
-    U: Any
-    V: Any
-    n_players: int
-    n_actions: tuple[int, ...]
-    n_joint: int
-    n_states: int
-    n_rows: tuple[int, ...]
-    memory: tuple[int, ...]
-    errors: tuple[float, ...]
-    discount: float
-    payoff_range: float
-    n_environment_states: int
-    opening: bool
-    horizon: int | None
+
+def _check_class(kind: type[Agent]) -> None:
+    if issubclass(kind, GradientAgent) and not issubclass(kind, StandardRule):
+        for name in IN_A_ROUND:
+            if getattr(kind, name) is not getattr(GradientAgent, name):
+                raise InputError(
+                    f"{kind.__name__} has its own {name}, and of a GradientAgent only update can "
+                    "be compiled; remove the one or @compiled"
+                )
+    elif issubclass(kind, TableAgent):
+        raise InputError(
+            f"{kind.__name__} extends a built-in agent, whose rule is compiled already; for a rule "
+            "of your own, subclass Agent or GradientAgent"
+        )
 
 
 class _Watched(NamedTuple):
@@ -109,7 +116,7 @@ class CompiledAgent:
         replies = others_part(joints, game.n_actions, seat.index)
         self._infos["opponent_action"] = replies if shows_actions(game, seat.index) else HIDDEN
         extras = {
-            "game": _Game(*(getattr(game, name, None) for name in _Game._fields)),  # type: ignore[arg-type]
+            "game": game_view(game),
             "_mmenv_round": seat.round,
             "_mmenv_reward": seat.reward,
             "_mmenv_infos": self._infos,
@@ -242,12 +249,7 @@ def _watch_all(agent: Any) -> None:
 
 
 def _watched(agent: Any, seat: int) -> _Watched:
-    table = agent._mmenv_tables[seat]
-    rows = table[0].copy()
-    for i in range(rows.size):
-        for _ in range(min(-int(table[1].flat[i]), 4)):
-            rows.flat[i] /= RADIX
-    return _Watched(rows, seat)
+    return _Watched(probabilities_in(agent._mmenv_tables[seat]), seat)
 
 
 def _draw(self: Any, observation: Any) -> int:

@@ -35,7 +35,7 @@ from mmenv.agents._value_learner import ValueLearner
 
 _OF_A_SEAT = (
     *("game", "seat", "seed", "rng", "steps", "_strategy"),
-    *("_table", "_needs", "_seat", "_seated_rule", "_solver"),
+    *("_table", "_needs", "_seat", "_seated_rule", "_solver", "_seat_rng", "_alone"),
 )
 
 
@@ -57,9 +57,24 @@ def has_lanes(agent: Agent, game: Game, seat: int) -> bool:
     return needs.code is Code.KERNEL and needs.lanes and not (waits or infers)
 
 
-def users_compiled(agents: Sequence[Agent]) -> dict[int, Agent]:
-    """By seat, those of `agents` that play by the methods of a `@compiled` class."""
-    return {i: a for i, a in enumerate(agents) if needs_of(a).code is Code.COMPILED_CLASS}
+def with_users_code(agents: Sequence[Agent]) -> dict[int, Agent]:
+    """By seat, those of some compilable `agents` for whom the loop calls a user's methods."""
+    return {i: a for i, a in enumerate(agents) if needs_of(a).code is not Code.KERNEL}
+
+
+def runs_python(agent: Agent) -> bool:
+    """Whether `agent` runs Python in each step. Threads would only wait for each other then."""
+    return needs_of(agent).code in (Code.PYTHON, Code.PYTHON_RULE)
+
+
+def action_generator(agent: Agent) -> np.random.Generator:
+    """The generator from which a seated `agent` draws its actions."""
+    return agent._action_rng
+
+
+def parameter_names(kind: type[Agent]) -> list[str]:
+    """The arguments that agents of this `kind` can be made with."""
+    return list(kind._constructor_parameters())[1:]
 
 
 def values_of(agent: Agent) -> Array | None:
@@ -80,6 +95,12 @@ def check_start(agent: Agent) -> None:
         raise InputError(
             f"{agent!r} makes its first strategy from its own arguments; give it no starting one"
         )
+
+
+def takes_start(agent: Agent) -> bool:
+    """Whether `agent` learns, and can do so from any first strategy."""
+    needs = needs_of(agent)
+    return needs.learns and needs.start != "own"
 
 
 def arguments_of(agent: Agent) -> dict[str, Any]:
@@ -172,7 +193,7 @@ class Lineup:
         rules: What is called for each player.
         shows: To be called before the tables are read.
         prelude: To be called before each round, if there is one.
-        compiled_agents: The users' agents, by seat. The `agents` in those seats must be seated.
+        users: What calls each user's code, by seat. The `agents` in those seats must be seated.
         q_learners: Each player's action values, if all are ε-greedy Q-learners without lanes.
         idle: A kernel that does nothing, in place of any that a match does not need.
     """
@@ -188,15 +209,16 @@ class Lineup:
         self.plays_rounds = any(each.rounds for each in needs)
         self.idle = in_turn()
 
-        solver = self._shared_solver(game, tables, needs)
+        solver = self._shared_solver(game, agents, tables, needs)
         self.solve = solver.solve if solver else None
         self.rules = [Rule(self.idle)] * len(agents)
         for i, learner in self._learners.items():
             self.rules[i] = learner._full_rule(game, self.seats[i], solver)
-        self.compiled_agents = {}
-        for i, agent in users_compiled(agents).items():
-            self.compiled_agents[i] = CompiledAgent(agent, self.seats[i], tables)
-            self.rules[i] = self.compiled_agents[i].rule
+        self.users = {i: rule.users for i, rule in enumerate(self.rules) if rule.users}
+        for i, agent in enumerate(agents):
+            if needs[i].code is Code.COMPILED_CLASS:
+                self.users[i] = CompiledAgent(agent, self.seats[i], tables)
+                self.rules[i] = self.users[i].rule
 
         quick = only_q_learners(agents) and lanes_of(tables[0]) == 1
         self.q_learners = tuple(rule.learn.struct for rule in self.rules) if quick else ()
@@ -206,28 +228,32 @@ class Lineup:
         self.prelude = in_turn(*calls) if calls else None
 
     def _shared_solver(
-        self, game: Game, tables: Sequence[Array], needs: list[Needs]
+        self, game: Game, agents: Sequence[Agent], tables: Sequence[Array], needs: list[Needs]
     ) -> Solver | None:
         if not self._sharing:
             return None
         solver = shared_solver(game, tables, needs)
         for i in self._sharing:
-            solver = self._learners[i]._adapt_solver(game, i, solver)
+            others = {seat: agent for seat, agent in enumerate(agents) if seat != i}
+            solver = self._learners[i]._adapt_solver(game, i, solver, others)
         return solver
 
     def play_as(self, agents: Mapping[int, Agent]) -> None:
-        """Let the `compiled_agents` play as these seated `agents`."""
-        for seat, compiled in self.compiled_agents.items():
-            compiled.take(agents[seat])
-            if (seat, compiled.mirror.program) not in self._rehearsed:
-                self._rehearsed.add((seat, compiled.mirror.program))
-                warn_if_different(compiled, agents[seat])
+        """Let the `users` code play as these seated `agents`."""
+        for seat, code in self.users.items():
+            code.take(agents[seat])
+            if (
+                isinstance(code, CompiledAgent)
+                and (seat, code.mirror.program) not in self._rehearsed
+            ):
+                self._rehearsed.add((seat, code.mirror.program))
+                warn_if_different(code, agents[seat])
 
     def leave_with_agents(self) -> None:
-        """Let each agent keep what it has learned, unless that rests on the shared solver."""
+        """Let each agent keep what it has learned, unless that rests on this match's code."""
         for i, learner in self._learners.items():
-            if i not in self._sharing:
+            if i not in self._sharing and i not in self.users:
                 learner._seat = self.seats[i]
                 learner._seated_rule = self.rules[i]
-        for compiled in self.compiled_agents.values():
-            compiled.leave()
+        for code in self.users.values():
+            code.leave()

@@ -15,6 +15,7 @@ from mmenv._jit import BoundKernel
 from mmenv._model.game import Game
 from mmenv._model.joint_actions import with_own
 from mmenv._model.needs import Code, Needs, needs_of
+from mmenv._model.players import others_of
 from mmenv._solvers.chain import RATES, VALUES
 from mmenv._solvers.choice import Solver, new_solver
 from mmenv._support import checks
@@ -55,8 +56,13 @@ class Learner(TableAgent):
         """
         raise NotImplementedError
 
-    def _adapt_solver(self, game: Game, seat: int, solver: Solver) -> Solver:
-        """`solver`, with any work added that must see all tables as they were before the step."""
+    def _adapt_solver(
+        self, game: Game, seat: int, solver: Solver, others: Mapping[int, Any]
+    ) -> Solver:
+        """`solver`, with any work added that must see all tables as they were before the step.
+
+        `others` has the opponents by seat, as agents or strategies, as far as they are known.
+        """
         return solver
 
     def watch(self, opponent: OtherPlayers) -> None:
@@ -67,10 +73,12 @@ class Learner(TableAgent):
         if self._solver is None:
             tables = [table.copy() for table in others.values()]
             tables.insert(self.seat, self._table)
-            players = [self, *(opponent if isinstance(opponent, list | tuple) else [opponent])]
-            needs = [needs_of(player) for player in players if isinstance(player, Learner)]
+            players = others_of(self.game, self.seat, opponent, could_be_population=False)
+            needs = [
+                needs_of(each) for each in (self, *players.values()) if isinstance(each, Learner)
+            ]
             solver = shared_solver(self.game, tables, needs)
-            self._solver = self._adapt_solver(self.game, self.seat, solver)
+            self._solver = self._adapt_solver(self.game, self.seat, solver, players)
         for seat, table in others.items():
             self._solver.chain.tables[seat][:] = table
 
@@ -110,7 +118,7 @@ class Learner(TableAgent):
         imagined, tables = imagined_match(game, seat)
         level = _level_for(imagined, needs.solution)
         solver = new_solver(imagined, tables, level, seen_by=seat.index)
-        solver = self._adapt_solver(imagined, seat.index, solver)
+        solver = self._adapt_solver(imagined, seat.index, solver, {})
         rule = _as_rule(self._rule(imagined, seat, solver))
         return rule._replace(learn=with_model(game, seat, solver, rule.learn, needs.model_window))
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from mmenv._jit import (
     BoundKernel,
@@ -80,7 +82,9 @@ class MMGA(Learner):
             return Needs(solution=RATES, model_window=self.window, start="random")
         return Needs(solution=RATES, strategies=True, rounds=False, start="random")
 
-    def _adapt_solver(self, game: Game, seat: int, solver: Solver) -> Solver:
+    def _adapt_solver(
+        self, game: Game, seat: int, solver: Solver, others: Mapping[int, Any]
+    ) -> Solver:
         if self.gamma is None:
             return solver
         seen_by = None if needs_of(self).strategies else seat

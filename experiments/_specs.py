@@ -19,7 +19,7 @@ from mmenv._model.named_stochastic import STOCHASTIC
 from mmenv._support import checks
 from mmenv._support.errors import InputError
 from mmenv.agents._agent import Agent, checked_agent
-from mmenv.agents._interface import take_action_as_index
+from mmenv.agents._interface import parameter_names, take_action_as_index
 from mmenv.agents._sb3 import stable_baselines
 from mmenv.experiments._names import BUILT_IN
 
@@ -44,6 +44,8 @@ class _AgentSpec(NamedTuple):
     def takes(self, argument: str) -> bool:
         """Whether the agent has such an argument, and the spec does not set it."""
         names = list(inspect.signature(self.factory).parameters)
+        if isinstance(self.factory, type) and issubclass(self.factory, Agent):
+            names += [name for name in parameter_names(self.factory) if name not in names]
         # Loading Stable-Baselines3 is slow, and it calls its rate learning_rate.
         if self.factory is agents.SB3 and "algorithm" in self.implied and argument != "lr":
             algorithm = getattr(stable_baselines(), self.implied["algorithm"])

@@ -135,7 +135,7 @@ class CompiledMatch:
         for lane in range(n if self.state.plays_rounds else 0):
             environment = EnvironmentGenerator(self._records.game, partial(generator, lane))
             by_run(self.state.state)[lane] = environment.starts(1)
-            drawing = (seat for seat in range(len(tables)) if seat not in users_agents)
+            drawing = (seat.index for seat in self.lineup.seats if not seat.chooses_actions)
             self._sources.append(
                 ({i: generator(lane, seat_stream_id(i)) for i in drawing}, environment)
             )
@@ -204,8 +204,8 @@ class CompiledMatch:
 
     def saved(self) -> _Saved:
         """The state of the runs."""
-        for compiled in self.lineup.compiled_agents.values():
-            compiled.leave()
+        for code in self.lineup.users.values():
+            code.leave()
         return _Saved(
             self._state_arrays,
             [drawn[..., : self._n_drawn] for drawn in self._drawn],

@@ -39,7 +39,8 @@ from mmenv.agents._interface import (
     has_lanes,
     only_q_learners,
     reset_from,
-    users_compiled,
+    runs_python,
+    with_users_code,
 )
 from mmenv.dynamics._integration import Scheme, integrate_all
 from mmenv.experiments._matches.compiled import CompiledMatch, Starts
@@ -173,6 +174,7 @@ def ensemble(
                 # A checkpoint's runs may grow long, and their blocks must then stay the same.
                 is_long = saving is not None or schedule.end > MOST_Q_STEPS_IN_LANES
                 in_lanes = _in_lanes(game, agents, until_stable, is_long)
+                threads = 1 if any(map(runs_python, agents)) else threads
                 run_blocks(records, new_block, report, threads, in_lanes, saving)
         else:
             _one_by_one(records, agents, given, seeds, until_stable, throttled(report), saving)
@@ -231,7 +233,7 @@ class _Starter:
             first_tables(agent, game, seat) if tables is None else None
             for seat, (agent, tables) in enumerate(zip(agents, given, strict=True))
         ]
-        self._patterns = users_compiled(agents)
+        self._patterns = with_users_code(agents)
         self._seated: dict[int, dict[int, Agent]] = {}  # by thread
 
     def seated_copies(self, run: int) -> dict[int, Agent]:

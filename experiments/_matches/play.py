@@ -33,11 +33,12 @@ from mmenv._support.progress import Progress, reporting, throttled
 from mmenv._support.streams import seat_stream_id, stream
 from mmenv.agents._agent import Agent, checked_agent, is_being_debugged
 from mmenv.agents._interface import (
+    action_generator,
     arguments_of,
     compilable,
     current_table,
     reset_from,
-    users_compiled,
+    with_users_code,
 )
 from mmenv.experiments._matches.compiled import CompiledMatch, Starts
 from mmenv.experiments._matches.saved_agents import (
@@ -211,12 +212,12 @@ def _play_compiled(
     checkpoint: Checkpoint | None,
 ) -> None:
     tables = [current_table(agent) for agent in agents]  # the agents learn in place
-    own = {seat_stream_id(seat): agent.rng for seat, agent in enumerate(agents)}
+    own = {seat_stream_id(seat): action_generator(agent) for seat, agent in enumerate(agents)}
 
     def generator(run: int, stream_id: int) -> np.random.Generator:
         return own[stream_id] if stream_id in own else stream(seed, stream_id)
 
-    starts = Starts([table[None] for table in tables], generator, users_compiled(agents))
+    starts = Starts([table[None] for table in tables], generator, with_users_code(agents))
     match = CompiledMatch(records, agents, tables, lambda runs: starts, until_stable)
     try:
         run_blocks(records, lambda lanes: match, progress, checkpoint=checkpoint)

@@ -28,8 +28,13 @@ def private_stream_id(seat: int) -> int:
 
 
 def start_stream_id(seat: int) -> int:
-    """The id of the stream from which a sweep draws that agent's first strategy."""
+    """The id of the stream from which a sweep or a comparison draws that agent's first strategy."""
     return 20_000 + seat
+
+
+def rule_stream_id(seat: int) -> int:
+    """The id of the stream that the `update` of a `GradientAgent` in that seat may draw from."""
+    return 30_000 + seat
 
 
 def stream(seed: int | None, stream_id: int) -> np.random.Generator:
