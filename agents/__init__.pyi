@@ -16,6 +16,12 @@ from ._deterministic import DeterministicTD as DeterministicTD
 from ._dqn import DQN as DQN
 from ._fictitious import FictitiousPlay as FictitiousPlay
 from ._fixed import Fixed as Fixed
+from ._gradient.agent import GradientAgent as GradientAgent
+from ._gradient.anchors import M2WU as M2WU
+from ._gradient.anchors import MagneticMirrorDescent as MagneticMirrorDescent
+from ._gradient.extragradient import Extragradient as Extragradient
+from ._gradient.omwu import OMWU as OMWU
+from ._gradient.regret_matching import RegretMatching as RegretMatching
 from ._lola import LOLA as LOLA
 from ._mmga import MMGA as MMGA
 from ._mmrd import MMRD as MMRD

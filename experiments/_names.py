@@ -37,7 +37,20 @@ BUILT_IN: dict[str, tuple[str, dict[str, Any], str]] = {
     "deterministic-td": (
         "DeterministicTD",
         {},
-        "Temporal-difference learning in the limit of large batches",
+        "Natural policy gradient, the limit of temporal-difference learning in large batches",
+    ),
+    "omwu": ("OMWU", {}, "Optimistic multiplicative weights, on exact advantages"),
+    "mmd": (
+        "MagneticMirrorDescent",
+        {},
+        "Magnetic mirror descent: exact advantages, and a pull towards an anchor",
+    ),
+    "m2wu": ("M2WU", {}, "Multiplicative weights with mutation, on exact advantages"),
+    "extragradient": ("Extragradient", {}, "Steps by the exact advantages after a trial step"),
+    "regret-matching": (
+        "RegretMatching",
+        {},
+        "Plays in proportion to the positive sums of its exact advantages",
     ),
     "q-learning": ("QLearning", {}, "Tabular Q-learning with epsilon-greedy exploration"),
     "boltzmann-q": (
