@@ -19,6 +19,9 @@ Batch
 AgentLike
     An instance of `mmenv.agents.Agent`.
 
+Rule
+    A function of a player's `logits`, `advantages` and `visits` that returns d logits / dt.
+
 Progress
     A function that is called now and then with the share of the work that is done, from 0 to 1.
 
@@ -27,8 +30,8 @@ Array
 """
 
 from mmenv._model.needs import AgentLike
-from mmenv._model.strategies import Batch, Profile, Strategy
+from mmenv._model.strategies import Batch, Profile, Rule, Strategy
 from mmenv._support.checks import Array
 from mmenv._support.progress import Progress
 
-__all__ = ["AgentLike", "Array", "Batch", "Profile", "Progress", "Strategy"]
+__all__ = ["AgentLike", "Array", "Batch", "Profile", "Progress", "Rule", "Strategy"]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import threading
+import warnings
 from collections.abc import Sequence
 from contextlib import closing
 from typing import Any
@@ -15,7 +16,7 @@ from mmenv._model.game import Game
 from mmenv._model.needs import Code, needs_of
 from mmenv._model.players import batches_per_player
 from mmenv._model.states import table_shapes
-from mmenv._model.strategies import Batch, as_tables, batch_name
+from mmenv._model.strategies import Batch, Rule, as_tables, batch_name
 from mmenv._runs.blocks import run_blocks
 from mmenv._runs.checkpoint import Arguments, Checkpoint, seed_for
 from mmenv._runs.records import Records, check_room
@@ -43,6 +44,7 @@ from mmenv.agents._interface import (
     with_users_code,
 )
 from mmenv.dynamics._integration import Scheme, integrate_all
+from mmenv.dynamics._rules import checked_rules
 from mmenv.experiments._matches.compiled import CompiledMatch, Starts
 from mmenv.experiments._matches.play import (
     checked_patience,
@@ -62,6 +64,8 @@ MOST_ACTIONS_IN_LANES = 4
 MOST_Q_STEPS_IN_LANES = 10_000
 """In longer runs, the loop of Q-learners gains more than lanes save in setting runs up."""
 
+IDENTICAL = "are identical, so they are one sample and say nothing of other starts"
+
 Given = Sequence[Array | None]
 
 
@@ -77,6 +81,7 @@ def ensemble(
     *,
     runs: int | None = None,
     t_end: float | None = None,
+    rule: Rule | Sequence[Rule | None] | None = None,
     until_stable: int | None = None,
     threads: int | None = None,
     progress: Progress | bool | None = None,
@@ -88,7 +93,7 @@ def ensemble(
     Built-in agents, `@compiled` ones and the ODE use all cores, and others play one run after
     another. Tabular learners and the ODE also use vector instructions across runs. Run i is exactly
     what `play` gives with its start and with the seed `result.seed[i]`, whatever the other runs and
-    the threads.
+    the threads. If all runs come out identical, a warning says so.
 
     Args:
         game: The game.
@@ -100,6 +105,7 @@ def ensemble(
         samples: The number of evenly spaced records of each run, the first and last included.
         runs: The number of runs, if `xs`, `ys` and `seed` do not give it.
         t_end: In place of agents and `steps`, the time up to which the ODE is followed.
+        rule: The rule whose ODE it is, as for `dynamics.integrate`. The default is the paper's.
         until_stable: As for `play`. Each run ends by itself. All take the spacing of the
             longest one's records, so a shorter run keeps fewer than `play` would.
         threads: The default is one for each core.
@@ -130,12 +136,15 @@ def ensemble(
     if t_end is not None and agent_x is agent_y is steps is until_stable is None:
         check_room(game, len(seeds), 6)  # refuse too many runs before their starts are drawn
         tables = _Starter(game, [MMGA()] * len(given), given, seeds, 0)(slice(0, len(seeds))).tables
-        scheme = Scheme(**options)
-        return integrate_all(
+        scheme = Scheme(**options, rules=checked_rules(game, rule))
+        orbits = integrate_all(
             game, tables, t_end, samples, scheme, threads, progress, checkpoint, seed
         )
-    if agent_x is None or steps is None or t_end is not None or options:
-        raise InputError("give ensemble agents and steps, or for the ODE, t_end and its options")
+        return _with_warning_if_identical(orbits)
+    if agent_x is None or steps is None or t_end is not None or rule is not None or options:
+        raise InputError(
+            "give ensemble agents and steps, or for the ODE, t_end and its rule and options"
+        )
 
     agents = line_up(game, agent_x, agent_y)
     until_stable = checked_patience(until_stable, agents)
@@ -179,7 +188,26 @@ def ensemble(
         else:
             _one_by_one(records, agents, given, seeds, until_stable, throttled(report), saving)
     settings = match_settings(agents, schedule, until_stable)
-    return records.result(settings["lr"], np.array(seeds), settings, single=False)
+    result = records.result(settings["lr"], np.array(seeds), settings, single=False)
+    return _with_warning_if_identical(result)
+
+
+def are_identical(runs: Run) -> bool:
+    """Whether an ensemble has several runs, and all have the same records."""
+    by_run = [*runs.log_strategies, *(own for own in runs.q_values or () if own is not None)]
+    # Run by run, since the second nearly always differs.
+    return len(runs.log_x) > 1 and all(
+        np.array_equal(other, own[0]) for own in by_run for other in own[1:]
+    )
+
+
+def _with_warning_if_identical(runs: Run) -> Run:
+    if are_identical(runs):
+        warnings.warn(
+            f"all {runs.n_runs:,} runs {IDENTICAL}; give different starts as xs and ys",
+            stacklevel=3,
+        )
+    return runs
 
 
 def _in_lanes(game: Game, agents: Sequence[Agent], until_stable: int | None, is_long: bool) -> bool:

@@ -7,7 +7,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -56,7 +56,8 @@ class OneRow(np.ndarray):
 Strategy: TypeAlias = ArrayLike | Logits | AgentLike
 Profile: TypeAlias = Sequence[Strategy]
 Batch: TypeAlias = Sequence[Strategy] | ArrayLike | Logits
-"""`mmenv.typing` explains these three."""
+Rule: TypeAlias = Callable[[Array, Array, Array], Array]
+"""`mmenv.typing` explains these four."""
 
 
 def strategy_name(game: Game, seat: int) -> str:

@@ -222,7 +222,7 @@ class Run:
         game = self.game
         most = html.MOST_ROWS
         names = player_names(game.n_players)
-        who = self.settings.get("agents", ["the ODE"])
+        who = who_played(self)
         runs = [self[i] for i in range(min(self.n_runs, most))] if self.n_runs else [self]
         caption = f"{title_of(game)}: {' vs '.join(who)}. How it ended"
         caption += html.first(most, self.n_runs or 1, "runs")
@@ -253,6 +253,14 @@ class Run:
 
 
 Run.payoffs = _ScoredWhenRead()  # type: ignore[assignment]  # in the class it would be a default
+
+
+def who_played(run: Run) -> list[str]:
+    """The names of a run's agents, or else one name for its ODE."""
+    rules = run.settings.get("rules", [])
+    rules = rules[:1] if len(set(rules)) == 1 else rules
+    ode = f"the ODE of {' vs '.join(rules)}" if rules else "the ODE"
+    return list(run.settings.get("agents", [ode]))
 
 
 def last_record(run: Run) -> Run:

@@ -54,12 +54,14 @@ def for_each_profile(
     report: Progress,
     *,
     crossed: bool = False,
+    singly: bool = False,
     failures: list[str] | None = None,
 ) -> list[Array]:
     """The results of a task, each with an axis for the profiles in front.
 
     `batches` has many tables for each player. Profile i has the i-th of each; or if `crossed`, the
-    profiles are all their combinations. No result depends on the number of threads.
+    profiles are all their combinations. No result depends on the number of threads. A task that
+    calls a user's code gets its profiles `singly`: without lanes, and on one thread.
 
     Given a list for the `failures`, a profile that cannot be solved adds its error there and gets
     NaN. Then a large game's profiles are solved apart unless the task is `warm`, so that no result
@@ -69,7 +71,7 @@ def for_each_profile(
     lengths = [len(batch) if crossed else 1 for batch in batches]
     repeats = tuple(math.prod(lengths[seat + 1 :]) for seat in range(len(batches)))
     n_profiles = len(batches[0]) * repeats[0]
-    lanes = lanes_for(game)
+    lanes = 1 if singly else lanes_for(game)
     chunk = max(WORK_IN_A_CHUNK // (game.n_states**2 * (game.horizon or 1) * LANES), 1) * LANES
 
     def prepared() -> tuple[tuple[Array, ...], Task]:
@@ -116,7 +118,7 @@ def for_each_profile(
 
         return work
 
-    threads = threads_that_fit(cores(), solver_size(game))
+    threads = 1 if singly else threads_that_fit(cores(), solver_size(game))
     run_all(
         new_worker, len(done), threads, halt, lambda: report(done.mean()), aside=takes_long(game)
     )

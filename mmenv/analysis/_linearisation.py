@@ -5,6 +5,8 @@ log x[s, a] - log x[s, last], for every action but the last.
 """
 
 from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -13,10 +15,10 @@ from mmenv._model.game import Game, checked_game
 from mmenv._model.states import table_shapes
 from mmenv._model.tables import log_softmax, split_vectors, tables_of
 from mmenv._solvers.batches import MOST_HELD, Task, for_each_profile
-from mmenv._solvers.choice import new_solver
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.progress import Progress, part
+from mmenv.dynamics._rules import Field, checked_rules
 
 NUDGE = 1e-3
 STEPS = np.array([-2, -1, 1, 2])
@@ -24,11 +26,12 @@ WEIGHTS = np.array([1, -8, 8, -1]) / 12
 
 
 class Linearisation:
-    """The Jacobians of `game`, which has `size` logits."""
+    """The Jacobians of `game` under a `rule`. There are `size` logits."""
 
-    def __init__(self, game: Game) -> None:
+    def __init__(self, game: Game, rule: Any) -> None:
         shapes = table_shapes(checked_game(game))
         self._game = game
+        self.rules = checked_rules(game, rule)
         self.size = sum(rows * (n - 1) for rows, n in shapes)
         checks.fits(f"a Jacobian of {self.size:,} variables", 4 * self.size**2)
         widths = np.repeat(game.n_actions, game.n_rows)
@@ -87,9 +90,12 @@ class Linearisation:
         game = self._game
 
         def new_task(tables: Sequence[Array]) -> Task:
-            chain, solve = new_solver(game, tables)
-            return Task(solve, chain.rates)
+            field = Field(game, tables, self.rules)
+            if self.rules:
+                stack.enter_context(field.explaining())
+            return Task(field.solve, field.chain.rates)
 
         batches = [tables_of(log_softmax(logits)) for logits in split_vectors(game, vectors)]
-        rates = for_each_profile(game, batches, new_task, report)
+        with ExitStack() as stack:
+            rates = for_each_profile(game, batches, new_task, report, singly=bool(self.rules))
         return np.hstack([own.reshape(len(own), -1) for own in rates]).reshape(vectors.shape)

@@ -7,14 +7,16 @@ action but the last. They stay regular at the boundary, and in them the paper me
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from mmenv._model.game import Game
 from mmenv._model.payoffs import scales
 from mmenv._model.players import per_player, second_and_number, taking_one_list
-from mmenv._model.strategies import Logits, Profile, Strategy, as_profile
+from mmenv._model.strategies import Logits, Profile, Rule, Strategy, as_profile
 from mmenv._runs.records import Records
 from mmenv._runs.run import Run, single_run
 from mmenv._runs.schedule import Schedule
@@ -39,6 +41,7 @@ def jacobian(
     y: Strategy | None = None,
     coordinates: str = "logit",
     *,
+    rule: Rule | Sequence[Rule | None] | None = None,
     progress: Progress | bool | None = None,
 ) -> Array:
     """The Jacobian of the ODE, by fourth-order differences in the logits (error about 1e-11).
@@ -49,6 +52,7 @@ def jacobian(
             Every action must be possible.
         coordinates: "logit" for log x[s, a] - log x[s, last], or "probability" for x[s, a]. The
             latter is badly scaled near the boundary, where `eigenvalues` is still accurate.
+        rule: The rule whose ODE it is, as for `dynamics.integrate`. The default is the paper's.
         progress: True for a bar, or a function to call now and then with the share that is done.
 
     Returns:
@@ -56,7 +60,7 @@ def jacobian(
         rows in turn.
     """
     checks.choice("coordinates", coordinates, COORDINATES)
-    linear = Linearisation(game)
+    linear = Linearisation(game, rule)
     vectors = System(game).pack(x, y)[None]
     with reporting(progress, "the Jacobian", unasked=True) as report:
         matrix = linear.in_logits(vectors, report)[0]
@@ -66,20 +70,30 @@ def jacobian(
 
 
 def eigenvalues(
-    run: Run, coordinates: str = "logit", *, progress: Progress | bool | None = None
+    run: Run,
+    coordinates: str = "logit",
+    *,
+    rule: Rule | Sequence[Rule | None] | None = None,
+    progress: Progress | bool | None = None,
 ) -> Array:
     """The eigenvalues of the `jacobian` at each record of a run.
 
     Args:
         run: A single run.
         coordinates: "logit" or "probability". Away from a fixed point, they change the eigenvalues.
+        rule: As for `jacobian`. A run keeps only the name of its rule, so give that again.
         progress: True for a bar, or a function to call now and then with the share that is done.
 
     Returns:
         Complex numbers by falling real part, shape (samples, variables).
     """
     checks.choice("coordinates", coordinates, COORDINATES)
-    linear = _decomposable(single_run(run).game)
+    if rule is None and (names := single_run(run).settings.get("rules")):
+        raise InputError(
+            f"run followed the rule {names[0]}, of which it keeps only the name; give it as rule, "
+            "or for the paper's ODE, a list with None for each player"
+        )
+    linear = _decomposable(single_run(run).game, rule)
     vectors = np.hstack([logs.reshape(len(logs), -1) for logs in run.log_strategies])
     for record in np.flatnonzero(np.isinf(vectors).any(axis=1)):
         System(run.game).pack([Logits(logs[record]) for logs in run.log_strategies])  # refuses it
@@ -102,6 +116,7 @@ def lyapunov_spectrum(
     y: Strategy | None = None,
     t_end: float | None = None,
     *,
+    rule: Rule | Sequence[Rule | None] | None = None,
     interval: float | None = None,
     progress: Progress | bool | None = None,
 ) -> Array:
@@ -115,13 +130,14 @@ def lyapunov_spectrum(
         x, y: X's and Y's strategies. Or `x` lists every player's, and `y` is left out.
             The orbit starts there, and every action must be possible.
         t_end: The length of the orbit.
+        rule: The rule whose ODE it is, as for `dynamics.integrate`. The default is the paper's.
         interval: The default is 4 over the range of the payoffs, outliers aside.
         progress: True for a bar, or a function to call now and then with the share that is done.
 
     Returns:
         The exponents, largest first, with one for each variable of the `jacobian`.
     """
-    linear = _decomposable(game)
+    linear = _decomposable(game, rule)
     y, t_end = second_and_number(y, t_end)
     t_end = checks.positive("t_end", t_end)
     strategies = per_player(game, x, y)
@@ -133,7 +149,8 @@ def lyapunov_spectrum(
     nudge = 1e-4
     tables = [table[None] for table in as_profile(game, strategies)]
     record_times = np.array([0, t_end / n])
-    flow = Integration(Records(game, 1, Schedule(record_times)), tables, Scheme(tolerance=1e-12))
+    scheme = Scheme(tolerance=1e-12, rules=linear.rules)
+    flow = Integration(Records(game, 1, Schedule(record_times)), tables, scheme)
     flow.begin(slice(0, 1))
     basis = np.eye(linear.size)
     growth = np.zeros(linear.size)
@@ -158,8 +175,8 @@ def lyapunov_spectrum(
     return np.sort(growth)[::-1] / t_end
 
 
-def _decomposable(game: Game) -> Linearisation:
-    linear = Linearisation(game)
+def _decomposable(game: Game, rule: Any) -> Linearisation:
+    linear = Linearisation(game, rule)
     if linear.size > MOST_DECOMPOSED:
         raise InputError(
             f"{game} has {linear.size:,} variables, and a spectrum of more than "

@@ -1,6 +1,7 @@
 """Setting up the compiled integrator, for one run or many."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
@@ -15,7 +16,8 @@ from mmenv._runs.checkpoint import Arguments, checkpointing, described, game_des
 from mmenv._runs.records import Records, check_room
 from mmenv._runs.run import FINISHED, Run
 from mmenv._runs.schedule import Schedule
-from mmenv._solvers.choice import lanes_for, new_solver
+from mmenv._runs.users_code.fingerprint import code_of
+from mmenv._solvers.choice import lanes_for
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
@@ -23,6 +25,7 @@ from mmenv._support.files import PathLike
 from mmenv._support.progress import Progress, reporting
 from mmenv._support.workers import Pace, Tick
 from mmenv.dynamics import _runge_kutta as runge_kutta
+from mmenv.dynamics._rules import Field, Rules, any_in_python, name_of
 
 METHODS = ("DOP853", "RK4")
 _REASONS = {
@@ -42,21 +45,23 @@ _REASONS = {
 
 @dataclass(frozen=True)
 class Scheme:
-    """An integration method with its accuracy."""
+    """An integration method with its accuracy, and the rules that it follows."""
 
     method: str = "DOP853"
     tolerance: float = 1e-11
     dt: float = 0.01
+    rules: Rules = ()
 
     def __post_init__(self) -> None:
         checks.choice("method", self.method, METHODS)
         checks.number("tolerance", self.tolerance, 1e-14, 1e-2)
         checks.positive("dt", self.dt)
 
-    def settings(self) -> dict[str, str | float]:
+    def settings(self) -> dict[str, Any]:
         """What a result stores."""
         accuracy = "dt" if self.method == "RK4" else "tolerance"
-        return {"method": self.method, accuracy: float(getattr(self, accuracy))}
+        settings = {"method": self.method, accuracy: float(getattr(self, accuracy))}
+        return settings | ({"rules": list(map(name_of, self.rules))} if self.rules else {})
 
 
 class Integration:
@@ -81,8 +86,10 @@ class Integration:
         possible[...] = 1
         status[...] = runge_kutta.DONE
         step[...] = 0.01 / game.payoff_range if adaptive else scheme.dt
+        self._field = Field(game, self._tables, scheme.rules)
         self.state = runge_kutta.Stepper(
-            *new_solver(game, self._tables),
+            chain=self._field.chain,
+            solve=self._field.solve,
             recorder=self._recording.recorder,
             record=self._recording.record,
             weights=weights,
@@ -127,7 +134,8 @@ class Integration:
         statuses = by_run(self.state.status)[:, 0]
         while True:
             stepper.attempts[1] = stepper.attempts[0] + self._pace.steps
-            self._pace.take(self._pace.steps, self._advance)
+            with self._field.explaining():
+                self._pace.take(self._pace.steps, self._advance)
             if stepper.halt[0] or runge_kutta.RUNNING not in statuses.tolist():
                 break
             tick()
@@ -204,15 +212,21 @@ def integrate_all(
     def arguments() -> Arguments:
         given = {"the call": "the ODE", "seed": seed, "samples": int(samples), **scheme.settings()}
         given |= {f"player {seat}'s start": table for seat, table in enumerate(tables)}
+        given |= (
+            {"the digest of the rule's code": code_of(scheme.rules).whole} if scheme.rules else {}
+        )
         return {name: described(value) for name, value in given.items()} | game_described(game)
 
     with (
         reporting(progress, "the ODE") as report,
         checkpointing(path, arguments, schedule) as checkpoint,
+        code_of(scheme.rules).discounting_changes() if checkpoint else nullcontext(),
     ):
         schedule = checkpoint.schedule if checkpoint else schedule
         records = Records(game, len(tables[0]), schedule, solving=True)
         new_block = partial(Integration, records, tables, scheme)
-        run_blocks(records, new_block, report, threads or 1, lanes_for(game) > 1, checkpoint)
+        in_lanes = lanes_for(game) > 1 and not scheme.rules
+        workers = 1 if any_in_python(scheme.rules) else threads or 1
+        run_blocks(records, new_block, report, workers, in_lanes, checkpoint)
     settings = {**scheme.settings(), "t_end": float(t_end)}
     return records.result(1.0, None, settings, single=threads is None)

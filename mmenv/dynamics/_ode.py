@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from mmenv._model.game import Game
 from mmenv._model.players import per_player, second_and_number, taking_one_list
-from mmenv._model.strategies import Logits, Profile, Strategy, as_profile, strategy_name
+from mmenv._model.strategies import Logits, Profile, Rule, Strategy, as_profile, strategy_name
 from mmenv._model.tables import LOG_LIMIT, log_softmax, split_vectors, to_logs
 from mmenv._runs.run import Run
 from mmenv._solvers.chain import RATES
@@ -21,6 +22,7 @@ from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike
 from mmenv._support.progress import Progress
 from mmenv.dynamics._integration import Scheme, integrate_all
+from mmenv.dynamics._rules import checked_rules
 
 
 def field(game: Game, x: Strategy | Profile, y: Strategy | None = None) -> tuple[Array, ...]:
@@ -71,6 +73,7 @@ def integrate(
     t_end: float | None = None,
     samples: int = 1001,
     *,
+    rule: Rule | Sequence[Rule | None] | None = None,
     method: str = "DOP853",
     tolerance: float = 1e-11,
     dt: float = 0.01,
@@ -85,6 +88,9 @@ def integrate(
             The arguments after it then move up a place.
         t_end: The time to stop at. A learner's time is its learning rate times its steps.
         samples: The number of evenly spaced records, the first and last included.
+        rule: A function of a player's `logits`, `advantages` and `visits`, as for
+            `GradientAgent.update`, that returns d logits / dt. A list has one for each player.
+            None is the paper's rule, `visits[:, None] * advantages`. It may be `@compiled`.
         method: "DOP853", which adapts its step, or the paper's "RK4". Both advance the
             log-probabilities.
         tolerance: DOP853's error a step in each log-probability.
@@ -107,9 +113,8 @@ def integrate(
     check_solvable(game)
     y, t_end = second_and_number(y, t_end)
     tables = [table[None] for table in as_profile(game, per_player(game, x, y))]
-    return integrate_all(
-        game, tables, t_end, samples, Scheme(method, tolerance, dt), None, progress, checkpoint
-    )
+    scheme = Scheme(method, tolerance, dt, checked_rules(game, rule))
+    return integrate_all(game, tables, t_end, samples, scheme, None, progress, checkpoint)
 
 
 class System:

@@ -131,8 +131,6 @@ def _try_step(stepper: Stepper, h: LaneFloat) -> LaneFloat:
     trial = stepper.trial
     wild = where(h > 0, 0.0, 1.0)
     for stage in range(1, len(slopes)):
-        if not anywhere(wild == 0):
-            break
         for i in range(len(logs)):
             trial[i] = 0.0
         for earlier in range(stage):
@@ -142,6 +140,8 @@ def _try_step(stepper: Stepper, h: LaneFloat) -> LaneFloat:
                     trial[i] = multiply_add(weight * h, slopes[earlier, i], trial[i])
         for i in range(len(logs)):
             wild = where(abs(trial[i]) <= LONGEST_MOVE + 0.1 * abs(logs[i]), wild, 1.0)
+        if not anywhere(wild == 0):
+            break
         for i in range(len(logs)):
             trial[i] = where(wild == 0, logs[i] + trial[i], 0.0)  # 0 is cheap to evaluate
         _slope(stepper, stage)

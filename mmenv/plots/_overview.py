@@ -14,7 +14,7 @@ from mmenv._model.game import Game, title_of
 from mmenv._model.names import action_numbers
 from mmenv._model.states import seat_index
 from mmenv._runs.measurable import has_equilibrium
-from mmenv._runs.run import Run, checked_run
+from mmenv._runs.run import Run, checked_run, who_played
 from mmenv.plots import _style
 from mmenv.plots._greedy import greedy_actions
 from mmenv.plots._measures import action_frequencies, gain, mark_stability, mean_action
@@ -176,7 +176,7 @@ def bands_of(run: Run) -> str:
 
 def agent_names(run: Run) -> list[str]:
     """Who played. A long name that all the players have is given once."""
-    names = run.settings.get("agents", ["the ODE"])
+    names = who_played(run)
     if len(set(names)) == 1 and len(" vs ".join(names)) > 100:
         return [f"every player is {names[0]}"]
     return names
