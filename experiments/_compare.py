@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import json
+import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import product
@@ -13,7 +14,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mmenv._model.game import Game
-from mmenv._model.names import player_names
+from mmenv._model.names import listed, player_names
+from mmenv._model.needs import needs_of
 from mmenv._runs import upper_bounds
 from mmenv._runs.layout import Content, with_game
 from mmenv._runs.records import check_room
@@ -29,7 +31,7 @@ from mmenv._support.files import PathLike, warn_of_ending
 from mmenv._support.progress import Progress, reporting
 from mmenv._support.text import storable
 from mmenv.agents._agent import Agent, checked_agent
-from mmenv.agents._interface import arguments_of
+from mmenv.agents._interface import arguments_of, takes_start
 from mmenv.experiments._jobs.job import Job
 from mmenv.experiments._jobs.work import Work, raise_with
 from mmenv.experiments._matches.play import seated
@@ -52,6 +54,7 @@ def compare(
     *,
     seed: int = 0,
     samples: int = 51,
+    random_starts: bool = False,
     out: PathLike | None = None,
     scheduler: str | None = None,
     workers: int | None = None,
@@ -69,6 +72,9 @@ def compare(
         seeds: How many times each match is played, with the seeds `seed`, `seed + 1` and so on.
         seed: The first of those seeds.
         samples: How many evenly spaced records of each match are scored exactly.
+        random_starts: Whether all learners start from the same random strategy, which follows from
+            the seed and the seat, in place of their own. Fixed agents keep theirs. So do learners
+            that make theirs from action values or a network, and a warning names those.
         out: A folder. Each match is saved in `out/cells` as it ends, and a match that is already
             there is not played again. By default nothing is saved.
         scheduler: The address of a Dask scheduler. By default the work runs on local processes.
@@ -90,7 +96,7 @@ def compare(
     >>> result.summary().payoff.to_dict()
     {'always-defect': 3.0, 'always-cooperate': 1.5}
     """
-    matches = RoundRobin(game, agents, steps, seeds, seed, samples)
+    matches = RoundRobin(game, agents, steps, seeds, seed, samples, random_starts)
     warn_of_ending(out or "")
     with reporting(progress, "the matches") as report:
         work = Work(
@@ -105,13 +111,23 @@ class RoundRobin:
     """The matches of a comparison, with the arguments of `compare`."""
 
     def __init__(
-        self, game: Game, agents: Entrants, steps: int, seeds: int, seed: int, samples: int = 51
+        self,
+        game: Game,
+        agents: Entrants,
+        steps: int,
+        seeds: int,
+        seed: int,
+        samples: int = 51,
+        random_starts: bool = False,
     ) -> None:
         check_solvable(game)
         if game.horizon:
             check_rounds(game_arrays(game, interrupt=np.zeros(1)))
         self._game = game
         self._entrants = _labelled(agents)
+        self._random_starts = checks.flag("random_starts", random_starts)
+        if random_starts:
+            _warn_of_own_starts(self._entrants)
         n = game.n_players
         schedule = schedule_of_steps(checks.integer("steps", steps, 1), samples, None)
         recorded_steps = self._recorded_steps = schedule.times
@@ -140,9 +156,17 @@ class RoundRobin:
             lineup = [one if i == seat else other for i in range(n)]
             players = [self._entrants[name] for name in lineup]
             identity = tuple(fingerprints[n] for n in lineup)
-            self._jobs.append(
-                Job(" vs ".join(lineup), game, players, identity, (each,), length, SCORES)
+            job = Job(
+                " vs ".join(lineup),
+                game,
+                players,
+                identity,
+                (each,),
+                length,
+                SCORES,
+                random_starts=self._random_starts,
             )
+            self._jobs.append(job)
 
     @property
     def key(self) -> str:
@@ -176,8 +200,19 @@ class RoundRobin:
             "settings": (("agent_x",), [json.dumps(arguments_of(agent)) for agent in entrants]),
         }
         coordinates = self._axes | {"step": self._recorded_steps, "player": player_names(n)}
-        content = with_game(Content(variables, coordinates, {}), self._game, "comparison")
+        attributes = {"starts": "random"} if self._random_starts else {}
+        content = with_game(Content(variables, coordinates, attributes), self._game, "comparison")
         return Comparison(content.dataset())
+
+
+def _warn_of_own_starts(entrants: Mapping[str, Agent]) -> None:
+    learners = {name: agent for name, agent in entrants.items() if needs_of(agent).learns}
+    if names := [name for name, agent in learners.items() if not takes_start(agent)]:
+        warnings.warn(
+            f"random starts do not reach {listed(names)}, whose first strategy follows from "
+            "action values or a network",
+            stacklevel=4,
+        )
 
 
 def _labelled(agents: Entrants) -> dict[str, Agent]:

@@ -224,9 +224,10 @@ class ComparisonTables:
         """A line to put above the ranking, which names the game and says what was averaged."""
         sizes = self.dataset.sizes
         steps = int(self.dataset.step[-1])
+        starts = ", from the same random starts" if "starts" in self.dataset.attrs else ""
         return (
             f"{title_of(self.game)}: means over the last fifth of {steps:,} steps, with 95% "
-            f"intervals over {sizes['seed']} seeds"
+            f"intervals over {sizes['seed']} seeds{starts}"
         )
 
     def ranking_in_words(self) -> tuple[list[str], list[list[str]]]:

@@ -44,6 +44,9 @@ def compare(
     scheduler: options.Scheduler = None,
     workers: options.Workers = None,
     as_json: options.Json = False,
+    random_starts: Annotated[
+        bool, Option("--random-starts", help="Start all learners from the same random strategies.")
+    ] = False,
 ) -> None:
     """Play a round robin, and score every agent exactly. If it is cut short, run it again."""
     from mmenv.experiments._compare import LOCAL_SECONDS, RoundRobin
@@ -58,7 +61,9 @@ def compare(
         decimal=decimal,
         layout=layout,
     )
-    matches = RoundRobin(played, agents or _default_agents(played), steps, seeds, seed)
+    matches = RoundRobin(
+        played, agents or _default_agents(played), steps, seeds, seed, random_starts=random_starts
+    )
     from mmenv.experiments._comparison import save_comparison
     from mmenv.experiments._comparison_tables import ComparisonTables
 

@@ -16,6 +16,7 @@ from mmenv import analysis
 from mmenv._model.game import Game, game_arguments
 from mmenv._model.states import table_shapes
 from mmenv._model.strategies import Logits
+from mmenv._model.tables import to_logs
 from mmenv._runs import upper_bounds
 from mmenv._runs.checkpoint import described
 from mmenv._runs.layout import Content, run_content
@@ -30,13 +31,16 @@ from mmenv._support.progress import Progress
 from mmenv._support.streams import start_stream_id, stream
 from mmenv._support.version import VERSION
 from mmenv.agents._agent import Agent
-from mmenv.agents._interface import compilable
-from mmenv.experiments._jobs.measures import DIMENSIONS, OwnMeasure, measure, stored_name
+from mmenv.agents._interface import runs_python, takes_start
+from mmenv.agents._learner import random_tables
+from mmenv.experiments._jobs.measures import DIMENSIONS, REGRETS, OwnMeasure, measure, stored_name
 from mmenv.experiments._jobs.pickling import imported_otherwise, pickle_with_code
-from mmenv.experiments._matches.ensemble import ensemble
+from mmenv.experiments._matches.ensemble import IDENTICAL, are_identical, ensemble
 
 FAILURES = "failed_measures"
 """The attribute of a result that has the errors of its measures, if there were any."""
+ONE_SAMPLE = "runs_are_identical"
+"""The attribute of a result whose runs are alike, although other starts would part them."""
 RUNS_KEY = "runs_key"
 """The attribute of a job's file that has its `Job.runs_key`."""
 
@@ -64,6 +68,8 @@ class Job:
         measures: The names of what to compute, from `MEASURES` and `own_measures`.
         start_spread: The standard deviation of the starting logits. With None, each agent makes
             its own start.
+        random_starts: Whether instead each learner that can starts from the table that its seed
+            and seat give, whatever the learner is.
         own_measures: The user's functions by name, which are pickled as the agents are.
         measure_identity: Text for what else the measures depend on. It is part of `key`.
         saved_runs: The file of a job with the same `runs_key`. A process that can read it measures
@@ -81,6 +87,7 @@ class Job:
     length: dict[str, Any]
     measures: tuple[str, ...]
     start_spread: float | None = None
+    random_starts: bool = False
     own_measures: Mapping[str, OwnMeasure] | bytes = field(default_factory=dict)
     measure_identity: tuple[str, ...] = ()
     saved_runs: str | None = None
@@ -98,7 +105,8 @@ class Job:
         return self._digest(())
 
     def _digest(self, measures: tuple[str, ...]) -> str:
-        parts = self.agent_identity, self.seeds, self.length, self.start_spread
+        starts = "random" if self.random_starts else self.start_spread
+        parts = self.agent_identity, self.seeds, self.length, starts
         return digest([_as_json(self.game), *parts, measures, self.version])
 
     @property
@@ -161,7 +169,9 @@ def _compute(job: Job, progress: Progress | None) -> Content | OtherCode:
         values, error = measure(name, own.get(name), runs)
         content.variables[stored_name(name)] = DIMENSIONS[: values.ndim], values
         failures += [f"the measure {name} failed with {error}"] if error else []
-    if "regret" in job.measures:
+    if are_identical(runs) and any(map(takes_start, agents)):
+        content.attributes[ONE_SAMPLE] = 1
+    if set(REGRETS) & set(job.measures):
         content.variables[upper_bounds.VARIABLE] = ("player",), upper_bounds.bounded_seats(job.game)
     if failures:
         content.attributes[FAILURES] = json.dumps(failures)
@@ -182,13 +192,25 @@ def _saved_runs(job: Job) -> Run | None:
 
 
 def _play(job: Job, agents: Sequence[Agent], progress: Progress | None) -> Run:
-    arguments = {"xs": _starts(job), "seed": job.seeds, **job.length}
-    with nullcontext() if all(map(compilable, agents)) else _python_agents_lock:
+    starts = _random_starts(job, agents) if job.random_starts else _spread_starts(job)
+    arguments = {"xs": starts, "seed": job.seeds, **job.length}
+    with _python_agents_lock if any(map(runs_python, agents)) else nullcontext():
         warnings.filterwarnings("ignore", ".* stopped at t = ", RuntimeWarning)  # see stop_reason
+        warnings.filterwarnings("ignore", f"all .* runs {IDENTICAL}")  # see ONE_SAMPLE
         return ensemble(job.game, agents or None, progress=progress, **arguments)
 
 
-def _starts(job: Job) -> list[Logits] | None:
+def _random_starts(job: Job, agents: Sequence[Agent]) -> list[Logits | None]:
+    """Rows that are uniform on the simplex, for each agent that takes a start."""
+    starts: list[Logits | None] = []
+    for seat, agent in enumerate(agents):
+        streams = (stream(seed, start_stream_id(seat)) for seed in job.seeds)
+        tables = random_tables(job.game, seat, streams).swapaxes(0, 1)
+        starts.append(Logits(to_logs(tables)) if takes_start(agent) else None)
+    return starts
+
+
+def _spread_starts(job: Job) -> list[Logits] | None:
     """Normal logits around the equilibrium, or if none is known, around uniform play."""
     if job.start_spread is None:
         return None

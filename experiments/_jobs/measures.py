@@ -21,6 +21,9 @@ DIMENSIONS = ("run", "t", "player", "action")
 BY_RUN, BY_RECORD, BY_PLAYER, BY_ACTION = range(1, 5)
 KINDS = {BY_RUN: "one number", BY_RECORD: "one for each record", BY_PLAYER: "a table by player"}
 
+REGRETS = "regret", "exploitability"
+"""The measures that are only upper bounds where a best response sees more than the player."""
+
 OwnMeasure = Callable[[Run], Any]
 """A user's function of a single run."""
 
@@ -80,6 +83,11 @@ MEASURES = {
     ),
     "regret": Measure(
         "regret", BY_PLAYER, lambda runs: analysis.regrets(runs, progress=False), summed=True
+    ),
+    "exploitability": Measure(
+        "exploitability",
+        BY_RECORD,
+        lambda runs: analysis.regrets(runs, progress=False).sum(axis=-1),
     ),
     "action_frequencies": Measure("frequency", BY_ACTION, _action_frequencies),
     "mean_action": Measure(

@@ -21,10 +21,11 @@ from mmenv._support.interrupts import deferring_interrupts, hearing_sigterm
 from mmenv._support.limits import cores, threads_that_fit
 from mmenv._support.progress import Progress
 from mmenv.experiments._jobs.executors import Results, in_this_process, on_cluster, on_cores
-from mmenv.experiments._jobs.job import FAILURES, RUNS_KEY, Job, OtherCode
+from mmenv.experiments._jobs.job import FAILURES, ONE_SAMPLE, RUNS_KEY, Job, OtherCode
 from mmenv.experiments._jobs.measures import stored_name
 from mmenv.experiments._jobs.pickling import left_to_import
 from mmenv.experiments._jobs.pool import PROCESS_SIZE
+from mmenv.experiments._matches.ensemble import IDENTICAL
 
 Outcome = dict[str, Array] | str
 """A job's measures, `t`, `t_stop`, `stop_reason`, `n_records` and any `FAILURES`; or its error."""
@@ -57,6 +58,7 @@ class Work:
     def __post_init__(self) -> None:
         given = self.workers
         self._workers = cores() if given is None else checks.integer("workers", given, 1)
+        self._told_of_one_sample = False
 
     def do(self, jobs: Iterable[Job]) -> None:
         """Load or compute each of `jobs`, and put what came of it in `outcomes`."""
@@ -139,6 +141,13 @@ class Work:
                         _write(self._path(job), result)
                     for failure in outcome.get(FAILURES, ()):
                         warnings.warn(f"{job.label} is kept, but {failure}", stacklevel=6)
+                    if ONE_SAMPLE in result.attributes and not self._told_of_one_sample:
+                        self._told_of_one_sample = True
+                        warnings.warn(
+                            f"the runs of {job.label}, and perhaps of others, {IDENTICAL}; give "
+                            "start_spread",
+                            stacklevel=6,
+                        )
                 self._report(0)
 
     def _remaining(self) -> list[Job]:

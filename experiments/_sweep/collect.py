@@ -13,7 +13,7 @@ from mmenv._runs.layout import format_attributes
 from mmenv._runs.run import COMPLETED
 from mmenv._support.checks import Array
 from mmenv.experiments._jobs.job import FAILURES, Job
-from mmenv.experiments._jobs.measures import BY_ACTION, BY_RUN, KINDS, MEASURES
+from mmenv.experiments._jobs.measures import BY_ACTION, BY_RUN, KINDS, MEASURES, REGRETS
 from mmenv.experiments._jobs.work import Outcome
 from mmenv.experiments._sweep.spec import Grid
 
@@ -62,7 +62,7 @@ def collect(grid: Grid, outcomes: dict[str, Outcome]) -> xarray.Dataset:
         name: ((*axes, *inner)[: values.ndim], values) for name, values in measures.items()
     }
     variables["stop_reason"] = axes, reasons.astype(str)
-    if "regret" in kinds and (bounded := _bounded_seats(grid, inner["player"])).any():
+    if set(REGRETS) & set(kinds) and (bounded := _bounded_seats(grid, inner["player"])).any():
         variables[upper_bounds.VARIABLE] = (*axes[:-1], "player"), bounded
     coordinates = grid.axes | {"player": player_names(inner["player"])}
     coordinates["t"] = (*axes[:-1], "record"), t  # type: ignore[assignment]
@@ -126,7 +126,7 @@ def _records_at(times: Array, job: Job, outcome: dict[str, Array]) -> tuple[Arra
 
 def _kind(name: str, done: Done, failures: dict[str, None]) -> int:
     """The kind of a measure. That of a user's own is known only from its results."""
-    if name in MEASURES:
+    if name in MEASURES and not any(name in job.own_measures for _, job, _ in done):
         return MEASURES[name].kind
     found = {outcome[name].ndim for *_, outcome in done if not np.isnan(outcome[name]).all()}
     if len(found) > 1:

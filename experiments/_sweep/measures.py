@@ -33,7 +33,9 @@ class Measures:
         self.own: dict[str, OwnMeasure] = {}
         for label, entry in _entries(given):
             if label is None and not callable(entry) and ":" not in str(entry):
-                self.names.append(_built_in(entry))
+                self.names.append(name := _built_in(entry))
+                if name in self.own:
+                    raise InputError(f"two measures are called {name!r}; rename your own")
             else:
                 self._add_own(label, entry)
         if not self.names:
@@ -82,7 +84,9 @@ class Measures:
         remedy = "name it as in {'spread': function}, or 'spread=module:function'"
         if not (isinstance(label, str) and label.isidentifier()):
             raise InputError(f"a measure is called {shown(label)}, which is no word; {remedy}")
-        if label in (*MEASURES, *RESERVED_NAMES, *_OTHER_NAMES, *self.own):
+        # Released specs may have an exploitability of their own, which then stands for ours.
+        built_in = MEASURES.keys() - {"exploitability"}
+        if label in (*built_in, *RESERVED_NAMES, *_OTHER_NAMES, *self.names):
             raise InputError(f"a measure is called {label!r}, and that name is taken; {remedy}")
         self.names.append(label)
         self.own[label] = function

@@ -11,7 +11,7 @@ from mmenv._runs import upper_bounds
 from mmenv._runs.run import FINISHED
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
-from mmenv.experiments._jobs.measures import MEASURES
+from mmenv.experiments._jobs.measures import MEASURES, REGRETS
 from mmenv.experiments._specs import agent_takes, is_built_in
 from mmenv.experiments._sweep.arguments import listed
 
@@ -61,8 +61,9 @@ def measure_titles(dataset: xarray.Dataset) -> dict[str, str]:
         for name in names
         if name in dataset
     }
-    if "regret" in titles and upper_bounds.VARIABLE in dataset:
-        titles["regret"] = upper_bounds.marked("regret", dataset[upper_bounds.VARIABLE].any())
+    if upper_bounds.VARIABLE in dataset:
+        for name in titles.keys() & REGRETS:
+            titles[name] = upper_bounds.marked(name, dataset[upper_bounds.VARIABLE].any())
     return titles
 
 

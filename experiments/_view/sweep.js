@@ -11,6 +11,12 @@ const MEANINGS = new Map([
     "Regret is what a player would gain by a best response. It is only an upper bound where the " +
       "player does not see the whole state, or the game has a horizon. ",
   ],
+  ["exploitability", "Exploitability is what all players would gain by best responses, summed. "],
+  [
+    "exploitability (upper bound)",
+    "Exploitability is what all players would gain by best responses, summed. It is only an upper " +
+      "bound where a player does not see the whole state, or the game has a horizon. ",
+  ],
   ["KL divergence", "The KL divergence is a player's distance from the equilibrium of a zero-sum game. "],
   ["gain", "The gain is the firms' profit on a scale from Nash, 0, to monopoly, 1. "],
   ["gain on the cycle", "The gain on the cycle is that of greedy play after the run: 0 at Nash, 1 at monopoly. "],

@@ -212,6 +212,7 @@ def test_extending_an_agent_that_plans_for_the_length_warns(tmp_path, call, kind
         return call(PENNIES, make(), Fixed(0.5), steps=steps, checkpoint=tmp_path / folder)
 
     with warnings.catch_warnings(action="error", category=UserWarning):
+        warnings.filterwarnings("ignore", "all 2 runs are identical")
         match(10)
         with pytest.raises(UserWarning):
             match(20)
