@@ -1,4 +1,4 @@
-"""Telling the user, once, that a long wait is for the compiler."""
+"""Telling the user that a long wait is for the compiler."""
 
 import logging
 import multiprocessing
@@ -7,15 +7,19 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 
 compiling = logging.getLogger("mmenv.compiling")
 """Gets a message before each compilation: INFO from source, and DEBUG for the shorter stage.
 
-In Python, the notice is its only WARNING.
+In Python, the notices are its only WARNINGs.
 """
 
 LONG_WAIT = 1.0
 """The seconds of compiling, in one pause or several, after which the user is told."""
+
+LONG_SILENCE = 5.0
+"""After so many seconds of compiling one class of the user's, a program's log is told too."""
 
 NOTICE = (
     "compiling for this machine; the code is kept for later runs, "
@@ -49,32 +53,50 @@ def announcing(say: Callable[[str], object]) -> Iterator[None]:
 
 
 @contextmanager
-def waiting(notice: str = NOTICE) -> Iterator[None]:
+def waiting() -> Iterator[None]:
     """Surround a compilation. The notice comes during the wait, as soon as that is long."""
     listener = _listener
     if listener.told.locked() or not (listener.say or _is_watched()):
         yield
         return
-    timer = threading.Timer(LONG_WAIT - listener.waited, tell, [notice])
-    timer.daemon = True
     start = time.monotonic()
+    try:
+        with _after(LONG_WAIT - listener.waited, tell):
+            yield
+    finally:
+        listener.waited += time.monotonic() - start
+
+
+@contextmanager
+def waiting_for_class(name: str) -> Iterator[None]:
+    """Surround the compilation of a user's code, which is told of apart from any other."""
+    say = _listener.say or partial(compiling.warning, "mmenv is %s")
+    delay = LONG_WAIT if _listener.say or _is_watched() else LONG_SILENCE
+    with _after(delay, lambda: say(f"compiling {name}, as it does once in each process")):
+        yield
+
+
+@contextmanager
+def _after(seconds: float, call: Callable[[], object]) -> Iterator[None]:
+    """Make the `call` if the block lasts for so long."""
+    timer = threading.Timer(seconds, call)
+    timer.daemon = True
     timer.start()
     try:
         yield
     finally:
         timer.cancel()
         timer.join()
-        listener.waited += time.monotonic() - start
 
 
-def tell(notice: str = NOTICE) -> None:
+def tell() -> None:
     """Give the notice now, unless one was given already or nobody would see it."""
     listener = _listener
     if (listener.say or _is_watched()) and listener.told.acquire(blocking=False):
         if listener.say:
-            listener.say(notice)
+            listener.say(NOTICE)
         else:
-            compiling.warning("mmenv is %s", notice)
+            compiling.warning("mmenv is %s", NOTICE)
 
 
 def _is_watched() -> bool:

@@ -71,3 +71,28 @@ def test_workers_leave_the_telling_to_their_parent(script, capfd):
     with notice.announcing(said.append), local_pool(2) as pool:
         list(pool.map(exec, [script] * 2, [{}] * 2))
     assert (said, capfd.readouterr().err) == ([notice.NOTICE] * bool(script), "")
+
+
+def test_each_class_is_told_of_even_after_the_notice(monkeypatch):
+    monkeypatch.setattr(notice, "LONG_WAIT", 0.01)
+    said = []
+    with notice.announcing(said.append):
+        notice.tell()
+        for name in ("Mine", "Yours"):
+            with notice.waiting_for_class(name):
+                time.sleep(0.5)
+    assert [text.partition(",")[0] for text in said[1:]] == ["compiling Mine", "compiling Yours"]
+
+
+@pytest.mark.parametrize(("silence", "is_told"), [(0.01, True), (3600, False)])
+def test_a_log_is_told_of_a_class_only_after_a_long_silence(silence, is_told, monkeypatch):
+    monkeypatch.delenv("FORCE_COLOR", raising=False)
+    script = (
+        "import mmenv\n"
+        "from mmenv._support import notice\n"
+        f"notice.LONG_SILENCE = {silence}\n"
+        "rule = mmenv.agents.compiled(lambda logits, advantages, visits: advantages)\n"
+        "mmenv.dynamics.integrate(mmenv.Game.named('chicken'), 0.3, 0.4, 1, rule=rule)\n"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
+    assert (b"mmenv is compiling lambda" in done.stderr) == is_told

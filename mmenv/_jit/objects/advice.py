@@ -1,10 +1,10 @@
 """Numba's pages of errors in short: the user's line, the cause, and what to write instead."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
-from mmenv._jit.objects.attempt import PRIVATE, Failure
+from mmenv._jit.objects.attempt import PRIVATE, Attempt
 from mmenv._support.modules import is_installed
 
 _WITH_LOOPS = "Write it with a loop, or with simpler NumPy calls"
@@ -102,6 +102,11 @@ _KNOWN = (
         r"\1 is a global list, dict or set",
         "Make it a tuple or an array",
     ),
+    (
+        r"Unknown attribute '(\w+)' of type _Game",
+        r"compiled code has only the game's numbers, and not its \1",
+        "Use that in setup(), and keep the result in an attribute",
+    ),
     (r"Untyped global name '(\w+)'", r"compiled code has no \1", _WITH_LOOPS),
     (r"unsupported NumPy function '([\w.]+)'", r"compiled code has no \1", _WITH_LOOPS),
     (r">>>\s(?:NumPyRandomGeneratorType)?_?(.+)", r"compiled code has no \1", _WITH_LOOPS),
@@ -116,14 +121,22 @@ def line_at(place: Any) -> str:
     return f'"{place.filename}", line {place.line}' + (f", `{text}`" if text else "")
 
 
-def explained(name: str, failures: Sequence[Failure], refused: Mapping[str, str]) -> str:
+def explained(name: str, attempt: Attempt, refused: Mapping[str, str]) -> str:
     """Why the class `name` failed. `refused` has the types of attributes that cannot be held."""
+    failures = attempt.failures
     modules = [failure.function.__module__ or "" for failure in failures]
     ours = [module.startswith("mmenv.") for module in modules]
     users = (i for i, module in enumerate(modules) if not (ours[i] or is_installed(module)))
     first = next(users, ours.index(False) if False in ours else 0)
     place = line_at(failures[first].place)
-    if first and not ours[first - 1]:  # the line calls a library that is not for compiling
+    if call := attempt.calls_of_mmenv.get(failures[first].function):
+        place = line_at(call[1])
+        cause = f"{call[0]} is mmenv's own, and compiled code cannot call those"
+        remedy = (
+            "Call it in setup(). For exact advantages in every step subclass "
+            "mmenv.agents.GradientAgent, whose update is given them"
+        )
+    elif first and not ours[first - 1]:  # the line calls a library that is not for compiling
         called = failures[first - 1].function
         cause = f"compiled code has no {modules[first - 1]}.{called.__name__}"
         remedy = _WITH_LOOPS

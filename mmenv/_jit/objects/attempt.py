@@ -36,6 +36,8 @@ class Attempt:
         fields: The types that the struct's fields must have, as far as is known.
         python_numbers: The attributes that, as far as is known, never hold one of NumPy's.
         failures: From the innermost function out.
+        calls_of_mmenv: For each of the user's functions that names one of mmenv's, that name and
+            its line.
     """
 
     current: ClassVar["Attempt"]
@@ -53,6 +55,7 @@ class Attempt:
         self.fields = dict(fields)
         self.python_numbers = {name for name, a in attributes.items() if a.python_number}
         self.failures: list[Failure] = []
+        self.calls_of_mmenv: dict[Any, tuple[str, Any]] = {}
         self._helpers: dict[Any, Any] = {}
 
     def __enter__(self) -> Self:

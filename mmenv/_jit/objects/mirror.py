@@ -12,7 +12,7 @@ from mmenv._jit.objects.attempt import Attribute
 from mmenv._jit.objects.program import Program
 from mmenv._jit.objects.uses import Uses
 from mmenv._jit.switches import numba_to_ourselves
-from mmenv._support.notice import compiling, waiting
+from mmenv._support.notice import compiling, waiting_for_class
 
 _programs: weakref.WeakKeyDictionary[type, dict[Any, Program]] = weakref.WeakKeyDictionary()
 
@@ -83,7 +83,7 @@ class Mirror:
             known = _programs.setdefault(kind, {})
             if key not in known:
                 compiling.info("compiling %s", kind.__name__)
-                with waiting(f"compiling {kind.__name__}, as it does once in each process"):
+                with waiting_for_class(kind.__name__):
                     known[key] = Program(self._uses, attributes, self._entries)
         self.program = known[key]
         self.names = [name for name in self.program.names if name not in self._extras]

@@ -53,7 +53,7 @@ class Program:
                 for name, member in uses.members.items()
                 if name not in attributes
             }
-            raise InputError(explained(uses.kind.__name__, attempt.failures, refused)) from None
+            raise InputError(explained(uses.kind.__name__, attempt, refused)) from None
         self._ways_in = [_way_in(entry, kind) for entry in compiled]
         self.addresses = [way.address for way in self._ways_in]
 

@@ -80,6 +80,9 @@ class Rewriter:
         """The user's functions are compiled too, and a class's constants are looked up."""
         if _is_global_generator(constant):  # Numba would use another, which no seed reaches
             raise errors.TypingError("a global random generator would not repeat", self._place)
+        if _is_of_mmenv(constant):
+            caller = self._function.func_id.func
+            self._attempt.calls_of_mmenv.setdefault(caller, (constant.__name__, self._place))
         if isinstance(constant, FunctionType) and not is_library(constant):
             return self._global(self._attempt.helper(constant))
         if isinstance(value, ir.Expr) and isinstance(self._origins.constant(value.value), type):
@@ -231,6 +234,15 @@ class Rewriter:
         variable = self._block.scope.redefine("$rewritten", self._place)
         self._block.body.append(ir.Assign(value, variable, self._place))
         return variable
+
+
+def _is_of_mmenv(value: Any) -> bool:
+    """Whether `value` is a function or a class of ours that compiled code has no use for."""
+    if isinstance(value, type):
+        usable = issubclass(value, Exception) or hasattr(value, "learn")  # as in Base.learn(self)
+    else:
+        usable = not isinstance(value, FunctionType) or "." in value.__qualname__
+    return not usable and str(value.__module__).partition(".")[0] == "mmenv"
 
 
 def _is_global_generator(value: Any) -> bool:
