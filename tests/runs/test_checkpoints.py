@@ -42,7 +42,30 @@ class Careless(Counter):
         Counter.learn(self.me, observation, action, reward * self.noise(), *rest)
 
 
+class Shaky(agents.GradientAgent):
+    """It keeps one of its arguments, counts, and draws."""
+
+    def setup(self):
+        self.previous = np.zeros(self.strategy.shape)
+        self.updates = 0
+
+    def update(self, logits, advantages, visits):
+        self.updates += 1
+        step = 2 * advantages - self.previous + self.rng.random() * self.strategy
+        self.previous = advantages
+        return logits + step / self.updates
+
+
+@compiled
+class CompiledShaky(Shaky):
+    pass
+
+
 LEARNERS = {
+    "omwu": partial(agents.OMWU, noise=0.1, delay=3),
+    "extragradient": partial(agents.Extragradient, information="model"),
+    "own-rule": partial(Shaky, noise=0.1, delay=2),
+    "own-rule-compiled": partial(CompiledShaky, information="model"),
     "q-learning": FIRM,
     "sarsa": SARSA,
     "wolf": WoLFPHC,
@@ -96,7 +119,10 @@ def test_solvers_that_remember_their_last_answer_go_on_too(dilemma, name, memory
     assert_same(match(60, 0, 3, checkpoint=tmp_path), match(60, 0, 3))
 
 
-@pytest.mark.parametrize("name", ["q-learning", "mmrd", "ppo", "own", "own-compiled"])
+@pytest.mark.parametrize(
+    "name",
+    ["q-learning", "mmrd", "ppo", "own", "own-compiled", "omwu", "own-rule", "own-rule-compiled"],
+)
 def test_an_extended_ensemble_equals_a_long_one(name, tmp_path):
     runs = partial(ensemble, NOISY, LEARNERS[name](), QLearning(), runs=19, samples=5)
     first = runs(steps=100, checkpoint=tmp_path)
