@@ -18,6 +18,7 @@ NAMES += [
     "curves",
     "evolution",
     "own",
+    "rules",
     "cells",
     "large",
     "crossover",

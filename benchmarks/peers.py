@@ -1,11 +1,13 @@
-"""Payoffs and MMGA as a researcher would write them without mmenv."""
+"""Payoffs, MMGA and other rules as a researcher would write them without mmenv."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.scipy.linalg import lu_factor, lu_solve
 
 from mmenv import Game
 
@@ -90,3 +92,65 @@ def in_jax(
 
     compiled = jax.jit(run, static_argnums=1)
     return lambda *arguments: np.asarray(compiled(arguments[:-1], arguments[-1]))
+
+
+def _inverse_by_elimination(matrix: Any) -> Any:
+    """Gauss-Jordan, unrolled. For a few states it spares JAX the calls of LAPACK."""
+    n = len(matrix)
+    rows = jnp.hstack([matrix, jnp.eye(n)])
+    for i in range(n):
+        pivot = rows[i] / rows[i, i]
+        rows = jnp.where(np.arange(n)[:, None] == i, pivot, rows - rows[:, i, None] * pivot)
+    return rows[:, n:]
+
+
+def _by_inverse(invert: Callable[[Any], Any], matrix: Any, rewards: Any) -> tuple[Any, Any]:
+    inverse = invert(matrix)
+    return inverse.sum(axis=0), inverse @ rewards
+
+
+def _by_factors(matrix: Any, rewards: Any) -> tuple[Any, Any]:
+    factors = lu_factor(matrix)
+    return lu_solve(factors, jnp.ones(len(matrix)), trans=1), lu_solve(factors, rewards)
+
+
+SOLVES = (
+    _by_factors,
+    partial(_by_inverse, jnp.linalg.inv),
+    partial(_by_inverse, _inverse_by_elimination),
+)
+"""Ways from I - P + 1 and the rewards to the stationary distribution and the values."""
+
+
+def rule_in_jax(
+    game: Game, update: Callable[..., Any], solve: Callable[..., Any]
+) -> Callable[..., Any]:
+    """(x, y, steps) to the last x, for a gradient rule of two players, by `jit` and `scan`.
+
+    `update(logits, advantages, visits, memory)` returns the new logits and the new memory, which
+    starts as zeros. One factorisation gives the visits and both players' values.
+    """
+    n, n_joint = game.n_states, game.n_joint
+    keeps = np.repeat(np.eye(n // n_joint), n_joint, axis=0)
+    identity_and_ones, newest = np.eye(n) + 1, _newest(game).T
+
+    def step(state: Any, _: None) -> Any:
+        logits, memories = state
+        x, y = jnp.exp(logits)
+        P = (x[:, :, None] * y[:, None, :]).reshape(n, -1)
+        if n > n_joint:
+            P = (P[:, :, None] * keeps[:, None, :]).reshape(n, n)
+        visits, values = solve(identity_and_ones - P, newest)
+        later = values.reshape(*game.n_actions, -1, 2).repeat(n_joint, axis=2)
+        Q = jnp.stack(
+            [(later[..., 0] * y.T).sum(axis=1).T, (later[..., 1] * x.T[:, None]).sum(axis=0).T]
+        )
+        advantages = Q - (jnp.exp(logits) * Q).sum(axis=2, keepdims=True)
+        logits, memories = jax.vmap(update, (0, 0, None, 0))(logits, advantages, visits, memories)
+        return (jax.nn.log_softmax(logits), memories), None
+
+    def run(logits: Any, steps: int) -> Any:
+        return jax.lax.scan(step, (logits, 0 * logits), length=steps)[0][0][0]
+
+    compiled = jax.jit(run, static_argnums=1)
+    return lambda x, y, steps: np.exp(compiled(np.log([x, y]), steps))

@@ -1,6 +1,7 @@
 """seconds for a job with one speed-up, and with that one switched off"""
 
 import importlib
+import math
 import multiprocessing
 import tempfile
 from collections.abc import Callable
@@ -12,9 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.collusion import FIRM
+from benchmarks.rules import Mutant
 from benchmarks.timing import once, table
 from mmenv import Game, evaluate, parallel_env
-from mmenv.agents import MMGA, QLearning
+from mmenv.agents import MMGA, OMWU, QLearning
 from mmenv.experiments import ensemble, play, sweep
 
 NEVER = 10**9
@@ -88,6 +90,27 @@ SPEEDUPS = [
         partial(runs, MMGA(), 20_000, 1000),
         "_support.streams.FEWEST_TO_HASH",
         NEVER,
+    ),
+    Speedup(
+        "exp along vectors",
+        "1,024 runs of 10,000 OMWU steps",
+        partial(runs, OMWU(lr=1e-3), 1024, 10_000),
+        "_solvers.tables.vector_exp",
+        math.exp,
+    ),
+    Speedup(
+        "log along vectors",
+        "The same",
+        partial(runs, OMWU(lr=1e-3), 1024, 10_000),
+        "_solvers.tables.vector_log",
+        math.log,
+    ),
+    Speedup(
+        "Row sums in one loop",
+        "500,000 steps of a user's compiled rule",
+        lambda: partial(play, Game.named("matching-pennies"), Mutant(), Mutant(), 500_000, 0, 2),
+        "_jit.objects.library._COMBINATIONS",
+        {},
     ),
     Speedup(
         "Gauss–Seidel along vectors",
