@@ -73,7 +73,7 @@ def strip_length(row: Array) -> int:
     return WIDTH
 
 
-def load_strip(row: Array, start: int) -> Any:
+def load_strip(row: "Array | np.flatiter[Array]", start: int) -> Any:
     """`strip_length(row)` entries from `start` on, as one vector."""
     return row[start : start + WIDTH].copy()
 
