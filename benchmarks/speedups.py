@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.collusion import FIRM
-from benchmarks.rules import Mutant
 from benchmarks.timing import once, table
 from mmenv import Game, evaluate, parallel_env
 from mmenv.agents import MMGA, OMWU, QLearning
@@ -104,13 +103,6 @@ SPEEDUPS = [
         partial(runs, OMWU(lr=1e-3), 1024, 10_000),
         "_solvers.tables.vector_log",
         math.log,
-    ),
-    Speedup(
-        "Row sums in one loop",
-        "500,000 steps of a user's compiled rule",
-        lambda: partial(play, Game.named("matching-pennies"), Mutant(), Mutant(), 500_000, 0, 2),
-        "_jit.objects.library._COMBINATIONS",
-        {},
     ),
     Speedup(
         "Gauss–Seidel along vectors",

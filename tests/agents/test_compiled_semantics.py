@@ -110,14 +110,6 @@ AS_IN_PYTHON = {
             np.take_along_axis(q, n[1:].reshape(2, 1), axis=1),
         )
         """,
-    "rows of a table": """
-        table = q * np.where(q == q[0, 1], np.nan, 0.5 * t)
-        self.result = (
-            q.sum(axis=1, keepdims=True), np.sum(q.T, axis=-1, keepdims=True),
-            q.sum(axis=0, keepdims=True), q[:, :0].sum(axis=1, keepdims=True),
-            table.max(axis=1, keepdims=True), np.min(table, axis=1, keepdims=True),
-        )
-        """,
     "comprehensions": """
         self.result = np.array([self._q[0, a] for a in range(3)]), np.array([r * t for r in q])
         """,

@@ -23,8 +23,6 @@ _REDUCTIONS = (
     *(np.sum, np.prod, np.mean, np.std, np.var, np.median, np.any, np.all),
     *(np.max, np.min, np.amax, np.amin, np.argmax, np.argmin),
 )
-_COMBINATIONS = {np.sum: np.add, np.max: np.maximum, np.min: np.minimum}
-"""Rules reduce the short rows of a table in every step, where a call for each row is too slow."""
 _OF_ONE_ARRAY = *_REDUCTIONS, np.average, np.clip, np.cumsum, np.sort, np.argsort, np.flatnonzero
 
 
@@ -89,33 +87,11 @@ def _reduction(whole: Any) -> Any:
             shape = tuple_setitem(shape, earlier, array.shape[earlier])
         return along(array, place).reshape(shape)
 
-    combine = _COMBINATIONS.get(whole)
-
-    def of_table_with_axis_kept(array: Any, axis: Any = None, keepdims: Any = False) -> Any:
-        if _checked_axis(array, axis) == 0 or not array.size:
-            place = axis % 2
-            return along(array, place).reshape(tuple_setitem(array.shape, place, 1))
-        result = np.empty((len(array), 1), array.dtype)
-        for row in range(len(array)):
-            total = array[row, 0]
-            for column in range(1, array.shape[1]):
-                total = combine(total, array[row, column])  # type: ignore[misc]
-            result[row, 0] = total
-        return result
-
     @overload(reduce, prefer_literal=True, strict=False)
     def choose(array: Any, axis: Any = None, keepdims: Any = False) -> Any:
         keeps = getattr(keepdims, "literal_value", getattr(keepdims, "value", keepdims))
         if not isinstance(array, types.Array) or keeps not in (True, False):
             return None
-        if (
-            combine
-            and keeps
-            and array.ndim == 2
-            and array.dtype == types.float64
-            and not is_none(axis)
-        ):
-            return of_table_with_axis_kept
         if array.ndim > 1 and not is_none(axis):
             return with_axis_kept if keeps else with_axis_dropped
         if keeps:
