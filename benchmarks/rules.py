@@ -109,15 +109,17 @@ def built_in() -> None:
     """Each standard rule as a multiple of `AnchoredMMGA`, alone and in lanes."""
     names = "OMWU", "MagneticMirrorDescent", "M2WU", "Extragradient", "RegretMatching"
     kinds = [AnchoredMMGA, *(getattr(agents, name) for name in names)]
-    columns = []
-    for in_lanes, memory in np.ndindex(2, len(MEMORIES)):
-        game = Game.named("matching-pennies", MEMORIES[memory])
+    rows = []
+    settings = [(m, d, in_lanes) for d in (1, 0.99) for in_lanes in (False, True) for m in MEMORIES]
+    for memory, discount, in_lanes in settings:
+        game = Game.named("matching-pennies", memory, discount=discount)
         jobs = [(_ensemble if in_lanes else _match)(kind, game) for kind in kinds]
         anchored, *others = per_step(*jobs, duration=0.1)
-        columns.append([1e6 * anchored / (32 if in_lanes else 1), *(t / anchored for t in others)])
-    header = [f"{how}, memory {memory}" for how in ("`play`", "In lanes") for memory in MEMORIES]
-    labels = ["`AnchoredMMGA`", *(f"`{name}` / that" for name in names)]
-    table(["", *header], zip(labels, *columns, strict=True))
+        setting = [str(discount), memory, "yes" if in_lanes else "no"]
+        step = 1e6 * anchored / (32 if in_lanes else 1)
+        rows.append([*setting, step, *(time / anchored for time in others)])
+    labels = ["Discount", "Memory", "Lanes", "`AnchoredMMGA`", *(f"`{name}`" for name in names)]
+    table(labels, rows)
 
 
 def _ensemble(kind: type, game: Game) -> Any:

@@ -7,12 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmenv._jit import BoundKernel, Struct, copy, sized_kernel, zeros_like
+from mmenv._jit import BoundKernel, Struct, copy, exponentiate, sized_kernel, zeros_like
 from mmenv._model.strategies import Strategy
 from mmenv._solvers.feedback import Feedback
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv.agents._gradient.agent import StandardRule
+
+LARGEST_POWER = 700.0
+"""e to this power is still a float. A step that large stops the run anyway."""
 
 
 class MagneticMirrorDescent(StandardRule):
@@ -106,17 +109,29 @@ class M2WU(StandardRule):
         self.period = None if period is None else checks.integer("period", period, 1)
 
     def _kernel(self, feedback: Feedback) -> BoundKernel:
-        return BoundKernel(_mutant, _new_rule(feedback, self.lr, self.mutation, self.period))
+        rule = _new_rule(feedback, self.lr, self.mutation, self.period)
+        ratios = zeros_like(feedback.logits).reshape(-1, *feedback.logits.shape[2:])
+        return BoundKernel(_mutant, _Mutant(rule, ratios))
 
 
 @sized_kernel
-def _mutant(rule: _Rule) -> None:
+def _mutant(mutant: _Mutant) -> None:
+    rule = mutant.rule
     _move_anchor_if_due(rule)
     logits = rule.feedback.logits.flat
     advantages = rule.feedback.advantages.flat
-    for i in range(rule.anchor.size):
-        ratio = math.exp(rule.anchor.flat[i] - logits[i]) if rule.strength else 1.0
-        logits[i] += rule.lr * (advantages[i] + rule.strength * (ratio - 1))
+    ratios = mutant.ratios
+    for i in range(len(ratios)):
+        ratios[i] = max(min(rule.anchor.flat[i] - logits[i], LARGEST_POWER), -LARGEST_POWER)
+    exponentiate(ratios)
+    for i in range(len(ratios)):
+        logits[i] += rule.lr * (advantages[i] + rule.strength * (ratios[i] - 1))
+
+
+@dataclass(frozen=True, eq=False)
+class _Mutant(Struct):
+    rule: _Rule
+    ratios: Array  # room for r / x
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
-from mmenv._jit import BoundKernel, Struct, sized_kernel, where, zeros_like
+from mmenv._jit import BoundKernel, Struct, lanes_of, sized_kernel, where, zeros, zeros_like
 from mmenv._model.strategies import Strategy
 from mmenv._solvers.feedback import Feedback
+from mmenv._solvers.tables import fill_logs
 from mmenv._support.checks import Array
 from mmenv.agents._gradient.agent import StandardRule
 
@@ -44,13 +44,16 @@ class RegretMatching(StandardRule):
         self.lr = None  # type: ignore[assignment]
 
     def _kernel(self, feedback: Feedback) -> BoundKernel:
-        return BoundKernel(_update, _Rule(feedback, zeros_like(feedback.advantages)))
+        sums = zeros_like(feedback.advantages)
+        weights = zeros((2, *sums.shape[:2]), lanes_of(sums))
+        return BoundKernel(_update, _Rule(feedback, sums, weights))
 
 
 @dataclass(frozen=True, eq=False)
 class _Rule(Struct):
     feedback: Feedback
     sums: Array
+    weights: Array  # a table that is not normalised
 
 
 @sized_kernel
@@ -62,5 +65,5 @@ def _update(rule: _Rule) -> None:
             sums[row, a] += rule.feedback.advantages[row, a]
             largest = max(largest, sums[row, a])
         for a in range(sums.shape[1]):
-            weight = where(largest > 0, max(sums[row, a], 0.0), 1.0)
-            rule.feedback.logits[row, a] = math.log(weight)
+            rule.weights[0, row, a] = where(largest > 0, max(sums[row, a], 0.0), 1.0)
+    fill_logs(rule.weights, rule.feedback.logits)

@@ -165,7 +165,7 @@ def test_a_subclass_can_wrap_a_standard_rule(lopsided):
 
 
 def test_one_run_that_overshoots_stops_alone(pennies):
-    with pytest.warns(RuntimeWarning, match="in step 1, M2WU returned inf for action 1 in row 0"):
+    with pytest.warns(RuntimeWarning, match="a log-probability of M2WU has no digits left"):
         runs = ensemble(pennies, M2WU(), M2WU(), Logits([[[0, -800]], [[0, 0.3]]]), steps=9, seed=0)
     assert runs.t_stop.tolist() == [0, 0.9]
 
