@@ -179,7 +179,7 @@ class Agent:
 
     @classmethod
     def _constructor_parameters(cls) -> Mapping[str, inspect.Parameter]:
-        return _parameters(cls.__init__)
+        return parameters_of(cls.__init__)
 
     @property
     def _action_rng(self) -> np.random.Generator:
@@ -256,7 +256,8 @@ def as_setting(value: Any) -> Any:
 
 
 @lru_cache(maxsize=256)
-def _parameters(constructor: Any) -> Mapping[str, inspect.Parameter]:
+def parameters_of(constructor: Any) -> Mapping[str, inspect.Parameter]:
+    """The parameters of a `constructor`, which are slow to look up."""
     return inspect.signature(constructor).parameters
 
 

@@ -18,7 +18,13 @@ from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv._support.streams import rule_stream_id, stream
-from mmenv.agents._agent import IN_A_ROUND, is_being_debugged, is_marked_compiled, overrides_a_round
+from mmenv.agents._agent import (
+    IN_A_ROUND,
+    is_being_debugged,
+    is_marked_compiled,
+    overrides_a_round,
+    parameters_of,
+)
 from mmenv.agents._gradient.learner import FeedbackLearner
 from mmenv.agents._gradient.users import AgentsRule
 from mmenv.agents._learner import Learner
@@ -91,7 +97,7 @@ class GradientAgent(FeedbackLearner):
         parameters: dict[str, inspect.Parameter] = {}
         for kind in cls.__mro__[: cls.__mro__.index(GradientAgent) + 1]:
             if "__init__" in vars(kind):
-                own = inspect.signature(vars(kind)["__init__"]).parameters
+                own = parameters_of(vars(kind)["__init__"])
                 parameters |= {name: each for name, each in own.items() if name not in parameters}
                 if not any(each.kind is each.VAR_KEYWORD for each in own.values()):
                     break
