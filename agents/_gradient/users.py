@@ -1,5 +1,6 @@
 """The `update` of a user's `GradientAgent`, as the loops call it."""
 
+from dataclasses import replace
 from typing import Any
 
 from mmenv._solvers.feedback import Feedback
@@ -30,6 +31,7 @@ class AgentsRule:
         """Learn as the seated `agent` from now on. Its `strategy` then shows the loop's table."""
         self._table[:] = agent._table
         agent._table = self._table
+        agent._seat = replace(agent._seat, table=self._table)  # for `learn`, after the match
         self._rule.take(agent)
         self._rule.warn_if_different()
 

@@ -112,6 +112,15 @@ def test_an_extended_match_equals_a_long_one(name, loop, tmp_path, steps_taken):
     assert_array_equal(going_on[0].strategy, left_alone[0].strategy)
 
 
+def test_a_rule_that_went_on_from_a_checkpoint_can_learn_in_ones_own_loop(pennies, tmp_path):
+    for steps in (5, 10):
+        play(pennies, agent := Shaky(), MMGA(), steps, 0, checkpoint=tmp_path)
+    before = agent.strategy
+    agent.watch(0.9)
+    agent.learn(0, 0, 0.0, 0, {})
+    assert (agent.strategy != before).all()
+
+
 @pytest.mark.parametrize(("name", "memory"), [("mmrd", 3), ("mmga", 5)])
 def test_solvers_that_remember_their_last_answer_go_on_too(dilemma, name, memory, tmp_path):
     match = partial(play, dilemma.replace(memory=memory), LEARNERS[name](), LEARNERS[name]())
