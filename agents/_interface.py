@@ -100,7 +100,8 @@ def check_start(agent: Agent) -> None:
 def takes_start(agent: Agent) -> bool:
     """Whether `agent` learns, and can do so from any first strategy."""
     needs = needs_of(agent)
-    return needs.learns and needs.start != "own"
+    works_it_out = type(agent).strategy not in (Agent.strategy, TableAgent.strategy)
+    return needs.learns and needs.start != "own" and not works_it_out
 
 
 def arguments_of(agent: Agent) -> dict[str, Any]:

@@ -74,7 +74,7 @@ def compare(
         samples: How many evenly spaced records of each match are scored exactly.
         random_starts: Whether all learners start from the same random strategy, which follows from
             the seed and the seat, in place of their own. Fixed agents keep theirs. So do learners
-            that make theirs from action values or a network, and a warning names those.
+            that make theirs from action values, a network or a property, and a warning names those.
         out: A folder. Each match is saved in `out/cells` as it ends, and a match that is already
             there is not played again. By default nothing is saved.
         scheduler: The address of a Dask scheduler. By default the work runs on local processes.
@@ -210,7 +210,7 @@ def _warn_of_own_starts(entrants: Mapping[str, Agent]) -> None:
     if names := [name for name, agent in learners.items() if not takes_start(agent)]:
         warnings.warn(
             f"random starts do not reach {listed(names)}, whose first strategy follows from "
-            "action values or a network",
+            "action values, a network or a property",
             stacklevel=4,
         )
 

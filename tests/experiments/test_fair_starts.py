@@ -42,6 +42,12 @@ def test_learners_that_take_no_start_are_named(cli):
     assert "random starts do not reach fast-a2c" in " ".join(printed.split())
 
 
+def test_so_is_an_agent_whose_strategy_is_a_property(pennies):
+    stubborn = type("Stubborn", (Agent,), {"strategy": property(lambda self: np.ones((4, 2)) / 2)})
+    with pytest.warns(UserWarning, match="random starts do not reach Stubborn"):
+        compare(pennies, [stubborn()], 1, 2, random_starts=True, workers=1)
+
+
 def test_an_ensemble_of_identical_runs_says_so(pennies):
     with pytest.warns(UserWarning, match="all 3 runs are identical"):
         ensemble(pennies, Still(), DeterministicTD(0.5), steps=5, runs=3)
