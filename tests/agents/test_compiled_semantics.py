@@ -254,3 +254,27 @@ mmenv.experiments.play(mmenv.Game([[1, 0], [0, 1]]), mine := Mine(), Mine(), 3, 
 print(*mine.result)
 """
     assert in_new_process(script, NUMBA_DISABLE_JIT=1) == "1.0\n"
+
+
+def gain(value):
+    return type(value).__name__
+
+
+@compiled
+class Namesake(Agent):
+    def setup(self):
+        self.gain = 0.0
+
+    def learn(self, observation, action, reward, next_observation, info):
+        self.gain += np.sign(2.0)
+
+    def sign(self):
+        return type(self).__name__
+
+
+def test_a_function_with_the_name_of_an_attribute_is_not_the_agents_code(monkeypatch, caplog):
+    assert played(Namesake, 3).gain == 3
+    monkeypatch.setitem(globals(), "gain", 7)
+    with caplog.at_level("INFO", "mmenv.compiling"):
+        played(Namesake, 3)
+    assert not caplog.records

@@ -72,7 +72,7 @@ class Mirror:
             member = uses.members.get(name)
             is_own = name in own and not isinstance(member, property)
             is_data = member is None and (name in uses.assigned or hasattr(uses.kind, name))
-            if is_own or is_data:
+            if (is_own or is_data) and not name.startswith("__"):  # those are Python's own
                 values[name] = getattr(source, name, None)
         return values
 

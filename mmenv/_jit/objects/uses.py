@@ -38,12 +38,12 @@ class Uses:
         self.key = tuple(parts)
 
     def _named_by(self, function: Any) -> Iterator[Any]:
-        names, assigned = _names_in(function.__code__)
+        names, variables, assigned = _names_in(function.__code__)
         self.names.update(names)
         self.assigned.update(assigned)
         for name in names:
             yield from self._behaviour(name, "super" in names)
-        values = [function.__globals__[name] for name in names if name in function.__globals__]
+        values = [function.__globals__[name] for name in variables if name in function.__globals__]
         values += [function.__defaults__, tuple((function.__kwdefaults__ or {}).values())]
         for cell in function.__closure__ or ():
             with suppress(ValueError):  # not yet set
@@ -109,13 +109,15 @@ def is_library(value: Any) -> bool:
 
 
 @lru_cache(maxsize=1024)
-def _names_in(code: CodeType) -> tuple[list[str], set[str]]:
-    """The names in `code` and in its comprehensions, and the attributes that they assign."""
+def _names_in(code: CodeType) -> tuple[list[str], list[str], set[str]]:
+    """In `code` and its comprehensions: all names, global variables, and assigned attributes."""
     codes = [code]
     names = set()
-    assigned = set()
+    steps: list[dis.Instruction] = []
     for each in codes:
         codes += [inner for inner in each.co_consts if isinstance(inner, CodeType)]
         names |= set(each.co_names)
-        assigned |= {i.argval for i in dis.get_instructions(each) if i.opname == "STORE_ATTR"}
-    return sorted(names), assigned
+        steps += dis.get_instructions(each)
+    variables = {step.argval for step in steps if step.opname == "LOAD_GLOBAL"}
+    assigned = {step.argval for step in steps if step.opname == "STORE_ATTR"}
+    return sorted(names), sorted(variables), assigned
