@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from mmenv.experiments._comparison import Comparison
 
 Entrants = Sequence[Agent | str] | Mapping[str, Agent | str]
+NOT_PLAYED = "not played"
 SCORES = "payoff", "regret"
 LOCAL_SECONDS = 1.0
 """A comparison that takes fewer seconds than this starts no other process."""
@@ -181,7 +182,7 @@ class RoundRobin:
         n = self._game.n_players
         shape = tuple(map(len, self._axes.values()))
         scores = np.full((len(SCORES), *shape, len(self._recorded_steps), n), np.nan)
-        reasons = np.full(shape, "not played", object)
+        reasons = np.full(shape, NOT_PLAYED, object)
         for match, job in zip(np.ndindex(shape), self._jobs, strict=True):
             outcome = work.outcomes.get(job.key)
             if isinstance(outcome, str):

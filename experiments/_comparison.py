@@ -56,7 +56,7 @@ class Comparison:
 
     @property
     def imbalance(self) -> str | None:
-        """If some matches have no scores, a sentence that says so."""
+        """If some matches have no scores, text that says so, and why the first one stopped."""
         return self._tables().imbalance
 
     def tidy(self) -> pandas.DataFrame:

@@ -23,6 +23,8 @@ from mmenv._support.statistics import (
     paired_test,
     with_places,
 )
+from mmenv._support.text import printable
+from mmenv.experiments._compare import NOT_PLAYED
 
 MEASURES = ("payoff", "regret", "exploitability", "best_reply")
 ROUNDING = 1e-12
@@ -63,14 +65,20 @@ class ComparisonTables:
 
     @cached_property
     def imbalance(self) -> str | None:
-        """If some matches have no scores, a sentence that says so."""
+        """If some matches have no scores, text that says so, and why the first one stopped."""
         reasons = self.dataset.stop_reason
         if not (missing := int((reasons != FINISHED).sum())):
             return None
-        return (
+        text = (
             f"{missing} of {reasons.size} matches were not finished, so the ranking is unbalanced: "
             "the agents have not all met the same opponents"
         )
+        stopped = reasons.to_series().loc[lambda each: ~each.isin([FINISHED, NOT_PLAYED])]
+        if stopped.empty:
+            return text
+        first = dict(zip(reasons.dims, stopped.index[0], strict=True))
+        match = "{agent_x} against {agent_y} with seed {seed}".format_map(first)
+        return f"{text}. The first to stop was {printable(f'{match}: {stopped.iloc[0]}')}"
 
     @cached_property
     def tidy(self) -> pandas.DataFrame:

@@ -179,3 +179,13 @@ def test_a_killed_command_resumes_in_its_folder(cli, tmp_path):
     assert [path.name for path in tmp_path.glob("results/*")] + list(
         folder.glob("unfinished*")
     ) == ["compare"]
+
+
+def test_an_unbalanced_ranking_names_a_match_that_stopped_and_why(pennies):
+    class Broken(mmenv.agents.GradientAgent):
+        def update(self, logits, advantages, visits):
+            return logits * np.nan
+
+    result = compare(pennies, {"heads": Always(0), "mine": Broken()}, 10, 1, seed=4, workers=1)
+    assert "The first to stop was heads against mine with seed 4: " in result.imbalance
+    assert "in step 1, Broken returned NaN" in result.imbalance
