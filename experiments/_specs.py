@@ -41,11 +41,16 @@ class _AgentSpec(NamedTuple):
     positional: list[Any]
     keywords: dict[str, Any]
 
-    def takes(self, argument: str) -> bool:
-        """Whether the agent has such an argument, and the spec does not set it."""
+    def arguments(self) -> list[str]:
+        """The agent's arguments, and those that it passes on to a base class of ours."""
         names = list(inspect.signature(self.factory).parameters)
         if isinstance(self.factory, type) and issubclass(self.factory, Agent):
             names += [name for name in parameter_names(self.factory) if name not in names]
+        return names
+
+    def takes(self, argument: str) -> bool:
+        """Whether the agent has such an argument, and the spec does not set it."""
+        names = self.arguments()
         # Loading Stable-Baselines3 is slow, and it calls its rate learning_rate.
         if self.factory is agents.SB3 and "algorithm" in self.implied and argument != "lr":
             algorithm = getattr(stable_baselines(), self.implied["algorithm"])
@@ -67,13 +72,23 @@ def agent_from(spec: str, **defaults: Any) -> Agent:
     parsed = _parse_agent(spec)
     factory, implied, positional, keywords = parsed
     signature = inspect.signature(factory)
+
+    def refused(error: TypeError) -> InputError:
+        passed_on = {n for n, p in signature.parameters.items() if p.kind is p.VAR_KEYWORD}
+        names = ", ".join(name for name in parsed.arguments() if name not in passed_on)
+        return InputError(f"agent is {spec!r}: {error}; it takes {names or 'no arguments'}")
+
     try:
         wanted = {n: v for n, v in defaults.items() if v is not None and parsed.takes(n)}
         bound = signature.bind(*positional, **wanted | implied | keywords)
     except TypeError as error:
-        names = ", ".join(signature.parameters) or "no arguments"
-        raise InputError(f"agent is {spec!r}: {error}; it takes {names}") from None
-    agent = checked_agent(f"agent {spec!r}", factory(*bound.args, **bound.kwargs))
+        raise refused(error) from None
+    try:
+        agent = checked_agent(f"agent {spec!r}", factory(*bound.args, **bound.kwargs))
+    except TypeError as error:  # `**options` binds any keyword, and leaves it to the base class
+        if any(f"unexpected keyword argument {name!r}" in str(error) for name in keywords):
+            raise refused(error) from None
+        raise
     if "action" in implied and "action" not in keywords:  # always-cooperate and always-defect
         take_action_as_index(agent)
     return agent
