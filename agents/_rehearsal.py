@@ -20,7 +20,7 @@ from mmenv._jit import zeros
 from mmenv._model.needs import needs_of
 from mmenv._model.states import table_shapes
 from mmenv._support.checks import Array, shown
-from mmenv._support.copies import copy_of, floats_in, take_floats
+from mmenv._support.copies import copy_of, floats_in, rounding_in, take_floats
 from mmenv.agents._agent import Agent
 from mmenv.agents._compiled import CompiledAgent, stand_ins
 from mmenv.agents._seat import new_seat
@@ -85,7 +85,7 @@ class _Rehearsal:
         self._others = stand_ins(agent, self._tables) if needs_of(agent).strategies else None
         floats = floats_in(agent, self._names)
         self._size = self._seat.table[0].size + sum(map(np.size, floats))
-        self._epsilon = float(max(np.finfo(np.result_type(each)).eps for each in [0.0, *floats]))
+        self._epsilon = rounding_in(agent, self._names)
         self._tolerance = max(1e-6, 1000 * self._epsilon)
 
     def first_difference(self, rounds: int) -> str | None:

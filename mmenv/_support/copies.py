@@ -64,6 +64,12 @@ def floats_in(agent: object, names: Sequence[str]) -> list[Any]:
     return list(filter(_is_float, values))
 
 
+def rounding_in(agent: object, names: Sequence[str]) -> float:
+    """The machine epsilon of the least precise floats in these attributes."""
+    floats = 0.0, *floats_in(agent, names)
+    return float(max(np.finfo(np.result_type(each)).eps for each in floats))
+
+
 def take_floats(agent: object, source: object, names: Sequence[str]) -> None:
     """Give `agent` the floats of a `source` with the same shapes. Its own types and views stay."""
 

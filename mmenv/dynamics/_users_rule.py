@@ -5,6 +5,7 @@ so it may change them or keep them. Its result replaces the feedback's logits.
 """
 
 import io
+import threading
 import warnings
 import weakref
 from collections.abc import Mapping
@@ -17,7 +18,7 @@ from mmenv._jit import BoundKernel
 from mmenv._model.tables import log_softmax
 from mmenv._solvers.feedback import Feedback, new_feedback
 from mmenv._support.checks import Array, shown
-from mmenv._support.copies import copy_of
+from mmenv._support.copies import copy_of, rounding_in
 from mmenv._support.errors import IntegerRangeError, RuleError, WrongShapeError
 
 TRIAL_UPDATES = 300
@@ -28,6 +29,7 @@ TOLERANCE = 1e-6
 
 _findings: weakref.WeakKeyDictionary[Any, str | None] = weakref.WeakKeyDictionary()
 """For each compiled program, what its trial found."""
+_lock = threading.Lock()
 
 
 class PythonRule:
@@ -120,9 +122,10 @@ class CompiledRule(PythonRule):
 
     def warn_if_different(self) -> None:
         program = self._mirror.program
-        if program not in _findings:
-            with np.errstate(all="ignore"), redirect_stdout(io.StringIO()):
-                _findings[program] = self._first_difference()
+        with _lock:  # two threads must not replace stdout at once
+            if program not in _findings:
+                with np.errstate(all="ignore"), redirect_stdout(io.StringIO()):
+                    _findings[program] = self._first_difference()
         if finding := _findings[program]:
             warnings.warn(
                 f"{self.subject} behaves differently when compiled: in a trial on random feedback, "
@@ -137,6 +140,7 @@ class CompiledRule(PythonRule):
         given = [new_feedback(np.zeros((2, *shape))) for _ in range(2)]
         python = PythonRule(self.subject, owners[0], given[0])
         compiled = CompiledRule(self.subject, owners[1], given[1], *self._options)
+        tolerance = max(TOLERANCE, 1000 * rounding_in(self.owner, self._mirror.names))
         rng = np.random.default_rng(0)
         updates = max(MOST_TRIAL_NUMBERS // given[0].logits.size, FEWEST_TRIAL_UPDATES)
         for number in range(1, min(updates, TRIAL_UPDATES) + 1):
@@ -155,7 +159,7 @@ class CompiledRule(PythonRule):
             except Exception as error:
                 return f"Python raises {error!r} in call {number}, and compiled code does not"
             expected, found = (feedback.logits for feedback in given)
-            margin = TOLERANCE * np.abs(expected[np.isfinite(expected)]).max(initial=1)
+            margin = tolerance * np.abs(expected[np.isfinite(expected)]).max(initial=1)
             if not (agree := np.isclose(found, expected, 0, margin, equal_nan=True)).all():
                 place = np.argwhere(~agree)[0].tolist()
                 return (

@@ -2,7 +2,10 @@
 
 import copy
 import pickle
+import sys
+import time
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import gymnasium
 import numpy as np
@@ -14,6 +17,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import mmenv
 from mmenv import Game, InputError, Logits, NumericalError, analysis
 from mmenv.agents import MMGA, MMRD, OMWU, Agent, Fixed, GradientAgent, TitForTat, compiled
+from mmenv.dynamics._users_rule import CompiledRule
 from mmenv.experiments import compare, ensemble, play, sweep
 
 both_ways = pytest.mark.parametrize(
@@ -295,3 +299,40 @@ def test_the_command_line_and_a_comparison(cli, pennies):
     entrants = {"mine": CompiledOptimistic(), "ours": "omwu"}
     table = compare(pennies, entrants, 20, 2, workers=1).cross_play()
     assert_allclose(table.loc["mine"], table.loc["ours"], atol=1e-14)
+
+
+def test_two_threads_that_try_a_compiled_rule_leave_stdout_alone(pennies, monkeypatch):
+    @compiled
+    class New(GradientAgent):
+        def update(self, logits, advantages, visits):
+            return logits + self.lr * advantages
+
+    def slow_trial(rule):
+        trials.append(rule)
+        time.sleep(0.3 * len(trials))  # so the first to replace stdout is the first to restore it
+
+    trials, before = [], sys.stdout
+    monkeypatch.setattr(CompiledRule, "_first_difference", slow_trial)
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(lambda seed: play(pennies, New(), MMGA(), 2, seed), range(2)))
+    assert sys.stdout is before
+    assert len(trials) == 1
+
+
+def test_rounding_in_single_precision_is_no_difference(pennies):
+    @compiled
+    class Single(GradientAgent):
+        def setup(self):
+            self.total = np.zeros(self.strategy.shape, np.float32)
+
+        def update(self, logits, advantages, visits):
+            self.total += advantages
+            return 10.1 * self.total - 10 * self.total  # Numba makes these products doubles
+
+    with warnings.catch_warnings(action="error"):
+        play(pennies, Single(), MMGA(), 2)
+
+
+def test_the_command_line_names_an_option_that_a_rule_does_not_have(cli):
+    printed = cli("run --steps 5 --agents gradient_rules:Optimistic(optimsm=2) mmd", fails=True)
+    assert "argument 'optimsm'; it takes optimism, strategy, lr," in " ".join(printed.split())
