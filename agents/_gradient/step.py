@@ -142,4 +142,6 @@ def _refuse(result: _Result) -> None:
     if (empty := (logits == -np.inf).all(axis=-1)).any():
         row = np.argwhere(empty)[0, 1]
         raise RuleError(f"{result.subject} returned -inf for every action in row {row}")
-    raise NumericalError(f"a log-probability of {result.subject} has no digits left")
+    raise NumericalError(
+        f"a log-probability of {result.subject} has no digits left; its steps may be diverging"
+    )

@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 
 _START = (
     "{}'s starting strategy: a row such as 0.5,0.3,0.2 or 1/3,2/3, a table in brackets, for two "
-    "actions the first one's probability (overall, or in each state), or 'random'. By default one "
-    "action has 0.7."
+    "actions the first one's probability (overall, or in each state), or 'random'. By default MMRD "
+    "and MMGA give one action 0.7, and other agents make their own start."
 )
 STEPS_UNTIL_STABLE = 10**9
 COLUMNS = options.columns(

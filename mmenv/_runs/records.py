@@ -173,7 +173,8 @@ class Records:
         if self.halt[0]:
             raise Interrupted(result)
         if stopped := [i for i, why in enumerate(self.reasons) if why not in COMPLETED]:
-            which = "the run" if single else f"{len(stopped)} runs, such as run {stopped[0]},"
+            which = "the run" if single else f"run {stopped[0]}"
+            which = f"{len(stopped)} runs, such as {which}," if len(stopped) > 1 else which
             when = runs.t_stop[stopped[0]]
             why = self.reasons[stopped[0]]
             warnings.warn(f"{which} stopped at t = {when:g}: {why}", RuntimeWarning, stacklevel=4)

@@ -82,6 +82,7 @@ def eigenvalues(
         run: A single run.
         coordinates: "logit" or "probability". Away from a fixed point, they change the eigenvalues.
         rule: As for `jacobian`. A run keeps only the name of its rule, so give that again.
+            By default the ODE is the paper's, also for a match of agents with other rules.
         progress: True for a bar, or a function to call now and then with the share that is done.
 
     Returns:

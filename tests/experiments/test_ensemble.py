@@ -50,7 +50,7 @@ def test_each_orbit_is_what_integrate_gives(pennies, rng, options):
 def test_runs_at_the_boundary_and_one_that_stops_leave_the_others_alone(dilemma, rng, tmp_path):
     xs, ys = -30 * rng.random((2, 17, 4, 2))
     xs[5] = ys[5] = [[0, -900], [0, 0], [0, 0], [-900, 0]]
-    with pytest.warns(RuntimeWarning, match="such as run 5"):
+    with pytest.warns(RuntimeWarning, match="^run 5 stopped"):
         runs = ensemble(dilemma, MMGA(), MMGA(), Logits(xs), Logits(ys), 50, 0, 3)
     assert runs.n_records.tolist() == [3] * 5 + [1] + [3] * 11
     assert not runs.finished
