@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.collusion import FIRM
+from benchmarks.rules import Optimistic
 from benchmarks.timing import once, table
 from mmenv import Game, evaluate, parallel_env
 from mmenv.agents import MMGA, OMWU, QLearning
@@ -67,6 +68,12 @@ def two_firms() -> Job:
     return lambda: [play(Game.pricing(), FIRM, FIRM, 2 * 10**6, seed, 2) for seed in range(10)]
 
 
+def own_rule() -> Job:
+    """A match of a user's compiled gradient rule."""
+    players = Optimistic(lr=1e-5), Optimistic(lr=1e-5)
+    return partial(play, Game.named("matching-pennies"), *players, 500_000, 0, 2)
+
+
 def stepping() -> Job:
     """Steps of the PettingZoo environment."""
     env = parallel_env("rock-paper-scissors", None)
@@ -103,6 +110,13 @@ SPEEDUPS = [
         partial(runs, OMWU(lr=1e-3), 1024, 10_000),
         "_solvers.tables.vector_log",
         math.log,
+    ),
+    Speedup(
+        "Counting references without atomics",
+        "500,000 steps of a user's compiled rule",
+        own_rule,
+        "_jit.objects.counting.CHANGES",
+        {},
     ),
     Speedup(
         "Gauss–Seidel along vectors",

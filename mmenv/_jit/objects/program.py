@@ -13,6 +13,7 @@ from numba.extending import intrinsic, overload_attribute, overload_method
 
 from mmenv._jit.objects.advice import explained
 from mmenv._jit.objects.attempt import Attempt, Attribute, spelt
+from mmenv._jit.objects.counting import link_without_atomics
 from mmenv._jit.objects.fields import fields_of, put
 from mmenv._jit.objects.pipeline import OPTIONS
 from mmenv._jit.objects.uses import Uses
@@ -124,9 +125,9 @@ def _way_in(entry: Any, kind: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             struct = cgutils.create_struct_proxy(kind)(context, builder)
             struct.meminfo = builder.inttoptr(values[0], struct.meminfo.type)
-            context.add_linking_libs([entry.library])
+            descriptor = link_without_atomics(context.active_code_library, entry)
             status, _ = context.call_internal_no_propagate(
-                builder, entry.fndesc, entry.signature, [struct._getvalue()]
+                builder, descriptor, entry.signature, [struct._getvalue()]
             )
             error = builder.ptrtoint(status.excinfoptr, values[0].type)
             return builder.select(status.is_error, error, values[0].type(0))
