@@ -19,7 +19,7 @@ from mmenv._model.needs import needs_of
 from mmenv._runs import upper_bounds
 from mmenv._runs.layout import Content, with_game
 from mmenv._runs.records import check_room
-from mmenv._runs.run import FINISHED
+from mmenv._runs.run import FINISHED, NOT_PLAYED
 from mmenv._runs.schedule import schedule_of_steps
 from mmenv._runs.users_code.fingerprint import code_of, digest, identity_of
 from mmenv._solvers.choice import check_solvable
@@ -41,7 +41,6 @@ if TYPE_CHECKING:
     from mmenv.experiments._comparison import Comparison
 
 Entrants = Sequence[Agent | str] | Mapping[str, Agent | str]
-NOT_PLAYED = "not played"
 SCORES = "payoff", "regret"
 LOCAL_SECONDS = 1.0
 """A comparison that takes fewer seconds than this starts no other process."""

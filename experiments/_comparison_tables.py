@@ -11,7 +11,7 @@ import xarray
 from mmenv._model.game import Game, title_of
 from mmenv._model.payoffs import offsets, scales
 from mmenv._runs import layout, upper_bounds
-from mmenv._runs.run import FINISHED
+from mmenv._runs.run import FINISHED, NOT_PLAYED
 from mmenv._support.checks import Array
 from mmenv._support.statistics import (
     LEVEL,
@@ -24,7 +24,6 @@ from mmenv._support.statistics import (
     with_places,
 )
 from mmenv._support.text import printable
-from mmenv.experiments._compare import NOT_PLAYED
 
 MEASURES = ("payoff", "regret", "exploitability", "best_reply")
 ROUNDING = 1e-12
@@ -73,12 +72,13 @@ class ComparisonTables:
             f"{missing} of {reasons.size} matches were not finished, so the ranking is unbalanced: "
             "the agents have not all met the same opponents"
         )
-        stopped = reasons.to_series().loc[lambda each: ~each.isin([FINISHED, NOT_PLAYED])]
-        if stopped.empty:
+        stopped = np.argwhere(~np.isin(reasons.values, [FINISHED, NOT_PLAYED]))
+        if not len(stopped):
             return text
-        first = dict(zip(reasons.dims, stopped.index[0], strict=True))
-        match = "{agent_x} against {agent_y} with seed {seed}".format_map(first)
-        return f"{text}. The first to stop was {printable(f'{match}: {stopped.iloc[0]}')}"
+        first = reasons[tuple(stopped[0])]
+        one, other, seed = (first[name].item() for name in ("agent_x", "agent_y", "seed"))
+        match = printable(f"{one} against {other} with seed {seed}: {first.item()}")
+        return f"{text}. The first to stop was {match}"
 
     @cached_property
     def tidy(self) -> pandas.DataFrame:

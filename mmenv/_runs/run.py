@@ -22,6 +22,7 @@ from mmenv._support.progress import Progress
 if TYPE_CHECKING:
     import xarray
 
+NOT_PLAYED = "not played"
 FINISHED = "finished"
 STABLE = "stable"
 INTERRUPTED = "interrupted"

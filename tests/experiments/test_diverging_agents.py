@@ -56,7 +56,7 @@ class Choosing(Unlucky):
 @pytest.mark.parametrize("kind", [Unlucky, CompiledUnlucky, Choosing])
 def test_only_the_run_that_diverges_stops(pennies, tmp_path, kind, way, opponent):
     runs = partial(ensemble, pennies, kind(way), opponent(), steps=40, samples=5, threads=1)
-    said = r"run 1, stopped .* by step (2\d|30), .*strategy.* (nan|NaN)"
+    said = r"^run 1 stopped .* by step (2\d|30), .*strategy.* (nan|NaN)"
     with pytest.warns(RuntimeWarning, match=said):
         result = runs(seed=[0, 1, 2], checkpoint=tmp_path)
     assert_array_equal(result.stop_reason == "finished", [True, False, True])
