@@ -28,7 +28,9 @@ class FeedbackLearner(Learner):
 
     information = "strategy"
     noise: float = 0.0
+    """The standard deviation of the noise on each advantage."""
     delay: int = 0
+    """By so many steps the advantages and visits come late."""
     window: float = 200.0
 
     def __init__(
