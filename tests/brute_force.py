@@ -5,6 +5,7 @@ averages, so a game without a discount gets one that is very near 1. Recurrent c
 and rare moves then need no thought, and plain Gaussian elimination solves everything.
 """
 
+import copy
 import decimal
 import functools
 import itertools
@@ -134,9 +135,10 @@ class BruteForce:
 
     @precisely
     def advantages(self, tables, seat):
-        """By row, a player's advantages, and what is at stake in a round.
+        """By row, a player's advantages, the stake of a round, and the largest advantages by state.
 
-        An advantage that lasts for ever comes out above 1e100.
+        The last are over the states that play keeps visiting. An advantage that lasts for ever
+        comes out as its gain in a round, over 1 - discount.
         """
         game = self.game
         P, rewards = self._round(tables)
@@ -165,10 +167,19 @@ class BruteForce:
         for row in range(game.n_rows[seat]):
             weights = visits[:, rows == row]
             share = weights.sum()
+            largest = abs(gains[:, rows == row] * (weights > NEVER)[..., None]).max(axis=(0, 1))
             weights = weights if share > NEVER else 0 * weights + 1
             own = (gains[:, rows == row] * weights[..., None]).sum(axis=(0, 1)) / weights.sum()
-            found.append((own, paid[:, rows == row, 1].max()))
+            found.append((own, paid[:, rows == row, 1].max(), largest))
         return map(np.array, zip(*found, strict=True))
+
+    @precisely
+    def lasting(self, tables, seat):
+        """Which of those advantages, and which of the largest, grow as the discount nears 1."""
+        further = copy.copy(self)
+        further.discount = 2 * NEARLY_1 - 1 if self.discount == NEARLY_1 else self.discount
+        near, far = (np.array([*each.advantages(tables, seat)][::2]) for each in (self, further))
+        return abs(near - far) > Decimal("1e-12") * (1 + abs(near))
 
     @precisely
     def earned(self, tables, seat, plan):

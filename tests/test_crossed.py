@@ -50,14 +50,21 @@ def check_gradients(game, tables, exact, rng):
 def check_advantages(game, tables, exact, rng):
     sizes = exact.payoffs_by_start(tables)[1]
     for seat, found in enumerate(analysis.advantages(game, tables)):
-        advantages, stakes = exact.advantages(tables, seat)
+        advantages, stakes, _ = exact.advantages(tables, seat)
         advantages = advantages.astype(float)
         size = (stakes.astype(float) + float(sizes[seat].max()))[:, None]
-        lasting = abs(advantages) > 1e100
+        lasting, lasting_in_a_state = exact.lasting(tables, seat)
         # Long-run payoffs that agree to 12 digits count as equal, as they do for best responses.
         beyond_ties = abs(advantages) * float(1 - NEARLY_1) > 1e-11 * (1 + size)
         assert (found == np.copysign(np.inf, advantages))[beyond_ties].all(), "lasting advantages"
         finite = np.where(lasting, 0, advantages)
+        # If lasting gains and losses cancel, a discount's limit is only one of the possible values.
+        for row, action in np.argwhere(lasting_in_a_state & ~lasting):
+            rows = np.array([game.row(s, seat) for s in range(game.n_states)])
+            visits = float(exact.shares(tables)[rows == row].sum())
+            with np.errstate(divide="ignore"):
+                rates = dynamics.growth_rates(game, list(map(np.log, tables)))
+            finite[row, action] = rates[seat][row, action] / visits
         size = size + abs(finite).max(axis=1, keepdims=True)
         assert_close(np.where(lasting, 0, found), finite, size, "advantages")
 

@@ -28,7 +28,9 @@ def advantages(game: Game, x: Strategy | Profile, y: Strategy | None = None) -> 
 
     Without a discount or a horizon, one action can change the long-run payoff for good, as a
     defection does between two players of tit-for-tat. Its advantage is then infinite. Long-run
-    payoffs that agree to 12 digits count as equal.
+    payoffs that agree to 12 digits count as equal. If such gains and losses cancel over a row's
+    states, the sum has no one value: the result keeps to the growth rate, and can differ from the
+    limit of discounted games.
 
     Args:
         game: The game.
