@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmenv._jit import BoundKernel, Struct, copy, exponentiate, sized_kernel, zeros_like
+from mmenv._jit import BoundKernel, Struct, copy, sized_kernel, vector_exp, zeros_like
 from mmenv._model.strategies import Strategy
 from mmenv._solvers.feedback import Feedback
 from mmenv._support import checks
@@ -109,29 +109,17 @@ class M2WU(StandardRule):
         self.period = None if period is None else checks.integer("period", period, 1)
 
     def _kernel(self, feedback: Feedback) -> BoundKernel:
-        rule = _new_rule(feedback, self.lr, self.mutation, self.period)
-        ratios = zeros_like(feedback.logits).reshape(-1, *feedback.logits.shape[2:])
-        return BoundKernel(_mutant, _Mutant(rule, ratios))
+        return BoundKernel(_mutant, _new_rule(feedback, self.lr, self.mutation, self.period))
 
 
 @sized_kernel
-def _mutant(mutant: _Mutant) -> None:
-    rule = mutant.rule
+def _mutant(rule: _Rule) -> None:
     _move_anchor_if_due(rule)
     logits = rule.feedback.logits.flat
     advantages = rule.feedback.advantages.flat
-    ratios = mutant.ratios
-    for i in range(len(ratios)):
-        ratios[i] = max(min(rule.anchor.flat[i] - logits[i], LARGEST_POWER), -LARGEST_POWER)
-    exponentiate(ratios)
-    for i in range(len(ratios)):
-        logits[i] += rule.lr * (advantages[i] + rule.strength * (ratios[i] - 1))
-
-
-@dataclass(frozen=True, eq=False)
-class _Mutant(Struct):
-    rule: _Rule
-    ratios: Array  # room for r / x
+    for i in range(rule.anchor.size):
+        log_ratio = max(min(rule.anchor.flat[i] - logits[i], LARGEST_POWER), -LARGEST_POWER)
+        logits[i] += rule.lr * (advantages[i] + rule.strength * (vector_exp(log_ratio) - 1))
 
 
 @dataclass(frozen=True, eq=False)

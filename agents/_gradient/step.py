@@ -87,9 +87,8 @@ def _take_step(step: _Step) -> None:
         if step.clock[0] <= delay:
             return
     invoke(step.update)
+    _check(step)
     logits = step.feedback.logits
-    if not _are_ordinary(logits):
-        _check(step)
     for row in range(len(logits)):
         largest = logits[row, 0]
         for a in range(1, logits.shape[1]):
@@ -102,14 +101,6 @@ def _take_step(step: _Step) -> None:
 def _swap(one: Array, other: Array) -> None:
     for i in range(one.size):
         one.flat[i], other.flat[i] = other.flat[i], one.flat[i]
-
-
-def _are_ordinary(logits: Array) -> bool:
-    """Whether all are finite and below the limit, as they are in nearly every step."""
-    total = 0.0
-    for i in range(logits.size):
-        total += abs(logits.flat[i])
-    return not anywhere((total > LARGEST_LOGIT) | (total != total))
 
 
 def _check(step: _Step) -> None:

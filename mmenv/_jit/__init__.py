@@ -9,7 +9,7 @@ This package knows no game, and it is the only one that knows Numba and llvmlite
 only when something must be compiled from source. `objects/` does the same for users' classes.
 """
 
-from mmenv._jit.elementary import exponentiate, vector_exp, vector_log
+from mmenv._jit.elementary import vector_exp, vector_log
 from mmenv._jit.kernels import (
     BoundKernel,
     LazyKernel,
@@ -77,7 +77,6 @@ __all__ = [
     "copy_lane",
     "dot",
     "dtype_of",
-    "exponentiate",
     "floor",
     "for_each",
     "in_turn",

@@ -7,8 +7,6 @@ a gradient rule's step in lanes. These are within 2 units of the last place.
 import math
 
 from mmenv._jit.lanes import LaneFloat, binary_exponent, floor, multiply_add, power_of_two
-from mmenv._jit.rows import load_strip, store, strip_length
-from mmenv._support.checks import Array
 
 LOG_2 = math.log(2)
 ROOT_2 = math.sqrt(2)
@@ -39,16 +37,6 @@ def vector_log(x: LaneFloat) -> LaneFloat:
     s = (m - 1) / (m + 1)
     series = _polynomial(ATANH_SERIES, s * s)
     return k * LOG_2_HEAD + (2 * s + (2 * s * s * s * series + k * LOG_2_TAIL))
-
-
-def exponentiate(entries: Array) -> None:
-    """Replace each entry by its `vector_exp`: a vector at a time, and then the rest."""
-    width = strip_length(entries)
-    in_strips = len(entries) - len(entries) % width
-    for i in range(0, in_strips, width):
-        store(entries, i, vector_exp(load_strip(entries, i)))
-    for i in range(in_strips, len(entries)):
-        entries[i] = vector_exp(entries[i])
 
 
 def _polynomial(coefficients: tuple[float, ...], x: LaneFloat) -> LaneFloat:

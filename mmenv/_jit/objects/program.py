@@ -41,11 +41,9 @@ class Program:
         self.names = [name for name in attributes if name not in refused]
         fields = {spelt(name): attributes[name].type for name in self.names}
         members = {spelt(n): member for n, member in uses.members.items() if n not in attributes}
-        # Each entry only wraps a method. As one function, they count fewer references to arrays.
-        inlined = {name for entry in entries for name in entry.__code__.co_names}
         while True:
             with Attempt(uses, attributes, fields, OPTIONS) as attempt:
-                kind = _struct_type(uses.kind.__name__, members, uses.substitutes, fields, inlined)
+                kind = _struct_type(uses.kind.__name__, members, uses.substitutes, fields)
                 compiled = [attempt.compiled(entry, kind) for entry in entries]
             if attempt.fields == fields:
                 break
@@ -77,11 +75,7 @@ class _Struct(types.StructRef):
 
 
 def _struct_type(
-    name: str,
-    members: Mapping[str, Any],
-    substitutes: Mapping[Any, Any],
-    fields: dict[str, Any],
-    inlined: set[str],
+    name: str, members: Mapping[str, Any], substitutes: Mapping[Any, Any], fields: dict[str, Any]
 ) -> Any:
     """A new type, with the methods and properties among `members`."""
     setters = {
@@ -95,8 +89,7 @@ def _struct_type(
         if hasattr(function, "__code__") and not attribute.startswith("__"):
             define = overload_attribute if isinstance(member, property) else overload_method
             chosen = substitutes.get(function, function)
-            options = OPTIONS | {"forceinline": attribute in inlined}
-            define(family, attribute, strict=False, jit_options=options)(_giving(chosen))
+            define(family, attribute, strict=False, jit_options=OPTIONS)(_giving(chosen))
     return family(list(fields.items()))
 
 
