@@ -24,6 +24,7 @@ from mmenv._solvers.transitions import expected, moves_from, row_span, row_state
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
+from mmenv.agents._gradient.agent import weighted_if
 from mmenv.agents._gradient.learner import FeedbackLearner
 from mmenv.agents._seat import LARGEST_CHANGE, Seat
 
@@ -39,7 +40,7 @@ class AnchoredMMGA(FeedbackLearner):
         log x += lr * (A / scale + pull * (log anchor - log x)),    and the rows are renormalised.
 
     `scale` is the range of the player's payoffs, or the largest |A| if that is larger. Unlike
-    MMGA's gradient, A is not weighted by how often s is visited.
+    MMGA's gradient, A is by default not weighted by how often s is visited.
 
     With environment states, one action can decide far more than a round's payoff, or far less. So
     there each row has its own `scale`: the range, over the joint actions, of the reward plus the
@@ -60,12 +61,15 @@ class AnchoredMMGA(FeedbackLearner):
         pull: The strength of the pull towards the anchor, from 0 to 1 / lr.
         period: The steps between two moves of the anchor.
         descent: How fast the bound on the anchor's log-probabilities falls.
+        weighted: Whether A is multiplied by its row's visits, as MMGA's gradient is.
         noise, delay, information, window: As for `GradientAgent`.
     """
 
     __module__ = "mmenv.agents"
 
     lr: float
+    weighted: bool = False
+    """Whether the advantages are multiplied by the visits."""
 
     def __init__(
         self,
@@ -75,6 +79,7 @@ class AnchoredMMGA(FeedbackLearner):
         pull: float = 0.25,
         period: int = 15,
         descent: float = 0.002,
+        weighted: bool = False,
         noise: float = 0.0,
         delay: int = 0,
         information: str = "strategy",
@@ -85,6 +90,7 @@ class AnchoredMMGA(FeedbackLearner):
         self.pull = checks.number("pull", pull, 0, 1 / self.lr)
         self.period = checks.integer("period", period, 1)
         self.descent = checks.positive("descent", descent)
+        self.weighted = checks.flag("weighted", weighted)
 
     def _update_kernel(
         self, game: Game, seat: Seat, chain: Chain, feedback: Feedback
@@ -102,7 +108,7 @@ class AnchoredMMGA(FeedbackLearner):
             pull=float(self.pull),
             descent=float(self.descent),
         )
-        return BoundKernel(_update, rule)
+        return weighted_if(self.weighted, feedback, BoundKernel(_update, rule))
 
 
 @dataclass(frozen=True, eq=False)

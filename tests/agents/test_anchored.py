@@ -32,14 +32,16 @@ def test_anchored_mmga_converges(name, memory, scale, offset):
         assert max(np.abs(run.x[-1] - x).max(), np.abs(run.y[-1] - y).max()) < 1e-8
 
 
-def test_anchored_steps_follow_the_rule(lopsided, rng):
+@pytest.mark.parametrize("weighted", [False, True])
+def test_anchored_steps_follow_the_rule(lopsided, rng, weighted):
     game = lopsided.replace(memory=(1, 0))
     tables = random_tables(game, rng)
-    run = play(game, *(AnchoredMMGA(t, 0.3, pull=0.5, period=2, descent=0.4) for t in tables), 4)
+    options = {"pull": 0.5, "period": 2, "descent": 0.4, "weighted": weighted}
+    run = play(game, *(AnchoredMMGA(table, 0.3, **options) for table in tables), 4)
     for seat, (logs, W) in enumerate(((run.log_x, game.U), (run.log_y, game.V))):
         for step in range(4):
             now = game, run.x[step], run.y[step]
-            visits = 1 if seat else evaluate(*now).stationary[:, None]
+            visits = 1 if seat or weighted else evaluate(*now).stationary[:, None]
             advantage = oracles.gradient(*now, seat) / visits
             advantage /= max(np.ptp(W), np.abs(advantage).max())
             moved_at = step // 2 * 2
