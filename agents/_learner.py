@@ -152,29 +152,37 @@ class Learner(TableAgent):
         self, observation: int, action: int, reward: float, next_observation: int, info: Any
     ) -> None:
         game = self.game
-        is_told = shows_actions(game, self.seat)
-        try:
-            state = info["state"] if shows_state(game, self.seat) else 0
-            reply = info["opponent_action"] if is_told else 0
-            played = None if is_told else info["action"]  # only inference reads the own part
-        except (LookupError, TypeError):
-            raise InputError(
-                f"info is {checks.shown(info)}; give the environment's info for this player"
-            ) from None
-        n_own = game.n_actions[self.seat]
-        action = checks.integer("action", action, 0, n_own - 1)
-        played = action if is_told else checks.integer("info['action']", played, 0, n_own - 1)
-        reply = checks.integer("info['opponent_action']", reply, 0, game.n_joint // n_own - 1)
+        action = checks.integer("action", action, 0, game.n_actions[self.seat] - 1)
+        reads_info = self._needs.replies or self._needs.solution is not None
+        state, joint = self._state_and_joint_action(action, info) if reads_info else (0, 0)
         self._seat.reward[0] = checks.number("reward", reward)
         last_row = game.n_rows[self.seat] - 1
         self._seat.round[:] = (
             checks.integer("observation", observation, 0, last_row),
             action,
             checks.integer("next_observation", next_observation, 0, last_row),
-            checks.integer("info['state']", state, 0, game.n_states - 1),
-            with_own(reply, played, game.n_actions, self.seat),
+            state,
+            joint,
             was_last_round(game, info),
         )
+
+    def _state_and_joint_action(self, action: int, info: Any) -> tuple[int, int]:
+        """What `info` tells of a round, with 0 for the parts that the player does not see."""
+        game = self.game
+        is_told = shows_actions(game, self.seat)
+        try:
+            state = info["state"] if shows_state(game, self.seat) else 0
+            reply = info["opponent_action"] if is_told else 0
+            played = action if is_told else info["action"]  # only inference reads the own part
+        except (LookupError, TypeError):
+            raise InputError(
+                f"info is {checks.shown(info)}; give the environment's info for this player"
+            ) from None
+        n_own = game.n_actions[self.seat]
+        played = checks.integer("info['action']", played, 0, n_own - 1)
+        reply = checks.integer("info['opponent_action']", reply, 0, game.n_joint // n_own - 1)
+        state = checks.integer("info['state']", state, 0, game.n_states - 1)
+        return state, with_own(reply, played, game.n_actions, self.seat)
 
 
 def _as_rule(rule: BoundKernel | Rule) -> Rule:
