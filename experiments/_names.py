@@ -33,6 +33,11 @@ BUILT_IN: dict[str, tuple[str, dict[str, Any], str]] = {
         {},
         "MMGA drawn to a slowly moving anchor, which converges in zero-sum games",
     ),
+    "anchored-mmrd": (
+        "AnchoredMMRD",
+        {},
+        "Converges in zero-sum games from its own rewards alone, by a pull towards an anchor",
+    ),
     "lola": ("LOLA", {}, "Gradient ascent that allows for the opponent's next step"),
     "deterministic-td": (
         "DeterministicTD",

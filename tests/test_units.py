@@ -12,7 +12,15 @@ from numpy.testing import assert_allclose
 
 from mmenv import Game, InputError, Logits, analysis, dynamics, evaluate
 from mmenv._model.simplex import exact_minimax
-from mmenv.agents import MMGA, MMRD, AnchoredMMGA, FictitiousPlay, Fixed, ZeroDeterminant
+from mmenv.agents import (
+    MMGA,
+    MMRD,
+    AnchoredMMGA,
+    AnchoredMMRD,
+    FictitiousPlay,
+    Fixed,
+    ZeroDeterminant,
+)
 from mmenv.experiments import play
 
 # A unit, and an offset in that unit. The large offsets have units that keep the payoffs exact.
@@ -66,6 +74,8 @@ def test_learners(match, for_x, for_y):
         lambda table, lr: MMGA(table, lr, gamma=1e-4),
         MMRD,
         lambda table, lr: AnchoredMMGA(table),
+        lambda table, lr: AnchoredMMRD(table),
+        lambda table, lr: AnchoredMMRD(table, decay=0),
         lambda table, lr: FictitiousPlay(),
     ):
         plain = play(game, make(x, lrs[0] * units[0]), make(y, lrs[1] * units[1]), 20, 0, 2)

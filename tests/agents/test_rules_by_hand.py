@@ -1,11 +1,12 @@
 """Learning rules beside their equations in plain NumPy, over rounds that the test makes up."""
 
 import numpy as np
+import pytest
 from helpers import random_tables
 from numpy.testing import assert_allclose
 
 from mmenv import Game, evaluate
-from mmenv.agents import MMRD, SARSA, WoLFPHC
+from mmenv.agents import MMRD, SARSA, AnchoredMMRD, WoLFPHC
 
 
 def rounds(game, rng, n=60):
@@ -48,6 +49,35 @@ def test_mmrd_with_a_critic(lopsided, rng):
         values[row] += 0.5 * error
         mean_reward += 0.05 * error
         mean_value += 0.05 * (values[row] - mean_value)
+    assert_allclose(agent.strategy, x, atol=1e-12)
+
+
+@pytest.mark.parametrize("options", [{}, {"discount": 0.7}, {"horizon": 3}], ids=str)
+def test_anchored_mmrd(options, rng):
+    game = Game(*rng.normal(size=(2, 3, 2)), **options)
+    x, anchor = random_tables(game, rng)[0], np.full((6, 3), 1 / 3)
+    agent = AnchoredMMRD(x, 0.3, pull=0.8, follow=0.6, decay=0.1, floor=0.4, critic_lr=0.45)
+    agent.reset(game, 0)
+    (visits, values, squares), mean_reward, floored = np.zeros((3, 6)), None, 0
+    for t, (row, action, reward, next_row, _) in enumerate(rounds(game, rng)):
+        is_last = bool(game.horizon) and t % 3 == 2
+        agent.learn(row, action, reward, next_row, {"terminated": is_last})
+        age = 1 + 0.1 * visits[row]
+        visits[row] += 1
+        mean_reward = reward if t == 0 else mean_reward
+        error = reward - mean_reward - values[row]
+        error += 0 if is_last else game.discount * values[next_row]
+        values[row] += 0.45 / age**0.5 * error
+        mean_reward += 0.45 / (1 + 0.1 * t) ** 0.5 * error
+        squares[row] += max(0.45 / age**0.5, 1 / visits[row]) * (error**2 - squares[row])
+        advantage = error / squares[row] ** 0.5 if error else 0
+        lag = anchor[row] - x[row]
+        x[row] += 0.3 / age * (advantage * (np.eye(3)[action] - x[row]) + 0.8 * lag)
+        anchor[row] -= 0.3 / age * 0.6 * lag
+        floored += x[row].min() < 0.4 / 3 / age**0.5
+        x[row] = np.maximum(x[row], 0.4 / 3 / age**0.5)
+        x[row] /= x[row].sum()
+    assert floored
     assert_allclose(agent.strategy, x, atol=1e-12)
 
 
