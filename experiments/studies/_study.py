@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmenv._runs.run import Run
-from mmenv._support.files import PathLike, check_free
+from mmenv._support.files import PathLike, atomic, check_free
 from mmenv._support.statistics import half_width, share_interval
 
 if TYPE_CHECKING:
@@ -27,6 +27,7 @@ NAMES = (
     "long_orbit",
     "many_orbits",
     "anchored",
+    "last_iterate",
     "unequal_memories",
     "shaping",
     "three_players",
@@ -67,6 +68,7 @@ class Study:
         figure: Its Matplotlib figure, if it has one.
         data: The runs and xarray datasets behind the figure, by name.
         claims: The claims that it tested.
+        table: Its results in Markdown, if they need a table of their own.
     """
 
     __module__ = "mmenv.experiments.studies"
@@ -74,28 +76,33 @@ class Study:
     figure: Figure | None
     data: dict[str, Any]
     claims: list[Claim]
+    table: str | None = None
 
     def save(self, folder: PathLike, name: str) -> None:
-        """Write the figure and the data. If any of the files exists, nothing is written.
+        """Write the figure, the table and the data. If any of the files exists, nothing is written.
 
         Args:
             folder: Where to write them.
-            name: How their names begin: `name.png`, and `name-key.nc` for each key of `data`.
+            name: How their names begin: `name.png`, `name.md`, and `name-key.nc` for each key of
+                `data`.
         """
         from mmenv._runs import layout, storage
         from mmenv.plots import _style
 
         paths = {piece: Path(folder) / f"{name}-{piece}.nc" for piece in self.data}
         picture = Path(folder) / f"{name}.png"
-        check_free(
-            *paths.values(), *([picture] if self.figure else []), remedy="choose another name"
-        )
+        table = Path(folder) / f"{name}.md"
+        others = [path for path, part in ((picture, self.figure), (table, self.table)) if part]
+        check_free(*paths.values(), *others, remedy="choose another name")
         for piece, data in self.data.items():
             dataset = data.to_xarray() if isinstance(data, Run) else data
             labelled = dataset.assign_attrs(layout.format_attributes("study") | dataset.attrs)
             storage.write(labelled, paths[piece], overwrite=False)
         if self.figure:
             _style.save(self.figure, picture)
+        if self.table:
+            with atomic(table) as temporary:
+                temporary.write_text(self.table, encoding="utf-8")
 
 
 def claims_table(claims: Iterable[Claim]) -> str:
