@@ -129,6 +129,21 @@ def _ensemble(kind: type, game: Game) -> Any:
     )
 
 
+def from_rewards(name: str, memory: int) -> list[Any]:
+    """Nanoseconds for a round of `AnchoredMMRD` and of MMRD with a critic, alone and in lanes."""
+    game = Game.named(name, memory)
+    learners = agents.AnchoredMMRD(), agents.MMRD(information="td")
+
+    def self_play(agent: Any, runs: int, steps: int) -> None:
+        ensemble(game, agent, agent, steps=steps, runs=runs, seed=0, samples=2, threads=1)
+
+    row: list[Any] = [name, memory]
+    for runs in (1, 32):
+        ours, plain = per_step(*(partial(self_play, agent, runs) for agent in learners))
+        row += [1e9 * ours / runs, ours / plain]
+    return row
+
+
 def replicator(logits, advantages, visits):
     """The paper's ODE, as a user's rule."""
     return visits[:, None] * advantages
@@ -154,5 +169,9 @@ def main() -> None:
     )
     print()
     built_in()
+    print()
+    games = ("matching-pennies", 1), ("matching-pennies", 2), ("rock-paper-scissors", 1)
+    header = ["Game", "Memory", "`AnchoredMMRD`", "/ MMRD", "In lanes", "/ MMRD"]
+    table(header, [from_rewards(*game) for game in games])
     print()
     table(["The ODE, a unit of time", "As a plain `rule`", "As a `@compiled` one"], [orbits()])
