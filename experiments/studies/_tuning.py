@@ -1,12 +1,14 @@
-"""Tuning of the learners in `baselines`, with the same budget for each.
+"""Tuning of learners, with the same budget for each.
 
-The criterion is the late regret against a panel of opponents: what a best response would gain over
-the learner. It is small only for a learner that adapts. The payoff would not do: in the prisoner's
-dilemma, a player who keeps its random start can earn more from other learners than one who learns.
+In `baselines` the criterion is the late regret against a panel of opponents: what a best response
+would gain over the learner. It is small only for a learner that adapts. The payoff would not do: in
+the prisoner's dilemma, a player who keeps its random start can earn more from other learners than
+one who learns.
 """
 
 import math
 import warnings
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -77,6 +79,38 @@ def candidates(learner: str, n: int) -> list[str]:
         pairs = zip(space.items(), point, strict=True)
         specs.append(f"{learner}({', '.join(f'{k}={span.at(u)}' for (k, span), u in pairs)})")
     return specs
+
+
+def search(
+    space: Mapping[str, Span],
+    loss: Callable[[Mapping[str, float], int], float],
+    n_trials: int,
+    n_candidates: int,
+) -> dict[str, float]:
+    """The best of so many settings, by the sum of `loss(settings, trial)`, which is at least 0.
+
+    Half are points of a Halton sequence in the `space`. Each of the others is drawn near the best
+    so far, since few points would find the good part of a space with several arguments.
+    """
+    if not space:
+        return {}
+    rng = np.random.default_rng(0)
+    spread = qmc.Halton(len(space), scramble=False).random(1 + math.ceil(n_candidates / 2))[1:]
+
+    def settings_at(point: np.ndarray) -> dict[str, float]:
+        return {name: span.at(u) for (name, span), u in zip(space.items(), point, strict=True)}
+
+    best, least = spread[0], math.inf
+    for number in range(n_candidates):
+        point = spread[number] if number < len(spread) else np.clip(rng.normal(best, 0.12), 0, 1)
+        total = 0.0
+        for trial in range(n_trials):
+            total += loss(settings_at(point), trial)
+            if total >= least:  # it cannot win any more
+                break
+        else:
+            best, least = point, total
+    return settings_at(best)
 
 
 def tune(

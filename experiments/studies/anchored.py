@@ -12,13 +12,10 @@ from mmenv import Game, analysis, plots
 from mmenv._support.progress import Progress
 from mmenv.agents import MMGA, AnchoredMMGA
 from mmenv.experiments import ensemble, play
+from mmenv.experiments.studies._last_iterate.games import BIASED
 from mmenv.experiments.studies._study import Claim, Study, quiet
 from mmenv.plots import _style
 
-BIASED = {
-    "biased matching pennies": [[3, -1], [-2, 1]],
-    "biased rock-paper-scissors": [[0, 1, -2], [-1, 0, 3], [2, -3, 0]],
-}
 FAMILIES: list[Any] = [
     ((2, 2), 1),
     ((2, 2), 2),
