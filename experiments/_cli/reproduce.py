@@ -13,7 +13,7 @@ from mmenv.experiments._cli import console, options
 from mmenv.experiments._cli.results import new_results
 from mmenv.experiments.studies import NAMES, Claim, Study, claims_table
 
-LONG = ("deep_self_play", "zero_sum_states", "noisy_prices")
+LONG = ("last_iterate", "deep_self_play", "zero_sum_states", "noisy_prices")
 """These run by name or with --full, so that the bare command takes about five minutes."""
 COLUMNS = options.columns(
     claim="a published statement, or one of ours",
