@@ -12,6 +12,7 @@ from mmenv.agents import MMGA, Random
 from mmenv.experiments import Comparison
 from mmenv.experiments._specs import agent_from
 from mmenv.experiments.studies import (
+    Study,
     _tuning,
     anchored,
     baselines,
@@ -57,6 +58,13 @@ from mmenv.experiments.studies import (
 @pytest.mark.slow
 def test_a_study_runs_and_saves(module, options, verdict, tmp_path):
     assert_saved_with_verdict(module.run(**options), verdict, tmp_path)
+
+
+def test_a_study_writes_nothing_if_its_table_is_in_the_way(tmp_path):
+    (tmp_path / "study.md").write_text("my notes", encoding="utf-8")
+    with pytest.raises(FileExistsError, match="choose another name"):
+        Study(None, {"runs": xarray.Dataset()}, [], "| a table |").save(tmp_path, "study")
+    assert [path.read_text(encoding="utf-8") for path in tmp_path.iterdir()] == ["my notes"]
 
 
 def assert_saved_with_verdict(study, verdict, tmp_path):
