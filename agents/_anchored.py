@@ -68,8 +68,6 @@ class AnchoredMMGA(FeedbackLearner):
     __module__ = "mmenv.agents"
 
     lr: float
-    weighted: bool = False
-    """Whether the advantages are multiplied by the visits."""
 
     def __init__(
         self,
@@ -108,7 +106,8 @@ class AnchoredMMGA(FeedbackLearner):
             pull=float(self.pull),
             descent=float(self.descent),
         )
-        return weighted_if(self.weighted, feedback, BoundKernel(_update, rule))
+        weighted = getattr(self, "weighted", False)  # an agent that was pickled may predate it
+        return weighted_if(weighted, feedback, BoundKernel(_update, rule))
 
 
 @dataclass(frozen=True, eq=False)

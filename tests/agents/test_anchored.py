@@ -55,3 +55,10 @@ def test_anchored_mmga_is_the_same_on_every_path(lopsided):
     run = ensemble(game, agent, agent, steps=300, seed=0, runs=2)[1]
     for compiled in (True, False):
         assert_same_run(run, play(game, agent, agent, 300, run.seed, 101, compiled=compiled))
+
+
+def test_an_agent_pickled_before_it_could_be_weighted_plays_on(lopsided):
+    old = AnchoredMMGA()
+    del old.weighted
+    runs = (play(lopsided, agent, agent, 20, 0) for agent in (old, AnchoredMMGA()))
+    assert_allclose(*(run.x for run in runs), rtol=0)
