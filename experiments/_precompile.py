@@ -7,7 +7,6 @@ to do what they do. Each *exercise* here does one kind of job for a few steps.
 import itertools
 import warnings
 from collections.abc import Callable, Sequence
-from concurrent.futures import BrokenExecutor, as_completed
 from contextlib import suppress
 from functools import partial
 
@@ -27,7 +26,7 @@ from mmenv._support.errors import InputError, NumericalError
 from mmenv._support.limits import on_one_core, threads_that_fit
 from mmenv._support.progress import Progress
 from mmenv.agents._agent import Agent
-from mmenv.experiments._jobs.pool import PROCESS_SIZE, local_pool
+from mmenv.experiments._jobs.pool import PROCESS_SIZE, local_pool, results_of
 from mmenv.experiments._matches.ensemble import MOST_Q_STEPS_IN_LANES, ensemble
 from mmenv.experiments._matches.play import play
 from mmenv.experiments._specs import agent_from
@@ -47,16 +46,10 @@ def precompile(
     exercises += [partial(_learn, agent) for agent in agents]
     exercises += [_follow_the_ode, _solve_at_the_boundary, partial(_meet, agents)]
     # Workers that run side by side get different exercises, and so seldom compile the same kernel.
-    tasks = [(exercise, game) for game in games for exercise in exercises]
+    tasks = [partial(_compile, exercise, game) for game in games for exercise in exercises]
     size = 3 * (PROCESS_SIZE + max(map(solver_size, games)))  # Numba and LLVM need room too
     with local_pool(threads_that_fit(min(workers, len(tasks)), size)) as pool:
-        futures = [pool.submit(_compile, *task) for task in tasks]
-        try:
-            for done, future in enumerate(as_completed(futures), 1):
-                future.result()
-                report(done / len(tasks))
-        except BrokenExecutor:
-            raise OSError("a worker died, perhaps for lack of memory; use fewer workers") from None
+        results_of(pool, dict(enumerate(tasks)), report)
 
 
 def _compile(exercise: Exercise, game: Game) -> None:

@@ -4,13 +4,13 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Iterator
-from concurrent.futures import Executor
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import BrokenExecutor, Executor, as_completed
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from mmenv._support import notice
-from mmenv._support.progress import INTERVAL
+from mmenv._support.progress import INTERVAL, Progress
 
 PROCESS_SIZE = 25 * 10**6
 """The memory of an idle worker, in numbers of eight bytes."""
@@ -46,6 +46,20 @@ def local_pool(workers: int) -> Iterator[Executor]:
     finally:
         ended.set()
         pool.shutdown(kill_workers=True)
+
+
+def results_of(
+    pool: Executor, calls: Mapping[Any, Callable[[], Any]], progress: Progress
+) -> dict[Any, Any]:
+    """What each of the `calls` returns, by its key. An error does not wait for the other calls."""
+    futures = {key: pool.submit(call) for key, call in calls.items()}
+    try:
+        for done, future in enumerate(as_completed(futures.values()), 1):
+            future.result()
+            progress(done / len(calls))
+    except BrokenExecutor:
+        raise OSError("a worker died, perhaps for lack of memory; use fewer workers") from None
+    return {key: future.result() for key, future in futures.items()}
 
 
 def _initialise_worker(parent: int, long_wait: Any) -> None:

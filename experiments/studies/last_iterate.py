@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Mapping
-from concurrent.futures import Executor, as_completed
+from concurrent.futures import Executor
 from functools import partial
 from itertools import product
-from typing import Any
 
 import numpy as np
 import xarray
@@ -16,7 +14,7 @@ from mmenv._support import checks
 from mmenv._support.limits import cores, threads_that_fit
 from mmenv._support.progress import Progress, part
 from mmenv.agents import AnchoredMMRD
-from mmenv.experiments._jobs.pool import PROCESS_SIZE, local_pool
+from mmenv.experiments._jobs.pool import PROCESS_SIZE, local_pool, results_of
 from mmenv.experiments.studies._last_iterate import figure, report, rewards, rules
 from mmenv.experiments.studies._last_iterate.games import FAMILIES, KINDS, NAMED
 from mmenv.experiments.studies._study import Study, quiet
@@ -66,21 +64,11 @@ def run(
     )
 
 
-def _results(
-    pool: Executor, jobs: Mapping[Any, Callable[[], Any]], progress: Progress
-) -> dict[Any, Any]:
-    futures = {key: pool.submit(job) for key, job in jobs.items()}
-    for done, future in enumerate(as_completed(futures.values()), 1):
-        future.result()  # an error need not wait for the other jobs
-        progress(done / len(jobs))
-    return {key: future.result() for key, future in futures.items()}
-
-
 def _of_rules(pool: Executor, games: int, candidates: int, progress: Progress) -> xarray.Dataset:
     """Each gradient rule's outcomes and settings, with each feedback."""
     keys = product(rules.RULES, rules.FEEDBACKS)
     jobs = {key: partial(rules.tune_and_test, *key, games, candidates) for key in keys}
-    found = _results(pool, jobs, progress)
+    found = results_of(pool, jobs, progress)
     nested = [[found[rule, feedback] for feedback in rules.FEEDBACKS] for rule in rules.RULES]
     dataset = xarray.combine_nested(nested, ["rule", "feedback"], data_vars="all")
     return dataset.assign_coords(rule=list(rules.RULES), feedback=list(rules.FEEDBACKS))
@@ -92,7 +80,7 @@ def _of_basins(pool: Executor, settings: xarray.DataArray, points: int) -> xarra
         rule: partial(rules.basin, rule, json.loads(settings.sel(rule=rule).item()), points)
         for rule in MAPPED
     }
-    maps = _results(pool, jobs, quiet)
+    maps = results_of(pool, jobs, quiet)
     return xarray.concat([own.expand_dims(rule=[rule]) for rule, own in maps.items()], "rule")
 
 
@@ -104,7 +92,7 @@ def _of_rewards(
     A curve has NaN for the seeds and the rounds that its learner did not play.
     """
     tunings = {name: partial(rewards.tuned, name, rounds, candidates) for name in rewards.RIVALS}
-    agents = {rewards.OURS: AnchoredMMRD(), **_results(pool, tunings, part(progress, 0, 4))}
+    agents = {rewards.OURS: AnchoredMMRD(), **results_of(pool, tunings, part(progress, 0, 4))}
     jobs = {
         (i, j, seed): partial(rewards.curve, game, agents[learner], rounds, seed)
         for (i, learner), (j, game) in product(enumerate(agents), enumerate(NAMED))
@@ -112,12 +100,12 @@ def _of_rewards(
     }
     records = rewards.scored_records(rewards.LONGER)
     curves = np.full((len(agents), len(NAMED), seeds, len(records)), np.nan)
-    for place, curve in _results(pool, jobs, lambda share: progress(0.25 + 0.65 * share)).items():
+    for place, curve in results_of(pool, jobs, lambda share: progress(0.25 + 0.65 * share)).items():
         curves[place][: len(curve)] = curve
     ends = {
         key: partial(rewards.left_by_ours, *key, games, rounds) for key in product(FAMILIES, KINDS)
     }
-    left = list(_results(pool, ends, part(progress, 9, 10)).values())
+    left = list(results_of(pool, ends, part(progress, 9, 10)).values())
     variables = {
         "curve": (("learner", "named_game", "seed", "round"), curves),
         "agent": ("learner", list(map(repr, agents.values()))),
