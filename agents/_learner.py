@@ -173,13 +173,13 @@ class Learner(TableAgent):
         try:
             state = info["state"] if shows_state(game, self.seat) else 0
             reply = info["opponent_action"] if is_told else 0
-            played = action if is_told else info["action"]  # only inference reads the own part
+            played = None if is_told else info["action"]  # only inference reads the own part
         except (LookupError, TypeError):
             raise InputError(
                 f"info is {checks.shown(info)}; give the environment's info for this player"
             ) from None
         n_own = game.n_actions[self.seat]
-        played = checks.integer("info['action']", played, 0, n_own - 1)
+        played = action if is_told else checks.integer("info['action']", played, 0, n_own - 1)
         reply = checks.integer("info['opponent_action']", reply, 0, game.n_joint // n_own - 1)
         state = checks.integer("info['state']", state, 0, game.n_states - 1)
         return state, with_own(reply, played, game.n_actions, self.seat)
