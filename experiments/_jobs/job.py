@@ -21,7 +21,7 @@ from mmenv._runs import upper_bounds
 from mmenv._runs.checkpoint import described
 from mmenv._runs.layout import Content, run_content
 from mmenv._runs.measurable import has_equilibrium
-from mmenv._runs.records import record_size
+from mmenv._runs.records import STOPPED, record_size
 from mmenv._runs.run import Run, load
 from mmenv._runs.users_code.fingerprint import digest
 from mmenv._solvers.choice import solver_size
@@ -195,7 +195,7 @@ def _play(job: Job, agents: Sequence[Agent], progress: Progress | None) -> Run:
     starts = _random_starts(job, agents) if job.random_starts else _spread_starts(job)
     arguments = {"xs": starts, "seed": job.seeds, **job.length}
     with _python_agents_lock if any(map(runs_python, agents)) else nullcontext():
-        warnings.filterwarnings("ignore", ".* stopped at t = ", RuntimeWarning)  # see stop_reason
+        warnings.filterwarnings("ignore", STOPPED, RuntimeWarning)  # see stop_reason
         warnings.filterwarnings("ignore", f"all .* runs {IDENTICAL}")  # see ONE_SAMPLE
         return ensemble(job.game, agents or None, progress=progress, **arguments)
 

@@ -7,7 +7,6 @@ one who learns.
 """
 
 import math
-import warnings
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
@@ -16,6 +15,7 @@ import xarray
 from scipy.stats import qmc
 
 from mmenv import Game, analysis
+from mmenv._runs.records import quiet_stops
 from mmenv._runs.run import FINISHED
 from mmenv._support.progress import Progress
 from mmenv.agents import MMGA, PPO, Agent, Fixed, QLearning, Random
@@ -145,8 +145,7 @@ def late_regrets(game: Game, agent: Agent, steps: int, seeds: range) -> list[flo
     regrets = []
     for opponent in PANEL.values():
         starts = np.array(drawn) if isinstance(opponent, Fixed) else None
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".* stopped at t = ", RuntimeWarning)
+        with quiet_stops():
             runs = ensemble(game, agent, opponent, ys=starts, steps=steps, seed=seeds, samples=51)
         finished = np.all(runs.stop_reason == FINISHED)
         regrets.append(analysis.regrets(runs)[:, 40:, 0].mean() if finished else math.inf)

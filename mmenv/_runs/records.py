@@ -1,7 +1,8 @@
 """The arrays that runs fill, and the `Run` that is made of them."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,17 @@ from mmenv._solvers.choice import check_solvable, is_large, new_solver, solver_s
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import Interrupted
+
+STOPPED = ".* stopped at t = "
+"""Matches the warning of `Records.result` that a run broke off."""
+
+
+@contextmanager
+def quiet_stops() -> Iterator[None]:
+    """Leave out that warning, for a caller who reads the runs' `stop_reason` itself."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", STOPPED, RuntimeWarning)
+        yield
 
 
 def record_size(game: Game) -> int:

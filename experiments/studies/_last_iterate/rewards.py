@@ -1,7 +1,6 @@
 """The learners that see only their own rewards."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mmenv import Game, NumericalError, analysis
+from mmenv._runs.records import quiet_stops
 from mmenv._support.checks import Array
 from mmenv.agents import A2C, MMRD, PPO, Agent, AnchoredMMRD, QLearning, WoLFPHC
 from mmenv.experiments import play
@@ -56,8 +56,7 @@ def exploitabilities(game: Game, agent: Agent, rounds: int, seed: int, records: 
 
     They are NaN if the run broke off, and for a record that cannot be scored.
     """
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".* stopped at t = ", RuntimeWarning)
+    with quiet_stops():
         run = play(game, agent, agent, rounds, seed, records[-1] + 1, progress=False)
     found = np.full(len(records), math.nan)
     if run.finished:

@@ -2,7 +2,6 @@
 
 import json
 import math
-import warnings
 from collections.abc import Mapping
 from functools import partial
 from itertools import product
@@ -12,6 +11,7 @@ import numpy as np
 import xarray
 
 from mmenv import Game, Logits, analysis
+from mmenv._runs.records import quiet_stops
 from mmenv.agents import (
     M2WU,
     OMWU,
@@ -119,8 +119,7 @@ class Outcome(NamedTuple):
 def outcome(game: Game, agent: Agent, tolerance: float, seed: int, starts: Any = None) -> Outcome:
     """Let `agent` play itself, from the given `starts` or from those that the `seed` draws."""
     xs, ys = (None, None) if starts is None else ([start] for start in starts)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".* stopped at t = ", RuntimeWarning)
+    with quiet_stops():
         run = ensemble(game, agent, agent, xs, ys, STEPS, [seed], RECORDS, threads=1)[0]
     if not run.finished:
         return Outcome(math.inf, math.nan)
