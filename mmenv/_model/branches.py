@@ -42,7 +42,7 @@ class Branches:
     def below(self) -> Array:
         """For each outcome, the probability of the earlier ones in its cell."""
         before = np.append(0, self.probabilities.cumsum()[:-1])
-        return before - before[self.starts[self.cells]]
+        return before - before[self.starts[:-1]].repeat(self.counts)
 
     @cached_property
     def first_step(self) -> int:

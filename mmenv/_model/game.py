@@ -17,7 +17,7 @@ from mmenv._model.display import payoffs_in_html, stages_in_html
 from mmenv._model.market import Market
 from mmenv._model.named import NAMED, named_key
 from mmenv._model.named_stochastic import STOCHASTIC
-from mmenv._model.names import action_names, from_frames
+from mmenv._model.names import action_names, environment_state_names, from_frames
 from mmenv._model.scale import Scale, scale_of, sum_is_constant
 from mmenv._model.states import States
 from mmenv._model.stochastic import read_stochastic
@@ -37,7 +37,7 @@ _PLAIN_ARGUMENTS = (
     *("opening", "horizon", "environment_states"),
 )
 _STOCHASTIC_FIELDS = (
-    *("environment_states", "transitions", "realised_payoffs", "sees"),
+    *("_n_stages", "_given_names", "transitions", "realised_payoffs", "sees"),
     *("_branches", "_outcome_payoffs"),
 )
 
@@ -225,11 +225,11 @@ class Game(States):
         means, actions, part = read_stochastic(
             payoffs, transitions, sees, environment_states, actions
         )
-        if len(part.environment_states) > 1:
+        if part.n_states > 1:
             vars(game).update(zip(_STOCHASTIC_FIELDS, part, strict=True))
         else:
             means = means[:, 0]
-            if isinstance(initial, str) and initial in part.environment_states:
+            if isinstance(initial, str) and initial in environment_state_names(part.names, 1):
                 initial = None
         options = recall, actions, name, initial, errors, discount, opening, horizon
         game._define(means, memory, *options)

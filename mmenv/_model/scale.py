@@ -36,10 +36,10 @@ class Scale(NamedTuple):
 def scale_of(payoffs: Array) -> Scale:
     """The scale of a player's `payoffs`."""
     sizes = np.abs(payoffs)
-    middle = float(payoffs.flat[sizes.argsort(axis=None)[(payoffs.size - 1) // 2]])
+    middle = _middle_by_size(payoffs, sizes)
     distances = np.abs(payoffs - middle)
-    real = np.sort(distances[distances > 2**-51 * abs(middle)])
-    typical = float(real[(real.size - 1) // 2]) if real.size else 1.0
+    real = distances[distances > 2**-51 * abs(middle)]
+    typical = _lower_median(real) if real.size else 1.0
     rounding = 2**-51 * (sizes + typical)
     if typical < 2**20 and (payoffs == payoffs.round()).all():
         rounding[...] = 0
@@ -50,8 +50,21 @@ def scale_of(payoffs: Array) -> Scale:
     dwarfs = abs(middle) > 16 * spread or not real.size
     # If `middle` is a penalty, subtracting it would round the ordinary payoffs away.
     offset = middle if dwarfs and 2 * sizes.min() >= abs(middle) else 0.0
-    small = _small_size(np.abs(payoffs - offset)) if real.size else 1.0
+    small = _small_size(np.abs(payoffs - offset) if offset else sizes) if real.size else 1.0
     return Scale(middle, typical, spread, offset, small, rounding)
+
+
+def _middle_by_size(payoffs: Array, sizes: Array) -> float:
+    """The payoff of median size. Sorting is slow, so it only chooses between the two signs."""
+    candidates = payoffs[sizes == _lower_median(sizes)]
+    if candidates.min() == candidates.max():
+        return float(candidates[0])
+    return float(payoffs.flat[sizes.argsort(axis=None)[(payoffs.size - 1) // 2]])
+
+
+def _lower_median(values: Array) -> float:
+    place = (values.size - 1) // 2
+    return float(np.partition(values, place, axis=None)[place])
 
 
 def _small_size(sizes: Array) -> float:

@@ -13,7 +13,7 @@ from mmenv._model import arguments
 from mmenv._model.branches import Branches
 from mmenv._model.joint_actions import actions_in, joint_of
 from mmenv._model.labels import Labels, signal_names
-from mmenv._model.names import Names
+from mmenv._model.names import Names, environment_state_names
 from mmenv._model.transitions import RepeatedTransitions, Transitions
 from mmenv._support import checks
 from mmenv._support.checks import Array
@@ -33,15 +33,23 @@ class States:
     initial: int | Array | None
     opening: bool
     horizon: int | None
-    environment_states: tuple[str, ...] = ()
     sees: Array | None = None
+    _n_stages: int = 1
+    _given_names: tuple[str, ...] | None = None
     _branches: Branches | None = None
     _outcome_payoffs: Any = None
 
     @property
     def n_environment_states(self) -> int:
         """The number of environment states, of which a repeated game has one."""
-        return len(self.environment_states) or 1
+        return self._n_stages
+
+    @cached_property
+    def environment_states(self) -> tuple[str, ...]:
+        """Their names, of which a repeated game has none."""
+        if not self._branches:
+            return ()
+        return self._given_names or environment_state_names(None, self.n_environment_states)
 
     def environment_state(self, state: int | str) -> int:
         """Find the environment state that a state holds.

@@ -20,7 +20,8 @@ from mmenv._support.limits import MOST_PLAYERS
 class StochasticPart(NamedTuple):
     """The attributes that a repeated game lacks. `Game` explains the public ones."""
 
-    environment_states: tuple[str, ...]
+    n_states: int
+    names: tuple[str, ...] | None  # if they are given. Numbering very many takes long
     transitions: Any
     realised_payoffs: Any
     sees: Array | None
@@ -49,19 +50,19 @@ def read_stochastic(
         shape = payoffs.shape[1 : len(payoffs) + 2]
         realised = payoffs.ndim > len(payoffs) + 2
     _check_shape(transitions, shape)
-    names = environment_state_names(names, shape[0])
+    names = None if names is None else environment_state_names(names, shape[0])
     actions = action_names(actions, shape[1:])
-    branches = _branches(transitions, _Cells(names, actions))
+    branches = _branches(transitions, _Cells(shape[0], names, actions))
     if realised:
         by_outcome = np.array([_at_outcomes(own, branches, shape[0]) for own in payoffs])
         expected = np.array([branches.mean(own) for own in by_outcome]).reshape(-1, *shape)
     else:
-        by_outcome = payoffs.reshape(len(payoffs), -1)[:, branches.cells]
+        by_outcome = payoffs.reshape(len(payoffs), -1).repeat(branches.counts, axis=1)
         expected = payoffs
     sees = _labels(sees, len(payoffs), shape[0])
     realised_payoffs = payoffs if realised else None
-    part = names, transitions, realised_payoffs, sees, branches, arguments.frozen(by_outcome)
-    return expected, actions, StochasticPart(*part)
+    part = transitions, realised_payoffs, sees, branches, arguments.frozen(by_outcome)
+    return expected, actions, StochasticPart(shape[0], names, *part)
 
 
 def is_sparse(value: Any) -> bool:
@@ -85,7 +86,7 @@ def _table(name: str, value: Any, are_chances: bool = False) -> Any:
 
     if value.ndim != 2 or value.dtype.kind not in "biuf":
         raise InputError(f"{name} is {shown(value)}; give a matrix of real numbers")
-    matrix = sparse.csr_array(value.copy().astype(float))  # `astype` merges entries in place
+    matrix = sparse.csr_array(value.copy().astype(float, copy=False))  # that merges in place
     try:
         matrix.check_format()  # kernels trust its indices
     except ValueError as error:
@@ -153,11 +154,16 @@ def _check_shape(transitions: Any, shape: tuple[int, ...]) -> None:
 class _Cells(NamedTuple):
     """The names by which a message points to an environment state and a joint action."""
 
-    states: tuple[str, ...]
+    n_states: int
+    given_names: tuple[str, ...] | None
     actions: Names
 
+    @property
+    def states(self) -> tuple[str, ...]:
+        return environment_state_names(self.given_names, self.n_states)
+
     def name(self, cell: int) -> str:
-        state, *actions = actions_in(cell, [len(self.states), *map(len, self.actions)])
+        state, *actions = actions_in(cell, [self.n_states, *map(len, self.actions)])
         names = [repr(own[action]) for own, action in zip(self.actions, actions, strict=True)]
         return (
             f"environment state {state} ({self.states[state]!r}) after the actions "
@@ -169,7 +175,7 @@ def _branches(transitions: Any, cells: _Cells) -> Branches:
     if is_sparse(transitions):
         given = Branches(transitions.indptr, transitions.indices, transitions.data)
     else:
-        rows = transitions.reshape(-1, len(cells.states))
+        rows = transitions.reshape(-1, cells.n_states)
         starts = np.append(0, np.count_nonzero(rows, axis=1).cumsum())
         given = Branches(starts, rows.nonzero()[1], rows[rows != 0])
     chances = given.probabilities
@@ -185,8 +191,8 @@ def _branches(transitions: Any, cells: _Cells) -> Branches:
             f"in transitions, the chances of leaving {cells.name(int(cell))} sum to "
             f"{totals[cell]:.8g}; make them sum to 1"
         )
-    starts, targets = (np.array(array, np.int64) for array in (given.starts, given.targets))
-    return Branches(starts, targets, chances / totals[given.cells])
+    starts, targets = (array.astype(np.int64) for array in (given.starts, given.targets))
+    return Branches(starts, targets, chances / totals.repeat(given.counts))
 
 
 def _at_outcomes(payoffs: Any, branches: Branches, n_states: int) -> Array:
