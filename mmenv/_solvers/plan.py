@@ -133,12 +133,15 @@ def _markowitz_order(linked: Array, root: int) -> Array:
     """Each state's place, if the one whose sources times its targets are fewest goes first."""
     n = len(linked)
     order = np.zeros(n, int)
+    np.fill_diagonal(linked, False)
+    n_sources, n_targets = linked.sum(axis=0), linked.sum(axis=1)
     for place in range(n - 1, 0, -1):
-        np.fill_diagonal(linked, False)
-        cost = np.where(order == 0, linked.sum(axis=0) * linked.sum(axis=1), n**2)
+        cost = np.where(order == 0, n_sources * n_targets, n**2)
         cost[root] = n**2
         q = n - 1 - cost[::-1].argmin()
         order[q] = place
-        linked[linked[:, q]] |= linked[q]
-        linked[q] = linked[:, q] = False
+        sources, targets = np.flatnonzero(linked[:, q]), np.flatnonzero(linked[q])
+        linked[sources] |= linked[q]
+        linked[q] = linked[:, q] = linked[sources, sources] = False
+        n_sources[targets], n_targets[sources] = linked[:, targets].sum(0), linked[sources].sum(1)
     return order
