@@ -49,8 +49,16 @@ RATES = 2
 ADVANTAGES = 3
 """Advantages that are accurate also in states that are hardly ever visited, and `directions`."""
 ALL_DIGITS = 4
-"""Stationary probabilities with all their digits, however small they are. Nobody reads the rates
-at this level, so a solver may leave them out, and values that it cannot vouch for are NaN."""
+"""Stationary probabilities with all their digits, however small, unless sweeps or a Krylov method
+found them. A solver may leave out the rates, and values that it cannot vouch for are NaN."""
+
+SOLVERS = (
+    *("GTH", "adaptive-precision GTH", "following cycles", "rank-one updates", "Gauss-Seidel"),
+    *("sparse elimination", "iterative refinement", "multilevel aggregation", "GMRES", "rounds"),
+)
+"""The names of the numbers in `Chain.solver`."""
+DENSE_GTH, ADAPTIVE, CYCLES, UPDATES, SWEEPS = range(5)
+ELIMINATION, REFINEMENT, MULTILEVEL, GMRES, ROUNDS = range(5, 10)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +71,7 @@ class Chain(Struct):
     tables: tuple[Array, ...]
     level: int
     unsolved: Array  # nonzero for the runs that a fallback is to solve
+    solver: Array  # which of the `SOLVERS` gave the solution
     played: Array  # (players, states, actions): the probabilities after execution errors
     sides: Array  # (2, states, m or k): the same for the sides. With two players it is `played`
     stationary: Array
@@ -88,6 +97,7 @@ def new_chain(game: GameArrays, tables: Sequence[Array], level: int) -> Chain:
     most = max(table.shape[2] for table in tables)
     shapes = {
         "unsolved": (1,),
+        "solver": (1,),
         "played": (players, n, most),
         "stationary": (n,),
         "payoffs": (players,),
@@ -155,10 +165,21 @@ def check_interrupt(chain: Chain) -> None:
         raise Halted
 
 
+def advice(game: GameArrays) -> str:
+    """What would make play in this `game` easier to solve."""
+    changes = ["a discount" if game.discount == 1 else "a discount that is further from 1"]
+    if len(game.initial) > game.payoffs.shape[1]:
+        changes.append("a smaller memory")
+    if game.payoffs.shape[1] == 1:  # with environment states, errors need not make play mix
+        changes.append("more execution errors" if game.noisy else "execution errors")
+    return "use " + " or ".join(changes)
+
+
 def copy_solution(single: Chain, chain: Chain, lane: int) -> None:
     """Put the solution of the chain of one run into a lane of `chain`."""
     copy_lane(single.stationary, 0, chain.stationary, lane)
     copy_lane(single.payoffs, 0, chain.payoffs, lane)
+    copy_lane(single.solver, 0, chain.solver, lane)
     copy_lane(single.n_classes, 0, chain.n_classes, lane)
     if chain.level == PAYOFFS:
         return

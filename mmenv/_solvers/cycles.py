@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mmenv._jit import BoundKernel, LaneFloat, Struct, anywhere, kernel, where
-from mmenv._solvers.chain import RATES, VALUES, Chain, new_chain, sides_of, sizes
+from mmenv._solvers.chain import CYCLES, RATES, VALUES, Chain, new_chain, sides_of, sizes
 from mmenv._solvers.rates import add_transient_rates, fill_rates
 from mmenv._solvers.transitions import moves_from, stage, successor
 from mmenv._support.checks import Array
@@ -87,6 +87,7 @@ def _solve(solver: Cycles) -> None:
         if n_cycles > 1:
             add_transient_rates(chain, solver.mass)
     chain.n_classes[0] = n_cycles
+    chain.solver[0] = CYCLES
 
 
 def _fill_moves(solver: Cycles) -> None:

@@ -35,6 +35,7 @@ from mmenv._jit import (
 )
 from mmenv._solvers.chain import (
     ALL_DIGITS,
+    DENSE_GTH,
     PAYOFFS,
     RATES,
     Chain,
@@ -127,6 +128,7 @@ def _solve(solver: GTH) -> None:
         if chain.level >= RATES and anywhere(unsolved == 0):
             fill_rates(chain)
         chain.n_classes[0] = 1.0
+        chain.solver[0] = DENSE_GTH
     if anywhere(unsolved != 0):
         chain.unsolved[0] = unsolved
         invoke(solver.fallback)

@@ -27,6 +27,7 @@ from mmenv._solvers.chain import (
     ALL_DIGITS,
     PAYOFFS,
     RATES,
+    ROUNDS,
     Chain,
     check_interrupt,
     fill_played_as,
@@ -96,6 +97,7 @@ def _solve(solver: RoundByRound) -> None:
     _fill_stationary(solver)
     _fill_payoffs(solver)
     chain.n_classes[0] = 1.0
+    chain.solver[0] = ROUNDS
     if chain.level > PAYOFFS:
         _go_back(solver, RATES <= chain.level <= ADVANTAGES)
 

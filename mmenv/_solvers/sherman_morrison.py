@@ -17,7 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mmenv._jit import BoundKernel, Struct, add_multiples, invoke, padded, sized_kernel, zeros
-from mmenv._solvers.chain import Chain, fill_played, sides_of, sizes
+from mmenv._solvers.chain import UPDATES, Chain, fill_played, sides_of, sizes
 from mmenv._solvers.transitions import moves_from, n_branches, stage, successor
 from mmenv._support.checks import Array
 
@@ -163,3 +163,4 @@ def _read_off(solver: ShermanMorrison) -> None:
         chain.payoffs[first] = inverse[n, n + first]
         chain.payoffs[second] = inverse[n, n + second]
     chain.n_classes[0] = 1.0
+    chain.solver[0] = UPDATES

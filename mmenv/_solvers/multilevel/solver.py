@@ -5,7 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from mmenv._jit import Struct, kernel
-from mmenv._solvers.chain import ADVANTAGES, ALL_DIGITS, PAYOFFS, VALUES, Chain, check_interrupt
+from mmenv._solvers.chain import (
+    ADVANTAGES,
+    ALL_DIGITS,
+    MULTILEVEL,
+    PAYOFFS,
+    VALUES,
+    Chain,
+    advice,
+    check_interrupt,
+)
 from mmenv._solvers.cycles import likeliest_play
 from mmenv._solvers.directions import fill_directions
 from mmenv._solvers.krylov import solve_by_gmres
@@ -46,8 +55,8 @@ def solve_by_levels(choices: Choices) -> None:
         _Solution(choices, graph_of(choices, counts)).fill()
     except NumericalError as error:
         raise NumericalError(
-            f"play on these {len(chain.stationary):,} states could not be evaluated: {error}; "
-            "use a smaller memory, a discount, or more execution errors"
+            f"play on these {len(chain.stationary):,} states could not be evaluated by multilevel "
+            f"aggregation: {error}; {advice(chain.game)}"
         ) from None
 
 
@@ -72,6 +81,7 @@ class _Solution:
         chain = self._chain
         chain.stationary[:] = rounded(self._mass[: self._n])
         chain.n_classes[0] = self._n_classes
+        chain.solver[0] = MULTILEVEL
         fill_mean_payoffs(task := MeanPayoffs(self._choices, np.zeros(chain.values.shape)))
         chain.payoffs[:] = (task.means * chain.stationary).sum(axis=1)
         if chain.level == PAYOFFS:
@@ -184,6 +194,7 @@ def _recurrent_classes(graph: Graph) -> Array:
     possible = sparse.csr_array(
         (graph.rates["mantissa"] > 0, graph.targets, graph.starts), (n, n), copy=True
     )
+    possible.sum_duplicates()
     possible.eliminate_zeros()
     return recurrent_classes(possible)
 
