@@ -21,7 +21,8 @@ from typing import Any
 import numpy as np
 
 from mmenv._jit import BoundKernel, LazyKernel, Struct, dtype_of, invoke, kernel
-from mmenv._solvers.chain import ADVANTAGES, ALL_DIGITS, PAYOFFS, Chain, sizes
+from mmenv._solvers.chain import ADAPTIVE, ADVANTAGES, ALL_DIGITS, PAYOFFS, Chain, sizes
+from mmenv._solvers.directions import SAME_GAIN
 from mmenv._solvers.numbers import DoubleDouble, ExtendedRange, Real, magnitude, number
 from mmenv._solvers.reduction import (
     COLUMNS,
@@ -54,8 +55,6 @@ KEPT_BITS = 30
 MOST_BITS = 2**18
 DOUBTFUL_BITS = 10
 """So many of the last bits of a long sum may be wrong."""
-EQUAL_GAINS = 1e-14
-"""Classes whose gains differ by less than this share are equally good to end in."""
 SLOWEST_FOR_FLOATS, RAREST_FOR_FLOATS = 1e-130, 1e-160
 """Underflow changes a probability by less than 1e-307. With T the longest time to leave a set of
 states, that changes a stationary probability by T times as much, and a value by T² times."""
@@ -104,6 +103,7 @@ def adaptive_gth(chain: Chain, kind: type = float) -> BoundKernel:
 def _new_solver(chain: Chain, one: Array, bits: int, wider: Any, finer: Any) -> AdaptiveGTH:
     n, m, k = sizes(chain)
     players, _, most = chain.played.shape
+    size = n + (chain.game.discount < 1)  # with the restart
     n_outcomes = chain.game.payoffs[0].size
     shapes = {
         "payoffs": (players, n_outcomes),
@@ -111,20 +111,20 @@ def _new_solver(chain: Chain, one: Array, bits: int, wider: Any, finer: Any) -> 
         "played": (players, n, most),
         "joint": (n, m * k),
         "replies": (m * k,),
-        "absorption": (n, n),
-        "within_class": (n,),
+        "absorption": (n, size),
+        "within_class": (size,),
         "stationary": (n,),
         "visits": (n,),
         "gains": (players, n),
         "outcomes": (3, n_outcomes),
-        "excess": (n, COLUMNS),
+        "excess": (size, COLUMNS),
         "advantages": (n, most, 2),
     }
     arrays = {name: np.zeros(shape, one.dtype) for name, shape in shapes.items()}
     # Only mpmath takes so long that Ctrl-C cannot wait for the end of the step.
     interrupt = chain.game.interrupt if one.dtype == object else np.zeros(1, np.int64)
-    reduction = new_reduction(n, one, interrupt)
-    recurrent_class = np.zeros(n, int)
+    reduction = new_reduction(size, one, interrupt)
+    recurrent_class = np.zeros(size, int)
     return AdaptiveGTH(
         chain, reduction, bits, one.dtype == float, wider, finer, recurrent_class, **arrays
     )
@@ -170,6 +170,7 @@ def _solve(solver: AdaptiveGTH) -> float:
     fill_absorption(reduction, n_classes, solver.absorption)
     _fill_stationary(solver, n_classes)
     chain.n_classes[0] = n_classes
+    chain.solver[0] = ADAPTIVE
     worst = one - one
     for first in range(0, len(chain.tables), 2):
         end = min(first + 2, len(chain.tables))
@@ -219,14 +220,13 @@ def _fill_matrix(solver: AdaptiveGTH) -> None:
     one = solver.reduction.one[0]
     n, m, k = sizes(chain)
     discount = number(one, chain.game.discount, 0.0)
-    all_starts = one - one
-    for t in range(n):
-        all_starts += number(one, chain.game.initial[t], 0.0)
-    for t in range(n):
-        matrix[0, t] = (one - discount) * number(one, chain.game.initial[t], 0.0) / all_starts
-    for s in range(n - 1, -1, -1):
-        for t in range(n):
-            matrix[s, t] = matrix[0, t]
+    for s in range(len(matrix)):
+        solver.reduction.time[s] = one
+        for t in range(len(matrix)):
+            matrix[s, t] = one - one
+    if len(matrix) > n:
+        _add_restart(solver, one - discount)
+    for s in range(n):
         moves = moves_from(chain.game, s)
         for c in range(m * k):
             own = solver.played[0, s, chain.game.actions[0, c]]
@@ -237,6 +237,20 @@ def _fill_matrix(solver: AdaptiveGTH) -> None:
             for branch in range(n_branches(chain.game, moves, c)):
                 after, probability = successor(chain.game, moves, c, branch)
                 matrix[s, after] += going_on * number(one, probability, 0.0)
+
+
+def _add_restart(solver: AdaptiveGTH, chance: Real) -> None:
+    """One more state, which each has this `chance` to enter, and from which play starts again.
+
+    It counts as the slowest, so it is removed last. Removing it links every state with every other.
+    """
+    matrix = solver.reduction.matrix
+    initial = solver.chain.game.initial
+    n = len(initial)
+    for s in range(n):
+        matrix[s, n] = chance
+        matrix[n, s] = number(chance, initial[s], 0.0)
+    solver.reduction.time[n] = number(chance, 2.0, 0.0) / chance
 
 
 def _all_branches(solver: AdaptiveGTH, moves: Moves, joint: int) -> Real:
@@ -269,24 +283,29 @@ def _underflow_matters(
         return False  # no path that visits each state once is too rare
     trusted = n_classes == 1 and float(slowest) > SLOWEST_FOR_FLOATS
     if chain.level >= ALL_DIGITS:
-        for s in range(len(solver.recurrent_class)):
+        for s in range(len(solver.stationary)):
             trusted &= float(solver.within_class[s]) > RAREST_FOR_FLOATS
     return not trusted
 
 
 def _fill_stationary(solver: AdaptiveGTH, n_classes: int) -> None:
     chain = solver.chain
-    one = solver.reduction.one[0]
-    for s in range(len(solver.recurrent_class)):
+    n = len(solver.stationary)
+    in_rounds = _zero(solver)
+    for s in range(n):
+        in_rounds += solver.within_class[s]
+    for s in range(n):
+        if chain.game.discount < 1:  # no round passes in the restart
+            solver.within_class[s] = solver.within_class[s] / in_rounds
         solver.stationary[s] = solver.within_class[s]
     for c in range(n_classes if n_classes > 1 else 0):
-        weight = one - one
-        for s in range(len(solver.recurrent_class)):
-            weight += number(one, chain.game.initial[s], 0.0) * solver.absorption[c, s]
-        for s in range(len(solver.recurrent_class)):
+        weight = _zero(solver)
+        for s in range(n):
+            weight += number(weight, chain.game.initial[s], 0.0) * solver.absorption[c, s]
+        for s in range(n):
             if solver.recurrent_class[s] == c:
                 solver.stationary[s] = solver.within_class[s] * weight
-    for s in range(len(solver.recurrent_class)):
+    for s in range(n):
         chain.stationary[s] = float(solver.stationary[s])
 
 
@@ -303,6 +322,7 @@ def _fill_payoffs(solver: AdaptiveGTH, n_classes: int, first: int, end: int) -> 
     size = solver.outcomes[2]
     for s in range(n):
         solver.gains[first, s] = solver.gains[end - 1, s] = zero
+    for s in range(len(solver.excess)):
         fill_fours(solver.excess[s], zero, zero, zero, zero, 1)
     for c in range(n_classes):
         _fill_frequencies(solver, c, frequency)
@@ -354,24 +374,26 @@ def _fill_frequencies(solver: AdaptiveGTH, c: int, frequency: Array) -> None:
 def _fill_values(solver: AdaptiveGTH, n_classes: int, first: int, end: int) -> None:
     """The values that average 0 in every class, and their differences."""
     reduction = solver.reduction
-    n = len(solver.recurrent_class)
+    n = len(solver.stationary)
+    size = len(reduction.order)
     zero = _zero(solver)
     gaps = reduction.gaps
+    means = gaps[size]
     place = reduction.place
     carry(reduction, n_classes, solver.excess)
     # The first pass finds each root's value, which only matters between different classes.
     for _ in range(min(n_classes, 2)):
         fill_gaps(reduction, n_classes, solver.excess)
         for c in range(n_classes):
-            fill_fours(gaps[n], zero, zero, zero, zero, n)
+            fill_fours(means, zero, zero, zero, zero, size)
             for s in range(n):
                 if solver.recurrent_class[s] == c:
-                    add_row(-solver.within_class[s], gaps, place[s], n, COLUMNS * n)
+                    add_row(-solver.within_class[s], gaps, place[s], size, COLUMNS * size)
             for i in range(end - first):
-                solver.excess[reduction.order[c], i] = gaps[n, COLUMNS * c + i]
+                solver.excess[reduction.order[c], i] = means[COLUMNS * c + i]
                 for s in range(n):
                     if max(solver.recurrent_class[s], 0) == c:
-                        solver.chain.values[first + i, s] = float(gaps[n, COLUMNS * place[s] + i])
+                        solver.chain.values[first + i, s] = float(means[COLUMNS * place[s] + i])
 
 
 def _fill_advantages(solver: AdaptiveGTH, seat: int, present: Real) -> None:
@@ -515,7 +537,7 @@ def _fill_gaps_of_gains(solver: AdaptiveGTH, n_classes: int, first: int, end: in
     roots = solver.reduction.order
     gains = solver.excess
     zero = _zero(solver)
-    tie = number(zero, EQUAL_GAINS, 0.0)
+    tie = number(zero, SAME_GAIN, 0.0)
     for s in range(len(gains)):
         fill_fours(gains[s], zero, zero, zero, zero, 1)
     for seat in range(first, end):

@@ -1,11 +1,17 @@
 """Whether an action leads to better recurrent classes, judged by the states' gains in floats."""
 
+import numpy as np
+
 from mmenv._solvers.chain import Chain
+from mmenv._solvers.matrices import moves_by_action
 from mmenv._solvers.tables import probability
 from mmenv._solvers.transitions import moves_from, n_branches, row_of, successor
+from mmenv._support.checks import Array
 
 EQUAL_GAINS = 1e-12
 """Gains that differ by less than this share may do so by rounding alone."""
+SAME_GAIN = 1e-14
+"""Classes whose gains differ by less than this share are equally good to end in."""
 CANCELLED = 1e-10
 """A sum counts as 0 below this share of its terms."""
 RAREST = 1e-260
@@ -28,6 +34,24 @@ def fill_directions(chain: Chain) -> None:
                 won = slope * won + by_error
                 is_clear = abs(won) > slope * doubt + doubt_by_error
                 chain.directions[seat, s, a] = (1.0 if won > 0 else -1.0) if is_clear else 0.0
+
+
+def fill_directions_by_class(chain: Chain, seat: int, absorption: Array, gains: Array) -> None:
+    """Those of a player with a pure strategy, in which no leak to another class is too slow to see.
+
+    `absorption[s, c]` is the probability that play from s ends in the class that has `gains[c]`.
+    Each state measures them from that of its likeliest class, so only the leaks are summed.
+    """
+    leads = gains - gains[absorption.argmax(axis=1), None]
+    leads[np.abs(leads) < SAME_GAIN * (chain.game.small_payoffs[seat] + np.abs(gains))] = 0
+    by_action = moves_by_action(chain, seat)
+    chosen = chain.tables[seat][0]
+    own = sum(moves.multiply(chosen[:, [a]]) for a, moves in enumerate(by_action))
+    for a, moves in enumerate(by_action):
+        won = ((moves - own) @ absorption * leads).sum(axis=1)
+        terms = (abs(moves - own) @ absorption * np.abs(leads)).sum(axis=1)
+        is_clear = np.abs(won) >= EQUAL_GAINS * terms
+        chain.directions[seat, :, a] = np.where(is_clear, np.sign(won), np.nan)
 
 
 def _gain_won(chain: Chain, seat: int, s: int, action: int) -> tuple[float, float]:

@@ -40,6 +40,7 @@ class GameArrays(Struct):
     rows: Array  # the player's row in each state
     row_states: Array  # the states, in order of those rows
     row_starts: Array  # where each row begins in that order
+    informed: int  # the seat of a best response, or -1
     initial: Array  # (states,)
     discount: float
     horizon: int  # 0 if play has no last round
@@ -103,6 +104,7 @@ def game_arrays(
         "rows": rows,
         "row_states": rows.argsort(axis=1, kind="stable"),
         "row_starts": _row_starts(rows) if lists_rows else rows,
+        "informed": -1 if informed is None else informed,
         "initial": game.initial_distribution(),
         "discount": game.discount,
         "horizon": game.horizon or 0,

@@ -64,7 +64,10 @@ def new_reduction(n: int, one: Array, interrupt: Array) -> Reduction:
 
 
 def reduce(reduction: Reduction) -> tuple[int, Real]:
-    """Remove states until only roots are left. Returns their number, and the lowest speed."""
+    """Remove states until only roots are left. Returns their number, and the lowest speed.
+
+    The caller fills in the `matrix` and each state's `time`.
+    """
     order = reduction.order
     place = reduction.place
     speed = reduction.speed
@@ -75,8 +78,7 @@ def reduce(reduction: Reduction) -> tuple[int, Real]:
         order[s] = place[s] = s
     for s in range(left):
         _sum_exits(reduction, s, left)
-        reduction.time[s] = one
-        speed[s] = reduction.leave[s]
+        speed[s] = reduction.leave[s] / reduction.time[s]
     while left > 1:
         best = 0
         fastest = speed[0]
