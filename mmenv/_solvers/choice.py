@@ -6,10 +6,12 @@ Each solver knows when it is not accurate, and then invokes its fallback:
       ... for MMRD        sherman_morrison first, from 17 states on
     up to 1,024 states    gauss_seidel first, and then as above
     more states           gauss_seidel → cycles, or multilevel
-      ... with states     sparse_chain before multilevel, if there are environment states
       ... ε-greedy        multilevel at once, if there are many joint actions
       ... too many moves  krylov, in place of multilevel
     with a horizon        horizon, at any size
+
+With environment states and more than 256 states, sparse_chain follows gauss_seidel. If the game has
+many environment states and its chains fill little, sparse_chain comes first.
 
 `cycles` takes deterministic play. A fallback is a `LazyKernel`, so one that is never needed costs
 neither memory nor compiling. Runs in lanes share `gth`, and take their fallbacks one by one.
@@ -18,7 +20,9 @@ neither memory nor compiling. Runs in lanes share `gth`, and take their fallback
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -29,12 +33,15 @@ from mmenv._jit import (
     Struct,
     by_run,
     copy_lane,
+    in_turn,
     invoke,
     kernel,
     lanes_of,
     of_lane,
 )
 from mmenv._model.game import Game, checked_game
+from mmenv._model.states import transitions_of
+from mmenv._model.transitions import Transitions
 from mmenv._solvers import cache
 from mmenv._solvers.adaptive_gth import adaptive_gth
 from mmenv._solvers.chain import RATES, VALUES, Chain, copy_solution, fill_played, new_chain, sizes
@@ -43,9 +50,11 @@ from mmenv._solvers.game_arrays import GameArrays, game_arrays
 from mmenv._solvers.gauss_seidel import gauss_seidel
 from mmenv._solvers.gth import gth, rerooted
 from mmenv._solvers.horizon import counted_rounds, round_by_round
+from mmenv._solvers.matrices import has_room_for
 from mmenv._solvers.multilevel.moves import Choices, moves_by_node, new_choices, read_tables
 from mmenv._solvers.multilevel.solver import solve_by_levels
 from mmenv._solvers.numbers import DoubleDouble
+from mmenv._solvers.ordering import Orderings
 from mmenv._solvers.sherman_morrison import sherman_morrison
 from mmenv._solvers.sparse_chain import sparse_chain
 from mmenv._support import checks
@@ -61,6 +70,10 @@ MANY_JOINT_ACTIONS = 64
 LEAST_SAVING = 16
 """With that many, Gauss-Seidel is skipped if it would visit so many for each move of the graph."""
 
+MANY_ENVIRONMENT_STATES = 16
+"""With fewer, a large game is large by its memory, and such chains fill."""
+
+_orderings: WeakKeyDictionary[Transitions, Orderings] = WeakKeyDictionary()
 _NEVER_PRESSED = np.zeros(1, np.int64)
 
 
@@ -89,7 +102,7 @@ def solver_size(game: Game) -> int:
 
 
 def is_large(game: Game) -> bool:
-    """Whether `game` gets Gauss-Seidel, which starts from its last solution and can take long."""
+    """Whether the solvers of `game` start from their last solution, and can take long."""
     return game.n_states > MOST_GTH_STATES
 
 
@@ -124,7 +137,7 @@ def new_solver(
     """
     check_solvable(game)
     chain = new_chain(arrays_of(game, patient, seen_by, informed), tables, level)
-    return Solver(chain, _first_choice(chain))
+    return Solver(chain, _first_choice(game, chain))
 
 
 def arrays_of(
@@ -140,28 +153,51 @@ def arrays_of(
     return arrays
 
 
-def _first_choice(chain: Chain) -> BoundKernel:
+def _first_choice(game: Game, chain: Chain) -> BoundKernel:
     n = sizes(chain)[0]
     if chain.game.horizon:
         return round_by_round(chain)
     if lanes_of(chain.played) > 1:
         if n > MOST_STATES_IN_LANES:
-            return _run_by_run(chain, _first_choice)
-        return gth(chain, LazyKernel(_run_by_run, chain, _first_choice))
-    if n > MOST_ADAPTIVE_STATES:
-        last = LazyKernel(_multilevel, chain)
-        if chain.game.payoffs.shape[1] > 1:
-            last = LazyKernel(sparse_chain, chain, last)
-        slow = LazyKernel(_cycles_or, chain, last)
-        sweeps = gauss_seidel(chain, slow)
-        if chain.game.actions.shape[1] < MANY_JOINT_ACTIONS:
-            return sweeps
-        return BoundKernel(_solve_by_moves, _ByMoves(new_choices(chain), slow, sweeps))
+            return _run_by_run(chain, partial(_first_choice, game))
+        return gth(chain, LazyKernel(_run_by_run, chain, partial(_first_choice, game)))
     if n > MOST_GTH_STATES:
-        return gauss_seidel(chain, LazyKernel(_cycles_or, chain, LazyKernel(_direct, chain)))
+        return _for_large(game, chain)
     if chain.level == VALUES and n > MOST_STATES_IN_LANES:
         return sherman_morrison(chain, LazyKernel(_direct, chain))
     return _direct(chain)
+
+
+def _for_large(game: Game, chain: Chain) -> BoundKernel:
+    has_more_digits = game.n_states <= MOST_ADAPTIVE_STATES
+    last = LazyKernel(_direct if has_more_digits else _multilevel, chain)
+    has_many = has_many_environment_states(game, chain)
+    if has_many and orderings_of(game, chain).are_quick:
+        sparse = _sparse(game, chain, gauss_seidel(chain, last))
+        return in_turn(BoundKernel(_fill_played, chain), _cycles_or(chain, sparse))
+    if game.n_environment_states > 1 and has_room_for(chain.game):
+        last = LazyKernel(_sparse, game, chain, last)
+    slow = LazyKernel(_cycles_or, chain, last)
+    sweeps = gauss_seidel(chain, slow, hasty=has_many and not has_more_digits)
+    if has_more_digits or game.n_joint < MANY_JOINT_ACTIONS:
+        return sweeps
+    return BoundKernel(_solve_by_moves, _ByMoves(new_choices(chain), slow, sweeps))
+
+
+def has_many_environment_states(game: Game, chain: Chain) -> bool:
+    """Whether it has, and the sparse matrix of its `chain` fits in memory."""
+    return game.n_environment_states >= MANY_ENVIRONMENT_STATES and has_room_for(chain.game)
+
+
+def orderings_of(game: Game, chain: Chain) -> Orderings:
+    """Those of `game`, whose `chain` this is. They are kept for as long as the game is."""
+    key = transitions_of(game)
+    return _orderings.get(key) or _orderings.setdefault(key, Orderings(chain.game))
+
+
+def _sparse(game: Game, chain: Chain, fallback: BoundKernel) -> BoundKernel:
+    is_strict = game.n_states <= MOST_ADAPTIVE_STATES
+    return sparse_chain(chain, orderings_of(game, chain), is_strict, fallback)
 
 
 def with_more_digits(chain: Chain) -> BoundKernel:

@@ -1,8 +1,8 @@
 """What happens in a sparse chain until play reaches a *root*, of which each class has one.
 
-Without its roots the chain is absorbing, and I - P has an inverse with no negative entry. Expected
-sums of rewards are solves with that matrix, and expected visits are solves with its transpose.
-Their errors grow with the time until a root, so a root is a state that play often visits.
+If play ends at the roots, the chain is absorbing, and I - P has an inverse with no negative entry.
+Expected sums of rewards are solves with that matrix, and expected visits are solves with its
+transpose. Their errors grow with the time until the end, so play must visit a root often.
 """
 
 from collections.abc import Callable
@@ -19,7 +19,7 @@ class AbsorbingChain(NamedTuple):
     moves: Any  # sparse: the probabilities of going from one state to another
     exits: Array  # each state's probability of ending
     classes: Array  # in the whole chain, each state's recurrent class, or -1
-    listen: Callable[[], None]  # to be called now and then, for Ctrl-C
+    interrupt: Array  # set on Ctrl-C
 
 
 class Method(Protocol):
@@ -32,59 +32,39 @@ class Method(Protocol):
     def solve(self, target: Array, transposed: bool) -> Array:
         """The solution of (I - P) x = `target`, or of its transpose."""
 
-    def rough_visits(self) -> Array:
-        """About how often play visits each state, if it starts once in each."""
+    def roughly(self, target: Array, transposed: bool) -> Array:
+        """The same, with no bound on its error."""
 
 
 MakeMethod = Callable[[AbsorbingChain], Method]
 
 
-def likeliest_roots(chain: AbsorbingChain, method: MakeMethod) -> Array:
-    """For each class in order, the state that play visits most before the `chain` ends."""
-    candidates = np.flatnonzero(chain.classes >= 0)
-    if len(candidates) > chain.classes.max() + 1:
-        candidates = candidates[np.argsort(-method(chain).rough_visits()[candidates])]
-    return candidates[np.unique(chain.classes[candidates], return_index=True)[1]]
-
-
 class FirstPassage:
-    """The `chain`, which ends at its `roots` and not by its own exits, solved by a `method`.
+    """The `chain`, which also ends at its `roots`, solved by a `method`.
 
     Attributes:
-        roots: That of each class, in order.
-        steps: From each state, the expected steps until a root.
+        steps: From each state, the expected steps until the end.
+        departures: The moves out of each root.
+        cycle: The expected visits to each state for each one to the root of its class.
     """
 
     def __init__(self, chain: AbsorbingChain, roots: Array, method: MakeMethod) -> None:
-        moves, _, classes, listen = chain
-        n = len(classes)
-        self._moves = moves
         self.roots = roots
-        self._others = others = np.setdiff1d(np.arange(n), self.roots)
-        exits = moves[:, self.roots].sum(axis=1)[others]
-        rest = AbsorbingChain(moves[others][:, others], exits, classes[others], listen)
-        self._method = method(rest) if len(others) else None
-        self.steps = np.zeros(n)
-        if self._method:
-            self.steps[others] = self._method.steps
+        self.departures = chain.moves[roots]
+        moves, exits = chain.moves.copy(), chain.exits.copy()
+        exits[roots] = 1
+        moves.data[np.isin(np.arange(len(exits)), roots).repeat(np.diff(moves.indptr))] = 0
+        self._method = method(chain._replace(moves=moves, exits=exits))
+        self.steps = self._method.steps
+        self.cycle = self.visits(self.departures.sum(axis=0))
+        self.cycle[roots] = 1
 
     def sums(self, rewards: Array, at_roots: Array | float = 0.0) -> Array:
         """From each state, the expected sum of `rewards` until a root, plus what that one has."""
-        result = np.zeros(len(rewards))
-        result[self.roots] = at_roots
-        result[self._others] = self._solved(rewards + self._moves @ result, False)
-        return result
+        target = rewards.copy()
+        target[self.roots] = at_roots
+        return self._method.solve(target, False) if target.any() else target
 
-    def visits(self, start: Array, at_roots: Array | float = 0.0) -> tuple[Array, Array]:
-        """The expected visits to each state until a root, and the chance of reaching each root.
-
-        Play begins in the distribution `start`, and also leaves each root so many times.
-        """
-        result = np.zeros(len(start))
-        result[self.roots] = at_roots
-        result[self._others] = np.maximum(self._solved(start + result @ self._moves, True), 0)
-        return result, (start + result @ self._moves)[self.roots]
-
-    def _solved(self, by_state: Array, transposed: bool) -> Array:
-        target = by_state[self._others]
-        return self._method.solve(target, transposed) if self._method and target.any() else target
+    def visits(self, start: Array) -> Array:
+        """The expected visits to each state from `start`. At a root that is the chance to end."""
+        return np.maximum(self._method.solve(start, True), 0) if start.any() else start

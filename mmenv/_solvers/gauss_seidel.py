@@ -1,6 +1,6 @@
 """Gauss-Seidel iteration from the last solution, without a matrix.
 
-**Chosen** first for chains of more than 256 states.
+**Chosen** first for chains of more than 256 states, unless `sparse_chain.py` is quicker.
 
 **Method.** A sweep costs states × joint actions. Iteration ends when the residuals are below
 `TOLERANCE`. A small residual proves nothing on a chain that hardly mixes, so the values of random
@@ -19,6 +19,7 @@ from mmenv._jit import BoundKernel, Struct, copy, invoke, multiply_add, sized_ke
 from mmenv._solvers.chain import (
     PAYOFFS,
     RATES,
+    SWEEPS,
     Chain,
     check_interrupt,
     fill_played,
@@ -36,9 +37,9 @@ TOLERANCE = 1e-12
 PROBE_TOLERANCE = 1e-8
 SWEEPS_PER_CHECK = 4
 MOST_CHECKS = 100
-STALLED, STALLED_IF_LISTED = 0.95, 0.6
+STALLED, STALLED_IF_LISTED, SLOW = 0.95, 0.6, 0.05
 """Sweeps give up if three checks leave this share of the change, since all would be too few. They
-do so sooner where outcomes are listed, since that fallback is quick."""
+do so sooner where outcomes are listed, and soonest before a fallback that is quicker than they."""
 LONG_SIDE = 8
 """From so many joint actions of side 1 on, sums go along them with vectors. With fewer, it is
 quicker to finish each sum in a register."""
@@ -57,11 +58,12 @@ class GaussSeidel(Struct):
     probe_rewards: Array
     probe: Array
     opposed: bool  # whether two players' payoffs sum to exactly 0, so one value function will do
+    stalled: float
     fallback: BoundKernel
 
 
-def gauss_seidel(chain: Chain, fallback: BoundKernel) -> BoundKernel:
-    """The solver of `chain`, which invokes `fallback` when it gives up."""
+def gauss_seidel(chain: Chain, fallback: BoundKernel, hasty: bool = False) -> BoundKernel:
+    """The solver of `chain`, which invokes `fallback` when it gives up, soon if `hasty`."""
     n = len(chain.stationary)
     payoffs = chain.game.payoffs
     chain.stationary[:] = 1 / n
@@ -75,6 +77,7 @@ def gauss_seidel(chain: Chain, fallback: BoundKernel) -> BoundKernel:
         probe_rewards=np.random.default_rng(0).random(n),
         probe=zeros((n,)),
         opposed=len(payoffs) == 2 and np.array_equal(payoffs[0], -payoffs[1]),
+        stalled=SLOW if hasty else STALLED if chain.game.repeated else STALLED_IF_LISTED,
         fallback=fallback,
     )
     return BoundKernel(_solve, solver)
@@ -96,6 +99,7 @@ def _solve(solver: GaussSeidel) -> None:
     if chain.level >= RATES:
         fill_rates(chain)
     chain.n_classes[0] = 1.0
+    chain.solver[0] = SWEEPS
 
 
 def _iterate(solver: GaussSeidel) -> bool:
@@ -154,7 +158,7 @@ def _settle_stationary(solver: GaussSeidel) -> bool:
         if has_settled:
             return True
         if check % 3 == 0:
-            if moved > (STALLED if solver.chain.game.repeated else STALLED_IF_LISTED) * earlier:
+            if moved > solver.stalled * earlier:
                 break
             earlier = moved
     return False
@@ -190,7 +194,8 @@ def _settle_values(
     if not abs(values[len(values) - 1]) < 1e6 * stakes:  # left by a chain that did not mix
         for s in range(len(values)):
             values[s] = 0.0
-    for _ in range(MOST_CHECKS):
+    earlier = math.inf
+    for check in range(MOST_CHECKS):
         for _ in range(SWEEPS_PER_CHECK):
             _backward(solver.chain, rewards, values)
         copy(values, before)
@@ -205,6 +210,13 @@ def _settle_values(
             values[s] -= mean
         if not strays:
             return True
+        if check % 3 == 0 and solver.stalled == SLOW:
+            moved = 0.0
+            for s in range(len(values)):
+                moved += abs(values[s] + mean - before[s] - drift)
+            if moved > SLOW * earlier:
+                break
+            earlier = moved
     return False
 
 

@@ -7,7 +7,7 @@ give each price a probability of its own. LOLA also solves with it above 256 sta
 if there is one recurrent class, and everything wanted is a solve with A or its transpose. The
 preconditioner is the chain that keeps only each state's likeliest move. That is cheap to factor,
 and holds the long cycles that make sweeps slow. With random transitions a move has many ends, and
-the factors would fill. `multigrid.py` takes their place.
+`elimination.py` takes its place, or `multigrid.py` if the chain fills.
 
 **Gives up** with a `NumericalError`, as no solver follows it: if it cannot bound its error by
 `LARGEST_ERROR`, or if memory is short.
@@ -19,16 +19,15 @@ from typing import Any
 import numpy as np
 
 from mmenv._jit import kernel
-from mmenv._solvers.chain import PAYOFFS, Chain, sizes
+from mmenv._solvers.chain import GMRES, PAYOFFS, Chain, advice, sizes
+from mmenv._solvers.elimination import Elimination
+from mmenv._solvers.first_passage import AbsorbingChain
 from mmenv._solvers.game_arrays import GameArrays
-from mmenv._solvers.matrices import expected_rewards, sparse_matrix
+from mmenv._solvers.matrices import mean_rewards, sparse_matrix
 from mmenv._solvers.multigrid import Multigrid
+from mmenv._solvers.ordering import WORK_FOR_A_BRANCH, ordering_of
 from mmenv._solvers.rates import fill_rates
-from mmenv._solvers.transitions import (
-    branches,
-    count_branches,
-    repeated_products,
-)
+from mmenv._solvers.transitions import branches, count_branches, repeated_products
 from mmenv._support import checks
 from mmenv._support.blas import one_blas_thread
 from mmenv._support.checks import Array
@@ -39,7 +38,6 @@ RESTART = 30
 MOST_RESTARTS = 40
 FEWEST_FOR_PRODUCTS = 64
 """With so many joint actions, P is applied by products of dense matrices, and is never stored."""
-_ADVICE = "use a smaller memory, a discount, or execution errors"
 
 Preconditioner = Callable[[Array, bool], Array]
 """From a vector, and whether A is transposed, to a rough solution."""
@@ -55,8 +53,8 @@ def solve_by_gmres(chain: Chain) -> None:
     chain.stationary[:] = np.maximum(system.solve(chain.game.initial, transposed=True), 0)
     chain.stationary[:] /= chain.stationary.sum()
     chain.n_classes[0] = 1
-    for seat in range(len(chain.tables)):
-        rewards = expected_rewards(chain.game, seat, left, right)
+    chain.solver[0] = GMRES
+    for seat, rewards in enumerate(mean_rewards(chain)):
         chain.payoffs[seat] = chain.stationary @ rewards
         if chain.level > PAYOFFS:
             values = system.solve(rewards - chain.payoffs[seat])
@@ -94,7 +92,7 @@ class LinearSystem:
         else:
             self._P = sparse_matrix(game, discount * left, right)
         self._transposed = self._P.T
-        self._rough = _by_multigrid(self._P) if game.random else _by_likeliest(game, left, right)
+        self._rough = _by_ending(game, self._P) if game.random else _by_likeliest(game, left, right)
         self._amplification = 1.0
         probe = np.random.default_rng(0).random(n)
         self._amplification = np.abs(self.solve(np.asarray(probe))).max()
@@ -128,7 +126,7 @@ class LinearSystem:
         if not (error <= LARGEST_ERROR * largest and sizes_so_far[-1] <= 1e-6 * size):
             raise NumericalError(
                 f"play on these {n:,} states mixes too slowly to evaluate: the error could not be "
-                f"brought below {LARGEST_ERROR:g}; {_ADVICE}"
+                f"brought below {LARGEST_ERROR:g}; {advice(self._arrays)}"
             )
         return result
 
@@ -158,8 +156,12 @@ def _by_likeliest(game: GameArrays, left: Array, right: Array) -> Preconditioner
     return lambda vector, transposed: factors.solve(vector, "T" if transposed else "N")
 
 
-def _by_multigrid(P: Any) -> Preconditioner:
+def _by_ending(game: GameArrays, P: Any) -> Preconditioner:
     """A rough inverse for the chain that ends a little more often, so that it has one."""
     from scipy import sparse
 
-    return Multigrid((sparse.eye_array(P.shape[0]) * (1 + 1e-6) - P).tocsr()).solve
+    n = P.shape[0]
+    if ordering := ordering_of(P, WORK_FOR_A_BRANCH * P.nnz):
+        exits = np.full(n, 1 - game.discount + 1e-6)
+        return Elimination(ordering, AbsorbingChain(P, exits, np.zeros(n), game.interrupt)).solve
+    return Multigrid((sparse.eye_array(n) * (1 + 1e-6) - P).tocsr()).solve

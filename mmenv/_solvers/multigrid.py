@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._solvers.matrices import band_of, without_diagonal
+from mmenv._solvers.matrices import without_diagonal
 from mmenv._support.checks import Array
 from mmenv._support.errors import UnsuitedError
 
@@ -21,9 +21,6 @@ SHRINKING = 2.2
 solved twice, which is much more accurate, and all levels still cost a multiple of the first."""
 LEAST_ONWARD = 0.2
 """A state *mostly ends* if less than this share of what leaves it goes to other states."""
-FLAT, LARGEST_BAND = 3, 70_000_000
-"""Local moves in a band of width `FLAT` √n are like those on a flat grid of n states, whose exact
-factors are sparse. They are used if the band has no more entries than this."""
 
 
 class Multigrid:
@@ -32,19 +29,17 @@ class Multigrid:
     def __init__(self, A: Any) -> None:
         from scipy import sparse
 
-        self._A = A
+        self._forms = A, A.T
         self._coarse: Multigrid | None = None
-        n = A.shape[0]
-        if n > MOST_FACTORED:
-            self._blocks = _blocks(A)
-            coarse = (self._blocks.T @ A @ self._blocks).tocsr()
-            self._is_local = SHRINKING * coarse.nnz < A.nnz
-            if not (self._is_local and band_of(A, min(FLAT * n**0.5, LARGEST_BAND / n))):
-                self._lower = _factored(sparse.tril(A), "NATURAL")
-                self._upper = _factored(sparse.triu(A), "NATURAL")
-                self._coarse = Multigrid(coarse)
-                return
-        self._exact = _factored(A, "MMD_AT_PLUS_A")
+        if A.shape[0] <= MOST_FACTORED:
+            self._exact = _factored(A)
+            return
+        self._blocks = _blocks(A)
+        self._by_block = self._blocks.T.tocsr()
+        coarse = self._by_block @ A @ self._blocks
+        self._is_local = SHRINKING * coarse.nnz < A.nnz
+        self._lower, self._upper = _factored(sparse.tril(A)), _factored(sparse.triu(A))
+        self._coarse = Multigrid(coarse)
 
     def solve(self, target: Array, transposed: bool) -> Array:
         """Nearly the solution of A x = `target`, or of its transpose."""
@@ -52,7 +47,7 @@ class Multigrid:
         if self._coarse is None:
             return self._exact.solve(target, form)
         result = self._lower.solve(target, form)
-        smooth = self._residual(target, result, transposed) @ self._blocks
+        smooth = self._by_block @ self._residual(target, result, transposed)
         by_block = self._coarse.solve(smooth, transposed)
         if self._is_local:
             left = self._coarse._residual(smooth, by_block, transposed)
@@ -61,16 +56,15 @@ class Multigrid:
         return result + self._upper.solve(self._residual(target, result, transposed), form)
 
     def _residual(self, target: Array, solution: Array, transposed: bool) -> Array:
-        return target - (solution @ self._A if transposed else self._A @ solution)
+        return target - self._forms[transposed] @ solution
 
 
-def _factored(A: Any, order: str) -> Any:
-    """LU factors. An M-matrix needs no pivoting, so they stay as sparse as `order` makes them."""
+def _factored(A: Any) -> Any:
+    """LU factors. An M-matrix needs no pivoting, so a triangular one stays as it is."""
     from scipy.sparse.linalg import splu
 
-    options = {"SymmetricMode": order != "NATURAL"}
     try:
-        return splu(A.tocsc(), order, diag_pivot_thresh=0, relax=1, panel_size=1, options=options)
+        return splu(A.tocsc(), "NATURAL", diag_pivot_thresh=0, relax=1, panel_size=1)
     except RuntimeError:
         raise UnsuitedError from None
 

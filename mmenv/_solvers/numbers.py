@@ -107,20 +107,20 @@ class DoubleDouble(NamedTuple):
         if not large.exponent - small.exponent <= 1:
             return large
         factor = 1.0 if large.exponent == small.exponent else 1 / RADIX
-        high, error = _exact_sum(large.high, small.high * factor)
+        high, error = exact_sum(large.high, small.high * factor)
         return _double(high, error + (large.low + small.low * factor), large.exponent)
 
     def __sub__(self, other: Real) -> Real:
         return self + -other
 
     def __mul__(self, other: Real) -> Real:
-        high, error = _exact_product(self.high, other.high)
+        high, error = exact_product(self.high, other.high)
         low = error + (self.high * other.low + self.low * other.high)
         return _double(high, low, self.exponent + other.exponent)
 
     def __truediv__(self, other: Real) -> Real:
         high = self.high / other.high
-        product, error = _exact_product(high, other.high)
+        product, error = exact_product(high, other.high)
         low = (self.high - product - error + self.low - high * other.low) / other.high
         return _double(high, low, self.exponent - other.exponent)
 
@@ -141,20 +141,20 @@ class DoubleDouble(NamedTuple):
 
 
 def _double(high: float, low: float, exponent: float) -> DoubleDouble:
-    high, low = _exact_sum(high, low)
+    high, low = exact_sum(high, low)
     near = _extended(high, exponent)
     factor = 1.0 if near.exponent == exponent else RADIX if near.exponent < exponent else 1 / RADIX
     return DoubleDouble(near.mantissa, low * factor, near.exponent)
 
 
-def _exact_sum(a: float, b: float) -> tuple[float, float]:
+def exact_sum(a: float, b: float) -> tuple[float, float]:
     """The rounded sum, and its rounding error."""
     total = a + b
     from_b = total - a
     return total, (a - (total - from_b)) + (b - from_b)
 
 
-def _exact_product(a: float, b: float) -> tuple[float, float]:
+def exact_product(a: float, b: float) -> tuple[float, float]:
     """The rounded product, and its rounding error."""
     a_high, a_low = _halves(a)
     b_high, b_low = _halves(b)

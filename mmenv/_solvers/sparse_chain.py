@@ -1,21 +1,19 @@
 """Large chains with environment states, as a sparse matrix.
 
-**Chosen** for games with environment states and more than 1,024 states, when Gauss-Seidel gives
-up. A stock that rises and falls, or a place on a grid, spreads too slowly for sweeps.
+**Chosen** for games with environment states and more than 256 states: at once if they are known to
+fill little, and otherwise when Gauss-Seidel gives up. A stock that rises and falls, or a place on a
+grid, spreads too slowly for sweeps.
 
-**Method.** As in `gth.py`, with any number of recurrent classes: each has a root, and everything
-follows from the visits and the sums of rewards until play reaches one (`first_passage.py`). A
-discount is one more state, in which no round passes, and from which play starts again. Time and
-memory grow about as the matrix's entries do, since the first of these that suits it is used:
+**Method.** As in `gth.py`, with any number of recurrent classes: everything follows from the visits
+and the sums of rewards until play reaches a root (`first_passage.py`). A discount ends play too, so
+it needs no root unless it is near 1. Those sums come from `elimination.py` if the chain fills
+little, and otherwise from `refinement.py`.
 
-    in a narrow band    banded_gth, which keeps every digit however slowly play mixes
-    any shape           refinement, unless play takes a billion steps to reach a root
-    in a wide band      banded_gth again
-
-**Gives up** if none does, if a probability is too small for a float, or if play takes so long to
-reach a root that rounding could swamp the result.
+**Gives up** if neither can solve it, if a probability is too small for a float, or if play takes so
+long to reach a root that rounding could swamp the result.
 """
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -24,59 +22,61 @@ from typing import Any
 import numpy as np
 
 from mmenv._jit import BoundKernel, Struct, kernel
-from mmenv._solvers.banded_gth import BandedGTH
-from mmenv._solvers.chain import (
-    ADVANTAGES,
-    PAYOFFS,
-    RATES,
-    Chain,
-    check_interrupt,
-    sizes,
-)
-from mmenv._solvers.first_passage import AbsorbingChain, FirstPassage, MakeMethod, likeliest_roots
-from mmenv._solvers.matrices import (
-    expected_rewards,
-    recurrent_classes,
-    sparse_matrix,
-    without_diagonal,
-)
+from mmenv._solvers.chain import ADVANTAGES, ELIMINATION, PAYOFFS, RATES, REFINEMENT, Chain, sizes
+from mmenv._solvers.directions import fill_directions_by_class
+from mmenv._solvers.elimination import Elimination
+from mmenv._solvers.first_passage import AbsorbingChain, FirstPassage, MakeMethod
+from mmenv._solvers.gth import LONGEST_TIME
+from mmenv._solvers.matrices import has_room_for, mean_rewards, recurrent_classes, sparse_matrix
+from mmenv._solvers.ordering import Orderings, is_thin
 from mmenv._solvers.rates import add_transient_rates, fill_rates
 from mmenv._solvers.refinement import Refinement
-from mmenv._solvers.transitions import count_branches
 from mmenv._support.blas import one_blas_thread
 from mmenv._support.checks import Array
 from mmenv._support.errors import UnsuitedError
-from mmenv._support.limits import has_room
 
 NOISE, LARGEST_ERROR = 1e-16, 1e-9
 """A value has an error of `NOISE` for each round until the root. Errors count as a share of the
 largest result."""
-NUMBERS_FOR_A_BRANCH = 16
-METHODS: tuple[tuple[MakeMethod, float], ...] = (
-    (partial(BandedGTH, widest=128), 1e100),
-    (Refinement, 1e6),
-    (partial(BandedGTH, widest=400), 1e100),
-)
-"""Each with the steps of play over which it can count visits, to choose the roots."""
+SMALL_ERROR, BETTER_ROOT = 1e-11, 10
+"""If the error is larger, a state that is visited so many times as often replaces the root."""
+MOST_ABSORPTIONS = 2**20
+"""With more classes times states, directions come from the gains alone."""
+LONGEST_SEARCH = {ELIMINATION: 1e100, REFINEMENT: 1e6}
+"""The steps of play over which each method can count visits, to find the roots."""
 
 
 @dataclass(frozen=True, eq=False)
 class _SparseChain(Struct):
-    scratch = True
-
     chain: Chain
-    visits: Array  # to transient states from the start, if there are several classes
+    orderings: Any
+    is_strict: bool
     fallback: BoundKernel
 
 
-def sparse_chain(chain: Chain, fallback: BoundKernel) -> BoundKernel:
-    """The solver of `chain`, whose `played` is filled in. It calls `fallback` when it gives up."""
-    return BoundKernel(_solve, _SparseChain(chain, np.zeros(len(chain.stationary)), fallback))
+def sparse_chain(
+    chain: Chain, orderings: Orderings, is_strict: bool, fallback: BoundKernel
+) -> BoundKernel:
+    """The solver of `chain`, whose `played` is filled in. It calls `fallback` when it gives up.
+
+    If it `is_strict`, since a solver with more digits follows, no large result excuses an error.
+    """
+    return BoundKernel(_solve, _SparseChain(chain, orderings, is_strict, fallback))
+
+
+def methods_for(orderings: Orderings, moves: Any) -> Iterator[tuple[int, MakeMethod]]:
+    """The ways to solve a chain that has these `moves`, best first, each with its number."""
+    if orderings.spread_widely and not is_thin(moves):
+        yield REFINEMENT, partial(Refinement, with_multigrid=False)
+    if not (ordering := orderings.for_chain(moves)):
+        yield REFINEMENT, Refinement
+    if ordering := ordering or orderings.at_any_cost:
+        yield ELIMINATION, partial(Elimination, ordering)
 
 
 def _solve(solver: _SparseChain) -> None:
     with np.errstate(all="ignore"), one_blas_thread():  # an overflow fails the tests of accuracy
-        solved = _suits(solver.chain) and _Solution(solver).fill()
+        solved = _suits(solver.chain) and _Solution(solver.chain, solver.is_strict).fill(solver)
     if not solved:
         solver.fallback()
 
@@ -85,86 +85,124 @@ def _suits(chain: Chain) -> bool:
     """Whether the matrix fits in memory, and floats hold every move of play."""
     rarest = chain.game.rarest_branch * chain.game.discount
     for played in chain.played:
-        rarest *= played[played > 0].min()
+        rarest *= played.min(initial=1, where=played > 0)
     is_flushed = any(table[1].any() for table in chain.tables)
-    size = NUMBERS_FOR_A_BRANCH * count_branches(chain.game)
-    return rarest > 1e-250 and not is_flushed and has_room(size)
+    return rarest > 1e-250 and not is_flushed and has_room_for(chain.game)
 
 
 class _Solution:
-    def __init__(self, solver: _SparseChain) -> None:
-        self._solver = solver
-        self._chain = chain = solver.chain
-        self._n, m, k = sizes(chain)
-        self._sides = chain.sides[0, :, :m], chain.sides[1, :, :k]
-        P = sparse_matrix(chain.game, *self._sides)
-        self._P = _with_restart(P, chain) if chain.game.discount < 1 else P
-        self._rounds = self._padded(np.ones(self._n))
-        self._class = recurrent_classes(self._P)
+    def __init__(self, chain: Chain, is_strict: bool) -> None:
+        self._chain = chain
+        self._is_strict = is_strict
+        n, m, k = sizes(chain)
+        self._discount = discount = chain.game.discount
+        left, right = chain.sides[0, :, :m], chain.sides[1, :, :k]
+        P = sparse_matrix(chain.game, discount * left, right)
+        self._class = recurrent_classes(P) if discount == 1 else np.zeros(n, int)
+        self._has_directions = chain.level == ADVANTAGES and self._class.max() > 0
+        self._play = AbsorbingChain(
+            P, np.full(n, 1.0 - discount), self._class, chain.game.interrupt
+        )
 
-    def _padded(self, by_state: Array) -> Array:
-        """With a 0 for the restart, if there is one."""
-        return np.pad(by_state, (0, self._P.shape[0] - self._n))
-
-    def fill(self) -> bool:
+    def fill(self, solver: _SparseChain) -> bool:
         """Fill in as much as the chain's level asks for. Returns whether that is accurate."""
-        moves = without_diagonal(self._P)
-        listen = partial(check_interrupt, self._chain)
-        restart = np.flatnonzero(self._rounds == 0)
-        for method, steps in METHODS:
-            exits = np.full(len(self._rounds), 1 / steps)
-            ending = AbsorbingChain(moves, exits, self._class, listen)
+        if self._is_strict and self._has_directions and self._chain.game.informed < 0:
+            return False  # they must show the slowest leak, which is done here only for a response
+        for number, method in methods_for(solver.orderings, self._play.moves):
+            if self._is_strict and number != ELIMINATION:
+                continue
+            self._chain.solver[0] = number
             with suppress(UnsuitedError):
-                roots = restart if len(restart) else likeliest_roots(ending, method)
-                if self._fill_by(FirstPassage(ending, roots, method)):
+                if self._fill_by(method, LONGEST_SEARCH[number]) <= LARGEST_ERROR:
                     return True
         return False
 
-    def _fill_by(self, passage: FirstPassage) -> bool:
-        self._passage = passage
+    def _fill_by(self, method: MakeMethod, longest: float) -> float:
+        """Returns the error. The first guess at the roots is from the last solution."""
+        if (1 - self._discount) * LONGEST_TIME >= 1:
+            return self._fill_from(np.zeros(0, int), method)
+        try:
+            error = self._fill_from(self._likeliest(self._chain.stationary), method)
+            visits = self._passage.cycle
+            if error <= SMALL_ERROR or visits.max() <= BETTER_ROOT:
+                return error
+            del self._passage  # its factors need not stand beside the next
+        except UnsuitedError:
+            ending = self._play._replace(exits=self._play.exits + 1 / longest)
+            visits = method(ending).roughly(np.ones(len(self._class)), True)
+        return self._fill_from(self._likeliest(visits), method)
+
+    def _likeliest(self, visits: Array) -> Array:
+        """For each class in order, the state with the most `visits`."""
+        states = np.flatnonzero(self._class >= 0)
+        if self._class.max() == 0:
+            return states[[visits[states].argmax()]]
+        states = states[np.argsort(-visits[states])]
+        return states[np.unique(self._class[states], return_index=True)[1]]
+
+    def _fill_from(self, roots: Array, method: MakeMethod) -> float:
         chain = self._chain
-        chain.n_classes[0] = len(passage.roots)
-        self._fill_stationary()
-        means = [
-            expected_rewards(chain.game, seat, *self._sides) for seat in range(len(chain.rates))
-        ]
-        chain.payoffs[:] = [chain.stationary @ own for own in means]
-        if not np.isfinite(chain.payoffs).all():
-            return False
+        self._passage = FirstPassage(self._play, roots, method)
+        chain.n_classes[0] = self._class.max() + 1
+        visits = self._fill_stationary()
+        means = mean_rewards(chain)
+        chain.payoffs[:] = means @ chain.stationary
         if chain.level == PAYOFFS:
-            return True
-        for seat, own in enumerate(means):
-            self._fill_values(seat, self._padded(own))
+            return 0.0 if np.isfinite(chain.payoffs).all() else np.inf
+        rounds = [self._fill_values(seat, own) for seat, own in enumerate(means)]
         if chain.level in (RATES, ADVANTAGES):
-            _fill_rates(self._solver)
-        return self._is_accurate()
+            _fill_rates(_Rates(chain, visits))
+        if self._has_directions and chain.game.informed >= 0 and chain.solver[0] == ELIMINATION:
+            self._sharpen_directions(chain.game.informed)
+        return max(self._error(seat, own, visits) for seat, own in enumerate(rounds))
 
-    def _fill_stationary(self) -> None:
-        n = self._n
-        within, _ = self._passage.visits(np.zeros(len(self._rounds)), 1.0)
-        return_times = np.append(self._by_class(within * self._rounds), 1)
-        self._visits_a_round = within / return_times[self._class]
-        self._within_class = self._visits_a_round * self._rounds
-        if len(self._passage.roots) == 1:  # as it always is with a restart
-            self._chain.stationary[:] = self._within_class[:n]
-            self._solver.visits[:] = 0
-            return
-        visits, reached = self._passage.visits(self._chain.game.initial)
-        shares = np.append(reached / reached.sum(), 0)
-        self._chain.stationary[:] = self._within_class * shares[self._class]
-        self._solver.visits[:] = np.where(self._class < 0, visits, 0)
-
-    def _fill_values(self, seat: int, rewards: Array) -> None:
-        gains = self._in_the_end(rewards)
-        leads = (rewards - gains) * self._rounds
-        values = self._passage.sums(leads)
-        # An error in a gain is made again in each round until the root, whose equation shows it.
+    def _fill_stationary(self) -> Array:
+        """Returns the visits to transient states from the start, if there are several classes."""
+        chain = self._chain
         roots = self._passage.roots
-        missed = (leads[roots] + self._P[roots] @ values) * self._visits_a_round[roots]
-        gain_errors = np.append(missed, 0)
-        values -= gain_errors[self._class] * self._passage.steps
-        self._chain.gains[seat] = gains[: self._n]
-        self._chain.values[seat] = (values - self._in_the_end(values))[: self._n]
+        cycle = self._passage.cycle if len(roots) else self._passage.visits(chain.game.initial)
+        self._within_class = cycle / np.append(self._by_class(cycle), 1)[self._class]
+        if len(roots) == (self._discount == 1):  # play has one course, wherever it starts
+            chain.stationary[:] = self._within_class
+            return np.zeros(len(cycle))
+        visits = self._passage.visits(chain.game.initial)
+        reached = np.append(visits[roots], 0)
+        visits[roots] = 0
+        shares = (1 - self._discount) * visits + self._within_class * reached[self._class]
+        chain.stationary[:] = shares / shares.sum()
+        return np.where(self._class < 0, visits, 0)
+
+    def _fill_values(self, seat: int, rewards: Array) -> Array:
+        """Returns, by state, for how many rounds the errors in its value add up."""
+        chain = self._chain
+        passage = self._passage
+        chain.gains[seat] = gains = self._in_the_end(rewards)
+        leads = rewards - gains
+        values = passage.sums(leads)
+        # An error in a gain is made again in each round until the root, whose equation shows it.
+        roots = passage.roots
+        missed = (leads[roots] + passage.departures @ values) * self._within_class[roots]
+        values -= np.append(missed, 0)[self._class] * passage.steps
+        mean = chain.stationary @ values if self._discount < 1 else self._in_the_end(values)
+        chain.values[seat] = values - mean
+        if self._discount == 1 or passage.steps.max() <= LONGEST_TIME:
+            return passage.steps
+        # Play may have come to rest in another state that pays nothing, where no error is made.
+        paid = passage.sums(np.abs(leads) + self._within_class @ np.abs(rewards))
+        return np.minimum(passage.steps, paid / chain.game.small_payoffs[seat])
+
+    def _sharpen_directions(self, seat: int) -> None:
+        """Elimination gives even the least chance of ending in a class with all its digits."""
+        chain = self._chain
+        roots = self._passage.roots
+        nothing = np.zeros(len(self._class))
+        if len(roots) * len(nothing) <= MOST_ABSORPTIONS:
+            absorption = [self._passage.sums(nothing, one) for one in np.eye(len(roots))]
+            fill_directions_by_class(
+                chain, seat, np.transpose(absorption), chain.gains[seat, roots]
+            )
+            if not self._is_strict:  # no solver could tell those that are too slight
+                np.nan_to_num(chain.directions, copy=False)
 
     def _in_the_end(self, by_state: Array) -> Array:
         """From each state, the expected mean of `by_state` over the class in which play ends."""
@@ -177,32 +215,27 @@ class _Solution:
     def _by_class(self, by_state: Array) -> Array:
         return np.bincount(self._class + 1, by_state)[1:]
 
-    def _is_accurate(self) -> bool:
+    def _error(self, seat: int, rounds: Array, visits: Array) -> float:
         chain = self._chain
-        errors = NOISE * self._passage.steps[: self._n]
-        results: Any = chain.advantages if chain.level == ADVANTAGES else chain.values
+        errors = NOISE * rounds
+        results = chain.advantages[seat] if chain.level == ADVANTAGES else chain.values[seat]
         if chain.level == RATES:
-            errors *= chain.stationary + NOISE * self._solver.visits
+            errors *= chain.stationary + NOISE * visits
             # Not the rates: that of a rare action can be huge, and excuses no error in the others.
-            results = chain.stationary[:, None] * chain.played * chain.advantages
-        return all(
-            errors.max() * spread <= LARGEST_ERROR * (np.abs(own).max() + spread) < np.inf
-            for own, spread in zip(results, chain.game.spreads, strict=True)
-        )
+            results = chain.stationary[:, None] * chain.played[seat] * chain.advantages[seat]
+        largest = np.abs(results).max() / chain.game.spreads[seat]
+        is_excuse = not (self._is_strict and chain.level in (RATES, ADVANTAGES))
+        return errors.max() / (1 + is_excuse * largest) if largest < np.inf else np.inf
 
 
-def _with_restart(P: Any, chain: Chain) -> Any:
-    """`P` with one more state, to which play goes with probability 1 - δ."""
-    from scipy import sparse
-
-    discount = chain.game.discount
-    ending = sparse.csr_array(np.full((P.shape[0], 1), 1 - discount))
-    starting = sparse.csr_array(chain.game.initial[None])
-    return sparse.csr_array(sparse.bmat([[discount * P, ending], [starting, None]]))
+@dataclass(frozen=True, eq=False)
+class _Rates(Struct):
+    chain: Chain
+    visits: Array
 
 
 @kernel
-def _fill_rates(solver: _SparseChain) -> None:
-    fill_rates(solver.chain)
-    if solver.chain.n_classes[0] > 1:
-        add_transient_rates(solver.chain, solver.visits)
+def _fill_rates(task: _Rates) -> None:
+    fill_rates(task.chain)
+    if task.chain.n_classes[0] > 1:
+        add_transient_rates(task.chain, task.visits)

@@ -132,7 +132,6 @@ def _discounted_sums(P: Any, rewards: Array, discount: float) -> Array:
     from scipy.sparse.linalg import splu
 
     # The diagonal dominates, so no rows need be swapped, which would mix them.
-    # These factors may fill, and then the settings of `multigrid.py` take twice as long.
     system = (sparse.eye_array(len(rewards)) - discount * P).tocsc()
     factors = splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
     sums = factors.solve(rewards)

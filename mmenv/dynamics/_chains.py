@@ -10,13 +10,16 @@ import numpy as np
 from mmenv._model.game import Game
 from mmenv._model.markov import execution, joint_probabilities
 from mmenv._model.states import transitions_of
+from mmenv._solvers.elimination import Elimination
 from mmenv._solvers.first_passage import AbsorbingChain
-from mmenv._solvers.matrices import recurrent_classes, without_diagonal
+from mmenv._solvers.matrices import recurrent_classes
 from mmenv._solvers.multigrid import MOST_FACTORED
+from mmenv._solvers.ordering import WORK_FOR_A_BRANCH, ordering_of
 from mmenv._solvers.refinement import Refinement
 from mmenv._support.blas import one_blas_thread
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError, UnsuitedError
+from mmenv._support.interrupts import pressed
 
 
 def total_weight(game: Game) -> float:
@@ -65,16 +68,18 @@ class SparseMoves:
 def sums_until_end(P: Any, rewards: Array) -> Array:
     """From each state, the expected sum of `rewards` in a sparse chain whose rows sum to below 1.
 
-    Exact factors of a large matrix can fill, so those are the last resort.
+    SciPy's factors of a large matrix can fill, so those are the last resort.
     """
     from scipy import sparse
     from scipy.sparse.linalg import spsolve
 
     n = len(rewards)
     if n > MOST_FACTORED and rewards.any():
-        chain = AbsorbingChain(without_diagonal(P), 1 - P.sum(axis=1), np.full(n, -1), lambda: None)
+        chain = AbsorbingChain(P.tocsr(), 1 - P.sum(axis=1), np.full(n, -1), pressed)
         with suppress(UnsuitedError), one_blas_thread():
-            return Refinement(chain).solve(rewards, False)
+            ordering = ordering_of(chain.moves, WORK_FOR_A_BRANCH * P.nnz)
+            method = Elimination(ordering, chain) if ordering else Refinement(chain)
+            return method.solve(rewards, False)
     return spsolve((sparse.eye_array(n) - P).tocsc(), rewards)
 
 

@@ -118,7 +118,7 @@ def oldest_round_again(game, rng):
 
 
 def use_levels(monkeypatch):
-    def at_once(chain, fallback):
+    def at_once(chain, fallback, hasty):
         return in_turn(BoundKernel(choice._fill_played, chain), fallback)
 
     monkeypatch.setattr(choice, "MOST_GTH_STATES", 0)
