@@ -6,6 +6,7 @@ comes again. That policy must pass the test in `optimality.py`. If it does not, 
 on with more digits, and if that fails too, it raises `NumericalError`.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -17,6 +18,7 @@ from mmenv._jit import (
     LazyKernel,
     Struct,
     anywhere,
+    in_turn,
     invoke,
     kernel,
     lanes_of,
@@ -24,7 +26,7 @@ from mmenv._jit import (
     zeros,
 )
 from mmenv._model.game import Game
-from mmenv._solvers.chain import ADVANTAGES, Chain
+from mmenv._solvers.chain import ADAPTIVE, ADVANTAGES, ELIMINATION, REFINEMENT, Chain
 from mmenv._solvers.choice import new_solver, with_more_digits
 from mmenv._solvers.optimality import (
     ROUNDING,
@@ -41,6 +43,9 @@ from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
 
 MOST_ITERATIONS = 1000
+PATIENCE = 8
+"""After so many, the sparse solvers' rounding of large values counts as a tie too. Otherwise it can
+switch hundreds of equal actions to and fro, so that no policy ever comes again."""
 TIE = 1e-12
 """Gains below this share of the payoffs at stake count as none."""
 
@@ -52,6 +57,7 @@ class Responder(Struct):
     chain: Chain
     solve: BoundKernel
     solve_with_more_digits: BoundKernel
+    leap: BoundKernel  # may improve `policy` otherwise. It is called once, if solves become slow
     process: Process
     policy: Array  # an action for each state
     better: Array
@@ -71,6 +77,7 @@ def new_responder(game: Game, seat: int, others: Sequence[Array]) -> Responder:
         chain=chain,
         solve=solve,
         solve_with_more_digits=LazyKernel(with_more_digits, chain),
+        leap=in_turn(),
         process=new_process(chain, seat),
         policy=zeros((n,), lanes),
         better=zeros((n,), lanes),
@@ -91,8 +98,7 @@ def respond(responder: Responder) -> None:
         if not anywhere(doubtful != 0):
             return
     raise NumericalError(
-        "no response passed the test of being best, since rounding hides which action is; the "
-        "payoffs may differ too much in size, so make the largest smaller, or use a discount"
+        "no response passed the test of being best, since rounding hides which action is"
     )
 
 
@@ -102,6 +108,7 @@ def _iterate(responder: Responder) -> None:
     policy = responder.policy
     better = responder.better
     seen = responder.seen
+    slow_solves = 0
     for iteration in range(len(seen)):
         for s in range(len(policy)):
             for a in range(own.shape[2]):
@@ -111,7 +118,7 @@ def _iterate(responder: Responder) -> None:
         if anywhere(has_more_digits != 0):
             responder.chain.unsolved[0] = has_more_digits
             invoke(responder.solve_with_more_digits)
-        _improve(responder)
+        _improve(responder, iteration >= PATIENCE)
         seen[iteration] = _hash(responder, policy)
         proposal = _hash(responder, better)
         new = 1.0
@@ -121,6 +128,10 @@ def _iterate(responder: Responder) -> None:
             return
         for s in range(len(policy)):
             policy[s] = where(new != 0, better[s], policy[s])
+        if anywhere(responder.chain.solver[0] == ADAPTIVE):
+            slow_solves += 1
+            if slow_solves == 2:
+                invoke(responder.leap)
     raise NumericalError("policy iteration found no best response")
 
 
@@ -131,7 +142,7 @@ def _hash(responder: Responder, policy: Array) -> LaneFloat:
     return total
 
 
-def _improve(responder: Responder) -> None:
+def _improve(responder: Responder, is_late: bool) -> None:
     """Move towards a better class if there is one. Otherwise improve among equal classes."""
     chain = responder.chain
     process = responder.process
@@ -142,6 +153,9 @@ def _improve(responder: Responder) -> None:
         for a in range(n_actions):
             escapes = where(direction_of(process, s, a) > 0, 1.0, escapes)
     mean_paid, most_paid = paid_sizes(process)
+    if is_late:
+        is_sparse = (chain.solver[0] == ELIMINATION) | (chain.solver[0] == REFINEMENT)
+        most_paid = where(is_sparse, math.inf, most_paid)
     start = value_of_start(process)
     for s in range(n):
         stakes = chain.game.small_payoffs[seat] + abs(average_from(process, s, start))

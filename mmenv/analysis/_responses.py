@@ -18,14 +18,16 @@ from mmenv._model.strategies import Profile, Strategy, strategy_name
 from mmenv._runs.each_record import for_each_record, warn_of
 from mmenv._runs.run import Run, checked_run
 from mmenv._solvers.batches import Task
-from mmenv._solvers.chain import PAYOFFS
+from mmenv._solvers.chain import PAYOFFS, SOLVERS, advice
 from mmenv._solvers.induction import Induction, new_induction, respond_backwards
 from mmenv._solvers.inputs import InputBuffer
-from mmenv._solvers.responses import Responder, new_responder, respond
+from mmenv._solvers.responses import Responder, new_responder
 from mmenv._solvers.single import SingleSolver, borrow, give_back, interruptible
 from mmenv._support.checks import Array
-from mmenv._support.errors import InputError
+from mmenv._support.errors import InputError, NumericalError
 from mmenv._support.progress import Progress, part, reporting
+from mmenv.analysis._policy_search import with_search
+from mmenv.analysis._values import WIDEST_SPAN
 
 
 class BestResponse(NamedTuple):
@@ -177,8 +179,7 @@ def _new_responder(
     game: Game, seat: int, others: Sequence[Array], with_strategy: bool
 ) -> tuple[Responder | Induction, BoundKernel]:
     if game.horizon is None:
-        responder = new_responder(game, seat, others)
-        return responder, BoundKernel(respond, responder)
+        return with_search(game, new_responder(game, seat, others))
     induction = new_induction(game, seat, others, with_strategy)
     return induction, BoundKernel(respond_backwards, induction)
 
@@ -210,8 +211,11 @@ class Responses:
         if game.sees is not None and self._result is BestResponse:
             self._order = transitions_of(game).state_with_row(seat, np.arange(game.n_states))
 
-    def to(self, others: Sequence[Strategy]) -> float:
-        """Find the best response, and return its payoff less the offset."""
+    def to(self, others: Sequence[Strategy], from_last: bool = False) -> float:
+        """Find the best response, and return its payoff less the offset.
+
+        Starting `from_last` one is quicker, but then which of equals it is depends on the past.
+        """
         for place, buffer in enumerate(self._buffers):
             buffer.put(strategy := others[place])
             try:
@@ -219,9 +223,23 @@ class Responses:
             except InputError:
                 buffer.explain(strategy)
                 raise
-        self._responder.policy.fill(0)
-        self._respond()
+        if not from_last:
+            self._responder.policy.fill(0)
+        try:
+            self._respond()
+        except NumericalError as error:
+            raise NumericalError(self._explained(error)) from None
         return self.chain.payoffs.item(self._seat)
+
+    def _explained(self, error: NumericalError) -> str:
+        """Compiled code cannot put a message together, so its advice is added here."""
+        game = self.chain.game
+        if str(error).endswith(advice(game)):
+            return str(error)
+        largest = np.abs(game.payoffs[self._seat]).max() / game.small_payoffs[self._seat]
+        smaller = "make the largest payoffs smaller, or " if largest > WIDEST_SPAN else ""
+        solver = SOLVERS[int(self.chain.solver.item())]
+        return f"{error}, in the solutions by {solver}; {smaller}{advice(game)}"
 
     def described(self, payoff: float) -> BestResponse:
         """The last response, for which `to` returned this `payoff`."""

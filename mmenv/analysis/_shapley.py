@@ -129,5 +129,5 @@ class _Search:
 
     def _against_reply(self, seat: int, opponent: Array) -> Array:
         """The values when the player in `seat` responds best to the `opponent`."""
-        self._responses[seat].to([opponent])
+        self._responses[seat].to([opponent], from_last=True)
         return summed_values(self._game, self._responses[seat].chain, seat).sums[0]
