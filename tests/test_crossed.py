@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections import Counter
+from contextlib import suppress
 from decimal import Decimal
 
 import numpy as np
@@ -11,7 +12,7 @@ from brute_force import NEARLY_1, BruteForce
 from crossed_games import FEATURES, crossed_case, enlarged
 from helpers import slow
 
-from mmenv import analysis, dynamics, evaluate, evaluate_many
+from mmenv import NumericalError, analysis, dynamics, evaluate, evaluate_many
 from mmenv._runs.measurable import has_equilibrium
 from mmenv.agents import Fixed
 from mmenv.experiments import play
@@ -192,6 +193,17 @@ def test_small_games_agree_with_brute_force(block):
 def test_the_solvers_of_large_games_agree_with_brute_force(n_states):
     for seed in range(BLOCK):
         check_case(seed, AT_ANY_SIZE, n_states)
+
+
+@pytest.mark.parametrize("seed", [113, 137, 208, 266])
+def test_a_krylov_methods_noise_does_not_pay_a_huge_penalty(seed):
+    check_case(seed, [check_evaluation], 1030)
+
+
+def test_a_slow_leak_is_not_missed_where_values_are_too_large_for_elimination():
+    """Play lingers for 1e40 rounds here, so the response may be refused, but not be wrong."""
+    with suppress(NumericalError):
+        check_case(272, [check_responses], 1030)
 
 
 def test_every_feature_meets_every_other():

@@ -11,7 +11,7 @@ Each solver knows when it is not accurate, and then invokes its fallback:
     with a horizon        horizon, at any size
 
 With environment states and more than 256 states, sparse_chain follows gauss_seidel. If the game has
-many environment states and its chains fill little, sparse_chain comes first.
+many environment states, sparse_chain comes first, or after hasty sweeps if its chains fill.
 
 `cycles` takes deterministic play. A fallback is a `LazyKernel`, so one that is never needed costs
 neither memory nor compiling. Runs in lanes share `gth`, and take their fallbacks one by one.
@@ -172,13 +172,14 @@ def _for_large(game: Game, chain: Chain) -> BoundKernel:
     has_more_digits = game.n_states <= MOST_ADAPTIVE_STATES
     last = LazyKernel(_direct if has_more_digits else _multilevel, chain)
     has_many = has_many_environment_states(game, chain)
+    is_hasty = has_many and not has_more_digits
     if has_many and orderings_of(game, chain).are_quick:
         sparse = _sparse(game, chain, gauss_seidel(chain, last))
         return in_turn(BoundKernel(_fill_played, chain), _cycles_or(chain, sparse))
     if game.n_environment_states > 1 and has_room_for(chain.game):
-        last = LazyKernel(_sparse, game, chain, last)
+        last = LazyKernel(_sparse, game, chain, gauss_seidel(chain, last) if is_hasty else last)
     slow = LazyKernel(_cycles_or, chain, last)
-    sweeps = gauss_seidel(chain, slow, hasty=has_many and not has_more_digits)
+    sweeps = gauss_seidel(chain, slow, is_hasty)
     if has_more_digits or game.n_joint < MANY_JOINT_ACTIONS:
         return sweeps
     return BoundKernel(_solve_by_moves, _ByMoves(new_choices(chain), slow, sweeps))

@@ -20,6 +20,7 @@ class AbsorbingChain(NamedTuple):
     exits: Array  # each state's probability of ending
     classes: Array  # in the whole chain, each state's recurrent class, or -1
     interrupt: Array  # set on Ctrl-C
+    stakes: float = 1.0  # the largest reward, in small payoffs. It magnifies an error in visits
 
 
 class Method(Protocol):

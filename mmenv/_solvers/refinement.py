@@ -21,6 +21,8 @@ from mmenv._support.errors import Halted, UnsuitedError
 TOLERANCE, LARGEST_ERROR = 1e-12, 1e-9
 """Refining ends at an error of `TOLERANCE`, or of `LARGEST_ERROR` if it can get no further. Errors
 count as a share of the largest sum, or of all the visits to a class."""
+ORDINARY_STAKES, LEAST_ERROR = 1000, 1e-17
+"""Errors count for more if the chain's stakes are higher. Rounding hides those below the least."""
 MOST_STEPS = 1e9
 """If play can take longer to end, no residual is small enough."""
 MOST_REFINEMENTS = 6
@@ -60,11 +62,13 @@ class Refinement:
         solution = np.zeros(len(target))
         residual = target
         error = np.inf
+        weight = max(self._chain.stakes / ORDINARY_STAKES, 1)
         for _ in range(MOST_REFINEMENTS):
             change = self.roughly(residual, transposed, max(TOLERANCE / error / 4, LEAST_SHARE))
             solution += change
             residual = self._left(residual, change, transposed)
-            before, error = error, self._error(np.abs(solution), np.abs(residual), transposed)
+            share = self._error(np.abs(solution), np.abs(residual), transposed)
+            before, error = error, weight * (share + LEAST_ERROR)
             if not TOLERANCE < error < before / 10:
                 break
         if not error <= LARGEST_ERROR:

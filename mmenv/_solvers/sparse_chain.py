@@ -75,10 +75,17 @@ def methods_for(orderings: Orderings, moves: Any) -> Iterator[tuple[int, MakeMet
 
 
 def _solve(solver: _SparseChain) -> None:
-    with np.errstate(all="ignore"), one_blas_thread():  # an overflow fails the tests of accuracy
-        solved = _suits(solver.chain) and _Solution(solver.chain, solver.is_strict).fill(solver)
-    if not solved:
-        solver.fallback()
+    directions = None
+    if _suits(solver.chain):
+        with np.errstate(all="ignore"), one_blas_thread():  # overflows fail the tests of accuracy
+            solution = _Solution(solver.chain, solver.is_strict)
+            if solution.fill(solver):
+                return
+        directions = solution.directions
+        del solution  # the next solver needs the room
+    solver.fallback()
+    if directions is not None:  # they hold even if the values do not, and show slower leaks
+        solver.chain.directions[:] = directions
 
 
 def _suits(chain: Chain) -> bool:
@@ -100,9 +107,11 @@ class _Solution:
         P = sparse_matrix(chain.game, discount * left, right)
         self._class = recurrent_classes(P) if discount == 1 else np.zeros(n, int)
         self._has_directions = chain.level == ADVANTAGES and self._class.max() > 0
-        self._play = AbsorbingChain(
-            P, np.full(n, 1.0 - discount), self._class, chain.game.interrupt
-        )
+        self._means = mean_rewards(chain)
+        stakes = (np.abs(self._means).max(axis=1) / chain.game.small_payoffs).max()
+        exits = np.full(n, 1.0 - discount)
+        self._play = AbsorbingChain(P, exits, self._class, chain.game.interrupt, stakes)
+        self.directions: Array | None = None
 
     def fill(self, solver: _SparseChain) -> bool:
         """Fill in as much as the chain's level asks for. Returns whether that is accurate."""
@@ -145,11 +154,10 @@ class _Solution:
         self._passage = FirstPassage(self._play, roots, method)
         chain.n_classes[0] = self._class.max() + 1
         visits = self._fill_stationary()
-        means = mean_rewards(chain)
-        chain.payoffs[:] = means @ chain.stationary
+        chain.payoffs[:] = self._means @ chain.stationary
         if chain.level == PAYOFFS:
             return 0.0 if np.isfinite(chain.payoffs).all() else np.inf
-        rounds = [self._fill_values(seat, own) for seat, own in enumerate(means)]
+        rounds = [self._fill_values(seat, own) for seat, own in enumerate(self._means)]
         if chain.level in (RATES, ADVANTAGES):
             _fill_rates(_Rates(chain, visits))
         if self._has_directions and chain.game.informed >= 0 and chain.solver[0] == ELIMINATION:
@@ -161,7 +169,7 @@ class _Solution:
         chain = self._chain
         roots = self._passage.roots
         cycle = self._passage.cycle if len(roots) else self._passage.visits(chain.game.initial)
-        self._within_class = cycle / np.append(self._by_class(cycle), 1)[self._class]
+        self._within_class = cycle / np.append(self._by_class(cycle), np.inf)[self._class]
         if len(roots) == (self._discount == 1):  # play has one course, wherever it starts
             chain.stationary[:] = self._within_class
             return np.zeros(len(cycle))
@@ -202,7 +210,7 @@ class _Solution:
                 chain, seat, np.transpose(absorption), chain.gains[seat, roots]
             )
             if not self._is_strict:  # no solver could tell those that are too slight
-                np.nan_to_num(chain.directions, copy=False)
+                self.directions = chain.directions[:] = np.nan_to_num(chain.directions)
 
     def _in_the_end(self, by_state: Array) -> Array:
         """From each state, the expected mean of `by_state` over the class in which play ends."""
