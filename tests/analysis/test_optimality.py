@@ -82,23 +82,26 @@ def test_frozen_lake_with_walls_agrees_with_value_iteration():
     assert best_payoff(alone(rewards, moves, discount=0.9)) * 10 == pytest.approx(values[0], 1e-10)
 
 
-@pytest.mark.parametrize("size", [None, 260])
+@pytest.mark.parametrize("size", SIZES)
 def test_a_penalty_on_the_way_out_does_not_hide_a_better_class(size):
     assert best_payoff(alone([[0, 3], [-1e17, 2]], [[0, 1], [0, 1]], size)) == pytest.approx(2)
 
 
-def test_beyond_the_size_that_gets_more_digits_that_is_refused():
-    with pytest.raises(NumericalError, match="payoffs may differ too much in size"):
-        best_payoff(alone([[0, 3], [-1e17, 2]], [[0, 1], [0, 1]], 1030))
+def test_beyond_the_size_that_gets_more_digits_a_penalty_that_blurs_all_else_is_refused():
+    advice = "by following cycles; make the largest payoffs smaller, or use a discount$"
+    with pytest.raises(NumericalError, match=advice):
+        best_payoff(alone([[0, 3], [-1e17, -1]], [[0, 1], [0, 1]], 1030))
 
 
 @pytest.mark.parametrize("leak", [1e-9, 1e-13, 1e-20])
 @pytest.mark.parametrize("first_way_out", [[0, 0, 1, 0, 0], [0, 0, 0.3, 0.7, 0]])
-def test_a_slow_leak_two_steps_away_is_worth_waiting_for(leak, first_way_out):
+@pytest.mark.parametrize("size", [None, 260])
+def test_a_slow_leak_two_steps_away_is_worth_waiting_for(leak, first_way_out, size):
     stay = np.eye(5)
     moves = [[first_way_out, stay[1]], [[1 - leak, 0, 0, 0, leak]] * 2]
     moves += [[stay[s]] * 2 for s in (2, 3, 4)]
-    assert best_payoff(alone([[0, 0], [0, 0], [1, 1], [0, 0], [2, 2]], moves)) == pytest.approx(2)
+    game = alone([[0, 0], [0, 0], [1, 1], [0, 0], [2, 2]], moves, size)
+    assert best_payoff(game) == pytest.approx(2)
 
 
 def test_a_trap_elsewhere_leaves_the_response_best_from_every_other_start():

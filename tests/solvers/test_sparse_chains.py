@@ -1,6 +1,5 @@
 """Large games with sparse transitions, in the shapes that make sweeps stall."""
 
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -8,15 +7,14 @@ import oracles
 import pytest
 from helpers import in_new_process, partly_pure, random_tables
 from numpy.testing import assert_allclose
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, kron
 from scipy.special import softmax
-from sparse_games import SHAPES, sparse_game
+from sparse_games import SHAPES, solver_of, sparse_game
 
 from mmenv import Game, analysis, dynamics, evaluate
-from mmenv._solvers import choice, multigrid, refinement, sparse_chain
-from mmenv._solvers.banded_gth import BandedGTH
-from mmenv._solvers.first_passage import AbsorbingChain
-from mmenv._support.errors import UnsuitedError
+from mmenv._solvers import choice, multigrid, ordering, refinement, sparse_chain
+from mmenv._solvers.chain import ELIMINATION, REFINEMENT
+from mmenv._solvers.elimination import Elimination
 from mmenv.agents import LOLA, Fixed
 from mmenv.dynamics import _chains
 from mmenv.experiments import play
@@ -80,18 +78,25 @@ def test_two_wells_that_no_float_joins_go_to_the_multilevel_solver():
 def only(monkeypatch):
     """A function that leaves every chain to one method of `sparse_chain`."""
 
-    def choose(method):
+    def choose(number, eliminate=Elimination):
+        def methods_for(orderings, moves):
+            if number == ELIMINATION:
+                return [(number, lambda chain: eliminate(orderings.at_any_cost, chain))]
+            return [(number, refinement.Refinement)]
+
         monkeypatch.setattr(choice, "MOST_ADAPTIVE_STATES", 0)
-        monkeypatch.setattr(choice, "MANY_JOINT_ACTIONS", 0)
-        monkeypatch.setattr(choice, "LEAST_SAVING", 0)  # with these two, no sweeps come first
+        monkeypatch.setattr(choice, "MOST_GTH_STATES", 0)
+        monkeypatch.setattr(choice, "MANY_ENVIRONMENT_STATES", 0)
+        monkeypatch.setattr(choice, "gauss_seidel", lambda chain, fallback: fallback)
+        monkeypatch.setattr(ordering.Orderings, "are_quick", True)
         monkeypatch.setattr(choice, "_multilevel", None)
         monkeypatch.setattr(multigrid, "MOST_FACTORED", 10)
-        monkeypatch.setattr(sparse_chain, "METHODS", [(method, 1e6)])
+        monkeypatch.setattr(sparse_chain, "methods_for", methods_for)
 
     return choose
 
 
-@pytest.mark.parametrize("method", [partial(BandedGTH, widest=300), refinement.Refinement])
+@pytest.mark.parametrize("method", [ELIMINATION, REFINEMENT])
 @pytest.mark.parametrize("discount", [1, 0.999])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_each_method_agrees_with_dense_gth(rng, only, shape, discount, method):
@@ -120,7 +125,7 @@ def test_a_grid_has_the_product_of_its_two_walks(monkeypatch):
 
 
 def test_an_error_in_the_gain_does_not_add_up_on_the_way_to_the_root(rng, only):
-    class Rough(BandedGTH):
+    class Rough(Elimination):
         def solve(self, target, transposed):
             errors = 1e-9 * transposed * rng.normal(size=len(target))
             return super().solve(target, transposed) * (1 + errors)
@@ -128,26 +133,65 @@ def test_an_error_in_the_gain_does_not_add_up_on_the_way_to_the_root(rng, only):
     game = sparse_game("grid", 225)
     tables = random_tables(game, rng)
     expected = evaluate(game, tables)
-    only(partial(Rough, widest=300))
+    only(ELIMINATION, Rough)
     found = evaluate(game.replace(), tables)
-    assert_allclose(found.future_payoffs, expected.future_payoffs, 0, 2e-9)
+    # The rough visits also move the mean from which all values are measured.
+    assert np.ptp(found.future_payoffs - expected.future_payoffs, axis=1).max() < 2e-9
 
 
-def test_refinement_gives_up_where_it_cannot_bound_its_error():
-    """Against a drift of 2 to 1, the far end of a line is 2⁶⁰ steps away."""
-    n = 60
-    moves = csr_array(np.eye(n, k=-1) * 2 / 3 + np.eye(n, k=1) / 3)
-    chain = AbsorbingChain(moves, np.eye(n)[-1] / 3, np.full(n, -1), lambda: None)
-    assert BandedGTH(chain, 1).steps[0] == pytest.approx(3 * (2 ** (n + 1) - n - 2), rel=1e-13)
-    with pytest.raises(UnsuitedError):
-        refinement.Refinement(chain).solve(np.ones(n), False)
+def test_a_random_walk_on_a_tree_visits_each_state_by_its_degree(rng):
+    n = 10_000
+    parents = rng.integers(np.arange(1, n))
+    links = csr_array((np.ones(n - 1), (np.arange(1, n), parents)), (n, n))
+    links += links.T
+    degrees = links.sum(axis=1)
+    game = Game.stochastic(rng.normal(size=(2, n, 1, 1)), csr_array(links / degrees[:, None]))
+    assert_allclose(evaluate(game, [1.0], [1.0]).stationary, degrees / degrees.sum(), 1e-11)
+    assert solver_of(game, [[1.0], [1.0]]) == "sparse elimination"
+
+
+@pytest.mark.parametrize("switch", [1e-4, 1e-7])
+def test_two_regimes_that_hardly_ever_switch(rng, switch):
+    """In a regime each move is by a random permutation, so its states are all as likely."""
+    half = 4096
+    within = sum(csr_array((np.ones(half), rng.permutation(half), range(half + 1))) for _ in "abc")
+    moves = kron([[1 - switch, switch], [3 * switch, 1 - 3 * switch]], within / 3, "csr")
+    game = Game.stochastic(rng.normal(size=(2, 2 * half, 1, 1)), moves)
+    assert_allclose(
+        evaluate(game, [1.0], [1.0]).stationary * half, [0.75] * half + [0.25] * half, 1e-9
+    )
+    assert solver_of(game, [[1.0], [1.0]]) == "iterative refinement"
+
+
+@pytest.mark.parametrize(
+    ("shape", "n", "solver"),
+    [
+        ("line", 200, "GTH"),
+        ("line", 300, "sparse elimination"),
+        *((shape, 10_000, "sparse elimination") for shape in ("line", "grid", "tree", "ring")),
+        ("anywhere", 10_000, "Gauss-Seidel"),
+        ("absorbing", 10_000, "iterative refinement"),
+    ],
+)
+def test_a_chain_records_its_solver(rng, shape, n, solver):
+    game = sparse_game(shape, n)
+    assert solver_of(game, random_tables(game, rng)) == solver
+
+
+def test_a_game_keeps_its_ordering(rng, monkeypatch):
+    game = sparse_game("grid", 2500)
+    tables = partly_pure(game, rng)
+    expected = evaluate(sparse_game("grid", 2500), tables).payoffs
+    evaluate(game, random_tables(game, rng))
+    monkeypatch.setattr(ordering, "ordering_of", None)
+    assert_allclose(evaluate(game, tables).payoffs, expected, 1e-13)
 
 
 def test_refinement_converges_beside_states_that_are_hardly_ever_left(rng, only):
     game = sparse_game("absorbing", 1000, discount=1 - 1e-6)
     tables = random_tables(game, rng)
     expected = evaluate(game, tables).stationary
-    only(refinement.Refinement)
+    only(REFINEMENT)
     assert_allclose(evaluate(game.replace(), tables).stationary, expected, 0, 1e-12)
 
 

@@ -1,0 +1,116 @@
+"""Best responses and equilibria with many environment states: right, and in few solves."""
+
+import gymnasium
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+from scipy.optimize import linprog
+from sparse_games import SHAPES, sparse_game
+
+from mmenv import Game, analysis
+from mmenv._solvers import choice, sparse_chain
+from mmenv.analysis import _policy_search
+from mmenv.analysis._responses import Responses
+
+
+@pytest.fixture
+def solves(monkeypatch):
+    """A list that grows with each sparse solve. The slow solvers cannot be had."""
+    made = []
+    methods_for = sparse_chain.methods_for
+
+    def counted(orderings, moves):
+        made.append(moves.shape)
+        return methods_for(orderings, moves)
+
+    for module in (sparse_chain, _policy_search):
+        monkeypatch.setattr(module, "methods_for", counted)
+    monkeypatch.setattr(choice, "_multilevel", None)
+    monkeypatch.setattr(choice, "_direct", None)
+    return made
+
+
+def decision_process(game, y):
+    """X's rewards, and its next states, with a row for each state and action."""
+    n, m, k = game.payoffs.shape[1:]
+    replies = np.broadcast_to(y[:, None], (n, m, k))
+    mixing = (replies.ravel(), np.arange(replies.size), np.arange(0, replies.size + 1, k))
+    rewards = (game.payoffs[0] * replies).sum(axis=2).ravel()
+    return rewards, sparse.csr_array(mixing) @ game.transitions
+
+
+def by_linear_program(game, y):
+    """The best mean reward of all shares of states and actions that balance (Manne, 1960)."""
+    rewards, moves = decision_process(game, y)
+    n = game.n_states
+    leaving = sparse.kron(sparse.eye_array(n), np.ones((1, game.n_actions[0])))
+    balance = sparse.vstack([leaving - game.discount * moves.T, np.ones((1, len(rewards)))])
+    restarts = np.append((1 - game.discount) * game.initial_distribution(), 1)
+    tolerances = {f"{side}_feasibility_tolerance": 1e-10 for side in ("primal", "dual")}
+    return -linprog(-rewards, A_eq=balance, b_eq=restarts, options=tolerances).fun
+
+
+@pytest.mark.parametrize("discount", [0.99, 1])
+@pytest.mark.parametrize("n", [300, 1100])
+@pytest.mark.parametrize("shape", ["ring", "tree", "line", "grid"])
+def test_a_response_agrees_with_a_linear_program(rng, solves, shape, n, discount):
+    game = sparse_game(shape, n, discount=discount)
+    y = rng.dirichlet([2, 2], game.n_states)
+    assert analysis.best_response(game, y).payoff == pytest.approx(by_linear_program(game, y), 1e-7)
+    assert 0 < len(solves) < 60
+
+
+def test_news_of_the_best_place_goes_round_a_long_ring_in_few_solves(rng, solves):
+    """X may stay or step on, so it is best to walk to the state where staying pays most."""
+    n = 20_000
+    e, a = np.indices((n, 2)).reshape(2, -1)
+    onward = sparse.csr_array((np.ones(2 * n), (np.arange(2 * n), (e + a) % n)))
+    staying = sparse.csr_array((np.ones(2 * n), (np.arange(2 * n), e)))
+    rewards = rng.normal(size=(2, n, 2, 1))
+    game = Game.stochastic(rewards, (onward + staying) / 2)
+    response = analysis.best_response(game, [1.0])
+    assert response.payoff == pytest.approx(rewards[0, :, 0].max(), 1e-12)
+    assert response.strategy[:, 0].sum() == 1
+    assert len(solves) < 40
+
+
+@pytest.mark.parametrize("discount", [0.95, 1 - 1e-8])
+def test_taxi_with_an_absorbing_goal_agrees_with_value_iteration(monkeypatch, discount):
+    monkeypatch.setattr(choice, "_direct", None)
+    table = gymnasium.make("Taxi-v4").unwrapped.P
+    moves, rewards = np.zeros((501, 6, 501)), np.zeros((501, 6))
+    moves[500, :, 500] = 1
+    for state, action in np.ndindex(500, 6):
+        [(_, after, rewards[state, action], has_ended)] = table[state][action]
+        moves[state, action, 500 if has_ended else after] = 1
+    values = np.zeros(501)
+    for _ in range(100):
+        values = (rewards + discount * moves @ values).max(axis=1)
+    payoffs = np.array([rewards, -rewards])[..., None]
+    game = Game.stochastic(payoffs, moves[:, :, None], discount=discount)
+    best = analysis.best_response(game, [1.0]).payoff
+    assert best / (1 - discount) == pytest.approx(values.mean(), 1e-7)
+
+
+def test_a_response_can_start_from_the_last(rng, solves):
+    game = sparse_game("grid", 2500, discount=0.99)
+    y = rng.dirichlet([2, 2], game.n_states)
+    responses = Responses(game, 0)
+    first = responses.to([y])
+    assert len(solves) > 2
+    solves.clear()
+    assert responses.to([y], from_last=True) == pytest.approx(first, 1e-13)
+    assert len(solves) == 2  # one of the search, and the exact one
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_an_equilibrium_is_a_fixed_point_of_shapleys_map(shape):
+    general = sparse_game(shape, 1100)
+    U = general.payoffs[0]
+    game = Game.stochastic([U, -U], general.transitions, discount=0.99)
+    x, y = analysis.equilibrium(game)
+    values = analysis.values(game, x, y).state_values[0]
+    worth = U + 0.99 * (game.transitions @ values).reshape(U.shape)
+    assert_allclose(np.einsum("ea,eab->eb", x, worth).min(axis=1), values, 0, 1e-8)
+    assert_allclose(np.einsum("eb,eab->ea", y, worth).max(axis=1), values, 0, 1e-8)
