@@ -11,6 +11,9 @@ NAMES = ["first", "calls", "mmga", "ensembles", "many", "boundary"]
 NAMES += [
     "players",
     "states",
+    "shapes",
+    "sizes",
+    "stalls",
     "collusion",
     "long",
     "slow",
