@@ -73,6 +73,20 @@ def peers(shape: str) -> tuple[Peer, Peer]:
     return partial(by_krylov, gmres), partial(by_krylov, quickest)
 
 
+class SuperLU:
+    """Our `Elimination` as it would be with SciPy's factors, in the same order of the states."""
+
+    def __init__(self, ordering: Any, chain: Any) -> None:
+        self._places, self._states = ordering.places, ordering.places.argsort()
+        A = sparse.diags_array(chain.moves.sum(axis=1) + chain.exits) - chain.moves
+        self._solve = superlu("NATURAL", A[self._states][:, self._states], relax=1, panel_size=1)
+        self.steps = self.solve(np.ones(len(self._places)), False)
+
+    def solve(self, target: np.ndarray, transposed: bool) -> np.ndarray:
+        """The solution of (I - P) x = `target`, or of its transpose."""
+        return self._solve(target[self._states], "T" if transposed else "N")[self._places]
+
+
 def measure(shape: str, discount: float) -> None:
     """Print our first call's seconds, the peak memory, and then our seconds and the peers'."""
     payoffs, transitions, (x, y) = arrays = sparse_match(shape, LARGE)

@@ -1,8 +1,8 @@
 """seconds for a job with one speed-up, and with that one switched off"""
 
-import importlib
 import math
 import multiprocessing
+import pkgutil
 import tempfile
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -14,6 +14,9 @@ import numpy as np
 
 from benchmarks.collusion import FIRM
 from benchmarks.rules import Optimistic
+from benchmarks.shapes import SuperLU
+from benchmarks.sparse_games import new_game, random_ring, soccer, sparse_match
+from benchmarks.stalls import JOBS
 from benchmarks.timing import once, table
 from mmenv import Game, evaluate, parallel_env
 from mmenv.agents import MMGA, OMWU, QLearning
@@ -55,6 +58,12 @@ def three_firms(epsilon: float | None) -> Job:
     game = Game.pricing(3, 11)
     greedy = np.eye(11)[np.random.default_rng(0).integers(11, size=(3, game.n_states))]
     return partial(evaluate, game, list((1 - epsilon) * greedy + epsilon / 11))
+
+
+def sparse(job: str, shape: str, n: int, discount: float = 1) -> Job:
+    """Making a game with `n` environment states, and one of the `JOBS` in it."""
+    arrays = random_ring(n) if shape == "random ring" else sparse_match(shape, n)
+    return lambda: JOBS[job](new_game(arrays, discount))
 
 
 def runs(agent: object, count: int, steps: int) -> Job:
@@ -154,6 +163,55 @@ SPEEDUPS = [
         lambda chain, rewards: False,
     ),
     Speedup(
+        "Our own elimination, and not SuperLU",
+        "`evaluate`, a grid of 100,000 states",
+        partial(sparse, "evaluate", "grid", 100_000),
+        "_solvers.sparse_chain.Elimination",
+        SuperLU,
+    ),
+    Speedup(
+        "Cheap orderings first",
+        "`evaluate`, a line of 100,000 states",
+        partial(sparse, "evaluate", "line", 100_000, 0.99),
+        "_solvers.ordering.QUICK_WORK",
+        0,
+    ),
+    Speedup(
+        "No ordering if moves lead anywhere",
+        "`evaluate`, 100,000 such states",
+        partial(sparse, "evaluate", "anywhere", 100_000),
+        "_solvers.ordering.Orderings.spread_widely",
+        False,
+    ),
+    Speedup(
+        "Sweeps give up soon",
+        "`evaluate`, the same with absorbing states",
+        partial(sparse, "evaluate", "absorbing", 100_000, 0.99),
+        "_solvers.gauss_seidel.SLOW",
+        0.95,
+    ),
+    Speedup(
+        "A search before policy iteration",
+        "`best_response`, a ring of 1,000 states",
+        partial(sparse, "best_response", "random ring", 1000),
+        "analysis._policy_search.FEWEST_STATES",
+        NEVER,
+    ),
+    Speedup(
+        "That search looks ahead",
+        "`equilibrium` of Markov soccer",
+        lambda: partial(JOBS["equilibrium"], new_game(soccer(), 0.99)),
+        "analysis._policy_search.LOOKAHEAD",
+        1,
+    ),
+    Speedup(
+        "That search tries shortcuts",
+        "`best_response`, a ring of 10,000 states",
+        partial(sparse, "best_response", "random ring", 10_000),
+        "analysis._policy_search._Search._with_shortcuts",
+        lambda search, policy: policy,
+    ),
+    Speedup(
         "Q-learning in lanes",
         "1,024 runs of 5,000 rounds",
         partial(runs, QLearning(), 1024, 5000),
@@ -196,9 +254,9 @@ def _prepared(index: int, switched_off: bool) -> Job:
     speedup = SPEEDUPS[index]
     if switched_off:
         path, _, name = speedup.attribute.rpartition(".")
-        module = importlib.import_module(f"mmenv.{path}")
-        getattr(module, name)  # it must exist, or nothing would be switched off
-        setattr(module, name, speedup.off)
+        owner = pkgutil.resolve_name(f"mmenv.{path}")
+        getattr(owner, name)  # it must exist, or nothing would be switched off
+        setattr(owner, name, speedup.off)
     job = speedup.new_job()
     job()
     return job

@@ -41,8 +41,10 @@ class Branches:
     @cached_property
     def below(self) -> Array:
         """For each outcome, the probability of the earlier ones in its cell."""
-        before = np.append(0, self.probabilities.cumsum()[:-1])
-        return before - before[self.starts[:-1]].repeat(self.counts)
+        before = np.zeros(len(self.probabilities))
+        self.probabilities[:-1].cumsum(out=before[1:])
+        before -= before[self.starts[:-1]].repeat(self.counts)
+        return before
 
     @cached_property
     def first_step(self) -> int:

@@ -34,7 +34,8 @@ def outcome_payoffs(game: Game) -> Array:
 
 def centred_payoffs(game: Game) -> Array:
     """The payoffs, less their `offsets`."""
-    return (game.payoffs.T - offsets(game)).T.copy()
+    by_seat = game.payoffs.reshape(game.n_players, -1) - offsets(game)[:, None]
+    return np.ascontiguousarray(by_seat).reshape(game.payoffs.shape)
 
 
 def exchange_rate(game: Game) -> float | None:

@@ -61,7 +61,8 @@ def read_stochastic(
         expected = payoffs
     sees = _labels(sees, len(payoffs), shape[0])
     realised_payoffs = payoffs if realised else None
-    part = transitions, realised_payoffs, sees, branches, arguments.frozen(by_outcome)
+    by_outcome.flags.writeable = False
+    part = transitions, realised_payoffs, sees, branches, by_outcome
     return expected, actions, StochasticPart(shape[0], names, *part)
 
 

@@ -117,13 +117,14 @@ def game_arrays(
         return GameArrays(**fields, rarest_branch=1.0)
     table = transitions.table
     states = np.arange(game.n_states)
-    histories = states % transitions.n_histories
+    n_histories = transitions.n_histories
+    histories = states % n_histories
     firsts, seconds = (transitions.histories.extended(histories, joint) for joint in (0, 1))
     return TabulatedGameArrays(
         **fields,
         rarest_branch=float(table.probabilities.min()),
         starts=table.starts,
-        targets=table.targets * transitions.n_histories,
+        targets=table.targets * n_histories if n_histories > 1 else table.targets,
         probabilities=table.probabilities,
         below=table.below,
         first_step=table.first_step,
