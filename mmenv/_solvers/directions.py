@@ -14,6 +14,8 @@ SAME_GAIN = 1e-14
 """Classes whose gains differ by less than this share are equally good to end in."""
 CANCELLED = 1e-10
 """A sum counts as 0 below this share of its terms."""
+MARGIN = 10
+"""A response must win so many times what it may lose unseen, or it could switch to and fro."""
 RAREST = 1e-260
 
 
@@ -29,10 +31,15 @@ def fill_directions(chain: Chain) -> None:
                 won, doubt = _gain_won(chain, seat, s, a)
                 by_error += floor * won
                 doubt_by_error += floor * doubt
+            own = 0.0  # what a response's own action seems to win, which is all error
+            for a in range(n_actions if seat == chain.game.informed else 0):
+                if chain.tables[seat][0, s, a]:
+                    own = slope * _gain_won(chain, seat, s, a)[0] + by_error
             for a in range(n_actions):
                 won, doubt = _gain_won(chain, seat, s, a)
                 won = slope * won + by_error
-                is_clear = abs(won) > slope * doubt + doubt_by_error
+                margin = MARGIN if won > 0 and seat == chain.game.informed else 1
+                is_clear = min(abs(won), abs(won - own)) > margin * (slope * doubt + doubt_by_error)
                 chain.directions[seat, s, a] = (1.0 if won > 0 else -1.0) if is_clear else 0.0
 
 
@@ -68,9 +75,9 @@ def _gain_won(chain: Chain, seat: int, s: int, action: int) -> tuple[float, floa
             after, likelihood = successor(game, moves, joint, branch)
             change = gains[after] - gains[s]
             if abs(change) >= noise:
-                term = _weight(chain, seat, s, joint) * likelihood * change
-                won += term
-                doubt += CANCELLED * abs(term)
+                weight = _weight(chain, seat, s, joint) * likelihood
+                won += weight * change
+                doubt += weight * (CANCELLED * abs(change) + noise / 2)
     return won, doubt
 
 

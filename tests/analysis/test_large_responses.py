@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 from sparse_games import SHAPES, sparse_game
 
-from mmenv import Game, analysis
+from mmenv import Game, analysis, evaluate
 from mmenv._solvers import choice, sparse_chain
 from mmenv.analysis import _policy_search
 from mmenv.analysis._responses import Responses
@@ -61,18 +61,32 @@ def test_a_response_agrees_with_a_linear_program(rng, solves, shape, n, discount
     assert 0 < len(solves) < 60
 
 
-def test_news_of_the_best_place_goes_round_a_long_ring_in_few_solves(rng, solves):
-    """X may stay or step on, so it is best to walk to the state where staying pays most."""
-    n = 20_000
-    e, a = np.indices((n, 2)).reshape(2, -1)
-    onward = sparse.csr_array((np.ones(2 * n), (np.arange(2 * n), (e + a) % n)))
-    staying = sparse.csr_array((np.ones(2 * n), (np.arange(2 * n), e)))
-    rewards = rng.normal(size=(2, n, 2, 1))
-    game = Game.stochastic(rewards, (onward + staying) / 2)
-    response = analysis.best_response(game, [1.0])
-    assert response.payoff == pytest.approx(rewards[0, :, 0].max(), 1e-12)
-    assert response.strategy[:, 0].sum() == 1
-    assert len(solves) < 40
+@pytest.mark.parametrize("seed", range(8))
+def test_a_response_shuns_worse_endings_however_small_their_chance_has_become(solves, seed):
+    """The states' gains then differ by little more than their rounding."""
+    rng = np.random.default_rng(seed)
+    game = sparse_game("absorbing", rng.integers(1100, 3000))
+    y = rng.dirichlet([2, 2], game.n_states)
+    rewards, moves = decision_process(game, y)
+    gains = np.full(game.n_states, rewards.min())
+    gains[:20] = rewards[:40].reshape(20, 2).max(axis=1)
+    for _ in range(15_000):
+        gains = np.maximum(*(moves @ gains).reshape(-1, 2).T)
+    assert analysis.best_response(game, y).payoff == pytest.approx(gains.mean(), 1e-9)
+    assert len(solves) < 60
+
+
+def test_news_of_a_better_place_goes_round_a_long_ring_in_few_solves(rng, solves):
+    """Play drifts at random, so a policy has many traps, and only the best trap counts."""
+    n = 5000
+    cells, step = np.indices((4 * n, 3)).reshape(2, -1)
+    chances = rng.dirichlet(np.ones(3), 4 * n).ravel()
+    moves = sparse.csr_array((chances, (cells, (cells // 4 + step - 1) % n)))
+    game = Game.stochastic(rng.normal(size=(2, n, 2, 2)), moves)
+    y = rng.dirichlet([2, 2], n)
+    best = analysis.best_response(game, y)
+    assert evaluate(game, best.strategy, y).payoffs[0] == pytest.approx(best.payoff, 1e-10)
+    assert len(solves) < 60
 
 
 @pytest.mark.parametrize("discount", [0.95, 1 - 1e-8])
