@@ -1,5 +1,7 @@
 """Whether an action leads to better recurrent classes, judged by the states' gains in floats."""
 
+from typing import Any
+
 import numpy as np
 
 from mmenv._solvers.chain import Chain
@@ -59,6 +61,20 @@ def fill_directions_by_class(chain: Chain, seat: int, absorption: Array, gains: 
         terms = (abs(moves - own) @ absorption * np.abs(leads)).sum(axis=1)
         is_clear = np.abs(won) >= EQUAL_GAINS * terms
         chain.directions[seat, :, a] = np.where(is_clear, np.sign(won), np.nan)
+
+
+def mark_risks(chain: Chain, seat: int, moves: Any, roots: Array) -> None:
+    """Where play by these `moves` surely ends in a best class, any risk of a worse one is a loss.
+
+    The gains may not show it, but which states lead to the `roots` of those classes is exact.
+    """
+    from scipy.sparse.csgraph import dijkstra
+
+    gains = chain.gains[seat, roots]
+    is_worse = gains.max() - gains > EQUAL_GAINS * (chain.game.small_payoffs[seat] + abs(gains))
+    at_risk = dijkstra(moves.T, indices=roots[is_worse], min_only=True) < np.inf
+    for a, by_action in enumerate(moves_by_action(chain, seat)):
+        chain.directions[seat, ~at_risk & (by_action @ at_risk > 0), a] = -1
 
 
 def _gain_won(chain: Chain, seat: int, s: int, action: int) -> tuple[float, float]:

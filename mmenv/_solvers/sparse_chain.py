@@ -23,7 +23,7 @@ import numpy as np
 
 from mmenv._jit import BoundKernel, Struct, kernel
 from mmenv._solvers.chain import ADVANTAGES, ELIMINATION, PAYOFFS, RATES, REFINEMENT, Chain, sizes
-from mmenv._solvers.directions import fill_directions_by_class
+from mmenv._solvers.directions import fill_directions_by_class, mark_risks
 from mmenv._solvers.elimination import Elimination
 from mmenv._solvers.first_passage import AbsorbingChain, FirstPassage, MakeMethod
 from mmenv._solvers.gth import LONGEST_TIME
@@ -160,7 +160,7 @@ class _Solution:
         rounds = [self._fill_values(seat, own) for seat, own in enumerate(self._means)]
         if chain.level in (RATES, ADVANTAGES):
             _fill_rates(_Rates(chain, visits))
-        if self._has_directions and chain.game.informed >= 0 and chain.solver[0] == ELIMINATION:
+        if self._has_directions and chain.game.informed >= 0:
             self._sharpen_directions(chain.game.informed)
         return max(self._error(seat, own, visits) for seat, own in enumerate(rounds))
 
@@ -204,13 +204,15 @@ class _Solution:
         chain = self._chain
         roots = self._passage.roots
         nothing = np.zeros(len(self._class))
-        if len(roots) * len(nothing) <= MOST_ABSORPTIONS:
+        if chain.solver[0] == ELIMINATION and len(roots) * len(nothing) <= MOST_ABSORPTIONS:
             absorption = [self._passage.sums(nothing, one) for one in np.eye(len(roots))]
             fill_directions_by_class(
                 chain, seat, np.transpose(absorption), chain.gains[seat, roots]
             )
             if not self._is_strict:  # no solver could tell those that are too slight
                 self.directions = chain.directions[:] = np.nan_to_num(chain.directions)
+        else:
+            mark_risks(chain, seat, self._play.moves, roots)
 
     def _in_the_end(self, by_state: Array) -> Array:
         """From each state, the expected mean of `by_state` over the class in which play ends."""

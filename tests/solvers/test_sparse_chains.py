@@ -195,6 +195,15 @@ def test_refinement_converges_beside_states_that_are_hardly_ever_left(rng, only)
     assert_allclose(evaluate(game.replace(), tables).stationary, expected, 0, 1e-12)
 
 
+def test_a_response_by_refinement_sees_a_risk_that_the_gains_do_not_show(only):
+    """A detour from state 0 pays more, but once in 1e14 times it ends where nothing is paid."""
+    moves = [[[1, 0, 0], [0, 1, 0]], [[1 - 1e-14, 0, 1e-14]] * 2, [[0, 0, 1]] * 2]
+    rewards = np.array([[1, 1], [2, 2], [0, 0]])[..., None]
+    game = Game.stochastic([rewards, -rewards], np.array(moves)[:, :, None], initial=0)
+    only(REFINEMENT)
+    assert analysis.best_response(game, [1.0]).payoff == pytest.approx(1, 1e-12)
+
+
 def test_a_rare_actions_huge_rate_excuses_no_error_in_the_others(rng, monkeypatch):
     """Only a player's rare action leads from one half of the states to the other."""
     within = rng.dirichlet(np.ones(4), (8, 2, 2, 1))
