@@ -71,13 +71,13 @@ def test_frequencies_are_those_of_the_stationary_play(lopsided):
 def fail_unless_uniform(monkeypatch):
     real = choice._first_choice
 
-    def failing(chain):
+    def failing(game, chain):
         def solve(solver):
             if np.ptp(chain.tables[1][0]):
                 raise NumericalError("it is too hard")
             solver()
 
-        return BoundKernel(solve, real(chain))
+        return BoundKernel(solve, real(game, chain))
 
     monkeypatch.setattr(choice, "_first_choice", failing)
 

@@ -193,4 +193,5 @@ def test_sweeps_solve_a_chain_that_mixes_well(rng, monkeypatch, repeated, discou
     tables = random_tables(game, rng)
     monkeypatch.setattr(choice, "MOST_GTH_STATES", 0)
     monkeypatch.setattr(choice, "_cycles_or", None)
+    monkeypatch.setattr(choice, "MANY_ENVIRONMENT_STATES", 100)
     assert_agrees(game, tables)
