@@ -38,8 +38,8 @@ from mmenv._support.errors import UnsuitedError
 NOISE, LARGEST_ERROR = 1e-16, 1e-9
 """A value has an error of `NOISE` for each round until the root. Errors count as a share of the
 largest result."""
-SMALL_ERROR, BETTER_ROOT = 1e-11, 10
-"""If the error is larger, a state that is visited so many times as often replaces the root."""
+SMALL_ERROR = 1e-10
+"""With more, the likeliest state replaces the root. Real errors are about a hundredth of these."""
 MOST_ABSORPTIONS = 2**20
 """With more classes times states, directions come from the gains alone."""
 LONGEST_SEARCH = {ELIMINATION: 1e100, REFINEMENT: 1e6}
@@ -133,7 +133,7 @@ class _Solution:
         try:
             error = self._fill_from(self._likeliest(self._chain.stationary), method)
             visits = self._passage.cycle
-            if error <= SMALL_ERROR or visits.max() <= BETTER_ROOT:
+            if error <= SMALL_ERROR or visits.max() <= 1:
                 return error
             del self._passage  # its factors need not stand beside the next
         except UnsuitedError:

@@ -139,6 +139,16 @@ def test_an_error_in_the_gain_does_not_add_up_on_the_way_to_the_root(rng, only):
     assert np.ptp(found.future_payoffs - expected.future_payoffs, axis=1).max() < 2e-9
 
 
+def test_a_root_that_is_nearly_the_likeliest_is_replaced_if_it_must_be(only, monkeypatch):
+    """Here the first root's error is taken to be too large, and the next one's to be none."""
+    game = walk(300)
+    errors = iter([1.0, 1.0, 0.0, 0.0])
+    only(ELIMINATION)
+    monkeypatch.setattr(sparse_chain._Solution, "_error", lambda *_: next(errors))
+    shares = softmax(np.arange(300) * np.log(0.501 / 0.499))
+    assert_allclose(evaluate(game, [0.499, 0.501], [0.5, 0.5]).stationary, shares, 1e-11)
+
+
 def test_a_random_walk_on_a_tree_visits_each_state_by_its_degree(rng):
     n = 10_000
     parents = rng.integers(np.arange(1, n))
