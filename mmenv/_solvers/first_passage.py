@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from mmenv._model.branches import outcomes_in
 from mmenv._support.checks import Array
 
 
@@ -52,10 +53,11 @@ class FirstPassage:
     def __init__(self, chain: AbsorbingChain, roots: Array, method: MakeMethod) -> None:
         self.roots = roots
         self.departures = chain.moves[roots]
-        moves, exits = chain.moves.copy(), chain.exits.copy()
-        exits[roots] = 1
-        moves.data[np.isin(np.arange(len(exits)), roots).repeat(np.diff(moves.indptr))] = 0
-        self._method = method(chain._replace(moves=moves, exits=exits))
+        if len(roots):
+            chain = chain._replace(moves=chain.moves.copy(), exits=chain.exits.copy())
+            chain.exits[roots] = 1
+            chain.moves.data[outcomes_in(chain.moves.indptr, roots)[1]] = 0
+        self._method = method(chain)
         self.steps = self._method.steps
         self.cycle = self.visits(self.departures.sum(axis=0))
         self.cycle[roots] = 1

@@ -27,7 +27,7 @@ from mmenv._solvers.directions import fill_directions_by_class, mark_risks
 from mmenv._solvers.elimination import Elimination
 from mmenv._solvers.first_passage import AbsorbingChain, FirstPassage, MakeMethod
 from mmenv._solvers.gth import LONGEST_TIME
-from mmenv._solvers.matrices import has_room_for, mean_rewards, recurrent_classes, sparse_matrix
+from mmenv._solvers.matrices import mean_rewards, recurrent_classes, sparse_matrix
 from mmenv._solvers.ordering import Orderings, is_thin
 from mmenv._solvers.rates import add_transient_rates, fill_rates
 from mmenv._solvers.refinement import Refinement
@@ -89,12 +89,12 @@ def _solve(solver: _SparseChain) -> None:
 
 
 def _suits(chain: Chain) -> bool:
-    """Whether the matrix fits in memory, and floats hold every move of play."""
+    """Whether floats hold every move of play."""
     rarest = chain.game.rarest_branch * chain.game.discount
     for played in chain.played:
         rarest *= played.min(initial=1, where=played > 0)
     is_flushed = any(table[1].any() for table in chain.tables)
-    return rarest > 1e-250 and not is_flushed and has_room_for(chain.game)
+    return rarest > 1e-250 and not is_flushed
 
 
 class _Solution:
