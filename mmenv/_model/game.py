@@ -79,8 +79,8 @@ class Game(States):
         payoffs: `payoffs[i, a, b, ...]` is what player i gets when the players take those actions.
             With environment states it is `payoffs[i, e, a, b, ...]`, the mean over the next one.
         realised_payoffs: The payoffs as given, if they depend on the next environment state.
-        transitions, sees, environment_states: Those of `Game.stochastic`. A repeated game has
-            None, None and (). `sees` is None whenever all see the environment state.
+        transitions, sees: Those of `Game.stochastic`, or None in a repeated game. `sees` is None
+            whenever all see the environment state.
         n_players: The number of players.
         n_actions: The number of each player's actions.
         n_joint: The number of joint actions: the ways in which a round can go.

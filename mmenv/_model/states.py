@@ -46,7 +46,7 @@ class States:
 
     @cached_property
     def environment_states(self) -> tuple[str, ...]:
-        """Their names, of which a repeated game has none."""
+        """The names of the environment states, or () in a repeated game."""
         if not self._branches:
             return ()
         return self._given_names or environment_state_names(None, self.n_environment_states)
