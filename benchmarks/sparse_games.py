@@ -72,9 +72,9 @@ def two_regimes(n: int, switch: float) -> tuple[np.ndarray, Any]:
 
 def taxi() -> tuple[np.ndarray, Any]:
     """Gymnasium's Taxi, with one more state that follows the goal for ever. Y has one action."""
-    import gymnasium
+    from gymnasium.envs.toy_text import TaxiEnv
 
-    table = gymnasium.make("Taxi-v4").unwrapped.P
+    table = TaxiEnv().P
     rewards, after = np.zeros((501, 6, 1)), np.full((501, 6), 500)
     for state, action in np.ndindex(500, 6):
         [(_, following, rewards[state, action], has_ended)] = table[state][action]

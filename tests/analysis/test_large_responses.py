@@ -1,8 +1,8 @@
 """Best responses and equilibria with many environment states: right, and in few solves."""
 
-import gymnasium
 import numpy as np
 import pytest
+from gymnasium.envs.toy_text import TaxiEnv
 from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.optimize import linprog
@@ -92,7 +92,7 @@ def test_news_of_a_better_place_goes_round_a_long_ring_in_few_solves(rng, solves
 @pytest.mark.parametrize("discount", [0.95, 1 - 1e-8])
 def test_taxi_with_an_absorbing_goal_agrees_with_value_iteration(monkeypatch, discount):
     monkeypatch.setattr(choice, "_direct", None)
-    table = gymnasium.make("Taxi-v4").unwrapped.P
+    table = TaxiEnv().P
     moves, rewards = np.zeros((501, 6, 501)), np.zeros((501, 6))
     moves[500, :, 500] = 1
     for state, action in np.ndindex(500, 6):
