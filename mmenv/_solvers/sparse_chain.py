@@ -41,7 +41,7 @@ largest result."""
 SMALL_ERROR = 1e-10
 """With more, the likeliest state replaces the root. Real errors are about a hundredth of these."""
 MOST_ABSORPTIONS = 2**20
-"""With more classes times states, directions come from the gains alone."""
+"""With more classes times states, the chances of ending in each class are not found."""
 LONGEST_SEARCH = {ELIMINATION: 1e100, REFINEMENT: 1e6}
 """The steps of play over which each method can count visits, to find the roots."""
 
@@ -200,7 +200,11 @@ class _Solution:
         return np.minimum(passage.steps, paid / chain.game.small_payoffs[seat])
 
     def _sharpen_directions(self, seat: int) -> None:
-        """Elimination gives even the least chance of ending in a class with all its digits."""
+        """Add the leaks to other classes that are too slow to show in the gains.
+
+        Elimination gives even the least chance of ending in a class with all its digits. Otherwise
+        only the graph is exact.
+        """
         chain = self._chain
         roots = self._passage.roots
         nothing = np.zeros(len(self._class))
