@@ -18,7 +18,7 @@ from mmenv._model.game import Game
 from mmenv._model.joint_actions import actions_in
 from mmenv._model.payoffs import scales, stage_payoffs
 from mmenv._model.requirements import require_two_players
-from mmenv._model.states import remembered_by, transitions_of
+from mmenv._model.states import remembered_by, row_states, transitions_of
 from mmenv._model.strategies import as_table
 from mmenv._model.transitions import Transitions
 from mmenv._support import checks
@@ -88,9 +88,7 @@ class Classic(TableAgent):
             )
         if game.recall[seat] == "others":
             rows = self._reactive(rows, short.history_index(histories, rounds, recalled))
-        transitions = transitions_of(game)
-        states = transitions.state_with_row(seat, np.arange(game.n_rows[seat]))
-        recent = transitions.history_index(states, rounds, recalled)
+        recent = transitions_of(game).history_index(row_states(game, seat), rounds, recalled)
         return as_table(game, seat, rows[recent], self._name)
 
     def _stage_games(self, game: Game, seat: int) -> Iterator[Game]:

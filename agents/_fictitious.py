@@ -14,7 +14,7 @@ from mmenv._model.game import Game
 from mmenv._model.joint_actions import others_part
 from mmenv._model.needs import Needs
 from mmenv._model.payoffs import centred_payoffs, scales
-from mmenv._model.states import transitions_of
+from mmenv._model.states import row_states, transitions_of
 from mmenv._solvers.tables import set_probability
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
@@ -84,7 +84,7 @@ def _require_known_matrix(game: Game, seat: int, payoffs: Array, rounding: Array
 
 def _stages_of_rows(game: Game, seat: int) -> Array:
     transitions = transitions_of(game)
-    return transitions.stage(transitions.state_with_row(seat, np.arange(game.n_rows[seat])))
+    return transitions.stage(row_states(game, seat))
 
 
 @dataclass(frozen=True, eq=False)

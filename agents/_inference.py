@@ -17,7 +17,7 @@ from mmenv._jit import Struct
 from mmenv._model.game import Game
 from mmenv._model.joint_actions import actions_in, with_own
 from mmenv._model.payoffs import outcome_payoffs
-from mmenv._model.states import transitions_of
+from mmenv._model.states import row_states, transitions_of
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv.agents._seat import JOINT, NEXT_ROW, ROW, Seat
@@ -55,7 +55,7 @@ def new_inference(game: Game, seat: Seat, subject: str) -> Inference:
     table = transitions.table
     n_own = game.n_actions[me]
     own, replies = np.indices((n_own, game.n_joint // n_own))
-    stages = transitions.stage(transitions.state_with_row(me, np.arange(game.n_rows[me])))
+    stages = transitions.stage(row_states(game, me))
     return Inference(
         seat=seat,
         beliefs=np.zeros(game.n_joint // n_own),

@@ -22,7 +22,7 @@ from mmenv._jit import (
     zeros,
 )
 from mmenv._model.game import Game
-from mmenv._model.states import transitions_of
+from mmenv._model.states import row_states, transitions_of
 from mmenv._solvers.choice import Solver
 from mmenv._solvers.tables import normalise
 from mmenv._support.checks import Array
@@ -69,8 +69,7 @@ def with_model(
     states = _imagined_states(game, seat.index)
     is_told = shows_state(game, seat.index)
     if not is_told:
-        rows = np.arange(game.n_rows[seat.index])
-        states = states[transitions_of(game).state_with_row(seat.index, rows)]
+        states = states[row_states(game, seat.index)]
     model = _Model(
         seat=seat,
         solve=solver.solve,

@@ -12,7 +12,7 @@ from mmenv._envs.observations import MODES, encoders
 from mmenv._jit import BLOCK, padded
 from mmenv._model.game import Game
 from mmenv._model.needs import Needs
-from mmenv._model.states import transitions_of
+from mmenv._model.states import row_states
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
@@ -135,7 +135,7 @@ class DeepLearner(Learner):
             4 * n_weights + n_rows * sum(widths),
             "use a smaller memory or net_arch",
         )
-        ones = encoder.ones(transitions_of(game).state_with_row(seat, np.arange(n_rows)))
+        ones = encoder.ones(row_states(game, seat))
         activation = self.policy_kwargs.get("activation_fn", "tanh" if self._has_critic else "relu")
         return new_network(
             sizes, activation == "relu", np.ascontiguousarray(ones, np.int64), version

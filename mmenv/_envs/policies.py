@@ -16,7 +16,7 @@ from mmenv._envs.observations import Encoder, encoding_of
 from mmenv._envs.settings import PLAYERS
 from mmenv._model.game import Game
 from mmenv._model.needs import AgentLike, is_agent
-from mmenv._model.states import transitions_of
+from mmenv._model.states import row_states, transitions_of
 from mmenv._model.strategies import as_table
 from mmenv._model.tables import to_probabilities
 from mmenv._support import checks
@@ -101,9 +101,7 @@ def for_each_row(game: Game, seat: int, function: Callable[[Array], Array], widt
     n_rows = game.n_rows[seat]
     chunk = min(max(2**22 // width, 2), 4096)
     checks.fits(f"a strategy for memory {game.memory[seat]}", 4 * n_rows * game.n_actions[seat])
-    parts = np.array_split(
-        transitions_of(game).state_with_row(seat, np.arange(n_rows)), -(-n_rows // chunk)
-    )
+    parts = np.array_split(row_states(game, seat), -(-n_rows // chunk))
     return np.concatenate([function(states) for states in parts]).astype(np.float64)
 
 

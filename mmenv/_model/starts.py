@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from mmenv._model.game import Game
-from mmenv._model.states import transitions_of
+from mmenv._model.states import row_states, transitions_of
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
@@ -54,8 +54,7 @@ def _against_uniform_play(game: Game, seat: int) -> Array:
     labels = np.arange(len(means)) if game.sees is None else game.sees[seat]
     by_label = np.array([np.bincount(labels, column) for column in means.T]) / np.bincount(labels)
     transitions = transitions_of(game)
-    states = transitions.state_with_row(seat, np.arange(game.n_rows[seat]))
-    return by_label.T[transitions.label(seat, states)]
+    return by_label.T[transitions.label(seat, row_states(game, seat))]
 
 
 def _in_all_rounds(game: Game, rewards: Array, discount: float) -> Array:

@@ -221,6 +221,11 @@ def remembered_by(game: States, seat: int | None) -> tuple[list[int], int]:
     return [i for i in everyone if i != seat or game.recall[seat] == "all"], game.memory[seat]
 
 
+def row_states(game: States, seat: int) -> Array:
+    """For each row of the player in `seat`, the first state in which it uses that row."""
+    return game._transitions.state_with_row(seat, np.arange(game.n_rows[seat]))
+
+
 def labels_of(game: States, seat: int | None = None) -> Labels:
     """The labels of the states, or of the rows of the player in `seat`."""
     players, memory = remembered_by(game, seat)

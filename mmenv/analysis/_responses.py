@@ -13,7 +13,7 @@ from mmenv._model.game import Game, checked_game
 from mmenv._model.needs import is_agent
 from mmenv._model.payoffs import offsets, scales
 from mmenv._model.players import others_of, per_player
-from mmenv._model.states import seat_index, sees_everything, transitions_of
+from mmenv._model.states import row_states, seat_index, sees_everything
 from mmenv._model.strategies import Profile, Strategy, strategy_name
 from mmenv._runs.each_record import for_each_record, warn_of
 from mmenv._runs.run import Run, checked_run
@@ -209,7 +209,7 @@ class Responses:
         # A player who sees everything may still number its rows otherwise than the states.
         self._order = None
         if game.sees is not None and self._result is BestResponse:
-            self._order = transitions_of(game).state_with_row(seat, np.arange(game.n_states))
+            self._order = row_states(game, seat)
 
     def to(self, others: Sequence[Strategy], from_last: bool = False) -> float:
         """Find the best response, and return its payoff less the offset.

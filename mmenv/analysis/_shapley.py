@@ -19,7 +19,7 @@ from mmenv._model.game import Game
 from mmenv._model.markov import Successors
 from mmenv._model.minimax import as_intended, minimax_of_each, require_zero_sum
 from mmenv._model.payoffs import centred_payoffs, exchange_rate, scales, stage_payoffs
-from mmenv._model.states import transitions_of
+from mmenv._model.states import row_states, transitions_of
 from mmenv._solvers.chain import ADVANTAGES
 from mmenv._solvers.single import SingleSolver
 from mmenv._support.checks import Array
@@ -43,7 +43,7 @@ def shapley_tables(game: Game) -> tuple[Array, Array]:
     plain = game.replace(memory=0, recall="all", sees=None, opening=False, initial=None)
     transitions = transitions_of(game)
     x, y = (
-        rows[transitions.stage(transitions.state_with_row(seat, np.arange(game.n_rows[seat])))]
+        rows[transitions.stage(row_states(game, seat))]
         for seat, rows in enumerate(_Search(plain).equilibrium())
     )
     return x, y
