@@ -5,6 +5,7 @@ Strategy
 
     - a table of probabilities, of shape (rows, actions), with a row for each state that the
       player tells apart;
+    - such a table for a shorter memory, which ignores the older rounds;
     - one row, for all states;
     - with two actions, the probability of the first: one number, or one for each row;
     - `Logits` of a table or a row;

@@ -24,9 +24,7 @@ class Encoder:
 
     def __init__(self, game: Game, seat: int | None, mode: str, own_first: bool = False) -> None:
         recalled, self._memory = remembered_by(game, seat)
-        self._players = recalled
-        if own_first and seat:
-            self._players = sorted(recalled, key=lambda player: player < seat)
+        self._players = remembered_by(game, seat, own_first)[0]
         self._reordered = self._players != recalled
         self._seat = seat
         self._transitions = transitions_of(game)

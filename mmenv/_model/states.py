@@ -212,18 +212,29 @@ def transitions_of(game: States) -> Transitions:
     return game._transitions
 
 
-def remembered_by(game: States, seat: int | None) -> tuple[list[int], int]:
-    """The players whose actions `seat` remembers, and for how many rounds. None is the state."""
+def remembered_by(game: States, seat: int | None, own_first: bool = False) -> tuple[list[int], int]:
+    """The players whose actions `seat` remembers, and for how many rounds. None is the state.
+
+    With `own_first` they are listed from that seat on, round the table.
+    """
     everyone = list(range(game.n_players))
     if seat is None:
         return everyone, max(game.memory)
     seat = seat_index(game, seat)
+    if own_first:
+        everyone = everyone[seat:] + everyone[:seat]
     return [i for i in everyone if i != seat or game.recall[seat] == "all"], game.memory[seat]
 
 
 def row_states(game: States, seat: int) -> Array:
     """For each row of the player in `seat`, the first state in which it uses that row."""
     return game._transitions.state_with_row(seat, np.arange(game.n_rows[seat]))
+
+
+def own_first_rows(game: States, seat: int) -> Array:
+    """The number that each row has, if its rounds list the players from `seat` round the table."""
+    players, memory = remembered_by(game, seat, own_first=True)
+    return game._transitions.view(seat, row_states(game, seat), memory, players)
 
 
 def labels_of(game: States, seat: int | None = None) -> Labels:

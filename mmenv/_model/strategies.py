@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from mmenv._model.game import Game, checked_game
 from mmenv._model.needs import AgentLike, is_agent
+from mmenv._model.states import remembered_by, row_states, transitions_of
 from mmenv._model.tables import LOG_LIMIT, from_logs, from_weights, log_softmax
 from mmenv._support import checks
 from mmenv._support.checks import Array
@@ -100,7 +101,28 @@ def form_of(game: Game, seat: int, strategy: Any, name: str) -> tuple[Array, int
     if type(values) is not np.ndarray or values.dtype is not _FLOAT:
         values = checks.floats(name, values)
     shape = game.n_rows[seat], game.n_actions[seat]
-    return values, form if values.shape == shape else form_for(name, values, shape, form)
+    if values.shape == shape:
+        return values, form
+    values = values[widening(game, seat, values.shape, form)]
+    return values, form_for(name, values, shape, form)
+
+
+def widening(game: Game, seat: int, given: tuple[int, ...], form: int) -> Any:
+    """The index that spreads a strategy of the `given` shape over all rows of the player in `seat`.
+
+    It changes nothing unless the strategy has the rows of a shorter memory.
+    """
+    n_actions = game.n_actions[seat]
+    is_table = len(given) == 2 and given[1] == n_actions
+    is_first_actions = len(given) == 1 and given[0] > 2 == n_actions and form == ROWS
+    if (is_table or is_first_actions) and 1 < given[0] < game.n_rows[seat]:
+        transitions = transitions_of(game)
+        recalled, memory = remembered_by(game, seat)
+        for rounds in range(memory):
+            n_rows = transitions.n_labels(seat) * transitions.count_histories(rounds, recalled)
+            if given[0] == n_rows:
+                return transitions.view(seat, row_states(game, seat), rounds, recalled)
+    return ...
 
 
 def _strategy_of(agent: Any, game: Game, seat: int, name: str) -> Array | Logits:
@@ -120,7 +142,9 @@ def as_tables(game: Game, seat: int, strategies: Any, name: str) -> Array:
     n = len(values)
     shape = (game.n_rows[seat], game.n_actions[seat])
     checks.fits(f"{n:,} strategies", 6 * n * math.prod(shape), "give fewer at a time")
-    form = form_for(f"{name}[0]", values[0], shape, LOGITS if logs else ROWS)
+    form = LOGITS if logs else ROWS
+    values = values[:, widening(game, seat, values.shape[1:], form)]
+    form = form_for(f"{name}[0]", values[0], shape, form)
     tables = _parsed(name, values, form).reshape(2, n, -1, shape[1])
     result = np.empty((n, 2, *shape))
     result[...] = tables.swapaxes(0, 1)

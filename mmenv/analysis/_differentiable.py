@@ -24,6 +24,7 @@ from mmenv._model.strategies import (
     as_table,
     form_for,
     strategy_name,
+    widening,
 )
 from mmenv._model.tables import to_probabilities
 from mmenv._support import checks
@@ -144,6 +145,7 @@ def _rows(game: Game, seat: int, strategy: Any, arrays: Arrays) -> Any:
     name = strategy_name(game, seat)
     shape = (game.n_rows[seat], game.n_actions[seat])
     values = arrays.stacked(name, values)
+    values = values[widening(game, seat, tuple(values.shape), form)]
     form = form_for(name, values, shape, form)
     if form == FIRST_ACTION:
         values = xp.stack([values, 1 - values], -1)

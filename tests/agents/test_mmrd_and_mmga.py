@@ -124,6 +124,6 @@ def test_a_failed_reset_leaves_no_small_table_in_a_large_game(pennies):
     agent = MMRD([0.5] * 4, information="td")
     agent.reset(pennies, 0)
     with pytest.raises(InputError, match="has shape"):
-        agent.reset(pennies.replace(memory=8), 0)
+        agent.reset(pennies.replace(memory=8, opening=True), 0)
     with pytest.raises(InputError, match="call reset"):
         agent.learn(60_000, 0, 1.0, 0, {"state": 0, "opponent_action": 0})
