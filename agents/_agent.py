@@ -14,6 +14,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from mmenv._model.automata import AutomatonArrays
 from mmenv._model.game import Game, checked_game
 from mmenv._model.needs import Code, Needs, is_debugging, needs_of
 from mmenv._model.players import others_of
@@ -227,6 +228,10 @@ class Agent:
             )
         table = agent._current_table()
         return Logits(to_logs(table)) if table[1].any() else table[0]
+
+    def _as_automaton(self, game: Game, seat: int) -> AutomatonArrays | None:
+        """What it stands for in that `seat`, if it has a memory of its own there, and no table."""
+        return None
 
     def _current_table(self) -> Array:
         return as_table(self.game, self.seat, self.strategy, self._name)

@@ -26,7 +26,27 @@ class Branches:
     @classmethod
     def certain(cls, n_joint: int) -> "Branches":
         """Those of a game with one environment state, in which an outcome is a joint action."""
-        return cls(np.arange(n_joint + 1), np.zeros(n_joint, np.int64), np.ones(n_joint))
+        return cls.leading_to(np.zeros(n_joint, np.int64))
+
+    @classmethod
+    def leading_to(cls, targets: Array) -> "Branches":
+        """One outcome for each cell. The `targets` may have any shape."""
+        return cls(np.arange(targets.size + 1), targets.ravel(), np.ones(targets.size))
+
+    @classmethod
+    def from_rows(cls, rows: Array) -> "Branches":
+        """From the probabilities `rows[cell, target]`."""
+        return cls.from_counts(np.count_nonzero(rows, axis=1), rows.nonzero()[1], rows[rows != 0])
+
+    @classmethod
+    def from_counts(cls, counts: Array, targets: Array, probabilities: Array) -> "Branches":
+        """From the number of each cell's outcomes."""
+        return cls(np.append(0, counts.cumsum()), targets, probabilities)
+
+    @property
+    def are_certain(self) -> bool:
+        """Whether each cell has one outcome."""
+        return len(self.targets) == len(self.starts) - 1
 
     @cached_property
     def counts(self) -> Array:

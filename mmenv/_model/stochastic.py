@@ -176,9 +176,7 @@ def _branches(transitions: Any, cells: _Cells) -> Branches:
     if is_sparse(transitions):
         given = Branches(transitions.indptr, transitions.indices, transitions.data)
     else:
-        rows = transitions.reshape(-1, cells.n_states)
-        starts = np.append(0, np.count_nonzero(rows, axis=1).cumsum())
-        given = Branches(starts, rows.nonzero()[1], rows[rows != 0])
+        given = Branches.from_rows(transitions.reshape(-1, cells.n_states))
     chances = given.probabilities
     for outcome in np.flatnonzero(~(chances >= 0))[:1]:
         raise InputError(

@@ -8,19 +8,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mmenv._model.automata import AutomatonArrays, fitting, from_table, with_clock
 from mmenv._model.game import Game, checked_game
 from mmenv._model.needs import AgentLike, is_agent
-from mmenv._model.states import remembered_by, row_states, transitions_of
+from mmenv._model.states import remembered_by, row_states, table_shapes, transitions_of
 from mmenv._model.tables import LOG_LIMIT, from_logs, from_weights, log_softmax
 from mmenv._support import checks
 from mmenv._support.checks import Array
-from mmenv._support.errors import InputError
+from mmenv._support.errors import InputError, NoTableError
 
 ROWS, FIRST_ACTION, LOGITS = range(3)
 """What the numbers of a strategy are: rows of probabilities, the probabilities of the first of
@@ -93,6 +95,8 @@ def form_of(game: Game, seat: int, strategy: Any, name: str) -> tuple[Array, int
     if type(values) is not np.ndarray:
         if is_agent(values):
             values = _strategy_of(values, game, seat, name)
+        if isinstance(values, AutomatonArrays):
+            raise no_table(name)
         if isinstance(values, Logits):
             values = values.values
             form = LOGITS
@@ -123,6 +127,46 @@ def widening(game: Game, seat: int, given: tuple[int, ...], form: int) -> Any:
             if given[0] == n_rows:
                 return transitions.view(seat, row_states(game, seat), rounds, recalled)
     return ...
+
+
+def no_table(name: str) -> NoTableError:
+    """The error for an automaton, where only a table will do."""
+    return NoTableError(
+        f"{name} has a memory of its own, so it has no table with a row for each state, which is "
+        "needed here; it can play, and be scored by evaluate, payoff_matrix and best_response"
+    )
+
+
+def as_automaton(game: Game, seat: int, strategy: Strategy, name: str) -> AutomatonArrays:
+    """Check a caller's strategy of any kind, and return it as an automaton."""
+    automaton = automaton_in(game, seat, strategy, name)
+    return automaton or from_table(game, seat, as_table(game, seat, strategy, name))
+
+
+def automaton_in(game: Game, seat: int, strategy: Any, name: str) -> AutomatonArrays | None:
+    """The automaton that a caller's strategy is in that `seat`, or None if it is a table there."""
+    if isinstance(strategy, AutomatonArrays):
+        return fitting(strategy, game, seat, name)
+    if is_agent(strategy):
+        return None if isinstance(strategy, type) else strategy._as_automaton(game, seat)
+    if isinstance(strategy, Logits) or (by_round := checks.floats(name, strategy)).ndim < 3:
+        return None
+    shape = game.horizon, game.n_states, game.n_actions[seat]
+    if by_round.shape != shape or game.n_rows[seat] < game.n_states:
+        raise InputError(
+            f"{name} has shape {by_round.shape}; give a table of shape {table_shapes(game)[seat]}. "
+            "With a horizon, a player who tells all states apart may have one for each round. A "
+            "best response that sees more than the player cannot play"
+        )
+    tables = _parsed(name, by_round, ROWS)[:, :, row_states(game, seat)]
+    return with_clock(from_table(game, seat, tables[:, 0]), tables[:, :, None])
+
+
+def as_automata(game: Game, seat: int, strategies: Any, name: str) -> list[AutomatonArrays]:
+    """`as_automaton` of many strategies."""
+    with suppress(NoTableError):
+        return [from_table(game, seat, table) for table in as_tables(game, seat, strategies, name)]
+    return [as_automaton(game, seat, own, f"{name}[{i}]") for i, own in enumerate(strategies)]
 
 
 def _strategy_of(agent: Any, game: Game, seat: int, name: str) -> Array | Logits:
@@ -204,7 +248,8 @@ def form_for(name: str, values: Any, shape: tuple[int, int], form: int) -> int:
             )
         return FIRST_ACTION
     if given not in (shape, shape[1:], (1, shape[1])):
-        raise InputError(
+        could_be_by_round = len(given) > 2 and form == ROWS
+        raise (NoTableError if could_be_by_round else InputError)(
             f"{name} has shape {given}; give a table of shape {shape}, with a row for "
             f"each state, or one row of {shape[1]} for all states"
         )

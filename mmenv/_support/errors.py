@@ -19,6 +19,13 @@ class NotFiniteError(InputError):
     """An array has NaN or infinity where it must not. From an agent, that stops only its run."""
 
 
+class NoTableError(InputError):
+    """A strategy has a memory of its own. Callers that take automata then go another way.
+
+    They try for tables first, so that calls of microseconds pay nothing for the possibility.
+    """
+
+
 class UnsavableError(InputError):
     """No checkpoint can be kept of a call, because of an agent or of the folder. Nothing ran."""
 
