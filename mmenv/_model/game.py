@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmenv._model import arguments
+from mmenv._model.branches import Branches
 from mmenv._model.display import payoffs_in_html, stages_in_html
 from mmenv._model.market import Market
 from mmenv._model.named import NAMED, named_key
@@ -545,6 +546,25 @@ def game_arguments(game: Game) -> dict[str, Any]:
     }
     given = {name: getattr(game, name) for name in names + [n for n in added if added[n]]}
     return given if game.realised_payoffs is None else given | {"payoffs": game.realised_payoffs}
+
+
+def with_states(game: Game, stages: Array, moves: Branches, start: Array) -> Game:
+    """For a solver alone, a game without memory whose states pay as these `stages` of `game` do.
+
+    Its `moves` are not checked, since a round robin makes many such games, each for one solve.
+    """
+    result = Game.__new__(Game)
+    payoffs = game.payoffs.reshape(game.n_players, -1, *game.n_actions).take(stages, axis=1)
+    by_outcome = payoffs.reshape(game.n_players, -1)
+    if not moves.are_certain:
+        by_outcome = by_outcome.repeat(moves.counts, axis=1)
+    vars(result).update(
+        _n_stages=len(stages), _branches=moves, _outcome_payoffs=by_outcome, _scales=game._scales
+    )
+    options = game.actions, game.name, None, game.errors, game.discount, False, game.horizon
+    result._define(payoffs, 0, "all", *options)
+    vars(result)["initial"] = start
+    return result
 
 
 def set_market(game: Game, market: Market, prices: Sequence[Array]) -> None:

@@ -14,11 +14,23 @@ from mmenv._model.game import Game, checked_game
 from mmenv._model.names import player_names
 from mmenv._model.payoffs import offsets
 from mmenv._model.players import per_player
-from mmenv._model.strategies import Batch, Profile, Strategy, as_batches, batch_name
+from mmenv._model.products import product_in_play
+from mmenv._model.strategies import (
+    Batch,
+    Logits,
+    Profile,
+    Strategy,
+    as_automaton,
+    as_batches,
+    batch_name,
+    strategy_name,
+)
+from mmenv._model.tables import to_logs
 from mmenv._solvers.batches import Task, for_each_profile
 from mmenv._solvers.chain import ALL_DIGITS
-from mmenv._solvers.choice import check_solvable, is_large, new_solver
+from mmenv._solvers.choice import arrays_of, check_solvable, is_large, new_solver
 from mmenv._solvers.single import SingleSolver, borrow, give_back, with_future_payoffs
+from mmenv._solvers.transitions import newest_rewards
 from mmenv._support import html
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
@@ -47,9 +59,11 @@ class Evaluation(_OfAGame):
             payoff of the state's newest round and of all later ones, each less the average. Only
             later rounds count if a state does not tell the newest payoff: without memory, at the
             opening, or with environment states. With a horizon, there are as many later rounds.
-        depends_on_start: Whether the result rests on the game's initial distribution. It does with
-            a discount or a horizon, or if play can end in more than one recurrent class of states.
-            In the last case each future payoff is measured against the average from its own state.
+            With automata it is the mean over their nodes in that state, and NaN if it has no share.
+        depends_on_start: Whether the result rests on the first state, or on an automaton's first
+            node. It does with a discount or a horizon, or if play can end in more than one
+            recurrent class of states. In the last case each future payoff is measured against the
+            average from its own state.
     """
 
     __module__ = "mmenv"
@@ -108,7 +122,9 @@ def evaluate(
     if initial is not None:
         game = checked_game(game).replace(initial=initial)
     solver = borrow(SingleSolver, game, ALL_DIGITS)
-    solver.solve(per_player(game, x, y))
+    strategies = per_player(game, x, y)
+    if not solver.solve_if_tables(strategies):
+        return _of_automata(game, strategies)
     chain = solver.chain
     depends = chain.n_classes.item() > 1 or _early_rounds_count(game)
     payoffs = chain.payoffs + chain.game.offsets
@@ -116,6 +132,34 @@ def evaluate(
     give_back(solver, game, ALL_DIGITS)
     object.__setattr__(result, "_game", game)
     return _with_warning(result) if is_large(game) else result
+
+
+def _of_automata(game: Game, strategies: Sequence[Strategy]) -> Evaluation:
+    """`evaluate` in the product, with the results gathered by the states of `game`."""
+    automata = [
+        as_automaton(game, seat, own, strategy_name(game, seat))
+        for seat, own in enumerate(strategies)
+    ]
+    product = product_in_play(game, automata, with_histories=True)
+    solver = borrow(SingleSolver, product.game, ALL_DIGITS)
+    solver.solve([Logits(to_logs(table)) for table in product.tables.values()])
+    chain = solver.chain
+    has_classes = chain.n_classes.item() > 1
+    payoffs = chain.payoffs + chain.game.offsets
+    future = solver.future_payoffs
+    if (newest := newest_rewards(arrays_of(game))).size:  # which the product's states do not tell
+        gains = chain.gains if has_classes else chain.payoffs[:, None]
+        future = future + np.nan_to_num(newest[:, product.states] - gains)
+
+    def summed(by_state: Array) -> Array:
+        return np.bincount(product.states, by_state, game.n_states)
+
+    shares = summed(chain.stationary)
+    with np.errstate(invalid="ignore"):
+        future = np.array([summed(chain.stationary * own) / shares for own in future])
+    result = Evaluation(shares, payoffs, future, has_classes or _early_rounds_count(product.game))
+    object.__setattr__(result, "_game", game)
+    return result
 
 
 def evaluate_many(

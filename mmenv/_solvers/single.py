@@ -14,7 +14,7 @@ from mmenv._solvers.inputs import InputBuffer
 from mmenv._solvers.tables import probability
 from mmenv._solvers.transitions import newest_rewards
 from mmenv._support.checks import Array
-from mmenv._support.errors import InputError
+from mmenv._support.errors import InputError, NoTableError
 from mmenv._support.workers import run_aside
 
 T = TypeVar("T")
@@ -78,6 +78,14 @@ class SingleSolver:
             for buffer, strategy in zip(self._buffers, strategies, strict=True):
                 buffer.explain(strategy)
             raise
+
+    def solve_if_tables(self, strategies: Sequence[Strategy]) -> bool:
+        """`solve`, unless some strategy has a memory of its own. Returns whether it did."""
+        try:
+            self.solve(strategies)
+        except NoTableError:
+            return False
+        return True
 
 
 @kernel
