@@ -48,6 +48,18 @@ def action_names(actions: Any, shape: tuple[int, ...]) -> Names:
     return tuple(names)
 
 
+def action_sides(actions: Any) -> list[list[Any]]:
+    """Each player's actions as they are given: one sequence for two players, or one for each."""
+    sides = [[] if side is None else list(side) for side in _sides(actions, 2)]
+    if len(sides) < 2 or not all(sides):
+        raise InputError(
+            f"actions is {shown(actions)}; give the names of two players' actions, such as "
+            "['C', 'D'], or such a list for each player"
+        )
+    action_names(sides, tuple(map(len, sides)))
+    return sides
+
+
 def action_counts(actions: Any, n_players: int) -> tuple[int, ...] | None:
     """How many names `actions` has for each player, or None if it leaves a player out."""
     sides = _sides(actions, n_players)
