@@ -2,6 +2,7 @@ from ._a2c import A2C as A2C
 from ._agent import Agent as Agent
 from ._anchored import AnchoredMMGA as AnchoredMMGA
 from ._anchored_mmrd import AnchoredMMRD as AnchoredMMRD
+from ._automaton import Automaton as Automaton
 from ._axelrod import FromAxelrod as FromAxelrod
 from ._classics import AllOrNone as AllOrNone
 from ._classics import Always as Always

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
+from mmenv._model.automata import AutomatonArrays
 from mmenv._model.game import Game
 from mmenv._model.needs import is_agent
 from mmenv._model.states import own_first_rows
-from mmenv._model.strategies import Strategy
+from mmenv._model.strategies import Strategy, automaton_in
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
-from mmenv.agents._agent import TableAgent
+from mmenv.agents._node_agent import NodeAgent
 
 
-class Fixed(TableAgent):
+class Fixed(NodeAgent):
     """Plays one strategy for ever.
 
     Args:
@@ -33,7 +34,6 @@ class Fixed(TableAgent):
 
     __module__ = "mmenv.agents"
 
-    information = "none"
     own_first = False
 
     def __init__(self, strategy: Strategy, *, own_first: bool = False) -> None:
@@ -47,6 +47,12 @@ class Fixed(TableAgent):
                     "leave it out"
                 )
             self.own_first = True
+
+    def _as_automaton(self, game: Game, seat: int) -> AutomatonArrays | None:
+        automaton = automaton_in(game, seat, self._start, self._name)
+        if automaton and self.own_first:
+            return automaton.with_rows(own_first_rows(game, seat))
+        return automaton
 
     def _first_table(self, game: Game, seat: int, rng: np.random.Generator) -> Array:
         table = super()._first_table(game, seat, rng)

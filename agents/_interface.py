@@ -36,6 +36,7 @@ from mmenv.agents._value_learner import ValueLearner
 _OF_A_SEAT = (
     *("game", "seat", "seed", "rng", "steps", "_strategy"),
     *("_table", "_needs", "_seat", "_seated_rule", "_solver", "_seat_rng", "_alone"),
+    *("_seated_automaton", "_seated_node"),
 )
 
 
