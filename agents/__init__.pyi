@@ -25,6 +25,7 @@ from ._gradient.extragradient import Extragradient as Extragradient
 from ._gradient.omwu import OMWU as OMWU
 from ._gradient.regret_matching import RegretMatching as RegretMatching
 from ._lola import LOLA as LOLA
+from ._mixture import Mixture as Mixture
 from ._mmga import MMGA as MMGA
 from ._mmrd import MMRD as MMRD
 from ._ppo import PPO as PPO

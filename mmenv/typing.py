@@ -9,7 +9,11 @@ Strategy
     - one row, for all states;
     - with two actions, the probability of the first: one number, or one for each row;
     - `Logits` of a table or a row;
-    - an agent that does not learn, or one that has just played in that seat.
+    - an agent that does not learn, or one that has just played in that seat;
+    - with a horizon, a table for each round, as `best_response` gives it.
+
+    That last form, an `Automaton` and a `Mixture` have a memory of their own. A function that needs
+    one table says so.
 
 Profile
     A list with a `Strategy` for each player. It can stand wherever `x, y` do.

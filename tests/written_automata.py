@@ -1,6 +1,6 @@
 """Small automata whose play can be worked out by hand."""
 
-from mmenv.agents import Automaton
+from mmenv.agents import Always, Automaton, Mixture
 
 GRUDGER_NODES = {
     "trusting": {"play": "C", "next": {"C": "trusting", "D": "angry"}},
@@ -37,3 +37,7 @@ def moody():
         },
         start={"calm": 0.75, "cross": 0.25},
     )
+
+
+def pool():
+    return Mixture({"grudger": grudger(), "moody": moody(), "kind": Always("C")}, [2, 1, 1])

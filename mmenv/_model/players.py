@@ -62,8 +62,8 @@ def others_of(game: Game, seat: int, given: Any, could_be_population: bool) -> d
     if could_be_population and len(given) == 2 == game.n_players and given[seat] is not None:
         warnings.warn(
             f"opponent is a list of two, which is read as an entry for each player, so entry "
-            f"{seat} is ignored. It is no population: give one opponent at a time, or None for "
-            "that entry",
+            f"{seat} is ignored. It is no population: give a Mixture, or one opponent at a time, "
+            "or None for that entry",
             stacklevel=3,
         )
     entries = given if len(given) == len(seats) else [given[other] for other in seats]

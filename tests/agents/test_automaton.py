@@ -6,11 +6,11 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from written_automata import GRUDGER_NODES, GRUDGER_TOML, grudger, moody
+from written_automata import GRUDGER_NODES, GRUDGER_TOML, grudger, moody, pool
 
 import mmenv
 from mmenv import Game, InputError, analysis, dynamics, evaluate
-from mmenv.agents import MMGA, Always, Automaton, Fixed
+from mmenv.agents import MMGA, Always, Automaton, Fixed, Mixture, QLearning, TitForTat
 from mmenv.experiments import play
 
 POLICY = [[1, 0], [0, 1]]
@@ -164,7 +164,41 @@ def test_the_game_decides_what_zeros_and_ones_mean(dilemma):
     assert evaluate(three, [0, automaton, 1]).payoffs.tolist() == [1, 1, 0]
 
 
-@pytest.mark.parametrize("make", [grudger])
+def test_a_mixture_earns_the_mean_of_its_members(dilemma):
+    game = dilemma.replace(errors=0.05, discount=0.9)
+    x = [0.9, 0.1, 0.8, 0.3]
+    members = [evaluate(game, x, own).payoffs for own in pool().strategies.values()]
+    assert evaluate(game, x, pool()).payoffs == pytest.approx(pool().weights @ members)
+    nested = Mixture({"pool": pool(), "table": [1, 1, 0, 0]}, {"pool": 3, "table": 1})
+    both = [evaluate(game, x, own).payoffs for own in (pool(), TitForTat())]
+    assert evaluate(game, x, nested).payoffs == pytest.approx(np.dot([0.75, 0.25], both))
+
+
+def test_a_mixture_keeps_what_a_learner_had_learned(dilemma):
+    play(dilemma, learner := MMGA(), Always("C"), 500, seed=0)
+    mixture, expected = Mixture([learner]), evaluate(dilemma, learner, 0.5).payoffs
+    play(dilemma, learner, TitForTat(), 5, seed=1)
+    assert evaluate(dilemma, mixture, 0.5).payoffs == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (([],), "one or more"),
+        ((grudger(),), "give a list or a dict"),
+        (([0, 1], [1]), "for each of the 2"),
+        (([0, 1], [2, -1]), "'strategy 1' the probability -1"),
+        (({"a": 0}, {"b": 1}), "a name in weights is 'b'"),
+        (([QLearning()],), "learns, and has not played"),
+        (({"odd": [1, 0, 0]},), r"the member 'odd' has shape \(3,\)"),
+    ],
+)
+def test_mistakes_in_a_mixture(dilemma, arguments, message):
+    with pytest.raises(InputError, match=message):
+        evaluate(dilemma, Mixture(*arguments), 1)
+
+
+@pytest.mark.parametrize("make", [grudger, pool])
 @pytest.mark.parametrize(
     "call",
     [
