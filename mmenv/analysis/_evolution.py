@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from scipy.special import logsumexp
 
 from mmenv._model.game import Game
-from mmenv._model.strategies import Batch, as_tables
+from mmenv._model.strategies import Batch, as_automata, as_tables
 from mmenv._model.symmetry import mirrored, with_seats_drawn
+from mmenv._solvers.automata import crossed_payoffs_of_automata
 from mmenv._solvers.choice import check_solvable
 from mmenv._support import checks
 from mmenv._support.checks import Array
+from mmenv._support.errors import NoTableError
 from mmenv._support.progress import Progress, part, reporting, throttled
 from mmenv.analysis._payoffs import crossed_payoffs
 
@@ -51,13 +54,21 @@ def evolutionary_shares(
     """
     check_solvable(game)
     game = with_seats_drawn(game, "evolution")
-    order = mirrored(game, "evolution")
-    xs = as_tables(game, 0, strategies, "strategies")
     checked_rates(population, selection)
     with reporting(progress, "the evolutionary shares", unasked=True) as report:
-        batches = [xs, np.ascontiguousarray(xs[:, :, order])]
-        payoffs = crossed_payoffs(game, batches, part(report, 0, 2))[..., 0]
+        payoffs = _against_each_other(game, strategies, part(report, 0, 2))[..., 0]
         return shares_under(payoffs, population, selection, throttled(part(report, 1, 2)))
+
+
+def _against_each_other(game: Game, strategies: Batch, report: Progress) -> Array:
+    """The payoff matrix of `strategies` that are given as X would play them."""
+    order = mirrored(game, "evolution")
+    with suppress(NoTableError):
+        xs = as_tables(game, 0, strategies, "strategies")
+        return crossed_payoffs(game, [xs, np.ascontiguousarray(xs[:, :, order])], report)
+    automata = as_automata(game, 0, strategies, "strategies")
+    as_y = [own.with_rows(order) for own in automata]
+    return crossed_payoffs_of_automata(game, [automata, as_y], report)
 
 
 def checked_rates(population: int, selection: float) -> tuple[int, float]:

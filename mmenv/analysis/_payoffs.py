@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 
 from mmenv._model.game import Game
 from mmenv._model.payoffs import offsets
 from mmenv._model.players import per_player
-from mmenv._model.strategies import Batch, as_batches
+from mmenv._model.strategies import Batch, as_automata, as_batches, batch_name
+from mmenv._solvers.automata import crossed_payoffs_of_automata
 from mmenv._solvers.batches import Task, for_each_profile
 from mmenv._solvers.chain import PAYOFFS
 from mmenv._solvers.choice import check_solvable, new_solver
 from mmenv._support.checks import Array
+from mmenv._support.errors import NoTableError
 from mmenv._support.progress import Progress, reporting
 
 
@@ -42,12 +45,19 @@ def payoff_matrix(
            [5., 1., 1.]])
     """
     check_solvable(game)
-    batches = as_batches(game, per_player(game, xs, ys, "xs and ys", "list of strategies"))
+    given = per_player(game, xs, ys, "xs and ys", "list of strategies")
     with reporting(progress, "a payoff matrix", unasked=True) as report:
-        payoffs = crossed_payoffs(game, batches, report)
+        payoffs = _of_any_kind(game, given, report)
     if (left_out := offsets(game)).any():
         payoffs += left_out
     return payoffs
+
+
+def _of_any_kind(game: Game, given: Sequence[Batch], report: Progress) -> Array:
+    with suppress(NoTableError):
+        return crossed_payoffs(game, as_batches(game, given), report)
+    batches = [as_automata(game, i, own, batch_name(game, i)) for i, own in enumerate(given)]
+    return crossed_payoffs_of_automata(game, batches, report)
 
 
 def crossed_payoffs(game: Game, batches: Sequence[Array], report: Progress) -> Array:
