@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -19,15 +20,20 @@ from mmenv._runs.each_record import for_each_record, warn_of
 from mmenv._runs.run import Run, checked_run
 from mmenv._solvers.batches import Task
 from mmenv._solvers.chain import PAYOFFS, SOLVERS, advice
+from mmenv._solvers.evaluation import evaluate
 from mmenv._solvers.induction import Induction, new_induction, respond_backwards
 from mmenv._solvers.inputs import InputBuffer
 from mmenv._solvers.responses import Responder, new_responder
 from mmenv._solvers.single import SingleSolver, borrow, give_back, interruptible
 from mmenv._support.checks import Array
-from mmenv._support.errors import InputError, NumericalError
+from mmenv._support.errors import InputError, NoTableError, NumericalError
 from mmenv._support.progress import Progress, part, reporting
+from mmenv.analysis._against_automata import AgainstAutomata
 from mmenv.analysis._policy_search import with_search
 from mmenv.analysis._values import WIDEST_SPAN
+
+# As a union, it would make every caller tell a type checker which of the two it holds.
+ArrayOrAutomaton: TypeAlias = Any
 
 
 class BestResponse(NamedTuple):
@@ -35,11 +41,13 @@ class BestResponse(NamedTuple):
 
     Attributes:
         strategy: A pure strategy with a row for every state, shape (states, actions). With a
-            horizon there is one for each round, shape (rounds, states, actions).
+            horizon there is one for each round, shape (rounds, states, actions). `evaluate` and
+            `Fixed` take both. Against an automaton it is an `Automaton`. If that `is_bound`, it is
+            an array instead, with an axis for the nodes before that of the states.
         payoff: What it earns a round.
     """
 
-    strategy: Array
+    strategy: ArrayOrAutomaton
     payoff: float
 
     @property
@@ -81,12 +89,16 @@ def best_response(
     the result's `is_bound` is true. The strategy's rows are then in the order of the states, as for
     a player with the longest memory, `recall="all"` and no `sees`.
 
-    With a horizon the response also knows the round, which no player does. That is a bound too.
+    With a horizon the response also knows the round, which no table does. That is a bound too.
+
+    Against an automaton the response is one too, which follows the other's node and counts the
+    rounds, so that it is exact. But if chance chooses among the nodes, as in a `Mixture`, no player
+    can know the node. The response sees it all the same, and is a bound.
 
     Args:
         game: The game.
         opponent: The other player's strategy. With more players, a list of the others' or of all.
-            A list is never a population of opponents.
+            A list is never a population of opponents: that is a `Mixture`.
         seat: The player who responds.
 
     Returns:
@@ -101,11 +113,16 @@ def best_response(
     # Whoever names the seat and gives tables is going through a profile, and needs no warning.
     could_be_population = seat is _FIRST_SEAT or _lists_agents(opponent)
     seat = seat_index(checked_game(game), 0 if seat is _FIRST_SEAT else seat)
-    others = [*others_of(game, seat, opponent, could_be_population).values()]
+    others = others_of(game, seat, opponent, could_be_population)
     responses = borrow(Responses, game, seat)
-    result = responses.described(responses.to(others))
-    give_back(responses, game, seat)
-    return result
+    with suppress(NoTableError):
+        result = responses.described(responses.to([*others.values()]))
+        give_back(responses, game, seat)
+        return result
+    against = AgainstAutomata(game, seat, others)
+    responses = borrow(Responses, against.game, seat)
+    table, payoff = responses.described(responses.to(against.tables))
+    return (_Bound if against.is_bound else BestResponse)(against.strategy(table), payoff)
 
 
 def _lists_agents(opponent: object) -> bool:
@@ -116,7 +133,7 @@ def exploitability(game: Game, x: Strategy | Profile, y: Strategy | None = None)
     """What the players would gain by their `best_response`s, summed. 0 at an equilibrium.
 
     Gains below about 1e-12 of what a player is paid count as ties, so they may read as 0.
-    Where `regret_is_bound(game)`, the result is an upper bound.
+    Where `regret_is_bound(game, strategies=[x, y])`, the result is an upper bound.
 
     Args:
         game: The game.
@@ -131,7 +148,8 @@ def exploitability(game: Game, x: Strategy | Profile, y: Strategy | None = None)
     """
     solver = borrow(SingleSolver, game, PAYOFFS)
     strategies = per_player(game, x, y)
-    solver.solve(strategies)
+    if not solver.solve_if_tables(strategies):
+        return _exploitability_of_automata(game, strategies)
     payoffs = solver.chain.payoffs.tolist()
     total = 0.0
     give_back(solver, game, PAYOFFS)
@@ -140,6 +158,16 @@ def exploitability(game: Game, x: Strategy | Profile, y: Strategy | None = None)
         best = responses.to([*strategies[:seat], *strategies[seat + 1 :]])
         give_back(responses, game, seat)
         total += max(best - payoff, 0.0)
+    return total
+
+
+def _exploitability_of_automata(game: Game, strategies: Sequence[Strategy]) -> float:
+    total = 0.0
+    for seat, payoff in enumerate(evaluate(game, strategies).payoffs.tolist()):
+        others = {other: own for other, own in enumerate(strategies) if other != seat}
+        against = AgainstAutomata(game, seat, others)
+        best = borrow(_BestPayoffs, against.game, seat).to(against.tables)
+        total += max(best + scales(against.game)[seat].offset - payoff, 0.0)
     return total
 
 

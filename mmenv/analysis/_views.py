@@ -6,12 +6,17 @@ import numpy as np
 
 from mmenv._model.game import Game, checked_game
 from mmenv._model.markov import execution
+from mmenv._model.players import per_player
 from mmenv._model.states import idle_rows, seat_index, sees_everything, transitions_of
+from mmenv._model.strategies import Profile, automaton_in
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
+from mmenv.analysis._against_automata import automata_of, knows_more_than_player
 
 
-def regret_is_bound(game: Game, seat: int | None = None) -> bool:
+def regret_is_bound(
+    game: Game, seat: int | None = None, *, strategies: Profile | None = None
+) -> bool:
     """Whether a `best_response` knows more than the player can, so that regrets are upper bounds.
 
     A best response sees the whole state, and with a horizon also the round. So it knows more than a
@@ -21,6 +26,8 @@ def regret_is_bound(game: Game, seat: int | None = None) -> bool:
     Args:
         game: The game.
         seat: The player. By default the answer is for any of them, and so for `exploitability`.
+        strategies: Each player's. They matter if some are automata, since a response to those
+            counts the rounds by itself, but cannot know a node that chance chose.
 
     Returns:
         True if the regret may be more than any of the player's own strategies would gain.
@@ -29,8 +36,17 @@ def regret_is_bound(game: Game, seat: int | None = None) -> bool:
     >>> regret_is_bound(game, 0), regret_is_bound(game, 1)
     (False, True)
     """
-    seats = range(checked_game(game).n_players) if seat is None else [seat]
-    return not all(sees_everything(game, seat_index(checked_game(game), each)) for each in seats)
+    n_players = checked_game(game).n_players
+    seats = range(n_players) if seat is None else [seat_index(game, seat)]
+    profile = [] if strategies is None else per_player(game, strategies, None, "strategies")
+    for each in seats:
+        others = {other: own for other, own in enumerate(profile) if other != each}
+        if any(automaton_in(game, i, own, f"strategies[{i}]") for i, own in others.items()):
+            if knows_more_than_player(game, each, automata_of(game, others)):
+                return True
+        elif not sees_everything(game, each):
+            return True
+    return False
 
 
 def require_visible(game: Game, subject: str) -> None:

@@ -2,11 +2,29 @@
 
 import numpy as np
 import pytest
+from helpers import cases, random_tables
 from written_automata import grudger, moody, pool
 
-from mmenv import InputError, analysis, evaluate
+from mmenv import Game, InputError, analysis, evaluate
 from mmenv._solvers import automata
-from mmenv.agents import Always, Automaton, Grim, TitForTat
+from mmenv.agents import Always, Automaton, Fixed, Grim, Mixture, TitForTat
+
+
+@pytest.mark.parametrize("case", cases("automata.jsonl"))
+def test_reference_values(case):
+    options = {name: case[name] for name in ("discount", "horizon", "errors")}
+    game = Game.from_payoffs(case["payoffs"], **options)
+    x, y = Automaton(**case["x"]), Automaton(**case["y"])
+    expected = pytest.approx(case["mean_payoffs"], rel=0, abs=1e-10)
+    assert evaluate(game, x, y).payoffs == expected
+    assert analysis.payoff_matrix(game, [x, x], [y])[1, 0] == expected
+    if case.get("best_reply") is not None:
+        response = analysis.best_response(game, y)
+        best = pytest.approx(case["best_reply"], rel=0, abs=1e-10)
+        assert not response.is_bound
+        assert isinstance(response.strategy, Automaton)
+        assert response.payoff == best
+        assert evaluate(game, response.strategy, y).payoffs[0] == best
 
 
 @pytest.mark.parametrize("options", [{"errors": 0.1}, {"errors": 0.1, "discount": 0.8}, {}])
@@ -20,6 +38,43 @@ def test_an_automaton_that_is_a_table_has_its_whole_evaluation(dilemma, options)
     assert found.future_payoffs[:, visited] == pytest.approx(expected.future_payoffs[:, visited])
     assert np.isnan(found.future_payoffs[:, ~visited]).all()
     assert found.depends_on_start == expected.depends_on_start
+
+
+def test_the_best_against_a_grudger_defects_in_the_last_round(dilemma):
+    game = dilemma.replace(horizon=10)
+    strategy, payoff = analysis.best_response(game, grudger(), seat=1)
+    assert payoff == pytest.approx(3.2)
+    assert len(strategy.nodes) == 20
+    assert evaluate(game, strategy, grudger()).payoffs == pytest.approx([3.2, 2.7])
+    assert analysis.exploitability(game, grudger(), grudger()) == pytest.approx(0.4)
+    assert not analysis.regret_is_bound(game, strategies=[grudger(), grudger()])
+    assert analysis.exploitability(dilemma.replace(discount=0.9), grudger(), grudger()) < 1e-12
+
+
+def test_a_response_to_a_mixture_is_a_bound_and_cannot_play(dilemma):
+    game = dilemma.replace(discount=0.9)
+    response = analysis.best_response(game, Mixture([Always("C"), grudger()]))
+    assert response.is_bound
+    assert response.payoff == pytest.approx(4)
+    by_node = analysis.best_response(game, Mixture([grudger(), TitForTat()])).strategy
+    assert by_node[:, 0, 0].tolist() == [1, 0, 1]  # trusting, angry, and tit-for-tat
+    with pytest.raises(InputError, match="sees more than the player cannot play"):
+        evaluate(game, response.strategy, grudger())
+    assert not analysis.best_response(game, Mixture([Always("C"), grudger()], [0, 1])).is_bound
+
+
+@pytest.mark.parametrize("sees", [None, [[1, 0], [0, 1]]])
+@pytest.mark.parametrize("seat", [0, 1])
+def test_a_response_with_a_table_for_each_round_can_be_scored_again(seat, sees):
+    rng = np.random.default_rng(0)
+    arrays = rng.normal(size=(2, 2, 2, 3)), rng.dirichlet([1, 1], (2, 2, 3))
+    game = Game.stochastic(*arrays, 1, sees, horizon=5, errors=0.05, discount=0.9)
+    profile = random_tables(game, rng)
+    profile[seat], payoff = analysis.best_response(game, profile, seat)
+    assert evaluate(game, profile).payoffs[seat] == pytest.approx(payoff)
+    assert evaluate(game, list(map(Fixed, profile))).payoffs[seat] == pytest.approx(payoff)
+    profile[1 - seat], payoff = analysis.best_response(game, profile, 1 - seat)
+    assert evaluate(game, profile).payoffs[1 - seat] == pytest.approx(payoff)
 
 
 @pytest.mark.parametrize("block", [1, 40, 2**14])
