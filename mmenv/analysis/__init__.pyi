@@ -2,6 +2,7 @@ from ._advantages import advantages as advantages
 from ._differentiable import differentiable_payoffs as differentiable_payoffs
 from ._equilibrium import equilibrium as equilibrium
 from ._evolution import evolutionary_shares as evolutionary_shares
+from ._fingerprint import fingerprint as fingerprint
 from ._greedy import GreedyPlay as GreedyPlay
 from ._itinerary import Visit as Visit
 from ._itinerary import itinerary as itinerary

@@ -1,3 +1,4 @@
+from ._fingerprint import fingerprint as fingerprint
 from ._greedy import greedy_actions as greedy_actions
 from ._measures import action_frequencies as action_frequencies
 from ._measures import gain as gain

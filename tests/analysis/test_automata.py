@@ -5,7 +5,7 @@ import pytest
 from helpers import cases, random_tables
 from written_automata import grudger, moody, pool
 
-from mmenv import Game, InputError, analysis, evaluate
+from mmenv import Game, InputError, analysis, evaluate, plots
 from mmenv._solvers import automata
 from mmenv.agents import Always, Automaton, Fixed, Grim, Mixture, TitForTat
 
@@ -122,3 +122,14 @@ def test_a_product_that_would_not_fit_is_refused(dilemma):
 def test_a_product_of_which_play_reaches_little_is_solved(dilemma):
     clock = Automaton.from_function(lambda t, _: (t + 1) % 9000, lambda t: int(t == 0), 0)
     assert evaluate(dilemma, clock, clock).payoffs == pytest.approx([3 - 2 / 9000] * 2, abs=1e-12)
+
+
+def test_the_fingerprint_of_tit_for_tat_is_ashlocks_formula(dilemma):
+    """Below the diagonal it is (y² + 5xy + 3x²) / (x + y)², by Ashlock and Kim (2008)."""
+    found = analysis.fingerprint(dilemma, TitForTat(), step=0.1)
+    for i, j in np.ndindex(found.shape):
+        if 0 < i + j <= 10:
+            assert found[i, j] == pytest.approx((j * j + 5 * i * j + 3 * i * i) / (i + j) ** 2)
+    assert np.array_equal(plots.fingerprint(found).images[0].get_array(), found.T)
+    with pytest.raises(InputError, match="probe must be an automaton"):
+        analysis.fingerprint(dilemma, 1, TitForTat())
