@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mmenv._envs.infos import InfoFilter
+from mmenv._model.automata import AutomatonArrays
 from mmenv._model.game import Game
 from mmenv._model.joint_actions import joint_of, others_part
 from mmenv._model.needs import Needs, needs_of
@@ -58,6 +59,8 @@ class _Opponent:
             self.agent.reset(self._game, self.seat, None if seed is None else seed % 2**63)
         self._rng = stream(seed, seat_stream_id(self.seat))
         self._had_game = hasattr(self.agent, "game")
+        self.automaton: AutomatonArrays | None = getattr(self.agent, "_seated_automaton", None)
+        self._nodes = np.zeros(0, np.int64)  # in each of many games
 
     @property
     def unseated(self) -> bool:
@@ -80,7 +83,7 @@ class _Opponent:
         state, actions, rewards, after, terminated = played
         others = others_part(joint_of(actions, n_actions), n_actions, seat)
         info = {"state": after, "action": actions[seat], "opponent_action": others}
-        if not self._as_seen.plain:
+        if not (self._as_seen.plain or self.automaton):  # an automaton sees all actions
             self._as_seen(info, terminated)
         row = transitions.row(seat, state)
         self.agent.learn(row, meant, rewards[seat], transitions.row(seat, after), info)
@@ -89,8 +92,29 @@ class _Opponent:
         draws = self._rng.random(len(states))
         if self.agent is None:
             return (draws * self._n_actions).astype(np.int64)
-        rows = self.agent.strategy[transitions_of(self._game).row(self.seat, states), :-1]
-        return (draws[:, None] >= rows.cumsum(axis=1)).sum(axis=1)
+        if self.automaton:
+            table = self.automaton.table_in(self._game, self.seat, self._nodes, states)
+            rows = to_probabilities(table)
+        else:
+            rows = self.agent.strategy[transitions_of(self._game).row(self.seat, states)]
+        return (draws[:, None] >= rows[:, :-1].cumsum(axis=1)).sum(axis=1)
+
+    def agent_in(self, game: int) -> Any:
+        if not len(self._nodes):
+            return self.agent
+        agent = copy.copy(self.agent)
+        agent._seated_node = int(self._nodes[game])
+        return agent
+
+    def begin_in_all(self, which: Array) -> None:
+        if self.automaton:
+            self._nodes = np.resize(self._nodes, len(which))
+            self._nodes[which] = self.automaton.first_nodes(self._rng.random(which.sum()))
+
+    def move_in_all(self, played: Sequence[Array]) -> None:
+        if self.automaton:
+            draws = self._rng.random(len(self._nodes))
+            self._nodes = self.automaton.next_nodes(self._nodes, played, self.seat, draws)
 
 
 class Opponents:
@@ -109,15 +133,19 @@ class Opponents:
         self._seat = seat
         self._members = [_Opponent(a, game, i) for i, a in others.items()]
         self._readers = [member for member in self._members if member.reads]
-        self.needs_rounds = any(member.learns or member.reads for member in self._members)
         self.shareable = all(member.shareable for member in self._members)
         self._revealed: Array | None = None
         self.reset(None)
+        self.needs_rounds = any(m.learns or m.reads or m.automaton for m in self._members)
 
     @property
     def agent(self) -> Any:
         """The opponent as it now is, or a list if there are several."""
         return one_or_list([member.agent for member in self._members])
+
+    def agent_in(self, game: int) -> Any:
+        """The same for one of many games, in which a shared automaton has a node of its own."""
+        return one_or_list([member.agent_in(game) for member in self._members])
 
     def reset(self, seed: int | None) -> None:
         """Go back to the agents' starts."""
@@ -132,6 +160,9 @@ class Opponents:
         """Go on learning, or start again if an agent is a copy that left its match behind."""
         if any(member.unseated for member in self._members):
             self.reset(None)
+        for member in self._members:
+            if member.automaton:
+                member.agent.begin_episode()
 
     def reveal(self, strategy: Strategy) -> None:
         """Show this strategy for the seat from now on."""
@@ -156,10 +187,20 @@ class Opponents:
         """The actions in many `states` at once, of opponents that are `shareable`."""
         return [member.act_in_all(states) for member in self._members]
 
+    def begin_in_all(self, which: Array) -> None:
+        """Start those that are automata anew, in the games of the mask `which`."""
+        for member in self._members:
+            member.begin_in_all(which)
+
+    def move_in_all(self, played: Sequence[Array]) -> None:
+        """Move them on, after each seat has `played` these actions in the games."""
+        for member in self._members:
+            member.move_in_all(played)
+
     def learn(self, meant: Sequence[int], played: Round) -> None:
         """Let each learn from its part of a round, in which they `meant` to play these actions."""
         for member, action in zip(self._members, meant, strict=True):
-            if member.learns:
+            if member.learns or member.automaton:
                 member.learn(action, played)
         if self._readers:
             counts = self._counts[transitions_of(self._game).row(self._seat, played.state)]

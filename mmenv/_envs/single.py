@@ -25,6 +25,7 @@ class SeatEnv(Wrapper, gymnasium.Env[Any, Any]):
 
     Observations, rewards and infos are those of `parallel_env`. The environment keeps a copy of the
     opponent, which `reset(seed=...)` restores and which otherwise keeps learning across episodes.
+    An `Automaton` starts anew in each episode, and a `Mixture` draws a new member.
 
     An opponent whose `information` is "strategy" needs your table. Give it with `reveal`; until
     then the opponent is shown your recent action frequencies in each state.

@@ -175,6 +175,7 @@ class VectorSeatEnv(Wrapper, VectorEnv[Any, Any, Any]):
         observations = step.observations
         if restarting is not None:
             observations = games.restart(restarting)
+            self._opponents.begin(restarting, {})
             self._played[:, restarting] = -1
         info = self._info(self._played, np.ones(self.num_envs, bool)) | final
         return observations[me], step.rewards[me], step.terminated, step.truncated, info
@@ -273,7 +274,7 @@ class OneGame:
     @property
     def opponent(self) -> Any:
         """The agent in the other seat, as it now is."""
-        return self._games._opponents.of(self._index).agent
+        return self._games._opponents.of(self._index).agent_in(self._index)
 
     def reveal(self, strategy: Strategy) -> None:
         """Show your strategy to this game's opponent."""

@@ -16,7 +16,7 @@ from mmenv._support.checks import Array
 
 
 class VectorOpponents:
-    """The `Opponents` of `seat` in many games. Those that only draw from tables are shared."""
+    """The `Opponents` of `seat` in many games. Fixed ones of ours are shared."""
 
     def __init__(self, agents: Any, game: Game, seat: int, n_games: int) -> None:
         first = Opponents(agents, game, seat)
@@ -50,6 +50,8 @@ class VectorOpponents:
             if i not in self._own:
                 self._own[i] = copy.deepcopy(self.of(i))
             self._own[i].reset(seed)
+        if self._shared:
+            self._shared.begin_in_all(which)
         for i, opponents in self._own.items():
             if which[i]:
                 opponents.begin_episode()
@@ -70,6 +72,8 @@ class VectorOpponents:
         self, states: Array, meant: Sequence[Array], step: Step, after: Array, resting: Any
     ) -> None:
         """Let each learn from the round that was played in `states`."""
+        if self._shared:
+            self._shared.move_in_all(step.actions)
         for i, opponents in self._active(resting):
             actions = [own.item(i) for own in step.actions]
             rewards = [own.item(i) for own in step.rewards]
