@@ -30,7 +30,7 @@ from mmenv.agents._learner import (
 )
 from mmenv.agents._q_learning import is_epsilon_greedy_q
 from mmenv.agents._rehearsal import warn_if_different
-from mmenv.agents._seat import Rule, new_seat
+from mmenv.agents._seat import Rule, new_seat, without_nodes
 from mmenv.agents._value_learner import ValueLearner
 
 _OF_A_SEAT = (
@@ -192,7 +192,8 @@ class Lineup:
         seats: Where the loop tells each player the round that it has played.
         plays_rounds: Whether any player reads those rounds.
         solve: If there is one, to be called once a step, before any table changes.
-        rules: What is called for each player.
+        rules: The kernels of each player.
+        learns: What is called for each player after a round.
         shows: To be called before the tables are read.
         prelude: To be called before each round, if there is one.
         users: What calls each user's code, by seat. The `agents` in those seats must be seated.
@@ -222,6 +223,9 @@ class Lineup:
                 self.users[i] = CompiledAgent(agent, self.seats[i], tables)
                 self.rules[i] = self.users[i].rule
 
+        self.learns = [rule.learn for rule in self.rules]
+        self._reading_states = [i for i, own in enumerate(needs) if own.replies or i in self.users]
+
         quick = only_q_learners(agents) and lanes_of(tables[0]) == 1
         self.q_learners = tuple(rule.learn.struct for rule in self.rules) if quick else ()
         self.shows = [rule.show for rule in self.rules if rule.show]
@@ -239,6 +243,11 @@ class Lineup:
             others = {seat: agent for seat, agent in enumerate(agents) if seat != i}
             solver = self._learners[i]._adapt_solver(game, i, solver, others)
         return solver
+
+    def hide_nodes(self, n_states: int) -> None:
+        """Tell the players the states of a game with `n_states`, while they play its product."""
+        for i in self._reading_states:
+            self.learns[i] = in_turn(without_nodes(self.seats[i], n_states), self.learns[i])
 
     def play_as(self, agents: Mapping[int, Agent]) -> None:
         """Let the `users` code play as these seated `agents`."""

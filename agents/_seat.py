@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmenv._jit import BoundKernel, LaneFloat, LaneInt, Struct, lanes_of, where, zeros
+from mmenv._jit import BoundKernel, LaneFloat, LaneInt, Struct, kernel, lanes_of, where, zeros
 from mmenv._model.needs import Code, Needs
 from mmenv._support.checks import Array
 
@@ -70,6 +70,23 @@ def new_seat(index: int, table: Array, needs: Needs, steps: int | None = None) -
         epsilon=np.zeros(1),
         greedy_changed=np.zeros(1, np.int64),
     )
+
+
+def without_nodes(seat: Seat, n_states: int) -> BoundKernel:
+    """A kernel that turns the round's next state, in a product, into that of the first game."""
+    return BoundKernel(_drop_nodes, _WithNodes(seat, n_states))
+
+
+@dataclass(frozen=True, eq=False)
+class _WithNodes(Struct):
+    seat: Seat
+    n_states: int
+
+
+@kernel
+def _drop_nodes(told: _WithNodes) -> None:
+    state = told.seat.round[NEXT_STATE]
+    told.seat.round[NEXT_STATE] = state - state // told.n_states * told.n_states
 
 
 def last_round(seat: Seat) -> tuple[LaneInt, LaneInt, LaneFloat, LaneInt]:

@@ -161,3 +161,49 @@ def precise_rates(game, log_x, log_y, digits):
             rows = zip(own, Q, strict=True)
             result.append(np.array([[float(q - mpmath.fdot(r, qs)) for q in qs] for r, qs in rows]))
         return result
+
+
+def with_nodes(game, tables, automata):
+    """The arguments of a game without memory whose states are (each seat's node, state).
+
+    Also returns each player's table there. `automata` is as in `crossed_games.Case`.
+    """
+    nodes = []  # by seat: (first chance, policy, {own-first actions: {next node: chance}})
+    for seat, table in enumerate(tables):
+        n_actions = np.roll(game.n_actions, -seat)
+        as_table = {"policy": [table], "transitions": np.zeros((1, *n_actions), int), "start": 0}
+        nodes.append(own := [])
+        for weight, member in automata.get(seat, [(1, as_table)]):
+            n, first = len(member["policy"]), len(own)
+            moves, start = member["transitions"], member["start"]
+            moves = np.eye(n)[moves] if moves.dtype.kind == "i" else moves
+            start = np.eye(n)[start] if isinstance(start, int) else start
+            for q in range(n):
+                after = {a: dict(enumerate(moves[q][a], first)) for a in np.ndindex(*n_actions)}
+                rows = np.broadcast_to(member["policy"][q], table.shape)
+                own.append((weight * start[q], rows, after))
+    shape = *map(len, nodes), game.n_states
+    n, size = game.n_players, np.prod(shape)
+    transitions = np.zeros((size, *game.n_actions, size))
+    payoffs = np.zeros((n, size, *game.n_actions))
+    policies = [np.zeros((size, each)) for each in game.n_actions]
+    initial = np.zeros(size)
+    by_stage = game.payoffs.reshape(n, -1, *game.n_actions)
+    stages = [e for e, _ in states_of(game)]
+    steps, branches, _ = listed_moves(game)
+    for step, chance in zip(steps.T.tolist(), branches, strict=True):
+        state, rows, joint, later = step[0], step[1 : n + 1], step[n + 1 : -1], step[-1]
+        for now in np.ndindex(shape[:-1]):
+            here = np.ravel_multi_index((*now, state), shape)
+            firsts, plays, afters = zip(*(nodes[i][q] for i, q in enumerate(now)), strict=True)
+            initial[here] = np.prod(firsts) * game.initial_distribution()[state]
+            payoffs[:, here, *joint] = by_stage[:, stages[state], *joint]
+            for seat in range(n):
+                policies[seat][here] = plays[seat][rows[seat]]
+            options = [afters[i][*joint[i:], *joint[:i]].items() for i in range(n)]
+            for ways in itertools.product(*options):
+                following, chances = zip(*ways, strict=True)
+                there = np.ravel_multi_index((*following, later), shape)
+                transitions[here, *joint, there] += chance * np.prod(chances)
+    options = {name: getattr(game, name) for name in ("errors", "discount", "horizon")}
+    return {"payoffs": payoffs, "transitions": transitions, "initial": initial, **options}, policies

@@ -8,6 +8,7 @@ import numpy as np
 
 from mmenv._envs.generator import EnvironmentGenerator
 from mmenv._jit import BoundKernel, by_run, lanes_of, state_arrays, take_state, zeros
+from mmenv._model.game import Game
 from mmenv._model.states import transitions_of
 from mmenv._runs.records import Records
 from mmenv._runs.run import FINISHED, STABLE
@@ -49,11 +50,12 @@ class _Saved(NamedTuple):
 
 
 class CompiledMatch:
-    """Runs that learn in `tables` from `starts(runs)`."""
+    """Runs that learn in `tables` from `starts(runs)`. `known` is as in a `Seating`."""
 
     def __init__(
         self,
         records: Records,
+        known: Game,
         agents: Sequence[Agent],
         tables: Sequence[Array],
         starts: Callable[[slice], Starts],
@@ -66,7 +68,9 @@ class CompiledMatch:
         self._pace = Pace(game.n_states)
         self._tables = [by_run(table) for table in tables]
         self._end = int(records.schedule.end)
-        self.lineup = lineup = Lineup(game, agents, tables, self._end)
+        self.lineup = lineup = Lineup(known, agents, tables, self._end)
+        if known.n_states < game.n_states:
+            lineup.hide_nodes(known.n_states)
         self._recording = records.recording(tables, lineup.shows)
         self._guarded = [by_run(seat.guarded)[:, 0] for seat in lineup.seats]
         rounds = 0
@@ -82,7 +86,7 @@ class CompiledMatch:
             acts=tuple(rule.act or lineup.idle for rule in lineup.rules),
             solves=lineup.solve is not None,
             solve=lineup.solve or lineup.idle,
-            rules=tuple(rule.learn for rule in lineup.rules),
+            rules=tuple(lineup.learns),
             recorder=self._recording.recorder,
             record=self._recording.record,
             plays_rounds=lineup.plays_rounds,

@@ -55,6 +55,7 @@ from mmenv.experiments._matches.play import (
     seated,
 )
 from mmenv.experiments._matches.saved_agents import check_savable, checkpointing_match
+from mmenv.experiments._matches.seating import seating_of
 from mmenv.experiments._matches.stepwise import play_stepwise
 
 MOST_UNSOLVED_STATES_IN_LANES = 4096
@@ -146,10 +147,13 @@ def ensemble(
             "give ensemble agents and steps, or for the ODE, t_end and its rule and options"
         )
 
-    agents = line_up(game, agent_x, agent_y)
+    entrants = line_up(game, agent_x, agent_y)
+    played, known, agents = seating_of(game, entrants)
     until_stable = checked_patience(until_stable, agents)
     schedule = schedule_of_steps(steps, samples, until_stable)
-    for agent, starts in zip(agents, given, strict=True):
+    for agent, entrant, starts in zip(agents, entrants, given, strict=True):
+        if starts is not None and agent is not entrant:
+            raise InputError(f"{entrant!r} has a memory of its own; give it no starting strategy")
         if starts is not None:
             check_start(agent)
 
@@ -161,33 +165,37 @@ def ensemble(
             "until_stable": until_stable,
         }
         own |= {batch_name(game, seat): starts for seat, starts in enumerate(given)}
-        return match_described("ensemble", game, agents, own)
+        return match_described("ensemble", game, entrants, own)
 
     with (
         reporting(progress, "the runs") as report,
-        checkpointing_match(checkpoint, agents, arguments, schedule) as saving,
+        checkpointing_match(checkpoint, entrants, arguments, schedule) as saving,
     ):
-        records = new_records(game, agents, len(seeds), saving.schedule if saving else schedule)
+        records = new_records(played, agents, len(seeds), saving.schedule if saving else schedule)
         if saving and any(needs_of(agent).code is not Code.KERNEL for agent in agents):
-            with seated(game, trial := copy.deepcopy(agents), seeds[0], int(schedule.end)):
+            with seated(known, trial := copy.deepcopy(agents), seeds[0], int(schedule.end)):
                 check_savable(trial)
         if all(map(compilable, agents)):
-            starter = _Starter(game, agents, given, seeds, int(schedule.end))
+            starter = _Starter(known, agents, given, seeds, int(schedule.end))
 
             def new_block(lanes: int) -> CompiledMatch:
-                tables = [zeros((2, *shape), lanes) for shape in table_shapes(game)]
+                tables = [zeros((2, *shape), lanes) for shape in table_shapes(played)]
                 examples = dict(enumerate(agents)) | starter.seated_copies(0)
-                return CompiledMatch(records, [*examples.values()], tables, starter, until_stable)
+                return CompiledMatch(
+                    records, known, [*examples.values()], tables, starter, until_stable
+                )
 
             with closing(starter):
                 # A checkpoint's runs may grow long, and their blocks must then stay the same.
                 is_long = saving is not None or schedule.end > MOST_Q_STEPS_IN_LANES
-                in_lanes = _in_lanes(game, agents, until_stable, is_long)
+                in_lanes = _in_lanes(known, agents, until_stable, is_long)
                 threads = 1 if any(map(runs_python, agents)) else threads
                 run_blocks(records, new_block, report, threads, in_lanes, saving)
         else:
-            _one_by_one(records, agents, given, seeds, until_stable, throttled(report), saving)
-    settings = match_settings(agents, schedule, until_stable)
+            _one_by_one(
+                records, known, agents, given, seeds, until_stable, throttled(report), saving
+            )
+    settings = match_settings(entrants, schedule, until_stable)
     result = records.result(settings["lr"], np.array(seeds), settings, single=False)
     return _with_warning_if_identical(result)
 
@@ -302,6 +310,7 @@ class _Starter:
 
 def _one_by_one(
     records: Records,
+    known: Game,
     patterns: Sequence[Agent],
     given: Given,
     seeds: list[int],
@@ -315,9 +324,10 @@ def _one_by_one(
                 return
             agents = copy.deepcopy(patterns)
             starts = [None if tables is None else tables[run] for tables in given]
-            with seated(records.game, agents, seed, int(records.schedule.end), starts):
+            with seated(known, agents, seed, int(records.schedule.end), starts):
                 play_stepwise(
                     records,
+                    known,
                     run,
                     agents,
                     seed,

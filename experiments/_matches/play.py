@@ -46,6 +46,7 @@ from mmenv.experiments._matches.saved_agents import (
     check_savable,
     checkpointing_match,
 )
+from mmenv.experiments._matches.seating import seating_of
 from mmenv.experiments._matches.stepwise import play_stepwise
 
 
@@ -67,6 +68,9 @@ def play(
 
     The agents are left as they are after the last round. Time is the step times the first
     learning rate that any has, or the step itself if none has one.
+
+    An `Automaton` or a `Mixture` starts anew with each episode. Its nodes are environment states of
+    the result's `game`, which the others do not see, and its strategy there has a row for each.
 
     Args:
         game: The game.
@@ -99,7 +103,8 @@ def play(
     >>> run.x.shape, run.payoffs.shape
     ((11, 4, 2), (11, 2))
     """
-    agents = line_up(game, agent_x, agent_y)
+    entrants = line_up(game, agent_x, agent_y)
+    played, known, agents = seating_of(game, entrants)
     seed = checks.seed(seed_for(checkpoint, seed))
     until_stable = checked_patience(until_stable, agents)
     schedule = schedule_of_steps(steps, samples, until_stable)
@@ -118,18 +123,20 @@ def play(
 
     with (
         reporting(progress, "the match") as report,
-        checkpointing_match(checkpoint, agents, arguments, schedule) as saving,
+        checkpointing_match(checkpoint, entrants, arguments, schedule) as saving,
     ):
-        records = new_records(game, agents, 1, saving.schedule if saving else schedule)
-        with seated(game, agents, seed, int(schedule.end)):
+        records = new_records(played, agents, 1, saving.schedule if saving else schedule)
+        with seated(known, agents, seed, int(schedule.end)):
             if saving:
                 check_savable(agents)
             if stepwise:
                 with halting(records.halt):
-                    play_stepwise(records, 0, agents, seed, until_stable, throttled(report), saving)
+                    play_stepwise(
+                        records, known, 0, agents, seed, until_stable, throttled(report), saving
+                    )
             else:
-                _play_compiled(records, agents, seed, until_stable, report, saving)
-    settings = match_settings(agents, schedule, until_stable)
+                _play_compiled(records, known, agents, seed, until_stable, report, saving)
+    settings = match_settings(entrants, schedule, until_stable)
     return records.result(settings["lr"], np.array([seed]), settings, single=True)
 
 
@@ -205,6 +212,7 @@ def match_described(
 
 def _play_compiled(
     records: Records,
+    known: Game,
     agents: Sequence[Agent],
     seed: int,
     until_stable: int | None,
@@ -218,7 +226,7 @@ def _play_compiled(
         return own[stream_id] if stream_id in own else stream(seed, stream_id)
 
     starts = Starts([table[None] for table in tables], generator, with_users_code(agents))
-    match = CompiledMatch(records, agents, tables, lambda runs: starts, until_stable)
+    match = CompiledMatch(records, known, agents, tables, lambda runs: starts, until_stable)
     try:
         run_blocks(records, lambda lanes: match, progress, checkpoint=checkpoint)
     finally:

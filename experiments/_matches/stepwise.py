@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
+from mmenv._envs.infos import InfoFilter
 from mmenv._envs.parallel import parallel_env
 from mmenv._envs.settings import PLAYERS
 from mmenv._jit import zeros
+from mmenv._model.game import Game
+from mmenv._model.joint_actions import joint_of, others_part
 from mmenv._model.needs import needs_of
 from mmenv._model.players import one_or_list
 from mmenv._model.states import table_shapes
@@ -27,6 +30,7 @@ from mmenv.experiments._matches.saved_agents import (
 
 def play_stepwise(
     records: Records,
+    known: Game,
     run: int,
     agents: Sequence[Agent],
     seed: int,
@@ -34,7 +38,10 @@ def play_stepwise(
     progress: Progress,
     checkpoint: Checkpoint | None = None,
 ) -> None:
-    """Play the seated `agents` to the end of the schedule, until stable, or until halted."""
+    """Play the seated `agents` to the end of the schedule, until stable, or until halted.
+
+    `known` is as in a `Seating`.
+    """
     game = records.game
     steps = int(records.schedule.end)
     tables = [zeros((2, *shape)) for shape in table_shapes(game)]
@@ -47,6 +54,7 @@ def play_stepwise(
         for seat, agent in enumerate(agents)
         if needs_of(agent).strategies
     ]
+    filters = [InfoFilter(known, seat) for seat in range(game.n_players)]
     seen, infos = env.reset(seed)
     step = 0
 
@@ -84,6 +92,8 @@ def play_stepwise(
                 agent.watch(opponent)
             actions = {name: agent.act(seen[name]) for name, agent in players}
             after, rewards, _, _, infos = env.step(actions)
+            if known is not game:
+                _tell_as_known(known, filters, int(env.state()), infos)
             for name, agent in players:
                 agent.learn(seen[name], actions[name], rewards[name], after[name], infos[name])
             seen, infos = (after, infos) if env.agents else env.reset()
@@ -116,3 +126,14 @@ def play_stepwise(
         records.last_states[run] = env.state()
     if checkpoint and (between_steps or not records.halt[0]):
         checkpoint.save(records, runs, state if between_steps else None)
+
+
+def _tell_as_known(
+    known: Game, filters: Sequence[InfoFilter], state: int, infos: dict[str, Any]
+) -> None:
+    """Turn the `infos` in a product's `state` into those of the `known` game."""
+    joint = joint_of([info["action"] for info in infos.values()], known.n_actions)
+    for seat, info in enumerate(infos.values()):
+        info["state"] = state % known.n_states
+        info["opponent_action"] = others_part(joint, known.n_actions, seat)
+        filters[seat](info, info.get("terminated"))

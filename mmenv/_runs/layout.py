@@ -10,6 +10,7 @@ import numpy as np
 from mmenv._model.game import Game, set_market
 from mmenv._model.market import Market
 from mmenv._model.names import action_numbers, player_names
+from mmenv._model.payoffs import stage_payoffs
 from mmenv._model.pricing import even_prices, profit_table
 from mmenv._runs import stochastic_layout as stochastic
 from mmenv._support.checks import Array
@@ -122,7 +123,10 @@ def game_of(dataset: "xarray.Dataset") -> Game:
     actions = [dataset[name].values.tolist() for name in action_dimensions]
     if stochastic.STATE in dataset.dims:
         arguments |= stochastic.stochastic_arguments(dataset, action_dimensions)
-        return Game.stochastic(actions=actions, **arguments)
+        game = Game.stochastic(actions=actions, **arguments)
+        if "market" in dataset.attrs:  # the nodes of automata in a pricing game
+            _restore_market(game, dataset)
+        return game
     if len(action_dimensions) == 2:
         payoffs = np.array([dataset[name].transpose(*action_dimensions).values for name in "UV"])
     else:
@@ -145,7 +149,8 @@ def _restore_market(game: Game, dataset: "xarray.Dataset") -> None:
         prices = even_prices(market, game.n_actions[0])
     else:
         return
-    if np.allclose(profit_table(market, prices), game.payoffs, rtol=1e-10, atol=0):
+    profits = profit_table(market, prices).reshape(game.n_players, 1, -1)
+    if np.allclose(profits, stage_payoffs(game), rtol=1e-10, atol=0):
         set_market(game, market, prices)
 
 
