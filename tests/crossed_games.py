@@ -12,20 +12,26 @@ import numpy as np
 from mmenv import Game
 
 MOST_STATES = 18
+MOST_STATES_WITH_NODES = 36
 SHAPES = [(2, 2), (2, 2), (2, 2), (2, 3), (3, 2), (4, 1), (2, 2, 2), (3, 1, 2)]
 FEATURES = {
     *("environment states", "absorbing states", "errors", "discount", "horizon", "opening"),
     *("hidden states", "unequal memories", "partial recall", "three players", "penalties"),
     *("sparse rewards", "zero-sum", "one start", "rare actions", "offset"),
+    *("automata", "mixtures", "random nodes"),
 }
 
 
 class Case(NamedTuple):
-    """A game and a table for each player. Ordinary payoffs are about 1 in size."""
+    """A game and a table for each player. Ordinary payoffs are about 1 in size.
+
+    `automata` has, for some seats, a list of (weight, arguments of `Automaton`) to play instead.
+    """
 
     game: Game
     tables: list
     features: set
+    automata: dict
 
 
 def crossed_case(seed):
@@ -60,7 +66,35 @@ def crossed_case(seed):
         game = game.replace(initial=int(rng.integers(game.n_states)))
     rarity = rng.choice([1e-8, 1e-20]) if has("rare actions", 0.15) else 0
     sizes = zip(game.n_rows, game.n_actions, strict=True)
-    return Case(game, [_table(rng, *size, rarity) for size in sizes], features)
+    tables = [_table(rng, *size, rarity) for size in sizes]
+    automata = _automata(rng, has, game, rarity) if has("automata", 0.5) else {}
+    return Case(game, tables, features, automata)
+
+
+def _automata(rng, has, game, rarity):
+    """For one seat or more, with so few nodes that brute force can take their product."""
+    is_mixed, is_random = has("mixtures", 0.3), has("random nodes", 0.3)
+    room = max(MOST_STATES_WITH_NODES // game.n_states, 2)
+    automata = {}
+    for seat in rng.permutation(game.n_players)[: rng.integers(1, game.n_players + 1)].tolist():
+        total = int(rng.integers(min(room, 2), min(room, 4) + 1))
+        room //= total
+        sizes = [total // 2, total - total // 2] if is_mixed and total > 1 else [total]
+        members = [_automaton(rng, game, seat, n, is_random, rarity) for n in sizes]
+        automata[seat] = list(zip(rng.dirichlet(np.ones(len(sizes))), members, strict=True))
+    return automata
+
+
+def _automaton(rng, game, seat, n, is_random, rarity):
+    n_actions = np.roll(game.n_actions, -seat)
+    rows = (game.n_rows[seat],) if rng.random() < 0.3 else ()
+    policy = _table(rng, n * math.prod(rows), n_actions[0], rarity).reshape(n, *rows, -1)
+    if not is_random:
+        transitions, start = rng.integers(n, size=(n, *n_actions)), int(rng.integers(n))
+    else:
+        transitions = _table(rng, n * game.n_joint, n, rarity).reshape(n, *n_actions, n)
+        start = _table(rng, 1, n, 0)[0]
+    return {"policy": policy, "transitions": transitions, "start": start}
 
 
 def _memories(rng, has, shape, n):

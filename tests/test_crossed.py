@@ -168,7 +168,7 @@ QUICK_BLOCKS, ALL_BLOCKS = 2, 100
 
 
 def check_case(seed, checks, n_states=None):
-    game, tables, features = crossed_case(seed)
+    game, tables, features, _ = crossed_case(seed)
     exact = BruteForce(game)
     if n_states:
         game = enlarged(game, n_states, np.random.default_rng(seed))
@@ -218,7 +218,7 @@ def test_every_feature_meets_every_other():
 def test_the_best_by_brute_force_is_the_best_of_every_plan():
     tried = 0
     for seed in range(150):
-        game, tables, _ = crossed_case(seed)
+        game, tables, *_ = crossed_case(seed)
         if game.n_actions[0] ** (game.n_states * (game.horizon or 1)) <= 32:
             exact = BruteForce(game)
             earned = [exact.earned(tables, 0, plan)[0] for plan in exact.every_plan(0)]
