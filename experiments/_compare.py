@@ -191,10 +191,11 @@ class RoundRobin:
                 if reasons[match] == FINISHED:
                     scores[:, *match] = [outcome[name][0] for name in SCORES]
         entrants = self._entrants.values()
+        bounded = [upper_bounds.bounded_seats(self._game, [agent] * n) for agent in entrants]
         axes = tuple(self._axes)
         variables = {
             **{name: ((*axes, "step", "player"), scores[i]) for i, name in enumerate(SCORES)},
-            upper_bounds.VARIABLE: (("player",), upper_bounds.bounded_seats(self._game)),
+            upper_bounds.VARIABLE: (("player",), np.any(bounded, axis=0)),
             "stop_reason": (axes, reasons.astype(str)),
             "information": (("agent_x",), [str(agent.information) for agent in entrants]),
             "settings": (("agent_x",), [json.dumps(arguments_of(agent)) for agent in entrants]),

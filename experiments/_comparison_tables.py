@@ -49,9 +49,16 @@ class ComparisonTables:
             for name in MEASURES
         }
 
+    @cached_property
+    def bounded_seats(self) -> list[bool]:
+        """For each player, whether its regret is only an upper bound. Older files do not say."""
+        if upper_bounds.VARIABLE in self.dataset:
+            return self.dataset[upper_bounds.VARIABLE].values.astype(bool).tolist()
+        return upper_bounds.bounded_seats(self.game)
+
     def _bounds(self, seat: int | None = None) -> list[str]:
         """The measures that are only upper bounds for an agent in `seat`, or in any seat."""
-        bounded = upper_bounds.bounded_seats(self.game)
+        bounded = self.bounded_seats
         if seat is None:
             return list(MEASURES[1:]) * any(bounded)
         replying = 1 - seat if len(bounded) == 2 else seat

@@ -91,6 +91,8 @@ BUILT_IN: dict[str, tuple[str, dict[str, Any], str]] = {
         {},
         "Cooperates if the players acted alike in every round that it remembers",
     ),
+    "automaton": ("Automaton", {}, "A finite-state strategy; or give its .toml or .json file"),
+    "mixture": ("Mixture", {}, "Draws one of a list of fixed agents for each episode"),
     "axelrod": ("FromAxelrod", {}, "A player of the Axelrod library, by its probabilities"),
     "zero-determinant": (
         "ZeroDeterminant",

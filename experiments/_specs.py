@@ -12,14 +12,17 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mmenv import agents
+from mmenv._formats.automata import ENDINGS as AUTOMATON_ENDINGS
 from mmenv._formats.structured import truth
 from mmenv._model.game import OPTIONS, STOCHASTIC_OPTIONS, Game
 from mmenv._model.named import NAMED, named_key
 from mmenv._model.named_stochastic import STOCHASTIC
 from mmenv._support import checks
 from mmenv._support.errors import InputError
+from mmenv._support.text import distinct
 from mmenv.agents._agent import Agent, checked_agent
 from mmenv.agents._interface import parameter_names, take_action_as_index
+from mmenv.agents._mixture import named_strategies
 from mmenv.agents._sb3 import stable_baselines
 from mmenv.experiments._names import BUILT_IN
 
@@ -31,6 +34,7 @@ _QUOTED_OR_SPACE = re.compile(r"""(?P<quoted>'[^']*'|"[^"]*")|[\u00a0\u202f]""")
 _SPEC = re.compile(
     r"(?:(?P<label>.+?)=)??\s*(?P<name>[\w.:-]+)\s*(?P<arguments>\(.*\))?", re.DOTALL
 )
+_FILE_SPEC = re.compile(r"(?:(?P<label>[^=]+)=)?\s*(?P<name>.+\.(?:toml|json))", re.IGNORECASE)
 
 
 class _AgentSpec(NamedTuple):
@@ -64,13 +68,16 @@ def agent_label(spec: str) -> str:
     return (_parts(spec)["label"] or spec).strip()
 
 
-def agent_from(spec: str, **defaults: Any) -> Agent:
+def agent_from(spec: str, folder: Path = Path(), /, **defaults: Any) -> Agent:
     """The agent `name` or `module:Class`, perhaps with literal arguments: `mmga(lr=0.1)`.
 
-    It also gets those of `defaults` that it takes, unless `spec` sets them.
+    It also gets those of `defaults` that it takes, unless `spec` sets them. Or `spec` is an
+    automaton's file in `folder`.
     """
     parsed = _parse_agent(spec)
     factory, implied, positional, keywords = parsed
+    if factory == agents.Automaton.from_file:
+        return factory(folder / positional[0])
     signature = inspect.signature(factory)
 
     def refused(error: TypeError) -> InputError:
@@ -83,6 +90,8 @@ def agent_from(spec: str, **defaults: Any) -> Agent:
         bound = signature.bind(*positional, **wanted | implied | keywords)
     except TypeError as error:
         raise refused(error) from None
+    if factory is agents.Mixture:
+        bound.arguments["strategies"] = named_from(bound.arguments["strategies"], folder)
     try:
         agent = checked_agent(f"agent {spec!r}", factory(*bound.args, **bound.kwargs))
     except TypeError as error:  # `**options` binds any keyword, and leaves it to the base class
@@ -92,6 +101,17 @@ def agent_from(spec: str, **defaults: Any) -> Agent:
     if "action" in implied and "action" not in keywords:  # always-cooperate and always-defect
         take_action_as_index(agent)
     return agent
+
+
+def named_from(strategies: Any, folder: Path = Path()) -> dict[str, Any]:
+    """A list or a dict of `strategies` by name, with an agent for each that is given as text."""
+    named = named_strategies(strategies)
+    labels = list(named)
+    if not isinstance(strategies, Mapping):
+        given = named.items()
+        labels = distinct([agent_label(s) if isinstance(s, str) else name for name, s in given])
+    made = (agent_from(own, folder) if isinstance(own, str) else own for own in named.values())
+    return dict(zip(labels, made, strict=True))
 
 
 def agent_factory(spec: str) -> Any:
@@ -169,6 +189,8 @@ def names_a_file(spec: str, folder: Path = Path()) -> bool:
 def _parse_agent(spec: str) -> _AgentSpec:
     parts = _parts(spec)
     implied: dict[str, Any] = {}
+    if parts["name"].lower().endswith(AUTOMATON_ENDINGS):
+        return _AgentSpec(agents.Automaton.from_file, implied, [parts["name"]], {})
     if ":" in parts["name"]:
         factory = imported("agent", parts["name"])
     else:
@@ -186,11 +208,13 @@ def _named_game(spec: str) -> tuple[str, dict[str, Any]]:
 
 
 def _parts(spec: str) -> dict[str, Any]:
-    match = _SPEC.fullmatch(spec.strip()) if isinstance(spec, str) else None
+    match = None
+    if isinstance(spec, str):
+        match = _FILE_SPEC.fullmatch(spec.strip()) or _SPEC.fullmatch(spec.strip())
     if not match:
         raise InputError(
             f"agent is {checks.shown(spec)}; give a name, 'name(option=value)', 'module:Class', "
-            "or one of those after 'label='"
+            "an automaton's file, or one of those after 'label='"
         )
     return match.groupdict()
 

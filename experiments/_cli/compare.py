@@ -93,7 +93,7 @@ def compare(
         records = tables.ranking.join(tables.groups).reset_index().to_dict("records")
         console.data("ranking", records, tables.ranking_in_words())
         console.say(tables.groups_in_words())
-        if reason := upper_bounds.explanation(played):
+        if reason := upper_bounds.explanation(played, tables.bounded_seats):
             console.say(reason)
         console.data("differences", tables.differences("payoff").to_dict("records"))
         console.data("balanced", not tables.imbalance)

@@ -7,11 +7,12 @@ import numpy as np
 import typer
 
 import mmenv
+from mmenv._formats.automata import ENDINGS
 from mmenv._model.game import Game, title_of
 from mmenv._model.names import player_names
-from mmenv._model.payoffs import scales
+from mmenv._model.payoffs import scales, stage_payoffs
 from mmenv._model.states import idle_rows, transitions_of
-from mmenv._model.strategies import Logits, as_table
+from mmenv._model.strategies import Logits, Strategy, as_table, automaton_in
 from mmenv._model.tables import to_logs
 from mmenv._runs import upper_bounds
 from mmenv._support.checks import Array
@@ -39,8 +40,9 @@ def evaluate(
         list[str],
         typer.Argument(
             help="One for each player, or one for all: a fixed agent such as tit-for-tat, a row "
-            "such as 1/3,2/3, a table in brackets, or for two actions the first one's probability "
-            "(overall, or in each state). A run's .nc file gives that player's last strategy. "
+            "such as 1/3,2/3, a table in brackets, an automaton's file, or for two actions the "
+            "first one's probability (overall, or in each state). A run's .nc file gives that "
+            "player's last strategy. "
             "If the run does not fit the default game and no flag gives one, its own game is used."
         ),
     ],
@@ -88,7 +90,7 @@ def evaluate(
         players.append({"player": name, "strategy": text, **tidy, "upper_bound": reply.is_bound})
     console.say(title_of(played))
     console.data("players", players, console.in_words(list(map(_with_marks, players))))
-    if reason := upper_bounds.explanation(played):
+    if reason := upper_bounds.explanation(played, [reply.is_bound for reply in replies]):
         console.say(reason)
     likeliest = np.argsort(-result.stationary, kind="stable")[
         : None if as_json else MOST_STATES_SHOWN
@@ -98,17 +100,19 @@ def evaluate(
         "state": [played.state_label(state) for state in shown],
         "share": result.stationary[shown],
     }
+    automata = {seat for seat, own in enumerate(profile) if not isinstance(own, Logits)}
     for seat, (name, reply) in enumerate(zip(names, replies, strict=True)):
-        columns[f"reply_of_{name}"] = _actions_of(played, seat, reply, shown)
+        if automata <= {seat}:  # a reply to an automaton goes by its node, and not by the state
+            columns[f"reply_of_{name}"] = _actions_of(played, seat, reply, shown)
     states = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
     console.table("states", states)
-    if played.horizon:
+    if played.horizon and len(automata) < 2:
         console.say("A best response changes from round to round. The replies are for the first.")
     console.data("depends_on_start", result.depends_on_start)
     if len(states) < played.n_states:
         console.say(f"These are the likeliest of {played.n_states:,} states; --json has them all.")
     is_random = played.initial is None and np.count_nonzero(played.initial_distribution()) > 1
-    if result.depends_on_start and is_random:
+    if result.depends_on_start and is_random and len(automata) < played.n_players:
         console.say("The result depends on the first state, which is random; --initial sets it.")
 
 
@@ -151,7 +155,7 @@ def _actions_of(game: Game, seat: int, reply: Any, states: Array) -> list[str | 
     return [None if skip else game.actions[seat][a] for skip, a in zip(idle, taken, strict=True)]
 
 
-def _strategy(game: Game, seat: int, text: str) -> Logits:
+def _strategy(game: Game, seat: int, text: str) -> Strategy:
     from mmenv.experiments._specs import agent_from
 
     given: Any
@@ -163,10 +167,12 @@ def _strategy(game: Game, seat: int, text: str) -> Logits:
             raise InputError(reason)
         given = Logits(run.log_strategies[seat][-1])
     else:
-        given = numbers("a strategy", text) if re.match(r"[-\d.[]", text) else agent_from(text)
-    return Logits(
-        to_logs(as_table(game, seat, given, f"{player_names(game.n_players)[seat]}'s strategy"))
-    )
+        is_numbers = re.match(r"[-\d.[]", text) and not text.lower().endswith(ENDINGS)
+        given = numbers("a strategy", text) if is_numbers else agent_from(text)
+    name = f"{player_names(game.n_players)[seat]}'s strategy"
+    if automaton_in(game, seat, given, name):
+        return given
+    return Logits(to_logs(as_table(game, seat, given, name)))
 
 
 def _misfit(path: str, saved: Game, game: Game, seat: int) -> str | None:
@@ -175,12 +181,15 @@ def _misfit(path: str, saved: Game, game: Game, seat: int) -> str | None:
     def labels(own: Game) -> Array:
         return np.arange(own.n_environment_states) if own.sees is None else own.sees[seat]
 
-    if not np.array_equal(saved.payoffs, game.payoffs):
+    # A run against an automaton has each environment state once for each node.
+    copies = max(saved.n_environment_states // game.n_environment_states, 1)
+    payoffs = np.tile(stage_payoffs(game), (copies, 1))
+    if saved.n_actions != game.n_actions or not np.array_equal(stage_payoffs(saved), payoffs):
         return (
             f"{path} has a run of {title_of(saved)!r}, whose payoffs are not this game's; "
             "give that game as --game, or leave out all the game's flags"
         )
-    if not np.array_equal(labels(saved), labels(game)):
+    if not np.array_equal(labels(saved), np.tile(labels(game), copies)):
         return (
             f"in {path}, {player_names(game.n_players)[seat]} sees the environment states "
             "otherwise than in this game; give the run's game as --game"

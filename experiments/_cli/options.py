@@ -19,7 +19,7 @@ REAL: dict[str, Any] = {"parser": real, "metavar": "NUMBER"}
 
 AGENTS_HELP = (
     "An agent is NAME or module:Class, perhaps as 'NAME(option=value)' and after 'LABEL='. "
-    "`mmenv list` has the names."
+    "`mmenv list` has the names. A .toml or .json file is an automaton."
 )
 
 GAME_HELP = (

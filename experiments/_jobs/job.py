@@ -172,7 +172,10 @@ def _compute(job: Job, progress: Progress | None) -> Content | OtherCode:
     if are_identical(runs) and any(map(takes_start, agents)):
         content.attributes[ONE_SAMPLE] = 1
     if set(REGRETS) & set(job.measures):
-        content.variables[upper_bounds.VARIABLE] = ("player",), upper_bounds.bounded_seats(job.game)
+        content.variables[upper_bounds.VARIABLE] = (
+            ("player",),
+            upper_bounds.bounded_seats(runs.game),
+        )
     if failures:
         content.attributes[FAILURES] = json.dumps(failures)
     return content
@@ -187,7 +190,8 @@ def _saved_runs(job: Job) -> Run | None:
         with suppress(InputError, OSError):  # it is damaged, or on another machine
             runs = load(job.saved_runs)
             # The job's game may know a market that the saved one does not.
-            return replace(runs, game=job.game, payoffs=vars(runs)["payoffs"])
+            game = job.game if runs.game == job.game else runs.game  # or the product with automata
+            return replace(runs, game=game, payoffs=vars(runs)["payoffs"])
     return None
 
 

@@ -115,11 +115,14 @@ def measure(name: str, own: OwnMeasure | None, runs: Run) -> tuple[Array, str | 
     """
     if own is not None:
         return _each_run(own, runs)
+    shape = *runs.log_x.shape[:2], runs.game.n_players, max(runs.game.n_actions)
+    failure = None
     try:
-        return MEASURES[name].of(runs), None
+        if MEASURES[name].suits(runs.game):  # with automata, that is not the game that was given
+            return MEASURES[name].of(runs), None
     except Exception as error:
-        shape = *runs.log_x.shape[:2], runs.game.n_players, max(runs.game.n_actions)
-        return np.full(shape[: MEASURES[name].kind], np.nan), f"{type(error).__name__}: {error}"
+        failure = f"{type(error).__name__}: {error}"
+    return np.full(shape[: MEASURES[name].kind], np.nan), failure
 
 
 def _each_run(own: OwnMeasure, runs: Run) -> tuple[Array, str | None]:

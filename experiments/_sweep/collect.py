@@ -83,7 +83,8 @@ def _bounded_seats(grid: Grid, n_players: int) -> Array:
     """For each setting and player, whether its regret is only an upper bound."""
     bounded = np.zeros((*map(len, list(grid.axes.values())[:-1]), n_players), bool)
     for index, job in grid.jobs:
-        bounded[index[:-1]][: job.game.n_players] = upper_bounds.bounded_seats(job.game)
+        own = upper_bounds.bounded_seats(job.game, job.agents)
+        bounded[index[:-1]][: len(own)] = own
     return bounded
 
 

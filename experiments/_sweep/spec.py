@@ -12,10 +12,11 @@ from typing import Any
 
 from mmenv._formats import structured, text
 from mmenv._model.game import Game
-from mmenv._runs.users_code.fingerprint import code_of, digest
+from mmenv._runs.users_code.fingerprint import code_of, digest, identity_of
 from mmenv._support import checks
 from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike
+from mmenv.agents import Automaton, Mixture
 from mmenv.agents._agent import Agent
 from mmenv.agents._interface import arguments_of
 from mmenv.experiments._jobs.job import Job
@@ -159,7 +160,7 @@ def _grid(given: dict[str, Any], folder: Path) -> Grid:
     for (a, lineup), (r, lr), (o, options) in itertools.product(
         enumerate(lineups), enumerate(rates), of_agents
     ):
-        teams = {n: _agents(_seated(lineup, n), lr, options, code_digest) for n in sizes}
+        teams = {n: _agents(_seated(lineup, n), lr, options, code_digest, folder) for n in sizes}
         for ((i, j, k), game), first in itertools.product(
             played.items(), range(0, len(seeds), SEEDS_IN_A_JOB)
         ):
@@ -240,14 +241,17 @@ def _agents(
     lr: float,
     options: dict[str, Any],
     code_digest: Callable[[str, type], str | None],
+    folder: Path,
 ) -> tuple[list[Agent], tuple[str, ...]]:
     """The agents, and their `Job.agent_identity`. Changing its text changes saved jobs' keys."""
-    made = {name: agent_from(name, lr=lr, **options) for name in dict.fromkeys(names)}
+    made = {name: agent_from(name, folder, lr=lr, **options) for name in dict.fromkeys(names)}
     agents = [made[name] for name in names]
     arguments = json.dumps([arguments_of(agent) for agent in agents])
     taken = {k: v for k, v in options.items() if any(agent_takes(name, k) for name in made)}
     more = [json.dumps(taken, default=repr)] if taken else []
     code = [own for name, agent in made.items() if (own := code_digest(name, type(agent)))]
+    # An automaton's file may be edited while its name stays.
+    more += [identity_of(own) for own in made.values() if isinstance(own, Automaton | Mixture)]
     return agents, (*names, arguments, digest(code), str(names and lr), *more)
 
 

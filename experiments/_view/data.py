@@ -124,7 +124,7 @@ def of_comparison(comparison: Comparison, room: int) -> dict[str, Any]:
     header, ranking = tables.ranking_in_words()
     content = _common_content(title_of(tables.game), tables.caption().rpartition(": ")[2], left_out)
     content["notes"] += [f"{tables.imbalance}."] * bool(tables.imbalance)
-    content["notes"] += filter(None, [upper_bounds.explanation(tables.game)])
+    content["notes"] += filter(None, [upper_bounds.explanation(tables.game, tables.bounded_seats)])
     return content | {
         "agents": names,
         "seats": seats,

@@ -69,9 +69,9 @@ def test_the_command_with_a_users_agent_and_awkward_names(cli, tmp_path):
 )
 def test_run_accepts_every_agent(cli, name, tmp_path, monkeypatch):
     monkeypatch.setattr("mmenv.plots._style.save", lambda *_: None)
-    spec = name + {"fixed": "(0.3)", "axelrod": "([1,0,1,0])", "zero-determinant": "(0.5,1)"}.get(
-        name, ""
-    )
+    arguments = {"fixed": "(0.3)", "axelrod": "([1,0,1,0])", "zero-determinant": "(0.5,1)"}
+    arguments |= {"automaton": "([[1,0]],[[[0,0],[0,0]]])", "mixture": "([grim,0.3])"}
+    spec = name + arguments.get(name, "")
     cli(f"run --game prisoners-dilemma --memory 2 --steps 8 --agents {spec} random")
     (path,) = tmp_path.glob("results/run/*.nc")
     assert mmenv.load(path).settings["agents"][0].startswith(BUILT_IN[name][0])

@@ -1,10 +1,12 @@
 """Learners against automata: what they are told, and how their runs are scored and kept."""
 
+import json
+
 import numpy as np
 import oracles
 import pytest
-from helpers import assert_same_run
-from written_automata import grudger, moody, pool
+from helpers import assert_same_run, mmenv_command
+from written_automata import GRUDGER_TOML, grudger, moody, pool
 
 import mmenv
 from mmenv import Game, InputError, analysis, evaluate
@@ -22,7 +24,7 @@ from mmenv.agents import (
     TitForTat,
     compiled,
 )
-from mmenv.experiments import ensemble, play
+from mmenv.experiments import Comparison, compare, ensemble, play, sweep
 
 GAME = Game.named("prisoners-dilemma", errors=0.05, discount=0.9, opening=True)
 LEARNERS = [QLearning, MMGA, MMRD, OMWU, FictitiousPlay, PPO, lambda: MMRD(information="model")]
@@ -168,3 +170,53 @@ def test_a_checkpoint_goes_on_and_knows_its_automaton(tmp_path, compiled):
     assert np.array_equal(match(pool(), 400, checkpoint=tmp_path).x[-1], match(pool(), 400).x[-1])
     with pytest.raises(InputError, match="checkpoint"):
         match(Mixture(pool().strategies.values()), 400, checkpoint=tmp_path)
+
+
+def test_compare_scores_them_and_marks_the_regrets(tmp_path):
+    entrants = {"q": QLearning(), "grudger": grudger(), "pool": pool()}
+    compare(GAME, entrants, 200, 2, workers=1).save(tmp_path)
+    result = Comparison.load(tmp_path / "comparison.nc")
+    assert result.game == GAME
+    exact = evaluate(GAME, grudger(), pool()).payoffs[0]
+    assert result.cross_play().loc["grudger", "pool"] == pytest.approx(exact)
+    assert "regret" in result.summary().upper_bounds["q"]
+
+
+def test_a_sweep_finds_the_file_beside_its_spec_and_sees_an_edit(tmp_path):
+    (tmp_path / "spec.toml").write_text(
+        'games = ["prisoners-dilemma(horizon=4)"]\nagents = [["always-defect", "rival.toml"]]\n'
+        'steps = 2\nseeds = 1\nsamples = 2\nmeasures = ["payoff", "regret"]\n'
+    )
+    for text, payoff in ((GRUDGER_TOML, 2), (GRUDGER_TOML.replace('play = "D"', 'play = "C"'), 5)):
+        (tmp_path / "rival.toml").write_text(text)
+        result = sweep(tmp_path / "spec.toml", tmp_path / "out", workers=1)
+        assert result.payoff.sel(player="X").values.ravel()[-1] == pytest.approx(payoff)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_sweep_passes_over_the_divergence_of_an_automaton(tmp_path):
+    (tmp_path / "rival.toml").write_text(GRUDGER_TOML)
+    (tmp_path / "spec.toml").write_text(
+        'games = ["matching-pennies"]\nagents = [["mmga", "rival.toml"]]\nsteps = 2\nseeds = 1\n'
+    )
+    result = sweep(tmp_path / "spec.toml", tmp_path / "out", workers=1)
+    assert result.kl_divergence.isnull().all()
+    assert result.payoff.notnull().any()
+
+
+def test_the_command_line_runs_and_evaluates_them(tmp_path):
+    (tmp_path / "1 grudger.toml").write_text(GRUDGER_TOML)
+    flags = "--game", "prisoners-dilemma", "--horizon", 10, "--opening", "--json"
+    rivals = "mixture(['1 grudger.toml', 'always-defect'])"
+    done = mmenv_command(
+        "run", "--agents", "q-learning", rivals, "--steps", 500, *flags, cwd=tmp_path
+    )
+    assert done.returncode == 0, done.stderr
+    (saved,) = tmp_path.glob("results/*/*.nc")
+    done = mmenv_command("evaluate", saved, rivals, *flags, cwd=tmp_path)
+    x, _ = json.loads(done.stdout)["players"]
+    assert x["payoff"] == pytest.approx(mmenv.load(saved).payoffs[-1, 0])
+    assert x["upper_bound"]
+    done = mmenv_command("evaluate", "1 grudger.toml", *flags, cwd=tmp_path)
+    x, _ = json.loads(done.stdout)["players"]
+    assert (x["best_response"], x["upper_bound"]) == (pytest.approx(3.2), False)
