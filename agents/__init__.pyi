@@ -3,7 +3,7 @@ from ._agent import Agent as Agent
 from ._anchored import AnchoredMMGA as AnchoredMMGA
 from ._anchored_mmrd import AnchoredMMRD as AnchoredMMRD
 from ._automaton import Automaton as Automaton
-from ._axelrod import FromAxelrod as FromAxelrod
+from ._axelrod.agent import FromAxelrod as FromAxelrod
 from ._classics import AllOrNone as AllOrNone
 from ._classics import Always as Always
 from ._classics import GenerousTitForTat as GenerousTitForTat

@@ -93,7 +93,7 @@ BUILT_IN: dict[str, tuple[str, dict[str, Any], str]] = {
     ),
     "automaton": ("Automaton", {}, "A finite-state strategy; or give its .toml or .json file"),
     "mixture": ("Mixture", {}, "Draws one of a list of fixed agents for each episode"),
-    "axelrod": ("FromAxelrod", {}, "A player of the Axelrod library, by its probabilities"),
+    "axelrod": ("FromAxelrod", {}, "A player of the Axelrod library, as in axelrod(Grudger)"),
     "zero-determinant": (
         "ZeroDeterminant",
         {},

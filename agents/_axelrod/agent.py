@@ -1,0 +1,219 @@
+"""The agent that plays as one of Axelrod's players does."""
+
+from __future__ import annotations
+
+import inspect
+import warnings
+from collections import UserDict
+from contextlib import suppress
+from itertools import product
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmenv._model.automata import AutomatonArrays
+from mmenv._model.game import Game, checked_game
+from mmenv._model.states import seat_index
+from mmenv._support import checks
+from mmenv._support.checks import Array
+from mmenv._support.errors import InputError
+from mmenv._support.extras import require
+from mmenv.agents._automaton import Automaton
+from mmenv.agents._axelrod.automata import Reads, by_history, checked_arguments, reader_of
+from mmenv.agents._axelrod.probing import ROUNDS, History, Payoffs, read, vector_of
+from mmenv.agents._classics import Classic
+from mmenv.agents._node_agent import NodeAgent
+
+AxelrodPlayer: TypeAlias = Any
+"""An `axelrod.Player`, or its class. The library is optional, so it is not imported for this."""
+LONGEST_MEMORY = 2
+"""Of a player that we know nothing else about."""
+
+
+class _Findings(UserDict[Any, Any]):
+    """What has been read of a player. Copies share it, and it is no part of what the agent is."""
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), ()
+
+
+class FromAxelrod(Classic, NodeAgent):
+    """A player of the Axelrod library, which plays as in an Axelrod match with the game's payoffs.
+
+    It may be a finite-state, hidden Markov, look-up or gambler player, one of the simple classics
+    such as Grudger, or any that remembers at most two rounds. Others are refused, and so is one
+    that does not play as its declared memory says. None is told when the match ends.
+
+    If its seat's memory holds all that it remembers, it is a table. That makes its own first moves
+    only in a game with an `opening`. Otherwise it is an automaton, which always does.
+
+    Args:
+        vector: The player, its class or its class's name. Or its probabilities of cooperating, and
+            then it opens by cooperating. Four are those after CC, CD, DC and DD, own action first.
+            Sixteen count through (own older, own newer, opponent's older, opponent's newer), with C
+            before D and the last changing fastest.
+    """
+
+    __module__ = "mmenv.agents"
+
+    _player: Any = None
+    _two_players = True
+    _reads_payoffs = True
+
+    def __init__(self, vector: AxelrodPlayer | ArrayLike) -> None:
+        super().__init__()
+        if isinstance(vector, str):
+            vector = _classes()[checks.choice("Axelrod's player", vector, _classes())]
+        if hasattr(vector, "classifier") and hasattr(vector, "strategy"):
+            self._player = vector() if inspect.isclass(vector) else vector
+            self._rounds = _depth(self._player)
+            self._known = _Findings()
+            if self._rounds > LONGEST_MEMORY and not reader_of(self._player):
+                raise InputError(
+                    f"Axelrod's {self._player} has a memory depth of "
+                    f"{self._player.classifier.get('memory_depth')}, and no table that can be "
+                    "read; give one of FromAxelrod.players(), or write it as an Automaton"
+                )
+            return
+        table = getattr(vector, "_four_vector", None) or getattr(vector, "_sixteen_vector", None)
+        probabilities = checks.floats("vector", list(table.values()) if table else vector)
+        if probabilities.shape not in ((4,), (16,)):
+            raise InputError(f"vector has shape {probabilities.shape}; give 4 or 16 probabilities")
+        probabilities = checks.probabilities("vector", probabilities)
+        self._rounds = 1 if len(probabilities) == 4 else 2
+        self._vector = probabilities.reshape((2, 2) * self._rounds)
+
+    @classmethod
+    def players(cls, game: Game | None = None) -> dict[str, Self]:
+        """Find all of Axelrod's players that can be scored exactly.
+
+        Args:
+            game: The game, since some depend on its payoffs. The default is the prisoner's dilemma.
+
+        Returns:
+            An agent for each, by the name of its class.
+        """
+        game = _two_by_two(game)
+        found = {}
+        for name, kind in _classes().items():
+            # This is asked of the class, since making some of the others takes seconds.
+            if reader_of(kind) or kind.classifier.get("memory_depth", np.inf) <= LONGEST_MEMORY:
+                with suppress(InputError):
+                    (agent := cls(kind)).automaton(game)
+                    found[name] = agent
+        return found
+
+    def automaton(self, game: Game | None = None, seat: int = 0) -> Automaton:
+        """The player as an automaton with as few nodes as can be, which makes its own first moves.
+
+        Args:
+            game: The game, if it depends on its payoffs. The default is the prisoner's dilemma.
+            seat: The seat whose payoffs count.
+
+        Returns:
+            The automaton.
+        """
+        if self._player is None:
+            raise InputError("a vector is a table, and needs no automaton; give a player")
+        game = _two_by_two(game)
+        own = game.payoffs[seat_index(game, seat)].reshape(-1, 2, 2).swapaxes(1, 1 + seat)
+        first, *others = map(self._automaton_for, set(map(tuple, own.reshape(-1, 4).tolist())))
+        if not all(first._readings[0].plays_as(other._readings[0]) for other in others):
+            raise InputError(
+                f"{self!r} depends on the payoffs, which differ between the environment states of "
+                f"{game}; give its vector"
+            )
+        return first
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self._player or ''})"
+
+    def _as_automaton(self, game: Game, seat: int) -> AutomatonArrays | None:
+        if self._player is None:
+            return None
+        if game.horizon and "length" in self._player.classifier.get("makes_use_of", ()):
+            warnings.warn(
+                f"Axelrod's {self._player} looks at the length of the match, and no strategy here "
+                "sees the clock; it plays as if the length were unknown",
+                stacklevel=2,
+            )
+        automaton = self.automaton(game, seat)
+        if (self._rounds or 0) <= min(game.memory[seat], LONGEST_MEMORY):
+            with suppress(InputError):
+                self._first_table(game, seat, np.random.default_rng(0))
+                return None
+        return automaton._readings[0]
+
+    def _automaton_for(self, payoffs: Payoffs) -> Automaton:
+        if (key := ("automaton", payoffs)) not in self._known:
+            player, depth = self._player, self._rounds or 0
+            if reader := reader_of(player):
+                definition = reader(player, payoffs)
+            else:  # `_vector_for` makes sure that any opening is over after so many rounds
+                self._vector_for(payoffs)
+                definition = by_history(player, payoffs, Reads(depth, depth, 0, depth + 2), False)
+            arguments = checked_arguments(player, payoffs, definition)
+            self._known[key] = Automaton(**arguments, actions="CD", name=str(player))
+        return self._known[key]
+
+    def _vector_for(self, payoffs: Payoffs) -> Array:
+        if (key := ("vector", payoffs)) not in self._known:
+            self._known[key] = vector_of(self._player, payoffs, self._rounds or 0)
+        return self._known[key]
+
+    def _cooperation(self, payoffs: Payoffs, history: History) -> float:
+        if (key := (payoffs, *map(tuple, history))) not in self._known:
+            self._known[key] = read(self._player, payoffs, history)
+        return self._known[key]
+
+    def _choice(self, own: Array, others: Array, game: Game) -> ArrayLike:
+        vector = self._vector if self._player is None else self._vector_for(_payoffs(game))
+        return np.atleast_1d(vector[(*own[::-1], *others[::-1, 0])])
+
+    def _opening(self, own: Array, others: Array, game: Game, missing: int) -> ArrayLike:
+        if self._player is None:
+            return [1]
+        if not len(own):
+            self._check_opening_ends(game, missing)
+        histories = np.stack([own, others[:, 0]])[:, ::-1].T.tolist()
+        return [self._cooperation(_payoffs(game), history) for history in histories]
+
+    def _check_opening_ends(self, game: Game, depth: int) -> None:
+        """Refuse a table for a player who is still opening when its memory is full."""
+        payoffs = _payoffs(game)
+        vector = self._vector_for(payoffs)
+        for length in (depth, depth + 1):
+            for history in product(ROUNDS, repeat=length):
+                own, other = zip(*history[length - depth :], strict=True)
+                if abs(self._cooperation(payoffs, history) - vector[*own, *other]) > 1e-12:
+                    raise InputError(f"Axelrod's {self._player} opens with more than {depth} moves")
+
+
+def _classes() -> dict[str, Any]:
+    return {kind.__name__: kind for kind in require("axelrod", "axelrod").all_strategies}
+
+
+def _payoffs(stage: Game) -> Payoffs:
+    return tuple(stage.U.ravel().tolist())
+
+
+def _two_by_two(game: Game | None) -> Game:
+    game = Game.named("prisoners-dilemma") if game is None else checked_game(game)
+    if game.n_actions != (2, 2):
+        raise InputError(
+            f"Axelrod's players need two players with two actions each, and the game is {game}"
+        )
+    return game
+
+
+def _depth(player: Any) -> int:
+    """The memory that `player` declares. Any that is too long is one more than the longest."""
+    depth = player.classifier.get("memory_depth", np.inf)
+    # Some players that have a vector are classed by a rule that overstates it.
+    depth = min(depth, 1 if hasattr(player, "_four_vector") else np.inf)
+    depth = min(depth, 2 if hasattr(player, "_sixteen_vector") else np.inf)
+    return max(int(min(depth, LONGEST_MEMORY + 1)), 0)
