@@ -4,4 +4,6 @@ from ._comparison import Comparison as Comparison
 from ._matches.ensemble import ensemble as ensemble
 from ._matches.play import play as play
 from ._sweep.run import sweep as sweep
+from ._tournament import Tournament as Tournament
+from ._tournament import tournament as tournament
 from ._view.page import view as view

@@ -1,4 +1,4 @@
-"""The figure of a round robin."""
+"""The figures of round robins."""
 
 from typing import Any
 
@@ -6,8 +6,9 @@ import numpy as np
 import pandas
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 
-from mmenv._model.game import title_of
+from mmenv._model.game import Game, title_of
 from mmenv._support.statistics import decimal_places, half_width, with_places
 from mmenv._support.text import for_figure
 from mmenv.experiments._comparison_tables import MEASURES, ComparisonTables
@@ -15,6 +16,9 @@ from mmenv.plots import _style
 from mmenv.plots._text import abbreviated, fitted
 
 NAME_WIDTH = 24
+MOST_WITH_NUMBERS = 16
+LARGEST_SIDE = 20
+"""In inches. With more strategies than fit, their names shrink."""
 
 
 def comparison_figure(*comparisons: ComparisonTables) -> Figure:
@@ -31,6 +35,27 @@ def comparison_figure(*comparisons: ComparisonTables) -> Figure:
         _draw(axes, tables, names)
         _style.titled(part, title_of(tables.game), *filter(None, [tables.imbalance]))
     return figure
+
+
+def tournament_figure(payoffs: pandas.DataFrame, means: pandas.Series, game: Game) -> Figure:
+    """The heat map of the `payoffs`, in the order of the `means`, which stand beside it."""
+    names = list(map(for_figure, abbreviated(means.index, NAME_WIDTH)))
+    has_numbers = len(names) <= MOST_WITH_NUMBERS
+    side = max(3.0, min((0.5 if has_numbers else 0.14) * len(names), LARGEST_SIDE))
+    margin = 0.08 * max(map(len, names)) + 1
+    figure = Figure(figsize=(side + margin + 3.4, side + margin), layout="constrained")
+    ax, beside = figure.subplots(1, 2, sharey=True, width_ratios=[side, 2.2])
+    table = payoffs.loc[means.index, means.index]
+    image = _heat_map(ax, table, names, game.payoff_range, has_numbers)
+    ax.set(aspect="auto", ylabel="strategy", title="the strategy's payoff")
+    if not has_numbers:
+        ax.tick_params(labelsize=min(8, 62 * side / len(names)))
+        ax.set_xticks(range(len(names)), names, rotation=90, ha="right", va="center")
+        figure.colorbar(image, ax=beside, shrink=min(1, 4 / side), label="payoff in the map")
+    _style.axes_or_new(beside).plot(means, range(len(names)), "o", color=_style.COLOURS[0], ms=4)
+    beside.grid(axis="y", alpha=0.3)
+    beside.set(xlabel="payoff", title="its mean")
+    return _style.titled(figure, title_of(game))
 
 
 def _draw(axes: dict[str, Axes], tables: ComparisonTables, names: list[str]) -> None:
@@ -74,19 +99,26 @@ def _means_and_groups(heat_map: Axes, tables: ComparisonTables) -> None:
     side.set_ylabel("mean; agents that share a letter\ncannot be told apart", size=9)
 
 
-def _heat_map(ax: Axes, table: pandas.DataFrame, names: list[str], payoff_range: float) -> None:
+def _heat_map(
+    ax: Axes,
+    table: pandas.DataFrame,
+    names: list[str],
+    payoff_range: float,
+    has_numbers: bool = True,
+) -> AxesImage:
     values = table.to_numpy()
     known = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
     # Differences that are tiny beside the game's payoffs must not get the whole range of colours.
     middle = (known.min() + known.max()) / 2
     reach = max(np.ptp(known) / 2, payoff_range / 20)
-    ax.imshow(values, cmap="cividis", vmin=middle - reach, vmax=middle + reach)
+    image = ax.imshow(values, cmap="cividis", vmin=middle - reach, vmax=middle + reach)
     ax.set_xticks(range(len(names)), names, rotation=40, ha="right", rotation_mode="anchor")
     ax.set_yticks(range(len(names)), names)
     ax.set(xlabel="opponent", ylabel="agent", title="the agent's payoff, late in the match")
     places = decimal_places(reach, 2)
     for (row, column), value in np.ndenumerate(values):
-        if np.isfinite(value):
+        if has_numbers and np.isfinite(value):
             text = with_places(value, places)
             colour = "k" if value > middle else "w"
             ax.text(column, row, text, color=colour, ha="center", va="center", size=8)
+    return image

@@ -23,6 +23,7 @@ from mmenv.experiments._cli import (
     run,
     show,
     sweep,
+    tournament,
     view,
 )
 from mmenv.experiments._cli.console import complain
@@ -35,7 +36,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 _NOT_NAMED_AS_MODULES = {"listing": "list", "compiling": "compile"}  # those are Python's words
-for module in (run, compare, sweep, reproduce, listing, show, evaluate, plot, view, compiling):
+_WORK = run, compare, tournament, sweep, reproduce
+for module in (*_WORK, listing, show, evaluate, plot, view, compiling):
     name = module.__name__.rpartition(".")[2]
     command = _NOT_NAMED_AS_MODULES.get(name, name)
     add = app.command(command, cls=Command, epilog=vars(module).get("COLUMNS"))
