@@ -7,15 +7,21 @@ each round from those of the one after. A strategy does not see the clock, so a 
 those of all rounds. That sum needs the distributions backwards. Only every √T-th is kept, and those
 between are made again, so memory grows with √T and time with T.
 
+A game whose outcomes are listed takes several look-ups to follow one. So unless it is small, the
+moves of its chain are written down once for each solve, and the rounds only read them.
+
 **Refuses** a horizon that would take hours.
 """
 
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from mmenv._jit import (
     BoundKernel,
     Struct,
+    anywhere,
     for_each,
     lanes_of,
     multiply_add,
@@ -32,17 +38,28 @@ from mmenv._solvers.chain import (
     check_interrupt,
     fill_played_as,
     mean_in_state,
+    sides_of,
+    sizes,
 )
 from mmenv._solvers.game_arrays import GameArrays
 from mmenv._solvers.rates import fill_rates
 from mmenv._solvers.rounds import next_value, send_on
-from mmenv._solvers.transitions import count_branches, moves_from, row_of, stage
+from mmenv._solvers.transitions import (
+    count_branches,
+    moves_from,
+    n_branches,
+    row_of,
+    stage,
+    successor,
+)
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
+from mmenv._support.limits import has_room
 
 LEAST_WEIGHT = 1e-250
 """Rounds that are discounted by more are left out. Each round also counts so much in every state,
 which gives an advantage to those that play never visits."""
+FEWEST_STATES_TO_LIST = 65
 MOST_MOVES = 10**12
 """Following so many moves of play, summed over the rounds, takes hours."""
 
@@ -61,6 +78,9 @@ class RoundByRound(Struct):
     earlier: Array  # room for one player's values of the round before
     weights: Array  # (states,)
     sums: Array  # of the advantages, times those weights
+    flows: Array  # if the moves are listed, each one's probability, times δ
+    targets: Array  # the state that it leads to
+    first_moves: Array  # where each state's moves begin
 
 
 def counted_rounds(horizon: int, discount: float) -> int:
@@ -83,10 +103,15 @@ def round_by_round(chain: Chain) -> BoundKernel:
     """The solver of `chain`."""
     check_rounds(chain.game)
     n_rounds = counted_rounds(chain.game.horizon, chain.game.discount)
-    length = math.isqrt(n_rounds - 1) + 1
+    length = math.isqrt(n_rounds - 1) + 1 if chain.level > PAYOFFS else 1
     players, n, most = chain.played.shape[:3]
     shapes = (length, n), (length + 1, n), (players, n), (n,), (n,), (players, n, most)
-    arrays = [zeros(shape, lanes_of(chain.played)) for shape in shapes]
+    lanes = lanes_of(chain.played)
+    n_moves = count_branches(chain.game)
+    if chain.game.repeated or n < FEWEST_STATES_TO_LIST or not has_room(4 * lanes * n_moves):
+        n_moves = 0
+    arrays = [zeros(shape, lanes) for shape in (*shapes, (n_moves,))]
+    arrays += np.zeros(n_moves, np.int64), np.zeros(n + 1, np.int64)
     return BoundKernel(_solve, RoundByRound(chain, n_rounds, *arrays))
 
 
@@ -94,6 +119,8 @@ def round_by_round(chain: Chain) -> BoundKernel:
 def _solve(solver: RoundByRound) -> None:
     chain = solver.chain
     fill_played_as(chain, chain.level < ALL_DIGITS)
+    if len(solver.flows):
+        _list_moves(solver)
     _fill_stationary(solver)
     _fill_payoffs(solver)
     chain.n_classes[0] = 1.0
@@ -102,40 +129,66 @@ def _solve(solver: RoundByRound) -> None:
         _go_back(solver, RATES <= chain.level <= ADVANTAGES)
 
 
-def _play_block(solver: RoundByRound, index: int) -> int:
-    """Fill `block` from the distribution that is kept for it. Returns its number of rounds."""
+def _list_moves(solver: RoundByRound) -> None:
     chain = solver.chain
-    block = solver.block
-    n = block.shape[1]
-    length = min(len(solver.kept), solver.n_rounds - index * len(solver.kept))
+    game = chain.game
+    n, m, k = sizes(chain)
+    sides = sides_of(chain)
+    count = 0
     for s in range(n):
+        moves = moves_from(game, s)
+        for joint in range(m * k):
+            flow = game.discount * sides[0, s, joint // k] * sides[1, s, joint % k]
+            for branch in range(n_branches(game, moves, joint) if anywhere(flow > 0) else 0):
+                after, probability = successor(game, moves, joint, branch)
+                solver.targets[count] = after
+                solver.flows[count] = flow * probability
+                count += 1
+        solver.first_moves[s + 1] = count
+
+
+def _play_round(solver: RoundByRound, now: Array, after: Array) -> None:
+    """Fill in the distribution `after` the round that has the distribution `now`."""
+    chain = solver.chain
+    check_interrupt(chain)
+    for s in range(len(now)):
+        after[s] = 0.0
+    if len(solver.flows):
+        firsts, targets, flows = solver.first_moves, solver.targets, solver.flows
+        for s in range(len(now)):
+            mass = now[s]
+            for move in range(firsts[s], firsts[s + 1]):
+                target = targets[move]
+                after[target] = multiply_add(mass, flows[move], after[target])
+    else:
+        for s in range(len(now)):
+            send_on(chain, s, now[s] * chain.game.discount, after)
+
+
+def _play_block(solver: RoundByRound, index: int) -> None:
+    """Fill `block` from the distribution that is kept for it."""
+    block = solver.block
+    for s in range(block.shape[1]):
         block[0, s] = solver.kept[index, s]
-    for t in range(length):
-        check_interrupt(chain)
-        for s in range(n):
-            block[t + 1, s] = 0.0
-        for s in range(n):
-            send_on(chain, s, block[t, s] * chain.game.discount, block[t + 1])
-    return length
-
-
-def _n_blocks(solver: RoundByRound) -> int:
-    return (solver.n_rounds - 1) // len(solver.kept) + 1
+    for t in range(min(len(solver.kept), solver.n_rounds - index * len(solver.kept))):
+        _play_round(solver, block[t], block[t + 1])
 
 
 def _fill_stationary(solver: RoundByRound) -> None:
+    """Going forward needs only this round and the next, so two rows of `block` take turns."""
     chain = solver.chain
     p = chain.stationary
+    length = len(solver.kept)
     for s in range(len(p)):
-        solver.kept[0, s] = chain.game.initial[s]
+        solver.block[0, s] = chain.game.initial[s]
         p[s] = 0.0
-    for index in range(_n_blocks(solver)):
-        length = _play_block(solver, index)
+    for t in range(solver.n_rounds):
+        now = solver.block[t % 2]
+        for s in range(len(p) if chain.level > PAYOFFS and t % length == 0 else 0):
+            solver.kept[t // length, s] = now[s]
         for s in range(len(p)):
-            for t in range(length):
-                p[s] += solver.block[t, s]
-            if index + 1 < _n_blocks(solver):
-                solver.kept[index + 1, s] = solver.block[length, s]
+            p[s] += now[s]
+        _play_round(solver, now, solver.block[1 - t % 2])
     total = 0.0
     for s in range(len(p)):
         total += p[s]
