@@ -28,6 +28,7 @@ NAMES += [
     "growth",
     "envs",
     "speedups",
+    "tournament",
 ]
 
 os.environ.setdefault("MMENV_SPECIALISE", "always")

@@ -2,6 +2,7 @@
 
 import math
 import multiprocessing
+import os
 import pkgutil
 import tempfile
 from collections.abc import Callable
@@ -11,6 +12,7 @@ from itertools import cycle, islice
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from benchmarks.collusion import FIRM
 from benchmarks.rules import Optimistic
@@ -19,8 +21,9 @@ from benchmarks.sparse_games import new_game, random_ring, soccer, sparse_match
 from benchmarks.stalls import JOBS
 from benchmarks.timing import once, table
 from mmenv import Game, evaluate, parallel_env
-from mmenv.agents import MMGA, OMWU, QLearning
-from mmenv.experiments import ensemble, play, sweep
+from mmenv._model.branches import Branches
+from mmenv.agents import MMGA, OMWU, Automaton, QLearning
+from mmenv.experiments import ensemble, play, sweep, tournament
 
 NEVER = 10**9
 Job = Callable[[], object]
@@ -46,6 +49,26 @@ def six_learners() -> Job:
     """MMGA in a random game of six players with two actions each."""
     game = Game.from_payoffs(np.random.default_rng(0).random((6, *[2] * 6)))
     return partial(play, game, [MMGA(lr=1e-4)] * 6, steps=10_000, seed=0, samples=2)
+
+
+def round_robin() -> Job:
+    """Automata of eight nodes, whose products are too many to compile for each size."""
+    os.environ["MMENV_SPECIALISE"] = "auto"
+    rng = np.random.default_rng(0)
+    automata = [
+        Automaton(np.eye(2)[rng.integers(2, size=8)], rng.integers(8, size=(8, 2, 2)))
+        for _ in range(60)
+    ]
+    return partial(tournament, Game.named("prisoners-dilemma", errors=0.05, horizon=200), automata)
+
+
+def checked_product(game: Game, stages: np.ndarray, moves: Branches, start: np.ndarray) -> Game:
+    """A product as `Game.stochastic` makes it."""
+    payoffs = game.payoffs.reshape(game.n_players, -1, *game.n_actions).take(stages, axis=1)
+    shape = len(moves.counts), len(stages)
+    transitions = csr_array((moves.probabilities, moves.targets, moves.starts), shape)
+    options = {name: getattr(game, name) for name in ("errors", "discount", "horizon")}
+    return Game.stochastic(payoffs, transitions, initial=start, **options)
 
 
 def three_firms(epsilon: float | None) -> Job:
@@ -210,6 +233,34 @@ SPEEDUPS = [
         partial(sparse, "best_response", "random ring", 10_000),
         "analysis._policy_search._Search._with_shortcuts",
         lambda search, policy: policy,
+    ),
+    Speedup(
+        "Many profiles of automata in one product",
+        "A round robin of 60 random automata, 200 rounds",
+        round_robin,
+        "_solvers.automata.STATES_IN_A_BLOCK",
+        1,
+    ),
+    Speedup(
+        "Half of a symmetric round robin",
+        "The same",
+        round_robin,
+        "_solvers.automata._are_mirrored",
+        lambda game, batches: False,
+    ),
+    Speedup(
+        "Moves listed once for all rounds",
+        "The same",
+        round_robin,
+        "_solvers.horizon.FEWEST_STATES_TO_LIST",
+        NEVER,
+    ),
+    Speedup(
+        "Products are made without checks",
+        "The same",
+        round_robin,
+        "_model.products.with_states",
+        checked_product,
     ),
     Speedup(
         "Q-learning in lanes",
