@@ -20,7 +20,9 @@ def having(paths, text, runs=True):
     cases = []
     for path in sorted(paths):
         if text in (content := path.read_text(encoding="utf-8")):
-            uses_torch = runs and re.search(r"^ *(>>> )?import torch", content, re.M)
+            uses_torch = runs and re.search(
+                r"^ *(>>> )?import torch|import FromAxelrod", content, re.M
+            )
             cases.append(pytest.param(path, marks=[needs_torch] if uses_torch else []))
     return pytest.mark.parametrize("path", cases, ids=lambda path: path.name)
 
