@@ -6,7 +6,7 @@ from mmenv._model.counterparts import counterparts
 from mmenv._model.game import Game
 from mmenv._model.payoffs import scales
 from mmenv._model.requirements import require_two_players
-from mmenv._model.states import transitions_of
+from mmenv._model.states import row_states, transitions_of
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 
@@ -14,12 +14,9 @@ from mmenv._support.errors import InputError
 def mirrored(game: Game, subject: str) -> Array:
     """For each row of Y's strategy in a symmetric game, the row of X's that means the same."""
     stages = _swapped_stages(game, subject)
-    transitions = transitions_of(game)
-    rows = np.arange(game.n_rows[1])
     if game.recall[0] == "others" and game.n_environment_states == 1:
-        return rows
-    swapped = _with_seats_swapped(game, stages, transitions.state_with_row(1, rows))
-    return transitions.row(0, swapped)
+        return np.arange(game.n_rows[1])
+    return transitions_of(game).row(0, _with_seats_swapped(game, stages, row_states(game, 1)))
 
 
 def with_seats_drawn(game: Game, subject: str) -> Game:
