@@ -60,6 +60,23 @@ def test_a_vector_environment_in_its_later_episodes(game, seat, opponents, mode)
     assert_near_exact(game, seat, opponents, returns)
 
 
+@pytest.mark.parametrize("mode", ["SameStep", "NextStep"])
+def test_only_the_games_that_end_start_their_automaton_anew(dilemma, mode):
+    """A defector gets 5 from a grudger in an episode's first round, and 1 in all later ones."""
+    options = {"opponent": grudger(), "random_length": True, "autoreset_mode": mode}
+    envs = gymnasium.make_vec(ID, 50, game=dilemma.replace(discount=0.7), **options)
+    envs.reset(seed=0)
+    expected = np.full(50, 5)
+    for _ in range(10):
+        _, rewards, _, ended, _ = envs.step(np.ones(50, int))
+        assert rewards.tolist() == expected.tolist()
+        assert 0 < ended.sum() < 50
+        if mode == "SameStep":
+            expected = np.where(ended, 5, 1)
+        else:  # the step after an end pays nothing
+            expected = np.select([ended, expected == 0], [0, 5], 1)
+
+
 def test_a_game_with_its_own_seed_plays_as_a_single_environment():
     single = gymnasium.make(ID, game=SHORT, opponent=pool()).unwrapped
     envs = gymnasium.make_vec(ID, 2, game=SHORT, opponent=pool())
