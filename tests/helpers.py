@@ -84,6 +84,7 @@ def outcome(path, **options):
 
 
 def assert_same_run(a, b):
+    np.testing.assert_equal(a.rewards, b.rewards)
     for name in ("t", "log_x", "log_y", "payoffs", "guarded", "stop_reason", "t_stop", "seed"):
         np.testing.assert_array_equal(getattr(a, name), getattr(b, name), err_msg=name)
     for mine, theirs in zip(a.log_others, b.log_others, strict=True):

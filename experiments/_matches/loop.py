@@ -69,6 +69,8 @@ def advance(loop: Loop) -> None:
             invoke(loop.solve)
         for rule in loop.rules:
             invoke(rule)
+        if loop.plays_rounds:  # only now, since a rule that fails leaves the step uncounted
+            for_each(_earn, loop, loop.seats)
         loop.step[0] += 1
         if loop.step[0] == due:
             due = min(record_if_due(loop), stable_at(loop))
@@ -137,6 +139,10 @@ def _draw(table: Array, row: LaneInt, draw: LaneFloat) -> LaneInt:
         below += flushed_probability(table, row, a)
         action += where(draw >= below, 1, 0)
     return action
+
+
+def _earn(loop: Loop, index: int, seat: Seat) -> None:
+    loop.recorder.earned[index] += seat.reward[0]
 
 
 def _tell(now: tuple[Loop, LaneInt, LaneInt, LaneInt], index: int, seat: Seat) -> None:

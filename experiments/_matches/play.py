@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from mmenv._model.game import Game
-from mmenv._model.needs import needs_of
+from mmenv._model.needs import Code, needs_of
 from mmenv._model.players import per_player, taking_one_list
 from mmenv._runs.blocks import run_blocks
 from mmenv._runs.checkpoint import (
@@ -183,9 +183,11 @@ def checked_patience(until_stable: int | None, agents: Sequence[Agent]) -> int |
 
 def new_records(game: Game, agents: Sequence[Agent], n_runs: int, schedule: Schedule) -> Records:
     """Room for the results of matches of these `agents`."""
-    with_values = [seat for seat, agent in enumerate(agents) if needs_of(agent).action_values]
-    solving = any(needs_of(agent).solution is not None for agent in agents)
-    return Records(game, n_runs, schedule, with_values, solving)
+    needs = list(map(needs_of, agents))
+    with_values = [seat for seat, own in enumerate(needs) if own.action_values]
+    solving = any(own.solution is not None for own in needs)
+    playing = any(own.rounds or own.code is Code.PYTHON for own in needs)
+    return Records(game, n_runs, schedule, with_values, solving, playing)
 
 
 def match_settings(

@@ -58,3 +58,4 @@ def _learn(now: tuple[Loop, int, int, int, bool], index: int, learner: ActionVal
     discount = 0.0 if is_last else learner.discount
     learn_from(learner, row, learner.seat.round[ACTION], reward, discount, next_row)
     end_round(learner)
+    loop.recorder.earned[index] += reward

@@ -19,7 +19,7 @@ from mmenv._support.version import VERSION
 if TYPE_CHECKING:
     import xarray
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MOST_LABELS = 4096
 """Past this many states, a file numbers them instead of naming them."""
 
@@ -31,6 +31,7 @@ _DIMENSIONS = {
     "guarded": ("player",),
     "seed": (),
     "last_state": (),
+    "rewards": ("t", "player"),
 }
 
 
@@ -79,7 +80,7 @@ def run_content(fields: Mapping[str, Any]) -> Content:
         if game.n_rows[seat] <= MOST_LABELS:
             coordinates[f"state_{suffix}"] = game.state_labels(seat)
     for name, dimensions in _DIMENSIONS.items():
-        if fields[name] is not None:
+        if fields.get(name) is not None:
             variables[name] = run_axis + dimensions, fields[name]
     content = Content(variables, coordinates, {"settings": json.dumps(fields["settings"])})
     return with_game(content, game, "run")
@@ -165,7 +166,7 @@ def run_fields(dataset: "xarray.Dataset") -> dict[str, Any]:
     fields = {"game": game, "t": dataset["t"].values, "seed": None}
     run_axis = ("run",) if "run" in dataset.dims else ()
     for name, dimensions in _DIMENSIONS.items():
-        if name not in ("seed", "last_state") or name in dataset:
+        if name not in ("seed", "last_state", "rewards") or name in dataset:
             values = dataset[name].transpose(*run_axis, *dimensions).values
             fields[name] = values if values.ndim else values.item()
     logs = [

@@ -18,17 +18,19 @@ class Recorder(Struct):
     scores: bool
     solved: Array  # the payoffs that it finds, less the `offsets`
     offsets: Array
+    earned: Array  # each player's rewards so far, summed
     runs: Array  # the block's first run, and how many it has
     when: Array  # for each run, the step or time to record, or NOT_DUE
     logs: tuple[Shared, ...]
     payoffs: Shared
+    totals: Shared
     count: Shared
     times: Shared  # the step or time of each record
 
 
 @kernel
 def record(recorder: Recorder) -> None:
-    """Add the tables of the runs that are due to their records, with any payoffs."""
+    """Add the tables of the runs that are due to their records, with rewards and any payoffs."""
     first = recorder.runs[0]
     when = recorder.when[0]
     invoke(recorder.prepare)
@@ -50,6 +52,9 @@ def record(recorder: Recorder) -> None:
             for seat in range(len(recorder.tables) if recorder.scores else 0):
                 payoff = of_lane(recorder.solved[seat], lane) + recorder.offsets[seat]
                 recorder.payoffs[run, recorder.count[run], seat] = payoff
+            for seat in range(len(recorder.tables)):
+                total = of_lane(recorder.earned[seat], lane)
+                recorder.totals[run, recorder.count[run], seat] = total
             recorder.times[run, recorder.count[run]] = of_lane(when, lane)
             recorder.count[run] += 1
 

@@ -34,7 +34,7 @@ def quiet_stops() -> Iterator[None]:
 
 def record_size(game: Game) -> int:
     """The numbers in one record."""
-    return sum(rows * n + 1 for rows, n in table_shapes(game))
+    return sum(rows * n + 2 for rows, n in table_shapes(game))
 
 
 def check_room(game: Game, n_runs: int, samples: int, more: int = 0) -> None:
@@ -64,6 +64,9 @@ class Records:
 
     With `solving`, the learners solve the chain in every step. If it is small, one more solve for
     a record costs nothing, so the payoffs are recorded too. Otherwise they are left as NaN.
+
+    With `playing`, rounds are played, and the result has their rewards. A record holds their
+    `totals` so far, which stay right when other records are dropped.
     """
 
     def __init__(
@@ -73,6 +76,7 @@ class Records:
         schedule: Schedule,
         learning: Sequence[int] = (),
         solving: bool = False,
+        playing: bool = False,
     ) -> None:
         samples = len(schedule.times)
         check_room(game, n_runs, samples + bool(learning))
@@ -80,6 +84,7 @@ class Records:
         self.schedule = schedule
         self.logs = tuple(np.zeros((n_runs, samples, *shape)) for shape in table_shapes(game))
         self.payoffs = np.full((n_runs, samples, game.n_players), np.nan)
+        self.totals = np.zeros_like(self.payoffs)
         self.count = np.zeros(n_runs, np.int64)
         self.times = np.zeros((n_runs, samples))
         self.guarded = np.zeros((n_runs, game.n_players), np.int64)
@@ -89,6 +94,7 @@ class Records:
         self.halt = np.zeros(1, np.int64)
         """Set to 1, it stops every run after its current step."""
         self._scores = solving and not is_large(game)
+        self._playing = playing
 
     def recording(self, tables: Sequence[Array], shows: Sequence[BoundKernel] = ()) -> "Recording":
         """The recording of runs that learn in `tables`, which `shows` bring up to date."""
@@ -104,10 +110,12 @@ class Records:
             scores=self._scores,
             solved=solved,
             offsets=offsets(self.game),
+            earned=zeros((self.game.n_players,), lanes),
             runs=np.zeros(2, np.int64),
             when=zeros((1,), lanes),
             logs=self.logs,
             payoffs=self.payoffs,
+            totals=self.totals,
             count=self.count,
             times=self.times,
         )
@@ -116,7 +124,7 @@ class Records:
     def of_run(self, run: int, with_end: bool) -> RecordsOfRun:
         """Views of a `run`'s records for a checkpoint, perhaps with what it ended with."""
         n = self.count[run]
-        by_record = [array[run, :n] for array in (*self.logs, self.payoffs)]
+        by_record = [array[run, :n] for array in self._by_record()]
         at_end = [array[run] for array in self._at_end() if with_end]
         return RecordsOfRun(self.reasons[run], self.times[run, :n], by_record, at_end)
 
@@ -125,10 +133,13 @@ class Records:
         self.count[run] = n = len(saved.times)
         self.reasons[run] = saved.reason
         self.times[run, :n] = saved.times
-        for array, own in zip((*self.logs, self.payoffs), saved.by_record, strict=True):
+        for array, own in zip(self._by_record(), saved.by_record, strict=True):
             array[run, :n] = own
         for array, own in zip(self._at_end(), saved.at_end, strict=False):
             array[run] = own
+
+    def _by_record(self) -> list[Array]:
+        return [*self.logs, self.payoffs, self.totals]
 
     def _at_end(self) -> list[Array]:
         return [self.guarded, self.last_states, *self.q_values.values()]
@@ -138,7 +149,7 @@ class Records:
         wanted = np.isin(self.times[run, : self.count[run]], times)
         wanted[-1:] |= and_last
         for place, old in enumerate(np.flatnonzero(wanted).tolist()):
-            for array in (*self.logs, self.payoffs, self.times) if place < old else ():
+            for array in (*self._by_record(), self.times) if place < old else ():
                 array[run, place] = array[run, old]
         self.count[run] = wanted.sum()
 
@@ -160,8 +171,9 @@ class Records:
             times = np.append(times[times < longest], longest)
             for i in np.flatnonzero(begun).tolist():
                 self.keep_only(i, times, and_last=True)
+        rewards = self._mean_rewards()
         for i in np.flatnonzero(begun & (self.count < len(times)) & (not single)).tolist():
-            for array in (*self.logs, self.payoffs):
+            for array in (*self.logs, self.payoffs, rewards):
                 array[i, self.count[i] : len(times)] = array[i, self.count[i] - 1]
         values = self.q_values
         seats = range(self.game.n_players)
@@ -180,6 +192,7 @@ class Records:
             if values
             else None,
             last_state=self.last_states[kept] if values else None,
+            rewards=rewards[kept, : len(times)] if self._playing else None,
         )
         result = runs[0] if single else runs
         if self.halt[0]:
@@ -191,6 +204,14 @@ class Records:
             why = self.reasons[stopped[0]]
             warnings.warn(f"{which} stopped at t = {when:g}: {why}", RuntimeWarning, stacklevel=4)
         return result
+
+    def _mean_rewards(self) -> Array:
+        """For each record, those of the rounds since the one before. The first has NaN."""
+        rewards = np.full(self.totals.shape, np.nan)
+        if self._playing:
+            rounds = np.diff(self.times)[..., None]
+            np.divide(np.diff(self.totals, axis=1), rounds, out=rewards[:, 1:], where=rounds > 0)
+        return rewards
 
 
 class Recording:

@@ -77,6 +77,9 @@ class Run:
         q_values: Each player's last action values, shape (states, actions), with None for a player
             that learns none. It is None if no player learns any.
         last_state: The state in which the run ended, or None if there are no `q_values`.
+        rewards: What each player really earned, as the mean over the rounds since the record
+            before. The shape is (samples, players), and the first record has NaN. It is None if no
+            rounds were played, as between learners that read only each other's tables.
 
     >>> import mmenv
     >>> from mmenv.agents import MMGA
@@ -102,6 +105,7 @@ class Run:
     log_others: tuple[Array, ...] = ()
     q_values: tuple[Array | None, ...] | None = None
     last_state: IntOrArray = None
+    rewards: Array | None = None
 
     @property
     def log_strategies(self) -> tuple[Array, ...]:
@@ -183,6 +187,7 @@ class Run:
             seed=None if self.seed is None else int(self.seed[index]),
             q_values=self.q_values and tuple(q if q is None else q[index] for q in self.q_values),
             last_state=None if self.last_state is None else int(self.last_state[index]),
+            rewards=None if self.rewards is None else self.rewards[index, :n],
         )
         if scores := vars(self).get("_scores"):  # views, so that no record is scored twice
             vars(run)["_scores"] = scores._make(array[index, :n] for array in scores)
@@ -267,7 +272,9 @@ def who_played(run: Run) -> list[str]:
 def last_record(run: Run) -> Run:
     """A single `run` with its last record alone, so that scoring it takes one solve."""
     logs = log_fields([own[-1:] for own in run.log_strategies])
-    return replace(run, t=run.t[-1:], **logs, payoffs=vars(run)["payoffs"][-1:], n_records=1)
+    payoffs = vars(run)["payoffs"][-1:]
+    rewards = None if run.rewards is None else run.rewards[-1:]
+    return replace(run, t=run.t[-1:], **logs, payoffs=payoffs, rewards=rewards, n_records=1)
 
 
 def load(path: PathLike) -> Run:

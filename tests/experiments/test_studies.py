@@ -72,7 +72,7 @@ def assert_saved_with_verdict(study, verdict, tmp_path):
     assert study.claims[0].agrees == verdict
     assert (tmp_path / "study.png").exists()
     for piece in study.data:
-        assert xarray.load_dataset(tmp_path / f"study-{piece}.nc").format_version == 3
+        assert xarray.load_dataset(tmp_path / f"study-{piece}.nc").format_version == 4
 
 
 @pytest.mark.slow

@@ -39,7 +39,7 @@ def test_a_file_opens_with_xarray_alone(pennies, tmp_path):
     play(pennies, MMGA([0.1, 0.2, 0.3, 0.4]), MMGA(), 3, seed=5).save(tmp_path / "run.nc")
     dataset = xarray.load_dataset(tmp_path / "run.nc")
     assert np.exp(dataset.log_x.sel(t=0, state_x="TH", action_x="H")) == pytest.approx(0.3)
-    assert (dataset.seed, dataset.format_version) == (5, 3)
+    assert (dataset.seed, dataset.format_version) == (5, 4)
 
 
 @pytest.mark.parametrize("version", [1, 2])
