@@ -31,7 +31,7 @@ OtherPlayers: TypeAlias = Strategy | Sequence[Strategy]
 
 MOST_RECORDED = 16
 """A longer list among an agent's arguments is data, and no setting that a label could show."""
-IN_A_ROUND = "watch", "act", "learn", "strategy"
+IN_A_ROUND = "begin_episode", "watch", "act", "learn", "strategy"
 
 
 class Agent:
@@ -39,6 +39,9 @@ class Agent:
 
     Each round the caller calls `watch`, then `act`, then `learn`. An observation is a row of the
     agent's strategy, as the environment gives it by default.
+
+    An agent that overrides `act` needs no `strategy`. If it has none after `setup`, it has no
+    table: its payoffs are then sampled, and scores that need a table are missing.
 
     Args:
         strategy: The strategy to start from. The default is uniform.
@@ -103,14 +106,21 @@ class Agent:
     def setup(self) -> None:
         """Make whatever the agent keeps during a match. `reset` calls it last."""
 
+    def begin_episode(self) -> None:
+        """Clear any memory of the last episode, such as a recurrent policy's hidden state.
+
+        It is called before the first round, and whenever play restarts. In your own loop, call it
+        after `env.reset`.
+        """
+
     @property
     def strategy(self) -> Array:
         """The probability of each action in each state, as the agent plays now."""
         if self._strategy is None:
             self._require_seat()
             raise InputError(
-                f"{type(self).__name__} has its own act() but no strategy, which is what gets "
-                "scored; set self.strategy in setup(), or make it a property"
+                f"{type(self).__name__} has its own act() but no strategy, and a table is needed "
+                "here; set self.strategy in setup(), or sample its play with experiments.rollout"
             )
         return self._strategy
 
@@ -192,7 +202,7 @@ class Agent:
         return Needs()
 
     def _code_that_plays(self) -> Code:
-        patched = vars(self).keys() & {"watch", "act", "learn"}
+        patched = vars(self).keys() & {"begin_episode", "watch", "act", "learn"}
         if is_marked_compiled(self) and not (patched or is_being_debugged(self)):
             return Code.COMPILED_CLASS
         return Code.PYTHON
@@ -205,6 +215,15 @@ class Agent:
         unknown = self._start is None and type(self).act is not Agent.act
         table = None if unknown else self._first_table(self.game, self.seat, self.rng)
         self._strategy = None if table is None else to_probabilities(table)
+
+    def _may_lack_table(self) -> bool:
+        """Whether it has no table, unless `setup` gives it one."""
+        kind = type(self)
+        return self._start is None and kind.act is not Agent.act and kind.strategy is Agent.strategy
+
+    def _has_table(self) -> bool:
+        """Whether a seated agent has a table to be read."""
+        return self._strategy is not None or type(self).strategy is not Agent.strategy
 
     def _first_table(self, game: Game, seat: int, rng: np.random.Generator) -> Array:
         n = game.n_actions[seat]
@@ -222,9 +241,10 @@ class Agent:
         ):
             agent = self
         else:
+            sampled = ". Without a table, use experiments.rollout" * self._may_lack_table()
             raise InputError(
                 f"{self!r} learns, and has not played in seat {seat} of such a game; give a "
-                "table, a fixed agent such as TitForTat(), or an agent after its match"
+                f"table, a fixed agent such as TitForTat(), or an agent after its match{sampled}"
             )
         table = agent._current_table()
         return Logits(to_logs(table)) if table[1].any() else table[0]

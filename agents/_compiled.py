@@ -15,7 +15,7 @@ import numpy as np
 from mmenv._envs.infos import HIDDEN, shows_actions, shows_state
 from mmenv._envs.settings import PLAYERS, checked_action
 from mmenv._model.joint_actions import actions_in, others_part
-from mmenv._model.needs import needs_of
+from mmenv._model.needs import has_table, needs_of
 from mmenv._model.players import one_or_list
 from mmenv._model.tables import to_probabilities
 from mmenv._solvers.inputs import parse_rows
@@ -30,7 +30,7 @@ from mmenv.agents._seat import ACTION, JOINT, NEXT_ROW, NEXT_STATE, ROW, TERMINA
 
 Kind = TypeVar("Kind", bound=Callable[..., Any])
 
-_NOTHING, _ACTING, _LEARNING, _SHOWING, _WATCHING = range(5)
+_NOTHING, _ACTING, _LEARNING, _SHOWING, _WATCHING, _BEGINNING = range(6)
 _INFO = np.dtype(
     [*((name, np.int64) for name in ("state", "action", "opponent_action")), ("terminated", bool)],
     align=True,
@@ -40,11 +40,11 @@ _INFO = np.dtype(
 def compiled(kind: Kind) -> Kind:
     """Run this subclass of `Agent` in the compiled loop, in `play`, `ensemble` and sweeps.
 
-    `setup` runs as Python. `act`, `learn`, `watch`, a `strategy` property and whatever they call
-    are compiled at their first match, and may use numbers, tuples, NumPy arrays, loops and
-    `self.rng`. Compiled code is not quite Python: its ints have 64 bits, and the manual's page on
-    your own agent lists the other differences. So up to 300 rounds are first played both ways on
-    copies, and a warning tells if they part.
+    `setup` runs as Python. `act`, `learn`, `watch`, `begin_episode`, a `strategy` property and
+    whatever they call are compiled at their first match, and may use numbers, tuples, NumPy arrays,
+    loops and `self.rng`. Compiled code is not quite Python: its ints have 64 bits, and the manual's
+    page on your own agent lists the other differences. So up to 300 rounds are first played both
+    ways on copies, and a warning tells if they part.
 
     Of a `GradientAgent`, `update` is compiled. So is a function that is given to the ODE's tools as
     their `rule`.
@@ -100,9 +100,14 @@ class _Watched(NamedTuple):
 
 
 class CompiledAgent:
-    """The `rule` of agents like the seated `example`, in a match that has these `tables`."""
+    """The `rule` of agents like the seated `example`, in a match that has these `tables`.
 
-    def __init__(self, example: Agent, seat: Seat, tables: Sequence[Array]) -> None:
+    The loop writes in `restarted` whether a new episode follows the round that it has played.
+    """
+
+    def __init__(
+        self, example: Agent, seat: Seat, tables: Sequence[Array], restarted: Array
+    ) -> None:
         from mmenv._jit.objects import Mirror
 
         game = example.game
@@ -119,17 +124,22 @@ class CompiledAgent:
             "game": game_view(game),
             "_mmenv_round": seat.round,
             "_mmenv_reward": seat.reward,
+            "_mmenv_restarted": restarted,
             "_mmenv_infos": self._infos,
             "_mmenv_shows_state": shows_state(game, seat.index),
             "_mmenv_stage": self._stage,
             "_mmenv_table": seat.table,
             "_mmenv_tables": tuple(tables),
         }
-        entries = [_learn, _act, _show]
+        entries = {"learn": _learn, "act": _act}
+        if has_table(example):
+            entries["show"] = _show
         if needs_of(example).strategies:
-            entries.append(_watch_one if game.n_players == 2 else _watch_all)
-        self.mirror = Mirror(example, entries, _SUBSTITUTES, extras)
-        self.rule = Rule(*self.mirror.methods)  # type: ignore[arg-type]
+            entries["watch"] = _watch_one if game.n_players == 2 else _watch_all
+        if type(example).begin_episode is not Agent.begin_episode:
+            entries["begin_episode"] = _begin_episode
+        self.mirror = Mirror(example, [*entries.values()], _SUBSTITUTES, extras)
+        self.rule = Rule(**dict(zip(entries, self.mirror.methods, strict=True)))  # type: ignore[arg-type]
 
     def take(self, agent: Agent) -> None:
         """Play as the seated `agent` from now on."""
@@ -183,6 +193,8 @@ class CompiledAgent:
                 agent._current_table()
             elif stage == _WATCHING:
                 agent.watch(stand_ins(agent, self._tables))
+            elif stage == _BEGINNING:
+                agent.begin_episode()
         except Exception as same:
             same.add_note(
                 "The call failed in compiled code, and was repeated in Python from there."
@@ -202,6 +214,13 @@ def stand_ins(agent: Agent, tables: Sequence[Array]) -> Agent | list[Agent]:
             others.append(Fixed(to_probabilities(table)))
             others[-1].reset(agent.game, seat, 0)
     return one_or_list(others)
+
+
+def _begin_episode(agent: Any) -> None:
+    if agent._mmenv_restarted[0]:
+        agent._mmenv_stage[0] = _BEGINNING
+        agent.begin_episode()
+        agent._mmenv_stage[0] = _NOTHING
 
 
 def _act(agent: Any) -> None:

@@ -3,16 +3,18 @@
 These are functions and not methods, so that they take no names from users' subclasses.
 """
 
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mmenv._envs.infos import shows_actions
-from mmenv._jit import in_turn, lanes_of, state_arrays, take_state
+from mmenv._jit import in_turn, lanes_of, state_arrays, take_state, zeros
 from mmenv._model.game import Game
-from mmenv._model.needs import Code, Needs, needs_of
+from mmenv._model.needs import Code, Needs, has_table, needs_of
 from mmenv._model.strategies import Logits
 from mmenv._model.tables import to_logs, to_probabilities
 from mmenv._solvers.choice import Solver
@@ -30,7 +32,7 @@ from mmenv.agents._learner import (
 )
 from mmenv.agents._q_learning import is_epsilon_greedy_q
 from mmenv.agents._rehearsal import warn_if_different
-from mmenv.agents._seat import Rule, new_seat, without_nodes
+from mmenv.agents._seat import Rule, new_seat, showing_frequencies, without_nodes
 from mmenv.agents._value_learner import ValueLearner
 
 _OF_A_SEAT = (
@@ -38,6 +40,8 @@ _OF_A_SEAT = (
     *("_table", "_needs", "_seat", "_seated_rule", "_solver", "_seat_rng", "_alone"),
     *("_seated_automaton", "_seated_node"),
 )
+
+NO_START = "has no table, so it is not given the starting strategy"
 
 
 def compilable(agent: Agent) -> bool:
@@ -129,8 +133,13 @@ def first_tables(
 
 
 def current_table(agent: Agent) -> Array:
-    """The table of a seated agent. A built-in one gives its own, which its rule changes."""
-    return agent._current_table()
+    """The table of a seated agent. A built-in one gives its own, which its rule changes.
+
+    An agent without a table gets a uniform one, to fill its place in the loops.
+    """
+    if has_table(agent):
+        return agent._current_table()
+    return Agent._first_table(agent, agent.game, agent.seat, agent.rng)
 
 
 def guarded_steps(agent: Agent) -> int:
@@ -141,16 +150,35 @@ def guarded_steps(agent: Agent) -> int:
 def reset_from(
     agent: Agent, table: Array | None, game: Game, seat: int, seed: int, steps: int
 ) -> None:
-    """Reset `agent`. It starts from any `table`, even if it takes no strategy as an argument."""
+    """Reset `agent`, and begin its first episode.
+
+    It starts from any `table`, even if it takes no strategy as an argument. But an agent that has
+    no table of its own would then be scored by one that it does not play.
+    """
     if table is None:
         agent.reset(game, seat, seed, steps)
-        return
-    agent._start = Logits(to_logs(table))
-    agent.reset(game, seat, seed, steps)
-    if isinstance(agent, TableAgent):
-        agent._table[:] = table
+    elif _is_seated_without_table(agent, game, seat, seed, steps):
+        warnings.warn(f"{agent!r} {NO_START}", stacklevel=2)
     else:
-        agent._strategy = to_probabilities(table)
+        agent._start = Logits(to_logs(table))
+        agent.reset(game, seat, seed, steps)
+        if isinstance(agent, TableAgent):
+            agent._table[:] = table
+        else:
+            agent._strategy = to_probabilities(table)
+    agent.begin_episode()
+
+
+def _is_seated_without_table(agent: Agent, game: Game, seat: int, seed: int, steps: int) -> bool:
+    """Only `setup` shows whether `agent` has a table, so this resets one that may have none."""
+    if not agent._may_lack_table():
+        return False
+    with suppress(InputError):  # its `setup` reads the start
+        agent.reset(game, seat, seed, steps)
+        if not has_table(agent):
+            return True
+        agent.close()
+    return False
 
 
 def settings_of(agent: Agent) -> dict[str, Any]:
@@ -196,6 +224,7 @@ class Lineup:
         learns: What is called for each player after a round.
         shows: To be called before the tables are read.
         prelude: To be called before each round, if there is one.
+        restarted: Where the loop says whether a new episode follows the last round.
         users: What calls each user's code, by seat. The `agents` in those seats must be seated.
         q_learners: Each player's action values, if all are ε-greedy Q-learners without lanes.
         idle: A kernel that does nothing, in place of any that a match does not need.
@@ -211,6 +240,7 @@ class Lineup:
         self.seats = tuple(new_seat(i, table, needs[i], steps) for i, table in enumerate(tables))
         self.plays_rounds = any(each.rounds for each in needs)
         self.idle = in_turn()
+        self.restarted = zeros((1,), lanes_of(tables[0]), np.int64)
 
         solver = self._shared_solver(game, agents, tables, needs)
         self.solve = solver.solve if solver else None
@@ -220,17 +250,22 @@ class Lineup:
         self.users = {i: rule.users for i, rule in enumerate(self.rules) if rule.users}
         for i, agent in enumerate(agents):
             if needs[i].code is Code.COMPILED_CLASS:
-                self.users[i] = CompiledAgent(agent, self.seats[i], tables)
+                self.users[i] = CompiledAgent(agent, self.seats[i], tables, self.restarted)
                 self.rules[i] = self.users[i].rule
 
         self.learns = [rule.learn for rule in self.rules]
+        for i in self.users if any(each.strategies for each in needs) else ():
+            if not has_table(agents[i]):
+                showing = showing_frequencies(self.seats[i], game.n_actions)
+                self.learns[i] = in_turn(self.learns[i], showing)
         self._reading_states = [i for i, own in enumerate(needs) if own.replies or i in self.users]
 
         quick = only_q_learners(agents) and lanes_of(tables[0]) == 1
         self.q_learners = tuple(rule.learn.struct for rule in self.rules) if quick else ()
         self.shows = [rule.show for rule in self.rules if rule.show]
         watches = [rule.watch for rule in self.rules if rule.watch]
-        calls = [*self.shows, *watches] if solver or watches else []
+        calls = [rule.begin_episode for rule in self.rules if rule.begin_episode]
+        calls += [*self.shows, *watches] if solver or watches else []
         self.prelude = in_turn(*calls) if calls else None
 
     def _shared_solver(

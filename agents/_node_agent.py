@@ -67,9 +67,12 @@ class NodeAgent(TableAgent):
     def _begin(self) -> None:
         self._seated_automaton = self._as_automaton(self.game, self.seat)
         if self._seated_automaton:
-            self.begin_episode()
+            NodeAgent.begin_episode(self)  # a subclass's own may need what `setup` makes
         else:
             super()._begin()
+
+    def _has_table(self) -> bool:
+        return not self._seated_automaton
 
     def _current_table(self) -> Array:
         if self._seated_automaton:

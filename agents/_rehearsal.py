@@ -17,7 +17,7 @@ import numpy as np
 
 from mmenv._envs.settings import PLAYERS
 from mmenv._jit import zeros
-from mmenv._model.needs import needs_of
+from mmenv._model.needs import has_table, needs_of
 from mmenv._model.states import table_shapes
 from mmenv._support.checks import Array, shown
 from mmenv._support.copies import copy_of, floats_in, rounding_in, take_floats
@@ -93,8 +93,8 @@ class _Rehearsal:
         left = min(rounds, max(FEWEST_ROUNDS, MOST_NUMBERS // self._size))
         while left:  # again from the start, whenever rounding has parted the copies
             python, twin = (copy_of(self._agent, self._names) for _ in range(2))
-            compiled = CompiledAgent(twin, self._seat, self._tables)
-            compiled.take(twin)
+            compiled = self._compiled(twin)
+            self._seen = self._seen if self._env.agents else self._env.reset()[0]
             for number in range(1, left + 1):
                 left = left - 1
                 before = copy_of(python, self._names)
@@ -112,7 +112,22 @@ class _Rehearsal:
                         break
                     return self._in_words(different[0], expected, found, number)
                 take_floats(python, twin, self._names)
+                if not self._env.agents:
+                    self._restart(python, compiled)
         return None
+
+    def _compiled(self, agent: Agent) -> CompiledAgent:
+        compiled = CompiledAgent(agent, self._seat, self._tables, np.ones(1, np.int64))
+        compiled.take(agent)
+        return compiled
+
+    def _restart(self, python: Agent, compiled: CompiledAgent) -> None:
+        self._seen = self._env.reset()[0]
+        if compiled.rule.begin_episode:
+            with suppress(Exception):  # the real match will meet any error, and say so
+                compiled.rule.begin_episode()
+                compiled.leave()
+                python.begin_episode()
 
     def _play_compiled(self, compiled: CompiledAgent) -> _Round:
         game = self._agent.game
@@ -123,12 +138,10 @@ class _Rehearsal:
         self._seen, rewards, _, _, infos = self._env.step(actions)
         played = _Round(observation, actions[me], rewards[me], self._seen[me], infos[me])
         compiled.learn_alone(played.reward, played.next_observation, played.info)
-        if not self._env.agents:
-            self._seen = self._env.reset()[0]
         return played
 
     def _replay_compiled(self, agent: Agent, played: _Round) -> Results:
-        (compiled := CompiledAgent(agent, self._seat, self._tables)).take(agent)
+        compiled = self._compiled(agent)
         action = compiled.act_alone(played.observation)
         compiled.learn_alone(played.reward, played.next_observation, played.info)
         return self._results(agent, action, self._seat.table[0].copy())
@@ -138,7 +151,8 @@ class _Rehearsal:
             agent.watch(self._others)
         action = agent.act(played.observation)
         agent.learn(*played._replace(info=dict(played.info)))
-        return self._results(agent, action, agent._current_table()[0])
+        table = agent._current_table() if has_table(self._agent) else self._seat.table
+        return self._results(agent, action, table[0])
 
     def _results(self, agent: Agent, action: int, strategy: Array) -> Results:
         """In the order in which they are blamed, which has causes before their usual effects."""

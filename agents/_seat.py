@@ -1,11 +1,13 @@
 """A player as the compiled loop and its learning rule see it."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mmenv._envs.frequencies import count_action
 from mmenv._jit import BoundKernel, LaneFloat, LaneInt, Struct, kernel, lanes_of, where, zeros
 from mmenv._model.needs import Code, Needs
 from mmenv._support.checks import Array
@@ -46,6 +48,8 @@ class Rule(NamedTuple):
     show: BoundKernel | None = None
     """Writes the whole table, before that is read."""
     watch: BoundKernel | None = None
+    begin_episode: BoundKernel | None = None
+    """Called before each round. It does nothing unless play has restarted."""
     values: Array | None = None
     """The action values that it learns."""
     begin: Callable[[Sequence[np.random.Generator]], None] | None = None
@@ -87,6 +91,27 @@ class _WithNodes(Struct):
 def _drop_nodes(told: _WithNodes) -> None:
     state = told.seat.round[NEXT_STATE]
     told.seat.round[NEXT_STATE] = state - state // told.n_states * told.n_states
+
+
+def showing_frequencies(seat: Seat, n_actions: Sequence[int]) -> BoundKernel:
+    """A kernel that counts each round's action, and makes the table the recent frequencies."""
+    later = math.prod(n_actions[seat.index + 1 :])
+    return BoundKernel(_count, _Counting(seat, later, np.zeros(seat.table.shape[1:])))
+
+
+@dataclass(frozen=True, eq=False)
+class _Counting(Struct):
+    seat: Seat
+    later: int  # the joint actions of the players after this one
+    counts: Array
+
+
+@kernel
+def _count(counting: _Counting) -> None:
+    seat = counting.seat
+    row = seat.round[ROW]
+    played = seat.round[JOINT] // counting.later % seat.table.shape[2]
+    count_action(counting.counts[row], played, seat.table[0, row])
 
 
 def last_round(seat: Seat) -> tuple[LaneInt, LaneInt, LaneFloat, LaneInt]:

@@ -15,6 +15,7 @@ from mmenv._model.states import idle_rows, transitions_of
 from mmenv._model.strategies import Logits, Strategy, as_table, automaton_in
 from mmenv._model.tables import to_logs
 from mmenv._runs import upper_bounds
+from mmenv._runs.run import require_tables
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv._support.progress import bar
@@ -165,6 +166,7 @@ def _strategy(game: Game, seat: int, text: str) -> Strategy:
             raise InputError(f"{text} has an ensemble; give a single run")
         if reason := _misfit(text, run.game, game, seat):
             raise InputError(reason)
+        require_tables(run, "an exact score", [seat])
         given = Logits(run.log_strategies[seat][-1])
     else:
         is_numbers = re.match(r"[-\d.[]", text) and not text.lower().endswith(ENDINGS)

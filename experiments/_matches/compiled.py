@@ -9,6 +9,7 @@ import numpy as np
 from mmenv._envs.generator import EnvironmentGenerator
 from mmenv._jit import BoundKernel, by_run, lanes_of, state_arrays, take_state, zeros
 from mmenv._model.game import Game
+from mmenv._model.needs import has_table
 from mmenv._model.states import transitions_of
 from mmenv._runs.records import Records
 from mmenv._runs.run import FINISHED, STABLE
@@ -69,6 +70,7 @@ class CompiledMatch:
         self._tables = [by_run(table) for table in tables]
         self._end = int(records.schedule.end)
         self.lineup = lineup = Lineup(known, agents, tables, self._end)
+        records.without_table |= {i for i in lineup.users if not has_table(agents[i])}
         if known.n_states < game.n_states:
             lineup.hide_nodes(known.n_states)
         self._recording = records.recording(tables, lineup.shows)
@@ -101,6 +103,7 @@ class CompiledMatch:
             branches=zeros((rounds * transitions_of(game).random,), lanes),
             restarting=restarting,
             restarts=zeros((rounds * restarting,), lanes, np.int64),
+            restarted=lineup.restarted,
             terminating=game.horizon is not None,
             terminations=zeros((rounds * (game.horizon is not None),), lanes, np.int64),
         )

@@ -50,6 +50,7 @@ class Loop(Struct):
     branches: Shared  # for each round a uniform number, if the transitions are random
     restarting: bool
     restarts: Shared  # for each round, the state to restart in after it, or -1
+    restarted: Array  # whether play did restart after the last round
     terminating: bool
     terminations: Shared  # for each round, whether it is the last of a game with a horizon
 
@@ -106,9 +107,10 @@ def _play_round(loop: Loop, i: int) -> None:
     if loop.terminating:
         for seat in loop.seats:
             seat.round[TERMINATED] = loop.terminations[i]
-    loop.state[0] = (
-        where(loop.restarts[i] < 0, state, loop.restarts[i]) if loop.restarting else state
-    )
+    if loop.restarting:
+        loop.restarted[0] = where(loop.restarts[i] < 0, 0, 1)
+        state = where(loop.restarts[i] < 0, state, loop.restarts[i])
+    loop.state[0] = state
 
 
 def choose(now: tuple[Loop, LaneInt, int], index: int, seat: Seat) -> LaneInt:

@@ -72,6 +72,9 @@ def play(
     An `Automaton` or a `Mixture` starts anew with each episode. Its nodes are environment states of
     the result's `game`, which the others do not see, and its strategy there has a row for each.
 
+    If an agent has no table, the payoffs are sampled: they are the rewards between the records.
+    A learner that reads tables is shown its recent action frequencies.
+
     Args:
         game: The game.
         agent_x, agent_y: The agents of X and Y. Or `agent_x` is a list with one for each player,

@@ -3,20 +3,42 @@
 from collections.abc import Sequence
 from typing import Any
 
+from mmenv._envs.frequencies import RecentFrequencies
 from mmenv._envs.infos import InfoFilter
 from mmenv._envs.parallel import parallel_env
 from mmenv._envs.settings import PLAYERS
 from mmenv._model.game import Game
 from mmenv._model.joint_actions import joint_of, others_part
-from mmenv._model.needs import needs_of
+from mmenv._model.needs import has_table, needs_of
 from mmenv._model.players import one_or_list
-from mmenv.agents._agent import Agent
+from mmenv._support.checks import Array
+from mmenv.agents._agent import Agent, TableAgent
+
+
+class _Shown(TableAgent):
+    """What those who read tables are shown of a seated `agent` that has none."""
+
+    information = "none"
+
+    def __init__(self, agent: Agent) -> None:
+        super().__init__()
+        self.reset(agent.game, agent.seat, 0)
+        self.frequencies = RecentFrequencies(agent.game, agent.seat)
+
+    def _current_table(self) -> Array:
+        self._table[0] = self.frequencies.table
+        return self._table
 
 
 class Rounds:
     """Play of `game`, which restarts whenever an episode ends. `known` is as in a `Seating`.
 
-    A checkpoint pickles it, with references to the `agents`.
+    The `agents` have begun their first episode. A checkpoint pickles this, with references to them.
+
+    Attributes:
+        env: The environment.
+        infos: Each player's info of the last round.
+        is_over: Whether that round ended an episode.
     """
 
     def __init__(self, game: Game, known: Game, agents: Sequence[Agent], seed: int) -> None:
@@ -25,16 +47,19 @@ class Rounds:
         self._filters = [InfoFilter(known, seat) for seat in range(game.n_players)]
         self._is_product = known is not game
         self._players = list(zip(PLAYERS, agents, strict=False))
-        self._readers = [
-            (agent, one_or_list([*agents[:seat], *agents[seat + 1 :]]))
-            for seat, agent in enumerate(agents)
-            if needs_of(agent).strategies
-        ]
-        self._seen = self.env.reset(seed)[0]
+        readers = [seat for seat, agent in enumerate(agents) if needs_of(agent).strategies]
+        self._shown = {name: _Shown(a) for name, a in self._players if readers and not has_table(a)}
+        shown = [self._shown.get(name, agent) for name, agent in self._players]
+        self._readers = [(agents[i], one_or_list(shown[:i] + shown[i + 1 :])) for i in readers]
+        self._seen, self.infos = self.env.reset(seed)
+        self.is_over = False
 
     def play(self) -> dict[str, float]:
         """Let the agents watch, act and learn. Returns each player's reward."""
         env, seen = self.env, self._seen
+        if self.is_over:  # only now, so that a match leaves its agents as they ended
+            for _, agent in self._players:
+                agent.begin_episode()
         for agent, opponent in self._readers:
             agent.watch(opponent)
         actions = {name: agent.act(seen[name]) for name, agent in self._players}
@@ -43,7 +68,11 @@ class Rounds:
             self._tell_as_known(infos)
         for name, agent in self._players:
             agent.learn(seen[name], actions[name], rewards[name], after[name], infos[name])
-        self._seen = after if env.agents else env.reset()[0]
+        for name in self._shown:
+            self._shown[name].frequencies.add(seen[name], infos[name]["action"])
+        self.infos = infos
+        self.is_over = not env.agents
+        self._seen = env.reset()[0] if self.is_over else after
         return rewards
 
     def _tell_as_known(self, infos: dict[str, Any]) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 from mmenv._jit import zeros
 from mmenv._model.game import Game
+from mmenv._model.needs import has_table
 from mmenv._model.states import table_shapes
 from mmenv._runs.checkpoint import Checkpoint
 from mmenv._runs.records import Records
@@ -39,6 +40,7 @@ def play_stepwise(
     `known` is as in a `Seating`.
     """
     game = records.game
+    records.without_table |= {seat for seat, agent in enumerate(agents) if not has_table(agent)}
     steps = int(records.schedule.end)
     tables = [zeros((2, *shape)) for shape in table_shapes(game)]
     recording = records.recording(tables)

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mmenv._envs.frequencies import RecentFrequencies
 from mmenv._envs.infos import InfoFilter
 from mmenv._model.automata import AutomatonArrays
 from mmenv._model.game import Game
 from mmenv._model.joint_actions import joint_of, others_part
-from mmenv._model.needs import Needs, needs_of
+from mmenv._model.needs import Needs, has_table, is_agent, needs_of, only_draws
 from mmenv._model.players import one_or_list, others_of
 from mmenv._model.states import transitions_of
 from mmenv._model.strategies import Strategy, as_table
@@ -48,10 +49,7 @@ class _Opponent:
         needs = Needs(learns=False) if agent is None else needs_of(agent)
         self.learns = needs.learns
         self.reads = needs.strategies
-        # Only the `act` of our own agents is known to draw from the table and do nothing else.
-        self.shareable = agent is None or (
-            not self.learns and agent.act.__module__.startswith("mmenv.")
-        )
+        self.shareable = agent is None or (not self.learns and only_draws(agent))
 
     def reset(self, seed: int | None) -> None:
         if self.agent is not None:
@@ -60,6 +58,7 @@ class _Opponent:
         self._rng = stream(seed, seat_stream_id(self.seat))
         self._had_game = hasattr(self.agent, "game")
         self.automaton: AutomatonArrays | None = getattr(self.agent, "_seated_automaton", None)
+        self.has_table = has_table(self.agent)
         self._nodes = np.zeros(0, np.int64)  # in each of many games
 
     @property
@@ -70,6 +69,10 @@ class _Opponent:
     def as_seen(self) -> Any:
         uniform = np.full((1, self._n_actions), 1 / self._n_actions)
         return uniform if self.agent is None else self.agent
+
+    def begin_episode(self) -> None:
+        if is_agent(self.agent):
+            self.agent.begin_episode()
 
     def act(self, state: int) -> int:
         if self.agent is None:
@@ -121,10 +124,8 @@ class Opponents:
     """All who play against `seat` in one game: copies of one agent, or of a list of them.
 
     An agent that reads strategies is shown the one last revealed for that seat. Until one is, it is
-    shown the seat's recent action frequencies.
+    shown the seat's recent action frequencies, as it is for an opponent that has no table.
     """
-
-    FORGETTING = 0.995
 
     def __init__(self, agents: Any, game: Game, seat: int) -> None:
         agents = agents if isinstance(agents, list | tuple) else [agents] * (game.n_players - 1)
@@ -136,7 +137,7 @@ class Opponents:
         self.shareable = all(member.shareable for member in self._members)
         self._revealed: Array | None = None
         self.reset(None)
-        self.needs_rounds = any(m.learns or m.reads or m.automaton for m in self._members)
+        self.needs_rounds = any(m.learns or m.reads or not m.has_table for m in self._members)
 
     @property
     def agent(self) -> Any:
@@ -151,9 +152,8 @@ class Opponents:
         """Go back to the agents' starts."""
         for member in self._members:
             member.reset(seed)
-        if self._readers:
-            game = self._game
-            self._counts = np.zeros((game.n_rows[self._seat], game.n_actions[self._seat]))
+        seats = [self._seat, *(member.seat for member in self._members if not member.has_table)]
+        self._frequencies = {i: RecentFrequencies(self._game, i) for i in seats if self._readers}
         self._stale = True
 
     def begin_episode(self) -> None:
@@ -161,8 +161,7 @@ class Opponents:
         if any(member.unseated for member in self._members):
             self.reset(None)
         for member in self._members:
-            if member.automaton:
-                member.agent.begin_episode()
+            member.begin_episode()
 
     def reveal(self, strategy: Strategy) -> None:
         """Show this strategy for the seat from now on."""
@@ -177,9 +176,10 @@ class Opponents:
                     f"a copy of {member.agent!r} cannot go on in mid-episode; call reset()"
                 )
         for reader in self._readers if self._stale else ():
-            seen = [member.as_seen() for member in self._members if member is not reader]
-            seen.insert(self._seat - (reader.seat < self._seat), self._shown())
-            reader.agent.watch(one_or_list(seen))
+            seen = {member.seat: member.as_seen() for member in self._members}
+            seen |= {seat: recent.table.copy() for seat, recent in self._frequencies.items()}
+            seen |= {} if self._revealed is None else {self._seat: self._revealed}
+            reader.agent.watch(one_or_list([seen[i] for i in sorted(seen) if i != reader.seat]))
         self._stale = self._revealed is None or len(self._members) > 1
         return [member.act(state) for member in self._members]
 
@@ -200,21 +200,13 @@ class Opponents:
     def learn(self, meant: Sequence[int], played: Round) -> None:
         """Let each learn from its part of a round, in which they `meant` to play these actions."""
         for member, action in zip(self._members, meant, strict=True):
-            if member.learns or member.automaton:
+            if member.learns or not member.has_table:  # a memory of its own moves in `learn`
                 member.learn(action, played)
-        if self._readers:
-            counts = self._counts[transitions_of(self._game).row(self._seat, played.state)]
-            counts *= self.FORGETTING
-            counts[played.actions[self._seat]] += 1
+        for seat, recent in self._frequencies.items():
+            recent.add(transitions_of(self._game).row(seat, played.state), played.actions[seat])
 
     def close(self) -> None:
         """Release what the agents hold."""
         for member in self._members:
             if member.agent is not None:
                 member.agent.close()
-
-    def _shown(self) -> Array:
-        if self._revealed is not None:
-            return self._revealed
-        smoothed = self._counts + 1 / self._counts.shape[1]
-        return smoothed / smoothed.sum(axis=1, keepdims=True)

@@ -82,6 +82,21 @@ def is_agent(value: Any) -> TypeGuard[Any]:
     return hasattr(value, "_declare_needs")
 
 
+def has_table(agent: Any) -> bool:
+    """Whether a seated `agent` has a table that can be read. Any that is not ours must have."""
+    return not is_agent(agent) or agent._has_table()
+
+
+def only_draws(agent: Any) -> bool:
+    """Whether `agent` is known to act by its table or its automaton, and by nothing else.
+
+    That is known only of our own methods.
+    """
+    methods = agent.act, getattr(agent, "begin_episode", agent.act)
+    are_ours = all(getattr(own, "__module__", "").startswith("mmenv.") for own in methods)
+    return are_ours and not (is_agent(agent) and agent._may_lack_table())
+
+
 def is_debugging() -> bool:
     """Whether Numba's switch asks for users' `@compiled` code to run as Python."""
     return os.environ.get("NUMBA_DISABLE_JIT", "").strip() not in ("", "0")

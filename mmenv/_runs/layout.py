@@ -12,6 +12,7 @@ from mmenv._model.market import Market
 from mmenv._model.names import action_numbers, player_names
 from mmenv._model.payoffs import stage_payoffs
 from mmenv._model.pricing import even_prices, profit_table
+from mmenv._runs import sampling
 from mmenv._runs import stochastic_layout as stochastic
 from mmenv._support.checks import Array
 from mmenv._support.version import VERSION
@@ -82,6 +83,9 @@ def run_content(fields: Mapping[str, Any]) -> Content:
     for name, dimensions in _DIMENSIONS.items():
         if fields.get(name) is not None:
             variables[name] = run_axis + dimensions, fields[name]
+    if without_table := fields.get("without_table"):
+        variables["has_table"] = ("player",), [i not in without_table for i in range(len(logs))]
+        variables[sampling.VARIABLE] = (), True
     content = Content(variables, coordinates, {"settings": json.dumps(fields["settings"])})
     return with_game(content, game, "run")
 
@@ -182,6 +186,8 @@ def run_fields(dataset: "xarray.Dataset") -> dict[str, Any]:
         for suffix in _suffixes(game.n_players)
     ]
     fields["q_values"] = tuple(learned) if any(q is not None for q in learned) else None
+    if "has_table" in dataset:
+        fields["without_table"] = tuple(np.flatnonzero(dataset["has_table"].values == 0).tolist())
     if (rows := tuple(each.shape[-2] for each in logs)) != game.n_rows:
         raise ValueError(f"it has {rows} states where the game has {game.n_rows}")
     return fields | log_fields(logs) | {"settings": json.loads(dataset.attrs["settings"])}

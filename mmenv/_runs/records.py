@@ -93,6 +93,8 @@ class Records:
         self.reasons = [INTERRUPTED] * n_runs
         self.halt = np.zeros(1, np.int64)
         """Set to 1, it stops every run after its current step."""
+        self.without_table: set[int] = set()
+        """The seats of agents that have no table, which a loop adds once they are seated."""
         self._scores = solving and not is_large(game)
         self._playing = playing
 
@@ -175,6 +177,9 @@ class Records:
         for i in np.flatnonzero(begun & (self.count < len(times)) & (not single)).tolist():
             for array in (*self.logs, self.payoffs, rewards):
                 array[i, self.count[i] : len(times)] = array[i, self.count[i] - 1]
+        for seat in self.without_table:
+            self.logs[seat][:] = np.nan
+            self.payoffs[:] = rewards
         values = self.q_values
         seats = range(self.game.n_players)
         runs = Run(
@@ -193,6 +198,7 @@ class Records:
             else None,
             last_state=self.last_states[kept] if values else None,
             rewards=rewards[kept, : len(times)] if self._playing else None,
+            without_table=tuple(sorted(self.without_table)),
         )
         result = runs[0] if single else runs
         if self.halt[0]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -12,6 +13,7 @@ import numpy as np
 from mmenv._model.display import row_heading
 from mmenv._model.game import Game, title_of
 from mmenv._model.names import player_names
+from mmenv._runs import sampling
 from mmenv._runs.layout import log_fields, run_content, run_fields
 from mmenv._support import checks, html
 from mmenv._support.checks import Array
@@ -66,7 +68,8 @@ class Run:
         log_y: Y's log-probabilities, shape (samples, states, actions).
         log_others: The log-probabilities of each further player. `log_strategies` has everyone's.
         payoffs: The exact payoffs of each record's strategies, shape (samples, players). They
-            are worked out when they are first read; see `score`.
+            are worked out when they are first read; see `score`. If `payoff_is_sampled`, they are
+            the `rewards` instead.
         stop_reason: "finished", "stable", "interrupted", or why the run could not go on.
         t_stop: The time of the last record.
         n_records: The number of records.
@@ -80,6 +83,8 @@ class Run:
         rewards: What each player really earned, as the mean over the rounds since the record
             before. The shape is (samples, players), and the first record has NaN. It is None if no
             rounds were played, as between learners that read only each other's tables.
+        without_table: The seats of the players that have no table. Their strategies are NaN, and so
+            is every score that needs one.
 
     >>> import mmenv
     >>> from mmenv.agents import MMGA
@@ -106,6 +111,12 @@ class Run:
     q_values: tuple[Array | None, ...] | None = None
     last_state: IntOrArray = None
     rewards: Array | None = None
+    without_table: tuple[int, ...] = ()
+
+    @property
+    def payoff_is_sampled(self) -> bool:
+        """Whether `payoffs` are the `rewards`, and not exact, since some player has no table."""
+        return bool(self.without_table)
 
     @property
     def log_strategies(self) -> tuple[Array, ...]:
@@ -232,13 +243,16 @@ class Run:
         runs = [self[i] for i in range(min(self.n_runs, most))] if self.n_runs else [self]
         caption = f"{title_of(game)}: {' vs '.join(who)}. How it ended"
         caption += html.first(most, self.n_runs or 1, "runs")
-        header = ["run", "seed", "status", "time", *(f"payoff of {name}" for name in names)]
+        header = ["run", "seed", "status", "time"]
+        header += [sampling.marked(f"payoff of {name}", self.payoff_is_sampled) for name in names]
         rows = (
             [i, r.seed, r.stop_reason, r.t_stop, *last_record(r).payoffs[-1]]
             for i, r in enumerate(runs)
         )
         tables = [html.table(caption, header, rows)]
         for seat, logs in enumerate(() if self.n_runs else self.log_strategies):
+            if seat in self.without_table:
+                continue
             caption = (
                 f"{names[seat]}'s last strategy{html.first(most, game.n_rows[seat], 'states')}"
             )
@@ -255,6 +269,7 @@ class Run:
     def __repr__(self) -> str:
         runs = "" if self.n_runs is None else f"{self.n_runs} runs, "
         reasons = "; ".join(np.unique(self.stop_reason))
+        reasons += ", sampled payoffs" * self.payoff_is_sampled
         return f"<Run: {runs}{len(self.t)} records to t = {self.t[-1]:g}, {self.game}, {reasons}>"
 
 
@@ -319,6 +334,17 @@ def checked_run(run: Any) -> Run:
     if not isinstance(run, Run):
         raise InputError(f"run is {checks.shown(run)}; give the result of play or integrate")
     return run
+
+
+def require_tables(run: Run, what: str, seats: Iterable[int] | None = None) -> None:
+    """Refuse `what`, unless the players in `seats` have tables. By default all must."""
+    for seat in run.without_table:
+        if seats is None or seat in seats:
+            name = player_names(run.game.n_players)[seat]
+            raise InputError(
+                f"{what} needs {name}'s table, and {who_played(run)[seat]} has none; use the run's "
+                "payoffs, which are sampled, or estimate a table from a rollout"
+            )
 
 
 def single_run(run: Any) -> Run:

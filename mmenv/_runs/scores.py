@@ -57,7 +57,7 @@ def frequencies_of(run: Any, progress: Progress | bool | None = None) -> tuple[A
 
 def score(run: Any, progress: Progress | bool | None, frequencies: bool = False) -> None:
     """Fill in the payoffs that `run` lacks, or its `frequencies`. Ctrl-C keeps what is done."""
-    if not (frequencies or np.isnan(vars(run)["payoffs"]).any()):
+    if run.payoff_is_sampled or not (frequencies or np.isnan(vars(run)["payoffs"]).any()):
         return
     game = run.game
     scores = scores_of(run)

@@ -12,7 +12,7 @@ from mmenv._model.payoffs import centred_payoffs, in_each_state, offsets, scales
 from mmenv._model.requirements import market_of, require_endless
 from mmenv._model.starts import learning_discount
 from mmenv._model.states import seat_index, transitions_of
-from mmenv._runs.run import Run, single_run
+from mmenv._runs.run import Run, require_tables, single_run
 from mmenv._solvers.evaluation import evaluate
 from mmenv._support import checks
 from mmenv._support.checks import Array, Indices
@@ -56,6 +56,7 @@ class GreedyPlay:
             raise InputError(
                 "run has no learner of action values; give a match of QLearning or SARSA"
             )
+        require_tables(run, "greedy play")
         game = self._game = run.game
         given = (
             own.get("discount") if discount is None else discount

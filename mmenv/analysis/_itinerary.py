@@ -13,7 +13,7 @@ from mmenv._model.game import Game
 from mmenv._model.joint_actions import actions_in
 from mmenv._model.states import labels_of, transitions_of
 from mmenv._runs.each_record import for_each_record
-from mmenv._runs.run import Run, single_run
+from mmenv._runs.run import Run, require_tables, single_run
 from mmenv._solvers.batches import Task
 from mmenv._solvers.chain import PAYOFFS
 from mmenv._solvers.choice import new_solver
@@ -72,6 +72,7 @@ def itinerary(run: Run, radius: float = 0.05, *, all_states: bool = False) -> li
         The stays, in order of time.
     """
     game = single_run(run).game
+    require_tables(run, "an itinerary")
     radius = checks.positive("radius", radius, 0.5)
     counted = np.ones((len(run.t), game.n_states), bool) if all_states else _in_play(run, radius)
     # Each record's profile, as the joint action in every state that counts, and otherwise -1.

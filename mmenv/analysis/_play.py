@@ -26,7 +26,7 @@ def action_frequencies(run: Run, *, progress: Progress | bool | None = None) -> 
 
     Returns:
         For each player, shape (samples, actions), after any axis for the runs. A record whose
-        chain cannot be solved has NaN.
+        chain cannot be solved has NaN, and so have all if a player has no table.
 
     >>> import mmenv
     >>> from mmenv.agents import Fixed, TitForTat
@@ -66,7 +66,8 @@ def gain(run: Run, by_firm: bool = False) -> Array:
     """How far the firms' profit has risen from its Nash value, 0, to its maximum, 1.
 
     The profits are each record's exact payoffs, so they include what exploration costs at that
-    time. `GreedyPlay.gain` is the gain without exploration, from where a run ended.
+    time. `GreedyPlay.gain` is the gain without exploration, from where a run ended. If a
+    player has no table, the gain is sampled as the payoffs are.
 
     Args:
         run: A single run or an ensemble of a pricing game.

@@ -182,9 +182,12 @@ def regrets(run: Run, *, progress: Progress | bool | None = None) -> Array:
 
     Returns:
         Shape (samples, players), after any axis for the runs. The sum over the players is the
-        exploitability. A regret that cannot be had is NaN, with a warning.
+        exploitability. A regret that cannot be had is NaN, with a warning. If a player has no
+        table, all are NaN.
     """
     game = checked_run(run).game
+    if run.without_table:
+        return np.full(run.payoffs.shape, np.nan)
     failures: list[str] = []
     with reporting(progress, "the regrets", unasked=True) as report:
         best = np.zeros(run.score(part(report, 0, game.n_players + 1)).shape)

@@ -18,7 +18,7 @@ from mmenv._model.payoffs import scales
 from mmenv._model.players import per_player, second_and_number, taking_one_list
 from mmenv._model.strategies import Logits, Profile, Rule, Strategy, as_profile
 from mmenv._runs.records import Records
-from mmenv._runs.run import Run, single_run
+from mmenv._runs.run import Run, require_tables, single_run
 from mmenv._runs.schedule import Schedule
 from mmenv._solvers.batches import MOST_HELD
 from mmenv._support import checks
@@ -94,7 +94,8 @@ def eigenvalues(
             f"run followed the rule {names[0]}, of which it keeps only the name; give it as rule, "
             "or for the paper's ODE, a list with None for each player"
         )
-    linear = _decomposable(single_run(run).game, rule)
+    require_tables(single_run(run), "the linearisation")
+    linear = _decomposable(run.game, rule)
     vectors = np.hstack([logs.reshape(len(logs), -1) for logs in run.log_strategies])
     for record in np.flatnonzero(np.isinf(vectors).any(axis=1)):
         System(run.game).pack([Logits(logs[record]) for logs in run.log_strategies])  # refuses it

@@ -9,7 +9,7 @@ import pytest
 from helpers import assert_same_run
 
 import mmenv
-from mmenv import InputError, dynamics
+from mmenv import InputError, dynamics, evaluate
 from mmenv.agents import MMGA, MMRD, Agent, Fixed
 from mmenv.experiments import play
 
@@ -83,8 +83,10 @@ def test_an_agent_that_acts_without_a_strategy_is_not_scored_as_uniform(pennies)
         def act(self, observation):
             return 0
 
+    run = play(pennies, agent := Opaque(), Fixed(1), 5)
+    assert run.payoffs[-1].tolist() == [1, -1]
     with pytest.raises(InputError, match="no strategy"):
-        play(pennies, Opaque(), Fixed(0.5), 5)
+        evaluate(pennies, agent, 0.5)
 
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda agent: pickle.loads(pickle.dumps(agent))])
