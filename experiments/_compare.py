@@ -15,8 +15,8 @@ import numpy as np
 
 from mmenv._model.game import Game
 from mmenv._model.names import listed, player_names
-from mmenv._model.needs import needs_of
-from mmenv._runs import upper_bounds
+from mmenv._model.needs import has_table, needs_of
+from mmenv._runs import sampling, upper_bounds
 from mmenv._runs.layout import Content, with_game
 from mmenv._runs.records import check_room
 from mmenv._runs.run import FINISHED, NOT_PLAYED
@@ -63,6 +63,7 @@ def compare(
     """Let every agent play every agent, itself included, in every seat and for the same `steps`.
 
     With more than two players, an agent in one seat meets copies of its opponent in all the others.
+    If an agent has no table, the payoffs of its matches are sampled, and they have no other scores.
     A match that fails gives a warning and has no scores; `play` shows its traceback.
 
     Args:
@@ -71,7 +72,7 @@ def compare(
         steps: The number of rounds in each match.
         seeds: How many times each match is played, with the seeds `seed`, `seed + 1` and so on.
         seed: The first of those seeds.
-        samples: How many evenly spaced records of each match are scored exactly.
+        samples: How many evenly spaced records of each match are scored.
         random_starts: Whether all learners start from the same random strategy, which follows from
             the seed and the seat, in place of their own. Fixed agents keep theirs. So do learners
             that make theirs from action values, a network or a property, and a warning names those.
@@ -126,8 +127,6 @@ class RoundRobin:
         self._game = game
         self._entrants = _labelled(agents)
         self._random_starts = checks.flag("random_starts", random_starts)
-        if random_starts:
-            _warn_of_own_starts(self._entrants)
         n = game.n_players
         schedule = schedule_of_steps(checks.integer("steps", steps, 1), samples, None)
         recorded_steps = self._recorded_steps = schedule.times
@@ -136,10 +135,18 @@ class RoundRobin:
         names = list(self._entrants)
         all_seeds = range(first, first + checks.integer("seeds", seeds, 1))
         fingerprints = {name: identity_of(agent) for name, agent in self._entrants.items()}
+        with_own_start = []
         with code_of(self._entrants.values()).discounting_changes():
-            for agent in self._entrants.values():  # one that cannot take a seat fails at once
-                with seated(game, [copy.deepcopy(agent) for _ in range(n)], first, steps):
-                    pass
+            for name, agent in self._entrants.items():  # one that cannot take a seat fails at once
+                with seated(game, copies := [copy.deepcopy(agent) for _ in range(n)], first, steps):
+                    if needs_of(agent).learns and not (takes_start(agent) and has_table(copies[0])):
+                        with_own_start.append(name)
+        if random_starts and with_own_start:
+            warnings.warn(
+                f"random starts do not reach {listed(with_own_start)}, whose first strategy "
+                "follows from action values, a network or a property, or is no table",
+                stacklevel=3,
+            )
         n_matches = len(all_seeds) * len(names) ** 2 * (n if n > 2 else 1)
         checks.fits(
             "the comparison", (50 * n * len(recorded_steps) + 200) * n_matches, "use fewer seeds"
@@ -182,12 +189,14 @@ class RoundRobin:
         shape = tuple(map(len, self._axes.values()))
         scores = np.full((len(SCORES), *shape, len(self._recorded_steps), n), np.nan)
         reasons = np.full(shape, NOT_PLAYED, object)
+        sampled = np.zeros(shape, bool)
         for match, job in zip(np.ndindex(shape), self._jobs, strict=True):
             outcome = work.outcomes.get(job.key)
             if isinstance(outcome, str):
                 reasons[match] = f"failed: {outcome}"
             elif outcome:
                 reasons[match] = outcome["stop_reason"][0]
+                sampled[match] = sampling.VARIABLE in outcome
                 if reasons[match] == FINISHED:
                     scores[:, *match] = [outcome[name][0] for name in SCORES]
         entrants = self._entrants.values()
@@ -200,20 +209,12 @@ class RoundRobin:
             "information": (("agent_x",), [str(agent.information) for agent in entrants]),
             "settings": (("agent_x",), [json.dumps(arguments_of(agent)) for agent in entrants]),
         }
+        if sampled.any():
+            variables[sampling.VARIABLE] = axes, sampled
         coordinates = self._axes | {"step": self._recorded_steps, "player": player_names(n)}
         attributes = {"starts": "random"} if self._random_starts else {}
         content = with_game(Content(variables, coordinates, attributes), self._game, "comparison")
         return Comparison(content.dataset())
-
-
-def _warn_of_own_starts(entrants: Mapping[str, Agent]) -> None:
-    learners = {name: agent for name, agent in entrants.items() if needs_of(agent).learns}
-    if names := [name for name, agent in learners.items() if not takes_start(agent)]:
-        warnings.warn(
-            f"random starts do not reach {listed(names)}, whose first strategy follows from "
-            "action values, a network or a property",
-            stacklevel=4,
-        )
 
 
 def _labelled(agents: Entrants) -> dict[str, Agent]:

@@ -12,7 +12,7 @@ import xarray
 
 from mmenv._model.game import Game
 from mmenv._model.requirements import require_two_players
-from mmenv._runs import storage
+from mmenv._runs import sampling, storage
 from mmenv._support import checks, html
 from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike, atomic, check_free, warn_of_ending
@@ -27,7 +27,7 @@ _FILES = "comparison.nc", "comparison.png", "matches.csv", "summary.csv"
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """Exact scores of every match. `dataset` holds them; the methods arrange them.
+    """The scores of every match. `dataset` holds them; the methods arrange them.
 
     `print` shows the verdict: the ranking, and which agents the tests cannot tell apart.
 
@@ -37,6 +37,10 @@ class Comparison:
 
     If a player does not see the whole state, or the game has a horizon, the last three are only
     upper bounds. The tables then have a column `upper_bounds`, which lists them.
+
+    Scores are exact, unless a player of the match has no table. Its payoffs are then the mean
+    rewards between records, and the other three are NaN, which means over matches pass over. The
+    dataset and the tables then have `payoff_is_sampled`.
 
     Attributes:
         dataset: Every player's `payoff` and `regret` along (seed, agent_x, agent_y, step, player),
@@ -126,9 +130,14 @@ class Comparison:
         Returns:
             A table of shape (agents, agents): the mean payoff of the row's agent against the
             column's, over all seats and seeds and the last fifth of the steps. It is NaN for a pair
-            that finished no match.
+            that finished no match. If some entries are sampled, its `attrs["payoff_is_sampled"]`
+            lists their pairs of names.
         """
-        return self._tables().cross_play
+        tables = self._tables()
+        if tables.has_samples:
+            sampled = tables.sampled_pairs.stack()
+            tables.cross_play.attrs[sampling.VARIABLE] = sampled.index[sampled].tolist()
+        return tables.cross_play
 
     def evolutionary_shares(self, population: int = 100, selection: float = 1.0) -> pandas.Series:
         """Rank the agents as `analysis.evolutionary_shares` does, from their `cross_play` payoffs.
@@ -189,12 +198,11 @@ class Comparison:
         """The verdict, as `mmenv compare` prints it."""
         tables = self._tables()
         ranking = aligned(*tables.ranking_in_words())
-        lines = printable(tables.caption()), ranking, tables.groups_in_words(), tables.imbalance
-        return "\n".join(filter(None, lines))
+        return "\n".join([printable(tables.caption()), ranking, *_remarks(tables)])
 
     def _repr_html_(self) -> str:
         tables = self._tables()
-        caption = f"{tables.caption()}. {tables.groups_in_words()} {tables.imbalance or ''}"
+        caption = f"{tables.caption()}. {' '.join(_remarks(tables))}"
         return html.table(caption, *tables.ranking_in_words())
 
     def _tables(self) -> ComparisonTables:
@@ -206,6 +214,11 @@ class Comparison:
         if tables.imbalance:
             warnings.warn(tables.imbalance, stacklevel=3)
         return tables
+
+
+def _remarks(tables: ComparisonTables) -> list[str]:
+    remarks = tables.groups_in_words(), tables.samples_in_words, tables.imbalance
+    return list(filter(None, remarks))
 
 
 def save_comparison(tables: ComparisonTables, folder: Path, overwrite: bool) -> None:

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
 from mmenv._model.game import Game, title_of
+from mmenv._support.checks import Array
 from mmenv._support.statistics import decimal_places, half_width, with_places
 from mmenv._support.text import for_figure
 from mmenv.experiments._comparison_tables import MEASURES, ComparisonTables
@@ -60,9 +61,12 @@ def tournament_figure(payoffs: pandas.DataFrame, means: pandas.Series, game: Gam
 
 def _draw(axes: dict[str, Axes], tables: ComparisonTables, names: list[str]) -> None:
     information = tables.dataset.information.to_series()
-    _heat_map(axes["A"], tables.cross_play, names, tables.ordinary_range)
+    sampled = tables.sampled_pairs.to_numpy()
+    _heat_map(axes["A"], tables.cross_play, names, tables.ordinary_range, sampled=sampled)
     _means_and_groups(axes["A"], tables)
-    by_seed = tables.tidy.groupby(["agent", "step", "seed"])[list(MEASURES)].mean()
+    # A sampled match has no payoff at step 0, so a mean there would be over other opponents.
+    rows = tables.tidy[tables.tidy.step > 0] if tables.has_samples else tables.tidy
+    by_seed = rows.groupby(["agent", "step", "seed"])[list(MEASURES)].mean()
     for measure, ax in (("payoff", axes["B"]), ("exploitability", axes["C"])):
         styles = _style.line_styles(len(names))
         for (name, kind), short, style in zip(information.items(), names, styles, strict=True):
@@ -79,7 +83,12 @@ def _draw(axes: dict[str, Axes], tables: ComparisonTables, names: list[str]) -> 
                     alpha=min(0.15, 0.6 / len(names)),
                 )
         _style.axes_or_new(ax).locator_params(axis="x", nbins=4)
-        ax.set(xlabel="environment steps", ylabel=f"{tables.titles[measure]},\nover all opponents")
+        whom = (
+            "opponents with tables"
+            if tables.has_samples and measure != "payoff"
+            else "all opponents"
+        )
+        ax.set(xlabel="environment steps", ylabel=f"{tables.titles[measure]},\nover {whom}")
         _style.ensure_height(ax, 1e-3 * tables.ordinary_range)
     axes["L"].set_axis_off()
     _style.legend(axes["L"], "agent (information)", handles=axes["B"].lines, bbox_to_anchor=(0, 1))
@@ -105,6 +114,7 @@ def _heat_map(
     names: list[str],
     payoff_range: float,
     has_numbers: bool = True,
+    sampled: Array | None = None,
 ) -> AxesImage:
     values = table.to_numpy()
     known = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
@@ -115,10 +125,13 @@ def _heat_map(
     ax.set_xticks(range(len(names)), names, rotation=40, ha="right", rotation_mode="anchor")
     ax.set_yticks(range(len(names)), names)
     ax.set(xlabel="opponent", ylabel="agent", title="the agent's payoff, late in the match")
+    sampled = np.zeros(values.shape, bool) if sampled is None else sampled
+    if sampled.any():
+        ax.set_title(f"{ax.get_title()}\n(≈ is sampled)")
     places = decimal_places(reach, 2)
     for (row, column), value in np.ndenumerate(values):
         if has_numbers and np.isfinite(value):
-            text = with_places(value, places)
+            text = "≈" * int(sampled[row, column]) + with_places(value, places)
             colour = "k" if value > middle else "w"
             ax.text(column, row, text, color=colour, ha="center", va="center", size=8)
     return image

@@ -10,7 +10,7 @@ import xarray
 
 from mmenv._model.game import Game, title_of
 from mmenv._model.payoffs import offsets, scales
-from mmenv._runs import layout, upper_bounds
+from mmenv._runs import layout, sampling, upper_bounds
 from mmenv._runs.run import FINISHED, NOT_PLAYED
 from mmenv._support.checks import Array
 from mmenv._support.statistics import (
@@ -44,10 +44,31 @@ class ComparisonTables:
     @cached_property
     def titles(self) -> dict[str, str]:
         """By measure, what to call it. It is marked if it is an upper bound in any seat."""
-        return {
+        titles = {
             name: upper_bounds.marked(name.replace("_", " "), name in self._bounds())
             for name in MEASURES
         }
+        return titles | {"payoff": sampling.marked("payoff", self.has_samples)}
+
+    @cached_property
+    def has_samples(self) -> bool:
+        """Whether the payoffs of some matches are sampled."""
+        return sampling.VARIABLE in self.dataset and bool(self.dataset[sampling.VARIABLE].any())
+
+    @cached_property
+    def samples_in_words(self) -> str | None:
+        """If it `has_samples`, what that means for the scores."""
+        means = "Means of those are over the matches in which all players have tables."
+        return f"{sampling.EXPLANATION} {means}" if self.has_samples else None
+
+    @cached_property
+    def sampled_pairs(self) -> pandas.DataFrame:
+        """For each entry of `cross_play`, whether it is sampled."""
+        table = self.cross_play
+        if not self.has_samples:
+            return table.isna() & False
+        pairs = self.late_rows.groupby(["agent", "opponent"])[sampling.VARIABLE].any()
+        return pairs.unstack().reindex_like(table).eq(True)
 
     @cached_property
     def bounded_seats(self) -> list[bool]:
@@ -106,12 +127,16 @@ class ComparisonTables:
             side = matches[["payoff", "regret"]].sel(player=seat, drop=True)
             side["exploitability"] = matches.regret.sum("player", skipna=False)
             side["best_reply"] = other.payoff + other.regret
+            if self.has_samples:
+                side[sampling.VARIABLE] = matches[sampling.VARIABLE].astype(bool)
             rows = side.to_dataframe().reset_index().assign(seat=seat)
             sides.append(self._with_bounds(rows, index))
         rows = pandas.concat(sides, ignore_index=True).dropna(subset="payoff")
         rows["information"] = rows.agent.map(data.information.to_series())
         columns = ["agent", "information", "opponent", "seat", "seed", "step", *MEASURES]
-        return rows[columns + ["upper_bounds"] * ("upper_bounds" in rows)]
+        return rows[
+            columns + [mark for mark in ("upper_bounds", sampling.VARIABLE) if mark in rows]
+        ]
 
     @cached_property
     def late_steps(self) -> Array:
@@ -140,7 +165,7 @@ class ComparisonTables:
     @cached_property
     def _is_certain(self) -> bool:
         """Whether all agents are fixed strategies, so that other seeds would give the same."""
-        if (self.dataset.information != "none").any():
+        if (self.dataset.information != "none").any() or self.has_samples:
             return False
         payoffs = self.dataset.payoff.isel(step=self.late_steps)
         return not (payoffs.diff("seed").fillna(0) != 0).any()
@@ -165,7 +190,10 @@ class ComparisonTables:
         table = groups.mean().join(margins.add_suffix("_ci"))
         columns = [name + suffix for name in MEASURES for suffix in ("", "_ci")]
         table = table[columns].sort_values("payoff", ascending=False).reset_index("information")
-        return self._with_bounds(table)
+        table = self._with_bounds(table)
+        if self.has_samples:
+            table[sampling.VARIABLE] = self.sampled_pairs.any(axis=1)
+        return table
 
     @cached_property
     def cross_play(self) -> pandas.DataFrame:
@@ -199,6 +227,8 @@ class ComparisonTables:
         table = pandas.DataFrame(
             pairs | {"difference": mean, "low": mean - margin, "high": mean + margin, "p": p}
         )
+        if measure == "payoff" and self.has_samples:
+            table[sampling.VARIABLE] = True
         return table.assign(of_upper_bounds=True) if measure in self._bounds() else table
 
     def _tested(self, gaps: Array, errors: Array, n_pairs: int) -> tuple[float, float, float]:
@@ -252,7 +282,7 @@ class ComparisonTables:
         )
 
         def interval(mean: float, margin: float) -> str:
-            text = with_places(mean, places)
+            text = "-" if math.isnan(mean) else with_places(mean, places)
             return text if math.isnan(margin) else f"{text} ± {margin:.{places}f}"
 
         rows = [

@@ -95,6 +95,8 @@ def compare(
         console.say(tables.groups_in_words())
         if reason := upper_bounds.explanation(played, tables.bounded_seats):
             console.say(reason)
+        if tables.samples_in_words:
+            console.say(tables.samples_in_words)
         console.data("differences", tables.differences("payoff").to_dict("records"))
         console.data("balanced", not tables.imbalance)
         if tables.imbalance and not results.failure:

@@ -125,6 +125,8 @@ class Demonstration:
         """The figure of the runs so far."""
         from mmenv.plots._size import is_large_to_draw
 
+        if (first := next(iter(self.runs.values()))).without_table:  # then it is the only run
+            return plots.overview(first)
         return (
             self._measures_figure() if is_large_to_draw(self._game) else self._strategies_figure()
         )
@@ -136,7 +138,7 @@ class Demonstration:
 
         if len(self.runs) == 1:
             return _overview.of_measures(next(iter(self.runs.values())))
-        seats = _overview.shown_seats(self._game)
+        seats = _overview.shown_seats(next(iter(self.runs.values())))
         columns = [
             _overview.measure_panels(run)
             + [panel for seat in seats for panel in _overview.player_panels(run, seat)]

@@ -7,6 +7,7 @@ import numpy as np
 
 from mmenv import analysis
 from mmenv._model.names import action_numbers, player_names
+from mmenv._runs import sampling
 from mmenv._runs.run import FINISHED, Run
 from mmenv.experiments._cli import console
 from mmenv.plots._greedy_map import limit_cycle
@@ -37,6 +38,8 @@ def print_summary(runs: Mapping[str, Run], ode: Run | None) -> None:
             rows.append(name | {"player": player} | own | listed)
     console.words(console.in_words(rows))
     for run in runs.values():
+        if run.payoff_is_sampled:
+            console.say(sampling.EXPLANATION)
         if "until_stable" in run.settings and run.stop_reason == FINISHED:
             console.say(f"Play was not stable after {run.rounds:,} rounds; give more --steps.")
 
@@ -50,6 +53,7 @@ def _ending(run: Run, ode: Run | None) -> dict[str, Any]:
     return {
         "time": run.t_stop,
         **{f"payoff_{name}": payoff for name, payoff in zip(names, run.payoffs[-1], strict=True)},
+        **({sampling.VARIABLE: True} if run.payoff_is_sampled else {}),
         "largest_gap_to_ODE": gap,
         "guarded": run.guarded.sum(),
         "status": run.stop_reason,

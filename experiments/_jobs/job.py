@@ -31,7 +31,7 @@ from mmenv._support.progress import Progress
 from mmenv._support.streams import start_stream_id, stream
 from mmenv._support.version import VERSION
 from mmenv.agents._agent import Agent
-from mmenv.agents._interface import runs_python, takes_start
+from mmenv.agents._interface import NO_START, runs_python, takes_start
 from mmenv.agents._learner import random_tables
 from mmenv.experiments._jobs.measures import DIMENSIONS, REGRETS, OwnMeasure, measure, stored_name
 from mmenv.experiments._jobs.pickling import imported_otherwise, pickle_with_code
@@ -201,6 +201,7 @@ def _play(job: Job, agents: Sequence[Agent], progress: Progress | None) -> Run:
     with _python_agents_lock if any(map(runs_python, agents)) else nullcontext():
         warnings.filterwarnings("ignore", STOPPED, RuntimeWarning)  # see stop_reason
         warnings.filterwarnings("ignore", f"all .* runs {IDENTICAL}")  # see ONE_SAMPLE
+        warnings.filterwarnings("ignore", f".* {NO_START}")  # these starts are for all who can
         return ensemble(job.game, agents or None, progress=progress, **arguments)
 
 

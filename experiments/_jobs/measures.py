@@ -23,6 +23,8 @@ KINDS = {BY_RUN: "one number", BY_RECORD: "one for each record", BY_PLAYER: "a t
 
 REGRETS = "regret", "exploitability"
 """The measures that are only upper bounds where a best response sees more than the player."""
+OF_PAYOFFS = "payoff", "gain"
+"""The measures that are sampled where a player has no table."""
 
 OwnMeasure = Callable[[Run], Any]
 """A user's function of a single run."""
@@ -38,6 +40,7 @@ class Measure(NamedTuple):
         suits: Whether it makes sense for a game.
         needs: What it asks of a game, in words.
         summed: Whether a figure shows its sum over the players, unless one player is asked for.
+        needs_tables: Whether it is missing where a player has no table.
     """
 
     title: str
@@ -46,6 +49,7 @@ class Measure(NamedTuple):
     suits: Callable[[Game], object] = lambda game: True
     needs: str = ""
     summed: bool = False
+    needs_tables: bool = True
 
 
 def _action_frequencies(runs: Run) -> Array:
@@ -73,7 +77,9 @@ def _has_market(game: Game) -> bool:
 
 
 MEASURES = {
-    "payoff": Measure("payoff", BY_PLAYER, lambda runs: runs.score(progress=False)),
+    "payoff": Measure(
+        "payoff", BY_PLAYER, lambda runs: runs.score(progress=False), needs_tables=False
+    ),
     "kl_divergence": Measure(
         "KL divergence",
         BY_PLAYER,
@@ -97,9 +103,11 @@ MEASURES = {
         action_numbers,
         "actions that are numbers",
     ),
-    "gain": Measure("gain", BY_RECORD, _gain, _has_market, "a pricing game"),
+    "gain": Measure("gain", BY_RECORD, _gain, _has_market, "a pricing game", needs_tables=False),
     "cycle_gain": Measure("gain on the cycle", BY_RUN, _cycle_gain, _has_market, "a pricing game"),
-    "stable_round": Measure("round of stability", BY_RUN, lambda runs: analysis.stable_round(runs)),
+    "stable_round": Measure(
+        "round of stability", BY_RUN, lambda runs: analysis.stable_round(runs), needs_tables=False
+    ),
 }
 
 
@@ -117,8 +125,10 @@ def measure(name: str, own: OwnMeasure | None, runs: Run) -> tuple[Array, str | 
         return _each_run(own, runs)
     shape = *runs.log_x.shape[:2], runs.game.n_players, max(runs.game.n_actions)
     failure = None
+    is_missing = runs.without_table and MEASURES[name].needs_tables
     try:
-        if MEASURES[name].suits(runs.game):  # with automata, that is not the game that was given
+        # With automata, the game of the runs is not the one that was given.
+        if MEASURES[name].suits(runs.game) and not is_missing:
             return MEASURES[name].of(runs), None
     except Exception as error:
         failure = f"{type(error).__name__}: {error}"

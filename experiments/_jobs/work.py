@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from mmenv._runs import sampling
 from mmenv._runs.checksum import verify_checksum
 from mmenv._runs.layout import Content
 from mmenv._runs.users_code.fingerprint import code_of
@@ -28,7 +29,10 @@ from mmenv.experiments._jobs.pool import PROCESS_SIZE
 from mmenv.experiments._matches.ensemble import IDENTICAL
 
 Outcome = dict[str, Array] | str
-"""A job's measures, `t`, `t_stop`, `stop_reason`, `n_records` and any `FAILURES`; or its error."""
+"""A job's measures, `t`, `t_stop`, `stop_reason`, `n_records` and any `FAILURES`; or its error.
+
+It has `sampling.VARIABLE` if its payoffs are sampled.
+"""
 Stop = KeyboardInterrupt | OSError | None
 
 
@@ -172,6 +176,8 @@ def raise_with(stop: Stop, result: Any) -> None:
 def _outcome(content: Content, job: Job) -> dict[str, Array]:
     outcome = {name: content.variables[stored_name(name)][1] for name in job.measures}
     outcome |= {name: content.variables[name][1] for name in ("t_stop", "stop_reason", "n_records")}
+    if sampling.VARIABLE in content.variables:
+        outcome[sampling.VARIABLE] = np.array(True)
     if FAILURES in content.attributes:
         outcome[FAILURES] = np.array(json.loads(content.attributes[FAILURES]))
     return outcome | {"t": content.coordinates["t"]}
@@ -194,6 +200,8 @@ def _read(path: Path, job: Job) -> Outcome:
             raise InputError("a measure failed, and is to be tried again")
         numbers = {name: file[stored_name(name)][...] for name in job.measures}
         numbers |= {name: file[name][...] for name in ("t", "t_stop", "n_records")}
+        if sampling.VARIABLE in file:
+            numbers[sampling.VARIABLE] = np.array(True)
         return numbers | {"stop_reason": file["stop_reason"].asstr()[...].astype(str)}
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray
 
 from mmenv._model.names import player_names
-from mmenv._runs import upper_bounds
+from mmenv._runs import sampling, upper_bounds
 from mmenv._runs.layout import format_attributes
 from mmenv._runs.run import COMPLETED
 from mmenv._support.checks import Array
@@ -64,6 +64,11 @@ def collect(grid: Grid, outcomes: dict[str, Outcome]) -> xarray.Dataset:
     variables["stop_reason"] = axes, reasons.astype(str)
     if set(REGRETS) & set(kinds) and (bounded := _bounded_seats(grid, inner["player"])).any():
         variables[upper_bounds.VARIABLE] = (*axes[:-1], "player"), bounded
+    sampled = np.zeros(shape[:-1], bool)
+    for index, _, outcome in done:
+        sampled[index[:-1]] |= sampling.VARIABLE in outcome
+    if sampled.any():
+        variables[sampling.VARIABLE] = axes[:-1], sampled
     coordinates = grid.axes | {"player": player_names(inner["player"])}
     coordinates["t"] = (*axes[:-1], "record"), t  # type: ignore[assignment]
     if BY_ACTION in kinds.values():

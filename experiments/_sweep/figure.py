@@ -68,7 +68,7 @@ def sweep_figure(dataset: xarray.Dataset, seat: int | None = None) -> Figure:
         for setting in settings
         if setting not in varying and not reading.is_unused(dataset, setting)
     ]
-    notes += reading.unused_rates_note(dataset)
+    notes += reading.unused_rates_note(dataset) + reading.sampling_note(dataset)
     notes += _style.left_out(len(games), dataset.sizes["game"], "games")
     return _style.titled(figure, "; ".join(notes + reading.instability_note(dataset)))
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from mmenv._model.game import Game
-from mmenv._runs import upper_bounds
+from mmenv._runs import sampling, upper_bounds
 from mmenv._runs.users_code.fingerprint import digest, identity_of
 from mmenv._support import checks
 from mmenv._support.checks import shown
@@ -17,7 +17,7 @@ from mmenv.experiments._sweep.arguments import RESERVED_NAMES, listed
 
 DEFAULT_MEASURES = ("payoff", "kl_divergence", "regret")
 # These are in the dataset, or in a job's outcome.
-_OTHER_NAMES = ("action", "t_stop", "n_records", FAILURES, upper_bounds.VARIABLE)
+_OTHER_NAMES = ("action", "t_stop", "n_records", FAILURES, upper_bounds.VARIABLE, sampling.VARIABLE)
 
 
 class Measures:

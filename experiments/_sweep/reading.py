@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import xarray
 
-from mmenv._runs import upper_bounds
+from mmenv._runs import sampling, upper_bounds
 from mmenv._runs.run import FINISHED
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
-from mmenv.experiments._jobs.measures import MEASURES, REGRETS
+from mmenv.experiments._jobs.measures import MEASURES, OF_PAYOFFS, REGRETS
 from mmenv.experiments._specs import agent_takes, is_built_in
 from mmenv.experiments._sweep.arguments import listed
 
@@ -64,7 +64,19 @@ def measure_titles(dataset: xarray.Dataset) -> dict[str, str]:
     if upper_bounds.VARIABLE in dataset:
         for name in titles.keys() & REGRETS:
             titles[name] = upper_bounds.marked(name, dataset[upper_bounds.VARIABLE].any())
+    for name in titles.keys() & OF_PAYOFFS:
+        titles[name] = sampling.marked(name, sampling.VARIABLE in dataset)
     return titles
+
+
+def sampling_note(dataset: xarray.Dataset) -> list[str]:
+    """A note of the agents whose payoffs are sampled, if those of others are not."""
+    if sampling.VARIABLE not in dataset:
+        return []
+    sampled = dataset[sampling.VARIABLE]
+    by_agents = sampled.any([name for name in sampled.dims if name != "agents"])
+    names = "; ".join(map(str, dataset.agents.values[by_agents.values]))
+    return [f"Payoffs are sampled only for {names}"] * (not by_agents.all())
 
 
 def instability_note(dataset: xarray.Dataset) -> list[str]:

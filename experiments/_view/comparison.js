@@ -30,7 +30,8 @@ function showDifferences() {
       const [difference, low, high, p] = range(4).map((i) =>
         data.differences.at(testedMeasure.selectedIndex, agent, other, i),
       );
-      const verdict = p < data.level ? `the agent is ${difference > 0 ? "higher" : "lower"}` : "cannot be told apart";
+      const undecided = Number.isNaN(difference) ? "no scores to compare" : "cannot be told apart";
+      const verdict = p < data.level ? `the agent is ${difference > 0 ? "higher" : "lower"}` : undecided;
       const shownP = p < 0.001 ? "< 0.001" : Number.isNaN(p) ? "–" : p.toFixed(3);
       return [agents[other], verdict, rounded(difference), `${rounded(low)} to ${rounded(high)}`, shownP];
     });

@@ -10,7 +10,7 @@ import xarray
 
 from mmenv._model.game import title_of
 from mmenv._model.names import player_names
-from mmenv._runs import upper_bounds
+from mmenv._runs import sampling, upper_bounds
 from mmenv._runs.run import COMPLETED, Run
 from mmenv._support.checks import Array
 from mmenv._support.statistics import LEVEL, mean_and_interval, median_and_band
@@ -38,7 +38,8 @@ def of_run(run: Run, room: int) -> dict[str, Any]:
     game = run.game
     n_runs = run.n_runs or 1
     n_records = len(played_times(run))
-    maps = [GreedyMap(game, seat) for seat in range(game.n_players) if is_large_to_draw(game)]
+    has_maps = is_large_to_draw(game) and not run.without_table
+    maps = [GreedyMap(game, seat) for seat in range(game.n_players) if has_maps]
     size = run_data.measures_size(run, maps)
     enough = min(n_records, ENOUGH_RECORDS)
     if maps:
@@ -67,9 +68,10 @@ def of_run(run: Run, room: int) -> dict[str, Any]:
     content: dict[str, Any] = _common_content(title_of(game), who, left_out + in_detail) | {
         "n_runs": n_runs,
         "players": [
-            {"name": name, "actions": actions}
-            for name, actions in zip(player_names(game.n_players), game.actions, strict=True)
+            {"name": name, "actions": game.actions[i], "has_table": i not in run.without_table}
+            for i, name in enumerate(player_names(game.n_players))
         ],
+        "sampled": run.payoff_is_sampled,
         "action_word": action_word(game),
         "has_environment": game.transitions is not None,
         "span": f"over the {game.horizon:,} rounds" if game.horizon else "in the long run",
@@ -82,6 +84,7 @@ def of_run(run: Run, room: int) -> dict[str, Any]:
         "summary": run_data.summary(run) if maps or "until_stable" in run.settings else [],
     }
     content["notes"] += [f"{note}, and are gaps in the curves." for note in unscored(run)]
+    content["notes"] += [sampling.EXPLANATION] * run.payoff_is_sampled
     if has_idle_rows(game):
         content["notes"].append(
             "A player is idle where its action changes nothing. Those states are left out of its "
@@ -125,6 +128,7 @@ def of_comparison(comparison: Comparison, room: int) -> dict[str, Any]:
     content = _common_content(title_of(tables.game), tables.caption().rpartition(": ")[2], left_out)
     content["notes"] += [f"{tables.imbalance}."] * bool(tables.imbalance)
     content["notes"] += filter(None, [upper_bounds.explanation(tables.game, tables.bounded_seats)])
+    content["notes"] += filter(None, [tables.samples_in_words])
     return content | {
         "agents": names,
         "seats": seats,
@@ -183,7 +187,8 @@ def of_sweep(dataset: xarray.Dataset, room: int) -> dict[str, Any]:
             f"{missing:,} runs did not finish, and count only as far as they got."
         )
     notes = reading.unused_rates_note(dataset) + reading.instability_note(dataset)
-    content["notes"] += [f"{note}." for note in notes]
+    content["notes"] += [sampling.EXPLANATION] * (sampling.VARIABLE in dataset)
+    content["notes"] += [f"{note}." for note in notes + reading.sampling_note(dataset)]
     if actions:
         shown = _thinning_note(len(actions), dataset.sizes["action"], "actions")
         content["notes"] += [f"The frequencies are those of {note}." for note in shown]

@@ -1,6 +1,7 @@
 // The measures of a run over time, and the maps of its greedy actions.
 
 const BENCHMARKS = [["Nash", "dash", "bottom"], ["monopoly", "dot", "top"]]; // labels face inwards
+const SAMPLED = data.sampled ? " (sampled)" : "";
 
 /** A line for each of `names` in the chosen run, on the band of all runs. */
 function curves({ values, band: spread, offsets }, names, more = {}) {
@@ -37,7 +38,7 @@ function summaryPanels() {
   const rows = [];
   if (measures.gain) {
     const traces = curves(measures.gain, ["gain"], { showlegend: false });
-    rows.push({ key: "gain", traces, height: 170, axis: axis("gain"), levels: benchmarkLines([[0], [1]]) });
+    rows.push({ key: "gain", traces, height: 170, axis: axis(`gain${SAMPLED}`), levels: benchmarkLines([[0], [1]]) });
   }
   if (measures.means) {
     const traces = curves(measures.means, players.map((player) => player.name));
@@ -70,7 +71,7 @@ function frequencyPanel(seat) {
 function payoffPanel() {
   const whose = measures.payoffs.band ? ` in run ${chosenRun} (band: 80% of all runs)` : "";
   const traces = curves(measures.payoffs, players.map(({ name }) => `payoff of ${name}${whose}`));
-  return { key: "payoffs", traces, height: 170, axis: axis("payoff a round") };
+  return { key: "payoffs", traces, height: 170, axis: axis(`payoff a round${SAMPLED}`) };
 }
 
 function drawGreedyMap(element, seat, record) {

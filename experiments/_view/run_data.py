@@ -6,6 +6,7 @@ import numpy as np
 
 from mmenv import analysis
 from mmenv._model.names import action_numbers, player_names
+from mmenv._runs import sampling
 from mmenv._runs.run import Run
 from mmenv._support.checks import Array
 from mmenv._support.statistics import half_width, median_and_band
@@ -36,7 +37,7 @@ def measures(run: Run, kept: Selection, maps: list[GreedyMap]) -> dict[str, Any]
         "t": _on_axis(run, played_times(run)[kept.records]),
         "frequencies": [_by_run(run, own)[: kept.n_runs, kept.records] for own in frequencies],
         "payoffs": _curves(run, run.payoffs, kept),
-        "means": action_numbers(game) and _curves(run, analysis.mean_action(run), kept),
+        "means": _curves(run, analysis.mean_action(run), kept) if _has_means(run) else None,
         "gain": game.market and _curves(run, analysis.gain(run)[..., None], kept),
         "benchmarks": [own.tolist() for own in benchmark_prices(game).values()],
         "maps": [_map(run, seat, grid, kept) for seat, grid in enumerate(maps)],
@@ -78,19 +79,23 @@ def summary(run: Run) -> list[list[str]]:
         found["stable from round"] = analysis.stable_round(run)
     counts = set(found)
     if game.market is not None:
-        found["gain"] = analysis.gain(run)[..., -1]
-        if run.last_state is not None:
+        found[sampling.marked("gain", run.payoff_is_sampled)] = analysis.gain(run)[..., -1]
+        if run.last_state is not None and not run.without_table:
             cycles = [limit_cycle(one) for one in _single_runs(run, run.n_runs or 1)]
             where = "of greedy play" if game.horizon else "on the limit cycle"
             found[f"gain {where}"] = [greedy.gain for greedy in cycles if greedy]
-    word, values = "payoff", run.payoffs
-    if action_numbers(game) is not None:
+    word, values = sampling.marked("payoff", run.payoff_is_sampled), run.payoffs
+    if _has_means(run):
         word, values = "mean price" if game.market else "mean action", analysis.mean_action(run)
     found |= {f"{name}'s {word}": values[..., -1, seat] for seat, name in enumerate(names)}
     return [
         [name, _in_words(np.ravel(each), ",.0f" if name in counts else "#.4g")]
         for name, each in found.items()
     ]
+
+
+def _has_means(run: Run) -> bool:
+    return action_numbers(run.game) is not None and not run.without_table
 
 
 def _in_words(values: Array, form: str) -> str:

@@ -2,6 +2,7 @@
 
 const FIRST_STATES = 9;
 const { strategies } = data;
+const WITH_TABLES = range(players.length).filter((seat) => players[seat].has_table);
 const [WHEN, ROW, ROWS] = data.has_environment ? ["in", "state", "states"] : ["after", "history", "histories"];
 
 class StrategiesPart {
@@ -13,7 +14,7 @@ class StrategiesPart {
       `A line is a player's probability of the chosen action ${WHEN} one ${ROW}` +
         (data.has_memory ? ", newest round first. " : ". ") +
         `The strip below it has all ${ROWS} at once. ` +
-        (withMeasures ? `Its frequencies say how often it takes each action ${data.span}. ` : "") +
+        (withMeasures && !data.sampled ? `Its frequencies say how often it takes each action ${data.span}. ` : "") +
         "Drag to zoom every panel, double-click to zoom out, and click to choose the time of the tables.",
       parent,
     );
@@ -21,10 +22,13 @@ class StrategiesPart {
     if (withMeasures) runMenu(general, () => this.draw());
     this.logBox = checkbox(general, "log", "Log-probabilities", false, () => this.draw());
     const pickers = controls(overTime);
-    this.choices = players.map((_, seat) => this.picker(pickers, seat));
+    this.choices = players.map(({ has_table }, seat) => has_table && this.picker(pickers, seat));
     this.panels = add(overTime, "div", { id: "panels" });
 
     const columns = add(parent, "div", { className: "columns" });
+    if (!WITH_TABLES.length) {
+      for (const part of [columns, this.logBox.parentNode, overTime.querySelector(".hint")]) part.style.display = "none";
+    }
     const hint = "Two probabilities against each other. The ring is the start, and the dot the chosen time.";
     const portraitPart = section("Phase portrait", hint, columns);
     this.coordinates = ["Across", "Up"].map((label, seat) => this.coordinate(portraitPart, label, seat));
@@ -61,15 +65,18 @@ class StrategiesPart {
   /** The menus for one axis of the phase portrait. */
   coordinate(parent, label, first) {
     const [row, id, redraw] = [controls(parent), label.toLowerCase(), () => this.drawPortrait()];
+    const seat = () => WITH_TABLES[player.selectedIndex] ?? 0;
     const changePlayer = () => {
-      setOptions(state, strategies.states[player.selectedIndex]);
-      setOptions(action, players[player.selectedIndex].actions);
+      setOptions(state, strategies.states[seat()]);
+      setOptions(action, players[seat()].actions);
       redraw();
     };
-    const player = menu(row, `${id}-player`, label, players.map((p) => p.name), changePlayer, first);
-    const action = menu(row, `${id}-action`, "plays", players[first].actions, redraw);
-    const state = menu(row, `${id}-state`, WHEN, strategies.states[first], redraw);
-    return () => [player, state, action].map((select) => select.selectedIndex);
+    const names = WITH_TABLES.map((i) => players[i].name);
+    const player = menu(row, `${id}-player`, label, names, changePlayer, Math.min(first, names.length - 1));
+    const action = menu(row, `${id}-action`, "plays", players[seat()].actions, redraw);
+    const state = menu(row, `${id}-state`, WHEN, strategies.states[seat()], redraw);
+    if (first >= names.length) state.selectedIndex = state.length - 1; // or both axes would be the same
+    return () => [seat(), state.selectedIndex, action.selectedIndex];
   }
 
   probabilities(seat, state, action) {
@@ -106,9 +113,9 @@ class StrategiesPart {
   }
 
   drawPanels() {
-    const shown = range(players.length).filter((seat) => this.choices[seat].shown.checked);
+    const shown = WITH_TABLES.filter((seat) => this.choices[seat].shown.checked);
     const rows = shown.flatMap((seat) => this.strategyPanels(seat));
-    if (this.withMeasures) rows.push(...shown.map(frequencyPanel), ...summaryPanels(), payoffPanel());
+    if (this.withMeasures) rows.push(...(data.sampled ? [] : shown.map(frequencyPanel)), ...summaryPanels(), payoffPanel());
     drawOverTime(this.panels, rows, this.clock);
   }
 
@@ -135,7 +142,8 @@ class StrategiesPart {
   drawTables() {
     const { record } = this.clock;
     this.tables.replaceChildren();
-    players.forEach(({ name, actions }, seat) => {
+    WITH_TABLES.forEach((seat) => {
+      const { name, actions } = players[seat];
       const [states, all] = [strategies.states[seat], strategies.logs[seat]];
       const logs = states.map((_, state) => actions.map((_, a) => all.at(chosenRun, record, state, a)));
       const rows = logs.map((row, state) => [states[state], ...row.map((log) => this.spelt(log))]);

@@ -19,6 +19,7 @@ const MEANINGS = new Map([
   ],
   ["KL divergence", "The KL divergence is a player's distance from the equilibrium of a zero-sum game. "],
   ["gain", "The gain is the firms' profit on a scale from Nash, 0, to monopoly, 1. "],
+  ["gain (sampled)", "The gain is the firms' profit on a scale from Nash, 0, to monopoly, 1. "],
   ["gain on the cycle", "The gain on the cycle is that of greedy play after the run: 0 at Nash, 1 at monopoly. "],
   ["round of stability", "The round of stability is that of the last change of a greedy action. "],
 ]);

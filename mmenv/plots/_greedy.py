@@ -9,7 +9,7 @@ from matplotlib.colors import ListedColormap
 
 from mmenv._model.game import Game
 from mmenv._model.names import action_numbers
-from mmenv._runs.run import Run, single_run
+from mmenv._runs.run import Run, require_tables, single_run
 from mmenv._support import checks
 from mmenv.plots import _style
 from mmenv.plots._greedy_map import GreedyMap
@@ -54,6 +54,7 @@ def greedy_actions(
     """
     game = single_run(run).game
     seat = chosen_seat(game, seat, player)
+    require_tables(run, "a map of greedy actions", [seat])
     n_records = len(run.t)
     record = checks.integer("record", record, -n_records, n_records - 1) % n_records
     grid = GreedyMap(game, seat)

@@ -200,7 +200,9 @@ def _joined(seen: Side, own: Side) -> Side:
 def limit_cycle(run: Run) -> analysis.GreedyPlay | None:
     """Greedy play from where a single `run` ended, if it has learners of action values."""
     # The cycle does not depend on the discount, which users' agents need not have.
-    return None if run.last_state is None else analysis.GreedyPlay(run, discount=0.5)
+    if run.last_state is None or run.without_table:
+        return None
+    return analysis.GreedyPlay(run, discount=0.5)
 
 
 def greedy_word(greedy: analysis.GreedyPlay) -> str:

@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 from mmenv import analysis
 from mmenv._model.game import Game
 from mmenv._model.names import player_names
-from mmenv._runs.run import Run, checked_run
+from mmenv._runs import sampling
+from mmenv._runs.run import Run, checked_run, require_tables
 from mmenv._support.checks import Array
 from mmenv._support.statistics import median_and_band
 from mmenv._support.text import for_figure
@@ -42,6 +43,7 @@ def action_frequencies(
         The axes.
     """
     game = checked_run(run).game
+    require_tables(run, "a plot of exact frequencies")
     seat = chosen_seat(game, seat, player)
     t = _time.played_times(run)
     frequencies = analysis.action_frequencies(run)[seat][..., : len(t), :]
@@ -83,6 +85,7 @@ def mean_action(run: Run, ax: Axes | None = None) -> Axes:
         The axes.
     """
     game = checked_run(run).game
+    require_tables(run, "a plot of exact mean actions")
     ax = by_player(run, analysis.mean_action(run), f"mean {action_word(game)}", ax)
     colours = _style.colours(game.n_players)
     for name, prices in benchmark_prices(game).items():
@@ -118,7 +121,7 @@ def gain(run: Run, ax: Axes | None = None) -> Axes:
         label = f"{greedy_word(greedy)}:\n{greedy.gain:.3f}"
         ax.plot(run.t_stop, greedy.gain, "o", color="white", markeredgecolor="black", label=label)
     mark_stability(ax, run)
-    ax.set_ylabel("gain")
+    ax.set_ylabel(sampling.marked("gain", run.payoff_is_sampled))
     _time.label_axis(ax, run)
     _style.legend(ax)
     return ax

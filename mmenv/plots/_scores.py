@@ -11,14 +11,14 @@ from mmenv import analysis
 from mmenv._model.game import Game
 from mmenv._model.payoffs import scales
 from mmenv._model.strategies import Strategy
-from mmenv._runs import upper_bounds
-from mmenv._runs.run import Run, checked_run
+from mmenv._runs import sampling, upper_bounds
+from mmenv._runs.run import Run, checked_run, require_tables
 from mmenv.plots import _style, _time
 from mmenv.plots._players import by_player
 
 
 def payoffs(run: Run, ax: Axes | None = None) -> Axes:
-    """Draw each player's exact payoff over time.
+    """Draw each player's payoff over time. The label says "sampled" if it is not exact.
 
     Args:
         run: A run, or an ensemble, of which the median and the central 80% are drawn.
@@ -27,7 +27,8 @@ def payoffs(run: Run, ax: Axes | None = None) -> Axes:
     Returns:
         The axes.
     """
-    ax = by_player(run, checked_run(run).payoffs, "payoff a round", ax)
+    label = sampling.marked("payoff a round", checked_run(run).payoff_is_sampled)
+    ax = by_player(run, run.payoffs, label, ax)
     _style.ensure_height(ax, 1e-9 * _smallest_payoff_range(run.game))
     return ax
 
@@ -45,6 +46,7 @@ def exploitability(run: Run, ax: Axes | None = None, **line: Any) -> Axes:
     Returns:
         The axes.
     """
+    require_tables(checked_run(run), "exploitability")
     _style.check_line(line)
     ax = _style.axes_or_new(ax)
     _time.curve(ax, run, analysis.regrets(run).sum(axis=-1), **{"color": _style.COLOURS[0]} | line)

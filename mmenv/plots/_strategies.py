@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from mmenv._model.display import row_heading
 from mmenv._model.game import Game
 from mmenv._model.states import transitions_of
-from mmenv._runs.run import Run, single_run
+from mmenv._runs.run import Run, require_tables, single_run
 from mmenv._support import checks
 from mmenv._support.errors import InputError
 from mmenv._support.text import for_figure
@@ -55,6 +55,7 @@ def strategies(
     """
     game = single_run(run).game
     seat = chosen_seat(run.game, seat, player)
+    require_tables(run, "a plot of a strategy", [seat])
     _style.check_line(line)
     action = checks.place("action", action, game.actions[seat])
     ax = _style.axes_or_new(ax)
@@ -95,6 +96,7 @@ def phase_portrait(
         The axes.
     """
     game = single_run(run).game
+    require_tables(run, "a phase portrait", [0, 1])
     ax = _style.axes_or_new(ax)
     _style.check_line(line)
     action = checks.place("action", action, game.actions[0][: game.n_actions[1]])
@@ -147,6 +149,7 @@ def simplex(
     """
     game = single_run(run).game
     seat = chosen_seat(run.game, seat, player)
+    require_tables(run, "a plot of a strategy", [seat])
     _style.check_line(line)
     if game.n_actions[seat] != 3:
         raise InputError(
