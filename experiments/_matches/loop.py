@@ -15,7 +15,7 @@ from mmenv._jit import (
     sized_kernel,
     where,
 )
-from mmenv._runs.recorder import Recorder
+from mmenv._runs.recorder import Recorder, add_reward
 from mmenv._solvers.game_arrays import GameArrays
 from mmenv._solvers.tables import flushed_probability
 from mmenv._solvers.transitions import outcome_of, row_of, state_after
@@ -144,7 +144,7 @@ def _draw(table: Array, row: LaneInt, draw: LaneFloat) -> LaneInt:
 
 
 def _earn(loop: Loop, index: int, seat: Seat) -> None:
-    loop.recorder.earned[index] += seat.reward[0]
+    add_reward(loop.recorder.earned[index], seat.reward[0])
 
 
 def _tell(now: tuple[Loop, LaneInt, LaneInt, LaneInt], index: int, seat: Seat) -> None:

@@ -8,6 +8,7 @@ of `loop.py` and the agent, and so are the results, to the last bit.
 from dataclasses import dataclass
 
 from mmenv._jit import Struct, for_each, sized_kernel
+from mmenv._runs.recorder import add_reward
 from mmenv._solvers.transitions import outcome_of, row_of, state_after
 from mmenv.agents._action_values import ActionValues
 from mmenv.agents._exploration import end_round
@@ -58,4 +59,4 @@ def _learn(now: tuple[Loop, int, int, int, bool], index: int, learner: ActionVal
     discount = 0.0 if is_last else learner.discount
     learn_from(learner, row, learner.seat.round[ACTION], reward, discount, next_row)
     end_round(learner)
-    loop.recorder.earned[index] += reward
+    add_reward(loop.recorder.earned[index], reward)

@@ -1,8 +1,19 @@
 """The kernel that adds to runs' records as they go."""
 
 from dataclasses import dataclass
+from typing import Any
 
-from mmenv._jit import BoundKernel, LaneBool, Shared, Struct, anywhere, invoke, kernel, of_lane
+from mmenv._jit import (
+    BoundKernel,
+    LaneBool,
+    LaneFloat,
+    Shared,
+    Struct,
+    anywhere,
+    invoke,
+    kernel,
+    of_lane,
+)
 from mmenv._solvers.tables import log_probability
 from mmenv._support.checks import Array
 
@@ -18,7 +29,8 @@ class Recorder(Struct):
     scores: bool
     solved: Array  # the payoffs that it finds, less the `offsets`
     offsets: Array
-    earned: Array  # each player's rewards so far, summed
+    keeps_rewards: bool
+    earned: Array  # (players, 2): the rewards so far, as `add_reward` sums them
     runs: Array  # the block's first run, and how many it has
     when: Array  # for each run, the step or time to record, or NOT_DUE
     logs: tuple[Shared, ...]
@@ -52,11 +64,22 @@ def record(recorder: Recorder) -> None:
             for seat in range(len(recorder.tables) if recorder.scores else 0):
                 payoff = of_lane(recorder.solved[seat], lane) + recorder.offsets[seat]
                 recorder.payoffs[run, recorder.count[run], seat] = payoff
-            for seat in range(len(recorder.tables)):
-                total = of_lane(recorder.earned[seat], lane)
-                recorder.totals[run, recorder.count[run], seat] = total
+            for seat in range(len(recorder.tables) if recorder.keeps_rewards else 0):
+                for part in range(2):
+                    total = of_lane(recorder.earned[seat, part], lane)
+                    recorder.totals[run, recorder.count[run], seat, part] = total
             recorder.times[run, recorder.count[run]] = of_lane(when, lane)
             recorder.count[run] += 1
+
+
+def add_reward(total: Any, reward: LaneFloat) -> None:
+    """Add to a `total` of two parts: the rounded sum, and what the rounding has lost.
+
+    Without the second, one huge penalty would swallow all later rewards.
+    """
+    before = total[0]
+    total[0] = after = before + reward
+    total[1] += reward - (after - before)
 
 
 def _differs(table: Array, row: int, a: int) -> LaneBool:

@@ -34,7 +34,7 @@ def quiet_stops() -> Iterator[None]:
 
 def record_size(game: Game) -> int:
     """The numbers in one record."""
-    return sum(rows * n + 2 for rows, n in table_shapes(game))
+    return sum(rows * n + 4 for rows, n in table_shapes(game))
 
 
 def check_room(game: Game, n_runs: int, samples: int, more: int = 0) -> None:
@@ -84,7 +84,7 @@ class Records:
         self.schedule = schedule
         self.logs = tuple(np.zeros((n_runs, samples, *shape)) for shape in table_shapes(game))
         self.payoffs = np.full((n_runs, samples, game.n_players), np.nan)
-        self.totals = np.zeros_like(self.payoffs)
+        self.totals = np.zeros((n_runs, samples, game.n_players * playing, 2))
         self.count = np.zeros(n_runs, np.int64)
         self.times = np.zeros((n_runs, samples))
         self.guarded = np.zeros((n_runs, game.n_players), np.int64)
@@ -112,7 +112,8 @@ class Records:
             scores=self._scores,
             solved=solved,
             offsets=offsets(self.game),
-            earned=zeros((self.game.n_players,), lanes),
+            keeps_rewards=self._playing,
+            earned=zeros((self.game.n_players, 2), lanes),
             runs=np.zeros(2, np.int64),
             when=zeros((1,), lanes),
             logs=self.logs,
@@ -213,10 +214,12 @@ class Records:
 
     def _mean_rewards(self) -> Array:
         """For each record, those of the rounds since the one before. The first has NaN."""
-        rewards = np.full(self.totals.shape, np.nan)
+        rewards = np.empty(self.totals.shape[:-1])
         if self._playing:
-            rounds = np.diff(self.times)[..., None]
-            np.divide(np.diff(self.totals, axis=1), rounds, out=rewards[:, 1:], where=rounds > 0)
+            gained = self.totals[:, 1:] - self.totals[:, :-1]
+            rounds = np.maximum(self.times[:, 1:] - self.times[:, :-1], 1)  # 1 past a run's end
+            rewards[:, 0] = np.nan
+            rewards[:, 1:] = (gained[..., 0] + gained[..., 1]) / rounds[..., None]
         return rewards
 
 

@@ -58,6 +58,15 @@ def test_dropping_records_merges_their_rewards():
         assert (runs.rewards[i, run.n_records - 1 :] == run.rewards[-1]).all()
 
 
+@pytest.mark.parametrize("compiled", [True, False])
+def test_a_huge_penalty_does_not_swallow_later_rewards(compiled):
+    game = Game([[0.3], [-1e18]], [[1e12 + 0.25]] * 2, memory=0)
+    learner = QLearning(lr=1, epsilon=1, epsilon_decay=0.1)
+    run = play(game, learner, QLearning(), 20_000, 0, 3, compiled=compiled)
+    assert run.rewards[1, 0] < -1e13
+    np.testing.assert_allclose(run.rewards[2], [0.3, 1e12 + 0.25], rtol=0, atol=1e-9)
+
+
 def test_rewards_tell_when_a_table_is_only_a_placeholder(dilemma):
     class Sly(Fixed):
         def act(self, observation):
