@@ -3,6 +3,7 @@
 These are functions and not methods, so that they take no names from users' subclasses.
 """
 
+import copy
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -38,7 +39,7 @@ from mmenv.agents._value_learner import ValueLearner
 _OF_A_SEAT = (
     *("game", "seat", "seed", "rng", "steps", "_strategy"),
     *("_table", "_needs", "_seat", "_seated_rule", "_solver", "_seat_rng", "_alone"),
-    *("_seated_automaton", "_seated_node"),
+    *("_seated_automaton", "_seated_node", "_live_match"),
 )
 
 NO_START = "has no table, so it is not given the starting strategy"
@@ -167,6 +168,15 @@ def reset_from(
         else:
             agent._strategy = to_probabilities(table)
     agent.begin_episode()
+
+
+def start_is_placeholder(agent: Agent, game: Game, seat: int, steps: int) -> bool:
+    """Whether `agent` has a table only because it was given a strategy to start from."""
+    unstarted = copy.copy(agent)
+    unstarted._start = None
+    if found := _is_seated_without_table(unstarted, game, seat, 0, steps):
+        unstarted.close()
+    return found
 
 
 def _is_seated_without_table(agent: Agent, game: Game, seat: int, seed: int, steps: int) -> bool:

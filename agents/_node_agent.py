@@ -45,7 +45,16 @@ class NodeAgent(TableAgent):
         if not self._seated_automaton:
             return
         n_actions = self.game.n_actions
-        n_own = n_actions[self.seat]
+        own, others = self._played(info)
+        actions = actions_in(with_own(others, own, n_actions, self.seat), n_actions)
+        draw = self.rng.random()
+        self._seated_node = int(
+            self._seated_automaton.next_nodes(self._seated_node, actions, self.seat, draw)
+        )
+
+    def _played(self, info: Mapping[str, int]) -> tuple[int, int]:
+        """Its own action in the round of `info`, and the others' joint action."""
+        n_own = self.game.n_actions[self.seat]
         if not isinstance(info, Mapping) or info.get("opponent_action", -1) == -1:
             raise InputError(
                 f"{self!r} moves by the actions that were played, and info is "
@@ -54,12 +63,7 @@ class NodeAgent(TableAgent):
             )
         own = checks.integer("info['action']", info.get("action"), 0, n_own - 1)
         last = self.game.n_joint // n_own - 1
-        others = checks.integer("info['opponent_action']", info["opponent_action"], 0, last)
-        actions = actions_in(with_own(others, own, n_actions, self.seat), n_actions)
-        draw = self.rng.random()
-        self._seated_node = int(
-            self._seated_automaton.next_nodes(self._seated_node, actions, self.seat, draw)
-        )
+        return own, checks.integer("info['opponent_action']", info["opponent_action"], 0, last)
 
     def _code_that_plays(self) -> Code:
         return Code.PYTHON if overrides_a_round(self, NodeAgent) else Code.KERNEL

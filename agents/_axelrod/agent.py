@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import warnings
 from collections import UserDict
+from collections.abc import Mapping
 from contextlib import suppress
 from itertools import product
 from typing import Any, Self, TypeAlias
@@ -14,13 +15,16 @@ from numpy.typing import ArrayLike
 
 from mmenv._model.automata import AutomatonArrays
 from mmenv._model.game import Game, checked_game
+from mmenv._model.needs import Code
 from mmenv._model.states import seat_index
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv._support.extras import require
+from mmenv.agents._agent import overrides_a_round
 from mmenv.agents._automaton import Automaton
 from mmenv.agents._axelrod.automata import Reads, by_history, checked_arguments, reader_of
+from mmenv.agents._axelrod.live import LiveMatch, may_read_payoffs
 from mmenv.agents._axelrod.probing import ROUNDS, History, Payoffs, read, vector_of
 from mmenv.agents._classics import Classic
 from mmenv.agents._node_agent import NodeAgent
@@ -44,27 +48,33 @@ class _Findings(UserDict[Any, Any]):
 class FromAxelrod(Classic, NodeAgent):
     """A player of the Axelrod library, which plays as in an Axelrod match with the game's payoffs.
 
-    It may be a finite-state, hidden Markov, look-up or gambler player, one of the simple classics
-    such as Grudger, or any that remembers at most two rounds. Others are refused, and so is one
-    that does not play as its declared memory says. None is told when the match ends.
+    It is scored exactly if it is a finite-state, hidden Markov, look-up or gambler player, one of
+    the simple classics such as Grudger, or any that remembers at most two rounds. None of those is
+    told when the match ends. If its seat's memory holds all that it remembers, it is a table. That
+    makes its own first moves only in a game with an `opening`. Otherwise it is an automaton, which
+    always does.
 
-    If its seat's memory holds all that it remembers, it is a table. That makes its own first moves
-    only in a game with an `opening`. Otherwise it is an automaton, which always does.
+    Any other plays *live*, and so does one that does not play as its declared memory says: its own
+    code runs in each round. It then has no table, so its payoffs are sampled. It starts anew with
+    each episode, and is told the horizon of a game that has no discount.
 
     Args:
         vector: The player, its class or its class's name. Or its probabilities of cooperating, and
             then it opens by cooperating. Four are those after CC, CD, DC and DD, own action first.
             Sixteen count through (own older, own newer, opponent's older, opponent's newer), with C
             before D and the last changing fastest.
+        live: Whether to play it live, even if it could be scored exactly.
     """
 
     __module__ = "mmenv.agents"
 
     _player: Any = None
+    _is_told_to_play_live = False
+    _live_match: LiveMatch | None = None
     _two_players = True
     _reads_payoffs = True
 
-    def __init__(self, vector: AxelrodPlayer | ArrayLike) -> None:
+    def __init__(self, vector: AxelrodPlayer | ArrayLike, *, live: bool = False) -> None:
         super().__init__()
         if isinstance(vector, str):
             vector = _classes()[checks.choice("Axelrod's player", vector, _classes())]
@@ -72,13 +82,10 @@ class FromAxelrod(Classic, NodeAgent):
             self._player = vector() if inspect.isclass(vector) else vector
             self._rounds = _depth(self._player)
             self._known = _Findings()
-            if self._rounds > LONGEST_MEMORY and not reader_of(self._player):
-                raise InputError(
-                    f"Axelrod's {self._player} has a memory depth of "
-                    f"{self._player.classifier.get('memory_depth')}, and no table that can be "
-                    "read; give one of FromAxelrod.players(), or write it as an Automaton"
-                )
+            self._is_told_to_play_live = checks.flag("live", live)
             return
+        if live:
+            raise InputError("a vector is a table, and has no code to play live; give a player")
         table = getattr(vector, "_four_vector", None) or getattr(vector, "_sixteen_vector", None)
         probabilities = checks.floats("vector", list(table.values()) if table else vector)
         if probabilities.shape not in ((4,), (16,)):
@@ -88,11 +95,13 @@ class FromAxelrod(Classic, NodeAgent):
         self._vector = probabilities.reshape((2, 2) * self._rounds)
 
     @classmethod
-    def players(cls, game: Game | None = None) -> dict[str, Self]:
-        """Find all of Axelrod's players that can be scored exactly.
+    def players(cls, game: Game | None = None, *, exact: bool = True) -> dict[str, Self]:
+        """Find Axelrod's players.
 
         Args:
             game: The game, since some depend on its payoffs. The default is the prisoner's dilemma.
+            exact: Whether to give only those that can be scored exactly. Otherwise the rest play
+                live, and only those that cannot play with the game's payoffs are left out.
 
         Returns:
             An agent for each, by the name of its class.
@@ -104,6 +113,12 @@ class FromAxelrod(Classic, NodeAgent):
             if reader_of(kind) or kind.classifier.get("memory_depth", np.inf) <= LONGEST_MEMORY:
                 with suppress(InputError):
                     (agent := cls(kind)).automaton(game)
+                    found[name] = agent
+            if name not in found and not checks.flag("exact", exact):
+                with suppress(InputError):
+                    agent = cls(kind, live=True)
+                    for seat in range(2):
+                        agent._new_match(game, seat, 0)
                     found[name] = agent
         return found
 
@@ -120,8 +135,7 @@ class FromAxelrod(Classic, NodeAgent):
         if self._player is None:
             raise InputError("a vector is a table, and needs no automaton; give a player")
         game = _two_by_two(game)
-        own = game.payoffs[seat_index(game, seat)].reshape(-1, 2, 2).swapaxes(1, 1 + seat)
-        first, *others = map(self._automaton_for, set(map(tuple, own.reshape(-1, 4).tolist())))
+        first, *others = map(self._automaton_for, _stage_payoffs(game, seat))
         if not all(first._readings[0].plays_as(other._readings[0]) for other in others):
             raise InputError(
                 f"{self!r} depends on the payoffs, which differ between the environment states of "
@@ -129,16 +143,86 @@ class FromAxelrod(Classic, NodeAgent):
             )
         return first
 
+    def begin_episode(self) -> None:
+        super().begin_episode()
+        if self._why_live():
+            self._live_match = self._new_match(self.game, self.seat, int(self.rng.integers(2**32)))
+
+    def act(self, observation: int) -> int:
+        if not self._live_match and self._why_live():  # a user's loop has begun no episode
+            self.begin_episode()
+        return self._live_match.act() if self._live_match else super().act(observation)
+
+    def learn(
+        self,
+        observation: int,
+        action: int,
+        reward: float,
+        next_observation: int,
+        info: Mapping[str, int],
+    ) -> None:
+        if self._live_match:
+            self._live_match.tell(*self._played(info))
+        super().learn(observation, action, reward, next_observation, info)
+
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self._player or ''})"
 
-    def _as_automaton(self, game: Game, seat: int) -> AutomatonArrays | None:
+    def _why_live(self) -> str | None:
+        """The reason, if it plays live. Loops ask without a game, so the usual payoffs decide."""
         if self._player is None:
+            return None
+        if self._is_told_to_play_live:
+            return f"{self!r} is told to play live, and so has no table"
+        if "why live" not in self._known:
+            try:
+                self.automaton()
+                self._known["why live"] = None
+            except InputError as error:
+                self._known["why live"] = str(error).partition(";")[0]
+        return self._known["why live"]
+
+    def _new_match(self, game: Game, seat: int, seed: int) -> LiveMatch:
+        payoffs, *others = _stage_payoffs(_two_by_two(game), seat)
+        if others and may_read_payoffs(self._player):
+            raise InputError(
+                f"{self!r} may depend on the payoffs, which differ between the environment states "
+                f"of {game}; give another player"
+            )
+        return LiveMatch(self._player, game, seat, payoffs, seed)
+
+    def _code_that_plays(self) -> Code:
+        return (
+            Code.PYTHON if self._why_live() or overrides_a_round(self, FromAxelrod) else Code.KERNEL
+        )
+
+    def _may_lack_table(self) -> bool:
+        return bool(self._why_live())
+
+    def _has_table(self) -> bool:
+        return not self._why_live() and super()._has_table()
+
+    def _begin(self) -> None:
+        self._live_match = None
+        if self._why_live():
+            _two_by_two(self.game)
+        else:
+            super()._begin()
+
+    def _current_table(self) -> Array:
+        if reason := self._why_live():
+            raise InputError(
+                f"{reason}; it can play in matches, and be scored by experiments.rollout"
+            )
+        return super()._current_table()
+
+    def _as_automaton(self, game: Game, seat: int) -> AutomatonArrays | None:
+        if self._player is None or self._why_live():
             return None
         if game.horizon and "length" in self._player.classifier.get("makes_use_of", ()):
             warnings.warn(
                 f"Axelrod's {self._player} looks at the length of the match, and no strategy here "
-                "sees the clock; it plays as if the length were unknown",
+                "sees the clock; it plays as if the length were unknown, unless you give live=True",
                 stacklevel=2,
             )
         automaton = self.automaton(game, seat)
@@ -153,6 +237,12 @@ class FromAxelrod(Classic, NodeAgent):
             player, depth = self._player, self._rounds or 0
             if reader := reader_of(player):
                 definition = reader(player, payoffs)
+            elif depth > LONGEST_MEMORY:
+                raise InputError(
+                    f"Axelrod's {player} has a memory depth of "
+                    f"{player.classifier.get('memory_depth')}, and no table that can be read; give "
+                    "one of FromAxelrod.players(), or write it as an Automaton"
+                )
             else:  # `_vector_for` makes sure that any opening is over after so many rounds
                 self._vector_for(payoffs)
                 definition = by_history(player, payoffs, Reads(depth, depth, 0, depth + 2), False)
@@ -199,6 +289,12 @@ def _classes() -> dict[str, Any]:
 
 def _payoffs(stage: Game) -> Payoffs:
     return tuple(stage.U.ravel().tolist())
+
+
+def _stage_payoffs(game: Game, seat: int) -> set[Payoffs]:
+    """Those of the player in `seat`, in any environment state."""
+    own = game.payoffs[seat_index(game, seat)].reshape(-1, 2, 2).swapaxes(1, 1 + seat)
+    return set(map(tuple, own.reshape(-1, 4).tolist()))
 
 
 def _two_by_two(game: Game | None) -> Game:

@@ -23,7 +23,7 @@ from mmenv._support.progress import bar
 from mmenv._support.version import VERSION
 from mmenv.agents import MMGA, MMRD
 from mmenv.agents._agent import Agent
-from mmenv.agents._interface import given_start
+from mmenv.agents._interface import given_start, start_is_placeholder
 from mmenv.experiments._cli import console
 from mmenv.experiments._cli.options import default_rate
 from mmenv.experiments._matches.play import checked_patience, match_described, play
@@ -69,6 +69,11 @@ class Demonstration:
         matches = {}
         for match in [specs] if specs else [[name] * game.n_players for name in ("MMRD", "MMGA")]:
             agents = [_agent(game, i, spec, *starts[i], lr, seed) for i, spec in enumerate(match)]
+            for seat, (flag, start) in enumerate(starts):
+                if start is not None and start_is_placeholder(agents[seat], game, seat, steps):
+                    raise InputError(
+                        f"{flag} is given, but {match[seat]!r} has no table; leave {flag} out"
+                    )
             matches[" vs ".join(map(agent_label, match))] = agents
         length = f"{steps:,} steps"
         if until_stable is not None:
