@@ -157,6 +157,12 @@ class Transitions:
         length, joints = self._last_rounds(states, rounds)
         return [(joint + 1) * (age < length) - 1 for age, joint in enumerate(joints)]
 
+    def state_remembering(self, stages: Indices, joints: Sequence[Indices]) -> Indices:
+        """The state that has these `stages`, and whose whole memory is `remembered` as `joints`."""
+        length = sum(joint >= 0 for joint in joints)
+        rounds = history_of([joint * (joint >= 0) for joint in joints], self.n_joint)
+        return stages * self.n_histories + self.histories.join(length, rounds)
+
     def history_index(self, states: Indices, rounds: int, players: Sequence[int]) -> Indices:
         """The number of the history of so many `rounds`, if each lists just these `players`."""
         own = self._histories_of(rounds, players)

@@ -1,0 +1,1 @@
+"""Episodes of agents that no longer learn."""

@@ -1,0 +1,1 @@
+"""Reading strategies from logs of play."""
