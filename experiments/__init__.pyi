@@ -3,6 +3,8 @@ from ._compare import compare as compare
 from ._comparison import Comparison as Comparison
 from ._matches.ensemble import ensemble as ensemble
 from ._matches.play import play as play
+from ._rollouts.rollout import Rollout as Rollout
+from ._rollouts.rollout import rollout as rollout
 from ._sweep.run import sweep as sweep
 from ._tournament import Tournament as Tournament
 from ._tournament import tournament as tournament

@@ -31,18 +31,25 @@ class _Shown(TableAgent):
 
 
 class Rounds:
-    """Play of `game`, which restarts whenever an episode ends. `known` is as in a `Seating`.
+    """Play of `game`, which restarts whenever an episode ends or has the `longest` length.
 
-    The `agents` have begun their first episode. A checkpoint pickles this, with references to them.
+    `known` is as in a `Seating`. The `agents` have begun their first episode. A checkpoint pickles
+    this, with references to them.
 
     Attributes:
-        env: The environment.
         infos: Each player's info of the last round.
         is_over: Whether that round ended an episode.
     """
 
-    def __init__(self, game: Game, known: Game, agents: Sequence[Agent], seed: int) -> None:
-        self.env = parallel_env(game, None, random_length=game.discount < 1)
+    def __init__(
+        self,
+        game: Game,
+        known: Game,
+        agents: Sequence[Agent],
+        seed: int,
+        longest: int | None = None,
+    ) -> None:
+        self._env = parallel_env(game, longest, random_length=game.discount < 1)
         self._known = known
         self._filters = [InfoFilter(known, seat) for seat in range(game.n_players)]
         self._is_product = known is not game
@@ -51,12 +58,17 @@ class Rounds:
         self._shown = {name: _Shown(a) for name, a in self._players if readers and not has_table(a)}
         shown = [self._shown.get(name, agent) for name, agent in self._players]
         self._readers = [(agents[i], one_or_list(shown[:i] + shown[i + 1 :])) for i in readers]
-        self._seen, self.infos = self.env.reset(seed)
+        self._seen, self.infos = self._env.reset(seed)
         self.is_over = False
+
+    @property
+    def state(self) -> int:
+        """The state in which the next round is played."""
+        return int(self._env.state())
 
     def play(self) -> dict[str, float]:
         """Let the agents watch, act and learn. Returns each player's reward."""
-        env, seen = self.env, self._seen
+        env, seen = self._env, self._seen
         if self.is_over:  # only now, so that a match leaves its agents as they ended
             for _, agent in self._players:
                 agent.begin_episode()
@@ -78,7 +90,7 @@ class Rounds:
     def _tell_as_known(self, infos: dict[str, Any]) -> None:
         """Turn the `infos` of a product into those of the known game."""
         known = self._known
-        state = int(self.env.state()) % known.n_states
+        state = self.state % known.n_states
         joint = joint_of([info["action"] for info in infos.values()], known.n_actions)
         for seat, info in enumerate(infos.values()):
             info["state"] = state

@@ -50,9 +50,9 @@ class _StandIn(TableAgent):
         return self._own_table.copy()
 
 
-def seating_of(game: Game, agents: Sequence[Agent]) -> Seating:
-    """How these `agents` play `game`."""
-    found = (automaton_in(game, seat, agent, repr(agent)) for seat, agent in enumerate(agents))
+def seating_of(game: Game, agents: Sequence[Agent], is_one_match: bool = True) -> Seating:
+    """How these `agents` play `game`, in one match or else in many episodes."""
+    found = (automaton_in(game, seat, agent, "") for seat, agent in enumerate(agents))
     automata = {seat: automaton for seat, automaton in enumerate(found) if automaton}
     if not automata:
         return Seating(game, game, agents)
@@ -62,7 +62,8 @@ def seating_of(game: Game, agents: Sequence[Agent]) -> Seating:
             f"{agents[seat]!r} overrides how it plays, but an automaton is played and scored by "
             "its nodes alone; put that behaviour in its policy and transitions"
         )
-    if game.discount == 1 and not game.horizon and any(each.rounds for each in needs):
+    is_one_episode = is_one_match and game.discount == 1 and not game.horizon
+    if is_one_episode and any(each.rounds for each in needs):
         for seat in (seat for seat, own in automata.items() if np.count_nonzero(own.start) > 1):
             warnings.warn(
                 f"{agents[seat]!r} draws how it starts for each episode, and this match is one "

@@ -1,14 +1,15 @@
 """Matches of any agents, step by step in the PettingZoo environment."""
 
-import operator
 from collections.abc import Sequence
 from typing import Any
 
+from mmenv._envs.settings import PLAYERS
 from mmenv._jit import zeros
 from mmenv._model.game import Game
 from mmenv._model.needs import has_table
 from mmenv._model.states import table_shapes
 from mmenv._runs.checkpoint import Checkpoint
+from mmenv._runs.recorder import add_reward
 from mmenv._runs.records import Records
 from mmenv._runs.run import FINISHED, STABLE
 from mmenv._support.errors import NumericalError, RuleError
@@ -46,7 +47,7 @@ def play_stepwise(
     recording = records.recording(tables)
     recording.begin(runs := slice(run, run + 1))
     rounds = Rounds(game, known, agents, seed)
-    earned = [0.0] * game.n_players
+    earned = {player: [0.0, 0.0] for player in PLAYERS[: game.n_players]}
     step = 0
 
     def state() -> Any:
@@ -69,20 +70,24 @@ def play_stepwise(
     def record() -> None:
         for table, agent in zip(tables, agents, strict=True):
             table[:] = current_table(agent)
-        recording.recorder.earned[:] = earned
+        recording.recorder.earned[:] = [*earned.values()]
         recording.add(step)
 
     between_steps = False
     share = 0.0
+    due = step  # the step of the next record, once that has been looked up
     try:
         if not step:
             record()
         while (nearness := calm()) < 1 and step < steps and not records.halt[0]:
-            if step == times[-1]:
-                records.keep_only(run, times := records.schedule.covering(step + 1))
-            earned = [*map(operator.add, earned, rounds.play().values())]
+            if step >= due:
+                if step == times[-1]:
+                    records.keep_only(run, times := records.schedule.covering(step + 1))
+                due = int(times[records.count[run]])
+            for player, reward in rounds.play().items():
+                add_reward(earned[player], reward)
             step += 1
-            if step == times[records.count[run]]:
+            if step == due:
                 record()
             if save_if_due:
                 save_if_due()
@@ -107,6 +112,6 @@ def play_stepwise(
     records.guarded[run] = [guarded_steps(agent) for agent in agents]
     for seat, values in records.q_values.items():
         values[run] = values_of(agents[seat])
-        records.last_states[run] = rounds.env.state()
+        records.last_states[run] = rounds.state
     if checkpoint and (between_steps or not records.halt[0]):
         checkpoint.save(records, runs, state if between_steps else None)

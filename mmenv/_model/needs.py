@@ -93,7 +93,7 @@ def only_draws(agent: Any) -> bool:
     That is known only of our own methods.
     """
     methods = agent.act, getattr(agent, "begin_episode", agent.act)
-    are_ours = all(getattr(own, "__module__", "").startswith("mmenv.") for own in methods)
+    are_ours = all(str(getattr(own, "__module__", "")).startswith("mmenv.") for own in methods)
     return are_ours and not (is_agent(agent) and agent._may_lack_table())
 
 

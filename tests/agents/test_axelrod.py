@@ -3,6 +3,7 @@
 from itertools import product
 
 import axelrod as axl
+import gymnasium
 import numpy as np
 import pytest
 from axelrod.interaction_utils import compute_final_score_per_turn
@@ -17,6 +18,7 @@ from mmenv import Game, InputError, analysis, evaluate
 from mmenv._runs.users_code.fingerprint import identity_of
 from mmenv.agents import FromAxelrod
 from mmenv.agents._axelrod.automata import CLASSICS
+from mmenv.experiments import compare, play, rollout
 
 GAME = Game([[4, 0], [5, 1]], [[4, 5], [0, 1]])
 
@@ -51,13 +53,13 @@ def test_the_table_is_what_a_match_plays(player):
             assert seen.mean() == pytest.approx(expected, abs=margin + 1e-12)
 
 
-def test_players_that_remember_more_are_refused():
+def test_players_that_remember_more_have_no_exact_scores():
     with pytest.raises(InputError, match="memory depth of inf, and no table"):
-        FromAxelrod(axl.GoByMajority())
+        chances(axl.GoByMajority())
     with pytest.raises(InputError, match="more than the last 1 rounds"):
         chances(GrudgeTransformer(5)(axl.GTFT)())
     with pytest.raises(InputError, match="no table"):  # we know it only with its default arguments
-        FromAxelrod(axl.FirstByDavis(rounds_to_cooperate=20))
+        chances(axl.FirstByDavis(rounds_to_cooperate=20))
     with pytest.raises(InputError, match="did you mean 'Grudger'"):
         FromAxelrod("Gruger")
 
@@ -109,6 +111,65 @@ def test_a_match_with_a_last_round_scores_as_in_axelrod(player, seat):
     game = GAME.replace(memory=2, opening=True, horizon=5)
     found = evaluate(game, [FromAxelrod(each) for each in players]).payoffs
     assert found == pytest.approx(match.final_score_per_turn())
+
+
+def as_in_axelrod(player, game, seat):
+    """Whether its live play against some fixed moves is what it plays in Axelrod's match."""
+    game = game.replace(actions="CD")
+    moves = np.random.default_rng(0).choice([*"CCD"], game.horizon)
+    players = [player.clone(), axl.Cycler("".join(moves))][:: 1 - 2 * seat]
+    match = axl.Match(players, game.horizon, game=axl.Game(r=4, s=0, t=5, p=1), seed=0)
+    expected = [str(pair[seat]) for pair in match.play()]
+    log = rollout(game, [FromAxelrod(each, live=True) for each in players], 2).log
+    return log.action[log.subject == "XY"[seat]].tolist() == 2 * expected
+
+
+@pytest.mark.parametrize("seat", [0, 1])
+@pytest.mark.parametrize("player", [axl.GoByMajority(), axl.BackStabber(), axl.Adaptive()], ids=str)
+def test_a_live_player_knows_the_length_and_the_payoffs_and_starts_anew(player, seat):
+    assert as_in_axelrod(player, GAME.replace(horizon=30), seat)
+
+
+@pytest.mark.slow
+def test_every_player_can_play_and_the_certain_ones_play_as_in_axelrod():
+    game = GAME.replace(horizon=25)
+    dilemma = Game.named("prisoners-dilemma", errors=0.1, discount=0.95)
+    agents = FromAxelrod.players(exact=False)
+    assert list(agents) == [kind.__name__ for kind in axl.all_strategies]
+    for name in agents.keys() - FromAxelrod.players().keys():
+        runs = [play(dilemma, agent, FromAxelrod("Grudger"), 20, 0) for agent in [agents[name]] * 2]
+        assert runs[0].payoff_is_sampled
+        np.testing.assert_equal(runs[0].payoffs, runs[1].payoffs, name)
+        if not axl.Classifiers["stochastic"](player := getattr(axl, name)()):
+            getattr(player, "reset_genome", lambda: None)()
+            assert as_in_axelrod(player, game, 1), name
+
+
+@pytest.mark.parametrize("name", ["EvolvedHMM5", "GTFT", "Fortress4"])
+def test_live_play_with_noise_agrees_with_the_exact_payoff(name):
+    game = GAME.replace(opening=True, horizon=20, errors=0.1)
+    sample = rollout(game, 0.6, FromAxelrod(name, live=True), 300)
+    exact = evaluate(game, 0.6, FromAxelrod(name)).payoffs
+    assert (abs(sample.payoffs - exact) < 4 * sample.standard_errors).all()
+
+
+def test_live_players_join_a_comparison_and_a_vector_environment():
+    game = GAME.replace(opening=True, horizon=10)
+    agents = ["majority=axelrod(GoByMajority)", "grudger=axelrod(Grudger)", "nasty=always-defect"]
+    result = compare(game, agents, 100, 1, samples=11, workers=1)
+    np.testing.assert_allclose(result.cross_play().loc["majority"], [4, 4, 0.9])
+    envs = gymnasium.make_vec(
+        "mmenv/RepeatedGame-v0", 2, game=game, opponent=FromAxelrod("GoByMajority")
+    )
+    envs.reset(seed=0)
+    assert [envs.step([0, 1])[1].tolist() for _ in range(11)][::5] == [[4, 5], [4, 1], [4, 5]]
+
+
+def test_a_live_player_that_reads_payoffs_is_refused_where_they_change():
+    game = Game.stochastic(np.arange(16).reshape(2, 2, 2, 2), np.full((2, 2, 2, 2), 0.5), memory=1)
+    assert rollout(game, FromAxelrod("GoByMajority"), 1, 2, rounds=3).episodes == 2
+    with pytest.raises(InputError, match="may depend on the payoffs"):
+        rollout(game, FromAxelrod("Adaptive"), 1, 2)
 
 
 def test_a_vector_opens_by_cooperating():
