@@ -3,6 +3,7 @@
 import math
 import string
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -144,8 +145,13 @@ def with_places(value: float, places: int) -> str:
 
 def share_interval(count: int, n: int) -> tuple[float, float]:
     """Wilson's 95% interval for a share of `count` in `n`."""
-    z = 1.959964
-    reach = z * np.sqrt(count * (n - count) / n + z**2 / 4)
-    return max((count + z**2 / 2 - reach) / (n + z**2), 0), min(
-        (count + z**2 / 2 + reach) / (n + z**2), 1
-    )
+    low, high = wilson_interval(count / n, n, 1.959964)
+    return float(low), float(high)
+
+
+def wilson_interval(share: Any, n: Any, z: Any) -> tuple[Array, Array]:
+    """The interval for a `share` of `n` independent trials, at the quantile `z`. Arrays will do."""
+    centre = n * share + z**2 / 2
+    reach = z * np.sqrt(n * share * (1 - share) + z**2 / 4)
+    low, high = (centre - reach) / (n + z**2), (centre + reach) / (n + z**2)
+    return np.where(share > 0, low, 0), np.where(share < 1, high, 1)
