@@ -8,6 +8,8 @@ from ._itinerary import Visit as Visit
 from ._itinerary import itinerary as itinerary
 from ._logs.estimate import Estimate as Estimate
 from ._logs.estimate import estimate as estimate
+from ._logs.shares import StrategyShares as StrategyShares
+from ._logs.shares import strategy_shares as strategy_shares
 from ._measures import approximation_error as approximation_error
 from ._measures import distance as distance
 from ._measures import kl_divergence as kl_divergence
