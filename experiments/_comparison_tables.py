@@ -142,6 +142,8 @@ class ComparisonTables:
     def late_steps(self) -> Array:
         """For each recorded step, whether it is in the last fifth of a match."""
         steps = self.dataset.step.values
+        if self.has_samples:  # which go back to the record before. The last record always counts
+            return np.append(False, steps[:-1] >= min(0.8 * steps[-1], steps[-2]))
         return steps >= 0.8 * steps[-1]
 
     @cached_property

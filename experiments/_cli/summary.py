@@ -40,6 +40,8 @@ def print_summary(runs: Mapping[str, Run], ode: Run | None) -> None:
     for run in runs.values():
         if run.payoff_is_sampled:
             console.say(sampling.EXPLANATION)
+            last = round(np.ptp(run.t[-2:]) / run.settings["lr"])
+            console.say(f"These are of the last {last:,} rounds; for more, give fewer --samples.")
         if "until_stable" in run.settings and run.stop_reason == FINISHED:
             console.say(f"Play was not stable after {run.rounds:,} rounds; give more --steps.")
 

@@ -151,7 +151,7 @@ def of_strategies(
     )
     if run.log_x.size <= MOST_FOR_RESPONSES and not run.without_table:
         panels.append(partial(exploitability, run))
-    else:
+    elif not run.without_table:
         notes.append("exploitability left out")
     if has_equilibrium(game) and not run.without_table:
         panels.append(partial(divergence, run))
