@@ -162,7 +162,8 @@ def as_indices(log):
     [
         lambda log: log[::-1],
         lambda log: log.assign(action=log.action.str.lower(), other_action=" " + log.other_action),
-        lambda log: log.rename(columns=lambda name: f"{name.title()} "),
+        lambda log: log.rename(columns=lambda name: f"{name.title().replace('_', ' ')} "),
+        lambda log: log.reindex(range(-1, 8)),
         lambda log: log.assign(round=log["round"] - 1),
         lambda log: log.set_index(["subject", "episode", "round"]),
         lambda log: log.astype("category"),

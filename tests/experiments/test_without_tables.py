@@ -279,7 +279,9 @@ def test_an_overview_draws_what_there_is(game, agents, labels):
 
 def test_the_command_line(cli):
     printed = cli(
-        f"run --game prisoners-dilemma --agents {MOODY} --agents mmga --steps 50 --samples 3 --out r"
+        f"run --game prisoners-dilemma --agents {MOODY} --agents mmga --out r",
+        "--steps=50",
+        "--samples=3",
     )
     assert "of the last 25 rounds" in printed
     assert "payoffs are sampled" in printed

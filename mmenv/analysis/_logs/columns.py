@@ -33,6 +33,7 @@ class Columns:
 
         if not isinstance(log, pandas.DataFrame):
             raise InputError(f"log is {shown(log)}; give a DataFrame, such as read_csv returns")
+        log = log.dropna(how="all")  # a spreadsheet's blank rows
         if not len(log):
             raise InputError("log has no rows; give a row for each player and round")
         self._renamed = {checks.choice("a column's role", r, ROLES): n for r, n in renamed.items()}
@@ -100,7 +101,7 @@ class Columns:
 
 
 def _folded(name: object) -> str:
-    return str(name).strip().casefold()
+    return str(name).strip().casefold().replace(" ", "_")
 
 
 def _numbers(cells: Iterable[object]) -> Array:
