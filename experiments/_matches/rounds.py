@@ -18,10 +18,9 @@ from mmenv.agents._agent import Agent, TableAgent
 class _Shown(TableAgent):
     """What those who read tables are shown of a seated `agent` that has none."""
 
-    information = "none"
-
     def __init__(self, agent: Agent) -> None:
         super().__init__()
+        self.information = agent.information  # a reader may ask whether its opponent learns
         self.reset(agent.game, agent.seat, 0)
         self.frequencies = RecentFrequencies(agent.game, agent.seat)
 

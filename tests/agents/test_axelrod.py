@@ -125,7 +125,11 @@ def as_in_axelrod(player, game, seat):
 
 
 @pytest.mark.parametrize("seat", [0, 1])
-@pytest.mark.parametrize("player", [axl.GoByMajority(), axl.BackStabber(), axl.Adaptive()], ids=str)
+@pytest.mark.parametrize(
+    "player",
+    [axl.GoByMajority(), FinalTransformer([axl.Action.D])(axl.Cooperator)(), axl.Adaptive()],
+    ids=str,
+)
 def test_a_live_player_knows_the_length_and_the_payoffs_and_starts_anew(player, seat):
     assert as_in_axelrod(player, GAME.replace(horizon=30), seat)
 

@@ -112,6 +112,20 @@ def test_a_longer_memory_fits_better_until_it_is_the_true_one(recall, seed):
     assert verdicts == [True, True, False, False]
 
 
+def test_a_longer_memory_recalls_only_what_the_seat_does():
+    game = GAME.replace(memory=2)
+    repeating = [0.9 if label[3:4] == "C" else 0.1 for label in game.state_labels()]
+    log = side(rollout(game, repeating[:16] + [0.5] * 5, 0.5, 200))
+    assert estimate(GAME, log).longer_memory_fits_better
+    assert not estimate(GAME.replace(recall="others"), log).longer_memory_fits_better
+
+
+def test_subjects_who_never_vary_count_once_each():
+    log = side(rollout(GAME, 1, 1, 10))
+    found = estimate(GAME, log.assign(subject=log.episode), 0)
+    assert (found.low[0, 0], found.high[0, 0]) == (pytest.approx(10 / (10 + 2.262**2), 1e-3), 1)
+
+
 def test_the_jackknife_against_leaving_each_subject_out():
     from scipy.stats import t
 

@@ -148,6 +148,14 @@ def test_a_learner_without_a_table_begins_each_episode_as_its_match_left_it():
         assert rollout(game, 1, agent).payoffs.tolist() == [3, 3]
 
 
+def test_the_seed_reaches_an_agent_that_has_played():
+    game = Game.named("prisoners-dilemma", horizon=20)
+    play(game, agent := Moody(), Always("C"), 5)
+    first, again, other = (rollout(game, agent, 1, 5, seed).log for seed in (0, 0, 1))
+    assert first.equals(again)
+    assert not first.equals(other)
+
+
 def test_a_table_learner_with_its_own_act_does_not_learn():
     class WithTable(Souring):
         def setup(self):

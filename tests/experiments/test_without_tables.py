@@ -14,7 +14,17 @@ from written_automata import grudger, moody
 
 import mmenv
 from mmenv import Game, InputError, analysis, evaluate, plots
-from mmenv.agents import MMGA, MMRD, Agent, Always, Fixed, QLearning, TitForTat, compiled
+from mmenv.agents import (
+    MMGA,
+    MMRD,
+    Agent,
+    Always,
+    Extragradient,
+    Fixed,
+    QLearning,
+    TitForTat,
+    compiled,
+)
 from mmenv.experiments import Comparison, compare, ensemble, play, sweep, view
 
 GAME = Game.named("prisoners-dilemma", errors=0.05, discount=0.9)
@@ -135,7 +145,7 @@ def test_a_gradient_learner_finds_the_reply_to_an_agent_without_a_table(pennies)
     )
 
 
-@pytest.mark.parametrize("other", [MMGA, QLearning, grudger])
+@pytest.mark.parametrize("other", [MMGA, Extragradient, QLearning, grudger])
 @pytest.mark.parametrize("seat", [0, 1])
 def test_the_compiled_loop_plays_as_python_does(other, seat):
     game = GAME.replace(horizon=7)
@@ -201,6 +211,7 @@ def mixed(tmp_path_factory):
     """A comparison with exact and sampled matches, read from the cells that a first call saved."""
     game = Game.named("prisoners-dilemma", opening=True, horizon=10)
     agents = {"grudge": Grudge(), "kind": Always("C"), "nasty": Always("D")}
+    agents["grudge"].information = "none"
     out = tmp_path_factory.mktemp("mixed")
     first, again = (compare(game, agents, 100, 2, samples=11, out=out, workers=1) for _ in "ab")
     xarray.testing.assert_identical(first.dataset, again.dataset)
