@@ -29,6 +29,7 @@ NAMES += [
     "envs",
     "speedups",
     "tournament",
+    "logs",
 ]
 
 os.environ.setdefault("MMENV_SPECIALISE", "always")

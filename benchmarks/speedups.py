@@ -23,7 +23,7 @@ from benchmarks.timing import once, table
 from mmenv import Game, evaluate, parallel_env
 from mmenv._model.branches import Branches
 from mmenv.agents import MMGA, OMWU, Automaton, QLearning
-from mmenv.experiments import ensemble, play, sweep, tournament
+from mmenv.experiments import ensemble, play, rollout, sweep, tournament
 
 NEVER = 10**9
 Job = Callable[[], object]
@@ -261,6 +261,13 @@ SPEEDUPS = [
         round_robin,
         "_model.products.with_states",
         checked_product,
+    ),
+    Speedup(
+        "Episodes of fixed strategies on arrays",
+        "`rollout`, 1,000 episodes of 20 rounds",
+        lambda: partial(rollout, Game.named("prisoners-dilemma", horizon=20), 0.7, 0.4),
+        "experiments._rollouts.rollout.FEWEST_ON_ARRAYS",
+        NEVER,
     ),
     Speedup(
         "Q-learning in lanes",
