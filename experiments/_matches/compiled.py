@@ -19,7 +19,7 @@ from mmenv._support.errors import NumericalError, RuleError
 from mmenv._support.streams import private_stream_id, seat_stream_id
 from mmenv._support.workers import Pace, Tick
 from mmenv.agents._agent import Agent
-from mmenv.agents._interface import Lineup
+from mmenv.agents._interface import Lineup, current_table
 from mmenv.experiments._matches.failures import divergence, note_place
 from mmenv.experiments._matches.loop import Loop, advance, stable_at
 from mmenv.experiments._matches.q_loop import QLoop, advance_q_learners
@@ -134,6 +134,8 @@ class CompiledMatch:
             own[:n] = given
             if n < len(own):
                 own[n:] = given[0]  # spare lanes need some table to work on
+        for seat in self._records.without_table:  # whatever start it was offered
+            self._tables[seat][:] = current_table(users_agents[seat])
         self.lineup.play_as(users_agents)
         for seat, rule in enumerate(self.lineup.rules):
             if rule.begin:

@@ -185,10 +185,8 @@ def test_a_checkpoint_goes_on_in_mid_episode_or_between_two(agent, tmp_path):
 @pytest.mark.parametrize("agent", [Moody, CompiledMoody])
 def test_a_start_does_not_become_a_placeholder(agent):
     with pytest.warns(UserWarning, match="has no table, so it is not given the starting strategy"):
-        runs = ensemble(GAME, agent(), MMRD(), xs=[0.2, 0.7], steps=20, seed=0)
-    np.testing.assert_equal(
-        runs.payoffs, ensemble(GAME, agent(), MMRD(), None, None, 20, 0, runs=2).payoffs
-    )
+        runs = ensemble(GAME, agent(), MMGA(), xs=[0.2, 0.7], steps=20, seed=0)
+    assert_same_run(runs, ensemble(GAME, agent(), MMGA(), steps=20, seed=0, runs=2))
     with pytest.warns(UserWarning, match="random starts do not reach a, whose"):
         result = compare(GAME, {"a": agent(), "b": MMRD()}, 20, 2, random_starts=True, workers=1)
     assert result.dataset.payoff_is_sampled[0].values.tolist() == [[True, True], [True, False]]
