@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmenv._envs.generator import executed, seeded_generator
+from mmenv._envs.generator import drawn_actions, executed, seeded_generator
 from mmenv._model.game import Game
 from mmenv._model.joint_actions import joint_of
 from mmenv._model.payoffs import outcome_payoffs
@@ -27,13 +27,15 @@ class Played(NamedTuple):
 
     episodes: Array
     ages: Array  # how many rounds of the episode came before
-    stages: Array  # the environment state
+    states: Array
     actions: Array
     rewards: Array
 
 
 def joined(parts: Sequence[Played]) -> Played:
-    """The rounds of all `parts`, episode by episode."""
+    """The rounds of all `parts`, episode by episode, as each part has them already."""
+    if len(parts) == 1:
+        return parts[0]
     fields = [np.concatenate(field) for field in zip(*parts, strict=True)]
     order = fields[0].argsort(kind="stable")
     return Played(*(field[order] for field in fields))
@@ -54,18 +56,17 @@ def all_at_once(
         report(max(1 - running / n, age / (longest or np.inf)))
         actions: list[Any] = []
         for seat, (own, rng) in enumerate(zip(automata, generators, strict=True)):
-            sums = to_probabilities(own.table_in(game, seat, nodes[seat], states)).cumsum(axis=1)
-            actions.append((rng.random((running, 1)) >= sums[:, :-1]).sum(axis=1))
+            rows = to_probabilities(own.table_in(game, seat, nodes[seat], states))
+            actions.append(drawn_actions(rows, rng.random(running)))
         if any(game.errors):
             errors = environment.execution_errors(running).T
             actions = list(map(executed, actions, errors, game.n_actions))
         joints = joint_of(actions, game.n_actions)
         draws = environment.branches(running) if transitions.random else None
         outcomes = transitions.outcome(states, joints, draws)
-        stages = states // transitions.n_histories
         rewards = outcome_payoffs(game)[:, outcomes].T
         rounds.append(
-            Played(episodes, np.full(running, age), stages, np.stack(actions, 1), rewards)
+            Played(episodes, np.full(running, age), states, np.stack(actions, 1), rewards)
         )
 
         going_on = ~environment.ends(running)
@@ -92,12 +93,13 @@ def in_turn(
             states: list[int] = []
             actions, rewards = [], []
             while not (states and rounds.is_over):
-                states.append(rounds.state)
+                states.append(rounds.state % game.n_states)  # without any automata's nodes
                 rewards.append([*rounds.play().values()])
                 actions.append([info["action"] for info in rounds.infos.values()])
-            stages = np.array(states) % game.n_states // transitions_of(game).n_histories
             ages = np.arange(len(states))
-            yield Played(ages * 0 + episode, ages, stages, np.array(actions), np.array(rewards))
+            yield Played(
+                np.full_like(ages, episode), ages, *map(np.array, (states, actions, rewards))
+            )
             report((episode + 1) / n)
             for player in players:
                 player.restore()

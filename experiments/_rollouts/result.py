@@ -12,6 +12,7 @@ from mmenv._model.automata import from_seat
 from mmenv._model.game import Game
 from mmenv._model.joint_actions import joint_of
 from mmenv._model.names import player_names
+from mmenv._model.states import transitions_of
 from mmenv._support.checks import Array
 from mmenv.analysis._logs.columns import other_actions
 from mmenv.experiments._rollouts.episodes import Played
@@ -88,7 +89,8 @@ def _log(game: Game, played: Played) -> pandas.DataFrame:
         replies = joint_of(others, from_seat(game.n_actions, seat)[1:])
         columns = {"subject": name, "episode": played.episodes + 1, "round": played.ages + 1}
         if game.environment_states:
-            columns["environment_state"] = named(played.stages, game.environment_states)
+            stages = transitions_of(game).stage(played.states)
+            columns["environment_state"] = named(stages, game.environment_states)
         columns["action"] = named(own, game.actions[seat])
         columns["other_action"] = named(replies, other_actions(game, seat))
         parts.append(pandas.DataFrame(columns | {"reward": played.rewards[:, seat]}))

@@ -128,6 +128,11 @@ class BatchGenerator:
         return drawn
 
 
+def drawn_actions(rows: Array, draws: Array) -> Array:
+    """For each of `rows` of probabilities, the action in whose share its uniform draw falls."""
+    return (draws[:, None] >= rows[:, :-1].cumsum(axis=1)).sum(axis=1)
+
+
 def executed(action: Indices, error: Indices, n_actions: int) -> Indices:
     """The action that is played when `action` is meant, and `error` moves it on."""
     moved = action + error

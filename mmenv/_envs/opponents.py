@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mmenv._envs.frequencies import RecentFrequencies
+from mmenv._envs.generator import drawn_actions
 from mmenv._envs.infos import InfoFilter
 from mmenv._model.automata import AutomatonArrays
 from mmenv._model.game import Game
@@ -100,7 +101,7 @@ class _Opponent:
             rows = to_probabilities(table)
         else:
             rows = self.agent.strategy[transitions_of(self._game).row(self.seat, states)]
-        return (draws[:, None] >= rows[:, :-1].cumsum(axis=1)).sum(axis=1)
+        return drawn_actions(rows, draws)
 
     def agent_in(self, game: int) -> Any:
         if not len(self._nodes):

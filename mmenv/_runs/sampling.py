@@ -12,6 +12,6 @@ EXPLANATION = (
 )
 
 
-def marked(title: str, is_sampled: object, between: str = " ") -> str:
+def marked(title: str, is_sampled: object) -> str:
     """The `title` of a measure, with a mark if it `is_sampled`."""
-    return f"{title}{between}(sampled)" if is_sampled else title
+    return f"{title} (sampled)" if is_sampled else title

@@ -12,7 +12,7 @@ from scipy.special import stdtrit, xlogy
 from mmenv._model.display import row_heading
 from mmenv._model.game import Game, checked_game
 from mmenv._model.joint_actions import others_part
-from mmenv._model.states import seat_index, transitions_of
+from mmenv._model.states import seat_index
 from mmenv._support import checks, html
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
@@ -149,7 +149,7 @@ def estimate(
             f"no episode of the log is longer than the memory, {game.memory[seat]}; give a shorter "
             "memory, or a game with opening=True"
         )
-    rows = transitions_of(game).row(seat, played.states(game))[has_row]
+    rows = played.rows(game, seat)[has_row]
     actions = played.actions[has_row]
     counts = _counts(rows, actions, shape)
     visits = counts.sum(axis=1, keepdims=True)

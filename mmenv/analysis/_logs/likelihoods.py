@@ -7,7 +7,6 @@ from scipy.sparse import csr_array
 
 from mmenv._model.automata import AutomatonArrays, own_first_joints
 from mmenv._model.game import Game
-from mmenv._model.states import transitions_of
 from mmenv._model.tables import to_probabilities
 from mmenv._support.checks import Array
 from mmenv.analysis._logs.log import Log
@@ -20,7 +19,7 @@ def log_likelihoods(
     game: Game, seat: int, automaton: AutomatonArrays, played: Log, counted: Array
 ) -> LogLikelihoods:
     """Those of the `counted` choices, for subjects who play as `automaton` in that `seat`."""
-    rows = transitions_of(game).row(seat, played.states(game)) if automaton.reads_rows else 0
+    rows = played.rows(game, seat) if automaton.reads_rows else 0
     by_node = to_probabilities(automaton.tables).reshape(automaton.n_nodes, -1)
     cells = rows * game.n_actions[seat] + played.actions
     joints = own_first_joints(game, seat)[played.joints]

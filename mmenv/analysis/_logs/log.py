@@ -1,4 +1,4 @@
-"""A checked log of play, in the order of its rounds, and the states that it went through."""
+"""A checked log of play, in the order of its rounds, and the rows that it went through."""
 
 from __future__ import annotations
 
@@ -44,15 +44,15 @@ class Log(NamedTuple):
         """The joint action so many `rounds` before each choice, or -1 before its episode."""
         return np.where(self.ages >= rounds, np.roll(self.joints, rounds), -1)
 
-    def states(self, game: Game) -> Array:
-        """The state of each choice. Rounds before an unknown start count as joint action 0."""
+    def rows(self, game: Game, seat: int) -> Array:
+        """The row of each choice. Rounds before an unknown start count as joint action 0."""
         transitions, memory = transitions_of(game), max(game.memory)
         before = np.array(transitions.remembered(first_history(game) or 0, memory))
         rounds = [
             np.where(self.ages > age, self.earlier(age + 1), before[np.maximum(age - self.ages, 0)])
             for age in range(memory)
         ]
-        return transitions.state_remembering(self.stages, rounds)
+        return transitions.row(seat, transitions.state_remembering(self.stages, rounds))
 
 
 def first_history(game: Game) -> int | None:
