@@ -110,6 +110,19 @@ def test_the_seed_fixes_a_log_whose_actions_are_those_that_were_paid(x):
     np.testing.assert_allclose(sample.log.groupby("subject").reward.mean(), sample.payoffs)
 
 
+@pytest.mark.parametrize("episodes", [3, 30])
+def test_the_log_has_the_environment_state_in_which_each_round_was_paid(episodes):
+    payoffs = np.broadcast_to(np.arange(3.0)[:, None, None], (2, 3, 2, 2))
+    options = {"memory": 1, "horizon": 8, "environment_states": ["low", "middle", "high"]}
+    game = Game.stochastic(payoffs, np.full((3, 2, 2, 3), 1 / 3), **options)
+    log = rollout(game, moody(), 0.5, episodes).log
+    assert set(zip(log.environment_state, log.reward, strict=True)) == {
+        ("low", 0),
+        ("middle", 1),
+        ("high", 2),
+    }
+
+
 def test_one_episode_has_no_standard_errors():
     assert np.isnan(rollout(NOISY, Moody(), Moody(), 1).standard_errors).all()
 
