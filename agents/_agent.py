@@ -165,8 +165,8 @@ class Agent:
             next_observation: The row that the round led to.
             info: The environment's info for this player: the index of the whole next "state", and
                 the "action" and "opponent_action" that were really played. With environment states,
-                those that the player does not see are -1. With a horizon, "terminated" says whether
-                the round was the last.
+                those that the player does not see are -1. If episodes can terminate, as with a
+                horizon, "terminated" says whether the round was the last.
         """
 
     def close(self) -> None:
@@ -372,9 +372,9 @@ def _table_in(game: Game, seat: int, opponent: Any) -> Array:
 
 
 def was_last_round(game: Game, info: Any) -> bool:
-    """Whether the `info` that `learn` is given says that the game has reached its horizon."""
-    if game.horizon is None:
-        return False
+    """Whether the `info` that `learn` is given says that the episode has terminated."""
+    if game.horizon is None:  # then only an environment with terminal states has this entry
+        return isinstance(info, Mapping) and bool(info.get("terminated"))
     try:
         return bool(info["terminated"])
     except (LookupError, TypeError):

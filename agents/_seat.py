@@ -15,7 +15,7 @@ from mmenv._support.checks import Array
 ROW, ACTION, NEXT_ROW, NEXT_STATE, JOINT, TERMINATED = range(6)
 """The entries of `Seat.round`. ACTION is the one that was meant, and JOINT has those played.
 
-TERMINATED is 1 in the last round of a game with a horizon, and otherwise 0.
+TERMINATED is 1 in a round that terminates its episode, and otherwise 0.
 """
 LARGEST_CHANGE = 1e200
 """A rule raises `NumericalError` rather than multiply or add more."""

@@ -7,6 +7,7 @@ import re
 import subprocess
 import sys
 import warnings
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -128,3 +129,25 @@ def stochastic_game(rng, n=3, shape=(2, 3), branches=3, traps=0, sparse=False, *
 def partly_pure(game, rng):
     pairs = zip(pure_tables(game, rng), random_tables(game, rng), strict=True)
     return [np.where(rng.random((len(pure), 1)) < 0.8, pure, mixed) for pure, mixed in pairs]
+
+
+@contextmanager
+def jax_x64(is_on):
+    """JAX's own context for this has moved between versions."""
+    import jax
+
+    before = jax.config.jax_enable_x64
+    jax.config.update("jax_enable_x64", is_on)
+    try:
+        yield
+    finally:
+        jax.config.update("jax_enable_x64", before)
+
+
+def ending_game(rng, **options):
+    """A random game of five environment states. The last two pay 0, and play stays among them."""
+    transitions = rng.dirichlet([3, 3, 3, 1, 1], (5, 2, 3))
+    transitions[3:] = [0, 0, 0, 0.5, 0.5]
+    payoffs = rng.normal(1, 1, (2, 5, 2, 3, 5))
+    payoffs[:, 3:] = 0
+    return Game.stochastic(payoffs, transitions, **options)

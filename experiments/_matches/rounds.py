@@ -50,7 +50,8 @@ class Rounds:
     ) -> None:
         self._env = parallel_env(game, longest, random_length=game.discount < 1)
         self._known = known
-        self._filters = [InfoFilter(known, seat) for seat in range(game.n_players)]
+        has_horizon = game.horizon is not None
+        self._filters = [InfoFilter(known, seat, has_horizon) for seat in range(game.n_players)]
         self._is_product = known is not game
         self._players = list(zip(PLAYERS, agents, strict=False))
         readers = [seat for seat, agent in enumerate(agents) if needs_of(agent).strategies]

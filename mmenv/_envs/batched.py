@@ -15,6 +15,7 @@ from mmenv._envs.cycles import DEFAULT_CYCLES
 from mmenv._envs.generator import BatchGenerator, EnvironmentGenerator, executed, seeded_generator
 from mmenv._envs.observations import encoders
 from mmenv._envs.settings import PLAYERS, Settings, Wrapper, checked_seed, given_state, not_running
+from mmenv._envs.terminal import TerminalStates
 from mmenv._model.game import Game
 from mmenv._model.joint_actions import joint_of
 from mmenv._model.payoffs import outcome_payoffs
@@ -41,7 +42,7 @@ class Step(_StepFields):
 
     @cached_property
     def terminated(self) -> Array:
-        """The games that reached their horizon. It is no field, so a step unpacks into five."""
+        """The games that came to their end. It is no field, so a step unpacks into five."""
         return np.zeros(len(self.truncated), bool)
 
     def _replace(self, **fields: Any) -> Step:
@@ -64,8 +65,9 @@ class Games(Settings):
         observation: str = "index",
         own_first: bool = False,
         random_length: bool = False,
+        terminal_states: TerminalStates = None,
     ) -> None:
-        super().__init__(game, max_cycles)
+        super().__init__(game, max_cycles, terminal_states)
         game = self._game
         self.n_envs = checks.integer("n_envs", n_envs, 1)
         self._encoders = encoders(game, observation, own_first)
@@ -141,20 +143,24 @@ class Games(Settings):
             for array in (over, *rewards):
                 array[resting] = 0
         step = Step(observations, rewards, over, observations, tuple(actions))
-        if game.horizon is not None:
-            step.terminated = self.at_horizon()
+        if self._can_terminate:
+            step.terminated = self.terminated()
             if resting is not None:
                 step.terminated[resting] = False
             over[step.terminated] = False
         return step
 
-    def at_horizon(self) -> Array:
+    def terminated(self) -> Array:
         """Which games have played their last round, and not yet restarted."""
-        return self._cycle - self._began == (self._game.horizon or -1)
+        rounds = self._cycle - self._began
+        ended = rounds == (self._game.horizon or -1)
+        if self._terminal is not None:
+            ended |= (rounds > 0) & self._terminal[self._transitions.stage(self._states)]
+        return ended
 
     def ended_in(self, step: Step) -> Array:
         """Which games are over after `step`, for either reason."""
-        return step.truncated if self._game.horizon is None else step.truncated | step.terminated
+        return step.truncated | step.terminated if self._can_terminate else step.truncated
 
     def state(self) -> Array:
         """The index of each game's whole state."""
@@ -183,7 +189,7 @@ class batched_env(Wrapper):
         game: A `Game`, or the name of one.
         max_cycles: As for `parallel_env`.
         n_envs: The number of games.
-        observation, own_first, random_length: As for `parallel_env`.
+        observation, own_first, random_length, terminal_states: As for `parallel_env`.
 
     >>> env = batched_env("prisoners-dilemma", n_envs=3)
     >>> seen_x, seen_y = env.reset(seed=0)
@@ -202,8 +208,10 @@ class batched_env(Wrapper):
         observation: str = "index",
         own_first: bool = False,
         random_length: bool = False,
+        terminal_states: TerminalStates = None,
     ) -> None:
-        self._inner = games = Games(game, n_envs, max_cycles, observation, own_first, random_length)
+        options = observation, own_first, random_length, terminal_states
+        self._inner = games = Games(game, n_envs, max_cycles, *options)
         self.n_envs = games.n_envs
         self.action_spaces = games.action_spaces
         self.observation_spaces = games.observation_spaces
@@ -240,8 +248,8 @@ class batched_env(Wrapper):
         Returns:
             A named tuple. `observations`, `rewards` and the `actions` really played have an array
             for each player. `truncated` marks the games that were cut short, and the further
-            attribute `terminated` those that reached their horizon. Both kinds have restarted, and
-            `final_observations` are those from before that restart.
+            attribute `terminated` those that reached their horizon or a terminal state. Both kinds
+            have restarted, and `final_observations` are those from before that restart.
         """
         given: Sequence[Any] = actions_x, actions_y, *more
         if actions_y is None and np.iterable(actions_x) and all(map(np.ndim, actions_x)):

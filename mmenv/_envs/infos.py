@@ -22,19 +22,22 @@ def shows_actions(game: Game, seat: int) -> bool:
 
 
 class InfoFilter:
-    """Turns the info of a public round into the one for the player in `seat`."""
+    """Turns the info of a public round into the one for the player in `seat`.
 
-    def __init__(self, game: Game, seat: int) -> None:
+    It also says whether the episode has terminated, if the environment's episodes `can_terminate`.
+    """
+
+    def __init__(self, game: Game, seat: int, can_terminate: bool) -> None:
         shown = {"state": shows_state(game, seat), "opponent_action": shows_actions(game, seat)}
         self.hidden = [key for key in shown if not shown[key]]
-        self._has_horizon = game.horizon is not None
-        self.plain = not (self.hidden or self._has_horizon)
+        self._can_terminate = can_terminate
+        self.plain = not (self.hidden or can_terminate)
         """Whether it changes nothing."""
 
     def __call__(self, info: dict[str, Any], terminated: Any) -> dict[str, Any]:
         """Change `info` in place, and return it. Its values are numbers, or arrays by game."""
         for key in self.hidden:
             info[key] = info[key] * 0 + HIDDEN
-        if self._has_horizon:
+        if self._can_terminate:
             info["terminated"] = terminated  # `Agent.learn` has no other way to hear of it
         return info

@@ -36,7 +36,7 @@ class Round(NamedTuple):
 class _Opponent:
     """A private copy of `agent` in `seat`, or for None a player who acts uniformly at random."""
 
-    def __init__(self, agent: Any, game: Game, seat: int) -> None:
+    def __init__(self, agent: Any, game: Game, seat: int, can_terminate: bool) -> None:
         if agent is not None and (isinstance(agent, type) or not hasattr(agent, "learn")):
             raise InputError(
                 f"opponent is {checks.shown(agent)}; give an agent from mmenv.agents, such as "
@@ -46,7 +46,7 @@ class _Opponent:
         self._game = game
         self.seat = seat
         self._n_actions = game.n_actions[seat]
-        self._as_seen = InfoFilter(game, seat)
+        self._as_seen = InfoFilter(game, seat, can_terminate)
         needs = Needs(learns=False) if agent is None else needs_of(agent)
         self.learns = needs.learns
         self.reads = needs.strategies
@@ -128,12 +128,12 @@ class Opponents:
     shown the seat's recent action frequencies, as it is for an opponent that has no table.
     """
 
-    def __init__(self, agents: Any, game: Game, seat: int) -> None:
+    def __init__(self, agents: Any, game: Game, seat: int, can_terminate: bool) -> None:
         agents = agents if isinstance(agents, list | tuple) else [agents] * (game.n_players - 1)
         others = others_of(game, seat, agents, could_be_population=True)
         self._game = game
         self._seat = seat
-        self._members = [_Opponent(a, game, i) for i, a in others.items()]
+        self._members = [_Opponent(a, game, i, can_terminate) for i, a in others.items()]
         self._readers = [member for member in self._members if member.reads]
         self.shareable = all(member.shareable for member in self._members)
         self._revealed: Array | None = None

@@ -23,6 +23,7 @@ from mmenv._envs.settings import (
     given_state,
     not_running,
 )
+from mmenv._envs.terminal import TerminalStates
 from mmenv._model.game import Game
 from mmenv._model.joint_actions import actions_in, joint_of, others_part
 from mmenv._model.names import listed
@@ -48,8 +49,8 @@ class parallel_env(Settings, ParallelEnv):
     """A game for the agents "player_0" (X), "player_1" (Y) and so on.
 
     Actions are indices into the game's `actions`. Rewards are the game's `payoffs`, or its
-    `realised_payoffs` if it has those. An episode is terminated by the game's `horizon`, or
-    truncated after `max_cycles` rounds if that comes first.
+    `realised_payoffs` if it has those. An episode is terminated by the game's `horizon` or in one
+    of the `terminal_states`, or truncated after `max_cycles` rounds if that comes first.
 
     Each player observes what it sees of the environment state, and the rounds that its own memory
     holds, newest first. Its info has the index of the whole `"state"`, and the `"action"` and
@@ -57,8 +58,8 @@ class parallel_env(Settings, ParallelEnv):
     opponents, the latter is their joint action: `np.unravel_index` of it gives each one's.
 
     With environment states, `"state"` is -1 for a player whose observation does not tell it, and
-    `"opponent_action"` is -1 for a player without memory. With a horizon, the info also has
-    `"terminated"`, for `Agent.learn`.
+    `"opponent_action"` is -1 for a player without memory. If episodes can terminate, the info also
+    has `"terminated"`, for `Agent.learn`.
 
     Args:
         game: A `Game`, or the name of one.
@@ -72,6 +73,9 @@ class parallel_env(Settings, ParallelEnv):
             symmetric game. Strategy tables, and `mmenv.agents`, always have X's first.
         random_length: Also truncate after each round with probability `1 - game.discount`. The mean
             reward over all rounds is then the discounted payoff. Rewards are never scaled.
+        terminal_states: Environment states, by name or index, or a boolean for each. A round that
+            leads to one terminates the episode. They must pay 0 and lead only to each other, so
+            that exact values are those of the episodes, with 0 for the rounds that are left out.
         render_mode: `"ansi"`, `"human"` or `"rgb_array"`.
 
     Attributes:
@@ -101,9 +105,10 @@ class parallel_env(Settings, ParallelEnv):
         observation: str = "index",
         own_first: bool = False,
         random_length: bool = False,
+        terminal_states: TerminalStates = None,
         render_mode: str | None = None,
     ) -> None:
-        super().__init__(game, max_cycles)
+        super().__init__(game, max_cycles, terminal_states)
         game = self._game
         self.render_mode = render_mode and checks.choice("render_mode", render_mode, render.MODES)
         self._players = PLAYERS[: game.n_players]
@@ -122,7 +127,9 @@ class parallel_env(Settings, ParallelEnv):
         self._noisy = any(game.errors)
         self._random_length = random_length
         self._generator = seeded_generator(game, None)
-        self._filters = [InfoFilter(game, seat) for seat in range(game.n_players)]
+        self._filters = [
+            InfoFilter(game, seat, self._can_terminate) for seat in range(game.n_players)
+        ]
         self._public = all(each.plain for each in self._filters)
         self._horizon = game.horizon
         self._state = -1
@@ -175,7 +182,7 @@ class parallel_env(Settings, ParallelEnv):
         self._cycle = 0
         self.agents = list(self._players)
         self._last = _Round((), {}, [(player, -1, -1) for player in self._players])
-        return self._show()
+        return self._show(False)
 
     def step(
         self, actions: Mapping[str, Any]
@@ -219,10 +226,13 @@ class parallel_env(Settings, ParallelEnv):
         over = self._random_length and bool(self._generator.ends(1)[0])
         if over := over or (self._max_cycles is not None and self._cycle >= self._max_cycles):
             self.agents = []
-        if ended := self._cycle == self._horizon:
+        ended = self._cycle == self._horizon
+        if self._terminal is not None and self._terminal[transitions.stage(self._state)]:
+            ended = True
+        if ended:
             self.agents = []
             over = False
-        observations, infos = self._show()
+        observations, infos = self._show(ended)
         flags = self._flags
         return observations, last.rewards.copy(), flags[ended].copy(), flags[over].copy(), infos
 
@@ -253,7 +263,7 @@ class parallel_env(Settings, ParallelEnv):
             render.show(*scene)
         return render.as_text(*scene) if self.render_mode == "ansi" else None
 
-    def _show(self) -> tuple[ByPlayer, ByPlayer]:
+    def _show(self, terminated: bool) -> tuple[ByPlayer, ByPlayer]:
         state = self._state
         observations = {}
         infos = {}
@@ -266,7 +276,7 @@ class parallel_env(Settings, ParallelEnv):
                 observations[player] = encode(state)
         if not self._public:
             for info, as_seen in zip(infos.values(), self._filters, strict=True):
-                as_seen(info, self._cycle == self._horizon)
+                as_seen(info, terminated)
         if self.render_mode == "human":
             self.render()
         return observations, infos

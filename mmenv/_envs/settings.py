@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from mmenv._envs.cycles import DefaultCycles
+from mmenv._envs.terminal import TerminalStates, terminal_mask
 from mmenv._model.game import Game, checked_game
 from mmenv._model.markov import markov_matrix
 from mmenv._model.strategies import Profile, Strategy
@@ -21,9 +22,13 @@ PLAYERS = tuple(f"player_{seat}" for seat in range(MOST_PLAYERS))
 class Settings:
     """The base of the environments."""
 
-    def __init__(self, game: Game | str, max_cycles: int | None) -> None:
+    def __init__(
+        self, game: Game | str, max_cycles: int | None, terminal_states: TerminalStates
+    ) -> None:
         self._game = Game.named(game) if isinstance(game, str) else checked_game(game)
         self.max_cycles = max_cycles
+        self._terminal = terminal_mask(self._game, terminal_states)
+        self._can_terminate = self._game.horizon is not None or self._terminal is not None
 
     @property
     def game(self) -> Game:

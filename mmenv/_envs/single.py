@@ -55,7 +55,7 @@ class SeatEnv(Wrapper, gymnasium.Env[Any, Any]):
         self.seat = seat_index(self.game, seat)
         self.render_mode = render_mode
         self._me = PLAYERS[self.seat]
-        self._opponent = Opponents(opponent, self.game, self.seat)
+        self._opponent = Opponents(opponent, self.game, self.seat, self._inner._can_terminate)
         self.observation_space = self._inner.observation_space(self._me)
         self.action_space = self._inner.action_space(self._me)
 

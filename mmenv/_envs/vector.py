@@ -25,7 +25,7 @@ from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 
-_OPTIONS = "observation", "own_first", "random_length"
+_OPTIONS = "observation", "own_first", "random_length", "terminal_states"
 
 
 class VectorSeatEnv(Wrapper, VectorEnv[Any, Any, Any]):
@@ -46,7 +46,8 @@ class VectorSeatEnv(Wrapper, VectorEnv[Any, Any, Any]):
         autoreset_mode: One of Gymnasium's `AutoresetMode`s, or its value.
         max_episode_steps: Gymnasium's own limit on an episode, beside `max_cycles`.
         disable_env_checker: Gymnasium passes it, and it has no effect.
-        options: `observation`, `own_first` and `random_length`, as for `parallel_env`.
+        options: `observation`, `own_first`, `random_length` and `terminal_states`, as for
+            `parallel_env`.
     """
 
     metadata = {  # noqa: RUF012
@@ -82,14 +83,17 @@ class VectorSeatEnv(Wrapper, VectorEnv[Any, Any, Any]):
         known = AutoresetMode
         self.autoreset_mode = known(checks.choice("autoreset_mode", mode, [m.value for m in known]))
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
-        self._opponents = VectorOpponents(opponent, self.game, self.seat, self.num_envs)
+        can_terminate = self._inner._can_terminate
+        self._opponents = VectorOpponents(
+            opponent, self.game, self.seat, self.num_envs, can_terminate
+        )
         self.single_observation_space = self._inner.observation_spaces[self.seat]
         self.single_action_space = self._inner.action_spaces[self.seat]
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._played = np.full((self.game.n_players, self.num_envs), -1)
         self._over = np.zeros(self.num_envs, bool)  # ended, and not yet restarted
-        self._as_seen = InfoFilter(self.game, self.seat)
+        self._as_seen = InfoFilter(self.game, self.seat, can_terminate)
         self._last_round: tuple[Array, list[Array]]  # its states and rewards, to render
 
     @property
@@ -243,7 +247,7 @@ class VectorSeatEnv(Wrapper, VectorEnv[Any, Any, Any]):
         other = np.maximum(other, -1)  # -1 after a reset
         info = {"state": self._inner.state(), "action": played[self.seat], "opponent_action": other}
         if not self._as_seen.plain:
-            self._as_seen(info, self._inner.at_horizon())
+            self._as_seen(info, self._inner.terminated())
         return _masked({key: values * mask for key, values in info.items()}, mask)
 
 

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,11 @@ from mmenv._support.checks import Array
 class VectorOpponents:
     """The `Opponents` of `seat` in many games. Fixed ones of ours are shared."""
 
-    def __init__(self, agents: Any, game: Game, seat: int, n_games: int) -> None:
-        first = Opponents(agents, game, seat)
+    def __init__(
+        self, agents: Any, game: Game, seat: int, n_games: int, can_terminate: bool
+    ) -> None:
+        new_opponents = partial(Opponents, agents, game, seat, can_terminate)
+        first = new_opponents()
         self._seats = [(i, n) for i, n in enumerate(game.n_actions) if i != seat]
         self._shared = first if first.shareable else None
         self._own: dict[int, Opponents] = {}
@@ -27,7 +31,7 @@ class VectorOpponents:
             shapes = table_shapes(game)
             each = sum(500 + 16 * shapes[i][0] * n for i, n in self._seats)
             checks.fits(f"{n_games:,} opponents", n_games * each, "use fewer games")
-            self._own = {i: Opponents(agents, game, seat) if i else first for i in range(n_games)}
+            self._own = {i: new_opponents() if i else first for i in range(n_games)}
 
     def all(self) -> list[Opponents]:
         """The shared opponents, or else each game's."""

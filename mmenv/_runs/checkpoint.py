@@ -28,7 +28,7 @@ from mmenv._support.interrupts import deferring_interrupts
 from mmenv._support.version import VERSION
 from mmenv._support.workers import Tick
 
-LAYOUT = 4
+LAYOUT = 5
 """Raise it when a loop's state changes its arrays. Unlike results, checkpoints are not migrated."""
 LEAST_SECONDS = 1.0
 PLAY_FOR_EACH_SAVE = 50
