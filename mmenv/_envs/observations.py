@@ -13,7 +13,7 @@ from mmenv._support.checks import Array, Indices
 
 MODES = ("index", "one-hot", "rounds")
 NOWHERE = -1
-"""In `Encoder.ones`, the place of an action in a round before the opening."""
+"""The place of an action in a round before the opening."""
 
 
 class Encoder:
@@ -29,7 +29,7 @@ class Encoder:
         self._seat = seat
         self._transitions = transitions_of(game)
         self._encoding = mode, bool(own_first), seat or 0
-        self._mode = checks.choice("observation", mode, MODES)
+        self.mode = checks.choice("observation", mode, MODES)
         self._n_rows = game.n_states if seat is None else game.n_rows[seat]
         relabelled = seat is not None and game.sees is not None
         whole = self._n_rows == game.n_states and not (self._reordered or relabelled)
@@ -48,15 +48,15 @@ class Encoder:
     def space(self) -> spaces.Space[Any]:
         """A new space that holds the observations, and tells their `encoding_of`."""
         space: spaces.Space[Any] = spaces.Discrete(self._n_rows)
-        if self._mode != "index":
+        if self.mode != "index":
             space = spaces.Box(0, 1, (self.width,), np.float32)
         vars(space)["mmenv_encoding"] = self._encoding
         return space
 
     def __call__(self, state: Indices) -> Any:
         """The observation of a state, or of each in an array. It is always a new object."""
-        if self._mode == "index":
-            return np.int64(self._index(state))
+        if self.mode == "index":
+            return np.int64(self.index(state))
         result = np.zeros((*np.shape(state), self.width), np.float32)
         ones = self.ones(state)
         if self._opening:
@@ -68,12 +68,36 @@ class Encoder:
 
     def ones(self, state: Indices) -> Array:
         """Along a new last axis, where the observation has ones. An index counts as one-hot."""
-        places = self._places_in_rounds(state) if self._mode == "rounds" else [self._index(state)]
+        places = []
+        start = 0
+        for value, size in self.parts(state):
+            place = start + value
+            places.append(np.where(value < 0, NOWHERE, place) if self._opening else place)
+            start += size
         return np.stack(places, axis=-1) if places else np.zeros((*np.shape(state), 0), np.int64)
 
-    def _index(self, state: Indices) -> Indices:
+    def parts(self, state: Indices) -> list[tuple[Indices, int]]:
+        """The observation as one-hot vectors in a row: where each has its one, and its length.
+
+        The action of a round before the opening has its one `NOWHERE`.
+        """
+        if self.mode != "rounds":
+            return [(self.index(state), self._n_rows)]
+        n_actions = self._transitions.n_actions
+        parts = [(self._label(state), self._label_width)] if self._label_width else []
+        for joint in self._transitions.remembered(state, self._memory):
+            actions = actions_in(joint, n_actions)
+            for player in self._players:
+                action = actions[player]
+                if self._opening:  # by arithmetic, which JAX's arrays take too
+                    action = action + (NOWHERE - action) * (joint < 0)
+                parts.append((action, n_actions[player]))
+        return parts
+
+    def index(self, state: Indices) -> Indices:
+        """The observation as a number."""
         if self._seat is None:
-            return np.array(state)
+            return state + 0  # a copy, if it is an array
         if self._reordered:
             return self._transitions.view(self._seat, state, self._memory, self._players)
         return self._transitions.row(self._seat, state)
@@ -82,19 +106,6 @@ class Encoder:
         if self._seat is None:
             return self._transitions.stage(state)
         return self._transitions.label(self._seat, state)
-
-    def _places_in_rounds(self, state: Indices) -> list[Indices]:
-        """Where the ones are, if the label and each remembered action are one-hot, in a row."""
-        n_actions = self._transitions.n_actions
-        places = [self._label(state)] if self._label_width else []
-        start = self._label_width
-        for joint in self._transitions.remembered(state, self._memory):
-            actions = actions_in(joint, n_actions)
-            for player in self._players:
-                place = start + actions[player]
-                places.append(np.where(joint < 0, NOWHERE, place) if self._opening else place)
-                start += n_actions[player]
-        return places
 
 
 def encoders(game: Game, mode: str, own_first: bool) -> list[Encoder]:

@@ -18,6 +18,7 @@ from mmenv._envs.observations import Encoder, encoders
 from mmenv._envs.settings import (
     PLAYERS,
     Settings,
+    check_has_all,
     checked_action,
     checked_seed,
     given_state,
@@ -26,12 +27,10 @@ from mmenv._envs.settings import (
 from mmenv._envs.terminal import TerminalStates
 from mmenv._model.game import Game
 from mmenv._model.joint_actions import actions_in, joint_of, others_part
-from mmenv._model.names import listed
 from mmenv._model.payoffs import outcome_payoffs
 from mmenv._model.states import transitions_of
 from mmenv._support import checks
 from mmenv._support.checks import Array
-from mmenv._support.errors import InputError
 
 ByPlayer = dict[str, Any]
 MOST_KEPT_ROUNDS = 4096
@@ -257,11 +256,7 @@ class parallel_env(Settings, ParallelEnv):
             raise not_running("render()")
         last = render.Played(self._state_before, self._last.actions, [*self._last.rewards.values()])
         scene = self._game, self._cycle, self._state, last if self._cycle else None
-        if self.render_mode == "rgb_array":
-            return render.as_image(*scene)
-        if self.render_mode == "human":
-            render.show(*scene)
-        return render.as_text(*scene) if self.render_mode == "ansi" else None
+        return render.in_mode(self.render_mode, *scene)
 
     def _show(self, terminated: bool) -> tuple[ByPlayer, ByPlayer]:
         state = self._state
@@ -293,11 +288,6 @@ class parallel_env(Settings, ParallelEnv):
         return self._rounds.setdefault(outcome, _Round(actions, rewards, views))
 
     def _refuse(self, actions: Any) -> None:
-        given = actions if isinstance(actions, Mapping) else ()
-        if missing := [player for player in self._players if player not in given]:
-            raise InputError(
-                f"actions is {checks.shown(actions)}, with none for {' or '.join(missing)}; "
-                f"give a dict with an action for each of {listed(map(repr, self._players))}"
-            ) from None
+        check_has_all(self._players, actions)
         for player, n in self._choices:
             checked_action(player, actions[player], n)

@@ -64,8 +64,8 @@ def strategy_table(
             "model of Stable-Baselines3 there is mmenv.sb3.strategy_table"
         )
     wrappers.refuse_changed_actions(around, "env")
-    space = _space(ours, seat)
-    encode = Encoder(game, seat, *encoding_of(space)[:2])  # type: ignore[index]
+    encode = Encoder(game, seat, *encoding_of(_space(ours, seat))[:2])  # type: ignore[index]
+    space = encode.space()  # as Gymnasium has it, also for a JAX environment
     for wrapper in around:
         if wrappers.changes_observations(wrapper):
             space = _space(wrapper, seat)

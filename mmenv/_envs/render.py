@@ -27,9 +27,20 @@ class Played(NamedTuple):
     rewards: Sequence[float]
 
 
+def in_mode(
+    mode: str | None, game: Game, cycle: int, state: int, last: Played | None
+) -> str | Array | None:
+    """What an environment's `render` gives in that `mode`."""
+    if mode == "rgb_array":
+        return as_image(game, cycle, state, last)
+    if mode == "human":
+        show(game, cycle, state, last)
+    return as_text(game, cycle, state, last) if mode == "ansi" else None
+
+
 def as_text(game: Game, cycle: int, state: int, last: Played | None) -> str:
     """The round's number, actions and payoffs, and on a second line the state."""
-    news = "start"
+    news = "played" if cycle else "start"  # a JAX environment keeps no last round
     if last is not None:
         news = ", ".join(
             f"{name} plays {game.actions[seat][last.actions[seat]]} and gets {last.rewards[seat]:g}"

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mmenv._envs.cycles import DefaultCycles
 from mmenv._envs.terminal import TerminalStates, terminal_mask
 from mmenv._model.game import Game, checked_game
 from mmenv._model.markov import markov_matrix
+from mmenv._model.names import listed
 from mmenv._model.strategies import Profile, Strategy
 from mmenv._support import checks
 from mmenv._support.checks import Array, shown
@@ -100,6 +101,16 @@ def checked_action(player: str, action: Any, n_actions: int) -> int:
             f"the action of {player} is {shown(action)}; give an integer from 0 to {n_actions - 1}"
         )
     return index
+
+
+def check_has_all(players: Sequence[str], actions: Any) -> None:
+    """Refuse `actions` unless they are a dict with an entry for each of the `players`."""
+    given = actions if isinstance(actions, Mapping) else ()
+    if missing := [player for player in players if player not in given]:
+        raise InputError(
+            f"actions is {shown(actions)}, with none for {' or '.join(missing)}; "
+            f"give a dict with an action for each of {listed(map(repr, players))}"
+        ) from None
 
 
 def given_state(game: Game, options: Any) -> int | None:

@@ -11,6 +11,7 @@ from itertools import accumulate
 import numpy as np
 
 from mmenv._support.checks import Indices
+from mmenv._support.indexing import applied
 
 
 def extended(history: Indices, joint: Indices, n_joint: int, n_histories: int) -> Indices:
@@ -56,14 +57,17 @@ class Histories:
         if not self.opening:
             return self.memory, history
         missing = sum(history >= first for first in self._firsts[1:])
-        return self.memory - missing, (history - self._first(missing)) * self.n_joint**missing
+        rounds = applied(
+            lambda n: (history - self._first(n)) * self.n_joint**n, missing, self.memory
+        )
+        return self.memory - missing, rounds
 
     def join(self, length: Indices, rounds: Indices) -> Indices:
         """The history of this `length` with these `rounds`, which undoes `split`."""
         if not self.opening:
             return rounds
         missing = self.memory - length
-        return self._first(missing) + rounds // self.n_joint**missing
+        return applied(lambda n: self._first(n) + rounds // self.n_joint**n, missing, self.memory)
 
     def extended(self, history: Indices, joint: Indices) -> Indices:
         """The history after `joint` is played."""

@@ -16,6 +16,7 @@ from mmenv._model.histories import Histories, extended, history_of, rounds_in
 from mmenv._model.joint_actions import actions_in, joint_of, with_own
 from mmenv._support.checks import Array, Indices
 from mmenv._support.errors import InputError
+from mmenv._support.indexing import taken
 
 MOST_KEPT = 1024
 """With so few pairs of a state and a joint action, listing their branches outlasts using them."""
@@ -30,7 +31,8 @@ def longest_memory(n_joint: int, n_stages: int, opening: bool) -> int:
 class Transitions:
     """The states of a game. One is `e * n_histories + history`, for the environment state e.
 
-    Every method takes one state or an array of them, and checks nothing.
+    Every method takes one state or an array of them, and checks nothing. `state_after` and what
+    players see also take JAX's arrays.
 
     Args:
         n_actions: For each player.
@@ -97,7 +99,7 @@ class Transitions:
     def state_after(self, states: Indices, joints: Indices, outcomes: Indices) -> Indices:
         """The state that follows when `joints` are played and have these `outcomes`."""
         history = self.histories.extended(states % self.n_histories, joints)
-        return self.table.targets[outcomes] * self.n_histories + history
+        return taken(self.table.targets, outcomes) * self.n_histories + history
 
     def next_state(self, states: Indices, joints: Indices, draws: Any = None) -> Indices:
         """The `state_after` the `outcome`."""
@@ -146,7 +148,7 @@ class Transitions:
     def label(self, seat: int, states: Indices) -> Indices:
         """What the player in `seat` sees of the environment state."""
         stages = self.stage(states)
-        return stages if self._sees is None else self._sees[seat, stages]
+        return stages if self._sees is None else taken(self._sees[seat], stages)
 
     def n_labels(self, seat: int) -> int:
         """How many of those there are."""
