@@ -4,6 +4,7 @@ Names load on first use, so an environment costs no import of Numba, Matplotlib 
 `__init__.pyi` lists them.
 """
 
+import importlib as _importlib
 import sys as _sys
 from pathlib import Path as _Path
 
@@ -19,7 +20,15 @@ if not (_here / "agents").is_dir():
     __path__.append(str(_here.parent))
 
 __version__ = _VERSION
-__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
+_load, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
+
+
+def __getattr__(name: str) -> object:
+    # These need extras, and so are not listed: `help(mmenv)` and `import *` load all that is.
+    if name in ("jax", "sb3"):
+        return _importlib.import_module(f"{__name__}.{name}")
+    return _load(name)
+
 
 # Pickles from the first release look for these classes' old homes.
 for _home in ("_errors", "_evaluation", "_game", "_run", "_tables"):

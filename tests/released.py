@@ -28,6 +28,7 @@ MODULES = [
     "dynamics",
     "experiments",
     "experiments.studies",
+    "jax",
     "plots",
     *["sb3"] * HAS_TORCH,
 ]

@@ -14,7 +14,7 @@ import mmenv
 ROOT = Path(__file__).parent.parent
 LAYERS = [
     *("_support", "_jit", "_formats", "_model", "_envs", "_solvers", "_runs"),
-    *("dynamics", "analysis", "plots", "sb3", "agents", "experiments"),
+    *("dynamics", "analysis", "plots", "sb3", "jax", "agents", "experiments"),
 ]
 
 
