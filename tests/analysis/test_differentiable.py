@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 import torch
-from helpers import random_tables, slow, stochastic_game
+from helpers import jax_x64, random_tables, slow, stochastic_game
 from numpy.testing import assert_allclose
 from small_games import VARIANTS
 
@@ -151,7 +151,7 @@ def in_single_precision(library, game, xs, ys):
         payoffs = differentiable_payoffs(game, Logits(x), Logits(y))
         return payoffs[0], payoffs
 
-    with jax.enable_x64(False):
+    with jax_x64(False):
         array, grad, mapped = LIBRARIES[library.removesuffix(" one by one")]
         xs, ys = (array(np.asarray(logits, np.float32)) for logits in (xs, ys))
         if library.endswith("one by one"):
