@@ -52,11 +52,11 @@ bench: $(STAMP).bench
 	$(BIN)/python -m benchmarks $(ARGS)
 
 # These libraries pin versions that exclude each other, so each gets an environment of its own.
-stacks: stack-rllib stack-tianshou stack-agilerl
+stacks: stack-rllib stack-tianshou stack-agilerl stack-jaxmarl stack-gymnax
 
 stack-%:
 	$(PYTHON) -m venv .venv-$*
-	.venv-$*/bin/pip install --quiet torch==2.13.0
+	$(if $(filter jaxmarl gymnax,$*),,.venv-$*/bin/pip install --quiet torch==2.13.0)
 	.venv-$*/bin/pip install --quiet . '$(subst rllib,ray[rllib],$*)'
 	.venv-$*/bin/pip check
 	RAY_USAGE_STATS_ENABLED=0 WANDB_MODE=disabled .venv-$*/bin/python tests/stacks/check.py $*

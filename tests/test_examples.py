@@ -15,11 +15,13 @@ from mmenv._support.notice import NOTICE
 from mmenv.experiments import compare, play
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
+WITH_TORCH = [
+    pytest.param(name, marks=needs_torch) for name in ("torch_loop", "supersuit_sb3", "torchrl_ppo")
+]
 
 
-@pytest.mark.parametrize("name", ["torch_loop", "supersuit_sb3", "torchrl_ppo"])
+@pytest.mark.parametrize("name", [*WITH_TORCH, "jax_seeds"])
 @pytest.mark.slow
-@needs_torch
 def test_the_exact_score_agrees_with_a_long_rollout(name, tmp_path):
     command = [sys.executable, EXAMPLES / f"{name}.py"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=600)
