@@ -4,8 +4,8 @@ A uniform number in JAX's float32 has 23 bits, so errors of 1e-6 would come 7% t
 therefore integers, and probabilities become thresholds for them, worked out in double precision.
 """
 
-from collections.abc import Iterator
-from typing import Self
+from collections.abc import Callable, Iterator
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -21,14 +21,24 @@ BITS = 31
 """One less than a draw could have, so that the threshold of the probability 1 fits in 32."""
 
 Draws = Iterator[jax.Array]
+Shape = tuple[int, ...]
 
 
-def draws_from(key: jax.Array, count: int) -> Draws:
-    """`count` uniform integers below `2**BITS`.
+def with_draws(
+    function: Callable[..., Any], key: jax.Array, count: int, batch: Shape, *arguments: Any
+) -> Any:
+    """`function(draws, *arguments)` for each game of a `batch`, whose axes the arguments have.
 
-    They come from one call, since splitting a key takes longer than the rest of a step.
+    Each game gets `count` uniform integers below `2**BITS`. All come from one call, since splitting
+    a key takes longer than the rest of a step.
     """
-    return iter(jax.random.bits(key, (count,), jnp.uint32) >> (32 - BITS))
+
+    def of_games(draws: jax.Array, arguments: Any) -> Any:
+        if draws.ndim == 1:
+            return function(iter(draws), *arguments)
+        return jax.vmap(of_games, in_axes=(1, 0))(draws, arguments)
+
+    return of_games(jax.random.bits(key, (count, *batch), jnp.uint32) >> (32 - BITS), arguments)
 
 
 class Lottery:

@@ -15,7 +15,7 @@ from mmenv._envs.settings import PLAYERS, check_has_all
 from mmenv._model.game import Game
 from mmenv._support import checks
 from mmenv._support.checks import Array
-from mmenv.jax._draws import draws_from
+from mmenv.jax._draws import Draws, with_draws
 from mmenv.jax._rules import Rules, State, observed, restarted
 from mmenv.jax._spaces import Box, Discrete, space_for
 
@@ -94,7 +94,8 @@ class Environment:
 class ParallelEnv(Environment):
     """`mmenv.parallel_env` in JaxMARL's form, with its observations and rewards. `make` gives one.
 
-    Each method is for one game, and `jax.vmap` makes it one for many.
+    `jax.vmap` turns each method into one for many games. `step` also takes many with a single key,
+    which is quicker.
 
     Args:
         game, max_cycles, options: As for `make`.
@@ -144,7 +145,9 @@ class ParallelEnv(Environment):
             `parallel_env` gives it. It also has the flags `"terminated"` and `"truncated"`, and by
             player the `"final_observation"` from before any restart, to bootstrap from.
         """
-        return self._step(key, state, self._checked(actions), reset_state, self._rules.can_end)
+        return self._step(
+            self._rules.can_end, key, state, self._checked(actions, state), reset_state
+        )
 
     def step_env(
         self, key: jax.Array, state: State, actions: Mapping[str, Any]
@@ -157,7 +160,7 @@ class ParallelEnv(Environment):
         Returns:
             The same as `step`.
         """
-        return self._step(key, state, self._checked(actions), None, False)
+        return self._step(False, key, state, self._checked(actions, state), None)
 
     def get_obs(self, state: State) -> ByPlayer:
         """Show the players a state.
@@ -217,21 +220,27 @@ class ParallelEnv(Environment):
         """Each player's `action_space`."""
         return {agent: self.action_space(agent) for agent in self.agents}
 
-    def _checked(self, actions: Any) -> list[Any]:
+    def _checked(self, actions: Any, state: State) -> list[Any]:
         check_has_all(self.agents, actions)
-        return [self._rules.checked_action(i, actions[p]) for i, p in enumerate(self.agents)]
+        return [self._rules.checked_action(i, actions[p], state) for i, p in enumerate(self.agents)]
 
     @partial(jax.jit, static_argnums=0, inline=True)
     def _reset(self, key: jax.Array) -> tuple[ByPlayer, State]:
-        state = self._rules.start(draws_from(key, self._rules.draws_to_start))
+        state = with_draws(self._rules.start, key, self._rules.draws_to_start, ())
         return self.get_obs(state), state
 
-    @partial(jax.jit, static_argnums=(0, 5), inline=True)
+    @partial(jax.jit, static_argnums=(0, 1), inline=True)
     def _step(
-        self, key: jax.Array, state: State, actions: list[Any], first: State | None, restarts: bool
+        self, restarts: bool, key: jax.Array, state: State, actions: list[Any], first: State | None
+    ) -> Any:
+        count = self._rules.draws_to_play + (self._rules.draws_to_start if restarts else 0)
+        step = partial(self._step_one_game, restarts)
+        return with_draws(step, key, count, state.time.shape, state, actions, first)
+
+    def _step_one_game(
+        self, restarts: bool, draws: Draws, state: State, actions: list[Any], first: State | None
     ) -> Any:
         rules = self._rules
-        draws = draws_from(key, rules.draws_to_play + (rules.draws_to_start if restarts else 0))
         played = rules.play(draws, state, actions, rules.max_cycles)
         state = restarted(played, first or rules.start(draws)) if restarts else played.state
         rewards = dict(zip(self.agents, played.rewards, strict=True))

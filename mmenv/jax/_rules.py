@@ -18,7 +18,7 @@ import numpy as np
 from mmenv._envs import render
 from mmenv._envs.generator import executed
 from mmenv._envs.infos import InfoFilter
-from mmenv._envs.observations import Encoder, encoders
+from mmenv._envs.observations import NOWHERE, Encoder, encoders
 from mmenv._envs.settings import PLAYERS, Settings, checked_action
 from mmenv._envs.terminal import TerminalStates
 from mmenv._model.game import Game
@@ -38,7 +38,7 @@ MOST_ROUNDING = 1e-3
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class State:
-    """All that changes during an episode. It is a pytree.
+    """All that changes during an episode. It is a pytree, with leading axes for many games.
 
     Attributes:
         index: The index of the game's whole state, with all that is hidden from the players.
@@ -159,20 +159,22 @@ class Rules(Settings):
         }
         return self._filters[seat](info, played.terminated)
 
-    def checked_action(self, seat: int, action: Any) -> Any:
-        """A caller's `action`, if it is one integer. Outside `jit` it must also be in range."""
-        n = self._game.n_actions[seat]
-        if np.ndim(action):
+    def checked_action(self, seat: int, action: Any, state: State) -> Any:
+        """A caller's `action`, if it is an integer for each game. Outside `jit` it must exist."""
+        player, n = PLAYERS[seat], self._game.n_actions[seat]
+        if np.shape(action) != np.shape(state.time):
             raise InputError(
-                f"the action of {PLAYERS[seat]} has shape {np.shape(action)}; give one integer, "
-                "and for many games use jax.vmap(env.step)"
+                f"the action of {player} has shape {np.shape(action)}, and the state "
+                f"{np.shape(state.time)}; give one integer for each game. The state of many games "
+                "comes from jax.vmap(env.reset)"
             )
         if not isinstance(action, jax.core.Tracer):
-            return checked_action(PLAYERS[seat], np.asarray(action).item(), n)
-        if action.dtype.kind not in "iub":
+            action = np.asarray(action)
+            for value in set(action.ravel().tolist()):
+                checked_action(player, value, n)
+        elif action.dtype.kind not in "iub":
             raise InputError(
-                f"the action of {PLAYERS[seat]} is a {action.dtype}; give an integer from 0 to "
-                f"{n - 1}"
+                f"the action of {player} is a {action.dtype}; give an integer from 0 to {n - 1}"
             )
         return action
 
@@ -198,8 +200,9 @@ def observed(encoder: Encoder, state: State) -> jax.Array:
     """The observation that `encoder` gives of `state`."""
     if encoder.mode == "index":
         return jnp.asarray(encoder.index(state.index), int)
-    parts = [jnp.arange(size) == value for value, size in encoder.parts(state.index)]
-    return jnp.concatenate(parts or [jnp.zeros(1)]).astype(jnp.float32)
+    parts = encoder.parts(jnp.asarray(state.index)) or [(jnp.full_like(state.index, NOWHERE), 1)]
+    one_hot = [value[..., None] == jnp.arange(size) for value, size in parts]
+    return jnp.concatenate(one_hot, axis=-1).astype(jnp.float32)
 
 
 def restarted(played: Round, first: State) -> State:

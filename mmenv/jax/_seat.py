@@ -19,7 +19,7 @@ from mmenv._model.players import others_of
 from mmenv._model.states import seat_index, transitions_of
 from mmenv._model.strategies import Profile, Strategy, as_automaton
 from mmenv._model.tables import to_probabilities
-from mmenv.jax._draws import Draws, Lottery, draws_from
+from mmenv.jax._draws import Draws, Lottery, with_draws
 from mmenv.jax._parallel import Environment
 from mmenv.jax._rules import Rules, State, largest_integer, observed, restarted
 from mmenv.jax._spaces import Box, Discrete, space_for
@@ -110,8 +110,8 @@ class _Opponent:
 class SeatEnv(Environment):
     """One seat against fixed opponents, in gymnax's form. `make_seat` gives one.
 
-    Observations and rewards are those of `mmenv.parallel_env`. Each method is for one game, and
-    `jax.vmap` makes it one for many.
+    Observations and rewards are those of `mmenv.parallel_env`. `jax.vmap` turns each method into
+    one for many games. `step` also takes many with a single key, which is quicker.
 
     Args:
         game, opponent, max_cycles, seat, options: As for `make_seat`.
@@ -180,7 +180,7 @@ class SeatEnv(Environment):
             That is the round's info in `parallel_env`, with `"terminated"`, `"truncated"`, and the
             `"final_observation"` from before any restart, to bootstrap from.
         """
-        return self._step(key, state, self._rules.checked_action(self.seat, action), params)
+        return self._step(key, state, self._rules.checked_action(self.seat, action, state), params)
 
     def get_obs(self, state: State, params: Params | None = None) -> jax.Array:
         """Show you a state.
@@ -223,18 +223,21 @@ class SeatEnv(Environment):
 
     @partial(jax.jit, static_argnums=0, inline=True)
     def _reset(self, key: jax.Array) -> tuple[jax.Array, State]:
-        state = self._start(draws_from(key, self._draws_to_start))
+        state = with_draws(self._start, key, self._draws_to_start, ())
         return self.get_obs(state), state
 
     @partial(jax.jit, static_argnums=0, inline=True)
     def _step(self, key: jax.Array, state: State, action: Any, params: Params | None) -> Any:
+        limit = self.max_cycles if params is None else params.max_steps_in_episode
+        count = self._draws_to_play + self._draws_to_start
+        step = partial(self._step_one_game, limit)
+        return with_draws(step, key, count, state.time.shape, state, action)
+
+    def _step_one_game(self, limit: Any, draws: Draws, state: State, action: jax.Array) -> Any:
         rules = self._rules
-        # The draws do not depend on whether `params` are given, so that a key means one thing.
-        draws = draws_from(key, self._draws_to_play + self._draws_to_start)
         opponents = list(zip(self._opponents, state.nodes, strict=True))
         meant = [opponent.act(draws, node, state.index) for opponent, node in opponents]
         meant.insert(self.seat, action)
-        limit = rules.max_cycles if params is None else params.max_steps_in_episode
         played = rules.play(draws, state, meant, limit)
         nodes = [opponent.next_node(draws, node, played.actions) for opponent, node in opponents]
         played = played._replace(state=played.state.replace(nodes=tuple(nodes)))

@@ -241,6 +241,23 @@ def test_a_warning_tells_if_float32_rounds_the_differences_of_payoffs():
         make(Game(payoffs - [[0, 1e17], [0, 0]]))
 
 
+def test_one_key_serves_many_games():
+    game = Game.named("prisoners-dilemma", errors=0.2, horizon=1)
+    options = {"observation": "rounds", "own_first": True}
+    keys, defect = jax.random.split(KEY, (2, 10_000)), np.ones((2, 10_000), int)
+    env, seat = make(game, **options), make_seat(game, Always("C"), **options)
+    seen, states = jax.vmap(jax.vmap(env.reset))(keys)
+    np.testing.assert_array_equal(env.get_obs(states)[Y], seen[Y])
+    seen, states, rewards, dones, _ = env.step(KEY, states, {X: defect, Y: 0 * defect})
+    assert (seen[Y].shape, dones["__all__"].all()) == ((2, 10_000, 4), True)
+    assert_near(np.eye(4)[np.ravel(states.index)], 0.25)
+    alone = seat.step(KEY, jax.vmap(jax.vmap(seat.reset))(keys)[1], defect)[2]
+    for own in (rewards[X], alone):
+        assert_near(np.ravel(own), evaluate(game, 0, 1).payoffs[0])
+    with pytest.raises(InputError, match="action of player_1 is 2"):
+        env.step(KEY, states, {X: defect, Y: defect + np.eye(2, 10_000, 5, int)})
+
+
 def test_wrong_actions_are_errors_or_under_jit_pay_nan():
     env, seat = make("chicken"), make_seat("chicken")
     state, alone = env.reset(KEY)[1], seat.reset(KEY)[1]
