@@ -27,6 +27,7 @@ NAMES += [
     "crossover",
     "growth",
     "envs",
+    "scan",
     "speedups",
     "tournament",
     "logs",
