@@ -1,6 +1,7 @@
 from . import studies as studies
 from ._compare import compare as compare
 from ._comparison import Comparison as Comparison
+from ._matches.callback import Scores as Scores
 from ._matches.ensemble import ensemble as ensemble
 from ._matches.play import play as play
 from ._rollouts.rollout import Rollout as Rollout

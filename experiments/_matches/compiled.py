@@ -12,7 +12,7 @@ from mmenv._model.game import Game
 from mmenv._model.needs import has_table
 from mmenv._model.states import transitions_of
 from mmenv._runs.records import Records
-from mmenv._runs.run import FINISHED, STABLE
+from mmenv._runs.run import BY_CALLBACK, FINISHED, STABLE
 from mmenv._solvers.choice import arrays_of
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError, RuleError
@@ -20,6 +20,7 @@ from mmenv._support.streams import private_stream_id, seat_stream_id
 from mmenv._support.workers import Pace, Tick
 from mmenv.agents._agent import Agent
 from mmenv.agents._interface import Lineup, current_table
+from mmenv.experiments._matches.callback import Callback
 from mmenv.experiments._matches.failures import divergence, note_place
 from mmenv.experiments._matches.loop import Loop, advance, stable_at
 from mmenv.experiments._matches.q_loop import QLoop, advance_q_learners
@@ -61,11 +62,13 @@ class CompiledMatch:
         tables: Sequence[Array],
         starts: Callable[[slice], Starts],
         until_stable: int | None,
+        callback: Callback | None = None,
     ) -> None:
         game = records.game
         lanes = lanes_of(tables[0])
         self._records = records
         self._starts = starts
+        self._callback = callback
         self._pace = Pace(game.n_states)
         self._tables = [by_run(table) for table in tables]
         self._end = int(records.schedule.end)
@@ -193,7 +196,20 @@ class CompiledMatch:
         calm = loop.patience - (stable_at(loop) - step)
         # Nobody knows when play will be stable, but the longest calm so far shows how near it is.
         self._share = max(self._share, step / (self._end or 1), calm / loop.patience)
-        return STABLE if calm == loop.patience else FINISHED if step == self._end else None
+        reason = STABLE if calm == loop.patience else FINISHED if step == self._end else None
+        if self._callback:
+            if reason:
+                self._recording.add(step)
+            if self._callback.is_due(step) and self._calls_off(self._callback, step):
+                return reason or BY_CALLBACK
+        return reason
+
+    def _calls_off(self, callback: Callback, step: int) -> bool:
+        """Whether the `callback` ends the run. It may read the agents, and change users' own."""
+        self.lineup.leave_with_agents()
+        ends_run = callback.ends_run(step)
+        self.lineup.play_as(self._users_agents)
+        return ends_run
 
     def _take_steps(self) -> None:
         """Advance for some milliseconds."""
@@ -202,6 +218,8 @@ class CompiledMatch:
         if step == self._last_planned < self._end:
             self._plan_records(step + 1)
         steps = min(self._last_planned - step, self._pace.steps)
+        if self._callback:
+            steps = min(steps, int(loop.record_times[self._records.count[0]]) - step)
         if loop.plays_rounds:
             if not self._n_drawn:
                 self._draw(min(steps, loop.draws.shape[1]))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from itertools import zip_longest
 from typing import Any
@@ -40,6 +40,7 @@ from mmenv.agents._interface import (
     reset_from,
     with_users_code,
 )
+from mmenv.experiments._matches.callback import Callback, Scores
 from mmenv.experiments._matches.compiled import CompiledMatch, Starts
 from mmenv.experiments._matches.saved_agents import (
     agents_described,
@@ -63,6 +64,7 @@ def play(
     compiled: bool | None = None,
     progress: Progress | bool | None = None,
     checkpoint: PathLike | None = None,
+    callback: Callable[[int, Scores], object] | None = None,
 ) -> Run:
     """Reset two agents, or a list with one for each player, and let them learn for `steps` rounds.
 
@@ -92,6 +94,9 @@ def play(
         progress: True for a bar, or a function to call now and then with the share that is done.
         checkpoint: A folder to save in as it goes. The same call then goes on from there, also
             with more `steps`. Going on runs the folder's pickles, so use only your own.
+        callback: Called at each record with the step and its `Scores`, while the agents are as
+            they are then. If it returns True, the run ends there. After a checkpoint it hears
+            only of the records from there on. An error in it has the run so far as its `result`.
 
     Returns:
         The records. `x` and `y` have shape (samples, rows, actions), and `payoffs`, which are
@@ -129,18 +134,28 @@ def play(
         checkpointing_match(checkpoint, entrants, arguments, schedule) as saving,
     ):
         records = new_records(played, agents, 1, saving.schedule if saving else schedule)
+        listener = None
         with seated(known, agents, seed, int(schedule.end)):
+            if callback is not None:
+                settings = match_settings(entrants, schedule, until_stable)
+                listener = Callback(callback, records, seed, settings)
             if saving:
                 check_savable(agents)
             if stepwise:
                 with halting(records.halt):
+                    report = throttled(report)
                     play_stepwise(
-                        records, known, 0, agents, seed, until_stable, throttled(report), saving
+                        records, known, 0, agents, seed, until_stable, report, saving, listener
                     )
             else:
-                _play_compiled(records, known, agents, seed, until_stable, report, saving)
+                _play_compiled(records, known, agents, seed, until_stable, report, saving, listener)
     settings = match_settings(entrants, schedule, until_stable)
-    return records.result(settings["lr"], np.array([seed]), settings, single=True)
+    run = records.result(settings["lr"], np.array([seed]), settings, single=True)
+    if listener and listener.error:
+        vars(listener.error)["result"] = run
+        listener.error.add_note(f"The run up to step {run.rounds:,} is this error's .result.")
+        raise listener.error
+    return run
 
 
 def line_up(game: Game, agent_x: Any, agent_y: Any) -> list[Agent]:
@@ -223,6 +238,7 @@ def _play_compiled(
     until_stable: int | None,
     progress: Progress,
     checkpoint: Checkpoint | None,
+    callback: Callback | None,
 ) -> None:
     tables = [current_table(agent) for agent in agents]  # the agents learn in place
     own = {seat_stream_id(seat): action_generator(agent) for seat, agent in enumerate(agents)}
@@ -231,8 +247,12 @@ def _play_compiled(
         return own[stream_id] if stream_id in own else stream(seed, stream_id)
 
     starts = Starts([table[None] for table in tables], generator, with_users_code(agents))
-    match = CompiledMatch(records, known, agents, tables, lambda runs: starts, until_stable)
+    match = CompiledMatch(
+        records, known, agents, tables, lambda runs: starts, until_stable, callback
+    )
     try:
-        run_blocks(records, lambda lanes: match, progress, checkpoint=checkpoint)
+        run_blocks(
+            records, lambda lanes: match, progress, checkpoint=checkpoint, calls_back=bool(callback)
+        )
     finally:
         match.lineup.leave_with_agents()

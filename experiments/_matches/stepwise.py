@@ -11,11 +11,12 @@ from mmenv._model.states import table_shapes
 from mmenv._runs.checkpoint import Checkpoint
 from mmenv._runs.recorder import add_reward
 from mmenv._runs.records import Records
-from mmenv._runs.run import FINISHED, STABLE
+from mmenv._runs.run import BY_CALLBACK, FINISHED, STABLE
 from mmenv._support.errors import NumericalError, RuleError
 from mmenv._support.progress import Progress
 from mmenv.agents._agent import Agent
 from mmenv.agents._interface import current_table, guarded_steps, last_change, values_of
+from mmenv.experiments._matches.callback import Callback
 from mmenv.experiments._matches.failures import divergence, note_place
 from mmenv.experiments._matches.rounds import Rounds
 from mmenv.experiments._matches.saved_agents import (
@@ -35,8 +36,9 @@ def play_stepwise(
     until_stable: int | None,
     progress: Progress,
     checkpoint: Checkpoint | None = None,
+    callback: Callback | None = None,
 ) -> None:
-    """Play the seated `agents` to the end of the schedule, until stable, or until halted.
+    """Play the seated `agents` to the end of the schedule, until stable, or until they are stopped.
 
     `known` is as in a `Seating`.
     """
@@ -73,13 +75,17 @@ def play_stepwise(
         recording.recorder.earned[:] = [*earned.values()]
         recording.add(step)
 
+    def calls_off() -> bool:
+        return callback is not None and callback.ends_run(step)
+
     between_steps = False
     share = 0.0
     due = step  # the step of the next record, once that has been looked up
     try:
         if not step:
             record()
-        while (nearness := calm()) < 1 and step < steps and not records.halt[0]:
+        is_called_off = calls_off()
+        while (nearness := calm()) < 1 and step < steps and not (records.halt[0] or is_called_off):
             if step >= due:
                 if step == times[-1]:
                     records.keep_only(run, times := records.schedule.covering(step + 1))
@@ -89,12 +95,16 @@ def play_stepwise(
             step += 1
             if step == due:
                 record()
+                is_called_off = calls_off()
             if save_if_due:
                 save_if_due()
             progress(share := max(share, step / steps, nearness))
+        record()
         if nearness == 1 or step == steps:
             records.reasons[run] = STABLE if nearness == 1 else FINISHED
-        record()
+            calls_off()  # too late, but it hears of the last record
+        elif is_called_off:
+            records.reasons[run] = BY_CALLBACK
         between_steps = True
     except KeyboardInterrupt:
         records.halt[0] = 1

@@ -48,8 +48,12 @@ def run_blocks(
     threads: int = 1,
     in_lanes: bool = False,
     checkpoint: Checkpoint | None = None,
+    calls_back: bool = False,
 ) -> None:
-    """Fill `records` by blocks that `new_block(lanes)` makes, from and to any `checkpoint`."""
+    """Fill `records` by blocks that `new_block(lanes)` makes, from and to any `checkpoint`.
+
+    A single run that `calls_back` stays on this thread, where the user's function expects to be.
+    """
     n_runs = len(records.count)
     lanes = LANES if n_runs > 1 and in_lanes else 1
     active: dict[int, Block] = {}
@@ -102,7 +106,8 @@ def run_blocks(
     # More threads than cores gain nothing, and each has two solvers and perhaps an integrator.
     threads = threads_that_fit(min(threads, 4 * cores()), 3 * lanes * solver_size(records.game))
 
-    run_all(new_worker, -(-n_runs // lanes), threads, records.halt, report, is_large(records.game))
+    aside = is_large(records.game) and not calls_back
+    run_all(new_worker, -(-n_runs // lanes), threads, records.halt, report, aside)
 
 
 def _finish(records: Records, block: Block, runs: slice, tick: Tick) -> BaseException | None:

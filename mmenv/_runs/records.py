@@ -12,7 +12,7 @@ from mmenv._model.game import Game
 from mmenv._model.payoffs import offsets
 from mmenv._model.states import table_shapes
 from mmenv._runs.recorder import NOT_DUE, Recorder, record
-from mmenv._runs.run import COMPLETED, INTERRUPTED, Run, log_fields
+from mmenv._runs.run import COMPLETED, FINISHED, INTERRUPTED, Run, log_fields
 from mmenv._runs.schedule import Schedule
 from mmenv._solvers.chain import PAYOFFS
 from mmenv._solvers.choice import check_solvable, is_large, new_solver, solver_size
@@ -174,7 +174,7 @@ class Records:
             times = np.append(times[times < longest], longest)
             for i in np.flatnonzero(begun).tolist():
                 self.keep_only(i, times, and_last=True)
-        rewards = self._mean_rewards()
+        rewards = self._mean_rewards(slice(None))
         for i in np.flatnonzero(begun & (self.count < len(times)) & (not single)).tolist():
             for array in (*self.logs, self.payoffs, rewards):
                 array[i, self.count[i] : len(times)] = array[i, self.count[i] - 1]
@@ -212,12 +212,38 @@ class Records:
             warnings.warn(f"{which} stopped at t = {when:g}: {why}", RuntimeWarning, stacklevel=4)
         return result
 
-    def _mean_rewards(self) -> Array:
-        """For each record, those of the rounds since the one before. The first has NaN."""
-        rewards = np.empty(self.totals.shape[:-1])
+    def latest(self, seed: int, settings: dict[str, Any]) -> Run:
+        """A copy of the latest record of a single match that is going on, as a `Run`."""
+        n = int(self.count[0])
+        rewards = self._mean_rewards(slice(max(n - 2, 0), n))[0, -1:] if self._playing else None
+        logs = [own[0, n - 1 : n].copy() for own in self.logs]
+        payoffs = self.payoffs[0, n - 1 : n].copy()
+        for seat in self.without_table:
+            logs[seat][:] = np.nan
+            payoffs[:] = rewards
+        t = self.times[0, n - 1 : n] * settings["lr"]
+        return Run(
+            game=self.game,
+            t=t,
+            **log_fields(logs),
+            payoffs=payoffs,
+            stop_reason=FINISHED,
+            t_stop=float(t[0]),
+            n_records=1,
+            guarded=self.guarded[0].copy(),
+            seed=seed,
+            settings=settings,
+            rewards=rewards,
+            without_table=tuple(sorted(self.without_table)),
+        )
+
+    def _mean_rewards(self, records: slice) -> Array:
+        """For these `records`, those of the rounds since the one before. The first has NaN."""
+        totals, times = self.totals[:, records], self.times[:, records]
+        rewards = np.empty(totals.shape[:-1])
         if self._playing:
-            gained = self.totals[:, 1:] - self.totals[:, :-1]
-            rounds = np.maximum(self.times[:, 1:] - self.times[:, :-1], 1)  # 1 past a run's end
+            gained = totals[:, 1:] - totals[:, :-1]
+            rounds = np.maximum(times[:, 1:] - times[:, :-1], 1)  # 1 past a run's end
             rewards[:, 0] = np.nan
             rewards[:, 1:] = (gained[..., 0] + gained[..., 1]) / rounds[..., None]
         return rewards

@@ -27,9 +27,10 @@ if TYPE_CHECKING:
 NOT_PLAYED = "not played"
 FINISHED = "finished"
 STABLE = "stable"
+BY_CALLBACK = "ended by the callback"
 INTERRUPTED = "interrupted"
-COMPLETED = (FINISHED, STABLE)
-"""The stop reasons of a run that was not cut short."""
+COMPLETED = (FINISHED, STABLE, BY_CALLBACK)
+"""The stop reasons of a run that ended as its caller wished."""
 
 # A single run has one value in these fields, and an ensemble an array of shape (runs,). As unions
 # they would make every caller tell a type checker which of the two it holds.
@@ -70,7 +71,8 @@ class Run:
         payoffs: The exact payoffs of each record's strategies, shape (samples, players). They
             are worked out when they are first read; see `score`. If `payoff_is_sampled`, they are
             the `rewards` instead.
-        stop_reason: "finished", "stable", "interrupted", or why the run could not go on.
+        stop_reason: "finished", "stable", "ended by the callback", "interrupted", or why the run
+            could not go on.
         t_stop: The time of the last record.
         n_records: The number of records.
         guarded: For each player, the number of steps in which the paper's update would have made a
@@ -140,7 +142,7 @@ class Run:
 
     @property
     def finished(self) -> bool:
-        """Whether the run, or every run of an ensemble, reached its end or became stable."""
+        """Whether each run reached its end, became stable, or was ended by its callback."""
         return bool(np.isin(self.stop_reason, COMPLETED).all())
 
     @property

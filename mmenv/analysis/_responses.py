@@ -146,29 +146,33 @@ def exploitability(game: Game, x: Strategy | Profile, y: Strategy | None = None)
     >>> exploitability(Game.named("matching-pennies"), 0.5, 0.75)    # X could always play heads
     0.5
     """
+    return sum(regrets_in(game, per_player(game, x, y)))
+
+
+def regrets_in(game: Game, strategies: Sequence[Strategy]) -> list[float]:
+    """What each player would gain by its best response to the others' `strategies`."""
     solver = borrow(SingleSolver, game, PAYOFFS)
-    strategies = per_player(game, x, y)
     if not solver.solve_if_tables(strategies):
-        return _exploitability_of_automata(game, strategies)
+        return _regrets_of_automata(game, strategies)
     payoffs = solver.chain.payoffs.tolist()
-    total = 0.0
+    gains = []
     give_back(solver, game, PAYOFFS)
     for seat, payoff in enumerate(payoffs):
         responses = borrow(_BestPayoffs, game, seat)
         best = responses.to([*strategies[:seat], *strategies[seat + 1 :]])
         give_back(responses, game, seat)
-        total += max(best - payoff, 0.0)
-    return total
+        gains.append(max(best - payoff, 0.0))
+    return gains
 
 
-def _exploitability_of_automata(game: Game, strategies: Sequence[Strategy]) -> float:
-    total = 0.0
+def _regrets_of_automata(game: Game, strategies: Sequence[Strategy]) -> list[float]:
+    gains = []
     for seat, payoff in enumerate(evaluate(game, strategies).payoffs.tolist()):
         others = {other: own for other, own in enumerate(strategies) if other != seat}
         against = AgainstAutomata(game, seat, others)
         best = borrow(_BestPayoffs, against.game, seat).to(against.tables)
-        total += max(best + scales(against.game)[seat].offset - payoff, 0.0)
-    return total
+        gains.append(max(best + scales(against.game)[seat].offset - payoff, 0.0))
+    return gains
 
 
 def regrets(run: Run, *, progress: Progress | bool | None = None) -> Array:
