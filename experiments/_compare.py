@@ -6,7 +6,7 @@ import copy
 import json
 import warnings
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -125,7 +125,7 @@ class RoundRobin:
         if game.horizon:
             check_rounds(game_arrays(game, interrupt=np.zeros(1)))
         self._game = game
-        self._entrants = _labelled(agents)
+        self._entrants = labelled(agents)
         self._random_starts = checks.flag("random_starts", random_starts)
         n = game.n_players
         schedule = schedule_of_steps(checks.integer("steps", steps, 1), samples, None)
@@ -217,9 +217,12 @@ class RoundRobin:
         return Comparison(content.dataset())
 
 
-def _labelled(agents: Entrants) -> dict[str, Agent]:
+def labelled(
+    agents: Entrants, name: str = "agents", from_text: Callable[[str], Agent] = agent_from
+) -> dict[str, Agent]:
+    """The `agents` of a caller's argument of this `name`, by their labels."""
     if isinstance(agents, str | Agent) or not agents:
-        raise InputError(f"agents is {checks.shown(agents)}; give a list or a dict of agents")
+        raise InputError(f"{name} is {checks.shown(agents)}; give a list or a dict of agents")
     if isinstance(agents, Mapping):
         labels = [str(label) for label in agents]
         given = list(agents.values())
@@ -231,6 +234,6 @@ def _labelled(agents: Entrants) -> dict[str, Agent]:
     if count > 1:
         raise InputError(f"{count} agents are called {label!r}; give each a label, as 'label=name'")
     return {
-        label: agent_from(agent) if isinstance(agent, str) else checked_agent(label, agent)
+        label: from_text(agent) if isinstance(agent, str) else checked_agent(label, agent)
         for label, agent in zip(labels, given, strict=True)
     }

@@ -12,6 +12,7 @@ from mmenv._model.game import Game, title_of
 from mmenv._model.payoffs import offsets, scales
 from mmenv._runs import layout, sampling, upper_bounds
 from mmenv._runs.run import FINISHED, NOT_PLAYED
+from mmenv._runs.schedule import in_last_fifth
 from mmenv._support.checks import Array
 from mmenv._support.statistics import (
     LEVEL,
@@ -141,10 +142,7 @@ class ComparisonTables:
     @cached_property
     def late_steps(self) -> Array:
         """For each recorded step, whether it is in the last fifth of a match."""
-        steps = self.dataset.step.values
-        if self.has_samples:  # which go back to the record before. The last record always counts
-            return np.append(False, steps[:-1] >= min(0.8 * steps[-1], steps[-2]))
-        return steps >= 0.8 * steps[-1]
+        return in_last_fifth(self.dataset.step.values, self.has_samples)
 
     @cached_property
     def late_rows(self) -> pandas.DataFrame:

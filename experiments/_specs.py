@@ -7,7 +7,8 @@ import math
 import re
 import sys
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -112,6 +113,12 @@ def named_from(strategies: Any, folder: Path = Path()) -> dict[str, Any]:
         labels = distinct([agent_label(s) if isinstance(s, str) else name for name, s in given])
     made = (agent_from(own, folder) if isinstance(own, str) else own for own in named.values())
     return dict(zip(labels, made, strict=True))
+
+
+def agent_maker(spec: str) -> Callable[..., Agent]:
+    """The function that makes the agent `spec`, with further arguments or other ones."""
+    factory, implied, positional, keywords = _parse_agent(spec)
+    return partial(factory, *positional, **implied | keywords)
 
 
 def agent_factory(spec: str) -> Any:

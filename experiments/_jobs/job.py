@@ -25,6 +25,7 @@ from mmenv._runs.records import STOPPED, record_size
 from mmenv._runs.run import Run, load
 from mmenv._runs.users_code.fingerprint import digest
 from mmenv._solvers.choice import solver_size
+from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv._support.limits import on_one_core
 from mmenv._support.progress import Progress
@@ -70,6 +71,8 @@ class Job:
             its own start.
         random_starts: Whether instead each learner that can starts from the table that its seed
             and seat give, whatever the learner is.
+        starts: By seat, any tables for the seeds that take the place of those starts. The
+            `agent_identity` must tell of them.
         own_measures: The user's functions by name, which are pickled as the agents are.
         measure_identity: Text for what else the measures depend on. It is part of `key`.
         saved_runs: The file of a job with the same `runs_key`. A process that can read it measures
@@ -88,6 +91,7 @@ class Job:
     measures: tuple[str, ...]
     start_spread: float | None = None
     random_starts: bool = False
+    starts: Sequence[Array | None] | None = None
     own_measures: Mapping[str, OwnMeasure] | bytes = field(default_factory=dict)
     measure_identity: tuple[str, ...] = ()
     saved_runs: str | None = None
@@ -196,7 +200,9 @@ def _saved_runs(job: Job) -> Run | None:
 
 
 def _play(job: Job, agents: Sequence[Agent], progress: Progress | None) -> Run:
-    starts = _random_starts(job, agents) if job.random_starts else _spread_starts(job)
+    starts: Any = _random_starts(job, agents) if job.random_starts else _spread_starts(job)
+    if job.starts:
+        starts = [starts and starts[i] if own is None else own for i, own in enumerate(job.starts)]
     arguments = {"xs": starts, "seed": job.seeds, **job.length}
     with _python_agents_lock if any(map(runs_python, agents)) else nullcontext():
         warnings.filterwarnings("ignore", STOPPED, RuntimeWarning)  # see stop_reason

@@ -47,6 +47,7 @@ class Work:
         progress: Called with the fraction of the jobs that is done.
         local_seconds: If positive, jobs are computed in this process for so long, or to the end
             if there is one worker. Short work then starts no processes, which takes a second.
+        starts_option: The caller's option that gives runs different starts, for a warning.
         outcomes: The outcome of each job that has ended, by the job's key.
         stop: The Ctrl-C or the failed write that cut the work short.
     """
@@ -56,6 +57,7 @@ class Work:
     workers: int | None
     progress: Progress
     local_seconds: float = 0.0
+    starts_option: str = "start_spread"
     outcomes: dict[str, Outcome] = field(default_factory=dict)
     stop: Stop = None
 
@@ -149,7 +151,7 @@ class Work:
                         self._told_of_one_sample = True
                         warnings.warn(
                             f"the runs of {job.label}, and perhaps of others, {IDENTICAL}; give "
-                            "start_spread",
+                            f"{self.starts_option}",
                             stacklevel=6,
                         )
                 self._report(0)

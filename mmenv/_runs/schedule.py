@@ -68,3 +68,10 @@ def schedule_of_steps(steps: int | None, samples: int, until_stable: int | None)
     while spacing >= 2 and (samples - 1) * spacing >= 2 * until_stable:
         spacing /= 2
     return replace(schedule, first_spacing=spacing)
+
+
+def in_last_fifth(steps: Array, is_sampled: bool) -> Array:
+    """For each of the recorded `steps`, whether its score is of the last fifth of the match."""
+    if is_sampled:  # such a score goes back to the record before. The last record always counts
+        return np.append(False, steps[:-1] >= min(0.8 * steps[-1], steps[-2]))
+    return steps >= 0.8 * steps[-1]
