@@ -1,0 +1,1 @@
+"""Tuning an agent: the settings to try, and how each is scored."""
