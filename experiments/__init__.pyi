@@ -9,4 +9,8 @@ from ._rollouts.rollout import rollout as rollout
 from ._sweep.run import sweep as sweep
 from ._tournament import Tournament as Tournament
 from ._tournament import tournament as tournament
+from ._tuning.objective import Objective as Objective
+from ._tuning.result import Tuning as Tuning
+from ._tuning.space import Span as Span
+from ._tuning.tune import tune as tune
 from ._view.page import view as view
