@@ -15,7 +15,7 @@ from mmenv.experiments import compare
 from mmenv.experiments._comparison_figure import comparison_figure
 from mmenv.experiments._comparison_tables import ComparisonTables
 from mmenv.experiments.studies._study import Claim, Study, quiet
-from mmenv.experiments.studies._tuning import best, tune
+from mmenv.experiments.studies._tuning import best, tune_all
 
 FULL = {"steps": 200_000, "seeds": 20, "candidates": 24, "tuning_seeds": 6}
 GAMES = {"matching-pennies": "matching pennies", "prisoners-dilemma": "the prisoner's dilemma"}
@@ -50,7 +50,7 @@ def run(
     for i, (name, words) in enumerate(GAMES.items()):
         game = Game.named(name)
         own = part(progress, i, len(GAMES))
-        tuning = tune(game, steps, candidates, tuning_seeds, part(own, 0, 2))
+        tuning = tune_all(game, steps, candidates, tuning_seeds, part(own, 0, 2))
         entrants = best(tuning).spec.to_series().to_dict()
         dataset = compare(game, entrants, steps, seeds, progress=part(own, 1, 2)).dataset
         comparisons.append(tables := ComparisonTables(dataset))

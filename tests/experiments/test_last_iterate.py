@@ -19,9 +19,10 @@ from mmenv.agents import (
     RegretMatching,
 )
 from mmenv.experiments import ensemble, play
+from mmenv.experiments._tuning.space import Span
 from mmenv.experiments.studies import last_iterate
 from mmenv.experiments.studies._last_iterate import games, report, rewards, rules, stability
-from mmenv.experiments.studies._tuning import Span, search
+from mmenv.experiments.studies._last_iterate.search import search
 
 PENNIES = games.NAMED["biased matching pennies, memory 1"]
 

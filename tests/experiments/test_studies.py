@@ -3,13 +3,12 @@
 import dataclasses
 import json
 
-import numpy as np
 import pytest
 import xarray
 from scipy.optimize import brentq
 
 from mmenv.agents import MMGA, Random
-from mmenv.experiments import Comparison
+from mmenv.experiments import Comparison, Objective
 from mmenv.experiments._specs import agent_from
 from mmenv.experiments.studies import (
     Study,
@@ -111,13 +110,13 @@ def test_the_baselines_play_with_what_tuning_chose_on_other_seeds(tmp_path):
 
 @pytest.mark.parametrize("learner", _tuning.SPACES)
 def test_each_learner_gets_as_many_different_candidates(learner):
-    specs = _tuning.candidates(learner, baselines.FULL["candidates"])
+    specs = _tuning.specs(learner, baselines.FULL["candidates"])
     assert len({repr(agent_from(spec)) for spec in specs}) == 24
 
 
 def test_tuning_does_not_reward_standing_still(dilemma):
     agents = MMGA(lr=0.03), MMGA(lr=1e-6), Random()
-    learning, *still = (np.mean(_tuning.late_regrets(dilemma, a, 5000, range(4))) for a in agents)
+    learning, *still = (Objective(dilemma, a, steps=5000, seeds=range(4), seat=0)() for a in agents)
     assert 0 <= learning < min(still) / 2
 
 

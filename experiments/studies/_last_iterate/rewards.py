@@ -12,8 +12,9 @@ from mmenv._runs.records import quiet_stops
 from mmenv._support.checks import Array
 from mmenv.agents import A2C, MMRD, PPO, Agent, AnchoredMMRD, QLearning, WoLFPHC
 from mmenv.experiments import play
+from mmenv.experiments._tuning.space import DISCOUNT, SPACES, Span
 from mmenv.experiments.studies._last_iterate.games import NAMED, drawn
-from mmenv.experiments.studies._tuning import DISCOUNT, SPACES, Span, search
+from mmenv.experiments.studies._last_iterate.search import search
 
 OURS = "AnchoredMMRD"
 TARGET = 0.02

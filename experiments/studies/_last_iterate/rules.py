@@ -22,9 +22,10 @@ from mmenv.agents import (
     RegretMatching,
 )
 from mmenv.experiments import ensemble
+from mmenv.experiments._tuning.space import Span
 from mmenv.experiments.studies._last_iterate.games import ERRORS, FAMILIES, KINDS, NAMED, drawn
+from mmenv.experiments.studies._last_iterate.search import search
 from mmenv.experiments.studies._last_iterate.stability import why_it_failed
-from mmenv.experiments.studies._tuning import Span, search
 
 STEPS = 10_000
 RECORDS = 101
