@@ -22,6 +22,8 @@ from benchmarks.stalls import JOBS
 from benchmarks.timing import once, table
 from mmenv import Game, evaluate, parallel_env
 from mmenv._model.branches import Branches
+from mmenv._model.histories import Histories
+from mmenv._support.indexing import taken
 from mmenv.agents import MMGA, OMWU, Automaton, QLearning
 from mmenv.experiments import ensemble, play, rollout, sweep, tournament
 
@@ -49,6 +51,14 @@ def six_learners() -> Job:
     """MMGA in a random game of six players with two actions each."""
     game = Game.from_payoffs(np.random.default_rng(0).random((6, *[2] * 6)))
     return partial(play, game, [MMGA(lr=1e-4)] * 6, steps=10_000, seed=0, samples=2)
+
+
+def scanning() -> Job:
+    """A JAX rollout with no policy. Without the speed-up, JAX must look up a history's first."""
+    from benchmarks import scan
+
+    Histories._first = lambda self, missing: taken(np.array(self._firsts), missing)
+    return scan.rollout(scan.cases()["With an opening, one-hot, own action first"][0], False)
 
 
 def round_robin() -> Job:
@@ -296,6 +306,13 @@ SPEEDUPS = [
         stepping,
         "_envs.parallel.MOST_KEPT_ROUNDS",
         0,
+    ),
+    Speedup(
+        "Short histories by constants in JAX",
+        "1,024 games with an opening, 256 steps",
+        scanning,
+        "_model.histories.applied",
+        lambda function, indices, largest: function(indices),
     ),
     Speedup(
         "A finished sweep is read back",

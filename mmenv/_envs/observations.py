@@ -87,11 +87,10 @@ class Encoder:
         parts = [(self._label(state), self._label_width)] if self._label_width else []
         for joint in self._transitions.remembered(state, self._memory):
             actions = actions_in(joint, n_actions)
-            for player in self._players:
-                action = actions[player]
-                if self._opening:  # by arithmetic, which JAX's arrays take too
-                    action = action + (NOWHERE - action) * (joint < 0)
-                parts.append((action, n_actions[player]))
+            if self._opening:  # such a round is -1, which reads as each player's last action
+                is_missing = joint < 0
+                actions = tuple(a - n * is_missing for a, n in zip(actions, n_actions, strict=True))
+            parts += [(actions[player], n_actions[player]) for player in self._players]
         return parts
 
     def index(self, state: Indices) -> Indices:
