@@ -30,6 +30,7 @@ from mmenv._support.errors import InputError
 from mmenv._support.indexing import taken
 from mmenv.jax._draws import Draws, FirstStates, Lottery, execution_errors
 
+OPTIONS = "observation", "own_first", "random_length", "terminal_states", "render_mode"
 X64 = "call jax.config.update('jax_enable_x64', True) first"
 MOST_ROUNDING = 1e-3
 """How far float32 may move a reward without a warning, as a share of the payoffs' spread."""
@@ -92,7 +93,10 @@ class Rules(Settings):
         random_length: bool = False,
         terminal_states: TerminalStates = None,
         render_mode: str | None = None,
+        **unknown: Any,
     ) -> None:
+        for name in unknown:
+            checks.choice("an argument", name, OPTIONS)
         super().__init__(game, max_cycles, terminal_states)
         game = self._game
         self._check_integers()

@@ -317,6 +317,8 @@ def test_an_agent_takes_every_other_seat_and_a_learner_none():
     game = Game.named("public-goods", players=3)
     env = make_seat(game, Always("D"), seat=1)
     assert env.step(KEY, env.reset(KEY)[1], 0)[2] == pytest.approx(game.payoffs[1, 1, 0, 1])
+    with pytest.raises(InputError, match="did you mean 'terminal_states'"):
+        make_seat(game, terminal=[0])
     with pytest.raises(InputError, match="learns"):
         make_seat("chicken", MMRD())
     with pytest.warns(UserWarning, match="no population"):
