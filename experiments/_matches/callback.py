@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -129,9 +130,16 @@ class Callback:
         self._told = step
         scores = Scores(self._records.latest(self._seed, self._settings))
         try:
-            answer: Any = self._function(step, scores)
+            return _is_true(self._function(step, scores))
         except Exception as error:
             self.error = error
             return True
-        # Only True, also as a tensor. A lambda may well return what `file.write` did.
-        return answer is True or (getattr(answer, "shape", None) == () and answer.item() is True)
+
+
+def _is_true(answer: Any) -> bool:
+    """Whether `answer` is True, perhaps in an array. A lambda may return what `file.write` did."""
+    if not str(getattr(answer, "dtype", "")).endswith("bool"):
+        return answer is True
+    if math.prod(answer.shape) != 1:
+        raise InputError(f"callback returned {shown(answer)}; return its .any() or its .all()")
+    return bool(answer)

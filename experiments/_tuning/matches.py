@@ -1,6 +1,7 @@
 """The matches of a trial: who plays in which seat, with which seeds."""
 
 import copy
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -17,6 +18,7 @@ from mmenv._support.errors import InputError
 from mmenv.agents import MMGA, PPO, Agent, QLearning, Random
 from mmenv.experiments._compare import labelled
 from mmenv.experiments._matches.play import seated
+from mmenv.experiments._matches.saved_agents import global_random_state
 from mmenv.experiments._matches.seating import seating_of
 from mmenv.experiments._specs import agent_from
 
@@ -70,16 +72,39 @@ class Matches:
                 yield Match(name, seat, agents, tuple(identity), starts)
 
     def without_table(self, agent: Agent, steps: int) -> Agent | None:
-        """Any player in the matches of `agent` that has no table. All are seated, as a check."""
+        """Any player in the matches of `agent` that has no table.
+
+        All take their seats for this, so one that cannot play fails before any match.
+        """
+        matches = list(self.of(agent))
         with code_of([agent, *self.opponents.values()]).discounting_changes():
-            for match in self.of(agent):
-                copies = [copy.deepcopy(each) for each in match.agents]
-                _, known, players = seating_of(self._game, copies, is_one_match=False)
-                with seated(known, players, self.seeds[0], steps):
-                    for each, its_copy in zip(match.agents, players, strict=True):
-                        if not has_table(its_copy):
-                            return each
-        return None
+            found = [self._seated_without_table(match, steps) for match in matches]
+            before = _global_draws()
+            self._seated_without_table(matches[-1], steps)
+        # If an agent seeds the generators that it uses, seating it again leaves them as they were.
+        if _global_draws() != before:
+            warnings.warn(
+                f"{agent!r} or its opponent draws from a global random generator, so scores will "
+                "not repeat; use self.rng, or begin setup with "
+                "torch.manual_seed(self.rng.integers(2**63))",
+                stacklevel=2,
+            )
+        return next(filter(None, found), None)
+
+    def _seated_without_table(self, match: Match, steps: int) -> Agent | None:
+        copies = [copy.deepcopy(agent) for agent in match.agents]
+        try:
+            _, known, players = seating_of(self._game, copies, is_one_match=False)
+            with seated(known, players, self.seeds[0], steps):
+                pairs = zip(match.agents, players, strict=True)
+                return next((agent for agent, player in pairs if not has_table(player)), None)
+        except InputError as error:
+            if len(self.seats) > 1:
+                error.add_note(
+                    f"The tuned agent takes each seat in turn, here seat {match.seat}. If a player "
+                    "fits only one, give seat."
+                )
+            raise
 
     def _line_up(self, seat: int, own: Any, other: Any) -> list[Any]:
         return [own if i == seat else other for i in range(self._game.n_players)]
@@ -101,6 +126,12 @@ class Matches:
                 for other, (n_rows, n_actions) in enumerate(table_shapes(self._game))
             ]
         return tables
+
+
+def _global_draws() -> list[Any]:
+    """The state of the global random generators, in a form that can be compared."""
+    python, (_, keys, place, *_), torch = global_random_state()
+    return [python, keys.tolist(), place, None if torch is None else torch.tolist()]
 
 
 def _opponent_from(spec: str) -> Agent:

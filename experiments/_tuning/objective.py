@@ -118,6 +118,7 @@ class Objective:
 
         Returns:
             The score. It is the worst there is, an infinite one, if a run did not finish.
+            But settings with which the agent cannot be made or set up are an error.
         """
         (trial,), work = self._play([made(self._maker, settings)], None)
         raise_with(work.stop, None)

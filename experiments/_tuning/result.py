@@ -23,7 +23,7 @@ class Tuning:
         criterion: What the scores are. It says if they are sampled, or upper bounds.
         trials: A row for each trial, in the order of the search, with its settings, its `score`
             and its `status`. That is "finished", or why a run was not. A trial that did not finish
-            has the worst score, an infinite one.
+            has the worst score, an infinite one. An argument left at a default of None is empty.
         by_opponent: The same rows, with the score against each opponent.
         seeds: The seeds that each match was played with.
     """

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
@@ -43,7 +44,8 @@ def tune(
             the command line, or an agent that keeps its arguments as attributes.
         space: For each argument to tune, a tuple `(low, high)` for a logarithmic span, a `Span`,
             or a list of values. The ten learners of the baselines have a default.
-        budget: The number of trials. A larger one begins with the same trials.
+        budget: The number of trials. A larger one begins with the same trials. If the space has
+            fewer settings, each is tried once.
         opponents, criterion: As for `Objective`. The default is the least regret against a panel
             of four. That is small only for a learner that adapts, whereas the payoff can favour
             one that keeps its start.
@@ -60,9 +62,8 @@ def tune(
     >>> from mmenv.agents import MMGA
     >>> from mmenv.experiments import tune
     >>> game = Game.named("prisoners-dilemma")
-    >>> space = {"lr": [1e-4, 1.0]}
-    >>> tune(game, MMGA, space, opponents=["always-defect"], steps=100, workers=1).agent
-    MMGA(lr=1.0)
+    >>> tune(game, MMGA, {"lr": (1e-3, 1.0)}, 4, ["always-defect"], steps=100, workers=1).agent
+    MMGA(lr=0.18)
     """
     maker = maker_of(agent)
     objective = Objective(game, maker, opponents, criterion, **options)
@@ -77,7 +78,20 @@ def candidates(maker: Maker, space: Mapping[str, Any] | None, budget: int) -> li
     with suppress(InputError):  # it has arguments without defaults
         made(maker, {})
         defaults.append({})
-    return defaults + spread_over(space, budget - len(defaults))
+    trials = defaults + spread_over(space, budget - len(defaults))
+    pairs = [name for name, values in space.items() if _could_be_a_span(values)]
+    if pairs and len(trials) < budget:
+        warnings.warn(
+            f"space[{pairs[0]!r}] is a list, so only its two values are tried, in {len(trials)} "
+            f"trials of the {budget}; for a span give a tuple, or else give that budget",
+            stacklevel=3,
+        )
+    return trials
+
+
+def _could_be_a_span(values: Any) -> bool:
+    is_pair = isinstance(values, list) and len(values) == 2
+    return is_pair and any(isinstance(value, float) for value in values)
 
 
 def _space_of_baseline(agent: Agent) -> dict[str, Span]:

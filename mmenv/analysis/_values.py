@@ -61,7 +61,8 @@ def values(game: Game, x: Strategy | Profile, y: Strategy | None = None) -> Valu
     if checked_game(game).discount == 1 and game.horizon is None:
         raise InputError(
             f"values are sums of rewards, and {game} has neither a discount nor a horizon; use "
-            "game.replace(discount=...), or the future_payoffs of evaluate"
+            "game.replace(discount=...), game.replace(horizon=...), or the future_payoffs of "
+            "evaluate"
         )
     strategies = per_player(game, x, y)
     if game.horizon is not None:

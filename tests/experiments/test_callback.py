@@ -87,7 +87,8 @@ def test_true_ends_the_run_as_a_shorter_one_would_end(name, last, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("answer", "rounds"), [(np.True_, 0), (np.array(True), 0), (False, 9), (17, 9), (np.ones(2), 9)]
+    ("answer", "rounds"),
+    [(np.True_, 0), (np.array([True]), 0), (False, 9), (17, 9), (np.ones(2), 9)],
 )
 def test_only_true_ends_it(answer, rounds):
     assert play(GAME, MMGA(), MMGA(), 9, callback=lambda *_: answer).rounds == rounds
@@ -151,6 +152,8 @@ def test_an_error_in_it_keeps_the_run(loop):
     with pytest.raises(ZeroDivisionError) as raised:
         play(GAME, CompiledAverager(), MMGA(), 9, compiled=loop, callback=lambda n, _: 1 / (n - 4))
     assert raised.value.result.rounds == 4
+    with pytest.raises(InputError, match=r"return its .any\(\)"):
+        play(GAME, MMGA(), MMGA(), 9, compiled=loop, callback=lambda _, scores: scores.regrets < 1)
     with pytest.raises(InputError, match="callback is 'log'"):
         play(GAME, MMGA(), MMGA(), 9, callback="log")
 

@@ -1,11 +1,13 @@
 """`tune`, and the objective that it shares with other optimisers."""
 
+import warnings
 from functools import partial
 
 import numpy as np
 import optuna
 import pytest
 from agents_without_tables import Grudge, Moody
+from helpers import needs_torch
 
 from mmenv import Game, InputError, Interrupted, analysis, evaluate
 from mmenv.agents import MMGA, MMRD, PPO, Agent, Always, Automaton, Fixed, QLearning, TitForTat
@@ -75,7 +77,7 @@ def test_its_seeds_are_not_a_comparisons():
 def test_self_play_three_players_and_one_seat():
     game = Game.from_payoffs(np.random.default_rng(0).normal(size=(3, 2, 2, 2)))
     space, opponents = {"p": [0.2, 0.7]}, ["self", Fixed(0.4)]
-    tuning = tune(game, cooperating, space, 9, opponents, "payoff", seat=2, **QUICK)
+    tuning = tune(game, cooperating, space, 2, opponents, "payoff", seat=2, **QUICK)
     expected = [[evaluate(game, [q, q, p]).payoffs[2] for q in (p, 0.4)] for p in tuning.trials.p]
     assert sorted(tuning.trials.p) == [0.2, 0.7]
     np.testing.assert_allclose(tuning.by_opponent, expected)
@@ -128,7 +130,7 @@ def test_a_sampled_score_is_the_mean_reward_of_the_last_fifth():
 def test_a_trial_that_fails_is_the_worst(criterion, worst):
     options = {"opponents": "always-cooperate", "criterion": criterion} | QUICK
     with pytest.warns(UserWarning, match="too quick"):
-        tuning = tune(DILEMMA, Drifter, {"rate": [2, 0.5]}, **options)
+        tuning = tune(DILEMMA, Drifter, {"rate": [2, 0.5]}, 3, **options)
     failed = tuning.trials.set_index("rate").loc[2]
     assert (failed.score, failed.status) == (worst, "RuntimeError: too quick")
     assert tuning.settings == {"rate": 0.5}
@@ -194,6 +196,40 @@ def test_what_was_set_for_an_agent_stays():
         assert set(settings) == {"learning_rate", "gamma", "ent_coef"}
         assert vars(maker(**settings)) == vars(PPO(n_steps=128, policy_kwargs=network, **settings))
     assert evaluate(DILEMMA, maker_of(Fixed(0.25))(), 1).payoffs[0] == 4.5
+
+
+@needs_torch
+def test_a_warning_tells_of_a_network_that_is_not_seeded():
+    import torch
+
+    class Network(Agent):
+        def __init__(self, is_seeded):
+            self.is_seeded = is_seeded
+
+        def setup(self):
+            if self.is_seeded:
+                torch.manual_seed(self.rng.integers(2**63))
+            self.strategy = torch.rand(4)
+
+    objective = Objective(DILEMMA, Network, "mmga", **QUICK)
+    with pytest.warns(UserWarning, match="global random generator"):
+        objective(is_seeded=False)
+    with warnings.catch_warnings(action="error"):
+        assert objective(is_seeded=True) == objective(is_seeded=True)
+
+
+def test_a_list_that_was_meant_as_a_span_gives_a_warning():
+    with pytest.warns(UserWarning, match="3 trials of the 8; for a span give a tuple"):
+        candidates(MMGA, {"lr": [1e-3, 1]}, 8)
+    with warnings.catch_warnings(action="error"):
+        assert len(candidates(MMGA, {"lr": [1e-3, 0.1, 1]}, 8)) == 4
+
+
+def test_an_opponent_that_fits_one_seat_is_told_of_seat():
+    game, opponent = Game([[1, 2, 3], [4, 5, 6]]), Fixed([0.2, 0.3, 0.5])
+    with pytest.raises(InputError, match=r"seat 1.*give seat"):
+        tune(game, MMGA, {}, 1, opponent, **QUICK)
+    assert tune(game, MMGA, {}, 1, opponent, seat=0, **QUICK).score > 0
 
 
 def test_an_agent_that_hides_its_arguments_is_refused():
