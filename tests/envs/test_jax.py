@@ -297,6 +297,16 @@ def test_one_seat_restarts_its_automaton_and_obeys_params():
     assert steps == [(3, 0, 0, 0), (5, 0, 0, 0), (0, 0, 1, 1), (3, 0, 0, 0)]
 
 
+@pytest.mark.parametrize("seat", [0, 1])
+def test_an_automaton_moves_by_the_actions_as_played_with_its_own_first(seat):
+    game = Game.named("prisoners-dilemma", errors=(0.1, 0.2), horizon=10)
+    opponent = Automaton([[1, 0], [0, 1]], [[[0, 1], [0, 0]], [[1, 1], [0, 1]]])
+    table = np.full((4, 2), [0.9, 0.1])
+    rewards = rollout(make_seat(game, opponent, seat=seat), by_row([table]), 8000, 10, False)
+    exact = evaluate(game, [opponent, table] if seat else [table, opponent]).payoffs[seat]
+    assert_earns(rewards, game, exact)
+
+
 def test_one_seat_shows_what_the_gymnasium_environment_does():
     game = Game.named("prisoners-dilemma", memory=2, opening=True, horizon=3)
     options = {"seat": 1, "observation": "rounds", "own_first": True}

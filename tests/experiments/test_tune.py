@@ -139,6 +139,31 @@ def test_a_trial_that_fails_is_the_worst(criterion, worst):
         Objective(DILEMMA, Drifter, **options).best_of([{"rate": 3}])
 
 
+def test_a_run_that_breaks_off_gives_its_trial_no_score():
+    class Diverging(Drifter):
+        def learn(self, *_):
+            self.strategy[:] = np.nan if self.rate == 1 else 0.5
+
+    tuning = tune(DILEMMA, Diverging, {"rate": [1]}, 2, "mmrd", **QUICK)
+    assert np.isinf(tuning.trials.score).tolist() == [False, True]
+    assert "nan" in tuning.trials.status[1].lower()
+
+
+def test_random_starts_part_the_runs_of_a_learner_that_draws_nothing():
+    def score(**options):
+        return Objective(DILEMMA, MMGA(0.5), TitForTat(), "payoff", **QUICK, **options)()
+
+    with pytest.warns(UserWarning, match="are identical.*give random_starts=True"):
+        alike = score()
+    with warnings.catch_warnings(action="error"):
+        assert score(random_starts=True) != alike
+
+
+def test_saved_matches_are_measured_again_by_another_criterion(tmp_path):
+    for criterion, score in ((lambda run, seat: seat, 0.5), (lambda run, seat: 2 * seat, 1)):
+        assert Objective(DILEMMA, MMGA, "mmga", criterion, out=tmp_path, **QUICK)() == score
+
+
 def test_it_goes_on_after_ctrl_c_and_with_a_larger_budget(tmp_path, monkeypatch):
     def search(budget, **options):
         return tune(DILEMMA, "q-learning", None, budget, ["mmrd"], **QUICK, **options)
