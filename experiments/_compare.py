@@ -121,9 +121,7 @@ class RoundRobin:
         samples: int = 51,
         random_starts: bool = False,
     ) -> None:
-        check_solvable(game)
-        if game.horizon:
-            check_rounds(game_arrays(game, interrupt=np.zeros(1)))
+        check_scorable(game)
         self._game = game
         self._entrants = labelled(agents)
         self._random_starts = checks.flag("random_starts", random_starts)
@@ -215,6 +213,13 @@ class RoundRobin:
         attributes = {"starts": "random"} if self._random_starts else {}
         content = with_game(Content(variables, coordinates, attributes), self._game, "comparison")
         return Comparison(content.dataset())
+
+
+def check_scorable(game: Game) -> None:
+    """Refuse a `game` in which every match would fail when it is scored."""
+    check_solvable(game)
+    if game.horizon:
+        check_rounds(game_arrays(game, interrupt=np.zeros(1)))
 
 
 def labelled(

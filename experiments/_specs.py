@@ -8,7 +8,6 @@ import re
 import sys
 import warnings
 from collections.abc import Callable, Collection, Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -75,10 +74,23 @@ def agent_from(spec: str, folder: Path = Path(), /, **defaults: Any) -> Agent:
     It also gets those of `defaults` that it takes, unless `spec` sets them. Or `spec` is an
     automaton's file in `folder`.
     """
+    return _made_from(spec, _parse_agent(spec), folder, defaults)
+
+
+def agent_maker(spec: str) -> Callable[..., Agent]:
+    """The function that makes the agent `spec`, with further arguments or other ones."""
     parsed = _parse_agent(spec)
+
+    def make(**settings: Any) -> Agent:
+        return _made_from(spec, parsed._replace(keywords=parsed.keywords | settings), Path(), {})
+
+    return make
+
+
+def _made_from(spec: str, parsed: _AgentSpec, folder: Path, defaults: Mapping[str, Any]) -> Agent:
     factory, implied, positional, keywords = parsed
     if factory == agents.Automaton.from_file:
-        return factory(folder / positional[0])
+        return factory(folder / positional[0], **keywords)
     signature = inspect.signature(factory)
 
     def refused(error: TypeError) -> InputError:
@@ -113,12 +125,6 @@ def named_from(strategies: Any, folder: Path = Path()) -> dict[str, Any]:
         labels = distinct([agent_label(s) if isinstance(s, str) else name for name, s in given])
     made = (agent_from(own, folder) if isinstance(own, str) else own for own in named.values())
     return dict(zip(labels, made, strict=True))
-
-
-def agent_maker(spec: str) -> Callable[..., Agent]:
-    """The function that makes the agent `spec`, with further arguments or other ones."""
-    factory, implied, positional, keywords = _parse_agent(spec)
-    return partial(factory, *positional, **implied | keywords)
 
 
 def agent_factory(spec: str) -> Any:

@@ -306,3 +306,13 @@ def test_a_small_space_is_tried_whole_and_a_wide_one_evenly():
 def test_bad_input_is_refused_before_any_match(arguments, message):
     with pytest.raises(InputError, match=message):
         tune(DILEMMA, **{"agent": MMGA} | arguments)
+
+
+def test_a_name_means_what_it_does_in_a_comparison():
+    game = Game([[3, 0], [5, 1]], actions=["1", "0"])
+    assert tune(game, "always-defect", {}, 1, Fixed(1), "payoff", seat=0, **QUICK).score == 5
+
+
+def test_a_horizon_that_cannot_be_scored_is_refused_at_once():
+    with pytest.raises(InputError, match=r"^horizon is 1,000,000,000,000"):
+        Objective(DILEMMA.replace(horizon=10**12), MMRD)
