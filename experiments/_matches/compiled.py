@@ -200,11 +200,11 @@ class CompiledMatch:
         if self._callback:
             if reason:
                 self._recording.add(step)
-            if self._callback.is_due(step) and self._calls_off(self._callback, step):
+            if self._callback.is_due(step) and self._is_ended_by(self._callback, step):
                 return reason or BY_CALLBACK
         return reason
 
-    def _calls_off(self, callback: Callback, step: int) -> bool:
+    def _is_ended_by(self, callback: Callback, step: int) -> bool:
         """Whether the `callback` ends the run. It may read the agents, and change users' own."""
         self.lineup.leave_with_agents()
         ends_run = callback.ends_run(step)

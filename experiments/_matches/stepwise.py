@@ -75,7 +75,7 @@ def play_stepwise(
         recording.recorder.earned[:] = [*earned.values()]
         recording.add(step)
 
-    def calls_off() -> bool:
+    def callback_ends_run() -> bool:
         return callback is not None and callback.ends_run(step)
 
     between_steps = False
@@ -84,8 +84,8 @@ def play_stepwise(
     try:
         if not step:
             record()
-        is_called_off = calls_off()
-        while (nearness := calm()) < 1 and step < steps and not (records.halt[0] or is_called_off):
+        is_ended = callback_ends_run()
+        while (nearness := calm()) < 1 and step < steps and not (records.halt[0] or is_ended):
             if step >= due:
                 if step == times[-1]:
                     records.keep_only(run, times := records.schedule.covering(step + 1))
@@ -95,15 +95,15 @@ def play_stepwise(
             step += 1
             if step == due:
                 record()
-                is_called_off = calls_off()
+                is_ended = callback_ends_run()
             if save_if_due:
                 save_if_due()
             progress(share := max(share, step / steps, nearness))
         record()
         if nearness == 1 or step == steps:
             records.reasons[run] = STABLE if nearness == 1 else FINISHED
-            calls_off()  # too late, but it hears of the last record
-        elif is_called_off:
+            callback_ends_run()  # too late, but it hears of the last record
+        elif is_ended:
             records.reasons[run] = BY_CALLBACK
         between_steps = True
     except KeyboardInterrupt:

@@ -79,17 +79,21 @@ class Matches:
         matches = list(self.of(agent))
         with code_of([agent, *self.opponents.values()]).discounting_changes():
             found = [self._seated_without_table(match, steps) for match in matches]
-            before = _global_draws()
-            self._seated_without_table(matches[-1], steps)
-        # If an agent seeds the generators that it uses, seating it again leaves them as they were.
+            self._warn_if_unseeded(matches[-1], steps)
+        return next(filter(None, found), None)
+
+    def _warn_if_unseeded(self, match: Match, steps: int) -> None:
+        """Seat the `match` that was seated last. If it is seeded, no generator ends elsewhere."""
+        before = _global_draws()
+        self._seated_without_table(match, steps)
         if _global_draws() != before:
+            agent = match.agents[match.seat]
             warnings.warn(
                 f"{agent!r} or its opponent draws from a global random generator, so scores will "
                 "not repeat; use self.rng, or begin setup with "
                 "torch.manual_seed(self.rng.integers(2**63))",
                 stacklevel=2,
             )
-        return next(filter(None, found), None)
 
     def _seated_without_table(self, match: Match, steps: int) -> Agent | None:
         copies = [copy.deepcopy(agent) for agent in match.agents]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from mmenv._runs.run import FINISHED
 from mmenv.agents._agent import Agent
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ class Tuning:
 
     def __repr__(self) -> str:
         settings = ", ".join(f"{name}={value!r}" for name, value in self.settings.items())
-        finished = (self.trials["status"] == "finished").sum()
+        finished = (self.trials["status"] == FINISHED).sum()
         return (
             f"<Tuning: {type(self.agent).__name__} is best with {settings or 'its defaults'}, "
             f"{self.criterion} {self.score:.4g}; {finished} of {len(self.trials)} trials finished>"

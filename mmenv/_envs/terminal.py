@@ -41,7 +41,7 @@ def terminal_mask(game: Game, terminal_states: TerminalStates) -> Array | None:
                 f"environment states, or a boolean for each of the {len(names):,}"
             )
         given = np.flatnonzero(given).tolist()
-    indices = {name: index for index, name in enumerate(names)}
+    indices = {name: index for index, name in enumerate(names)}  # `place` would search for each
     mask = np.zeros(len(names), bool)
     for entry in given:
         entry = indices.get(entry, entry) if isinstance(entry, str) else entry

@@ -20,7 +20,7 @@ from mmenv._model.states import seat_index, transitions_of
 from mmenv._model.strategies import Profile, Strategy, as_automaton
 from mmenv._model.tables import to_probabilities
 from mmenv.jax._draws import Draws, Lottery, with_draws
-from mmenv.jax._parallel import Environment
+from mmenv.jax._environment import Environment
 from mmenv.jax._rules import Rules, State, largest_integer, observed, restarted
 from mmenv.jax._spaces import Box, Discrete, space_for
 
