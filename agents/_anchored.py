@@ -18,9 +18,9 @@ from mmenv._jit import (
 )
 from mmenv._model.game import Game
 from mmenv._model.strategies import Strategy
-from mmenv._solvers.chain import Chain, sizes
-from mmenv._solvers.feedback import Feedback
-from mmenv._solvers.transitions import expected, moves_from, row_span, row_state, stage
+from mmenv._solvers.core.chain import Chain, sizes
+from mmenv._solvers.core.transitions import expected, moves_from, row_span, row_state, stage
+from mmenv._solvers.queries.feedback import Feedback
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError

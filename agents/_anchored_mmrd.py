@@ -20,7 +20,7 @@ from mmenv._jit import (
 from mmenv._model.game import Game
 from mmenv._model.needs import Needs
 from mmenv._model.strategies import Strategy
-from mmenv._solvers.tables import flushed_probability, set_probability
+from mmenv._solvers.core.tables import flushed_probability, set_probability
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError

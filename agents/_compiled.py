@@ -18,7 +18,7 @@ from mmenv._model.joint_actions import actions_in, others_part
 from mmenv._model.needs import has_table, needs_of
 from mmenv._model.players import one_or_list
 from mmenv._model.tables import to_probabilities
-from mmenv._solvers.inputs import parse_rows
+from mmenv._solvers.queries.inputs import parse_rows
 from mmenv._support.checks import Array, shown
 from mmenv._support.errors import InputError, IntegerRangeError
 from mmenv._support.radix import RADIX, SPAN

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from mmenv._jit import BoundKernel, Struct, sized_kernel
 from mmenv._model.game import Game
 from mmenv._model.strategies import Strategy
-from mmenv._solvers.chain import Chain
-from mmenv._solvers.feedback import Feedback
+from mmenv._solvers.core.chain import Chain
+from mmenv._solvers.queries.feedback import Feedback
 from mmenv._support import checks
 from mmenv.agents._gradient.learner import FeedbackLearner
 from mmenv.agents._seat import Seat

@@ -11,7 +11,7 @@ import numpy as np
 
 from mmenv._jit import BLOCK, BoundKernel, kernel, load_block, store
 from mmenv._model.game import Game
-from mmenv._solvers.tables import set_probability
+from mmenv._solvers.core.tables import set_probability
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError

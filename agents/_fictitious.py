@@ -15,7 +15,7 @@ from mmenv._model.joint_actions import others_part
 from mmenv._model.needs import Needs
 from mmenv._model.payoffs import centred_payoffs, scales
 from mmenv._model.states import row_states, transitions_of
-from mmenv._solvers.tables import set_probability
+from mmenv._solvers.core.tables import set_probability
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv.agents._inference import Inference, infer, new_inference

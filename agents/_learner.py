@@ -16,8 +16,8 @@ from mmenv._model.game import Game
 from mmenv._model.joint_actions import with_own
 from mmenv._model.needs import Code, Needs, needs_of
 from mmenv._model.players import others_of
-from mmenv._solvers.chain import RATES, VALUES
 from mmenv._solvers.choice import Solver, new_solver
+from mmenv._solvers.core.chain import RATES, VALUES
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError

@@ -14,7 +14,8 @@ from mmenv._model.states import transitions_of
 from mmenv._model.strategies import Strategy
 from mmenv._model.tables import from_logs, log_softmax, to_logs, to_probabilities
 from mmenv._solvers.choice import check_solvable
-from mmenv._solvers.game_arrays import game_arrays
+from mmenv._solvers.core.game_arrays import game_arrays
+from mmenv._solvers.queries.formulas import require_one_ending
 from mmenv._support import checks
 from mmenv._support.blas import one_blas_thread
 from mmenv._support.checks import Array
@@ -22,7 +23,6 @@ from mmenv._support.errors import NumericalError
 from mmenv._support.interrupts import pressed
 from mmenv.agents._agent import OtherPlayers, TableAgent, opponent_tables, unwatched
 from mmenv.agents._lola_play import EndlessPlay, FinitePlay
-from mmenv.dynamics._chains import require_one_ending
 
 FEWEST_FOR_THREADS = 64
 """With fewer states BLAS starts no threads, and forbidding them would only cost time."""

@@ -13,11 +13,11 @@ from mmenv._model.game import Game
 from mmenv._model.markov import Successors, joint_probabilities
 from mmenv._model.states import transitions_of
 from mmenv._solvers.choice import MOST_GTH_STATES
-from mmenv._solvers.game_arrays import GameArrays
-from mmenv._solvers.krylov import LinearSystem
+from mmenv._solvers.core.game_arrays import GameArrays
+from mmenv._solvers.queries.formulas import SparseMoves, total_weight
+from mmenv._solvers.sparse.krylov import LinearSystem
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
-from mmenv.dynamics._chains import SparseMoves, total_weight
 
 LONGEST_TIME = 1e8
 

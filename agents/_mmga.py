@@ -21,9 +21,9 @@ from mmenv._jit import (
 from mmenv._model.game import Game
 from mmenv._model.needs import Needs, needs_of
 from mmenv._model.strategies import Strategy
-from mmenv._solvers.chain import PAYOFFS, RATES, Chain, check_interrupt
 from mmenv._solvers.choice import Solver, new_solver
-from mmenv._solvers.tables import flushed_probability, normalise, normalise_all
+from mmenv._solvers.core.chain import PAYOFFS, RATES, Chain, check_interrupt
+from mmenv._solvers.core.tables import flushed_probability, normalise, normalise_all
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError

@@ -17,10 +17,10 @@ from mmenv._jit import (
 from mmenv._model.game import Game
 from mmenv._model.needs import Needs
 from mmenv._model.strategies import Strategy
-from mmenv._solvers.chain import VALUES, Chain, gain_from
 from mmenv._solvers.choice import Solver
-from mmenv._solvers.tables import flushed_probability, normalise
-from mmenv._solvers.transitions import row_of
+from mmenv._solvers.core.chain import VALUES, Chain, gain_from
+from mmenv._solvers.core.tables import flushed_probability, normalise
+from mmenv._solvers.core.transitions import row_of
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError

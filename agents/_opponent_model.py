@@ -24,7 +24,7 @@ from mmenv._jit import (
 from mmenv._model.game import Game
 from mmenv._model.states import row_states, transitions_of
 from mmenv._solvers.choice import Solver
-from mmenv._solvers.tables import normalise
+from mmenv._solvers.core.tables import normalise
 from mmenv._support.checks import Array
 from mmenv.agents._inference import Inference, infer, new_inference
 from mmenv.agents._seat import JOINT, NEXT_ROW, NEXT_STATE, ROW, Seat

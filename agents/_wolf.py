@@ -16,7 +16,7 @@ from mmenv._jit import (
     zeros,
 )
 from mmenv._model.needs import Needs
-from mmenv._solvers.tables import set_probability
+from mmenv._solvers.core.tables import set_probability
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv.agents._action_values import ActionValues, best_value, count_best

@@ -23,8 +23,8 @@ from mmenv._runs.run import FINISHED, NOT_PLAYED
 from mmenv._runs.schedule import schedule_of_steps
 from mmenv._runs.users_code.fingerprint import code_of, digest, identity_of
 from mmenv._solvers.choice import check_solvable
-from mmenv._solvers.game_arrays import game_arrays
-from mmenv._solvers.horizon import check_rounds
+from mmenv._solvers.core.game_arrays import game_arrays
+from mmenv._solvers.sparse.horizon import check_rounds
 from mmenv._support import checks
 from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike, warn_of_ending

@@ -16,12 +16,12 @@ from mmenv import analysis, dynamics, plots
 from mmenv._jit import LANES, cache_kernels_in_use
 from mmenv._model.game import Game
 from mmenv._model.strategies import Logits
-from mmenv._solvers.adaptive_gth import adaptive_gth
-from mmenv._solvers.chain import RATES
 from mmenv._solvers.choice import MOST_ADAPTIVE_STATES, check_solvable, solver_size
-from mmenv._solvers.evaluation import evaluate, evaluate_many
-from mmenv._solvers.numbers import DoubleDouble, ExtendedRange
-from mmenv._solvers.single import SingleSolver
+from mmenv._solvers.core.chain import RATES
+from mmenv._solvers.core.numbers import DoubleDouble, ExtendedRange
+from mmenv._solvers.dense.adaptive_gth import adaptive_gth
+from mmenv._solvers.queries.evaluation import evaluate, evaluate_many
+from mmenv._solvers.queries.single import SingleSolver
 from mmenv._support.errors import InputError, NumericalError
 from mmenv._support.limits import on_one_core, threads_that_fit
 from mmenv._support.progress import Progress

@@ -14,9 +14,9 @@ from ._model.markov import markov_matrix as markov_matrix
 from ._model.strategies import Logits as Logits
 from ._runs.run import Run as Run
 from ._runs.run import load as load
-from ._solvers.evaluation import Evaluation as Evaluation
-from ._solvers.evaluation import evaluate as evaluate
-from ._solvers.evaluation import evaluate_many as evaluate_many
+from ._solvers.queries.evaluation import Evaluation as Evaluation
+from ._solvers.queries.evaluation import evaluate as evaluate
+from ._solvers.queries.evaluation import evaluate_many as evaluate_many
 from ._support.errors import InputError as InputError
 from ._support.errors import Interrupted as Interrupted
 from ._support.errors import NumericalError as NumericalError

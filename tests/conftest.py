@@ -13,7 +13,7 @@ from hypothesis import HealthCheck, settings
 from mmenv import Game
 from mmenv._jit import building, kernels
 from mmenv._solvers import cache as solver_cache
-from mmenv._solvers import plan
+from mmenv._solvers.dense import plan
 from mmenv.agents import _rehearsal
 from mmenv.experiments._cli import main
 

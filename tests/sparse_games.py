@@ -4,8 +4,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from mmenv import Game
-from mmenv._solvers.chain import PAYOFFS, SOLVERS
-from mmenv._solvers.single import SingleSolver
+from mmenv._solvers.core.chain import PAYOFFS, SOLVERS
+from mmenv._solvers.queries.single import SingleSolver
 
 SHAPES = "anywhere", "absorbing", "line", "seasons", "grid", "cube", "tree", "ring"
 

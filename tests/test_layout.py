@@ -104,5 +104,5 @@ def test_only_transitions_and_labels_know_how_states_are_numbered():
     assert readers == {
         "mmenv._model.labels",
         "mmenv._model.transitions",
-        "mmenv._solvers.transitions",
+        "mmenv._solvers.core.transitions",
     }

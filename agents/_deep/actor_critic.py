@@ -13,7 +13,7 @@ import numpy as np
 from mmenv._jit import BoundKernel, kernel
 from mmenv._jit.kernels import Kernel
 from mmenv._model.game import Game
-from mmenv._solvers.tables import flushed_probability, softmax
+from mmenv._solvers.core.tables import flushed_probability, softmax
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv.agents._deep.experience import NO_ROW, remember, seed_order

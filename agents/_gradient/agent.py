@@ -11,9 +11,9 @@ from mmenv._jit import BoundKernel, in_turn, sized_kernel
 from mmenv._model.game import Game
 from mmenv._model.needs import Code, needs_of
 from mmenv._model.strategies import Strategy
-from mmenv._solvers.chain import Chain
 from mmenv._solvers.choice import Solver
-from mmenv._solvers.feedback import Feedback, new_feedback
+from mmenv._solvers.core.chain import Chain
+from mmenv._solvers.queries.feedback import Feedback, new_feedback
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError

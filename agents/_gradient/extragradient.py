@@ -19,9 +19,9 @@ from mmenv._jit import (
 from mmenv._model.game import Game
 from mmenv._model.needs import is_agent, needs_of
 from mmenv._model.strategies import Strategy
-from mmenv._solvers.chain import ADVANTAGES, Chain
 from mmenv._solvers.choice import Solver, new_solver
-from mmenv._solvers.feedback import Feedback, feedback_reader, new_feedback
+from mmenv._solvers.core.chain import ADVANTAGES, Chain
+from mmenv._solvers.queries.feedback import Feedback, feedback_reader, new_feedback
 from mmenv.agents._gradient.agent import StandardRule, weighted_if
 from mmenv.agents._gradient.step import gradient_step
 

@@ -8,15 +8,15 @@ from mmenv._jit import BoundKernel, in_turn
 from mmenv._model.game import Game
 from mmenv._model.needs import Needs
 from mmenv._model.strategies import Strategy
-from mmenv._solvers.chain import ADVANTAGES, Chain
 from mmenv._solvers.choice import Solver
-from mmenv._solvers.feedback import Feedback, feedback_reader, new_feedback
+from mmenv._solvers.core.chain import ADVANTAGES, Chain
+from mmenv._solvers.queries.feedback import Feedback, feedback_reader, new_feedback
+from mmenv._solvers.queries.formulas import require_one_ending
 from mmenv._support import checks
 from mmenv.agents._gradient.noise import draw_keys, new_noise, noise_adder
 from mmenv.agents._gradient.step import gradient_step
 from mmenv.agents._learner import Learner
 from mmenv.agents._seat import Rule, Seat
-from mmenv.dynamics._chains import require_one_ending
 
 
 class FeedbackLearner(Learner):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from mmenv._jit import BoundKernel, Struct, sized_kernel, zeros_like
 from mmenv._model.strategies import Strategy
-from mmenv._solvers.feedback import Feedback
+from mmenv._solvers.queries.feedback import Feedback
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv.agents._gradient.agent import StandardRule

@@ -18,8 +18,8 @@ from mmenv._jit import (
     zeros,
 )
 from mmenv._model.tables import LOG_LIMIT
-from mmenv._solvers.feedback import Feedback
-from mmenv._solvers.tables import softmax_all
+from mmenv._solvers.core.tables import softmax_all
+from mmenv._solvers.queries.feedback import Feedback
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError, RuleError

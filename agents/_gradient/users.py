@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from mmenv._solvers.feedback import Feedback
+from mmenv._solvers.queries.feedback import Feedback
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv.agents._agent import TableAgent

@@ -18,7 +18,7 @@ from mmenv._runs import sampling, upper_bounds
 from mmenv._runs.each_record import warn_of
 from mmenv._runs.records import Records
 from mmenv._runs.run import Run
-from mmenv._solvers.evaluation import evaluate
+from mmenv._solvers.queries.evaluation import evaluate
 from mmenv._support.checks import Array, shown
 from mmenv._support.errors import InputError, NumericalError
 from mmenv.analysis._responses import regrets_in

@@ -16,9 +16,9 @@ from mmenv._jit import (
     where,
 )
 from mmenv._runs.recorder import Recorder, add_reward
-from mmenv._solvers.game_arrays import GameArrays
-from mmenv._solvers.tables import flushed_probability
-from mmenv._solvers.transitions import outcome_of, row_of, state_after
+from mmenv._solvers.core.game_arrays import GameArrays
+from mmenv._solvers.core.tables import flushed_probability
+from mmenv._solvers.core.transitions import outcome_of, row_of, state_after
 from mmenv._support.checks import Array
 from mmenv.agents._exploration import draw_epsilon_greedy
 from mmenv.agents._seat import ACTION, JOINT, NEXT_ROW, NEXT_STATE, ROW, TERMINATED, Seat

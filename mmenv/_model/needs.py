@@ -31,7 +31,7 @@ class Needs(NamedTuple):
         strategies: Whether it reads the other players' tables.
         replies: Whether it counts the other players' actions. `needs_of` adds it to a model.
         solution: How much of the chain's solution its rule reads: a level in
-            `mmenv._solvers.chain`, or None. It goes with `strategies` or with `model_window`.
+            `mmenv._solvers.core.chain`, or None. It goes with `strategies` or with `model_window`.
         model_window: If given, the chain is solved for estimates of the others' tables, which
             remember about so many visits to a state.
         start: Its first strategy, if it is given none: "uniform", or with each row drawn at

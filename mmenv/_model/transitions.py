@@ -1,7 +1,7 @@
 """The transition interface: where play goes from a state, what it pays, and what players see.
 
 Environments, solvers, learners and loops treat a state as a bare index, and ask here what it means.
-Kernels ask the same questions of `mmenv._solvers.transitions`.
+Kernels ask the same questions of `mmenv._solvers.core.transitions`.
 """
 
 import math

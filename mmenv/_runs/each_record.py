@@ -7,7 +7,7 @@ import numpy as np
 
 from mmenv._model.game import Game
 from mmenv._model.tables import tables_of
-from mmenv._solvers.batches import MOST_HELD, Task, for_each_profile
+from mmenv._solvers.queries.batches import MOST_HELD, Task, for_each_profile
 from mmenv._support.checks import Array
 from mmenv._support.limits import cores
 from mmenv._support.progress import Progress, part

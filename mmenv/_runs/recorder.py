@@ -14,7 +14,7 @@ from mmenv._jit import (
     kernel,
     of_lane,
 )
-from mmenv._solvers.tables import log_probability
+from mmenv._solvers.core.tables import log_probability
 from mmenv._support.checks import Array
 
 NOT_DUE = -1.0

@@ -14,8 +14,8 @@ from mmenv._model.states import table_shapes
 from mmenv._runs.recorder import NOT_DUE, Recorder, record
 from mmenv._runs.run import COMPLETED, FINISHED, INTERRUPTED, Run, log_fields
 from mmenv._runs.schedule import Schedule
-from mmenv._solvers.chain import PAYOFFS
 from mmenv._solvers.choice import check_solvable, is_large, new_solver, solver_size
+from mmenv._solvers.core.chain import PAYOFFS
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import Interrupted

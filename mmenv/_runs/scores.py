@@ -17,11 +17,11 @@ from mmenv._model.game import Game
 from mmenv._model.payoffs import offsets
 from mmenv._model.states import idle_rows
 from mmenv._runs.each_record import for_records, warn_of
-from mmenv._solvers.batches import Task
-from mmenv._solvers.chain import PAYOFFS, Chain
 from mmenv._solvers.choice import new_solver
-from mmenv._solvers.tables import probability
-from mmenv._solvers.transitions import row_of
+from mmenv._solvers.core.chain import PAYOFFS, Chain
+from mmenv._solvers.core.tables import probability
+from mmenv._solvers.core.transitions import row_of
+from mmenv._solvers.queries.batches import Task
 from mmenv._support.checks import Array
 from mmenv._support.interrupts import hearing_sigterm
 from mmenv._support.progress import Progress, reporting

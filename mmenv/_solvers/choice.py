@@ -43,20 +43,28 @@ from mmenv._model.game import Game, checked_game
 from mmenv._model.states import transitions_of
 from mmenv._model.transitions import Transitions
 from mmenv._solvers import cache
-from mmenv._solvers.adaptive_gth import adaptive_gth
-from mmenv._solvers.chain import RATES, VALUES, Chain, copy_solution, fill_played, new_chain, sizes
-from mmenv._solvers.cycles import cycles, is_deterministic
-from mmenv._solvers.game_arrays import GameArrays, game_arrays
-from mmenv._solvers.gauss_seidel import gauss_seidel
-from mmenv._solvers.gth import gth, rerooted
-from mmenv._solvers.horizon import counted_rounds, round_by_round
-from mmenv._solvers.matrices import has_room_for
-from mmenv._solvers.multilevel.moves import Choices, moves_by_node, new_choices, read_tables
-from mmenv._solvers.multilevel.solver import solve_by_levels
-from mmenv._solvers.numbers import DoubleDouble
-from mmenv._solvers.ordering import Orderings
-from mmenv._solvers.sherman_morrison import sherman_morrison
-from mmenv._solvers.sparse_chain import sparse_chain
+from mmenv._solvers.core.chain import (
+    RATES,
+    VALUES,
+    Chain,
+    copy_solution,
+    fill_played,
+    new_chain,
+    sizes,
+)
+from mmenv._solvers.core.game_arrays import GameArrays, game_arrays
+from mmenv._solvers.core.matrices import has_room_for
+from mmenv._solvers.core.numbers import DoubleDouble
+from mmenv._solvers.dense.adaptive_gth import adaptive_gth
+from mmenv._solvers.dense.gth import gth, rerooted
+from mmenv._solvers.dense.sherman_morrison import sherman_morrison
+from mmenv._solvers.sparse.cycles import cycles, is_deterministic
+from mmenv._solvers.sparse.gauss_seidel import gauss_seidel
+from mmenv._solvers.sparse.horizon import counted_rounds, round_by_round
+from mmenv._solvers.sparse.multilevel.moves import Choices, moves_by_node, new_choices, read_tables
+from mmenv._solvers.sparse.multilevel.solver import solve_by_levels
+from mmenv._solvers.sparse.ordering import Orderings
+from mmenv._solvers.sparse.sparse_chain import sparse_chain
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.interrupts import pressed

@@ -8,10 +8,10 @@ from mmenv._jit import LazyKernel
 from mmenv._model.game import Game, checked_game
 from mmenv._model.players import per_player
 from mmenv._model.strategies import Profile, Strategy
-from mmenv._solvers.chain import ADVANTAGES
 from mmenv._solvers.choice import MOST_ADAPTIVE_STATES, with_more_digits
-from mmenv._solvers.feedback import feedback_reader, new_feedback
-from mmenv._solvers.single import SingleSolver, borrow, give_back, interruptible
+from mmenv._solvers.core.chain import ADVANTAGES
+from mmenv._solvers.queries.feedback import feedback_reader, new_feedback
+from mmenv._solvers.queries.single import SingleSolver, borrow, give_back, interruptible
 from mmenv._support.checks import Array
 
 WIDEST_SPAN = 1e5

@@ -27,11 +27,11 @@ from mmenv._model.strategies import (
     widening,
 )
 from mmenv._model.tables import to_probabilities
+from mmenv._solvers.queries.formulas import closed_sets, has_several_endings
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv.analysis._arrays import Arrays, truth
-from mmenv.dynamics._chains import closed_sets, has_several_endings
 
 Tensor: TypeAlias = Any
 """An array of torch, JAX or NumPy."""

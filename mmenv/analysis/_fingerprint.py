@@ -14,7 +14,7 @@ from mmenv._model.game import Game, checked_game
 from mmenv._model.payoffs import offsets
 from mmenv._model.strategies import Strategy, as_automaton
 from mmenv._model.tables import from_weights, to_probabilities
-from mmenv._solvers.automata import crossed_payoffs_of_automata
+from mmenv._solvers.queries.automata import crossed_payoffs_of_automata
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError

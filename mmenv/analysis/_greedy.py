@@ -13,7 +13,7 @@ from mmenv._model.requirements import market_of, require_endless
 from mmenv._model.starts import learning_discount
 from mmenv._model.states import seat_index, transitions_of
 from mmenv._runs.run import Run, require_tables, single_run
-from mmenv._solvers.evaluation import evaluate
+from mmenv._solvers.queries.evaluation import evaluate
 from mmenv._support import checks
 from mmenv._support.checks import Array, Indices
 from mmenv._support.errors import InputError

@@ -14,9 +14,9 @@ from mmenv._model.joint_actions import actions_in
 from mmenv._model.states import labels_of, transitions_of
 from mmenv._runs.each_record import for_each_record
 from mmenv._runs.run import Run, require_tables, single_run
-from mmenv._solvers.batches import Task
-from mmenv._solvers.chain import PAYOFFS
 from mmenv._solvers.choice import new_solver
+from mmenv._solvers.core.chain import PAYOFFS
+from mmenv._solvers.queries.batches import Task
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.progress import reporting

@@ -14,7 +14,7 @@ from scipy import sparse
 from mmenv._model.game import Game, checked_game
 from mmenv._model.states import table_shapes
 from mmenv._model.tables import log_softmax, split_vectors, tables_of
-from mmenv._solvers.batches import MOST_HELD, Task, for_each_profile
+from mmenv._solvers.queries.batches import MOST_HELD, Task, for_each_profile
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.progress import Progress, part

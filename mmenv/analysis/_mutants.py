@@ -23,8 +23,8 @@ from mmenv._model.game import Game
 from mmenv._model.strategies import Strategy, as_table
 from mmenv._model.symmetry import mirrored, with_seats_drawn
 from mmenv._model.tables import to_probabilities
-from mmenv._solvers.chain import PAYOFFS, Chain
 from mmenv._solvers.choice import check_solvable, lanes_for, new_solver
+from mmenv._solvers.core.chain import PAYOFFS, Chain
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import Interrupted

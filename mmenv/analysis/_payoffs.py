@@ -10,10 +10,10 @@ from mmenv._model.game import Game
 from mmenv._model.payoffs import offsets
 from mmenv._model.players import per_player
 from mmenv._model.strategies import Batch, as_automata, as_batches, batch_name
-from mmenv._solvers.automata import crossed_payoffs_of_automata
-from mmenv._solvers.batches import Task, for_each_profile
-from mmenv._solvers.chain import PAYOFFS
 from mmenv._solvers.choice import check_solvable, new_solver
+from mmenv._solvers.core.chain import PAYOFFS
+from mmenv._solvers.queries.automata import crossed_payoffs_of_automata
+from mmenv._solvers.queries.batches import Task, for_each_profile
 from mmenv._support.checks import Array
 from mmenv._support.errors import NoTableError
 from mmenv._support.progress import Progress, reporting

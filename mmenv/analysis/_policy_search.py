@@ -1,6 +1,6 @@
 """A quick search for a policy that is nearly best, in a game with many environment states.
 
-From there `_solvers/responses.py` needs only one or two exact solves, and it alone decides what is
+From there `_solvers/queries/responses.py` needs only one or two exact solves, and it alone decides what is
 best. From a poor start it would be slow for two reasons:
 
 - Its first policies have many *traps*: places that play takes astronomically long to leave. Only
@@ -18,13 +18,13 @@ import numpy as np
 
 from mmenv._jit import BoundKernel, Struct, in_turn, kernel
 from mmenv._model.game import Game
-from mmenv._solvers.chain import ELIMINATION
 from mmenv._solvers.choice import has_many_environment_states, is_large, orderings_of
-from mmenv._solvers.first_passage import AbsorbingChain, Method
-from mmenv._solvers.matrices import moves_by_action
-from mmenv._solvers.optimality import Process, fill_rewards
-from mmenv._solvers.responses import Responder, respond
-from mmenv._solvers.sparse_chain import methods_for
+from mmenv._solvers.core.chain import ELIMINATION
+from mmenv._solvers.core.matrices import moves_by_action
+from mmenv._solvers.queries.optimality import Process, fill_rewards
+from mmenv._solvers.queries.responses import Responder, respond
+from mmenv._solvers.sparse.first_passage import AbsorbingChain, Method
+from mmenv._solvers.sparse.sparse_chain import methods_for
 from mmenv._support.blas import one_blas_thread
 from mmenv._support.checks import Array
 from mmenv._support.errors import UnsuitedError

@@ -14,8 +14,8 @@ from mmenv._model.payoffs import scales
 from mmenv._model.states import idle_rows, seat_index
 from mmenv._model.strategies import as_batches
 from mmenv._model.symmetry import mirrored
-from mmenv._solvers.batches import for_each_profile
 from mmenv._solvers.choice import check_solvable
+from mmenv._solvers.queries.batches import for_each_profile
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError

@@ -18,13 +18,13 @@ from mmenv._model.states import row_states, seat_index, sees_everything
 from mmenv._model.strategies import Profile, Strategy, strategy_name
 from mmenv._runs.each_record import for_each_record, warn_of
 from mmenv._runs.run import Run, checked_run
-from mmenv._solvers.batches import Task
-from mmenv._solvers.chain import PAYOFFS, SOLVERS, advice
-from mmenv._solvers.evaluation import evaluate
-from mmenv._solvers.induction import Induction, new_induction, respond_backwards
-from mmenv._solvers.inputs import InputBuffer
-from mmenv._solvers.responses import Responder, new_responder
-from mmenv._solvers.single import SingleSolver, borrow, give_back, interruptible
+from mmenv._solvers.core.chain import PAYOFFS, SOLVERS, advice
+from mmenv._solvers.queries.batches import Task
+from mmenv._solvers.queries.evaluation import evaluate
+from mmenv._solvers.queries.induction import Induction, new_induction, respond_backwards
+from mmenv._solvers.queries.inputs import InputBuffer
+from mmenv._solvers.queries.responses import Responder, new_responder
+from mmenv._solvers.queries.single import SingleSolver, borrow, give_back, interruptible
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError, NoTableError, NumericalError
 from mmenv._support.progress import Progress, part, reporting

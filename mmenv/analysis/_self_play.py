@@ -9,7 +9,7 @@ from mmenv._model.strategies import Batch, as_tables
 from mmenv._model.symmetry import mirrored, with_seats_drawn
 from mmenv._model.tables import to_probabilities
 from mmenv._solvers.choice import check_solvable
-from mmenv._solvers.evaluation import evaluate_many
+from mmenv._solvers.queries.evaluation import evaluate_many
 from mmenv._support.checks import Array
 from mmenv.analysis._views import action_shares
 

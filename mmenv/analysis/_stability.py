@@ -20,7 +20,7 @@ from mmenv._model.strategies import Logits, Profile, Rule, Strategy, as_profile
 from mmenv._runs.records import Records
 from mmenv._runs.run import Run, require_tables, single_run
 from mmenv._runs.schedule import Schedule
-from mmenv._solvers.batches import MOST_HELD
+from mmenv._solvers.queries.batches import MOST_HELD
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError, NumericalError

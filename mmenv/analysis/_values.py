@@ -12,13 +12,13 @@ from mmenv._model.payoffs import centred_payoffs, in_each_state, offsets, scales
 from mmenv._model.players import per_player
 from mmenv._model.strategies import Profile, Strategy, as_profile
 from mmenv._model.tables import to_probabilities
-from mmenv._solvers.chain import ADVANTAGES, Chain
-from mmenv._solvers.horizon import counted_rounds
-from mmenv._solvers.single import SingleSolver, borrow, give_back
+from mmenv._solvers.core.chain import ADVANTAGES, Chain
+from mmenv._solvers.queries.formulas import SparseMoves, by_own_action, total_weight
+from mmenv._solvers.queries.single import SingleSolver, borrow, give_back
+from mmenv._solvers.sparse.horizon import counted_rounds
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
-from mmenv.dynamics._chains import SparseMoves, by_own_action, total_weight
 
 WIDEST_SPAN = 1e4
 """The ratio of two states' values beyond which the rounding of one may show in the other."""

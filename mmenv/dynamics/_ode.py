@@ -13,9 +13,9 @@ from mmenv._model.players import per_player, second_and_number, taking_one_list
 from mmenv._model.strategies import Logits, Profile, Rule, Strategy, as_profile, strategy_name
 from mmenv._model.tables import LOG_LIMIT, log_softmax, split_vectors, to_logs
 from mmenv._runs.run import Run
-from mmenv._solvers.chain import RATES
 from mmenv._solvers.choice import check_solvable
-from mmenv._solvers.single import SingleSolver, borrow, give_back
+from mmenv._solvers.core.chain import RATES
+from mmenv._solvers.queries.single import SingleSolver, borrow, give_back
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError

@@ -30,13 +30,13 @@ from mmenv._model.strategies import Logits
 from mmenv._model.tables import boltzmann_logs, split_vectors
 from mmenv._runs.records import check_room
 from mmenv._runs.run import FINISHED, INTERRUPTED, Run, log_fields
-from mmenv._solvers.evaluation import evaluate, evaluate_many
+from mmenv._solvers.queries.evaluation import evaluate, evaluate_many
+from mmenv._solvers.queries.formulas import SparseMoves, by_own_action, sums_until_end, total_weight
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError, Interrupted, NumericalError
 from mmenv._support.interrupts import halting
 from mmenv._support.progress import Progress, reporting, throttled
-from mmenv.dynamics._chains import SparseMoves, by_own_action, sums_until_end, total_weight
 
 
 def q_field(

@@ -13,13 +13,13 @@ from mmenv._jit import BoundKernel, Struct, in_turn, invoke, sized_kernel
 from mmenv._model.game import Game
 from mmenv._model.needs import is_agent, is_debugging
 from mmenv._model.strategies import Rule
-from mmenv._solvers.chain import ADVANTAGES, RATES
 from mmenv._solvers.choice import new_solver
-from mmenv._solvers.feedback import feedback_reader, new_feedback
-from mmenv._solvers.tables import flushed_probability
+from mmenv._solvers.core.chain import ADVANTAGES, RATES
+from mmenv._solvers.core.tables import flushed_probability
+from mmenv._solvers.queries.feedback import feedback_reader, new_feedback
+from mmenv._solvers.queries.formulas import require_one_ending
 from mmenv._support.checks import Array, shown
 from mmenv._support.errors import InputError
-from mmenv.dynamics._chains import require_one_ending
 from mmenv.dynamics._users_rule import CompiledRule, PythonRule, refuse_not_finite
 
 Rules: TypeAlias = tuple[Rule | None, ...]

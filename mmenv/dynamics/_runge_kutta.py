@@ -21,8 +21,8 @@ from mmenv._jit import (
 )
 from mmenv._model.tables import LOG_LIMIT
 from mmenv._runs.recorder import NOT_DUE, Recorder
-from mmenv._solvers.chain import Chain
-from mmenv._solvers.tables import softmax
+from mmenv._solvers.core.chain import Chain
+from mmenv._solvers.core.tables import softmax
 from mmenv._support.checks import Array
 
 RUNNING = 0.0

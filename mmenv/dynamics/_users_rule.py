@@ -16,7 +16,7 @@ import numpy as np
 
 from mmenv._jit import BoundKernel
 from mmenv._model.tables import log_softmax
-from mmenv._solvers.feedback import Feedback, new_feedback
+from mmenv._solvers.queries.feedback import Feedback, new_feedback
 from mmenv._support.checks import Array, shown
 from mmenv._support.copies import copy_of, rounding_in
 from mmenv._support.errors import IntegerRangeError, RuleError, WrongShapeError

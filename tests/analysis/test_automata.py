@@ -6,7 +6,7 @@ from helpers import cases, random_tables
 from written_automata import grudger, moody, pool
 
 from mmenv import Game, InputError, analysis, evaluate, plots
-from mmenv._solvers import automata
+from mmenv._solvers.queries import automata
 from mmenv.agents import Always, Automaton, Fixed, Grim, Mixture, TitForTat
 
 

@@ -9,7 +9,8 @@ from scipy.optimize import linprog
 from sparse_games import SHAPES, sparse_game
 
 from mmenv import Game, analysis, evaluate
-from mmenv._solvers import choice, sparse_chain
+from mmenv._solvers import choice
+from mmenv._solvers.sparse import sparse_chain
 from mmenv.analysis import _policy_search
 from mmenv.analysis._responses import Responses
 

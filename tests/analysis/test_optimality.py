@@ -8,7 +8,7 @@ from helpers import pure_tables
 
 from mmenv import Game, InputError, NumericalError, analysis, evaluate
 from mmenv._jit import BoundKernel
-from mmenv._solvers import responses
+from mmenv._solvers.queries import responses
 from mmenv.agents import Always, Fixed
 from mmenv.experiments import compare
 

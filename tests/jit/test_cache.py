@@ -174,5 +174,5 @@ for package in ("", ".agents", ".experiments"):
                     print(name, value.function.__name__, fingerprint(value.function))
 """
     first, second = (set(in_new_process(script).splitlines()) for _ in range(2))
-    assert any("_solvers.gth" in line for line in first)
+    assert any("_solvers.dense.gth" in line for line in first)
     assert first == second

@@ -192,7 +192,7 @@ def test_a_kind_of_number_is_known_before_any_struct_has_it(tmp_path):
     (tmp_path / "late.py").write_text(
         "from dataclasses import dataclass\n"
         "from mmenv._jit import Struct, kernel\n"
-        "from mmenv._solvers.numbers import ExtendedRange\n"
+        "from mmenv._solvers.core.numbers import ExtendedRange\n"
         "@dataclass(frozen=True, eq=False)\n"
         "class Box(Struct):\n"
         "    values: object\n"

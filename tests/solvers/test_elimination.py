@@ -7,10 +7,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from mmenv._solvers.elimination import Elimination
-from mmenv._solvers.first_passage import AbsorbingChain
-from mmenv._solvers.ordering import ordering_of
-from mmenv._solvers.refinement import Refinement
+from mmenv._solvers.sparse.elimination import Elimination
+from mmenv._solvers.sparse.first_passage import AbsorbingChain
+from mmenv._solvers.sparse.ordering import ordering_of
+from mmenv._solvers.sparse.refinement import Refinement
 from mmenv._support.errors import Halted, UnsuitedError
 
 PATTERNS = "tree", "ring", "grid", "hub", "apart", "anywhere", "nothing"

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from mmenv import Game, Logits, analysis, dynamics, evaluate
-from mmenv._solvers.adaptive_gth import adaptive_gth
-from mmenv._solvers.chain import ALL_DIGITS
-from mmenv._solvers.single import SingleSolver
+from mmenv._solvers.core.chain import ALL_DIGITS
+from mmenv._solvers.dense.adaptive_gth import adaptive_gth
+from mmenv._solvers.queries.single import SingleSolver
 from mmenv.agents import MMGA, MMRD, AllOrNone
 from mmenv.experiments import ensemble, play
 

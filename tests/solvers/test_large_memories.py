@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 
 from mmenv import Game, Logits, NumericalError, analysis, dynamics, evaluate
 from mmenv._solvers import choice
-from mmenv._solvers.chain import RATES
-from mmenv._solvers.multilevel import solver
-from mmenv._solvers.transitions import repeated_products
+from mmenv._solvers.core.chain import RATES
+from mmenv._solvers.core.transitions import repeated_products
+from mmenv._solvers.sparse.multilevel import solver
 from mmenv.agents import MMGA, MMRD, Fixed, TitForTat
 from mmenv.experiments import play
 

@@ -9,7 +9,7 @@ from helpers import pure_tables, random_tables
 from numpy.testing import assert_allclose
 
 from mmenv import Game, InputError, Logits, analysis, dynamics, evaluate, evaluate_many
-from mmenv._solvers import batches
+from mmenv._solvers.queries import batches
 
 
 def assorted(game, rng, n):

@@ -13,8 +13,9 @@ from threadpoolctl import ThreadpoolController, threadpool_info
 
 from mmenv import Game, Logits, NumericalError, analysis, dynamics, evaluate
 from mmenv._jit import BoundKernel, in_turn
-from mmenv._solvers import choice, krylov
-from mmenv._solvers.multilevel import solver, stationary
+from mmenv._solvers import choice
+from mmenv._solvers.sparse import krylov
+from mmenv._solvers.sparse.multilevel import solver, stationary
 from mmenv.agents import LOLA, QLearning, TitForTat
 from mmenv.experiments import play
 

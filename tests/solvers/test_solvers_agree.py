@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from mmenv import Game, Logits, analysis, dynamics, evaluate
-from mmenv._solvers import adaptive_gth
-from mmenv._solvers.chain import ALL_DIGITS
-from mmenv._solvers.numbers import DoubleDouble, ExtendedRange
-from mmenv._solvers.single import SingleSolver
+from mmenv._solvers.core.chain import ALL_DIGITS
+from mmenv._solvers.core.numbers import DoubleDouble, ExtendedRange
+from mmenv._solvers.dense import adaptive_gth
+from mmenv._solvers.queries.single import SingleSolver
 
 FIELDS = "stationary", "payoffs", "values", "advantages", "n_classes"
 

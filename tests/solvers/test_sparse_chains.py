@@ -12,11 +12,12 @@ from scipy.special import softmax
 from sparse_games import SHAPES, solver_of, sparse_game
 
 from mmenv import Game, analysis, dynamics, evaluate
-from mmenv._solvers import choice, multigrid, ordering, refinement, sparse_chain
-from mmenv._solvers.chain import ELIMINATION, REFINEMENT
-from mmenv._solvers.elimination import Elimination
+from mmenv._solvers import choice
+from mmenv._solvers.core.chain import ELIMINATION, REFINEMENT
+from mmenv._solvers.queries import formulas as _chains
+from mmenv._solvers.sparse import multigrid, ordering, refinement, sparse_chain
+from mmenv._solvers.sparse.elimination import Elimination
 from mmenv.agents import LOLA, Fixed
-from mmenv.dynamics import _chains
 from mmenv.experiments import play
 
 

@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose
 import mmenv
 from mmenv import Game, Logits, analysis, dynamics, evaluate
 from mmenv._solvers import choice
-from mmenv._solvers.chain import RATES
+from mmenv._solvers.core.chain import RATES
 from mmenv.agents import LOLA, MMGA, MMRD, QLearning
 from mmenv.experiments import ensemble, play
 

@@ -1,0 +1,1 @@
+"""Solvers that keep only a chain's possible moves, or no matrix at all."""
