@@ -14,12 +14,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from mmenv._model.arguments.players import others_of
+from mmenv._model.arguments.strategies import Logits, Strategy, as_table
 from mmenv._model.automata import AutomatonArrays
 from mmenv._model.game import Game, checked_game
 from mmenv._model.needs import Code, Needs, is_debugging, needs_of
-from mmenv._model.players import others_of
 from mmenv._model.states import seat_index
-from mmenv._model.strategies import Logits, Strategy, as_table
 from mmenv._model.tables import to_logs, to_probabilities
 from mmenv._support import checks
 from mmenv._support.checks import Array

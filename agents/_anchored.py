@@ -16,8 +16,8 @@ from mmenv._jit import (
     where,
     zeros_like,
 )
+from mmenv._model.arguments.strategies import Strategy
 from mmenv._model.game import Game
-from mmenv._model.strategies import Strategy
 from mmenv._solvers.core.chain import Chain, sizes
 from mmenv._solvers.core.transitions import expected, moves_from, row_span, row_state, stage
 from mmenv._solvers.queries.feedback import Feedback

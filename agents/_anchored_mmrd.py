@@ -17,9 +17,9 @@ from mmenv._jit import (
     where,
     zeros,
 )
+from mmenv._model.arguments.strategies import Strategy
 from mmenv._model.game import Game
 from mmenv._model.needs import Needs
-from mmenv._model.strategies import Strategy
 from mmenv._solvers.core.tables import flushed_probability, set_probability
 from mmenv._support import checks
 from mmenv._support.checks import Array

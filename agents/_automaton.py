@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmenv._formats.automata import read_automaton
-from mmenv._model.arguments import frozen
+from mmenv._model.arguments.automata import readings_of
+from mmenv._model.arguments.games import frozen
+from mmenv._model.arguments.named_nodes import explored, from_named_nodes
+from mmenv._model.arguments.names import action_names
 from mmenv._model.automata import AutomatonArrays, fitting, from_seat
-from mmenv._model.automaton_arguments import readings_of
 from mmenv._model.game import Game
-from mmenv._model.named_nodes import explored, from_named_nodes
-from mmenv._model.names import action_names
 from mmenv._support import checks
 from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike

@@ -14,12 +14,12 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mmenv._model.arguments.requirements import require_two_players
+from mmenv._model.arguments.strategies import as_table
 from mmenv._model.game import Game
 from mmenv._model.joint_actions import actions_in
 from mmenv._model.payoffs import scales, stage_payoffs
-from mmenv._model.requirements import require_two_players
 from mmenv._model.states import remembered_by, row_states, transitions_of
-from mmenv._model.strategies import as_table
 from mmenv._model.transitions import Transitions
 from mmenv._support import checks
 from mmenv._support.checks import Array

@@ -14,9 +14,9 @@ import numpy as np
 
 from mmenv._envs.infos import HIDDEN, shows_actions, shows_state
 from mmenv._envs.settings import PLAYERS, checked_action
+from mmenv._model.arguments.players import one_or_list
 from mmenv._model.joint_actions import actions_in, others_part
 from mmenv._model.needs import has_table, needs_of
-from mmenv._model.players import one_or_list
 from mmenv._model.tables import to_probabilities
 from mmenv._solvers.queries.inputs import parse_rows
 from mmenv._support.checks import Array, shown

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from mmenv._jit import BoundKernel, Struct, sized_kernel
+from mmenv._model.arguments.strategies import Strategy
 from mmenv._model.game import Game
-from mmenv._model.strategies import Strategy
 from mmenv._solvers.core.chain import Chain
 from mmenv._solvers.queries.feedback import Feedback
 from mmenv._support import checks

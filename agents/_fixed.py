@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from mmenv._model.arguments.strategies import Strategy, automaton_in
 from mmenv._model.automata import AutomatonArrays
 from mmenv._model.game import Game
 from mmenv._model.needs import is_agent
 from mmenv._model.states import own_first_rows
-from mmenv._model.strategies import Strategy, automaton_in
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError

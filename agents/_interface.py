@@ -14,9 +14,9 @@ import numpy as np
 
 from mmenv._envs.infos import shows_actions
 from mmenv._jit import in_turn, lanes_of, state_arrays, take_state, zeros
+from mmenv._model.arguments.strategies import Logits
 from mmenv._model.game import Game
 from mmenv._model.needs import Code, Needs, has_table, needs_of
-from mmenv._model.strategies import Logits
 from mmenv._model.tables import to_logs, to_probabilities
 from mmenv._solvers.choice import Solver
 from mmenv._support.checks import Array

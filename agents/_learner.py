@@ -12,10 +12,10 @@ import numpy as np
 
 from mmenv._envs.infos import shows_actions, shows_state
 from mmenv._jit import BoundKernel
+from mmenv._model.arguments.players import others_of
 from mmenv._model.game import Game
 from mmenv._model.joint_actions import with_own
 from mmenv._model.needs import Code, Needs, needs_of
-from mmenv._model.players import others_of
 from mmenv._solvers.choice import Solver, new_solver
 from mmenv._solvers.core.chain import RATES, VALUES
 from mmenv._support import checks

@@ -7,12 +7,12 @@ from contextlib import nullcontext
 
 import numpy as np
 
+from mmenv._model.arguments.strategies import Strategy
 from mmenv._model.game import Game
-from mmenv._model.markov import execution, joint_probabilities, played
 from mmenv._model.payoffs import centred_payoffs, in_each_state
 from mmenv._model.states import transitions_of
-from mmenv._model.strategies import Strategy
 from mmenv._model.tables import from_logs, log_softmax, to_logs, to_probabilities
+from mmenv._model.theory.markov import execution, joint_probabilities, played
 from mmenv._solvers.choice import check_solvable
 from mmenv._solvers.core.game_arrays import game_arrays
 from mmenv._solvers.queries.formulas import require_one_ending

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from mmenv._model.game import Game
-from mmenv._model.markov import Successors, joint_probabilities
 from mmenv._model.states import transitions_of
+from mmenv._model.theory.markov import Successors, joint_probabilities
 from mmenv._solvers.choice import MOST_GTH_STATES
 from mmenv._solvers.core.game_arrays import GameArrays
 from mmenv._solvers.queries.formulas import SparseMoves, total_weight

@@ -9,11 +9,11 @@ from typing import NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mmenv._model.arguments.automata import distributions
+from mmenv._model.arguments.strategies import Strategy, as_automaton, no_table
 from mmenv._model.automata import AutomatonArrays, mixture
-from mmenv._model.automaton_arguments import distributions
 from mmenv._model.game import Game
 from mmenv._model.needs import is_agent
-from mmenv._model.strategies import Strategy, as_automaton, no_table
 from mmenv._support import checks
 from mmenv._support.errors import InputError
 from mmenv._support.text import distinct

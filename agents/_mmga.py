@@ -18,9 +18,9 @@ from mmenv._jit import (
     sized_kernel,
     where,
 )
+from mmenv._model.arguments.strategies import Strategy
 from mmenv._model.game import Game
 from mmenv._model.needs import Needs, needs_of
-from mmenv._model.strategies import Strategy
 from mmenv._solvers.choice import Solver, new_solver
 from mmenv._solvers.core.chain import PAYOFFS, RATES, Chain, check_interrupt
 from mmenv._solvers.core.tables import flushed_probability, normalise, normalise_all

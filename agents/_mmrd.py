@@ -14,9 +14,9 @@ from mmenv._jit import (
     where,
     zeros,
 )
+from mmenv._model.arguments.strategies import Strategy
 from mmenv._model.game import Game
 from mmenv._model.needs import Needs
-from mmenv._model.strategies import Strategy
 from mmenv._solvers.choice import Solver
 from mmenv._solvers.core.chain import VALUES, Chain, gain_from
 from mmenv._solvers.core.tables import flushed_probability, normalise

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from mmenv import agents
+from mmenv._model.arguments.names import Names
+from mmenv._model.arguments.strategies import no_table
 from mmenv._model.automata import AutomatonArrays
 from mmenv._model.joint_actions import actions_in, with_own
-from mmenv._model.names import Names
 from mmenv._model.needs import Code
-from mmenv._model.strategies import no_table
 from mmenv._model.tables import to_probabilities
 from mmenv._support import checks
 from mmenv._support.checks import Array

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from mmenv._jit import BoundKernel, LaneFloat, LaneInt, sized_kernel
 from mmenv._model.needs import needs_of
-from mmenv._model.starts import checked_initial_value
+from mmenv._model.theory.starts import checked_initial_value
 from mmenv._support import checks
 from mmenv._support.errors import InputError
 from mmenv.agents._action_values import ActionValues, best_value, set_value

@@ -15,9 +15,9 @@ import numpy as np
 from gymnasium import spaces
 
 from mmenv._envs.observations import MODES, encoders
+from mmenv._model.arguments.strategies import Strategy
 from mmenv._model.needs import Needs
 from mmenv._model.states import transitions_of
-from mmenv._model.strategies import Strategy
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError

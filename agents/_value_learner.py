@@ -10,8 +10,8 @@ import numpy as np
 from mmenv._jit import BoundKernel, by_run, lanes_of, zeros
 from mmenv._model.game import Game
 from mmenv._model.needs import Needs, needs_of
-from mmenv._model.starts import first_values, learning_discount
 from mmenv._model.tables import boltzmann_logs, from_logs
+from mmenv._model.theory.starts import first_values, learning_discount
 from mmenv._support.checks import Array
 from mmenv.agents._action_values import (
     AS_WRITTEN,

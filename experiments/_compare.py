@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mmenv._model.arguments.names import listed, player_names
 from mmenv._model.game import Game
-from mmenv._model.names import listed, player_names
 from mmenv._model.needs import has_table, needs_of
 from mmenv._runs import sampling, upper_bounds
 from mmenv._runs.layout import Content, with_game

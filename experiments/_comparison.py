@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Self
 import pandas
 import xarray
 
+from mmenv._model.arguments.requirements import require_two_players
 from mmenv._model.game import Game
-from mmenv._model.requirements import require_two_players
 from mmenv._runs import sampling, storage
 from mmenv._support import checks, html
 from mmenv._support.errors import InputError

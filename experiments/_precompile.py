@@ -14,8 +14,8 @@ import numpy as np
 
 from mmenv import analysis, dynamics, plots
 from mmenv._jit import LANES, cache_kernels_in_use
+from mmenv._model.arguments.strategies import Logits
 from mmenv._model.game import Game
-from mmenv._model.strategies import Logits
 from mmenv._solvers.choice import MOST_ADAPTIVE_STATES, check_solvable, solver_size
 from mmenv._solvers.core.chain import RATES
 from mmenv._solvers.core.numbers import DoubleDouble, ExtendedRange

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 from mmenv import agents
 from mmenv._formats.automata import ENDINGS as AUTOMATON_ENDINGS
 from mmenv._formats.structured import truth
+from mmenv._model.catalogue.named import NAMED, named_key
+from mmenv._model.catalogue.named_stochastic import STOCHASTIC
 from mmenv._model.game import OPTIONS, STOCHASTIC_OPTIONS, Game
-from mmenv._model.named import NAMED, named_key
-from mmenv._model.named_stochastic import STOCHASTIC
 from mmenv._support import checks
 from mmenv._support.errors import InputError
 from mmenv._support.text import distinct

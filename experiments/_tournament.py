@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas
 
+from mmenv._model.arguments.strategies import Strategy, as_automaton, automaton_in
 from mmenv._model.game import Game, checked_game, title_of
 from mmenv._model.payoffs import scales
-from mmenv._model.strategies import Strategy, as_automaton, automaton_in
 from mmenv._support import checks, html
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError

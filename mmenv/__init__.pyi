@@ -8,10 +8,10 @@ from ._envs.aec import env as env
 from ._envs.batched import batched_env as batched_env
 from ._envs.parallel import parallel_env as parallel_env
 from ._envs.policies import strategy_table as strategy_table
+from ._model.arguments.strategies import Logits as Logits
+from ._model.catalogue.market import Market as Market
 from ._model.game import Game as Game
-from ._model.market import Market as Market
-from ._model.markov import markov_matrix as markov_matrix
-from ._model.strategies import Logits as Logits
+from ._model.theory.markov import markov_matrix as markov_matrix
 from ._runs.run import Run as Run
 from ._runs.run import load as load
 from ._solvers.queries.evaluation import Evaluation as Evaluation

@@ -34,8 +34,8 @@ Array
     A NumPy array.
 """
 
+from mmenv._model.arguments.strategies import Batch, Profile, Rule, Strategy
 from mmenv._model.needs import AgentLike
-from mmenv._model.strategies import Batch, Profile, Rule, Strategy
 from mmenv._support.checks import Array
 from mmenv._support.progress import Progress
 

@@ -102,7 +102,7 @@ def test_there_is_no_import_circle_between_files():
 def test_only_transitions_and_labels_know_how_states_are_numbered():
     readers = {module for module in FILES if "mmenv._model.histories" in files_imported_by(module)}
     assert readers == {
-        "mmenv._model.labels",
+        "mmenv._model.display.labels",
         "mmenv._model.transitions",
         "mmenv._solvers.core.transitions",
     }

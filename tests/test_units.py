@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from mmenv import Game, InputError, Logits, analysis, dynamics, evaluate
-from mmenv._model.simplex import exact_minimax
+from mmenv._model.theory.simplex import exact_minimax
 from mmenv.agents import (
     MMGA,
     MMRD,

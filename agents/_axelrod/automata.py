@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmenv._model.named_nodes import explored
+from mmenv._model.arguments.named_nodes import explored
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv.agents._axelrod.probing import History, Payoffs, read, replayed, tossing

@@ -8,9 +8,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from mmenv._jit import BoundKernel, in_turn, sized_kernel
+from mmenv._model.arguments.strategies import Strategy
 from mmenv._model.game import Game
 from mmenv._model.needs import Code, needs_of
-from mmenv._model.strategies import Strategy
 from mmenv._solvers.choice import Solver
 from mmenv._solvers.core.chain import Chain
 from mmenv._solvers.queries.feedback import Feedback, new_feedback

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mmenv._jit import BoundKernel, Struct, copy, sized_kernel, vector_exp, zeros_like
-from mmenv._model.strategies import Strategy
+from mmenv._model.arguments.strategies import Strategy
 from mmenv._solvers.queries.feedback import Feedback
 from mmenv._support import checks
 from mmenv._support.checks import Array

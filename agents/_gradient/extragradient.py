@@ -16,9 +16,9 @@ from mmenv._jit import (
     sized_kernel,
     zeros_like,
 )
+from mmenv._model.arguments.strategies import Strategy
 from mmenv._model.game import Game
 from mmenv._model.needs import is_agent, needs_of
-from mmenv._model.strategies import Strategy
 from mmenv._solvers.choice import Solver, new_solver
 from mmenv._solvers.core.chain import ADVANTAGES, Chain
 from mmenv._solvers.queries.feedback import Feedback, feedback_reader, new_feedback

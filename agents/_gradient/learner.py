@@ -5,9 +5,9 @@ from __future__ import annotations
 from functools import partial
 
 from mmenv._jit import BoundKernel, in_turn
+from mmenv._model.arguments.strategies import Strategy
 from mmenv._model.game import Game
 from mmenv._model.needs import Needs
-from mmenv._model.strategies import Strategy
 from mmenv._solvers.choice import Solver
 from mmenv._solvers.core.chain import ADVANTAGES, Chain
 from mmenv._solvers.queries.feedback import Feedback, feedback_reader, new_feedback

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from mmenv._jit import BoundKernel, Struct, sized_kernel, zeros_like
-from mmenv._model.strategies import Strategy
+from mmenv._model.arguments.strategies import Strategy
 from mmenv._solvers.queries.feedback import Feedback
 from mmenv._support import checks
 from mmenv._support.checks import Array

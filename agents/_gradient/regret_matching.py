@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from mmenv._jit import BoundKernel, Struct, lanes_of, sized_kernel, where, zeros, zeros_like
-from mmenv._model.strategies import Strategy
+from mmenv._model.arguments.strategies import Strategy
 from mmenv._solvers.core.tables import fill_logs
 from mmenv._solvers.queries.feedback import Feedback
 from mmenv._support.checks import Array

@@ -16,7 +16,7 @@ from sphinx.application import Sphinx
 from sphinx.ext.autodoc.mock import mock
 
 import mmenv
-from mmenv._model.named import NAMED
+from mmenv._model.catalogue.named import NAMED
 from mmenv.agents import Agent
 from mmenv.experiments import studies
 from mmenv.experiments._cli import app as commands_app

@@ -11,10 +11,10 @@ import numpy as np
 from rich import box
 from rich.table import Table
 
-from mmenv._model.display import is_small, notes_on, payoff_rows, stages_of
+from mmenv._model.arguments.names import player_names
+from mmenv._model.display.payoffs import is_small, notes_on, payoff_rows, stages_of
+from mmenv._model.display.stage_tables import stage_tables
 from mmenv._model.game import Game
-from mmenv._model.names import player_names
-from mmenv._model.stage_tables import stage_tables
 from mmenv._support.checks import shown
 from mmenv._support.terminal import fitted, new_console
 

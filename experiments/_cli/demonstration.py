@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mmenv import dynamics, plots
+from mmenv._model.arguments.strategies import Logits, as_table
 from mmenv._model.game import Game, title_of
 from mmenv._model.needs import needs_of
-from mmenv._model.strategies import Logits, as_table
 from mmenv._runs.records import check_room, record_size
 from mmenv._runs.run import Run
 from mmenv._runs.scores import frequencies_of, scores_of

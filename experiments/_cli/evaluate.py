@@ -8,11 +8,11 @@ import typer
 
 import mmenv
 from mmenv._formats.automata import ENDINGS
+from mmenv._model.arguments.names import player_names
+from mmenv._model.arguments.strategies import Logits, Strategy, as_table, automaton_in
 from mmenv._model.game import Game, title_of
-from mmenv._model.names import player_names
 from mmenv._model.payoffs import scales, stage_payoffs
 from mmenv._model.states import idle_rows, transitions_of
-from mmenv._model.strategies import Logits, Strategy, as_table, automaton_in
 from mmenv._model.tables import to_logs
 from mmenv._runs import upper_bounds
 from mmenv._runs.run import require_tables

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from mmenv._model.named import NAMED
+from mmenv._model.catalogue.named import NAMED
 from mmenv._support import checks
 from mmenv.experiments._cli import console, options
 from mmenv.experiments._names import BUILT_IN

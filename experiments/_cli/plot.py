@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from mmenv._model.arguments.names import player_names
 from mmenv._model.game import Game
-from mmenv._model.names import player_names
 from mmenv._model.states import state_from_text
 from mmenv._runs.run import Run
 from mmenv._support import checks

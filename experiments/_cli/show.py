@@ -6,10 +6,10 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from mmenv._model.display import stages_of
+from mmenv._model.arguments.names import player_names
+from mmenv._model.catalogue.market import Market
+from mmenv._model.display.payoffs import stages_of
 from mmenv._model.game import Game, title_of
-from mmenv._model.market import Market
-from mmenv._model.names import player_names
 from mmenv._model.states import idle_rows, transitions_of
 from mmenv._runs.measurable import has_equilibrium
 from mmenv._support.checks import Array

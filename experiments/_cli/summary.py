@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mmenv import analysis
-from mmenv._model.names import action_numbers, player_names
+from mmenv._model.arguments.names import action_numbers, player_names
 from mmenv._runs import sampling
 from mmenv._runs.run import FINISHED, Run
 from mmenv.experiments._cli import console

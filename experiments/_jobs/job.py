@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mmenv import analysis
+from mmenv._model.arguments.strategies import Logits
 from mmenv._model.game import Game, game_arguments
 from mmenv._model.states import table_shapes
-from mmenv._model.strategies import Logits
 from mmenv._model.tables import to_logs
 from mmenv._runs import upper_bounds
 from mmenv._runs.checkpoint import described

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mmenv import analysis
+from mmenv._model.arguments.names import action_numbers
 from mmenv._model.game import Game
-from mmenv._model.names import action_numbers
 from mmenv._runs.measurable import has_equilibrium
 from mmenv._runs.run import Run
 from mmenv._support import checks

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mmenv._model.arguments.names import player_names
+from mmenv._model.arguments.strategies import Logits
 from mmenv._model.game import Game
-from mmenv._model.names import player_names
-from mmenv._model.strategies import Logits
 from mmenv._runs import sampling, upper_bounds
 from mmenv._runs.each_record import warn_of
 from mmenv._runs.records import Records

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from mmenv._jit import zeros
+from mmenv._model.arguments.players import batches_per_player
+from mmenv._model.arguments.strategies import Batch, Rule, as_tables, batch_name
 from mmenv._model.game import Game
 from mmenv._model.needs import Code, needs_of
-from mmenv._model.players import batches_per_player
 from mmenv._model.states import table_shapes
-from mmenv._model.strategies import Batch, Rule, as_tables, batch_name
 from mmenv._runs.blocks import run_blocks
 from mmenv._runs.checkpoint import Arguments, Checkpoint, seed_for
 from mmenv._runs.records import Records, check_room

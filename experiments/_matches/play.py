@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from mmenv._model.arguments.players import per_player, taking_one_list
 from mmenv._model.game import Game
 from mmenv._model.needs import Code, needs_of
-from mmenv._model.players import per_player, taking_one_list
 from mmenv._runs.blocks import run_blocks
 from mmenv._runs.checkpoint import (
     Arguments,

@@ -7,10 +7,10 @@ from mmenv._envs.frequencies import RecentFrequencies
 from mmenv._envs.infos import InfoFilter
 from mmenv._envs.parallel import parallel_env
 from mmenv._envs.settings import PLAYERS
+from mmenv._model.arguments.players import one_or_list
 from mmenv._model.game import Game
 from mmenv._model.joint_actions import joint_of, others_part
 from mmenv._model.needs import has_table, needs_of
-from mmenv._model.players import one_or_list
 from mmenv._support.checks import Array
 from mmenv.agents._agent import Agent, TableAgent
 

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmenv._model.arguments.strategies import automaton_in
 from mmenv._model.game import Game
 from mmenv._model.needs import Code, needs_of
 from mmenv._model.products import product_with
-from mmenv._model.strategies import automaton_in
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv.agents._agent import Agent, TableAgent

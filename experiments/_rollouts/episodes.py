@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mmenv._envs.generator import drawn_actions, executed, seeded_generator
+from mmenv._model.arguments.strategies import as_automaton
 from mmenv._model.game import Game
 from mmenv._model.joint_actions import joint_of
 from mmenv._model.payoffs import outcome_payoffs
 from mmenv._model.states import transitions_of
-from mmenv._model.strategies import as_automaton
 from mmenv._model.tables import to_probabilities
 from mmenv._support.checks import Array
 from mmenv._support.progress import Progress

@@ -4,10 +4,10 @@ import copy
 import warnings
 from typing import Any
 
+from mmenv._model.arguments.strategies import Logits, as_table, automaton_in, strategy_name
 from mmenv._model.game import Game
 from mmenv._model.needs import has_table, is_agent, needs_of, only_draws
 from mmenv._model.states import table_shapes
-from mmenv._model.strategies import Logits, as_table, automaton_in, strategy_name
 from mmenv._model.tables import to_logs
 from mmenv._support.errors import InputError
 from mmenv._support.streams import seat_stream_id, stream

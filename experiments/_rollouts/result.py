@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mmenv._model.arguments.names import player_names
 from mmenv._model.automata import from_seat
 from mmenv._model.game import Game
 from mmenv._model.joint_actions import joint_of
-from mmenv._model.names import player_names
 from mmenv._model.states import transitions_of
 from mmenv._support.checks import Array
 from mmenv.analysis._logs.columns import other_actions

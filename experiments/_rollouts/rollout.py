@@ -6,10 +6,10 @@ import warnings
 
 import numpy as np
 
+from mmenv._model.arguments.players import per_player, taking_one_list
+from mmenv._model.arguments.strategies import Profile, Strategy
 from mmenv._model.game import Game
 from mmenv._model.needs import only_draws
-from mmenv._model.players import per_player, taking_one_list
-from mmenv._model.strategies import Profile, Strategy
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError, Interrupted

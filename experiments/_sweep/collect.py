@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray
 
-from mmenv._model.names import player_names
+from mmenv._model.arguments.names import player_names
 from mmenv._runs import sampling, upper_bounds
 from mmenv._runs.layout import format_attributes
 from mmenv._runs.run import COMPLETED

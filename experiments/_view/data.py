@@ -8,8 +8,8 @@ import numpy as np
 import pandas
 import xarray
 
+from mmenv._model.arguments.names import player_names
 from mmenv._model.game import title_of
-from mmenv._model.names import player_names
 from mmenv._runs import sampling, upper_bounds
 from mmenv._runs.run import COMPLETED, Run
 from mmenv._support.checks import Array

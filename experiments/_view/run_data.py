@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mmenv import analysis
-from mmenv._model.names import action_numbers, player_names
+from mmenv._model.arguments.names import action_numbers, player_names
 from mmenv._runs import sampling
 from mmenv._runs.run import Run
 from mmenv._support.checks import Array

@@ -16,10 +16,10 @@ from mmenv._envs.generator import BatchGenerator, EnvironmentGenerator, executed
 from mmenv._envs.observations import encoders
 from mmenv._envs.settings import PLAYERS, Settings, Wrapper, checked_seed, given_state, not_running
 from mmenv._envs.terminal import TerminalStates
+from mmenv._model.arguments.players import per_player
 from mmenv._model.game import Game
 from mmenv._model.joint_actions import joint_of
 from mmenv._model.payoffs import outcome_payoffs
-from mmenv._model.players import per_player
 from mmenv._model.states import transitions_of
 from mmenv._support import checks
 from mmenv._support.checks import Array

@@ -9,13 +9,13 @@ import numpy as np
 from mmenv._envs.frequencies import RecentFrequencies
 from mmenv._envs.generator import drawn_actions
 from mmenv._envs.infos import InfoFilter
+from mmenv._model.arguments.players import one_or_list, others_of
+from mmenv._model.arguments.strategies import Strategy, as_table
 from mmenv._model.automata import AutomatonArrays
 from mmenv._model.game import Game
 from mmenv._model.joint_actions import joint_of, others_part
 from mmenv._model.needs import Needs, has_table, is_agent, needs_of, only_draws
-from mmenv._model.players import one_or_list, others_of
 from mmenv._model.states import transitions_of
-from mmenv._model.strategies import Strategy, as_table
 from mmenv._model.tables import to_probabilities
 from mmenv._support import checks
 from mmenv._support.checks import Array

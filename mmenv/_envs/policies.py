@@ -14,10 +14,10 @@ from gymnasium.vector import VectorEnv
 from mmenv._envs import wrappers
 from mmenv._envs.observations import Encoder, encoding_of
 from mmenv._envs.settings import PLAYERS
+from mmenv._model.arguments.strategies import as_table
 from mmenv._model.game import Game
 from mmenv._model.needs import AgentLike, is_agent
 from mmenv._model.states import row_states, transitions_of
-from mmenv._model.strategies import as_table
 from mmenv._model.tables import to_probabilities
 from mmenv._support import checks
 from mmenv._support.checks import Array

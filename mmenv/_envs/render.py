@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmenv._model.arguments.names import player_names
 from mmenv._model.game import Game
-from mmenv._model.names import player_names
 from mmenv._model.payoffs import stage_payoffs
 from mmenv._model.states import transitions_of
 from mmenv._support.checks import Array

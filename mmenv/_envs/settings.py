@@ -8,10 +8,10 @@ from typing import Any
 
 from mmenv._envs.cycles import DefaultCycles
 from mmenv._envs.terminal import TerminalStates, terminal_mask
+from mmenv._model.arguments.names import listed
+from mmenv._model.arguments.strategies import Profile, Strategy
 from mmenv._model.game import Game, checked_game
-from mmenv._model.markov import markov_matrix
-from mmenv._model.names import listed
-from mmenv._model.strategies import Profile, Strategy
+from mmenv._model.theory.markov import markov_matrix
 from mmenv._support import checks
 from mmenv._support.checks import Array, shown
 from mmenv._support.errors import InputError

@@ -13,10 +13,10 @@ from mmenv._envs.cycles import DEFAULT_CYCLES
 from mmenv._envs.opponents import Opponents, Round
 from mmenv._envs.parallel import parallel_env
 from mmenv._envs.settings import PLAYERS, Wrapper, checked_action, not_running
+from mmenv._model.arguments.strategies import Strategy
 from mmenv._model.game import Game
 from mmenv._model.needs import AgentLike
 from mmenv._model.states import seat_index
-from mmenv._model.strategies import Strategy
 from mmenv._support.checks import Array
 
 

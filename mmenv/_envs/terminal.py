@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from mmenv._model.arguments.names import player_names
 from mmenv._model.game import Game
-from mmenv._model.names import player_names
 from mmenv._model.payoffs import outcome_payoffs
 from mmenv._model.states import transitions_of
 from mmenv._support import checks

@@ -16,11 +16,11 @@ from mmenv._envs.cycles import DEFAULT_CYCLES
 from mmenv._envs.infos import InfoFilter
 from mmenv._envs.settings import Wrapper
 from mmenv._envs.vector_opponents import VectorOpponents
+from mmenv._model.arguments.strategies import Strategy
 from mmenv._model.game import Game
 from mmenv._model.joint_actions import joint_of
 from mmenv._model.needs import AgentLike
 from mmenv._model.states import seat_index
-from mmenv._model.strategies import Strategy
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError

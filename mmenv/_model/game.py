@@ -12,16 +12,16 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmenv._model import arguments
+from mmenv._model.arguments import games as arguments
+from mmenv._model.arguments.names import action_names, environment_state_names, from_frames
+from mmenv._model.arguments.stochastic import read_stochastic
 from mmenv._model.branches import Branches
-from mmenv._model.display import payoffs_in_html, stages_in_html
-from mmenv._model.market import Market
-from mmenv._model.named import NAMED, named_key
-from mmenv._model.named_stochastic import STOCHASTIC
-from mmenv._model.names import action_names, environment_state_names, from_frames
+from mmenv._model.catalogue.market import Market
+from mmenv._model.catalogue.named import NAMED, named_key
+from mmenv._model.catalogue.named_stochastic import STOCHASTIC
+from mmenv._model.display.payoffs import payoffs_in_html, stages_in_html
 from mmenv._model.scale import Scale, scale_of, sum_is_constant
 from mmenv._model.states import States
-from mmenv._model.stochastic import read_stochastic
 from mmenv._support import checks
 from mmenv._support.checks import Array, shown
 from mmenv._support.errors import InputError

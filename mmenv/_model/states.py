@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._model import arguments
+from mmenv._model.arguments import games as arguments
+from mmenv._model.arguments.names import Names, environment_state_names
 from mmenv._model.branches import Branches
+from mmenv._model.display.labels import Labels, signal_names
 from mmenv._model.joint_actions import actions_in, joint_of
-from mmenv._model.labels import Labels, signal_names
-from mmenv._model.names import Names, environment_state_names
 from mmenv._model.transitions import RepeatedTransitions, Transitions
 from mmenv._support import checks
 from mmenv._support.checks import Array

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from mmenv._model.arguments.names import action_numbers, player_names
+from mmenv._model.catalogue.market import Market
+from mmenv._model.catalogue.pricing import even_prices, profit_table
 from mmenv._model.game import Game, set_market
-from mmenv._model.market import Market
-from mmenv._model.names import action_numbers, player_names
 from mmenv._model.payoffs import stage_payoffs
-from mmenv._model.pricing import even_prices, profit_table
 from mmenv._runs import sampling
 from mmenv._runs import stochastic_layout as stochastic
 from mmenv._support.checks import Array

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from mmenv._model.display import row_heading
+from mmenv._model.arguments.names import player_names
+from mmenv._model.display.payoffs import row_heading
 from mmenv._model.game import Game, title_of
-from mmenv._model.names import player_names
 from mmenv._runs import sampling
 from mmenv._runs.layout import log_fields, run_content, run_fields
 from mmenv._support import checks, html

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mmenv._model.arguments.stochastic import is_sparse
 from mmenv._model.game import Game
-from mmenv._model.stochastic import is_sparse
 
 if TYPE_CHECKING:
     import xarray

@@ -8,10 +8,10 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
+from mmenv._model.arguments.names import listed, player_names
+from mmenv._model.arguments.strategies import automaton_in
 from mmenv._model.game import Game
-from mmenv._model.names import listed, player_names
 from mmenv._model.states import sees_everything
-from mmenv._model.strategies import automaton_in
 from mmenv._support.errors import InputError
 
 VARIABLE = "regret_is_upper_bound"

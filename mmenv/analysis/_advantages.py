@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 
 from mmenv._jit import LazyKernel
+from mmenv._model.arguments.players import per_player
+from mmenv._model.arguments.strategies import Profile, Strategy
 from mmenv._model.game import Game, checked_game
-from mmenv._model.players import per_player
-from mmenv._model.strategies import Profile, Strategy
 from mmenv._solvers.choice import MOST_ADAPTIVE_STATES, with_more_digits
 from mmenv._solvers.core.chain import ADVANTAGES
 from mmenv._solvers.queries.feedback import feedback_reader, new_feedback

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from mmenv._model.arguments.strategies import Logits, as_automaton, strategy_name
 from mmenv._model.automata import AutomatonArrays, from_seat, own_first_joints, with_clock
 from mmenv._model.branches import Branches
 from mmenv._model.game import Game
 from mmenv._model.products import joined, names_of_tuples, product_with
 from mmenv._model.states import row_states, transitions_of
-from mmenv._model.strategies import Logits, as_automaton, strategy_name
 from mmenv._model.tables import to_logs
 from mmenv._support.checks import Array
 

@@ -9,12 +9,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from mmenv._model.game import Game
-from mmenv._model.markov import joint_probabilities, played
-from mmenv._model.payoffs import centred_payoffs, in_each_state, offsets
-from mmenv._model.players import per_player
-from mmenv._model.states import transitions_of
-from mmenv._model.strategies import (
+from mmenv._model.arguments.players import per_player
+from mmenv._model.arguments.strategies import (
     FIRST_ACTION,
     LOGITS,
     ROWS,
@@ -26,7 +22,11 @@ from mmenv._model.strategies import (
     strategy_name,
     widening,
 )
+from mmenv._model.game import Game
+from mmenv._model.payoffs import centred_payoffs, in_each_state, offsets
+from mmenv._model.states import transitions_of
 from mmenv._model.tables import to_probabilities
+from mmenv._model.theory.markov import joint_probabilities, played
 from mmenv._solvers.queries.formulas import closed_sets, has_several_endings
 from mmenv._support import checks
 from mmenv._support.checks import Array

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from mmenv._model.arguments.strategies import OneRow
 from mmenv._model.game import Game, checked_game
-from mmenv._model.minimax import minimax_rows
-from mmenv._model.strategies import OneRow
+from mmenv._model.theory.minimax import minimax_rows
 from mmenv._support.checks import Array
 from mmenv.analysis._shapley import shapley_tables
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.special import logsumexp
 
+from mmenv._model.arguments.strategies import Batch, as_automata, as_tables
 from mmenv._model.game import Game
-from mmenv._model.strategies import Batch, as_automata, as_tables
-from mmenv._model.symmetry import mirrored, with_seats_drawn
+from mmenv._model.theory.symmetry import mirrored, with_seats_drawn
 from mmenv._solvers.choice import check_solvable
 from mmenv._solvers.queries.automata import crossed_payoffs_of_automata
 from mmenv._support import checks

@@ -8,11 +8,11 @@ from itertools import product
 
 import numpy as np
 
+from mmenv._model.arguments.strategies import Strategy, as_automaton
 from mmenv._model.automata import AutomatonArrays
 from mmenv._model.branches import Branches, outcomes_in
 from mmenv._model.game import Game, checked_game
 from mmenv._model.payoffs import offsets
-from mmenv._model.strategies import Strategy, as_automaton
 from mmenv._model.tables import from_weights, to_probabilities
 from mmenv._solvers.queries.automata import crossed_payoffs_of_automata
 from mmenv._support import checks

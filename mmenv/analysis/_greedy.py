@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
+from mmenv._model.arguments.requirements import market_of, require_endless
 from mmenv._model.game import Game
 from mmenv._model.joint_actions import actions_in, joint_of, others_part, with_own
 from mmenv._model.payoffs import centred_payoffs, in_each_state, offsets, scales
-from mmenv._model.requirements import market_of, require_endless
-from mmenv._model.starts import learning_discount
 from mmenv._model.states import seat_index, transitions_of
+from mmenv._model.theory.starts import learning_discount
 from mmenv._runs.run import Run, require_tables, single_run
 from mmenv._solvers.queries.evaluation import evaluate
 from mmenv._support import checks

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp, xlogy
 
-from mmenv._model.players import per_player
-from mmenv._model.requirements import require_two_players
+from mmenv._model.arguments.players import per_player
+from mmenv._model.arguments.requirements import require_two_players
+from mmenv._model.arguments.strategies import Profile, as_table
 from mmenv._model.states import seat_index
-from mmenv._model.strategies import Profile, as_table
 from mmenv._model.tables import to_probabilities
 from mmenv._runs.run import Run, checked_run
 from mmenv._support import checks

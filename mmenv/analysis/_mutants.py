@@ -19,10 +19,10 @@ from mmenv._jit import (
     sized_kernel,
     zeros,
 )
+from mmenv._model.arguments.strategies import Strategy, as_table
 from mmenv._model.game import Game
-from mmenv._model.strategies import Strategy, as_table
-from mmenv._model.symmetry import mirrored, with_seats_drawn
 from mmenv._model.tables import to_probabilities
+from mmenv._model.theory.symmetry import mirrored, with_seats_drawn
 from mmenv._solvers.choice import check_solvable, lanes_for, new_solver
 from mmenv._solvers.core.chain import PAYOFFS, Chain
 from mmenv._support import checks

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 
+from mmenv._model.arguments.players import per_player
+from mmenv._model.arguments.strategies import Batch, as_automata, as_batches, batch_name
 from mmenv._model.game import Game
 from mmenv._model.payoffs import offsets
-from mmenv._model.players import per_player
-from mmenv._model.strategies import Batch, as_automata, as_batches, batch_name
 from mmenv._solvers.choice import check_solvable, new_solver
 from mmenv._solvers.core.chain import PAYOFFS
 from mmenv._solvers.queries.automata import crossed_payoffs_of_automata

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from mmenv._model.names import action_numbers
-from mmenv._model.requirements import market_of
+from mmenv._model.arguments.names import action_numbers
+from mmenv._model.arguments.requirements import market_of
 from mmenv._runs.run import STABLE, FloatOrArray, Run, checked_run
 from mmenv._runs.scores import frequencies_of
 from mmenv._support.checks import Array, shown

@@ -9,11 +9,11 @@ from itertools import islice
 
 import numpy as np
 
+from mmenv._model.arguments.strategies import as_batches
 from mmenv._model.game import Game, checked_game
 from mmenv._model.payoffs import scales
 from mmenv._model.states import idle_rows, seat_index
-from mmenv._model.strategies import as_batches
-from mmenv._model.symmetry import mirrored
+from mmenv._model.theory.symmetry import mirrored
 from mmenv._solvers.choice import check_solvable
 from mmenv._solvers.queries.batches import for_each_profile
 from mmenv._support import checks

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from mmenv._jit import BoundKernel
+from mmenv._model.arguments.players import others_of, per_player
+from mmenv._model.arguments.strategies import Profile, Strategy, strategy_name
 from mmenv._model.game import Game, checked_game
 from mmenv._model.needs import is_agent
 from mmenv._model.payoffs import offsets, scales
-from mmenv._model.players import others_of, per_player
 from mmenv._model.states import row_states, seat_index, sees_everything
-from mmenv._model.strategies import Profile, Strategy, strategy_name
 from mmenv._runs.each_record import for_each_record, warn_of
 from mmenv._runs.run import Run, checked_run
 from mmenv._solvers.core.chain import PAYOFFS, SOLVERS, advice

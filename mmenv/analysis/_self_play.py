@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from mmenv._model.arguments.strategies import Batch, as_tables
 from mmenv._model.game import Game
-from mmenv._model.strategies import Batch, as_tables
-from mmenv._model.symmetry import mirrored, with_seats_drawn
 from mmenv._model.tables import to_probabilities
+from mmenv._model.theory.symmetry import mirrored, with_seats_drawn
 from mmenv._solvers.choice import check_solvable
 from mmenv._solvers.queries.evaluation import evaluate_many
 from mmenv._support.checks import Array

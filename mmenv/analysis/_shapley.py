@@ -16,10 +16,10 @@ import math
 import numpy as np
 
 from mmenv._model.game import Game
-from mmenv._model.markov import Successors
-from mmenv._model.minimax import as_intended, minimax_of_each, require_zero_sum
 from mmenv._model.payoffs import centred_payoffs, exchange_rate, scales, stage_payoffs
 from mmenv._model.states import row_states, transitions_of
+from mmenv._model.theory.markov import Successors
+from mmenv._model.theory.minimax import as_intended, minimax_of_each, require_zero_sum
 from mmenv._solvers.core.chain import ADVANTAGES
 from mmenv._solvers.queries.single import SingleSolver
 from mmenv._support.checks import Array

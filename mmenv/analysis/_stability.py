@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
+from mmenv._model.arguments.players import per_player, second_and_number, taking_one_list
+from mmenv._model.arguments.strategies import Logits, Profile, Rule, Strategy, as_profile
 from mmenv._model.game import Game
 from mmenv._model.payoffs import scales
-from mmenv._model.players import per_player, second_and_number, taking_one_list
-from mmenv._model.strategies import Logits, Profile, Rule, Strategy, as_profile
 from mmenv._runs.records import Records
 from mmenv._runs.run import Run, require_tables, single_run
 from mmenv._runs.schedule import Schedule

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from mmenv._model.arguments.players import second_and_number
+from mmenv._model.arguments.strategies import Profile, Strategy
+from mmenv._model.arguments.two_actions import first_action_vectors
 from mmenv._model.game import Game
 from mmenv._model.payoffs import centred_payoffs
-from mmenv._model.players import second_and_number
-from mmenv._model.strategies import Profile, Strategy
-from mmenv._model.two_actions import first_action_vectors
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError, NumericalError

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mmenv._model.arguments.players import per_player
+from mmenv._model.arguments.strategies import Profile, Strategy, as_profile
 from mmenv._model.game import Game, checked_game
-from mmenv._model.markov import Successors, execution, joint_probabilities, played
 from mmenv._model.payoffs import centred_payoffs, in_each_state, offsets, scales
-from mmenv._model.players import per_player
-from mmenv._model.strategies import Profile, Strategy, as_profile
 from mmenv._model.tables import to_probabilities
+from mmenv._model.theory.markov import Successors, execution, joint_probabilities, played
 from mmenv._solvers.core.chain import ADVANTAGES, Chain
 from mmenv._solvers.queries.formulas import SparseMoves, by_own_action, total_weight
 from mmenv._solvers.queries.single import SingleSolver, borrow, give_back

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from mmenv._model.arguments.players import per_player
+from mmenv._model.arguments.strategies import Profile, automaton_in
 from mmenv._model.game import Game, checked_game
-from mmenv._model.markov import execution
-from mmenv._model.players import per_player
 from mmenv._model.states import idle_rows, seat_index, sees_everything, transitions_of
-from mmenv._model.strategies import Profile, automaton_in
+from mmenv._model.theory.markov import execution
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv.analysis._against_automata import automata_of, knows_more_than_player

@@ -11,11 +11,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from mmenv._model.arguments.strategies import Profile, Strategy
+from mmenv._model.arguments.two_actions import first_action_vectors, require_two_actions
 from mmenv._model.game import Game
-from mmenv._model.minimax import has_no_saddle, minimax_rows
 from mmenv._model.payoffs import centred_payoffs, exchange_rate
-from mmenv._model.strategies import Profile, Strategy
-from mmenv._model.two_actions import first_action_vectors, require_two_actions
+from mmenv._model.theory.minimax import has_no_saddle, minimax_rows
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError

@@ -8,9 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mmenv._model.arguments.players import per_player, second_and_number, taking_one_list
+from mmenv._model.arguments.strategies import (
+    Logits,
+    Profile,
+    Rule,
+    Strategy,
+    as_profile,
+    strategy_name,
+)
 from mmenv._model.game import Game
-from mmenv._model.players import per_player, second_and_number, taking_one_list
-from mmenv._model.strategies import Logits, Profile, Rule, Strategy, as_profile, strategy_name
 from mmenv._model.tables import LOG_LIMIT, log_softmax, split_vectors, to_logs
 from mmenv._runs.run import Run
 from mmenv._solvers.choice import check_solvable

@@ -18,16 +18,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmenv._model.arguments import for_everyone
+from mmenv._model.arguments.games import for_everyone
+from mmenv._model.arguments.players import per_player
+from mmenv._model.arguments.requirements import require_endless
+from mmenv._model.arguments.strategies import Logits
 from mmenv._model.game import Game, checked_game
-from mmenv._model.markov import Successors, joint_probabilities, played
 from mmenv._model.payoffs import in_each_state
-from mmenv._model.players import per_player
-from mmenv._model.requirements import require_endless
-from mmenv._model.starts import checked_initial_value, first_values, learning_discount
 from mmenv._model.states import idle_rows, transitions_of
-from mmenv._model.strategies import Logits
 from mmenv._model.tables import boltzmann_logs, split_vectors
+from mmenv._model.theory.markov import Successors, joint_probabilities, played
+from mmenv._model.theory.starts import checked_initial_value, first_values, learning_discount
 from mmenv._runs.records import check_room
 from mmenv._runs.run import FINISHED, INTERRUPTED, Run, log_fields
 from mmenv._solvers.queries.evaluation import evaluate, evaluate_many

@@ -10,9 +10,9 @@ from types import SimpleNamespace
 from typing import Any, TypeAlias
 
 from mmenv._jit import BoundKernel, Struct, in_turn, invoke, sized_kernel
+from mmenv._model.arguments.strategies import Rule
 from mmenv._model.game import Game
 from mmenv._model.needs import is_agent, is_debugging
-from mmenv._model.strategies import Rule
 from mmenv._solvers.choice import new_solver
 from mmenv._solvers.core.chain import ADVANTAGES, RATES
 from mmenv._solvers.core.tables import flushed_probability

@@ -11,13 +11,13 @@ import jax
 import numpy as np
 from gymnasium import spaces
 
+from mmenv._model.arguments.players import others_of
+from mmenv._model.arguments.strategies import Profile, Strategy, as_automaton
 from mmenv._model.automata import from_seat
 from mmenv._model.game import Game
 from mmenv._model.joint_actions import joint_of
 from mmenv._model.needs import is_agent
-from mmenv._model.players import others_of
 from mmenv._model.states import seat_index, transitions_of
-from mmenv._model.strategies import Profile, Strategy, as_automaton
 from mmenv._model.tables import to_probabilities
 from mmenv.jax._draws import Draws, Lottery, with_draws
 from mmenv.jax._environment import Environment

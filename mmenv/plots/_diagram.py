@@ -10,8 +10,8 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, FancyArrowPatch
 
+from mmenv._model.arguments.names import Names
 from mmenv._model.automata import AutomatonArrays
-from mmenv._model.names import Names
 from mmenv._model.tables import to_probabilities
 from mmenv._support.errors import InputError
 from mmenv.plots import _style

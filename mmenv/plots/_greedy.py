@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
+from mmenv._model.arguments.names import action_numbers
 from mmenv._model.game import Game
-from mmenv._model.names import action_numbers
 from mmenv._runs.run import Run, require_tables, single_run
 from mmenv._support import checks
 from mmenv.plots import _style

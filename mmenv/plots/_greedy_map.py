@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mmenv import analysis
+from mmenv._model.arguments.names import action_numbers, listed, player_names
 from mmenv._model.game import Game
 from mmenv._model.joint_actions import actions_in, joint_of
-from mmenv._model.names import action_numbers, listed, player_names
 from mmenv._model.states import remembered_by, transitions_of
 from mmenv._runs.run import Run
 from mmenv._support.checks import Array

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from mmenv import analysis
+from mmenv._model.arguments.names import player_names
 from mmenv._model.game import Game
-from mmenv._model.names import player_names
 from mmenv._runs import sampling
 from mmenv._runs.run import Run, checked_run, require_tables
 from mmenv._support.checks import Array

@@ -10,8 +10,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from mmenv._model.arguments.names import action_numbers, listed
 from mmenv._model.game import title_of
-from mmenv._model.names import action_numbers, listed
 from mmenv._model.states import seat_index
 from mmenv._runs.measurable import has_equilibrium
 from mmenv._runs.run import Run, checked_run, who_played

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from matplotlib.axes import Axes
 
+from mmenv._model.arguments.names import player_names
 from mmenv._model.game import Game
-from mmenv._model.names import player_names
 from mmenv._model.states import seat_index
 from mmenv._runs.run import Run
 from mmenv._support import checks

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mmenv._model.display.labels import signal_names
 from mmenv._model.game import Game
-from mmenv._model.labels import signal_names
 from mmenv._model.states import idle_rows, transitions_of
 from mmenv._support.checks import Array
 

@@ -8,9 +8,9 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from mmenv import analysis
+from mmenv._model.arguments.strategies import Strategy
 from mmenv._model.game import Game
 from mmenv._model.payoffs import scales
-from mmenv._model.strategies import Strategy
 from mmenv._runs import sampling, upper_bounds
 from mmenv._runs.run import Run, checked_run, require_tables
 from mmenv.plots import _style, _time

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from mmenv._model.display import row_heading
+from mmenv._model.display.payoffs import row_heading
 from mmenv._model.game import Game
 from mmenv._model.states import transitions_of
 from mmenv._runs.run import Run, require_tables, single_run

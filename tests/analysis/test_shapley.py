@@ -8,7 +8,7 @@ from scipy import sparse
 from small_games import zero_sum_game
 
 from mmenv import Game, InputError, analysis, dynamics, evaluate
-from mmenv._model.minimax import minimax_of_each
+from mmenv._model.theory.minimax import minimax_of_each
 
 
 def largest_gain(game, x, y):

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from small_games import alternating_donation
 
 from mmenv import Game, InputError, analysis, evaluate
-from mmenv._model.symmetry import mirrored, with_seats_drawn
+from mmenv._model.theory.symmetry import mirrored, with_seats_drawn
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 
 import mmenv
 from mmenv import Game, InputError, Market
-from mmenv._model.names import action_numbers
+from mmenv._model.arguments.names import action_numbers
 from mmenv.agents import Random
 from mmenv.experiments import play
 from mmenv.experiments._specs import game_from

@@ -9,9 +9,9 @@ import numpy as np
 
 from mmenv._jit import Shared, Struct, zeros
 from mmenv._model.game import Game
-from mmenv._model.markov import execution
 from mmenv._model.payoffs import centred_payoffs, offsets, outcome_payoffs, scales
 from mmenv._model.states import transitions_of
+from mmenv._model.theory.markov import execution
 from mmenv._model.transitions import Transitions
 from mmenv._support.checks import Array
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mmenv._jit import Struct, kernel
-from mmenv._model.markov import joint_probabilities
+from mmenv._model.theory.markov import joint_probabilities
 from mmenv._solvers.core.chain import Chain, mean_in_state
 from mmenv._solvers.core.game_arrays import GameArrays
 from mmenv._solvers.core.transitions import count_branches, moves_from, n_branches, stage, successor

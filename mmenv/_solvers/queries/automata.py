@@ -13,11 +13,11 @@ import numpy as np
 
 from mmenv._model.automata import AutomatonArrays, mixture
 from mmenv._model.game import Game
-from mmenv._model.markov import joint_probabilities, played
 from mmenv._model.payoffs import offsets
 from mmenv._model.products import product_in_play
-from mmenv._model.symmetry import mirrored, with_seats_drawn
 from mmenv._model.tables import to_probabilities
+from mmenv._model.theory.markov import joint_probabilities, played
+from mmenv._model.theory.symmetry import mirrored, with_seats_drawn
 from mmenv._solvers.choice import new_solver
 from mmenv._solvers.core.chain import PAYOFFS
 from mmenv._support import checks

@@ -10,12 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmenv._model.game import Game, checked_game
-from mmenv._model.names import player_names
-from mmenv._model.payoffs import offsets
-from mmenv._model.players import per_player
-from mmenv._model.products import product_in_play
-from mmenv._model.strategies import (
+from mmenv._model.arguments.names import player_names
+from mmenv._model.arguments.players import per_player
+from mmenv._model.arguments.strategies import (
     Batch,
     Logits,
     Profile,
@@ -25,6 +22,9 @@ from mmenv._model.strategies import (
     batch_name,
     strategy_name,
 )
+from mmenv._model.game import Game, checked_game
+from mmenv._model.payoffs import offsets
+from mmenv._model.products import product_in_play
 from mmenv._model.tables import to_logs
 from mmenv._solvers.choice import arrays_of, check_solvable, is_large, new_solver
 from mmenv._solvers.core.chain import ALL_DIGITS

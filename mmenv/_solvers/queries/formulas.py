@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from mmenv._model.game import Game
-from mmenv._model.markov import execution, joint_probabilities
 from mmenv._model.states import transitions_of
+from mmenv._model.theory.markov import execution, joint_probabilities
 from mmenv._solvers.core.matrices import recurrent_classes
 from mmenv._solvers.sparse.elimination import Elimination
 from mmenv._solvers.sparse.first_passage import AbsorbingChain

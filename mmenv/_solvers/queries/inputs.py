@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from mmenv._jit import BoundKernel, Struct, kernel, zeros
+from mmenv._model.arguments.strategies import FIRST_ACTION, LOGITS, Strategy, as_table, form_of
 from mmenv._model.game import Game
-from mmenv._model.strategies import FIRST_ACTION, LOGITS, Strategy, as_table, form_of
 from mmenv._model.tables import LOG_LIMIT
 from mmenv._solvers.core.tables import normalise, softmax
 from mmenv._support.checks import ROUNDING, Array

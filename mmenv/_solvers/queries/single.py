@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from mmenv._jit import BoundKernel, Struct, invoke, kernel, lanes_of, zeros
+from mmenv._model.arguments.strategies import Strategy, strategy_name
 from mmenv._model.game import Game
-from mmenv._model.strategies import Strategy, strategy_name
 from mmenv._solvers import cache
 from mmenv._solvers.choice import Solver, check_solvable, is_large, new_solver, takes_long
 from mmenv._solvers.core.chain import ALL_DIGITS, RATES, Chain, gain_from

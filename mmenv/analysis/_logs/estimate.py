@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.special import stdtrit, xlogy
 
-from mmenv._model.display import row_heading
+from mmenv._model.display.payoffs import row_heading
 from mmenv._model.game import Game, checked_game
 from mmenv._model.joint_actions import others_part
 from mmenv._model.states import seat_index

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mmenv._model.arguments.names import listed
+from mmenv._model.arguments.strategies import Strategy, as_automaton
 from mmenv._model.automata import AutomatonArrays
 from mmenv._model.game import Game, checked_game
-from mmenv._model.names import listed
 from mmenv._model.states import seat_index
-from mmenv._model.strategies import Strategy, as_automaton
 from mmenv._support import checks, html
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError

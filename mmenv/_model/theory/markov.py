@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from mmenv._model.arguments.players import per_player
+from mmenv._model.arguments.strategies import Profile, Strategy, as_profile
 from mmenv._model.game import Game, checked_game
-from mmenv._model.players import per_player
 from mmenv._model.states import transitions_of
-from mmenv._model.strategies import Profile, Strategy, as_profile
 from mmenv._model.tables import to_probabilities
 from mmenv._support import checks
 from mmenv._support.checks import Array

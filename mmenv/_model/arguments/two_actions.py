@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from mmenv._model.game import Game
-from mmenv._model.players import per_player
-from mmenv._model.requirements import (
+from mmenv._model.arguments.players import per_player
+from mmenv._model.arguments.requirements import (
     require_endless,
     require_no_opening,
     require_repeated,
     require_two_players,
 )
-from mmenv._model.strategies import Profile, Strategy, as_profile
+from mmenv._model.arguments.strategies import Profile, Strategy, as_profile
+from mmenv._model.game import Game
 from mmenv._model.tables import to_probabilities
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError

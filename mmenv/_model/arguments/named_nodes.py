@@ -8,7 +8,7 @@ import numpy as np
 
 from mmenv._formats.structured import known_keys
 from mmenv._formats.text import number
-from mmenv._model.names import action_sides
+from mmenv._model.arguments.names import action_sides
 from mmenv._support import checks
 from mmenv._support.checks import shown
 from mmenv._support.errors import InputError

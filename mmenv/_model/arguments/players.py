@@ -11,9 +11,9 @@ from collections.abc import Callable, Sequence
 from functools import wraps
 from typing import Any, TypeVar, cast
 
+from mmenv._model.arguments.strategies import Logits, as_profile
 from mmenv._model.game import Game, checked_game
 from mmenv._model.needs import is_agent
-from mmenv._model.strategies import Logits, as_profile
 from mmenv._support.checks import shown
 from mmenv._support.errors import InputError
 

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmenv._model import arguments
+from mmenv._model.arguments import games as arguments
+from mmenv._model.arguments.names import Names, action_counts, action_names, environment_state_names
 from mmenv._model.branches import Branches
 from mmenv._model.joint_actions import actions_in
-from mmenv._model.names import Names, action_counts, action_names, environment_state_names
 from mmenv._support import checks
 from mmenv._support.checks import Array, shown
 from mmenv._support.errors import InputError

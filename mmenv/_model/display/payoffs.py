@@ -3,9 +3,9 @@
 import math
 from itertools import product
 
-from mmenv._model.labels import signal_names
-from mmenv._model.names import Names, listed, player_names
-from mmenv._model.stage_tables import Stages, stage_tables
+from mmenv._model.arguments.names import Names, listed, player_names
+from mmenv._model.display.labels import signal_names
+from mmenv._model.display.stage_tables import Stages, stage_tables
 from mmenv._model.states import States
 from mmenv._support import html
 from mmenv._support.checks import Array

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from mmenv._model.counterparts import counterparts
+from mmenv._model.arguments.requirements import require_two_players
 from mmenv._model.game import Game
 from mmenv._model.payoffs import scales
-from mmenv._model.requirements import require_two_players
 from mmenv._model.states import row_states, transitions_of
+from mmenv._model.theory.counterparts import counterparts
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._model.arguments import two_actions_each
-from mmenv._model.named_stochastic import STOCHASTIC
-from mmenv._model.pricing import pricing
+from mmenv._model.arguments.games import two_actions_each
+from mmenv._model.catalogue.named_stochastic import STOCHASTIC
+from mmenv._model.catalogue.pricing import pricing
 from mmenv._support import checks
 
 Arguments = dict[str, Any]

@@ -1,7 +1,7 @@
 """Refusing, by name, a game for which something makes no sense."""
 
+from mmenv._model.catalogue.market import Market
 from mmenv._model.game import Game, checked_game
-from mmenv._model.market import Market
 from mmenv._support.errors import InputError
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmenv._model.arguments import check_room_for
-from mmenv._model.market import Market
+from mmenv._model.arguments.games import check_room_for
+from mmenv._model.catalogue.market import Market
 from mmenv._support import checks
 from mmenv._support.checks import Array, shown
 from mmenv._support.errors import InputError

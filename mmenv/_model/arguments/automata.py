@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from mmenv._model.arguments.names import action_names, action_sides
 from mmenv._model.automata import AutomatonArrays
 from mmenv._model.branches import Branches
-from mmenv._model.names import action_names, action_sides
 from mmenv._model.tables import from_weights
 from mmenv._support import checks
 from mmenv._support.checks import Array, shown

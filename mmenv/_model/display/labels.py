@@ -7,8 +7,8 @@ from itertools import chain, product
 
 import numpy as np
 
+from mmenv._model.arguments.names import Names
 from mmenv._model.histories import Histories, history_of, rounds_in
-from mmenv._model.names import Names
 from mmenv._support import checks
 from mmenv._support.checks import Array
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._model.arguments import two_actions_each
-from mmenv._model.pricing import price_names
+from mmenv._model.arguments.games import two_actions_each
+from mmenv._model.catalogue.pricing import price_names
 from mmenv._support import checks
 from mmenv._support.checks import Array, shown
 from mmenv._support.errors import InputError

@@ -4,11 +4,11 @@ from fractions import Fraction
 
 import numpy as np
 
+from mmenv._model.arguments.requirements import require_two_players
 from mmenv._model.game import Game
-from mmenv._model.markov import execution
 from mmenv._model.payoffs import centred_payoffs, exchange_rate, scales
-from mmenv._model.requirements import require_two_players
-from mmenv._model.simplex import exact_minimax, rounded_minimax
+from mmenv._model.theory.markov import execution
+from mmenv._model.theory.simplex import exact_minimax, rounded_minimax
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError, NumericalError
 

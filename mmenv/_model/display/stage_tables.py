@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmenv._model.arguments.names import Names, listed, player_names
 from mmenv._model.branches import Branches, outcomes_in
-from mmenv._model.names import Names, listed, player_names
 from mmenv._support.checks import Array
 
 MOST_STATES, MOST_ROWS, MOST_ROWS_IN_ALL, MOST_SUCCESSORS = 64, 32, 256, 4

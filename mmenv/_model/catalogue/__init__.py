@@ -1,0 +1,1 @@
+"""The games of `Game.named`. `named.py` lists them."""

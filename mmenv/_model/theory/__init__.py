@@ -1,0 +1,1 @@
+"""What follows from a game without a solver: its matrix, minimax strategies and symmetry."""
