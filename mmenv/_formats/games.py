@@ -6,9 +6,9 @@ from typing import Any
 
 from mmenv._formats import stochastic, structured
 from mmenv._formats.nfg import read_nfg
-from mmenv._formats.spreadsheet import LAYOUTS, read_text_table
+from mmenv._formats.spreadsheet.reader import LAYOUTS, read_text_table
+from mmenv._formats.spreadsheet.workbook import read_workbook
 from mmenv._formats.text import MOST_BYTES_OF_DOCUMENTS, check_size, number, read_text
-from mmenv._formats.workbook import read_workbook
 from mmenv._support import checks
 from mmenv._support.errors import InputError
 

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import combinations, product
 
-from mmenv._formats.headings import (
+from mmenv._formats.spreadsheet.headings import (
     names_a_payoff,
     names_outcomes,
     own_words,
@@ -14,10 +14,10 @@ from mmenv._formats.headings import (
     players_order,
     seat_named,
 )
-from mmenv._formats.joint_names import unpacked
-from mmenv._formats.layouts import Arrangement, Evidence, Layout
-from mmenv._formats.lines import Row, TableError, texts_of
-from mmenv._formats.sections import Table, check_header, counts, is_index, only_table
+from mmenv._formats.spreadsheet.joint_names import unpacked
+from mmenv._formats.spreadsheet.layouts import Arrangement, Evidence, Layout
+from mmenv._formats.spreadsheet.lines import Row, TableError, texts_of
+from mmenv._formats.spreadsheet.sections import Table, check_header, counts, is_index, only_table
 from mmenv._formats.text import as_number, check_size
 from mmenv._support.checks import shown
 

@@ -8,8 +8,13 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from mmenv._formats.headings import names_a_payoff, names_both_players, player_groups, seat_named
-from mmenv._formats.lines import Cell, Row, TableError, texts_of
+from mmenv._formats.spreadsheet.headings import (
+    names_a_payoff,
+    names_both_players,
+    player_groups,
+    seat_named,
+)
+from mmenv._formats.spreadsheet.lines import Cell, Row, TableError, texts_of
 from mmenv._formats.text import as_number
 
 _CORNER = re.compile(r"(?i)#|(?:action|strateg|index|name|row|payoff|unnamed).{0,8}")

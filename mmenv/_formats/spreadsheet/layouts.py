@@ -4,8 +4,8 @@ from collections.abc import Callable
 from enum import Enum
 from typing import NamedTuple
 
-from mmenv._formats.lines import Row
-from mmenv._formats.sections import Table
+from mmenv._formats.spreadsheet.lines import Row
+from mmenv._formats.spreadsheet.sections import Table
 
 
 class Evidence(Enum):

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmenv._formats.cells import Notation, read_payoffs
-from mmenv._formats.columns import COLUMNS
-from mmenv._formats.layouts import Arrangement, Evidence
-from mmenv._formats.lines import SEPARATORS, Row, TableError, rows_by_separator
-from mmenv._formats.matrices import parse_matrix
-from mmenv._formats.outcomes import OUTCOMES, could_be_a_matrix
-from mmenv._formats.sections import Table, find_tables
-from mmenv._formats.stacked import TWO_TABLES
+from mmenv._formats.spreadsheet.cells import Notation, read_payoffs
+from mmenv._formats.spreadsheet.columns import COLUMNS
+from mmenv._formats.spreadsheet.layouts import Arrangement, Evidence
+from mmenv._formats.spreadsheet.lines import SEPARATORS, Row, TableError, rows_by_separator
+from mmenv._formats.spreadsheet.matrices import parse_matrix
+from mmenv._formats.spreadsheet.outcomes import OUTCOMES, could_be_a_matrix
+from mmenv._formats.spreadsheet.sections import Table, find_tables
+from mmenv._formats.spreadsheet.stacked import TWO_TABLES
 from mmenv._support.errors import InputError
 
 _ONE_MATRIX = {"zero-sum": 1, "pairs": 2}

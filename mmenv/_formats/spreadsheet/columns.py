@@ -1,10 +1,10 @@
 """The layout with two columns for each of Y's actions: one of X's payoffs, and one of Y's."""
 
-from mmenv._formats.headings import player_groups, player_tag, players_order
-from mmenv._formats.layouts import Arrangement, Evidence, Layout
-from mmenv._formats.lines import Row, TableError, texts_of
-from mmenv._formats.matrices import distinct_names, doubts_about_names, payoff_cells
-from mmenv._formats.sections import Table, check_header, only_table
+from mmenv._formats.spreadsheet.headings import player_groups, player_tag, players_order
+from mmenv._formats.spreadsheet.layouts import Arrangement, Evidence, Layout
+from mmenv._formats.spreadsheet.lines import Row, TableError, texts_of
+from mmenv._formats.spreadsheet.matrices import distinct_names, doubts_about_names, payoff_cells
+from mmenv._formats.spreadsheet.sections import Table, check_header, only_table
 
 Pairs = dict[str, list[int]]
 """For each of Y's actions, its columns in the players' order."""

@@ -10,7 +10,7 @@ from decimal import Decimal
 from itertools import takewhile
 from typing import NamedTuple
 
-from mmenv._formats.lines import Cell, Row, TableError
+from mmenv._formats.spreadsheet.lines import Cell, Row, TableError
 from mmenv._formats.text import CURRENCIES, as_number, plain
 
 _BY_POINTS = r"[+-]?[1-9]\d{0,2}\.\d{3}"

@@ -9,10 +9,10 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from mmenv._formats.headings import names_a_payoff, names_outcomes
-from mmenv._formats.layouts import Evidence
-from mmenv._formats.lines import Cell, Row, texts_of
-from mmenv._formats.sections import Table, is_index
+from mmenv._formats.spreadsheet.headings import names_a_payoff, names_outcomes
+from mmenv._formats.spreadsheet.layouts import Evidence
+from mmenv._formats.spreadsheet.lines import Cell, Row, texts_of
+from mmenv._formats.spreadsheet.sections import Table, is_index
 from mmenv._formats.text import as_number, plain
 
 _PLAYER = re.compile(r"(?i)(?:player|agent|firm)s?[ _]?\w{0,3}")

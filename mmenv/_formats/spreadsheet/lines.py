@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
-from mmenv._formats.headings import seat_named
+from mmenv._formats.spreadsheet.headings import seat_named
 from mmenv._formats.text import CURRENCIES, MOST_ACTIONS, as_number, plain
 from mmenv._support.checks import shown
 from mmenv._support.errors import InputError

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterator
 
-from mmenv._formats.layouts import Arrangement
-from mmenv._formats.lines import Row, texts_of
-from mmenv._formats.sections import Table, check_header, counts, only_table
+from mmenv._formats.spreadsheet.layouts import Arrangement
+from mmenv._formats.spreadsheet.lines import Row, texts_of
+from mmenv._formats.spreadsheet.sections import Table, check_header, counts, only_table
 from mmenv._formats.text import check_size
 from mmenv._support.checks import shown
 

@@ -2,11 +2,11 @@
 
 from itertools import pairwise
 
-from mmenv._formats.headings import seat_named
-from mmenv._formats.layouts import Arrangement, Evidence, Layout
-from mmenv._formats.lines import Row, TableError, texts_of
-from mmenv._formats.matrices import parse_matrix
-from mmenv._formats.sections import Table
+from mmenv._formats.spreadsheet.headings import seat_named
+from mmenv._formats.spreadsheet.layouts import Arrangement, Evidence, Layout
+from mmenv._formats.spreadsheet.lines import Row, TableError, texts_of
+from mmenv._formats.spreadsheet.matrices import parse_matrix
+from mmenv._formats.spreadsheet.sections import Table
 from mmenv._support.checks import shown
 
 

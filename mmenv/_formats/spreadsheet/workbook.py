@@ -6,9 +6,9 @@ import zipfile
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mmenv._formats.headings import seat_named
-from mmenv._formats.lines import Row, check_length, new_row
-from mmenv._formats.spreadsheet import Reading, read_rows
+from mmenv._formats.spreadsheet.headings import seat_named
+from mmenv._formats.spreadsheet.lines import Row, check_length, new_row
+from mmenv._formats.spreadsheet.reader import Reading, read_rows
 from mmenv._formats.text import MOST_BYTES, check_file
 from mmenv._support.checks import shown
 from mmenv._support.errors import InputError

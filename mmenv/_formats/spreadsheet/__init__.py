@@ -1,0 +1,1 @@
+"""Tables of payoffs, as text or in a workbook. `reader.py` chooses among the layouts."""
