@@ -24,8 +24,8 @@ from mmenv._solvers.core.tables import flushed_probability, set_probability
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
-from mmenv.agents._learner import Learner
-from mmenv.agents._seat import ACTION, LARGEST_CHANGE, ROW, Seat, discount_after, last_round
+from mmenv.agents._core.learner import Learner
+from mmenv.agents._core.seat import ACTION, LARGEST_CHANGE, ROW, Seat, discount_after, last_round
 
 LEAST_SCALE = 0.01
 """As a share of the mean |δ| in all rows. Where nothing is at stake, rounding must move no row."""

@@ -18,9 +18,9 @@ from mmenv._model.states import row_states, transitions_of
 from mmenv._solvers.core.tables import set_probability
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
-from mmenv.agents._inference import Inference, infer, new_inference
-from mmenv.agents._learner import Learner
-from mmenv.agents._seat import JOINT, ROW, Seat
+from mmenv.agents._core.inference import Inference, infer, new_inference
+from mmenv.agents._core.learner import Learner
+from mmenv.agents._core.seat import JOINT, ROW, Seat
 
 
 class FictitiousPlay(Learner):

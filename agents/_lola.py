@@ -21,7 +21,7 @@ from mmenv._support.blas import one_blas_thread
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
 from mmenv._support.interrupts import pressed
-from mmenv.agents._agent import OtherPlayers, TableAgent, opponent_tables, unwatched
+from mmenv.agents._core.agent import OtherPlayers, TableAgent, opponent_tables, unwatched
 from mmenv.agents._lola_play import EndlessPlay, FinitePlay
 
 FEWEST_FOR_THREADS = 64

@@ -27,8 +27,8 @@ from mmenv._solvers.core.tables import flushed_probability, normalise, normalise
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
-from mmenv.agents._learner import Learner
-from mmenv.agents._seat import LARGEST_CHANGE, Seat
+from mmenv.agents._core.learner import Learner
+from mmenv.agents._core.seat import LARGEST_CHANGE, Seat
 
 
 class MMGA(Learner):

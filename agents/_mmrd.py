@@ -24,8 +24,8 @@ from mmenv._solvers.core.transitions import row_of
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
-from mmenv.agents._learner import Learner, knows_next_value
-from mmenv.agents._seat import (
+from mmenv.agents._core.learner import Learner, knows_next_value
+from mmenv.agents._core.seat import (
     ACTION,
     LARGEST_CHANGE,
     NEXT_STATE,

@@ -290,7 +290,7 @@ SPEEDUPS = [
         "Q-learning compiled into the loop",
         "Two firms, 10 runs of 2,000,000 rounds",
         two_firms,
-        "agents._interface.only_q_learners",
+        "agents._core.interface.only_q_learners",
         lambda agents: False,
     ),
     Speedup(

@@ -30,8 +30,8 @@ from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike, warn_of_ending
 from mmenv._support.progress import Progress, reporting
 from mmenv._support.text import storable
-from mmenv.agents._agent import Agent, checked_agent
-from mmenv.agents._interface import arguments_of, takes_start
+from mmenv.agents._core.agent import Agent, checked_agent
+from mmenv.agents._core.interface import arguments_of, takes_start
 from mmenv.experiments._jobs.job import Job
 from mmenv.experiments._jobs.work import Work, raise_with
 from mmenv.experiments._matches.play import seated

@@ -25,7 +25,7 @@ from mmenv._solvers.queries.single import SingleSolver
 from mmenv._support.errors import InputError, NumericalError
 from mmenv._support.limits import on_one_core, threads_that_fit
 from mmenv._support.progress import Progress
-from mmenv.agents._agent import Agent
+from mmenv.agents._core.agent import Agent
 from mmenv.experiments._jobs.pool import PROCESS_SIZE, local_pool, results_of
 from mmenv.experiments._matches.ensemble import MOST_Q_STEPS_IN_LANES, ensemble
 from mmenv.experiments._matches.play import play

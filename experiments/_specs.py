@@ -20,10 +20,10 @@ from mmenv._model.game import OPTIONS, STOCHASTIC_OPTIONS, Game
 from mmenv._support import checks
 from mmenv._support.errors import InputError
 from mmenv._support.text import distinct
-from mmenv.agents._agent import Agent, checked_agent
-from mmenv.agents._interface import parameter_names, take_action_as_index
-from mmenv.agents._mixture import named_strategies
-from mmenv.agents._sb3 import stable_baselines
+from mmenv.agents._core.agent import Agent, checked_agent
+from mmenv.agents._core.interface import parameter_names, take_action_as_index
+from mmenv.agents._deep.sb3 import stable_baselines
+from mmenv.agents._strategies.mixture import named_strategies
 from mmenv.experiments._names import BUILT_IN
 
 NO_HORIZON = ("none", "None", "inf", math.inf)

@@ -14,7 +14,7 @@ from mmenv import Game
 from mmenv._jit import building, kernels
 from mmenv._solvers import cache as solver_cache
 from mmenv._solvers.dense import plan
-from mmenv.agents import _rehearsal
+from mmenv.agents._user import rehearsal as _rehearsal
 from mmenv.experiments._cli import main
 
 # Axelrod requires torch too.

@@ -21,13 +21,13 @@ from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv._support.extras import require
-from mmenv.agents._agent import overrides_a_round
-from mmenv.agents._automaton import Automaton
 from mmenv.agents._axelrod.automata import Reads, by_history, checked_arguments, reader_of
 from mmenv.agents._axelrod.live import LiveMatch, may_read_payoffs
 from mmenv.agents._axelrod.probing import ROUNDS, History, Payoffs, read, vector_of
-from mmenv.agents._classics import Classic
-from mmenv.agents._node_agent import NodeAgent
+from mmenv.agents._core.agent import overrides_a_round
+from mmenv.agents._strategies.automaton import Automaton
+from mmenv.agents._strategies.classics import Classic
+from mmenv.agents._strategies.node_agent import NodeAgent
 
 AxelrodPlayer: TypeAlias = Any
 """An `axelrod.Player`, or its class. The library is optional, so it is not imported for this."""

@@ -16,13 +16,13 @@ from mmenv._model.game import Game
 from mmenv._solvers.core.tables import flushed_probability, softmax
 from mmenv._support import checks
 from mmenv._support.checks import Array
+from mmenv.agents._core.seat import ROW, Rule, Seat
 from mmenv.agents._deep.experience import NO_ROW, remember, seed_order
 from mmenv.agents._deep.learner import DeepLearner
 from mmenv.agents._deep.network import Network, add_gradient, backpropagate, outputs, parameters_of
 from mmenv.agents._deep.optimiser import Optimiser, descend
 from mmenv.agents._deep.training import Training
 from mmenv.agents._deep.weights import draw_orthogonal, draw_uniform
-from mmenv.agents._seat import ROW, Rule, Seat
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ import numpy as np
 
 from mmenv._jit import Struct, whole
 from mmenv._support.checks import Array
-from mmenv.agents._seat import TERMINATED, Seat, last_round
+from mmenv.agents._core.seat import TERMINATED, Seat, last_round
 
 NO_ROW = -1
 """The next row of a game's last round. Nothing is bootstrapped from it."""

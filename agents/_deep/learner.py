@@ -17,13 +17,13 @@ from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv._support.extras import require
-from mmenv.agents._action_values import AS_WRITTEN
+from mmenv.agents._core.learner import Learner
+from mmenv.agents._core.seat import Rule, Seat
 from mmenv.agents._deep import settings
 from mmenv.agents._deep.experience import Experience, new_experience
 from mmenv.agents._deep.network import Network, new_network
 from mmenv.agents._deep.training import Training
-from mmenv.agents._learner import Learner
-from mmenv.agents._seat import Rule, Seat
+from mmenv.agents._values.action_values import AS_WRITTEN
 
 if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from mmenv._jit import Struct
+from mmenv.agents._core.seat import Seat
 from mmenv.agents._deep.experience import Experience
 from mmenv.agents._deep.optimiser import Optimiser
-from mmenv.agents._seat import Seat
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,17 +18,17 @@ from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv._support.streams import rule_stream_id, stream
-from mmenv.agents._agent import (
+from mmenv.agents._core.agent import (
     IN_A_ROUND,
     is_being_debugged,
     is_marked_compiled,
     overrides_a_round,
     parameters_of,
 )
+from mmenv.agents._core.learner import Learner
+from mmenv.agents._core.seat import Rule, Seat
 from mmenv.agents._gradient.learner import FeedbackLearner
 from mmenv.agents._gradient.users import AgentsRule
-from mmenv.agents._learner import Learner
-from mmenv.agents._seat import Rule, Seat
 
 
 class GradientAgent(FeedbackLearner):

@@ -13,10 +13,10 @@ from mmenv._solvers.core.chain import ADVANTAGES, Chain
 from mmenv._solvers.queries.feedback import Feedback, feedback_reader, new_feedback
 from mmenv._solvers.queries.formulas import require_one_ending
 from mmenv._support import checks
+from mmenv.agents._core.learner import Learner
+from mmenv.agents._core.seat import Rule, Seat
 from mmenv.agents._gradient.noise import draw_keys, new_noise, noise_adder
 from mmenv.agents._gradient.step import gradient_step
-from mmenv.agents._learner import Learner
-from mmenv.agents._seat import Rule, Seat
 
 
 class FeedbackLearner(Learner):

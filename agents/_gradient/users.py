@@ -6,8 +6,8 @@ from typing import Any
 from mmenv._solvers.queries.feedback import Feedback
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
-from mmenv.agents._agent import TableAgent
-from mmenv.agents._compiled_game import game_view, probabilities_in
+from mmenv.agents._core.agent import TableAgent
+from mmenv.agents._user.compiled_game import game_view, probabilities_in
 from mmenv.dynamics._users_rule import CompiledRule, PythonRule
 
 

@@ -22,8 +22,8 @@ from mmenv._support.errors import InputError, UnsavableError
 from mmenv._support.progress import bar
 from mmenv._support.version import VERSION
 from mmenv.agents import MMGA, MMRD
-from mmenv.agents._agent import Agent
-from mmenv.agents._interface import given_start, start_is_placeholder
+from mmenv.agents._core.agent import Agent
+from mmenv.agents._core.interface import given_start, start_is_placeholder
 from mmenv.experiments._cli import console
 from mmenv.experiments._cli.options import default_rate
 from mmenv.experiments._matches.play import checked_patience, match_described, play

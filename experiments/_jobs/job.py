@@ -31,9 +31,9 @@ from mmenv._support.limits import on_one_core
 from mmenv._support.progress import Progress
 from mmenv._support.streams import start_stream_id, stream
 from mmenv._support.version import VERSION
-from mmenv.agents._agent import Agent
-from mmenv.agents._interface import NO_START, runs_python, takes_start
-from mmenv.agents._learner import random_tables
+from mmenv.agents._core.agent import Agent
+from mmenv.agents._core.interface import NO_START, runs_python, takes_start
+from mmenv.agents._core.learner import random_tables
 from mmenv.experiments._jobs.measures import DIMENSIONS, REGRETS, OwnMeasure, measure, stored_name
 from mmenv.experiments._jobs.pickling import imported_otherwise, pickle_with_code
 from mmenv.experiments._matches.ensemble import IDENTICAL, are_identical, ensemble

@@ -15,7 +15,7 @@ import cloudpickle
 
 from mmenv._runs.users_code.fingerprint import code_of
 from mmenv._support.modules import is_installed
-from mmenv.agents._agent import Agent
+from mmenv.agents._core.agent import Agent
 
 _checked: set[tuple[str, str]] = set()
 

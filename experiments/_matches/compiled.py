@@ -18,8 +18,8 @@ from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError, RuleError
 from mmenv._support.streams import private_stream_id, seat_stream_id
 from mmenv._support.workers import Pace, Tick
-from mmenv.agents._agent import Agent
-from mmenv.agents._interface import Lineup, current_table
+from mmenv.agents._core.agent import Agent
+from mmenv.agents._core.interface import Lineup, current_table
 from mmenv.experiments._matches.callback import Callback
 from mmenv.experiments._matches.failures import divergence, note_place
 from mmenv.experiments._matches.loop import Loop, advance, stable_at

@@ -32,8 +32,8 @@ from mmenv._support.limits import cores
 from mmenv._support.progress import Progress, part, reporting, throttled
 from mmenv._support.streams import Streams, seat_stream_id
 from mmenv.agents import MMGA
-from mmenv.agents._agent import Agent
-from mmenv.agents._interface import (
+from mmenv.agents._core.agent import Agent
+from mmenv.agents._core.interface import (
     check_start,
     compilable,
     first_tables,

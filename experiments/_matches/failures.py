@@ -10,7 +10,7 @@ from contextlib import suppress
 import numpy as np
 
 from mmenv._support.errors import NotFiniteError, NumericalError, RuleError
-from mmenv.agents._agent import Agent
+from mmenv.agents._core.agent import Agent
 
 
 def divergence(error: Exception, agents: Iterable[Agent], step: int) -> NumericalError | None:

@@ -20,8 +20,8 @@ from mmenv._solvers.core.game_arrays import GameArrays
 from mmenv._solvers.core.tables import flushed_probability
 from mmenv._solvers.core.transitions import outcome_of, row_of, state_after
 from mmenv._support.checks import Array
-from mmenv.agents._exploration import draw_epsilon_greedy
-from mmenv.agents._seat import ACTION, JOINT, NEXT_ROW, NEXT_STATE, ROW, TERMINATED, Seat
+from mmenv.agents._core.seat import ACTION, JOINT, NEXT_ROW, NEXT_STATE, ROW, TERMINATED, Seat
+from mmenv.agents._values.exploration import draw_epsilon_greedy
 
 
 @dataclass(frozen=True, eq=False)

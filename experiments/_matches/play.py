@@ -31,8 +31,8 @@ from mmenv._support.files import PathLike
 from mmenv._support.interrupts import halting
 from mmenv._support.progress import Progress, reporting, throttled
 from mmenv._support.streams import seat_stream_id, stream
-from mmenv.agents._agent import Agent, checked_agent, is_being_debugged
-from mmenv.agents._interface import (
+from mmenv.agents._core.agent import Agent, checked_agent, is_being_debugged
+from mmenv.agents._core.interface import (
     action_generator,
     arguments_of,
     compilable,

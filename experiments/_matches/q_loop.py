@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from mmenv._jit import Struct, for_each, sized_kernel
 from mmenv._runs.recorder import add_reward
 from mmenv._solvers.core.transitions import outcome_of, row_of, state_after
-from mmenv.agents._action_values import ActionValues
-from mmenv.agents._exploration import end_round
-from mmenv.agents._q_learning import learn_from
-from mmenv.agents._seat import ACTION
+from mmenv.agents._core.seat import ACTION
+from mmenv.agents._values.action_values import ActionValues
+from mmenv.agents._values.exploration import end_round
+from mmenv.agents._values.q_learning import learn_from
 from mmenv.experiments._matches.loop import Loop, choose, record_if_due, stable_at
 
 

@@ -12,7 +12,7 @@ from mmenv._model.game import Game
 from mmenv._model.joint_actions import joint_of, others_part
 from mmenv._model.needs import has_table, needs_of
 from mmenv._support.checks import Array
-from mmenv.agents._agent import Agent, TableAgent
+from mmenv.agents._core.agent import Agent, TableAgent
 
 
 class _Shown(TableAgent):

@@ -19,9 +19,9 @@ from mmenv._runs.schedule import Schedule
 from mmenv._runs.users_code.fingerprint import Fingerprint, code_of
 from mmenv._support.errors import UnsavableError
 from mmenv._support.files import PathLike
-from mmenv.agents._agent import Agent
-from mmenv.agents._dqn import DQN
-from mmenv.agents._interface import go_on_from, settings_of
+from mmenv.agents._core.agent import Agent
+from mmenv.agents._core.interface import go_on_from, settings_of
+from mmenv.agents._deep.dqn import DQN
 
 _REMEDY = "leave checkpoint out, or give the class a __getstate__ that leaves that attribute out"
 

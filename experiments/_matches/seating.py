@@ -17,7 +17,7 @@ from mmenv._model.needs import Code, needs_of
 from mmenv._model.products import product_with
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
-from mmenv.agents._agent import Agent, TableAgent
+from mmenv.agents._core.agent import Agent, TableAgent
 
 
 class Seating(NamedTuple):

@@ -14,8 +14,8 @@ from mmenv._runs.records import Records
 from mmenv._runs.run import BY_CALLBACK, FINISHED, STABLE
 from mmenv._support.errors import NumericalError, RuleError
 from mmenv._support.progress import Progress
-from mmenv.agents._agent import Agent
-from mmenv.agents._interface import current_table, guarded_steps, last_change, values_of
+from mmenv.agents._core.agent import Agent
+from mmenv.agents._core.interface import current_table, guarded_steps, last_change, values_of
 from mmenv.experiments._matches.callback import Callback
 from mmenv.experiments._matches.failures import divergence, note_place
 from mmenv.experiments._matches.rounds import Rounds

@@ -16,7 +16,7 @@ from mmenv._model.tables import to_probabilities
 from mmenv._support.checks import Array
 from mmenv._support.progress import Progress
 from mmenv._support.streams import seat_stream_id, stream
-from mmenv.agents._agent import Agent
+from mmenv.agents._core.agent import Agent
 from mmenv.experiments._matches.rounds import Rounds
 from mmenv.experiments._matches.seating import seating_of
 from mmenv.experiments._rollouts.frozen import Frozen

@@ -11,8 +11,8 @@ from mmenv._model.states import table_shapes
 from mmenv._model.tables import to_logs
 from mmenv._support.errors import InputError
 from mmenv._support.streams import seat_stream_id, stream
-from mmenv.agents._agent import Agent
-from mmenv.agents._fixed import Fixed
+from mmenv.agents._core.agent import Agent
+from mmenv.agents._strategies.fixed import Fixed
 
 GENERATORS = "Generator", "RandomState", "Random"
 """The classes in which NumPy, torch and Python keep the state of their random numbers."""

@@ -17,8 +17,8 @@ from mmenv._support import checks
 from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike
 from mmenv.agents import Automaton, Mixture
-from mmenv.agents._agent import Agent
-from mmenv.agents._interface import arguments_of
+from mmenv.agents._core.agent import Agent
+from mmenv.agents._core.interface import arguments_of
 from mmenv.experiments._jobs.job import Job
 from mmenv.experiments._matches.play import checked_patience
 from mmenv.experiments._specs import (

@@ -8,8 +8,8 @@ from typing import Any
 from mmenv._runs.users_code.fingerprint import identity_of
 from mmenv._support.checks import shown
 from mmenv._support.errors import InputError
-from mmenv.agents._agent import Agent, checked_agent
-from mmenv.agents._interface import arguments_of, given_start, parameter_names
+from mmenv.agents._core.agent import Agent, checked_agent
+from mmenv.agents._core.interface import arguments_of, given_start, parameter_names
 from mmenv.experiments._specs import agent_maker
 from mmenv.experiments._tuning.space import Settings
 

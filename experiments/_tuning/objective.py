@@ -21,8 +21,8 @@ from mmenv._support.checks import Array, shown
 from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike, warn_of_ending
 from mmenv._support.progress import Progress, reporting
-from mmenv.agents._agent import Agent
-from mmenv.agents._interface import arguments_of
+from mmenv.agents._core.agent import Agent
+from mmenv.agents._core.interface import arguments_of
 from mmenv.experiments._compare import LOCAL_SECONDS, Entrants, check_scorable
 from mmenv.experiments._jobs.job import FAILURES, Job
 from mmenv.experiments._jobs.measures import BY_PLAYER, BY_RECORD, REGRETS

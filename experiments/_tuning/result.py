@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from mmenv._runs.run import FINISHED
-from mmenv.agents._agent import Agent
+from mmenv.agents._core.agent import Agent
 
 if TYPE_CHECKING:
     import pandas

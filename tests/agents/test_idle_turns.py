@@ -11,7 +11,8 @@ from played_games import GAMES, random_game
 
 import mmenv
 from mmenv import Game, InputError
-from mmenv.agents import SARSA, Fixed, QLearning, WoLFPHC, _interface
+from mmenv.agents import SARSA, Fixed, QLearning, WoLFPHC
+from mmenv.agents._core import interface as _interface
 from mmenv.experiments import ensemble, play
 
 FIRM = partial(QLearning, 0.3, epsilon=1, epsilon_decay=2e-3, discount=0.95)

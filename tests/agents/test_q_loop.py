@@ -5,7 +5,8 @@ import pytest
 from helpers import assert_same_run
 
 from mmenv import Game
-from mmenv.agents import QLearning, _interface
+from mmenv.agents import QLearning
+from mmenv.agents._core import interface as _interface
 from mmenv.experiments import play
 from mmenv.experiments._matches import compiled
 from mmenv.experiments._matches.uniforms import FEWEST, Uniforms

@@ -16,9 +16,10 @@ from mmenv._jit import (
     zeros,
 )
 from mmenv._support.checks import Array
-from mmenv.agents._action_values import ActionValues, set_value
-from mmenv.agents._exploration import end_round, expected_value, update_strategy
-from mmenv.agents._idle_turns import (
+from mmenv.agents._core.seat import ACTION, NEXT_ROW, ROW, discount_after, last_round
+from mmenv.agents._values.action_values import ActionValues, set_value
+from mmenv.agents._values.exploration import end_round, expected_value, update_strategy
+from mmenv.agents._values.idle_turns import (
     WaitingValues,
     add_round,
     end_wait,
@@ -27,8 +28,7 @@ from mmenv.agents._idle_turns import (
     learn_idle_value,
     waits_through,
 )
-from mmenv.agents._q_learning import QLearning
-from mmenv.agents._seat import ACTION, NEXT_ROW, ROW, discount_after, last_round
+from mmenv.agents._values.q_learning import QLearning
 
 
 class SARSA(QLearning):

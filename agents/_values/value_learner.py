@@ -13,7 +13,9 @@ from mmenv._model.needs import Needs, needs_of
 from mmenv._model.tables import boltzmann_logs, from_logs
 from mmenv._model.theory.starts import first_values, learning_discount
 from mmenv._support.checks import Array
-from mmenv.agents._action_values import (
+from mmenv.agents._core.learner import Learner
+from mmenv.agents._core.seat import Rule, Seat
+from mmenv.agents._values.action_values import (
     AS_WRITTEN,
     LEADER,
     SECOND,
@@ -22,10 +24,8 @@ from mmenv.agents._action_values import (
     ActionValues,
     first_ranks,
 )
-from mmenv.agents._exploration import write_all_rows, write_current_row
-from mmenv.agents._idle_turns import has_idle_turns, with_waits
-from mmenv.agents._learner import Learner
-from mmenv.agents._seat import Rule, Seat
+from mmenv.agents._values.exploration import write_all_rows, write_current_row
+from mmenv.agents._values.idle_turns import has_idle_turns, with_waits
 
 
 class ValueLearner(Learner):

@@ -8,6 +8,7 @@ from mmenv._jit import kernel
 from mmenv._model.game import Game
 from mmenv._support import checks
 from mmenv._support.errors import InputError
+from mmenv.agents._core.seat import Rule, Seat
 from mmenv.agents._deep.actor_critic import (
     ActorCritic,
     ActorCriticLearner,
@@ -20,7 +21,6 @@ from mmenv.agents._deep.actor_critic import (
     normalisation,
 )
 from mmenv.agents._deep.settings import DEFAULT_GAMMA
-from mmenv.agents._seat import Rule, Seat
 
 
 class A2C(ActorCriticLearner):

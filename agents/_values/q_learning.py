@@ -11,9 +11,10 @@ from mmenv._model.needs import needs_of
 from mmenv._model.theory.starts import checked_initial_value
 from mmenv._support import checks
 from mmenv._support.errors import InputError
-from mmenv.agents._action_values import ActionValues, best_value, set_value
-from mmenv.agents._exploration import end_round, update_strategy
-from mmenv.agents._idle_turns import (
+from mmenv.agents._core.seat import NEXT_ROW, ROW, discount_after, last_round
+from mmenv.agents._values.action_values import ActionValues, best_value, set_value
+from mmenv.agents._values.exploration import end_round, update_strategy
+from mmenv.agents._values.idle_turns import (
     WaitingValues,
     add_round,
     end_wait,
@@ -22,8 +23,7 @@ from mmenv.agents._idle_turns import (
     learn_idle_value,
     waits_through,
 )
-from mmenv.agents._seat import NEXT_ROW, ROW, discount_after, last_round
-from mmenv.agents._value_learner import ValueLearner
+from mmenv.agents._values.value_learner import ValueLearner
 
 
 class QLearning(ValueLearner):

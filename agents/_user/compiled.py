@@ -22,11 +22,11 @@ from mmenv._solvers.queries.inputs import parse_rows
 from mmenv._support.checks import Array, shown
 from mmenv._support.errors import InputError, IntegerRangeError
 from mmenv._support.radix import RADIX, SPAN
-from mmenv.agents._agent import IN_A_ROUND, Agent, TableAgent
-from mmenv.agents._compiled_game import game_view, probabilities_in
-from mmenv.agents._fixed import Fixed
+from mmenv.agents._core.agent import IN_A_ROUND, Agent, TableAgent
+from mmenv.agents._core.seat import ACTION, JOINT, NEXT_ROW, NEXT_STATE, ROW, TERMINATED, Rule, Seat
 from mmenv.agents._gradient.agent import GradientAgent, StandardRule
-from mmenv.agents._seat import ACTION, JOINT, NEXT_ROW, NEXT_STATE, ROW, TERMINATED, Rule, Seat
+from mmenv.agents._strategies.fixed import Fixed
+from mmenv.agents._user.compiled_game import game_view, probabilities_in
 
 Kind = TypeVar("Kind", bound=Callable[..., Any])
 

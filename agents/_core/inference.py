@@ -20,7 +20,7 @@ from mmenv._model.payoffs import outcome_payoffs
 from mmenv._model.states import row_states, transitions_of
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
-from mmenv.agents._seat import JOINT, NEXT_ROW, ROW, Seat
+from mmenv.agents._core.seat import JOINT, NEXT_ROW, ROW, Seat
 
 ROUNDING = 1e-6
 """How far a reward may be from the game's, relative to it. It may have been in single precision."""

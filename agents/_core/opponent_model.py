@@ -26,8 +26,8 @@ from mmenv._model.states import row_states, transitions_of
 from mmenv._solvers.choice import Solver
 from mmenv._solvers.core.tables import normalise
 from mmenv._support.checks import Array
-from mmenv.agents._inference import Inference, infer, new_inference
-from mmenv.agents._seat import JOINT, NEXT_ROW, NEXT_STATE, ROW, Seat
+from mmenv.agents._core.inference import Inference, infer, new_inference
+from mmenv.agents._core.seat import JOINT, NEXT_ROW, NEXT_STATE, ROW, Seat
 
 
 def imagined_match(game: Game, seat: Seat) -> tuple[Game, list[Array]]:

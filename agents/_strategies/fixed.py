@@ -12,7 +12,7 @@ from mmenv._model.states import own_first_rows
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
-from mmenv.agents._node_agent import NodeAgent
+from mmenv.agents._strategies.node_agent import NodeAgent
 
 
 class Fixed(NodeAgent):

@@ -21,9 +21,9 @@ from mmenv._jit import LaneInt
 from mmenv._model.game import Game
 from mmenv._model.states import idle_rows
 from mmenv._support.checks import Array
-from mmenv.agents._action_values import TOP, ActionValues, set_value
-from mmenv.agents._exploration import update_strategy
-from mmenv.agents._seat import ACTION, NEXT_ROW, ROW
+from mmenv.agents._core.seat import ACTION, NEXT_ROW, ROW
+from mmenv.agents._values.action_values import TOP, ActionValues, set_value
+from mmenv.agents._values.exploration import update_strategy
 
 EARNED, WEIGHT = range(2)
 NO_MOVE = -1

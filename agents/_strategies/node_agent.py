@@ -14,7 +14,7 @@ from mmenv._model.tables import to_probabilities
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
-from mmenv.agents._agent import Agent, TableAgent, overrides_a_round
+from mmenv.agents._core.agent import Agent, TableAgent, overrides_a_round
 
 
 class NodeAgent(TableAgent):

@@ -19,7 +19,7 @@ from mmenv._model.game import Game
 from mmenv._support import checks
 from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike
-from mmenv.agents._node_agent import NodeAgent
+from mmenv.agents._strategies.node_agent import NodeAgent
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

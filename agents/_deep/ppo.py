@@ -13,6 +13,7 @@ from mmenv._model.game import Game
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
+from mmenv.agents._core.seat import Rule, Seat
 from mmenv.agents._deep.actor_critic import (
     ActorCritic,
     ActorCriticLearner,
@@ -28,7 +29,6 @@ from mmenv.agents._deep.actor_critic import (
 )
 from mmenv.agents._deep.experience import shuffle
 from mmenv.agents._deep.settings import DEFAULT_GAMMA, constant
-from mmenv.agents._seat import Rule, Seat
 
 
 class PPO(ActorCriticLearner):

@@ -15,6 +15,7 @@ from mmenv._solvers.core.tables import set_probability
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
+from mmenv.agents._core.seat import ROW, Rule, Seat
 from mmenv.agents._deep.experience import NO_ROW, random_place, remember, seed_order
 from mmenv.agents._deep.learner import DeepLearner
 from mmenv.agents._deep.network import Network, add_gradient, backpropagate, outputs, parameters_of
@@ -22,7 +23,6 @@ from mmenv.agents._deep.optimiser import Optimiser, Parameter, descend
 from mmenv.agents._deep.settings import DEFAULT_GAMMA
 from mmenv.agents._deep.training import Training
 from mmenv.agents._deep.weights import draw_uniform
-from mmenv.agents._seat import ROW, Rule, Seat
 
 ASSUMED_LENGTH = 100_000
 """The rounds that exploration is planned for, if nothing tells how many there will be."""

@@ -24,9 +24,9 @@ from mmenv._solvers.queries.feedback import Feedback
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import NumericalError
+from mmenv.agents._core.seat import LARGEST_CHANGE, Seat
 from mmenv.agents._gradient.agent import weighted_if
 from mmenv.agents._gradient.learner import FeedbackLearner
-from mmenv.agents._seat import LARGEST_CHANGE, Seat
 
 LEAST_STAKES = 1e-6
 """As a share of the range of the payoffs. Where nothing is at stake, rounding must move no row."""

@@ -24,7 +24,7 @@ from mmenv._model.transitions import Transitions
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
-from mmenv.agents._agent import TableAgent
+from mmenv.agents._core.agent import TableAgent
 
 
 class Classic(TableAgent):

@@ -10,8 +10,8 @@ from mmenv._model.game import Game
 from mmenv._solvers.core.chain import Chain
 from mmenv._solvers.queries.feedback import Feedback
 from mmenv._support import checks
+from mmenv.agents._core.seat import Seat
 from mmenv.agents._gradient.learner import FeedbackLearner
-from mmenv.agents._seat import Seat
 
 
 class DeterministicTD(FeedbackLearner):

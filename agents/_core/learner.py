@@ -22,7 +22,7 @@ from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv._support.streams import private_stream_id, stream
-from mmenv.agents._agent import (
+from mmenv.agents._core.agent import (
     Agent,
     OtherPlayers,
     TableAgent,
@@ -31,8 +31,8 @@ from mmenv.agents._agent import (
     unwatched,
     was_last_round,
 )
-from mmenv.agents._opponent_model import imagined_match, with_model
-from mmenv.agents._seat import ROW, Rule, Seat, new_seat
+from mmenv.agents._core.opponent_model import imagined_match, with_model
+from mmenv.agents._core.seat import ROW, Rule, Seat, new_seat
 
 
 class Learner(TableAgent):

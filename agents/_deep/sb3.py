@@ -23,7 +23,7 @@ from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv._support.extras import require
 from mmenv._support.streams import private_stream_id, stream
-from mmenv.agents._agent import Agent, as_setting, was_last_round
+from mmenv.agents._core.agent import Agent, as_setting, was_last_round
 
 
 def stable_baselines() -> ModuleType:

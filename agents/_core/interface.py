@@ -21,20 +21,20 @@ from mmenv._model.tables import to_logs, to_probabilities
 from mmenv._solvers.choice import Solver
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
-from mmenv.agents._agent import Agent, TableAgent
-from mmenv.agents._compiled import CompiledAgent
-from mmenv.agents._idle_turns import has_idle_turns
-from mmenv.agents._learner import (
+from mmenv.agents._core.agent import Agent, TableAgent
+from mmenv.agents._core.learner import (
     Learner,
     draws_start,
     random_tables,
     shared_solver,
     solves_true_chain,
 )
-from mmenv.agents._q_learning import is_epsilon_greedy_q
-from mmenv.agents._rehearsal import warn_if_different
-from mmenv.agents._seat import Rule, new_seat, showing_frequencies, without_nodes
-from mmenv.agents._value_learner import ValueLearner
+from mmenv.agents._core.seat import Rule, new_seat, showing_frequencies, without_nodes
+from mmenv.agents._user.compiled import CompiledAgent
+from mmenv.agents._user.rehearsal import warn_if_different
+from mmenv.agents._values.idle_turns import has_idle_turns
+from mmenv.agents._values.q_learning import is_epsilon_greedy_q
+from mmenv.agents._values.value_learner import ValueLearner
 
 _OF_A_SEAT = (
     *("game", "seat", "seed", "rng", "steps", "_strategy"),

@@ -21,9 +21,9 @@ from mmenv._model.needs import has_table, needs_of
 from mmenv._model.states import table_shapes
 from mmenv._support.checks import Array, shown
 from mmenv._support.copies import copy_of, floats_in, rounding_in, take_floats
-from mmenv.agents._agent import Agent
-from mmenv.agents._compiled import CompiledAgent, stand_ins
-from mmenv.agents._seat import new_seat
+from mmenv.agents._core.agent import Agent
+from mmenv.agents._core.seat import new_seat
+from mmenv.agents._user.compiled import CompiledAgent, stand_ins
 
 ROUNDS = 300
 FEWEST_ROUNDS = 10

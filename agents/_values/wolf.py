@@ -19,11 +19,11 @@ from mmenv._model.needs import Needs
 from mmenv._solvers.core.tables import set_probability
 from mmenv._support import checks
 from mmenv._support.checks import Array
-from mmenv.agents._action_values import ActionValues, best_value, count_best
-from mmenv.agents._exploration import end_round
-from mmenv.agents._idle_turns import is_idle
-from mmenv.agents._q_learning import QLearning, q_learning_update
-from mmenv.agents._seat import ROW
+from mmenv.agents._core.seat import ROW
+from mmenv.agents._values.action_values import ActionValues, best_value, count_best
+from mmenv.agents._values.exploration import end_round
+from mmenv.agents._values.idle_turns import is_idle
+from mmenv.agents._values.q_learning import QLearning, q_learning_update
 
 
 class WoLFPHC(QLearning):

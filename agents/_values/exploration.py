@@ -10,8 +10,8 @@ import math
 from mmenv._jit import LaneFloat, LaneInt, anywhere, kernel, sized_kernel, where, whole
 from mmenv._model.tables import LOWEST_LOGIT
 from mmenv._solvers.core.tables import flushed_probability, softmax
-from mmenv.agents._action_values import AS_WRITTEN, ActionValues, best_value, count_best
-from mmenv.agents._seat import ROW
+from mmenv.agents._core.seat import ROW
+from mmenv.agents._values.action_values import AS_WRITTEN, ActionValues, best_value, count_best
 
 
 def update_strategy(values: ActionValues, row: LaneInt) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from mmenv._jit import LaneFloat, LaneInt, Struct, anywhere, of_lane, where
 from mmenv._support.checks import Array
-from mmenv.agents._seat import Seat
+from mmenv.agents._core.seat import Seat
 
 TOP, SECOND, LEADER = range(3)
 AS_WRITTEN, TIED = -1, -2

@@ -17,7 +17,7 @@ from mmenv._model.needs import is_agent
 from mmenv._support import checks
 from mmenv._support.errors import InputError
 from mmenv._support.text import distinct
-from mmenv.agents._node_agent import NodeAgent
+from mmenv.agents._strategies.node_agent import NodeAgent
 
 
 class Mixture(NodeAgent):

@@ -1,0 +1,1 @@
+"""Learners of action values. `q_learning.py` is the plainest."""
