@@ -152,7 +152,7 @@ class Comparison:
             The stationary distribution over the agents, largest first: the fraction of the time
             for which the whole population plays as each.
         """
-        from mmenv.analysis._evolution import shares_under
+        from mmenv.analysis._populations.evolution import shares_under
 
         require_two_players(self.game, "the evolutionary ranking")
         if (table := self.cross_play()).isna().any(axis=None):

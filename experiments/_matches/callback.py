@@ -21,7 +21,7 @@ from mmenv._runs.run import Run
 from mmenv._solvers.queries.evaluation import evaluate
 from mmenv._support.checks import Array, shown
 from mmenv._support.errors import InputError, NumericalError
-from mmenv.analysis._responses import regrets_in
+from mmenv.analysis._equilibria.responses import regrets_in
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -11,7 +11,7 @@ from mmenv._model.states import idle_rows, seat_index, sees_everything, transiti
 from mmenv._model.theory.markov import execution
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
-from mmenv.analysis._against_automata import automata_of, knows_more_than_player
+from mmenv.analysis._equilibria.against_automata import automata_of, knows_more_than_player
 
 
 def regret_is_bound(

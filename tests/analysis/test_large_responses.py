@@ -11,8 +11,8 @@ from sparse_games import SHAPES, sparse_game
 from mmenv import Game, analysis, evaluate
 from mmenv._solvers import choice
 from mmenv._solvers.sparse import sparse_chain
-from mmenv.analysis import _policy_search
-from mmenv.analysis._responses import Responses
+from mmenv.analysis._equilibria import policy_search as _policy_search
+from mmenv.analysis._equilibria.responses import Responses
 
 
 @pytest.fixture

@@ -1,7 +1,7 @@
 """Parsing callers' strategies into tables (`tables.py`), for NumPy.
 
 `form_of` decides what any strategy's numbers mean. Those of compiled code are then checked in
-`mmenv._solvers.queries.inputs`, and those of torch and JAX in `mmenv.analysis._differentiable`.
+`mmenv._solvers.queries.inputs`, and those of torch and JAX in `mmenv.analysis._scores.differentiable`.
 """
 
 from __future__ import annotations

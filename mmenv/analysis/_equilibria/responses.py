@@ -28,9 +28,9 @@ from mmenv._solvers.queries.single import SingleSolver, borrow, give_back, inter
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError, NoTableError, NumericalError
 from mmenv._support.progress import Progress, part, reporting
-from mmenv.analysis._against_automata import AgainstAutomata
-from mmenv.analysis._policy_search import with_search
-from mmenv.analysis._values import WIDEST_SPAN
+from mmenv.analysis._equilibria.against_automata import AgainstAutomata
+from mmenv.analysis._equilibria.policy_search import with_search
+from mmenv.analysis._scores.values import WIDEST_SPAN
 
 # As a union, it would make every caller tell a type checker which of the two it holds.
 ArrayOrAutomaton: TypeAlias = Any

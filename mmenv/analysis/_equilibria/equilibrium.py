@@ -6,7 +6,7 @@ from mmenv._model.arguments.strategies import OneRow
 from mmenv._model.game import Game, checked_game
 from mmenv._model.theory.minimax import minimax_rows
 from mmenv._support.checks import Array
-from mmenv.analysis._shapley import shapley_tables
+from mmenv.analysis._equilibria.shapley import shapley_tables
 
 
 def equilibrium(game: Game) -> tuple[Array, Array]:

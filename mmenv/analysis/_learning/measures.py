@@ -15,7 +15,7 @@ from mmenv._runs.run import Run, checked_run
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
-from mmenv.analysis._equilibrium import equilibrium
+from mmenv.analysis._equilibria.equilibrium import equilibrium
 from mmenv.analysis._views import mean_over_rows
 
 

@@ -25,7 +25,7 @@ from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError, NumericalError
 from mmenv._support.progress import Progress, part, reporting, throttled
-from mmenv.analysis._linearisation import STEPS, Linearisation
+from mmenv.analysis._learning.linearisation import STEPS, Linearisation
 from mmenv.dynamics import System
 from mmenv.dynamics._integration import Integration, Scheme
 

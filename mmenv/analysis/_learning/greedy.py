@@ -17,8 +17,8 @@ from mmenv._solvers.queries.evaluation import evaluate
 from mmenv._support import checks
 from mmenv._support.checks import Array, Indices
 from mmenv._support.errors import InputError
-from mmenv.analysis._responses import Responses
-from mmenv.analysis._values import summed_values, values
+from mmenv.analysis._equilibria.responses import Responses
+from mmenv.analysis._scores.values import summed_values, values
 from mmenv.analysis._views import acting_states
 
 TIE = 1e-10

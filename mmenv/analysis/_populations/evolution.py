@@ -17,7 +17,7 @@ from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import NoTableError
 from mmenv._support.progress import Progress, part, reporting, throttled
-from mmenv.analysis._payoffs import crossed_payoffs
+from mmenv.analysis._scores.payoffs import crossed_payoffs
 
 
 def evolutionary_shares(

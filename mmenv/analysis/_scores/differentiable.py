@@ -31,7 +31,7 @@ from mmenv._solvers.queries.formulas import closed_sets, has_several_endings
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
-from mmenv.analysis._arrays import Arrays, truth
+from mmenv.analysis._scores.arrays import Arrays, truth
 
 Tensor: TypeAlias = Any
 """An array of torch, JAX or NumPy."""

@@ -20,8 +20,8 @@ from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv._support.progress import Progress, part, reporting
-from mmenv.analysis._payoffs import crossed_payoffs, payoff_task
-from mmenv.analysis._responses import response_task
+from mmenv.analysis._equilibria.responses import response_task
+from mmenv.analysis._scores.payoffs import crossed_payoffs, payoff_task
 from mmenv.analysis._views import require_visible
 
 MOST_PROFILES = 2**25

@@ -24,8 +24,8 @@ from mmenv._solvers.core.chain import ADVANTAGES
 from mmenv._solvers.queries.single import SingleSolver
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError, NumericalError
-from mmenv.analysis._responses import Responses
-from mmenv.analysis._values import summed_values
+from mmenv.analysis._equilibria.responses import Responses
+from mmenv.analysis._scores.values import summed_values
 from mmenv.analysis._views import require_visible
 
 MOST_STEPS = 500

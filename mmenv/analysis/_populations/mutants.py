@@ -31,8 +31,8 @@ from mmenv._support.errors import Interrupted
 from mmenv._support.interrupts import halting
 from mmenv._support.progress import Progress, reporting, throttled
 from mmenv._support.streams import stream
-from mmenv.analysis._evolution import checked_rates, summed_lead
-from mmenv.analysis._self_play import self_play
+from mmenv.analysis._populations.evolution import checked_rates, summed_lead
+from mmenv.analysis._populations.self_play import self_play
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,1 @@
+"""Measures of runs, and the stability of the ODE's orbits."""
