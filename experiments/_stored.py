@@ -11,7 +11,7 @@ from mmenv._support.files import PathLike, check_stored
 if TYPE_CHECKING:
     import xarray
 
-    from mmenv.experiments._comparison import Comparison
+    from mmenv.experiments._comparisons.comparison import Comparison
 
 Result: TypeAlias = "Run | Comparison | xarray.Dataset"
 """A dataset is a sweep's."""
@@ -31,7 +31,7 @@ def load_result(path: Path) -> Result:
     """The run, comparison or sweep in a file."""
     check_stored(path)
     from mmenv._runs import storage
-    from mmenv.experiments._comparison import Comparison
+    from mmenv.experiments._comparisons.comparison import Comparison
 
     dataset = storage.read(path, "run", "comparison", "sweep")
     if dataset.format == "mmenv run":

@@ -49,7 +49,7 @@ def compare(
     ] = False,
 ) -> None:
     """Play a round robin, and score every agent exactly. If it is cut short, run it again."""
-    from mmenv.experiments._compare import LOCAL_SECONDS, RoundRobin
+    from mmenv.experiments._comparisons.compare import LOCAL_SECONDS, RoundRobin
     from mmenv.experiments._jobs.job import FAILURES
     from mmenv.experiments._jobs.work import Work
 
@@ -64,8 +64,8 @@ def compare(
     matches = RoundRobin(
         played, agents or _default_agents(played), steps, seeds, seed, random_starts=random_starts
     )
-    from mmenv.experiments._comparison import save_comparison
-    from mmenv.experiments._comparison_tables import ComparisonTables
+    from mmenv.experiments._comparisons.comparison import save_comparison
+    from mmenv.experiments._comparisons.comparison_tables import ComparisonTables
 
     # An empty file marks the folder of a comparison that the same command is to go on with.
     marker = f"unfinished-{matches.key}"

@@ -61,7 +61,7 @@ def plot(
     if kind in _KINDS_WITH_SCORES and isinstance(loaded, Run) and is_large_to_draw(loaded.game):
         score_with_bar(loaded)
     with bar("drawing"):
-        from mmenv.experiments._comparison import Comparison
+        from mmenv.experiments._comparisons.comparison import Comparison
         from mmenv.experiments._sweep.figure import sweep_figure
         from mmenv.plots import _style
 

@@ -47,7 +47,8 @@ def tournament(
 ) -> None:
     """Rank fixed strategies by their exact round robin. Each makes its own first move."""
     from mmenv.agents import FromAxelrod
-    from mmenv.experiments import _specs, _tournament
+    from mmenv.experiments import _specs
+    from mmenv.experiments._comparisons import tournament as _tournament
 
     if not (strategies or axelrod):
         raise InputError("there are no strategies; name some, or give --axelrod")

@@ -16,7 +16,7 @@ from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv.agents import MMGA, PPO, Agent, QLearning, Random
-from mmenv.experiments._compare import labelled
+from mmenv.experiments._comparisons.compare import labelled
 from mmenv.experiments._matches.play import seated
 from mmenv.experiments._matches.saved_agents import global_random_state
 from mmenv.experiments._matches.seating import seating_of

@@ -23,7 +23,7 @@ from mmenv._support.files import PathLike, warn_of_ending
 from mmenv._support.progress import Progress, reporting
 from mmenv.agents._core.agent import Agent
 from mmenv.agents._core.interface import arguments_of
-from mmenv.experiments._compare import LOCAL_SECONDS, Entrants, check_scorable
+from mmenv.experiments._comparisons.compare import LOCAL_SECONDS, Entrants, check_scorable
 from mmenv.experiments._jobs.job import FAILURES, Job
 from mmenv.experiments._jobs.measures import BY_PLAYER, BY_RECORD, REGRETS
 from mmenv.experiments._jobs.work import Outcome, Work, raise_with

@@ -14,7 +14,7 @@ from mmenv._support.errors import InputError
 from mmenv._support.progress import Progress
 from mmenv.agents._core.agent import Agent
 from mmenv.agents._core.interface import arguments_of
-from mmenv.experiments._compare import Entrants
+from mmenv.experiments._comparisons.compare import Entrants
 from mmenv.experiments._specs import agent_from
 from mmenv.experiments._tuning.makers import Maker, made, maker_of
 from mmenv.experiments._tuning.objective import Objective

@@ -14,8 +14,8 @@ from mmenv._runs import sampling, upper_bounds
 from mmenv._runs.run import COMPLETED, Run
 from mmenv._support.checks import Array
 from mmenv._support.statistics import LEVEL, mean_and_interval, median_and_band
-from mmenv.experiments._comparison import Comparison
-from mmenv.experiments._comparison_tables import MEASURES, ComparisonTables
+from mmenv.experiments._comparisons.comparison import Comparison
+from mmenv.experiments._comparisons.comparison_tables import MEASURES, ComparisonTables
 from mmenv.experiments._sweep import reading
 from mmenv.experiments._view import run_data
 from mmenv.plots._greedy_map import GreedyMap, action_word

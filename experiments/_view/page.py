@@ -44,7 +44,7 @@ def view(
     """
     from plotly.offline import get_plotlyjs
 
-    from mmenv.experiments._comparison import Comparison
+    from mmenv.experiments._comparisons.comparison import Comparison
     from mmenv.experiments._view import data
 
     library = get_plotlyjs()

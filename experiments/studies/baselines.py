@@ -12,8 +12,8 @@ from mmenv import Game
 from mmenv._support.progress import Progress, part
 from mmenv._support.statistics import LEVEL
 from mmenv.experiments import compare
-from mmenv.experiments._comparison_figure import comparison_figure
-from mmenv.experiments._comparison_tables import ComparisonTables
+from mmenv.experiments._comparisons.comparison_figure import comparison_figure
+from mmenv.experiments._comparisons.comparison_tables import ComparisonTables
 from mmenv.experiments.studies._study import Claim, Study, quiet
 from mmenv.experiments.studies._tuning import best, tune_all
 

@@ -139,7 +139,7 @@ def test_workers_give_the_same_scores_and_what_cannot_travel_plays_here(dilemma,
             with lock:
                 self.strategy = self.rng.random()
 
-    monkeypatch.setattr("mmenv.experiments._compare.LOCAL_SECONDS", 1e-9)
+    monkeypatch.setattr("mmenv.experiments._comparisons.compare.LOCAL_SECONDS", 1e-9)
     entrants = {"a": Local(), "b": "q-learning", "c": "ppo(n_steps=16, batch_size=16, n_epochs=1)"}
     one, two = (compare(dilemma, entrants, 32, 1, workers=n).dataset for n in (1, 2))
     xarray.testing.assert_identical(one, two)

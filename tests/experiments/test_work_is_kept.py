@@ -13,7 +13,7 @@ from helpers import COMMAND
 import mmenv
 from mmenv.agents import MMGA
 from mmenv.experiments import Comparison, play
-from mmenv.experiments._compare import RoundRobin
+from mmenv.experiments._comparisons.compare import RoundRobin
 from mmenv.experiments._jobs.work import Work
 
 resource = pytest.importorskip("resource")

@@ -38,7 +38,7 @@ from mmenv.experiments._matches.play import seated
 from mmenv.experiments._specs import agent_from, agent_label
 
 if TYPE_CHECKING:
-    from mmenv.experiments._comparison import Comparison
+    from mmenv.experiments._comparisons.comparison import Comparison
 
 Entrants = Sequence[Agent | str] | Mapping[str, Agent | str]
 SCORES = "payoff", "regret"
@@ -180,7 +180,7 @@ class RoundRobin:
 
     def play(self, work: Work) -> Comparison:
         """The result of as much as `work` gets done."""
-        from mmenv.experiments._comparison import Comparison
+        from mmenv.experiments._comparisons.comparison import Comparison
 
         work.do(self._jobs)
         n = self._game.n_players

@@ -17,7 +17,7 @@ from mmenv._support import checks, html
 from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike, atomic, check_free, warn_of_ending
 from mmenv._support.text import aligned, for_csv, printable
-from mmenv.experiments._comparison_tables import MEASURES, ComparisonTables
+from mmenv.experiments._comparisons.comparison_tables import MEASURES, ComparisonTables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -167,7 +167,7 @@ class Comparison:
             A Matplotlib figure with the cross-play heat map, and learning curves with 95% bands.
             Agents that `differences` cannot tell apart by payoff share a letter beside the map.
         """
-        from mmenv.experiments._comparison_figure import comparison_figure
+        from mmenv.experiments._comparisons.comparison_figure import comparison_figure
 
         return comparison_figure(self._tables())
 
@@ -223,7 +223,7 @@ def _remarks(tables: ComparisonTables) -> list[str]:
 
 def save_comparison(tables: ComparisonTables, folder: Path, overwrite: bool) -> None:
     """Write the files of `Comparison.save`, for a caller that has other uses for the `tables`."""
-    from mmenv.experiments._comparison_figure import comparison_figure
+    from mmenv.experiments._comparisons.comparison_figure import comparison_figure
     from mmenv.plots import _style
 
     summary = tables.ranking.reset_index()

@@ -68,7 +68,7 @@ class Tournament:
         Returns:
             A Matplotlib figure with the map of the payoffs and each strategy's mean, best first.
         """
-        from mmenv.experiments._comparison_figure import tournament_figure
+        from mmenv.experiments._comparisons.comparison_figure import tournament_figure
 
         return tournament_figure(self.payoffs, self.ranking().payoff, self.game)
 

@@ -12,7 +12,7 @@ from mmenv._model.game import Game, title_of
 from mmenv._support.checks import Array
 from mmenv._support.statistics import decimal_places, half_width, with_places
 from mmenv._support.text import for_figure
-from mmenv.experiments._comparison_tables import MEASURES, ComparisonTables
+from mmenv.experiments._comparisons.comparison_tables import MEASURES, ComparisonTables
 from mmenv.plots import _style
 from mmenv.plots._text import abbreviated, fitted
 
