@@ -5,6 +5,7 @@ Both classes answer the same four questions about the chain that was last given 
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,7 @@ class EndlessPlay:
         with suppress(np.linalg.LinAlgError):
             Z = np.linalg.inv(np.eye(n) + self._game.discount * (start - moves))
             if np.abs(Z).max() < LONGEST_TIME:
-                self._solve = lambda b, transposed=False: b @ Z if transposed else Z @ b
+                self._solve = partial(_times, Z)
                 return start @ Z
         raise NumericalError(
             "play mixes too slowly for LOLA's derivatives; give the game a discount"
@@ -102,6 +103,10 @@ class FinitePlay:
     def weighted(self, visits: Array, values: Array) -> Array:
         """By state and joint action, the `values` times the `visits`, summed over the rounds."""
         return np.einsum("ts,tsj->sj", visits, values)
+
+
+def _times(matrix: Array, vector: Array, transposed: bool = False) -> Array:
+    return vector @ matrix if transposed else matrix @ vector
 
 
 def _accumulated(matrix: Any, terms: Array) -> Array:
