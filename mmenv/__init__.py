@@ -5,12 +5,12 @@ Names load on first use, so an environment costs no import of Numba, Matplotlib 
 """
 
 import importlib as _importlib
-import sys as _sys
 from pathlib import Path as _Path
 
 import lazy_loader as _lazy_loader
 
 from mmenv._envs import register as _register
+from mmenv._support import former_homes as _former_homes
 from mmenv._support.version import VERSION as _VERSION
 
 # In a checkout, `agents` and `experiments` here are links to the folders beside this package.
@@ -30,8 +30,5 @@ def __getattr__(name: str) -> object:
     return _load(name)
 
 
-# Pickles from the first release look for these classes' old homes.
-for _home in ("_errors", "_evaluation", "_game", "_run", "_tables"):
-    _sys.modules[f"{__name__}.{_home}"] = _sys.modules[__name__]
-
+_former_homes.install()
 _register()

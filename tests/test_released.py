@@ -1,6 +1,7 @@
 """Programs written for a release keep working, and their seeds keep their results."""
 
 import json
+import lzma
 import pickle
 
 import numpy as np
@@ -11,6 +12,7 @@ from helpers import DATA, needs_torch
 import mmenv
 from mmenv.agents import Fixed
 from mmenv.experiments import play
+from mmenv.experiments._specs import agent_from
 
 RELEASES = {path.stem: json.loads(path.read_text()) for path in DATA.glob("released-*.json")}
 # These defaults became None, of which they were one case: "as the model was trained", and "the
@@ -92,3 +94,41 @@ def test_pickles_of_the_first_release_load():
     again = play(game, agent, Fixed(logits), 10, seed=0, samples=2)
     np.testing.assert_allclose(again.x, run.x, rtol=1e-12)
     assert evaluation.payoffs == pytest.approx([2.25, 2.25])
+
+
+PICKLED = pickle.loads(lzma.decompress((DATA / "agents-77be85c.pkl.xz").read_bytes()))
+
+
+def learn_on(agent):
+    for _ in range(10):
+        agent.watch([0.9, 0.1, 0.8, 0.2])
+        agent.learn(0, 1, 5.0, 2, {"state": 2, "action": 1, "opponent_action": 0})
+    return agent.strategy
+
+
+@pytest.mark.parametrize("name", PICKLED)
+def test_agents_that_the_last_release_pickled_load_from_their_new_homes(name, dilemma):
+    content, strategy, later = PICKLED[name]
+    agent = pickle.loads(content)
+    np.testing.assert_allclose(agent.strategy, strategy, rtol=1e-6)
+    if b"mmenv._solvers.chain" in content:
+        with pytest.raises(mmenv.InputError, match=r"start a new agent from agent\.strategy"):
+            learn_on(agent)
+        np.testing.assert_allclose(agent.strategy, strategy, rtol=1e-6)
+    else:
+        np.testing.assert_allclose(learn_on(agent), later, rtol=1e-6)
+    assert play(dilemma, agent, Fixed(0.5), 5, seed=0, compiled=False).t[-1] > 0
+
+
+def test_a_function_is_found_by_its_former_module_and_a_made_up_module_is_not():
+    assert pickle.loads(b"cmmenv._solvers.evaluation\nevaluate\n.") is mmenv.evaluate
+    with pytest.raises(ModuleNotFoundError):
+        pickle.loads(b"cmmenv._solvers.evaluating\nevaluate\n.")
+
+
+@pytest.mark.parametrize("name", ["lola", "mmga", "mmrd", "anchored-mmga", "omwu", "q-learning"])
+def test_a_learner_that_is_pickled_in_a_match_goes_on_as_it_would(name, dilemma):
+    agent = agent_from(name)
+    play(dilemma, agent, Fixed([0.9, 0.1, 0.8, 0.2]), 20, seed=0, compiled=False)
+    copy = pickle.loads(pickle.dumps(agent))
+    np.testing.assert_array_equal(learn_on(copy), learn_on(agent))

@@ -42,7 +42,7 @@ class Learner(TableAgent):
     """About how many visits to a state its opponent model remembers, if it has one."""
     _needs: Needs
     _seat: Seat
-    _seated_rule: Rule | None
+    _seated_rule: Rule | None = None
     _solver: Solver | None
 
     def _declare_needs(self) -> Needs:

@@ -33,14 +33,17 @@ class Seat(Struct):
     guarded: Array  # the steps in which a probability was halved to keep it positive
     chooses_actions: bool  # whether `Rule.act` does, in place of a draw from the table
     lazy_rows: bool
-    # The rest is for learners of action values; see `_exploration.py`.
+    # The rest is for learners of action values; see `_values/exploration.py`.
     greedy: Array  # each lazy row's greedy action; if it is negative, `Rule.act` is called
     epsilon: Array
     greedy_changed: Array  # the step in which a greedy action last changed
 
 
 class Rule(NamedTuple):
-    """The kernels that the loop calls for a player. Most players have only `learn`."""
+    """The kernels that the loop calls for a player. Most players have only `learn`.
+
+    Users' pickles hold the fields by their places, so a new one goes last.
+    """
 
     learn: BoundKernel
     act: BoundKernel | None = None
@@ -48,12 +51,12 @@ class Rule(NamedTuple):
     show: BoundKernel | None = None
     """Writes the whole table, before that is read."""
     watch: BoundKernel | None = None
-    begin_episode: BoundKernel | None = None
-    """Called before each round. It does nothing unless play has restarted."""
     values: Array | None = None
     """The action values that it learns."""
     begin: Callable[[Sequence[np.random.Generator]], None] | None = None
     """Draws what each run starts from besides the table, from the seat's private stream in it."""
+    begin_episode: BoundKernel | None = None
+    """Called before each round. It does nothing unless play has restarted."""
     users: Any = None
     """The `AgentsRule` by which `learn` calls a user's code, if it does."""
 

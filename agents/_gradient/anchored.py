@@ -93,7 +93,7 @@ class AnchoredMMGA(FeedbackLearner):
     def _update_kernel(
         self, game: Game, seat: Seat, chain: Chain, feedback: Feedback
     ) -> BoundKernel:
-        rule = _Anchored(
+        rule = _Pull(
             seat=seat.index,
             feedback=feedback,
             chain=chain,
@@ -111,7 +111,7 @@ class AnchoredMMGA(FeedbackLearner):
 
 
 @dataclass(frozen=True, eq=False)
-class _Anchored(Struct):
+class _Pull(Struct):
     seat: int
     feedback: Feedback
     chain: Chain
@@ -126,7 +126,7 @@ class _Anchored(Struct):
 
 
 @sized_kernel
-def _update(rule: _Anchored) -> None:
+def _update(rule: _Pull) -> None:
     logits = rule.feedback.logits
     push = rule.lr / _scale(rule)
     pull = rule.lr * rule.pull
@@ -142,7 +142,7 @@ def _update(rule: _Anchored) -> None:
     rule.clock[0] += 1
 
 
-def _scale(rule: _Anchored) -> LaneFloat:
+def _scale(rule: _Pull) -> LaneFloat:
     """The range of the payoffs, or the largest advantage of a possible action if that is larger."""
     largest = rule.scale
     for i in range(rule.anchor.size):
@@ -153,7 +153,7 @@ def _scale(rule: _Anchored) -> LaneFloat:
     return largest
 
 
-def _stakes(rule: _Anchored, row: int) -> LaneFloat:
+def _stakes(rule: _Pull, row: int) -> LaneFloat:
     """The widest range of reward plus next value over the joint actions, in a state of `row`.
 
     With a horizon the values are those of the first round, so an advantage can be larger still.
@@ -183,7 +183,7 @@ def _stakes(rule: _Anchored, row: int) -> LaneFloat:
     return widest
 
 
-def _move_anchor(rule: _Anchored) -> None:
+def _move_anchor(rule: _Pull) -> None:
     lowest = -math.log(rule.anchor.shape[1]) - rule.descent * rule.lr * rule.clock[0]
     for i in range(rule.anchor.size):
         rule.anchor.flat[i] = max(lowest, rule.feedback.logits.flat[i])

@@ -12,7 +12,7 @@ from played_games import GAMES, random_game
 import mmenv
 from mmenv import Game, InputError
 from mmenv.agents import SARSA, Fixed, QLearning, WoLFPHC
-from mmenv.agents._core import interface as _interface
+from mmenv.agents._core import interface
 from mmenv.experiments import ensemble, play
 
 FIRM = partial(QLearning, 0.3, epsilon=1, epsilon_decay=2e-3, discount=0.95)
@@ -147,7 +147,7 @@ def test_all_loops_of_q_learners_agree(name, monkeypatch):
         play(game, firms, 1500, 3, 4, compiled=False),
         ensemble(game, firms, steps=1500, seed=[2, 3, 4, 5], samples=4)[1],
     ]
-    monkeypatch.setattr(_interface, "only_q_learners", lambda agents: False)
+    monkeypatch.setattr(interface, "only_q_learners", lambda agents: False)
     for run in (*runs, play(game, firms, 1500, 3, 4)):
         assert_same_run(quick, run)
         np.testing.assert_equal((quick.q_values, quick.last_state), (run.q_values, run.last_state))

@@ -6,7 +6,7 @@ from helpers import assert_same_run
 
 from mmenv import Game
 from mmenv.agents import QLearning
-from mmenv.agents._core import interface as _interface
+from mmenv.agents._core import interface
 from mmenv.experiments import play
 from mmenv.experiments._matches import compiled
 from mmenv.experiments._matches.uniforms import FEWEST, Uniforms
@@ -48,7 +48,7 @@ def test_the_loop_of_q_learners_equals_the_general_one(
     with monkeypatch.context() as patch:
         patch.setattr(compiled, "advance", None)
         quick = match()
-    monkeypatch.setattr(_interface, "only_q_learners", lambda agents: False)
+    monkeypatch.setattr(interface, "only_q_learners", lambda agents: False)
     general = match()
     assert_same_run(quick, general)
     np.testing.assert_equal(

@@ -11,7 +11,7 @@ from sparse_games import SHAPES, sparse_game
 from mmenv import Game, analysis, evaluate
 from mmenv._solvers import choice
 from mmenv._solvers.sparse import sparse_chain
-from mmenv.analysis._equilibria import policy_search as _policy_search
+from mmenv.analysis._equilibria import policy_search
 from mmenv.analysis._equilibria.responses import Responses
 
 
@@ -25,7 +25,7 @@ def solves(monkeypatch):
         made.append(moves.shape)
         return methods_for(orderings, moves)
 
-    for module in (sparse_chain, _policy_search):
+    for module in (sparse_chain, policy_search):
         monkeypatch.setattr(module, "methods_for", counted)
     monkeypatch.setattr(choice, "_multilevel", None)
     monkeypatch.setattr(choice, "_direct", None)

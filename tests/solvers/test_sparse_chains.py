@@ -14,7 +14,7 @@ from sparse_games import SHAPES, solver_of, sparse_game
 from mmenv import Game, analysis, dynamics, evaluate
 from mmenv._solvers import choice
 from mmenv._solvers.core.chain import ELIMINATION, REFINEMENT
-from mmenv._solvers.queries import formulas as _chains
+from mmenv._solvers.queries import formulas
 from mmenv._solvers.sparse import multigrid, ordering, refinement, sparse_chain
 from mmenv._solvers.sparse.elimination import Elimination
 from mmenv.agents import LOLA, Fixed
@@ -241,7 +241,7 @@ def test_sums_until_the_end_need_no_factors_of_a_large_matrix(rng, monkeypatch):
     rewards = rng.normal(size=1000)
     monkeypatch.setattr("scipy.sparse.linalg.spsolve", None)
     expected = np.linalg.solve(np.eye(1000) - P.toarray(), rewards)
-    assert_allclose(_chains.sums_until_end(P, rewards), expected, 0, 1e-11)
+    assert_allclose(formulas.sums_until_end(P, rewards), expected, 0, 1e-11)
 
 
 LARGE = """

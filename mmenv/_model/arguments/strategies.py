@@ -1,7 +1,7 @@
 """Parsing callers' strategies into tables (`tables.py`), for NumPy.
 
 `form_of` decides what any strategy's numbers mean. Those of compiled code are then checked in
-`mmenv._solvers.queries.inputs`, and those of torch and JAX in `mmenv.analysis._scores.differentiable`.
+`_solvers/queries/inputs.py`, and those of torch and JAX in `analysis/_scores/differentiable.py`.
 """
 
 from __future__ import annotations

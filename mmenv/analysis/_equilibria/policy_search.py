@@ -1,7 +1,7 @@
 """A quick search for a policy that is nearly best, in a game with many environment states.
 
-From there `_solvers/queries/responses.py` needs only one or two exact solves, and it alone decides what is
-best. From a poor start it would be slow for two reasons:
+From there `_solvers/queries/responses.py` needs only one or two exact solves, and it alone decides
+what is best. From a poor start it would be slow for two reasons:
 
 - Its first policies have many *traps*: places that play takes astronomically long to leave. Only
   the slowest solvers can tell their values apart. A discount bounds every value. So the search has
