@@ -88,7 +88,7 @@ class LOLA(TableAgent):
     def _first_table(self, game: Game, seat: int, rng: np.random.Generator) -> Array:
         check_solvable(game)
         size = game.n_states * (8 * game.n_players * game.n_joint + 100) * (game.horizon or 1)
-        remedy = "use a smaller memory" + " or horizon" * bool(game.horizon)
+        remedy = "use a smaller memory or horizon" if game.horizon else "use a smaller memory"
         checks.fits(f"LOLA on {game.n_states:,} states", size, remedy)
         require_one_ending(game, "LOLA")
         if self._start is not None:

@@ -235,13 +235,10 @@ class Agent:
         if not needs_of(self).learns:
             agent = copy.copy(self)
             agent.reset(game, seat, 0)
-        elif "rng" in vars(self) and (self.seat, self.game.n_rows[self.seat]) == (
-            seat,
-            game.n_rows[seat],
-        ):
+        elif is_seated(self) and self.seat == seat and self.game.n_rows[seat] == game.n_rows[seat]:
             agent = self
         else:
-            sampled = ". Without a table, use experiments.rollout" * self._may_lack_table()
+            sampled = ". Without a table, use experiments.rollout" if self._may_lack_table() else ""
             raise InputError(
                 f"{self!r} learns, and has not played in seat {seat} of such a game; give a "
                 f"table, a fixed agent such as TitForTat(), or an agent after its match{sampled}"
@@ -264,8 +261,13 @@ class Agent:
         return checks.integer(name, observation, 0, self.game.n_rows[self.seat] - 1)
 
     def _require_seat(self) -> None:
-        if "rng" not in vars(self):
+        if not is_seated(self):
             raise InputError(f"{self!r} has no game yet; call reset(game, seat) first")
+
+
+def is_seated(agent: Agent) -> bool:
+    """Whether the last `reset` of `agent` succeeded. Only that gives it a generator."""
+    return "rng" in vars(agent)
 
 
 def as_setting(value: Any) -> Any:
@@ -358,9 +360,7 @@ def opponent_tables(agent: Agent, opponents: Any) -> dict[int, Array]:
 
 
 def _table_in(game: Game, seat: int, opponent: Any) -> Array:
-    if not isinstance(opponent, Agent) or (
-        "rng" not in vars(opponent) and not needs_of(opponent).learns
-    ):
+    if not isinstance(opponent, Agent) or not (is_seated(opponent) or needs_of(opponent).learns):
         return as_table(game, seat, opponent, "opponent")
     opponent._require_seat()
     if opponent.seat != seat or (opponent.game is not game and opponent.game != game):

@@ -264,10 +264,11 @@ class Lineup:
                 self.rules[i] = self.users[i].rule
 
         self.learns = [rule.learn for rule in self.rules]
-        for i in self.users if any(each.strategies for each in needs) else ():
-            if not has_table(agents[i]):
-                showing = showing_frequencies(self.seats[i], game.n_actions)
-                self.learns[i] = in_turn(self.learns[i], showing)
+        if any(each.strategies for each in needs):
+            for i in self.users:
+                if not has_table(agents[i]):
+                    showing = showing_frequencies(self.seats[i], game.n_actions)
+                    self.learns[i] = in_turn(self.learns[i], showing)
         self._reading_states = [i for i, own in enumerate(needs) if own.replies or i in self.users]
 
         quick = only_q_learners(agents) and lanes_of(tables[0]) == 1

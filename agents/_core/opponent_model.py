@@ -34,10 +34,12 @@ def imagined_match(game: Game, seat: Seat) -> tuple[Game, list[Array]]:
     """The game as the player in `seat` models it, and the tables: its own, and the estimates."""
     me = seat.index
     memory = game.memory[seat.index]
+    # The estimates of the others' strategies include their errors.
+    errors = [own if i == me else 0.0 for i, own in enumerate(game.errors)]
     imagined = game.replace(
         memory=memory,
         recall=game.recall[me],
-        errors=[e * (i == me) for i, e in enumerate(game.errors)],  # the estimates include them
+        errors=errors,
         initial=np.bincount(_imagined_states(game, me), game.initial_distribution()),
     )
     tables = [zeros((2, game.n_rows[me], n), lanes_of(seat.table)) for n in game.n_actions]

@@ -290,6 +290,5 @@ def _write_row(training: _Training, row: int) -> None:
     epsilon = training.exploration_rate[0] if has_started else 1.0
     greedy = _greedy(outputs(training.online, row), n_actions)
     for action in range(n_actions):
-        set_probability(
-            table, row, action, epsilon / n_actions + (action == greedy) * (1 - epsilon)
-        )
+        when_greedy = 1 - epsilon if action == greedy else 0.0
+        set_probability(table, row, action, epsilon / n_actions + when_greedy)

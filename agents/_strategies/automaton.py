@@ -189,7 +189,8 @@ class Automaton(NodeAgent):
 
     def __repr__(self) -> str:
         n = self._readings[0].n_nodes
-        return f"{type(self).__name__}({self.name or f'{n:,} node' + 's' * (n > 1)})"
+        size = "1 node" if n == 1 else f"{n:,} nodes"
+        return f"{type(self).__name__}({self.name or size})"
 
     def _as_automaton(self, game: Game, seat: int) -> AutomatonArrays:
         for_these_players = (own for own in self._readings if len(own.n_actions) == game.n_players)

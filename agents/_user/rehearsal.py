@@ -183,9 +183,10 @@ class _Rehearsal:
             scale = np.abs(expected[np.isfinite(expected)] * 1.0).max(initial=0)
             margin = self._tolerance * scale + np.finfo(float).tiny
             agree = np.isclose(found, expected, 0, margin, equal_nan=True)
-        for place in np.argwhere(~agree).tolist():
-            return str(place or ""), expected.item(*place), found.item(*place)
-        return None
+        if agree.all():
+            return None
+        place = np.argwhere(~agree)[0].tolist()
+        return str(place or ""), expected.item(*place), found.item(*place)
 
     def _hangs_on_rounding(self, names: list[str], before: Agent, played: _Round) -> bool:
         """Whether, either way, any of the results `names` changes with its inputs' last digits."""

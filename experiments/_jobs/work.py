@@ -85,12 +85,9 @@ class Work:
             self.stop = error
 
     def _fill(self) -> None:
-        for job in self._remaining() if self.folder else ():
-            with suppress(InputError, OSError, KeyError):  # missing or damaged: it is done again
-                with deferring_interrupts():
-                    self.outcomes[job.key] = _read(self._path(job), job)
-                self._report(0)
-        self._find_saved_runs()
+        if self.folder:
+            self._read_finished_jobs()
+            self._find_saved_runs(self.folder)
         if self.local_seconds and not self.scheduler:
             seconds = self.local_seconds if self._workers > 1 else np.inf
             self._collect(in_this_process(self._remaining(), self._report, seconds))
@@ -115,17 +112,25 @@ class Work:
                 sent.append(job.with_pickled_code().with_changes(imported_code=imported[lineup]))
         return sent
 
-    def _find_saved_runs(self) -> None:
+    def _read_finished_jobs(self) -> None:
+        for job in self._remaining():
+            with suppress(InputError, OSError, KeyError):  # missing or damaged: it is done again
+                with deferring_interrupts():
+                    self.outcomes[job.key] = _read(self._path(job), job)
+                self._report(0)
+
+    def _find_saved_runs(self, folder: Path) -> None:
         """Tell each remaining job of a file with its runs, so that a new measure replays none."""
-        if not (self.folder and (remaining := self._remaining())):
+        if not (remaining := self._remaining()):
             return
         files = {}
-        for path in self.folder.glob("*.nc"):
+        for path in folder.glob("*.nc"):
             if path.stem not in self.outcomes:
                 with suppress(InputError, OSError, KeyError), deferring_interrupts():
                     files[_runs_key_of(path)] = str(path.absolute())
-        for job in remaining if files else ():
-            self._jobs[job.key] = job.with_changes(saved_runs=files.get(job.runs_key))
+        if files:
+            for job in remaining:
+                self._jobs[job.key] = job.with_changes(saved_runs=files.get(job.runs_key))
 
     def _collect(self, results: Results) -> None:
         with closing(results):

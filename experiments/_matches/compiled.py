@@ -83,6 +83,7 @@ class CompiledMatch:
             numbers = len(agents) if lanes == 1 else 2 * lanes
             rounds = min(NUMBERS_DRAWN_AT_ONCE // numbers, self._end)
         restarting = game.discount < 1 or game.horizon is not None
+        with_errors = rounds if any(game.errors) else 0
         self.state = Loop(
             game=arrays_of(game),
             seats=lineup.seats,
@@ -102,13 +103,13 @@ class CompiledMatch:
             record_times=np.zeros(len(records.schedule.times) + 1, np.int64),
             halt=records.halt,
             draws=zeros((game.n_players, rounds), lanes),
-            execution_errors=zeros((game.n_players, rounds * any(game.errors)), lanes, np.int64),
-            branches=zeros((rounds * transitions_of(game).random,), lanes),
+            execution_errors=zeros((game.n_players, with_errors), lanes, np.int64),
+            branches=zeros((rounds if transitions_of(game).random else 0,), lanes),
             restarting=restarting,
-            restarts=zeros((rounds * restarting,), lanes, np.int64),
+            restarts=zeros((rounds if restarting else 0,), lanes, np.int64),
             restarted=lineup.restarted,
             terminating=game.horizon is not None,
-            terminations=zeros((rounds * (game.horizon is not None),), lanes, np.int64),
+            terminations=zeros((rounds if game.horizon else 0,), lanes, np.int64),
         )
         if lineup.q_learners:
             self._advance = BoundKernel(advance_q_learners, QLoop(self.state, lineup.q_learners))
@@ -144,13 +145,14 @@ class CompiledMatch:
             if rule.begin:
                 rule.begin([generator(lane, private_stream_id(seat)) for lane in range(n)])
         self._sources = []
-        for lane in range(n if self.state.plays_rounds else 0):
-            environment = EnvironmentGenerator(self._records.game, partial(generator, lane))
-            by_run(self.state.state)[lane] = environment.starts(1)
-            drawing = (seat.index for seat in self.lineup.seats if not seat.chooses_actions)
-            self._sources.append(
-                ({i: generator(lane, seat_stream_id(i)) for i in drawing}, environment)
-            )
+        if self.state.plays_rounds:
+            for lane in range(n):
+                environment = EnvironmentGenerator(self._records.game, partial(generator, lane))
+                by_run(self.state.state)[lane] = environment.starts(1)
+                drawing = (seat.index for seat in self.lineup.seats if not seat.chooses_actions)
+                self._sources.append(
+                    ({i: generator(lane, seat_stream_id(i)) for i in drawing}, environment)
+                )
 
     def done(self) -> float:
         """How many runs' worth of the work is done."""
@@ -285,15 +287,17 @@ class CompiledMatch:
         self.state.record_times[:] = NEVER
         self.state.record_times[: len(times)] = times
         self._last_planned = int(times[-1])
-        for run in range(self._runs.start, self._runs.stop) if reached else ():
-            self._records.keep_only(run, times)
+        if reached:
+            for run in range(self._runs.start, self._runs.stop):
+                self._records.keep_only(run, times)
 
     def _use_up(self, n: int) -> None:
         """Drop the draws of `n` rounds. After a halt some are left, and those come next."""
         self._n_drawn -= n
-        for drawn in self._drawn if self._n_drawn else ():
-            left = drawn[..., n : n + self._n_drawn]
-            drawn[..., : left.shape[-1]] = left
+        if self._n_drawn:
+            for drawn in self._drawn:
+                left = drawn[..., n : n + self._n_drawn]
+                drawn[..., : left.shape[-1]] = left
 
     def _draw(self, n: int) -> None:
         game = self._records.game

@@ -57,9 +57,9 @@ def seating_of(game: Game, agents: Sequence[Agent], is_one_match: bool = True) -
     if not automata:
         return Seating(game, game, agents)
     needs = list(map(needs_of, agents))
-    for seat in (seat for seat in automata if needs[seat].code is not Code.KERNEL):
+    if overriding := [agents[seat] for seat in automata if needs[seat].code is not Code.KERNEL]:
         raise InputError(
-            f"{agents[seat]!r} overrides how it plays, but an automaton is played and scored by "
+            f"{overriding[0]!r} overrides how it plays, but an automaton is played and scored by "
             "its nodes alone; put that behaviour in its policy and transitions"
         )
     is_one_episode = is_one_match and game.discount == 1 and not game.horizon

@@ -11,7 +11,7 @@ from mmenv._model.states import table_shapes
 from mmenv._model.tables import to_logs
 from mmenv._support.errors import InputError
 from mmenv._support.streams import seat_stream_id, stream
-from mmenv.agents._core.agent import Agent
+from mmenv.agents._core.agent import Agent, is_seated
 from mmenv.agents._strategies.fixed import Fixed
 
 GENERATORS = "Generator", "RandomState", "Random"
@@ -62,7 +62,7 @@ class Frozen:
 
 def _has_played(agent: Agent, game: Game, seat: int) -> bool:
     """Whether `agent` has had that `seat` in a game like this, so that what it learned applies."""
-    if "rng" not in vars(agent):
+    if not is_seated(agent):
         return False
     if agent.seat == seat and table_shapes(agent.game)[seat] == table_shapes(game)[seat]:
         return True

@@ -45,7 +45,7 @@ class Measures:
     @property
     def taken_names(self) -> list[str]:
         """The names that the measures take in the dataset, which a swept argument cannot have."""
-        return self.names + ["action"] * ("action_frequencies" in self.names)
+        return [*self.names, "action"] if "action_frequencies" in self.names else self.names
 
     def of(self, game: Game) -> tuple[str, ...]:
         """Those that make sense for `game`."""

@@ -39,7 +39,7 @@ def is_unused(dataset: xarray.Dataset, setting: str) -> bool:
 
 def unused_rates_note(dataset: xarray.Dataset) -> list[str]:
     """A note of learning rates that are told apart, although they reached no agent."""
-    return ["No agent takes lr"] * (dataset.sizes["lr"] > 1 and _nobody_takes_lr(dataset))
+    return ["No agent takes lr"] if dataset.sizes["lr"] > 1 and _nobody_takes_lr(dataset) else []
 
 
 def _nobody_takes_lr(dataset: xarray.Dataset) -> bool:
@@ -76,13 +76,14 @@ def sampling_note(dataset: xarray.Dataset) -> list[str]:
     sampled = dataset[sampling.VARIABLE]
     by_agents = sampled.any([name for name in sampled.dims if name != "agents"])
     names = "; ".join(map(str, dataset.agents.values[by_agents.values]))
-    return [f"Payoffs are sampled only for {names}"] * (not by_agents.all())
+    return [] if by_agents.all() else [f"Payoffs are sampled only for {names}"]
 
 
 def instability_note(dataset: xarray.Dataset) -> list[str]:
     """A note of the runs that have no round of stability, if that is measured."""
     count = int((dataset.stop_reason == FINISHED).sum()) if "stable_round" in dataset else 0
-    return [f"{count:,} of {dataset.stop_reason.size:,} runs did not become stable"] * (count > 0)
+    note = f"{count:,} of {dataset.stop_reason.size:,} runs did not become stable"
+    return [note] if count else []
 
 
 def sum_over_players(values: Array) -> Array:

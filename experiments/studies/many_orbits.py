@@ -100,7 +100,7 @@ def run(
             Claim(
                 f"Figure 4, {panel}: orbits cycle for ever, and do not come to rest",
                 f"at rest by t = {t_end:,.0f}: {proportion(resting[~stopped])}"
-                + f"; {stopped.sum()} more could not be followed so far" * bool(stopped.any()),
+                + (f"; {stopped.sum()} more could not be followed so far" if stopped.any() else ""),
                 resting[~stopped].mean() < 0.1,
             ),
             Claim(

@@ -128,9 +128,10 @@ def read_entries(
     is_repeat = np.append(False, (np.diff(rows) == 0) & (np.diff(following) == 0))
     totals = np.bincount(rows, chances)
     too_likely = totals - 1 > checks.rounding_of_sum(np.bincount(rows))
-    for i in np.flatnonzero(is_repeat & too_likely[rows])[:1]:
+    if (overlapping := is_repeat & too_likely[rows]).any():
+        i = int(overlapping.argmax())
         raise InputError(
-            f"{both(int(i))}, so the probabilities there sum to {totals[rows[i]]:.8g}; make them "
+            f"{both(i)}, so the probabilities there sum to {totals[rows[i]]:.8g}; make them "
             f"sum to 1. No entry replaces another, so in place of {ANY_ACTION!r} name the other "
             "actions"
         )
@@ -150,9 +151,10 @@ def read_entries(
     if entries[0].payoffs is None:
         return Listed(states, actions, probabilities, None)
     paid = np.array([entry.payoffs for entry in entries])[sources].T
-    for i in np.flatnonzero(is_repeat & np.diff(paid, prepend=0).any(axis=0))[:1]:
+    if (lotteries := is_repeat & np.diff(paid, prepend=0).any(axis=0)).any():
+        i = int(lotteries.argmax())
         doubts.append(
-            f"{both(int(i))} with different payoffs. The game pays the mean of such entries, which "
+            f"{both(i)} with different payoffs. The game pays the mean of such entries, which "
             "keeps every expected payoff; for learners to feel the chance, let each lead to an "
             "environment state of its own"
         )

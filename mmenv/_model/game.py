@@ -332,8 +332,8 @@ class Game(States):
         """The game with these `payoffs`, or with this `U`. Two players go through `__init__`."""
         if "transitions" in given:
             return cls.stochastic(**given)
-        for argument in given.keys() & STOCHASTIC_OPTIONS:
-            raise InputError(f"{argument} is for games with environment states; give transitions")
+        if unused := sorted(given.keys() & STOCHASTIC_OPTIONS):
+            raise InputError(f"{unused[0]} is for games with environment states; give transitions")
         if "payoffs" not in given:
             return cls(**given)
         payoffs = arguments.all_payoffs(given.pop("payoffs"))
@@ -522,8 +522,9 @@ def _wider_parts(game: Game) -> list[str]:
     """In words, how `game` differs from one that is repeated for ever."""
     parts = []
     if game.environment_states:
-        hidden = any(own.max() + 1 < len(own) for own in (() if game.sees is None else game.sees))
-        parts.append(f"{game.n_environment_states:,} {'hidden ' * hidden}environment states")
+        hidden = game.sees is not None and any(own.max() + 1 < len(own) for own in game.sees)
+        kind = "hidden environment states" if hidden else "environment states"
+        parts.append(f"{game.n_environment_states:,} {kind}")
     if game.opening:
         parts.append("opening")
     if game.horizon:

@@ -32,7 +32,7 @@ class Transitions:
     """The states of a game. One is `e * n_histories + history`, for the environment state e.
 
     Every method takes one state or an array of them, and checks nothing. `state_after` and what
-    players see also take JAX's arrays.
+    players see also take JAX's arrays. So a choice between two numbers is written as arithmetic.
 
     Args:
         n_actions: For each player.

@@ -187,7 +187,9 @@ class CheckpointFolder:
         self._claim.release()
 
     def _delete_unless_needed(self, parts: set[Path]) -> None:
-        for part in parts - set(self.parts.values()) if parts else ():
+        if not parts:
+            return
+        for part in parts - set(self.parts.values()):
             self._stop_reading()
             part.unlink(missing_ok=True)
 

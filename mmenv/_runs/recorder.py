@@ -61,13 +61,15 @@ def record(recorder: Recorder) -> None:
     for lane in range(recorder.runs[1]):
         if of_lane(when, lane) != NOT_DUE:
             run = first + lane
-            for seat in range(len(recorder.tables) if recorder.scores else 0):
-                payoff = of_lane(recorder.solved[seat], lane) + recorder.offsets[seat]
-                recorder.payoffs[run, recorder.count[run], seat] = payoff
-            for seat in range(len(recorder.tables) if recorder.keeps_rewards else 0):
-                for part in range(2):
-                    total = of_lane(recorder.earned[seat, part], lane)
-                    recorder.totals[run, recorder.count[run], seat, part] = total
+            if recorder.scores:
+                for seat in range(len(recorder.tables)):
+                    payoff = of_lane(recorder.solved[seat], lane) + recorder.offsets[seat]
+                    recorder.payoffs[run, recorder.count[run], seat] = payoff
+            if recorder.keeps_rewards:
+                for seat in range(len(recorder.tables)):
+                    for part in range(2):
+                        total = of_lane(recorder.earned[seat, part], lane)
+                        recorder.totals[run, recorder.count[run], seat, part] = total
             recorder.times[run, recorder.count[run]] = of_lane(when, lane)
             recorder.count[run] += 1
 

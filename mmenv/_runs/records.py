@@ -152,8 +152,9 @@ class Records:
         wanted = np.isin(self.times[run, : self.count[run]], times)
         wanted[-1:] |= and_last
         for place, old in enumerate(np.flatnonzero(wanted).tolist()):
-            for array in (*self._by_record(), self.times) if place < old else ():
-                array[run, place] = array[run, old]
+            if place < old:
+                for array in (*self._by_record(), self.times):
+                    array[run, place] = array[run, old]
         self.count[run] = wanted.sum()
 
     def result(

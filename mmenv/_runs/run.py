@@ -271,7 +271,8 @@ class Run:
     def __repr__(self) -> str:
         runs = "" if self.n_runs is None else f"{self.n_runs} runs, "
         reasons = "; ".join(np.unique(self.stop_reason))
-        reasons += ", sampled payoffs" * self.payoff_is_sampled
+        if self.payoff_is_sampled:
+            reasons += ", sampled payoffs"
         return f"<Run: {runs}{len(self.t)} records to t = {self.t[-1]:g}, {self.game}, {reasons}>"
 
 

@@ -41,7 +41,8 @@ def stochastic_variables(game: Game, actions: Sequence[str]) -> dict[str, Any]:
 def stochastic_coordinates(game: Game, variables: dict[str, Any]) -> dict[str, Any]:
     """The names of the environment states, for the dimensions that these `variables` have."""
     has_next = any(NEXT_STATE in dimensions for dimensions, _ in variables.values())
-    return {name: list(game.environment_states) for name in [STATE] + [NEXT_STATE] * has_next}
+    names = [STATE, NEXT_STATE] if has_next else [STATE]
+    return {name: list(game.environment_states) for name in names}
 
 
 def stochastic_arguments(dataset: "xarray.Dataset", actions: Sequence[str]) -> dict[str, Any]:

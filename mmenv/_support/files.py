@@ -64,8 +64,8 @@ def warn_of_ending(path: PathLike, own: str = "", what: str = "a folder of resul
 
 def check_free(*paths: Path, remedy: str = "choose another name, or pass overwrite=True") -> None:
     """Refuse to write where there is something already."""
-    for path in filter(os.path.lexists, paths):
-        raise FileExistsError(f"{path} exists; {remedy}")
+    if taken := [path for path in paths if os.path.lexists(path)]:
+        raise FileExistsError(f"{taken[0]} exists; {remedy}")
 
 
 def _linked(source: Path, path: Path) -> bool:

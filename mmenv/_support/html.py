@@ -30,7 +30,7 @@ def paragraph(text: str) -> str:
 
 def first(most: int, n: int, things: str) -> str:
     """The end of a caption, if not all `things` are shown."""
-    return f", for the first {most} of {n:,} {things}" * (most < n)
+    return f", for the first {most} of {n:,} {things}" if most < n else ""
 
 
 def _text(value: object) -> str:

@@ -70,7 +70,8 @@ def _parse(tables: list[Table], doubts: list[str]) -> Arrangement:
     width = len(cells[0])
     named = _by_spans(table) or _by_tags(table)
     pairs = list(named.values()) or [[j, j + 1] for j in range(0, width - 1, 2)]
-    for stray in sorted(set(range(width)) - {j for pair in pairs for j in pair}):
+    if strays := set(range(width)) - {j for pair in pairs for j in pair}:
+        stray = min(strays)
         cell = (header if stray < len(header) else cells[0])[stray]
         problem = "give each of Y's actions a column for each player, and remove any other column"
         raise TableError(cell.message(problem), cells[-1][0].line)

@@ -58,7 +58,9 @@ def names_outcomes(name: str) -> bool:
 def player_tag(name: str) -> PlayerTag | None:
     """The player that a column's name ends with, or else begins with."""
     words = words_in(name)
-    for place in (len(words) - 1, 0) if words else ():
+    if not words:
+        return None
+    for place in (len(words) - 1, 0):
         word = words[place].lower()
         stem = " ".join(words[:place] + words[place + 1 :])
         if word.isdecimal() and stem:

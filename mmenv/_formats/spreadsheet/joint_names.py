@@ -99,7 +99,9 @@ def _splits(names: Sequence[str], n_players: int | None) -> Iterator[Outcomes]:
     names = [re.sub(r"^[(\[{<](.*)[)\]}>]$", r"\1", plain(name)) for name in names]
     signs = dict.fromkeys(re.findall(r"[^\w\s'\"]+|_+", names[0]) + re.findall(r"\W", names[0]))
     marks = _WORD_BETWEEN, *map(re.escape, sorted(signs, key=str.isspace))
-    for mark in (*marks, *_NOTHING_BETWEEN * all(map(str.isalnum, names))):
+    if all(map(str.isalnum, names)):
+        marks += _NOTHING_BETWEEN
+    for mark in marks:
         outcomes = [tuple(part.strip(" '\"") for part in re.split(mark, name)) for name in names]
         count = n_players or len(outcomes[0])
         if count > 1 and all(len(outcome) == count and all(outcome) for outcome in outcomes):

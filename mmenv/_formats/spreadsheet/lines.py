@@ -172,7 +172,7 @@ def _split(text: str, separator: str, header: int | None) -> list[Row]:
                         or i < closing
                     )
                 ):
-                    texts[-1] += separator + " " * (separator != " ") + field  # within brackets
+                    texts[-1] += f"{separator.strip(' ')} {field}"  # within brackets
                 elif separator == " " and texts and field in ("%", *CURRENCIES):
                     texts[-1] += field
                 else:

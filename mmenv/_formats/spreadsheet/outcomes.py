@@ -170,8 +170,8 @@ def _parse(tables: list[Table], doubts: list[str]) -> Arrangement:
         raise TableError(_unequal_columns_message(listed), rows[-1][0].line)
     actions, payoffs = _by_player(listed, doubts)
     names = [list(dict.fromkeys(listed.texts[j])) for j in actions]
-    for cell in (row[j] for row in rows for j in actions if not row[j].text):
-        raise cell.error("give each row an action for each player")
+    if empty := [row[j] for row in rows for j in actions if not row[j].text]:
+        raise empty[0].error("give each row an action for each player")
     outcomes: dict[tuple[str, ...], Row] = {}
     for outcome, row in zip(listed.outcomes(actions), rows, strict=True):
         if outcomes.setdefault(outcome, row) is not row:
@@ -205,7 +205,8 @@ def _by_player(listed: _OutcomeList, doubts: list[str]) -> tuple[list[int], list
         f"columns {shown([j + 1 for j in payoffs])} were read as the players' payoffs, in turn"
     )
     if not listed.titles:
-        doubts += [assumed] * (min(payoffs) < max(actions))
+        if min(payoffs) < max(actions):
+            doubts.append(assumed)
         return actions, payoffs
     order = players_order([listed.titles[j] for j in actions]) or range(len(actions))
     actions = [actions[i] for i in order]

@@ -1,7 +1,7 @@
 """Methods of NumPy's `Generator`, with the draws that NumPy makes.
 
 Numba's take no arrays, check nothing, and are copies of an older NumPy's. So those here call the C
-functions that NumPy exports for the stream_id.
+functions that NumPy exports for that purpose.
 """
 
 import ctypes
@@ -150,12 +150,13 @@ def _dirichlet() -> Any:
         # Every gamma might underflow, so NumPy breaks a stick instead.
         later = np.cumsum(alpha[::-1])[::-1]
         stick = 1.0
-        for i in range(len(alpha) - 1 if later[0] > 0 else 0):
-            broken = beta(rng, alpha[i], later[i + 1])
-            shares[i] = stick * broken
-            stick = stick * (1 - broken)
-            if later[i + 1] == 0:
-                break
+        if later[0] > 0:
+            for i in range(len(alpha) - 1):
+                broken = beta(rng, alpha[i], later[i + 1])
+                shares[i] = stick * broken
+                stick = stick * (1 - broken)
+                if later[i + 1] == 0:
+                    break
         shares[-1] = stick if later[0] > 0 else 0.0
         return shares
 

@@ -110,11 +110,12 @@ class CheckedLower(lowering.Lower):
     @contextmanager
     def _writing(self, target: Any, sources: Sequence[Any]) -> Iterator[None]:
         """NumPy reads all its `sources` before it writes to `target`, and Numba as it goes."""
-        for source in sources if self._array_type(target) else ():
-            if source.name not in (target.name, *self._copies) and (
-                kind := self._array_type(source)
-            ):
-                self._copies[source.name] = kind, self._apart(source, target)
+        if self._array_type(target):
+            for source in sources:
+                if source.name not in (target.name, *self._copies) and (
+                    kind := self._array_type(source)
+                ):
+                    self._copies[source.name] = kind, self._apart(source, target)
         yield
         while self._copies:
             self.decref(*self._copies.popitem()[1])

@@ -76,7 +76,9 @@ def readings_of(
 
 
 def _certain_moves(nodes: Array, cell: Callable[..., str]) -> Branches:
-    for where in np.argwhere(~((nodes >= 0) & (nodes < len(nodes)) & (nodes == nodes.round())))[:1]:
+    is_node = (nodes >= 0) & (nodes < len(nodes)) & (nodes == nodes.round())
+    if not is_node.all():
+        where = np.argwhere(~is_node)[0]
         raise InputError(
             f"{cell(*where)} is to {nodes[tuple(where)]:g}; give a node from 0 to "
             f"{len(nodes) - 1}, or give transitions a last axis with {len(nodes):,} probabilities"
@@ -90,13 +92,15 @@ def distributions(values: Array, subject: Callable[..., str], names: Sequence[ob
     `subject` says what stands at some indices of the other axes.
     """
     values = checks.with_rounded_zeros(values)
-    for *where, entry in np.argwhere(~(values >= 0))[:1]:
+    if (wrong := ~(values >= 0)).any():
+        *where, entry = np.argwhere(wrong)[0]
         raise InputError(
             f"{subject(*where)} gives {names[entry]!r} the probability {values[*where, entry]:g}; "
             "give one from 0 to 1"
         )
     totals = values.sum(axis=-1, keepdims=True)
-    for *where, _ in np.argwhere(~(abs(totals - 1) <= checks.rounding_of_sum(len(names))))[:1]:
+    if (wrong := ~(abs(totals - 1) <= checks.rounding_of_sum(len(names)))).any():
+        *where, _ = np.argwhere(wrong)[0]
         raise InputError(
             f"the probabilities of {subject(*where)} sum to {totals[*where, 0]:.8g}; make them "
             "sum to 1"

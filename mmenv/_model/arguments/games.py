@@ -117,8 +117,9 @@ def memories(
 def distribution(initial: ArrayLike, n_states: int, n_stages: int) -> Array:
     """The probability of starting in each state, or in each of `n_stages` environment states."""
     probabilities = checks.with_rounded_zeros(checks.floats("initial", initial))
-    if probabilities.shape not in [(n_states,), *[(n_stages,)] * (n_stages > 1)]:
-        more = f", or {n_stages} for the environment states" * (1 < n_stages < n_states)
+    is_by_stage = n_stages > 1 and probabilities.shape == (n_stages,)
+    if probabilities.shape != (n_states,) and not is_by_stage:
+        more = f", or {n_stages} for the environment states" if 1 < n_stages < n_states else ""
         raise InputError(
             f"initial has shape {probabilities.shape}; give a state, or {n_states} probabilities"
             f"{more}"

@@ -178,16 +178,18 @@ def _branches(transitions: Any, cells: _Cells) -> Branches:
     else:
         given = Branches.from_rows(transitions.reshape(-1, cells.n_states))
     chances = given.probabilities
-    for outcome in np.flatnonzero(~(chances >= 0))[:1]:
+    if (wrong := ~(chances >= 0)).any():
+        outcome = wrong.argmax()
         raise InputError(
             f"in transitions, {cells.name(int(given.cells[outcome]))} leads to "
             f"{cells.states[given.targets[outcome]]!r} with the chance {chances[outcome]:g}; "
             "give chances from 0 to 1"
         )
     totals = np.bincount(given.cells, chances, len(given.counts))
-    for cell in np.flatnonzero(~(np.abs(totals - 1) <= checks.rounding_of_sum(given.counts)))[:1]:
+    if (wrong := ~(np.abs(totals - 1) <= checks.rounding_of_sum(given.counts))).any():
+        cell = int(wrong.argmax())
         raise InputError(
-            f"in transitions, the chances of leaving {cells.name(int(cell))} sum to "
+            f"in transitions, the chances of leaving {cells.name(cell)} sum to "
             f"{totals[cell]:.8g}; make them sum to 1"
         )
     starts, targets = (array.astype(np.int64) for array in (given.starts, given.targets))
@@ -217,9 +219,9 @@ def _labels(sees: Any, n_players: int, n_states: int) -> Array | None:
     checks.refuse_entries("sees", labels, bad, f"give whole numbers from 0 to {n_states - 1}")
     labels = np.broadcast_to(labels, (n_players, n_states)).astype(np.int64)
     for seat, own in enumerate(labels):
-        for unused in np.flatnonzero(np.bincount(own) == 0)[:1]:
+        if (unused := np.flatnonzero(np.bincount(own) == 0)).size:
             raise InputError(
-                f"sees[{seat}] has the label {own.max()} but not {unused}; number a player's "
+                f"sees[{seat}] has the label {own.max()} but not {unused[0]}; number a player's "
                 "labels from 0 up, without gaps"
             )
     return None if (labels == plain).all() else arguments.frozen(labels)

@@ -42,7 +42,9 @@ class Labels:
         prefix, history = divmod(index, self._histories.count)
         length, rounds = self._histories.split(history)
         joints = rounds_in(rounds, len(self.rounds), self._memory)[:length]
-        words = [self.rounds[joint] for joint in joints] + [self._start] * (length < self._memory)
+        words = [self.rounds[joint] for joint in joints]
+        if length < self._memory:
+            words.append(self._start)
         return self._joined(self._prefixes[prefix] if self._prefixes else None, " ".join(words))
 
     def all(self) -> list[str]:

@@ -42,7 +42,7 @@ def stages_of(game: States) -> Stages:
 def stages_in_html(title: str, game: States) -> str:
     """The `stage_tables` for a notebook."""
     tables, left_out = stage_tables(stages_of(game))
-    notes = [f"{left_out:,} more environment states are not shown."] * (left_out > 0)
+    notes = [f"{left_out:,} more environment states are not shown."] if left_out else []
     parts = [html.paragraph(f"{title}."), *(html.table(*table) for table in tables)]
     return "".join([*parts, *map(html.paragraph, notes + notes_on(game))])
 

@@ -99,9 +99,11 @@ def _cell_in_words(stages: Stages, cell: int) -> tuple[str, str]:
     differ = bool(np.ptp(paid, axis=1).any())
     parts = []
     for i, target in enumerate(branches.targets[outcomes][:MOST_SUCCESSORS]):
-        details = [f"{probabilities[i]:.6g}"] * (len(probabilities) > 1)
-        details += [f"paying {_numbers(paid[:, i])}"] * differ
-        parts.append(stages.states[target] + f" ({', '.join(details)})" * bool(details))
+        details = [f"{probabilities[i]:.6g}"] if len(probabilities) > 1 else []
+        if differ:
+            details.append(f"paying {_numbers(paid[:, i])}")
+        name = stages.states[target]
+        parts.append(f"{name} ({', '.join(details)})" if details else name)
     if rest := len(probabilities) - len(parts):
         parts.append(f"{rest:,} more")
     return _numbers(paid @ probabilities if differ else paid[:, 0]), "; ".join(parts)

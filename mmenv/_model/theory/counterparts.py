@@ -47,7 +47,8 @@ def counterparts(game: Game) -> Array | None:
 def _choices(colours: Array) -> Any:
     """The colourings in which the first state that has a choice is paired with each candidate."""
     _, firsts, counts = np.unique(colours[0], return_index=True, return_counts=True)
-    for state in np.sort(firsts[counts > 1])[:1]:
+    if (counts > 1).any():
+        state = firsts[counts > 1].min()
         for other in np.flatnonzero(colours[1] == colours[0, state]):
             marks = np.zeros(colours.shape, np.int64)
             marks[0, state] = marks[1, other] = 1

@@ -29,14 +29,16 @@ def fill_directions(chain: Chain) -> None:
         n_actions = chain.tables[seat].shape[2]
         for s in range(len(chain.stationary)):
             by_error = doubt_by_error = 0.0
-            for a in range(n_actions if floor else 0):
-                won, doubt = _gain_won(chain, seat, s, a)
-                by_error += floor * won
-                doubt_by_error += floor * doubt
+            if floor:
+                for a in range(n_actions):
+                    won, doubt = _gain_won(chain, seat, s, a)
+                    by_error += floor * won
+                    doubt_by_error += floor * doubt
             own = 0.0  # what a response's own action seems to win, which is all error
-            for a in range(n_actions if seat == chain.game.informed else 0):
-                if chain.tables[seat][0, s, a]:
-                    own = slope * _gain_won(chain, seat, s, a)[0] + by_error
+            if seat == chain.game.informed:
+                for a in range(n_actions):
+                    if chain.tables[seat][0, s, a]:
+                        own = slope * _gain_won(chain, seat, s, a)[0] + by_error
             for a in range(n_actions):
                 won, doubt = _gain_won(chain, seat, s, a)
                 won = slope * won + by_error

@@ -91,14 +91,15 @@ def _list_moves(task: _Moves) -> None:
         for a in range(task.left.shape[1]):
             for b in range(k):
                 played = task.left[s, a] * task.right[s, b]
-                for branch in range(n_branches(task.game, moves, a * k + b) if played else 0):
-                    after, probability = successor(task.game, moves, a * k + b, branch)
-                    if task.latest[after] < task.starts[s]:
-                        task.latest[after] = end
-                        task.targets[end] = after
-                        task.probabilities[end] = 0.0
-                        end += 1
-                    task.probabilities[task.latest[after]] += played * probability
+                if played:
+                    for branch in range(n_branches(task.game, moves, a * k + b)):
+                        after, probability = successor(task.game, moves, a * k + b, branch)
+                        if task.latest[after] < task.starts[s]:
+                            task.latest[after] = end
+                            task.targets[end] = after
+                            task.probabilities[end] = 0.0
+                            end += 1
+                        task.probabilities[task.latest[after]] += played * probability
         task.starts[s + 1] = end
 
 

@@ -298,13 +298,14 @@ def _fill_stationary(solver: AdaptiveGTH, n_classes: int) -> None:
         if chain.game.discount < 1:  # no round passes in the restart
             solver.within_class[s] = solver.within_class[s] / in_rounds
         solver.stationary[s] = solver.within_class[s]
-    for c in range(n_classes if n_classes > 1 else 0):
-        weight = _zero(solver)
-        for s in range(n):
-            weight += number(weight, chain.game.initial[s], 0.0) * solver.absorption[c, s]
-        for s in range(n):
-            if solver.recurrent_class[s] == c:
-                solver.stationary[s] = solver.within_class[s] * weight
+    if n_classes > 1:
+        for c in range(n_classes):
+            weight = _zero(solver)
+            for s in range(n):
+                weight += number(weight, chain.game.initial[s], 0.0) * solver.absorption[c, s]
+            for s in range(n):
+                if solver.recurrent_class[s] == c:
+                    solver.stationary[s] = solver.within_class[s] * weight
     for s in range(n):
         chain.stationary[s] = float(solver.stationary[s])
 

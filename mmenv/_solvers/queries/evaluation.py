@@ -87,7 +87,9 @@ class Evaluation(_OfAGame):
             [game.state_label(s) if game else s, self.stationary[s], *self.future_payoffs[:, s]]
             for s in states
         )
-        caption = "Payoffs a round" + ", which depend on the start" * bool(self.depends_on_start)
+        caption = "Payoffs a round"
+        if self.depends_on_start:
+            caption += ", which depend on the start"
         header = ["state", "share", *(f"future payoff of {name}" for name in names)]
         which = "Each state" if n <= most else f"The likeliest {most} of {n:,} states"
         return html.table(caption, ["", *names], [["payoff", *self.payoffs]]) + html.table(

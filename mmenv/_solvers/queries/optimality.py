@@ -123,8 +123,9 @@ def value_of_start(process: Process) -> LaneFloat:
     """The mean value of the first state, if there is a discount."""
     chain = process.chain
     value = 0.0
-    for s in range(len(chain.stationary) if chain.game.discount < 1 else 0):
-        value += chain.game.initial[s] * chain.values[process.seat, s]
+    if chain.game.discount < 1:
+        for s in range(len(chain.stationary)):
+            value += chain.game.initial[s] * chain.values[process.seat, s]
     return value
 
 

@@ -149,9 +149,10 @@ def _improve(responder: Responder, is_late: bool) -> None:
     seat = process.seat
     n, n_actions = process.rewards.shape
     escapes = 0.0
-    for s in range(n if anywhere(chain.n_classes[0] > 1) else 0):
-        for a in range(n_actions):
-            escapes = where(direction_of(process, s, a) > 0, 1.0, escapes)
+    if anywhere(chain.n_classes[0] > 1):
+        for s in range(n):
+            for a in range(n_actions):
+                escapes = where(direction_of(process, s, a) > 0, 1.0, escapes)
     mean_paid, most_paid = paid_sizes(process)
     if is_late:
         is_sparse = (chain.solver[0] == ELIMINATION) | (chain.solver[0] == REFINEMENT)

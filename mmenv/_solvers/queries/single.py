@@ -94,14 +94,15 @@ def _solve_single(single: _Single) -> None:
         invoke(parse)
     invoke(single.solve)
     chain = single.chain
-    for seat in range(len(chain.tables) if chain.level == RATES else 0):
-        table = chain.tables[seat]
-        rates = chain.rates[seat]
-        velocities = single.velocities[seat]
-        for row in range(table.shape[1]):
-            for a in range(table.shape[2]):
-                meant = probability(table, row, a)  # if it is 0, the rate may be infinite
-                velocities[row, a] = meant * rates[row, a] if meant > 0 else 0.0
+    if chain.level == RATES:
+        for seat in range(len(chain.tables)):
+            table = chain.tables[seat]
+            rates = chain.rates[seat]
+            velocities = single.velocities[seat]
+            for row in range(table.shape[1]):
+                for a in range(table.shape[2]):
+                    meant = probability(table, row, a)  # if it is 0, the rate may be infinite
+                    velocities[row, a] = meant * rates[row, a] if meant > 0 else 0.0
 
 
 @dataclass(frozen=True, eq=False)

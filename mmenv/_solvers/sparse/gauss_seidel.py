@@ -226,8 +226,9 @@ def _forward(solver: GaussSeidel) -> None:
     game = chain.game
     p = solver.stationary
     restarts = 0.0
-    for s in range(len(p) if game.discount < 1 else 0):
-        restarts += (1 - game.discount) * p[s]
+    if game.discount < 1:
+        for s in range(len(p)):
+            restarts += (1 - game.discount) * p[s]
     if game.repeated:
         _forward_by_groups(chain, p, restarts)
         return

@@ -139,11 +139,12 @@ def _list_moves(solver: RoundByRound) -> None:
         moves = moves_from(game, s)
         for joint in range(m * k):
             flow = game.discount * sides[0, s, joint // k] * sides[1, s, joint % k]
-            for branch in range(n_branches(game, moves, joint) if anywhere(flow > 0) else 0):
-                after, probability = successor(game, moves, joint, branch)
-                solver.targets[count] = after
-                solver.flows[count] = flow * probability
-                count += 1
+            if anywhere(flow > 0):
+                for branch in range(n_branches(game, moves, joint)):
+                    after, probability = successor(game, moves, joint, branch)
+                    solver.targets[count] = after
+                    solver.flows[count] = flow * probability
+                    count += 1
         solver.first_moves[s + 1] = count
 
 
@@ -184,8 +185,9 @@ def _fill_stationary(solver: RoundByRound) -> None:
         p[s] = 0.0
     for t in range(solver.n_rounds):
         now = solver.block[t % 2]
-        for s in range(len(p) if chain.level > PAYOFFS and t % length == 0 else 0):
-            solver.kept[t // length, s] = now[s]
+        if chain.level > PAYOFFS and t % length == 0:
+            for s in range(len(p)):
+                solver.kept[t // length, s] = now[s]
         for s in range(len(p)):
             p[s] += now[s]
         _play_round(solver, now, solver.block[1 - t % 2])

@@ -80,7 +80,8 @@ def read_log(game: Game, seat: int, log: pandas.DataFrame, renamed: Mapping[str,
     numbers = begins.cumsum() - 1
     ages = np.arange(len(order)) - np.flatnonzero(begins)[numbers]
     expected = ages + (0 if rounds.min() <= 0 else 1)
-    for i in np.flatnonzero(rounds != expected)[:1]:
+    if (rounds != expected).any():
+        i = (rounds != expected).argmax()
         subject, episode = names[[subjects[i]]].item(), episode_names[[episodes[i]]].item()
         where = f"episode {shown(episode)} of subject {shown(subject)}"
         if ages[i] and rounds[i] == rounds[i - 1]:

@@ -208,14 +208,15 @@ def _merge(merging: _Merging) -> None:
         node = merging.members[i]
         block = level.block[node]
         share = level.mass[node] / merging.mass[block]
-        for move in range(fine.starts[node], fine.starts[node + 1] if bool(share) else 0):
-            target = level.block[fine.targets[move]]
-            if target != block and bool(fine.rates[move]):
-                if merging.latest[target] < coarse.starts[block]:
-                    merging.latest[target] = count
-                    coarse.targets[count] = target
-                    coarse.rates[count] = share * fine.rates[move]
-                    count += 1
-                else:
-                    coarse.rates[merging.latest[target]] += share * fine.rates[move]
+        if bool(share):
+            for move in range(fine.starts[node], fine.starts[node + 1]):
+                target = level.block[fine.targets[move]]
+                if target != block and bool(fine.rates[move]):
+                    if merging.latest[target] < coarse.starts[block]:
+                        merging.latest[target] = count
+                        coarse.targets[count] = target
+                        coarse.rates[count] = share * fine.rates[move]
+                        count += 1
+                    else:
+                        coarse.rates[merging.latest[target]] += share * fine.rates[move]
         coarse.starts[block + 1] = count
