@@ -57,7 +57,11 @@ class FictitiousPlay(Learner):
         lanes = lanes_of(seat.table)
         counts = zeros((seat.table.shape[1], n_other), lanes)
         highest = zeros((n_own,), lanes)
-        stages = _stages_of_rows(game, seat.index) if n_stages > 1 else np.zeros(0, np.int64)
+        stages = (
+            _stages_of_rows(game, seat.index)
+            if game.has_environment_states
+            else np.zeros(0, np.int64)
+        )
         tally = _Tally(seat, payoffs, rounding, stages, replies, counts, highest)
         if shows_actions(game, seat.index):
             return BoundKernel(_step, tally)

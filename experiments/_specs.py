@@ -155,12 +155,14 @@ def warn_if_lr_is_unused(option: str, specs: Collection[str]) -> None:
 def game_takes(spec: Any, argument: str, folder: Path = Path()) -> bool:
     """Whether the game `spec`, a `Game` or text, has such an argument, and does not set it."""
     if isinstance(spec, Game):
-        return argument in OPTIONS + STOCHASTIC_OPTIONS * bool(spec.environment_states)
+        return argument in OPTIONS or (
+            spec.has_environment_states and argument in STOCHASTIC_OPTIONS
+        )
     if names_a_file(str(spec), folder):
         return argument in (*OPTIONS, *STOCHASTIC_OPTIONS, *_FOR_FILES)
     name, keywords = _named_game(str(spec))
     own = inspect.signature(NAMED[key := named_key(name)]).parameters
-    common = OPTIONS + STOCHASTIC_OPTIONS * (key in STOCHASTIC)
+    common = OPTIONS + STOCHASTIC_OPTIONS if key in STOCHASTIC else OPTIONS
     return argument in (*own, *common) and argument not in keywords
 
 

@@ -128,7 +128,7 @@ class Learner(TableAgent):
         self._seat = new_seat(self.seat, self._table, self._needs, self.steps)
         self._seated_rule = None
         self._solver = None
-        may_refuse = self._needs.replies and self.game.n_environment_states > 1
+        may_refuse = self._needs.replies and self.game.has_environment_states
         if self._needs.start == "own" or may_refuse:
             self._own_rule()
 

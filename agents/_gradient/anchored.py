@@ -101,7 +101,7 @@ class AnchoredMMGA(FeedbackLearner):
             clock=np.zeros(1, np.int64),
             period=int(self.period),
             scale=float(np.ptp(game.payoffs[seat.index])) or 1.0,
-            has_states=game.n_environment_states > 1,
+            has_environment_states=game.has_environment_states,
             lr=float(self.lr),
             pull=float(self.pull),
             descent=float(self.descent),
@@ -119,7 +119,7 @@ class _Pull(Struct):
     clock: Array
     period: int
     scale: float
-    has_states: bool
+    has_environment_states: bool
     lr: float
     pull: float
     descent: float
@@ -133,7 +133,7 @@ def _update(rule: _Pull) -> None:
     if rule.clock[0] % rule.period == 0:
         _move_anchor(rule)
     for row in range(len(logits)):
-        if rule.has_states:
+        if rule.has_environment_states:
             push = rule.lr / _stakes(rule, row)
         for a in range(logits.shape[1]):
             log_x = logits[row, a]

@@ -41,7 +41,7 @@ class WaitingValues(ActionValues):
 
 def has_idle_turns(game: Game) -> bool:
     """Whether any player has an idle row."""
-    seats = range(game.n_players) if game.n_environment_states > 1 else ()
+    seats = range(game.n_players) if game.has_environment_states else ()
     return any(idle_rows(game, seat).any() for seat in seats)
 
 

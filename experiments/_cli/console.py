@@ -88,7 +88,7 @@ def show_game(game: Game, opening: str, in_full: bool = False) -> None:
     size = "×".join(map(str, game.n_actions))
     kind = "zero-sum" if game.zero_sum else "not zero-sum"
     say(f"{opening}: {size} actions, {kind}")
-    if game.environment_states:
+    if game.has_environment_states:
         _show_stages(game, in_full)
     elif not is_small(game.payoffs):
         first, *rest = zip(player_names(game.n_players), map(shown, game.actions), strict=True)

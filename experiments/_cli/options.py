@@ -122,7 +122,7 @@ def default_rate(game: Game, usual: float) -> float:
 
     For larger ones it falls by powers of ten. Repeated games keep it, and so their seeds' results.
     """
-    if not game.environment_states or game.payoff_range < 100:
+    if not game.has_environment_states or game.payoff_range < 100:
         return usual
     return float(f"{usual / 10 ** math.floor(math.log10(game.payoff_range)):g}")
 

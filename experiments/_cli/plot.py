@@ -110,7 +110,7 @@ def _of_run(run: Run, kind: str, given: dict[str, Any]) -> "Figure":
 
 def _row(game: Game, seat: int, text: str) -> int | str:
     """A state of `--states`. A label stays text, since its row may differ between players."""
-    if game.n_rows[seat] == game.n_states and not game.environment_states:
+    if game.n_rows[seat] == game.n_states and not game.has_environment_states:
         return state_from_text(game, text) if text.isdecimal() else text
     is_name = text in game.environment_states and not game.memory[seat]
     return int(text) if text.isdecimal() and not is_name else text

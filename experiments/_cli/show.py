@@ -60,13 +60,13 @@ def show(
     )
     heading = f"Read {game}" if names_a_file(game) else title_of(played)
     console.show_game(played, heading, in_full=True)
-    if names_a_file(game) and (played.environment_states or played.opening or played.horizon):
+    if names_a_file(game) and (played.has_environment_states or played.opening or played.horizon):
         console.say(f"It is {title_of(played)}.")
     for name in ("name", "actions", "payoffs", "zero_sum", "discount", "n_states"):
         console.data(name, getattr(played, name))
     for name in ("opening", "horizon", "environment_states", "sees"):
         console.data(name, getattr(played, name))
-    if played.environment_states and as_json:
+    if played.has_environment_states and as_json:
         console.data("transitions", _transitions(played))
     columns = {"player": player_names(played.n_players), "memory": played.memory}
     columns |= {"recall": played.recall, "errors": played.errors, "states": played.n_rows}
@@ -79,11 +79,11 @@ def show(
     console.data("players", records, (list(records[0])[: len(rows[0])], rows))
     if played.market:
         console.table("market", _benchmarks(played.market))
-    if mixes and played.environment_states:
+    if mixes and played.has_environment_states:
         console.words(_equilibrium_by_state(played, mixes))
     first = [played.state_label(state) for state in range(min(played.n_states, MOST_LISTED))]
     rest = f", and {played.n_states - len(first):,} more" * (played.n_states > len(first))
-    order = ", newest round first" * (any(played.memory) or not played.environment_states)
+    order = ", newest round first" * (any(played.memory) or not played.has_environment_states)
     console.say(f"The states{order}: {', '.join(first)}{rest}")
 
 

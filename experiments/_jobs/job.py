@@ -144,7 +144,7 @@ class Job:
 @lru_cache(maxsize=8)
 def _as_json(game: Game) -> dict[str, Any]:
     arguments = game_arguments(game)
-    if game.transitions is not None:  # its arrays may be sparse, and far too long to spell out
+    if game.has_environment_states:  # its arrays may be sparse, and far too long to spell out
         return {name: described(value) for name, value in arguments.items()}
     return {name: np.asarray(value, object).tolist() for name, value in arguments.items()}
 

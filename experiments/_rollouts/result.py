@@ -88,7 +88,7 @@ def _log(game: Game, played: Played) -> pandas.DataFrame:
         own, *others = from_seat([*played.actions.T], seat)
         replies = joint_of(others, from_seat(game.n_actions, seat)[1:])
         columns = {"subject": name, "episode": played.episodes + 1, "round": played.ages + 1}
-        if game.environment_states:
+        if game.has_environment_states:
             stages = transitions_of(game).stage(played.states)
             columns["environment_state"] = named(stages, game.environment_states)
         columns["action"] = named(own, game.actions[seat])

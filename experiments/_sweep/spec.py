@@ -297,7 +297,7 @@ def _game(
         if (name := f"{swept['initial']:.15g}") in game.environment_states:
             return game.replace(initial=name)
     if isinstance(entry, Game):
-        if memory is None and entry.transitions is None:
+        if memory is None and not entry.has_environment_states:
             memory = 1
         return entry.replace(**given_options({"memory": memory} | options))
     return game_from(str(entry), memory, folder, **options)
@@ -307,7 +307,7 @@ def _own_memory(games: Iterable[tuple[Any, Game]], folder: Path) -> Any:
     """The entry of `memories` that stands for the default, given each game after its entry."""
     memories = {
         game.memory
-        if game.transitions is not None
+        if game.has_environment_states
         or (not isinstance(entry, Game) and names_a_file(str(entry), folder))
         else (1,)
         for entry, game in games

@@ -73,7 +73,7 @@ def of_run(run: Run, room: int) -> dict[str, Any]:
         ],
         "sampled": run.payoff_is_sampled,
         "action_word": action_word(game),
-        "has_environment": game.transitions is not None,
+        "has_environment": game.has_environment_states,
         "span": f"over the {game.horizon:,} rounds" if game.horizon else "in the long run",
         "has_memory": any(game.memory),
         "most_lines": MOST_ACTIONS,

@@ -13,12 +13,12 @@ HIDDEN = -1
 
 def shows_state(game: Game, seat: int) -> bool:
     """Whether the player in `seat` is told the whole state."""
-    return not game.environment_states or game.n_rows[seat] == game.n_states
+    return not game.has_environment_states or game.n_rows[seat] == game.n_states
 
 
 def shows_actions(game: Game, seat: int) -> bool:
     """Whether the player in `seat` is told the other players' actions."""
-    return not game.environment_states or game.memory[seat] > 0
+    return not game.has_environment_states or game.memory[seat] > 0
 
 
 class InfoFilter:

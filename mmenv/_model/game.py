@@ -424,7 +424,7 @@ class Game(States):
             self._matrix("a new U or V", 0)  # which refuses a game that has none
         game = self._from_any(**given | changes)
         kept = isinstance(self.initial, int) and "initial" not in changes
-        if kept and self.environment_states and game.n_states != self.n_states:
+        if kept and self.has_environment_states and game.n_states != self.n_states:
             raise InputError(
                 f"initial is {self.initial}, which would be another state in the new game; give "
                 "initial again, or name an environment state"
@@ -444,7 +444,7 @@ class Game(States):
         return self._matrix("V", 1)
 
     def _matrix(self, name: str, seat: int) -> Array:
-        if self.environment_states:
+        if self.has_environment_states:
             raise _NoSuchMatrix(
                 f"{name} is for repeated games, and this one has a matrix for each environment "
                 f"state; use game.payoffs[{seat}]"
@@ -475,7 +475,7 @@ class Game(States):
 
     def __reduce__(self) -> tuple[Any, ...]:
         make: Any = type(self) if self.n_players == 2 else type(self).from_payoffs
-        if self.environment_states:
+        if self.has_environment_states:
             make = type(self).stochastic
         state = (self.market, self.prices) if self.market else None
         return partial(make, **game_arguments(self)), (), state
@@ -503,7 +503,7 @@ class Game(States):
 
     def _repr_html_(self) -> str:
         title = f"{title_of(self)}: {self.n_states:,} states"
-        if self.environment_states:
+        if self.has_environment_states:
             return stages_in_html(title, self)
         return payoffs_in_html(title, self.payoffs, self.actions)
 
@@ -521,7 +521,7 @@ def _with_memory(options: dict[str, Any], memory: Any) -> dict[str, Any]:
 def _wider_parts(game: Game) -> list[str]:
     """In words, how `game` differs from one that is repeated for ever."""
     parts = []
-    if game.environment_states:
+    if game.has_environment_states:
         hidden = game.sees is not None and any(own.max() + 1 < len(own) for own in game.sees)
         kind = "hidden environment states" if hidden else "environment states"
         parts.append(f"{game.n_environment_states:,} {kind}")
@@ -535,12 +535,12 @@ def _wider_parts(game: Game) -> list[str]:
 def game_arguments(game: Game) -> dict[str, Any]:
     """The arguments that make `game`. A sweep's cells are named after them, so those that
     later releases added are left out where they have their defaults."""
-    names = ["U", "V"] if game.n_players == 2 and not game.environment_states else ["payoffs"]
+    names = ["U", "V"] if game.n_players == 2 and not game.has_environment_states else ["payoffs"]
     names += "memory", "actions", "name", "initial", "errors", "discount"
     added = {
         "recall": "others" in game.recall,
-        "transitions": game.environment_states,
-        "environment_states": game.environment_states,
+        "transitions": game.has_environment_states,
+        "environment_states": game.has_environment_states,
         "sees": game.sees is not None,
         "opening": game.opening,
         "horizon": game.horizon,

@@ -99,7 +99,7 @@ def product_with(
         sees[informed] = np.arange(len(stages))
 
     names = names_of_tuples(automata, nodes)
-    if game.environment_states:
+    if game.has_environment_states:
         names = [f"{stage} / {name}" for name in names for stage in game.environment_states]
     product = Game.stochastic(
         payoffs,

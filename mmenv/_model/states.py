@@ -44,10 +44,15 @@ class States:
         """The number of environment states, of which a repeated game has one."""
         return self._n_stages
 
+    @property
+    def has_environment_states(self) -> bool:
+        """Whether the game has several environment states, and so is not a repeated game."""
+        return self._n_stages > 1
+
     @cached_property
     def environment_states(self) -> tuple[str, ...]:
         """The names of the environment states, or () in a repeated game."""
-        if not self._branches:
+        if not self.has_environment_states:
             return ()
         return self._given_names or environment_state_names(None, self.n_environment_states)
 

@@ -95,7 +95,7 @@ def with_game(content: Content, game: Game, kind: str) -> Content:
     action_dimensions = tuple(f"action_{suffix}" for suffix in _suffixes(game.n_players))
     variables = dict(content.variables)
     coordinates = dict(content.coordinates)
-    if game.environment_states:
+    if game.has_environment_states:
         variables |= stochastic.stochastic_variables(game, action_dimensions)
         coordinates |= stochastic.stochastic_coordinates(game, variables)
     elif game.n_players == 2:

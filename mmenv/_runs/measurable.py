@@ -11,4 +11,4 @@ def has_equilibrium(game: Game) -> bool:
         return False
     seen = map(transitions_of(game).n_labels, range(game.n_players))
     visible = min(seen) == game.n_environment_states
-    return not game.environment_states or (visible and game.discount < 1 and not game.horizon)
+    return not game.has_environment_states or (visible and game.discount < 1 and not game.horizon)

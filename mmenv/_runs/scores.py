@@ -82,7 +82,7 @@ def score(run: Any, progress: Progress | bool | None, frequencies: bool = False)
 
 def _idle_rows(game: Game) -> Array:
     """By seat and row, 1 where the player is idle. If none ever is, there are no rows."""
-    if game.transitions is None:
+    if not game.has_environment_states:
         return np.zeros((game.n_players, 0), np.int64)
     idle = np.zeros((game.n_players, max(game.n_rows)), np.int64)
     for seat, n_rows in enumerate(game.n_rows):

@@ -184,7 +184,7 @@ def _for_large(game: Game, chain: Chain) -> BoundKernel:
     if has_many and orderings_of(game, chain).are_quick:
         sparse = _sparse(game, chain, gauss_seidel(chain, last))
         return in_turn(BoundKernel(_fill_played, chain), _cycles_or(chain, sparse))
-    if game.n_environment_states > 1 and has_room_for(chain.game):
+    if game.has_environment_states and has_room_for(chain.game):
         last = LazyKernel(_sparse, game, chain, gauss_seidel(chain, last) if is_hasty else last)
     slow = LazyKernel(_cycles_or, chain, last)
     sweeps = gauss_seidel(chain, slow, is_hasty)

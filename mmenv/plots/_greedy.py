@@ -70,7 +70,7 @@ def greedy_actions(
     )
     key = _style.colour_bar(ax, image)
     _style.name_ticks(key.yaxis, game.actions[seat])
-    _style.name_ticks(ax.yaxis, grid.own.labels, 28 if game.environment_states else 14)
+    _style.name_ticks(ax.yaxis, grid.own.labels, 28 if game.has_environment_states else 14)
     _style.name_ticks(ax.xaxis, grid.rivals.labels)
     title = fitted(grid.title, 56)
     if record == n_records - 1 and (rings := grid.rings(run)) is not None:

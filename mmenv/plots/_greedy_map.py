@@ -68,12 +68,12 @@ class GreedyMap:
             tuple(np.where(j < 0, -1, own) for own in actions_in(np.maximum(j, 0), game.n_actions))
             for j in joints
         ]
-        self.is_graph = game.transitions is not None and not memory
+        self.is_graph = game.has_environment_states and not memory
         self.own = self._side(own, history)
         self.rivals = self._side(rivals, history)
         if self.is_graph:
             self.rivals = self._seen_side(states)
-        elif game.transitions is not None and transitions.n_labels(seat) > 1:
+        elif game.has_environment_states and transitions.n_labels(seat) > 1:
             self.own = _joined(self._seen_side(states), self.own)
         self._shape = len(self.own.labels), len(self.rivals.labels)
         self._cells = np.ravel_multi_index((self.own.places, self.rivals.places), self._shape)

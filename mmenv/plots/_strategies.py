@@ -101,7 +101,7 @@ def phase_portrait(
     _style.check_line(line)
     action = checks.place("action", action, game.actions[0][: game.n_actions[1]])
     # Rows that forget or see different things meet only in whole states.
-    apart = "others" in game.recall[:2] or game.transitions is not None
+    apart = "others" in game.recall[:2] or game.has_environment_states
     longer = None if apart else int(game.memory[1] > game.memory[0])
     if states is None and not x_meets_y(game):
         raise InputError(
@@ -204,7 +204,7 @@ def _with_legend(ax: Axes, legend: bool, game: Game, seat: int | None, shown: in
         if shown < n and shown == len(acting_rows(game, seat)):
             title += f"\n({n - shown:,} idle left out)"
         elif shown < n:
-            title += f" ({shown} of\n{n:,}{'' if game.environment_states else ' states'})"
+            title += f" ({shown} of\n{n:,}{'' if game.has_environment_states else ' states'})"
         _style.legend(ax, title)
     find_fonts(ax)
     return ax

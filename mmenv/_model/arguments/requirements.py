@@ -13,7 +13,7 @@ def require_two_players(game: Game, subject: str) -> None:
 
 def require_repeated(game: Game, subject: str) -> None:
     """Refuse a game with environment states, for which `subject` makes no sense."""
-    if checked_game(game).environment_states:
+    if checked_game(game).has_environment_states:
         raise InputError(f"{subject} is for games without environment states, and not for {game}")
 
 

@@ -68,7 +68,7 @@ def notes_on(game: States) -> list[str]:
 
 def row_heading(game: States) -> str:
     """The word that goes above the labels of a strategy's rows."""
-    return "state" if game.environment_states else "after"
+    return "state" if game.has_environment_states else "after"
 
 
 def is_small(payoffs: Array) -> bool:

@@ -49,7 +49,7 @@ def _against_uniform_play(game: Game, seat: int) -> Array:
     """
     others = tuple(axis - game.n_players for axis in range(game.n_players) if axis != seat)
     means = game.payoffs[seat].mean(axis=others)
-    if game.n_environment_states == 1:
+    if not game.has_environment_states:
         return means
     labels = np.arange(len(means)) if game.sees is None else game.sees[seat]
     by_label = np.array([np.bincount(labels, column) for column in means.T]) / np.bincount(labels)

@@ -14,7 +14,7 @@ from mmenv._support.errors import InputError
 def mirrored(game: Game, subject: str) -> Array:
     """For each row of Y's strategy in a symmetric game, the row of X's that means the same."""
     stages = _swapped_stages(game, subject)
-    if game.recall[0] == "others" and game.n_environment_states == 1:
+    if game.recall[0] == "others" and not game.has_environment_states:
         return np.arange(game.n_rows[1])
     return transitions_of(game).row(0, _with_seats_swapped(game, stages, row_states(game, 1)))
 
@@ -35,7 +35,7 @@ def _swapped_stages(game: Game, subject: str) -> Array:
     alike = all(
         len(set(own)) == 1 for own in (game.n_actions, game.memory, game.recall, game.errors)
     )
-    if game.n_environment_states == 1:
+    if not game.has_environment_states:
         if alike and (np.abs(game.V - game.U.T) <= 4 * scales(game)[1].rounding).all():
             return np.zeros(1, np.int64)
         needed = "V must be U transposed"

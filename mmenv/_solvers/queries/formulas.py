@@ -95,7 +95,7 @@ def closed_sets(game: Game) -> Array:
 def has_several_endings(game: Game) -> bool:
     """Whether the payoff is a long-run average, and `game` has several `closed_sets`."""
     averaged = game.discount == 1 and game.horizon is None
-    return averaged and game.n_environment_states > 1 and bool(closed_sets(game).max() > 0)
+    return averaged and game.has_environment_states and bool(closed_sets(game).max() > 0)
 
 
 def require_one_ending(game: Game, subject: str) -> None:

@@ -38,7 +38,7 @@ def equilibrium(game: Game) -> tuple[Array, Array]:
     >>> equilibrium(Game([[2, -1], [-1, 1]]))
     (array([0.4, 0.6]), array([0.4, 0.6]))
     """
-    if checked_game(game).n_environment_states > 1:
+    if checked_game(game).has_environment_states:
         return shapley_tables(game)
     x, y = (
         row.view(OneRow) if n_rows == 2 == len(row) else row

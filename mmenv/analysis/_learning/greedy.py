@@ -218,7 +218,7 @@ class GreedyPlay:
     def _standing(self, states: Array, joints: Array) -> Array:
         """Each player's action in rounds that lie along the last axis. Idle players keep theirs."""
         chosen = actions_in(joints, self._game.n_actions)
-        if self._game.n_environment_states == 1:  # so nobody is idle
+        if not self._game.has_environment_states:  # so nobody is idle
             return np.stack(chosen, axis=-1)
         rounds = np.arange(states.shape[-1])
         result = []

@@ -71,7 +71,7 @@ def read_log(game: Game, seat: int, log: pandas.DataFrame, renamed: Mapping[str,
     actions = columns.places("action", game.actions[seat])
     others = columns.places("other_action", other_actions(game, seat))
     stages = np.zeros_like(actions)
-    if game.n_environment_states > 1:
+    if game.has_environment_states:
         stages = columns.places("environment_state", game.environment_states)
 
     order = np.lexsort((rounds, episodes, subjects))
