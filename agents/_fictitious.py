@@ -53,7 +53,7 @@ class FictitiousPlay(Learner):
         if game.sees is not None:
             _require_known_matrix(game, seat.index, payoffs, rounding)
         replies = others_part(np.arange(game.n_joint), game.n_actions, seat.index)
-        n_stages, n_own, n_other = payoffs.shape
+        n_own, n_other = payoffs.shape[1:]
         lanes = lanes_of(seat.table)
         counts = zeros((seat.table.shape[1], n_other), lanes)
         highest = zeros((n_own,), lanes)

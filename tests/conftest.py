@@ -48,7 +48,7 @@ def no_past():
     Compiled code on disk stays, as do Numba's translations. Both depend on nothing but their key.
     """
     solver_cache._cache.entries.clear()
-    plan._plans_of_repeated_games.clear()
+    plan._plans_by_size.clear()
     kernels._variants.clear()
     kernels._general_in_use.clear()
     building._loaded.clear()

@@ -136,7 +136,7 @@ class parallel_env(Settings, ParallelEnv):
         self._cycle = 0
         self._rounds: dict[int, _Round] = {}  # by outcome
         self._transitions = transitions_of(game)
-        self._repeated = self._transitions.repeated
+        self._history_only = self._transitions.history_only
         self._flags = [dict.fromkeys(self._players, flag) for flag in (False, True)]
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
@@ -213,7 +213,7 @@ class parallel_env(Settings, ParallelEnv):
             joint = joint_of(list(played), game.n_actions)
         transitions = self._transitions
         self._state_before = state = self._state
-        if self._repeated:
+        if self._history_only:
             outcome = joint
             self._state = transitions.next_state(state, joint)
         else:

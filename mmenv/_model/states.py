@@ -14,7 +14,7 @@ from mmenv._model.arguments.names import Names, environment_state_names
 from mmenv._model.branches import Branches
 from mmenv._model.display.labels import Labels, signal_names
 from mmenv._model.joint_actions import actions_in, joint_of
-from mmenv._model.transitions import RepeatedTransitions, Transitions
+from mmenv._model.transitions import HistoryTransitions, Transitions
 from mmenv._support import checks
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
@@ -199,7 +199,7 @@ class States:
     @cached_property
     def _transitions(self) -> Transitions:
         recalled = [remembered_by(self, seat)[0] for seat in range(self.n_players)]
-        kind = Transitions if self.opening or self._branches else RepeatedTransitions
+        kind = Transitions if self.opening or self._branches else HistoryTransitions
         return kind(self.n_actions, self.memory, recalled, self.opening, self._branches, self.sees)
 
     @cached_property

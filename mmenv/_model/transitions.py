@@ -43,11 +43,11 @@ class Transitions:
         sees: By player and environment state, the label that it sees, if that is not the state.
 
     Attributes:
-        repeated: Whether a state is just the last rounds, as `RepeatedTransitions` has it.
+        history_only: Whether a state is just the last rounds, as `HistoryTransitions` has it.
         random: Whether a state and a joint action can have more than one successor.
     """
 
-    repeated = False
+    history_only = False
 
     def __init__(
         self,
@@ -235,13 +235,13 @@ class Transitions:
         return played, rounds_in(newest, self.n_joint, rounds)
 
 
-class RepeatedTransitions(Transitions):
+class HistoryTransitions(Transitions):
     """The quick case: one environment state and no opening, so a state is the last rounds.
 
     All answers are arithmetic, since a table of successors for ten players would not fit in memory.
     """
 
-    repeated = True
+    history_only = True
 
     def stage(self, states: Indices) -> Indices:
         return 0

@@ -110,7 +110,9 @@ class Rules(Settings):
         self._rewards = np.vstack([outcome_payoffs(game).T, np.full(game.n_players, np.nan)])
         self._first_states = FirstStates(game)
         self._errors = list(map(execution_errors, game.errors, game.n_actions))
-        self._branches = None if self._transitions.repeated else Lottery(self._transitions.table)
+        self._branches = (
+            None if self._transitions.history_only else Lottery(self._transitions.table)
+        )
         goes_on = game.discount if random_length else 1.0
         self._ends = Lottery.of(np.array([goes_on, 1 - goes_on]))
         self.can_end = self._can_terminate or goes_on < 1 or self.max_cycles is not None

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from mmenv import Game, Logits, NumericalError, analysis, dynamics, evaluate
 from mmenv._solvers import choice
 from mmenv._solvers.core.chain import RATES
-from mmenv._solvers.core.transitions import repeated_products
+from mmenv._solvers.core.transitions import products_with_matrix
 from mmenv._solvers.sparse.multilevel import solver
 from mmenv.agents import MMGA, MMRD, Fixed, TitForTat
 from mmenv.experiments import play
@@ -145,6 +145,6 @@ def test_products_without_the_matrix(lopsided, rng):
     game = lopsided.replace(memory=2)
     x, y = random_tables(game, rng)
     P, vector = oracles.chain(game, x, y)[0], rng.random(game.n_states)
-    backward, forward = repeated_products(x, y)
+    backward, forward = products_with_matrix(x, y)
     assert_allclose(backward(vector), P @ vector)
     assert_allclose(forward(vector), vector @ P)

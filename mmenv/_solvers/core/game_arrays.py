@@ -21,7 +21,7 @@ MOST_ENTRIES_FOR_A_BRANCH = 16
 
 @dataclass(frozen=True, eq=False)
 class GameArrays(Struct):
-    """A repeated game. No kernel changes it. An array's first axis is the seat, unless said."""
+    """A game for kernels, which never change it. An array's first axis is the seat, unless said."""
 
     scratch = True
 
@@ -44,7 +44,7 @@ class GameArrays(Struct):
     initial: Array  # (states,)
     discount: float
     horizon: int  # 0 if play has no last round
-    repeated: bool  # whether the next state is the history with one round more and one less
+    history_only: bool  # whether the next state is the history with one round more and one less
     random: bool  # whether a state and a joint action can have several successors
     dense: bool  # whether the next two are filled. Vectors then beat following the branches
     by_source: Array  # (states, joint actions, states): the probability of each successor
@@ -76,12 +76,12 @@ def game_arrays(
     seat has a row for each state.
     """
     transitions = transitions_of(game)
-    repeated = transitions.repeated
+    history_only = transitions.history_only
     seats = range(game.n_players)
     m = math.prod(game.n_actions[: game.n_players // 2])
     by_sides = game.n_players, -1, m, game.n_joint // m
     actions, joints = _joint_actions(game.n_actions)
-    lists_rows = not repeated or "others" in game.recall
+    lists_rows = not history_only or "others" in game.recall
     rows = np.zeros((game.n_players, 0), np.int64)
     if lists_rows:
         rows = np.array([transitions.all_rows(i if seen_by is None else seen_by) for i in seats])
@@ -108,12 +108,12 @@ def game_arrays(
         "initial": game.initial_distribution(),
         "discount": game.discount,
         "horizon": game.horizon or 0,
-        "repeated": repeated,
+        "history_only": history_only,
         "random": transitions.random,
         "interrupt": interrupt,
     }
     fields |= _dense_fields(transitions)
-    if repeated:
+    if history_only:
         return GameArrays(**fields, rarest_branch=1.0)
     table = transitions.table
     states = np.arange(game.n_states)

@@ -7,8 +7,8 @@ through the successors of a state like this:
     for branch in range(n_branches(game, moves, joint)):
         next_state, probability = successor(game, moves, joint, branch)
 
-A kernel is compiled for one class of arrays. For a repeated game that loop has one turn with
-probability 1, so only the arithmetic is left of it.
+A kernel is compiled for one class of arrays. Where a state is just the last rounds
+(`history_only`), that loop has one turn with probability 1, so only the arithmetic is left of it.
 """
 
 from collections.abc import Callable
@@ -108,7 +108,7 @@ def newest_rewards(game: GameArrays) -> Array:
     n_states = len(game.initial)
     n_joint = game.actions.shape[1]
     rewards = game.payoffs.reshape(n_players, -1)
-    if game.repeated:  # the newest round leads a state's number
+    if game.history_only:  # the newest round leads a state's number
         return rewards.repeat(n_states // n_joint, axis=1)
     if n_stages > 1 or n_states == 1:
         return rewards[:, :0].copy()
@@ -121,15 +121,15 @@ def newest_rewards(game: GameArrays) -> Array:
 def group_size(game: GameArrays) -> int:
     """So many states in a row, from a multiple of it on, have the same successors and rewards.
 
-    In a repeated game they differ only in the round that drops out.
+    In a `history_only` game they differ only in the round that drops out.
     """
-    return min(game.actions.shape[1], len(game.initial)) if game.repeated else 1
+    return min(game.actions.shape[1], len(game.initial)) if game.history_only else 1
 
 
-def repeated_products(
+def products_with_matrix(
     left: Array, right: Array
 ) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
-    """For Python, `P @ values` and `distribution @ P` of a repeated game, without storing P.
+    """For Python, `P @ values` and `distribution @ P` if `history_only`, without storing P.
 
     In state s the joint action `a * k + b` has the probability `left[s, a] * right[s, b]`. Each
     group of states is one product of dense matrices.

@@ -91,7 +91,7 @@ def gth(chain: Chain, fallback: BoundKernel, plan: Plan | None = None) -> BoundK
     solver = GTH(
         chain=chain,
         plan=plan or usual_plan(chain.game),
-        full=chain.game.dense or (chain.game.repeated and n == m * k),
+        full=chain.game.dense or (chain.game.history_only and n == m * k),
         pays_newest=_pays_newest(chain, rewards),
         newest=rewards,
         matrix=zeros((n, padded(PAY + players + n)), lanes),
@@ -109,7 +109,7 @@ def _pays_newest(chain: Chain, rewards: Array) -> bool:
     That needs no sum over joint actions. In the long run it comes to the same payoffs, and
     `_fill_values` takes the round out of the values again.
     """
-    return chain.game.repeated and chain.game.discount == 1 and rewards.size > 0
+    return chain.game.history_only and chain.game.discount == 1 and rewards.size > 0
 
 
 @sized_kernel

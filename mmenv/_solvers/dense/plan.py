@@ -34,17 +34,17 @@ class Plan(Struct):
     lists: Array  # (2, places, places): those places
 
 
-_plans_of_repeated_games: dict[tuple[int, int, bool], Plan] = {}
+_plans_by_size: dict[tuple[int, int, bool], Plan] = {}
 
 
 def usual_plan(game: GameArrays) -> Plan:
     """A plan with the usual root. Solvers share it, so they do not change it."""
-    if not game.repeated:
+    if not game.history_only:
         return _new_plan(game)
     key = game.actions.shape[1], len(game.initial), game.discount < 1
-    if key not in _plans_of_repeated_games:
-        _plans_of_repeated_games[key] = _new_plan(game)
-    return _plans_of_repeated_games[key]
+    if key not in _plans_by_size:
+        _plans_by_size[key] = _new_plan(game)
+    return _plans_by_size[key]
 
 
 def copy_of(plan: Plan) -> Plan:
@@ -55,13 +55,13 @@ def copy_of(plan: Plan) -> Plan:
 
 def _new_plan(game: GameArrays) -> Plan:
     n = len(game.initial)
-    complete = game.discount < 1 or game.dense or (game.repeated and n <= game.actions.shape[1])
+    complete = game.discount < 1 or game.dense or (game.history_only and n <= game.actions.shape[1])
     linked = np.zeros((0, 0) if complete else (n, n), bool)
     if not complete:
         pairs, after, _ = all_branches(game)
         linked[pairs // game.actions.shape[1], after] = True
     moves = np.argwhere(linked)
-    root = 0 if game.repeated else _often_visited(game)
+    root = 0 if game.history_only else _often_visited(game)
     order = np.arange(n) if complete else _markowitz_order(linked, root)
     plan = Plan(
         complete=complete,

@@ -73,11 +73,11 @@ def gauss_seidel(chain: Chain, fallback: BoundKernel, hasty: bool = False) -> Bo
         values=chain.values,
         rewards=zeros((len(payoffs), n)),
         before=zeros((n,)),
-        inflow=zeros((0 if chain.game.repeated else n,)),
+        inflow=zeros((0 if chain.game.history_only else n,)),
         probe_rewards=np.random.default_rng(0).random(n),
         probe=zeros((n,)),
         opposed=len(payoffs) == 2 and np.array_equal(payoffs[0], -payoffs[1]),
-        stalled=SLOW if hasty else STALLED if chain.game.repeated else STALLED_IF_LISTED,
+        stalled=SLOW if hasty else STALLED if chain.game.history_only else STALLED_IF_LISTED,
         fallback=fallback,
     )
     return BoundKernel(_solve, solver)
@@ -138,7 +138,7 @@ def _settle_stationary(solver: GaussSeidel) -> bool:
     p = solver.stationary
     before = solver.before
     _subtract(p, -1e-16 / len(p))  # the last solution may lie on states that are now transient
-    if not solver.chain.game.repeated:
+    if not solver.chain.game.history_only:
         _fill_inflow(solver)
     earlier = math.inf
     for check in range(MOST_CHECKS):
@@ -229,7 +229,7 @@ def _forward(solver: GaussSeidel) -> None:
     if game.discount < 1:
         for s in range(len(p)):
             restarts += (1 - game.discount) * p[s]
-    if game.repeated:
+    if game.history_only:
         _forward_by_groups(chain, p, restarts)
         return
     # Between two visits to a state, each of its sources sends on once, with its latest probability.
@@ -248,7 +248,7 @@ def _fill_inflow(solver: GaussSeidel) -> None:
 
 
 def _forward_by_groups(chain: Chain, p: Array, restarts: float) -> None:
-    """The sweep of a repeated game, in which each state is entered from one group."""
+    """The sweep of a `history_only` game, in which each state is entered from one group."""
     game = chain.game
     n, m, k = sizes(chain)
     for start in range(0, n, group_size(game)):

@@ -108,7 +108,7 @@ def round_by_round(chain: Chain) -> BoundKernel:
     shapes = (length, n), (length + 1, n), (players, n), (n,), (n,), (players, n, most)
     lanes = lanes_of(chain.played)
     n_moves = count_branches(chain.game)
-    if chain.game.repeated or n < FEWEST_STATES_TO_LIST or not has_room(4 * lanes * n_moves):
+    if chain.game.history_only or n < FEWEST_STATES_TO_LIST or not has_room(4 * lanes * n_moves):
         n_moves = 0
     arrays = [zeros(shape, lanes) for shape in (*shapes, (n_moves,))]
     arrays += np.zeros(n_moves, np.int64), np.zeros(n + 1, np.int64)

@@ -23,7 +23,7 @@ from mmenv._solvers.core.chain import GMRES, PAYOFFS, Chain, advice, sizes
 from mmenv._solvers.core.game_arrays import GameArrays
 from mmenv._solvers.core.matrices import mean_rewards, sparse_matrix
 from mmenv._solvers.core.rates import fill_rates
-from mmenv._solvers.core.transitions import branches, count_branches, repeated_products
+from mmenv._solvers.core.transitions import branches, count_branches, products_with_matrix
 from mmenv._solvers.sparse.elimination import Elimination
 from mmenv._solvers.sparse.first_passage import AbsorbingChain
 from mmenv._solvers.sparse.multigrid import Multigrid
@@ -78,7 +78,7 @@ class LinearSystem:
         k = right.shape[1]
         self._arrays = game
         discount = game.discount
-        as_products = game.repeated and m * k >= FEWEST_FOR_PRODUCTS
+        as_products = game.history_only and m * k >= FEWEST_FOR_PRODUCTS
         try:
             size = n * (2 * RESTART + 30)
             size += 2 * n * (m + k) if as_products else 7 * count_branches(game)
@@ -87,7 +87,7 @@ class LinearSystem:
             raise NumericalError(str(error)) from None
         if as_products:
             self._P = LinearOperator(
-                (n, n), *repeated_products(discount * left, right), dtype=float
+                (n, n), *products_with_matrix(discount * left, right), dtype=float
             )
         else:
             self._P = sparse_matrix(game, discount * left, right)

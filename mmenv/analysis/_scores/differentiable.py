@@ -108,7 +108,7 @@ def _payoffs(game: Game, x: Any, y: Any) -> Any:
 def _size(game: Game) -> int:
     """About how many numbers the work holds, with what is kept for the derivatives."""
     matrices = 8 + 3 * (game.horizon or 0).bit_length()
-    if not transitions_of(game).repeated:
+    if not transitions_of(game).history_only:
         matrices += 3 * game.n_joint
     return game.n_states * (matrices * game.n_states + 2 * game.n_players * game.n_joint)
 
