@@ -294,13 +294,6 @@ SPEEDUPS = [
         lambda agents: False,
     ),
     Speedup(
-        "Drawing along vectors",
-        "The same",
-        two_firms,
-        "experiments._matches.uniforms.FEWEST",
-        NEVER,
-    ),
-    Speedup(
         "The environment keeps its rounds",
         "100,000 steps",
         stepping,

@@ -25,7 +25,6 @@ from mmenv.experiments._matches.failures import divergence, note_place
 from mmenv.experiments._matches.loop import Loop, advance, stable_at
 from mmenv.experiments._matches.q_loop import QLoop, advance_q_learners
 from mmenv.experiments._matches.saved_agents import restore_agents, save_agents
-from mmenv.experiments._matches.uniforms import Uniforms
 
 NUMBERS_DRAWN_AT_ONCE = 2**17
 """Enough to repay the calls, and few enough to stay in the processor's cache."""
@@ -119,7 +118,6 @@ class CompiledMatch:
         drawn = loop.draws, loop.execution_errors, loop.branches, loop.restarts, loop.terminations
         self._drawn = [*map(by_run, drawn)]
         self._ages = np.zeros(lanes, np.int64)  # the rounds drawn of each run's latest episode
-        self._uniforms = Uniforms(loop.draws)
         self._runs = slice(0, 0)
 
     def begin(self, runs: slice) -> None:
@@ -305,8 +303,8 @@ class CompiledMatch:
         self._n_drawn = n
         for lane, (generators, environment) in enumerate(self._sources):
             for seat, generator in generators.items():
-                if len(draws) == 1:
-                    self._uniforms.fill(generator, seat, n)
+                if len(draws) == 1:  # with lanes a run's numbers do not lie side by side
+                    generator.random(out=draws[lane, seat, :n])
                 else:
                     draws[lane, seat, :n] = generator.random(n)
             if any(game.errors):

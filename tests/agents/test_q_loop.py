@@ -9,20 +9,6 @@ from mmenv.agents import QLearning
 from mmenv.agents._core import interface
 from mmenv.experiments import play
 from mmenv.experiments._matches import compiled
-from mmenv.experiments._matches.uniforms import FEWEST, Uniforms
-
-
-@pytest.mark.parametrize("specialise", ["auto", "always"])
-def test_numbers_drawn_along_vectors_are_numpys(specialise, monkeypatch):
-    monkeypatch.setenv("MMENV_SPECIALISE", specialise)
-    out = np.zeros((2, 3 * FEWEST))
-    uniforms = Uniforms(out)
-    for seed in range(5):
-        ours, theirs = (np.random.default_rng(seed) for _ in range(2))
-        for n in (FEWEST + 1, 3, 3 * FEWEST, 2 * FEWEST + 63):
-            uniforms.fill(ours, 1, n)
-            assert np.array_equal(out[1, :n], theirs.random(n))
-    assert not out[0].any()
 
 
 @pytest.mark.parametrize(
