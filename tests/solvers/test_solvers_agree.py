@@ -1,5 +1,7 @@
 """Each solver, and each kind of number, against another that shares none of its method."""
 
+import textwrap
+
 import numpy as np
 import oracles
 import pytest
@@ -8,10 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+import mmenv
 from mmenv import Game, Logits, analysis, dynamics, evaluate
 from mmenv._solvers.core.chain import ALL_DIGITS
 from mmenv._solvers.core.numbers import DoubleDouble, ExtendedRange
-from mmenv._solvers.dense import adaptive_gth
+from mmenv._solvers.dense import adaptive_gth, gth
 from mmenv._solvers.queries.single import SingleSolver
 
 FIELDS = "stationary", "payoffs", "values", "advantages", "n_classes"
@@ -113,3 +116,10 @@ def test_a_kept_solver_has_no_past(rng):
         kept, fresh = (evaluate(each, x, y) for each in (game, game.replace()))
         assert np.array_equal(kept.future_payoffs, fresh.future_payoffs)
         assert analysis.exploitability(game, x, y) == analysis.exploitability(game.replace(), x, y)
+
+
+def test_the_plain_algorithm_in_the_docstring_of_gth_is_what_it_does(lopsided, rng):
+    strategies = [rng.dirichlet(np.full(n, 0.3), lopsided.n_states) for n in lopsided.n_actions]
+    names = {"np": np, "P": mmenv.markov_matrix(lopsided, strategies), "n": lopsided.n_states}
+    exec(textwrap.dedent(gth.__doc__.split("\n\n")[3]), names)
+    assert_allclose(names["stationary"], mmenv.evaluate(lopsided, strategies).stationary, 1e-13)

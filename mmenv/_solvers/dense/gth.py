@@ -3,6 +3,17 @@
 **Chosen** first for every chain of up to 256 states, and up to 1,024 if Gauss-Seidel gives up.
 
 **Method.** States are removed one by one, and the paths through each are added to the others' rows.
+For the stationary distribution of a matrix P, the whole algorithm is:
+
+    for q in range(n - 1, 0, -1):                   # `_reduce`
+        P[:q, q] /= P[q, :q].sum()                  # the visits to q for each one to a source
+        P[:q, :q] += np.outer(P[:q, q], P[q, :q])   # `_remove`
+    visits = np.ones(n)
+    for q in range(1, n):                           # `_fill_stationary`
+        visits[q] = visits[:q] @ P[:q, q]
+    stationary = visits / visits.sum()
+
+The code below skips the entries that `plan.py` knows to be 0, and works on several rows at once.
 Each row also carries the expected time and payoffs until the next state that is still present.
 No probability is ever subtracted, so the stationary distribution is accurate. The values have an
 error of about 1e-16 times the longest expected time to reach the last state left, the *root*.
