@@ -211,3 +211,22 @@ def test_the_study_reports_what_its_agents_do(tmp_path):
     rows = (tmp_path / "study.md").read_text(encoding="utf-8").splitlines()
     assert rows[2].startswith("| gradient ascent | 0% (0–39) |")
     assert rows[2].endswith("| 5 / 0 / 0 |")
+    assert study.claims == report.claims(by_rule, by_learner)
+    assert_the_verdicts_follow_the_results(by_rule, by_learner)
+
+
+def assert_the_verdicts_follow_the_results(by_rule, by_learner):
+    """So short a study settles nothing. So its results are replaced by clear ones, each way."""
+
+    def verdicts(converging, ours, rivals, power):
+        steps = xarray.ones_like(by_rule.steps).where(by_rule.rule.isin(converging))
+        level = xarray.where(by_learner.learner == "AnchoredMMRD", ours, rivals)
+        curve = xarray.ones_like(by_learner.curve) * level * (by_learner["round"] / 5000) ** power
+        left = xarray.full_like(by_learner.exploitability, ours)
+        many_games = by_rule.assign(steps=steps).isel(game=[0] * 10)
+        claims = report.claims(many_games, by_learner.assign(curve=curve, exploitability=left))
+        return [bool(claim.agrees) for claim in claims]
+
+    anchors = ["AnchoredMMGA", "MagneticMirrorDescent", "M2WU"]
+    assert verdicts(anchors, 0.001, 0.5, -0.5) == [True] * 10
+    assert verdicts(["OMWU", "weighted OMWU", "weighted M2WU"], 0.5, 0.001, 0.5) == [False] * 10
