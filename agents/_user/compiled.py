@@ -42,8 +42,8 @@ def compiled(kind: Kind) -> Kind:
 
     `setup` runs as Python. `act`, `learn`, `watch`, `begin_episode`, a `strategy` property and
     whatever they call are compiled at their first match, and may use numbers, tuples, NumPy arrays,
-    loops and `self.rng`. Compiled code is not quite Python: its ints have 64 bits, and the manual's
-    page on your own agent lists the other differences. So up to 300 rounds are first played both
+    loops and `self.rng`. Compiled code is not quite Python: its ints have 64 bits, and
+    `docs/compiled-code.md` lists the other differences. So up to 300 rounds are first played both
     ways on copies, and a warning tells if they part.
 
     Of a `GradientAgent`, `update` is compiled. So is a function that is given to the ODE's tools as

@@ -1,1 +1,4 @@
-"""The Markov chain of two strategies, and the ways to solve it. `chain.py` comes first."""
+"""The Markov chain of the players' strategies, and the ways to solve it.
+
+Read `core/chain.py` first, and then `choice.py`.
+"""

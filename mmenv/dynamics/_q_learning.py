@@ -50,7 +50,7 @@ def q_field(
     Like those learners, it passes over a player's idle turns.
 
     Args:
-        game: Any game but one that has both idle turns and a horizon.
+        game: The game. With idle turns it may have no horizon, and the learners must discount.
         q_values: For each player a table of shape (rows, actions), or any `initial_value`.
         temperature: That of the Boltzmann rule: one for all, or a list with one for each player.
         discount: The learners' discount, given likewise. The default is that of `QLearning`.
@@ -75,7 +75,7 @@ def integrate_q(
     """Follow `q_field` from `q_values`, or from zeros. The result is a `Run` like the learners'.
 
     Args:
-        game: Any game but one that has both idle turns and a horizon.
+        game: The game. With idle turns it may have no horizon, and the learners must discount.
         t_end: The time to stop at, which is `lr` times the steps.
         temperature: That of the Boltzmann rule: one for all, or a list with one for each player.
         discount: The learners' discount, given likewise. The default is that of `QLearning`.
