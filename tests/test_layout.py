@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import inspect
+import re
 import traceback
 from pathlib import Path
 
@@ -106,3 +107,13 @@ def test_only_transitions_and_labels_know_how_states_are_numbered():
         "mmenv._model.transitions",
         "mmenv._solvers.core.transitions",
     }
+
+
+def test_the_files_and_folders_that_the_architecture_page_names_exist():
+    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    named = set(re.findall(r"`([\w/]+(?:\.pyi?|/))`", page))
+    folders = "mmenv", "agents", "experiments", "tests", "docs"
+    paths = [path for folder in folders for path in (ROOT / folder).rglob("*")]
+    paths += [ROOT / folder for folder in folders]
+    assert len(named) > 80
+    assert {name for name in named if not any(path.match(name) for path in paths)} == set()
