@@ -20,7 +20,29 @@ from mmenv._support.limits import MOST_PLAYERS
 PLAYERS = tuple(f"player_{seat}" for seat in range(MOST_PLAYERS))
 
 
-class Settings:
+class _OfAGame:
+    """What every environment tells of its game."""
+
+    _game: Game
+
+    @property
+    def game(self) -> Game:
+        """The game that is played."""
+        return self._game
+
+    def markov_matrix(self, x: Strategy | Profile, y: Strategy | None = None) -> Array:
+        """`mmenv.markov_matrix` of this game.
+
+        Args:
+            x, y: X's and Y's strategies, or in `x` a list with one for each player.
+
+        Returns:
+            The transition matrix, shape (states, states).
+        """
+        return markov_matrix(self.game, x, y)
+
+
+class Settings(_OfAGame):
     """The base of the environments."""
 
     def __init__(
@@ -30,11 +52,6 @@ class Settings:
         self.max_cycles = max_cycles
         self._terminal = terminal_mask(self._game, terminal_states)
         self._can_terminate = self._game.horizon is not None or self._terminal is not None
-
-    @property
-    def game(self) -> Game:
-        """The game that is played."""
-        return self._game
 
     @property
     def max_cycles(self) -> int | None:
@@ -47,19 +64,8 @@ class Settings:
         unlimited = value is None or value == -1 or yields
         self._max_cycles = None if unlimited else checks.integer("max_cycles", value, 1)
 
-    def markov_matrix(self, x: Strategy | Profile, y: Strategy | None = None) -> Array:
-        """`mmenv.markov_matrix` of this game.
 
-        Args:
-            x, y: X's and Y's strategies, or in `x` a list with one for each player.
-
-        Returns:
-            The transition matrix, shape (states, states).
-        """
-        return markov_matrix(self._game, x, y)
-
-
-class Wrapper:
+class Wrapper(_OfAGame):
     """The base of the environments that are built on another."""
 
     _inner: Any
@@ -77,17 +83,6 @@ class Wrapper:
     @max_cycles.setter
     def max_cycles(self, value: int | None) -> None:
         self._inner.max_cycles = value
-
-    def markov_matrix(self, x: Strategy | Profile, y: Strategy | None = None) -> Array:
-        """`mmenv.markov_matrix` of this game.
-
-        Args:
-            x, y: X's and Y's strategies, or in `x` a list with one for each player.
-
-        Returns:
-            The transition matrix, shape (states, states).
-        """
-        return markov_matrix(self.game, x, y)
 
 
 def checked_action(player: str, action: Any, n_actions: int) -> int:
