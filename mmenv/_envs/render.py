@@ -34,7 +34,8 @@ def in_mode(
     if mode == "rgb_array":
         return as_image(game, cycle, state, last)
     if mode == "human":
-        show(game, cycle, state, last)
+        encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+        print(encodable(as_text(game, cycle, state, last), encoding))
     return as_text(game, cycle, state, last) if mode == "ansi" else None
 
 
@@ -48,12 +49,6 @@ def as_text(game: Game, cycle: int, state: int, last: Played | None) -> str:
         )
     lines = f"round {cycle}: {news}", f"state {state}: {game.state_label(state)}"
     return "\n".join(map(printable, lines))
-
-
-def show(game: Game, cycle: int, state: int, last: Played | None) -> None:
-    """Print `as_text`, in whatever encoding the output has."""
-    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    print(encodable(as_text(game, cycle, state, last), encoding))
 
 
 def as_image(game: Game, cycle: int, state: int, last: Played | None) -> Array:

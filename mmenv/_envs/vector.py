@@ -302,13 +302,12 @@ class OneGame:
         i = self._index
         if games.render_mode is None:
             return None
-        draw = render.as_text if games.render_mode == "ansi" else render.as_image
         state, cycles = games._inner.progress_of(i)
-        if not cycles:
-            return draw(games.game, cycles, state, None)
-        states, rewards = games._last_round
-        last = render.Played(states[i], tuple(games._played[:, i]), [own[i] for own in rewards])
-        return draw(games.game, cycles, state, last)
+        last = None
+        if cycles:
+            states, rewards = games._last_round
+            last = render.Played(states[i], tuple(games._played[:, i]), [own[i] for own in rewards])
+        return render.in_mode(games.render_mode, games.game, cycles, state, last)
 
     def close(self) -> None:
         """Release what this game's opponent holds."""
