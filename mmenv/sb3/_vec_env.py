@@ -23,11 +23,7 @@ if TYPE_CHECKING:
 
 
 class _Games(vec_env.VecEnv):
-    """What SB3 asks of a `VecEnv` beyond stepping, answered by a `source` of all the games."""
-
-    def __init__(self, source: Any, n_envs: int, observation_space: Any, action_space: Any) -> None:
-        self._source = source
-        super().__init__(n_envs, observation_space, action_space)
+    """What SB3 asks of a `VecEnv` beyond stepping, answered by each `_game`."""
 
     def step_async(self, actions: Array) -> None:
         """Keep the actions for `step_wait`.
@@ -52,18 +48,6 @@ class _Games(vec_env.VecEnv):
         """
         return [getattr(self._game(i), attr_name) for i in self._get_indices(indices)]
 
-    def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
-        """Set an attribute, which all games share.
-
-        Args:
-            attr_name: The attribute's name.
-            value: Its new value.
-            indices: None, or the indices of all the games. Fewer are refused.
-        """
-        if len(set(self._get_indices(indices))) < self.num_envs:
-            raise InputError(f"indices is {indices}, but all games share {attr_name}; leave it out")
-        self._source.set_attr(attr_name, [value] * self.num_envs)
-
     def env_method(
         self, method_name: str, *args: object, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
@@ -81,7 +65,6 @@ class _Games(vec_env.VecEnv):
         return [method(*args, **kwargs) for method in self.get_attr(method_name, indices)]
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
-        # Given None, SB3 would draw one from the caller's global generator.
         """Set the seed that the next `reset` uses.
 
         Args:
@@ -90,10 +73,11 @@ class _Games(vec_env.VecEnv):
         Returns:
             `seed`, `seed + 1` and so on, one for each game, as SB3 expects. Only the first is used.
         """
+        # Given None, SB3 would draw one from the caller's global generator.
         return super().seed(checks.seed(None) % 2**32 if seed is None else seed)
 
     def _game(self, index: int) -> Any:
-        return self._source
+        return self
 
     def _get_indices(self, indices: VecEnvIndices) -> list[int]:
         n = self.num_envs
@@ -140,8 +124,8 @@ class VecEnv(_Games):
     ) -> None:
         if "autoreset_mode" in options:
             raise InputError("autoreset_mode is given, but SB3 always restarts in the same step")
-        games = VectorSeatEnv(n_envs, game, opponent, **options)
-        super().__init__(games, n_envs, games.single_observation_space, games.single_action_space)
+        self._source = games = VectorSeatEnv(n_envs, game, opponent, **options)
+        super().__init__(n_envs, games.single_observation_space, games.single_action_space)
 
     def reset(self) -> Array:
         """Start every game.
@@ -193,12 +177,24 @@ class VecEnv(_Games):
             return [None] * self.num_envs
         return self.env_method("render")
 
-    def _game(self, index: int) -> OneGame:
-        return OneGame(self._source, index)
+    def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
+        """Set an attribute, which all games share.
+
+        Args:
+            attr_name: The attribute's name.
+            value: Its new value.
+            indices: None, or the indices of all the games. Fewer are refused.
+        """
+        if len(set(self._get_indices(indices))) < self.num_envs:
+            raise InputError(f"indices is {indices}, but all games share {attr_name}; leave it out")
+        self._source.set_attr(attr_name, [value] * self.num_envs)
 
     def close(self) -> None:
         """Release what the opponents hold."""
         self._source.close()
+
+    def _game(self, index: int) -> OneGame:
+        return OneGame(self._source, index)
 
 
 class _MatchOver(Exception):
@@ -217,7 +213,7 @@ class Relay(_Games):
     def __init__(self, observation_space: Any, action_space: Any) -> None:
         self.outcomes: SimpleQueue[Any] = SimpleQueue()
         self.answers: SimpleQueue[Any] = SimpleQueue()
-        super().__init__(self, 1, observation_space, action_space)
+        super().__init__(1, observation_space, action_space)
 
     def reset(self) -> Any:
         if (outcome := self.outcomes.get()) is None:
@@ -227,6 +223,9 @@ class Relay(_Games):
     def step_wait(self) -> Any:
         self.answers.put(int(self._actions[0]))
         return self.reset()
+
+    def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
+        setattr(self, attr_name, value)
 
 
 def _by_game(info: dict[str, Any]) -> list[dict[str, Any]]:

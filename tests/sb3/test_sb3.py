@@ -105,6 +105,14 @@ def test_two_learners_repeat_and_differ(dilemma, x, y, tmp_path):
     assert len(plots.overview(mmenv.load(tmp_path / "run.nc")).axes) >= 4
 
 
+def test_an_attribute_can_be_set_on_the_environment_of_an_agents_model(pennies):
+    agent = SB3("A2C")
+    agent.reset(pennies, 0, seed=0)
+    env = agent.model.get_env()
+    env.set_attr("stage", 2)
+    assert env.get_attr("stage") == [2]
+
+
 def test_a_model_against_a_learner_that_reads_it(pennies):
     run = play(pennies, MMGA(0.7), SB3("DQN", learning_starts=20), 300, 0, 4)
     assert run.settings["information"] == ["strategy", "play"]
