@@ -63,7 +63,7 @@ def strategy_table(
             f"policy is {checks.shown(policy)}; give a function of a batch of observations. For a "
             "model of Stable-Baselines3 there is mmenv.sb3.strategy_table"
         )
-    wrappers.refuse_changed_actions(around, "env")
+    wrappers.refuse_changed_actions(around)
     encode = Encoder(game, seat, *encoding_of(_space(ours, seat))[:2])  # type: ignore[index]
     space = encode.space()  # as Gymnasium has it, also for a JAX environment
     for wrapper in around:

@@ -40,12 +40,12 @@ def changes_observations(wrapper: Any) -> bool:
     return known or bool(getattr(wrapper, "__dict__", {}).get("norm_obs"))
 
 
-def refuse_changed_actions(wrappers: Sequence[Any], owner: str) -> None:
+def refuse_changed_actions(wrappers: Sequence[Any]) -> None:
     """Refuse wrappers under which a policy's actions are not the ones played."""
     for wrapper in wrappers:
         if isinstance(wrapper, gymnasium.ActionWrapper | VectorActionWrapper):
             raise InputError(
-                f"{owner} has an ActionWrapper, {type(wrapper).__name__}, so the policy's actions "
+                f"env has an ActionWrapper, {type(wrapper).__name__}, so the policy's actions "
                 "are not the ones played; train it without one"
             )
 

@@ -237,10 +237,10 @@ def in_turn(*kernels: BoundKernel) -> BoundKernel:
     return kernels[0] if len(kernels) == 1 else BoundKernel(_take_turns, _Turns(kernels))
 
 
-def reachable(*roots: Any, into_lazy: bool = True) -> list[Any]:
-    """`roots`, and all that their bound kernels and structs hold, each once."""
-    found = list(roots)
-    seen = set(map(id, roots))
+def reachable(root: BoundKernel | Struct, into_lazy: bool = True) -> list[Any]:
+    """`root`, and all that its bound kernels and structs hold, each once."""
+    found: list[Any] = [root]
+    seen = {id(root)}
     for part in found:
         if isinstance(part, BoundKernel | Struct) and (into_lazy or type(part) is not LazyKernel):
             for inner in [part.struct] if isinstance(part, BoundKernel) else parts(part):

@@ -67,11 +67,10 @@ class CheckedLower(lowering.Lower):
 
     def _check_integers(self, op: Any, left: Any, right: Any) -> None:
         builder = self.builder
-        reason = _TOO_LARGE
         if op in _WITH_OVERFLOW:
             wrong = builder.extract_value(getattr(builder, _WITH_OVERFLOW[op])(left, right), 1)
         elif op in (operator.lshift, operator.rshift):
-            self._refuse(builder.icmp_unsigned(">=", right, right.type(64)), reason)
+            self._refuse(builder.icmp_unsigned(">=", right, right.type(64)), _TOO_LARGE)
             if op is operator.rshift:
                 return
             wrong = builder.icmp_signed("!=", builder.ashr(builder.shl(left, right), right), left)
@@ -83,7 +82,7 @@ class CheckedLower(lowering.Lower):
             wrong = builder.fcmp_ordered(">=", builder.fmul(result, result), real(2.0**126))
         else:
             return
-        self._refuse(wrong, reason)
+        self._refuse(wrong, _TOO_LARGE)
 
     @contextmanager
     def _indexing(self, container: Any, index: Any) -> Iterator[None]:
