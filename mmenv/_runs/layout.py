@@ -129,14 +129,12 @@ def game_of(dataset: "xarray.Dataset") -> Game:
     if stochastic.STATE in dataset.dims:
         arguments |= stochastic.stochastic_arguments(dataset, action_dimensions)
         game = Game.stochastic(actions=actions, **arguments)
-        if "market" in dataset.attrs:  # the nodes of automata in a pricing game
-            _restore_market(game, dataset)
-        return game
-    if len(action_dimensions) == 2:
+    elif len(action_dimensions) == 2:
         payoffs = np.array([dataset[name].transpose(*action_dimensions).values for name in "UV"])
+        game = Game.from_payoffs(payoffs, actions=actions, **arguments)
     else:
         payoffs = dataset["game_payoffs"].transpose("player", *action_dimensions).values
-    game = Game.from_payoffs(payoffs, actions=actions, **arguments)
+        game = Game.from_payoffs(payoffs, actions=actions, **arguments)
     _restore_market(game, dataset)
     return game
 
