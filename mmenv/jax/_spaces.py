@@ -8,6 +8,8 @@ import jax
 import jax.numpy as jnp
 from gymnasium import spaces
 
+from mmenv._envs.observations import encoding_of
+
 
 @dataclass
 class Discrete:
@@ -59,5 +61,5 @@ def space_for(library: str, space: spaces.Space[Any]) -> Any:
         result = classes.Discrete(int(space.n))
     else:
         result = classes.Box(0.0, 1.0, space.shape, jnp.float32)
-    result.mmenv_encoding = getattr(space, "mmenv_encoding", None)
+    result.mmenv_encoding = encoding_of(space)
     return result

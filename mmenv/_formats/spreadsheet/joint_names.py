@@ -61,7 +61,7 @@ def _by_rows(table: Table) -> Unpacked | None:
     if not outcomes:
         return None
     evidence = _evidence(corner, header, rows, outcomes)
-    if not _share_listed(outcomes) > 0.5 and evidence is not Evidence.CLEAR:
+    if not share_listed(outcomes) > 0.5 and evidence is not Evidence.CLEAR:
         return None
 
     # As in "alice/bob", the corner may say whose action comes first.
@@ -81,17 +81,17 @@ def _by_rows(table: Table) -> Unpacked | None:
 def _evidence(corner: Cell, titles: Row, payoffs: list[Row], outcomes: Outcomes) -> Evidence:
     if names_outcomes(corner.text):
         return Evidence.CLEAR
-    if _share_listed(outcomes) > 0.5 and all(
+    if share_listed(outcomes) > 0.5 and all(
         names_a_payoff(title) or _PLAYER.fullmatch(title) for title in texts_of(titles)
     ):
         return Evidence.CLEAR
     has_single_payoffs = any(as_number(cell.text) is not None for row in payoffs for cell in row)
-    return Evidence.SOME if has_single_payoffs and _share_listed(outcomes) == 1 else Evidence.NONE
+    return Evidence.SOME if has_single_payoffs and share_listed(outcomes) == 1 else Evidence.NONE
 
 
 def _split(names: Sequence[str], n_players: int | None) -> Outcomes | None:
     """Each name's actions, by the mark under which the list of outcomes is most complete."""
-    return max(filter(_share_listed, _splits(names, n_players)), key=_share_listed, default=None)
+    return max(filter(share_listed, _splits(names, n_players)), key=share_listed, default=None)
 
 
 def _splits(names: Sequence[str], n_players: int | None) -> Iterator[Outcomes]:
@@ -108,7 +108,7 @@ def _splits(names: Sequence[str], n_players: int | None) -> Iterator[Outcomes]:
             yield outcomes
 
 
-def _share_listed(outcomes: Outcomes) -> float:
+def share_listed(outcomes: Outcomes) -> float:
     """The share of all joint actions that `outcomes` has, or 0 if a player has no choice."""
     sizes = [len(set(own)) for own in zip(*outcomes, strict=True)]
     return len(set(outcomes)) / math.prod(sizes) if min(sizes) > 1 else 0

@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from mmenv._formats.spreadsheet.headings import seat_named
-from mmenv._formats.text import CURRENCIES, MOST_ACTIONS, as_number, plain
+from mmenv._formats.text import CURRENCIES, MOST_ACTIONS, as_number, line_of, plain
 from mmenv._support.checks import shown
 from mmenv._support.errors import InputError
 
@@ -64,6 +64,11 @@ def texts_of(cells: Iterable[Cell]) -> list[str]:
     return [cell.text for cell in cells]
 
 
+def filled(row: Row) -> Row:
+    """The cells that are not empty."""
+    return [cell for cell in row if cell.text]
+
+
 def check_length(n_lines: int) -> None:
     """Refuse more lines than any layout has."""
     if n_lines > MOST_ROWS:
@@ -82,8 +87,8 @@ def new_row(texts: list[str], line: int, names: bool = False) -> Row:
     kinds = [_kind(text) for text in texts[: 4 * MOST_ACTIONS]]
     while kinds and not kinds[-1][0]:
         kinds.pop()
-    filled = [(text, numeric) for text, numeric in kinds if text]
-    if filled and _NOTE.match(filled[0][0]) and not all(numeric for _, numeric in filled[-2:]):
+    written = [(text, numeric) for text, numeric in kinds if text]
+    if written and _NOTE.match(written[0][0]) and not all(numeric for _, numeric in written[-2:]):
         return []
     if len(kinds) > 1 and kinds[-1][0] == kinds[-2][0] == "NA":
         kinds = [(text, numeric or text == "NA") for text, numeric in kinds]  # R's missing values
@@ -105,7 +110,7 @@ def rows_by_separator(text: str) -> dict[str, list[Row]]:
     Spaces also stand within names and pairs, so another separator comes first if it splits as many.
     """
     if latex := re.search(r"^.*(\\begin\{|&.*\\\\)", text, re.M):
-        line = text.count("\n", 0, latex.start()) + 1
+        line = line_of(text, latex.start())
         raise InputError(f"line {line} is LaTeX, which is not read; save the table as CSV")
     declared = re.match(r'"?sep=(.)"?(?=\n)', text, re.I)
     text, header = _without_rules(_without_comments(text[declared.end() if declared else 0 :]))
@@ -191,6 +196,6 @@ def _with_bracketed_pairs(line: str) -> str:
 
 
 def _is_split_payoffs(row: Row) -> bool:
-    filled = [cell for cell in row if cell.text]
-    dangling = any(cell.text[-1] in ",;|" for cell in filled)
-    return len(filled) > 1 and filled[-1].numeric and not dangling
+    cells = filled(row)
+    dangling = any(cell.text[-1] in ",;|" for cell in cells)
+    return len(cells) > 1 and cells[-1].numeric and not dangling

@@ -14,7 +14,7 @@ from mmenv._formats.spreadsheet.headings import (
     players_order,
     seat_named,
 )
-from mmenv._formats.spreadsheet.joint_names import unpacked
+from mmenv._formats.spreadsheet.joint_names import share_listed, unpacked
 from mmenv._formats.spreadsheet.layouts import Arrangement, Evidence, Layout
 from mmenv._formats.spreadsheet.lines import Row, TableError, texts_of
 from mmenv._formats.spreadsheet.sections import Table, check_header, counts, is_index, only_table
@@ -64,8 +64,7 @@ class _OutcomeList:
 
     def fraction_listed(self, columns: Columns) -> float:
         """The fraction of all combinations of these columns' values that some row has."""
-        sizes = [len(set(self.texts[j])) for j in columns]
-        return len(set(self.outcomes(columns))) / math.prod(sizes) if min(sizes) > 1 else 0
+        return share_listed(self.outcomes(columns))
 
     def lists_once(self, columns: Columns) -> bool:
         """Whether each combination of these columns' values has exactly one row."""

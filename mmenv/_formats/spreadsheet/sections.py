@@ -14,7 +14,7 @@ from mmenv._formats.spreadsheet.headings import (
     player_groups,
     seat_named,
 )
-from mmenv._formats.spreadsheet.lines import Cell, Row, TableError, texts_of
+from mmenv._formats.spreadsheet.lines import Cell, Row, TableError, filled, texts_of
 from mmenv._formats.text import as_number
 
 _CORNER = re.compile(r"(?i)#|(?:action|strateg|index|name|row|payoff|unnamed).{0,8}")
@@ -74,7 +74,7 @@ def check_header(table: Table) -> None:
     """Refuse a header that does not have one name for each column."""
     if (header := table.header) and len(header) != len(table.rows[0]):
         raise TableError(
-            f"line {header[0].line} names {len(_filled(header))} columns and the table has "
+            f"line {header[0].line} names {len(filled(header))} columns and the table has "
             f"{len(table.rows[0]) - table.labelled}; give each column one name and a payoff in "
             "every row, and begin a note with #",
             header[0].line,
@@ -95,10 +95,10 @@ def _check_notes(notes: list[Row], last: Row, spaced: bool) -> None:
     """Lines of words under the `last` row must not be rows or tables that lack their payoffs."""
     is_apart = notes[0][0].line > last[0].line + 1
     for note in notes:
-        is_one_text = spaced or len(_filled(note)) == 1
+        is_one_text = spaced or len(filled(note)) == 1
         is_sentence = len(_joined(note).split()) > (len(last) if spaced else 2)
         if seat_named(_joined(note)) is not None or not (is_one_text and (is_apart or is_sentence)):
-            raise _filled(note)[-1].error("give payoffs, or begin a note with #")
+            raise filled(note)[-1].error("give payoffs, or begin a note with #")
 
 
 def _is_prose(row: Row, last: Row, spaced: bool) -> bool:
@@ -113,7 +113,7 @@ def _is_prose(row: Row, last: Row, spaced: bool) -> bool:
 
 
 def _table(above: list[Row], body: list[Row], spaced: bool) -> Table:
-    margin = min(_filled(row)[0].column for row in body) - 1
+    margin = min(filled(row)[0].column for row in body) - 1
     spans = sum(bool(row[margin].text) for row in body) == 1  # as "Player 1" does in a textbook
     if spans and len(body) > 1 and all(len(r) > margin + 2 and r[margin + 1].is_name for r in body):
         margin += 1
@@ -153,7 +153,7 @@ def _first_row_is_names(rows: list[Row], width: int, spaced: bool) -> bool:
     if not (side and numbers) or (top[0].numeric and not short):
         return False
     named = all(cell.is_name for cell in side)
-    same = len(side) > 1 and [cell.text for cell in side] == [cell.text for cell in numbers]
+    same = len(side) > 1 and texts_of(side) == texts_of(numbers)
     if not named and top[0].is_name and (same or "/" in corner) and all(c.numeric for c in side):
         return True
     if names_both_players(corner) and not any("/" in cell.text for cell in side):
@@ -175,7 +175,7 @@ def _place_of_names(above: list[Row], rows: list[Row], margin: int, spaced: bool
         fits = (i for i in last if 1 < len(above[i]) in (width, width - named))
         fits = (i for i in fits if all(cell.is_name for cell in above[i] if cell.text))
         return next((i for i in fits if seat_named(_joined(above[i])) is None), None)
-    if above and len(_filled(above[-1])) > 1:
+    if above and len(filled(above[-1])) > 1:
         return len(above) - 1
     heads_one = above and width == 2 and rows[0][0].is_name and len(above[-1]) == margin + 2
     return len(above) - 1 if heads_one else None
@@ -202,9 +202,9 @@ def _doubts_about(title: Row, header: Row | None, rows: list[Row], spaced: bool)
     if len(last_two) == 2 and None not in map(as_number, last_two):
         advice = "if it has payoffs, give it the others' separator; begin a title with #"
         if len(rows) == 1:  # then the separator is likelier to be wrong
-            raise _filled(title)[0].error(advice)
-        yield _filled(title)[0].message(f"it was read as a title, but {advice}")
-    names = texts_of(_filled(title))
+            raise filled(title)[0].error(advice)
+        yield filled(title)[0].message(f"it was read as a title, but {advice}")
+    names = texts_of(filled(title))
     is_indented = len(names) > 1 if spaced else not title[0].text
     if (
         not header
@@ -218,10 +218,10 @@ def _doubts_about(title: Row, header: Row | None, rows: list[Row], spaced: bool)
         and len(names) > 2
         and (len(player_groups(names)) > 1 or all(map(names_a_payoff, names[-2:])))
     ):
-        yield _filled(title)[0].message(
+        yield filled(title)[0].message(
             "it was read as a title; if it is names, give each column one"
         )
-    if header and not spaced and len(_filled(title)) > 1 and len(title) == header[-1].column:
+    if header and not spaced and len(filled(title)) > 1 and len(title) == header[-1].column:
         problem = f"line {title[0].line} already names the columns"
         if any(map(str.isdigit, header[-1].text[:2])):
             raise header[-1].error(f"{problem}, so give a number")
@@ -234,9 +234,5 @@ def _ascend(cells: Row) -> bool:
     return len(numbers) == len(cells) > 1 and numbers == sorted(set(numbers))
 
 
-def _filled(row: Row) -> Row:
-    return [cell for cell in row if cell.text]
-
-
 def _joined(row: Row) -> str:
-    return " ".join(cell.text for cell in _filled(row))
+    return " ".join(cell.text for cell in filled(row))

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 from mmenv._formats.spreadsheet.headings import seat_named
 from mmenv._formats.spreadsheet.layouts import Arrangement, Evidence, Layout
-from mmenv._formats.spreadsheet.lines import Row, TableError, texts_of
+from mmenv._formats.spreadsheet.lines import Row, TableError, filled, texts_of
 from mmenv._formats.spreadsheet.matrices import parse_matrix
 from mmenv._formats.spreadsheet.sections import Table
 from mmenv._support.checks import shown
@@ -18,18 +18,18 @@ def _gaps(rows: list[Row]) -> list[int]:
 
 def _declared_size(table: Table) -> tuple[int, int] | None:
     """The numbers of rows and columns, if a first line gives them as lrsnash's files do."""
-    texts = [cell.text for cell in table.rows[0] if cell.text]
+    texts = texts_of(filled(table.rows[0]))
     if table.header or len(texts) != 2 or not all(t.isdecimal() and len(t) < 4 for t in texts):
         return None
     m, k = map(int, texts)
-    return (m, k) if len(table.rows) > 2 and k == sum(bool(c.text) for c in table.rows[1]) else None
+    return (m, k) if len(table.rows) > 2 and k == len(filled(table.rows[1])) else None
 
 
 def _evidence(tables: list[Table]) -> Evidence:
     if len(tables) > 1:
         return Evidence.CLEAR
     table = tables[0]
-    rows = tables[0].rows
+    rows = table.rows
     if table.labelled:
         names = texts_of(table.row_names)
         half = len(rows) // 2
