@@ -1,11 +1,9 @@
 """What the stages of one compilation share."""
 
-import warnings
 from collections.abc import Mapping
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple
 
 import numba
-from numba.core import errors
 
 from mmenv._jit.objects.uses import Uses
 
@@ -57,16 +55,6 @@ class Attempt:
         self.failures: list[Failure] = []
         self.calls_of_mmenv: dict[Any, tuple[str, Any]] = {}
         self._helpers: dict[Any, Any] = {}
-
-    def __enter__(self) -> Self:
-        Attempt.current = self
-        self._warnings = warnings.catch_warnings()
-        self._warnings.__enter__()
-        warnings.simplefilter("ignore", errors.NumbaWarning)
-        return self
-
-    def __exit__(self, *_: Any) -> None:
-        self._warnings.__exit__(None, None, None)
 
     def helper(self, function: Any) -> Any:
         """A plain `function` as compiled code can call it, with today's global variables."""

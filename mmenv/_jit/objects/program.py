@@ -2,12 +2,13 @@
 
 import inspect
 import itertools
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numba
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, errors
 from numba.experimental import structref
 from numba.extending import intrinsic, overload_attribute, overload_method
 
@@ -42,7 +43,8 @@ class Program:
         fields = {spelt(name): attributes[name].type for name in self.names}
         members = {spelt(n): member for n, member in uses.members.items() if n not in attributes}
         while True:
-            with Attempt(uses, attributes, fields, OPTIONS) as attempt:
+            Attempt.current = attempt = Attempt(uses, attributes, fields, OPTIONS)
+            with warnings.catch_warnings(action="ignore", category=errors.NumbaWarning):
                 kind = _struct_type(uses.kind.__name__, members, uses.substitutes, fields)
                 compiled = [attempt.compiled(entry, kind) for entry in entries]
             if attempt.fields == fields:
