@@ -160,7 +160,8 @@ class BoundKernel:
         if self._unpaid > 0.002:
             seconds = self._unpaid
             self._unpaid = 0.0
-            for variant in {bound._variant for bound in kernels_in(self)}:
+            kernels = (part for part in reachable(self) if isinstance(part, BoundKernel))
+            for variant in {bound._variant for bound in kernels}:
                 if variant:
                     variant.charge(seconds)
 
@@ -248,8 +249,3 @@ def reachable(root: BoundKernel | Struct, into_lazy: bool = True) -> list[Any]:
                     seen.add(id(inner))
                     found.append(inner)
     return found
-
-
-def kernels_in(root: BoundKernel) -> list[BoundKernel]:
-    """`root`, and the bound kernels that it may invoke."""
-    return [part for part in reachable(root) if isinstance(part, BoundKernel)]

@@ -42,14 +42,10 @@ def assigner(name: str) -> Any:
             return struct.setters[name]
         if name not in getattr(struct, "field_dict", ()):
             return None
-        return _storing(store)
+        return lambda struct, value: store(struct, value)
 
     assign.__name__ = assign.__qualname__ = f"assignment_to_{name}"
     return assign
-
-
-def _storing(store: Any) -> Any:
-    return lambda struct, value: store(struct, value)
 
 
 def _is_storable(kind: Any) -> bool:
