@@ -9,6 +9,9 @@ This package knows no game, and it is the only one that knows Numba and llvmlite
 only when something must be compiled from source. `objects/` does the same for users' classes.
 """
 
+# Every import here is an export.
+# ruff: noqa: F401
+
 from mmenv._jit.elementary import vector_exp, vector_log
 from mmenv._jit.kernels import (
     BoundKernel,
@@ -56,54 +59,3 @@ from mmenv._jit.rows import (
 )
 from mmenv._jit.snapshot import Snapshot, state_arrays, take_state
 from mmenv._jit.structs import Shared, Struct, for_each, invoke
-
-__all__ = [
-    "BLOCK",
-    "LANES",
-    "BoundKernel",
-    "LaneBool",
-    "LaneFloat",
-    "LaneInt",
-    "LazyKernel",
-    "Shared",
-    "Snapshot",
-    "Struct",
-    "add_combination",
-    "add_multiples",
-    "anywhere",
-    "by_run",
-    "cache_kernels_in_use",
-    "copy",
-    "copy_lane",
-    "dot",
-    "dtype_of",
-    "floor",
-    "for_each",
-    "in_turn",
-    "invoke",
-    "kernel",
-    "lanes_of",
-    "larger",
-    "load_block",
-    "load_four",
-    "load_strip",
-    "multiply_add",
-    "number_type",
-    "of_lane",
-    "padded",
-    "reachable",
-    "sized_kernel",
-    "smaller",
-    "state_arrays",
-    "store",
-    "strip_length",
-    "take_state",
-    "unvectorised",
-    "vector_exp",
-    "vector_log",
-    "where",
-    "whole",
-    "with_lane",
-    "zeros",
-    "zeros_like",
-]  # fmt: skip
