@@ -27,14 +27,21 @@ NOTICE = (
 )
 
 
+_log = partial(compiling.warning, "mmenv is %s")
+
+
 @dataclass
 class _Listener:
-    """Who is to hear the notice. Without `say`, that is a person who runs Python, if any does."""
+    """Who is to hear the notice. By default that is a person who runs Python, if any does."""
 
-    say: Callable[[str], object] | None = None
+    say: Callable[[str], object] = _log
     waited: float = 0.0
     told: threading.Lock = field(default_factory=threading.Lock)
     """Taken by the first thread that tells, and never released."""
+
+    def is_there(self) -> bool:
+        """Whether anybody would hear."""
+        return self.say is not _log or _is_watched()
 
 
 _listener = _Listener()
@@ -56,7 +63,7 @@ def announcing(say: Callable[[str], object]) -> Iterator[None]:
 def waiting() -> Iterator[None]:
     """Surround a compilation. The notice comes during the wait, as soon as that is long."""
     listener = _listener
-    if listener.told.locked() or not (listener.say or _is_watched()):
+    if listener.told.locked() or not listener.is_there():
         yield
         return
     start = time.monotonic()
@@ -70,9 +77,8 @@ def waiting() -> Iterator[None]:
 @contextmanager
 def waiting_for_class(name: str) -> Iterator[None]:
     """Surround the compilation of a user's code, which is told of apart from any other."""
-    say = _listener.say or partial(compiling.warning, "mmenv is %s")
-    delay = LONG_WAIT if _listener.say or _is_watched() else LONG_SILENCE
-    with _after(delay, lambda: say(f"compiling {name}, as it does once in each process")):
+    text = f"compiling {name}, as it does once in each process"
+    with _after(LONG_WAIT if _listener.is_there() else LONG_SILENCE, partial(_listener.say, text)):
         yield
 
 
@@ -92,11 +98,8 @@ def _after(seconds: float, call: Callable[[], object]) -> Iterator[None]:
 def tell() -> None:
     """Give the notice now, unless one was given already or nobody would see it."""
     listener = _listener
-    if (listener.say or _is_watched()) and listener.told.acquire(blocking=False):
-        if listener.say:
-            listener.say(NOTICE)
-        else:
-            compiling.warning("mmenv is %s", NOTICE)
+    if listener.is_there() and listener.told.acquire(blocking=False):
+        listener.say(NOTICE)
 
 
 def _is_watched() -> bool:
