@@ -180,7 +180,8 @@ class Opponents:
             for reader in self._readers:
                 seen = {member.seat: member.as_seen() for member in self._members}
                 seen |= {seat: recent.table.copy() for seat, recent in self._frequencies.items()}
-                seen |= {} if self._revealed is None else {self._seat: self._revealed}
+                if self._revealed is not None:
+                    seen[self._seat] = self._revealed
                 reader.agent.watch(one_or_list([seen[i] for i in sorted(seen) if i != reader.seat]))
         self._stale = self._revealed is None or len(self._members) > 1
         return [member.act(state) for member in self._members]

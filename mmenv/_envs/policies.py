@@ -158,8 +158,10 @@ def _answer(policy: Any, seen: Array) -> Any:
     jax = sys.modules.get("jax")
     errors = []
     kinds: list[Callable[[Array], Any]] = [np.array]
-    kinds += [torch.tensor] if torch else []
-    kinds += [jax.numpy.asarray] if jax else []
+    if torch:
+        kinds.append(torch.tensor)
+    if jax:
+        kinds.append(jax.numpy.asarray)
     if torch and isinstance(policy, torch.nn.Module):
         like = next(policy.parameters(), torch.zeros(()))
         dtype = like.dtype if seen.dtype.kind == "f" else None

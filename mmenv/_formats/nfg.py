@@ -46,8 +46,10 @@ def read_nfg(text: str) -> dict[str, Any]:
         size = "×".join(map(str, shape))
         raise tokens.error(f"{shown(tokens.peek())} comes after all {size} cells; remove it")
     actions = names and [distinct(player) for player in names]  # Gambit allows repeats
-    game = {"payoffs": np.reshape(cells, (*shape[::-1], n)).T, "actions": actions}
-    return game | ({"name": title} if title.strip() else {})
+    game: dict[str, Any] = {"payoffs": np.reshape(cells, (*shape[::-1], n)).T, "actions": actions}
+    if title.strip():
+        game["name"] = title
+    return game
 
 
 def _outcomes(tokens: "_Tokens", n_players: int) -> list[list[float]]:

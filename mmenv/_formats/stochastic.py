@@ -115,6 +115,7 @@ def _initial(initial: Any, names: list[str]) -> Any:
     probabilities = [0.0] * len(names)
     if is_name:
         probabilities[lookup.index(initial, "initial")] = 1.0
-    for name, value in () if is_name else initial.items():
+        return probabilities
+    for name, value in initial.items():
         probabilities[lookup.index(name, "a key of initial")] = number(value, f"initial.{name}")
     return probabilities

@@ -79,12 +79,12 @@ class Records:
         playing: bool = False,
     ) -> None:
         samples = len(schedule.times)
-        check_room(game, n_runs, samples + bool(learning))
+        check_room(game, n_runs, samples + 1 if learning else samples)
         self.game = game
         self.schedule = schedule
         self.logs = tuple(np.zeros((n_runs, samples, *shape)) for shape in table_shapes(game))
         self.payoffs = np.full((n_runs, samples, game.n_players), np.nan)
-        self.totals = np.zeros((n_runs, samples, game.n_players * playing, 2))
+        self.totals = np.zeros((n_runs, samples, game.n_players if playing else 0, 2))
         self.count = np.zeros(n_runs, np.int64)
         self.times = np.zeros((n_runs, samples))
         self.guarded = np.zeros((n_runs, game.n_players), np.int64)
@@ -176,9 +176,10 @@ class Records:
             for i in np.flatnonzero(begun).tolist():
                 self.keep_only(i, times, and_last=True)
         rewards = self._mean_rewards(slice(None))
-        for i in np.flatnonzero(begun & (self.count < len(times)) & (not single)).tolist():
-            for array in (*self.logs, self.payoffs, rewards):
-                array[i, self.count[i] : len(times)] = array[i, self.count[i] - 1]
+        if not single:
+            for i in np.flatnonzero(begun & (self.count < len(times))).tolist():
+                for array in (*self.logs, self.payoffs, rewards):
+                    array[i, self.count[i] : len(times)] = array[i, self.count[i] - 1]
         for seat in self.without_table:
             self.logs[seat][:] = np.nan
             self.payoffs[:] = rewards

@@ -252,7 +252,9 @@ class Run:
             for i, r in enumerate(runs)
         )
         tables = [html.table(caption, header, rows)]
-        for seat, logs in enumerate(() if self.n_runs else self.log_strategies):
+        if self.n_runs:
+            return tables[0]
+        for seat, logs in enumerate(self.log_strategies):
             if seat in self.without_table:
                 continue
             caption = (

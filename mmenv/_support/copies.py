@@ -60,7 +60,8 @@ def floats_in(agent: object, names: Sequence[str]) -> list[Any]:
     """The floats and arrays of floats in these attributes."""
     values = [getattr(agent, name, None) for name in names]
     for value in values:  # the list grows
-        values += value if isinstance(value, tuple) else ()
+        if isinstance(value, tuple):
+            values += value
     return list(filter(_is_float, values))
 
 

@@ -59,10 +59,8 @@ def _handling(handler: Callable[..., Any]) -> Iterator[bool]:
         if threading.current_thread() is threading.main_thread():
             for number in (signal.SIGINT, signal.SIGTERM):
                 old = signal.getsignal(number)
-                if old is signal.default_int_handler or (number, old) == (
-                    signal.SIGTERM,
-                    signal.SIG_DFL,
-                ):
+                kills = number == signal.SIGTERM and old == signal.SIG_DFL
+                if kills or old is signal.default_int_handler:
                     replaced[number] = old
                     signal.signal(number, handler)
         yield bool(replaced)

@@ -139,8 +139,8 @@ class VecEnv(_Games):
         common = self._options[0] if alike else None
         observations, info = self._source.reset(seed=self._seeds[0], options=common)
         self.reset_infos = _by_game(info)
-        for i, options in enumerate([] if alike else self._options):
-            if options:
+        for i, options in enumerate(self._options):
+            if options and not alike:
                 observations[i], self.reset_infos[i] = self._game(i).reset(options=options)
         self._reset_seeds()
         self._reset_options()

@@ -106,8 +106,9 @@ def _doubt_fractions(flat: Row, doubts: list[str]) -> None:
 
 def _read_all(cells: Row, mark: str, per_cell: int | None) -> Payoffs:
     known: dict[str, list[float]] = {}  # large tables repeat a few numbers
-    for cell in (cell for cell in cells if cell.text not in known):
-        known[cell.text] = _read(cell, mark)
+    for cell in cells:
+        if cell.text not in known:
+            known[cell.text] = _read(cell, mark)
     count = per_cell or len(known[cells[0].text])
     wanted = {1: "one payoff", 2: "two payoffs"}.get(count, f"{count} payoffs")
     reason = "this layout" if per_cell else "the first cell"

@@ -146,9 +146,8 @@ def _without_rules(text: str) -> tuple[str, int | None]:
     for i in rules:
         lines[i] = ""
     inner = [i for i in rules if 0 < i < len(lines) - 1 and lines[i - 1] and lines[i + 1]]
-    return "\n".join(lines), inner[0] if len(inner) == 1 and not _ends_table(
-        lines, inner[0]
-    ) else None
+    underlines_names = len(inner) == 1 and not _ends_table(lines, inner[0])
+    return "\n".join(lines), inner[0] if underlines_names else None
 
 
 def _ends_table(lines: list[str], rule: int) -> bool:

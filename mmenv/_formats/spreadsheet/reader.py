@@ -87,8 +87,9 @@ def _recognised(tables: list[Table], doubts: list[str]) -> Arrangement:
     if clear:
         return _RICHER[clear[0]].parse(tables, doubts)
     arranged = parse_matrix(tables, doubts)
-    for name in (name for name in evidence if evidence[name] is Evidence.SOME):
-        layout = _RICHER[name]
+    for name, layout in _RICHER.items():
+        if evidence[name] is not Evidence.SOME:
+            continue
         try:
             other = layout.parse(tables, [])
         except TableError as error:

@@ -55,7 +55,8 @@ def find_tables(rows: list[Row], spaced: bool) -> list[Table]:
         has_payoffs = any(cell.numeric for cell in row) and not _is_prose(row, last, spaced)
         if sections[-1][1] and not has_payoffs:
             sections.append(([], []))
-        sections[-1][has_payoffs].append(row)
+        above, body = sections[-1]
+        (body if has_payoffs else above).append(row)
     if not sections[0][1]:
         raise TableError("there is no row of payoffs; give a table of numbers")
     if not sections[-1][1]:

@@ -46,11 +46,12 @@ def read_workbook(path: Path, marks: str, layout: str | None) -> Reading:
             f"only the sheet {shown(used[0])} was read, and not {shown(others)}; for each player's "
             "payoffs on a sheet, have two, named U and V"
         )
-    for name in (name for name in used if sheets[name].formula_values == {0}):
-        reading.doubts.append(
-            f"every formula on the sheet {shown(name)} has the stored value 0, as some scripts "
-            "leave them; if so, recalculate the file in a spreadsheet program and save it"
-        )
+    for name in used:
+        if sheets[name].formula_values == {0}:
+            reading.doubts.append(
+                f"every formula on the sheet {shown(name)} has the stored value 0, as some scripts "
+                "leave them; if so, recalculate the file in a spreadsheet program and save it"
+            )
     return reading
 
 
