@@ -44,9 +44,8 @@ def atomic(path: PathLike, overwrite: bool = True, wait: bool = True) -> Iterato
         except OSError as error:
             if not error.errno:
                 raise
-            raise OSError(
-                error.errno, error.strerror, str(path)
-            ) from None  # not the temporary name
+            # The user knows the file by its own name, and not by the temporary one.
+            raise OSError(error.errno, error.strerror, str(path)) from None
         finally:
             with suppress(OSError):
                 temporary.unlink()

@@ -17,9 +17,8 @@ from mmenv._jit.entry import INVOKE
 from mmenv._jit.fingerprint import digest
 from mmenv._jit.structs import UNKNOWN, ArrayKind, Layout, Several, general_constants
 
-_BOUND_KERNEL = types.UniTuple(
-    View.ADDRESS, 1
-)  # Numba cannot keep a bare opaque pointer in a variable
+# Numba cannot keep a bare opaque pointer in a variable.
+_BOUND_KERNEL = types.UniTuple(View.ADDRESS, 1)
 _RAISED = ir.IntType(32)(1)  # Numba's status for an exception
 
 
