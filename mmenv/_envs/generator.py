@@ -16,8 +16,19 @@ from mmenv._support.checks import Array, Indices
 from mmenv._support.streams import BRANCHES, ENDS, EXECUTION_ERRORS, HISTORIES, STARTS, stream
 
 
+def _opened_when_read(stream_id: int) -> "cached_property[np.random.Generator]":
+    """An attribute for one of a generator's streams. Most games draw from few of them."""
+    return cached_property(lambda generator: generator._stream(stream_id))
+
+
 class EnvironmentGenerator:
     """The random choices of one environment, from `stream(stream_id)`."""
+
+    _starts = _opened_when_read(STARTS)
+    _execution_errors = _opened_when_read(EXECUTION_ERRORS)
+    _ends = _opened_when_read(ENDS)
+    _branches = _opened_when_read(BRANCHES)
+    _histories = _opened_when_read(HISTORIES)
 
     def __init__(self, game: Game, stream: Callable[[int], np.random.Generator]) -> None:
         self._game = game
@@ -72,26 +83,6 @@ class EnvironmentGenerator:
     def _cumulative_initial(self) -> Array:
         sums = np.cumsum(self._game.initial)  # type: ignore[arg-type]
         return sums / sums[-1]
-
-    @cached_property
-    def _starts(self) -> np.random.Generator:
-        return self._stream(STARTS)
-
-    @cached_property
-    def _execution_errors(self) -> np.random.Generator:
-        return self._stream(EXECUTION_ERRORS)
-
-    @cached_property
-    def _ends(self) -> np.random.Generator:
-        return self._stream(ENDS)
-
-    @cached_property
-    def _branches(self) -> np.random.Generator:
-        return self._stream(BRANCHES)
-
-    @cached_property
-    def _histories(self) -> np.random.Generator:
-        return self._stream(HISTORIES)
 
 
 def seeded_generator(game: Game, seed: int | None) -> EnvironmentGenerator:
