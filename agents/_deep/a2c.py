@@ -97,11 +97,9 @@ class A2C(ActorCriticLearner):
         if self.normalize_advantage and self.n_steps == 1:
             raise InputError("one advantage cannot be normalised; give n_steps of 2 or more")
 
-    def _training(self, game: Game, seat: Seat) -> ActorCritic:
+    def _new_rule(self, game: Game, seat: Seat) -> Rule:
         epsilon = self.rms_prop_eps if self.use_rms_prop else 1e-5
-        return ActorCritic(**self._shared_fields(game, seat, not self.use_rms_prop, epsilon))
-
-    def _kernels(self, training: ActorCritic) -> Rule:
+        training = ActorCritic(**self._shared_fields(game, seat, not self.use_rms_prop, epsilon))
         return self._rule_with(_learn, training)
 
 

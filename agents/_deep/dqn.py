@@ -127,7 +127,7 @@ class DQN(DeepLearner):
             "exploration_final_eps", exploration_final_eps
         )
 
-    def _training(self, game: Game, seat: Seat) -> _Training:
+    def _new_rule(self, game: Game, seat: Seat) -> Rule:
         hidden = self.policy_kwargs.get("net_arch", [64, 64])
         new_network = partial(self._new_network, game, seat.index, hidden, seat.table.shape[2])
         online = new_network(np.zeros(1, np.int64))
@@ -135,7 +135,7 @@ class DQN(DeepLearner):
         last_round = self._last_round(self.train_freq)
         capacity = min(self.buffer_size, last_round, seat.steps or last_round)
         length = self.total_timesteps or seat.steps or ASSUMED_LENGTH
-        return _Training(
+        training = _Training(
             seat=seat,
             experience=self._new_experience(capacity, "buffer_size"),
             optimiser=Optimiser(
@@ -162,8 +162,6 @@ class DQN(DeepLearner):
             gradient_steps=self.train_freq if self.gradient_steps < 0 else self.gradient_steps,
             target_update_interval=self.target_update_interval,
         )
-
-    def _kernels(self, training: _Training) -> Rule:
         return Rule(
             learn=BoundKernel(_learn, training),
             act=BoundKernel(_write_current_row, training),

@@ -22,7 +22,6 @@ from mmenv.agents._core.seat import Rule, Seat
 from mmenv.agents._deep import settings
 from mmenv.agents._deep.experience import Experience, new_experience
 from mmenv.agents._deep.network import Network, new_network
-from mmenv.agents._deep.training import Training
 from mmenv.agents._values.action_values import AS_WRITTEN
 
 if TYPE_CHECKING:
@@ -34,8 +33,8 @@ NEVER = 2**62
 class DeepLearner(Learner):
     """One of Stable-Baselines3's algorithms, as a built-in rule.
 
-    A subclass writes `_training`, `_kernels` and `_networks`. Its table has lazy rows, which are
-    written from the network when they are about to be read.
+    A subclass writes `_new_rule` and `_networks`. Its table has lazy rows, which are written
+    from the network when they are about to be read.
     """
 
     _always_shown = "gamma"  # which is among the arguments only if it was given
@@ -100,12 +99,8 @@ class DeepLearner(Learner):
         self._hand_over(training, model)
         return model
 
-    def _training(self, game: Game, seat: Seat) -> Training:
-        """The state of a new match, before any weights are drawn."""
-        raise NotImplementedError
-
-    def _kernels(self, training: Any) -> Rule:
-        """The rule that works on `training`."""
+    def _new_rule(self, game: Game, seat: Seat) -> Rule:
+        """The kernels of a new match, which share a `Training` whose weights are not yet drawn."""
         raise NotImplementedError
 
     def _networks(self, training: Any) -> dict[tuple[str, ...], Network]:
@@ -120,7 +115,7 @@ class DeepLearner(Learner):
 
     def _rule(self, game: Game, seat: Seat, solver: Any) -> Rule:
         seat.greedy[:] = AS_WRITTEN
-        return self._kernels(self._training(game, seat))
+        return self._new_rule(game, seat)
 
     def _new_network(
         self, game: Game, seat: int, hidden: list[int], n_outputs: int, version: Array

@@ -125,8 +125,8 @@ class PPO(ActorCriticLearner):
                 "normalize_advantage=False"
             )
 
-    def _training(self, game: Game, seat: Seat) -> _Training:
-        return _Training(
+    def _new_rule(self, game: Game, seat: Seat) -> Rule:
+        training = _Training(
             **self._shared_fields(game, seat, adam=True, epsilon=1e-5),
             old_policy=np.zeros(self.n_steps),
             old_values=np.zeros(self.n_steps),
@@ -136,8 +136,6 @@ class PPO(ActorCriticLearner):
             clip_range_vf=self.clip_range_vf or math.inf,
             target_kl=self.target_kl or math.inf,
         )
-
-    def _kernels(self, training: _Training) -> Rule:
         return self._rule_with(_learn, training)
 
 
