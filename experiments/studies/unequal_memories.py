@@ -5,22 +5,13 @@ from __future__ import annotations
 import numpy as np
 import xarray
 
-from mmenv import Game, Logits, Run, evaluate
-from mmenv._support.checks import Array
+from mmenv import Game, analysis
 from mmenv._support.progress import Progress
 from mmenv.experiments import ensemble
 from mmenv.experiments.studies._study import Claim, Study, quiet
 from mmenv.plots import _style
 
 MEMORIES = [(1, 0), (2, 1), (2, 0), (1, 1)]
-
-
-def frequencies(orbit: Run) -> Array:
-    """How often each player plays heads in the long run, at each record."""
-    records = zip(orbit.log_x, orbit.log_y, strict=True)
-    stationary = [evaluate(orbit.game, Logits(x), Logits(y)).stationary for x, y in records]
-    joint = np.reshape(stationary, (len(stationary), 2, 2, -1)).sum(axis=3)
-    return np.stack([joint[:, 0].sum(axis=1), joint[:, :, 0].sum(axis=1)], axis=1)
 
 
 def run(progress: Progress = quiet, starts: int = 32, t_end: float = 2000) -> Study:
@@ -41,7 +32,7 @@ def run(progress: Progress = quiet, starts: int = 32, t_end: float = 2000) -> St
     for i, (memory, (top, bottom)) in enumerate(zip(MEMORIES, axes.T, strict=True)):
         game = Game.named("matching-pennies", memory)
         orbits = ensemble(game, t_end=t_end, runs=starts, seed=0, samples=201)
-        heads = np.array([frequencies(orbits[j]) for j in range(starts)])
+        heads = np.stack(analysis.action_frequencies(orbits, progress=False), axis=-1)[:, :, 0]
         gaps = np.abs(heads - 0.5).max(axis=2)
         for seat in (0, 1):
             top.plot(orbits.t, heads[0, :, seat], c=_style.COLOURS[seat], lw=1, label="XY"[seat])
