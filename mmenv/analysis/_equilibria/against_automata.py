@@ -78,8 +78,12 @@ class AgainstAutomata:
 
 def automata_of(game: Game, others: Mapping[int, Any]) -> dict[int, AutomatonArrays]:
     """The strategies of the `others`, by seat, as automata."""
-    names = {i: "opponent" if game.n_players == 2 else strategy_name(game, i) for i in others}
-    return {seat: as_automaton(game, seat, own, names[seat]) for seat, own in others.items()}
+    return {i: as_automaton(game, i, own, opponent_name(game, i)) for i, own in others.items()}
+
+
+def opponent_name(game: Game, seat: int) -> str:
+    """What errors call the strategy in `seat`, when another player responds to it."""
+    return "opponent" if game.n_players == 2 else strategy_name(game, seat)
 
 
 def knows_more_than_player(game: Game, seat: int, others: Mapping[int, AutomatonArrays]) -> bool:

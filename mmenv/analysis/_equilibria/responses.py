@@ -11,7 +11,7 @@ import numpy as np
 
 from mmenv._jit import BoundKernel
 from mmenv._model.arguments.players import others_of, per_player
-from mmenv._model.arguments.strategies import Profile, Strategy, strategy_name
+from mmenv._model.arguments.strategies import Profile, Strategy
 from mmenv._model.game import Game, checked_game
 from mmenv._model.needs import is_agent
 from mmenv._model.payoffs import offsets, scales
@@ -28,7 +28,7 @@ from mmenv._solvers.queries.single import SingleSolver, borrow, give_back, inter
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError, NoTableError, NumericalError
 from mmenv._support.progress import Progress, part, reporting
-from mmenv.analysis._equilibria.against_automata import AgainstAutomata
+from mmenv.analysis._equilibria.against_automata import AgainstAutomata, opponent_name
 from mmenv.analysis._equilibria.policy_search import with_search
 from mmenv.analysis._scores.values import WIDEST_SPAN
 
@@ -229,11 +229,8 @@ class Responses:
     with_strategy = True
 
     def __init__(self, game: Game, seat: int) -> None:
-        names = {
-            i: "opponent" if game.n_players == 2 else strategy_name(game, i)
-            for i in range(game.n_players)
-        }
-        self._buffers = [InputBuffer(game, i, name) for i, name in names.items() if i != seat]
+        others = (i for i in range(game.n_players) if i != seat)
+        self._buffers = [InputBuffer(game, i, opponent_name(game, i)) for i in others]
         tables = [buffer.table for buffer in self._buffers]
         self._responder, solve = _new_responder(game, seat, tables, self.with_strategy)
         self._respond = interruptible(game, solve)
