@@ -57,11 +57,9 @@ class FictitiousPlay(Learner):
         lanes = lanes_of(seat.table)
         counts = zeros((seat.table.shape[1], n_other), lanes)
         highest = zeros((n_own,), lanes)
-        stages = (
-            _stages_of_rows(game, seat.index)
-            if game.has_environment_states
-            else np.zeros(0, np.int64)
-        )
+        stages = np.zeros(0, np.int64)
+        if game.has_environment_states:
+            stages = transitions_of(game).stage(row_states(game, seat.index))
         tally = _Tally(seat, payoffs, rounding, stages, replies, counts, highest)
         if shows_actions(game, seat.index):
             return BoundKernel(_step, tally)
@@ -84,11 +82,6 @@ def _require_known_matrix(game: Game, seat: int, payoffs: Array, rounding: Array
             f"FictitiousPlay must know its payoff matrix, but seat {seat} of {game} cannot tell "
             "apart environment states that pay it differently; use QLearning or MMRD"
         )
-
-
-def _stages_of_rows(game: Game, seat: int) -> Array:
-    transitions = transitions_of(game)
-    return transitions.stage(row_states(game, seat))
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,7 @@ The `objects` that may bring such code are agents, and the functions that a swee
 
 import inspect
 import sys
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from functools import partial
 from types import ModuleType
 from typing import Any
@@ -22,8 +21,15 @@ _checked: set[tuple[str, str]] = set()
 
 def pickle_with_code(value: Any, objects: Sequence[object]) -> bytes:
     """`value` pickled with the user's modules for its `objects`, so workers need no shared disk."""
-    with _by_value(objects):
+    registered = cloudpickle.list_registry_pickle_by_value()
+    modules = [module for module in _own_modules(objects) if module.__name__ not in registered]
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
         return cloudpickle.dumps(value)
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
 
 
 def left_to_import(objects: Sequence[object]) -> dict[str, str]:
@@ -45,20 +51,6 @@ def imported_otherwise(objects: Sequence[object], expected: Mapping[str, str]) -
                 return name
         _checked.update(unchecked)
     return None
-
-
-@contextmanager
-def _by_value(objects: Sequence[object]) -> Iterator[None]:
-    """Within this context, cloudpickle includes the code of the user's modules for `objects`."""
-    registered = cloudpickle.list_registry_pickle_by_value()
-    modules = [module for module in _own_modules(objects) if module.__name__ not in registered]
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        yield
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
 
 
 def _own_modules(objects: Sequence[object]) -> list[ModuleType]:

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from mmenv._model.arguments.players import per_player
 from mmenv._model.arguments.strategies import Profile, automaton_in
 from mmenv._model.game import Game, checked_game
 from mmenv._model.states import idle_rows, seat_index, sees_everything, transitions_of
-from mmenv._model.theory.markov import execution
 from mmenv._support.checks import Array
 from mmenv._support.errors import InputError
 from mmenv.analysis._equilibria.against_automata import automata_of, knows_more_than_player
@@ -68,16 +65,3 @@ def mean_over_rows(game: Game, seat: int, by_row: Array) -> Array:
     """The mean over the last axis, without the player's idle rows, or 0 if all are idle."""
     acting = ~idle_rows(game, seat)
     return (by_row if acting.all() else by_row[..., acting]).sum(axis=-1) / max(acting.sum(), 1)
-
-
-def action_shares(game: Game, seat: int, stationary: Array, strategies: Array) -> Array:
-    """How often a player takes each action, in the rounds in which it is not idle.
-
-    Both arrays have the same axes in front. The shares are NaN if it is idle in all rounds.
-    """
-    slope, floor = execution(game, seat)
-    weights = stationary * acting_states(game, seat)
-    by_state = strategies[..., transitions_of(game).all_rows(seat), :]
-    meant = np.einsum("...s,...sa->...a", weights, by_state)
-    with np.errstate(invalid="ignore"):
-        return slope * meant / weights.sum(axis=-1, keepdims=True) + floor

@@ -118,14 +118,12 @@ def mutant_process(
             arrivals.append(met + winners + 1)
             met += n
             report(met / mutants)
-    lineage = _described(game, np.concatenate(residents), np.concatenate([*arrivals, [met]]), seed)
+    tables = np.concatenate(residents)
+    durations = np.diff(np.concatenate([*arrivals, [met]]))
+    lineage = Lineage(tables, durations, *self_play(game, tables), seed)
     if halt[0]:
         raise Interrupted(lineage)
     return lineage
-
-
-def _described(game: Game, residents: Array, arrivals: Array, seed: int) -> Lineage:
-    return Lineage(residents, np.diff(arrivals), *self_play(game, residents), seed)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,14 +4,18 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from mmenv._model.arguments.strategies import Batch, as_tables
 from mmenv._model.game import Game
+from mmenv._model.states import transitions_of
 from mmenv._model.tables import to_probabilities
+from mmenv._model.theory.markov import execution
 from mmenv._model.theory.symmetry import mirrored, with_seats_drawn
 from mmenv._solvers.choice import check_solvable
 from mmenv._solvers.queries.evaluation import evaluate_many
 from mmenv._support.checks import Array
-from mmenv.analysis._views import action_shares
+from mmenv.analysis._views import acting_states
 
 
 class SelfPlay(NamedTuple):
@@ -51,4 +55,9 @@ def self_play(game: Game, strategies: Batch) -> SelfPlay:
     game = with_seats_drawn(game, "self-play")
     xs = to_probabilities(as_tables(game, 0, strategies, "strategies").swapaxes(0, 1))
     result = evaluate_many(game, xs, xs[:, mirrored(game, "self-play")])
-    return SelfPlay(result.payoffs.mean(axis=1), action_shares(game, 0, result.stationary, xs))
+    weights = result.stationary * acting_states(game, 0)
+    meant = np.einsum("...s,...sa->...a", weights, xs[:, transitions_of(game).all_rows(0)])
+    slope, floor = execution(game, 0)
+    with np.errstate(invalid="ignore"):  # a player who is idle in all rounds has NaN
+        frequencies = slope * meant / weights.sum(axis=-1, keepdims=True) + floor
+    return SelfPlay(result.payoffs.mean(axis=1), frequencies)
