@@ -218,8 +218,6 @@ class GreedyPlay:
     def _standing(self, states: Array, joints: Array) -> Array:
         """Each player's action in rounds that lie along the last axis. Idle players keep theirs."""
         chosen = actions_in(joints, self._game.n_actions)
-        if not self._game.has_environment_states:  # so nobody is idle
-            return np.stack(chosen, axis=-1)
         rounds = np.arange(states.shape[-1])
         result = []
         for seat, own in enumerate(chosen):

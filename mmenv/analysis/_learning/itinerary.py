@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, partial
 from itertools import pairwise
 
 import numpy as np
@@ -87,9 +86,8 @@ def itinerary(run: Run, radius: float = 0.05, *, all_states: bool = False) -> li
     profiles = np.where(counted & np.reshape(near, (-1, 1)), joints, -1)
     changes = 1 + np.flatnonzero((profiles[1:] != profiles[:-1]).any(axis=1))
     edges = np.concatenate([run.t[:1], (run.t[1:] + run.t[:-1]) / 2, run.t[-1:]]).tolist()
-    named = cache(partial(_named, game))
     return [
-        Visit(edges[first], edges[after], *named(tuple(profiles[first].tolist())))
+        Visit(edges[first], edges[after], *_named(game, profiles[first].tolist()))
         for first, after in pairwise([0, *changes.tolist(), len(profiles)])
         if profiles[first].max() >= 0
     ]
@@ -111,7 +109,7 @@ def _in_play(run: Run, radius: float) -> Array:
     return result
 
 
-def _named(game: Game, joints: tuple[int, ...]) -> tuple[PureProfile, str]:
+def _named(game: Game, joints: list[int]) -> tuple[PureProfile, str]:
     profile = tuple((s, *actions_in(j, game.n_actions)) for s, j in enumerate(joints) if j >= 0)
     moves = (f"{game.state_label(s)}→{labels_of(game).rounds[joints[s]]}" for s, *_ in profile)
     return profile, ", ".join(moves)
