@@ -276,7 +276,8 @@ class Lineup:
         self.shows = [rule.show for rule in self.rules if rule.show]
         watches = [rule.watch for rule in self.rules if rule.watch]
         calls = [rule.begin_episode for rule in self.rules if rule.begin_episode]
-        calls += [*self.shows, *watches] if solver or watches else []
+        if solver or watches:
+            calls += [*self.shows, *watches]
         self.prelude = in_turn(*calls) if calls else None
 
     def _shared_solver(

@@ -86,7 +86,8 @@ class SB3(Agent):
         self._relay = Relay(self._encode.space(), spaces.Discrete(game.n_actions[seat]))
         seed = int(stream(self.seed, private_stream_id(seat)).integers(2**32))
         options = {"policy": "MlpPolicy", "seed": seed, "device": "cpu"}
-        options |= {"gamma": game.discount} if game.discount < 1 else {}
+        if game.discount < 1:
+            options["gamma"] = game.discount
         algorithm = getattr(stable_baselines(), self.algorithm)
         self._random_state = random_state_for((id(game), self.seed), seat)
         try:

@@ -71,7 +71,9 @@ def checked_policy(policy_kwargs: Any, has_critic: bool) -> dict[str, Any]:
     readers: dict[str, Any] = {
         "net_arch": _two_architectures if has_critic else _layer_sizes,
         "activation_fn": _activation_name,
-    } | ({"ortho_init": checks.flag} if has_critic else {})
+    }
+    if has_critic:
+        readers["ortho_init"] = checks.flag
     for name in policy_kwargs:
         if name not in readers:
             raise InputError(

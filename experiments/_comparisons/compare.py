@@ -154,7 +154,8 @@ class RoundRobin:
             "agent_x": names,
             "agent_y": names,
         }
-        self._axes |= {"seat": player_names(n)} if n > 2 else {}
+        if n > 2:
+            self._axes["seat"] = player_names(n)
         length = {"steps": int(recorded_steps[-1]), "samples": len(recorded_steps)}
         self._jobs = []
         for each, one, other, seat in product(all_seeds, names, names, range(n if n > 2 else 1)):

@@ -172,7 +172,8 @@ def _compute(job: Job, progress: Progress | None) -> Content | OtherCode:
     for name in job.measures:
         values, error = measure(name, own.get(name), runs)
         content.variables[stored_name(name)] = DIMENSIONS[: values.ndim], values
-        failures += [f"the measure {name} failed with {error}"] if error else []
+        if error:
+            failures.append(f"the measure {name} failed with {error}")
     if are_identical(runs) and any(map(takes_start, agents)):
         content.attributes[ONE_SAMPLE] = 1
     if set(REGRETS) & set(job.measures):

@@ -155,7 +155,8 @@ class Integration:
         statuses = by_run(stepper.status)[: len(count), 0]
         unfinished = count < len(stepper.record_times)
         statuses[unfinished & (statuses == runge_kutta.DONE)] = runge_kutta.RUNNING
-        by_run(stepper.target)[: len(count), 0] = stepper.record_times[count - ~unfinished]
+        next_records = np.where(unfinished, count, count - 1)
+        by_run(stepper.target)[: len(count), 0] = stepper.record_times[next_records]
 
     def end_from(self, logs: Array, tick: Tick) -> Array:
         """Integrate a single run again from the flat log-probabilities `logs`, to its end."""
@@ -212,9 +213,8 @@ def integrate_all(
     def arguments() -> Arguments:
         given = {"the call": "the ODE", "seed": seed, "samples": int(samples), **scheme.settings()}
         given |= {f"player {seat}'s start": table for seat, table in enumerate(tables)}
-        given |= (
-            {"the digest of the rule's code": code_of(scheme.rules).whole} if scheme.rules else {}
-        )
+        if scheme.rules:
+            given["the digest of the rule's code"] = code_of(scheme.rules).whole
         return {name: described(value) for name, value in given.items()} | game_described(game)
 
     with (

@@ -103,7 +103,9 @@ def pure_equilibria(
             (best,) = for_each_profile(game, tried, task, told, crossed=not symmetric)
             best = best[:, seat].reshape(-1 if symmetric else tuple(map(len, tried)))
             stable &= best - payoffs[..., seat] <= TIE * (scale.small + np.abs(best))
-    found = np.argwhere(stable).repeat(1 + symmetric, axis=1)
+    found = np.argwhere(stable)
+    if symmetric:  # both players have the strategy that was tried
+        found = found.repeat(2, axis=1)
     return [tuple(own[i] for own, i in zip(pure, profile, strict=True)) for profile in found]
 
 

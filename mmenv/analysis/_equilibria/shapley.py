@@ -111,7 +111,9 @@ class _Search:
         actions apart `sharply`, each state's own value is taken out of its matrix.
         """
         game = self._game
-        later = self._successors.expected(values) - sharply * values[:, None]
+        later = self._successors.expected(values)
+        if sharply:
+            later = later - values[:, None]
         worth = self._rewards + game.discount * later
         return minimax_of_each(as_intended(game, worth.reshape(-1, *game.n_actions)))
 

@@ -97,7 +97,8 @@ def eigenvalues(
     require_tables(single_run(run), "the linearisation")
     linear = _decomposable(run.game, rule)
     vectors = np.hstack([logs.reshape(len(logs), -1) for logs in run.log_strategies])
-    for record in np.flatnonzero(np.isinf(vectors).any(axis=1)):
+    if (has_zeros := np.isinf(vectors).any(axis=1)).any():
+        record = has_zeros.argmax()
         System(run.game).pack([Logits(logs[record]) for logs in run.log_strategies])  # refuses it
     at_once = max(MOST_HELD // (len(STEPS) * vectors.shape[1] ** 2), 1)
     firsts = range(0, len(vectors), at_once)
@@ -106,7 +107,8 @@ def eigenvalues(
         for number, first in enumerate(firsts):
             some = vectors[first : first + at_once]
             matrices = linear.in_logits(some, part(report, number, len(firsts)))
-            matrices += 0 if coordinates == "logit" else linear.curvature(some)
+            if coordinates == "probability":
+                matrices += linear.curvature(some)
             found.append(np.linalg.eigvals(matrices))
     return np.sort_complex(np.concatenate(found))[:, ::-1]
 
