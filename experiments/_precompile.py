@@ -86,7 +86,7 @@ def _score(game: Game) -> None:
 
 
 def _play_for_long(game: Game) -> None:
-    """Long runs draw their random numbers in a kernel, and Q-learners then have their own loop."""
+    """In long runs, Q-learners have a loop of their own."""
     players = _players(game, "q-learning", "q-learning")
     ensemble(game, players, steps=MOST_Q_STEPS_IN_LANES + 1, runs=2, seed=0, samples=2)
 
