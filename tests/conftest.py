@@ -14,7 +14,7 @@ from mmenv import Game
 from mmenv._jit import building, kernels
 from mmenv._solvers import cache as solver_cache
 from mmenv._solvers.dense import plan
-from mmenv.agents._user import rehearsal
+from mmenv._support import trials
 from mmenv.experiments._cli import main
 
 # Axelrod requires torch too.
@@ -53,7 +53,7 @@ def no_past():
     kernels._general_in_use.clear()
     building._loaded.clear()
     building._bitcode.cache_clear()
-    rehearsal._findings.clear()
+    trials._findings.clear()
 
 
 @pytest.fixture

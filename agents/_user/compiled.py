@@ -22,6 +22,7 @@ from mmenv._solvers.queries.inputs import parse_rows
 from mmenv._support.checks import Array, shown
 from mmenv._support.errors import InputError, IntegerRangeError
 from mmenv._support.radix import RADIX, SPAN
+from mmenv._support.trials import repeat_in_python
 from mmenv.agents._core.agent import IN_A_ROUND, Agent, TableAgent
 from mmenv.agents._core.seat import ACTION, JOINT, NEXT_ROW, NEXT_STATE, ROW, TERMINATED, Rule, Seat
 from mmenv.agents._gradient.agent import GradientAgent, StandardRule
@@ -172,38 +173,33 @@ class CompiledAgent:
 
     def explain(self, error: Exception) -> None:
         """If `error` is from this agent's code, repeat that call in Python for its traceback."""
+        self.leave()
+        names_its_line = isinstance(error, IntegerRangeError)
+        if names_its_line or self._stage[0] == _NOTHING:
+            return
+        repeat_in_python(self._last_call)
+        error.add_note(
+            f"It arose in the compiled code of {self._agent!r}; compiled=False shows where."
+        )
+
+    def _last_call(self) -> None:
+        """Call the agent's method that compiled code was in, as Python."""
         agent = self._agent
         played = self._seat.round.tolist()
         stage = self._stage[0]
-        self.leave()
-        if isinstance(error, IntegerRangeError):  # which names the line itself
-            return
-        try:
-            if stage == _ACTING:
-                checked_action(
-                    PLAYERS[agent.seat], agent.act(played[ROW]), agent.game.n_actions[agent.seat]
-                )
-            elif stage == _LEARNING:
-                info = dict(
-                    zip(_INFO.names or (), self._infos[played[JOINT]].tolist(), strict=True)
-                )
-                reward = float(self._seat.reward[0])
-                agent.learn(played[ROW], played[ACTION], reward, played[NEXT_ROW], info)
-            elif stage == _SHOWING:
-                agent._current_table()
-            elif stage == _WATCHING:
-                agent.watch(stand_ins(agent, self._tables))
-            elif stage == _BEGINNING:
-                agent.begin_episode()
-        except Exception as same:
-            same.add_note(
-                "The call failed in compiled code, and was repeated in Python from there."
-            )
-            raise same from None
-        if stage != _NOTHING:
-            error.add_note(
-                f"It arose in the compiled code of {agent!r}; compiled=False shows where."
-            )
+        if stage == _ACTING:
+            action = agent.act(played[ROW])
+            checked_action(PLAYERS[agent.seat], action, agent.game.n_actions[agent.seat])
+        elif stage == _LEARNING:
+            info = dict(zip(_INFO.names or (), self._infos[played[JOINT]].tolist(), strict=True))
+            reward = float(self._seat.reward[0])
+            agent.learn(played[ROW], played[ACTION], reward, played[NEXT_ROW], info)
+        elif stage == _SHOWING:
+            agent._current_table()
+        elif stage == _WATCHING:
+            agent.watch(stand_ins(agent, self._tables))
+        elif stage == _BEGINNING:
+            agent.begin_episode()
 
 
 def stand_ins(agent: Agent, tables: Sequence[Array]) -> Agent | list[Agent]:

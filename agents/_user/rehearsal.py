@@ -5,12 +5,8 @@ that rounding does not build up. One round's rounding can still break a tie eith
 difference counts only if each way's result stays the same when its inputs are nudged.
 """
 
-import io
-import threading
-import warnings
-import weakref
 from collections.abc import Sequence
-from contextlib import redirect_stdout, suppress
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +17,7 @@ from mmenv._model.needs import has_table, needs_of
 from mmenv._model.states import table_shapes
 from mmenv._support.checks import Array, shown
 from mmenv._support.copies import copy_of, floats_in, rounding_in, take_floats
+from mmenv._support.trials import warn_of_difference
 from mmenv.agents._core.agent import Agent
 from mmenv.agents._core.seat import new_seat
 from mmenv.agents._user.compiled import CompiledAgent, stand_ins
@@ -34,26 +31,16 @@ NUDGED_REPLAYS = 24
 Results = dict[str, Any]
 """What a round leaves behind, under the names that a warning gives it."""
 
-_findings: weakref.WeakKeyDictionary[Any, tuple[int, str | None]] = weakref.WeakKeyDictionary()
-"""For each compiled program, the rounds that were asked for and what was found."""
-_lock = threading.Lock()
-
 
 def warn_if_different(compiled: CompiledAgent, agent: Agent) -> None:
     """Rehearse the code that `compiled` has for the seated `agent`, unless that has been done."""
     rounds = ROUNDS if agent.steps is None else min(ROUNDS, agent.steps)
-    with _lock:
-        done, finding = _findings.get(compiled.mirror.program, (0, None))
-        if finding is None and done < rounds:
-            with np.errstate(all="ignore"), redirect_stdout(io.StringIO()):
-                finding = _Rehearsal(agent, compiled.mirror.names).first_difference(rounds)
-            _findings[compiled.mirror.program] = rounds, finding
-    if finding:
-        warnings.warn(
-            f"{type(agent).__name__} behaves differently when compiled: in a trial against random "
-            f"play, {finding}. Rewrite the line that does this, or remove @compiled",
-            stacklevel=2,
-        )
+
+    def trial() -> str | None:
+        return _Rehearsal(agent, compiled.mirror.names).first_difference(rounds)
+
+    name = type(agent).__name__
+    warn_of_difference(name, compiled.mirror.program, "against random play", trial, rounds)
 
 
 class _Round(NamedTuple):

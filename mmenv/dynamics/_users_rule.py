@@ -4,12 +4,7 @@ A rule is the method `update(logits, advantages, visits)` of its *owner*. It get
 so it may change them or keep them. Its result replaces the feedback's logits.
 """
 
-import io
-import threading
-import warnings
-import weakref
 from collections.abc import Mapping
-from contextlib import redirect_stdout
 from typing import Any
 
 import numpy as np
@@ -20,16 +15,13 @@ from mmenv._solvers.queries.feedback import Feedback, new_feedback
 from mmenv._support.checks import Array, shown
 from mmenv._support.copies import copy_of, rounding_in
 from mmenv._support.errors import IntegerRangeError, RuleError, WrongShapeError
+from mmenv._support.trials import repeat_in_python, warn_of_difference
 
 TRIAL_UPDATES = 300
 FEWEST_TRIAL_UPDATES = 10
 MOST_TRIAL_NUMBERS = 10**6
 TOLERANCE = 1e-6
 """In a trial, results may differ by this share of their largest entry. With float32 it is more."""
-
-_findings: weakref.WeakKeyDictionary[Any, str | None] = weakref.WeakKeyDictionary()
-"""For each compiled program, what its trial found."""
-_lock = threading.Lock()
 
 
 class PythonRule:
@@ -111,27 +103,13 @@ class CompiledRule(PythonRule):
         names_its_line = isinstance(error, IntegerRangeError)
         if names_its_line or not self._mirror.values()["_mmenv_busy"]:
             return
-        try:
-            self.call()
-        except Exception as same:
-            same.add_note(
-                "The call failed in compiled code, and was repeated in Python from there."
-            )
-            raise same from None
+        repeat_in_python(self.call)
         error.add_note(f"It arose in the compiled code of {self.subject}.")
 
     def warn_if_different(self) -> None:
         program = self._mirror.program
-        with _lock:  # two threads must not replace stdout at once
-            if program not in _findings:
-                with np.errstate(all="ignore"), redirect_stdout(io.StringIO()):
-                    _findings[program] = self._first_difference()
-        if finding := _findings[program]:
-            warnings.warn(
-                f"{self.subject} behaves differently when compiled: in a trial on random feedback, "
-                f"{finding}. Rewrite the line that does this, or remove @compiled",
-                stacklevel=2,
-            )
+        trial = self._first_difference
+        warn_of_difference(self.subject, program, "on random feedback", trial, TRIAL_UPDATES)
 
     def _first_difference(self) -> str | None:
         """Call copies of the owner both ways on random feedback, and say where they part."""

@@ -3,6 +3,7 @@
 import copy
 import pickle
 import sys
+import threading
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -17,6 +18,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import mmenv
 from mmenv import Game, InputError, Logits, NumericalError, analysis
 from mmenv.agents import MMGA, MMRD, OMWU, Agent, Fixed, GradientAgent, TitForTat, compiled
+from mmenv.agents._user.rehearsal import _Rehearsal
 from mmenv.dynamics._users_rule import CompiledRule
 from mmenv.experiments import compare, ensemble, play, sweep
 
@@ -317,6 +319,35 @@ def test_two_threads_that_try_a_compiled_rule_leave_stdout_alone(pennies, monkey
         list(pool.map(lambda seed: play(pennies, New(), MMGA(), 2, seed), range(2)))
     assert sys.stdout is before
     assert len(trials) == 1
+
+
+def test_trials_of_a_rule_and_of_a_class_in_two_threads_leave_stdout_alone(pennies, monkeypatch):
+    @compiled
+    class Rule(GradientAgent):
+        def update(self, logits, advantages, visits):
+            return logits
+
+    @compiled
+    class First(Agent):
+        def act(self, observation):
+            return 0
+
+    def trial_of_rule(rule):
+        matches.append(pool.submit(play, pennies, First(), Fixed(0.5), 2))
+        time.sleep(0.5)  # in which the other trial begins, unless it has to wait
+
+    def trial_of_class(rehearsal, rounds):
+        rule_has_played.wait(60)
+
+    play(pennies, First(), Fixed(0.5), 1)  # compiles it; a longer match is rehearsed again
+    matches, rule_has_played, before = [], threading.Event(), sys.stdout
+    monkeypatch.setattr(CompiledRule, "_first_difference", trial_of_rule)
+    monkeypatch.setattr(_Rehearsal, "first_difference", trial_of_class)
+    with ThreadPoolExecutor(1) as pool:
+        play(pennies, Rule(), MMGA(), 2)
+        rule_has_played.set()
+    assert matches[0].result().finished
+    assert sys.stdout is before
 
 
 def test_rounding_in_single_precision_is_no_difference(pennies):
