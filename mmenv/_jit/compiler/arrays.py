@@ -165,26 +165,16 @@ def _check(context: Any, builder: Any, index: list[Any], shape: list[Any]) -> No
             context.call_conv.return_user_exc(builder, IndexError, (message,))
 
 
-def _tagged(builder: Any, access: Any, view: View) -> Any:
-    """Tell LLVM that integers and floats share no memory, so that it reloads less."""
-    tag = _tag(builder.module, "integer" if isinstance(view.stored, types.Integer) else "float")
-    access.set_metadata("tbaa", tag)
-    return access
-
-
-def _tag(module: Any, name: str) -> Any:
-    kind = module.add_metadata([name, module.add_metadata(["mmenv"]), WORD(0)])
-    return module.add_metadata([kind, kind, WORD(0)])
+def _alignment(view: View) -> int:
+    return min(getattr(view.stored, "bitwidth", 64) // 8, 8)
 
 
 def _load(builder: Any, view: View, address: Any, kind: Any) -> Any:
-    alignment = min(getattr(view.stored, "bitwidth", 64) // 8, 8)
-    return _tagged(builder, builder.load(address, align=alignment, typ=kind), view)
+    return builder.load(address, align=_alignment(view), typ=kind)
 
 
 def _store(builder: Any, view: View, address: Any, value: Any) -> None:
-    alignment = min(getattr(view.stored, "bitwidth", 64) // 8, 8)
-    _tagged(builder, builder.store(value, address, align=alignment), view)
+    builder.store(value, address, align=_alignment(view))
 
 
 @lower_builtin(operator.getitem, View, types.Any)
