@@ -15,7 +15,7 @@ from typing import Annotated, Any, ClassVar, NamedTuple, get_type_hints
 
 import numpy as np
 
-from mmenv._jit.lanes import LANES, LaneArray, address_of
+from mmenv._jit.lanes import LANES, LaneArray
 from mmenv._jit.numbers import NUMBER_TYPES
 from mmenv._support.checks import Array
 
@@ -146,7 +146,7 @@ def _pack(value: Any, shared: bool, words: list[int], constants: list[Any]) -> A
             raise TypeError("the arrays of a struct must be C-contiguous")
         lanes = LANES if type(value) is LaneArray else 1
         shape = value.shape[:-1] if lanes > 1 else value.shape
-        words += address_of(value), *shape
+        words += value.ctypes.data, *shape
         constants += UNKNOWN, *((UNKNOWN,) * len(shape) if shared else shape)
         return _array_kind(value.dtype, len(shape), lanes)
     if type(value) is tuple:
