@@ -18,9 +18,6 @@ from mmenv._support.checks import Array, Indices
 from mmenv._support.errors import InputError
 from mmenv._support.indexing import taken
 
-MOST_KEPT = 1024
-"""With so few pairs of a state and a joint action, listing their branches outlasts using them."""
-
 
 @cache
 def longest_memory(n_joint: int, n_stages: int, opening: bool) -> int:
@@ -117,16 +114,7 @@ class Transitions:
 
     def all_branches(self) -> tuple[Array, Array, Array]:
         """The `branches` of every pair, whose place is `state * n_joint + joint`."""
-        if self.n_states * self.n_joint > MOST_KEPT:
-            return self.branches(*np.ogrid[: self.n_states, : self.n_joint])
-        return self._kept_branches
-
-    @cached_property
-    def _kept_branches(self) -> tuple[Array, Array, Array]:
-        lists = self.branches(*np.ogrid[: self.n_states, : self.n_joint])
-        for each in lists:
-            each.flags.writeable = False
-        return lists
+        return self.branches(*np.ogrid[: self.n_states, : self.n_joint])
 
     def matrix(self, joint: Any, as_array: Callable[[Array], Any] = np.asarray) -> Any:
         """The matrix P[state, next state], from each `joint` action's probability in each state.
