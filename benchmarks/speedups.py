@@ -9,22 +9,24 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
 from itertools import cycle, islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from benchmarks.collusion import FIRM
+from benchmarks.own import RothErev
 from benchmarks.rules import Optimistic
 from benchmarks.shapes import SuperLU
 from benchmarks.sparse_games import new_game, random_ring, soccer, sparse_match
 from benchmarks.stalls import JOBS
+from benchmarks.states import dense_game
 from benchmarks.timing import once, table
-from mmenv import Game, evaluate, parallel_env
+from mmenv import Game, Logits, evaluate, parallel_env
 from mmenv._model.branches import Branches
 from mmenv._model.histories import Histories
 from mmenv._support.indexing import taken
-from mmenv.agents import MMGA, OMWU, Automaton, QLearning
+from mmenv.agents import LOLA, MMGA, MMRD, OMWU, Automaton, QLearning
 from mmenv.experiments import ensemble, play, rollout, sweep, tournament
 
 NEVER = 10**9
@@ -45,6 +47,35 @@ def learning(actions: int, memory: int, steps: int) -> Job:
     """MMGA in a random game."""
     game = Game(*np.random.default_rng(0).normal(size=(2, actions, actions)), memory)
     return partial(play, game, MMGA(), MMGA(), steps, 0, 2)
+
+
+def match(game: Game, agent: object, steps: int) -> Job:
+    """Copies of one `agent` in every seat."""
+    return partial(play, game, [agent] * game.n_players, steps=steps, seed=0, samples=2)
+
+
+def near_the_boundary() -> Job:
+    """MMGA from starts whose log-probabilities span 60."""
+    game = Game.named("prisoners-dilemma", 3)
+    starts = np.random.default_rng(0).uniform(-30, 30, (20, 2, game.n_states, 2))
+    return lambda: [play(game, MMGA(Logits(x)), MMGA(Logits(y)), 200, 0, 2) for x, y in starts]
+
+
+def call_with_copies(owner: Any) -> None:
+    """`call_rule` as one would write it in Numba."""
+    owner._mmenv_busy = True
+    result = owner.update(
+        owner._mmenv_logits.copy(), owner._mmenv_advantages.copy(), owner._mmenv_visits.copy()
+    )
+    if result.shape != owner._mmenv_logits.shape:
+        raise ValueError("the shape is wrong")
+    owner._mmenv_logits[:] = result
+    owner._mmenv_busy = False
+
+
+def always_differs(table: np.ndarray, row: int, a: int) -> bool:
+    """True, in the type that a kernel's comparison has."""
+    return table[0, row, a] >= 0
 
 
 def six_learners() -> Job:
@@ -81,16 +112,16 @@ def checked_product(game: Game, stages: np.ndarray, moves: Branches, start: np.n
     return Game.stochastic(payoffs, transitions, initial=start, **options)
 
 
-def three_firms(epsilon: float | None) -> Job:
+def three_firms(epsilon: float | None, prices: int = 11) -> Job:
     """Evaluating ε-greedy firms with random greedy prices, or without an ε, random strategies."""
     if epsilon is None:
         game = Game.pricing(3)
         return partial(
             evaluate, game, list(np.random.default_rng(0).dirichlet([1] * 15, (3, 3375)))
         )
-    game = Game.pricing(3, 11)
-    greedy = np.eye(11)[np.random.default_rng(0).integers(11, size=(3, game.n_states))]
-    return partial(evaluate, game, list((1 - epsilon) * greedy + epsilon / 11))
+    game = Game.pricing(3, prices)
+    greedy = np.eye(prices)[np.random.default_rng(0).integers(prices, size=(3, game.n_states))]
+    return partial(evaluate, game, list((1 - epsilon) * greedy + epsilon / prices))
 
 
 def sparse(job: str, shape: str, n: int, discount: float = 1) -> Job:
@@ -161,6 +192,55 @@ SPEEDUPS = [
         {},
     ),
     Speedup(
+        "Lending arrays to that rule",
+        "The same",
+        own_rule,
+        "dynamics._compiled_call.call_rule",
+        call_with_copies,
+    ),
+    Speedup(
+        "Asking Numba for an agent's types once",
+        "500 runs of 100 steps of a user's compiled agent",
+        partial(runs, RothErev(), 500, 100),
+        "_jit.objects.mirror._sketch",
+        lambda value: object(),
+    ),
+    Speedup(
+        "Rank-one updates",
+        "30,000 MMRD steps, 64 states",
+        partial(match, Game.named("matching-pennies", 3), MMRD(), 30_000),
+        "_solvers.choice.sherman_morrison",
+        lambda chain, fallback: fallback,
+    ),
+    Speedup(
+        "Dense tables of transitions",
+        "200,000 MMGA steps, 8 environment states",
+        partial(match, dense_game(8), MMGA(lr=1e-4), 200_000),
+        "_solvers.core.game_arrays.MOST_DENSE_STATES",
+        0,
+    ),
+    Speedup(
+        "GTH tries another root",
+        "20 matches of MMGA near the boundary, 64 states",
+        near_the_boundary,
+        "_solvers.choice.rerooted",
+        lambda chain, fallback: fallback,
+    ),
+    Speedup(
+        "GMRES stores no matrix",
+        "2 LOLA steps of three firms with 8 prices",
+        partial(match, Game.pricing(3, 8).replace(discount=0.95), LOLA(), 2),
+        "_solvers.sparse.krylov.FEWEST_FOR_PRODUCTS",
+        NEVER,
+    ),
+    Speedup(
+        "Small games leave BLAS's threads alone",
+        "500 LOLA steps, 4 states",
+        partial(match, Game.named("prisoners-dilemma", discount=0.96), LOLA(), 500),
+        "agents._lola.FEWEST_FOR_THREADS",
+        0,
+    ),
+    Speedup(
         "Gauss–Seidel along vectors",
         "`evaluate`, three firms with random strategies",
         partial(three_firms, None),
@@ -179,6 +259,13 @@ SPEEDUPS = [
         "`evaluate`, three firms with 11 prices and ε = 0.001",
         partial(three_firms, 1e-3),
         "_solvers.sparse.multilevel.moves.FEWEST_TO_POOL",
+        NEVER,
+    ),
+    Speedup(
+        "No sweeps before those few moves",
+        "The same with 15 prices",
+        partial(three_firms, 1e-3, 15),
+        "_solvers.choice.MANY_JOINT_ACTIONS",
         NEVER,
     ),
     Speedup(
@@ -273,6 +360,13 @@ SPEEDUPS = [
         checked_product,
     ),
     Speedup(
+        "A product's states are numbered in an array",
+        "The same",
+        round_robin,
+        "_model.products.MOST_TUPLES_IN_AN_ARRAY",
+        0,
+    ),
+    Speedup(
         "Episodes of fixed strategies on arrays",
         "`rollout`, 1,000 episodes of 20 rounds",
         lambda: partial(rollout, Game.named("prisoners-dilemma", horizon=20), 0.7, 0.4),
@@ -292,6 +386,13 @@ SPEEDUPS = [
         two_firms,
         "agents._core.interface.only_q_learners",
         lambda agents: False,
+    ),
+    Speedup(
+        "One logarithm for equal probabilities",
+        "Two firms, 1,000,000 rounds with 1,001 records",
+        lambda: partial(play, Game.pricing(), FIRM, FIRM, 10**6, 0),
+        "_runs.recorder._differs",
+        always_differs,
     ),
     Speedup(
         "The environment keeps its rounds",
