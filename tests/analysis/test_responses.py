@@ -3,18 +3,13 @@ import itertools
 import numpy as np
 import oracles
 import pytest
-from helpers import matches, pure_tables, random_tables
+from helpers import matches, partly_pure, pure_tables, random_tables
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mmenv import Game, Logits, analysis, evaluate
 from mmenv.agents import MMGA
 from mmenv.experiments import play
-
-
-def partly_pure(game, rng):
-    pairs = zip(pure_tables(game, rng), random_tables(game, rng), strict=True)
-    return [np.where(rng.random((len(a), 1)) < 0.75, a, b) for a, b in pairs]
 
 
 @pytest.mark.parametrize("tables", [random_tables, pure_tables, partly_pure])

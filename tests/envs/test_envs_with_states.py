@@ -1,7 +1,6 @@
 """The environments of games with environment states, an opening or a horizon."""
 
 import copy
-from functools import partial
 
 import gymnasium
 import numpy as np
@@ -10,7 +9,6 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 from gymnasium.vector import AutoresetMode
 from helpers import HAS_REGISTRY, in_new_process, random_tables
-from pettingzoo import test as official
 from played_games import GAMES, random_game
 from scipy.sparse import csr_array
 
@@ -26,15 +24,8 @@ MODES = ["index", "one-hot", "rounds"]
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("observation", MODES)
 @pytest.mark.parametrize("name", GAMES)
-def test_the_libraries_own_checks(name, observation):
+def test_gymnasiums_own_checks(name, observation):
     options = {"game": GAMES[name], "max_cycles": 20, "observation": observation}
-    aec, parallel = partial(mmenv.env, **options), partial(mmenv.parallel_env, **options)
-    official.api_test(aec(), num_cycles=50)
-    official.parallel_api_test(parallel(), num_cycles=50)
-    official.seed_test(aec)
-    official.parallel_seed_test(parallel)
-    official.state_test(aec(), parallel())
-    official.render_test(aec)
     check_env(gymnasium.make(ID, **options, seat=1, own_first=True, opponent=QLearning()).unwrapped)
 
 

@@ -7,6 +7,7 @@ import pettingzoo
 import pytest
 from helpers import needs_registry, random_tables
 from pettingzoo import test as official
+from played_games import GAMES
 
 import mmenv
 from mmenv import Game, InputError
@@ -16,10 +17,10 @@ X, Y = "player_0", "player_1"
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("observation", ["index", "one-hot", "rounds"])
-@pytest.mark.parametrize("memory", [0, 1, (1, 2)])
+@pytest.mark.parametrize("memory_or_name", [0, 1, (1, 2), *GAMES])
 @pytest.mark.parametrize("own_first", [False, True])
-def test_pettingzoo_suite(lopsided, observation, memory, own_first):
-    game = lopsided.replace(memory=memory, errors=0.1)
+def test_pettingzoo_suite(lopsided, observation, memory_or_name, own_first):
+    game = GAMES.get(memory_or_name) or lopsided.replace(memory=memory_or_name, errors=0.1)
     options = {"game": game, "max_cycles": 20, "observation": observation, "own_first": own_first}
     aec, parallel = partial(mmenv.env, **options), partial(mmenv.parallel_env, **options)
     official.api_test(aec(), num_cycles=50)
