@@ -288,6 +288,7 @@ def test_what_was_read_is_no_part_of_the_agent(dilemma):
     assert identity_of(used) == identity_of(fresh) != identity_of(FromAxelrod("EasyGo"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("probe", ["TitForTat", "WinStayLoseShift"])
 def test_the_fingerprint_is_what_axelrod_samples(dilemma, probe):
     sampler = axl.AshlockFingerprint(axl.FoolMeOnce, getattr(axl, probe))

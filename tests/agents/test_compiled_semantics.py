@@ -239,6 +239,7 @@ def test_every_edit_in_a_notebook_counts():
         assert played(notebook["Mine"], 1).result == result, edit
 
 
+@pytest.mark.slow
 def test_code_that_has_not_changed_is_compiled_once(learner, caplog):
     played(kind := learner("pass"))
     with caplog.at_level("INFO", "mmenv.compiling"):

@@ -77,6 +77,7 @@ def test_a_response_with_a_table_for_each_round_can_be_scored_again(seat, sees):
     assert evaluate(game, profile).payoffs[1 - seat] == pytest.approx(payoff)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("block", [1, 40, 2**14])
 @pytest.mark.parametrize(
     "options",

@@ -147,6 +147,7 @@ def test_crossed_games_play_as_in_the_parallel_environment(seed):
     assert_plays_as_the_parallel_environment(crossed_case(seed).game, **options_of(seed))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", CASES)
 def test_crossed_games_earn_the_exact_payoffs(seed):
     game, tables, _, automata = crossed_case(seed)
@@ -201,6 +202,7 @@ def test_first_states_are_drawn_as_the_game_says(options, rng):
     assert (np.abs(shares - exact) <= 4.5 * np.sqrt(exact / n)).all()
 
 
+@pytest.mark.slow
 def test_a_long_memory_is_drawn_evenly_and_needs_no_table():
     game = Game.named("rock-paper-scissors", memory=9)  # 387 million states
     seen = jax.vmap(make(game, observation="rounds").reset)(jax.random.split(KEY, 100_000))[0]

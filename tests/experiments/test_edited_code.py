@@ -94,6 +94,7 @@ def test_a_checkpoint_names_what_was_edited_at_a_prompt(tmp_path, call, old, new
     assert_same_run(match(f"# Again.\n{AGENT}", 8, checkpoint=tmp_path), match(AGENT, 8))
 
 
+@pytest.mark.slow
 def test_a_script_goes_on_after_an_edit_of_its_steps(write):
     script = f"""{AGENT}
 import mmenv

@@ -98,6 +98,7 @@ class CompiledWitness(Witness):
     pass
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("memory", [0, 1])
 @pytest.mark.parametrize("make", [Witness, CompiledWitness])
 def test_a_users_agent_is_told_of_its_own_game_and_earns_the_exact_payoff(make, memory):

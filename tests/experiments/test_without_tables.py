@@ -58,6 +58,7 @@ class Reader(Agent):
         self.shown = np.array([getattr(own, "strategy", own) for own in others])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("agent", [Moody, CompiledMoody])
 @pytest.mark.parametrize("other", [TitForTat(), grudger()])
 def test_sampled_payoffs_of_an_automaton_agree_with_its_exact_ones(agent, other):

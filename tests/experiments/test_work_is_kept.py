@@ -38,6 +38,7 @@ def terminated(line, folder, percent=1):
     return process.returncode
 
 
+@pytest.mark.slow
 def test_sigterm_keeps_the_run_so_far(tmp_path):
     assert terminated("run --steps 1000000000 --lr 1e-8 --agents mmga mmga", tmp_path) == 130
     run = mmenv.load(tmp_path / "results/run/mmga-vs-mmga.nc")
@@ -75,6 +76,7 @@ def test_a_full_disk_costs_one_line_and_leaves_nothing(tmp_path, line, summary):
     assert [path.name for path in tmp_path.iterdir()] == ["spec.toml"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "line",
     [

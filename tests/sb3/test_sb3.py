@@ -94,6 +94,7 @@ def test_no_two_seats_or_seeds_share_a_models_seed(dilemma):
     assert len(seeds) == 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("x", "y"), [("PPO", "DQN"), ("A2C", "PPO"), ("DQN", "DQN")])
 def test_two_learners_repeat_and_differ(dilemma, x, y, tmp_path):
     match = dilemma.replace(discount=0.9), SB3(x, **QUICK[x]), SB3(y, **QUICK[y]), 200, 1, 5

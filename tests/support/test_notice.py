@@ -84,6 +84,7 @@ def test_each_class_is_told_of_even_after_the_notice(monkeypatch):
     assert [text.partition(",")[0] for text in said[1:]] == ["compiling Mine", "compiling Yours"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("silence", "is_told"), [(0.01, True), (3600, False)])
 def test_a_log_is_told_of_a_class_only_after_a_long_silence(silence, is_told, monkeypatch):
     monkeypatch.delenv("FORCE_COLOR", raising=False)
