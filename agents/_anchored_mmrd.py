@@ -65,6 +65,7 @@ class AnchoredMMRD(Learner):
         critic_lr: The first learning rate of the critic, and of `scale`.
 
     >>> from mmenv import Game
+    >>> from mmenv.agents import AnchoredMMRD
     >>> from mmenv.experiments import play
     >>> game = Game([[2, -1], [-1, 1]], memory=1)    # its equilibrium is 0.4 in every row
     >>> play(game, AnchoredMMRD(), AnchoredMMRD(), steps=10**6, seed=0).x[-1, :, 0].round(1)

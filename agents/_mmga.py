@@ -50,6 +50,7 @@ class MMGA(Learner):
         window: About how many visits to a state the model remembers.
 
     >>> from mmenv import Game
+    >>> from mmenv.agents import MMGA
     >>> from mmenv.experiments import play
     >>> game = Game.named("prisoners-dilemma", memory=0)
     >>> run = play(game, MMGA(0.9, lr=0.1), MMGA(0.9, lr=0.1), steps=1000)

@@ -59,8 +59,8 @@ class MMRD(Learner):
         critic_lr: The learning rate of the "td" estimate. Keep it well above `lr`.
 
     >>> from mmenv import Game
+    >>> from mmenv.agents import MMRD, Always
     >>> from mmenv.experiments import play
-    >>> from mmenv.agents import Always
     >>> game = Game.named("matching-pennies", memory=0)
     >>> play(game, MMRD(0.5), Always("H"), steps=20_000, seed=0).x[-1].round(1)
     array([[1., 0.]])

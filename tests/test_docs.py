@@ -2,7 +2,6 @@
 
 import ast
 import doctest
-import importlib
 import re
 from pathlib import Path
 
@@ -29,16 +28,17 @@ def having(paths, text, runs=True):
 
 @having(SOURCES, ">>> ")
 def test_docstrings(path):
-    name = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
-    module = importlib.import_module(name if name.startswith("mmenv") else f"mmenv.{name}")
+    """Each example runs as it is copied, with no name that it does not import or make itself."""
+    attempted = 0
     # Doctest's own finder passes over classes that name their public module.
-    parts = [
-        node for node in ast.walk(ast.parse(path.read_bytes())) if isinstance(node, DOCUMENTED)
-    ]
-    text = "\n\n".join(ast.get_docstring(part) or "" for part in parts)
-    test = doctest.DocTestParser().get_doctest(text, dict(vars(module)), name, str(path), 0)
-    failed, attempted = doctest.DocTestRunner().run(test)
-    assert (failed, attempted) == (0, path.read_text(encoding="utf-8").count(">>> "))
+    for part in ast.walk(ast.parse(path.read_bytes())):
+        if isinstance(part, DOCUMENTED) and (text := ast.get_docstring(part)):
+            names = {"__name__": "__main__"}
+            test = doctest.DocTestParser().get_doctest(text, names, path.name, str(path), 0)
+            results = doctest.DocTestRunner().run(test)
+            assert results.failed == 0
+            attempted += results.attempted
+    assert attempted == path.read_text(encoding="utf-8").count(">>> ")
 
 
 @having(PAGES, "```python")

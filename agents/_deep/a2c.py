@@ -49,7 +49,7 @@ class A2C(ActorCriticLearner):
         options: SB3's other arguments, which are refused unless they are at their defaults.
 
     >>> from mmenv import Game
-    >>> from mmenv.agents import Always
+    >>> from mmenv.agents import A2C, Always
     >>> from mmenv.experiments import play
     >>> run = play(Game.named("prisoners-dilemma"), A2C(), Always("C"), steps=20_000, seed=0)
     >>> run.payoffs[-1].round(1)

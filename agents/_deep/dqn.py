@@ -62,7 +62,7 @@ class DQN(DeepLearner):
         options: SB3's other arguments, which are refused unless they are at their defaults.
 
     >>> from mmenv import Game
-    >>> from mmenv.agents import Always
+    >>> from mmenv.agents import DQN, Always
     >>> from mmenv.experiments import play
     >>> run = play(Game.named("prisoners-dilemma", 0), DQN(), Always("C"), steps=5000, seed=0)
     >>> run.x[-1]

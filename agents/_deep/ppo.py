@@ -64,7 +64,7 @@ class PPO(ActorCriticLearner):
         options: SB3's other arguments, which are refused unless they are at their defaults.
 
     >>> from mmenv import Game
-    >>> from mmenv.agents import TitForTat
+    >>> from mmenv.agents import PPO, TitForTat
     >>> from mmenv.experiments import play
     >>> run = play(Game.named("prisoners-dilemma"), PPO(), TitForTat(), steps=100_000, seed=0)
     >>> run.payoffs[-1].round(1)

@@ -50,6 +50,7 @@ class GradientAgent(FeedbackLearner):
         window: About how many visits to a state the model remembers.
 
     >>> from mmenv import Game
+    >>> from mmenv.agents import GradientAgent
     >>> from mmenv.experiments import play
     >>> class NaturalGradient(GradientAgent):
     ...     def update(self, logits, advantages, visits):

@@ -44,6 +44,7 @@ class Automaton(NodeAgent):
         name: What results call it.
 
     >>> from mmenv import Game, evaluate
+    >>> from mmenv.agents import Automaton
     >>> grudger = Automaton([[1, 0], [0, 1]], [[[0, 1], [0, 1]], [[1, 1], [1, 1]]])
     >>> evaluate(Game.named("prisoners-dilemma", horizon=4), grudger, 0).payoffs    # against ALL D
     array([0.75, 2.  ])
@@ -94,6 +95,7 @@ class Automaton(NodeAgent):
         Returns:
             The automaton.
 
+        >>> from mmenv.agents import Automaton
         >>> Automaton.from_nodes({
         ...     "trusting": {"play": "C", "next": {"C": "trusting", "D": "angry"}},
         ...     "angry": {"play": "D", "next": {"else": {"angry": 0.9, "trusting": 0.1}}},
@@ -143,6 +145,7 @@ class Automaton(NodeAgent):
         Returns:
             The automaton.
 
+        >>> from mmenv.agents import Automaton
         >>> def count(defections, actions):
         ...     return min(defections + (actions[1] == "D"), 3)
         >>> Automaton.from_function(count, lambda defections: "D" if defections == 3 else "C", 0)

@@ -27,6 +27,7 @@ class Fixed(NodeAgent):
         own_first: That argument.
 
     >>> from mmenv import Game, evaluate
+    >>> from mmenv.agents import Fixed
     >>> tit_for_tat = Fixed([1, 0, 1, 0], own_first=True)
     >>> evaluate(Game.named("prisoners-dilemma", initial="CD"), tit_for_tat, tit_for_tat).payoffs
     array([2.5, 2.5])

@@ -31,7 +31,7 @@ class Mixture(NodeAgent):
         weights: How likely each is, in proportion. By default all are alike.
 
     >>> from mmenv import Game, evaluate
-    >>> from mmenv.agents import Always, TitForTat
+    >>> from mmenv.agents import Always, Mixture, TitForTat
     >>> pool = Mixture([Always("C"), Always("D")], weights=[3, 1])
     >>> evaluate(Game.named("prisoners-dilemma"), TitForTat(), pool).payoffs    # 3/4 × 3 + 1/4 × 1
     array([2.5, 2.5])

@@ -47,8 +47,8 @@ class QLearning(ValueLearner):
             played in every round.
 
     >>> from mmenv import Game
+    >>> from mmenv.agents import Always, QLearning
     >>> from mmenv.experiments import play
-    >>> from mmenv.agents import Always
     >>> learner = QLearning(discount=0)
     >>> _ = play(Game.named("prisoners-dilemma", 0), learner, Always("C"), steps=5000, seed=0)
     >>> learner.q_values.round(2)

@@ -104,6 +104,7 @@ class Comparison:
             interval and the `p` of the sign test, and very few seeds give no small `p`. If the
             measure is an upper bound, a column `of_upper_bounds` says so.
 
+        >>> from mmenv import Game
         >>> from mmenv.experiments import compare
         >>> game = Game.named("prisoners-dilemma")
         >>> result = compare(game, ["always-cooperate", "always-defect"], 10, 2, workers=1)

@@ -137,6 +137,8 @@ def tournament(
     Returns:
         The payoffs, with methods that rank, draw and save them.
 
+    >>> from mmenv import Game
+    >>> from mmenv.experiments import tournament
     >>> game = Game.named("prisoners-dilemma", horizon=10, opening=True)
     >>> tournament(game, ["always-cooperate", "always-defect", "grim"]).ranking().payoff.to_dict()
     {'always-defect': 3.2, 'grim': 1.95, 'always-cooperate': 1.5}

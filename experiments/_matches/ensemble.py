@@ -124,6 +124,7 @@ def ensemble(
 
     >>> from mmenv import Game
     >>> from mmenv.agents import MMGA
+    >>> from mmenv.experiments import ensemble
     >>> runs = ensemble(Game.named("stag-hunt"), MMGA(), MMGA(), steps=100, runs=8, seed=0)
     >>> runs.payoffs.shape
     (8, 101, 2)

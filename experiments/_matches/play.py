@@ -107,6 +107,7 @@ def play(
 
     >>> from mmenv import Game
     >>> from mmenv.agents import MMRD, QLearning
+    >>> from mmenv.experiments import play
     >>> run = play(Game.named("chicken"), MMRD(), QLearning(), steps=1000, seed=0, samples=11)
     >>> run.x.shape, run.payoffs.shape
     ((11, 4, 2), (11, 2))

@@ -65,7 +65,9 @@ def rollout(
         Interrupted: On Ctrl-C. Its `result` has the episodes that had ended. So has the attribute
             `result` of an error in an agent's code, if any had.
 
+    >>> from mmenv import Game
     >>> from mmenv.agents import TitForTat
+    >>> from mmenv.experiments import rollout
     >>> sample = rollout(Game.named("prisoners-dilemma", opening=True, horizon=10), TitForTat(), 0)
     >>> sample.payoffs.round(6).tolist(), len(sample.log)
     ([0.9, 1.4], 20000)

@@ -70,6 +70,7 @@ class Objective:
         direction: "minimize" or "maximize", as Optuna spells them.
 
     >>> from mmenv import Game
+    >>> from mmenv.experiments import Objective
     >>> game = Game.named("prisoners-dilemma")
     >>> objective = Objective(game, "mmga", "always-defect", steps=100, workers=1)
     >>> objective(lr=1.0) < objective(lr=0.001)

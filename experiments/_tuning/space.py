@@ -30,6 +30,7 @@ class Span:
         from_one: Whether they are the ends of 1 less the value, as suits a discount.
         log: Whether values are spread evenly on a logarithmic scale, or else on a linear one.
 
+    >>> from mmenv.experiments import Span
     >>> Span(1e-4, 1.0).at(0.5), Span(1e-3, 0.1, from_one=True).at(0.5)
     (0.01, 0.99)
     """

@@ -191,6 +191,7 @@ class batched_env(Wrapper):
         n_envs: The number of games.
         observation, own_first, random_length, terminal_states: As for `parallel_env`.
 
+    >>> from mmenv import batched_env
     >>> env = batched_env("prisoners-dilemma", n_envs=3)
     >>> seen_x, seen_y = env.reset(seed=0)
     >>> env.step([0, 0, 1], [0, 1, 1]).rewards

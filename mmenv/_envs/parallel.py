@@ -80,6 +80,7 @@ class parallel_env(Settings, ParallelEnv):
     Attributes:
         metadata: The environment's name and render modes, as PettingZoo asks for them.
 
+    >>> from mmenv import Game, parallel_env
     >>> env = parallel_env(Game.named("prisoners-dilemma", memory=2))
     >>> _ = env.reset(options={"state": "CC CC"})
     >>> observations, rewards, *_ = env.step({"player_0": 0, "player_1": 1})

@@ -43,7 +43,7 @@ def strategy_table(
     Returns:
         The probability of each action in each row, shape (rows, actions).
 
-    >>> from mmenv import parallel_env
+    >>> from mmenv import parallel_env, strategy_table
     >>> env = parallel_env("prisoners-dilemma", observation="rounds")
     >>> strategy_table(lambda seen: seen[:, 2:], env)[:, 0]    # copy Y's last action
     array([1., 0., 1., 0.])

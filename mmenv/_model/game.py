@@ -94,6 +94,7 @@ class Game(States):
     A state lists joint actions newest first, and in each the players in order. It indexes all
     the strategies. A game is immutable; `replace` makes a changed copy.
 
+    >>> from mmenv import Game
     >>> game = Game.named("prisoners-dilemma", memory=2)
     >>> game.n_states
     16
@@ -165,6 +166,8 @@ class Game(States):
         Returns:
             The game.
 
+        >>> import numpy as np
+        >>> from mmenv import Game
         >>> game = Game.from_payoffs(np.zeros((3, 2, 2, 2)), recall=["all", "all", "others"])
         >>> game.n_states, game.n_rows
         (8, (8, 8, 4))
@@ -215,6 +218,8 @@ class Game(States):
         Returns:
             The game.
 
+        >>> import numpy as np
+        >>> from mmenv import Game
         >>> payoffs = np.zeros((2, 2, 2, 2))
         >>> transitions = np.full((2, 2, 2, 2), 0.5)
         >>> names = {"actions": "CD", "environment_states": ["rich", "poor"]}
@@ -285,6 +290,7 @@ class Game(States):
         Returns:
             The game.
 
+        >>> from mmenv import Game
         >>> Game.named("public-goods", players=4, multiplier=2)
         <Game 'public-goods': 2×2×2×2 actions, memory (1, 1, 1, 1)>
         """
@@ -321,6 +327,7 @@ class Game(States):
         Returns:
             The game, whose payoffs are the firms' profits. It knows its `market` and `prices`.
 
+        >>> from mmenv import Game
         >>> game = Game.pricing(prices=[1.2, 1.5, 1.9], cost=[1, 0.75])
         >>> game.actions[0], game.market.cost
         (('1.200', '1.500', '1.900'), (1.0, 0.75))

@@ -29,6 +29,8 @@ def regret_is_bound(
     Returns:
         True if the regret may be more than any of the player's own strategies would gain.
 
+    >>> from mmenv import Game
+    >>> from mmenv.analysis import regret_is_bound
     >>> game = Game.named("prisoners-dilemma", memory=(2, 1))
     >>> regret_is_bound(game, 0), regret_is_bound(game, 1)
     (False, True)

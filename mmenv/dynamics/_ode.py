@@ -43,6 +43,7 @@ def field(game: Game, x: Strategy | Profile, y: Strategy | None = None) -> tuple
         dx/dt for each player, shape (rows, actions).
 
     >>> from mmenv import Game
+    >>> from mmenv.dynamics import field
     >>> dx, dy = field(Game.named("matching-pennies", memory=0), 0.5, 0.75)
     >>> dx    # Y mostly plays heads, so X learns to match that
     array([[ 0.25, -0.25]])
@@ -113,6 +114,7 @@ def integrate(
         Interrupted: On Ctrl-C. Its `result` is the run so far.
 
     >>> from mmenv import Game
+    >>> from mmenv.dynamics import integrate
     >>> run = integrate(Game.named("matching-pennies"), 0.8, 0.8, t_end=10, samples=11)
     >>> run.x.shape, run.stop_reason
     ((11, 4, 2), 'finished')
@@ -133,6 +135,8 @@ class System:
         game: The game.
 
     >>> from scipy.integrate import solve_ivp
+    >>> from mmenv import Game
+    >>> from mmenv.dynamics import System
     >>> system = System(Game.named("matching-pennies", memory=0))
     >>> solution = solve_ivp(system, (0, 1), system.pack(0.7, 0.7), rtol=1e-9, atol=1e-9)
     >>> x, y = system.unpack(solution.y[:, -1])

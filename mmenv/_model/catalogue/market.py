@@ -46,6 +46,7 @@ class Market:
         outside: The quality of buying nothing.
         mu: How different the goods are. Near 0 the best bargain sells all.
 
+    >>> from mmenv import Market
     >>> market = Market(firms=2)
     >>> round(market.nash_price, 6), round(market.monopoly_profit, 6)
     (1.472927, 0.33749)

@@ -115,6 +115,7 @@ def evaluate(
     Returns:
         The payoffs, the stationary distribution and each state's future payoffs.
 
+    >>> from mmenv import Game, evaluate
     >>> game = Game.named("prisoners-dilemma")
     >>> evaluate(game, [1, 0, 1, 0], [0.5, 0.5]).payoffs    # tit-for-tat against a coin
     array([2.25, 2.25])
@@ -186,6 +187,7 @@ def evaluate_many(
     Returns:
         One `Evaluation`, whose fields have an axis for the pairs in front.
 
+    >>> from mmenv import Game, evaluate_many
     >>> game = Game.named("prisoners-dilemma")
     >>> evaluate_many(game, [1.0, 0.0], [0.5, 0.5]).payoffs    # ALL C and ALL D against a coin
     array([[1.5, 4. ],

@@ -35,6 +35,8 @@ def equilibrium(game: Game) -> tuple[Array, Array]:
         X's row and Y's row, each of shape (actions,). With environment states, their tables, each
         of shape (rows, actions).
 
+    >>> from mmenv import Game
+    >>> from mmenv.analysis import equilibrium
     >>> equilibrium(Game([[2, -1], [-1, 1]]))
     (array([0.4, 0.6]), array([0.4, 0.6]))
     """

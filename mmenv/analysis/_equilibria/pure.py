@@ -69,6 +69,8 @@ def pure_equilibria(
     Returns:
         For each equilibrium, each player's table, shape (rows, actions).
 
+    >>> from mmenv import Game
+    >>> from mmenv.analysis import pure_equilibria
     >>> game = Game([[4, 0], [6, 1]], [[4, 6], [0, 1]], discount=0.5)
     >>> [x[:, 0].tolist() for x, y in pure_equilibria(game, symmetric=True)]    # Grim, and ALL D
     [[1.0, 0.0, 0.0, 0.0], [0.0, 0.0, 0.0, 0.0]]

@@ -107,6 +107,8 @@ def best_response(
     Raises:
         NumericalError: If the response fails the test of the optimality equations.
 
+    >>> from mmenv import Game
+    >>> from mmenv.analysis import best_response
     >>> best_response(Game.named("prisoners-dilemma"), [1, 1, 0, 0]).payoff    # tit-for-tat
     3.0
     """
@@ -143,6 +145,7 @@ def exploitability(game: Game, x: Strategy | Profile, y: Strategy | None = None)
         The sum of the gains, in payoff a round.
 
     >>> from mmenv import Game
+    >>> from mmenv.analysis import exploitability
     >>> exploitability(Game.named("matching-pennies"), 0.5, 0.75)    # X could always play heads
     0.5
     """

@@ -30,6 +30,7 @@ def action_frequencies(run: Run, *, progress: Progress | bool | None = None) -> 
 
     >>> import mmenv
     >>> from mmenv.agents import Fixed, TitForTat
+    >>> from mmenv.analysis import action_frequencies
     >>> game = mmenv.Game.named("prisoners-dilemma")
     >>> run = mmenv.experiments.play(game, TitForTat(), Fixed(0.3), steps=1, samples=2)
     >>> action_frequencies(run)[0][-1].round(6).tolist()
@@ -79,6 +80,7 @@ def gain(run: Run, by_firm: bool = False) -> Array:
 
     >>> import mmenv
     >>> from mmenv.agents import Always
+    >>> from mmenv.analysis import gain
     >>> game = mmenv.Game.pricing(prices=3, margin=0)   # Nash, halfway and monopoly
     >>> run = mmenv.experiments.play(game, Always(1), Always(1), steps=1, samples=2)
     >>> gain(run).round(2).tolist()

@@ -131,7 +131,9 @@ def estimate(
     Returns:
         The table, with counts and intervals, and whether a longer memory would fit better.
 
+    >>> from mmenv import Game
     >>> from mmenv.agents import TitForTat
+    >>> from mmenv.analysis import estimate
     >>> from mmenv.experiments import rollout
     >>> game = Game.named("prisoners-dilemma", horizon=20)
     >>> log = rollout(game, TitForTat(), 0.5, episodes=50).log

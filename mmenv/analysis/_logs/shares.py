@@ -94,7 +94,9 @@ def strategy_shares(
     Returns:
         The shares and the error rate, with standard errors and the log-likelihood.
 
+    >>> from mmenv import Game
     >>> from mmenv.agents import Always, TitForTat
+    >>> from mmenv.analysis import strategy_shares
     >>> from mmenv.experiments import rollout
     >>> game = Game.named("prisoners-dilemma", opening=True, horizon=20, errors=0.1)
     >>> log = rollout(game, TitForTat(), Always("D"), episodes=100).log

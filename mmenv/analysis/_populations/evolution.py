@@ -48,6 +48,8 @@ def evolutionary_shares(
     Returns:
         The shares, which sum to 1, shape (strategies,).
 
+    >>> from mmenv import Game
+    >>> from mmenv.analysis import evolutionary_shares
     >>> game = Game.named("donation", memory=0)
     >>> evolutionary_shares(game, [[1, 0], [0, 1]], population=10, selection=0.1).round(3)
     array([0.231, 0.769])

@@ -47,6 +47,8 @@ def self_play(game: Game, strategies: Batch) -> SelfPlay:
     Returns:
         Their payoffs, and how often they play each action.
 
+    >>> from mmenv import Game
+    >>> from mmenv.analysis import self_play
     >>> game = Game.named("donation", errors=0.01)
     >>> self_play(game, [[1, 0, 1, 0], [1, 0, 0, 1]]).frequencies[:, 0].round(2)    # TFT and WSLS
     array([0.5 , 0.97])

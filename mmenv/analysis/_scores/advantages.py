@@ -39,6 +39,8 @@ def advantages(game: Game, x: Strategy | Profile, y: Strategy | None = None) -> 
     Returns:
         For each player, shape (rows, actions).
 
+    >>> from mmenv import Game
+    >>> from mmenv.analysis import advantages
     >>> game = Game.named("matching-pennies", memory=0)
     >>> advantages(game, 0.5, 0.75)[0]    # Y mostly plays heads, and X gains by matching that
     array([[ 0.5, -0.5]])

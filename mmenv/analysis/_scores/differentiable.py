@@ -77,6 +77,8 @@ def differentiable_payoffs(
             result is NaN.
 
     >>> import torch
+    >>> from mmenv import Game
+    >>> from mmenv.analysis import differentiable_payoffs
     >>> x = torch.tensor([0.9, 0.2, 0.8, 0.1], requires_grad=True)
     >>> differentiable_payoffs(Game.named("prisoners-dilemma"), x, 0.5)[0].backward()
     >>> x.grad.shape

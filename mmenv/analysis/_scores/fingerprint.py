@@ -45,6 +45,8 @@ def fingerprint(
     Returns:
         X's payoff at each point, with x along the first axis and y along the second.
 
+    >>> from mmenv import Game
+    >>> from mmenv.analysis import fingerprint
     >>> game = Game.named("prisoners-dilemma", horizon=50)
     >>> fingerprint(game, 0, step=1).round(2)    # ALL D against TFT, ALL D, ALL C and the dual TFT
     array([[1.08, 1.  ],

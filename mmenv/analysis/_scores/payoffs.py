@@ -39,6 +39,8 @@ def payoff_matrix(
     Returns:
         Shape (len(xs), len(ys), 2). For N players there are N axes and then one of length N.
 
+    >>> from mmenv import Game
+    >>> from mmenv.analysis import payoff_matrix
     >>> game = Game.named("prisoners-dilemma")
     >>> payoff_matrix(game, [1, 0], [1, 0, [1, 1, 0, 0]])[..., 0]    # C, D and Y's tit-for-tat
     array([[3., 0., 3.],

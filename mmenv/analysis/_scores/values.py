@@ -53,6 +53,8 @@ def values(game: Game, x: Strategy | Profile, y: Strategy | None = None) -> Valu
     Returns:
         The state values and the action values.
 
+    >>> from mmenv import Game
+    >>> from mmenv.analysis import values
     >>> game = Game.named("prisoners-dilemma", discount=0.9)
     >>> found = values(game, [1, 0, 1, 0], [1, 1, 0, 0])    # tit-for-tat against itself
     >>> found.action_values[0][game.state_index("CC")].round(2)
