@@ -37,8 +37,8 @@ class AnchoredMMRD(Learner):
     It reads only its own observations, actions and rewards: neither the opponent's play nor the
     game's payoffs. After playing a in a row x, with δ the critic's temporal-difference error:
 
-        x      += step * (δ / scale * (always a - x) + pull * (anchor - x))
-        anchor += step * follow * (x - anchor)
+        x ← x + step * (δ / scale * (always a - x) + pull * (anchor - x))
+        anchor ← anchor + step * follow * (x - anchor)
 
     The first term is MMRD's reinforcement, which circles the equilibrium of a zero-sum game. The
     anchor starts at uniform play and lags behind, so its pull damps the circling. It catches up

@@ -33,7 +33,7 @@ class LOLA(TableAgent):
 
     With θ its logits and φ the opponent's, and with u and v their payoffs, every step does
 
-        θ += lr * (∇θ u + lookahead * (∇φ u) · ∇θ ∇φ v).
+        θ ← θ + lr * (∇θ u + lookahead * (∇φ u) · ∇θ ∇φ v)
 
     The second term shapes the opponent's next gradient step, and with more players there is one
     for each opponent. Payoffs are averages a round, so rates for summed returns are multiplied

@@ -36,9 +36,10 @@ class MMGA(Learner):
 
     With Δ[s, a] the derivative of the long-run payoff along `Norm(x + γ e[s, a])`, every step does
 
-        x[s, a] *= 1 + lr * Δ[s, a],    and the rows are renormalised.
+        x[s, a] ← x[s, a] * (1 + lr * Δ[s, a])
 
-    An entry that this would make non-positive is halved instead, and `Run.guarded` counts the step.
+    and renormalises the rows. An entry that this would make non-positive is halved instead, and
+    `Run.guarded` counts the step.
 
     Args:
         strategy: The strategy to start from. By default each row is drawn uniformly at random.

@@ -41,9 +41,10 @@ class MMRD(Learner):
 
     After playing a in state s and arriving in s', with π the expected future payoff:
 
-        x[s, a] += lr * π(s'),    and the row is renormalised.
+        x[s, a] ← x[s, a] + lr * π(s')
 
-    If that would make `x[s, a]` non-positive it is halved instead, and `Run.guarded` counts it.
+    and the row is renormalised. If that would make `x[s, a]` non-positive it is halved instead, and
+    `Run.guarded` counts it.
 
     With a horizon, or with environment states that the player's rows do not tell, it cannot know
     π(s'). It then uses the mean advantage of a over its visits to the row, so that the expected

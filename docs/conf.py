@@ -30,6 +30,7 @@ smartquotes_action = "D"  # dashes only, since quoted words are often code
 default_role = "literal"  # in a docstring, `text` is code
 autodoc_member_order = "groupwise"
 autodoc_mock_imports = ["stable_baselines3", "torch"]
+autodoc_type_aliases = {name: name for name in ("Array", "Strategy")}  # in types of properties
 autosummary_generate = False
 napoleon_numpy_docstring = False
 maximum_signature_line_length = 80

@@ -28,7 +28,7 @@ class A2C(ActorCriticLearner):
 
     After every `n_steps` rounds it takes one step on the mean over those rounds of
 
-        -A log π(action) + vf_coef (V - R)² - ent_coef H(π)
+        -A * log π(action) + vf_coef * (V - R)² - ent_coef * H(π)
 
     where A is the advantage, R the return and H the entropy. The defaults are SB3's.
 

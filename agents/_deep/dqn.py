@@ -34,7 +34,7 @@ class DQN(DeepLearner):
     It plays ε-greedily. After every `train_freq` rounds it draws `batch_size` of those that it
     remembers, and Adam takes a step on the mean of
 
-        Huber(Q(row, action) - reward - gamma max Q'(next row))
+        Huber(Q(row, action) - reward - gamma * max Q'(next row))
 
     where Q' is the target network, which counts as 0 after a game's last round. The defaults are
     SB3's.

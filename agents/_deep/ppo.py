@@ -37,7 +37,7 @@ class PPO(ActorCriticLearner):
     After every `n_steps` rounds it goes `n_epochs` times through them in shuffled minibatches. For
     each, Adam takes a step on the mean of
 
-        -min(r A, clip(r, 1 ± clip_range) A) + vf_coef (V - R)² - ent_coef H(π)
+        -min(r * A, clip(r, 1 ± clip_range) * A) + vf_coef * (V - R)² - ent_coef * H(π)
 
     where r is the action's probability over what it was in the rollout, A the advantage, R the
     return and H the entropy. The defaults are SB3's.

@@ -37,10 +37,10 @@ class AnchoredMMGA(FeedbackLearner):
 
     With A[s, a] the advantage of a in s, every step does
 
-        log x += lr * (A / scale + pull * (log anchor - log x)),    and the rows are renormalised.
+        log x ← log x + lr * (A / scale + pull * (log anchor - log x))
 
-    `scale` is the range of the player's payoffs, or the largest |A| if that is larger. Unlike
-    MMGA's gradient, A is by default not weighted by how often s is visited.
+    and renormalises the rows. `scale` is the range of the player's payoffs, or the largest |A| if
+    that is larger. Unlike MMGA's gradient, A is by default not weighted by how often s is visited.
 
     With environment states, one action can decide far more than a round's payoff, or far less. So
     there each row has its own `scale`: the range, over the joint actions, of the reward plus the

@@ -23,7 +23,7 @@ class MagneticMirrorDescent(StandardRule):
 
     With z the logits, A the advantages and r the anchor, or magnet, every step does
 
-        z = (z + lr * A + lr * temperature * log r) / (1 + lr * temperature).
+        z ← (z + lr * A + lr * temperature * log r) / (1 + lr * temperature)
 
     The anchor is uniform at first. If it stays so, play can rest only at a quantal response
     equilibrium of that temperature, and not at a Nash equilibrium unless that is uniform too.
@@ -75,7 +75,7 @@ class M2WU(StandardRule):
 
     With z the logits, x their probabilities, A the advantages and r the anchor, every step does
 
-        z += lr * (A + mutation * (r - x) / x).
+        z ← z + lr * (A + mutation * (r - x) / x)
 
     The anchor is uniform at first. The step overshoots wherever x is far below `lr * mutation * r`,
     and can then grow until the run stops. So keep that product small, or start inside the simplex.

@@ -17,10 +17,11 @@ from mmenv.agents._gradient.learner import FeedbackLearner
 class DeterministicTD(FeedbackLearner):
     """TD learning in the limit of large batches (Barfuss, Donges and Kurths, 2019).
 
-    With A[s, a] the exact advantage of a in s, in rewards summed with the game's discount:
+    With A[s, a] the exact advantage of a in s, in rewards summed with the game's discount, the
+    rules "actor-critic" and "sarsa" do
 
-        "actor-critic":  log x += lr * beta * A
-        "sarsa":         log x += lr * (beta * A - log x)
+        log x ← log x + lr * beta * A
+        log x ← log x + lr * (beta * A - log x)
 
     and the rows are renormalised. Unlike MMGA's gradient, A is not weighted by visits. Where a row
     covers several states, or with a horizon several rounds, A is its mean over the visits to them.

@@ -31,7 +31,8 @@ class Extragradient(StandardRule):
 
     With z all players' logits and A(z) the advantages there, every step solves the game twice:
 
-        trial z = z + lr * A(z),    z += lr * A(trial z).
+        trial ← z + lr * A(z)
+        z ← z + lr * A(trial)
 
     In the trial each `Extragradient` steps by its own `lr`, and an agent that never learns stays.
     Any other opponent, and a bare table, is taken to step as this agent does. The trial uses exact

@@ -17,7 +17,7 @@ class OMWU(StandardRule):
 
     With z the logits and A the advantages, every step does
 
-        z += lr * (A + optimism * (A - previous A)),
+        z ← z + lr * (A + optimism * (A - previous A))
 
     where the first "previous A" is 0. This is the form in CyberAgentAILab/m2wu, in each row.
 

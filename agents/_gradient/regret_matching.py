@@ -17,10 +17,11 @@ class RegretMatching(StandardRule):
 
     With A the advantages and R their sums so far, every step does
 
-        R += A,    and x is in proportion to max(R, 0), or uniform where no R is positive.
+        R ← R + A
 
-    It has no learning rate. Even in a zero-sum game without memory, only the average of its
-    strategies converges. To see that, record every step and take `run.x.mean(axis=0)`.
+    and x is in proportion to max(R, 0), or uniform where no R is positive. It has no learning rate.
+    Even in a zero-sum game without memory, only the average of its strategies converges. To see
+    that, record every step and take `run.x.mean(axis=0)`.
 
     Args:
         strategy: The strategy of the first step. By default each row is drawn uniformly at random.

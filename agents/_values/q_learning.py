@@ -29,7 +29,7 @@ from mmenv.agents._values.value_learner import ValueLearner
 class QLearning(ValueLearner):
     """Tabular Q-learning (Watkins and Dayan, 1992).
 
-        Q[s, a] += lr * (reward + discount * max Q[s'] - Q[s, a])
+        Q[s, a] ← Q[s, a] + lr * (reward + discount * max Q[s'] - Q[s, a])
 
     After a game's last round, the target is the reward alone. If the player is idle in s', the
     update waits for its next turn, and adds up the discounted rewards until then. With one idle

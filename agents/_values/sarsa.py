@@ -34,7 +34,7 @@ from mmenv.agents._values.q_learning import QLearning
 class SARSA(QLearning):
     """On-policy TD control (Rummery and Niranjan, 1994).
 
-        Q[s, a] += lr * (reward + discount * Q[s', a'] - Q[s, a])
+        Q[s, a] ← Q[s, a] + lr * (reward + discount * Q[s', a'] - Q[s, a])
 
     The update waits a round for a'. If the game restarts meanwhile, a' is averaged over instead.
     The last round and idle turns are treated as by `QLearning`.

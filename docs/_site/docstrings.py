@@ -5,14 +5,38 @@ import re
 from typing import Any
 
 from sphinx.application import Sphinx
+from sphinx.util.inspect import TypeAliasForwardRef
 
 _ATTRIBUTE = ".. attribute:: "
+_TO_LATEX = {
+    r"(?<=\w) (?=[\w∇])": r"\\,",
+    r"[A-Za-z_]{2,}": r"\\mathrm{\g<0>}",
+    "_": r"\\_",
+    r"∇(\w)": r"\\nabla_\1",
+    r"[*·]": r"\\cdot",
+    "←": r"\\leftarrow",
+    "±": r"\\,\\pm\\,",
+    "²": "^2",
+}
+
+
+def _with_formulas(block: re.Match[str]) -> str:
+    formulas = (_typeset(line.strip()) for line in block[2].splitlines())
+    return block[1] + "".join(f".. container:: formula\n\n   {each}\n\n" for each in formulas)
+
+
+def _typeset(formula: str) -> str:
+    """`formula` as mathematics. Browsers break no line inside that, so each term stands alone."""
+    for plain, latex in _TO_LATEX.items():
+        formula = re.sub(plain, latex, formula)
+    terms = re.sub(r" ([-+]|\\leftarrow) ", r" \1 {}\n", formula).splitlines()
+    return r"\ ".join(f":math:`{term}`" for term in terms)
 
 
 def _before_napoleon(app: Sphinx, what: str, name: str, _: Any, __: Any, lines: list[str]) -> None:
     text = "\n".join(lines) + "\n"
-    # An indented block after an empty line is a formula, unless it is a list.
-    text = re.sub(r"^(\S.*\n)\n(?=    [^-\s])", r"\1\n.. code-block:: text\n\n", text, flags=re.M)
+    # An indented block after an empty line has a formula on each line.
+    text = re.sub(r"^(\S.*\n\n)((?:    \S.*\n)+)", _with_formulas, text, flags=re.M)
     text = re.sub(r"`docs/([\w-]+)\.md`", r":doc:`/\1`", text)
     text = re.sub(r"`help\(mmenv\.typing\)`", ":doc:`/api/typing`", text)
     text = re.sub(r"(`[\w.]+`)(?=\w)", r"\1\\ ", text)  # a plural, as in `Visit`s
@@ -71,3 +95,5 @@ def setup(app: Sphinx) -> None:
     app.connect("autodoc-process-docstring", _after_napoleon, priority=600)
     app.connect("autodoc-process-signature", _signature)
     app.connect("autodoc-skip-member", _is_bare_field)
+    # Inside another type, as in `tuple[Array, ...]`, Sphinx shows an alias by its repr.
+    TypeAliasForwardRef.__repr__ = lambda alias: alias.name
