@@ -1,5 +1,6 @@
 """The documentation site is whole, and works offline. `make docs` builds it for readers."""
 
+import inspect
 import re
 import shutil
 import subprocess
@@ -11,7 +12,7 @@ import pytest
 import released
 from sphinx.util.inventory import InventoryFile
 
-from mmenv import Game, __version__
+from mmenv import Game, __version__, agents
 from mmenv.experiments._names import BUILT_IN
 
 ROOT = Path(__file__).parent.parent
@@ -51,11 +52,11 @@ def test_every_public_name_has_its_entry(site):
     names += [f"mmenv.typing.{name}" for name in released.mmenv.typing.__all__]
     names += [f"mmenv.experiments.studies.{name}.run" for name in released.studies.NAMES]
     of_all_agents = {n.removeprefix(AGENT) for n in entries if n.startswith(AGENT)}
-    missing = [name for name in names if name not in entries]
-    assert [
-        n for n in missing if re.sub(r"^mmenv\.agents\.\w+\.", "", n) not in of_all_agents
-    ] == []
-    assert "_SupportsArray" not in text_of(site, "api/mmenv")  # an alias that was spelt out
+    of_relatives = {"window", "epsilon_decay", "initial_value", "temperature"}
+    missing = {re.sub(r"^mmenv\.agents\.\w+\.", "", name) for name in names if name not in entries}
+    assert missing <= of_all_agents | of_relatives
+    for page in ("agents", "analysis", "experiments", "mmenv"):  # an alias that was spelt out
+        assert not re.search(r"_SupportsArray|dtype|TypeAlias", text_of(site, f"api/{page}"))
     assert "&lt;function" not in text_of(site, "api/studies")  # a default by its address
 
     listed = text_of(site, "api/names")
@@ -66,6 +67,43 @@ def test_every_public_name_has_its_entry(site):
     }
     flags = [flag.split(" ") for flag in released.flags() if " --" in flag.lstrip()]
     assert [each for each in flags if f">{each[1]}<" not in sections[f"mmenv {each[0]}"]] == []
+
+
+def test_an_agent_lists_only_the_arguments_that_it_takes(site):
+    inventory = InventoryFile.loads((site / "objects.inv").read_bytes(), uri="").data
+    kinds = {name: getattr(agents, name) for name in agents.__all__ if name != "Agent"}
+    takes = {name: inspect.signature(kind).parameters for name, kind in kinds.items()}
+    arguments = {argument for own in takes.values() for argument in own}
+    assert "mmenv.agents.MMGA.window" in inventory["py:attribute"]
+    for name, own in takes.items():
+        foreign = {f"mmenv.agents.{name}.{argument}" for argument in arguments - own.keys()}
+        assert foreign & inventory["py:attribute"].keys() == set()
+
+
+@pytest.mark.parametrize("width", [1280, 390])
+def test_rules_are_typeset_and_fit(site, chromium, width):
+    assert [path for path in site.glob("api/*") if "highlight-text" in path.read_text()] == []
+    with browser.offline_page(chromium, site / "api/agents.html", width) as page:
+        assert not page.locator("dd blockquote").count()
+        for name in ("AnchoredMMGA", "PPO", "QLearning"):
+            assert page.locator(f'[id="mmenv.agents.{name}"] + dd .formula math').count() > 1
+        for formula in page.locator(".formula").all():
+            assert formula.evaluate("element => element.scrollWidth <= element.clientWidth")
+            assert not re.search(r"\\|\band\b", formula.text_content())
+
+
+def test_a_name_with_several_entries_leads_to_the_one_that_is_meant(site):
+    def targets(word, pages):
+        link = rf'href="[^"#]*#([^"]*)"><code class="docutils[^>]*><span class="pre">{word}<'
+        return {found for path in pages for found in re.findall(link, path.read_text())}
+
+    manual = list(site.glob("*.html"))
+    assert targets("exploitability", manual) == {"mmenv.analysis.exploitability"}
+    assert targets("compare", manual) == {"mmenv.experiments.compare"}
+    assert targets("strategy_table", [site / "api/sb3.html"]) == {"mmenv.sb3.strategy_table"}
+    assert targets("payoffs", manual) == set()  # also a key of game files
+    # There it is an argument of `tournament`.
+    assert "mmenv.analysis.self_play" not in targets("self_play", [site / "api/experiments.html"])
 
 
 @pytest.mark.parametrize("width", [1280, 390])
@@ -97,10 +135,20 @@ def test_search_finds_names_and_words(site, chromium):
             page.locator("ul.search a", has_text=found).first.wait_for()
 
 
+def build_page(folder, text):
+    shutil.copytree(ROOT / "docs/_site", folder / "docs/_site")
+    shutil.copy(ROOT / "docs/conf.py", folder / "docs")
+    (folder / "docs/index.md").write_text(f"# Title\n\n[good](#title) and {text}\n")
+    return build(folder / "docs", folder / "site")
+
+
 @pytest.mark.parametrize("target", ["#no-such-heading", "no-such-page.md", "../examples/none.toml"])
 def test_a_broken_link_fails_the_build(tmp_path, target):
-    shutil.copytree(ROOT / "docs/_site", tmp_path / "docs/_site")
-    shutil.copy(ROOT / "docs/conf.py", tmp_path / "docs")
-    (tmp_path / "docs/index.md").write_text(f"# Title\n\n[good](#title) and [bad]({target})\n")
-    done = build(tmp_path / "docs", tmp_path / "site")
+    done = build_page(tmp_path, f"[bad]({target})")
     assert (done.returncode, done.stderr.count("myst.xref_missing")) == (1, 1)
+
+
+def test_an_anchor_that_sphinx_does_not_check_fails_the_build(tmp_path):
+    done = build_page(tmp_path, '<a href="genindex.html#module-lost">bad</a>')
+    assert done.returncode == 1
+    assert "index.html has a broken link: genindex.html#module-lost" in done.stderr

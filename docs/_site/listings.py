@@ -47,10 +47,17 @@ def _entry(path: str, value: Any) -> str:
     elsewhere = [base.__name__ for base in bases if not re.match(r"mmenv.*\._", base.__module__)]
     options = [":members:", f":inherited-members: {', '.join(elsewhere)}"]
     if Agent in bases:
-        options.append(f":exclude-members: {', '.join(vars(Agent))}")
+        options.append(f":exclude-members: {', '.join([*vars(Agent), *_foreign_settings(value)])}")
     if "__getitem__" in vars(value):
         options.append(":special-members: __getitem__")
     return "\n   ".join([f".. autoclass:: {path}", *options])
+
+
+def _foreign_settings(agent: type) -> list[str]:
+    """The attributes that `agent` inherits for arguments that only its relatives take."""
+    inherited = {name for base in agent.__mro__[1:] for name in inspect.get_annotations(base)}
+    inherited |= {name for name, value in inspect.getmembers(agent) if isinstance(value, float)}
+    return sorted(inherited - inspect.signature(agent).parameters.keys())
 
 
 def module(name: str) -> Lines:
@@ -58,11 +65,10 @@ def module(name: str) -> Lines:
     imported = importlib.import_module(name)
     values = {each: getattr(imported, each) for each in sorted(imported.__all__, key=str.lower)}
     values = {each: value for each, value in values.items() if not inspect.ismodule(value)}
-    yield _rst(f".. module:: {name}")
-    summary = (f"   {each}" for each, value in values.items() if callable(value))
-    yield _rst(
-        f".. currentmodule:: {name}", ".. autosummary::", "   :signatures: none", "", *summary
-    )
+    summary = (f"      {each}" for each, value in values.items() if callable(value))
+    # A module's anchor goes to what follows it, and a summary by itself would drop that.
+    table = ".. container::", "", "   .. autosummary::", "      :signatures: none", "", *summary
+    yield _rst(f".. module:: {name}", "", *table)
     yield from (_rst(_entry(f"{name}.{each}", value)) for each, value in values.items())
 
 
