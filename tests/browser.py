@@ -20,7 +20,8 @@ def find(playwright):
 @contextmanager
 def offline_page(chromium, path, width):
     """The page at `path`. It may not fail, ask the network for anything, or be too wide."""
-    with chromium.new_context(offline=True, viewport={"width": width, "height": 900}) as context:
+    screen = {"viewport": {"width": width, "height": 900}, "has_touch": width < 640}
+    with chromium.new_context(offline=True, **screen) as context:
         page, faults = context.new_page(), []
         page.on("pageerror", faults.append)
         page.on("console", lambda said: said.type == "error" and faults.append(said.text))

@@ -9,6 +9,7 @@ import pandas
 import xarray
 
 from mmenv._model.game import Game, title_of
+from mmenv._model.names import listed
 from mmenv._model.payoffs import offsets, scales
 from mmenv._runs import layout, sampling, upper_bounds
 from mmenv._runs.run import FINISHED, NOT_PLAYED
@@ -82,7 +83,7 @@ class ComparisonTables:
         """The measures that are only upper bounds for an agent in `seat`, or in any seat."""
         bounded = self.bounded_seats
         if seat is None:
-            return list(MEASURES[1:]) * any(bounded)
+            return list(MEASURES[1:]) if any(bounded) else []
         replying = 1 - seat if len(bounded) == 2 else seat
         found = False, bounded[seat], any(bounded), bounded[replying]
         return list(compress(MEASURES, found))
@@ -264,6 +265,20 @@ class ComparisonTables:
             "Agents that share a group's letter cannot be told apart by payoff (paired t-tests "
             f"with Holm's correction, at the level {LEVEL})."
         )
+
+    def verdict(self) -> str:
+        """A sentence that names the agent with the highest payoff, and says how sure that is."""
+        if self.ranking.empty:
+            return "No match was finished."
+        best, _, _, payoff, *_ = self.ranking_in_words()[1][0]
+        if len(self.ranking) == 1:
+            return f"{best} earns {payoff} a round."
+        tests = self.differences("payoff").set_index("agent").loc[[best]]
+        unbeaten = tests.other[~((tests.p < LEVEL) & (tests.difference > 0))]
+        leads = f"{best} earns the most, {payoff} a round"
+        if unbeaten.empty:
+            return f"{leads}, and its lead over every other agent is significant."
+        return f"{leads}, but its lead over {listed(unbeaten)} is not significant."
 
     def caption(self) -> str:
         """A line to put above the ranking, which names the game and says what was averaged."""

@@ -80,9 +80,10 @@ function slider(parent, id, label, n, oninput) {
   return Object.assign(input, { value: n - 1, caption: add(holder, "output") });
 }
 
-/** A table whose first row and first column are names. */
+/** A table whose first row and first column are names. It replaces any of its `id`, scrolled as that was. */
 function table(parent, id, [header, ...rows]) {
-  const element = add(add(parent, "div", { className: "scroll" }), "table", { id });
+  const old = document.getElementById(id);
+  const element = add(old?.parentNode ?? add(parent, "div", { className: "scroll" }), "table", { id });
   const head = add(add(element, "thead"), "tr");
   header.forEach((text) => add(head, "th", {}, text));
   const body = add(element, "tbody");
@@ -90,6 +91,7 @@ function table(parent, id, [header, ...rows]) {
     const line = add(body, "tr");
     row.forEach((text, i) => add(line, i ? "td" : "th", {}, text));
   }
+  old?.remove();
   return element;
 }
 
@@ -98,17 +100,10 @@ function axis(title, more = {}) {
   return { title: { text: title, standoff: 6 }, ...look, ...more };
 }
 
-/** An axis for a heat map, with a tick for each name. Names that look like numbers stay names. */
-function namedAxis(title, names, width, more = {}) {
-  const tickvals = range(names.length).filter((i) => i % Math.ceil(names.length / 24) === 0);
-  const ticktext = tickvals.map((i) => literal(names[i], width));
-  return axis(title, { tickvals, ticktext, showgrid: false, ...more });
-}
-
-/** The same with at most `most` ticks, for a panel that is low or narrow. */
-function sparseAxis(title, names, most, more = {}) {
+/** An axis with at `most` so many of the `names` as ticks. Names that look like numbers stay names. */
+function namedAxis(title, names, { most = 24, width = isNarrow() ? 8 : 22, ...more } = {}) {
   const tickvals = range(names.length).filter((i) => i % Math.ceil(names.length / most) === 0);
-  const ticktext = tickvals.map((i) => literal(names[i], isNarrow() ? 8 : 22));
+  const ticktext = tickvals.map((i) => literal(names[i], width));
   return axis(title, { tickvals, ticktext, showgrid: false, ...more });
 }
 
@@ -141,11 +136,12 @@ function heatMap(z, more = {}) {
   return { ...look, z: z.map((row) => row.map(finite)), colorbar: { thickness: 10 }, ...more };
 }
 
+/** Draw, or draw anew. The reader's zoom and hidden lines stay for as long as `layout.uirevision` does. */
 function draw(element, traces, layout) {
   const usual = {
     font: { family: "system-ui, sans-serif", size: 12 },
     margin: { l: 10, r: 10, t: 30, b: 10 },
-    legend: { orientation: "h", yref: "container", y: 0, yanchor: "bottom", x: 0 },
+    legend: { orientation: "h", yref: "container", y: 0, yanchor: "bottom", x: 0, traceorder: "normal" },
   };
   const buttons = [["zoom2d", "pan2d", "resetScale2d", "toImage"]];
   element.style.height = `${layout.height}px`;
@@ -154,5 +150,6 @@ function draw(element, traces, layout) {
 }
 
 add(main, "h1", {}, data.title);
+if (data.verdict) add(main, "p", { id: "verdict" }, data.verdict);
 add(main, "p", {}, data.subtitle);
 data.notes.forEach((text) => add(main, "p", { className: "note" }, text));

@@ -20,7 +20,6 @@ const testRow = controls(testPart);
 const testedMeasure = menu(testRow, "tested-measure", "Measure", data.measures, showDifferences);
 const best = Math.max(agents.indexOf(data.ranking[1]?.[0]), 0);
 const testedAgent = menu(testRow, "tested-agent", "Agent", agents, showDifferences, best);
-const tests = add(testPart, "div");
 
 function showDifferences() {
   const agent = testedAgent.selectedIndex;
@@ -31,12 +30,11 @@ function showDifferences() {
         data.differences.at(testedMeasure.selectedIndex, agent, other, i),
       );
       const undecided = Number.isNaN(difference) ? "no scores to compare" : "cannot be told apart";
-      const verdict = p < data.level ? `the agent is ${difference > 0 ? "higher" : "lower"}` : undecided;
+      const verdict = p < data.level ? `${agents[difference > 0 ? agent : other]} is higher` : undecided;
       const shownP = p < 0.001 ? "< 0.001" : Number.isNaN(p) ? "–" : p.toFixed(3);
       return [agents[other], verdict, rounded(difference), `${rounded(low)} to ${rounded(high)}`, shownP];
     });
-  tests.replaceChildren();
-  table(tests, "differences", [["other", "verdict", "difference", "95% interval", "p"], ...rows]);
+  table(testPart, "differences", [["other", "verdict", "difference", "95% interval", "p"], ...rows]);
 }
 
 showDifferences();
@@ -64,8 +62,8 @@ function drawHeat(measure, agent, opponent) {
   const width = isNarrow() ? 11 : 20;
   draw(heat, [heatMap(late, { ...more, ...colourRange(late, data.least_span) })], {
     height: Math.min(heat.clientWidth, 500),
-    xaxis: namedAxis("opponent", agents, width, { fixedrange: true }),
-    yaxis: namedAxis("agent", agents, width, { fixedrange: true, autorange: "reversed" }),
+    xaxis: namedAxis("opponent", agents, { width, fixedrange: true }),
+    yaxis: namedAxis("agent", agents, { width, fixedrange: true, autorange: "reversed" }),
     shapes: [{ type: "rect", ...frame, line: { color: colour(1), width: 3 } }],
   });
 }

@@ -50,7 +50,7 @@ def of_run(run: Run, room: int) -> dict[str, Any]:
     most_rows = min(max(room // (enough * sum(game.n_actions)) - 4, 1), MOST_STATES)
     acting = [acting_rows(game, seat) for seat in range(game.n_players)]
     rows = [own[evenly_spaced(len(own), most_rows)].tolist() for own in acting]
-    size += sum(len(own) * n for own, n in zip(rows, game.n_actions, strict=True))
+    size += sum(len(own) * n + 1 for own, n in zip(rows, game.n_actions, strict=True))
     detailed = _selection(measured.n_runs if maps else n_runs, n_records, room // size, enough)
     if not maps:
         measured = detailed
@@ -84,7 +84,8 @@ def of_run(run: Run, room: int) -> dict[str, Any]:
         "summary": run_data.summary(run) if maps or "until_stable" in run.settings else [],
     }
     content["notes"] += [f"{note}, and are gaps in the curves." for note in unscored(run)]
-    content["notes"] += [sampling.EXPLANATION] * run.payoff_is_sampled
+    if run.payoff_is_sampled:
+        content["notes"].append(sampling.EXPLANATION)
     if has_idle_rows(game):
         content["notes"].append(
             "A player is idle where its action changes nothing. Those states are left out of its "
@@ -121,29 +122,35 @@ def of_comparison(comparison: Comparison, room: int) -> dict[str, Any]:
     records = evenly_spaced(len(steps), max(room // (pairs * (1 + len(seats))), 2))
     seeds = min(data.sizes["seed"], max((room // (pairs * len(records)) - 1) // len(seats), 0), 20)
     left_out = _thinning_note(len(records), len(steps), "records")
-    left_out += [
-        f"the curves of {seeds} of {data.sizes['seed']} seeds, though the means are of all"
-    ] * (seeds < data.sizes["seed"])
+    if seeds < (n_seeds := data.sizes["seed"]):
+        left_out.append(f"the curves of {seeds} of {n_seeds} seeds, though the means are of all")
     header, ranking = tables.ranking_in_words()
     content = _common_content(title_of(tables.game), tables.caption().rpartition(": ")[2], left_out)
-    content["notes"] += [f"{tables.imbalance}."] * bool(tables.imbalance)
-    content["notes"] += filter(None, [upper_bounds.explanation(tables.game, tables.bounded_seats)])
-    content["notes"] += filter(None, [tables.samples_in_words])
-    return content | {
-        "agents": names,
-        "seats": seats,
-        "seeds": data.seed.values[:seeds].tolist(),
-        "steps": steps[records].tolist(),
-        "measures": list(tables.titles.values()),
-        "ranking": [header, *ranking],
-        "groups_in_words": tables.groups_in_words(),
-        "differences": _differences(tables, names),
-        "level": LEVEL,
-        "least_span": tables.ordinary_range / 10,
-        "late": _mean_of_played(scores[..., tables.late_steps], axis=(3, 4, 5)),
-        "means": _mean_of_played(scores[..., records], axis=(3, 4)),
-        "curves": scores[..., :seeds, :][..., records],
-    }
+    bounds = upper_bounds.explanation(tables.game, tables.bounded_seats)
+    imbalance = tables.imbalance and f"{tables.imbalance}."
+    content["notes"] += filter(None, [imbalance, bounds, tables.samples_in_words])
+    return (
+        content
+        | {
+            "agents": names,
+            "seats": seats,
+            "seeds": data.seed.values[:seeds].tolist(),
+            "steps": steps[records].tolist(),
+            "measures": list(tables.titles.values()),
+            "verdict": tables.verdict(),
+            "ranking": [  # with the payoff where a narrow screen has room for it
+                [agent, payoff, group, *others, information]
+                for agent, group, information, payoff, *others in (header, *ranking)
+            ],
+            "groups_in_words": tables.groups_in_words(),
+            "differences": _differences(tables, names),
+            "level": LEVEL,
+            "least_span": tables.ordinary_range / 10,
+            "late": _mean_of_played(scores[..., tables.late_steps], axis=(3, 4, 5)),
+            "means": _mean_of_played(scores[..., records], axis=(3, 4)),
+            "curves": scores[..., :seeds, :][..., records],
+        }
+    )
 
 
 def _differences(tables: ComparisonTables, names: list[str]) -> Array:
@@ -175,10 +182,9 @@ def of_sweep(dataset: xarray.Dataset, room: int) -> dict[str, Any]:
         )
     ]
     measures = _sweep_measures(kept, actions)
+    games = list(map(str, dataset.game.values))
     content = _common_content(
-        "A sweep of "
-        + ", ".join(map(str, dataset.game.values[:4]))
-        + ", …" * (dataset.sizes["game"] > 4),
+        "A sweep of " + ", ".join(games if len(games) <= 4 else [*games[:4], "…"]),
         f"{dataset.stop_reason.size:,} runs, with {dataset.sizes['seed']:,} seeds for each setting",
         left_out,
     )
@@ -187,7 +193,8 @@ def of_sweep(dataset: xarray.Dataset, room: int) -> dict[str, Any]:
             f"{missing:,} runs did not finish, and count only as far as they got."
         )
     notes = reading.unused_rates_note(dataset) + reading.instability_note(dataset)
-    content["notes"] += [sampling.EXPLANATION] * (sampling.VARIABLE in dataset)
+    if sampling.VARIABLE in dataset:
+        content["notes"].append(sampling.EXPLANATION)
     content["notes"] += [f"{note}." for note in notes + reading.sampling_note(dataset)]
     if actions:
         shown = _thinning_note(len(actions), dataset.sizes["action"], "actions")
@@ -255,7 +262,7 @@ def _common_content(title: str, subtitle: str, left_out: list[str]) -> dict[str,
 
 
 def _thinning_note(kept: int, n: int, things: str) -> list[str]:
-    return [f"{kept:,} of {n:,} {things}, evenly spread"] * (kept < n)
+    return [f"{kept:,} of {n:,} {things}, evenly spread"] if kept < n else []
 
 
 def _mean_of_played(values: Array, axis: tuple[int, ...]) -> Array:

@@ -1,15 +1,15 @@
 // The measures of a run over time, and the maps of its greedy actions.
 
 const BENCHMARKS = [["Nash", "dash", "bottom"], ["monopoly", "dot", "top"]]; // labels face inwards
-const SAMPLED = data.sampled ? " (sampled)" : "";
 
 /** A line for each of `names` in the chosen run, on the band of all runs. */
 function curves({ values, band: spread, offsets }, names, more = {}) {
   return names.flatMap((name, i) => {
     const of = (grid, first, t) => t.map((_, record) => grid.at(first, record, i) + offsets[i]);
     const [all, own] = [measures.t, played(measures.t)];
-    const shade = spread ? band(all, of(spread, 0, all), of(spread, 2, all), i) : [];
-    return [...shade, withLonePoints(line(own, of(values, chosenRun, own), name, i, more))];
+    const look = { legendgroup: name, ...more };
+    const shade = spread ? band(all, of(spread, 0, all), of(spread, 2, all), i, look) : [];
+    return [...shade, withLonePoints(line(own, of(values, chosenRun, own), name, i, look))];
   });
 }
 
@@ -65,7 +65,7 @@ function frequencyPanel(seat) {
   const hovertemplate = "%{x}: %{z:.1%}<extra></extra>";
   const look = { x: edges(t), name, colorscale, hovertemplate, showscale: !isNarrow() };
   const traces = [heatMap(shares, { ...look, ...colourRange(shares), zmin: 0 })];
-  return { key, traces, height: 130, axis: sparseAxis(`${name}'s frequencies`, actions, 5) };
+  return { key, traces, height: 130, axis: namedAxis(`${name}'s frequencies`, actions, { most: 5 }) };
 }
 
 function payoffPanel() {
@@ -86,7 +86,7 @@ function drawGreedyMap(element, seat, record) {
     is_graph ? `in ${literal(rivals.labels[j])}` : `after ${literal(own.labels[i])} against ${literal(rivals.labels[j])}`;
   const text = z.map((row, i) => row.map((a, j) => `${literal(names[a] ?? "")} ${place(i, j)}`));
   const colorscale = colours.flatMap((shade, a) => [[a / names.length, shade], [(a + 1) / names.length, shade]]);
-  const { tickvals, ticktext } = sparseAxis("", names, 8);
+  const { tickvals, ticktext } = namedAxis("", names, { most: 8 });
   const look = { colorscale, zmin: -0.5, zmax: names.length - 0.5, text, hoverinfo: "text" };
   const traces = [heatMap(z, { ...look, colorbar: { thickness: 10, tickvals, ticktext, ypad: 0 } })];
   if (cycles[chosenRun] && record === played(measures.t).length - 1) {
@@ -95,8 +95,8 @@ function drawGreedyMap(element, seat, record) {
     traces.push({ x, y, mode: "markers", marker, hoverinfo: "skip" });
   }
   const [xaxis, yaxis] = [rivals, own].map(({ title, labels }) =>
-    sparseAxis(literal(title, 44), labels, isNarrow() ? 5 : 8, { range: [-0.5, labels.length - 0.5] }),
+    namedAxis(literal(title, 44), labels, { most: isNarrow() ? 5 : 8, range: [-0.5, labels.length - 0.5] }),
   );
   const heading = { text: literal(title), font: { size: 13 }, x: 0, xref: "container", pad: { l: 4 } };
-  draw(element, traces, { height: 330, title: heading, xaxis, yaxis, showlegend: false });
+  draw(element, traces, { height: 330, title: heading, xaxis, yaxis, showlegend: false, uirevision: "kept" });
 }

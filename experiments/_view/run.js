@@ -26,12 +26,14 @@ function showMeasures() {
   const boxes = players.map(({ name }, seat) =>
     checkbox(general, `shown-${seat}`, name, seat < FIRST_PLAYERS, drawMeasures),
   );
-  const columns = add(main, "div", { className: "columns" });
+  const timed = add(main, "div");
+  const clock = new Clock(timed, "map-time", measures, drawMaps);
+  const columns = add(timed, "div", { className: "columns" });
   const overTime = section(
     "Over time",
     `What each record's strategies would do ${data.span}. ` +
       (data.n_runs > 1 ? "Lines are of the chosen run, and bands hold 80% of all runs. " : "") +
-      "Drag to zoom, double-click to zoom out, and click to choose the time of the maps.",
+      "Drag to zoom, double-click to zoom out, and click to choose the time.",
     columns,
   );
   const panels = add(overTime, "div", { id: "measures" });
@@ -41,7 +43,6 @@ function showMeasures() {
       "A cell is blank where the best actions tie. Any rings at the end mark the limit cycle.",
     columns,
   );
-  const clock = new Clock(controls(greedy), "map-time", measures.t, drawMaps);
   const maps = players.map((_, seat) => add(greedy, "div", { id: `map-${seat}` }));
   const shown = () => range(players.length).filter((seat) => boxes[seat].checked);
 

@@ -26,15 +26,14 @@ class Selection(NamedTuple):
 def measures_size(run: Run, maps: list[GreedyMap]) -> int:
     """The numbers that `measures` has for one record of one run. Four cells of a map are one."""
     cells = sum(grid.shape[0] * grid.shape[1] for grid in maps)
-    return sum(run.game.n_actions) + 2 * run.game.n_players + 1 + cells // 4
+    return sum(run.game.n_actions) + 3 * run.game.n_players + 1 + cells // 4
 
 
 def measures(run: Run, kept: Selection, maps: list[GreedyMap]) -> dict[str, Any]:
     """The curves that sum up the strategies, and the greedy actions on any `maps`."""
     game = run.game
     frequencies = analysis.action_frequencies(run)  # first, since its solves give the payoffs too
-    return {
-        "t": _on_axis(run, played_times(run)[kept.records]),
+    return _for_slider(run, kept) | {
         "frequencies": [_by_run(run, own)[: kept.n_runs, kept.records] for own in frequencies],
         "payoffs": _curves(run, run.payoffs, kept),
         "means": _curves(run, analysis.mean_action(run), kept) if _has_means(run) else None,
@@ -46,14 +45,20 @@ def measures(run: Run, kept: Selection, maps: list[GreedyMap]) -> dict[str, Any]
 
 def strategies(run: Run, kept: Selection, rows: list[list[int]]) -> dict[str, Any]:
     """Each player's log-probabilities in these `rows` of its strategy."""
-    return {
-        "t": _on_axis(run, played_times(run)[kept.records]),
+    return _for_slider(run, kept) | {
         "n_runs": kept.n_runs,
         "states": [[run.game.state_label(row, i) for row in own] for i, own in enumerate(rows)],
         "logs": [
             _by_run(run, logs)[np.ix_(range(kept.n_runs), kept.records, own)]
             for logs, own in zip(run.log_strategies, rows, strict=True)
         ],
+    }
+
+
+def _for_slider(run: Run, kept: Selection) -> dict[str, Any]:
+    return {
+        "t": _on_axis(run, played_times(run)[kept.records]),
+        "scores": _by_run(run, run.payoffs)[: kept.n_runs, kept.records],
     }
 
 
@@ -106,7 +111,9 @@ def _in_words(values: Array, form: str) -> str:
     words = format(known.mean(), form)
     if len(known) > 1:
         words += f" ± {half_width(known):{form.replace('4', '2')}}"
-    return words + f" in {len(known):,} of {len(values):,} runs" * (len(known) < len(values))
+    if len(known) < len(values):
+        words += f" in {len(known):,} of {len(values):,} runs"
+    return words
 
 
 def _curves(run: Run, values: Array, kept: Selection) -> dict[str, Any]:

@@ -15,7 +15,7 @@ class StrategiesPart {
         (data.has_memory ? ", newest round first. " : ". ") +
         `The strip below it has all ${ROWS} at once. ` +
         (withMeasures && !data.sampled ? `Its frequencies say how often it takes each action ${data.span}. ` : "") +
-        "Drag to zoom every panel, double-click to zoom out, and click to choose the time of the tables.",
+        "Drag to zoom every panel, double-click to zoom out, and click to choose the time.",
       parent,
     );
     const general = controls(overTime);
@@ -23,9 +23,10 @@ class StrategiesPart {
     this.logBox = checkbox(general, "log", "Log-probabilities", false, () => this.draw());
     const pickers = controls(overTime);
     this.choices = players.map(({ has_table }, seat) => has_table && this.picker(pickers, seat));
+    this.clock = new Clock(overTime, "time", strategies, () => this.drawMoment());
     this.panels = add(overTime, "div", { id: "panels" });
 
-    const columns = add(parent, "div", { className: "columns" });
+    const columns = add(overTime, "div", { className: "columns" });
     if (!WITH_TABLES.length) {
       for (const part of [columns, this.logBox.parentNode, overTime.querySelector(".hint")]) part.style.display = "none";
     }
@@ -33,9 +34,7 @@ class StrategiesPart {
     const portraitPart = section("Phase portrait", hint, columns);
     this.coordinates = ["Across", "Up"].map((label, seat) => this.coordinate(portraitPart, label, seat));
     this.portrait = add(portraitPart, "div", { id: "portrait" });
-    const tablePart = section("Strategies", `Each action's probability ${WHEN} each ${ROW}, at the chosen time.`, columns);
-    this.clock = new Clock(controls(tablePart), "time", strategies.t, () => this.drawMoment());
-    this.tables = add(tablePart, "div");
+    this.tables = section("Strategies", `Each action's probability ${WHEN} each ${ROW}, at the chosen time.`, columns);
     this.draw();
     this.clock.follow(this.panels);
   }
@@ -107,7 +106,7 @@ class StrategiesPart {
         key: `strip-${seat}`,
         traces: [heatMap(all, { x: edges(t), name: players[seat].name, showscale: !isNarrow(), ...limits })],
         height: Math.min(30 + 16 * states.length, 130),
-        axis: sparseAxis("all states", states, 6, { autorange: "reversed" }),
+        axis: namedAxis("all states", states, { most: 6, autorange: "reversed" }),
       },
     ];
   }
@@ -129,7 +128,8 @@ class StrategiesPart {
     const traces = [line(x, y, "orbit", 0), point(0, "circle-open"), point(this.clock.record, "circle")];
     const [xaxis, yaxis] = [across, up].map(([seat, , action]) => this.probabilityAxis(seat, action));
     const height = Math.min(this.portrait.clientWidth, 460);
-    draw(this.portrait, traces, { height, xaxis, yaxis, showlegend: false });
+    const uirevision = [across, up, this.logBox.checked].join();
+    draw(this.portrait, traces, { height, xaxis, yaxis, showlegend: false, uirevision });
   }
 
   /** A probability in words, also where it is too small for a float. */
@@ -141,7 +141,6 @@ class StrategiesPart {
 
   drawTables() {
     const { record } = this.clock;
-    this.tables.replaceChildren();
     WITH_TABLES.forEach((seat) => {
       const { name, actions } = players[seat];
       const [states, all] = [strategies.states[seat], strategies.logs[seat]];

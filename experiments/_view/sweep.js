@@ -4,25 +4,15 @@ const { axes } = data;
 const TIME = -1;
 const NONE = -2;
 const [LOW, MIDDLE, HIGH] = range(3);
-const MEANINGS = new Map([
-  ["regret", "Regret is what a player would gain by a best response. "],
-  [
-    "regret (upper bound)",
-    "Regret is what a player would gain by a best response. It is only an upper bound where the " +
-      "player does not see the whole state, or the game has a horizon. ",
-  ],
-  ["exploitability", "Exploitability is what all players would gain by best responses, summed. "],
-  [
-    "exploitability (upper bound)",
-    "Exploitability is what all players would gain by best responses, summed. It is only an upper " +
-      "bound where a player does not see the whole state, or the game has a horizon. ",
-  ],
-  ["KL divergence", "The KL divergence is a player's distance from the equilibrium of a zero-sum game. "],
-  ["gain", "The gain is the firms' profit on a scale from Nash, 0, to monopoly, 1. "],
-  ["gain (sampled)", "The gain is the firms' profit on a scale from Nash, 0, to monopoly, 1. "],
-  ["gain on the cycle", "The gain on the cycle is that of greedy play after the run: 0 at Nash, 1 at monopoly. "],
-  ["round of stability", "The round of stability is that of the last change of a greedy action. "],
-]);
+const MEANINGS = [
+  [/^regret/, "Regret is what a player would gain by a best response."],
+  [/^exploitability/, "Exploitability is what all players would gain by best responses, summed."],
+  [/upper bound\)$/, "That is only an upper bound where a player does not see the whole state, or with a horizon."],
+  [/^KL divergence$/, "The KL divergence is a player's distance from the equilibrium of a zero-sum game."],
+  [/^gain( \(sampled\))?$/, "The gain is the firms' profit on a scale from Nash, 0, to monopoly, 1."],
+  [/^gain on the cycle$/, "The gain on the cycle is that of greedy play after the run: 0 at Nash, 1 at monopoly."],
+  [/^round of stability$/, "The round of stability is that of the last change of a greedy action."],
+];
 const nRecords = data.t.shape.at(-1);
 const varying = range(axes.length).filter((i) => axes[i].values.length > 1);
 const nameOf = (i) => (i === TIME ? "time" : i === NONE ? "nothing" : axes[i].name);
@@ -31,7 +21,7 @@ const part = section(
   "Measures",
   "Choose what goes across, and what tells the lines apart. Every other setting is held at the " +
     "value below. " +
-    [...MEANINGS].map(([name, text]) => (data.measures.some(({ title }) => title === name) ? text : "")).join(""),
+    MEANINGS.flatMap(([name, text]) => (data.measures.some(({ title }) => name.test(title)) ? text : [])).join(" "),
 );
 const what = controls(part);
 const measureMenu = menu(what, "measure", "Measure", data.measures.map(({ title }) => title), drawAll);
@@ -87,10 +77,12 @@ function drawAll() {
   const moment = times.size === 1 ? `t = ${[...times][0]}` : `${+recordSlider.value + 1} of ${nRecords}`;
   recordSlider.caption.textContent = recordSlider.disabled ? "" : moment;
   const title = literal(measure.title) + (measure.by_player ? ` of ${data.players[playerMenu.selectedIndex]}` : "");
-  (heatBox.checked ? drawHeat : drawLines)(across, by, names, lines, title);
+  const { traces, ...layout } = (heatBox.checked ? asHeatMap : asLines)(across, by, names, lines, title);
+  const uirevision = [title, across, by, heatBox.checked, logAcross.checked, logUp.checked].join();
+  draw(plot, traces, { height: 520, uirevision, ...layout });
 }
 
-function drawLines(across, by, names, lines, title) {
+function asLines(across, by, names, lines, title) {
   const values = axes[across]?.values ?? [];
   const numeric = values.every((value) => typeof value === "number");
   const order = range(across === TIME ? nRecords : values.length);
@@ -104,17 +96,17 @@ function drawLines(across, by, names, lines, title) {
   });
   const scale = (box) => ({ type: box.checked ? "log" : "linear" });
   const label = literal(nameOf(across));
-  const xaxis = numeric ? axis(label, scale(logAcross)) : namedAxis(label, values, 24);
-  draw(plot, traces, { height: 520, xaxis, yaxis: axis(title, scale(logUp)), showlegend: by !== NONE });
+  const xaxis = numeric ? axis(label, scale(logAcross)) : namedAxis(label, values, { width: 24 });
+  return { traces, xaxis, yaxis: axis(title, scale(logUp)), showlegend: by !== NONE };
 }
 
-function drawHeat(across, by, names, lines, title) {
+function asHeatMap(across, by, names, lines, title) {
   const z = lines.map(({ levels }) => levels[MIDDLE].map((v) => (logUp.checked ? Math.log10(v) : v)));
   const colorbar = { thickness: 10, title: { text: (logUp.checked ? "log₁₀ " : "") + title, side: "right" } };
   // The rows may have different learning rates, and so different times at a record.
-  const xaxis = across === TIME ? axis("record") : namedAxis(literal(nameOf(across)), axes[across].values, 24);
-  const yaxis = namedAxis(by === NONE ? "" : literal(nameOf(by)), names, isNarrow() ? 10 : 30);
-  draw(plot, [heatMap(z, { colorbar, ...colourRange(z) })], { height: 520, xaxis, yaxis });
+  const xaxis = across === TIME ? axis("record") : namedAxis(literal(nameOf(across)), axes[across].values, { width: 24 });
+  const yaxis = namedAxis(by === NONE ? "" : literal(nameOf(by)), names, { width: isNarrow() ? 10 : 30 });
+  return { traces: [heatMap(z, { colorbar, ...colourRange(z) })], xaxis, yaxis };
 }
 
 drawAll();

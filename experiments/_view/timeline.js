@@ -4,6 +4,8 @@ const { players, measures } = data;
 const inRounds = data.time_of_a_round !== null;
 const whole = (value) => value.toLocaleString("en-US");
 const moment = (x) => (inRounds ? `round ${whole(x)}` : `t = ${rounded(x)}`);
+const DOUBLE_CLICK_MILLISECONDS = 300; // as for Plotly
+const SAMPLED = data.sampled ? " (sampled)" : "";
 let chosenRun = 0;
 
 function runMenu(parent, onchange) {
@@ -23,11 +25,13 @@ function played(t) {
 /** Where the columns of a heat map meet. Plotly's own choice would reach into negative time. */
 const edges = (t) => [t[0], ...t.slice(1).map((time, i) => (time + t[i]) / 2), t.at(-1) || 1];
 
-/** A slider over the records at the times `t`, and its line in `panels`, where a click moves it. */
+/** A slider over the records at the times `t`, with their `scores`. It stays in view while `parent` does. */
 class Clock {
-  constructor(parent, id, t, onchange) {
-    Object.assign(this, { t, onchange });
-    this.slider = slider(parent, id, inRounds ? "Round" : "Time", t.length, () => this.moved());
+  constructor(parent, id, { t, scores }, onchange) {
+    Object.assign(this, { t, scores, onchange });
+    const bar = add(parent, "div", { className: "controls clock" });
+    this.slider = slider(bar, id, inRounds ? "Round" : "Time", t.length, () => this.moved());
+    this.payoffs = add(bar, "output", { id: `${id}-payoffs` });
   }
 
   get record() {
@@ -44,13 +48,25 @@ class Clock {
     this.slider.max = played(this.t).length - 1;
     if (atEnd) this.slider.value = this.slider.max;
     this.slider.caption.textContent = inRounds ? whole(this.now) : rounded(this.now);
+    const scores = players.map(({ name }, seat) => `${name} ${rounded(this.scores.at(chosenRun, this.record, seat))}`);
+    this.payoffs.textContent = `Payoffs${SAMPLED}: ${scores.join(", ")}`;
   }
 
+  /** Have a line in `panels`, which a click moves. Plotly's own event would tell only of clicks on a curve. */
   follow(panels) {
     this.panels = panels;
-    panels.on("plotly_click", ({ points: [{ x }] }) => {
+    let pressed, isDouble, earlier; // the click that Plotly makes of a tap has no place and no count
+    panels.addEventListener("pointerdown", (press) => {
+      isDouble = press.timeStamp - pressed?.timeStamp < DOUBLE_CLICK_MILLISECONDS;
+      if (!isDouble) earlier = this.record;
+      pressed = press;
+    });
+    panels.addEventListener("click", ({ target, isTrusted }) => {
+      if (isTrusted || !target.matches(".nsewdrag")) return; // Firefox adds a click of its own, even to a drag
+      const [{ left, width }, [start, end]] = [target.getBoundingClientRect(), panels.layout.xaxis.range];
+      const x = start + ((pressed.clientX - left) / width) * (end - start);
       const gaps = played(this.t).map((time) => Math.abs(time - x));
-      this.slider.value = gaps.indexOf(Math.min(...gaps));
+      this.slider.value = isDouble ? earlier : gaps.indexOf(Math.min(...gaps)); // a double one only zooms out
       this.moved();
     });
   }

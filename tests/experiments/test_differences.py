@@ -14,6 +14,7 @@ from mmenv import Game, InputError
 from mmenv._support.statistics import group_letters, holm
 from mmenv.agents import MMGA, Agent, Fixed
 from mmenv.experiments import Comparison, compare
+from mmenv.experiments._comparison_tables import ComparisonTables
 
 
 class Drawn(Agent):
@@ -197,3 +198,23 @@ def test_the_command_and_the_figure_show_who_cannot_be_told_apart(cli, tmp_path)
     document = json.JSONDecoder().raw_decode(cli(line + " --steps 5 --seeds 2 --json"))[0]
     assert [row["group"] for row in document["ranking"]] == ["a", "a", "b"]
     assert [row["p"] for row in document["differences"]] == [1, 0, 1, 0, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("agents", "verdict"),
+    [
+        ({"kind": "always-cooperate"}, "kind earns 3.000 ± 0.000 a round."),
+        (
+            {"kind": "always-cooperate", "mean": "always-defect"},
+            "mean earns the most, 3.000 ± 0.000 a round, and its lead over every other agent is "
+            "significant.",
+        ),
+        (
+            {"kind": "always-cooperate", "mean": "always-defect", "alike": "fixed(0)"},
+            "alike earns the most, 2.333 ± 0.000 a round, but its lead over mean is not "
+            "significant.",
+        ),
+    ],
+)
+def test_the_verdict_names_the_winner_and_those_that_it_has_not_beaten(dilemma, agents, verdict):
+    assert ComparisonTables(compare(dilemma, agents, 10, 2, workers=1).dataset).verdict() == verdict

@@ -89,8 +89,7 @@ def test_the_page_of_an_ensemble(opened, rng):
         )
         page.check("#log")
         page.uncheck("#player-1")
-        zoom = page.evaluate("document.getElementById('panels')._fullLayout.xaxis.range")
-        assert_allclose(zoom, [5, 10], atol=0.5)
+        assert_allclose(ranges(page, "panels")[0], [5, 10], atol=0.5)
         assert_allclose(drawn(page, "panels")[0][1], runs.log_x[2, :, 5, 1] / np.log(10), rtol=1e-5)
         assert len(drawn(page, "panels", "heatmap")) == 1
 
@@ -103,6 +102,8 @@ AXES = """id => {
 HIDDEN = (
     "id => document.getElementById(id)._fullData.filter(t => t.visible !== true).map(t => t.name)"
 )
+
+RANGES = "id => ['xaxis', 'yaxis'].map(a => document.getElementById(id)._fullLayout[a].range)"
 
 
 def hide(page, plot, name):
@@ -138,6 +139,107 @@ def test_a_hidden_line_stays_hidden_when_others_come_and_go(opened, dilemma):
         assert page.evaluate(HIDDEN, "measures") == ["payoff of X"]
 
 
+def zoom(page, plot):
+    """Drag over the middle of the first panel, and give the axes' ranges."""
+    before = ranges(page, plot)
+    page.mouse.move(*pixel(page, plot, 0.3, 0.3))
+    page.mouse.down()
+    page.mouse.move(*pixel(page, plot, 0.7, 0.7), steps=4)
+    page.mouse.up()
+    page.wait_for_function(f"() => ({RANGES})('{plot}')[0][0] > {before[0][0]}")
+    return ranges(page, plot)
+
+
+def ranges(page, plot):
+    return page.evaluate(RANGES, plot)
+
+
+def shown_payoffs(page, slider):
+    return [float(n) for n in re.findall(r" (-?\d[^,]*)", page.inner_text(f"#{slider}-payoffs"))]
+
+
+@pytest.mark.parametrize("width", [390, 1280])
+def test_a_click_anywhere_in_a_panel_moves_the_time(opened, dilemma, width):
+    run = play(dilemma, MMGA(), MMGA(), 1000, seed=0, samples=11)
+    with opened(run, width) as page:
+        areas = page.locator("#panels .nsewdrag").all()
+        assert len(areas) == 7
+        for record, area in enumerate(areas, 1):
+            box = area.bounding_box()
+            press = area.tap if width == 390 else area.click
+            press(position={"x": box["width"] * record / 10, "y": box["height"] / 2}, force=True)
+            page.wait_for_function(f"() => document.getElementById('time').value == {record}")
+            assert page.evaluate("panels.layout.shapes[0].x0") == pytest.approx(run.t[record])
+            page.wait_for_timeout(350)  # or the next would be a double click
+        hide(page, "panels", "payoff of X")
+        assert page.input_value("#time") == "7"
+
+
+def test_zooming_leaves_the_time_and_a_click_then_follows_the_zoom(opened, dilemma):
+    with opened(play(dilemma, MMGA(), MMGA(), 1000, seed=0, samples=101)) as page:
+        (start, end), _ = zoom(page, "panels")
+        assert page.input_value("#time") == "100"
+        page.wait_for_timeout(350)
+        page.mouse.click(*pixel(page, "panels", 0.25, 0.5))
+        chosen = page.input_value("#time")
+        assert int(chosen) == round(10 * (0.75 * start + 0.25 * end))
+        page.wait_for_timeout(350)
+        page.mouse.dblclick(*pixel(page, "panels", 0.9, 0.5), delay=30)
+        page.wait_for_function(f"() => ({RANGES})('panels')[0][0] == 0")
+        assert page.input_value("#time") == chosen
+
+
+@pytest.mark.parametrize("width", [390, 1280])
+def test_the_slider_stays_in_view_with_the_payoffs(opened, dilemma, width):
+    runs = ensemble(dilemma, MMGA(), MMGA(), steps=1000, runs=2, seed=0, samples=11)
+    with opened(runs, width) as page:
+        page.select_option("#run", index=1)
+        page.fill("#time", "3")
+        assert_allclose(shown_payoffs(page, "time"), runs.payoffs[1, 3], rtol=1e-3)
+        for part in ("#panels .ytitle", "#panels .xtitle", "#portrait", "#table-1"):
+            page.locator(part).evaluate("element => element.scrollIntoView({block: 'center'})")
+            assert 0 <= page.locator("#time").bounding_box()["y"] < 900, part
+
+
+def test_a_slider_keeps_the_zoom_and_the_place_in_a_table(opened, dilemma, tmp_path):
+    with opened(play(dilemma.replace(memory=3), MMGA(), MMGA(), 100, 0, 11)) as page:
+        whole = ranges(page, "portrait")
+        zoomed = zoom(page, "portrait")
+        page.evaluate("document.getElementById('table-0').parentNode.scrollTop = 200")
+        page.fill("#time", "3")
+        assert ranges(page, "portrait") == zoomed
+        assert page.evaluate("document.getElementById('table-0').parentNode.scrollTop") == 200
+        page.select_option("#up-state", index=2)
+        assert ranges(page, "portrait") == whole
+    run = play(Game.pricing(prices=5), FIRM, FIRM, 500, seed=0, samples=11)
+    with opened(run) as page:
+        zoomed = zoom(page, "map-0")
+        page.fill("#map-time", "3")
+        assert ranges(page, "map-0") == zoomed
+        assert_allclose(shown_payoffs(page, "map-time"), run.payoffs[3], rtol=1e-3)
+    spec = {"memories": [0, 1], "seeds": 2, "steps": 100, "samples": 5, "measures": "payoff"}
+    with opened(sweep(spec, tmp_path, workers=1)) as page:
+        page.select_option("#across", label="memory")
+        zoomed = zoom(page, "plot")
+        page.fill("#record", "2")
+        assert ranges(page, "plot") == zoomed
+
+
+def test_a_comparison_opens_with_who_won_and_on_a_phone_shows_the_payoffs(opened, dilemma):
+    long_name = "cooperator_" * 5
+    agents = {long_name: "always-cooperate", NAMES[0]: "always-defect"}
+    with opened(compare(dilemma, agents, 10, 2, workers=1), width=390) as page:
+        assert page.inner_text("h1 + p").startswith(f"{NAMES[0]} earns the most, 3.000")
+        payoff = page.locator("#ranking td").first
+        assert payoff.inner_text().startswith("3.000")
+        assert payoff.evaluate("cell => cell.getBoundingClientRect().right") < 390
+        for agent in (0, 1):
+            page.select_option("#tested-agent", index=agent)
+            assert page.locator("#differences td").first.inner_text() == f"{NAMES[0]} is higher"
+        page.select_option("#tested-measure", label="regret")
+        assert page.locator("#differences td").first.inner_text() == f"{long_name} is higher"
+
+
 def test_the_page_of_a_comparison(opened, lopsided):
     result = compare(
         lopsided, dict(zip(NAMES, ["mmga", "random", "sarsa"], strict=True)), 200, 2, workers=1
@@ -146,7 +248,7 @@ def test_the_page_of_a_comparison(opened, lopsided):
         assert (
             page.locator("#ranking tbody th").all_inner_texts() == result.summary().index.tolist()
         )
-        assert page.locator("#ranking thead th").nth(1).inner_text() == "group"
+        assert page.locator("#ranking thead th").nth(2).inner_text() == "group"
         page.select_option("#tested-measure", label="regret")
         page.select_option("#tested-agent", index=1)
         test = result.differences("regret").set_index(["agent", "other"]).loc[NAMES[1], NAMES[2]]
