@@ -25,6 +25,7 @@ COLUMNS = options.columns(
 
 
 def compare(
+    context: typer.Context,
     agents: Annotated[list[str] | None, typer.Argument(help=options.AGENTS_HELP)] = None,
     game: options.GameName = "matching-pennies",
     memory: options.Memory = "1",
@@ -53,14 +54,7 @@ def compare(
     from mmenv.experiments._jobs.job import FAILURES
     from mmenv.experiments._jobs.work import Work
 
-    played = options.game(
-        *(game, memory, initial, errors, recall, horizon),
-        discount=discount,
-        opening=opening,
-        encoding=encoding,
-        decimal=decimal,
-        layout=layout,
-    )
+    played = options.game(context)
     matches = RoundRobin(
         played, agents or _default_agents(played), steps, seeds, seed, random_starts=random_starts
     )
@@ -108,5 +102,5 @@ def compare(
 def _default_agents(game: Game) -> list[str]:
     """Learners that need no memory, and no particular meaning of the actions."""
     rate = options.default_rate(game, USUAL_RATE)
-    arguments = f"(lr={rate:g})" * (rate != USUAL_RATE)
+    arguments = "" if rate == USUAL_RATE else f"(lr={rate:g})"
     return [f"mmrd{arguments}", f"mmga{arguments}", "q-learning", "wolf-phc"]

@@ -61,14 +61,7 @@ def evaluate(
     as_json: options.Json = False,
 ) -> None:
     """Score strategies or fixed agents against each other exactly, with their best responses."""
-    played = options.game(
-        *(game, memory, initial, errors, recall, horizon),
-        discount=discount,
-        opening=opening,
-        encoding=encoding,
-        decimal=decimal,
-        layout=layout,
-    )
+    played = options.game(context)
     flags = context.params.keys() - {"strategies", "as_json"}
     if all(options.is_default(context, flag) for flag in flags):
         played = _game_for(strategies, default=played)
@@ -87,7 +80,7 @@ def evaluate(
         payoff = result.payoffs[seat]
         best = reply.payoff
         values = {"payoff": payoff, "best_response": best, "regret": max(best - payoff, 0)}
-        tidy = {key: float(value) * (abs(value) > noise) for key, value in values.items()}
+        tidy = {key: 0.0 if abs(value) <= noise else float(value) for key, value in values.items()}
         players.append({"player": name, "strategy": text, **tidy, "upper_bound": reply.is_bound})
     console.say(title_of(played))
     console.data("players", players, console.in_words(list(map(_with_marks, players))))

@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 from typer.core import TyperCommand
 
 from mmenv._model.game import Game
@@ -86,29 +86,22 @@ def columns(**meanings: str) -> str:
     return "\n\n".join(["The columns:", *lines])
 
 
-def game(
-    name: str,
-    memory: str | None,
-    initial: str | None,
-    errors: str | None,
-    recall: str | None,
-    horizon: str | None,
-    announce: bool = True,
-    **more: Any,
-) -> Game:
-    """The game that the shared flags describe. `more` has those that need no parsing.
-
-    With `announce`, the game of a file is shown.
-    """
+def game(context: Context, announce: bool = True) -> Game:
+    """The game that a command's flags describe. With `announce`, the game of a file is shown."""
     from mmenv.experiments._specs import NO_HORIZON, game_from, names_a_file
 
+    flags = context.params
+    name, errors, recall, horizon = (flags[key] for key in ("game", "errors", "recall", "horizon"))
+    more = {key: flags[key] for key in ("discount", "opening", "encoding", "decimal", "layout")}
     more["errors"] = errors and numbers("--errors", errors)
     more["recall"] = [r.strip() for r in recall.split(",")] if recall and "," in recall else recall
     if horizon is not None:
         more["horizon"] = horizon if horizon in NO_HORIZON else numbers("--horizon", horizon)
-    played = game_from(name, None if memory is None else numbers("--memory", memory), **more)
+    memory = None if is_default(context, "memory") else numbers("--memory", flags["memory"])
+    played = game_from(name, memory, **more)
     if announce and names_a_file(name):
         console.show_game(played, f"Read {name}")
+    initial = flags.get("initial")
     return played if initial is None else played.replace(initial=_initial(played, initial))
 
 
@@ -138,10 +131,10 @@ def for_each_player(flag: str, values: list[str] | None, game: Game) -> list[Any
     return given * (game.n_players // len(given))
 
 
-def is_default(context: Any, name: str) -> bool:
+def is_default(context: Context, name: str) -> bool:
     """Whether the flag for the parameter `name` was left out."""
     source = context.get_parameter_source(name)
-    return bool(source) and source.name == "DEFAULT"
+    return source is not None and source.name == "DEFAULT"
 
 
 class Command(TyperCommand):
@@ -149,8 +142,6 @@ class Command(TyperCommand):
 
     def invoke(self, ctx: Any) -> Any:
         """Run the command, and with `--json` print its data as one document."""
-        if "memory" in ctx.params and is_default(ctx, "memory"):
-            ctx.params["memory"] = None  # the game's own
         with console.as_json(ctx.params.get("as_json", False)):
             return super().invoke(ctx)
 

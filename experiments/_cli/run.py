@@ -102,14 +102,7 @@ def run(
     """
     from mmenv.experiments._cli.demonstration import ODE, Demonstration
 
-    played = options.game(
-        *(game, memory, initial, errors, recall, horizon),
-        discount=discount,
-        opening=opening,
-        encoding=encoding,
-        decimal=decimal,
-        layout=layout,
-    )
+    played = options.game(context)
     texts = [("--start", text) for text in options.for_each_player("--start", start, played)]
     for seat, (flag, text) in enumerate((("--x", x), ("--y", y))):
         texts[seat] = texts[seat] if text is None else (flag, text)

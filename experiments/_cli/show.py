@@ -33,6 +33,7 @@ COLUMNS = options.columns(
 
 
 def show(
+    context: typer.Context,
     game: Annotated[str, typer.Argument(help=options.GAME_HELP)],
     memory: options.Memory = "1",
     recall: options.Recall = None,
@@ -49,15 +50,7 @@ def show(
     from mmenv import analysis
     from mmenv.experiments._specs import names_a_file
 
-    played = options.game(
-        *(game, memory, None, errors, recall, horizon),
-        announce=False,
-        discount=discount,
-        opening=opening,
-        encoding=encoding,
-        decimal=decimal,
-        layout=layout,
-    )
+    played = options.game(context, announce=False)
     heading = f"Read {game}" if names_a_file(game) else title_of(played)
     console.show_game(played, heading, in_full=True)
     if names_a_file(game) and (played.has_environment_states or played.opening or played.horizon):
@@ -82,9 +75,10 @@ def show(
     if mixes and played.has_environment_states:
         console.words(_equilibrium_by_state(played, mixes))
     first = [played.state_label(state) for state in range(min(played.n_states, MOST_LISTED))]
-    rest = f", and {played.n_states - len(first):,} more" * (played.n_states > len(first))
-    order = ", newest round first" * (any(played.memory) or not played.has_environment_states)
-    console.say(f"The states{order}: {', '.join(first)}{rest}")
+    if played.n_states > len(first):
+        first.append(f"and {played.n_states - len(first):,} more")
+    order = ", newest round first" if any(played.memory) or not played.has_environment_states else ""
+    console.say(f"The states{order}: {', '.join(first)}")
 
 
 def _benchmarks(market: Market) -> list[dict[str, Any]]:

@@ -18,6 +18,7 @@ COLUMNS = options.columns(
 
 
 def tournament(
+    context: typer.Context,
     strategies: Annotated[
         list[str] | None,
         typer.Argument(
@@ -52,14 +53,7 @@ def tournament(
 
     if not (strategies or axelrod):
         raise InputError("there are no strategies; name some, or give --axelrod")
-    played = options.game(
-        *(game, memory, initial, errors, recall, horizon),
-        discount=discount,
-        opening=opening,
-        encoding=encoding,
-        decimal=decimal,
-        layout=layout,
-    )
+    played = options.game(context)
     entrants = [(_specs.agent_label(own), _specs.agent_from(own)) for own in strategies or ()]
     entrants += FromAxelrod.players(played).items() if axelrod else ()
     labels, agents = zip(*entrants, strict=True)
