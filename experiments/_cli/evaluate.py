@@ -1,5 +1,6 @@
 """`mmenv evaluate`."""
 
+import os
 import re
 from typing import Annotated, Any
 
@@ -21,6 +22,8 @@ from mmenv._support.errors import InputError
 from mmenv._support.progress import bar
 from mmenv.experiments._cli import console, options
 from mmenv.experiments._cli.values import numbers
+from mmenv.experiments._names import BUILT_IN
+from mmenv.experiments._stored import result_file
 
 MOST_STATES_SHOWN = 16
 COLUMNS = options.columns(
@@ -42,9 +45,9 @@ def evaluate(
         typer.Argument(
             help="One for each player, or one for all: a fixed agent such as tit-for-tat, a row "
             "such as 1/3,2/3, a table in brackets, an automaton's file, or for two actions the "
-            "first one's probability (overall, or in each state). A run's .nc file gives that "
-            "player's last strategy. "
-            "If the run does not fit the default game and no flag gives one, its own game is used."
+            "first one's probability (overall, or in each state). A run's .nc file or its folder "
+            "gives that player's last strategy. If the run does not fit the default game and no "
+            "flag gives one, its own game is used."
         ),
     ],
     game: options.GameName = "matching-pennies",
@@ -62,6 +65,7 @@ def evaluate(
 ) -> None:
     """Score strategies or fixed agents against each other exactly, with their best responses."""
     played = options.game(context)
+    strategies = [str(result_file(text)) if _is_folder(text) else text for text in strategies]
     flags = context.params.keys() - {"strategies", "as_json"}
     if all(options.is_default(context, flag) for flag in flags):
         played = _game_for(strategies, default=played)
@@ -108,6 +112,12 @@ def evaluate(
     is_random = played.initial is None and np.count_nonzero(played.initial_distribution()) > 1
     if result.depends_on_start and is_random and len(automata) < played.n_players:
         console.say("The result depends on the first state, which is random; --initial sets it.")
+
+
+def _is_folder(text: str) -> bool:
+    """Whether `text` names a folder. Agents and numbers come first."""
+    is_other = text.lower() in BUILT_IN or re.fullmatch(r"[\d./]*\d", text)
+    return not is_other and os.path.isdir(text)  # noqa: PTH112 (Path fails on a long table)
 
 
 def _is_run(text: str) -> bool:

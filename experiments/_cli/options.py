@@ -74,7 +74,7 @@ Discount = Annotated[
 ]
 Seed = Annotated[int, Option(help="The seed of everything random.", **WHOLE)]
 Out = Annotated[Path, Option(help="Results go to a new folder inside this one.")]
-Result = Annotated[Path, Argument(help="A saved .nc file, or the folder of a comparison or sweep.")]
+Result = Annotated[Path, Argument(help="A saved .nc file, or a folder that has one.")]
 Scheduler = Annotated[str | None, Option(help="The address of a Dask scheduler.")]
 Workers = Annotated[int | None, Option(help="Local processes. By default, one a core.", **WHOLE)]
 Json = Annotated[bool, Option("--json", help="Print one JSON document in place of the tables.")]

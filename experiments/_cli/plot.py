@@ -50,7 +50,8 @@ def plot(
     from mmenv import plots
     from mmenv.plots._size import is_large_to_draw
 
-    kind = checks.choice("--kind", kind.replace("-", "_"), dir(plots))
+    kinds = [name for name in dir(plots) if name != "fingerprint"]  # which draws no run
+    kind = checks.choice("--kind", kind.replace("-", "_"), kinds)
     path = result_file(result)
     out = new_file(out, path.parent / f"{path.stem}-{kind}.png")
     ending = checks.choice("the ending of --out", out.suffix.lower(), (".png", ".pdf", ".svg"))
@@ -125,5 +126,5 @@ def _index(flag: str, text: str, names: Sequence[str]) -> int:
 
 
 def _refuse_others(given: dict[str, Any], takes: Sequence[str], subject: str) -> None:
-    for name in given.keys() - takes:
-        raise InputError(f"{_FLAGS[name]} means nothing for {subject}; leave it out")
+    if others := sorted(given.keys() - takes):
+        raise InputError(f"{_FLAGS[others[0]]} means nothing for {subject}; leave it out")

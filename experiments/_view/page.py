@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import json
 import math
+from collections.abc import Callable
 from html import escape
 from importlib.resources import files
 from os import PathLike as AnyPath
@@ -34,7 +35,7 @@ def view(
 
     Args:
         result: A run, an ensemble, a comparison or a sweep's dataset. It may also be the path of a
-            saved one, or of the folder of a comparison or sweep.
+            saved one, or of a folder that has one.
         out: The file to write.
         megabytes: The page's largest size. A result that would need more is thinned.
         overwrite: Whether to replace an existing file, instead of raising `FileExistsError`.
@@ -52,13 +53,13 @@ def view(
     size = checks.number("megabytes", megabytes, math.ceil(10 * least) / 10, 400)
     room = int(1e6 * (size - least) + LEAST_ROOM) * 3 // 16  # in numbers of 4 bytes, as base 64
     loaded: Any = load_result(result_file(result)) if isinstance(result, str | AnyPath) else result
+    lay_out: Callable[[Any, int], dict[str, Any]]
     if isinstance(loaded, Run):
-        kind = "run"
-        lay_out = data.of_run
+        kind, lay_out = "run", data.of_run
     elif isinstance(loaded, Comparison):
-        kind, lay_out = "comparison", data.of_comparison  # type: ignore[assignment]
+        kind, lay_out = "comparison", data.of_comparison
     elif getattr(loaded, "attrs", {}).get("format") == "mmenv sweep":
-        kind, lay_out = "sweep", data.of_sweep  # type: ignore[assignment]
+        kind, lay_out = "sweep", data.of_sweep
     else:
         raise InputError(
             f"result is {checks.shown(result)}; give a Run, a Comparison, a sweep or a path"

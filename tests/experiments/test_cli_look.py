@@ -2,6 +2,7 @@
 
 import json
 import sys
+from pathlib import Path
 
 import pytest
 from numpy.testing import assert_allclose
@@ -103,3 +104,40 @@ def test_every_table_has_json_and_help_for_its_columns(as_json, cli, tmp_path):
             for key in as_json(line)[name][0]
         }
         assert [k for k in keys - {"agent", "player"} if k.replace("_", " ") not in explained] == []
+
+
+def test_a_command_finds_the_one_result_in_the_folder_of_an_earlier_one(as_json, cli, tmp_path):
+    (run,) = as_json("run --steps 10 --agents q-learning random --out r")["runs"]
+    (saved,) = tmp_path.glob("r/run/*.nc")
+    for folder in ("r", "r/run"):
+        assert as_json(f"evaluate {folder}")["players"][0]["payoff"] == pytest.approx(
+            run["payoff_X"]
+        )
+    cli("view r")
+    cli("plot r --kind payoffs")
+    assert saved.with_suffix(".html").exists()
+    assert saved.with_name(f"{saved.stem}-payoffs.png").exists()
+
+
+@pytest.mark.parametrize("command", ["view", "plot", "evaluate"])
+def test_a_command_names_the_results_in_a_folder_that_has_several(cli, tmp_path, command):
+    def add(*names):
+        for name in names:
+            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / name).touch()
+
+    add("r/cells/part.nc")
+    assert "no saved result" in cli(command, "r", fails=True)
+    add("r/run/ode.nc", "r/compare/comparison.nc")
+    expected = f"one of {Path('r/compare/comparison.nc')} and {Path('r/run/ode.nc')}"
+    assert expected in cli(command, "r", fails=True)
+    add(*(f"r/run-{i}/ode.nc" for i in range(20)))
+    assert cli(command, "r", fails=True).endswith("ode.nc and 10 more\n")
+
+
+def test_a_folder_does_not_hide_an_agent_or_a_number(as_json, tmp_path):
+    for name in ("random", "1"):
+        (tmp_path / name).mkdir()
+    assert [player["payoff"] for player in as_json("evaluate random 1")["players"]] == [0, 0]
+    too_long_for_a_path = ",".join(["0.5"] * 256)
+    assert len(as_json(f"evaluate {too_long_for_a_path} --memory 4")["states"]) == 256
