@@ -243,7 +243,9 @@ def _legend(area: SubFigure, lines: Sequence[_Line]) -> None:
 
 def _scale(ax: Axes, name: str) -> None:
     drawn = np.concatenate([np.zeros(0), *(np.asarray(ln.get_ydata(), float) for ln in ax.lines)])
+    least = _style.LEAST_DIVERGENCE
     if not ax.lines:
         ax.text(0.5, 0.5, "not measured", ha="center", transform=ax.transAxes)
-    elif name == "kl_divergence" and (np.isfinite(drawn) & (drawn > 0)).any():
+    elif name == "kl_divergence" and (np.isfinite(drawn) & (drawn > least)).any():
         ax.set_yscale("log")
+        ax.set_ylim(bottom=max(ax.get_ylim()[0], least))

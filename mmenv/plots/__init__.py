@@ -2,6 +2,8 @@
 
 `states` picks rows of a strategy by index or label. The default is all of them, or if there are
 more than nine, eight evenly spaced ones. Further keywords go to Matplotlib's `plot`.
+
+On axes that have lines already, a plot takes the next colours. A state always keeps its colour.
 """
 
 import lazy_loader as _lazy_loader

@@ -27,7 +27,12 @@ _STABLE = _style.COLOURS[8]  # which none of the first players has
 
 
 def action_frequencies(
-    run: Run, ax: Axes | None = None, *, seat: int = 0, player: int | str | None = None
+    run: Run,
+    ax: Axes | None = None,
+    *,
+    seat: int = 0,
+    player: int | str | None = None,
+    in_steps: bool = False,
 ) -> Axes:
     """Draw a player's `analysis.action_frequencies` over time.
 
@@ -38,6 +43,7 @@ def action_frequencies(
         ax: The axes to draw on. By default, those of a new figure.
         seat: The player's seat, from 0.
         player: The player by name, such as "Y", or by seat. Give this or `seat`.
+        in_steps: Whether the horizontal axis has steps, and not the learning rate times those.
 
     Returns:
         The axes.
@@ -45,7 +51,7 @@ def action_frequencies(
     game = checked_run(run).game
     require_tables(run, "a plot of exact frequencies")
     seat = chosen_seat(game, seat, player)
-    t = _time.played_times(run)
+    t = _time.played_times(run) / _time.unit(run, in_steps)
     frequencies = analysis.action_frequencies(run)[seat][..., : len(t), :]
     if run.n_runs:  # medians would not sum to 1
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # all are NaN
@@ -55,7 +61,8 @@ def action_frequencies(
     label = "mean frequency" if run.n_runs else "frequency"
     ax = _style.axes_or_new(ax)
     if len(actions) <= MOST_ACTIONS:
-        lines = zip(abbreviated(actions, 16), frequencies.T, _style.COLOURS, strict=False)
+        colours = _style.next_colours(ax, len(actions))
+        lines = zip(abbreviated(actions, 16), frequencies.T, colours, strict=True)
         for action, values, colour in lines:
             _style.curve(ax, t, values, color=colour, label=for_figure(action))
         ax.set(ylabel=f"{label} of {name}'s {action_word(game)}s", ylim=(-0.02, 1.02))
@@ -67,12 +74,12 @@ def action_frequencies(
         _style.colour_bar(ax, mesh).set_ylabel(label)
         _style.name_ticks(ax.yaxis, actions)
         ax.set_ylabel(f"{name}'s {action_word(game)}")
-    _time.label_axis(ax, run)
+    _time.label_axis(ax, run, in_steps)
     find_fonts(ax)
     return ax
 
 
-def mean_action(run: Run, ax: Axes | None = None) -> Axes:
+def mean_action(run: Run, ax: Axes | None = None, *, in_steps: bool = False) -> Axes:
     """Draw each player's `analysis.mean_action` over time, in a game whose actions are numbers.
 
     In a pricing game, level lines mark the Nash prices and the monopoly prices.
@@ -80,14 +87,15 @@ def mean_action(run: Run, ax: Axes | None = None) -> Axes:
     Args:
         run: A run, or an ensemble, of which the median and the central 80% are drawn.
         ax: The axes to draw on. By default, those of a new figure.
+        in_steps: Whether the horizontal axis has steps, and not the learning rate times those.
 
     Returns:
         The axes.
     """
     game = checked_run(run).game
     require_tables(run, "a plot of exact mean actions")
-    ax = by_player(run, analysis.mean_action(run), f"mean {action_word(game)}", ax)
-    colours = _style.colours(game.n_players)
+    ax = by_player(run, analysis.mean_action(run), f"mean {action_word(game)}", ax, in_steps)
+    colours = [line.get_color() for line in ax.lines[-game.n_players :]]
     for name, prices in benchmark_prices(game).items():
         style = _BENCHMARKS[name]
         if len(prices) == 1:
@@ -99,7 +107,7 @@ def mean_action(run: Run, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def gain(run: Run, ax: Axes | None = None) -> Axes:
+def gain(run: Run, ax: Axes | None = None, *, in_steps: bool = False) -> Axes:
     """Draw the `analysis.gain` of a pricing game over time.
 
     Level lines mark the Nash profit, 0, and the monopoly profit, 1. An upright line marks
@@ -108,26 +116,28 @@ def gain(run: Run, ax: Axes | None = None) -> Axes:
     Args:
         run: A run, or an ensemble, of which the median and the central 80% are drawn.
         ax: The axes to draw on. By default, those of a new figure.
+        in_steps: Whether the horizontal axis has steps, and not the learning rate times those.
 
     Returns:
         The axes.
     """
     gains = analysis.gain(run)
     ax = _style.axes_or_new(ax)
-    _time.curve(ax, run, gains, color=_style.COLOURS[0], label="gain")
+    _time.curve(ax, run, gains, in_steps, color=_style.next_colours(ax, 1)[0], label="gain")
     for level, (name, style) in enumerate(_BENCHMARKS.items()):
         ax.axhline(level, color=_GREY, linestyle=style, linewidth=1, label=name)
     if not run.n_runs and (greedy := limit_cycle(run)):
         label = f"{greedy_word(greedy)}:\n{greedy.gain:.3f}"
-        ax.plot(run.t_stop, greedy.gain, "o", color="white", markeredgecolor="black", label=label)
-    mark_stability(ax, run)
+        end = run.t_stop / _time.unit(run, in_steps)
+        ax.plot(end, greedy.gain, "o", color="white", markeredgecolor="black", label=label)
+    mark_stability(ax, run, in_steps)
     ax.set_ylabel(sampling.marked("gain", run.payoff_is_sampled))
-    _time.label_axis(ax, run)
+    _time.label_axis(ax, run, in_steps)
     _style.legend(ax)
     return ax
 
 
-def mark_stability(ax: Axes, run: Run) -> None:
+def mark_stability(ax: Axes, run: Run, in_steps: bool = False) -> None:
     """Mark the round from which play was stable. Of an ensemble, the median of those that were."""
     rounds = np.ravel(analysis.stable_round(run))
     if not (n_stable := np.isfinite(rounds).sum()):
@@ -136,7 +146,8 @@ def mark_stability(ax: Axes, run: Run) -> None:
     label = f"stable from\nround {middle:,.0f}"
     if run.n_runs:
         label += f"\n(median of {n_stable:,})"
-    ax.axvline(middle * run.settings["lr"], color=_STABLE, linewidth=1, label=label)
+    place = middle if in_steps else middle * run.settings["lr"]
+    ax.axvline(place, color=_STABLE, linewidth=1, label=label)
     _style.legend(ax)
 
 

@@ -29,12 +29,13 @@ def player_name(game: Game, seat: int) -> str:
     return player_names(game.n_players)[seat]
 
 
-def by_player(run: Run, values: Array, label: str, ax: Axes | None) -> Axes:
+def by_player(run: Run, values: Array, label: str, ax: Axes | None, in_steps: bool) -> Axes:
     """Draw `values` over time, with a line for each player along their last axis."""
     ax = _style.axes_or_new(ax)
-    for seat, colour in enumerate(_style.colours(run.game.n_players)):
-        _time.curve(ax, run, values[..., seat], color=colour, label=player_name(run.game, seat))
+    for seat, colour in enumerate(_style.next_colours(ax, run.game.n_players)):
+        name = player_name(run.game, seat)
+        _time.curve(ax, run, values[..., seat], in_steps, color=colour, label=name)
     ax.set_ylabel(label)
-    _time.label_axis(ax, run)
+    _time.label_axis(ax, run, in_steps)
     _style.legend(ax)
     return ax

@@ -33,6 +33,7 @@ def strategies(
     action: int | str = 0,
     states: States = None,
     log: bool = False,
+    in_steps: bool = False,
     legend: bool = True,
     **line: Any,
 ) -> Axes:
@@ -47,6 +48,7 @@ def strategies(
         states: The states to draw, by index or label. By default those in which no drawn player is
             idle, or eight evenly spaced ones of them if there are more than nine.
         log: Whether to draw the base-10 logarithm, which also shows probabilities below 1e-308.
+        in_steps: Whether the horizontal axis has steps, and not the learning rate times those.
         legend: Whether to add a legend of the states.
         **line: Passed to Matplotlib's `plot`, such as `linewidth`.
 
@@ -61,10 +63,11 @@ def strategies(
     ax = _style.axes_or_new(ax)
     logs = run.log_strategies[seat][..., action]
     rows = _rows(game, seat, states)
+    t = run.t / _time.unit(run, in_steps)
     for row, style in rows:
-        ax.plot(run.t, logs[:, row] / np.log(10) if log else np.exp(logs[:, row]), **style | line)
+        ax.plot(t, logs[:, row] / np.log(10) if log else np.exp(logs[:, row]), **style | line)
     ax.set_ylabel(("log₁₀ " if log else "") + _probability_label(game, seat, action))
-    _time.label_axis(ax, run)
+    _time.label_axis(ax, run, in_steps)
     if not log:
         ax.set_ylim(-0.02, 1.02)
     return _with_legend(ax, legend, game, seat, len(rows))

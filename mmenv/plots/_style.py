@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
 
@@ -27,6 +28,8 @@ COLOURS = (
 """Okabe and Ito's palette, which colour-blind readers can tell apart, and two of Paul Tol's."""
 SHARES = matplotlib.colormaps["Blues"].with_extremes(bad="#bbbbbb")
 """The colours of frequencies. Grey is for those that are not known."""
+LEAST_DIVERGENCE = 1e-15
+"""Below this a KL divergence is rounding noise, which would stretch a log axis."""
 
 
 def colours(n: int) -> Sequence[Any]:
@@ -34,6 +37,12 @@ def colours(n: int) -> Sequence[Any]:
     if n <= len(COLOURS):
         return COLOURS[:n]
     return list(matplotlib.colormaps["viridis"](np.linspace(0, 0.9, n)))
+
+
+def next_colours(ax: Axes, n: int) -> Sequence[Any]:
+    """`n` distinct colours, which are those that the lines on `ax` have least often."""
+    used = [to_hex(line.get_color()) for line in ax.lines]
+    return sorted(colours(max(n, len(COLOURS))), key=lambda own: used.count(to_hex(own)))[:n]
 
 
 def line_styles(n: int) -> list[dict[str, Any]]:
@@ -52,14 +61,14 @@ def evenly_spaced(n: int, most: int) -> list[int]:
 
 def left_out(shown: int, n: int, things: str) -> list[str]:
     """A note that not all `things` are shown, if that is so."""
-    return [f"{shown} of {n:,} {things} shown"] * (shown < n)
+    return [f"{shown} of {n:,} {things} shown"] if shown < n else []
 
 
 def ensure_height(ax: Axes, height: float) -> None:
     """Widen the y axis to this `height`, so that rounding noise is not magnified."""
     low, high = ax.get_ylim()
-    if high - low < height:
-        ax.set_ylim((low + high - height) / 2, (low + high + height) / 2)
+    if high - low < height and ax.get_yscale() == "linear":
+        ax.set_ylim((low + high - height) / 2, (low + high + height) / 2, auto=None)
 
 
 def titled(figure: AnyFigure, *lines: str) -> AnyFigure:

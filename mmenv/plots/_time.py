@@ -8,6 +8,7 @@ from matplotlib.ticker import EngFormatter, Formatter
 
 from mmenv._runs.run import Run
 from mmenv._support.checks import Array
+from mmenv._support.errors import InputError
 from mmenv.plots import _style
 from mmenv.plots._size import is_large_to_draw
 
@@ -38,30 +39,42 @@ def cell_edges(t: Array) -> Array:
     return np.concatenate([t[:1], (t[1:] + t[:-1]) / 2, [t[-1] or 1.0]])
 
 
-def curve(ax: Axes, run: Run, values: Array, **line: Any) -> None:
+def unit(run: Run, in_steps: bool) -> float:
+    """The time that 1 on the horizontal axis stands for."""
+    if not in_steps:
+        return 1.0
+    if "lr" not in run.settings:
+        raise InputError("in_steps is True, and an ODE has no steps; leave it out")
+    return run.settings["lr"]
+
+
+def curve(ax: Axes, run: Run, values: Array, in_steps: bool, **line: Any) -> None:
     """Draw one value for each record of `run`. Of an ensemble, the median and its band."""
-    t = played_times(run)
+    t = played_times(run) / unit(run, in_steps)
     _style.curve(ax, t, values[..., : len(t)], **line)
 
 
-def label_axis(ax: Axes, run: Run) -> None:
-    """Name the time axis and begin it at 0. Any rounds are counted along the top."""
-    ax.set_xlabel("time")
+def label_axis(ax: Axes, run: Run, in_steps: bool) -> None:
+    """Name the horizontal axis and begin it at 0. Beside time, any rounds are along the top."""
+    end = np.max(run.t_stop) / unit(run, in_steps)
+    ax.set_xlabel("steps" if in_steps else "time")
     for line in ax.lines:
         line.sticky_edges.x[:] = [0]
-    ax.update_datalim([(0, 0), (np.max(run.t_stop), 0)], updatey=False)  # also where it has gaps
+    ax.update_datalim([(0, 0), (end, 0)], updatey=False)  # also where it has gaps
     ax.autoscale_view(scaley=False)
     if ax.dataLim.x1 <= 0:  # Matplotlib would centre the axis on the only record
         ax.set_xlim(0, 1, auto=None)
-    if not (lr := time_of_a_round(run)):
+    if in_steps:
+        ax.xaxis.set_major_formatter(_tick_format(ax.dataLim.x1))
+    if in_steps or not (lr := time_of_a_round(run)):
         return
     ax.set_xlabel("rounds" if lr == 1 else f"time ({lr:g} × rounds)")
-    ax.xaxis.set_major_formatter(_tick_format(np.max(run.t_stop)))
+    ax.xaxis.set_major_formatter(_tick_format(end))
     if lr != 1 and not any(child.get_xlabel() == "rounds" for child in ax.child_axes):
         there_and_back = (lambda t: np.divide(t, lr)), (lambda rounds: np.multiply(rounds, lr))
         top = ax.secondary_xaxis("top", functions=there_and_back)
         top.set_xlabel("rounds")
-        top.xaxis.set_major_formatter(_tick_format(np.max(run.t_stop) / lr))
+        top.xaxis.set_major_formatter(_tick_format(end / lr))
 
 
 def _tick_format(largest: float) -> Formatter | str:

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import mmenv
 from mmenv import Game, InputError, analysis, plots
-from mmenv.agents import MMGA, Fixed
+from mmenv.agents import MMGA, AnchoredMMGA, Fixed
 from mmenv.experiments import compare, ensemble, play, sweep
 from mmenv.experiments._sweep.figure import sweep_figure
 from mmenv.experiments._view.data import _bands
@@ -148,3 +148,60 @@ def test_a_player_and_an_action_are_chosen_as_on_the_command_line():
         plots.strategies(run, seat=1, player=2)
     with pytest.raises(InputError, match="player is no argument of this plot"):
         plots.exploitability(run, player=2)
+
+
+@pytest.fixture
+def firms():
+    """Two ensembles of 40 steps, with different learning rates."""
+    game = Game.pricing(prices=2)
+    return [ensemble(game, MMGA(lr=lr), MMGA(lr=lr), steps=40, runs=2, seed=0) for lr in (0.1, 3)]
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [plots.exploitability, plots.payoffs, plots.gain, plots.mean_action, plots.action_frequencies],
+)
+def test_runs_on_one_axes_differ_in_colour_and_end_at_the_same_step(firms, draw):
+    ax = pyplot.subplots()[1]
+    for runs in firms:
+        draw(runs, ax, in_steps=True)
+    curves = [line for line in ax.lines if len(line.get_xdata()) > 2]
+    assert [line.get_color() for line in curves] == list(_style.COLOURS[: len(curves)])
+    assert_allclose([line.get_xdata()[-1] for line in curves], [40] * max(len(curves), 2))
+    assert (ax.get_xlabel(), ax.get_xlim()) == ("steps", (0, pytest.approx(42)))
+
+
+def test_steps_are_the_axis_of_strategies_and_divergences_but_not_of_an_ode(run):
+    for draw in (plots.strategies, plots.divergence):
+        assert_allclose(draw(run, in_steps=True).lines[0].get_xdata(), [0, 100, 200, 300])
+    with pytest.raises(InputError, match="an ODE has no steps"):
+        plots.payoffs(mmenv.dynamics.integrate(run.game, 0.5, [0.2, 0.3, 0.5], 1, 2), in_steps=True)
+
+
+def test_a_chosen_colour_is_kept_and_not_given_again(run):
+    ax = plots.exploitability(run, c=_style.COLOURS[0])
+    assert [line.get_color() for line in plots.exploitability(run, ax).lines] == [
+        *_style.COLOURS[:2]
+    ]
+
+
+@pytest.mark.parametrize("draw", [plots.exploitability, plots.divergence])
+def test_rounding_noise_does_not_stretch_a_log_axis(pennies, draw):
+    runs = ensemble(pennies, AnchoredMMGA(), AnchoredMMGA(), steps=3000, runs=4, seed=0, samples=31)
+    ax = draw(runs)
+    ax.set_yscale("log")
+    assert 1e-16 < ax.get_ylim()[0] < 1e-11
+    assert ax.collections[0].get_paths()[0].vertices[:, 1].min() > ax.get_ylim()[0]
+
+
+def test_a_flat_curve_leaves_the_axis_free_for_the_next(pennies):
+    ax = plots.exploitability(play(pennies, Fixed(0.5), Fixed(0.5), 2))
+    plots.exploitability(play(pennies, Fixed(1), Fixed(1), 2), ax)
+    assert ax.get_ylim()[1] > 2
+
+
+def test_a_huge_penalty_does_not_flatten_the_exploitability():
+    run = play(Game([[1, 0], [0, 0], [-1e15, -1e15]], memory=0), Fixed([[0, 1, 0]]), Fixed(1), 2)
+    ax = plots.exploitability(run)
+    assert_allclose(ax.lines[0].get_ydata(), 1)
+    assert ax.get_ylim()[1] < 2
