@@ -29,7 +29,7 @@ def comparison_figure(*comparisons: ComparisonTables) -> Figure:
     margin = 0.09 * max(map(len, names))
     side = max(3.6, 0.52 * len(names) + 1) + margin
     size = side + 8.6 + margin, len(comparisons) * (max(side, 5.6) + 0.4)
-    figure = Figure(figsize=size, layout="constrained")
+    figure = _style.PaperFigure(figsize=size, layout="constrained")
     parts: Any = figure.subfigures(len(comparisons)) if len(comparisons) > 1 else [figure]
     for part, tables in zip(parts, comparisons, strict=True):
         axes = part.subplot_mosaic("ABL;ACL", width_ratios=[side - margin, 4.8, 0.1])
@@ -44,7 +44,7 @@ def tournament_figure(payoffs: pandas.DataFrame, means: pandas.Series, game: Gam
     has_numbers = len(names) <= MOST_WITH_NUMBERS
     side = max(3.0, min((0.5 if has_numbers else 0.14) * len(names), LARGEST_SIDE))
     margin = 0.08 * max(map(len, names)) + 1
-    figure = Figure(figsize=(side + margin + 3.4, side + margin), layout="constrained")
+    figure = _style.PaperFigure(figsize=(side + margin + 3.4, side + margin), layout="constrained")
     ax, beside = figure.subplots(1, 2, sharey=True, width_ratios=[side, 2.2])
     table = payoffs.loc[means.index, means.index]
     image = _heat_map(ax, table, names, game.payoff_range, has_numbers)

@@ -55,7 +55,9 @@ def sweep_figure(dataset: xarray.Dataset, seat: int | None = None) -> Figure:
     rows = [len(games) * _shape(part)[0] for part in parts]
     columns = max(_shape(part)[1] for part in parts)
     width = {1: 9, 2: 5.4, 3: 5.4}.get(columns, 4.4) * columns
-    figure = Figure(figsize=(width, 3.6 * sum(rows) + 0.6 * len(parts)), layout="constrained")
+    figure = _style.PaperFigure(
+        figsize=(width, 3.6 * sum(rows) + 0.6 * len(parts)), layout="constrained"
+    )
     areas = figure.subfigures(len(parts), 1, squeeze=False, height_ratios=rows)[:, 0]
     if ends:
         across = number.dimension if number else (varying or ["agents"])[0]

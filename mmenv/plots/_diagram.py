@@ -36,7 +36,7 @@ def diagram(automaton: AutomatonArrays, actions: Names, title: str | None) -> Fi
     outwards = np.stack([np.cos(angles), np.sin(angles)], axis=1)
     centres = outwards * (n > 1) * max(1.3, 0.3 * n)
     width, height = 2 * np.abs(centres).max(axis=0) + (3.8, 3.4)
-    figure = Figure(figsize=(width, height))
+    figure = _style.PaperFigure(figsize=(width, height))
     ax = figure.add_axes((0, 0, 1, 1), xlim=(-width / 2, width / 2), ylim=(-height / 2, height / 2))
     ax.set_axis_off()
     colours = np.array([to_rgb(colour) for colour in _style.colours(len(actions[0]))])

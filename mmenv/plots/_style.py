@@ -7,6 +7,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure, SubFigure
@@ -30,6 +31,17 @@ SHARES = matplotlib.colormaps["Blues"].with_extremes(bad="#bbbbbb")
 """The colours of frequencies. Grey is for those that are not known."""
 LEAST_DIVERGENCE = 1e-15
 """Below this a KL divergence is rounding noise, which would stretch a log axis."""
+
+
+class PaperFigure(Figure):
+    """A figure whose PDF and PostScript have TrueType fonts. Journals refuse the usual Type 3."""
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        """As in Matplotlib."""
+        fonts: Any = {"pdf.fonttype": 42, "ps.fonttype": 42}
+        # A file of several pages embeds its fonts later, by the settings of that time.
+        with matplotlib.rc_context({} if isinstance(fname, PdfPages) else fonts):
+            super().savefig(fname, **options)
 
 
 def colours(n: int) -> Sequence[Any]:
@@ -84,14 +96,14 @@ def axes_or_new(ax: Axes | None) -> Axes:
     if ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.subplots(layout="constrained")[1]
+        ax = pyplot.subplots(layout="constrained", FigureClass=PaperFigure)[1]
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
 
 def grid(rows: int, columns: int, size: tuple[float, float] = (4.6, 3.0), **options: Any) -> Any:
     """A figure that needs no screen, and its 2-d array of axes, each `size` inches."""
-    figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    figure = PaperFigure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
     axes = figure.subplots(rows, columns, squeeze=False, **options)
     for ax in axes.flat:
         axes_or_new(ax)

@@ -12,7 +12,7 @@ from mmenv.plots import _style
 
 def draw(by_rule: Dataset, basins: Dataset, by_learner: Dataset) -> Figure:
     """The figure of the three datasets of `last_iterate.run`."""
-    figure = Figure(figsize=(13, 12.5), layout="constrained")
+    figure = _style.PaperFigure(figsize=(13, 12.5), layout="constrained")
     places = figure.add_gridspec(3, height_ratios=[1.5, 1, 1.05], hspace=0.03)
     above, middle, below = (figure.add_subfigure(places[row]) for row in range(3))
     _shares(above, by_rule.steps)
