@@ -18,6 +18,7 @@ from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike, atomic, check_free, warn_of_ending
 from mmenv._support.text import aligned, for_csv, printable
 from mmenv.experiments._comparisons.comparison_tables import MEASURES, ComparisonTables
+from mmenv.experiments._comparisons.paper_table import PaperTable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,7 +30,8 @@ _FILES = "comparison.nc", "comparison.png", "matches.csv", "summary.csv"
 class Comparison:
     """The scores of every match. `dataset` holds them; the methods arrange them.
 
-    `print` shows the verdict: the ranking, and which agents the tests cannot tell apart.
+    `print` shows the verdict: the ranking, and which agents the tests cannot tell apart. The
+    `to_latex()` of `summary`, `differences` and `cross_play` is ready for a paper with booktabs.
 
     For an agent in a match, `payoff` is what it earns, `regret` what it would gain by a best
     response, `exploitability` all players' regrets summed, and `best_reply` what a best response
@@ -83,7 +85,7 @@ class Comparison:
             them overlap is no test: `differences` has that. If all seeds give the same mean, the
             half-width is NaN, unless all agents are fixed strategies.
         """
-        return self._tables_or_warn().ranking
+        return PaperTable(self._tables_or_warn().ranking)
 
     def differences(self, measure: str = "payoff") -> pandas.DataFrame:
         """Test for each pair of agents whether one scores higher, by a paired t-test.
@@ -114,7 +116,7 @@ class Comparison:
         1  always-cooperate     always-defect        -1.5 -1.5  -1.5  0.0
         """
         measure = checks.choice("measure", measure, MEASURES)
-        return self._tables_or_warn().differences(measure)
+        return PaperTable(self._tables_or_warn().differences(measure))
 
     def groups(self) -> pandas.Series:
         """Say which agents the tests of `differences` cannot tell apart by payoff.
@@ -135,10 +137,11 @@ class Comparison:
             lists their pairs of names.
         """
         tables = self._tables()
+        table = PaperTable(tables.cross_play)
         if tables.has_samples:
             sampled = tables.sampled_pairs.stack()
-            tables.cross_play.attrs[sampling.VARIABLE] = sampled.index[sampled].tolist()
-        return tables.cross_play
+            table.attrs[sampling.VARIABLE] = sampled.index[sampled].tolist()
+        return table
 
     def evolutionary_shares(self, population: int = 100, selection: float = 1.0) -> pandas.Series:
         """Rank the agents as `analysis.evolutionary_shares` does, from their `cross_play` payoffs.

@@ -22,6 +22,7 @@ from mmenv._support.progress import Progress, part, reporting
 from mmenv._support.text import aligned, for_csv, printable
 from mmenv.agents._axelrod.agent import FromAxelrod
 from mmenv.analysis import payoff_matrix
+from mmenv.experiments._comparisons.paper_table import PaperTable
 from mmenv.experiments._specs import named_from
 
 if TYPE_CHECKING:
@@ -59,7 +60,7 @@ class Tournament:
         values = means.to_numpy()
         small = max(scale.small for scale in scales(self.game))
         ahead = values - values[:, None] > 1e-12 * (np.abs(values) + small)
-        table = pandas.DataFrame({"rank": 1 + ahead.sum(axis=1), "payoff": means})
+        table = PaperTable({"rank": 1 + ahead.sum(axis=1), "payoff": means})
         return table.sort_values("rank", kind="stable")
 
     def figure(self) -> Figure:

@@ -33,6 +33,15 @@ def for_figure(text: object) -> str:
     return " " + escaped if escaped.startswith("_") else escaped
 
 
+def for_latex(text: object) -> str:
+    """`text` as LaTeX must get it to show it literally, also at the start of a table's row."""
+    words = {"\\": "backslash", "^": "asciicircum", "~": "asciitilde"}
+    words |= {"<": "less", ">": "greater", "|": "bar"}
+    escapes = {letter: rf"\text{word}{{}}" for letter, word in words.items()}
+    escapes |= {letter: "\\" + letter for letter in "#$%&_{}"} | {"[": "{[}", "*": "{*}"}
+    return printable(text).translate(str.maketrans(escapes))
+
+
 def file_stem(text: str) -> str:
     """A short file name from `text`, safe on every system."""
     return re.sub(r"[\W_]+", "-", text.lower()).strip("-")[:40] or "unnamed"

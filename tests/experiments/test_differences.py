@@ -14,7 +14,7 @@ from mmenv import Game, InputError
 from mmenv._support.statistics import group_letters, holm
 from mmenv.agents import MMGA, Agent, Fixed
 from mmenv.experiments import Comparison, compare
-from mmenv.experiments._comparison_tables import ComparisonTables
+from mmenv.experiments._comparisons.comparison_tables import ComparisonTables
 
 
 class Drawn(Agent):
