@@ -131,7 +131,7 @@ def _heat_map(
     places = decimal_places(reach, 2)
     for (row, column), value in np.ndenumerate(values):
         if has_numbers and np.isfinite(value):
-            text = "≈" * int(sampled[row, column]) + with_places(value, places)
+            text = ("≈" if sampled[row, column] else "") + with_places(value, places)
             colour = "k" if value > middle else "w"
             ax.text(column, row, text, color=colour, ha="center", va="center", size=8)
     return image

@@ -46,7 +46,8 @@ def diagram(automaton: AutomatonArrays, actions: Names, title: str | None) -> Fi
         plays = [_with_chance(actions[0][a], row[a]) for a in np.flatnonzero(row)]
         x, y = centres[node]
         ax.text(x, y + 0.04, fitted(automaton.names[node], 12, 2), ha="center", va="bottom", size=9)
-        played = "\n".join(fitted(text, 14) for text in plays[:3] + ["…"] * (len(plays) > 3))
+        shown = plays if len(plays) <= 3 else [*plays[:3], "…"]
+        played = "\n".join(fitted(text, 14) for text in shown)
         ax.text(x, y, played, ha="center", va="top", size=10 - min(len(plays), 4), weight="bold")
         if chance := automaton.start[node]:
             way = _turned(outwards[node], -1.1)

@@ -152,7 +152,7 @@ class GreedyMap:
         if len(players) > 1 and math.prod(sizes) > LONGEST_SIDE:
             title, labels, places = self._pooled_side(players, history[0])
             places = np.where(history[0][0] < 0, len(labels), places)
-            return Side(title, labels + [_START] * game.opening, places)
+            return Side(title, [*labels, _START] if game.opening else labels, places)
         names = [game.actions[i] for i in players]
         between = "" if all(len(name) == 1 for own in names for name in own) else "/"
         one_round = [between.join(actions) for actions in product(*names)]
@@ -163,7 +163,7 @@ class GreedyMap:
             digits = [np.maximum(actions[i], 0) for actions in history[:length] for i in players]
             index = joint_of(digits, sizes * length) if length else 0
             places = np.where(played == length, len(labels) + index, places)
-            start = [_START] * (length < len(history))
+            start = [_START] if length < len(history) else []
             labels += [" ".join([*rounds, *start]) for rounds in product(one_round, repeat=length)]
         whose = listed(f"{player_names(game.n_players)[i]}'s" for i in players)
         word = action_word(game)

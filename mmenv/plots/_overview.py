@@ -104,10 +104,10 @@ def measure_panels(run: Run) -> list[Panel]:
         mark_stability(payoffs(run, ax), run)
         return ax
 
-    means = (
-        [] if action_numbers(run.game) is None or run.without_table else [partial(mean_action, run)]
-    )
-    return [payoffs_and_stability if run.game.market is None else partial(gain, run), *means]
+    first = payoffs_and_stability if run.game.market is None else partial(gain, run)
+    if action_numbers(run.game) is None or run.without_table:
+        return [first]
+    return [first, partial(mean_action, run)]
 
 
 def player_panels(run: Run, seat: int) -> list[Panel]:
@@ -144,11 +144,8 @@ def of_strategies(
     panels.append(partial(payoffs, run))
     n_tables = game.n_players - len(run.without_table)
     notes = _style.left_out(len(seats), n_tables, "players' strategies")
-    notes += (
-        _style.left_out(1, most, "actions")
-        if (most := max((game.n_actions[i] for i in seats), default=0)) > 3
-        else []
-    )
+    if (most := max((game.n_actions[i] for i in seats), default=0)) > 3:
+        notes += _style.left_out(1, most, "actions")
     if run.log_x.size <= MOST_FOR_RESPONSES and not run.without_table:
         panels.append(partial(exploitability, run))
     elif not run.without_table:
@@ -164,7 +161,7 @@ def of_strategies(
     if len(panels) < axes.size:
         axes[-1, -1].remove()
     if run.n_runs:
-        notes.insert(0, "strategies of run 0; otherwise " * bool(seats) + bands_of(run))
+        notes.insert(0, ("strategies of run 0; otherwise " if seats else "") + bands_of(run))
     return with_title(figure, run, notes + unscored(run))
 
 
@@ -172,12 +169,9 @@ def unscored(run: Run) -> list[str]:
     """A note on the gaps in the curves, if there are any."""
     if run.payoff_is_sampled:
         return []
-    missing = np.isnan(run.payoffs[..., 0]) & (
-        np.arange(len(run.t)) < np.expand_dims(run.n_records, -1)
-    )
-    return [f"{missing.sum():,} of {np.sum(run.n_records):,} records have no score"] * bool(
-        missing.any()
-    )
+    played = np.arange(len(run.t)) < np.expand_dims(run.n_records, -1)
+    missing = np.sum(np.isnan(run.payoffs[..., 0]) & played)
+    return [f"{missing:,} of {np.sum(run.n_records):,} records have no score"] if missing else []
 
 
 def tables_lacking(run: Run) -> list[str]:
