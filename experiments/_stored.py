@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
-from mmenv._model.names import listed
+from mmenv._model.arguments.names import listed
 from mmenv._runs.run import Run, run_from_dataset
 from mmenv._support.errors import InputError
 from mmenv._support.files import PathLike, check_stored

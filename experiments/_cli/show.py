@@ -77,7 +77,9 @@ def show(
     first = [played.state_label(state) for state in range(min(played.n_states, MOST_LISTED))]
     if played.n_states > len(first):
         first.append(f"and {played.n_states - len(first):,} more")
-    order = ", newest round first" if any(played.memory) or not played.has_environment_states else ""
+    order = (
+        ", newest round first" if any(played.memory) or not played.has_environment_states else ""
+    )
     console.say(f"The states{order}: {', '.join(first)}")
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas
 import xarray
 
+from mmenv._model.arguments.names import listed
 from mmenv._model.game import Game, title_of
-from mmenv._model.names import listed
 from mmenv._model.payoffs import offsets, scales
 from mmenv._runs import layout, sampling, upper_bounds
 from mmenv._runs.run import FINISHED, NOT_PLAYED
