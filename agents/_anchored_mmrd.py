@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -123,7 +122,6 @@ class AnchoredMMRD(Learner):
         return BoundKernel(_learn, rule)
 
 
-@dataclass(frozen=True, eq=False)
 class _ActorCritic(Struct):
     seat: Seat
     anchor: Array

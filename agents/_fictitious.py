@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -84,7 +83,6 @@ def _require_known_matrix(game: Game, seat: int, payoffs: Array, rounding: Array
         )
 
 
-@dataclass(frozen=True, eq=False)
 class _Tally(Struct):
     seat: Seat
     payoffs: Array  # as `_as_matrices` has them
@@ -105,7 +103,6 @@ def _step(rule: _Tally) -> None:
         _play_best_replies(rule, row, 0)
 
 
-@dataclass(frozen=True, eq=False)
 class _InferredTally(Struct):
     tally: _Tally
     inference: Inference

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 from mmenv._jit import (
@@ -102,7 +101,6 @@ class MMGA(Learner):
         return BoundKernel(_ascend, _Ascent(seat, slopes, float(self.lr), guarded_step))
 
 
-@dataclass(frozen=True, eq=False)
 class _Ascent(Struct):
     seat: Seat
     slopes: Array
@@ -129,7 +127,6 @@ def _steepest(slopes: Array) -> LaneFloat:
     return steepest
 
 
-@dataclass(frozen=True, eq=False)
 class _SteepAscent(Struct):
     seat: Seat
     slopes: Array
@@ -156,7 +153,6 @@ def _ascend_guarded(rule: _SteepAscent) -> None:
     rule.seat.guarded[0] += guarded
 
 
-@dataclass(frozen=True, eq=False)
 class _Differences(Struct):
     chain: Chain
     solve: BoundKernel

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from mmenv._jit import (
     BoundKernel,
     LaneFloat,
@@ -111,7 +109,6 @@ class MMRD(Learner):
         return BoundKernel(step, _Exact(seat, solver.chain, lr))
 
 
-@dataclass(frozen=True, eq=False)
 class _Exact(Struct):
     seat: Seat
     chain: Chain
@@ -144,7 +141,6 @@ def _mean_step(rule: _Exact) -> None:
     _reinforce(rule.seat, where(share > 0, rule.lr * advantage, 0.0))
 
 
-@dataclass(frozen=True, eq=False)
 class _Critic(Struct):
     seat: Seat
     values: Array

@@ -9,7 +9,6 @@ These functions branch on the round, so they cannot run in lanes.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -26,7 +25,6 @@ ROUNDING = 1e-6
 """How far a reward may be from the game's, relative to it. It may have been in single precision."""
 
 
-@dataclass(frozen=True, eq=False)
 class Inference(Struct):
     """A player's beliefs about the reply, and the game's outcomes as that player meets them."""
 

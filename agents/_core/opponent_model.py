@@ -5,8 +5,6 @@ visits fading and with one imagined visit that is spread evenly. A learner that 
 others' actions counts those that it infers.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from mmenv._envs.infos import shows_actions, shows_state
@@ -88,14 +86,12 @@ def with_model(
     return BoundKernel(_step_by_inference, _InferringModel(model, inference))
 
 
-@dataclass(frozen=True, eq=False)
 class _Estimate(Struct):
     table: Array
     counts: Array
     actions: Array  # that player's action in each joint action
 
 
-@dataclass(frozen=True, eq=False)
 class _Model(Struct):
     seat: Seat
     solve: BoundKernel
@@ -139,7 +135,6 @@ def _write_row(estimate: _Estimate, row: LaneInt) -> None:
     normalise(estimate.table, row)
 
 
-@dataclass(frozen=True, eq=False)
 class _InferringModel(Struct):
     model: _Model
     inference: Inference

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +20,6 @@ LARGEST_CHANGE = 1e200
 """A rule raises `NumericalError` rather than multiply or add more."""
 
 
-@dataclass(frozen=True, eq=False)
 class Seat(Struct):
     """A player's table, and the round that it has just played."""
 
@@ -84,7 +82,6 @@ def without_nodes(seat: Seat, n_states: int) -> BoundKernel:
     return BoundKernel(_drop_nodes, _WithNodes(seat, n_states))
 
 
-@dataclass(frozen=True, eq=False)
 class _WithNodes(Struct):
     seat: Seat
     n_states: int
@@ -102,7 +99,6 @@ def showing_frequencies(seat: Seat, n_actions: Sequence[int]) -> BoundKernel:
     return BoundKernel(_count, _Counting(seat, later, np.zeros(seat.table.shape[1:])))
 
 
-@dataclass(frozen=True, eq=False)
 class _Counting(Struct):
     seat: Seat
     later: int  # the joint actions of the players after this one

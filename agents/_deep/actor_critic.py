@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
 
@@ -25,7 +24,6 @@ from mmenv.agents._deep.training import Training
 from mmenv.agents._deep.weights import draw_orthogonal, draw_uniform
 
 
-@dataclass(frozen=True, eq=False)
 class ActorCritic(Training):
     """A policy and a value function, which learn from one rollout after another."""
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
 
@@ -185,7 +184,6 @@ def _in_rounds(train_freq: Any) -> int:
     return checks.integer("train_freq", train_freq, 1, 2**53)
 
 
-@dataclass(frozen=True, eq=False)
 class _Training(Training):
     online: Network  # puts out Q
     target: Network  # puts out Q'

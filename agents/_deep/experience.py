@@ -1,7 +1,5 @@
 """The rounds that a learner remembers, and the random order in which it learns from them."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from mmenv._jit import Struct, whole
@@ -12,7 +10,6 @@ NO_ROW = -1
 """The next row of a game's last round. Nothing is bootstrapped from it."""
 
 
-@dataclass(frozen=True, eq=False)
 class Experience(Struct):
     """The latest rounds: a rollout, or a replay buffer. The newest takes the oldest one's place."""
 

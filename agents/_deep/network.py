@@ -6,7 +6,6 @@ one sum. A loss is written with `outputs` and `add_gradient`, and then `backprop
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,7 +15,6 @@ from mmenv.agents._deep.activations import activation, slope
 from mmenv.agents._deep.optimiser import Parameter, new_parameter, unless_negligible
 
 
-@dataclass(frozen=True, eq=False)
 class Layer(Struct):
     """Units that weigh their inputs and add a bias.
 
@@ -32,7 +30,6 @@ class Layer(Struct):
     error: Array  # the loss's derivative by each unit's sum, for the row at hand
 
 
-@dataclass(frozen=True, eq=False)
 class Network(Struct):
     """Layers, with what they put out for each row and what the loss asks of that."""
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,7 +17,6 @@ NEGLIGIBLE = 1e-16
 """Smaller gradients count as 0, since their squares are numbers that processors are slow with."""
 
 
-@dataclass(frozen=True, eq=False)
 class Parameter(Struct):
     """A matrix that is learned. Zeros, which stay zeros, fill its rows up to whole blocks."""
 
@@ -34,7 +32,6 @@ def new_parameter(n_rows: int, n_columns: int) -> Parameter:
     return Parameter(*(zeros(shape, dtype=np.float32) for _ in range(4)))
 
 
-@dataclass(frozen=True, eq=False)
 class Optimiser(Struct):
     """Adam, or else RMSprop."""
 

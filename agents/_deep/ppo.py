@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -139,7 +138,6 @@ class PPO(ActorCriticLearner):
         return self._rule_with(_learn, training)
 
 
-@dataclass(frozen=True, eq=False)
 class _Training(ActorCritic):
     old_policy: Array  # for each round of the rollout, the probability that its action had
     old_values: Array

@@ -1,14 +1,11 @@
 """What PPO, A2C and DQN have in common during a match."""
 
-from dataclasses import dataclass
-
 from mmenv._jit import Struct
 from mmenv.agents._core.seat import Seat
 from mmenv.agents._deep.experience import Experience
 from mmenv.agents._deep.optimiser import Optimiser
 
 
-@dataclass(frozen=True, eq=False)
 class Training(Struct):
     """The base of each algorithm's state, which adds its networks."""
 

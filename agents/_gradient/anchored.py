@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -110,7 +109,6 @@ class AnchoredMMGA(FeedbackLearner):
         return weighted_if(weighted, feedback, BoundKernel(_update, rule))
 
 
-@dataclass(frozen=True, eq=False)
 class _Pull(Struct):
     seat: int
     feedback: Feedback

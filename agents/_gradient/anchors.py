@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -122,7 +121,6 @@ def _mutant(rule: _Rule) -> None:
         logits[i] += rule.lr * (advantages[i] + rule.strength * (vector_exp(log_ratio) - 1))
 
 
-@dataclass(frozen=True, eq=False)
 class _Rule(Struct):
     feedback: Feedback
     anchor: Array  # log r

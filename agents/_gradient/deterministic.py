@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from mmenv._jit import BoundKernel, Struct, sized_kernel
 from mmenv._model.arguments.strategies import Strategy
 from mmenv._model.game import Game
@@ -65,7 +63,6 @@ class DeterministicTD(FeedbackLearner):
         return BoundKernel(_update, _Rule(feedback, float(self.lr * self.beta), kept))
 
 
-@dataclass(frozen=True, eq=False)
 class _Rule(Struct):
     feedback: Feedback
     push: float  # lr * beta

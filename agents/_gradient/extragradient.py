@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 from mmenv._jit import (
@@ -89,7 +88,6 @@ class Extragradient(StandardRule):
         return float(stepping.lr), bool(stepping.weighted)
 
 
-@dataclass(frozen=True, eq=False)
 class _Ascent(Struct):
     feedback: Feedback
     lr: float
@@ -121,7 +119,6 @@ def _trial_solver(
     return Solver(trial_chain, in_turn(*moves, solve))
 
 
-@dataclass(frozen=True, eq=False)
 class _Trial(Struct):
     solve_true_chain: BoundKernel
     solve: BoundKernel

@@ -5,7 +5,6 @@ So all the state is in arrays, which lanes, copies and checkpoints know how to k
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,7 +15,6 @@ NUMBERS_IN_A_BATCH = 4096
 """Enough to repay a new generator, and few enough for a short run. A seed's noise depends on it."""
 
 
-@dataclass(frozen=True, eq=False)
 class Noise(Struct):
     """The standard normal numbers of the next updates."""
 
@@ -51,7 +49,6 @@ def _draw_batch(noise: Noise) -> None:
             batch[:] = np.random.default_rng([int(key), number]).standard_normal(batch.shape)
 
 
-@dataclass(frozen=True, eq=False)
 class _Adder(Struct):
     noise: Noise
     draw_batch: BoundKernel

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from mmenv._jit import BoundKernel, Struct, sized_kernel, zeros_like
 from mmenv._model.arguments.strategies import Strategy
 from mmenv._solvers.queries.feedback import Feedback
@@ -51,7 +49,6 @@ class OMWU(StandardRule):
         return BoundKernel(_update, _Rule(feedback, previous, float(self.lr), float(self.optimism)))
 
 
-@dataclass(frozen=True, eq=False)
 class _Rule(Struct):
     feedback: Feedback
     previous: Array

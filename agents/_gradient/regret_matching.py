@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from mmenv._jit import BoundKernel, Struct, lanes_of, sized_kernel, where, zeros, zeros_like
 from mmenv._model.arguments.strategies import Strategy
 from mmenv._solvers.core.tables import fill_logs
@@ -50,7 +48,6 @@ class RegretMatching(StandardRule):
         return BoundKernel(_update, _Rule(feedback, sums, weights))
 
 
-@dataclass(frozen=True, eq=False)
 class _Rule(Struct):
     feedback: Feedback
     sums: Array

@@ -1,7 +1,6 @@
 """One step of any gradient rule: read the feedback, delay it, add noise, update, renormalise."""
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -63,7 +62,6 @@ def gradient_step(
     return BoundKernel(_take_step, step)
 
 
-@dataclass(frozen=True, eq=False)
 class _Step(Struct):
     source: Array
     target: Array

@@ -6,7 +6,6 @@ action that has the top value.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,7 +18,6 @@ AS_WRITTEN, TIED = -1, -2
 """In `Seat.greedy`, in place of an action: the table has the row, or several actions are best."""
 
 
-@dataclass(frozen=True, eq=False)
 class ActionValues(Struct):
     """A player's action values, and the settings by which it learns them and acts on them."""
 

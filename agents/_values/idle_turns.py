@@ -12,7 +12,6 @@ wait is dropped, as that would favour the short ones.
 These functions branch on rows, so they cannot run in lanes.
 """
 
-from dataclasses import dataclass
 from functools import singledispatch
 
 import numpy as np
@@ -30,7 +29,6 @@ NO_MOVE = -1
 NEGLIGIBLE_WEIGHT = 2.0**-53
 
 
-@dataclass(frozen=True, eq=False)
 class WaitingValues(ActionValues):
     """Action values, and the move whose update is waiting."""
 

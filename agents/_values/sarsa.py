@@ -1,7 +1,5 @@
 """SARSA."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from mmenv._jit import (
@@ -53,7 +51,6 @@ class SARSA(QLearning):
         return BoundKernel(_step, rule)
 
 
-@dataclass(frozen=True, eq=False)
 class _Sarsa(Struct):
     values: ActionValues
     round: Array  # the round before, whose update is waiting: its ROW, ACTION and NEXT_ROW

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from mmenv._jit import (
     BoundKernel,
     LaneBool,
@@ -74,7 +72,6 @@ class WoLFPHC(QLearning):
         return BoundKernel(_step, rule)
 
 
-@dataclass(frozen=True, eq=False)
 class _Climber(Struct):
     values: ActionValues
     policy: Array

@@ -1,7 +1,5 @@
 """The compiled run loop: the environment's round, then the players' rules."""
 
-from dataclasses import dataclass
-
 from mmenv._envs.generator import executed
 from mmenv._jit import (
     BoundKernel,
@@ -24,7 +22,6 @@ from mmenv.agents._core.seat import ACTION, JOINT, NEXT_ROW, NEXT_STATE, ROW, TE
 from mmenv.agents._values.exploration import draw_epsilon_greedy
 
 
-@dataclass(frozen=True, eq=False)
 class Loop(Struct):
     """A match in progress."""
 

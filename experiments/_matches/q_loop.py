@@ -5,8 +5,6 @@ seat, would add about a third to a step. So here it is compiled into the loop. T
 that of `loop.py` and the agent, and so are the results, to the last bit.
 """
 
-from dataclasses import dataclass
-
 from mmenv._jit import Struct, for_each, sized_kernel
 from mmenv._runs.recorder import add_reward
 from mmenv._solvers.core.transitions import outcome_of, row_of, state_after
@@ -17,7 +15,6 @@ from mmenv.agents._values.q_learning import learn_from
 from mmenv.experiments._matches.loop import Loop, choose, record_if_due, stable_at
 
 
-@dataclass(frozen=True, eq=False)
 class QLoop(Struct):
     """A match of Q-learners in progress."""
 

@@ -9,7 +9,6 @@ import ctypes
 import os
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 from mmenv._jit import building
@@ -210,12 +209,10 @@ class ForeignCode(BoundKernel):
             raise building.error_at(failure)
 
 
-@dataclass(frozen=True, eq=False)
 class _Turns(Struct):
     kernels: tuple[BoundKernel, ...]
 
 
-@dataclass(frozen=True, eq=False)
 class _Nothing(Struct):
     unused: int  # a struct has at least one word
 

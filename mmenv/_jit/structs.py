@@ -11,7 +11,7 @@ from array import array as typed_array
 from collections.abc import Callable
 from functools import cache
 from itertools import chain
-from typing import Annotated, Any, ClassVar, NamedTuple, get_type_hints
+from typing import Annotated, Any, ClassVar, NamedTuple, dataclass_transform, get_type_hints
 
 import numpy as np
 
@@ -93,9 +93,9 @@ class Packed(NamedTuple):
     words: Any
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
+@dataclass_transform(frozen_default=True, eq_default=False)
 class Struct:
-    """The base of frozen dataclasses that kernels can read.
+    """The base of what kernels can read. Each subclass becomes a frozen dataclass.
 
     A field is a C-ordered array, a bool, an int, a float, a `Struct` or a `BoundKernel`; or a
     tuple of one of those.
@@ -103,6 +103,9 @@ class Struct:
 
     scratch: ClassVar[bool] = False
     """Whether no call depends on what an earlier one left in the struct's arrays."""
+
+    def __init_subclass__(cls) -> None:
+        dataclasses.dataclass(frozen=True, eq=False)(cls)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), tuple(getattr(self, name) for name, _ in _fields(type(self)))

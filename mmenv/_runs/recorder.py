@@ -1,6 +1,5 @@
 """The kernel that adds to runs' records as they go."""
 
-from dataclasses import dataclass
 from typing import Any
 
 from mmenv._jit import (
@@ -20,7 +19,6 @@ from mmenv._support.checks import Array
 NOT_DUE = -1.0
 
 
-@dataclass(frozen=True, eq=False)
 class Recorder(Struct):
     """What the runs of one block need to be recorded. The records have all runs of the job."""
 

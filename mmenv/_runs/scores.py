@@ -6,7 +6,6 @@ small chains anyway, and `score` fills them in.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -96,7 +95,6 @@ def _of_turns(shares: Array) -> Array:
         return shares / shares.sum(axis=-1, keepdims=True)
 
 
-@dataclass(frozen=True, eq=False)
 class _Counter(Struct):
     chain: Chain
     solve: BoundKernel

@@ -19,7 +19,6 @@ neither memory nor compiling. Runs in lanes share `gth`, and take their fallback
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -226,7 +225,6 @@ def _multilevel(chain: Chain) -> BoundKernel:
     return BoundKernel(solve_by_levels, new_choices(chain))
 
 
-@dataclass(frozen=True, eq=False)
 class _ByMoves(Struct):
     choices: Choices
     if_few: BoundKernel
@@ -250,7 +248,6 @@ def _fill_played(chain: Chain) -> None:
     fill_played(chain)
 
 
-@dataclass(frozen=True, eq=False)
 class _Fork(Struct):
     chain: Chain
     if_deterministic: BoundKernel
@@ -266,7 +263,6 @@ def _take_fork(fork: _Fork) -> None:
     invoke(fork.if_deterministic if is_deterministic(fork.chain) else fork.otherwise)
 
 
-@dataclass(frozen=True, eq=False)
 class _RunByRun(Struct):
     chain: Chain
     single: Chain

@@ -4,7 +4,6 @@ import inspect
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import lru_cache
 from types import SimpleNamespace
 from typing import Any, TypeAlias
@@ -129,7 +128,6 @@ def _owner_class(rule: Rule) -> type:
     return type(name_of(rule), (), {"update": staticmethod(rule)})
 
 
-@dataclass(frozen=True, eq=False)
 class _Follower(Struct):
     scratch = True
 

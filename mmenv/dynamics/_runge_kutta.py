@@ -4,7 +4,6 @@ Each run has its own time and step size. A step is shortened to land on the time
 """
 
 import math
-from dataclasses import dataclass
 
 from mmenv._jit import (
     BoundKernel,
@@ -37,7 +36,6 @@ WINDOW, LEAST_PROGRESS = 20_000, 0.01
 """A run is stiff if so many steps advance so little, in units of 1 / the range of the payoffs."""
 
 
-@dataclass(frozen=True, eq=False)
 class Stepper(Struct):
     """An integration in progress."""
 

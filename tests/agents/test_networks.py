@@ -1,7 +1,6 @@
 """The parts of the neural learners that no comparison with Stable-Baselines3 would check."""
 
 from collections import Counter
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import stats
@@ -14,7 +13,6 @@ from mmenv.agents._deep.weights import as_in_torch
 from mmenv.experiments import play
 
 
-@dataclass(frozen=True, eq=False)
 class Numbers(Struct):
     values: np.ndarray
     experience: Experience

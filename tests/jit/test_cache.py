@@ -14,12 +14,10 @@ from mmenv._jit import cache
 HELPERS = "SCALE = {}\ndef scaled(number):\n    return number * SCALE {}\n"
 KERNEL = """
 import logging, sys
-from dataclasses import dataclass
 import numpy as np
 from mmenv._jit import Struct, kernel
 from helper import scaled
 
-@dataclass(frozen=True, eq=False)
 class Box(Struct):
     numbers: np.ndarray
 

@@ -1,7 +1,5 @@
 """The kernels' own exp and log, beside mpmath."""
 
-from dataclasses import dataclass
-
 import mpmath
 import numpy as np
 import pytest
@@ -10,7 +8,6 @@ from mmenv._jit import LANES, Struct, kernel, vector_exp, vector_log, zeros
 from mmenv._support.checks import Array
 
 
-@dataclass(frozen=True, eq=False)
 class Numbers(Struct):
     entries: Array
 

@@ -3,7 +3,6 @@
 import gc
 import logging
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -27,7 +26,6 @@ from mmenv.agents import MMGA, MMRD
 from mmenv.experiments import ensemble, play
 
 
-@dataclass(frozen=True, eq=False)
 class Counter(Struct):
     counts: np.ndarray
     limit: Shared
@@ -190,10 +188,8 @@ def test_calls_from_several_threads_do_not_disturb_each_other(lopsided, rng):
 
 def test_a_kind_of_number_is_known_before_any_struct_has_it(tmp_path):
     (tmp_path / "late.py").write_text(
-        "from dataclasses import dataclass\n"
         "from mmenv._jit import Struct, kernel\n"
         "from mmenv._solvers.core.numbers import ExtendedRange\n"
-        "@dataclass(frozen=True, eq=False)\n"
         "class Box(Struct):\n"
         "    values: object\n"
         "@kernel\n"
@@ -207,7 +203,6 @@ def test_a_kind_of_number_is_known_before_any_struct_has_it(tmp_path):
     assert in_new_process(script, tmp_path, NUMBA_CACHE_DIR=tmp_path).strip() == "[9.]"
 
 
-@dataclass(frozen=True, eq=False)
 class Mixed(Struct):
     by_run: np.ndarray
     shared: np.ndarray

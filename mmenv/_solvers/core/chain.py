@@ -20,7 +20,6 @@ m + k probabilities for a state instead of m·k.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from mmenv._jit import (
     LaneFloat,
@@ -61,7 +60,6 @@ DENSE_GTH, ADAPTIVE, CYCLES, UPDATES, SWEEPS = range(5)
 ELIMINATION, REFINEMENT, MULTILEVEL, GMRES, ROUNDS = range(5, 10)
 
 
-@dataclass(frozen=True, eq=False)
 class Chain(Struct):
     """The players' tables, and their solution."""
 

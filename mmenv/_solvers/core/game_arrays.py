@@ -1,7 +1,6 @@
 """A game as arrays, for kernels. They read it through the functions in `transitions.py`."""
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -19,7 +18,6 @@ MOST_DENSE_STATES = 64
 MOST_ENTRIES_FOR_A_BRANCH = 16
 
 
-@dataclass(frozen=True, eq=False)
 class GameArrays(Struct):
     """A game for kernels, which never change it. An array's first axis is the seat, unless said."""
 
@@ -53,7 +51,6 @@ class GameArrays(Struct):
     interrupt: Shared  # set on Ctrl-C
 
 
-@dataclass(frozen=True, eq=False)
 class TabulatedGameArrays(GameArrays):
     """A game with environment states or an opening, whose outcomes are listed as in `Branches`."""
 

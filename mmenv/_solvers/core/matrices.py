@@ -3,7 +3,6 @@
 `left` and `right` have the probabilities of each side's joint actions, by state.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -25,7 +24,6 @@ def mean_rewards(chain: Chain) -> Array:
     return task.means
 
 
-@dataclass(frozen=True, eq=False)
 class _Means(Struct):
     chain: Chain
     means: Array
@@ -71,7 +69,6 @@ def sparse_matrix(game: GameArrays, left: Array, right: Array) -> Any:
     return sparse.csr_array((entries, targets, starts), (n, n))
 
 
-@dataclass(frozen=True, eq=False)
 class _Moves(Struct):
     game: GameArrays
     left: Array

@@ -15,7 +15,6 @@ solver bounds its own error, and runs on the cheapest kind of number that will d
 """
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -60,7 +59,6 @@ SLOWEST_FOR_FLOATS, RAREST_FOR_FLOATS = 1e-130, 1e-160
 states, that changes a stationary probability by T times as much, and a value by T² times."""
 
 
-@dataclass(frozen=True, eq=False)
 class AdaptiveGTH(Struct):
     """The solver's memory, in one kind of number."""
 

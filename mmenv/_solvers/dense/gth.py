@@ -23,8 +23,6 @@ chains with several recurrent classes. It also leaves deterministic play to `cyc
 `rerooted` is a second try, with the most visited state as the root.
 """
 
-from dataclasses import dataclass
-
 from mmenv._jit import (
     BoundKernel,
     LaneFloat,
@@ -72,7 +70,6 @@ TIME, PAY = 0, 1  # columns of the matrix: each player's payoff follows, and the
 VISITS, STAY, SUMS = 0, 1, 4  # columns of the solution: those of the matrix start at SUMS
 
 
-@dataclass(frozen=True, eq=False)
 class GTH(Struct):
     """The solver's memory. Rows are in the order of the plan's places."""
 
@@ -145,7 +142,6 @@ def _solve(solver: GTH) -> None:
         invoke(solver.fallback)
 
 
-@dataclass(frozen=True, eq=False)
 class _Rerooted(Struct):
     chain: Chain
     plan: Plan

@@ -3,7 +3,7 @@
 A state has few successors, and a good order keeps most of the matrix zero.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,7 +17,6 @@ TARGETS = 1
 ROUNDS_TO_FIND_A_ROOT = 30
 
 
-@dataclass(frozen=True, eq=False)
 class Plan(Struct):
     """States are removed from the last place to place 1. The one in place 0 is the root."""
 

@@ -7,7 +7,6 @@ differences, which stay accurate between states of one long-lived cycle however 
 The numbers are of any kind in `numbers.py`.
 """
 
-from dataclasses import dataclass
 from functools import singledispatch
 
 import numpy as np
@@ -21,7 +20,6 @@ COLUMNS = 4
 """Values go in fours: two players', and for each the size of its terms, which bounds its error."""
 
 
-@dataclass(frozen=True, eq=False)
 class Links(Struct):
     """For each place, the states that the one there was linked to at its removal."""
 
@@ -30,7 +28,6 @@ class Links(Struct):
     weights: Array
 
 
-@dataclass(frozen=True, eq=False)
 class Reduction(Struct):
     """A chain and its reduction. States are removed from the last place; the roots stay."""
 

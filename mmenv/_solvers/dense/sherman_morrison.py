@@ -12,8 +12,6 @@ clear its rounding errors, it starts from there now and then, and takes in all t
 when an entry of Z exceeds `LARGEST_ENTRY`, since the updates are then not accurate.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from mmenv._jit import BoundKernel, Struct, add_multiples, invoke, padded, sized_kernel, zeros
@@ -26,7 +24,6 @@ LIFETIME = 8
 """Z lasts for so many updates per state. After a failure, it is as long until the next try."""
 
 
-@dataclass(frozen=True, eq=False)
 class ShermanMorrison(Struct):
     """Z, and the probabilities that it is for."""
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -127,7 +126,6 @@ def for_each_profile(
     return results
 
 
-@dataclass(frozen=True, eq=False)
 class _Batch(Struct):
     tables: tuple[Array, ...]
     sources: tuple[Shared, ...]
@@ -160,7 +158,6 @@ def _load(batch: _Batch, seat: int, table: Array) -> None:
             i = i if i < len(source) else 0
 
 
-@dataclass(frozen=True, eq=False)
 class _Output(Struct):
     before: BoundKernel
     source: Array

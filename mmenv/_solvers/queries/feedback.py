@@ -1,7 +1,5 @@
 """A player's *feedback*: the three arrays that a gradient rule reads, from a solved chain."""
 
-from dataclasses import dataclass
-
 from mmenv._jit import (
     BoundKernel,
     LaneFloat,
@@ -28,7 +26,6 @@ LEAST_VISITS = 1e-250
 """A row with a smaller share of the rounds counts as never visited."""
 
 
-@dataclass(frozen=True, eq=False)
 class Feedback(Struct):
     """What a rule reads. It leaves its result in `logits`."""
 
@@ -61,7 +58,6 @@ def feedback_reader(
     return BoundKernel(_read, _Reader(chain, seat, table, feedback, classes))
 
 
-@dataclass(frozen=True, eq=False)
 class _Reader(Struct):
     chain: Chain
     seat: int
@@ -110,7 +106,6 @@ def _average_over_states(reader: _Reader, row: int) -> None:
         reader.feedback.advantages[row, a] = where(visits > LEAST_VISITS, by_visits, evenly)
 
 
-@dataclass(frozen=True, eq=False)
 class _Classes(Struct):
     chain: Chain
     seat: int

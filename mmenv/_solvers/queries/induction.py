@@ -6,7 +6,6 @@ These are the optimality equations themselves, so there is nothing left to test.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from mmenv._jit import LaneFloat, Struct, kernel, lanes_of, where, zeros
 from mmenv._model.game import Game
@@ -28,7 +27,6 @@ from mmenv._support import checks
 from mmenv._support.checks import Array
 
 
-@dataclass(frozen=True, eq=False)
 class Induction(Struct):
     """Backward induction for one seat. Of the chain's solution it fills only that seat's payoff."""
 

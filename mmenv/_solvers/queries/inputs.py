@@ -4,7 +4,6 @@ Compiled code only finds that something is wrong. `as_table` then says what, in 
 """
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -45,7 +44,6 @@ class InputBuffer:
             raise error from None
 
 
-@dataclass(frozen=True, eq=False)
 class _RawInput(Struct):
     table: Array  # with the caller's numbers in place of the mantissas
     form: Array

@@ -15,7 +15,6 @@ in no comparison but its own.
 """
 
 import math
-from dataclasses import dataclass
 
 from mmenv._jit import LaneFloat, Struct, anywhere, lanes_of, where, zeros
 from mmenv._solvers.choice import MOST_ADAPTIVE_STATES
@@ -42,7 +41,6 @@ LARGEST_ADVANTAGE = 1e-8
 VALUE, VALUE_SIZE, GAIN, GAIN_SIZE = range(4)
 
 
-@dataclass(frozen=True, eq=False)
 class Process(Struct):
     """The decision process of one seat, and a policy for it, which `chain` solves."""
 

@@ -8,7 +8,6 @@ on with more digits, and if that fails too, it raises `NumericalError`.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -50,7 +49,6 @@ TIE = 1e-12
 """Gains below this share of the payoffs at stake count as none."""
 
 
-@dataclass(frozen=True, eq=False)
 class Responder(Struct):
     """Policy iteration for one seat. It starts from `policy`, and leaves its answer there."""
 

@@ -1,7 +1,6 @@
 """One strategy for each player, as a caller gives them, solved in a single compiled call."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from mmenv._jit import BoundKernel, Struct, invoke, kernel, lanes_of, zeros
@@ -40,7 +39,6 @@ def interruptible(game: Game, solve: BoundKernel) -> Callable[[], None]:
     return (lambda: run_aside(solve, f"{game.n_states:,} states")) if takes_long(game) else solve
 
 
-@dataclass(frozen=True, eq=False)
 class _Single(Struct):
     parsers: tuple[BoundKernel, ...]
     chain: Chain
@@ -105,7 +103,6 @@ def _solve_single(single: _Single) -> None:
                     velocities[row, a] = meant * rates[row, a] if meant > 0 else 0.0
 
 
-@dataclass(frozen=True, eq=False)
 class _Future(Struct):
     chain: Chain
     solve: BoundKernel

@@ -9,8 +9,6 @@ leads to are peeled off until only the cycles are left. The work is linear in th
 **Never gives up.**
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from mmenv._jit import BoundKernel, LaneFloat, Struct, anywhere, kernel, where
@@ -20,7 +18,6 @@ from mmenv._solvers.core.transitions import moves_from, stage, successor
 from mmenv._support.checks import Array
 
 
-@dataclass(frozen=True, eq=False)
 class Cycles(Struct):
     """The memory for following the paths of a chain."""
 

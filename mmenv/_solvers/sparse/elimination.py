@@ -9,7 +9,6 @@ A front's *members* are the end, its neighbours and its own states, in that orde
 from the last. The moves that this leaves between the neighbours wait on a stack for its parent.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -104,7 +103,6 @@ class Elimination:
         return result
 
 
-@dataclass(frozen=True, eq=False)
 class _Factors(Struct):
     """For each place, the moves between it and the members before it, at its removal."""
 
@@ -118,7 +116,6 @@ class _Factors(Struct):
     pivots: Array
 
 
-@dataclass(frozen=True, eq=False)
 class _Removal(Struct):
     factors: _Factors
     parents: Array
@@ -258,7 +255,6 @@ def _reduce_row(task: _Removal, front: int, i: int) -> None:
             store(row, j, load_strip(row, j) * (1 / pivot))
 
 
-@dataclass(frozen=True, eq=False)
 class _Substitution(Struct):
     factors: _Factors
     transposed: bool

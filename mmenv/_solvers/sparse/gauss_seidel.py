@@ -11,7 +11,6 @@ deterministic play to `cycles.py`.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -45,7 +44,6 @@ LONG_SIDE = 8
 quicker to finish each sum in a register."""
 
 
-@dataclass(frozen=True, eq=False)
 class GaussSeidel(Struct):
     """The solver's memory."""
 

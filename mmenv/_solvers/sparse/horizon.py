@@ -14,7 +14,6 @@ moves of its chain are written down once for each solve, and the rounds only rea
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -64,7 +63,6 @@ MOST_MOVES = 10**12
 """Following so many moves of play, summed over the rounds, takes hours."""
 
 
-@dataclass(frozen=True, eq=False)
 class RoundByRound(Struct):
     """The solver's memory. The distribution of round t is kept times δ^t."""
 

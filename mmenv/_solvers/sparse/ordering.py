@@ -9,7 +9,6 @@ are removed together as a small dense matrix (Duff and Reid, 1983).
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -33,7 +32,6 @@ HUB = 4
 """Of n states, one with over `HUB` √n neighbours is a *hub*, as a restart is. Hubs go last."""
 
 
-@dataclass(frozen=True, eq=False)
 class Ordering(Struct):
     """Each state's place in the order of removal, and the fronts. Children precede their parent."""
 
@@ -132,7 +130,6 @@ def _orders(links: Any, widest: float) -> Iterator[tuple[Array, bool]]:
         yield factors.perm_c.argsort(), True
 
 
-@dataclass(frozen=True, eq=False)
 class _Tree(Struct):
     starts: Array
     linked: Array  # the neighbours of state s are from `starts[s]` up to `starts[s + 1]`

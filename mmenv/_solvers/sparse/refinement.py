@@ -5,7 +5,6 @@ those steps times the residual, and a solution is refined until that bound is sm
 would magnify the rounding of a residual too much, so that is summed with twice a float's digits.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -117,7 +116,6 @@ class Refinement:
         return scale * gcrotmk(*system, **restarts, **options)[0]
 
 
-@dataclass(frozen=True, eq=False)
 class _Residual(Struct):
     starts: Array
     targets: Array

@@ -15,7 +15,6 @@ long to reach a root that rounding could swamp the result.
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -54,7 +53,6 @@ LONGEST_SEARCH = {ELIMINATION: 1e100, REFINEMENT: 1e6}
 """The steps of play over which each method can count visits, to find the roots."""
 
 
-@dataclass(frozen=True, eq=False)
 class _SparseChain(Struct):
     chain: Chain
     orderings: Any
@@ -250,7 +248,6 @@ class _Solution:
         return errors.max() / (1 + is_excuse * largest) if largest < np.inf else np.inf
 
 
-@dataclass(frozen=True, eq=False)
 class _Rates(Struct):
     chain: Chain
     visits: Array

@@ -11,7 +11,7 @@ what is best. From a poor start it would be slow for two reasons:
 """
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -55,7 +55,6 @@ def with_search(game: Game, responder: Responder) -> tuple[Responder, BoundKerne
     return responder, BoundKernel(respond, responder)
 
 
-@dataclass(frozen=True, eq=False)
 class _Task(Struct):
     game: Game
     responder: Responder

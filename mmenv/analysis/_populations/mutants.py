@@ -126,7 +126,6 @@ def mutant_process(
     return lineage
 
 
-@dataclass(frozen=True, eq=False)
 class _Process(Struct):
     """The lanes of two chains hold the next mutants, against themselves and against the residents.
 

@@ -6,8 +6,6 @@ first root among its ancestors. A block stands for its nodes only as far as they
 So a node from which that is unlikely is a root itself, and waits for a later level.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from mmenv._jit import Struct, kernel
@@ -26,7 +24,6 @@ the nodes. A root that holds play always asks for `SURE`. Otherwise what only pa
 block would seem to leave it, and outweigh what really does."""
 
 
-@dataclass(frozen=True, eq=False)
 class Level(Struct):
     """A graph whose nodes are joined into blocks."""
 
@@ -40,7 +37,6 @@ class Level(Struct):
     holds_play: Array  # for each node, whether play stays far longer in its block than around it
 
 
-@dataclass(frozen=True, eq=False)
 class _Joining(Struct):
     level: Level
     least_chances: Array
@@ -174,7 +170,6 @@ def _find_roots(joining: _Joining, least_chance: float, least_if_held: float) ->
     return n_roots
 
 
-@dataclass(frozen=True, eq=False)
 class _Merging(Struct):
     level: Level
     members: Array  # the nodes, in the order of their blocks

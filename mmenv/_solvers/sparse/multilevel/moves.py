@@ -11,7 +11,6 @@ Every node's last move goes there, as play does with probability 1 - δ.
 """
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -27,7 +26,6 @@ FEWEST_TO_POOL = 4
 EVERYONE = -1
 
 
-@dataclass(frozen=True, eq=False)
 class Choices(Struct):
     """What each player may do in each row. A *joint choice* is numbered as a joint action is."""
 
@@ -45,7 +43,6 @@ class Choices(Struct):
     listed_chances: Array
 
 
-@dataclass(frozen=True, eq=False)
 class Graph(Struct):
     """Nodes and their moves. Those of a node are from `starts[node]` up to `starts[node + 1]`."""
 
@@ -130,7 +127,6 @@ def moves_by_node(choices: Choices) -> Array:
     return np.concatenate([of_states + 1, of_pools + 1, [n + len(of_pools) + 1]])
 
 
-@dataclass(frozen=True, eq=False)
 class _Counting(Struct):
     choices: Choices
     counts: Array
@@ -202,7 +198,6 @@ def place_value(choices: Choices, seat: int) -> int:
     return value
 
 
-@dataclass(frozen=True, eq=False)
 class _Filling(Struct):
     choices: Choices
     graph: Graph

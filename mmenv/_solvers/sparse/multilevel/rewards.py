@@ -6,8 +6,6 @@ takes its likeliest action, is solved first. Values are then found relative to t
 those terms its own moves pay exactly its gain, and only the rare moves are rounded.
 """
 
-from dataclasses import dataclass
-
 from mmenv._jit import Struct, kernel
 from mmenv._solvers.core.numbers import ExtendedRange, extended
 from mmenv._solvers.core.transitions import row_of, stage
@@ -25,7 +23,6 @@ from mmenv._solvers.sparse.multilevel.values import Values, difference
 from mmenv._support.checks import Array
 
 
-@dataclass(frozen=True, eq=False)
 class MeanPayoffs(Struct):
     """What each player expects from the next round in each state."""
 
@@ -45,7 +42,6 @@ def fill_mean_payoffs(task: MeanPayoffs) -> None:
                 task.means[seat, s] += chance * payoff
 
 
-@dataclass(frozen=True, eq=False)
 class Rewards(Struct):
     """A player's rewards, in the terms of the skeleton."""
 
@@ -85,7 +81,6 @@ def fill_rewards(task: Rewards) -> None:
             task.rewards[node] += graph.rates[move] * extended(later, 0.0)
 
 
-@dataclass(frozen=True, eq=False)
 class Advantages(Struct):
     """A player's advantages and rates, by some `values`."""
 

@@ -1,7 +1,5 @@
 """Filling in a `Chain` by multilevel aggregation."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from mmenv._jit import Struct, kernel
@@ -205,7 +203,6 @@ def _recurrent_classes(graph: Graph) -> Array:
     return recurrent_classes(possible)
 
 
-@dataclass(frozen=True, eq=False)
 class _Masses(Struct):
     mass: Array
     classes: Classes
@@ -228,7 +225,6 @@ def _normalise(masses: _Masses) -> None:
         mass[node] = mass[node] / total
 
 
-@dataclass(frozen=True, eq=False)
 class _Sums(Struct):
     values: Values
     sums: Array
@@ -240,7 +236,6 @@ def _add_up(task: _Sums) -> None:
         task.sums[s] = float(value_of(task.values, s))
 
 
-@dataclass(frozen=True, eq=False)
 class _Subtraction(Struct):
     values: Values
     nodes: Array

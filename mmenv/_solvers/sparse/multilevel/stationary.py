@@ -7,7 +7,7 @@ have the shares that they get from the initial distribution. What is left on a t
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -72,7 +72,6 @@ def _improve(level: Level, listen: Callable[[], None]) -> None:
         _sweep(scaling.sweep)
 
 
-@dataclass(frozen=True, eq=False)
 class _Sweep(Struct):
     level: Level
     place: Array  # each node's place in the order
@@ -104,7 +103,6 @@ def _send(sweep: _Sweep, node: int, onwards: bool) -> None:
             sweep.entering[target] += mass * graph.rates[move]
 
 
-@dataclass(frozen=True, eq=False)
 class _Scaling(Struct):
     sweep: _Sweep
     before: Array  # the masses of its blocks
@@ -119,7 +117,6 @@ def _scale(scaling: _Scaling) -> None:
         level.mass[node] = level.mass[node] * (scaling.after[block] / scaling.before[block])
 
 
-@dataclass(frozen=True, eq=False)
 class _Trend(Struct):
     mass: Array
     before: Array  # the masses before this iteration

@@ -6,7 +6,7 @@ values leaves out the blocks that hold both, so it loses no digits to them.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -22,7 +22,6 @@ PATIENCE = 50
 """Iteration has stalled if so many iterations have not halved the largest error."""
 
 
-@dataclass(frozen=True, eq=False)
 class Values(Struct):
     """One function on the nodes. The last node of the series holds all, and has the offset 0."""
 
@@ -50,7 +49,6 @@ def value_of(values: Values, node: int) -> ExtendedRange:
     return total
 
 
-@dataclass(frozen=True, eq=False)
 class Classes(Struct):
     """The recurrent classes."""
 
@@ -60,7 +58,6 @@ class Classes(Struct):
     n_states: int
 
 
-@dataclass(frozen=True, eq=False)
 class _Equations(Struct):
     graph: Graph
     classes: Classes
@@ -252,7 +249,6 @@ def _remove_drift(equations: _Equations) -> None:
             equations.residuals[s] -= drifts[c]
 
 
-@dataclass(frozen=True, eq=False)
 class _Correction(Struct):
     level: Level
     residuals: Array
