@@ -71,8 +71,6 @@ class AnchoredMMRD(Learner):
     array([0.4, 0.4, 0.4, 0.4])
     """
 
-    __module__ = "mmenv.agents"
-
     lr: float
 
     def __init__(

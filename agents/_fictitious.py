@@ -34,8 +34,6 @@ class FictitiousPlay(Learner):
     reward and the next environment state.
     """
 
-    __module__ = "mmenv.agents"
-
     information = "counts"
 
     def __init__(self) -> None:

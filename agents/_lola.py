@@ -46,8 +46,6 @@ class LOLA(TableAgent):
         lookahead: The opponent's assumed learning rate. 0 gives plain gradient ascent.
     """
 
-    __module__ = "mmenv.agents"
-
     information = "strategy"
     lr: float
 

@@ -59,8 +59,6 @@ class MMGA(Learner):
            [1.  , 1.  ]])
     """
 
-    __module__ = "mmenv.agents"
-
     lr: float
 
     def __init__(

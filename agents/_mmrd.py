@@ -65,8 +65,6 @@ class MMRD(Learner):
     array([[1., 0.]])
     """
 
-    __module__ = "mmenv.agents"
-
     lr: float
 
     def __init__(

@@ -66,8 +66,6 @@ class FromAxelrod(Classic, NodeAgent):
         live: Whether to play it live, even if it could be scored exactly.
     """
 
-    __module__ = "mmenv.agents"
-
     _player: Any = None
     _is_told_to_play_live = False
     _live_match: LiveMatch | None = None

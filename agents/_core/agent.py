@@ -14,6 +14,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from mmenv import agents
 from mmenv._model.arguments.players import others_of
 from mmenv._model.arguments.strategies import Logits, Strategy, as_table
 from mmenv._model.automata import AutomatonArrays
@@ -75,6 +76,12 @@ class Agent:
     _always_shown = "lr"  # the argument that a repr has even at its default
     _start: Any = None
     _strategy: Array | None = None
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        """A public agent of ours names its public module, so that no pickle depends on its file."""
+        super().__init_subclass__(**options)
+        if cls.__module__.startswith("mmenv.agents.") and cls.__name__ in dir(agents):
+            cls.__module__ = "mmenv.agents"
 
     def __init__(self, strategy: Strategy | None = None) -> None:
         self._start = strategy

@@ -56,8 +56,6 @@ class A2C(ActorCriticLearner):
     array([5., 0.])
     """
 
-    __module__ = "mmenv.agents"
-
     _algorithm = "A2C"
 
     def __init__(

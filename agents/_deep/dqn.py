@@ -68,8 +68,6 @@ class DQN(DeepLearner):
     array([[0.025, 0.975]])
     """
 
-    __module__ = "mmenv.agents"
-
     _algorithm = "DQN"
     _has_critic = False
     _only_at_default: ClassVar[dict[str, tuple[Any, ...]]] = {

@@ -70,8 +70,6 @@ class PPO(ActorCriticLearner):
     array([3., 3.])
     """
 
-    __module__ = "mmenv.agents"
-
     _algorithm = "PPO"
 
     def __init__(

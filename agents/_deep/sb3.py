@@ -49,8 +49,6 @@ class SB3(Agent):
         model: The SB3 model of the last match, or None before the first.
     """
 
-    __module__ = "mmenv.agents"
-
     model: Any = None
     _training = False
     _thread: threading.Thread | None = None

@@ -60,8 +60,6 @@ class GradientAgent(FeedbackLearner):
     array([1., 1.])
     """
 
-    __module__ = "mmenv.agents"
-
     lr: float = 0.1
 
     def __init__(

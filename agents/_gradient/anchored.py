@@ -64,8 +64,6 @@ class AnchoredMMGA(FeedbackLearner):
         noise, delay, information, window: As for `GradientAgent`.
     """
 
-    __module__ = "mmenv.agents"
-
     lr: float
 
     def __init__(

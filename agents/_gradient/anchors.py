@@ -36,8 +36,6 @@ class MagneticMirrorDescent(StandardRule):
         noise, delay, information, window: As for `GradientAgent`.
     """
 
-    __module__ = "mmenv.agents"
-
     def __init__(
         self,
         strategy: Strategy | None = None,
@@ -87,8 +85,6 @@ class M2WU(StandardRule):
         weighted: Whether A is multiplied by its row's visits, as MMGA's gradient is.
         noise, delay, information, window: As for `GradientAgent`.
     """
-
-    __module__ = "mmenv.agents"
 
     def __init__(
         self,

@@ -35,8 +35,6 @@ class DeterministicTD(FeedbackLearner):
         noise, delay, information, window: As for `GradientAgent`.
     """
 
-    __module__ = "mmenv.agents"
-
     lr: float
 
     def __init__(

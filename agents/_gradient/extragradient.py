@@ -44,8 +44,6 @@ class Extragradient(StandardRule):
         noise, delay, information, window: As for `GradientAgent`.
     """
 
-    __module__ = "mmenv.agents"
-
     def __init__(
         self,
         strategy: Strategy | None = None,

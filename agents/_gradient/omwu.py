@@ -27,8 +27,6 @@ class OMWU(StandardRule):
         noise, delay, information, window: As for `GradientAgent`.
     """
 
-    __module__ = "mmenv.agents"
-
     def __init__(
         self,
         strategy: Strategy | None = None,

@@ -50,8 +50,6 @@ class Automaton(NodeAgent):
     array([0.75, 2.  ])
     """
 
-    __module__ = "mmenv.agents"
-
     def __init__(
         self,
         policy: ArrayLike,

@@ -133,8 +133,6 @@ class Always(Classic):
         action: Its index or its name.
     """
 
-    __module__ = "mmenv.agents"
-
     _rounds = 0
     _two_actions = False
     _is_index = False
@@ -163,8 +161,6 @@ class Always(Classic):
 class Random(Classic):
     """Plays every action with the same probability: RANDOM in Axelrod (1984)."""
 
-    __module__ = "mmenv.agents"
-
     _rounds = 0
     _two_actions = False
 
@@ -174,8 +170,6 @@ class Random(Classic):
 
 class TitForTat(Classic):
     """Copies the opponent's last action (Axelrod and Hamilton, 1981), in any square game."""
-
-    __module__ = "mmenv.agents"
 
     _two_actions = False
 
@@ -192,8 +186,6 @@ class GenerousTitForTat(Classic):
         generosity: The probability of cooperating after a defection. In a prisoner's dilemma the
             default is their `min(1 - (T - R) / (R - S), (R - P) / (T - P))`.
     """
-
-    __module__ = "mmenv.agents"
 
     def __init__(self, generosity: float | None = None) -> None:
         super().__init__()
@@ -216,8 +208,6 @@ class GenerousTitForTat(Classic):
 class TitForTwoTats(Classic):
     """Defects only after two defections in a row (Axelrod, 1984). It needs a memory of 2."""
 
-    __module__ = "mmenv.agents"
-
     _rounds = 2
 
     def _choice(self, own: Array, others: Array, game: Game) -> ArrayLike:
@@ -230,16 +220,12 @@ class WinStayLoseShift(Classic):
     So it cooperates after a round in which all acted alike, as it does with more players too.
     """
 
-    __module__ = "mmenv.agents"
-
     def _choice(self, own: Array, others: Array, game: Game) -> ArrayLike:
         return (own[0] == others[0]).all(axis=0)
 
 
 class Grim(Classic):
     """Cooperates only after mutual cooperation, so one defection ends it (Friedman, 1971)."""
-
-    __module__ = "mmenv.agents"
 
     def _choice(self, own: Array, others: Array, game: Game) -> ArrayLike:
         return (own[0] == 0) & ~others[0].any(axis=0)
@@ -251,8 +237,6 @@ class AllOrNone(Classic):
     Args:
         rounds: How many rounds count. The default is every round that it remembers.
     """
-
-    __module__ = "mmenv.agents"
 
     def __init__(self, rounds: int | None = None) -> None:
         super().__init__()
@@ -276,8 +260,6 @@ class ZeroDeterminant(Classic):
             generous.
         phi: Scales the strategy. The default changes no probability by more than a half.
     """
-
-    __module__ = "mmenv.agents"
 
     _two_players = True
     _reads_payoffs = True

@@ -33,8 +33,6 @@ class Fixed(NodeAgent):
     array([2.5, 2.5])
     """
 
-    __module__ = "mmenv.agents"
-
     own_first = False
 
     def __init__(self, strategy: Strategy, *, own_first: bool = False) -> None:

@@ -37,8 +37,6 @@ class Mixture(NodeAgent):
     array([2.5, 2.5])
     """
 
-    __module__ = "mmenv.agents"
-
     def __init__(
         self,
         strategies: Sequence[Strategy] | Mapping[str, Strategy],

@@ -55,8 +55,6 @@ class QLearning(ValueLearner):
     array([[3., 5.]])
     """
 
-    __module__ = "mmenv.agents"
-
     def __init__(
         self,
         lr: float = 0.1,

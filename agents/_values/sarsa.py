@@ -41,8 +41,6 @@ class SARSA(QLearning):
         lr, epsilon, epsilon_decay, temperature, discount, initial_value: As for `QLearning`.
     """
 
-    __module__ = "mmenv.agents"
-
     def _update(self, values: ActionValues) -> BoundKernel:
         if isinstance(values, WaitingValues):
             return BoundKernel(_step_across_idle_turns, values)

@@ -39,8 +39,6 @@ class WoLFPHC(QLearning):
         discount: By default the game's, or 0.95 if the game has none.
     """
 
-    __module__ = "mmenv.agents"
-
     def __init__(
         self,
         lr: float = 0.1,
