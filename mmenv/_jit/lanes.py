@@ -9,6 +9,7 @@ Such a kernel cannot branch on a number, as the runs may disagree. It uses `wher
 too. The functions here say what they do for one run; `compiler/vectors.py` has their instructions.
 """
 
+import ctypes
 import math
 from typing import Any, TypeAlias, TypeVar
 
@@ -28,9 +29,17 @@ LaneBool: TypeAlias = bool
 """A comparison of such numbers, for `where` and `anywhere`."""
 T = TypeVar("T")
 
+_DATA = object.__basicsize__  # where NumPy's C interface keeps the address of an array's data
+_pointer_at = ctypes.c_size_t.from_address
+
 
 class LaneArray(np.ndarray):
     """A float array whose last axis, of length `LANES`, is hidden from kernels."""
+
+
+def address_of(array: Array) -> int:
+    """`array.ctypes.data`, which takes too long for the dozens of arrays in a short job."""
+    return _pointer_at(id(array) + _DATA).value
 
 
 def zeros(shape: tuple[int, ...], lanes: int = 1, dtype: Any = np.float64) -> Array:
@@ -41,7 +50,7 @@ def zeros(shape: tuple[int, ...], lanes: int = 1, dtype: Any = np.float64) -> Ar
         shape = (*shape, lanes)
         dtype = np.float64
     memory = np.zeros(math.prod(shape) + 16, dtype)
-    return kind(shape, dtype, memory, -memory.ctypes.data % 64)
+    return kind(shape, dtype, memory, -address_of(memory) % 64)
 
 
 def zeros_like(array: Array) -> Array:

@@ -15,7 +15,7 @@ from typing import Annotated, Any, ClassVar, NamedTuple, dataclass_transform, ge
 
 import numpy as np
 
-from mmenv._jit.lanes import LANES, LaneArray
+from mmenv._jit.lanes import LANES, LaneArray, address_of
 from mmenv._jit.numbers import NUMBER_TYPES
 from mmenv._support.checks import Array
 
@@ -149,7 +149,7 @@ def _pack(value: Any, shared: bool, words: list[int], constants: list[Any]) -> A
             raise TypeError("the arrays of a struct must be C-contiguous")
         lanes = LANES if type(value) is LaneArray else 1
         shape = value.shape[:-1] if lanes > 1 else value.shape
-        words += value.ctypes.data, *shape
+        words += address_of(value), *shape
         constants += UNKNOWN, *((UNKNOWN,) * len(shape) if shared else shape)
         return _array_kind(value.dtype, len(shape), lanes)
     if type(value) is tuple:
