@@ -5,12 +5,10 @@ for all sizes or for one. So a sized kernel costs no Numba, and a cached one cos
 """
 
 import ctypes
-import gc
 import pickle
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -80,23 +78,10 @@ def _bitcode(function: Callable[[Any], None], layout: Layout) -> bytes:
     name = _source_name(function, layout)
     if (bitcode := disk.read(name)) is None:
         compiling.info("compiling %s", name)
-        with _no_garbage_collection():
-            from mmenv._jit.compiler import translated
+        from mmenv._jit.compiler import translated
 
-            disk.write(name, bitcode := translated(function, layout))
+        disk.write(name, bitcode := translated(function, layout))
     return bitcode
-
-
-@contextmanager
-def _no_garbage_collection() -> Iterator[None]:
-    """Numba makes millions of objects, and looking among them for cycles is a fifth of its time."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
 
 
 class _Raised(ctypes.Structure):
