@@ -35,7 +35,6 @@ from mmenv._jit.lanes import (
     multiply_add,
     of_lane,
     smaller,
-    unvectorised,
     where,
     whole,
     with_lane,
@@ -46,7 +45,7 @@ from mmenv._jit.numbers import dtype_of, number_type
 from mmenv._jit.rows import (
     BLOCK,
     add_combination,
-    add_multiples,
+    add_multiple,
     copy,
     copy_lane,
     dot,

@@ -115,10 +115,6 @@ def whole(number: LaneFloat) -> LaneInt:
     return int(number)
 
 
-def unvectorised() -> None:
-    """Keep the compiler from widening the loop around this: on short rows that is slower."""
-
-
 def of_lane(number: LaneFloat, lane: int) -> float:
     """One run's part of `number`."""
     return number

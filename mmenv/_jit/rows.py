@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mmenv._jit.lanes import LaneFloat, lanes_of, multiply_add, unvectorised
+from mmenv._jit.lanes import LaneFloat, lanes_of, multiply_add
 from mmenv._support.checks import Array
 
 WIDTH = 8
@@ -17,22 +17,11 @@ def padded(length: int, width: int = WIDTH) -> int:
     return -(-length // width) * width
 
 
-def add_multiples(
-    matrix: Array, terms: tuple[tuple[int, LaneFloat], ...], other: Array, length: int
-) -> None:
-    """For each (row, factor) in `terms`, add `factor * other` to that row of `matrix`.
-
-    It covers `length` entries, and for one run perhaps up to `padded(length)`.
-    """
-    start = 0
-    while True:
-        strip = load_strip(other, start)
-        for row, factor in terms:
-            store(matrix[row], start, multiply_add(factor, strip, load_strip(matrix[row], start)))
-        start += strip_length(other)
-        unvectorised()
-        if start >= length:
-            return
+def add_multiple(target: Array, factor: LaneFloat, source: Array, length: int) -> None:
+    """`target += factor * source` for `length` entries, or for one run up to `padded(length)`."""
+    for start in range(0, length, strip_length(source)):
+        strip = multiply_add(factor, load_strip(source, start), load_strip(target, start))
+        store(target, start, strip)
 
 
 def add_combination(
@@ -44,7 +33,6 @@ def add_combination(
         for row, factor in terms:
             strip = multiply_add(factor, load_strip(matrix[row], start), strip)
         store(target, start, strip)
-        unvectorised()
 
 
 def copy(source: Array, target: Array) -> None:

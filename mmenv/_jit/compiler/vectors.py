@@ -275,15 +275,6 @@ def _whole(typing: Any, number: Any) -> Any:
     return types.int64(number), lambda _, builder, __, v: builder.fptosi(v[0], ir.IntType(64))
 
 
-@primitive(lanes.unvectorised)
-def _unvectorised(typing: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
-        return context.get_dummy_value()
-
-    return types.none(), emit
-
-
 @primitive(lanes.of_lane)
 def _of_lane(typing: Any, number: Any, lane: Any) -> Any:
     if not isinstance(number, Vector):

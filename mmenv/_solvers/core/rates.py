@@ -1,6 +1,6 @@
 """From a chain's values to its advantages and rates, which `chain.py` defines."""
 
-from mmenv._jit import LaneFloat, for_each, multiply_add, unvectorised
+from mmenv._jit import LaneFloat, for_each, multiply_add
 from mmenv._solvers.core.chain import (
     ADVANTAGES,
     Chain,
@@ -45,8 +45,6 @@ def _fill_action_values(chain: Chain, seat: int, rates: Array) -> None:
             check_interrupt(chain)
         _fill_joint_values(chain, seat, group * size)
         for s in range(group * size, (group + 1) * size):
-            if n > size:
-                unvectorised()
             q = chain.advantages[seat, s] if alone else chain.side_values
             if first_seat == 0:
                 for a in range(m):

@@ -14,7 +14,6 @@ from mmenv._jit import (
     smaller,
     store,
     strip_length,
-    unvectorised,
     vector_exp,
     vector_log,
     where,
@@ -138,8 +137,6 @@ def normalise_all(table: Array) -> None:
 
 def _divide_all(table: Array) -> None:
     for row in range(table.shape[1]):
-        if table.shape[2] % 2:  # rows of odd length fit vectors badly
-            unvectorised()
         _divide(table, row)
 
 

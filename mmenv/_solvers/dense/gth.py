@@ -13,7 +13,7 @@ For the stationary distribution of a matrix P, the whole algorithm is:
         visits[q] = visits[:q] @ P[:q, q]
     stationary = visits / visits.sum()
 
-The code below skips the entries that `plan.py` knows to be 0, and works on several rows at once.
+The code below skips the entries that `plan.py` knows to be 0, and removes several states at once.
 Each row also carries the expected time and payoffs until the next state that is still present.
 No probability is ever subtracted, so the stationary distribution is accurate. The values have an
 error of about 1e-16 times the longest expected time to reach the last state left, the *root*.
@@ -28,7 +28,7 @@ from mmenv._jit import (
     LaneFloat,
     Struct,
     add_combination,
-    add_multiples,
+    add_multiple,
     anywhere,
     invoke,
     kernel,
@@ -38,7 +38,6 @@ from mmenv._jit import (
     padded,
     sized_kernel,
     store,
-    unvectorised,
     where,
     zeros,
 )
@@ -282,17 +281,10 @@ def _remove(solver: GTH, q: int, first: int, full: bool) -> None:
         step = matrix[q, start + (j if full else plan.lists[TARGETS, q, j])]
         leave, other = other, leave + step
     solver.solution[q, STAY] = stay = 1 / (leave + other)
-    j = q if full else plan.counts[SOURCES, q]
-    while j >= first + 4:  # four rows at once share the cost of the loop
-        j -= 4
-        a = _source(solver, q, j + 3, stay, full)
-        b = _source(solver, q, j + 2, stay, full)
-        c = _source(solver, q, j + 1, stay, full)
-        d = _source(solver, q, j, stay, full)
-        add_multiples(matrix, (a, b, c, d), matrix[q], start + q)
-    while j > first:
-        j -= 1
-        add_multiples(matrix, (_source(solver, q, j, stay, full),), matrix[q], start + q)
+    for j in range((q if full else plan.counts[SOURCES, q]) - 1, first - 1, -1):
+        row = j if full else plan.lists[SOURCES, q, j]
+        solver.entering[q, j] = visits = matrix[row, start + q] * stay
+        add_multiple(matrix[row], visits, matrix[q], start + q)
 
 
 def _remove_four(solver: GTH, q: int) -> None:
@@ -304,7 +296,6 @@ def _remove_four(solver: GTH, q: int) -> None:
     for i in range(4):
         _remove(solver, q - i, left, True)
     for row in range(left):
-        unvectorised()
         for i in range(4):
             probability = matrix[row, start + q - i]
             for j in range(i):
@@ -318,13 +309,6 @@ def _remove_four(solver: GTH, q: int) -> None:
         c = (q - 2, entering[q - 2, row])
         d = (left, entering[left, row])
         add_combination(matrix[row], matrix, (a, b, c, d), start + left)
-
-
-def _source(solver: GTH, q: int, j: int, stay: LaneFloat, full: bool) -> tuple[int, LaneFloat]:
-    """The j-th source of `q`, and the visits to `q` for each one to it, which are also kept."""
-    row = j if full else solver.plan.lists[SOURCES, q, j]
-    solver.entering[q, j] = visits = solver.matrix[row, _first_transition(solver) + q] * stay
-    return row, visits
 
 
 def _fill_stationary(solver: GTH) -> LaneFloat:
@@ -345,7 +329,6 @@ def _fill_stationary(solver: GTH) -> LaneFloat:
         solution[q, VISITS] = visits
         longest = multiply_add(matrix[q, TIME], solution[q, STAY], longest)
     for s in range(len(matrix)):
-        unvectorised()
         chain.stationary[s] = solution[plan.place[s], VISITS] * per_round
     for seat in range(len(chain.tables)):
         chain.payoffs[seat] = matrix[0, PAY + seat] * per_round
@@ -363,14 +346,12 @@ def _fill_values(solver: GTH) -> LaneFloat:
         _substitute(solver, i * together)
     failed = where(matrix[0, TIME] <= LONGEST_TIME, 0.0, 1.0)
     for q in range(1, len(matrix)):
-        unvectorised()
         failed = where(solution[q, SUMS + TIME] <= LONGEST_TIME, failed, 1.0)
     for seat in range(len(chain.tables)):
         mean = solution[len(matrix), SUMS + PAY + seat]
         if solver.pays_newest:
             mean -= chain.payoffs[seat]
         for s in range(len(matrix)):
-            unvectorised()
             own = solution[plan.place[s], SUMS + PAY + seat]
             if solver.pays_newest:
                 own -= solver.newest[seat, s]

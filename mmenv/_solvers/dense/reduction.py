@@ -11,7 +11,7 @@ from functools import singledispatch
 
 import numpy as np
 
-from mmenv._jit import Shared, Struct, add_multiples, padded, zeros
+from mmenv._jit import Shared, Struct, add_multiple, padded, zeros
 from mmenv._solvers.core.numbers import Real, number
 from mmenv._support.checks import Array
 from mmenv._support.errors import Halted
@@ -285,4 +285,4 @@ def add_row(factor: Real, rows: Array, source: int, target: int, length: int) ->
 
 @add_row.register
 def _add_row_of_floats(factor: float, rows: Array, source: int, target: int, length: int) -> None:
-    add_multiples(rows, ((target, factor),), rows[source], length)
+    add_multiple(rows[target], factor, rows[source], length)

@@ -14,7 +14,7 @@ when an entry of Z exceeds `LARGEST_ENTRY`, since the updates are then not accur
 
 import numpy as np
 
-from mmenv._jit import BoundKernel, Struct, add_multiples, invoke, padded, sized_kernel, zeros
+from mmenv._jit import BoundKernel, Struct, add_multiple, invoke, padded, sized_kernel, zeros
 from mmenv._solvers.core.chain import UPDATES, Chain, fill_played, sides_of, sizes
 from mmenv._solvers.core.transitions import moves_from, n_branches, stage, successor
 from mmenv._support.checks import Array
@@ -125,7 +125,7 @@ def _take_in(solver: ShermanMorrison, s: int, fresh: bool) -> bool:
             for branch in range(n_branches(game, moves, a * k + b)):
                 after, probability = successor(game, moves, a * k + b, branch)
                 weight = game.discount * more * probability
-                add_multiples(inverse, ((n + 1, weight),), inverse[after], width)
+                add_multiple(change, weight, inverse[after], width)
             chain.joint_values[a, b] = more
     for seat in range(len(chain.tables)):
         paid = 0.0
@@ -137,7 +137,7 @@ def _take_in(solver: ShermanMorrison, s: int, fresh: bool) -> bool:
     for i in range(n + 1):
         entry = inverse[i, s] * scale  # what this entry of Z becomes
         safe &= abs(entry) <= LARGEST_ENTRY
-        add_multiples(inverse, ((i, entry),), change, width)
+        add_multiple(inverse[i], entry, change, width)
     return safe
 
 

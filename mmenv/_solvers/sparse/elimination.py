@@ -16,7 +16,7 @@ import numpy as np
 from mmenv._jit import (
     Struct,
     add_combination,
-    add_multiples,
+    add_multiple,
     dot,
     kernel,
     load_strip,
@@ -241,7 +241,7 @@ def _reduce_row(task: _Removal, front: int, i: int) -> None:
         q -= 4
     while q >= last:
         factors.entering[factors.starts[place] + i] = row[q]
-        add_multiples(matrix, ((i, row[q]),), matrix[q], q)
+        add_multiple(matrix[i], row[q], matrix[q], q)
         place += 1
         q -= 1
     if i >= factors.n_others[front]:
