@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -97,12 +98,11 @@ def mean_action(run: Run, ax: Axes | None = None, *, in_steps: bool = False) -> 
     ax = by_player(run, analysis.mean_action(run), f"mean {action_word(game)}", ax, in_steps)
     colours = [line.get_color() for line in ax.lines[-game.n_players :]]
     for name, prices in benchmark_prices(game).items():
-        style = _BENCHMARKS[name]
         if len(prices) == 1:
-            ax.axhline(prices[0], color=_GREY, linestyle=style, linewidth=1, label=name)
+            _mark_level(ax, prices[0], _GREY, name, name)
             continue
         for price, colour, firm in zip(prices, colours, player_names(len(prices)), strict=True):
-            ax.axhline(price, color=colour, linestyle=style, linewidth=1, label=f"{name}, {firm}")
+            _mark_level(ax, price, colour, name, f"{name}, {firm}")
     _style.legend(ax)
     return ax
 
@@ -124,8 +124,8 @@ def gain(run: Run, ax: Axes | None = None, *, in_steps: bool = False) -> Axes:
     gains = analysis.gain(run)
     ax = _style.axes_or_new(ax)
     _time.curve(ax, run, gains, in_steps, color=_style.next_colours(ax, 1)[0], label="gain")
-    for level, (name, style) in enumerate(_BENCHMARKS.items()):
-        ax.axhline(level, color=_GREY, linestyle=style, linewidth=1, label=name)
+    for level, name in enumerate(_BENCHMARKS):
+        _mark_level(ax, level, _GREY, name, name)
     if not run.n_runs and (greedy := limit_cycle(run)):
         label = f"{greedy_word(greedy)}:\n{greedy.gain:.3f}"
         end = run.t_stop / _time.unit(run, in_steps)
@@ -135,6 +135,14 @@ def gain(run: Run, ax: Axes | None = None, *, in_steps: bool = False) -> Axes:
     _time.label_axis(ax, run, in_steps)
     _style.legend(ax)
     return ax
+
+
+def _mark_level(ax: Axes, level: float, colour: Any, benchmark: str, label: str) -> None:
+    """Draw a benchmark's line, unless an earlier run on these axes has drawn it."""
+    if not any(
+        line.get_label() == label and level in np.ravel(line.get_ydata()) for line in ax.lines
+    ):
+        ax.axhline(level, color=colour, linestyle=_BENCHMARKS[benchmark], linewidth=1, label=label)
 
 
 def mark_stability(ax: Axes, run: Run, in_steps: bool = False) -> None:

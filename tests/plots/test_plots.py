@@ -169,6 +169,10 @@ def test_runs_on_one_axes_differ_in_colour_and_end_at_the_same_step(firms, draw)
     assert [line.get_color() for line in curves] == list(_style.COLOURS[: len(curves)])
     assert_allclose([line.get_xdata()[-1] for line in curves], [40] * max(len(curves), 2))
     assert (ax.get_xlabel(), ax.get_xlim()) == ("steps", (0, pytest.approx(42)))
+    named = ax.get_legend_handles_labels()[1]
+    assert (
+        named.count("Nash") == named.count("monopoly") == (draw in (plots.gain, plots.mean_action))
+    )
 
 
 def test_steps_are_the_axis_of_strategies_and_divergences_but_not_of_an_ode(run):
