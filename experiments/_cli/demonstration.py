@@ -239,5 +239,5 @@ def _agent(
     if start is None:
         # As in the authors' scripts: with more than two actions the players favour different ones.
         start = np.full((1, n), 0.3 / (n - 1) if n > 1 else 0.0)
-        start[0, seat % n * (n > 2)] += 1 - start.sum()
+        start[0, seat % n if n > 2 else 0] += 1 - start.sum()
     return agent_from(spec, strategy=start, lr=lr or default_rate(game, DEFAULT_LR))

@@ -137,20 +137,20 @@ def run(
             f"correlation with d log D / dt over {pairs} starts: {mean(found.probability)} in "
             f"probability coordinates and {mean(found.logit)} in logit coordinates, where it is "
             f"above 0.3 in {proportion(found.logit > 0.3)}",
-            max(found.probability.mean(), found.logit.mean()) > 0.3,
+            bool(max(found.probability.mean(), found.logit.mean()) > 0.3),
         ),
         Claim(
             "Figure 3: they part fastest near the boundary",
             f"correlation with -log of the least probability: {mean(found.boundary)}, and "
             f"above 0.3 in {proportion(found.boundary > 0.3)}",
-            found.boundary.mean() > 0.3,
+            bool(found.boundary.mean() > 0.3),
         ),
         Claim(
             "The dynamics are chaos-like",
             f"top Lyapunov exponent to t = 2000: {mean(found.exponent, 4)}, and "
             f"{mean(found.control, 4)} with memory 0; it is over three times that in "
             f"{proportion(found.exponent > 3 * found.control)}",
-            found.exponent.mean() > 3 * found.control.mean(),
+            bool(found.exponent.mean() > 3 * found.control.mean()),
         ),
     ]
     return Study(figure, data, claims)

@@ -34,7 +34,7 @@ def diagram(automaton: AutomatonArrays, actions: Names, title: str | None) -> Fi
         )
     angles = np.pi - 2 * np.pi * np.arange(n) / n
     outwards = np.stack([np.cos(angles), np.sin(angles)], axis=1)
-    centres = outwards * (n > 1) * max(1.3, 0.3 * n)
+    centres = outwards * (max(1.3, 0.3 * n) if n > 1 else 0)
     width, height = 2 * np.abs(centres).max(axis=0) + (3.8, 3.4)
     figure = _style.PaperFigure(figsize=(width, height))
     ax = figure.add_axes((0, 0, 1, 1), xlim=(-width / 2, width / 2), ylim=(-height / 2, height / 2))

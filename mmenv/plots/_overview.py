@@ -132,10 +132,10 @@ def of_strategies(
     seats = shown_seats(run, seat)
     chosen: dict[str, Any] = {"action": action, "states": states}
     panels: list[Panel] = [partial(strategies, one, seat=i, **chosen) for i in seats]
-    for first in seats[:1]:
-        logs = one.log_strategies[first]
+    if seats:
+        logs = one.log_strategies[seats[0]]
         if np.min(logs, initial=0, where=np.isfinite(logs)) < -10:
-            panels.append(partial(strategies, one, seat=first, log=True, **chosen))
+            panels.append(partial(strategies, one, seat=seats[0], log=True, **chosen))
     panels += [
         partial(simplex, one, seat=i, states=states) for i in seats if game.n_actions[i] == 3
     ]

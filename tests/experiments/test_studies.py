@@ -41,6 +41,7 @@ from mmenv.experiments.studies import (
 
 
 def verdicts(study):
+    assert all(isinstance(claim.agrees, bool | np.bool) for claim in study.claims)
     return [bool(claim.agrees) for claim in study.claims]
 
 

@@ -53,8 +53,10 @@ class Orderings:
     @cached_property
     def spread_widely(self) -> bool:
         """Whether a few moves reach so many states that the chain most likely fills."""
+        if is_thin(self._moves):
+            return False
         reached = self._moves[[self._moves.shape[0] // 2]]
-        for _ in range(0 if is_thin(self._moves) else 8):
+        for _ in range(8):
             if (reached := reached @ self._moves).nnz > WIDE_SPREAD:
                 return True
         return False
