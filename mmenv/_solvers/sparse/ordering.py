@@ -57,7 +57,8 @@ class Orderings:
             return False
         reached = self._moves[[self._moves.shape[0] // 2]]
         for _ in range(8):
-            if (reached := reached @ self._moves).nnz > WIDE_SPREAD:
+            reached = reached @ self._moves
+            if reached.nnz > WIDE_SPREAD:
                 return True
         return False
 
