@@ -11,7 +11,8 @@ from helpers import needs_torch, python_examples
 ROOT = Path(__file__).parent.parent
 SOURCES = [p for name in ("mmenv", "agents", "experiments") for p in (ROOT / name).rglob("*.py")]
 DOCUMENTED = ast.Module | ast.ClassDef | ast.FunctionDef
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", ROOT / "benchmarks/README.md"]
+PAGES += sorted((ROOT / "docs").rglob("*.md"))
 
 
 def having(paths, text, runs=True):

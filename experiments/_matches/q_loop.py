@@ -1,7 +1,7 @@
 """The run loop for matches in which every player is an ε-greedy `QLearning`.
 
 Their rule takes so little time that calling it by address, and handing it the round through the
-seat, would add about a third to a step. So here it is compiled into the loop. The arithmetic is
+seat, would add about a fifth to a step. So here it is compiled into the loop. The arithmetic is
 that of `loop.py` and the agent, and so are the results, to the last bit.
 """
 
