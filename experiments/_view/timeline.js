@@ -4,7 +4,7 @@ const { players, measures } = data;
 const inRounds = data.time_of_a_round !== null;
 const whole = (value) => value.toLocaleString("en-US");
 const moment = (x) => (inRounds ? `round ${whole(x)}` : `t = ${rounded(x)}`);
-const DOUBLE_CLICK_MILLISECONDS = 300; // as for Plotly
+const DOUBLE_CLICK_MILLISECONDS = 300; // as for Plotly, and by the same clock
 const SAMPLED = data.sampled ? " (sampled)" : "";
 let chosenRun = 0;
 
@@ -55,11 +55,11 @@ class Clock {
   /** Have a line in `panels`, which a click moves. Plotly's own event would tell only of clicks on a curve. */
   follow(panels) {
     this.panels = panels;
-    let pressed, isDouble, earlier; // the click that Plotly makes of a tap has no place and no count
+    let pressed, pressedAt, isDouble, earlier; // the click that Plotly makes of a tap has no place and no count
     panels.addEventListener("pointerdown", (press) => {
-      isDouble = press.timeStamp - pressed?.timeStamp < DOUBLE_CLICK_MILLISECONDS;
+      isDouble = Date.now() - pressedAt < DOUBLE_CLICK_MILLISECONDS;
       if (!isDouble) earlier = this.record;
-      pressed = press;
+      [pressed, pressedAt] = [press, Date.now()];
     });
     panels.addEventListener("click", ({ target, isTrusted }) => {
       if (isTrusted || !target.matches(".nsewdrag")) return; // Firefox adds a click of its own, even to a drag

@@ -1,6 +1,7 @@
 """The pages of `mmenv view`, driven in headless Chromium with no network."""
 
 import re
+import time
 from contextlib import contextmanager
 
 import browser
@@ -183,7 +184,7 @@ def test_zooming_leaves_the_time_and_a_click_then_follows_the_zoom(opened, dilem
         page.mouse.click(*pixel(page, "panels", 0.25, 0.5))
         chosen = page.input_value("#time")
         assert int(chosen) == round(10 * (0.75 * start + 0.25 * end))
-        page.wait_for_timeout(350)
+        page.clock.set_fixed_time(time.time() + 10)  # or a busy machine makes it two clicks
         page.mouse.dblclick(*pixel(page, "panels", 0.9, 0.5), delay=30)
         page.wait_for_function(f"() => ({RANGES})('panels')[0][0] == 0")
         assert page.input_value("#time") == chosen
