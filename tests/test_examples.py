@@ -30,6 +30,7 @@ def test_the_exact_score_agrees_with_a_long_rollout(name, tmp_path):
     assert abs(exact - rollout) <= 3 * error < 0.02
 
 
+@pytest.mark.slow
 def test_the_notebook_shows_tables_a_figure_and_a_bar(tmp_path):
     notebook = nbformat.read(EXAMPLES / "tour.ipynb", 4)
     client = nbclient.NotebookClient(notebook, resources={"metadata": {"path": tmp_path}})

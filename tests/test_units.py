@@ -40,6 +40,7 @@ def near_the_boundary(game, rng):
     return [Logits(30 * np.log(table)) for table in random_tables(game, rng)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tables", [random_tables, pure_tables, near_the_boundary])
 @given(data=st.data(), for_x=MEASURES, for_y=MEASURES)
 def test_evaluation_and_best_responses(tables, data, for_x, for_y):

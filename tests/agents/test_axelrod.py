@@ -37,6 +37,7 @@ def test_known_players(dilemma):
     assert chances(axl.Random(0.3), GAME.replace(memory=0)).tolist() == [0.3]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "player",
     [axl.ZDExtort2(), axl.AON2(), axl.TitFor2Tats(), NoisyTransformer(0.2)(axl.FirstByJoss)()],
@@ -222,6 +223,7 @@ def test_all_that_have_a_table_are_read(players):
     assert len(players["Grudger"].automaton().nodes) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"memory": 0}, {"memory": 2, "opening": True}])
 def test_deterministic_matches_score_exactly_as_in_axelrod(dilemma, players, options):
     names = [name for name in players if not getattr(axl, name)().classifier["stochastic"]]

@@ -115,6 +115,7 @@ class SmoothReply(Agent):
         self.strategy[observation] += 0.1 * (softmax(values) - self.strategy[observation])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kind",
     [RothErev, *(slow(kind) for kind in (GradientBandit, Sarsa, RegretMatching, SmoothReply))],
@@ -134,6 +135,7 @@ def test_the_same_run_as_in_python(lopsided, kind):
     assert np.array_equal(runs.y[2], run.y)
 
 
+@pytest.mark.slow
 def test_three_players_and_given_starts(rng):
     game, starts = Game.named("public-goods", recall="others", players=3), rng.random((3, 4))
     runs = ensemble(

@@ -273,6 +273,7 @@ class Namesake(Agent):
         return type(self).__name__
 
 
+@pytest.mark.slow
 def test_a_function_with_the_name_of_an_attribute_is_not_the_agents_code(monkeypatch, caplog):
     assert played(Namesake, 3).gain == 3
     monkeypatch.setitem(globals(), "gain", 7)

@@ -303,6 +303,7 @@ def test_the_command_line_and_a_comparison(cli, pennies):
     assert_allclose(table.loc["mine"], table.loc["ours"], atol=1e-14)
 
 
+@pytest.mark.slow
 def test_two_threads_that_try_a_compiled_rule_leave_stdout_alone(pennies, monkeypatch):
     @compiled
     class New(GradientAgent):
@@ -350,6 +351,7 @@ def test_trials_of_a_rule_and_of_a_class_in_two_threads_leave_stdout_alone(penni
     assert sys.stdout is before
 
 
+@pytest.mark.slow
 def test_rounding_in_single_precision_is_no_difference(pennies):
     @compiled
     class Single(GradientAgent):

@@ -66,6 +66,7 @@ CONVERGING = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("learner", EXPLORERS)
 @pytest.mark.parametrize("case", CONVERGING)
 def test_values_converge_to_the_true_ones(case, learner, rng):

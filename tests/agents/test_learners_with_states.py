@@ -14,6 +14,7 @@ from mmenv.agents import MMGA, MMRD, Agent, FictitiousPlay, Fixed, compiled
 from mmenv.experiments import ensemble, play
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["signals", slow("hidden"), slow("three"), "turns", "opening"])
 def test_mmrds_mean_step_is_the_odes(name, rng):
     game, lr, steps = GAMES[name], 1e-9, 6300
@@ -186,6 +187,7 @@ class Diarist(Agent):
         self.rounds += 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("horizon", [4, slow(None)])
 def test_a_compiled_agent_is_told_what_one_in_python_is(horizon):
     game = random_game(sees=[0, 1, 0], errors=0.2, horizon=horizon)

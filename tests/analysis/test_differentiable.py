@@ -94,6 +94,7 @@ def test_torch_compiles_it(dilemma, rng):
     assert_allclose(logits.grad, dynamics.field(dilemma, x, y)[0], rtol=0, atol=1e-10)
 
 
+@pytest.mark.slow
 def test_ten_lines_of_lola_match_ours(rng):
     game = Game.named("prisoners-dilemma", 2, discount=0.96, errors=0.01)
     start = random_tables(game, rng)
@@ -163,6 +164,7 @@ def in_single_precision(library, game, xs, ys):
     return payoffs, slopes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("library", ["torch", "jax", "torch one by one"])
 @pytest.mark.parametrize(
     "changes",
@@ -204,6 +206,7 @@ def test_nested_lists_keep_their_derivatives(dilemma, library):
         differentiable_payoffs(dilemma, [[array(0.5), 0.5], [1]], 0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("library", LIBRARIES)
 @pytest.mark.parametrize(
     "changes", [{}, {"discount": 0.9}, {"memory": (1, 0), "errors": 0.1}], ids=str
@@ -221,6 +224,7 @@ def test_hidden_chances_that_are_none_give_nan(dilemma, library, changes):
         assert_allclose(good, function(batch[1]), atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("library", LIBRARIES)
 def test_a_softmax_of_sixteen_bits_is_a_strategy(library, rng):
     game = Game.named("rock-paper-scissors", 2)

@@ -52,6 +52,7 @@ def by_linear_program(game, y):
     return -linprog(-rewards, A_eq=balance, b_eq=restarts, options=tolerances).fun
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("discount", [0.99, 1])
 @pytest.mark.parametrize("n", [300, 1100])
 @pytest.mark.parametrize("shape", ["ring", "tree", "line", "grid"])
@@ -62,6 +63,7 @@ def test_a_response_agrees_with_a_linear_program(rng, solves, shape, n, discount
     assert 0 < len(solves) < 60
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_a_response_shuns_worse_endings_however_small_their_chance_has_become(solves, seed):
     """The states' gains then differ by little more than their rounding."""

@@ -12,6 +12,7 @@ from mmenv.agents import MMGA
 from mmenv.experiments import play
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tables", [random_tables, pure_tables, partly_pure])
 @settings(max_examples=60)
 @given(data=st.data(), seat=st.sampled_from([0, 1]))

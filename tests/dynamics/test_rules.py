@@ -52,6 +52,7 @@ def test_each_player_follows_its_own_rule(pennies):
     assert_allclose(spectrum, [-0.5] * 4 + [-2] * 4, rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", [damped, compiled_damped])
 def test_the_damped_rotation_of_matching_pennies(rule, pennies):
     game = pennies.replace(memory=0)

@@ -36,6 +36,7 @@ def assert_near_exact(game, seat, opponents, returns):
     assert means.mean() == pytest.approx(exact, abs=4 * means.std() / np.sqrt(means.size))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("game", "seat", "opponents"), list(matches()))
 def test_a_single_environment(game, seat, opponents):
     env = gymnasium.make(ID, game=game, opponent=opponents, seat=seat).unwrapped

@@ -141,6 +141,7 @@ def test_the_cases_have_every_feature():
     assert set().union(*(crossed_case(seed).features for seed in SEEDS)) == FEATURES
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the payoffs of .* are all near")
 @pytest.mark.parametrize("seed", CASES)
 def test_crossed_games_play_as_in_the_parallel_environment(seed):
@@ -243,6 +244,7 @@ def test_a_warning_tells_if_float32_rounds_the_differences_of_payoffs():
         make(Game(payoffs - [[0, 1e17], [0, 0]]))
 
 
+@pytest.mark.slow
 def test_one_key_serves_many_games():
     game = Game.named("prisoners-dilemma", errors=0.2, horizon=1)
     options = {"observation": "rounds", "own_first": True}
@@ -299,6 +301,7 @@ def test_one_seat_restarts_its_automaton_and_obeys_params():
     assert steps == [(3, 0, 0, 0), (5, 0, 0, 0), (0, 0, 1, 1), (3, 0, 0, 0)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seat", [0, 1])
 def test_an_automaton_moves_by_the_actions_as_played_with_its_own_first(seat):
     game = Game.named("prisoners-dilemma", errors=(0.1, 0.2), horizon=10)

@@ -125,6 +125,7 @@ def test_starts_follow_the_initial_distribution(pennies):
     assert counts[0] == pytest.approx(400, abs=4 * np.sqrt(2000 * 0.16))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [{"memory": 1}, {"memory": 2}, {"errors": (0.1, 0.3)}, {"discount": 0.6, "initial": 4}],

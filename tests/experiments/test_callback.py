@@ -57,6 +57,7 @@ LINE_UPS = {
 both_loops = pytest.mark.parametrize("loop", [None, False], ids=["compiled", "stepwise"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LINE_UPS)
 def test_it_hears_of_each_record_and_changes_nothing(name):
     heard = {}
@@ -71,6 +72,7 @@ def test_it_hears_of_each_record_and_changes_nothing(name):
             np.testing.assert_allclose(own, other[i], rtol=1e-12, atol=1e-13)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LINE_UPS)
 @pytest.mark.parametrize("last", [0, 300])
 def test_true_ends_the_run_as_a_shorter_one_would_end(name, last, tmp_path):

@@ -18,6 +18,7 @@ def result(folder):
     return mmenv.load(next(Path(folder).glob("*.nc")))
 
 
+@pytest.mark.slow
 def test_more_steps_extend_a_run_into_a_new_folder(cli, monkeypatch):
     cli(f"{LINE} --steps 3000 --out fresh")
     cli(f"{LINE} --steps 1000")
@@ -37,6 +38,7 @@ def test_more_steps_extend_a_run_into_a_new_folder(cli, monkeypatch):
     assert not list(Path("results").glob("*/unfinished-*"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("agents", "steps"), [("fast-dqn", 400), ("mmga", 300)])
 def test_a_run_that_would_differ_from_a_fresh_one_is_not_extended(cli, agents, steps):
     cli(f"run --agents {agents} --steps 200 --samples 3")

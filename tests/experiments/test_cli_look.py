@@ -88,6 +88,7 @@ def test_show_and_list(as_json, cli, tmp_path):
     assert "sarsa" not in cli("list games")
 
 
+@pytest.mark.slow
 def test_every_table_has_json_and_help_for_its_columns(as_json, cli, tmp_path):
     (tmp_path / "a.toml").write_text("steps = 1\nseeds = 1")
     for line, name in [

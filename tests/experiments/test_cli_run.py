@@ -17,6 +17,7 @@ from mmenv.experiments._cli.demonstration import default_samples
 FIRM = "q-learning(lr=0.25,epsilon=1,epsilon_decay=1e-3,discount=0.9)"
 
 
+@pytest.mark.slow
 def test_the_demonstration_never_overwrites(tmp_path):
     (tmp_path / "agents").mkdir()
     (tmp_path / "agents/__init__.py").write_text("raise SystemExit('the wrong agents')")

@@ -42,6 +42,7 @@ def test_scores_are_those_of_play_in_both_seats(lopsided):
     assert summary.payoff + summary.payoff_ci == pytest.approx(interval.high)
 
 
+@pytest.mark.slow
 def test_the_command_with_a_users_agent_and_awkward_names(cli, tmp_path):
     (tmp_path / "my_agents.py").write_text(
         "from mmenv.agents import Agent\n"

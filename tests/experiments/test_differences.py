@@ -54,6 +54,7 @@ def by_seed(result, measure="payoff"):
     return rows.pivot_table(measure, "seed", "agent")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", ["payoff", "regret", "exploitability", "best_reply"])
 @pytest.mark.parametrize("players", [2, 3])
 def test_it_is_scipys_paired_test_with_holms_correction(measure, players):

@@ -76,6 +76,7 @@ def test_any_other_error_says_its_run_and_step(pennies, kind):
     assert "It arose after 24 steps of run 2." in raised.value.__notes__
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mark", [lambda kind: kind, compiled], ids=["plain", "compiled"])
 def test_nan_from_the_start_is_an_error(pennies, mark):
     @mark

@@ -128,6 +128,7 @@ def test_what_an_agent_logs_as_it_plays_is_no_edit(tmp_path):
     assert len(stamps(tmp_path)) == 1
 
 
+@pytest.mark.slow
 def test_a_comparison_resumes_whatever_the_order_of_a_set(tmp_path):
     script = (
         f"{AGENT}\nimport mmenv\n"

@@ -19,6 +19,7 @@ PAIRS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("x", "y"), PAIRS, ids=repr)
 @pytest.mark.parametrize("memory", [(1, 0), 2])
 def test_each_run_is_what_play_gives(lopsided, x, y, memory):

@@ -65,6 +65,7 @@ def test_a_sweep_says_so_once_and_not_of_fixed_agents(tmp_path):
     assert len(caught) == 1
 
 
+@pytest.mark.slow
 def test_exploitability_is_the_sum_of_the_regrets(tmp_path):
     spec = {"games": "public-goods(players=3)", "agents": "omwu", "steps": 9, "seeds": 2}
     result = sweep(spec | {"measures": ["exploitability", "regret"]}, tmp_path, workers=1)

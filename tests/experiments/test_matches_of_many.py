@@ -135,6 +135,7 @@ def test_starts_for_each_player(rng):
     assert_allclose(orbits.x[:, 0], xs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("game", [UNEVEN, Game.named("volunteers-dilemma", players=4)], ids=repr)
 def test_results_are_stored_whole_and_drawn(game, tmp_path):
     runs = ensemble(game, [MMRD()] * game.n_players, steps=20, runs=2, seed=0, samples=3)

@@ -183,6 +183,7 @@ def test_compare_scores_them_and_marks_the_regrets(tmp_path):
     assert "regret" in result.summary().upper_bounds["q"]
 
 
+@pytest.mark.slow
 def test_a_sweep_finds_the_file_beside_its_spec_and_sees_an_edit(tmp_path):
     (tmp_path / "spec.toml").write_text(
         'games = ["prisoners-dilemma(horizon=4)"]\nagents = [["always-defect", "rival.toml"]]\n'
@@ -205,6 +206,7 @@ def test_a_sweep_passes_over_the_divergence_of_an_automaton(tmp_path):
     assert result.payoff.notnull().any()
 
 
+@pytest.mark.slow
 def test_the_command_line_runs_and_evaluates_them(tmp_path):
     (tmp_path / "1 grudger.toml").write_text(GRUDGER_TOML)
     flags = "--game", "prisoners-dilemma", "--horizon", 10, "--opening", "--json"

@@ -25,6 +25,7 @@ def assert_agrees(sample, exact, rounding=1e-12):
     assert (np.abs(sample.payoffs - exact) <= 4 * sample.standard_errors + rounding).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ENDINGS)
 @pytest.mark.parametrize("seat", [0, 1])
 def test_an_automaton_written_as_a_plain_agent_earns_its_exact_payoff(ending, seat):
@@ -35,6 +36,7 @@ def test_an_automaton_written_as_a_plain_agent_earns_its_exact_payoff(ending, se
     assert_agrees(sample, evaluate(game, [moody(), TitForTat()][::order]).payoffs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_both_ways_to_play_agree_with_exact_payoffs_in_crossed_games(seed):
     game, tables, _, automata = crossed_case(seed)

@@ -162,6 +162,7 @@ def test_a_comparison_marks_upper_bounds_by_seat(tmp_path):
     assert "upper" not in plain._repr_html_() + str(plain.tidy().columns)
 
 
+@pytest.mark.slow
 def test_a_sweep_over_horizons_and_a_named_games_parameter(tmp_path):
     spec = {"games": "ecological-public-good", "agents": "fixed(0)", "initial": "prosperous"}
     spec |= {"seeds": 1, "steps": 1, "samples": 2}

@@ -58,6 +58,7 @@ def own_agents(tmp_path, monkeypatch):
     sys.modules.pop("sweep_agents", None)
 
 
+@pytest.mark.slow
 def test_a_grid_holds_the_runs_of_play_and_resumes(tmp_path):
     dataset = sweep(SPEC, tmp_path)
     assert dataset.regret.shape == (2, 2, 2, 2, 18, 3, 2)
@@ -254,6 +255,7 @@ class Net(Agent, torch.nn.Module):
 """
 
 
+@pytest.mark.slow
 @needs_torch
 def test_an_agent_that_is_also_a_torch_module(own_agents, tmp_path):
     (tmp_path / "sweep_agents.py").write_text(NETWORK)

@@ -67,6 +67,7 @@ def costs(tmp_path_factory):
     return sweep(spec, out := tmp_path_factory.mktemp("costs"), workers=1), out
 
 
+@pytest.mark.slow
 def test_the_last_record_has_each_runs_end(costs):
     for seed in (3, 16):
         cell = costs[0].sel(cost="[1, 0.75]", seed=seed).squeeze().isel(record=-1)
@@ -117,6 +118,7 @@ def test_a_stored_sweep_with_each_kind_of_measure_is_still_drawn(cli):
     cli("view", DATA / "sweep-v3.nc", "--out", "page.html")
 
 
+@pytest.mark.slow
 def test_the_title_has_the_learning_rate_only_if_an_agent_takes_it(tmp_path):
     for agent, shown in (("random", False), ("q-learning", True), ("ode", True)):
         dataset = sweep(SHORT | {"agents": agent, "measures": "payoff"}, tmp_path, workers=1)
@@ -139,6 +141,7 @@ def test_drawing_a_sweep_imports_no_agent_of_the_users(tmp_path, monkeypatch):
     assert "lr 0.01" in sweep_figure(dataset).get_suptitle()
 
 
+@pytest.mark.slow
 def test_several_learning_rates_that_no_agent_takes_get_a_note(tmp_path):
     spec = SHORT | {"agents": "random", "learning_rates": [0.1, 0.2], "measures": "payoff"}
     dataset = sweep(spec, tmp_path, workers=1)
@@ -167,6 +170,7 @@ def test_what_makes_no_sense_for_a_game_or_an_agent_is_nan(tmp_path):
             read_spec(SHORT | {"measures": name})
 
 
+@pytest.mark.slow
 def test_a_cell_solves_no_chain_that_its_measures_do_not_need(tmp_path):
     spec = FIRMS | {"games": "pricing(prices=4)", "seeds": 2}
     for measures, scored in ((["cycle_gain", "stable_round"], False), (["gain"], True)):

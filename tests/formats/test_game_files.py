@@ -225,6 +225,7 @@ def written(game, ending):
 ENDINGS = [".csv", ".tsv", ".nfg", ".json", ".toml"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ENDINGS)
 @given(game=games(), encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]))
 def test_a_written_game_reads_back(read, ending, game, encoding):

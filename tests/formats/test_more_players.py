@@ -20,6 +20,7 @@ FILES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FILES)
 def test_every_cell_pays_the_right_player(tmp_path, cli, name):
     (tmp_path / name).write_text(FILES[name])

@@ -49,6 +49,7 @@ def run(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_cached_code_needs_no_numba_and_an_edit_is_noticed(run):
     assert [run(), run()] == [COMPILED.format(14.0), CACHED.format(14.0)]
     assert run(scale=3) == COMPILED.format(21.0)
@@ -56,6 +57,7 @@ def test_cached_code_needs_no_numba_and_an_edit_is_noticed(run):
     assert run(more="# only a comment") == CACHED.format(14.0)
 
 
+@pytest.mark.slow
 def test_damaged_entries_are_compiled_again(run, tmp_path):
     run()
     for damage in (lambda _: b"", lambda data: data[:-9] + bytes([data[-9] ^ 1]) + data[-8:]):

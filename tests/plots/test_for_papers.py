@@ -42,6 +42,7 @@ def test_the_command_writes_no_type_3_font(cli, run, tmp_path, result):
     assert font_types((tmp_path / "x.pdf").read_bytes()) == {(b"CIDFontType2", b"")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("form", "font"), [("pdf", (b"CIDFontType2", b"")), ("eps", (b"", b"42"))])
 def test_a_figure_that_the_user_saves_has_no_type_3_font(run, dilemma, form, font):
     for figure in (

@@ -130,6 +130,7 @@ def test_the_title_of_an_ensemble_says_what_is_drawn(cli, pennies, monkeypatch):
     assert notes == ["the median and central 80% of 4 runs", "run 0 of 4 runs"]
 
 
+@pytest.mark.slow
 def test_a_sweep_of_two_games_has_one_legend(tmp_path):
     spec = {"games": ["chicken", "stag-hunt"], "agents": ["mmga", "mmrd"], "steps": 5, "seeds": 2}
     (legend,) = sweep_figure(sweep(spec, tmp_path, workers=1)).findobj(Legend)

@@ -98,6 +98,7 @@ def steps_taken(monkeypatch):
     return taken
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("loop", [None, False], ids=["usual", "stepwise"])
 @pytest.mark.parametrize("name", LEARNERS)
 def test_an_extended_match_equals_a_long_one(name, loop, tmp_path, steps_taken):
@@ -205,6 +206,7 @@ CALLS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CALLS)
 def test_after_ctrl_c_the_same_call_goes_on(name, tmp_path, monkeypatch):
     monkeypatch.setattr(workers, "INTERVAL", 0)
@@ -221,6 +223,7 @@ def test_after_ctrl_c_the_same_call_goes_on(name, tmp_path, monkeypatch):
     assert_same(CALLS[name](checkpoint=tmp_path), whole)
 
 
+@pytest.mark.slow
 def test_a_halt_between_two_draws_skips_none(tmp_path):
     @compiled
     class Halting(Counter):

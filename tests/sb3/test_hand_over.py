@@ -30,6 +30,7 @@ def test_each_of_sb3s_arguments_is_taken_at_its_default(algorithm):
     assert repr(kind(policy="MlpPolicy", **defaults)) == f"{algorithm}(gamma=0.99)"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algorithm", "policy"), [("PPO", {}), ("A2C", {"ortho_init": False}), ("DQN", {})]
 )

@@ -62,6 +62,7 @@ def test_the_callback_reveals_the_policy(pennies):
     np.testing.assert_allclose(env.get_attr("opponents")[0][0].strategy, expected, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_truncation_is_not_termination():
     env = sb3.VecEnv(Game(np.ones((2, 2))), n_envs=8, max_cycles=5)
     model = PPO("MlpPolicy", env, seed=0, gamma=0.9, n_steps=40, batch_size=160, learning_rate=3e-3)
@@ -71,6 +72,7 @@ def test_truncation_is_not_termination():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ALGORITHMS)
 @pytest.mark.parametrize("seat", [0, 1])
 def test_a_seat_of_a_match_is_ordinary_training(pennies, name, seat):

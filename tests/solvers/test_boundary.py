@@ -84,6 +84,7 @@ def test_a_dominated_action_falls_past_the_floats_and_another_returns():
     assert run.log_y[-1, 0, 0] == pytest.approx(-2000 + 3000 * np.log(1.5), abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["matching-pennies", "rock-paper-scissors"])
 def test_long_orbits_stay_exact(name, rng):
     game = Game.named(name)

@@ -76,6 +76,7 @@ def test_slow_and_reducible_chains_at_memory_7(dilemma):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("depth", [32, 60, 900])
 def test_a_chain_that_hardly_mixes_is_exact(dilemma, depth):
     logits = np.array([[0, -depth], [0, 0], [0, 0], [-depth - 1, 0]])

@@ -39,6 +39,7 @@ def test_payoffs_and_gradients_against_the_oracle(crowd):
         assert_allclose(velocity / tables[seat], oracles.gradient(game, *tables, seat), atol=1e-10)
 
 
+@pytest.mark.slow
 @given(crowds(tables=partly_pure, initial=st.sampled_from([None, 0])))
 def test_payoffs_at_the_boundary(crowd):
     game, tables = crowd

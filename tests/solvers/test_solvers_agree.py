@@ -57,6 +57,7 @@ def test_every_kind_of_number_gives_the_same_for_more_players(crowd):
     assert_adaptive_gth_agrees(game, *tables, kinds=[float, ExtendedRange, None])
 
 
+@pytest.mark.slow
 @given(crowds(tables=pure_tables))
 def test_cycles_equal_adaptive_gth_for_more_players(crowd):
     assert_adaptive_gth_agrees(crowd[0], *crowd[1], kinds=[float])
@@ -68,6 +69,7 @@ def test_every_kind_of_number_gives_the_same(match):
     assert_allclose(evaluate(*match).payoffs, oracles.payoffs(*match), atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spread", [60, 150, 400])
 def test_floats_hand_over_before_underflow_matters(pennies, rng, spread):
     game = pennies.replace(memory=3)

@@ -97,6 +97,7 @@ def only(monkeypatch):
     return choose
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [ELIMINATION, REFINEMENT])
 @pytest.mark.parametrize("discount", [1, 0.999])
 @pytest.mark.parametrize("shape", SHAPES)

@@ -47,6 +47,7 @@ def test_short_waits_are_not_told_of_until_they_add_up(monkeypatch):
     assert said == [notice.NOTICE]
 
 
+@pytest.mark.slow
 def test_python_tells_a_terminal_but_not_a_pipe(monkeypatch):
     monkeypatch.delenv("FORCE_COLOR", raising=False)
     command = [sys.executable, "-c", TWO_LONG_WAITS]
@@ -59,6 +60,7 @@ def test_python_tells_a_terminal_but_not_a_pipe(monkeypatch):
     os.close(terminal)
 
 
+@pytest.mark.slow
 def test_python_tells_a_notebook():
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(TWO_LONG_WAITS)])
     nbclient.execute(notebook)
