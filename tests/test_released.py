@@ -122,6 +122,7 @@ def test_agents_that_the_last_release_pickled_load_from_their_new_homes(name, di
 
 def test_a_function_is_found_by_its_former_module_and_a_made_up_module_is_not():
     assert pickle.loads(b"cmmenv._solvers.evaluation\nevaluate\n.") is mmenv.evaluate
+    assert pickle.loads(b"cmmenv._model.transitions\nRepeatedTransitions\n.").history_only
     with pytest.raises(ModuleNotFoundError):
         pickle.loads(b"cmmenv._solvers.evaluating\nevaluate\n.")
 

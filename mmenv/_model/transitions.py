@@ -265,3 +265,6 @@ class HistoryTransitions(Transitions):
     def _states_per_history(self, rounds: int) -> int:
         """How many consecutive states have the same last `rounds`."""
         return self.n_joint ** (self._longest - rounds)
+
+
+RepeatedTransitions = HistoryTransitions  # its name in the pickle of an agent that holds an env
