@@ -46,7 +46,7 @@ class Speedup(NamedTuple):
 def learning(actions: int, memory: int, steps: int) -> Job:
     """MMGA in a random game."""
     game = Game(*np.random.default_rng(0).normal(size=(2, actions, actions)), memory)
-    return partial(play, game, MMGA(), MMGA(), steps, 0, 2)
+    return match(game, MMGA(), steps)
 
 
 def match(game: Game, agent: object, steps: int) -> Job:
@@ -81,7 +81,7 @@ def always_differs(table: np.ndarray, row: int, a: int) -> bool:
 def six_learners() -> Job:
     """MMGA in a random game of six players with two actions each."""
     game = Game.from_payoffs(np.random.default_rng(0).random((6, *[2] * 6)))
-    return partial(play, game, [MMGA(lr=1e-4)] * 6, steps=10_000, seed=0, samples=2)
+    return match(game, MMGA(lr=1e-4), 10_000)
 
 
 def scanning() -> Job:
@@ -143,8 +143,7 @@ def two_firms() -> Job:
 
 def own_rule() -> Job:
     """A match of a user's compiled gradient rule."""
-    players = Optimistic(lr=1e-5), Optimistic(lr=1e-5)
-    return partial(play, Game.named("matching-pennies"), *players, 500_000, 0, 2)
+    return match(Game.named("matching-pennies"), Optimistic(lr=1e-5), 500_000)
 
 
 def stepping() -> Job:
