@@ -147,17 +147,12 @@ def _read_off(solver: ShermanMorrison) -> None:
     n = len(solver.changed)
     for s in range(n):
         chain.stationary[s] = inverse[n, s]
-    for first in range(0, len(chain.tables), 2):  # two sums take turns, so neither waits
-        second = min(first + 1, len(chain.tables) - 1)
-        mean_first = 0.0
-        mean_second = 0.0
+    for seat in range(len(chain.tables)):
+        mean = 0.0
         for s in range(n):
-            mean_first += inverse[n, s] * inverse[s, n + first]
-            mean_second += inverse[n, s] * inverse[s, n + second]
+            mean += inverse[n, s] * inverse[s, n + seat]
         for s in range(n):
-            chain.values[first, s] = inverse[s, n + first] - mean_first
-            chain.values[second, s] = inverse[s, n + second] - mean_second
-        chain.payoffs[first] = inverse[n, n + first]
-        chain.payoffs[second] = inverse[n, n + second]
+            chain.values[seat, s] = inverse[s, n + seat] - mean
+        chain.payoffs[seat] = inverse[n, n + seat]
     chain.n_classes[0] = 1.0
     chain.solver[0] = UPDATES
